@@ -1,0 +1,30 @@
+"""Results as plain values: for JSON, and for people."""
+
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """Fields left out of a result's repr are large frames, and are left out here too."""
+    if is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.repr}
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "to_dicts"):
+        return plain(value.to_dicts())
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    return plain(value.item()) if hasattr(value, "item") else str(value)
+
+
+def percent(share: float | None) -> str:
+    """With about three digits that matter, however small the share."""
+    if share is None:
+        return "-"
+    size = abs(share)
+    return f"{share:.{1 if size >= 0.1 or not size else 2 if size >= 0.001 else 4}%}"

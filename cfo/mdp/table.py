@@ -1,0 +1,145 @@
+"""The world as a table: read, checked and written."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from cfo.errors import CfoError, require, suggest
+from cfo.files.tables import ROW, about, read_table, refuse_rows, with_numbers
+from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
+from cfo.mdp.states import count_states
+from cfo.mdp.world import Layout, World
+
+WorldSource = str | Path | pl.DataFrame | World
+CHANCES = [f"p_{outcome}" for outcome in OUTCOMES]
+TOLERANCE = 1e-5  # of a row's sum: single precision and six printed decimals pass
+_KINDS = ("received_", "opened_", "clicked_")
+
+
+def read_world(source: WorldSource) -> World:
+    """Load and check a transition table, from a CSV or Parquet file or a frame."""
+    if isinstance(source, World):
+        return source
+    with about(source):
+        return _from_table(read_table(source))
+
+
+def world_table(world: World) -> pl.DataFrame:
+    """The table that `read_world` reads."""
+    space = world.layout.space
+    assert space is not None
+    outcomes = range(len(space.funnel.outcomes))
+    columns = {CHANCES[outcome]: world.outcome_chances[:, :, outcome] for outcome in outcomes}
+    if world.support is not None:
+        columns["support"] = world.support.astype(np.int64)
+    return world.layout.pairs(**columns)
+
+
+def _from_table(frame: pl.DataFrame) -> World:
+    features = [name for name in frame.columns if name.startswith(_KINDS)]
+    _check_columns(frame, features)
+    chances = [name for name in CHANCES if name in frame.columns]
+    whole = ["day", *features, *(["support"] if "support" in frame.columns else [])]
+    frame = with_numbers(frame, whole + chances)
+    for name in whole:
+        faulty = (pl.col(name) < (1 if name == "day" else 0)) | (pl.col(name) % 1 != 0)
+        refuse_rows(frame, faulty, f"{name} must be a whole number, with day from 1.")
+    refuse_rows(frame, pl.col("action").is_null(), f"the action is empty. Write '{NO_EMAIL}'.")
+    frame = frame.with_columns(pl.col("action").cast(pl.String).str.to_lowercase())
+    funnel = _infer_funnel(frame, features)
+    frame = _checked_chances(frame, chances, funnel)
+    needed = count_states(funnel) * len(funnel.actions)
+    require(
+        needed <= max(100 * frame.height, 100_000),
+        f"rows are missing: its {funnel.horizon:,} days and {len(funnel.types)} email types need "
+        f"{needed:,}, and it has {frame.height:,}. Give one row per reachable state and action.",
+    )
+    layout = Layout.of_funnel(funnel)
+    frame = _in_pair_order(frame, layout)
+    table = np.zeros((frame.height, len(OUTCOMES)))
+    table[:, : len(chances)] = frame.select(chances).to_numpy()
+    total = table.sum(axis=1, keepdims=True)
+    table /= np.where(abs(total - 1) > 1e-12, total, 1)  # a table written by cfo stays bit for bit
+    support = frame["support"].to_numpy().reshape(layout.shape) if "support" in whole else None
+    return World.of_outcomes(layout, table, support)
+
+
+def _check_columns(frame: pl.DataFrame, features: list[str]) -> None:
+    required = ["day", "action", *CHANCES[:4]]
+    known = [*required, CHANCES[4], "support"]
+    for name in frame.columns:
+        if name not in (*known, *features, ROW):
+            raise CfoError(f"a world has no column '{name}'. {suggest(name, known)}")
+    for name in required:
+        require(name in frame.columns, f"the column '{name}' is missing. Add it.")
+
+
+def _infer_funnel(frame: pl.DataFrame, features: list[str]) -> Funnel:
+    actions = frame["action"].unique(maintain_order=True).to_list()
+    named = [name.split("_", 1)[1] for name in features]
+    types = tuple(dict.fromkeys(named or [action for action in actions if action != NO_EMAIL]))
+    refuse_rows(
+        frame,
+        ~pl.col("action").is_in([NO_EMAIL, *types]),
+        "the action {action!r} has no state columns. Correct its name or add them.",
+    )
+    engagement = any(not name.startswith("received_") for name in features)
+    if engagement:
+        tracked = [name for name in types if f"clicked_{name}" in features]
+    else:
+        clicked = frame.filter(pl.col("p_click") > 0)["action"].unique().to_list()
+        tracked = [name for name in types if name in clicked]
+    funnel = Funnel(
+        types,
+        tuple(tracked),
+        horizon=int(frame["day"].to_numpy().max()),
+        unsubscribes="p_unsubscribe" in frame.columns,
+        awareness=any(name.startswith("received_") for name in features),
+        engagement=engagement,
+    )
+    for name in funnel.feature_columns:
+        require(name in features, f"the column '{name}' is missing. Add it.")
+    return funnel
+
+
+def _checked_chances(frame: pl.DataFrame, chances: list[str], funnel: Funnel) -> pl.DataFrame:
+    frame = frame.with_columns(total=pl.sum_horizontal(chances))
+    for faulty, message in (
+        (pl.min_horizontal(chances) < 0, "a probability is negative. Correct it."),
+        (
+            (pl.col("total") - 1).abs() > TOLERANCE,
+            "the probabilities sum to {total:.6g}. Make them sum to 1.",
+        ),
+        (
+            (pl.col("action") == NO_EMAIL) & (pl.col("p_open") + pl.col("p_click") > 0),
+            "an open or a click with no email is impossible. Set p_open and p_click to 0.",
+        ),
+        (
+            ~pl.col("action").is_in(list(funnel.tracked)) & (pl.col("p_click") > 0),
+            "a click on {action!r} is impossible, since it has no clicked_ column. "
+            "Move p_click into p_open.",
+        ),
+    ):
+        refuse_rows(frame, faulty, message)
+    return frame
+
+
+def _in_pair_order(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    assert layout.space is not None
+    states, width = layout.space.find(frame), layout.shape[1]
+    refuse_rows(frame, pl.Series(states < 0), "no path can reach this state. Remove the row.")
+    actions = frame["action"].cast(pl.Enum(layout.action_names)).to_physical().to_numpy()
+    pairs = pl.Series("pair", states * width + actions)
+    refuse_rows(
+        frame, ~pairs.is_first_distinct(), "this state and action have a row already. Keep one."
+    )
+    missing = np.flatnonzero(np.bincount(pairs.to_numpy(), minlength=layout.legal.size) == 0)
+    if len(missing):
+        state, action = divmod(int(missing[0]), width)
+        raise CfoError(
+            f"{len(missing):,} rows are missing, the first for the action "
+            f"'{layout.action_names[action]}' in the state {layout.describe(state)}. "
+            "Give one row per reachable state and action."
+        )
+    return frame[pairs.arg_sort()]
