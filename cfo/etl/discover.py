@@ -1,0 +1,123 @@
+"""Find the log files and the cfo.toml that goes with them."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from cfo.config import CONFIG_NAME, Config, Source, parse_config, read_config_text
+from cfo.errors import listing, require
+from cfo.workspace import Store
+
+# What else lies about in a folder of exports.
+_NOT_LOGS = {
+    *(".toml", ".md", ".rst", ".pdf", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".html", ".docx"),
+    *(".pptx", ".py", ".ipynb", ".sql", ".sh", ".r", ".yml", ".yaml", ".ini", ".crc", ".md5"),
+    *(".tmp", ".part", ".partial", ".crdownload", ".lock"),
+}
+
+
+def matches(patterns: Iterable[str], path: str | Path) -> bool:
+    """Whether a glob matches the file's name or the end of its path, in any case."""
+    text = "/" + Path(path).as_posix().lower()
+    wanted = [re.sub(r"^(\./|/)", "", p.lower().replace("\\", "/")) for p in patterns]
+    return any(
+        text.endswith("/" + pattern)
+        or any(
+            fnmatchcase(
+                text.rsplit("/", 1)[1] if "/" not in form else text, "*/" * ("/" in form) + form
+            )
+            for form in (pattern, pattern.replace("**/", ""))
+        )
+        for pattern in wanted
+    )
+
+
+def sources_for(config: Config, path: str | Path) -> list[Source]:
+    """The sources that name the file, or else one that leaves everything to be recognised."""
+    return [s for s in config.sources if matches(s.files, path)] or [Source(files=[])]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX")) or name in ("Thumbs.db", "_SUCCESS")
+
+
+def _walk(folder: Path) -> Iterable[Path]:
+    def fail(error: OSError) -> None:
+        require(
+            False, f"{error.filename} cannot be listed ({error.strerror}). Check its permissions."
+        )
+
+    visited = set()
+    for root, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+        place = Path(root).resolve()
+        if place in visited or "cfo.duckdb" in names:  # a loop of links, or a workspace
+            folders.clear()
+            continue
+        visited.add(place)
+        folders[:] = [name for name in folders if not _is_hidden(name)]
+        for name in names:
+            path = Path(root, name)
+            is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in (
+                "readme",
+                "license",
+            )
+            if not _is_hidden(name) and not is_prose and path.is_file():
+                yield path
+
+
+def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
+    """Every file that may hold events, by absolute path. Empty and hidden ones are passed over."""
+    found: set[Path] = set()
+    for path in paths:
+        inside = _walk(path) if path.is_dir() else [path]
+        found.update(file.parent.resolve() / file.name for file in inside)
+    return sorted(
+        file
+        for file in found
+        if file.stat().st_size and file.name != CONFIG_NAME and not matches(config.ignore, file)
+    )
+
+
+def check_paths(paths: Sequence[Path]) -> None:
+    require(paths, "Name at least one log file or folder.")
+    for path in paths:
+        require(path.is_dir() or path.is_file(), f"{path} is not a file or folder. Check the path.")
+
+
+def configs_beside(paths: Sequence[Path]) -> list[Path]:
+    folders = {(path if path.is_dir() else path.parent).resolve() for path in paths}
+    return sorted(folder / CONFIG_NAME for folder in folders)
+
+
+def choose_config(store: Store, paths: Sequence[Path], given: Path | None) -> Config:
+    """The one given, else the one in the logs' folder, else the one that was used last time."""
+    beside = configs_beside(paths)
+    present = [given.resolve()] if given else [path for path in beside if path.is_file()]
+    require(
+        len({read_config_text(path) for path in present}) <= 1,
+        f"These settings differ: {listing(present)}. Choose one with --config.",
+    )
+    last = store.note("config")
+    if present:
+        store.set_note("config", {"path": present[0], "text": ""})
+    elif last and Path(last["path"]) in beside:
+        store.set_note("config", None)  # It lay beside these logs and has been deleted.
+    config, note = _reread(store)
+    store.set_note("config", note)
+    return config
+
+
+def current_config(store: Store) -> Config:
+    """The workspace's cfo.toml as it is now or, if the file is gone, as it was."""
+    return _reread(store)[0]
+
+
+def _reread(store: Store) -> tuple[Config, dict[str, str] | None]:
+    note = store.note("config")
+    if note is None:
+        return Config(), None
+    if Path(note["path"]).is_file():
+        note["text"] = read_config_text(Path(note["path"]))
+    return parse_config(note["text"], note["path"]), note

@@ -1,0 +1,184 @@
+"""What an ingest read, used and left out, and what about it deserves a warning."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from cfo import sql
+from cfo.errors import listing, quoted
+from cfo.etl.catalog import Catalog
+from cfo.etl.context import Context, row_reason
+from cfo.etl.rejects import BROKEN
+from cfo.etl.totals import tally
+from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
+
+REASONS = {
+    "unmapped_event": "not an event that cfo uses",
+    "no_event": "no event name",
+    "no_consumer": "no consumer id",
+    "mangled_consumer": "id rounded by a spreadsheet",
+    "no_time": "no time",
+    "unreadable_time": "unreadable time",
+    "too_few_columns": "too few columns",
+    "too_many_columns": "too many columns",
+    "broken_quotes": "broken quotes",
+    "invalid_json": "not valid JSON",
+    "unreadable_line": "unreadable line",
+    "outside_since_until": "outside since and until",
+    "machine_event": "flagged as a machine's open or click",
+    "in_the_future": "dated in the future",
+    "duplicate": "exact duplicate",
+    "no_signup": "consumer has no sign-up",
+    "ended_before_first_send": "consumer's horizon ended before the first send",
+    "before_signup": "before the day of sign-up",
+    "after_conversion": "after the conversion",
+    "after_unsubscribe": "after the day of unsubscribing",
+    "after_horizon": "after the horizon",
+    "repeated_signup": "repeated sign-up",
+    "path_already_ending": "second conversion or unsubscribe of the last day",
+    "later_send_of_the_day": "not the day's first send",
+    "same_message": "delivery of a message counted as sent",
+    "not_received": "dropped or hard-bounced",
+    "no_matching_send": "response with no send to belong to",
+    "send_outside_path": "response to a send outside the path",
+    "send_not_the_days_action": "response to another type than the day's action",
+    "scanner_click": "click too soon after the send",
+}
+_WORTH_A_WORD = 0.2  # of the rows or clicks in question
+
+
+@dataclass(frozen=True)
+class IngestResult:
+    """The whole workspace after an ingest; only the two counts of files are of this run alone."""
+
+    consumers: int
+    days: int
+    rows_read: int
+    rows_used: int
+    left_out: dict[str, int]
+    funnel: Funnel
+    actions: dict[str, int]
+    outcomes: dict[str, int]
+    last_date: str | None
+    late_response_share: float | None  # of counted responses, those on a later day than the send
+    unmapped_events: dict[str, int]
+    files: dict[str, str]  # each file's path, with how it was read
+    files_read: int
+    files_unchanged: int
+    warnings: list[str]
+
+
+def summarise(
+    catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
+) -> IngestResult:
+    store = catalog.store
+    reasons = vocabulary.with_columns(reason=row_reason(context.config))
+    broken = catalog.rejects.filter(
+        pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
+    )
+    rows = Counter(tally(store, "rows")) + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
+    rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
+    used = rows.pop("used", 0)
+    actions: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
+    for number, outcome, days in sql.run(store.db, "totals/seen").fetchall():
+        actions[NO_EMAIL if number is None else context.numbered[number]] += days
+        outcomes[OUTCOMES[outcome]] += days
+    funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
+    responses = tally(store, "responses")
+    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
+    return IngestResult(
+        consumers=tally(store, "consumers").get("used", 0),
+        days=actions.total(),
+        rows_read=int(vocabulary["rows"].sum()) + broken.height,
+        rows_used=used,
+        left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
+        funnel=funnel,
+        actions={action: actions[action] for action in funnel.actions},
+        outcomes={outcome: outcomes[outcome] for outcome in funnel.outcomes},
+        last_date=context.last_date.isoformat() if context.last_date else None,
+        late_response_share=responses.get("late", 0) / sum(responses.values())
+        if responses
+        else None,
+        unmapped_events=dict(list(unmapped.items())[:20]),
+        files=_descriptions(catalog),
+        files_read=read,
+        files_unchanged=unchanged,
+        warnings=_warnings(catalog, context, rows, used, outcomes, unmapped),
+    )
+
+
+def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+    sums = vocabulary.group_by(key).agg(pl.col("rows").sum())
+    return dict(sums.sort("rows", key, descending=[True, False]).iter_rows())
+
+
+def _funnel(
+    catalog: Catalog,
+    context: Context,
+    vocabulary: pl.DataFrame,
+    actions: Counter[str],
+    outcomes: Counter[str],
+) -> Funnel:
+    sent = vocabulary.filter(
+        row_reason(context.config).is_null(), pl.col("first_at") <= context.now, event="sent"
+    ).join(context.meanings.filter(type_name=OTHER), ["load_id", "name", "label"], "semi")
+    has_other = sent.height or actions[OTHER] or OTHER in context.config.types
+    types = (*context.types, OTHER) if has_other else context.types
+    tracked = context.config.track_clicks
+    if tracked is None:
+        tracked = [context.numbered[int(key)] for key in tally(catalog.store, "clicked_types")]
+    tracked = [name for name in tracked if name in types]
+    return Funnel(types, tuple(tracked), context.config.horizon, outcomes["unsubscribe"] > 0)
+
+
+def _descriptions(catalog: Catalog) -> dict[str, str]:
+    latest = {load.path: load.stamp for load in catalog.active}
+    parts: dict[str, list[str]] = {}
+    for load in catalog.active:
+        if load.stamp == latest[load.path]:
+            said = parts.setdefault(load.path, [load.format])
+            if load.source.every_row:
+                said.append(f"{load.source.every_row} at {' '.join(load.source.time or [])}")
+            if load.date_order and f"dates {load.date_order}" not in said:
+                said.append(f"dates {load.date_order}")
+    return {path: ", ".join(said) for path, said in sorted(parts.items())}
+
+
+def _warnings(
+    catalog: Catalog,
+    context: Context,
+    left_out: Counter[str],
+    used: int,
+    outcomes: Counter[str],
+    unmapped: dict[str, int],
+) -> list[str]:
+    clicks = tally(catalog.store, "clicks")
+    hint = (
+        f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
+        if unmapped
+        else ""
+    )
+    files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
+    candidates = {
+        "The logs have no sign-ups, so each path starts at the consumer's first event. Add your "
+        f"table of sign-ups to the folder.{hint}": not context.has_signups,
+        "No conversion lies inside a path, so there is nothing to optimize yet. If the logs lack "
+        f"them, add your table of orders to the folder.{hint}": not outcomes["convert"],
+        f"The logs have no sends.{hint}": context.first_send is None,
+        f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all files "
+        "identify people in the same way (see identify_by).": left_out["no_signup"]
+        > _WORTH_A_WORD * (used + left_out["no_signup"]),
+        f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
+        "then, and do not move the log's end.": left_out["in_the_future"],
+        f"{catalog.rejects.height:,} rows of {files} could not be read. "
+        "`cfo export rejects rejects.csv` lists them.": catalog.rejects.height,
+        f"{clicks.get('quick', 0):,} of {sum(clicks.values()):,} clicks came within 10 seconds of "
+        "the send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out.": (
+            context.config.scanner_seconds is None
+            and clicks.get("quick", 0) > max(0.05 * sum(clicks.values()), 4)
+        ),
+    }
+    return [text for text, applies in candidates.items() if applies]

@@ -1,0 +1,27 @@
+"""DuckDB SQL, one table per file, and the function that runs a file."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+FOLDER = Path(__file__).parent
+
+
+@cache
+def text(name: str) -> str:
+    return (FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def run(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> duckdb.DuckDBPyConnection:
+    """Run a file's statements, binding each one's $parameters. Fetch the last one's result."""
+    for statement in db.extract_statements(text(name)):
+        db.execute(statement, {key: values[key] for key in statement.named_parameters})
+    return db
+
+
+def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.DataFrame:
+    """The result of a file that holds one query."""
+    return db.sql(text(name), params=values or None).pl()

@@ -1,0 +1,15 @@
+-- Grain: one row per line that the latest CSV scan could not split.
+-- Reads: reject_errors, which DuckDB fills.
+select
+    min(line_byte_position)::bigint as byte,
+    case min(error_type::varchar)
+        when 'MISSING COLUMNS' then 'too_few_columns'
+        when 'TOO MANY COLUMNS' then 'too_many_columns'
+        when 'UNQUOTED VALUE' then 'broken_quotes'
+        when 'LINE SIZE OVER MAXIMUM' then 'too_long'
+        else 'unreadable_line'
+    end as reason,
+    min(csv_line) as text
+from reject_errors
+group by line
+order by byte;

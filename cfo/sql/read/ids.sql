@@ -1,0 +1,14 @@
+-- Rule 1: a consumer id is trimmed text; digits lose a trailing .0; an address is lower-cased.
+create or replace temp macro trimmed(text) as
+    case
+        -- Most values need no trimming, and looking at both ends is the cheap way to know.
+        when ascii(text) between 33 and 126 and ascii(text[-1]) between 33 and 126 then text
+        else nullif(regexp_replace(text, '^[\s\pZ\x{FEFF}]+|[\s\pZ]+$', '', 'g'), '')
+    end;
+
+-- The id as the user's system spells it.
+create or replace temp macro spelled(id) as
+    case when suffix(id, '.0') then regexp_replace(id, '^(\d+)\.0$', '\1') else id end;
+
+create or replace temp macro folded(id) as
+    case when contains(id, '@') then lower(id) else id end;

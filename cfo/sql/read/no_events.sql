@@ -1,0 +1,13 @@
+-- The columns of a stored event, with no rows.
+select
+    null::integer as load_id,
+    null::varchar as consumer_id,
+    null::varchar as spelling,     -- where it differs from consumer_id
+    null::timestamp as occurred_at,
+    null::date as date,
+    null::varchar as name,         -- the event and the email's type, in the file's own words
+    null::varchar as label,
+    null::varchar as message_id,
+    null::boolean as machine,      -- the provider flagged it as a machine's
+    null::varchar as problem       -- why it cannot be used, if it cannot
+where false;

@@ -1,0 +1,93 @@
+-- Grain: one row per row of a file that is not blank.
+-- Reads: source_rows (row, consumer, time, name, label, message, machine), all text but the last.
+-- Rule 2: occurred_at is in UTC, date in the funnel's zone.
+set variable funnel_zone = $funnel_zone;
+set variable source_zone = $source_zone;
+set variable date_order = $date_order::varchar;
+
+create or replace temp view parsed_rows as
+with tidy as (
+    select
+        row, name, label, machine,
+        spelled(trimmed(consumer)) as spelling,
+        trimmed(time) as time,
+        trimmed(message) as message_id
+    from source_rows
+    where coalesce(trimmed(consumer), trimmed(time), trimmed(label), trimmed(message)) is not null
+),
+
+-- Each step hands on only the times that it could not read, so plain ones cost little.
+plain as (
+    select *, if(is_plain_iso(time), null, replace(time, chr(8239), ' ')) as odd from tidy
+),
+
+zoned as (
+    select *, if(odd is null, if(strlen(time) = 19, '', 'Z'), zone_of(odd)) as zone from plain
+),
+
+unzoned as (
+    select
+        *,
+        case
+            when odd is null or zone = '' or not contains(odd, ':') then odd
+            else rtrim(left(odd, -length(zone)))
+        end as body
+    from zoned
+),
+
+whole as (
+    select
+        *,
+        if(odd is null, try_cast(time as timestamp), whole_time(body, getvariable('date_order'))) as read
+    from unzoned
+),
+
+taken_apart as (
+    select
+        *,
+        if(read is null, date_words(regexp_replace(body, clock_pattern(), ' ')), null) as words,
+        if(read is null, regexp_extract(body, clock_pattern(), ['hour', 'minute', 'second', 'half']), null)
+            as clock
+    from whole
+),
+
+clocked as (
+    select *, coalesce(read, from_date_words(words, getvariable('date_order')) + time_of_day(clock)) as wall
+    from taken_apart
+),
+
+placed as (
+    select
+        *,
+        case
+            -- Outside these years a time is a placeholder for a missing one.
+            when wall not between timestamp '1971-01-01' and timestamp '9000-01-01' then null
+            when zone = 'Z' then wall
+            when zone <> '' then wall - to_minutes(offset_minutes(zone))
+            when getvariable('source_zone') = 'UTC' then wall
+            else timezone('UTC', timezone(getvariable('source_zone'), wall))
+        end as occurred_at
+    from clocked
+)
+
+select
+    row, time,
+    folded(spelling) as consumer_id,
+    nullif(spelling, consumer_id) as spelling,
+    occurred_at,
+    case
+        when getvariable('funnel_zone') = 'UTC' then occurred_at
+        else timezone(getvariable('funnel_zone'), timezone('UTC', occurred_at))
+    end::date as date,
+    coalesce(name, '') as name,
+    coalesce(label, '') as label,
+    message_id,
+    machine,
+    case
+        when consumer_id is null then 'no_consumer'
+        when contains(consumer_id, 'E+') and regexp_full_match(consumer_id, '\d([.,]\d+)?E\+\d+')
+            then 'mangled_consumer'
+        when time is null then 'no_time'
+        when occurred_at is null then 'unreadable_time'
+    end as problem
+from placed;

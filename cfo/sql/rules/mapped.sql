@@ -1,0 +1,17 @@
+-- Grain: one row per stored event that means something and lies within since and until.
+-- Reads: events, meanings (load_id, name, label -> event, type; a type is a number from 0).
+create or replace temp table mapped as
+select
+    events.consumer_id,
+    events.occurred_at,
+    events.date,
+    meanings.event,
+    meanings.type,
+    events.message_id,
+    events.spelling,
+    events.occurred_at > $now::timestamp as is_future
+from events
+join meanings using (load_id, name, label)
+where events.problem is null
+    and events.date between $since::date and $until::date
+    and ($keep_machines or not events.machine);

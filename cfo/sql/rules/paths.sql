@@ -1,0 +1,49 @@
+-- Grain: one row per consumer in mapped. Rules 3 and 4.
+-- A consumer who is left out has a reason and no last_day.
+create or replace temp table paths as
+with starts as (
+    select
+        consumer_id,
+        min(date) filter (where not is_future and (event = 'signup' or not $has_signups)) as start_date,
+        bool_or(is_future) as has_future
+    from mapped
+    group by consumer_id
+),
+
+endings as (
+    select
+        consumer_id,
+        min(occurred_at) filter (where event = 'convert') as converted_at,
+        min(date - start_date + 1) filter (where event = 'convert') as convert_day,
+        min(date - start_date + 1) filter (where event = 'unsubscribe') as unsubscribe_day
+    from mapped
+    join starts using (consumer_id)
+    where event in ('convert', 'unsubscribe') and date >= start_date and not is_future
+    group by consumer_id
+),
+
+judged as (
+    select
+        *,
+        case
+            when start_date is null then 'no_signup'
+            when start_date + $horizon::integer <= $first_send::date then 'ended_before_first_send'
+        end as reason,
+        $last_date::date - start_date + 1 as days_logged
+    from starts
+    left join endings using (consumer_id)
+)
+
+select
+    (row_number() over ())::integer as path,
+    consumer_id,
+    start_date,
+    reason,
+    if(reason is null, least(convert_day, unsubscribe_day, $horizon, days_logged), null)::smallint
+        as last_day,
+    case when convert_day = last_day then 3 when unsubscribe_day = last_day then 4 end::tinyint
+        as ending,  -- as a position in: ignore, open, click, convert, unsubscribe
+    converted_at,
+    -- The mere passing of time can change this consumer's days.
+    coalesce(days_logged < $horizon, false) or has_future as provisional
+from judged;

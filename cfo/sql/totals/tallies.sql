@@ -1,0 +1,128 @@
+-- Grain: one row per (provisional, topic, key), before compact.sql.
+-- Reads: placed, paths, void_sends, email_days, responses, spans.
+-- The topic 'rows' puts every mapped row under 'used' or under the reason why it was left out.
+insert into tallies
+with flags as (
+    select path, provisional, reason from paths
+),
+
+row_kinds as (
+    select provisional, flags.reason, outside, event, count(*) as events, sum(copies) as copies
+    from placed
+    join flags using (path)
+    group by provisional, flags.reason, outside, event
+),
+
+-- Each row inside a path starts under the reason it has unless a later rule finds it a use.
+first_reasons as (
+    select
+        provisional,
+        case outside
+            when 1 then 'in_the_future'
+            when 2 then reason
+            when 3 then 'before_signup'
+            when 4 then 'after_conversion'
+            when 5 then 'after_unsubscribe'
+            when 6 then 'after_horizon'
+            else case
+                when event = 'signup' then 'repeated_signup'
+                when event in ('sent', 'delivered') then 'later_send_of_the_day'
+                when event in ('convert', 'unsubscribe') then 'path_already_ending'
+                else 'used'
+            end
+        end as key,
+        events as amount
+    from row_kinds
+    union all
+    select provisional, 'duplicate', copies - events from row_kinds
+),
+
+answers as (
+    select
+        provisional, responses.reason, is_quick, is_click, known_day > send_day as is_late,
+        count(*) as amount
+    from responses
+    join flags using (path)
+    group by provisional, responses.reason, is_quick, is_click, is_late
+),
+
+moves (provisional, source, target, amount) as (
+    select provisional, 'repeated_signup', 'used', count(*)
+    from paths where reason is null and $has_signups group by provisional
+    union all
+    select provisional, 'path_already_ending', 'used', count(ending) from paths group by provisional
+    union all
+    select provisional, 'later_send_of_the_day', 'used', count(*)
+    from email_days join flags using (path) group by provisional
+    union all
+    select provisional, 'later_send_of_the_day', void_sends.reason, count(*)
+    from void_sends
+    join placed on placed.rowid = void_sends.id
+    join flags using (path)
+    where outside = 0
+    group by provisional, void_sends.reason
+    union all
+    select provisional, 'used', reason, amount from answers where reason is not null
+),
+
+-- Figures 2 and 3 of the paper.
+activity as (
+    select
+        count(type) as received,
+        count(*) filter (where strength >= 1) as opened,
+        count(*) filter (where strength = 2) as clicked,
+        path
+    from email_days
+    left join (
+        select path, send_day as day, max(strength) as strength
+        from responses where reason is null group by path, send_day
+    ) using (path, day)
+    group by path
+),
+
+alike as (
+    select
+        provisional,
+        coalesce(received, 0) as received,
+        coalesce(opened, 0) as opened,
+        coalesce(clicked, 0) as clicked,
+        count(*) as consumers,
+        count(*) filter (where ending = 3) as converted
+    from paths
+    left join activity using (path)
+    where reason is null
+    group by all
+),
+
+tallied (provisional, topic, key, amount) as (
+    select provisional, 'rows', key, amount from first_reasons
+    union all
+    select provisional, 'rows', source, -amount from moves
+    union all
+    select provisional, 'rows', target, amount from moves
+    union all
+    select provisional, 'responses', if(is_late, 'late', 'same_day'), amount
+    from answers where reason is null
+    union all
+    select provisional, 'clicks', if(is_quick, 'quick', 'slow'), amount
+    from answers where reason is null and is_click
+    union all
+    select provisional, 'consumers', coalesce(reason, 'used'), count(*)
+    from paths group by provisional, reason
+    union all
+    select provisional, 'consumers', 'converted_after_horizon', count(*)
+    from paths where reason is null and converted_at is not null and ending is null group by provisional
+    union all
+    select provisional, kind || '_' || measure, emails::varchar, amount
+    from alike
+    unpivot (emails for kind in (received, opened, clicked))
+    unpivot (amount for measure in (consumers, converted))
+    union all
+    select provisional, 'clicked_types', type::varchar, count(*)
+    from responses join flags using (path)
+    where responses.reason is null and strength = 2 group by provisional, type
+)
+
+select provisional, topic, key, $sign * sum(amount) from tallied group by provisional, topic, key;
+
+insert into provisional_consumers select consumer_id from paths where provisional and $sign = 1;
