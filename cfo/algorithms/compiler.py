@@ -1,0 +1,77 @@
+"""Compile a loop around a learner's functions, and keep the machine code on disk."""
+
+import hashlib
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+from numba.extending import register_jitable
+
+from cfo.algorithms.base import Learner
+from cfo.algorithms.rng import KERNEL_OPTIONS, kernel
+
+_lock = threading.RLock()
+
+
+@cache
+def cache_folder() -> str | None:
+    """A folder named after every kernel's source, or None where none can be written.
+
+    Numba notices an edit only in the file that defines a cached function, not in those it inlines.
+    """
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for folder in ("algorithms", "sim", "mdp"):
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    try:
+        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        root = Path(os.environ.get("CFO_CACHE") or caches / "cfo")
+        place = root / digest.hexdigest()[:16]
+        place.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=place).close()
+    except (OSError, RuntimeError):
+        return None
+    return str(place)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
+    folder = cache_folder()
+    with _lock:
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = folder or before  # read once, as the function is wrapped
+        try:
+            return numba.njit(nogil=True, cache=bool(folder), **KERNEL_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = before
+
+
+_built_in_kernel = cache(kernel)
+_user_kernel = cache(register_jitable)  # may allocate, unlike a built-in one
+
+
+def compile_for(build: Callable[..., Callable[..., Any]], learner: type[Learner]) -> Any:
+    """Compile `build(choose, update, finish)`. A user's learner is compiled anew in each process."""
+    with _lock:  # or two threads would each compile their own
+        return _compile_once(build, cast(Any, learner))
+
+
+@cache
+def _compile_once(build: Callable[..., Callable[..., Any]], learner: type[Learner]) -> Any:
+    steps = (learner.choose, learner.update, learner.finish)
+    ours = [step.__module__.startswith("cfo.") for step in steps]
+    loop = build(
+        *(
+            _built_in_kernel(step) if built_in else _user_kernel(step)
+            for step, built_in in zip(steps, ours, strict=True)
+        )
+    )
+    # Numba names its cache files after the function, and two learners must not share them.
+    loop.__qualname__ = f"{loop.__name__}_{learner.__name__}"
+    return compiled(loop) if all(ours) else numba.njit(nogil=True)(loop)

@@ -1,0 +1,1 @@
+"""The one simulation loop, experiments on it, and the generator of synthetic logs."""

@@ -1,0 +1,111 @@
+"""Synthetic raw logs: consumers of a world who get emails at random."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from cfo.errors import require
+from cfo.files.tables import atomically, write_table
+from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
+from cfo.mdp.world import World
+from cfo.progress import Advance, progress
+
+EVENTS_FILE = "synthetic-events.csv"
+_MARK = "# Synthetic logs, written by cfo generate."
+_FIRST_DAY = np.datetime64("2025-01-01", "s").astype(np.int64)
+_SIGNUP_DAYS = 120
+_BATCH = 100_000
+_HOUR, _DAY = 3600, 86400
+_EVENTS = pl.Series(["signup", "sent", "open", "click", "convert", "unsubscribe"])
+
+
+def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate: float) -> int:
+    """Write the events and their cfo.toml. Returns the number of events."""
+    space = world.layout.space
+    require(space, "An edge list has no emails or days to log. Give --world a transition table.")
+    assert space is not None
+    require(consumers >= 1, "--consumers must be at least 1.")
+    require(seed >= 0, "--seed must be 0 or more.")
+    most = 1 / max(len(space.funnel.types), 1)
+    require(0 <= send_rate <= most, f"--send-rate must be from 0 to {most:.3g} for this world.")
+    require(not folder.is_file(), f"{folder} is a file. Name a folder for the logs.")
+    config = folder / "cfo.toml"
+    require(
+        not config.exists() or config.read_bytes().startswith(_MARK.encode()),
+        f"{config} is not from cfo generate and would be overwritten. Choose an empty folder.",
+    )
+    with progress("Generating", consumers) as advance:
+        batches = _batches(world, consumers, seed, send_rate, advance)
+        events = write_table(batches, folder / EVENTS_FILE)
+    with atomically(config) as partial:
+        partial.write_text(_config_text(space.funnel), encoding="utf-8")
+    return events
+
+
+def _config_text(funnel: Funnel) -> str:
+    def toml(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    lines = [_MARK, f"horizon = {funnel.horizon}", f"track_clicks = {toml(funnel.tracked)}", ""]
+    lines += ["[types]", *(f"{toml(name)} = {toml([name])}" for name in funnel.types)]
+    return "\n".join(lines) + "\n"
+
+
+def _batches(
+    world: World, consumers: int, seed: int, send_rate: float, advance: Advance
+) -> Iterator[pl.DataFrame]:
+    generator = np.random.default_rng(seed)
+    names = pl.Series([None, *world.layout.action_names[1:]], dtype=pl.String)
+    for first in range(0, consumers, _BATCH):
+        people = np.arange(first, min(first + _BATCH, consumers))
+        midnight = _FIRST_DAY + people * _SIGNUP_DAYS // consumers * _DAY
+        events = pl.concat(_events(world, people, midnight, send_rate, generator))
+        # The seed is part of the id, so that logs of different seeds can share a workspace.
+        consumer_id = pl.format(f"c{seed}-{{}}", pl.col("consumer") + 1)
+        yield events.sort("second", "consumer").select(
+            consumer_id=consumer_id,
+            timestamp=pl.from_epoch("second").dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
+            event=pl.lit(_EVENTS).gather("event"),
+            email_type=pl.lit(names).gather("action"),
+            message_id=pl.when(pl.col("action") > 0).then(pl.format("m{}-{}", "consumer", "day")),
+        )
+        advance(len(people))
+
+
+def _events(
+    world: World,
+    people: np.ndarray,
+    midnight: np.ndarray,
+    send_rate: float,
+    generator: np.random.Generator,
+) -> Iterator[pl.DataFrame]:
+    space = world.layout.space
+    assert space is not None
+    types = len(space.funnel.types)
+    send_chances = [max(1 - types * send_rate, 0), *[send_rate] * types]
+
+    def happened(
+        event: int, who: np.ndarray, hour: int, day: int, action: np.ndarray
+    ) -> pl.DataFrame:
+        second = midnight[who] + (day - 1) * _DAY + hour * _HOUR
+        second += generator.integers(3 * _HOUR, size=len(second))
+        columns = {"consumer": people[who], "second": second, "action": action[who]}
+        return pl.DataFrame(columns).with_columns(event=event, day=day)
+
+    state = np.zeros(len(people), np.int64)
+    yield happened(0, state == 0, 4, 1, state)
+    for day in range(1, space.funnel.horizon + 1):
+        action = generator.choice(types + 1, len(state), p=send_chances)
+        running = world.outcome_chances[state, action].cumsum(axis=1)
+        outcome = (generator.random((len(state), 1)) * running[:, -1:] >= running).sum(axis=1)
+        no_email = np.zeros_like(action)
+        yield happened(1, action > 0, 8, day, action)
+        yield happened(2, (outcome == OPEN) | (outcome == CLICK), 12, day, action)
+        yield happened(3, outcome == CLICK, 16, day, action)
+        yield happened(4, outcome == CONVERT, 20, day, no_email)
+        yield happened(5, outcome == UNSUBSCRIBE, 20, day, no_email)
+        state = space.successors[state, action, outcome]
+        people, midnight, state = people[state >= 0], midnight[state >= 0], state[state >= 0]
