@@ -1,0 +1,1 @@
+"""The twelve behaviour models, their scores, and the world that they export."""

@@ -1,0 +1,99 @@
+"""Fit and score some of the twelve models, and export the world of the last that sees emails."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from cfo.calibration import trust
+from cfo.calibration.boosting import Model, side_by_side
+from cfo.calibration.cells import Cells
+from cfo.calibration.default import fit_default
+from cfo.calibration.paper import fit_paper
+from cfo.calibration.scores import ModelScores, reliability, score
+from cfo.errors import require
+from cfo.mdp.funnel import MODELS, Funnel
+from cfo.mdp.states import check_size
+from cfo.mdp.world import World
+from cfo.progress import progress
+
+RECIPES = {"default": fit_default, "paper": fit_paper}
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    models: list[ModelScores]
+    conversion: trust.Conversion
+    world_model: int | None  # the model whose world was exported
+    states: int | None
+    support: trust.Support | None
+    caveat: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    result: CalibrationResult
+    boosters: dict[str, bytes]  # by file name, in xgboost's JSON
+    world: World | None
+    reliability: pl.DataFrame | None
+
+
+def calibrate_counts(
+    counts: pl.DataFrame,
+    funnel: Funnel,
+    models: Sequence[int],
+    recipe: str = "default",
+    min_support: int = 0,
+    late_share: float | None = None,
+) -> Calibrated:
+    """`counts` has fold, holdout, the state columns, action, outcome and days."""
+    require(
+        counts["fold"].n_unique() > 1,
+        "The logs have too few consumers to hold any out for scoring. Ingest more of them.",
+    )
+    for model in models:
+        check_size(funnel.seen_by(model))
+    scores, boosters, warnings = [], {}, _thin_data(counts)
+    rates = trust.Conversion(float(trust.conversions_by_day(counts)["share"].sum()))
+    exported = max((model for model in models if MODELS[model].email), default=None)
+    world = support = curve = None
+    # One BLAS thread: the sums then come in one order on any machine.
+    with threadpool_limits(1), progress("Fitting", len(models) + bool(exported)) as advance:
+        for model in models:
+            cells = Cells(counts, funnel, model)
+            fitted = RECIPES[recipe](cells)
+            predicted = _predictions(fitted.without_fold, cells)
+            scores.append(score(cells, fitted, predicted, model, recipe))
+            for name, booster in fitted.final.boosters().items():
+                boosters[f"model-{model}-{recipe}-{name}.json"] = bytes(booster.save_raw("json"))
+            advance(1)
+            if model == exported:
+                world = trust.export_world(cells, fitted.final, cells.support.sum(axis=0))
+                rates, support = trust.assess(cells, fitted, world, rates.logged, min_support)
+                warnings += trust.doubts(world, rates, support, late_share)
+                curve = reliability(fitted, predicted)
+                advance(1)
+    states = world.layout.shape[0] if world else None
+    result = CalibrationResult(
+        scores, rates, exported, states, support, trust.ASSOCIATION, warnings
+    )
+    return Calibrated(result, boosters, world, curve)
+
+
+def _predictions(models: list[Model], cells: Cells) -> list:
+    return side_by_side(lambda model: model.chances(cells.ids), models)
+
+
+def _thin_data(counts: pl.DataFrame) -> list[str]:
+    found = []
+    conversions = counts.filter(outcome="convert")["days"].sum()
+    if not conversions:
+        found.append("The logs have no conversions: the scores are of the other outcomes alone.")
+    elif conversions < trust.FEW_CONVERSIONS:
+        found.append(f"Conversions in the logs: only {conversions}. Every figure here is rough.")
+    folds = counts.group_by("outcome").agg(pl.col("fold").n_unique()).sort("outcome")
+    for outcome, present in folds.filter(pl.col("fold") < 5).iter_rows():
+        found.append(f"'{outcome}' occurs in only {present} of the 5 folds; its AUC is from those.")
+    return found

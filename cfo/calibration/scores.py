@@ -1,0 +1,149 @@
+"""AUC and log-loss from counts per [cell, outcome]; they equal those of the rows behind them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from sklearn.metrics import roc_auc_score
+
+from cfo.calibration.boosting import Fitted, side_by_side
+from cfo.calibration.cells import Cells
+from cfo.mdp.funnel import OUTCOMES
+
+_RELIABILITY_BINS = 10
+
+
+@dataclass(frozen=True)
+class ModelScores:
+    """Means over the folds, out of sample unless named otherwise. None where undefined."""
+
+    model: int
+    features: str
+    recipe: str
+    auc: float | None
+    auc_sd: float | None
+    log_loss: float | None
+    log_loss_sd: float | None
+    auc_in_sample: float | None
+    log_loss_in_sample: float | None
+    auc_by_class: dict[str, float | None]
+    auc_email_days: float | None
+    log_loss_no_features: float | None
+    rounds: int  # the most of any booster
+    rounds_by_booster: dict[str, int]
+    auc_holdout: float | None  # these two belong to the paper's recipe
+    log_loss_holdout: float | None
+
+
+def log_loss(counts: np.ndarray, chances: np.ndarray) -> float:
+    return float(-(counts * np.log(chances.clip(1e-15))).sum() / counts.sum())
+
+
+def class_aucs(counts: np.ndarray, chances: np.ndarray) -> list[float | None]:
+    """One against the rest; None for a class that is absent, or alone."""
+    aucs: list[float | None] = []
+    for outcome in range(counts.shape[1]):
+        weights = np.concatenate([counts[:, outcome], counts.sum(axis=1) - counts[:, outcome]])
+        is_class = np.arange(len(weights)) < len(counts)
+        used = weights > 0
+        if is_class[used].all() or not is_class[used].any():
+            aucs.append(None)
+            continue
+        predicted = np.tile(chances[:, outcome], 2)[used]
+        aucs.append(float(roc_auc_score(is_class[used], predicted, sample_weight=weights[used])))
+    return aucs
+
+
+def weighted_auc(counts: np.ndarray, aucs: list[float | None]) -> float | None:
+    """The classes' AUCs, weighted by their frequency."""
+    defined = [(auc, n) for auc, n in zip(aucs, counts.sum(axis=0), strict=True) if auc is not None]
+    return float(sum(a * n for a, n in defined) / sum(n for _, n in defined)) if defined else None
+
+
+def auc(counts: np.ndarray, chances: np.ndarray) -> float | None:
+    return weighted_auc(counts, class_aucs(counts, chances))
+
+
+def mean(values: Iterable[float | None]) -> float | None:
+    defined = [value for value in values if value is not None]
+    return float(np.mean(defined)) if defined else None
+
+
+def spread(values: Iterable[float | None]) -> float | None:
+    defined = [value for value in values if value is not None]
+    return float(np.std(defined, ddof=1)) if len(defined) > 1 else None
+
+
+def _score_fold(
+    test: np.ndarray, emailed: np.ndarray, train: np.ndarray, chances: np.ndarray
+) -> dict[str, float | None]:
+    by_class = class_aucs(test, chances)
+    seen = train.sum(axis=0) + 0.5 * (train + test).any(axis=0)  # a fold may hold all of a class
+    return {
+        "auc": weighted_auc(test, by_class),
+        "log_loss": log_loss(test, chances),
+        "auc_in_sample": auc(train, chances),
+        "log_loss_in_sample": log_loss(train, chances),
+        "auc_email_days": auc(emailed, chances),
+        "log_loss_no_features": log_loss(test, seen / seen.sum()),
+        **dict(zip(OUTCOMES, by_class, strict=True)),
+    }
+
+
+def score(
+    cells: Cells, fitted: Fitted, predicted: list[np.ndarray], model: int, recipe: str
+) -> ModelScores:
+    """`predicted` has the chances of each of `fitted.without_fold`."""
+    total = fitted.counts.sum(axis=0)
+
+    def one(at: int) -> dict[str, float | None]:
+        test, emailed = fitted.counts[fitted.folds[at]], fitted.emailed[fitted.folds[at]]
+        return _score_fold(test, emailed, total - test, predicted[at])
+
+    folds = side_by_side(one, range(len(predicted)))
+    means = {key: mean(fold[key] for fold in folds) for key in folds[0]}
+    holdout = cells.holdout.sum(axis=0)
+    on_holdout = fitted.holdout_model.chances(cells.ids) if fitted.holdout_model else None
+    return ModelScores(
+        model=model,
+        features=cells.sees.describe(),
+        recipe=recipe,
+        auc_sd=spread(fold["auc"] for fold in folds),
+        log_loss_sd=spread(fold["log_loss"] for fold in folds),
+        auc_by_class={outcome: means[outcome] for outcome in cells.funnel.outcomes},
+        rounds=max(fitted.rounds.values(), default=0),
+        rounds_by_booster=fitted.rounds,
+        auc_holdout=None if on_holdout is None else auc(holdout, on_holdout),
+        log_loss_holdout=None if on_holdout is None else log_loss(holdout, on_holdout),
+        **{key: value for key, value in means.items() if key not in OUTCOMES},
+    )
+
+
+def reliability(fitted: Fitted, predicted: list[np.ndarray]) -> pl.DataFrame:
+    """Predicted against observed, out of sample, in bins that expect equally many of an outcome."""
+    counts, chances = (
+        np.vstack([fitted.counts[fold] for fold in fitted.folds]),
+        np.vstack(predicted),
+    )
+    cells = pl.DataFrame(
+        {
+            "outcome": np.tile(OUTCOMES, len(counts)),
+            "days": counts.sum(axis=1).repeat(len(OUTCOMES)),
+            "chance": chances.ravel(),
+            "seen": counts.ravel(),
+        }
+    ).filter(pl.col("days") > 0, pl.col("chance") > 0, pl.col("seen").sum().over("outcome") > 0)
+    expected = pl.col("days") * pl.col("chance")
+    share = (expected.cum_sum() - expected / 2) / expected.sum()
+    return (
+        cells.sort("outcome", "chance", maintain_order=True)
+        .with_columns(bin=(share * _RELIABILITY_BINS).floor().over("outcome"))
+        .group_by("outcome", "bin", maintain_order=True)
+        .agg(
+            predicted=expected.sum() / pl.col("days").sum(),
+            observed=pl.col("seen").sum() / pl.col("days").sum(),
+            days=pl.col("days").sum().cast(pl.Int64),
+        )
+        .drop("bin")
+    )

@@ -1,0 +1,131 @@
+"""The exported world, and how far to believe it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cfo.calibration.boosting import Fitted, Model, side_by_side
+from cfo.calibration.cells import Cells
+from cfo.calibration.default import fit_without_trees
+from cfo.calibration.scores import mean, spread
+from cfo.errors import listing
+from cfo.mdp.funnel import IGNORE
+from cfo.mdp.policy import best_policy, logged_chances
+from cfo.mdp.solve import as_chances, conversion, visits
+from cfo.mdp.world import World
+
+SELDOM = 30  # logged days behind a state and action
+LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
+ASSOCIATION = (
+    "The world describes association, not cause, unless your sending was random given the state. "
+    "An email that goes to people who are about to buy will look as if it made them buy."
+)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """Chances of converting within the horizon. Only `logged` is known without a world."""
+
+    logged: float
+    modelled: float | None = None
+    best: float | None = None
+    best_held_out: float | None = None
+    best_held_out_se: float | None = None  # from the spread over the folds
+
+
+@dataclass(frozen=True)
+class Support:
+    """Shares of the best policy's decisions, by the logged days behind them."""
+
+    never_logged: float
+    seldom_logged: float  # on fewer than `seldom_below` days, or never
+    seldom_below: int
+    min_support: int
+
+
+def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
+    """Per day, the share of sign-ups who convert on it. Paths cut off count only while observed."""
+    days, outcome = pl.col("days"), pl.col("outcome")
+    rates = counts.group_by("day").agg(
+        converts=days.filter(outcome == "convert").sum() / days.sum(),
+        stays=days.filter(~outcome.is_in(["convert", "unsubscribe"])).sum() / days.sum(),
+    )
+    still_there = pl.col("stays").cum_prod().shift(1, fill_value=1.0)
+    return rates.sort("day").select("day", share=still_there * pl.col("converts"))
+
+
+def export_world(cells: Cells, model: Model, support: np.ndarray | None) -> World:
+    """What is impossible, or never happened in the whole log, gets the chance 0."""
+    ids = cells.of_pair.ravel()
+    happened = cells.counts.sum(axis=(0, 1)) > 0
+    happened[IGNORE] = True
+    chances = model.chances(ids) * cells.possible(ids) * happened
+    return World.of_outcomes(cells.layout, chances / chances.sum(axis=1, keepdims=True), support)
+
+
+def held_out_values(cells: Cells, fitted: Fitted, min_support: int) -> list[float]:
+    """For each fold: the policy chosen without it, as valued by a model of that fold alone."""
+    support, width = cells.support.sum(axis=0), cells.layout.shape[1]
+
+    def value(at: int) -> float:
+        fold = fitted.folds[at]
+        chooser = export_world(cells, fitted.without_fold[at], support - cells.support[fold])
+        least = math.ceil(min_support * (1 - 1 / len(fitted.folds)))
+        # The judge is always cfo's own model: the paper's overstates even the logged rate.
+        judge = export_world(cells, fit_without_trees(cells, cells.counts[fold]), None)
+        return conversion(judge, as_chances(best_policy(chooser, least).policy, width))
+
+    return side_by_side(value, range(len(fitted.folds)))
+
+
+def assess(
+    cells: Cells, fitted: Fitted, world: World, logged: float, min_support: int
+) -> tuple[Conversion, Support]:
+    assert world.support is not None
+    best = best_policy(world, min_support)
+    values = held_out_values(cells, fitted, min_support) if logged else [0.0, 0.0]
+    met = visits(world, as_chances(best.policy, world.layout.shape[1]))
+    rates = Conversion(
+        logged,
+        modelled=conversion(world, logged_chances(world)),
+        best=best.conversion,
+        best_held_out=mean(values),
+        best_held_out_se=(spread(values) or 0.0) / math.sqrt(len(values)),
+    )
+    never, seldom = (float(met[world.support < days].sum() / met.sum()) for days in (1, SELDOM))
+    return rates, Support(never, seldom, SELDOM, min_support)
+
+
+def doubts(
+    world: World, rates: Conversion, support: Support, late_share: float | None
+) -> list[str]:
+    assert world.support is not None and rates.modelled is not None
+    found = []
+    untaken = np.array(world.layout.action_names)[world.support.sum(axis=0) == 0]
+    if len(untaken):
+        found.append(
+            f"The logs never take these actions: {listing(untaken)}. Their rows in the world are "
+            "guesses; --min-support 1 keeps the policy away from them."
+        )
+    if not rates.logged:
+        return found
+    if support.seldom_logged > LARGE_SHARE:
+        advice = "" if support.min_support >= SELDOM else f" --min-support {SELDOM} avoids them."
+        found.append(
+            f"{support.seldom_logged:.0%} of the best policy's decisions rest on states and actions "
+            f"logged on fewer than {SELDOM} days, so its rate is an extrapolation.{advice}"
+        )
+    if abs(rates.modelled / rates.logged - 1) > LARGE_GAP:
+        cause = (
+            f"{late_share:.0%} of responses came on a later day than their email, which the world "
+            "treats as same-day"
+            if late_share and late_share > 0.1
+            else "the model is too coarse, or the data too thin"
+        )
+        found.append(
+            f"The modelled conversion rate ({rates.modelled:.2%}) parts from the logged one "
+            f"({rates.logged:.2%}), so trust the world less. A likely cause: {cause}."
+        )
+    return found

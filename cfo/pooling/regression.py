@@ -1,0 +1,117 @@
+"""A Bayesian logistic regression on counts that learns its own priors.
+
+Each cell's chance is Beta-distributed around the regression's. The spread of each group of
+coefficients, and how far a cell may stray, are set by the evidence (MacKay 1992), under a Laplace
+approximation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cfo.pooling.design import GROUPS, SPREADS, Design
+
+PRIOR_VARIANCES = np.array(list(SPREADS.values())) ** 2
+PRIOR_WEIGHT = 3.0  # a group's starting spread counts as this many well-measured coefficients
+PRIOR_STRAY, PRIOR_STRAY_WEIGHT = 0.1, 3.0
+LEAST_STRAY, MOST_STRAY = 1e-4, 5.0
+_LONGEST_STEP = 2.0  # in logits: Newton's method overshoots when chances are small
+_LEVERAGED_CELLS = 300
+
+
+def sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 1.0 / (1.0 + np.exp(-logits.clip(-30, 30)))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Cells with at least one trial. `cell` is history * contexts + context."""
+
+    cell: np.ndarray
+    successes: np.ndarray
+    trials: np.ndarray
+
+
+class Regression:
+    def __init__(self, design: Design, prior_logit: float) -> None:
+        self.design = design
+        self._prior_mean = np.where(design.groups == GROUPS.index("intercept"), prior_logit, 0.0)
+        self.coefficients = self._prior_mean.copy()
+        self.variances = PRIOR_VARIANCES.copy()
+        self.stray = PRIOR_STRAY  # the variance of a cell's logit about the regression's
+        self.root = np.diag(np.sqrt(self.variances[design.groups]))  # covariance = root' root
+
+    def fit(self, data: Trials, most_steps: int = 40, tolerance: float = 0.02) -> None:
+        """Step from the present estimates until nothing moves by more than `tolerance`."""
+        if not len(data.cell):
+            return
+        history, context = np.divmod(data.cell, self.design.n_contexts)
+        seen = np.bincount(history, minlength=self.design.n_histories) > 0
+        position = (seen.cumsum() - 1)[history] * self.design.n_contexts + context
+        for _ in range(most_steps):
+            if self._step(data, np.flatnonzero(seen), position) < tolerance:
+                break
+
+    def strength(self, chances: np.ndarray) -> np.ndarray:
+        """How many trials the regression's chance is worth, as the prior of one cell."""
+        return 1.0 / (self.stray * chances * (1.0 - chances))
+
+    def _step(self, data: Trials, histories: np.ndarray, position: np.ndarray) -> float:
+        design = self.design
+
+        def on_grid(values: np.ndarray) -> np.ndarray:
+            grid = np.zeros(len(histories) * design.n_contexts)
+            grid[position] = values
+            return grid.reshape(len(histories), -1)
+
+        chance = sigmoid(design.logits(self.coefficients, histories).ravel()[position])
+        strength = self.strength(chance)
+        share = strength / (strength + data.trials)  # of a cell's evidence that is not its own
+        excess = data.successes - data.trials * chance
+        own = chance + excess / (strength + data.trials)
+        weight = data.trials * own * (1.0 - own) * share
+
+        precision = 1.0 / self.variances[design.groups]
+        hessian = design.gram(histories, on_grid(weight)) + np.diag(precision)
+        self.root = lapack.dtrtri(np.linalg.cholesky(hessian), lower=True)[0]
+        gradient = design.sums(histories, on_grid(excess * share))
+        gradient -= precision * (self.coefficients - self._prior_mean)
+        step = self.root.T @ (self.root @ gradient)
+        moved = design.logits(step, histories).ravel()[position]
+        length = float(np.abs(moved).max())
+        self.coefficients = self.coefficients + step * min(1.0, _LONGEST_STEP / max(length, 1e-9))
+        if length > _LONGEST_STEP:
+            return length  # Too far from the fit for its residuals to say anything about priors.
+        excess = excess - data.trials * (sigmoid(np.log(chance / (1 - chance)) + moved) - chance)
+        return max(length, self._learn_spreads(), self._learn_stray(data, chance, excess, share))
+
+    def _learn_spreads(self) -> float:
+        groups, before = self.design.groups, self.variances
+        measured = 1.0 - (self.root**2).sum(axis=0) / before[groups]
+        squares = np.bincount(groups, self.coefficients**2, len(GROUPS))
+        self.variances = (squares + PRIOR_WEIGHT * PRIOR_VARIANCES) / (
+            np.bincount(groups, measured, len(GROUPS)) + PRIOR_WEIGHT
+        )
+        self.variances[GROUPS.index("intercept")] = SPREADS["intercept"] ** 2
+        return float(np.abs(np.sqrt(self.variances) - np.sqrt(before)).max())
+
+    def _learn_stray(
+        self, data: Trials, chance: np.ndarray, excess: np.ndarray, share: np.ndarray
+    ) -> float:
+        """One scoring step on the Beta-binomial likelihood."""
+        weight = data.trials * chance * (1.0 - chance) * share
+        score = (excess * (excess - 1.0 + 2.0 * chance) * share**2 - weight).sum()
+        # The regression has absorbed part of the heaviest cells' straying; give it back.
+        count = min(_LEVERAGED_CELLS, len(weight))
+        heavy = np.argpartition(weight, -count)[-count:]
+        rows = self.design.rows(*np.divmod(data.cell[heavy], self.design.n_contexts))
+        score += (weight[heavy] ** 2 * ((rows @ self.root.T) ** 2).sum(axis=1)).sum()
+        before = self.stray
+        target = before + (score + PRIOR_STRAY_WEIGHT * (PRIOR_STRAY - before)) / (
+            (weight**2).sum() + PRIOR_STRAY_WEIGHT
+        )
+        self.stray = float(
+            np.clip(np.clip(target, before / 3, before * 3), LEAST_STRAY, MOST_STRAY)
+        )
+        return abs(self.stray**0.5 - before**0.5)
