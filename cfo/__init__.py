@@ -1,0 +1,55 @@
+"""Conversion funnel optimization. Each name here loads its libraries when it is first used."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cfo.algorithms.base import Learner as Learner
+    from cfo.algorithms.rng import below as below
+    from cfo.algorithms.rng import normal as normal
+    from cfo.algorithms.rng import uniform as uniform
+    from cfo.api.calibrate import calibrate as calibrate
+    from cfo.api.demo import demo as demo
+    from cfo.api.export import export as export
+    from cfo.api.export import table as table
+    from cfo.api.generate import generate as generate
+    from cfo.api.ingest import ingest as ingest
+    from cfo.api.simulate import simulate as simulate
+    from cfo.calibration.calibrate import CalibrationResult as CalibrationResult
+    from cfo.errors import CfoError as CfoError
+    from cfo.etl.summary import IngestResult as IngestResult
+    from cfo.mdp.states import CONVERTED as CONVERTED
+    from cfo.mdp.states import QUIT as QUIT
+    from cfo.mdp.table import read_world as read_world
+    from cfo.sim.race import SimulationResult as SimulationResult
+
+_NAMES = {
+    "algorithms.base": "Learner",
+    "algorithms.rng": "below normal uniform",
+    "api.calibrate": "calibrate",
+    "api.demo": "demo",
+    "api.export": "export table",
+    "api.generate": "generate",
+    "api.ingest": "ingest",
+    "api.simulate": "simulate",
+    "calibration.calibrate": "CalibrationResult",
+    "errors": "CfoError",
+    "etl.summary": "IngestResult",
+    "mdp.states": "CONVERTED QUIT",
+    "mdp.table": "read_world",
+    "sim.race": "SimulationResult",
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+
+if not TYPE_CHECKING:  # A type checker goes by the imports above, and so catches a misspelt name.
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("cfo-funnel")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'cfo' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"cfo.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

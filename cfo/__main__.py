@@ -1,0 +1,3 @@
+from cfo.cli import main
+
+main()

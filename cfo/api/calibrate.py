@@ -1,0 +1,56 @@
+"""cfo calibrate."""
+
+from dataclasses import asdict
+
+from cfo.api.stored import Place, logs_stamp
+from cfo.calibration.calibrate import RECIPES, Calibrated, CalibrationResult, calibrate_counts
+from cfo.errors import quoted, require, suggest
+from cfo.etl.logs import Logs
+from cfo.files.tables import atomically
+from cfo.mdp.funnel import MODELS
+from cfo.mdp.table import world_table
+from cfo.progress import log
+from cfo.workspace import Store, Workspace
+
+
+def calibrate(
+    model: int | str = 12,
+    *,
+    recipe: str = "default",
+    min_support: int = 0,
+    workspace: Place | None = None,
+) -> CalibrationResult:
+    """Fit and score one of the twelve models, or "all". Models 7 to 12 export their world."""
+    models = [number for number in MODELS if str(model).lower() in (str(number), "all")]
+    require(models, f"--model must be a number from 1 to 12, or all, not {quoted(model)}.")
+    require(recipe in RECIPES, f"--recipe {quoted(recipe)} is unknown. {suggest(recipe, RECIPES)}")
+    require(min_support >= 0, "--min-support must be 0 or more.")
+    place = Workspace(workspace)
+    with place.open() as store:
+        logs = Logs(store)
+        counts, stamp = logs.cells(), logs_stamp(store)
+        late_share = store.note("logs")["late_response_share"]
+    done = calibrate_counts(counts, logs.funnel, models, recipe, min_support, late_share)
+    with place.open(write=True) as store:
+        _keep(store, done, stamp)
+    for warning in done.result.warnings:
+        log.warning(warning)
+    return done.result
+
+
+def _keep(store: Store, done: Calibrated, stamp: str | None) -> None:
+    """Scores of other models stay for as long as they are of the same logs."""
+    fresh = [asdict(scores) for scores in done.result.models]
+    before = store.note("scores") or {"logs_stamp": None}
+    kept = before["models"] if before["logs_stamp"] == stamp else []
+    merged = {(row["recipe"], row["model"]): row for row in [*kept, *fresh]}
+    store.set_note("scores", {"logs_stamp": stamp, "models": [merged[k] for k in sorted(merged)]})
+    if done.world is not None and done.reliability is not None:
+        store.write("world", world_table(done.world))
+        store.write("reliability", done.reliability)
+        facts = asdict(done.result) | {"logs_stamp": stamp, "recipe": fresh[0]["recipe"]}
+        store.set_note("calibration", facts)
+    folder = store.folder / "models"
+    for name, content in done.boosters.items():
+        with atomically(folder / name) as partial:
+            partial.write_bytes(content)

@@ -1,0 +1,127 @@
+"""cfo export, and the same tables as frames."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from cfo.api.stored import Place, stored_world
+from cfo.errors import CfoError, quoted, require, suggest
+from cfo.etl.logs import Logs
+from cfo.files.tables import check_table_name, write_table
+from cfo.mdp.policy import policy_table
+from cfo.mdp.table import WorldSource, read_world, world_table
+from cfo.workspace import Store, Workspace
+
+# Tables that are stored as they are, with the command that makes each.
+_STORED = {
+    "rejects": "cfo ingest LOGS",
+    "runs": "cfo simulate",
+    "curves": "cfo simulate",
+    "snapshots": "cfo simulate --snapshot-at N",
+}
+TABLES = ("days", "world", "policy", "beliefs", "scores", *_STORED)
+
+
+@dataclass(frozen=True)
+class ExportResult:
+    table: str
+    file: Path
+    rows: int
+
+
+def table(
+    name: str,
+    *,
+    world: WorldSource | None = None,
+    min_support: int | None = None,
+    algo: str | None = None,
+    workspace: Place | None = None,
+) -> pl.DataFrame:
+    """What `export` would write, as a frame."""
+    with _parts(name, world, min_support, algo, workspace) as parts:
+        return pl.concat(parts)
+
+
+def export(
+    name: str,
+    file: Place,
+    *,
+    world: WorldSource | None = None,
+    min_support: int | None = None,
+    algo: str | None = None,
+    workspace: Place | None = None,
+) -> ExportResult:
+    """Write one of `TABLES` to a .csv or .parquet file.
+
+    `world` and `min_support` go with the policy; `algo` says whose beliefs.
+    """
+    check_table_name(Path(file))
+    with _parts(name, world, min_support, algo, workspace) as parts:
+        return ExportResult(name, Path(file), write_table(parts, Path(file)))
+
+
+@contextmanager
+def _parts(
+    name: str,
+    world: WorldSource | None,
+    min_support: int | None,
+    algo: str | None,
+    workspace: Place | None,
+) -> Iterator[Iterable[pl.DataFrame]]:
+    require(name in TABLES, f"There is no table {quoted(name)}. {suggest(name, TABLES)}")
+    for flag, value, owner in (
+        ("--world", world, "policy"),
+        ("--min-support", min_support, "policy"),
+        ("--algo", algo, "beliefs"),
+    ):
+        require(value is None or name == owner, f"{flag} goes only with `cfo export {owner}`.")
+    if world is not None:
+        yield [policy_table(read_world(world), min_support or 0)]
+        return
+    makers: dict[str, Callable[[Store], Iterable[pl.DataFrame]]] = {
+        "days": lambda store: Logs(store).days(),
+        "world": lambda store: [world_table(stored_world(store))],
+        "policy": lambda store: [_policy(store, min_support)],
+        "beliefs": lambda store: [_beliefs(store, algo)],
+        "scores": lambda store: [_scores(store)],
+    }
+    with Workspace(workspace).open() as store:
+        yield makers[name](store) if name in makers else [_stored(store, name, _STORED[name])]
+
+
+def _stored(store: Store, name: str, command: str) -> pl.DataFrame:
+    frame = store.read(name)
+    if frame is None:
+        raise CfoError(f"{store.folder} has no {name} yet. Run `{command}` first.")
+    return frame
+
+
+def _policy(store: Store, min_support: int | None) -> pl.DataFrame:
+    world = stored_world(store)
+    calibrated_with = store.note("calibration")["support"]["min_support"]
+    return policy_table(world, calibrated_with if min_support is None else min_support)
+
+
+def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
+    frame = _stored(store, "beliefs", "cfo simulate --algo pmfabl")
+    learners = frame["learner"].unique(maintain_order=True).to_list()
+    algo = algo or ("pmfabl" if "pmfabl" in learners else learners[0])
+    require(
+        algo in learners, f"The latest run kept no beliefs of {algo}. {suggest(algo, learners)}"
+    )
+    frame = frame.filter(learner=algo).drop("learner")
+    return frame.select(column.name for column in frame if not column.has_nulls())
+
+
+def _scores(store: Store) -> pl.DataFrame:
+    note = store.note("scores")
+    require(note, f"{store.folder} has no scores yet. Run `cfo calibrate --model all` first.")
+    rows = [
+        {key: value for key, value in row.items() if not isinstance(value, dict)}
+        | {f"auc_{outcome}": auc for outcome, auc in row["auc_by_class"].items()}
+        for row in note["models"]
+    ]
+    return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))

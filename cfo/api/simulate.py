@@ -1,0 +1,103 @@
+"""cfo simulate."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cfo.algorithms.base import Learner
+from cfo.api.stored import Place, keep_beliefs, stored_world, world_stamp
+from cfo.errors import CfoError, require
+from cfo.files.plain import plain
+from cfo.mdp.table import WorldSource, read_world
+from cfo.mdp.world import World
+from cfo.progress import log
+from cfo.sim.demo_world import demo_world
+from cfo.sim.entries import build_entries
+from cfo.sim.experiment import Experiment
+from cfo.sim.race import SimulationResult, run_race
+from cfo.sim.workers import run_in_threads, usable_cores
+from cfo.workspace import Store, Workspace
+
+CALIBRATED, BUILT_IN = "the calibrated world", "the built-in demo world"
+
+
+def simulate(
+    algo: str | Learner | Sequence[str | Learner] = "pmfabl",
+    *,
+    world: WorldSource | None = None,
+    consumers: int = 500_000,
+    seeds: int = 10,
+    seed: int = 0,
+    jobs: int | None = None,
+    arrivals: int | None = None,
+    shift_at: int | None = None,
+    shift_until: int | None = None,
+    shift_to: WorldSource | None = None,
+    sweep: Mapping[str, Sequence[float]] | None = None,
+    snapshot_at: Sequence[int] = (),
+    snapshot_state: Mapping[str, Any] | None = None,
+    workspace: Place | None = None,
+    **settings: Any,
+) -> SimulationResult:
+    """Race learners on a world, and keep the results in the workspace.
+
+    `settings` are those of the learners, such as `epsilon=0.05`, `priors=FILE` or `sees=10`.
+    """
+    algos = [algo] if isinstance(algo, str | Learner) else algo
+    given = {name: value for name, value in settings.items() if value is not None}
+    entries = build_entries(algos, given, sweep or {})
+    require(jobs is None or jobs >= 1, "--jobs must be at least 1.")
+    place = Workspace(workspace)
+    chosen, name, stamp = _choose_world(place, world)
+    experiment = Experiment(
+        chosen,
+        consumers,
+        seeds,
+        seed,
+        arrivals,
+        shift_at,
+        shift_until,
+        None if shift_to is None else read_world(shift_to),
+        tuple(snapshot_at),
+        snapshot_state or {},
+    )
+    threads = jobs or usable_cores()
+    result = run_race(
+        experiment, entries, name, lambda runs, bar: run_in_threads(runs, threads, bar)
+    )
+    try:
+        with place.open(write=True) as store:
+            _keep(store, result, stamp)
+    except CfoError as error:  # Minutes of work are worth showing even so.
+        log.warning(f"The results were not kept. {error}")
+    return result
+
+
+def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, str, str | None]:
+    """The world, its name and, if it is the workspace's, what marks that calibration."""
+    if source is not None:
+        name = Path(source).name if isinstance(source, str | Path) else "the given world"
+        return read_world(source), name, None
+    if place.exists():
+        with place.open() as store:
+            if store.note("logs"):
+                return stored_world(store), CALIBRATED, world_stamp(store)
+    log.info(f"No logs have been ingested into {place.folder}, so this is {BUILT_IN} (synthetic).")
+    return demo_world(), BUILT_IN, None
+
+
+def _keep(store: Store, result: SimulationResult, stamp: str | None) -> None:
+    earlier = store.read("simulations")
+    number = pl.lit(1 if earlier is None else earlier.height + 1).alias("simulation")
+    summary = json.dumps(plain(result) | {"world_stamp": stamp})
+    store.append("simulations", pl.select(number, summary=pl.lit(summary)))
+    for table, frame in (
+        ("runs", result.runs),
+        ("curves", result.curve),
+        ("snapshots", result.snapshots),
+    ):
+        store.append(table, frame.with_columns(number).select("simulation", *frame.columns))
+    keep_beliefs(store, result.beliefs)

@@ -1,0 +1,51 @@
+"""Reading back what earlier commands stored."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import polars as pl
+
+from cfo.errors import require
+from cfo.mdp.table import read_world
+from cfo.mdp.world import World
+from cfo.progress import log
+from cfo.workspace import Store
+
+Place = str | Path
+STALE_WORLD = "The world is older than the logs. Run `cfo calibrate` to bring it up to date."
+
+
+def logs_stamp(store: Store) -> str | None:
+    """Changes when the days do, and not when an ingest finds nothing new."""
+    logs = store.note("logs")
+    if logs is None:
+        return None
+    facts = [logs["funnel"], logs["days_digest"]]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+
+
+def world_is_stale(store: Store) -> bool:
+    return bool(store.note("calibration")["logs_stamp"] != logs_stamp(store))
+
+
+def stored_world(store: Store) -> World:
+    table = store.read("world")
+    require(table is not None, f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
+    assert table is not None
+    if world_is_stale(store):
+        log.warning(STALE_WORLD)
+    return read_world(table)
+
+
+def world_stamp(store: Store) -> str | None:
+    """Tells one calibration's world from another's."""
+    facts = store.note("calibration")
+    return facts and f"{facts['logs_stamp']} {facts['world_model']} {facts['recipe']}"
+
+
+def keep_beliefs(store: Store, beliefs: dict[str, pl.DataFrame]) -> None:
+    """Replace the stored beliefs, unless there are no new ones."""
+    if beliefs:
+        labelled = [frame.with_columns(learner=pl.lit(name)) for name, frame in beliefs.items()]
+        store.write("beliefs", pl.concat(labelled, how="diagonal"))

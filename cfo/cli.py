@@ -1,0 +1,196 @@
+"""The command line: parses, calls the library, prints."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import cfo
+from cfo.display import options, show
+from cfo.display.options import Json, Seed, WorkspaceOption
+from cfo.display.terminal import inert, print_notices
+from cfo.errors import CfoError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cfo {version('cfo-funnel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print it.")
+    ] = False,
+) -> None:
+    """Which email, if any, should each new sign-up get today so that the most of them buy?
+
+    Start with `cfo demo`. On your own logs: ingest, calibrate, simulate.
+    """
+
+
+@app.command()
+def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
+    """Run the main job on synthetic logs.
+
+    Example: cfo demo
+    """
+    show(cfo.demo(workspace=workspace), json)
+
+
+@app.command()
+def generate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the logs.")],
+    consumers: Annotated[int, Option(help="How many sign up.")] = 100_000,
+    world: Annotated[Path | None, Option(help="A transition table [the demo world].")] = None,
+    seed: Seed = 0,
+    send_rate: Annotated[float | None, Option(help="Share of days for each type [0.1].")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Write synthetic event logs from a world.
+
+    Example: cfo generate logs --consumers 50000
+    """
+    show(cfo.generate(folder, consumers, world=world, seed=seed, send_rate=send_rate), json)
+
+
+@app.command()
+def ingest(
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Log files or folders.")],
+    config: Annotated[Path | None, Option(help="Settings [cfo.toml beside the logs].")] = None,
+    rebuild: Annotated[bool, Option("--rebuild", help="Forget the events read before.")] = False,
+    memory_limit: Annotated[str | None, Option(metavar="SIZE", help="Stay within [4GiB].")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Add event logs to the workspace, as daily states.
+
+    Example: cfo ingest logs/
+    """
+    result = cfo.ingest(
+        paths, config=config, rebuild=rebuild, memory_limit=memory_limit, workspace=workspace
+    )
+    show(result, json)
+
+
+@app.command()
+def calibrate(
+    model: Annotated[str, Option(metavar="1..12|all", help="7 to 12 export a world.")] = "12",
+    recipe: Annotated[str, Option(metavar="default|paper", help="How to fit.")] = "default",
+    min_support: Annotated[
+        int, Option(metavar="N", help="Keep the policy to actions logged on N days in their state.")
+    ] = 0,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Fit and score behaviour models, and export a world.
+
+    Example: cfo calibrate --model all
+    """
+    show(cfo.calibrate(model, recipe=recipe, min_support=min_support, workspace=workspace), json)
+
+
+@app.command()
+def simulate(
+    algo: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="ts, mfabl, pmfabl, hybrid, psrl, qlucb, pooled, random, optimal or all. "
+            "Repeats [pmfabl].",
+        ),
+    ] = None,
+    world: Annotated[Path | None, Option(help="A table or edge list [the workspace's].")] = None,
+    consumers: Annotated[int, Option(help="Sign-ups in each run.")] = 500_000,
+    seeds: Annotated[int, Option(help="Runs of each learner.")] = 10,
+    seed: Seed = 0,
+    jobs: Annotated[int | None, Option(help="Runs at a time [every core].")] = None,
+    arrivals: Annotated[int | None, Option(help="Sign-ups a day; learn once a day.")] = None,
+    sees: Annotated[int | None, Option(help="Learners see this model's state: 7, 10, 11.")] = None,
+    shift_at: Annotated[int | None, Option(help="The world shifts after this consumer.")] = None,
+    shift_until: Annotated[int | None, Option(help="... gradually, until this one.")] = None,
+    shift_to: Annotated[Path | None, Option(help="... to this world [permuted actions].")] = None,
+    sweep: Annotated[
+        list[str] | None, Option(metavar="NAME=A,B", help="Try each value of a setting. Repeats.")
+    ] = None,
+    snapshot_at: Annotated[
+        list[str] | None, Option(metavar="N,N", help="Show beliefs after so many consumers.")
+    ] = None,
+    snapshot_state: Annotated[
+        str | None, Option(metavar="day=2,...", help="... in this state [the first].")
+    ] = None,
+    alpha0: Annotated[float | None, Option(help="Prior successes of Beta learners [1].")] = None,
+    beta0: Annotated[float | None, Option(help="Prior failures of Beta learners [9].")] = None,
+    priors: Annotated[Path | None, Option(help="Both, per state and action, as a table.")] = None,
+    epsilon: Annotated[float | None, Option(help="Share of random actions [0.01].")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Race learners on a world.
+
+    Example: cfo simulate --algo pmfabl --algo random --consumers 100000
+    """
+    # Every other option goes to the library under its own name.
+    passed = {name: value for name, value in locals().items() if name != "json"}
+    passed |= {
+        "algo": algo or "pmfabl",
+        "sweep": options.parse_sweeps(sweep),
+        "snapshot_at": options.parse_counts(snapshot_at, "--snapshot-at"),
+        "snapshot_state": options.parse_state(snapshot_state),
+    }
+    show(cfo.simulate(**passed), json)
+
+
+@app.command()
+def export(
+    table: Annotated[
+        str,
+        Argument(help="days, world, policy, beliefs, scores, rejects, runs, curves or snapshots."),
+    ],
+    file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
+    world: Annotated[Path | None, Option(help="policy: of this world [the workspace's].")] = None,
+    min_support: Annotated[int | None, Option(help="policy: as in calibrate [as then].")] = None,
+    algo: Annotated[str | None, Option(help="beliefs: whose, if several ran [pmfabl].")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Write one of the workspace's tables to a file.
+
+    Example: cfo export policy policy.csv
+    """
+    result = cfo.export(
+        table, file, world=world, min_support=min_support, algo=algo, workspace=workspace
+    )
+    show(result, json)
+
+
+def main() -> None:
+    print_notices()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # cron's locale may be plain ASCII
+    try:
+        app(prog_name="cfo")
+    except CfoError as error:
+        print(f"Error: {inert(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except SystemExit as leaving:
+        if leaving.code == 130:  # Ctrl-C: do not wait for a thread that is still compiling.
+            print("Stopped.", file=sys.stderr, flush=True)
+            os._exit(130)
+        raise

@@ -1,0 +1,38 @@
+"""What the commands print. `show` finds the printer of a result by the name of its class."""
+
+import json
+from typing import Any
+
+from cfo.display import calibration, logs, simulation
+from cfo.display.terminal import say
+from cfo.files.plain import plain
+
+
+def _demo(result: Any) -> None:
+    steps = {
+        "cfo generate": result.generated,
+        "cfo ingest": result.ingested,
+        "cfo calibrate --model 12": result.calibrated,
+        "cfo simulate": result.simulated,
+    }
+    for command, step in steps.items():
+        say(f"$ {command}", style="bold")
+        show(step)
+        say()
+
+
+_PRINTERS = {
+    "DemoResult": _demo,
+    "GenerateResult": logs.generated,
+    "IngestResult": logs.ingested,
+    "ExportResult": logs.exported,
+    "CalibrationResult": calibration.calibrated,
+    "SimulationResult": simulation.simulated,
+}
+
+
+def show(result: Any, as_json: bool = False) -> None:
+    if as_json:
+        print(json.dumps(plain(result)))
+    else:
+        _PRINTERS[type(result).__name__](result)

@@ -1,0 +1,60 @@
+"""What generate, ingest and export print."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cfo.display.terminal import say, table
+from cfo.errors import listing, quoted
+from cfo.files.plain import percent
+
+if TYPE_CHECKING:
+    from cfo.api.export import ExportResult
+    from cfo.api.generate import GenerateResult
+    from cfo.etl.summary import IngestResult
+
+_MOST_FILES = 8
+
+
+def generated(result: "GenerateResult") -> None:
+    say(
+        f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {result.file}"
+    )
+
+
+def exported(result: "ExportResult") -> None:
+    say(f"Wrote {result.rows:,} rows of {result.table} to {result.file}")
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+
+
+def ingested(result: "IngestResult") -> None:
+    from cfo.etl.summary import REASONS
+
+    say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
+    if len(result.files) <= _MOST_FILES:
+        table(["", ""], [(Path(file).name, how) for file, how in result.files.items()], (0, 1))
+    else:
+        kinds = Counter(result.files.values())
+        table(["", ""], [(f"{count:,} of", how) for how, count in kinds.items()], (1,))
+    say(f"Rows: {result.rows_read:,} read")
+    reasons = [(f"{n:,}", f"left out: {REASONS[key]}") for key, n in result.left_out.items()]
+    table(["", ""], [(f"{result.rows_used:,}", "used"), *reasons], (1,))
+    if result.unmapped_events:
+        say(f"Events that cfo does not use: {listing(map(quoted, result.unmapped_events))}")
+    funnel = result.funnel
+    until = f", up to {result.last_date}" if result.last_date else ""
+    say(
+        f"Days: {result.days:,} of {result.consumers:,} consumers (horizon {funnel.horizon}{until})"
+    )
+    lines = [
+        ("actions", _counts(result.actions)),
+        ("outcomes", _counts(result.outcomes)),
+        ("clicks tracked", ", ".join(funnel.tracked) or "on no type"),
+    ]
+    if result.late_response_share is not None:
+        share = percent(result.late_response_share)
+        lines.append(("late responses", f"{share} came on a later day than their email"))
+    table(["", ""], lines, (0, 1))

@@ -1,0 +1,57 @@
+"""The types of the commands' options, and parsers for those that hold lists."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cfo.errors import CfoError, quoted, require
+
+WorkspaceOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where cfo keeps its tables [$CFO_WORKSPACE or ./cfo-work]."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]
+HalfLife = Annotated[
+    float | None, typer.Option(metavar="N", help="Evidence fades by half over N consumers.")
+]
+
+
+def parse_numbers(text: str, flag: str) -> list[float]:
+    """'4,9,19', or '4..19' for every whole number between."""
+    numbers: list[float] = []
+    for part in text.split(","):
+        span = re.fullmatch(r"\s*(\d{1,4})\.\.(\d{1,4})\s*", part)
+        try:
+            found = range(int(span[1]), int(span[2]) + 1) if span else [float(part)]
+        except ValueError:
+            raise CfoError(
+                f"{flag}: {quoted(part)} is not a number. Write a list like 4,9,19."
+            ) from None
+        numbers += [int(value) if float(value).is_integer() else value for value in found]
+    return numbers
+
+
+def parse_sweeps(sweeps: list[str] | None) -> dict[str, list[float]]:
+    parsed = {}
+    for sweep in sweeps or []:
+        name, equals, values = sweep.partition("=")
+        require(equals, f"--sweep {quoted(sweep)} needs a setting and values, like beta0=4,9,19.")
+        parsed[name.strip().lstrip("-").replace("-", "_")] = parse_numbers(values, "--sweep")
+    return parsed
+
+
+def parse_counts(texts: list[str] | None, flag: str) -> list[int]:
+    numbers = [number for text in texts or [] for number in parse_numbers(text, flag)]
+    require(all(isinstance(number, int) for number in numbers), f"{flag} takes whole numbers.")
+    return [int(number) for number in numbers]
+
+
+def parse_state(text: str | None) -> dict[str, str]:
+    """'day=3,received_roi=1', or the name of an edge list's state."""
+    if not text or "=" not in text:
+        return {"state": text} if text else {}
+    pairs = (part.partition("=") for part in text.split(","))
+    return {name.strip(): value.strip() for name, _, value in pairs}

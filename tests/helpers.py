@@ -1,0 +1,68 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cfo
+from cfo.mdp.funnel import Funnel
+from cfo.mdp.world import Layout, World
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is absent")
+WORLDS = ["early", "late", "rugged", "rare", "patternless"]
+HEADER = ["consumer_id", "timestamp", "event", "email_type", "message_id"]
+COMMAND = [sys.executable, "-m", "cfo"]
+
+
+def reference(world):
+    return json.loads((SHARED / "worlds/reference.json").read_text())[world]
+
+
+def write(path, content):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def write_log(path, rows, header=HEADER):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        padded = [[*row, *[""] * (len(header) - len(row))] for row in rows]
+        csv.writer(file, lineterminator="\n").writerows([header, *padded])
+
+
+def days_of(rows, config="", name="one"):
+    """Ingest rows into a workspace of their own."""
+    write_log(f"{name}/events.csv", rows)
+    write(f"{name}/cfo.toml", config)
+    result = cfo.ingest(name, workspace=f"{name}-work")
+    assert result.rows_read == len(rows) == result.rows_used + sum(result.left_out.values())
+    return cfo.table("days", workspace=f"{name}-work"), result
+
+
+def run_cfo(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def two_step_world(unsubscribe=0.0):
+    """Day 1: 'pitch' converts 0.2, 'teach' 0 but is opened half the time.
+
+    Day 2: 'pitch' converts 0.9 after an opened 'teach', else 0.05. Nothing else converts.
+    So teaching first gives 0.5 * 0.9 + 0.5 * 0.05 = 0.475, and pitching 0.2 + 0.8 * 0.05 = 0.24.
+    """
+    layout = Layout.of_funnel(Funnel(("pitch", "teach"), (), 2, unsubscribes=bool(unsubscribe)))
+    day, taught = (layout.states[name].to_numpy() for name in ("day", "opened_teach"))
+    chances = np.zeros((*layout.shape, 5))
+    chances[:, 1, 3] = np.where(day == 1, 0.2, np.where(taught, 0.9, 0.05))
+    chances[:, 2, 1] = 0.5
+    chances[:, 1, 4] = unsubscribe
+    chances[..., 0] = 1 - chances.sum(axis=2)
+    return World.of_outcomes(layout, chances)
