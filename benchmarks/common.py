@@ -1,5 +1,8 @@
 """Helpers that the benchmarks share."""
 
+import time
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -34,3 +37,15 @@ def logged_counts(world: World, consumers: int, seed: int, send_rate: float = 0.
             )
         )
     return pl.concat(parts)
+
+
+def timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def row(*cells: object) -> None:
+    """A line of a Markdown table."""
+    texts = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("| " + " | ".join(texts) + " |", flush=True)

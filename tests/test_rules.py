@@ -107,19 +107,6 @@ def test_every_row_left_out_has_its_reason():
         in_the_future no_signup outside_since_until"""
     assert result.left_out == dict.fromkeys(
         reasons.split(),
-            "ended_before_first_send",
-            "before_signup",
-            "duplicate",
-            "repeated_signup",
-            "no_matching_send",
-            "later_send_of_the_day",
-            "send_not_the_days_action",
-            "after_conversion",
-            "unmapped_event",
-            "in_the_future",
-            "no_signup",
-            "outside_since_until",
-        ],
         1,
     )
 
