@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import cfo
@@ -66,3 +67,20 @@ def two_step_world(unsubscribe=0.0):
     chances[:, 1, 4] = unsubscribe
     chances[..., 0] = 1 - chances.sum(axis=2)
     return World.of_outcomes(layout, chances)
+
+
+def edge_world(text, start="start - s 1"):
+    rows = [part.split() for part in f"{start}; {text}".split(";")]
+    return cfo.read_world(
+        pl.DataFrame(rows, ["state", "action", "next_state", "probability"], orient="row")
+    )
+
+
+def looping_world():
+    """V(warm) = 0.6. Nurturing gives V(cold) = 0.9 V(cold) + 0.08 * 0.6 = 0.48, above a pitch's 0.1."""
+    return edge_world(
+        "cold nurture cold 0.9; cold nurture warm 0.08; cold nurture quit 0.02;"
+        "cold pitch converted 0.1; cold pitch quit 0.9;"
+        "warm close converted 0.6; warm close quit 0.4",
+        start="start - cold 0.75; start - warm 0.25",
+    )

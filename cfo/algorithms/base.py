@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Learner:
     """
 
     name: ClassVar[str] = "custom"
+
+    def suited_to(self, layout: Layout) -> "Learner":
+        """The learner that does this one's job on that layout: usually itself."""
+        return self
 
     def start(self, layout: Layout, rng: Rng) -> Any:
         """The memory before any consumer: an array, or a tuple of arrays and numbers."""
@@ -53,8 +57,44 @@ class Learner:
         """The beliefs as alpha and beta per [state, action], to serve as another run's priors."""
         return None
 
+    def chances(self, memory: Any, menu: "Menu", rng: Rng) -> np.ndarray:
+        """[row of the menu, action]: the chance of choosing it among those allowed."""
+        raise NotImplementedError
+
     def settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.repr}
+
+
+class Menu(NamedTuple):
+    """What may be sent in a live campaign."""
+
+    states: np.ndarray  # [row]
+    allowed: np.ndarray  # [row, action]: today
+    usable: np.ndarray  # [state, action]: ever, whatever the consumer's recent emails
+
+
+def win_shares(values: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """[row, action]: the share of draws in which it is the best allowed. `values` has a third axis."""
+    best = np.where(allowed[..., None], values, -np.inf).argmax(axis=1)
+    return np.stack([(best == action).mean(axis=1) for action in range(allowed.shape[1])], axis=1)
+
+
+def summarise_draws(values: np.ndarray, legal: np.ndarray) -> dict[str, np.ndarray]:
+    """What `Learner.beliefs` returns, from values per [state, action, draw]."""
+    low, high = np.quantile(values, [0.025, 0.975], axis=2)
+    return {
+        "mean": values.mean(axis=2),
+        "low": low,
+        "high": high,
+        "p_best": win_shares(values, legal),
+    }
+
+
+def matching_counts(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Beta with the mean and variance of the draws on the last axis."""
+    mean = values.mean(axis=-1, dtype=np.float64).clip(1e-8, 1 - 1e-8)
+    total = (mean * (1 - mean) / values.var(axis=-1).clip(1e-14) - 1).clip(1, 1e12)
+    return mean * total, (1 - mean) * total
 
 
 def option(setting: str) -> str:

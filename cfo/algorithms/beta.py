@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cfo.algorithms.base import Learner, check_range
+from cfo.algorithms.base import Menu, check_range
+from cfo.algorithms.compiler import compiled
+from cfo.algorithms.fading import Fading
 from cfo.algorithms.priors import prior_counts
 from cfo.algorithms.rng import Rng, below, kernel, uniform
 from cfo.algorithms.sampling import ALPHA, BETA, belief_table, set_count, thompson
 from cfo.mdp.world import Layout
 
 _QUADRATURE_POINTS = 2000
+_DRAWS_PER_CHANCE = 500
 
 
 class Beliefs(NamedTuple):
@@ -26,8 +29,15 @@ def credit(table: np.ndarray, state: int, action: int, success: bool) -> None:
     set_count(table, state, action, column, table[state, action, column] + 1.0)
 
 
+@compiled
+def _count_wins(table: np.ndarray, n_actions: np.ndarray, rng: Rng, wins: np.ndarray) -> None:
+    for row in range(len(table)):
+        for _ in range(_DRAWS_PER_CHANCE if n_actions[row] > 1 else 1):
+            wins[row, thompson(table, row, n_actions[row], rng)] += 1
+
+
 @dataclass(kw_only=True)
-class BetaLearner(Learner):
+class BetaLearner(Fading):
     """A subclass's memory is a named tuple with a field `beliefs`."""
 
     alpha0: float = 1.0
@@ -35,6 +45,7 @@ class BetaLearner(Learner):
     priors: pl.DataFrame | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_range(self, "alpha0", 1e-9, 1e15, "[]")
         check_range(self, "beta0", 1e-9, 1e15, "[]")
 
@@ -49,6 +60,25 @@ class BetaLearner(Learner):
         if memory.beliefs.epsilon > 0.0 and uniform(rng) < memory.beliefs.epsilon:
             return below(rng, n_actions)
         return thompson(memory.beliefs.table, state, n_actions, rng)
+
+    def fade(self, memory: Any, factor: float) -> None:
+        table, (alpha, beta) = memory.beliefs.table, self._prior
+        table[...] = belief_table(
+            alpha + factor * (table[..., ALPHA] - alpha), beta + factor * (table[..., BETA] - beta)
+        )
+
+    def chances(self, memory: Any, menu: Menu, rng: Rng) -> np.ndarray:
+        """How often `choose` would take each action if the allowed ones were all there were."""
+        allowed_first, n_allowed = (
+            np.argsort(~menu.allowed, axis=1, kind="stable"),
+            menu.allowed.sum(1),
+        )
+        table = memory.beliefs.table[menu.states[:, None], allowed_first]
+        wins, shares = np.zeros(menu.allowed.shape), np.zeros(menu.allowed.shape)
+        _count_wins(np.ascontiguousarray(table), n_allowed, rng, wins)
+        np.put_along_axis(shares, allowed_first, wins / wins.sum(axis=1, keepdims=True), axis=1)
+        epsilon = memory.beliefs.epsilon
+        return (1 - epsilon) * shares + epsilon * menu.allowed / n_allowed[:, None]
 
     def counts(self, memory: Any, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
         return memory.beliefs.table[..., ALPHA].copy(), memory.beliefs.table[..., BETA].copy()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfo.algorithms.base import Learner
+from cfo.algorithms.base import Learner, Menu, summarise_draws, win_shares
 from cfo.algorithms.rng import Rng, below
 from cfo.mdp.world import Layout
 
@@ -37,3 +37,12 @@ class Optimal(Learner):
     @staticmethod
     def choose(memory: np.ndarray, state: int, n_actions: int, rng: Rng) -> int:
         return memory[state]
+
+    def chances(self, memory: np.ndarray, menu: Menu, rng: Rng) -> np.ndarray:
+        assert self.q is not None
+        return win_shares(self.q[menu.states, :, None], menu.allowed)
+
+    def beliefs(self, memory: np.ndarray, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
+        assert self.q is not None
+        values = self.q[states, :, None]
+        return summarise_draws(values, np.ones(values.shape[:2], np.bool_))

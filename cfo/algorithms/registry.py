@@ -2,8 +2,15 @@
 
 from cfo.algorithms.base import Learner
 from cfo.algorithms.fixed import Optimal, Random
+from cfo.algorithms.hybrid import Hybrid
+from cfo.algorithms.mfabl import Mfabl
 from cfo.algorithms.pmfabl import PathwiseMfabl
+from cfo.algorithms.pooled import Pooled
+from cfo.algorithms.psrl import Psrl
+from cfo.algorithms.qlucb import QlUcb
+from cfo.algorithms.ts import Thompson
 
 LEARNERS: dict[str, type[Learner]] = {
-    learner.name: learner for learner in (PathwiseMfabl, Random, Optimal)
+    learner.name: learner
+    for learner in (Thompson, Mfabl, PathwiseMfabl, Hybrid, Psrl, QlUcb, Pooled, Random, Optimal)
 }

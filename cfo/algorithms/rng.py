@@ -32,6 +32,7 @@ _RNG_FIELDS = np.dtype(
         ("slack", np.float64),
         ("next_normal", np.uint32),
         ("next_exponential", np.uint32),
+        ("doubtful", np.uint16, BLOCK),  # positions that a refill must look at again
         ("normals", np.float64, BLOCK),
         ("exponentials", np.float64, BLOCK),
     ],
@@ -39,8 +40,9 @@ _RNG_FIELDS = np.dtype(
 )
 Rng = Any  # a record of `_RNG_FIELDS`
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_LAYERS = 256
-_NORMAL_EDGE, _EXPONENTIAL_EDGE = 3.6541528853610088, 7.69711747013105  # Marsaglia and Tsang 2000
+_LAYERS = 1024
+# Where the tails begin: the values at which the top layer closes (Marsaglia and Tsang 2000).
+_NORMAL_EDGE, _EXPONENTIAL_EDGE = 4.038849846109505, 9.256164544265545
 
 
 def new_rng(seed: int | np.random.SeedSequence) -> Rng:
@@ -162,25 +164,30 @@ def _reserve(rng: Rng) -> np.uint64:
 
 @rare_kernel
 def refill_normals(rng: Rng) -> None:
-    counter = _reserve(rng)
+    """The first pass has no branch; the second sees to the few draws at a layer's edge."""
+    first, doubtful = _reserve(rng), np.uint64(0)
     for position in range(BLOCK):
-        counter += _STEP
-        layer, x = _normal_candidate(_mix(counter))
-        if abs(x) >= _NORMAL_WIDTH[layer + 1]:
-            x = _normal_from_edge(rng, layer, x)
-        rng.normals[position] = x
+        layer, x = _normal_candidate(_mix(first + _STEP * np.uint64(position + 1)))
+        rng.normals[position], rng.doubtful[doubtful] = x, position
+        doubtful += np.uint64(abs(x) >= _NORMAL_WIDTH[layer + 1])
+    for at in range(doubtful):
+        position = rng.doubtful[at]
+        layer, x = _normal_candidate(_mix(first + _STEP * np.uint64(position + 1)))
+        rng.normals[position] = _normal_from_edge(rng, layer, x)
     rng.next_normal = 0
 
 
 @rare_kernel
 def refill_exponentials(rng: Rng) -> None:
-    counter = _reserve(rng)
+    first, doubtful = _reserve(rng), np.uint64(0)
     for position in range(BLOCK):
-        counter += _STEP
-        layer, x = _exponential_candidate(_mix(counter))
-        if x >= _EXPONENTIAL_WIDTH[layer + 1]:
-            x = _exponential_from_edge(rng, layer, x)
-        rng.exponentials[position] = x
+        layer, x = _exponential_candidate(_mix(first + _STEP * np.uint64(position + 1)))
+        rng.exponentials[position], rng.doubtful[doubtful] = x, position
+        doubtful += np.uint64(x >= _EXPONENTIAL_WIDTH[layer + 1])
+    for at in range(doubtful):
+        position = rng.doubtful[at]
+        layer, x = _exponential_candidate(_mix(first + _STEP * np.uint64(position + 1)))
+        rng.exponentials[position] = _exponential_from_edge(rng, layer, x)
     rng.next_exponential = 0
 
 

@@ -114,19 +114,19 @@ def thompson(table: np.ndarray, state: int, n_actions: int, rng: Rng) -> int:
         at_normal, at_exponential = np.uint64(rng.next_normal), np.uint64(rng.next_exponential)
         best, best_odds, bound, lowest = 0, -1.0, 0.0, 0.0
         for action in range(n_actions):
-            alpha, beta = table[row, action, ALPHA], table[row, action, BETA]
-            closed_form = np.uint64(alpha == 1.0)
-            s = table[row, action, ALPHA + 1] * rng.normals[at_normal]
-            scale = closed_form * rng.exponentials[at_exponential]
-            scale += (_ONE - closed_form) * (alpha - 1 / 3)
-            at_exponential += closed_form
-            at_normal += _ONE - closed_form
-            t = table[row, action, BETA + 1] * rng.normals[at_normal]
-            at_normal += _ONE
-            bound += scale * (s * s) * (s * s) + (beta - 1 / 3) * (t * t) * (t * t)
-            lowest = _lower(lowest, _lower(_lower(s, t), beta - 1.7))  # leaves beta = 1 out
-            ratio = (1.0 + s) / (1.0 + t)
-            odds = scale / (beta - 1 / 3) * (ratio * ratio * ratio)
+            c, d = table[row, action, ALPHA + 1], table[row, action, BETA] - 1 / 3
+            sampled = _lower(c * 1e300, 1.0)  # 0 where alpha is 1, which has a closed form
+            s = c * rng.normals[at_normal]
+            scale = sampled * (table[row, action, ALPHA] - 1 / 3)
+            scale += (1.0 - sampled) * rng.exponentials[at_exponential]
+            took_normal = np.uint64(c > 0.0)
+            t = table[row, action, BETA + 1] * rng.normals[at_normal + took_normal]
+            at_normal += took_normal + _ONE
+            at_exponential += _ONE - took_normal
+            bound += scale * ((s * s) * (s * s)) + d * ((t * t) * (t * t))
+            lowest = _lower(lowest, _lower(_lower(s, t), d - 1.3))  # leaves beta = 1 out
+            s, t = 1.0 + s, 1.0 + t
+            odds = (scale * s) * (s * s) / ((d * t) * (t * t))
             best += (action - best) * (odds > best_odds)
             best_odds = odds if odds > best_odds else best_odds
         if lowest >= _LOWEST_T and 1.5 * bound < rng.slack:  # false for NaN

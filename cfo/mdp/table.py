@@ -7,22 +7,24 @@ import polars as pl
 
 from cfo.errors import CfoError, require, suggest
 from cfo.files.tables import ROW, about, read_table, refuse_rows, with_numbers
+from cfo.mdp.edge_list import from_edge_list
 from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
 from cfo.mdp.states import count_states
-from cfo.mdp.world import Layout, World
+from cfo.mdp.world import TOLERANCE, Layout, World
 
 WorldSource = str | Path | pl.DataFrame | World
 CHANCES = [f"p_{outcome}" for outcome in OUTCOMES]
-TOLERANCE = 1e-5  # of a row's sum: single precision and six printed decimals pass
 _KINDS = ("received_", "opened_", "clicked_")
 
 
 def read_world(source: WorldSource) -> World:
-    """Load and check a transition table, from a CSV or Parquet file or a frame."""
+    """Load and check a transition table or an edge list, from a CSV or Parquet file or a frame."""
     if isinstance(source, World):
         return source
     with about(source):
-        return _from_table(read_table(source))
+        frame = read_table(source)
+        is_edge_list = {"state", "next_state"} & set(frame.columns)
+        return from_edge_list(frame) if is_edge_list else _from_table(frame)
 
 
 def world_table(world: World) -> pl.DataFrame:

@@ -9,6 +9,8 @@ import polars as pl
 from cfo.mdp.funnel import OUTCOMES, Funnel
 from cfo.mdp.states import StateSpace
 
+TOLERANCE = 1e-5  # of a sum of probabilities: single precision and six printed decimals pass
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:

@@ -75,6 +75,15 @@ class Design:
         rows = self._of_history if histories is None else self._of_history[histories]
         return rows @ np.vstack(per_context)
 
+    def many_logits(self, coefficients: np.ndarray) -> np.ndarray:
+        """[draw, context, history] in single precision, from coefficients per [draw, column]."""
+        per_context = [
+            block.of_context @ coefficients[:, span].reshape(-1, *block.groups.shape).mT
+            for block, span in zip(self.blocks, self._spans, strict=True)
+        ]
+        stacked = np.concatenate(per_context, axis=2, dtype=np.float32)
+        return stacked @ self._of_history.T.astype(np.float32)
+
     def rows(self, histories: np.ndarray, contexts: np.ndarray) -> np.ndarray:
         """The design matrix of a few cells."""
         return np.hstack(
@@ -102,11 +111,12 @@ class Design:
                 right.shape[1],
                 right_context.shape[1],
             )
-            summed = weights @ _outer(left_context, right_context)
-            if p <= k * m:  # whichever order of the products has the smaller temporary
-                part = (_outer(left, right).T @ summed).reshape(p, q, k, m).transpose(0, 2, 1, 3)
+            contexts = _outer(left_context, right_context)
+            if p * q <= k * m:  # the cheapest order of the products
+                part = (_outer(left, right).T @ weights) @ contexts
             else:
-                part = (left.T @ _outer(right, summed)).reshape(p, q, k, m).transpose(0, 2, 1, 3)
+                part = left.T @ _outer(right, weights @ contexts)
+            part = part.reshape(p, q, k, m).transpose(0, 2, 1, 3)
             result[rows, columns] = part.reshape(p * k, q * m)
             result[columns, rows] = result[rows, columns].T
         return result

@@ -139,4 +139,4 @@ class Experiment:
             learner = replace(learner, q=self.solution.q)
         if isinstance(learner, BetaLearner) and learner.priors is not None:
             learner = replace(learner, priors=read_priors(learner.priors, stage.layout))
-        return stage, learner
+        return stage, learner.suited_to(stage.layout)

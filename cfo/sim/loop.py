@@ -12,6 +12,7 @@ import numpy as np
 
 from cfo.algorithms.rng import Rng, kernel, uniform
 from cfo.mdp.states import CONVERTED
+from cfo.sim.prefetch import prefetch
 
 # One record, so that a step reads one cache line. The threshold is cumulative within its pair.
 EDGE = np.dtype([("threshold", np.float64), ("successor", np.int32), ("outcome", np.int32)], True)
@@ -112,6 +113,8 @@ def build_loop(
                 while after >= 0:
                     state, here = np.uint64(after), np.uint64(step)
                     seen, n_actions = seen_as[state], terrain.n_actions[state]
+                    for line in range(4):  # the state's edges arrive while the learner chooses
+                        prefetch(terrain.edges, first_edge[state, 0] + 4 * line + 1)
                     action = choose(memory, seen, n_actions, rng)
                     if not 0 <= action < n_actions:
                         return ILLEGAL_ACTION

@@ -174,5 +174,5 @@ def _snapshots(entry: Entry, stage: Stage, outcomes: list[Outcome]) -> list[pl.D
         .cast(_SNAPSHOTS)
         for seed, outcome in enumerate(outcomes)
         for consumers, beliefs in outcome.snapshots.items()
-        if beliefs
+        if beliefs and entry.learner.name != "optimal"
     ]

@@ -1,0 +1,130 @@
+"""cfo's own learner: posterior sampling with a model that shares evidence across states.
+
+docs/pooled.md describes the method. Its memory is the count of each outcome for each state and
+action; the beliefs and the plans follow from those counts.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cfo.algorithms.base import Learner, Menu, matching_counts, summarise_draws, win_shares
+from cfo.algorithms.fading import Fading
+from cfo.algorithms.own_counts import OwnCounts
+from cfo.algorithms.rng import Rng, below, spawn
+from cfo.mdp.funnel import OUTCOMES
+from cfo.mdp.world import Layout
+from cfo.pooling.posterior import Doubt, Posterior
+
+EXPLORATION = Doubt(shared=0.7, own=0.5)
+PLANS = 8  # worlds drawn and solved at a time
+LEAST_GAP, GROWTH = 40, 0.05  # new plans when the evidence has grown by this many, and this share
+SLOW_GROWTH = 0.2  # the same for refitting opens, clicks and unsubscribes
+_LIVE_PLANS, _EXPLAINING_DRAWS, _EXPORTED_DRAWS = 64, 400, 40
+_UNTIL_SETTLED = 60
+STICKY = False
+
+
+class Memory(NamedTuple):
+    counts: np.ndarray  # [state, action, outcome]
+    plans: np.ndarray  # [state, plan]: the action
+    successors: np.ndarray  # [state, action, outcome]
+    moved_like: np.ndarray  # [action, other]: steps that ended where the other's would have
+    current: np.ndarray
+
+
+def next_plan(consumers: int, evidence: float, growth: float = GROWTH) -> int:
+    return consumers + max(LEAST_GAP, math.ceil(growth * evidence))
+
+
+@dataclass(kw_only=True)
+class Pooled(Fading):
+    name = "pooled"
+
+    def suited_to(self, layout: Layout) -> Learner:
+        return self if layout.space else OwnCounts(half_life=self.half_life)
+
+    def start(self, layout: Layout, rng: Rng) -> Memory:
+        assert layout.space is not None
+        self._posterior, self._full_fit_at = Posterior(layout.space, spawn(rng)), 0
+        self._fitted_at = 0
+        states, width = layout.shape
+        counts, plans = (
+            np.zeros((states, width, len(OUTCOMES))),
+            np.zeros((states, PLANS), np.int16),
+        )
+        return Memory(
+            counts, plans, layout.space.successors, np.zeros((width, width)), np.array([0, STICKY])
+        )
+
+    @staticmethod
+    def choose(memory: Memory, state: int, n_actions: int, rng: Rng) -> int:
+        if state == 0 or not memory.current[1]:
+            memory.current[0] = below(rng, memory.plans.shape[1])
+        return memory.plans[state, memory.current[0]]
+
+    @staticmethod
+    def update(memory: Memory, state: int, action: int, outcome: int, after: int, rng: Rng) -> None:
+        memory.counts[state, action, outcome] += 1.0
+        for other in range(len(memory.moved_like)):
+            memory.moved_like[action, other] += memory.successors[state, other, outcome] == after
+
+    def fade(self, memory: Memory, factor: float) -> None:
+        memory.counts[...] *= factor
+
+    def refresh(self, memory: Memory, consumers: int, rng: Rng) -> int:
+        self.keep_fading(memory, consumers)
+        evidence = self.evidence(consumers)
+        # A shift that permutes the actions also permutes where they lead.
+        likeliest = memory.moved_like.argmax(axis=1)
+        kept = memory.moved_like[np.arange(len(likeliest)), self._posterior.acts_as]
+        changed = kept < 0.9 * memory.moved_like.max(axis=1)
+        self._posterior.acts_as[changed], memory.moved_like[...] = likeliest[changed], 0
+        # One Newton step keeps up with a little new evidence; a day's arrivals can be a lot.
+        steps = min(math.ceil((consumers - self._fitted_at) / (0.15 * evidence + LEAST_GAP)), 8)
+        full = consumers >= self._full_fit_at
+        if full:
+            self._full_fit_at = next_plan(consumers, evidence, SLOW_GROWTH)
+        self._fitted_at = consumers
+        questions = self._posterior.beliefs if full or changed.any() else ["convert"]
+        self._posterior.hear(memory.counts, dict.fromkeys(questions, steps))
+        memory.plans[...] = self._posterior.action_values(PLANS, EXPLORATION).argmax(axis=1)
+        return next_plan(consumers, evidence)
+
+    def _settled(self, memory: Memory, rng: Rng) -> Posterior:
+        """Beliefs from the counts alone. The running fit tracks these, a step at a time."""
+        posterior = Posterior(self._posterior.space, spawn(rng))
+        posterior.acts_as = self._posterior.acts_as
+        posterior.hear(memory.counts, dict.fromkeys(posterior.beliefs, _UNTIL_SETTLED))
+        return posterior
+
+    def chances(self, memory: Memory, menu: Menu, rng: Rng) -> np.ndarray:
+        posterior = self._settled(memory, rng)
+        batches = [
+            win_shares(
+                posterior.action_values(PLANS, EXPLORATION, menu.usable)[menu.states], menu.allowed
+            )
+            for _ in range(_LIVE_PLANS // PLANS)
+        ]
+        return np.mean(batches, axis=0)
+
+    def _value_draws(self, memory: Memory, states: np.ndarray, draws: int, rng: Rng) -> np.ndarray:
+        """With all the doubt. Later days follow one policy: each draw's own best would flatter."""
+        posterior = self._settled(memory, rng)
+        best = posterior.action_values(1, Doubt(0, 0))[..., 0].argmax(axis=1)
+        policy = best[:, None] == np.arange(memory.counts.shape[1])
+        batches = (
+            posterior.action_values(PLANS, Doubt(1, 1), policy, varied=True)[states]
+            for _ in range(draws // PLANS)
+        )
+        return np.concatenate(list(batches), axis=2)
+
+    def beliefs(self, memory: Memory, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
+        values = self._value_draws(memory, states, _EXPLAINING_DRAWS, rng)
+        return summarise_draws(values, np.ones(values.shape[:2], np.bool_))
+
+    def counts(self, memory: Memory, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+        everywhere = np.arange(len(memory.counts))
+        return matching_counts(self._value_draws(memory, everywhere, _EXPORTED_DRAWS, rng))
