@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cfo.api.export import table as table
     from cfo.api.generate import generate as generate
     from cfo.api.ingest import ingest as ingest
+    from cfo.api.init import init as init
     from cfo.api.simulate import simulate as simulate
     from cfo.calibration.calibrate import CalibrationResult as CalibrationResult
     from cfo.errors import CfoError as CfoError
@@ -31,6 +32,7 @@ _NAMES = {
     "api.export": "export table",
     "api.generate": "generate",
     "api.ingest": "ingest",
+    "api.init": "init",
     "api.simulate": "simulate",
     "calibration.calibrate": "CalibrationResult",
     "errors": "CfoError",

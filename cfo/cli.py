@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import cfo
 from cfo.display import options, show
-from cfo.display.options import Json, Seed, WorkspaceOption
+from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.display.terminal import inert, print_notices
 from cfo.errors import CfoError
 
@@ -67,6 +67,19 @@ def generate(
     Example: cfo generate logs --consumers 50000
     """
     show(cfo.generate(folder, consumers, world=world, seed=seed, send_rate=send_rate), json)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of logs.")],
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Write a cfo.toml to start from, from what the logs hold.
+
+    Example: cfo init logs/
+    """
+    show(cfo.init(folder), json)
 
 
 @app.command()
@@ -138,6 +151,14 @@ def simulate(
     beta0: Annotated[float | None, Option(help="Prior failures of Beta learners [9].")] = None,
     priors: Annotated[Path | None, Option(help="Both, per state and action, as a table.")] = None,
     epsilon: Annotated[float | None, Option(help="Share of random actions [0.01].")] = None,
+    half_life: HalfLife = None,
+    omega: Annotated[float | None, Option(help="mfabl: exponent of the step size [1].")] = None,
+    gamma: Annotated[float | None, Option(help="mfabl: discount [1].")] = None,
+    switch_after: Annotated[int | None, Option(help="hybrid: pathwise until [50000].")] = None,
+    resolve_every: Annotated[int | None, Option(help="psrl: consumers per plan [1000].")] = None,
+    ucb_epsilon: Annotated[float | None, Option(help="qlucb: tolerated loss [0.01].")] = None,
+    ucb_gamma: Annotated[float | None, Option(help="qlucb: discount [0.99].")] = None,
+    ucb_delta: Annotated[float | None, Option(help="qlucb: chance of failure [0.01].")] = None,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:

@@ -104,6 +104,8 @@ class Source(Section):
     every_row: EventName | None = None
     type: str | None = None
     message: Texts | None = None
+    machine: str | None = None
+    sheet: str | None = None
     events: Annotated[dict[str, Texts], BeforeValidator(_known_events)] = {}
     timezone: Zone | None = None
     date_order: DateOrder | None = None

@@ -24,6 +24,7 @@ def _demo(result: Any) -> None:
 _PRINTERS = {
     "DemoResult": _demo,
     "GenerateResult": logs.generated,
+    "InitResult": logs.initialised,
     "IngestResult": logs.ingested,
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,

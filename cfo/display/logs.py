@@ -11,6 +11,7 @@ from cfo.files.plain import percent
 if TYPE_CHECKING:
     from cfo.api.export import ExportResult
     from cfo.api.generate import GenerateResult
+    from cfo.api.init import InitResult
     from cfo.etl.summary import IngestResult
 
 _MOST_FILES = 8
@@ -19,6 +20,12 @@ _MOST_FILES = 8
 def generated(result: "GenerateResult") -> None:
     say(
         f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {result.file}"
+    )
+
+
+def initialised(result: "InitResult") -> None:
+    say(
+        f"{result.text}\nWrote this to {result.file}. Check it, then run `cfo ingest {result.file.parent}`."
     )
 
 

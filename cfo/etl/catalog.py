@@ -9,13 +9,14 @@ import polars as pl
 from cfo import sql
 from cfo.config import Config, Source
 from cfo.errors import CfoError, listing, require
+from cfo.etl import identity
 from cfo.etl.columns import place_columns
 from cfo.etl.discover import matches, sources_for
 from cfo.etl.loads import Load, events, read_loads, stamp, still_holds, write_loads
 from cfo.etl.rejects import REJECTS
 from cfo.workspace import Store
 
-_HOW_ROWS_ARE_READ = {"consumer", "time", "event", "every_row", "type", "message", "timezone"}
+_HOW_ROWS_ARE_READ = set(Source.model_fields) - {"files", "events", "date_order", "encoding"}
 
 
 def placed_sources(
@@ -40,6 +41,7 @@ class Catalog:
         vocabulary, rejects = store.read("vocabulary"), store.read("rejects")
         self.vocabulary = vocabulary_of(store, []) if vocabulary is None else vocabulary
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
+        self.identity = config.identify_by or store.note("identity") or identity.DEFAULT
         self._next_id = store.note("next_load") or 1
 
     @property
@@ -69,11 +71,12 @@ class Catalog:
         write_loads(self.store, self.loads)
         self.store.write("vocabulary", self.vocabulary)
         self.store.write("rejects", self.rejects)
+        self.store.set_note("identity", self.identity)
         self.store.set_note("next_load", self._next_id)
 
     def to_read(self, files: Sequence[Path]) -> list[Path]:
         """The files that are new or changed, and those that cfo.toml now reads another way."""
-        outdated = self._apply_config()
+        outdated = self.outdated()
         latest = {load.path: load for load in self.loads}
         changed = [f for f in files if str(f) not in latest or latest[str(f)].stamp != stamp(f)]
         for path in changed:
@@ -82,7 +85,8 @@ class Catalog:
                 self.remove([load for load in self.of_path(path) if load.stamp == last.stamp])
         return sorted({*changed, *outdated})
 
-    def _apply_config(self) -> list[Path]:
+    def outdated(self) -> list[Path]:
+        """Forget, and return, the files that must be read another way."""
         by_path = defaultdict(list)
         for load in self.active:
             by_path[load.path].append(load)
@@ -114,7 +118,7 @@ class Catalog:
             source = sources[load.slot]
             choices = (
                 (load.timezone, config.timezone),
-                (load.identity, config.identify_by),
+                (load.identity, self.identity),
                 (load.date_order, source.date_order or config.date_order),
                 (load.encoding, source.encoding or config.encoding),
             )

@@ -33,7 +33,8 @@ _USUAL_NAMES = {
         "campaign campaign_name category tag template template_name email_name",
         "campaign_id template_id",
     ),
-    "message": ("message_id", "msg_id message delivery_id"),
+    "message": ("message_id", "sg_message_id msg_id delivery_id"),
+    "machine": ("machine sg_machine_open machine_open is_machine is_bot",),
 }
 # A table with no event column says what its rows are through the name of a time column...
 _TIME_OF = {
@@ -52,6 +53,11 @@ _FILE_OF = {
     "unsubscribe": "unsubscribes",
 }
 _CREATED = "created_at created created_on creation_date"
+
+
+def is_our_output(headers: tuple[str, ...]) -> bool:
+    """A send list or a days table that was saved among the logs."""
+    return headers[:3] == ("consumer_id", "date", "day") and "action" in headers
 
 
 def _named(columns: dict[str, str], names: str) -> list[str]:
@@ -121,6 +127,8 @@ def place_columns(
             event = column
     message = [_configured(columns, name, "message") for name in source.message or []]
     named |= {"event": event, "type": label, "message": message or _message_column(columns)}
+    flag = source.machine and _configured(columns, source.machine, "machine")
+    named["machine"] = flag or _only(candidates(columns, "machine"), "machine")
     times = [_configured(columns, name, "time") for name in source.time or []]
     if event or source.every_row:
         named["time"] = times or _time_columns(columns, source.every_row)

@@ -73,16 +73,18 @@ def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame
 
 def row_reason(config: Config) -> pl.Expr:
     """Why the vocabulary's rows are left out before any rule sees them, or null."""
-    dates = window(config)
+    dates, responses = window(config), pl.col("event").is_in(["open", "click"])
     nameless = pl.col("name").str.strip_chars() == ""
     return (
-        pl.when(pl.col("event").is_null())
+        pl.when(pl.col("name") == "several_recipients")  # as sql/providers/ses.sql names them
+        .then("name")
+        .when(pl.col("event").is_null())
         .then(pl.when(nameless).then(pl.lit("no_event")).otherwise(pl.lit("unmapped_event")))
         .when(pl.col("problem").is_not_null())
         .then("problem")
         .when(~pl.col("date").is_between(dates["since"], dates["until"]))
         .then(pl.lit("outside_since_until"))
-        .when(pl.col("machine") & (not config.keep_machine_events))
+        .when(pl.col("machine") & responses & (not config.keep_machine_events))
         .then(pl.lit("machine_event"))
     )
 

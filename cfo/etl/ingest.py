@@ -12,6 +12,7 @@ from cfo.errors import CfoError, listing, quoted, require
 from cfo.etl import discover
 from cfo.etl.catalog import Catalog
 from cfo.etl.context import build_context, with_events
+from cfo.etl.identity import settle_identity
 from cfo.etl.loads import sweep
 from cfo.etl.reader import Reader
 from cfo.etl.summary import IngestResult, summarise
@@ -70,7 +71,12 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
     catalog = Catalog(store, config)
     files = discover.find_files(paths, config)
     changed = catalog.to_read(files)
-    Reader(catalog).read_all(changed)
+    reader = Reader(catalog)
+    reader.read_all(changed)
+    identity = settle_identity(config, catalog.active)
+    if identity != catalog.identity:
+        catalog.identity = identity
+        reader.read_all(catalog.outdated())
     require(
         catalog.active,
         f"There are no log files in {listing(paths)}. Empty and hidden files are passed over.",

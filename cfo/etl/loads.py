@@ -34,6 +34,7 @@ class Load(BaseModel):
     columns: dict[str, str] | None  # a table's headers, each with "email", "id" or ""
     source: Source  # with every column named
     timezone: str
+    identities: list[str] = []  # the kinds of id that it has, of "email" and "id"
     identity: str | None = None  # these three: what was used, if the file depended on it
     date_order: str | None = None
     encoding: str | None = None

@@ -7,6 +7,7 @@ import polars as pl
 
 from cfo import sql
 from cfo.errors import CfoError, quoted
+from cfo.etl.json_files import PER_LINE, record_lines
 from cfo.etl.opening import Opened
 from cfo.files.delimited import MAX_LINE_BYTES
 from cfo.files.text import chunks
@@ -31,7 +32,7 @@ def forget_broken_lines(store: Store) -> None:
 def broken_lines(store: Store, opened: Opened) -> pl.DataFrame:
     """`line`, `reason` and `text` of what the latest scan could not split into columns."""
     if opened.dialect is None:
-        return opened.broken if opened.broken.height else REJECTS.to_frame().drop("file")
+        return REJECTS.to_frame().drop("file") if opened.broken is None else opened.broken
     found = sql.frame(store.db, "read/broken_lines")
     found = found.with_columns(pl.col("text").str.strip_chars())
     if found.is_empty():
@@ -67,7 +68,9 @@ def _line_ends(path: Path) -> np.ndarray:
 
 
 def lines_of_rows(opened: Opened, rows: np.ndarray, broken: pl.DataFrame) -> np.ndarray:
-    """The line on which each row of a CSV starts, past titles, blank lines and quoted breaks."""
+    """The line on which each row starts. Where there are no lines, the row's own number."""
+    if opened.layout == PER_LINE:
+        return record_lines(opened.path).select("line").collect()["line"].to_numpy()[rows - 1]
     if opened.dialect is None:
         return rows
     lines = (

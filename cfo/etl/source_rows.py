@@ -1,41 +1,39 @@
 """Present an opened file, through one source, as the view `source_rows` that SQL parses."""
 
-from duckdb import (
-    ColumnExpression,
-    ConstantExpression,
-    Expression,
-    FunctionExpression,
-    SQLExpression,
-)
+from duckdb import ColumnExpression, ConstantExpression, Expression, FunctionExpression
 
 from cfo.config import Source
 from cfo.etl.opening import Opened
-from cfo.workspace import Store
 
 
 def register_source_rows(
-    store: Store, opened: Opened, columns: dict[str, str], source: Source, numbered: bool = False
+    opened: Opened, source: Source, identity: str | None, numbered: bool = False
 ) -> None:
-    """Numbering the rows takes one thread, so it is done only to locate rejects."""
-    position = {header: at for at, header in enumerate(columns)}
+    """`identity` says whether a provider's consumers go by "email" or by "id"."""
+    rows, position = (
+        opened.rows(numbered),
+        {name: at for at, name in enumerate(opened.columns or {})},
+    )
 
-    def joined(names: list[str] | str | None, separator: str = " ") -> Expression:
-        parts = [
-            ColumnExpression(f"c{position[name]}")
-            for name in ([names] if isinstance(names, str) else names or [])
-        ]
+    def joined(names: list[str] | str | None) -> Expression:
+        listed = [names] if isinstance(names, str) else names or []
+        parts = [ColumnExpression(f"c{position[name]}") for name in listed]
         if len(parts) > 1:
-            return FunctionExpression("concat_ws", ConstantExpression(separator), *parts)
+            return FunctionExpression("concat_ws", ConstantExpression(" "), *parts)
         return parts[0] if parts else ConstantExpression(None).cast("varchar")
 
-    name = ConstantExpression(source.every_row) if source.every_row else joined(source.event)
-    rows = opened.rows.select(
-        (SQLExpression("row_number() over ()") if numbered else ConstantExpression(0)).alias("row"),
-        joined(source.consumer).alias("consumer"),
-        joined(source.time).alias("time"),
-        name.alias("name"),
-        joined(source.type).alias("label"),
-        joined(source.message).alias("message"),
-        ConstantExpression(False).alias("machine"),
-    )
-    store.db.register("source_rows", rows)
+    if opened.provider:
+        consumer = ColumnExpression("account" if identity == "id" else "address").alias("consumer")
+        rows = rows.select("row", consumer, "time", "name", "label", "message", "machine")
+    else:
+        name = ConstantExpression(source.every_row) if source.every_row else joined(source.event)
+        rows = rows.select(
+            "row",
+            joined(source.consumer).alias("consumer"),
+            joined(source.time).alias("time"),
+            name.alias("name"),
+            joined(source.type).alias("label"),
+            joined(source.message).alias("message"),
+            FunctionExpression("is_set", joined(source.machine)).alias("machine"),
+        )
+    opened.db.register("source_rows", rows)

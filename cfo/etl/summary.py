@@ -10,12 +10,14 @@ from cfo import sql
 from cfo.errors import listing, quoted
 from cfo.etl.catalog import Catalog
 from cfo.etl.context import Context, row_reason
+from cfo.etl.meanings import LABEL_SEPARATOR
 from cfo.etl.rejects import BROKEN
 from cfo.etl.totals import tally
 from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
 
 REASONS = {
     "unmapped_event": "not an event that cfo uses",
+    "several_recipients": "response to a message that went to several people",
     "no_event": "no event name",
     "no_consumer": "no consumer id",
     "mangled_consumer": "id rounded by a spreadsheet",
@@ -142,9 +144,11 @@ def _descriptions(catalog: Catalog) -> dict[str, str]:
             said = parts.setdefault(load.path, [load.format])
             if load.source.every_row:
                 said.append(f"{load.source.every_row} at {' '.join(load.source.time or [])}")
-            if load.date_order and f"dates {load.date_order}" not in said:
+            if load.identity:
+                said.append(f"consumers by {load.identity}")
+            if load.date_order:
                 said.append(f"dates {load.date_order}")
-    return {path: ", ".join(said) for path, said in sorted(parts.items())}
+    return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}
 
 
 def _warnings(
@@ -168,6 +172,9 @@ def _warnings(
         "No conversion lies inside a path, so there is nothing to optimize yet. If the logs lack "
         f"them, add your table of orders to the folder.{hint}": not outcomes["convert"],
         f"The logs have no sends.{hint}": context.first_send is None,
+        "Some emails have several tags, and the first was taken as the type. [types] in cfo.toml "
+        "can match any of them.": not context.config.types
+        and context.meanings["label"].str.contains(LABEL_SEPARATOR).any(),
         f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all files "
         "identify people in the same way (see identify_by).": left_out["no_signup"]
         > _WORTH_A_WORD * (used + left_out["no_signup"]),

@@ -63,7 +63,7 @@ create or replace temp macro date_words(text) as
         lower(text),
         '^(mon|tue|wed|thu|fri|sat|sun)[a-z]*', ''),
         '(\d)(st|nd|rd|th)\b', '\1'),
-        '(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?',
+        '(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|tember|ember|ober|ust|ch|il|e|y|t)?',
         ' \1 '),
         '[\s,./-]+', ' ', 'g'));
 

@@ -14,4 +14,4 @@ from events
 join meanings using (load_id, name, label)
 where events.problem is null
     and events.date between $since::date and $until::date
-    and ($keep_machines or not events.machine);
+    and ($keep_machines or not events.machine or meanings.event not in ('open', 'click'));

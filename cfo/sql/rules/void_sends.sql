@@ -26,7 +26,8 @@ never_received as (
         on send.path = failure.path
         and send.event in ('sent', 'delivered')
         and coalesce(
-            send.message_id = failure.message_id,
+            -- SendGrid leaves the id's prefix off some drops.
+            send.message_id = failure.message_id or suffix(send.message_id, '.' || failure.message_id),
             send.occurred_at between
                 failure.occurred_at - if(failure.event = 'bounce', interval 3 days, interval 1 hour)
                 and failure.occurred_at

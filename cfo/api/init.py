@@ -1,0 +1,35 @@
+"""cfo init."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from cfo.api.stored import Place
+from cfo.config import CONFIG_NAME, Config
+from cfo.errors import require
+from cfo.etl.discover import find_files
+from cfo.etl.reader import define_macros
+from cfo.etl.starter import starter_config
+from cfo.files.tables import atomically
+from cfo.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class InitResult:
+    file: Path
+    text: str
+
+
+def init(folder: Place) -> InitResult:
+    """Write a cfo.toml to start from into a folder of logs."""
+    logs, target = Path(folder), Path(folder, CONFIG_NAME)
+    require(logs.is_dir(), f"{logs} is not a folder. Name the folder that holds the logs.")
+    require(not target.exists(), f"{target} exists already. Edit it, or move it away first.")
+    files = [file for file in find_files([logs], Config()) if file.is_relative_to(logs.resolve())]
+    require(files, f"There are no log files in {logs}. Empty and hidden files are passed over.")
+    with tempfile.TemporaryDirectory() as scratch, Workspace(scratch).open(write=True) as store:
+        define_macros(store)
+        text = starter_config(store, logs.resolve(), files)
+    with atomically(target) as partial:
+        partial.write_text(text, encoding="utf-8")
+    return InitResult(target, text)

@@ -1,0 +1,28 @@
+-- Segment's calls, of which only tracked events count. messageId is the call's id, not the email's.
+with events as (
+    select row, json_transform(unnest(items(coalesce(record -> '$.batch', record))), '{
+        "type": "VARCHAR", "action": "VARCHAR", "event": "VARCHAR", "timestamp": "VARCHAR",
+        "userId": "VARCHAR", "user_id": "VARCHAR", "context": {"traits": {"email": "VARCHAR"}},
+        "properties": {
+            "email": "VARCHAR", "email_id": "VARCHAR", "campaign_name": "VARCHAR", "campaign_id": "VARCHAR"
+        }
+    }') as e
+    from json_records
+)
+
+select
+    row,
+    coalesce(e.context.traits.email, e.properties.email) as address,
+    coalesce(e.userId, e.user_id) as account,
+    e.timestamp as time,
+    case
+        when e.event is null then concat(coalesce(e.type, e.action), ' call')
+        when coalesce(address, account) is null then e.event || ' (anonymous)'
+        when e.event not ilike '%email%' and regexp_matches(e.event, '(?i)^(link )?(open|click|sent|deliver|receiv)')
+            then e.event || ' (not of an email)'
+        else e.event
+    end as name,
+    tags([e.properties.campaign_name, e.properties.campaign_id]) as label,
+    e.properties.email_id as message,
+    false as machine
+from events;
