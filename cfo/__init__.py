@@ -9,34 +9,48 @@ if TYPE_CHECKING:
     from cfo.algorithms.rng import normal as normal
     from cfo.algorithms.rng import uniform as uniform
     from cfo.api.calibrate import calibrate as calibrate
+    from cfo.api.campaign import decide as decide
+    from cfo.api.campaign import evaluate as evaluate
+    from cfo.api.campaign import explain as explain
     from cfo.api.demo import demo as demo
     from cfo.api.export import export as export
     from cfo.api.export import table as table
     from cfo.api.generate import generate as generate
     from cfo.api.ingest import ingest as ingest
     from cfo.api.init import init as init
+    from cfo.api.report import write_report as write_report
+    from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
     from cfo.calibration.calibrate import CalibrationResult as CalibrationResult
     from cfo.errors import CfoError as CfoError
     from cfo.etl.summary import IngestResult as IngestResult
+    from cfo.live.decide import DecideResult as DecideResult
+    from cfo.live.evaluate import Evaluation as Evaluation
+    from cfo.live.explain import Explanation as Explanation
     from cfo.mdp.states import CONVERTED as CONVERTED
     from cfo.mdp.states import QUIT as QUIT
     from cfo.mdp.table import read_world as read_world
+    from cfo.report import charts as charts
     from cfo.sim.race import SimulationResult as SimulationResult
 
 _NAMES = {
     "algorithms.base": "Learner",
     "algorithms.rng": "below normal uniform",
     "api.calibrate": "calibrate",
+    "api.campaign": "decide evaluate explain",
     "api.demo": "demo",
     "api.export": "export table",
     "api.generate": "generate",
     "api.ingest": "ingest",
     "api.init": "init",
-    "api.simulate": "simulate",
+    "api.report": "write_report",
+    "api.simulate": "gym_env simulate",
     "calibration.calibrate": "CalibrationResult",
     "errors": "CfoError",
     "etl.summary": "IngestResult",
+    "live.decide": "DecideResult",
+    "live.evaluate": "Evaluation",
+    "live.explain": "Explanation",
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",
     "sim.race": "SimulationResult",
@@ -44,11 +58,13 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 
 if not TYPE_CHECKING:  # A type checker goes by the imports above, and so catches a misspelt name.
-    __all__ = sorted(_HOMES)
+    __all__ = sorted([*_HOMES, "charts"])
 
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("cfo-funnel")
+        if name == "charts":
+            return importlib.import_module("cfo.report.charts")
         if name not in _HOMES:
             raise AttributeError(f"module 'cfo' has no attribute {name!r}")
         return getattr(importlib.import_module(f"cfo.{_HOMES[name]}"), name)

@@ -39,13 +39,14 @@ def _about(
 ) -> None:
     """Which email, if any, should each new sign-up get today so that the most of them buy?
 
-    Start with `cfo demo`. On your own logs: ingest, calibrate, simulate.
+    Start with `cfo demo`. On your own logs: ingest, calibrate, simulate, report.
+    Then each morning: ingest, decide.
     """
 
 
 @app.command()
 def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
-    """Run the main job on synthetic logs.
+    """Run the main job on synthetic logs, and write its report.
 
     Example: cfo demo
     """
@@ -133,6 +134,9 @@ def simulate(
     seeds: Annotated[int, Option(help="Runs of each learner.")] = 10,
     seed: Seed = 0,
     jobs: Annotated[int | None, Option(help="Runs at a time [every core].")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="tcp://HOST:PORT", help="Run on a Dask cluster.")
+    ] = None,
     arrivals: Annotated[int | None, Option(help="Sign-ups a day; learn once a day.")] = None,
     sees: Annotated[int | None, Option(help="Learners see this model's state: 7, 10, 11.")] = None,
     shift_at: Annotated[int | None, Option(help="The world shifts after this consumer.")] = None,
@@ -181,7 +185,9 @@ def simulate(
 def export(
     table: Annotated[
         str,
-        Argument(help="days, world, policy, beliefs, scores, rejects, runs, curves or snapshots."),
+        Argument(
+            help="days, world, policy, beliefs, scores, decisions, rejects, runs, curves, snapshots."
+        ),
     ],
     file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
     world: Annotated[Path | None, Option(help="policy: of this world [the workspace's].")] = None,
@@ -198,6 +204,59 @@ def export(
         table, file, world=world, min_support=min_support, algo=algo, workspace=workspace
     )
     show(result, json)
+
+
+@app.command()
+def decide(
+    date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day of sending.")],
+    out: Annotated[Path, Option(help="The send list: a .csv or .parquet file.")],
+    algo: Annotated[str, Option(help="pooled, pmfabl, mfabl, ts or optimal.")] = "pooled",
+    seed: Seed = 0,
+    force: Annotated[bool, Option("--force", help="Decide even if the log is days old.")] = False,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Write the day's send list.
+
+    Example: cfo decide --date 2025-03-10 --out sends.csv
+    """
+    show(cfo.decide(date, out, algo=algo, seed=seed, force=force, workspace=workspace), json)
+
+
+@app.command()
+def explain(
+    consumer: Annotated[str, Argument(help="A consumer's id; put -- before one like -12.")],
+    date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="[their latest]")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Show why a consumer got their action.
+
+    Example: cfo explain ana@example.com
+    """
+    show(cfo.explain(consumer, date, workspace=workspace), json)
+
+
+@app.command()
+def evaluate(workspace: WorkspaceOption = None, json: Json = False) -> None:
+    """Measure the campaign's lift over its control groups.
+
+    Example: cfo evaluate
+    """
+    show(cfo.evaluate(workspace=workspace), json)
+
+
+@app.command()
+def report(
+    out: Annotated[Path, Option(help="The HTML file.")] = Path("report.html"),
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Write a report that opens offline.
+
+    Example: cfo report --out report.html
+    """
+    show(cfo.write_report(out, workspace=workspace), json)
 
 
 def main() -> None:

@@ -26,6 +26,7 @@ EventName = Literal[
     "signup", "sent", "delivered", "open", "click", "convert", "unsubscribe", "bounce", "dropped"
 ]
 EVENTS: tuple[str, ...] = get_args(EventName)
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
 
@@ -118,6 +119,51 @@ class Source(Section):
         return self
 
 
+def _weekday(name: str) -> str:
+    found = [day for day in WEEKDAYS if len(name) >= 3 and day.startswith(name.lower())]
+    if not found:
+        raise ValueError(f'{quoted(name)} is not a weekday. Write them like ["sat", "sun"]')
+    return found[0]
+
+
+def _days(value: Any) -> list[int]:
+    days: list[int] = []
+    for item in _listed(value):
+        span = re.fullmatch(r"([1-9]\d{0,3})(?:(?:\.\.|-)(\d{1,5}))?", str(item).replace(" ", ""))
+        if not span or int(span[2] or span[1]) < int(span[1]):
+            raise ValueError(
+                f'{quoted(item)} is not a day of the path. Write them like [1, "5..9"]'
+            )
+        days += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return days
+
+
+class Live(Section):
+    """The daily campaign's control groups and constraints."""
+
+    holdout: Share = 0.05
+    random: Share = 0.05
+    max_per_week: Count | None = None
+    min_gap_days: Count | None = None
+    max_per_type: Count | dict[TypeName, Count] | None = None
+    quiet_weekdays: Annotated[
+        list[Annotated[str, AfterValidator(_weekday)]], BeforeValidator(_listed)
+    ] = []
+    days: dict[TypeName, Annotated[list[int], BeforeValidator(_days)]] = {}
+    suppress: Texts = []
+    suppress_file: str | None = None
+    warm_start: bool = True
+    half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Live":
+        if self.holdout + self.random > 1:
+            raise ValueError("holdout and random add up to more than 1. Lower one")
+        if any(name.lower().endswith((".csv", ".txt", ".tsv")) for name in self.suppress):
+            raise ValueError("suppress lists ids. Name a file of them with suppress_file")
+        return self
+
+
 class Config(Section):
     horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
     timezone: Zone = "UTC"
@@ -133,6 +179,7 @@ class Config(Section):
     keep_machine_events: bool = False
     scanner_seconds: Count | None = None
     max_rejects: Share = 0.02
+    live: Live = Field(default_factory=Live)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,9 @@
 """The one error that cfo raises for bad input, and helpers for its wording."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
+from typing import Any
 
 
 class CfoError(Exception):
@@ -31,6 +33,15 @@ def quoted(value: object, width: int = 60) -> str:
 def first_line(error: BaseException) -> str:
     """The gist of a library's error."""
     return (str(error).strip().splitlines() or [type(error).__name__])[0][:300]
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise CfoError(
+            f'This needs the extra "{extra}". Install it with: pip install "cfo-funnel[{extra}]"'
+        ) from None
 
 
 def require(condition: object, message: str) -> None:

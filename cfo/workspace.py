@@ -101,10 +101,12 @@ class Workspace:
         return self.database.exists()
 
     @contextmanager
-    def open(self, write: bool = False, memory: int = DEFAULT_MEMORY) -> Iterator[Store]:
+    def open(
+        self, write: bool = False, memory: int = DEFAULT_MEMORY, create: bool = True
+    ) -> Iterator[Store]:
         """Wait for any other command, then open. Writing creates the workspace if need be."""
         require(
-            write or self.exists(),
+            (write and create) or self.exists(),
             f"There is no workspace at {self.folder}. Run `cfo ingest LOGS` first, or name "
             "another with --workspace.",
         )

@@ -106,7 +106,8 @@ def test_files_with_no_kind_of_id_in_common_are_refused():
         ),
         (
             "mailgun",
-            "Mailgun", {"delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
+            "Mailgun",
+            {"delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
         ),
         ("postmark", "Postmark", {"delivered", "bounce", "open", "click", "unsubscribe"}),
     ],

@@ -19,20 +19,26 @@ _lock = threading.RLock()
 
 
 @cache
+def source_digest() -> str:
+    """Changes with any code that a simulation runs."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for folder in ("algorithms", "sim", "pooling", "mdp"):
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
 def cache_folder() -> str | None:
     """A folder named after every kernel's source, or None where none can be written.
 
     Numba notices an edit only in the file that defines a cached function, not in those it inlines.
     """
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for folder in ("algorithms", "sim", "mdp"):
-        for source in sorted((package / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
     try:
         caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         root = Path(os.environ.get("CFO_CACHE") or caches / "cfo")
-        place = root / digest.hexdigest()[:16]
+        place = root / source_digest()
         place.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=place).close()
     except (OSError, RuntimeError):

@@ -29,6 +29,9 @@ class Optimal(Learner):
 
     name = "optimal"
     q: np.ndarray | None = field(default=None, repr=False)
+    preferred: np.ndarray | None = field(
+        default=None, repr=False
+    )  # live: if none is allowed, no email
 
     def start(self, layout: Layout, rng: Rng) -> np.ndarray:
         assert self.q is not None
@@ -40,7 +43,10 @@ class Optimal(Learner):
 
     def chances(self, memory: np.ndarray, menu: Menu, rng: Rng) -> np.ndarray:
         assert self.q is not None
-        return win_shares(self.q[menu.states, :, None], menu.allowed)
+        allowed = (
+            menu.allowed if self.preferred is None else menu.allowed & self.preferred[menu.states]
+        )
+        return win_shares(self.q[menu.states, :, None], allowed)
 
     def beliefs(self, memory: np.ndarray, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
         assert self.q is not None

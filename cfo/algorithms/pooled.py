@@ -15,16 +15,17 @@ from cfo.algorithms.fading import Fading
 from cfo.algorithms.own_counts import OwnCounts
 from cfo.algorithms.rng import Rng, below, spawn
 from cfo.mdp.funnel import OUTCOMES
+from cfo.mdp.states import QUIT
 from cfo.mdp.world import Layout
 from cfo.pooling.posterior import Doubt, Posterior
 
-EXPLORATION = Doubt(shared=0.7, own=0.5)
-PLANS = 8  # worlds drawn and solved at a time
+EXPLORATION = Doubt(shared=0.55, own=0.7)
+PLANS = 4  # worlds drawn and solved at a time
 LEAST_GAP, GROWTH = 40, 0.05  # new plans when the evidence has grown by this many, and this share
 SLOW_GROWTH = 0.2  # the same for refitting opens, clicks and unsubscribes
 _LIVE_PLANS, _EXPLAINING_DRAWS, _EXPORTED_DRAWS = 64, 400, 40
 _UNTIL_SETTLED = 60
-STICKY = False
+PLAN, STATE = 0, 1
 
 
 class Memory(NamedTuple):
@@ -32,7 +33,7 @@ class Memory(NamedTuple):
     plans: np.ndarray  # [state, plan]: the action
     successors: np.ndarray  # [state, action, outcome]
     moved_like: np.ndarray  # [action, other]: steps that ended where the other's would have
-    current: np.ndarray
+    following: np.ndarray  # the plan in use, and the state that its consumer has reached
 
 
 def next_plan(consumers: int, evidence: float, growth: float = GROWTH) -> int:
@@ -56,18 +57,21 @@ class Pooled(Fading):
             np.zeros((states, PLANS), np.int16),
         )
         return Memory(
-            counts, plans, layout.space.successors, np.zeros((width, width)), np.array([0, STICKY])
+            counts, plans, layout.space.successors, np.zeros((width, width)), np.array([0, QUIT])
         )
 
     @staticmethod
     def choose(memory: Memory, state: int, n_actions: int, rng: Rng) -> int:
-        if state == 0 or not memory.current[1]:
-            memory.current[0] = below(rng, memory.plans.shape[1])
-        return memory.plans[state, memory.current[0]]
+        # A consumer keeps to one plan, unless others are decided for between their steps.
+        if state != memory.following[STATE]:
+            memory.following[PLAN] = below(rng, memory.plans.shape[1])
+        memory.following[STATE] = QUIT
+        return memory.plans[state, memory.following[PLAN]]
 
     @staticmethod
     def update(memory: Memory, state: int, action: int, outcome: int, after: int, rng: Rng) -> None:
         memory.counts[state, action, outcome] += 1.0
+        memory.following[STATE] = after
         for other in range(len(memory.moved_like)):
             memory.moved_like[action, other] += memory.successors[state, other, outcome] == after
 

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 
-from cfo.api.stored import Place, logs_stamp
 from cfo.calibration.calibrate import RECIPES, Calibrated, CalibrationResult, calibrate_counts
 from cfo.errors import quoted, require, suggest
 from cfo.etl.logs import Logs
@@ -10,6 +9,7 @@ from cfo.files.tables import atomically
 from cfo.mdp.funnel import MODELS
 from cfo.mdp.table import world_table
 from cfo.progress import log
+from cfo.stored import Place, logs_stamp
 from cfo.workspace import Store, Workspace
 
 

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo.api.stored import Place, stored_world
 from cfo.errors import CfoError, quoted, require, suggest
 from cfo.etl.logs import Logs
 from cfo.files.tables import check_table_name, write_table
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
+from cfo.stored import Place, stored_world
 from cfo.workspace import Store, Workspace
 
 # Tables that are stored as they are, with the command that makes each.
 _STORED = {
     "rejects": "cfo ingest LOGS",
+    "decisions": "cfo decide",
     "runs": "cfo simulate",
     "curves": "cfo simulate",
     "snapshots": "cfo simulate --snapshot-at N",
@@ -106,6 +107,10 @@ def _policy(store: Store, min_support: int | None) -> pl.DataFrame:
 
 
 def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
+    if store.note("live_beliefs"):  # decide ran more recently than simulate
+        from cfo.api.campaign import live_beliefs
+
+        return live_beliefs(store, algo)
     frame = _stored(store, "beliefs", "cfo simulate --algo pmfabl")
     learners = frame["learner"].unique(maintain_order=True).to_list()
     algo = algo or ("pmfabl" if "pmfabl" in learners else learners[0])

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cfo.api.stored import Place
 from cfo.mdp.table import WorldSource, read_world
 from cfo.sim.demo_world import demo_world
 from cfo.sim.generate import EVENTS_FILE, write_logs
+from cfo.stored import Place
 
 
 @dataclass(frozen=True)

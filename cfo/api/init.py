@@ -4,13 +4,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from cfo.api.stored import Place
 from cfo.config import CONFIG_NAME, Config
 from cfo.errors import require
 from cfo.etl.discover import find_files
 from cfo.etl.reader import define_macros
 from cfo.etl.starter import starter_config
 from cfo.files.tables import atomically
+from cfo.stored import Place
 from cfo.workspace import Workspace
 
 

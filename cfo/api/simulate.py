@@ -2,24 +2,29 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from cfo.algorithms.base import Learner
-from cfo.api.stored import Place, keep_beliefs, stored_world, world_stamp
-from cfo.errors import CfoError, require
+from cfo.errors import CfoError, import_extra, require
 from cfo.files.plain import plain
 from cfo.mdp.table import WorldSource, read_world
 from cfo.mdp.world import World
 from cfo.progress import log
+from cfo.sim.cluster import run_on_cluster
 from cfo.sim.demo_world import demo_world
 from cfo.sim.entries import build_entries
 from cfo.sim.experiment import Experiment
 from cfo.sim.race import SimulationResult, run_race
 from cfo.sim.workers import run_in_threads, usable_cores
+from cfo.stored import Place, keep_beliefs, stored_world, world_stamp
 from cfo.workspace import Store, Workspace
+
+if TYPE_CHECKING:
+    from cfo.sim.environment import FunnelEnv
 
 CALIBRATED, BUILT_IN = "the calibrated world", "the built-in demo world"
 
@@ -32,6 +37,7 @@ def simulate(
     seeds: int = 10,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: Any = None,
     arrivals: int | None = None,
     shift_at: int | None = None,
     shift_until: int | None = None,
@@ -45,6 +51,7 @@ def simulate(
     """Race learners on a world, and keep the results in the workspace.
 
     `settings` are those of the learners, such as `epsilon=0.05`, `priors=FILE` or `sees=10`.
+    `scheduler` is a Dask scheduler's address or a `distributed.Client`.
     """
     algos = [algo] if isinstance(algo, str | Learner) else algo
     given = {name: value for name, value in settings.items() if value is not None}
@@ -64,16 +71,25 @@ def simulate(
         tuple(snapshot_at),
         snapshot_state or {},
     )
-    threads = jobs or usable_cores()
-    result = run_race(
-        experiment, entries, name, lambda runs, bar: run_in_threads(runs, threads, bar)
-    )
+    if scheduler is None:
+        runner = partial(run_in_threads, jobs or usable_cores())
+    else:
+        runner = partial(run_on_cluster, scheduler)
+    result = run_race(experiment, entries, name, runner)
     try:
         with place.open(write=True) as store:
             _keep(store, result, stamp)
     except CfoError as error:  # Minutes of work are worth showing even so.
         log.warning(f"The results were not kept. {error}")
     return result
+
+
+def gym_env(world: WorldSource | None = None, *, workspace: Place | None = None) -> "FunnelEnv":
+    """A world as a Gymnasium environment; by default the one that `simulate` would use."""
+    import_extra("gymnasium", "gym")
+    from cfo.sim.environment import FunnelEnv
+
+    return FunnelEnv(_choose_world(Workspace(workspace), world)[0])
 
 
 def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, str, str | None]:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from cfo.display import calibration, logs, simulation
+from cfo.display import calibration, campaign, logs, simulation
 from cfo.display.terminal import say
 from cfo.files.plain import plain
 
@@ -13,7 +13,8 @@ def _demo(result: Any) -> None:
         "cfo generate": result.generated,
         "cfo ingest": result.ingested,
         "cfo calibrate --model 12": result.calibrated,
-        "cfo simulate": result.simulated,
+        "cfo simulate --algo all": result.simulated,
+        "cfo report": result.reported,
     }
     for command, step in steps.items():
         say(f"$ {command}", style="bold")
@@ -21,7 +22,14 @@ def _demo(result: Any) -> None:
         say()
 
 
+def _reported(result: Any) -> None:
+    for heading, text in result.answer.items():
+        say(f"{heading}: {text}")
+    say(f"Wrote the report, with {result.charts} charts, to {result.file}")
+
+
 _PRINTERS = {
+    "ReportResult": _reported,
     "DemoResult": _demo,
     "GenerateResult": logs.generated,
     "InitResult": logs.initialised,
@@ -29,6 +37,9 @@ _PRINTERS = {
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,
+    "DecideResult": campaign.decided,
+    "Explanation": campaign.explained,
+    "Evaluation": campaign.evaluated,
 }
 
 

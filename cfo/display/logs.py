@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cfo.display.terminal import say, table
+from cfo.display.terminal import counts, say, table
 from cfo.errors import listing, quoted
 from cfo.files.plain import percent
 
@@ -33,10 +33,6 @@ def exported(result: "ExportResult") -> None:
     say(f"Wrote {result.rows:,} rows of {result.table} to {result.file}")
 
 
-def _counts(counts: dict[str, int]) -> str:
-    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
-
-
 def ingested(result: "IngestResult") -> None:
     from cfo.etl.summary import REASONS
 
@@ -57,8 +53,8 @@ def ingested(result: "IngestResult") -> None:
         f"Days: {result.days:,} of {result.consumers:,} consumers (horizon {funnel.horizon}{until})"
     )
     lines = [
-        ("actions", _counts(result.actions)),
-        ("outcomes", _counts(result.outcomes)),
+        ("actions", counts(result.actions)),
+        ("outcomes", counts(result.outcomes)),
         ("clicks tracked", ", ".join(funnel.tracked) or "on no type"),
     ]
     if result.late_response_share is not None:

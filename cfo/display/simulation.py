@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from cfo.display.terminal import number, say, table
-from cfo.files.plain import percent
+from cfo.display.terminal import say, table
+from cfo.files.plain import number, percent
 
 if TYPE_CHECKING:
     import polars as pl

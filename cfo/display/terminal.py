@@ -43,9 +43,8 @@ def table(
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def number(value: float | None, digits: int = 3, spread: float | None = None) -> str:
-    text = "-" if value is None else f"{value:.{digits}f}"
-    return text if spread is None else f"{text} ± {spread:.{digits}f}"
+def counts(by_name: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in by_name.items())
 
 
 class _Notices(logging.Handler):

@@ -29,6 +29,7 @@ class Context:
     has_signups: bool
     first_send: datetime.date | None
     last_date: datetime.date | None
+    signups_until: datetime.date | None = None  # these are known even if they are after `now`
 
     @property
     def numbered(self) -> list[str]:
@@ -37,7 +38,8 @@ class Context:
 
     def as_of(self, instant: datetime.datetime, date: datetime.date) -> "Context":
         """What was known just before the instant at which `date` began."""
-        return replace(self, now=instant - datetime.timedelta(microseconds=1), last_date=date)
+        before = min(instant - datetime.timedelta(microseconds=1), self.now)
+        return replace(self, now=before, last_date=date, signups_until=date)
 
     def parameters(self) -> dict[str, Any]:
         return {
@@ -49,6 +51,8 @@ class Context:
             "has_signups": self.has_signups,
             "first_send": self.first_send,
             "last_date": self.last_date,
+            "signups_until": self.signups_until,
+            "has_receipts": self.meanings["event"].is_in(["delivered", "bounce", "dropped"]).any(),
             "other": self.numbered.index(OTHER),
             "largest_history": 16 ** len(self.numbered),
         }

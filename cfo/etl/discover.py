@@ -73,11 +73,8 @@ def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
     for path in paths:
         inside = _walk(path) if path.is_dir() else [path]
         found.update(file.parent.resolve() / file.name for file in inside)
-    return sorted(
-        file
-        for file in found
-        if file.stat().st_size and file.name != CONFIG_NAME and not matches(config.ignore, file)
-    )
+    not_logs = [*config.ignore, CONFIG_NAME, Path(config.live.suppress_file or CONFIG_NAME).name]
+    return sorted(file for file in found if file.stat().st_size and not matches(not_logs, file))
 
 
 def check_paths(paths: Sequence[Path]) -> None:

@@ -87,16 +87,14 @@ def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -
     folder = folder_of(store, load.id)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    store.db.register("earlier_events", events(store, earlier))
-    sql.run(store.db, "read/new_events", load_id=load.id)
+    if earlier:
+        store.db.register("earlier_events", events(store, earlier))
+    sql.run(store.db, "read/later_version" if earlier else "read/first_version", load_id=load.id)
     if size < SHARDED_FROM_BYTES:
-        target = str(folder / "events.parquet")
-        sql.run(store.db, "read/store_whole", first_version=not earlier, target=target)
+        sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
     else:
-        target = str(folder)
-        sql.run(
-            store.db, "read/store_sharded", first_version=not earlier, target=target, shards=SHARDS
-        )
+        sql.run(store.db, "read/store_sharded", target=str(folder), shards=SHARDS)
+    store.drop("this_version")
     for file in folder.rglob("*.parquet"):
         with file.open("rb+") as written:
             os.fsync(written.fileno())  # on disk before the database says that it is there

@@ -13,7 +13,7 @@ from cfo.progress import progress
 from cfo.workspace import Store
 
 STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans")
-BYTES_PER_EVENT = 1500  # sets the size of a part: about 3 million events in 4 GiB
+BYTES_PER_EVENT = 2500  # sets the size of a part: under 2 million events in 4 GiB
 _NEVER_SENT = 99  # the number of a type that a response names and no send has
 
 

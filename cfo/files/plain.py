@@ -28,3 +28,8 @@ def percent(share: float | None) -> str:
         return "-"
     size = abs(share)
     return f"{share:.{1 if size >= 0.1 or not size else 2 if size >= 0.001 else 4}%}"
+
+
+def number(value: float | None, digits: int = 3, spread: float | None = None) -> str:
+    text = "-" if value is None else f"{value:.{digits}f}"
+    return text if spread is None else f"{text} ± {spread:.{digits}f}"

@@ -20,19 +20,23 @@ def logged_chances(world: World) -> np.ndarray:
     return counts / counts.sum(axis=1, keepdims=True)
 
 
-def best_policy(world: World, min_support: int = 0) -> Solution:
-    """The best policy among actions logged on `min_support` days or more in their state.
+def supported(world: World, min_support: int) -> np.ndarray:
+    """[state, action]: the actions logged on `min_support` days or more in their state.
 
     A state with no such action gets the one that the log took most often.
     """
     require(min_support >= 0, "--min-support must be 0 or more.")
     if not min_support:
-        return solve(world)
+        return world.layout.legal
     require(world.support is not None, "--min-support needs a world with a support column.")
     allowed = np.asarray(world.support) >= min_support
     thin = np.flatnonzero(~allowed.any(axis=1))
     allowed[thin, logged_chances(world)[thin].argmax(axis=1)] = True
-    return solve(world, allowed)
+    return allowed
+
+
+def best_policy(world: World, min_support: int = 0) -> Solution:
+    return solve(world, supported(world, min_support))
 
 
 def policy_table(world: World, min_support: int = 0) -> pl.DataFrame:

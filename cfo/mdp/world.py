@@ -60,10 +60,22 @@ class Layout:
     def edge_pair(self) -> np.ndarray:
         return np.repeat(np.arange(self.action_ids.size), np.diff(self.edge_start))
 
+    def descriptions(self, states: np.ndarray) -> pl.Series:
+        """Each state by its columns that are not zero."""
+        parts = [
+            pl.when(pl.col(name) != 0 if self.space else True).then(
+                f"{name}=" + pl.col(name).cast(pl.String)
+            )
+            for name in self.states.columns
+        ]
+        return (
+            self.states[states]
+            .select(pl.concat_str(parts, separator=", ", ignore_nulls=True))
+            .to_series()
+        )
+
     def describe(self, state: int) -> str:
-        """A state by the columns that are not zero."""
-        row = self.states.row(state, named=True)
-        return ", ".join(f"{name}={value}" for name, value in row.items() if value != 0)
+        return str(self.descriptions(np.array([state])).item())
 
     def names(self, states: np.ndarray, actions: np.ndarray) -> pl.Series:
         return pl.Series("action", self.action_names).gather(self.action_ids[states, actions])

@@ -53,7 +53,9 @@ class _Belief:
         noise = generator.standard_normal((draws, len(root)))
         return self.regression.design.many_logits(doubt * noise @ root)
 
-    def chances(self, today: slice, shift: np.ndarray, doubt: float, noise: np.ndarray) -> np.ndarray:
+    def chances(
+        self, today: slice, shift: np.ndarray, doubt: float, noise: np.ndarray
+    ) -> np.ndarray:
         """[draw, action, state of the day]."""
         spread = doubt * self.spread[:, today]
         against = spread * spread * self.skew[:, today] - self.logit[:, today]
@@ -71,7 +73,9 @@ class Posterior:
         funnel, self.space, self.generator = space.funnel, space, generator
         width = len(funnel.actions)
         design = Design(funnel, space.histories, funnel.horizon, width)
-        cells = ((space.history * funnel.horizon + space.day - 1) * width)[:, None] + np.arange(width)
+        cells = ((space.history * funnel.horizon + space.day - 1) * width)[:, None] + np.arange(
+            width
+        )
         self.beliefs = {
             question.name: _Belief(question, design, cells)
             for question in QUESTIONS
@@ -106,7 +110,9 @@ class Posterior:
         """
         space, width = self.space, len(self.acts_as)
         shifts = {
-            name: belief.shifts(draws if varied or name == "convert" else 1, doubt.shared, self.generator)
+            name: belief.shifts(
+                draws if varied or name == "convert" else 1, doubt.shared, self.generator
+            )
             for name, belief in self.beliefs.items()
         }
         q = np.empty((draws, width, space.size), np.float32)
@@ -115,7 +121,9 @@ class Posterior:
             chance = {}
             for name, belief in self.beliefs.items():
                 shift = shifts[name][:, day * width : (day + 1) * width, : today.stop - today.start]
-                chance[name] = belief.chances(today, shift, doubt.own, self._some_noise(shift.shape))
+                chance[name] = belief.chances(
+                    today, shift, doubt.own, self._some_noise(shift.shape)
+                )
                 chance[name][:, ~self._possible(name)] = 0
             after = self._successors[:, self.acts_as, today]
             later = values.take(after[IGNORE], axis=1)

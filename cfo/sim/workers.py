@@ -18,7 +18,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_in_threads(jobs: Sequence[Job], threads: int, advance: Advance) -> list[Outcome]:
+def run_in_threads(threads: int, jobs: Sequence[Job], advance: Advance) -> list[Outcome]:
     stopped = threading.Event()
 
     def report(consumers: float) -> None:

@@ -12,3 +12,6 @@ create or replace temp macro spelled(id) as
 
 create or replace temp macro folded(id) as
     case when contains(id, '@') then lower(id) else id end;
+
+-- A number from 0 up to 1 that depends on the text alone.
+create or replace temp macro unit(text) as ('0x' || md5(text)[:13])::bigint / 2 ** 52;

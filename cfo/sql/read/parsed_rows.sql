@@ -6,23 +6,25 @@ set variable source_zone = $source_zone;
 set variable date_order = $date_order::varchar;
 
 create or replace temp view parsed_rows as
-with tidy as (
+with trimmed_rows as (
     select
         row, name, label, machine,
-        spelled(trimmed(consumer)) as spelling,
-        trimmed(time) as time,
+        trimmed(consumer) as id,
+        if(is_plain_iso(time), null, trimmed(replace(time, chr(8239), ' '))) as odd,
+        time as untrimmed,
         trimmed(message) as message_id
     from source_rows
-    where coalesce(trimmed(consumer), trimmed(time), trimmed(label), trimmed(message)) is not null
+    where consumer is not null or coalesce(trimmed(time), trimmed(label), trimmed(message)) is not null
 ),
 
 -- Each step hands on only the times that it could not read, so plain ones cost little.
-plain as (
-    select *, if(is_plain_iso(time), null, replace(time, chr(8239), ' ')) as odd from tidy
-),
-
 zoned as (
-    select *, if(odd is null, if(strlen(time) = 19, '', 'Z'), zone_of(odd)) as zone from plain
+    select
+        *,
+        spelled(id) as spelling,
+        coalesce(odd, if(strlen(untrimmed) >= 19, untrimmed, null)) as time,
+        if(odd is null, if(strlen(untrimmed) = 19, '', 'Z'), zone_of(odd)) as zone
+    from trimmed_rows
 ),
 
 unzoned as (
@@ -46,13 +48,18 @@ taken_apart as (
     select
         *,
         if(read is null, date_words(regexp_replace(body, clock_pattern(), ' ')), null) as words,
-        if(read is null, regexp_extract(body, clock_pattern(), ['hour', 'minute', 'second', 'half']), null)
-            as clock
+        if(read is null, regexp_extract(body, clock_pattern()), null) as clock
     from whole
 ),
 
 clocked as (
-    select *, coalesce(read, from_date_words(words, getvariable('date_order')) + time_of_day(clock)) as wall
+    select
+        *,
+        case
+            when read is not null then read
+            else from_date_words(words, getvariable('date_order'))
+                + time_of_day(regexp_extract(clock, clock_pattern(), ['hour', 'minute', 'second', 'half']))
+        end as wall
     from taken_apart
 ),
 
@@ -66,13 +73,14 @@ placed as (
             when zone <> '' then wall - to_minutes(offset_minutes(zone))
             when getvariable('source_zone') = 'UTC' then wall
             else timezone('UTC', timezone(getvariable('source_zone'), wall))
-        end as occurred_at
+        end as occurred_at,
+        folded(spelling) as consumer_id
     from clocked
 )
 
 select
     row, time,
-    folded(spelling) as consumer_id,
+    consumer_id,
     nullif(spelling, consumer_id) as spelling,
     occurred_at,
     case

@@ -1,2 +1,2 @@
 -- A small load is one Parquet file.
-copy (from new_events($first_version)) to $target (format parquet);
+copy (from new_events) to $target (format parquet);

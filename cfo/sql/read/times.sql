@@ -2,10 +2,10 @@
 -- it would drop an offset or a PM, and read 01-03-25 as the year 1.
 
 create or replace temp macro is_plain_iso(text) as
-    case strlen(text)
-        when 19 then text like '____-__-_____:__:__'
-        when 20 then text like '____-__-_____:__:__Z'
-        when 24 then text like '____-__-_____:__:__.___Z'
+    case
+        when strlen(text) = 20 then text like '____-__-_____:__:__Z'
+        when strlen(text) = 19 then text like '____-__-_____:__:__'
+        when strlen(text) = 24 then text like '____-__-_____:__:__.___Z'
         else false
     end;
 

@@ -7,9 +7,12 @@ select
     events.date,
     meanings.event,
     meanings.type,
-    events.message_id,
+    -- Compared only within a consumer, so 64 bits are plenty, and far quicker than text.
+    if(events.message_id is null, null, hash(events.message_id)) as message,
+    if($has_receipts, events.message_id, null) as message_id,
     events.spelling,
-    events.occurred_at > $now::timestamp as is_future
+    events.occurred_at > $now::timestamp
+        and (meanings.event = 'signup' and events.date <= $signups_until::date) is not true as is_future
 from events
 join meanings using (load_id, name, label)
 where events.problem is null

@@ -7,6 +7,7 @@ with joined as (
         mapped.occurred_at,
         mapped.event,
         mapped.type,
+        mapped.message,
         mapped.message_id,
         (mapped.date - paths.start_date + 1)::integer as day,
         case
@@ -21,6 +22,9 @@ with joined as (
     join paths using (consumer_id)
 )
 
-select path, occurred_at, event, type, message_id, day, outside, count(*)::integer as copies
+select
+    path, occurred_at, event, type, message, day, outside,
+    if($has_receipts, any_value(message_id), null) as message_id,
+    count(*)::integer as copies
 from joined
-group by path, occurred_at, event, type, message_id, day, outside;
+group by path, occurred_at, event, type, message, day, outside;

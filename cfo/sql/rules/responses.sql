@@ -11,7 +11,7 @@ ranked as (
     select
         answers.id,
         min(
-            (if(sends.message_id = answers.message_id, 0, 2) + (sends.occurred_at > answers.occurred_at)::integer)::hugeint
+            (if(sends.message = answers.message, 0, 2) + (sends.occurred_at > answers.occurred_at)::integer)::hugeint
                 * (1::hugeint << 100)
             + abs(epoch_us(answers.occurred_at) - epoch_us(sends.occurred_at))::hugeint * (1::hugeint << 32)
             + (sends.type::integer * 65536 + if(sends.outside = 0, sends.day, 0))
@@ -20,7 +20,7 @@ ranked as (
     join sends
         on sends.path = answers.path
         and (
-            sends.message_id = answers.message_id
+            sends.message = answers.message
             or (
                 sends.occurred_at <= answers.occurred_at
                 and sends.type = coalesce(answers.type, sends.type)

@@ -2,7 +2,7 @@
 -- Reads: placed. Without message ids, a receipt follows its send within three days.
 create or replace temp table void_sends as
 with known as not materialized (
-    select rowid as id, * from placed where outside <> 1
+    select rowid as id, * from placed where $has_receipts and outside <> 1
 ),
 
 second_records as (

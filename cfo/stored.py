@@ -47,5 +47,6 @@ def world_stamp(store: Store) -> str | None:
 def keep_beliefs(store: Store, beliefs: dict[str, pl.DataFrame]) -> None:
     """Replace the stored beliefs, unless there are no new ones."""
     if beliefs:
+        store.set_note("live_beliefs", None)
         labelled = [frame.with_columns(learner=pl.lit(name)) for name, frame in beliefs.items()]
         store.write("beliefs", pl.concat(labelled, how="diagonal"))

@@ -1,0 +1,77 @@
+"""cfo decide, cfo explain and cfo evaluate."""
+
+import datetime
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from cfo.errors import require
+from cfo.etl.logs import Logs
+from cfo.files.tables import check_table_name, write_table
+from cfo.live.campaign import Campaign, parse_date
+from cfo.live.decide import DecideResult, decide_for
+from cfo.live.evaluate import Evaluation, evaluate_campaign
+from cfo.live.explain import Explanation, explain_consumer
+from cfo.live.policy import check_algo
+from cfo.progress import log
+from cfo.stored import STALE_WORLD, Place, world_is_stale
+from cfo.workspace import Store, Workspace
+
+
+def decide(
+    date: str | datetime.date,
+    out: Place | None = None,
+    *,
+    algo: str = "pooled",
+    seed: int = 0,
+    force: bool = False,
+    workspace: Place | None = None,
+) -> DecideResult:
+    """Draw and store an action for everyone whose path is open on the date; write them to `out`."""
+    day = parse_date(date)
+    check_algo(algo)
+    require(seed >= 0, "--seed must be 0 or more.")
+    if out is not None:
+        check_table_name(Path(out))
+    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+        result = decide_for(Campaign(store), day, algo, seed, force)
+        if algo != "optimal":
+            store.set_note("live_beliefs", {"date": day, "algo": algo})
+        elif store.note("calibration") and world_is_stale(store):
+            log.warning(STALE_WORLD)
+    if out is None:
+        return result
+    # Stored first: a list that cfo could not reproduce must never reach the mailer.
+    write_table(result.sends, Path(out))
+    return replace(result, file=Path(out))
+
+
+def explain(
+    consumer: str, date: str | datetime.date | None = None, *, workspace: Place | None = None
+) -> Explanation:
+    """One consumer's history, options and decision; by default for their latest date."""
+    day = None if date is None else parse_date(date)
+    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+        return explain_consumer(Campaign(store), str(consumer), day)
+
+
+def evaluate(*, workspace: Place | None = None) -> Evaluation:
+    """Conversion per group, and the learner's lift over the holdout and over random sending."""
+    with Workspace(workspace).open() as store:
+        return evaluate_campaign(Logs(store))
+
+
+def live_beliefs(store: Store, algo: str | None) -> pl.DataFrame:
+    """The beliefs behind the latest decisions, derived from the log like those."""
+    note, campaign = store.note("live_beliefs"), Campaign(store)
+    date, algo = parse_date(note["date"]), algo or note["algo"]
+    check_algo(algo)
+    require(algo != "optimal", "optimal has no beliefs. Use `cfo export policy`.")
+    campaign.open_on(date, algo, 0)
+    with threadpool_limits(1):
+        policy = campaign.policy(date, algo, 0)
+        counts = policy.learner.counts(policy.memory, policy.rng)
+    assert counts is not None
+    return policy.layout.pairs(alpha=counts[0], beta=counts[1])

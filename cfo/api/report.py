@@ -1,0 +1,31 @@
+"""cfo report."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cfo.errors import require
+from cfo.files.tables import atomically
+from cfo.report.answer import sentences
+from cfo.report.findings import findings
+from cfo.report.page import render
+from cfo.stored import Place
+
+
+@dataclass(frozen=True)
+class ReportResult:
+    file: Path
+    charts: int
+    answer: dict[str, str]
+
+
+def write_report(out: Place = "report.html", *, workspace: Place | None = None) -> ReportResult:
+    """Write one HTML file that covers whatever the workspace holds."""
+    path = Path(out)
+    require(
+        path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
+    )
+    found = findings(workspace)
+    page, charts = render(found)
+    with atomically(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+    return ReportResult(path, charts, dict(sentences(found)))

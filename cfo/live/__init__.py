@@ -1,0 +1,1 @@
+"""The daily campaign: decisions, their explanation, and the lift that they give."""

@@ -1,0 +1,136 @@
+"""Which emails a consumer may get today, under `[live]` in cfo.toml."""
+
+import datetime
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from cfo.config import WEEKDAYS, Live
+from cfo.errors import require, suggest
+from cfo.etl.columns import candidates
+from cfo.files.tables import about, read_table
+from cfo.files.text import plain_text
+from cfo.mdp.funnel import OTHER, Funnel
+
+# Why an action is barred, most decisive first. The position is its code; 0 is allowed.
+BARS = (
+    "",
+    "has converted or unsubscribed",
+    "hard-bounced",
+    "on the suppression list",
+    "in the holdout group",
+    "not an email that can be sent",
+    "a quiet weekday",
+    "not a day of the path for this type",
+    "too soon after the last email",
+    "the weekly cap is reached",
+    "the cap for this type is reached",
+)
+
+
+def check_types(live: Live, funnel: Funnel) -> None:
+    sendable = [name for name in funnel.types if name != OTHER]
+    require(
+        sendable,
+        "There is no email type to choose from. Name them under [types] in cfo.toml, then ingest.",
+    )
+    caps = live.max_per_type if isinstance(live.max_per_type, dict) else {}
+    for name in (*caps, *live.days):
+        require(
+            name in sendable,
+            f"[live] in cfo.toml names '{name}', which is not an email type. {suggest(name, sendable)}",
+        )
+
+
+def has_caps(live: Live) -> bool:
+    return any(cap is not None for cap in (live.max_per_week, live.min_gap_days, live.max_per_type))
+
+
+def usable_on(days: np.ndarray, live: Live, funnel: Funnel) -> np.ndarray:
+    """[row, action]: what the day of the path alone allows."""
+    columns = [
+        np.isin(days, live.days[name]) if name in live.days else np.full(len(days), name != OTHER)
+        for name in funnel.actions
+    ]
+    return np.stack(columns, axis=1)
+
+
+def barred(
+    people: pl.DataFrame, emails: pl.DataFrame, live: Live, funnel: Funnel, date: datetime.date
+) -> np.ndarray:
+    """[consumer, action]: a position in `BARS`. `emails` is sql/live/emails_before.sql."""
+    ago, sends = pl.col("days_ago"), pl.col("sends")
+    totals = (
+        emails.join(people.select("consumer_id", "day"), "consumer_id")
+        .group_by("consumer_id")
+        .agg(
+            *(
+                sends.filter(pl.col("action") == name, ago < pl.col("day"))
+                .sum()
+                .alias(f"of_{name}")
+                for name in funnel.types
+            ),
+            gap=ago.min(),
+            this_week=sends.filter(ago < 7).sum(),
+        )
+    )
+    people = people.join(totals, "consumer_id", "left", maintain_order="left")
+    on_its_day = usable_on(people["day"].to_numpy(), live, funnel)
+    codes = np.zeros(on_its_day.shape, np.int8)
+
+    def reached(count: str, cap: int | None) -> pl.Expr:
+        return pl.lit(False) if cap is None else pl.col(count).fill_null(0) >= cap
+
+    for action, name in enumerate(funnel.types, 1):
+        cap = (
+            live.max_per_type.get(name)
+            if isinstance(live.max_per_type, dict)
+            else live.max_per_type
+        )
+        conditions = [
+            pl.col("has_left"),
+            pl.col("has_bounced"),
+            pl.col("is_suppressed"),
+            pl.col("group") == "holdout",
+            pl.lit(name == OTHER),
+            pl.lit(WEEKDAYS[date.weekday()] in live.quiet_weekdays),
+            pl.lit(pl.Series(~on_its_day[:, action])),
+            pl.col("gap") < (live.min_gap_days or 0),
+            reached("this_week", live.max_per_week),
+            reached(f"of_{name}", cap),
+        ]
+        first = pl.coalesce(
+            *(pl.when(applies).then(code) for code, applies in enumerate(conditions, 1)), 0
+        )
+        codes[:, action] = people.select(first).to_series().to_numpy()
+    return codes
+
+
+def suppressed_ids(live: Live, folder: Path) -> pl.DataFrame:
+    """A column `id`, from the list in cfo.toml and from the file that it names."""
+    ids = pl.Series("id", live.suppress, pl.String)
+    if live.suppress_file:
+        path = folder / live.suppress_file
+        with about(path):
+            require(
+                path.is_file(), "cfo.toml names this suppression list, and there is no such file."
+            )
+            ids = pl.concat([ids, _listed_ids(path).alias("id")])
+    return ids.to_frame()
+
+
+def _listed_ids(path: Path) -> pl.Series:
+    """One id a line, or a table whose header says which columns hold ids."""
+    with tempfile.TemporaryDirectory() as scratch:
+        text = plain_text(path, Path(scratch)).path.read_text(encoding="utf-8")
+    if not re.search(r"[^\s,;|][,;|\t][ \"]*[^\s,;|\"]", text):
+        return pl.Series(text.split("\n")).str.strip_chars(' ",;|\t')
+    table = read_table(path)
+    columns = candidates(dict.fromkeys(table.columns, ""), "consumer") or ["id"] * (
+        "id" in table.columns
+    )
+    require(columns, "no column could be recognised as the consumer. Name it consumer_id.")
+    return pl.concat([table[name].alias("id") for name in columns])

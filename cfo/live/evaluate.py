@@ -1,0 +1,123 @@
+"""What the campaign has gained over its control groups."""
+
+import datetime
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from cfo import sql
+from cfo.errors import require
+from cfo.etl.logs import Logs
+from cfo.etl.meanings import SENDS
+from cfo.etl.rules import each_part
+from cfo.live.decide import GROUPS
+from cfo.live.intervals import Estimate, difference, rate, relative
+from cfo.workspace import Store
+
+TOO_EARLY = "too early to tell"
+LEAST_CONVERSIONS = 10  # in the two groups together, for any verdict
+
+
+@dataclass(frozen=True)
+class Group:
+    group: str
+    consumers: int  # whose horizon has passed
+    converted: int
+    unsubscribed: int
+    conversion: Estimate | None
+    unsubscribe: Estimate | None
+
+
+@dataclass(frozen=True)
+class Lift:
+    over: str
+    difference: Estimate | None  # of the conversion rates
+    relative: Estimate | None
+    verdict: str  # "better", "worse", "too early to tell" or "no such group"
+
+    def describe(self) -> str:
+        text = f"The learner against the {self.over} group: {self.verdict}."
+        gain, ratio = self.difference, self.relative
+        if gain:
+            text += (
+                f" {100 * gain.value:+.2f} points ({100 * gain.low:+.2f} to {100 * gain.high:+.2f})"
+            )
+            text += (
+                f", or {ratio.value:+.0%} ({ratio.low:+.0%} to {ratio.high:+.0%})."
+                if ratio
+                else "."
+            )
+        return text
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    last_date: datetime.date | None
+    groups: list[Group]
+    waiting: int  # consumers whose horizon has not passed
+    lifts: list[Lift]
+    emails_decided: int  # on dates that the log covers
+    sent_share: float | None  # of those, how many the log shows as sent
+    rest_share: float | None  # of the decisions to send nothing, how many were kept
+    mix: pl.DataFrame = field(repr=False)  # the learner's decisions per date and action
+
+
+def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
+    rates = [rate(count, consumers) if consumers else None for count in (converted, unsubscribed)]
+    return Group(name, consumers, converted, unsubscribed, *rates)
+
+
+def lift(learner: Group, control: Group) -> Lift:
+    if learner.conversion is None or control.conversion is None:
+        return Lift(control.group, None, None, TOO_EARLY)
+    gain = difference(learner.conversion, control.conversion)
+    verdict = "better" if gain.low > 0 else "worse" if gain.high < 0 else TOO_EARLY
+    if learner.converted + control.converted < LEAST_CONVERSIONS:
+        verdict = TOO_EARLY
+    return Lift(control.group, gain, relative(learner.conversion, control.conversion), verdict)
+
+
+def has_decisions(store: Store) -> bool:
+    return store.has("decisions") and bool(store.db.table("decisions").limit(1).fetchall())
+
+
+def evaluate_campaign(logs: Logs) -> Evaluation:
+    store, last = logs.store, logs.context.last_date
+    require(has_decisions(store), "No decisions are stored yet. Run `cfo decide` first.")
+    # The log's last date counts once its emails have begun to go out.
+    has_sent = logs.vocabulary.filter(
+        pl.col("event").is_in(SENDS), pl.col("date") == pl.lit(last, pl.Date)
+    ).height
+    judged_until = last and last - datetime.timedelta(0 if has_sent else 1)
+    given = {"horizon": logs.funnel.horizon, "last_date": last, "judged_until": judged_until}
+    parts = [
+        sql.frame(store.db, "live/outcomes", **given)
+        for _ in each_part(store, logs.context, logs.loads, logs.rows)
+    ]
+    counts = pl.concat(parts)
+    groups = [
+        summarise_group(
+            name,
+            *counts.filter(group=name)
+            .select("consumers", "converted", "unsubscribed")
+            .sum()
+            .row(0),
+        )
+        for name in GROUPS
+    ]
+    total = counts.drop("group").sum().row(0, named=True)
+    return Evaluation(
+        last,
+        groups,
+        waiting=total["waiting"],
+        lifts=[
+            lift(groups[0], control)
+            if control.group in counts["group"]
+            else Lift(control.group, None, None, "no such group")
+            for control in reversed(groups[1:])
+        ],
+        emails_decided=total["emails"],
+        sent_share=total["emails_sent"] / total["emails"] if total["emails"] else None,
+        rest_share=total["rests_kept"] / total["rests"] if total["rests"] else None,
+        mix=sql.frame(store.db, "live/mix"),
+    )

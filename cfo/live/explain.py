@@ -1,0 +1,101 @@
+"""Why one consumer got the action that they got."""
+
+import datetime
+from dataclasses import dataclass
+
+import polars as pl
+
+from cfo import sql
+from cfo.errors import quoted, require
+from cfo.live.campaign import Campaign
+from cfo.live.decide import draw_actions
+from cfo.live.morning import states_of
+
+
+@dataclass(frozen=True)
+class Option:
+    action: str
+    barred_by: str | None  # None if it was allowed
+    chance: float  # of being drawn
+    mean: float  # the belief: of conversion in this step for ts, else of eventual conversion
+    low: float
+    high: float
+    p_best: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    consumer_id: str
+    date: datetime.date
+    history: pl.DataFrame  # their rows of the days table
+    why: str
+    state: str | None = None  # from here on, None if their path is not open on the date
+    group: str | None = None
+    algo: str | None = None
+    action: str | None = None
+    probability: float | None = None
+    stored: bool = False  # else this is what decide would draw now
+    options: tuple[Option, ...] = ()
+
+
+def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | None) -> Explanation:
+    db, logs = campaign.db, campaign.logs
+    consumer = sql.run(db, "live/find_consumer", consumer=spelled).fetchall()[0][0]
+    history = pl.concat(logs.days(only="one_consumer"))
+    require(
+        history.height,
+        f"The logs have no path for {quoted(spelled)}. Check the spelling, and that they signed up.",
+    )
+    facts = campaign.facts(consumer)
+    date = date or facts["last_date_of_consumer"] or history["date"][-1]
+    shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
+    menu = sql.frame(db, "live/decision", consumer=consumer, date=date)
+    stored, algo = bool(menu.height), menu["algo"][0] if menu.height else facts["algo"] or "pooled"
+    person = campaign.open_on(date, algo, 0).filter(consumer_id=consumer)
+    if person.is_empty() or (not stored and (person["left_on"] <= date).any()):
+        first, last = history["date"][0], history.row(-1, named=True)
+        ending = {"convert": "with a conversion", "unsubscribe": "with an unsubscribe"}.get(
+            last["outcome"], "at the horizon"
+        )
+        why = f"It starts on {first}." if date < first else f"It ended {ending}."
+        return Explanation(consumer, date, shown, f"Their path is not open on {date}. {why}")
+    policy = campaign.policy(date, algo, 0)
+    if not stored:
+        decided, options = draw_actions(campaign, policy, person, date)
+        menu = decided.join(options.rename({"action": "option"}), "menu", maintain_order="right")
+    beliefs = policy.beliefs(states_of(person, logs, policy.space))
+    actions = logs.funnel.actions
+    found = tuple(
+        Option(
+            name,
+            bar,
+            chance,
+            **{key: float(each[0, actions.index(name)]) for key, each in beliefs.items()},
+        )
+        for name, bar, chance in menu.select("option", "barred_by", "chance").iter_rows()
+        if name in actions
+    )
+    decision = menu.row(0, named=True)
+    why = _why(decision, found, algo)
+    details = {key: decision[key] for key in ("state", "group", "action", "probability")}
+    return Explanation(
+        consumer, date, shown, why, algo=algo, stored=stored, options=found, **details
+    )
+
+
+def _why(decision: dict, options: tuple[Option, ...], algo: str) -> str:
+    allowed = sum(option.barred_by is None for option in options)
+    if allowed == 1:
+        bars = dict.fromkeys(option.barred_by for option in options if option.barred_by)
+        why = f"No email was allowed: {'; '.join(bars)}."
+    elif decision["group"] == "random":
+        why = f"The random group gets each of the {allowed} allowed actions equally often."
+    elif algo == "optimal":
+        why = "It has the highest value of the allowed actions in the calibrated world."
+    else:
+        why = (
+            f"{algo} gives each allowed action about its chance of being the best one. "
+            f"'{decision['action']}' had {decision['probability']:.0%}, and this consumer's "
+            f"random number for the date ({decision['draw']:.3f}) fell in its share."
+        )
+    return why + (" It was later taken off the list." if decision.get("withdrawn") else "")

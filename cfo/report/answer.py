@@ -1,0 +1,127 @@
+"""The report's opening sentences, computed from the findings."""
+
+import math
+
+import polars as pl
+
+from cfo.files.plain import percent
+from cfo.report.findings import Findings, Json
+
+YARDSTICKS = ("optimal", "random")
+
+
+def sentences(found: Findings) -> list[tuple[str, str]]:
+    """(heading, text). Commands stand between backticks."""
+    if not found.logs:
+        return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`."), *_learner(found)]
+    logs, horizon = found.logs, found.logs["funnel"]["horizon"]
+    span = "on the day they sign up" if horizon == 1 else f"within {horizon} days"
+    if not logs["outcomes"]["convert"] or found.by_day is None:
+        text = (
+            f"None of the {logs['consumers']:,} sign-ups in the logs converts {span}, so there is "
+            "nothing to optimize yet. Add the orders to the logs, then run `cfo ingest` again."
+        )
+        return [("Today", text)]
+    today = float(found.by_day["share"].sum())
+    lines = [
+        (
+            "Today",
+            f"{percent(today)} of sign-ups convert {span}, going by {logs['consumers']:,} in the logs.",
+        )
+    ]
+    lines += [*_potential(found), *_learner(found)]
+    if found.campaign:
+        lines.append(("So far", " ".join(lift.describe() for lift in found.campaign.lifts)))
+    return lines
+
+
+def _potential(found: Findings) -> list[tuple[str, str]]:
+    if not found.calibration or not found.calibration["conversion"]["logged"]:
+        return [
+            ("At best", "Run `cfo calibrate --model 12` to learn what the best sending might give.")
+        ]
+    rates, support = found.calibration["conversion"], found.calibration["support"]
+    cautious, margin = rates["best_held_out"], 2.78 * rates["best_held_out_se"]  # t for five folds
+    low, high = max(cautious - margin, 0), min(cautious + margin, 1)
+    gain = "more than today" if low > rates["modelled"] else "not clearly more than today"
+    doubts = [
+        (
+            "Judged on consumers it was not chosen on, the figure lies between "
+            f"{percent(low)} and {percent(high)}: {gain}."
+        )
+    ]
+    if support["seldom_logged"] >= 0.005:
+        doubts.append(
+
+                f"{support['seldom_logged']:.0%} of its decisions are in situations that the "
+                "logs seldom or never show."
+
+        )
+    if abs(rates["modelled"] / rates["logged"] - 1) > 0.05:
+        doubts.append(
+            f"The model misses even today's rate ({percent(rates['modelled'])} against "
+            f"{percent(rates['logged'])}), so take it as a rough guide."
+        )
+    doubts.append(
+        "Unless past emails went out at random, all this is association, and only a live test proves it."
+    )
+    best = (
+        f"The best sending might convert about {percent(cautious)}. The model's own, "
+        f"more hopeful, figure is {percent(rates['best'])}."
+    )
+    if cautious >= rates["best"]:
+        best = f"The best sending might convert about {percent(rates['best'])}."
+    return [("At best", best), ("How sure", " ".join(doubts))]
+
+
+def _learner(found: Findings) -> list[tuple[str, str]]:
+    race = found.race
+    learners = [each for each in race["results"] if each["algo"] not in YARDSTICKS] if race else []
+    if not race or not learners:
+        return [("Which learner", "Run `cfo simulate --algo all` to compare the learners.")]
+    first = learners[0]
+    opening = f"Use {first['label']}. Of {len(learners)} learners simulated, it did best:"
+    if len(learners) == 1:
+        opening = f"Only {first['label']} has been simulated (`cfo simulate --algo all` compares them all):"
+    text = (
+        f"{opening} over its first {race['consumers']:,} sign-ups it converts "
+        f"{percent(first['conversion'])}, or {first['pr']:.0%} of the best possible."
+    )
+    if len(learners) > 1 and not _clearly_ahead(first, learners[1]):
+        text += f" {learners[1]['label']} is too close to tell apart."
+    if not race["is_own_world"] or not found.calibration:
+        text += (
+            "That was on "
+            f"{race['world'].replace('the calibrated', 'an earlier calibrated')}, not on "
+            "the present model of your logs."
+        )
+        return [("Which learner", text)]
+    assert found.curve is not None
+    today = found.calibration["conversion"]["modelled"] / race["optimal_conversion"]
+    after = overtakes(found.curve.filter(label=first["label"]), today, first["seeds"])
+    payoff = (
+        (
+            "In that simulation, starting with no knowledge, it is clearly ahead of "
+            f"today's sending after about {after:,} sign-ups."
+        )
+        if after
+        else (
+            "In that simulation it is not clearly ahead of today's sending within "
+            f"{race['consumers']:,} sign-ups."
+        )
+    )
+    return [("Which learner", text), ("How soon", payoff)]
+
+
+def _clearly_ahead(one: Json, other: Json) -> bool:
+    if one["pr_sd"] is None or other["pr_sd"] is None:
+        return False
+    error = math.sqrt(sum(each["pr_sd"] ** 2 / each["seeds"] for each in (one, other)))
+    return bool(one["pr"] - other["pr"] > 2 * error)
+
+
+def overtakes(curve: pl.DataFrame, today: float, seeds: int) -> int | None:
+    """The consumers from which the ratio so far stays two standard errors above today's."""
+    ahead = pl.col("pr") - 2 * pl.col("pr_sd").fill_null(0) / math.sqrt(seeds) > today
+    stays = curve.sort("consumers").filter(ahead.cast(pl.Int8).cum_min(reverse=True) == 1)
+    return int(stays["consumers"][0]) if stays.height else None

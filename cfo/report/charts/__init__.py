@@ -1,0 +1,35 @@
+"""The report's charts, for a notebook: `cfo.charts.learning_curve()`.
+
+Each takes a workspace, or the result of `findings(workspace)`, and returns an Altair chart.
+"""
+
+from cfo.report.charts.campaign import action_mix, lift
+from cfo.report.charts.data import conversion_by_activity, conversions_by_day, emails_per_consumer
+from cfo.report.charts.learners import (
+    beliefs,
+    learning_curve,
+    ratios,
+    shift_phases,
+    sweep,
+    time_against_ratio,
+)
+from cfo.report.charts.world import policy, predicted_against_observed, type_worth
+from cfo.report.findings import findings
+
+__all__ = [
+    "action_mix",
+    "beliefs",
+    "conversion_by_activity",
+    "conversions_by_day",
+    "emails_per_consumer",
+    "findings",
+    "learning_curve",
+    "lift",
+    "policy",
+    "predicted_against_observed",
+    "ratios",
+    "shift_phases",
+    "sweep",
+    "time_against_ratio",
+    "type_worth",
+]

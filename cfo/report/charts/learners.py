@@ -1,0 +1,186 @@
+"""Charts of simulations."""
+
+import altair as alt
+import polars as pl
+
+from cfo.report.charts.style import (
+    BLUE,
+    GREY,
+    SHARE,
+    Chart,
+    Source,
+    colours,
+    finished,
+    found_in,
+    need,
+    with_intervals,
+)
+from cfo.report.findings import Json
+
+_RACE = "Run `cfo simulate --algo all`."
+_RATIO = "Performance ratio (1 is the best possible)"
+_SHORT = "Performance ratio"
+
+
+def _spreads(rows: list[Json], *keys: str) -> pl.DataFrame:
+    """`value`, one standard deviation either side of it, and the other keys."""
+    frame = pl.DataFrame(
+        [
+            {k: row[k] for k in keys} | {"value": row["pr"], "sd": row["pr_sd"] or 0.0}
+            for row in rows
+        ]
+    )
+    value, sd = pl.col("value"), pl.col("sd")
+    text = pl.Series([f"{row['pr']:.2f}" for row in rows])
+    return frame.with_columns(low=(value - sd).clip(0), high=value + sd, text=text)
+
+
+def ratios(source: Source = None) -> Chart:
+    race = need(found_in(source).race, _RACE)
+    rows = _spreads(race["results"], "label")
+    bars = with_intervals(
+        rows,
+        "label",
+        _RATIO,
+        alt.Axis(tickCount=5),
+        color=colours("label", rows["label"].to_list()).legend(None),
+    )
+    return finished(
+        bars, f"Over {race['consumers']:,} sign-ups, ± one standard deviation", 26 * rows.height
+    )
+
+
+def learning_curve(source: Source = None) -> Chart:
+    """The ratio over all consumers so far. The dashed line is today's sending."""
+    found = found_in(source)
+    race, curve = need(found.race, _RACE), need(found.curve, _RACE)
+    # Before a few dozen conversions are due, the ratio is all noise.
+    curve = curve.filter(
+        pl.col("consumers") >= min(50 / race["optimal_conversion"], race["consumers"] / 10)
+    )
+    lines = (
+        alt.Chart(curve)
+        .mark_line()
+        .encode(
+            x=alt.X(
+                "consumers:Q",
+                title="Sign-ups so far",
+                scale=alt.Scale(type="log", nice=False),
+                axis=alt.Axis(format="~s", tickCount=4, grid=False),
+            ),
+            y=alt.Y("pr:Q", title=_SHORT),
+            color=colours("label", [each["label"] for each in race["results"]]),
+            tooltip=["label", "consumers", alt.Tooltip("pr:Q", format=".2f")],
+        )
+    )
+    if not race["is_own_world"] or not found.calibration:
+        return finished(lines, "How fast they learn", 240)
+    today = pl.DataFrame(
+        {"pr": found.calibration["conversion"]["modelled"] / race["optimal_conversion"]}
+    )
+    rule = alt.Chart(today).mark_rule(strokeDash=[4, 4]).encode(y="pr:Q")
+    return finished(lines + rule, "How fast they learn (dashed: today's sending)", 240)
+
+
+def time_against_ratio(source: Source = None) -> Chart:
+    rows = _spreads(need(found_in(source).race, _RACE)["results"], "label", "seconds")
+    points = (
+        alt.Chart(rows)
+        .mark_circle(size=90, opacity=0.9)
+        .encode(
+            x=alt.X(
+                "seconds:Q",
+                title="Seconds for one run",
+                scale=alt.Scale(type="log"),
+                axis=alt.Axis(format="~g", tickCount=3, grid=False),
+            ),
+            y=alt.Y("value:Q", title=_SHORT),
+            color=colours("label", rows["label"].to_list()),
+            tooltip=["label", "text", alt.Tooltip("seconds:Q", format=".3f")],
+        )
+    )
+    return finished(points, "Compute time against ratio")
+
+
+def shift_phases(source: Source = None) -> Chart:
+    run = need(
+        found_in(source).shift,
+        "For a change in behaviour, run `cfo simulate --algo all --shift-at 250000`.",
+    )
+    phases = [
+        phase | {"label": each["label"], "phase": name}
+        for each in run["results"]
+        for name, phase in zip(("before", "after"), each["phases"], strict=True)
+    ]
+    order = ["before", "after"]
+    colour = alt.Color(
+        "phase:N",
+        scale=alt.Scale(domain=order, range=[GREY, BLUE]),
+        legend=alt.Legend(orient="top", title=None),
+    )
+    bars = with_intervals(
+        _spreads(phases, "label", "phase"),
+        "label",
+        _SHORT,
+        alt.Axis(tickCount=5),
+        yOffset=alt.YOffset("phase:N", sort=order),
+        color=colour,
+    )
+    return finished(
+        bars, f"When behaviour shifts after {sum(run['shift']) // 2:,} sign-ups", 20 * len(phases)
+    )
+
+
+def sweep(source: Source = None) -> Chart:
+    """Against the first setting swept, with a line for each learner and other setting."""
+    run = need(
+        found_in(source).sweep, "To vary a setting, run `cfo simulate --sweep epsilon=0,0.01,0.1`."
+    )
+    setting = next(name for each in run["results"] for name in each["swept"])
+    points = [
+        each
+        | {
+            "setting": float(each["swept"][setting]),
+            "line": " ".join(
+                [each["algo"], *(f"{k}={v}" for k, v in each["swept"].items() if k != setting)]
+            ),
+        }
+        for each in run["results"]
+        if setting in each["swept"]
+    ]
+    rows = _spreads(points, "line", "setting")
+    base = alt.Chart(rows).encode(
+        x=alt.X("setting:O", title=setting, axis=alt.Axis(labelAngle=0)),
+        color=colours("line", rows["line"].unique(maintain_order=True).to_list()),
+    )
+    lines = base.mark_line(point=True).encode(y=alt.Y("value:Q", title=_SHORT))
+    return finished(
+        lines + base.mark_rule().encode(y="low:Q", y2="high:Q"), f"Sensitivity to {setting}"
+    )
+
+
+def beliefs(source: Source = None, learner: str | None = None) -> Chart:
+    """95% intervals in one state as consumers come, for the learner named or else the best."""
+    found, advice = (
+        found_in(source),
+        "To watch beliefs sharpen, run `cfo simulate --snapshot-at 0,1000,25000`.",
+    )
+    snapshots = need(found.snapshots, advice)
+    ranked = sorted(need(found.watched, advice)["results"], key=lambda each: -each["pr"])
+    learner = learner or next(
+        each["label"] for each in ranked if each["label"] in snapshots["label"]
+    )
+    rows = need(snapshots.filter(label=learner), f"There are no snapshots of {learner}.")
+    actions = rows["action"].unique(maintain_order=True).to_list()
+    base = alt.Chart(rows).encode(
+        x=alt.X("consumers:O", title="Sign-ups so far", axis=alt.Axis(labelAngle=0, format=",")),
+        xOffset=alt.XOffset("action:N", sort=actions),
+        color=colours("action", actions),
+    )
+    points = base.mark_circle(size=45, opacity=1).encode(
+        y=alt.Y("mean:Q", title="Chance of conversion", axis=SHARE)
+    )
+    return finished(
+        points + base.mark_rule().encode(y="low:Q", y2="high:Q"),
+        f"Beliefs of {learner} at {rows['state'][0]}",
+    )

@@ -1,0 +1,83 @@
+"""Assemble the report as one HTML file that needs no network."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import altair as alt
+import jinja2
+import vl_convert
+from markupsafe import Markup, escape
+
+from cfo.etl.summary import REASONS
+from cfo.files.plain import number, percent
+from cfo.report import answer, charts
+from cfo.report.charts.style import Chart, NothingToDraw
+from cfo.report.findings import ACTIVITIES, Findings
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Charts side by side, and what to run for those that cannot be drawn."""
+
+    specs: list[dict[str, Any]]
+    missing: list[str]
+
+
+def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
+    specs, missing = [], []
+    for draw in drawers:
+        try:
+            specs.append(draw(found).to_dict(validate=False))
+        except NothingToDraw as reason:
+            missing.append(str(reason))
+    return Panel(specs, list(dict.fromkeys(missing)))
+
+
+def _panels(found: Findings) -> dict[str, Panel]:
+    outcomes = found.logs["outcomes"] if found.logs else {}
+    seen = [outcome for outcome, days in outcomes.items() if days] or ["convert"]
+    drawers: dict[str, list[Callable[[Findings], Chart]]] = {
+        "activity": [partial(charts.emails_per_consumer, kind=kind) for kind in ACTIVITIES],
+        "activity_conversion": [partial(charts.conversion_by_activity, kind=k) for k in ACTIVITIES],
+        "by_day": [charts.conversions_by_day],
+        "reliability": [partial(charts.predicted_against_observed, outcome=name) for name in seen],
+        "policy": [charts.policy, charts.type_worth],
+        "race": [charts.ratios, charts.learning_curve, charts.time_against_ratio],
+        "experiments": [charts.beliefs, charts.shift_phases, charts.sweep],
+        "campaign": [charts.lift, charts.action_mix],
+    }
+    with alt.data_transformers.disable_max_rows():
+        return {name: _panel(found, *each) for name, each in drawers.items()}
+
+
+def _with_commands(text: str) -> Markup:
+    parts = [escape(part) for part in text.split("`")]
+    return Markup().join(
+        Markup("<code>%s</code>") % p if at % 2 else p for at, p in enumerate(parts)
+    )
+
+
+def render(found: Findings) -> tuple[str, int]:
+    """The page, and the number of charts on it."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("cfo.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        percent=percent, number=number, count="{:,}".format, commands=_with_commands
+    )
+    panels = _panels(found)
+    version = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
+    page = environment.get_template("report.html").render(
+        found=found,
+        answer=answer.sentences(found),
+        panels=panels,
+        reasons=REASONS,
+        scripts=Markup(vl_convert.javascript_bundle(vl_version=version)),
+    )
+    return page, sum(len(panel.specs) for panel in panels.values())

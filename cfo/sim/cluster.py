@@ -1,0 +1,66 @@
+"""Spread runs over a Dask cluster. A task carries all that it needs, so workers share no disk."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from cfo.algorithms.base import Learner
+from cfo.algorithms.compiler import source_digest
+from cfo.errors import CfoError, first_line, import_extra, require
+from cfo.progress import Advance
+from cfo.sim.run import Outcome, Run, Stage
+from cfo.sim.workers import Job
+
+PATIENCE_SECONDS = 20
+
+
+def _held(stage: Stage) -> Stage:
+    return stage
+
+
+def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> Outcome:
+    require(
+        digest == source_digest(),
+        "A Dask worker has another version of cfo. Install this one there.",
+    )
+    threadpool_limits(1)  # and left so: tasks in other threads depend on it
+    return Run(stage, learner, seed).complete()
+
+
+def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> list[Outcome]:
+    """`scheduler` is an address or a `distributed.Client`."""
+    distributed = import_extra("distributed", "dask")
+    with ExitStack() as cleanup:
+        try:
+            client = scheduler
+            if isinstance(scheduler, str):
+                opened = distributed.Client(
+                    scheduler, timeout=PATIENCE_SECONDS, set_as_default=False
+                )
+                client = cleanup.enter_context(opened)
+            client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+        except (OSError, ValueError) as error:
+            raise CfoError(
+                f"--scheduler {scheduler} has no worker to offer ({first_line(error)}). Check the "
+                "address, and that the scheduler and its workers are running."
+            ) from None
+        # A task, not scattered data: the scheduler can then make it again when a worker dies.
+        stages = {id(stage): stage for stage, _, _ in jobs}
+        held = {key: client.submit(_held, stage, pure=False) for key, stage in stages.items()}
+        futures = [
+            client.submit(_run, held[id(stage)], learner, seed, source_digest(), pure=False)
+            for stage, learner, seed in jobs
+        ]
+        cleanup.callback(client.cancel, futures)
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                future.result()
+                advance(jobs[0][0].consumers)
+            return list(client.gather(futures))
+        except (ImportError, distributed.KilledWorker) as error:
+            raise CfoError(
+                f"The cluster could not run the simulation ({first_line(error)}). Install this "
+                "version of cfo for the scheduler and every worker, and check their memory."
+            ) from None

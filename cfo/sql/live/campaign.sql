@@ -1,0 +1,8 @@
+-- One row. The dates are null before the first decision.
+select
+    min(date) as first_date,
+    max(date) as last_date,
+    arg_max(algo, (date, algo)) as algo,
+    coalesce(max(menu), 0) as last_menu,
+    max(date) filter (where consumer_id = $consumer) as last_date_of_consumer
+from decisions;

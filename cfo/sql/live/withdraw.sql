@@ -1,0 +1,7 @@
+-- Marks the date's decisions that are not on its latest list, and counts them.
+-- Reads: listed_consumers.
+update decisions
+set withdrawn = not withdrawn
+where date = $date::date and withdrawn = (consumer_id in (from listed_consumers));
+
+select count(*) from decisions where date = $date::date and withdrawn;

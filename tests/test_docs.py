@@ -1,0 +1,134 @@
+"""Runs what the README and docs/ show, on a small synthetic funnel and with one seed."""
+
+import dataclasses
+import importlib
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+import typer
+
+import cfo
+from benchmarks.worlds import random_world
+from cfo import cli
+from cfo.config import Config, Live, Source, parse_config
+from cfo.mdp.funnel import Funnel
+from tests.helpers import ROOT, days_of, write
+
+pytestmark = pytest.mark.xdist_group("learners")
+PAGES = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
+MANUAL = "\n".join(PAGES.values())
+
+
+def blocks(text):
+    return re.findall(r"^```(\w+)(?: (\S+))?\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    cfo.generate(
+        folder / "logs",
+        2500,
+        world=random_world(0, Funnel(("roi",), ("roi",), 2), optimum=0.3),
+        send_rate=0.5,
+    )
+    cfo.ingest(folder / "logs", workspace=folder / "cfo-work")
+    cfo.calibrate(12, workspace=folder / "cfo-work")
+    cfo.export("world", folder / "other-world.csv", workspace=folder / "cfo-work")
+    (folder / "exports").mkdir()
+    shutil.copy(folder / "logs/synthetic-events.csv", folder / "exports")
+    return folder
+
+
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if blocks(text)])
+def test_what_a_page_shows_runs(page, prepared, monkeypatch):
+    shutil.copytree(prepared / "cfo-work", "cfo-work")
+    for name in ("logs", "other-world.csv"):
+        Path(name).symlink_to(prepared / name)
+    shutil.copytree(prepared / "exports", "exports")
+    api = importlib.import_module("cfo.api.simulate")
+    race, names = api.run_race, {}
+    monkeypatch.setattr(
+        api, "run_race", lambda plan, *rest: race(dataclasses.replace(plan, seeds=1), *rest)
+    )
+    for language, file, code in blocks(PAGES[page]):
+        if language == "python":
+            exec(compile(code, page, "exec"), names | {"__name__": "__main__"})
+        elif language == "toml":
+            assert parse_config(code) != Config()
+        elif language == "csv":
+            write(file, code)
+        elif language == "sql":
+            with duckdb.connect("cfo-work/cfo.duckdb", read_only=True) as db:
+                assert db.sql(code).fetchall()
+        elif language == "sh":
+            for line in re.findall(r"^cfo (.*)", code, re.MULTILINE):
+                assert not cli.app(shlex.split(line, comments=True), standalone_mode=False), line
+
+
+def test_every_command_option_and_setting_is_in_the_manual():
+    commands = typer.main.get_command(cli.app).commands
+    flags = {
+        flag
+        for command in commands.values()
+        for each in command.params
+        for flag in each.opts
+        if flag[0] == "-"
+    }
+    keys = {key for section in (Config, Source, Live) for key in section.model_fields}
+    wanted = [
+        *(f"cfo {name}" for name in commands),
+        *flags,
+        *keys,
+        *cfo.__all__,
+        *cfo.charts.__all__,
+    ]
+    assert [word for word in wanted if word not in MANUAL] == []
+
+
+def recipe(title):
+    return blocks(PAGES["logs.md"].split(f"### {title}")[1])[0][2]
+
+
+CLEAN = [
+    ["a", "2025-07-01 05:00", "signup"],
+    ["a", "2025-07-02 05:30", "sent", "promotional", "1"],
+    ["a", "2025-07-03 09:00", "sent", "promotional", "2"],
+    ["a", "2025-07-14 00:30", "open", "", "1"],
+    ["a", "2025-07-14 12:00", "convert"],
+]
+
+
+def test_the_salesforce_recipe():
+    view = "JobID,ListID,BatchID,SubscriberKey,EventDate\r\n"
+    write(
+        "logs/Sent.csv",
+        f"{view}5001,1,1,a,7/1/2025 11:30:00 PM\r\n5001,1,2,a,7/3/2025 3:00:00 AM\r\n".encode(
+            "utf-16"
+        ),
+    )
+    write("logs/Open.csv", f"{view}5001,1,1,a,7/13/2025 6:30:00 PM\r\n")
+    write("logs/signups.csv", "user_id,created_at\na,2025-07-01 05:00\n")
+    write("logs/orders.csv", "user_id,created_at\na,2025-07-14 12:00\n")
+    write("logs/cfo.toml", recipe("Salesforce"))
+    cfo.ingest("logs")
+    assert cfo.table("days").equals(days_of(CLEAN)[0])
+
+
+def test_the_recipe_for_one_row_per_message():
+    write(
+        "logs/messages.csv",
+        "customer,mail,kind,sent_at,opened_at,clicked_at,purchased_at\n"
+        "a,1,promotional,2025-07-02 05:30,2025-07-14 00:30,,\na,2,promotional,2025-07-03 09:00,,,2025-07-14 12:00\n",
+    )
+    write("logs/signups.csv", "user_id,created_at\na,2025-07-01 05:00\n")
+    write("logs/cfo.toml", recipe("One row per message"))
+    cfo.ingest("logs")
+    assert cfo.table("days").equals(days_of(CLEAN)[0])
