@@ -173,6 +173,7 @@ def test_optimal_follows_the_world_and_a_type_added_later_is_explored():
     cfo.ingest("logs")
     cfo.calibrate(12)
     sends = cfo.decide("2025-04-28", algo="optimal").sends.filter(group="learner", day=1)
+    sends = sends.join(cfo.table("days").filter(outcome="convert"), "consumer_id", "anti")
     assert set(sends.select("action", "probability").rows()) == {("teach", 1)}
     write("logs/cfo.toml", Path("logs/cfo.toml").read_text() + 'fresh = "fresh"\n')
     cfo.ingest("logs")

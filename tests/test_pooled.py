@@ -33,7 +33,7 @@ def test_with_ample_counts_its_values_are_the_exact_ones():
     posterior = Posterior(WORLD.layout.space, np.random.default_rng(0))
     posterior.hear(WORLD.outcome_chances * 1e9, dict.fromkeys(posterior.beliefs, 30))
     np.testing.assert_allclose(
-        posterior.action_values(2, Doubt(1, 1))[..., 1], solve(WORLD).q, atol=1e-3
+        posterior.action_values(Doubt(1, (1, 1)))[..., 1], solve(WORLD).q, atol=1e-3
     )
 
 

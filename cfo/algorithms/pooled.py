@@ -13,19 +13,23 @@ import numpy as np
 from cfo.algorithms.base import Learner, Menu, matching_counts, summarise_draws, win_shares
 from cfo.algorithms.fading import Fading
 from cfo.algorithms.own_counts import OwnCounts
-from cfo.algorithms.rng import Rng, below, spawn
+from cfo.algorithms.rng import Rng, below, spawn, uniform
 from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.states import QUIT
 from cfo.mdp.world import Layout
 from cfo.pooling.posterior import Doubt, Posterior
 
-EXPLORATION = Doubt(shared=0.55, own=0.7)
-PLANS = 4  # worlds drawn and solved at a time
+# Worlds are drawn and solved a few at a time: steady ones first, then bold ones.
+STEADY, BOLD = 2, 6
+EXPLORATION = Doubt(shared=0.55, own=(0.4,) * STEADY + (0.95,) * BOLD)
+# A bold plan has shown what it can after so many consumers; more would only repeat its mistakes.
+CONSUMERS_PER_BOLD_PLAN, MOST_BOLD = 100, 0.5
+MOST_BLIND, BLIND_PER_PAIR, SMALL_FUNNEL_PAIRS = 0.15, 4, 100
 LEAST_GAP, GROWTH = 40, 0.05  # new plans when the evidence has grown by this many, and this share
 SLOW_GROWTH = 0.2  # the same for refitting opens, clicks and unsubscribes
-_LIVE_PLANS, _EXPLAINING_DRAWS, _EXPORTED_DRAWS = 64, 400, 40
+_LIVE_BATCHES, _EXPLAINING_DRAWS, _EXPORTED_DRAWS, _AT_A_TIME = 10, 400, 40, 8
 _UNTIL_SETTLED = 60
-PLAN, STATE = 0, 1
+PLAN, STATE, BLIND = 0, 1, -1
 
 
 class Memory(NamedTuple):
@@ -33,11 +37,21 @@ class Memory(NamedTuple):
     plans: np.ndarray  # [state, plan]: the action
     successors: np.ndarray  # [state, action, outcome]
     moved_like: np.ndarray  # [action, other]: steps that ended where the other's would have
+    shares: np.ndarray  # see `_exploring_shares`
     following: np.ndarray  # the plan in use, and the state that its consumer has reached
 
 
 def next_plan(consumers: int, evidence: float, growth: float = GROWTH) -> int:
     return consumers + max(LEAST_GAP, math.ceil(growth * evidence))
+
+
+def _exploring_shares(memory: Memory) -> tuple[float, float]:
+    """The shares of consumers who get random actions, and who follow a bold plan."""
+    consumers, pairs = max(memory.counts[0].sum(), 1), memory.counts[..., 0].size
+    # A model can be sure and wrong about a pair that it never tries. In a small funnel a few
+    # random paths find that out; in a large one they would find nothing.
+    blind = min(MOST_BLIND, BLIND_PER_PAIR * pairs / consumers) / (1 + pairs / SMALL_FUNNEL_PAIRS)
+    return blind, min(MOST_BOLD, BOLD * CONSUMERS_PER_BOLD_PLAN / (GROWTH * consumers))
 
 
 @dataclass(kw_only=True)
@@ -54,18 +68,27 @@ class Pooled(Fading):
         states, width = layout.shape
         counts, plans = (
             np.zeros((states, width, len(OUTCOMES))),
-            np.zeros((states, PLANS), np.int16),
+            np.zeros((states, STEADY + BOLD), np.int16),
         )
         return Memory(
-            counts, plans, layout.space.successors, np.zeros((width, width)), np.array([0, QUIT])
+            counts,
+            plans,
+            layout.space.successors,
+            np.zeros((width, width)),
+            np.zeros(2),
+            np.array([0, QUIT]),
         )
 
     @staticmethod
     def choose(memory: Memory, state: int, n_actions: int, rng: Rng) -> int:
         # A consumer keeps to one plan, unless others are decided for between their steps.
         if state != memory.following[STATE]:
-            memory.following[PLAN] = below(rng, memory.plans.shape[1])
+            luck = uniform(rng) - memory.shares[0]
+            plan = STEADY + below(rng, BOLD) if luck < memory.shares[1] else below(rng, STEADY)
+            memory.following[PLAN] = BLIND if luck < 0 else plan
         memory.following[STATE] = QUIT
+        if memory.following[PLAN] == BLIND:
+            return below(rng, n_actions)
         return memory.plans[state, memory.following[PLAN]]
 
     @staticmethod
@@ -94,7 +117,8 @@ class Pooled(Fading):
         self._fitted_at = consumers
         questions = self._posterior.beliefs if full or changed.any() else ["convert"]
         self._posterior.hear(memory.counts, dict.fromkeys(questions, steps))
-        memory.plans[...] = self._posterior.action_values(PLANS, EXPLORATION).argmax(axis=1)
+        memory.plans[...] = self._posterior.action_values(EXPLORATION).argmax(axis=1)
+        memory.shares[:] = _exploring_shares(memory)
         return next_plan(consumers, evidence)
 
     def _settled(self, memory: Memory, rng: Rng) -> Posterior:
@@ -105,23 +129,22 @@ class Pooled(Fading):
         return posterior
 
     def chances(self, memory: Memory, menu: Menu, rng: Rng) -> np.ndarray:
-        posterior = self._settled(memory, rng)
-        batches = [
-            win_shares(
-                posterior.action_values(PLANS, EXPLORATION, menu.usable)[menu.states], menu.allowed
-            )
-            for _ in range(_LIVE_PLANS // PLANS)
-        ]
-        return np.mean(batches, axis=0)
+        posterior, (blind, bold) = self._settled(memory, rng), _exploring_shares(memory)
+        planned = np.zeros(menu.allowed.shape)
+        for _ in range(_LIVE_BATCHES):
+            values = posterior.action_values(EXPLORATION, menu.usable)[menu.states]
+            planned += (1 - blind - bold) * win_shares(values[..., :STEADY], menu.allowed)
+            planned += bold * win_shares(values[..., STEADY:], menu.allowed)
+        return planned / _LIVE_BATCHES + blind * menu.allowed / menu.allowed.sum(axis=1)[:, None]
 
     def _value_draws(self, memory: Memory, states: np.ndarray, draws: int, rng: Rng) -> np.ndarray:
         """With all the doubt. Later days follow one policy: each draw's own best would flatter."""
         posterior = self._settled(memory, rng)
-        best = posterior.action_values(1, Doubt(0, 0))[..., 0].argmax(axis=1)
+        best = posterior.action_values(Doubt(0, (0,)))[..., 0].argmax(axis=1)
         policy = best[:, None] == np.arange(memory.counts.shape[1])
         batches = (
-            posterior.action_values(PLANS, Doubt(1, 1), policy, varied=True)[states]
-            for _ in range(draws // PLANS)
+            posterior.action_values(Doubt(1, (1,) * _AT_A_TIME), policy, varied=True)[states]
+            for _ in range(draws // _AT_A_TIME)
         )
         return np.concatenate(list(batches), axis=2)
 

@@ -22,7 +22,7 @@ class Doubt:
     """How much of the posterior's spread a draw has: 1 is all of it, 0 none."""
 
     shared: float  # in the regression's coefficients
-    own: float  # in each pair's straying from the regression
+    own: tuple[float, ...]  # in each pair's straying from the regression; one for each draw
 
 
 class _Belief:
@@ -54,7 +54,7 @@ class _Belief:
         return self.regression.design.many_logits(doubt * noise @ root)
 
     def chances(
-        self, today: slice, shift: np.ndarray, doubt: float, noise: np.ndarray
+        self, today: slice, shift: np.ndarray, doubt: np.ndarray, noise: np.ndarray
     ) -> np.ndarray:
         """[draw, action, state of the day]."""
         spread = doubt * self.spread[:, today]
@@ -102,13 +102,14 @@ class Posterior:
         return self._noise[start : start + size].reshape(shape)
 
     def action_values(
-        self, draws: int, doubt: Doubt, usable: np.ndarray | None = None, varied: bool = False
+        self, doubt: Doubt, usable: np.ndarray | None = None, varied: bool = False
     ) -> np.ndarray:
         """Q[state, action, draw], when later days take the best of the `usable` [state, action].
 
-        Unless `varied`, the draws share one answer to every question but conversion.
+        Unless `varied`, the draws share the first one's answer to every question but conversion.
         """
-        space, width = self.space, len(self.acts_as)
+        space, width, draws = self.space, len(self.acts_as), len(doubt.own)
+        own = np.array(doubt.own, np.float32)[:, None, None]
         shifts = {
             name: belief.shifts(
                 draws if varied or name == "convert" else 1, doubt.shared, self.generator
@@ -122,7 +123,7 @@ class Posterior:
             for name, belief in self.beliefs.items():
                 shift = shifts[name][:, day * width : (day + 1) * width, : today.stop - today.start]
                 chance[name] = belief.chances(
-                    today, shift, doubt.own, self._some_noise(shift.shape)
+                    today, shift, own[: len(shift)], self._some_noise(shift.shape)
                 )
                 chance[name][:, ~self._possible(name)] = 0
             after = self._successors[:, self.acts_as, today]

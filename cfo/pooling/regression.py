@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import digamma
 
 from cfo.pooling.design import GROUPS, SPREADS, Design
 
@@ -22,6 +23,14 @@ _LEVERAGED_CELLS = 300
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
     return 1.0 / (1.0 + np.exp(-logits.clip(-30, 30)))
+
+
+def _rise(start: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """digamma(start + count) - digamma(start), by a series where subtracting would lose digits."""
+    rise = np.log1p(count / start) + count / (2 * start * (start + count))
+    small = np.flatnonzero((start < 1e3) & (count > 0))
+    rise[small] = digamma(start[small] + count[small]) - digamma(start[small])
+    return rise
 
 
 @dataclass(frozen=True)
@@ -83,8 +92,8 @@ class Regression:
         self.coefficients = self.coefficients + step * min(1.0, _LONGEST_STEP / max(length, 1e-9))
         if length > _LONGEST_STEP:
             return length  # Too far from the fit for its residuals to say anything about priors.
-        excess = excess - data.trials * (sigmoid(np.log(chance / (1 - chance)) + moved) - chance)
-        return max(length, self._learn_spreads(), self._learn_stray(data, chance, excess, share))
+        chance = sigmoid(np.log(chance / (1 - chance)) + moved)
+        return max(length, self._learn_spreads(), self._learn_stray(data, chance))
 
     def _learn_spreads(self) -> float:
         groups, before = self.design.groups, self.variances
@@ -96,12 +105,17 @@ class Regression:
         self.variances[GROUPS.index("intercept")] = SPREADS["intercept"] ** 2
         return float(np.abs(np.sqrt(self.variances) - np.sqrt(before)).max())
 
-    def _learn_stray(
-        self, data: Trials, chance: np.ndarray, excess: np.ndarray, share: np.ndarray
-    ) -> float:
-        """One scoring step on the Beta-binomial likelihood."""
-        weight = data.trials * chance * (1.0 - chance) * share
-        score = (excess * (excess - 1.0 + 2.0 * chance) * share**2 - weight).sum()
+    def _learn_stray(self, data: Trials, chance: np.ndarray) -> float:
+        """One scoring step on the Beta-binomial likelihood.
+
+        Moments would not do: a learner keeps returning to the cells that stray the most.
+        """
+        strength = self.strength(chance)
+        weight = data.trials * chance * (1.0 - chance) * strength / (strength + data.trials)
+        telling = data.trials > 1  # one trial says nothing about spread
+        p, k, yes, n = (each[telling] for each in (chance, strength, data.successes, data.trials))
+        slope = p * _rise(k * p, yes) + (1 - p) * _rise(k * (1 - p), n - yes) - _rise(k, n)
+        score = -2 * (k * slope).sum() / self.stray
         # The regression has absorbed part of the heaviest cells' straying; give it back.
         count = min(_LEVERAGED_CELLS, len(weight))
         heavy = np.argpartition(weight, -count)[-count:]

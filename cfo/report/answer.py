@@ -52,10 +52,8 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
     ]
     if support["seldom_logged"] >= 0.005:
         doubts.append(
-
-                f"{support['seldom_logged']:.0%} of its decisions are in situations that the "
-                "logs seldom or never show."
-
+            f"{support['seldom_logged']:.0%} of its decisions are in situations that the "
+            "logs seldom or never show."
         )
     if abs(rates["modelled"] / rates["logged"] - 1) > 0.05:
         doubts.append(
