@@ -73,6 +73,7 @@ def test_the_default_recipe_finds_a_good_policy_and_does_not_overclaim():
     assert rates.best_held_out < true + 0.1 * optimum
     assert rates.modelled == pytest.approx(rates.logged, rel=0.02)
     assert ours.result.models[0].log_loss <= theirs.result.models[0].log_loss
+    assert ours.result.support.avoided == 0
     assert ours.world.support.sum() == counts["days"].sum()
     for exported in (ours.world, theirs.world):
         assert not exported.outcome_chances[:, 0, 1:3].any()

@@ -132,5 +132,8 @@ def test_yammer_is_scored_but_has_nothing_to_optimize():
 @needs_shared
 def test_loan_funnel_runs_to_the_end_and_warns():
     cfo.ingest(SHARED / "data/loan_funnel")
-    assert "later day than their email" in " ".join(cfo.calibrate(12).warnings)
+    warnings = " ".join(cfo.calibrate(12).warnings)
+    assert "later day than their email" in warnings
+    assert "Sending was not random" in warnings
+    assert cfo.write_report().answer["At best"].startswith("The logs cannot say")
     assert 0 < cfo.simulate(consumers=5000, seeds=2).results[0].pr < 1

@@ -39,7 +39,7 @@ def _build_replay(
                 if outcome == CONVERT:
                     after = CONVERTED
                 elif step + 1 < end:
-                    after = np.int64(history.steps[step + 1, 0])
+                    after = history.steps[step + 1, 0]
                 update(memory, history.steps[step, 0], history.steps[step, 1], outcome, after, rng)
         # Conversions are known early and failures late, so a cohort is credited only as a whole.
         for path in range(oldest, due):

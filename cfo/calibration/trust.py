@@ -9,15 +9,16 @@ import polars as pl
 from cfo.calibration.boosting import Fitted, Model, side_by_side
 from cfo.calibration.cells import Cells
 from cfo.calibration.default import fit_without_trees
-from cfo.calibration.scores import mean, spread
+from cfo.calibration.scores import spread
 from cfo.errors import listing
-from cfo.mdp.funnel import IGNORE
+from cfo.mdp.funnel import CONVERT, IGNORE
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
+AVOIDED_BELOW, MUCH_AVOIDED = 0.01, 0.1  # a share of a state's days; of the decisions
 ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "
     "An email that goes to people who are about to buy will look as if it made them buy."
@@ -32,7 +33,7 @@ class Conversion:
     modelled: float | None = None
     best: float | None = None
     best_held_out: float | None = None
-    best_held_out_se: float | None = None  # from the spread over the folds
+    best_held_out_se: float | None = None  # from the folds, or from the count of conversions
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Support:
     seldom_logged: float  # on fewer than `seldom_below` days, or never
     seldom_below: int
     min_support: int
+    avoided: float  # actions that the logs hardly ever take there: a sign of targeted sending
+    best_well_logged: float  # the optimum among actions logged on `seldom_below` days or more
 
 
 def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
@@ -87,15 +90,21 @@ def assess(
     best = best_policy(world, min_support)
     values = held_out_values(cells, fitted, min_support) if logged else [0.0, 0.0]
     met = visits(world, as_chances(best.policy, world.layout.shape[1]))
+    held_out = float(np.mean(values))
+    counting_error = held_out * math.sqrt((1 - held_out) / max(cells.counts[..., CONVERT].sum(), 1))
     rates = Conversion(
         logged,
         modelled=conversion(world, logged_chances(world)),
         best=best.conversion,
-        best_held_out=mean(values),
-        best_held_out_se=(spread(values) or 0.0) / math.sqrt(len(values)),
+        best_held_out=held_out,
+        best_held_out_se=max((spread(values) or 0.0) / math.sqrt(len(values)), counting_error),
     )
     never, seldom = (float(met[world.support < days].sum() / met.sum()) for days in (1, SELDOM))
-    return rates, Support(never, seldom, SELDOM, min_support)
+    habits = logged_chances(world, least_days=SELDOM)
+    is_avoided = (habits < AVOIDED_BELOW) & (world.support < SELDOM)
+    avoided = float(met[is_avoided].sum() / met.sum())
+    well_logged = best_policy(world, max(min_support, SELDOM)).conversion
+    return rates, Support(never, seldom, SELDOM, min_support, avoided, well_logged)
 
 
 def doubts(
@@ -116,6 +125,12 @@ def doubts(
         found.append(
             f"{support.seldom_logged:.0%} of the best policy's decisions rest on states and actions "
             f"logged on fewer than {SELDOM} days, so its rate is an extrapolation.{advice}"
+        )
+    if support.avoided > MUCH_AVOIDED:
+        found.append(
+            f"In {support.avoided:.0%} of its decisions the best policy does what the logs almost "
+            "never do at that point. Sending was not random, and neither best nor best_held_out is "
+            f"a forecast. Kept to well-logged actions, the world gives {support.best_well_logged:.1%}."
         )
     if abs(rates.modelled / rates.logged - 1) > LARGE_GAP:
         cause = (

@@ -72,7 +72,7 @@ def calibrated(result: "CalibrationResult") -> None:
             (
                 "best_held_out",
                 percent(rates.best_held_out),
-                "chosen on some consumers, judged on the others: the cautious figure",
+                "chosen on some consumers, judged on the others",
             ),
         ],
         (0, 2),

@@ -86,7 +86,7 @@ class Opened:
         counts = counts.filter(
             pl.Series([bool(usual_event(n or "")) for n in counts["name"]], dtype=pl.Boolean)
         )
-        totals = {kind: counts[kind].sum() for kind in ("email", "id")}
+        totals = {kind: int(counts[kind].sum()) for kind in ("email", "id")}
         return [
             kind for kind, total in totals.items() if total and total >= 0.99 * max(totals.values())
         ]

@@ -27,7 +27,8 @@ def to_csv(path: Path, scratch: Path, sheet: str | None) -> Path:
             f"it is not a whole Excel workbook ({first_line(error)}). If it is a zip archive, "
             "unpack it; if it is cut off, fetch it again."
         ) from None
-    tables, headers = {}, set()
+    tables: dict[str, pl.DataFrame] = {}
+    headers = set()
     for name, cells in sheets.items():
         at = find_header([[cell or "" for cell in row] for row in cells.head(100).rows()])
         if at is not None:

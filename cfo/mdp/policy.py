@@ -8,15 +8,15 @@ from cfo.mdp.solve import Solution, as_chances, solve, visits
 from cfo.mdp.world import World
 
 
-def logged_chances(world: World) -> np.ndarray:
-    """[state, action]: how the log chose. A state never logged takes its day's shares."""
+def logged_chances(world: World, least_days: int = 1) -> np.ndarray:
+    """[state, action]: how the log chose. A state logged on too few days takes its day's shares."""
     space, support = world.layout.space, world.support
     assert space is not None and support is not None
     counts = support.astype(np.float64)
     overall = counts.sum(axis=0) if counts.any() else np.eye(counts.shape[1])[0]
     for today in space.days():
         on_day = counts[today].sum(axis=0)
-        counts[today][counts[today].sum(axis=1) == 0] = on_day if on_day.any() else overall
+        counts[today][counts[today].sum(axis=1) < least_days] = on_day if on_day.any() else overall
     return counts / counts.sum(axis=1, keepdims=True)
 
 

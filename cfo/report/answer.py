@@ -4,10 +4,13 @@ import math
 
 import polars as pl
 
+from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED
 from cfo.files.plain import percent
+from cfo.live.policy import LIVE_ALGOS
 from cfo.report.findings import Findings, Json
 
 YARDSTICKS = ("optimal", "random")
+_ASSOCIATION = "Unless past emails went out at random, this is association. Only a live test is proof."
 
 
 def sentences(found: Findings) -> list[tuple[str, str]]:
@@ -41,35 +44,45 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
             ("At best", "Run `cfo calibrate --model 12` to learn what the best sending might give.")
         ]
     rates, support = found.calibration["conversion"], found.calibration["support"]
-    cautious, margin = rates["best_held_out"], 2.78 * rates["best_held_out_se"]  # t for five folds
+    flaws = _flaws(found.calibration)
+    if flaws:
+        best = (
+            f"The logs cannot say. The model gives {percent(rates['best'])}, or "
+            f"{percent(support['best_well_logged'])} if kept to what has often been tried, but "
+            "neither is a forecast."
+        )
+        return [("At best", best), ("How sure", " ".join(["Not at all.", *flaws, _ASSOCIATION]))]
+    cautious = min(rates["best_held_out"], rates["best"])
+    margin = 2.78 * rates["best_held_out_se"]  # Student's t for five folds
     low, high = max(cautious - margin, 0), min(cautious + margin, 1)
+    best = f"The best sending might convert about {percent(cautious)}."
+    if rates["best"] > 1.05 * cautious:
+        best += f" The model's own, more hopeful, figure is {percent(rates['best'])}."
     gain = "more than today" if low > rates["modelled"] else "not clearly more than today"
     doubts = [
-        (
-            "Judged on consumers it was not chosen on, the figure lies between "
-            f"{percent(low)} and {percent(high)}: {gain}."
-        )
+        f"Judged on consumers it was not chosen on, the figure lies between {percent(low)} and "
+        f"{percent(high)}: {gain}."
     ]
     if support["seldom_logged"] >= 0.005:
-        doubts.append(
-            f"{support['seldom_logged']:.0%} of its decisions are in situations that the "
-            "logs seldom or never show."
+        share = support["seldom_logged"]
+        doubts.append(f"{share:.0%} of its decisions are in situations seldom or never logged.")
+    return [("At best", best), ("How sure", " ".join([*doubts, _ASSOCIATION]))]
+
+
+def _flaws(calibration: Json) -> list[str]:
+    """What would make the world's figures mislead, beyond mere noise."""
+    rates, avoided, flaws = calibration["conversion"], calibration["support"]["avoided"], []
+    if avoided > MUCH_AVOIDED:
+        flaws.append(
+            f"In {avoided:.0%} of its decisions the best policy does what was almost never done "
+            "at that point."
         )
-    if abs(rates["modelled"] / rates["logged"] - 1) > 0.05:
-        doubts.append(
+    if abs(rates["modelled"] / rates["logged"] - 1) > LARGE_GAP:
+        flaws.append(
             f"The model misses even today's rate ({percent(rates['modelled'])} against "
-            f"{percent(rates['logged'])}), so take it as a rough guide."
+            f"{percent(rates['logged'])})."
         )
-    doubts.append(
-        "Unless past emails went out at random, all this is association, and only a live test proves it."
-    )
-    best = (
-        f"The best sending might convert about {percent(cautious)}. The model's own, "
-        f"more hopeful, figure is {percent(rates['best'])}."
-    )
-    if cautious >= rates["best"]:
-        best = f"The best sending might convert about {percent(rates['best'])}."
-    return [("At best", best), ("How sure", " ".join(doubts))]
+    return flaws
 
 
 def _learner(found: Findings) -> list[tuple[str, str]]:
@@ -78,13 +91,16 @@ def _learner(found: Findings) -> list[tuple[str, str]]:
     if not race or not learners:
         return [("Which learner", "Run `cfo simulate --algo all` to compare the learners.")]
     first = learners[0]
-    opening = f"Use {first['label']}. Of {len(learners)} learners simulated, it did best:"
+    advice = f"Use {first['label']}. " if first["algo"] in LIVE_ALGOS else ""
+    opening = f"{advice}Of {len(learners)} learners simulated, {first['label']} did best:"
     if len(learners) == 1:
         opening = f"Only {first['label']} has been simulated (`cfo simulate --algo all` compares them all):"
     text = (
-        f"{opening} over its first {race['consumers']:,} sign-ups it converts "
-        f"{percent(first['conversion'])}, or {first['pr']:.0%} of the best possible."
+        f"{opening} over its first {race['consumers']:,} sign-ups it converted "
+        f"{percent(first['conversion'])}, or {min(first['pr'], 1):.0%} of the best possible."
     )
+    if first["algo"] not in LIVE_ALGOS:
+        text += " It is for simulation only; `cfo decide` runs pooled unless told otherwise."
     if len(learners) > 1 and not _clearly_ahead(first, learners[1]):
         text += f" {learners[1]['label']} is too close to tell apart."
     if not race["is_own_world"] or not found.calibration:
@@ -108,6 +124,8 @@ def _learner(found: Findings) -> list[tuple[str, str]]:
             f"{race['consumers']:,} sign-ups."
         )
     )
+    if _flaws(found.calibration):
+        payoff += " The simulation runs on the same model, and is no surer."
     return [("Which learner", text), ("How soon", payoff)]
 
 

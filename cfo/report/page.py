@@ -16,6 +16,8 @@ from cfo.report import answer, charts
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 
+_EXPORTS = "window.vegaEmbed = vegaEmbed;"
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -44,8 +46,14 @@ def _panels(found: Findings) -> dict[str, Panel]:
         "by_day": [charts.conversions_by_day],
         "reliability": [partial(charts.predicted_against_observed, outcome=name) for name in seen],
         "policy": [charts.policy, charts.type_worth],
-        "race": [charts.ratios, charts.learning_curve, charts.time_against_ratio],
-        "experiments": [charts.beliefs, charts.shift_phases, charts.sweep],
+        "learners": [
+            charts.ratios,
+            charts.learning_curve,
+            charts.time_against_ratio,
+            charts.beliefs,
+            charts.shift_phases,
+            charts.sweep,
+        ],
         "campaign": [charts.lift, charts.action_mix],
     }
     with alt.data_transformers.disable_max_rows():
@@ -78,6 +86,6 @@ def render(found: Findings) -> tuple[str, int]:
         answer=answer.sentences(found),
         panels=panels,
         reasons=REASONS,
-        scripts=Markup(vl_convert.javascript_bundle(vl_version=version)),
+        scripts=Markup(vl_convert.javascript_bundle(_EXPORTS, version)),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

@@ -16,7 +16,7 @@ def playbook(world: World, min_support: int) -> pl.DataFrame:
 
     States count by how often the policy meets them; `support` is their weighted median.
     """
-    states = policy_table(world, min_support).filter(pl.col("reach") > 1e-12)
+    states = policy_table(world, min_support).filter(pl.col("reach") > 1e-6)
 
     def has(kind: str) -> pl.Expr:
         return pl.any_horizontal(pl.lit(False), pl.col(f"^{kind}_.*$") > 0)
