@@ -4,6 +4,7 @@ import codecs
 import datetime
 import re
 import tomllib
+import unicodedata
 import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -32,7 +33,7 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 
 def identifier(text: str) -> str:
     """A type's name as it appears in columns: lower case, with underscores."""
-    return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", text).lower()).strip("_")
 
 
 def _listed(value: Any) -> Any:
@@ -202,7 +203,11 @@ def read_config_text(path: Path) -> str:
     except OSError as error:
         raise CfoError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     try:
-        return content.decode(marked_encoding(content) or "utf-8").replace("\r\n", "\n")
+        return (
+            content.decode(marked_encoding(content) or "utf-8")
+            .replace("\r\n", "\n")
+            .replace("\r", "\n")
+        )
     except UnicodeError:
         raise CfoError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
 

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 DEFAULT_MEMORY = 4 << 30
 _ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
 PATIENCE_SECONDS = 3600
+_SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
 _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -38,6 +39,13 @@ class Store:
     folder: Path
     scratch: Path
     memory: int = DEFAULT_MEMORY
+
+    @contextmanager
+    def aside(self) -> Iterator["Store"]:
+        """A second connection, for temporary tables. It does not see this one's pending writes."""
+        with self.db.cursor() as db:
+            db.execute(_SESSION).begin()
+            yield replace(self, db=db)
 
     def has(self, table: str) -> bool:
         return table in self._tables()
@@ -124,7 +132,7 @@ class Workspace:
         limit = f"{int(memory * _ENGINE_SHARE)} bytes"
         settings = _SETTINGS | {"memory_limit": limit, "temp_directory": str(scratch / "spill")}
         db = duckdb.connect(self.database, read_only=not write, config=settings)
-        db.execute("set timezone = 'UTC'; set enable_progress_bar = false")
+        db.execute(_SESSION)
         return db
 
     def _create(self, scratch: Path) -> None:

@@ -2,6 +2,7 @@ import pytest
 
 import cfo
 from cfo.config import parse_config
+from cfo.etl.discover import matches
 
 
 @pytest.mark.parametrize(
@@ -22,3 +23,21 @@ from cfo.config import parse_config
 def test_a_faulty_config_is_explained(text, message):
     with pytest.raises(cfo.CfoError, match=f"cfo.toml.*({message})"):
         parse_config(text)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [
+        ("Sent [1].csv", True),
+        ("*.CSV", True),
+        ("./crm/*.csv", True),
+        ("logs/**/*.csv", True),
+        ("crm/**/s*", True),
+        ("/data/logs/crm/*", True),
+        ("*logs*", False),
+        ("logs/*.csv", False),
+        ("ent*", False),
+    ],
+)
+def test_file_patterns(pattern, expected):
+    assert matches([pattern], "/data/logs/crm/sent [1].csv") == expected

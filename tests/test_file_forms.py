@@ -71,11 +71,15 @@ FORMS = {
         .replace("open", " Email Opened")
         .replace("convert", "PURCHASE")
     ),
+    "decomposed.csv": lambda n: delimited(n).replace("é", "e\u0301"),
+    "indexed.csv": lambda n: "".join(
+        f"{at or ''},{line}" for at, line in enumerate(delimited(n).splitlines(True))
+    ),
     "book.xlsx": workbook,
     "table.parquet": parquet,
     "records.json": lambda n: json.dumps(
         [{k: v for k, v in zip(HEADER, r, strict=True) if v} for r in rows_of(n)]
-    ),
+    ).replace('"}', '",}'),
 }
 
 
@@ -141,6 +145,7 @@ GOOD = delimited("a")
         ('[{"a": 1}, {"a"', "cut off or is not valid JSON"),
         ('{"a": 1}\n{"a": 1}\n{"a"', "cut off in line 3"),
         ('{"a": "[[[\\"["}\n' * 99 + '{"a":' + "[" * 10**6, "line 100 nests deeper"),
+        (GOOD.encode().replace(b"open", b"op\xe9n"), "line 4 has a byte that is not"),
         (bytes(range(256)), "not a text file"),
         (GOOD.replace("consumer_id", "who"), r"(?s)the consumer.*\[\[sources\]\].*who"),
         (

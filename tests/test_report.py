@@ -50,7 +50,11 @@ def test_a_bare_workspace_names_the_commands_for_what_is_missing():
         ],
     )
     cfo.ingest("logs")
-    assert cfo.write_report().answer["Today"].startswith("50.0% of sign-ups convert within 14 days")
+    assert (
+        cfo.write_report()
+        .answer["Today"]
+        .startswith("50.0% of sign-ups convert on the day they sign up")
+    )
     page = Path("report.html").read_text()
     for command in ("cfo calibrate --model all", "cfo simulate --algo all", "cfo decide"):
         assert f"<code>{command}" in page

@@ -51,6 +51,10 @@ def _keep(store: Store, done: Calibrated, stamp: str | None) -> None:
         facts = asdict(done.result) | {"logs_stamp": stamp, "recipe": fresh[0]["recipe"]}
         store.set_note("calibration", facts)
     folder = store.folder / "models"
+    current = tuple(f"model-{model}-{recipe}-" for recipe, model in merged)
+    for file in folder.glob("model-*.json"):
+        if not file.name.startswith(current):
+            file.unlink()
     for name, content in done.boosters.items():
         with atomically(folder / name) as partial:
             partial.write_bytes(content)

@@ -76,6 +76,10 @@ def simulate(
     else:
         runner = partial(run_on_cluster, scheduler)
     result = run_race(experiment, entries, name, runner)
+    if snapshot_at and result.snapshots.is_empty():
+        log.warning(
+            "There are no snapshots: only ts, mfabl, pmfabl, hybrid and pooled hold beliefs."
+        )
     try:
         with place.open(write=True) as store:
             _keep(store, result, stamp)

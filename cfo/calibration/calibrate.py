@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo.calibration import trust
 from cfo.calibration.boosting import Model, side_by_side
-from cfo.calibration.cells import Cells
+from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import ModelScores, reliability, score
@@ -55,7 +56,7 @@ def calibrate_counts(
     )
     for model in models:
         check_size(funnel.seen_by(model))
-    scores, boosters, warnings = [], {}, _thin_data(counts)
+    scores, boosters, warnings = [], {}, _thin_data(counts, funnel.horizon)
     rates = trust.Conversion(float(trust.conversions_by_day(counts)["share"].sum()))
     exported = max((model for model in models if MODELS[model].email), default=None)
     world = support = curve = None
@@ -82,18 +83,26 @@ def calibrate_counts(
     return Calibrated(result, boosters, world, curve)
 
 
-def _predictions(models: list[Model], cells: Cells) -> list:
+def _predictions(models: list[Model], cells: Cells) -> list[np.ndarray]:
     return side_by_side(lambda model: model.chances(cells.ids), models)
 
 
-def _thin_data(counts: pl.DataFrame) -> list[str]:
+def _thin_data(counts: pl.DataFrame, horizon: int) -> list[str]:
     found = []
+    followed = int(counts["day"].to_numpy().max())
+    if followed < horizon:
+        found.append(
+            f"No path in the logs goes past day {followed} of {horizon}: the logged rate covers only "
+            "those days, and the world guesses at the rest."
+        )
     conversions = counts.filter(outcome="convert")["days"].sum()
     if not conversions:
         found.append("The logs have no conversions: the scores are of the other outcomes alone.")
     elif conversions < trust.FEW_CONVERSIONS:
         found.append(f"Conversions in the logs: only {conversions}. Every figure here is rough.")
     folds = counts.group_by("outcome").agg(pl.col("fold").n_unique()).sort("outcome")
-    for outcome, present in folds.filter(pl.col("fold") < 5).iter_rows():
-        found.append(f"'{outcome}' occurs in only {present} of the 5 folds; its AUC is from those.")
+    for outcome, present in folds.filter(pl.col("fold") < FOLDS).iter_rows():
+        found.append(
+            f"'{outcome}' occurs in only {present} of the {FOLDS} folds; its AUC is from those."
+        )
     return found

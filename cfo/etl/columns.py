@@ -94,6 +94,7 @@ def consumer_columns(columns: dict[str, str], source: Source, path: str | Path) 
         return [_configured(columns, source.consumer, "consumer")]
     found = candidates(columns, "consumer")
     is_user_table = (source.every_row or _event_by_file_name(path)) == "signup"
+    is_user_table &= not source.event and not candidates(columns, "event")
     if is_user_table and not _named(columns, "consumer_id") and "id" not in map(columns.get, found):
         found += _named(columns, "id")
     return found

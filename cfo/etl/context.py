@@ -15,6 +15,7 @@ from cfo.etl.loads import Load, events
 from cfo.etl.meanings import MOST_TYPES, SENDS
 from cfo.files.tables import about
 from cfo.mdp.funnel import OTHER
+from cfo.progress import log
 from cfo.workspace import Store
 
 WORDS = ["load_id", "name", "label"]
@@ -115,11 +116,10 @@ def build_context(
         f"cfo.toml has {len(types)} types, and the limit is {MOST_TYPES}. Merge some.",
     )
     for name in config.track_clicks or []:
-        require(
-            name in (*types, OTHER),
-            f"track_clicks in cfo.toml names '{name}', which is not an email type. "
-            + (suggest(name, types) if types else "Define it under [types]."),
-        )
+        if name not in (*types, OTHER):
+            fault = f"track_clicks in cfo.toml names '{name}', which is not an email type"
+            require(not config.types, f"{fault}. {suggest(name, types)}")
+            log.warning(f"{fault} in the logs so far.")
     words = mapped.select(*WORDS, "event").unique(maintain_order=True)
     return Context(
         config,

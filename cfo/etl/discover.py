@@ -1,7 +1,6 @@
 """Find the log files and the cfo.toml that goes with them."""
 
 import os
-import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -20,18 +19,16 @@ _NOT_LOGS = {
 
 def matches(patterns: Iterable[str], path: str | Path) -> bool:
     """Whether a glob matches the file's name or the end of its path, in any case."""
-    text = "/" + Path(path).as_posix().lower()
-    wanted = [re.sub(r"^(\./|/)", "", p.lower().replace("\\", "/")) for p in patterns]
-    return any(
-        text.endswith("/" + pattern)
-        or any(
-            fnmatchcase(
-                text.rsplit("/", 1)[1] if "/" not in form else text, "*/" * ("/" in form) + form
-            )
-            for form in (pattern, pattern.replace("**/", ""))
-        )
-        for pattern in wanted
-    )
+    parts = Path(str(path).lower()).parts
+    endings = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+    for written in patterns:
+        pattern = written.lower().replace("\\", "/").removeprefix("./").lstrip("/")
+        # As in a shell, * stays within a name unless the pattern has ** in it.
+        tried = endings if "**" in pattern else endings[pattern.count("/") :][:1]
+        forms = (pattern, pattern.replace("**/", ""))
+        if any(end == form or fnmatchcase(end, form) for end in tried for form in forms):
+            return True
+    return False
 
 
 def sources_for(config: Config, path: str | Path) -> list[Source]:

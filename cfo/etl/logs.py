@@ -38,13 +38,15 @@ class Logs:
         counts = sql.frame(self.store.db, "totals/cells")
         return decoded(counts, self.funnel, self.context.numbered)
 
-    def days(self, only: str | None = None) -> Iterator[pl.DataFrame]:
+    def days(self, only: pl.DataFrame | None = None) -> Iterator[pl.DataFrame]:
         """The days table in batches, by consumer and day. It is not stored, but worked out anew.
 
-        `only` names a table of the few consumers wanted.
+        `only` has the `consumer_id` of the few consumers wanted.
         """
         db = self.store.db
-        for _ in each_part(self.store, self.context, self.loads, 0 if only else self.rows, only):
+        for _ in each_part(
+            self.store, self.context, self.loads, self.rows if only is None else 0, only
+        ):
             sql.run(db, "rules/days")
         db.execute("set preserve_insertion_order = true")
         ordered = db.table("days").order("consumer_id, day")

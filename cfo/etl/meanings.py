@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from cfo.config import Config, Source, identifier
 from cfo.errors import CfoError, listing, quoted
-from cfo.files.delimited import plain_name
+from cfo.files.delimited import folded, plain_name
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 from cfo.progress import log
 
@@ -31,9 +31,11 @@ _USUAL_EVENTS = {word: event for event, words in _SYNONYMS.items() for word in w
 
 
 def _matches(patterns: Iterable[str], text: str, wildcards: bool = True) -> bool:
-    text = text.strip().casefold()
-    folded = (pattern.strip().casefold() for pattern in patterns)
-    return any(text == pattern or (wildcards and fnmatchcase(text, pattern)) for pattern in folded)
+    text = folded(text)
+    return any(
+        text == pattern or (wildcards and fnmatchcase(text, pattern))
+        for pattern in map(folded, patterns)
+    )
 
 
 def usual_event(name: str) -> str | None:

@@ -173,7 +173,8 @@ def _open_json(db: duckdb.DuckDBPyConnection, path: Path) -> Opened | None:
     layout, broken = json_files.find_layout(db, path)
     opened = Opened(db, "JSON", path, layout=layout, broken=broken)
     opened.rows()  # defines json_records
-    texts = db.view("json_records").limit(50).select("record").fetchall()
+    texts = db.view("json_records").limit(50).select("json(record)").fetchall()
+    # Through json(), since DuckDB forgives a trailing comma and Python does not.
     sample = [json.loads(text) for (text,) in texts]
     if not sample:
         return None

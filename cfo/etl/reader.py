@@ -174,7 +174,8 @@ class Reader:
         problems = ["no_consumer", "mangled_consumer", "unreadable_time"]
         if load.source.every_row is None:  # else an empty time means that it did not happen
             problems.append("no_time")
-        faulty = vocabulary.filter(pl.col("event").is_not_null(), pl.col("problem").is_in(problems))
+        unusable = pl.col("event").is_not_null() & pl.col("problem").is_in(problems)
+        faulty = vocabulary.filter(unusable | (pl.col("name") == ""))
         if faulty.is_empty():
             return broken.clear()
         _present(opened, load, numbered=True)

@@ -19,6 +19,7 @@ BROKEN = ("too_few_columns", "too_many_columns", "broken_quotes", "invalid_json"
 _MENDS = {
     "unreadable_time": "Write times like 2025-03-01T22:30:00Z, or name another time column",
     "mangled_consumer": "A spreadsheet has rounded the ids: export them again as text",
+    "no_event": "Fill in the events, or name another event column",
     "no_consumer": "Fill in the ids, or name another consumer column",
 }
 _NEWLINE = ord("\n")

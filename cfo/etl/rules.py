@@ -18,11 +18,17 @@ _NEVER_SENT = 99  # the number of a type that a response names and no send has
 
 
 def each_part(
-    store: Store, context: Context, loads: Sequence[Load], rows: int, only: str | None = None
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    rows: int,
+    only: pl.DataFrame | None = None,
 ) -> Iterator[None]:
     """Pause once for each part, while the tables of `STAGES` hold it.
 
-    `rows` is about how many events there are. `only` names a table of the consumers wanted.
+    `rows` is about how many events there are. `only` has the `consumer_id` of those wanted.
+    It commits after each part, since DuckDB keeps replaced tables until then: a caller with
+    writes pending must pass `store.aside()`.
     """
     db, parameters = store.db, context.parameters()
     _register_meanings(store, context)
@@ -31,13 +37,15 @@ def each_part(
         for part in range(parts):
             shards = range(part * SHARDS // parts, (part + 1) * SHARDS // parts)
             found = events(store, loads, shards)
-            db.register(
-                "events", found.join(db.table(only), "consumer_id", "semi") if only else found
-            )
+            if only is not None:
+                found = found.join(db.from_arrow(only.to_arrow()), "consumer_id", "semi")
+            db.register("events", found)
             for stage in STAGES:
                 sql.run(db, f"rules/{stage}", **parameters)
                 advance(1)
             yield
+            db.commit()
+            db.begin()
 
 
 def _register_meanings(store: Store, context: Context) -> None:

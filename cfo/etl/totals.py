@@ -4,6 +4,8 @@ import hashlib
 import json
 from collections.abc import Sequence
 
+import polars as pl
+
 from cfo import sql
 from cfo.etl.context import Context
 from cfo.etl.loads import Load, events
@@ -71,15 +73,16 @@ def _redo_changed(
     rows: int,
     consumers: dict[str, int],
 ) -> bool:
-    """False, with the totals in disorder, if so many changed that starting over is quicker."""
+    """False if so many changed that starting over is quicker."""
     store.db.register("events", events(store, new))
-    changed, settled = sql.run(store.db, "totals/changed_consumers").fetchall()[0]
-    everyone = max(sum(consumers.values()), 1)
-    if changed + settled > everyone:
+    changed = sql.frame(store.db, "totals/changed_consumers")
+    settled, everyone = changed.filter("was_settled"), max(sum(consumers.values()), 1)
+    if changed.height + settled.height > everyone:
         return False
+    sql.run(store.db, "totals/forget_provisional")
     # A settled consumer's old events give the same days now as when they were added.
-    _add(store, context, old, rows * settled // everyone, -1, "settled_but_changed")
-    _add(store, context, [*old, *new], rows * changed // everyone, +1, "changed_consumers")
+    _add(store, context, old, rows * settled.height // everyone, -1, settled)
+    _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
     return True
 
 
@@ -89,11 +92,17 @@ def _add(
     loads: Sequence[Load],
     rows: int,
     sign: int,
-    only: str | None = None,
+    only: pl.DataFrame | None = None,
 ) -> None:
-    for _ in each_part(store, context, loads, rows, only):
-        sql.run(store.db, "totals/counts", sign=sign)
-        sql.run(store.db, "totals/tallies", sign=sign, has_signups=context.has_signups)
+    with store.aside() as side:
+        for _ in each_part(side, context, loads, rows, only):
+            store.append("counts", sql.frame(side.db, "totals/counts", sign=sign))
+            tallies = sql.frame(
+                side.db, "totals/tallies", sign=sign, has_signups=context.has_signups
+            )
+            store.append("tallies", tallies)
+            if sign > 0:
+                store.append("provisional_consumers", sql.frame(side.db, "totals/provisional"))
 
 
 def tally(store: Store, topic: str) -> dict[str, int]:

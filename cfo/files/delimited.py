@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,9 +26,14 @@ class Dialect:
     header_rows: int  # the same in rows, since a quoted title may span lines
 
 
+def folded(text: str) -> str:
+    """Without regard to case, outer spaces, or how Unicode composes a letter."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def plain_name(name: str) -> str:
     """`Consumer ID`, `consumerId` and `consumer_id` are one name."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", folded(name))
 
 
 def read_dialect(path: Path) -> Dialect:
@@ -64,6 +70,11 @@ def find_dialect(sample: str) -> Dialect:
 def find_header(rows: Sequence[Sequence[str]]) -> int | None:
     """The first row that is about as full as the table under it; titles are narrower."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    # A data frame's index is saved as a first column with no name.
+    filled = [
+        count + (count == len(row) - 1 > 1 and not row[0].strip())
+        for count, row in zip(filled, rows, strict=True)
+    ]
     common = Counter(count for count in filled if count > 1).most_common()
     if not common:
         return None

@@ -81,6 +81,8 @@ def plain_text(path: Path, scratch: Path, encoding: str | None = None) -> PlainT
     if is_utf8 and not has_returns:
         return PlainText(path, None)
     known = marked or ("utf-8" if is_utf8 else encoding)
+    if known is None:
+        _refuse_damaged_utf8(path)
     target = scratch / "plain"
     try:
         with (
@@ -105,9 +107,24 @@ def _survey(path: Path) -> tuple[bool, bool]:
             has_returns = has_returns or b"\r" in chunk
             if not chunk.isascii() or decoder.getstate()[0]:
                 decoder.decode(chunk)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False, True
-    if decoder.getstate()[0]:
-        # One stray byte at the very end: a code page, unless the file was cut inside a character.
-        return False, True
     return True, has_returns
+
+
+def _refuse_damaged_utf8(path: Path) -> None:
+    """Reading UTF-8 with a stray byte as a code page would garble every accent in it."""
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    sound = stray = lines = first_line_with_one = 0
+    for chunk in chunks(path):
+        text = decoder.decode(chunk)
+        if not stray and "\ufffd" in text:
+            first_line_with_one = lines + text.count("\n", 0, text.index("\ufffd")) + 1
+        stray, lines = stray + text.count("\ufffd"), lines + text.count("\n")
+        sound += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    if sound > stray:
+        raise CfoError(
+            f"it is UTF-8, but line {first_line_with_one or lines + 1:,} has a byte that is not. "
+            "Correct that line, or fetch the file again."
+        )

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -40,8 +41,8 @@ class Explanation:
 
 def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | None) -> Explanation:
     db, logs = campaign.db, campaign.logs
-    consumer = sql.run(db, "live/find_consumer", consumer=spelled).fetchall()[0][0]
-    history = pl.concat(logs.days(only="one_consumer"))
+    wanted = sql.frame(db, "live/find_consumer", consumer=spelled)
+    consumer, history = wanted.item(), pl.concat(logs.days(only=wanted))
     require(
         history.height,
         f"The logs have no path for {quoted(spelled)}. Check the spelling, and that they signed up.",
@@ -83,7 +84,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     )
 
 
-def _why(decision: dict, options: tuple[Option, ...], algo: str) -> str:
+def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> str:
     allowed = sum(option.barred_by is None for option in options)
     if allowed == 1:
         bars = dict.fromkeys(option.barred_by for option in options if option.barred_by)

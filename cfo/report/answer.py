@@ -10,7 +10,9 @@ from cfo.live.policy import LIVE_ALGOS
 from cfo.report.findings import Findings, Json
 
 YARDSTICKS = ("optimal", "random")
-_ASSOCIATION = "Unless past emails went out at random, this is association. Only a live test is proof."
+_ASSOCIATION = (
+    "Unless past emails went out at random, this is association. Only a live test is proof."
+)
 
 
 def sentences(found: Findings) -> list[tuple[str, str]]:
@@ -18,6 +20,8 @@ def sentences(found: Findings) -> list[tuple[str, str]]:
     if not found.logs:
         return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`."), *_learner(found)]
     logs, horizon = found.logs, found.logs["funnel"]["horizon"]
+    if found.by_day is not None:
+        horizon = found.by_day.height  # fewer, in a log that is shorter than the horizon
     span = "on the day they sign up" if horizon == 1 else f"within {horizon} days"
     if not logs["outcomes"]["convert"] or found.by_day is None:
         text = (

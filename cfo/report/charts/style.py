@@ -58,7 +58,11 @@ def finished(chart: Any, title: str, height: int = 200) -> Chart:
         .configure(font="system-ui, sans-serif", autosize={"type": "fit-x", "contains": "padding"})
         .configure_title(anchor="start", fontSize=13, offset=8)
         .configure_axis(
-            titleFontWeight="normal", labelFontSize=11, gridColor="#e8ebee", labelOverlap=True, labelSeparation=4
+            titleFontWeight="normal",
+            labelFontSize=11,
+            gridColor="#e8ebee",
+            labelOverlap=True,
+            labelSeparation=4,
         )
         .configure_view(stroke=None)
     )

@@ -1,2 +1,2 @@
-create or replace temp table one_consumer as select folded(spelled(trimmed($consumer::varchar))) as consumer_id;
-select consumer_id from one_consumer;
+-- One row: an id as cfo stores it.
+select folded(spelled(trimmed($consumer::varchar))) as consumer_id;

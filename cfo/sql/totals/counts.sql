@@ -1,6 +1,5 @@
 -- Grain: one row per (provisional, fold, holdout, day, history, type, outcome), before compact.sql.
--- Reads: spans, paths. Adds these consumers' days, or takes them away if $sign is -1.
-insert into counts
+-- Reads: spans, paths. With $sign -1, the rows take these consumers away again.
 with hashed as (
     -- MD5 is the same in every version of every library.
     select path, provisional, ('0x' || md5(consumer_id)[:8])::uinteger as number
@@ -32,6 +31,6 @@ select
     provisional, fold, holdout, today, history,
     if(today = day, type, null) as todays_type,
     if(today = day, outcome, 0) as todays_outcome,
-    $sign * sum(paths)
+    ($sign * sum(paths))::bigint as days
 from expanded
 group by provisional, fold, holdout, today, history, todays_type, todays_outcome;

@@ -1,7 +1,6 @@
 -- Grain: one row per (provisional, topic, key), before compact.sql.
 -- Reads: placed, paths, void_sends, email_days, responses, spans.
 -- The topic 'rows' puts every mapped row under 'used' or under the reason why it was left out.
-insert into tallies
 with flags as (
     select path, provisional, reason from paths
 ),
@@ -123,6 +122,6 @@ tallied (provisional, topic, key, amount) as (
     where responses.reason is null and strength = 2 group by provisional, type
 )
 
-select provisional, topic, key, $sign * sum(amount) from tallied group by provisional, topic, key;
-
-insert into provisional_consumers select consumer_id from paths where provisional and $sign = 1;
+select provisional, topic, key, ($sign * sum(amount))::bigint as amount
+from tallied
+group by provisional, topic, key;
