@@ -1,6 +1,6 @@
 """Ingest against DuckDB merely loading the same CSV, a day's file against all, and ten times all.
 
-python -m benchmarks.ingest FOLDER [--tenfold]        (needs 3 GB of disk, or 25 GB)
+python -m benchmarks.ingest FOLDER [--world FILE] [--tenfold]        (needs 3 GB of disk, or 25 GB)
 """
 
 import argparse
@@ -32,11 +32,11 @@ def tenfold(events: Path, folder: Path) -> None:
                     target.write((b"\n" + lines).replace(b"\nc0-", b"\nc%d-" % copy)[1:])
 
 
-def main(folder: Path, ten_times: bool) -> None:
+def main(folder: Path, world: Path | None, ten_times: bool) -> None:
     logs, workspace, database = folder / "logs", folder / "work", folder / "baseline.duckdb"
     events = logs / "synthetic-events.csv"
     if not events.exists():
-        cfo.generate(logs, 3_000_000)
+        cfo.generate(logs, 3_000_000, world=world)
     shutil.rmtree(workspace, ignore_errors=True)
     row("what", "seconds", "peak GiB", "ratio")
     seconds, peak, result = ingest(logs, workspace)
@@ -82,6 +82,7 @@ def main(folder: Path, ten_times: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--world", type=Path)
     parser.add_argument("--tenfold", action="store_true")
     given = parser.parse_args()
-    main(given.folder, given.tenfold)
+    main(given.folder, given.world, given.tenfold)

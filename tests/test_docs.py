@@ -1,4 +1,4 @@
-"""Runs what the README and docs/ show, on a small synthetic funnel and with one seed."""
+"""Runs what the README and docs/ show, on a small synthetic funnel and at a twentieth of the size."""
 
 import dataclasses
 import importlib
@@ -30,6 +30,14 @@ def blocks(text):
     return re.findall(r"^```(\w+)(?: (\S+))?\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
+def shrunk(plan):
+    sizes = {name: getattr(plan, name) for name in ("consumers", "shift_at", "shift_until")}
+    smaller = {name: size // 20 for name, size in sizes.items() if size}
+    return dataclasses.replace(
+        plan, seeds=1, snapshot_at=tuple(at // 20 for at in plan.snapshot_at), **smaller
+    )
+
+
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs")
@@ -54,13 +62,11 @@ def test_what_a_page_shows_runs(page, prepared, monkeypatch):
         Path(name).symlink_to(prepared / name)
     shutil.copytree(prepared / "exports", "exports")
     api = importlib.import_module("cfo.api.simulate")
-    race, names = api.run_race, {}
-    monkeypatch.setattr(
-        api, "run_race", lambda plan, *rest: race(dataclasses.replace(plan, seeds=1), *rest)
-    )
+    race = api.run_race
+    monkeypatch.setattr(api, "run_race", lambda plan, *rest: race(shrunk(plan), *rest))
     for language, file, code in blocks(PAGES[page]):
         if language == "python":
-            exec(compile(code, page, "exec"), names | {"__name__": "__main__"})
+            exec(compile(code, page, "exec"), {"__name__": "__main__"})
         elif language == "toml":
             assert parse_config(code) != Config()
         elif language == "csv":

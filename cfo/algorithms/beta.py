@@ -30,6 +30,16 @@ def credit(table: np.ndarray, state: int, action: int, success: bool) -> None:
 
 
 @compiled
+def _fade(table: np.ndarray, alpha0: np.ndarray, beta0: np.ndarray, factor: float) -> None:
+    for state in range(table.shape[0]):
+        for action in range(table.shape[1]):
+            for column, prior in ((ALPHA, alpha0[state, action]), (BETA, beta0[state, action])):
+                evidence = table[state, action, column] - prior
+                if evidence:
+                    set_count(table, state, action, np.uint64(column), prior + factor * evidence)
+
+
+@compiled
 def _count_wins(table: np.ndarray, n_actions: np.ndarray, rng: Rng, wins: np.ndarray) -> None:
     for row in range(len(table)):
         for _ in range(_DRAWS_PER_CHANCE if n_actions[row] > 1 else 1):
@@ -62,10 +72,7 @@ class BetaLearner(Fading):
         return thompson(memory.beliefs.table, state, n_actions, rng)
 
     def fade(self, memory: Any, factor: float) -> None:
-        table, (alpha, beta) = memory.beliefs.table, self._prior
-        table[...] = belief_table(
-            alpha + factor * (table[..., ALPHA] - alpha), beta + factor * (table[..., BETA] - beta)
-        )
+        _fade(memory.beliefs.table, *self._prior, factor)
 
     def chances(self, memory: Any, menu: Menu, rng: Rng) -> np.ndarray:
         """How often `choose` would take each action if the allowed ones were all there were."""

@@ -42,7 +42,8 @@ class Memory(NamedTuple):
 
 
 def next_plan(consumers: int, evidence: float, growth: float = GROWTH) -> int:
-    return consumers + max(LEAST_GAP, math.ceil(growth * evidence))
+    """Fading evidence stops growing, and plans then come as it is replaced."""
+    return consumers + max(LEAST_GAP, math.ceil(growth * min(consumers, 3 * evidence)))
 
 
 def _exploring_shares(memory: Memory) -> tuple[float, float]:
