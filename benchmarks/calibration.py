@@ -22,7 +22,7 @@ from cfo.calibration.cells import Cells
 from cfo.mdp.solve import as_chances, conversion, solve
 from cfo.mdp.world import World
 
-ROUNDS = 60  # the same on cells and on rows
+ROUNDS = 30  # the same on cells and on rows
 
 
 def true_value(world: World, workspace: Path) -> float:
