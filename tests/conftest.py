@@ -1,6 +1,10 @@
+import os
+
 import hypothesis
 import pytest
 
+# Two test processes share the cores, and idle threads of these libraries would spin on them.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("quick")
 

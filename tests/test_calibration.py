@@ -90,7 +90,7 @@ def test_models_1_to_6_do_not_see_the_action(recipe):
 
 
 def test_all_twelve_models_are_scored_and_kept():
-    cfo.generate("logs", 3000, world=WORLD, send_rate=0.3)
+    cfo.generate("logs", 3000, world=random_world(4, Funnel(("a", "b"), ("a",), 2)), send_rate=0.3)
     cfo.ingest("logs")
     result = cfo.calibrate("all")
     loss = {scores.model: scores.log_loss for scores in result.models}

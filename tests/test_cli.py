@@ -7,15 +7,16 @@ import time
 import duckdb
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import cfo
+from cfo import cli
 from cfo.mdp.table import world_table
 from tests.helpers import COMMAND, SHARED, needs_shared, run_cfo, two_step_world, write_log
 
 
 def as_json(*arguments):
-    done = run_cfo(*arguments, "--json")
-    assert done.returncode == 0, done.stderr
+    done = CliRunner().invoke(cli.app, [*map(str, arguments), "--json"], catch_exceptions=False)
     return json.loads(done.stdout)
 
 
@@ -28,12 +29,14 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numpy", "polars", "duckdb", "numba", "xgboost", "sklearn", "pydantic"}
 
 
+@pytest.mark.xdist_group("learners")
 def test_the_main_job_recovers_a_known_world():
     world_table(two_step_world(unsubscribe=0.02)).write_parquet("true.parquet")
     as_json("generate", "logs", "--consumers", 30000, "--world", "true.parquet", "--send-rate", 0.3)
     ingested = as_json("ingest", "logs")
     assert (ingested["consumers"], ingested["left_out"]) == (30000, {})
-    assert "calibrate" in run_cfo("simulate").stderr
+    with pytest.raises(cfo.CfoError, match="Run `cfo calibrate"):
+        as_json("simulate")
     assert as_json("calibrate", "--model", 12)["conversion"]["best"] == pytest.approx(
         0.475, abs=0.02
     )
@@ -62,7 +65,7 @@ def test_a_world_older_than_the_logs_draws_a_warning(caplog):
     ("arguments", "message"),
     [
         ("ingest nowhere", "nowhere is not a file or folder"),
-        ("calibrate", "Run `cfo ingest LOGS` first"),
+        ("export days days.csv", "Run `cfo ingest LOGS` first"),
         ("simulate --algo pmfable", "Did you mean 'pmfabl'"),
         ("export days days.xls", "must end in .csv or .parquet"),
     ],
@@ -136,4 +139,4 @@ def test_loan_funnel_runs_to_the_end_and_warns():
     assert "later day than their email" in warnings
     assert "Sending was not random" in warnings
     assert cfo.write_report().answer["At best"].startswith("The logs cannot say")
-    assert 0 < cfo.simulate(consumers=5000, seeds=2).results[0].pr < 1
+    assert 0 < cfo.simulate("random", consumers=5000, seeds=2).results[0].pr < 1

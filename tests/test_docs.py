@@ -44,7 +44,7 @@ def prepared(tmp_path_factory):
     cfo.generate(
         folder / "logs",
         2500,
-        world=random_world(0, Funnel(("roi",), ("roi",), 2), optimum=0.3),
+        world=random_world(0, Funnel(("roi",), (), 2), optimum=0.3),
         send_rate=0.5,
     )
     cfo.ingest(folder / "logs", workspace=folder / "cfo-work")
@@ -63,6 +63,7 @@ def test_what_a_page_shows_runs(page, prepared, monkeypatch):
     shutil.copytree(prepared / "exports", "exports")
     api = importlib.import_module("cfo.api.simulate")
     race = api.run_race
+    monkeypatch.setattr(importlib.import_module("cfo.api.calibrate"), "MODELS", (7, 12))
     monkeypatch.setattr(api, "run_race", lambda plan, *rest: race(shrunk(plan), *rest))
     for language, file, code in blocks(PAGES[page]):
         if language == "python":

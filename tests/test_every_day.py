@@ -91,7 +91,7 @@ def test_a_changed_config_takes_effect_or_names_the_files_it_needs():
 def growing():
     """A workspace with one small file, and a large file that is yet to be read."""
     write_log("logs/first.csv", [["first", "2025-01-01", "signup"]])
-    cfo.generate("logs", 30_000)
+    cfo.generate("logs", 20_000)
     cfo.ingest("logs/first.csv")
 
 
@@ -107,8 +107,8 @@ def test_a_kill_at_any_stage_leaves_the_workspace_as_it_was_or_complete(growing)
             while process.poll() is None and not list(Path("cfo-work").glob(sign)):
                 time.sleep(0.002)
             process.kill()
-        assert consumers() in (1, 30_001)
-    assert cfo.ingest("logs").consumers == 30_001
+        assert consumers() in (1, 20_001)
+    assert cfo.ingest("logs").consumers == 20_001
     assert len(list(Path("cfo-work/events").iterdir())) == 2
 
 

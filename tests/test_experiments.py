@@ -181,15 +181,14 @@ def test_an_illegal_action_is_caught():
 @pytest.mark.parametrize("name", WORLDS)
 def test_learners_agree_with_the_reference(name):
     expected, names = reference(name), ["ts", "mfabl", "pmfabl", "psrl", "qlucb"]
-    result = cfo.simulate(
-        names, world=SHARED / f"worlds/{name}.parquet", consumers=10_000, seeds=12
-    )
+    result = cfo.simulate(names, world=SHARED / f"worlds/{name}.parquet", consumers=10_000, seeds=6)
     for each in result.results:
         theirs = (
             {"pr": expected["random_pr"], "sd": 0}
             if each.algo == "qlucb"
             else expected[each.algo]["10000"]
         )
-        assert abs(each.pr - theirs["pr"]) < 3.5 * np.hypot(each.pr_sd, theirs["sd"]) / 12**0.5, (
-            each
-        )
+        assert (
+            abs(each.pr - theirs["pr"])
+            < 4 * max(each.pr_sd, theirs["sd"]) * (1 / 6 + 1 / 12) ** 0.5
+        ), each

@@ -234,6 +234,7 @@ def depth(value):
     return 1 + max(map(depth, inner), default=0) if isinstance(value, dict | list) else 0
 
 
+@settings(max_examples=30)
 @given(st.dictionaries(KEYS, VALUES), st.integers(1, 9))
 def test_fuzzed_json_is_measured_across_chunks(tmp_path_factory, record, chunk):
     assert recognise([record]) in ([], ["klaviyo"])

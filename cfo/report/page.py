@@ -8,6 +8,7 @@ from typing import Any
 import altair as alt
 import jinja2
 import vl_convert
+from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
 from cfo.etl.summary import REASONS
@@ -56,7 +57,8 @@ def _panels(found: Findings) -> dict[str, Panel]:
         ],
         "campaign": [charts.lift, charts.action_mix],
     }
-    with alt.data_transformers.disable_max_rows():
+    # Checking each part against the schema as it is built takes seconds; the browser test does it.
+    with alt.data_transformers.disable_max_rows(), debug_mode(False):
         return {name: _panel(found, *each) for name, each in drawers.items()}
 
 
