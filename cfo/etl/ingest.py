@@ -48,7 +48,7 @@ def ingest_files(
             result = _ingest(store, paths, config, rebuild)
             store.set_note("demo", demo)
     finally:
-        # Only now is it certain which stored events are no longer needed.
+        # Only now is it certain which stored events can go.
         with suppress(CfoError), workspace.open() as store:
             sweep(store)
     for warning in result.warnings:
