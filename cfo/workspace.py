@@ -187,6 +187,10 @@ class Workspace:
             raise CfoError(
                 f"Out of memory ({first_line(error)}). Nothing was changed. Raise --memory-limit."
             ) from None
+        except (RuntimeError, duckdb.InterruptException) as error:
+            if "interrupt" in str(error).lower():  # how DuckDB reports Ctrl-C
+                raise KeyboardInterrupt from None
+            raise
         except BrokenPipeError:
             raise
         except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -110,6 +111,15 @@ def test_a_kill_at_any_stage_leaves_the_workspace_as_it_was_or_complete(growing)
         assert consumers() in (1, 20_001)
     assert cfo.ingest("logs").consumers == 20_001
     assert len(list(Path("cfo-work/events").iterdir())) == 2
+
+
+def test_ctrl_c_in_a_query_is_an_interrupt_and_changes_nothing():
+    with pytest.raises(KeyboardInterrupt), Workspace().open(write=True) as store:
+        store.set_note("half", "done")
+        threading.Timer(0.2, store.db.interrupt).start()
+        store.db.execute("select sum(hash(range)) from range(1000000000000)").fetchall()
+    with Workspace().open() as store:
+        assert store.note("half") is None
 
 
 def test_a_full_disk_changes_nothing(growing):

@@ -60,7 +60,13 @@ def explain(
 def evaluate(*, workspace: Place | None = None) -> Evaluation:
     """Conversion per group, and the learner's lift over the holdout and over random sending."""
     with Workspace(workspace).open() as store:
-        return evaluate_campaign(Logs(store))
+        result = evaluate_campaign(Logs(store))
+    if any(share is not None and share < 0.9 for share in (result.sent_share, result.rest_share)):
+        log.warning(
+            "Over a tenth of the decisions were not followed, so the lift understates or misstates "
+            "the learner's. Check the mailer, and that [types] matches what it sends."
+        )
+    return result
 
 
 def live_beliefs(store: Store, algo: str | None) -> pl.DataFrame:
