@@ -62,14 +62,12 @@ def _register_meanings(store: Store, context: Context) -> None:
     sql.run(store.db, "rules/meanings", **context.parameters())
 
 
-def feature_columns(
-    funnel: Funnel, numbered: Sequence[str], history: str = "history"
-) -> list[pl.Expr]:
+def feature_columns(funnel: Funnel, numbered: Sequence[str]) -> list[pl.Expr]:
     """The state columns, from the four bits a type that rules/meanings.sql lays out."""
 
     def bit(name: str, offset: int) -> pl.Expr:
         value = pl.lit(1 << (4 * numbered.index(name) + offset), pl.Int128)
-        return ((pl.col(history).cast(pl.Int128) & value) != 0).cast(pl.Int16)
+        return ((pl.col("history").cast(pl.Int128) & value) != 0).cast(pl.Int16)
 
     return [
         (

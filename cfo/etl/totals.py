@@ -27,7 +27,11 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")
         .rows(),
-        [file.read_text("utf-8") for file in sorted(sql.FOLDER.glob("[rt]*/*.sql"))],
+        [
+            file.read_text("utf-8")
+            for folder in ("read", "rules", "totals")
+            for file in sorted((sql.FOLDER / folder).glob("*.sql"))
+        ],
     ]
     return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()
 
