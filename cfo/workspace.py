@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,18 @@ _SETTINGS: dict[str, Any] = {
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
     "preserve_insertion_order": False,
+    "enable_external_file_cache": False,  # it would fill the memory with files that are read once
 }
+
+
+def _connect(
+    database: str | Path, read_only: bool, memory: int, scratch: Path, **settings: Any
+) -> duckdb.DuckDBPyConnection:
+    settings["memory_limit"] = f"{int(memory * _ENGINE_SHARE)} bytes"
+    settings["temp_directory"] = str(scratch / "spill")
+    db = duckdb.connect(database, read_only=read_only, config=_SETTINGS | settings)
+    db.execute(_SESSION)
+    return db
 
 
 @dataclass(frozen=True)
@@ -41,11 +52,13 @@ class Store:
     memory: int = DEFAULT_MEMORY
 
     @contextmanager
-    def aside(self) -> Iterator["Store"]:
-        """A second connection, for temporary tables. It does not see this one's pending writes."""
-        with self.db.cursor() as db:
-            db.execute(_SESSION).begin()
-            yield replace(self, db=db)
+    def apart(self, memory: int, threads: int) -> Iterator["Store"]:
+        """An empty database in memory, with its own share of the machine."""
+        with (
+            tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as scratch,
+            _connect(":memory:", False, memory, Path(scratch), threads=threads) as db,
+        ):
+            yield Store(db, self.folder, Path(scratch), memory)
 
     def has(self, table: str) -> bool:
         return table in self._tables()
@@ -121,19 +134,12 @@ class Workspace:
         with self._explained(), self._locked(write), self._scratch() as scratch:
             if not self.exists():
                 self._create(scratch)
-            with self._connect(write, memory, scratch) as db:
+            with _connect(self.database, not write, memory, scratch) as db:
                 store = Store(db, self.folder, scratch, memory)
                 self._check_version(store)
                 db.begin()
                 yield store
                 db.commit()  # Closing without this rolls everything back.
-
-    def _connect(self, write: bool, memory: int, scratch: Path) -> duckdb.DuckDBPyConnection:
-        limit = f"{int(memory * _ENGINE_SHARE)} bytes"
-        settings = _SETTINGS | {"memory_limit": limit, "temp_directory": str(scratch / "spill")}
-        db = duckdb.connect(self.database, read_only=not write, config=settings)
-        db.execute(_SESSION)
-        return db
 
     def _create(self, scratch: Path) -> None:
         """Built aside and moved in, so that a kill never leaves half a database."""

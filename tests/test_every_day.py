@@ -52,7 +52,7 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
 
 def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monkeypatch):
     monkeypatch.setattr(loads, "SHARDED_FROM_BYTES", 70_000)
-    monkeypatch.setattr(rules, "BYTES_PER_EVENT", 2_000_000)
+    monkeypatch.setattr(rules, "EVENTS_PER_PART", 2000)
     write_log("logs/b.csv", ROWS[2000:3000])
     cfo.ingest("logs", config="cfo.toml")
     write_log("logs/b.csv", ROWS[2000:])

@@ -19,7 +19,7 @@ from cfo.sim.demo_world import demo_world
 from cfo.sim.entries import build_entries
 from cfo.sim.experiment import Experiment
 from cfo.sim.race import SimulationResult, run_race
-from cfo.sim.workers import run_in_threads, usable_cores
+from cfo.sim.workers import run_in_threads
 from cfo.stored import Place, keep_beliefs, stored_world, world_stamp
 from cfo.workspace import Store, Workspace
 
@@ -71,10 +71,7 @@ def simulate(
         tuple(snapshot_at),
         snapshot_state or {},
     )
-    if scheduler is None:
-        runner = partial(run_in_threads, jobs or usable_cores())
-    else:
-        runner = partial(run_on_cluster, scheduler)
+    runner = partial(run_on_cluster, scheduler) if scheduler else partial(run_in_threads, jobs)
     result = run_race(experiment, entries, name, runner)
     if snapshot_at and result.snapshots.is_empty():
         log.warning(

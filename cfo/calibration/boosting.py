@@ -1,16 +1,14 @@
 """What both recipes share: boosting five folds in step, and the shape of their results."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 import xgboost
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from cfo.threads import side_by_side
+
 # One thread a booster keeps its sums in one order; the folds run side by side instead.
 COMMON = {"nthread": 1, "tree_method": "hist", "verbosity": 0, "disable_default_eval_metric": True}
 
@@ -33,14 +31,6 @@ class Fitted:
     final: Model
     rounds: dict[str, int]
     holdout_model: Model | None = None
-
-
-def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    pool = ThreadPoolExecutor(os.cpu_count())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 class Booster:

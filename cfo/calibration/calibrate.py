@@ -8,7 +8,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo.calibration import trust
-from cfo.calibration.boosting import Model, side_by_side
+from cfo.calibration.boosting import Model
 from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
 from cfo.calibration.paper import fit_paper
@@ -18,6 +18,7 @@ from cfo.mdp.funnel import MODELS, Funnel
 from cfo.mdp.states import check_size
 from cfo.mdp.world import World
 from cfo.progress import progress
+from cfo.threads import side_by_side
 
 RECIPES = {"default": fit_default, "paper": fit_paper}
 
@@ -84,7 +85,7 @@ def calibrate_counts(
 
 
 def _predictions(models: list[Model], cells: Cells) -> list[np.ndarray]:
-    return side_by_side(lambda model: model.chances(cells.ids), models)
+    return list(side_by_side(lambda model: model.chances(cells.ids), models))
 
 
 def _thin_data(counts: pl.DataFrame, horizon: int) -> list[str]:

@@ -17,11 +17,11 @@ from cfo.calibration.boosting import (
     Model,
     choose_rounds,
     first_rounds,
-    side_by_side,
 )
 from cfo.calibration.cells import Cells
 from cfo.pooling.questions import QUESTIONS, Question, outcome_chances
 from cfo.pooling.regression import Regression, Trials, sigmoid
+from cfo.threads import side_by_side
 
 MOST_ROUNDS, PATIENCE = 100, 3
 SETTINGS = {

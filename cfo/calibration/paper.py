@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xgboost
 
-from cfo.calibration.boosting import COMMON, Booster, Fitted, Model, choose_rounds, side_by_side
+from cfo.calibration.boosting import COMMON, Booster, Fitted, Model, choose_rounds
 from cfo.calibration.cells import Cells
 from cfo.mdp.funnel import OUTCOMES
+from cfo.threads import side_by_side
 
 MOST_ROUNDS, PATIENCE = 500, 1
 # The paper's xgboost started every class level; today's would start from their frequencies.
@@ -57,7 +58,7 @@ def fit_paper(cells: Cells) -> Fitted:
     if not has_holdout:
         counts, emailed = cells.counts, cells.emailed
     folds = np.flatnonzero(counts.any(axis=(1, 2))).tolist()
-    boosters = side_by_side(lambda fold: fold_booster(cells, counts, fold), folds)
+    boosters = list(side_by_side(lambda fold: fold_booster(cells, counts, fold), folds))
     rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=1)
 
     def fit(part: np.ndarray) -> Model:

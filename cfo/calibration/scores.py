@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 from sklearn.metrics import roc_auc_score
 
-from cfo.calibration.boosting import Fitted, side_by_side
+from cfo.calibration.boosting import Fitted
 from cfo.calibration.cells import Cells
 from cfo.mdp.funnel import OUTCOMES
+from cfo.threads import side_by_side
 
 _RELIABILITY_BINS = 10
 
@@ -101,7 +102,7 @@ def score(
         test, emailed = fitted.counts[fitted.folds[at]], fitted.emailed[fitted.folds[at]]
         return _score_fold(test, emailed, total - test, predicted[at])
 
-    folds = side_by_side(one, range(len(predicted)))
+    folds = list(side_by_side(one, range(len(predicted))))
     means = {key: mean(fold[key] for fold in folds) for key in folds[0]}
     holdout = cells.holdout.sum(axis=0)
     on_holdout = fitted.holdout_model.chances(cells.ids) if fitted.holdout_model else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cfo.calibration.boosting import Fitted, Model, side_by_side
+from cfo.calibration.boosting import Fitted, Model
 from cfo.calibration.cells import Cells
 from cfo.calibration.default import fit_without_trees
 from cfo.calibration.scores import spread
@@ -15,6 +15,7 @@ from cfo.mdp.funnel import CONVERT, IGNORE
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
+from cfo.threads import side_by_side
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
@@ -80,7 +81,7 @@ def held_out_values(cells: Cells, fitted: Fitted, min_support: int) -> list[floa
         judge = export_world(cells, fit_without_trees(cells, cells.counts[fold]), None)
         return conversion(judge, as_chances(best_policy(chooser, least).policy, width))
 
-    return side_by_side(value, range(len(fitted.folds)))
+    return list(side_by_side(value, range(len(fitted.folds))))
 
 
 def assess(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
-from duckdb import ColumnExpression, ConstantExpression, FunctionExpression
+from duckdb import ConstantExpression, StarExpression
 from pydantic import BaseModel
 
 from cfo import sql
@@ -17,7 +17,7 @@ from cfo.config import Source
 from cfo.errors import require
 from cfo.workspace import Store
 
-SHARDS = 64
+SHARDS = 64  # as in read/shard.sql
 SHARDED_FROM_BYTES = 8 << 20
 _FINGERPRINT_BYTES = 1 << 16
 
@@ -77,9 +77,15 @@ def folder_of(store: Store, load_id: int) -> Path:
     return store.folder / "events" / f"load-{load_id}"
 
 
+def _shard() -> duckdb.Expression:
+    return duckdb.SQLExpression(sql.text("read/shard"))
+
+
 def hash_probe(store: Store) -> int:
-    probe = FunctionExpression("hash", ConstantExpression("a consumer of the funnel"))
-    return int(store.db.values([0]).select(probe).fetchall()[0][0])
+    """A number that changes if consumers are assigned to shards in another way."""
+    probes = pl.DataFrame({"consumer_id": [f"consumer number {10**at}" for at in range(9)]})
+    shards = store.db.from_arrow(probes.to_arrow()).select(_shard()).fetchall()
+    return sum(shard * SHARDS**at for at, (shard,) in enumerate(shards))
 
 
 def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -> None:
@@ -93,7 +99,9 @@ def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -
     if size < SHARDED_FROM_BYTES:
         sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
     else:
-        sql.run(store.db, "read/store_sharded", target=str(folder), shards=SHARDS)
+        sharded = store.db.view("new_events").select(StarExpression(), _shard().alias("shard"))
+        store.db.register("sharded_events", sharded)
+        sql.run(store.db, "read/store_sharded", target=str(folder))
     store.drop("this_version")
     for file in folder.rglob("*.parquet"):
         with file.open("rb+") as written:
@@ -118,8 +126,7 @@ def events(
     relation = store.db.read_parquet(names, hive_partitioning=False)
     if exact or len(shards) == SHARDS:
         return relation
-    shard = FunctionExpression("hash", ColumnExpression("consumer_id")) % ConstantExpression(SHARDS)
-    return relation.filter(shard.between(*map(ConstantExpression, (shards[0], shards[-1]))))
+    return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
 
 
 def sweep(store: Store) -> None:

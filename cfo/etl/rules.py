@@ -1,7 +1,7 @@
 """Run the rules that lead from events to days, on a part of the consumers at a time."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import polars as pl
 
@@ -9,12 +9,16 @@ from cfo import sql
 from cfo.etl.context import Context
 from cfo.etl.loads import SHARDS, Load, events
 from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
-from cfo.progress import progress
+from cfo.progress import Advance, progress
+from cfo.threads import side_by_side, usable_cores
 from cfo.workspace import Store
 
 STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans")
-BYTES_PER_EVENT = 2500  # sets the size of a part: under 2 million events in 4 GiB
+BYTES_PER_EVENT = 500  # what the stages need at their peak
+EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
 _NEVER_SENT = 99  # the number of a type that a response names and no send has
+
+Result = TypeVar("Result")
 
 
 def each_part(
@@ -24,28 +28,70 @@ def each_part(
     rows: int,
     only: pl.DataFrame | None = None,
 ) -> Iterator[None]:
-    """Pause once for each part, while the tables of `STAGES` hold it.
+    """Pause once for each part, while the store's tables of `STAGES` hold it.
 
     `rows` is about how many events there are. `only` has the `consumer_id` of those wanted.
-    It commits after each part, since DuckDB keeps replaced tables until then: a caller with
-    writes pending must pass `store.aside()`.
+    It commits after each part, since DuckDB keeps replaced tables until then, so write afterwards.
     """
-    db, parameters = store.db, context.parameters()
-    _register_meanings(store, context)
-    parts = min(max(math.ceil(rows * BYTES_PER_EVENT / store.memory), 1), SHARDS)
-    with progress("Building days", parts * len(STAGES)) as advance:
-        for part in range(parts):
-            shards = range(part * SHARDS // parts, (part + 1) * SHARDS // parts)
-            found = events(store, loads, shards)
-            if only is not None:
-                found = found.join(db.from_arrow(only.to_arrow()), "consumer_id", "semi")
-            db.register("events", found)
-            for stage in STAGES:
-                sql.run(db, f"rules/{stage}", **parameters)
-                advance(1)
+    parts = _parts(rows, store.memory // 2)
+    with progress("Building days", len(parts) * len(STAGES)) as advance:
+        for shards in parts:
+            _run_stages(store, context, loads, shards, only, advance)
             yield
-            db.commit()
-            db.begin()
+            store.db.commit()
+            store.db.begin()
+
+
+def map_parts(
+    work: Callable[[Store], Result],
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    rows: int,
+    only: pl.DataFrame | None = None,
+) -> Iterator[Result]:
+    """Like `each_part`, for work that needs no stored table. Each part gets its own database.
+
+    A core for each part is a fifth quicker than all cores on one part after another.
+    """
+    cores = usable_cores()
+    parts = _parts(rows, store.memory // cores)
+    fitting = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
+    at_once = max(min(cores, len(parts), fitting), 1)
+    with progress("Building days", len(parts) * len(STAGES)) as advance:
+
+        def one(shards: range) -> Result:
+            with store.apart(store.memory // at_once, cores // at_once) as side:
+                _run_stages(side, context, loads, shards, only, advance)
+                return work(side)
+
+        yield from side_by_side(one, parts, at_once)
+
+
+def _parts(rows: int, memory: int) -> list[range]:
+    """Equal ranges of shards, each small enough for the memory if a shard is."""
+    most, size = min(EVENTS_PER_PART, memory // BYTES_PER_EVENT), SHARDS
+    while size > 1 and rows * size > most * SHARDS:
+        size //= 2
+    return [range(first, first + size) for first in range(0, SHARDS, size)]
+
+
+def _run_stages(
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    shards: range,
+    only: pl.DataFrame | None,
+    advance: Advance,
+) -> None:
+    _register_meanings(store, context)
+    found, parameters = events(store, loads, shards), context.parameters()
+    if only is not None:
+        found = found.join(store.db.from_arrow(only.to_arrow()), "consumer_id", "semi")
+    store.db.register("events", found)
+    for stage in STAGES:
+        sql.run(store.db, f"rules/{stage}", **parameters)
+        advance(1)
 
 
 def _register_meanings(store: Store, context: Context) -> None:

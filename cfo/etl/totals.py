@@ -9,9 +9,10 @@ import polars as pl
 from cfo import sql
 from cfo.etl.context import Context
 from cfo.etl.loads import Load, events
-from cfo.etl.rules import each_part
+from cfo.etl.rules import map_parts
 from cfo.workspace import Store
 
+_TABLES = ("counts", "tallies", "provisional_consumers")
 _FUNNEL_SETTINGS = {
     *("horizon", "track_clicks", "since", "until", "types"),
     *("keep_machine_events", "scanner_seconds"),
@@ -49,7 +50,7 @@ def update_totals(store: Store, context: Context, loads: Sequence[Load], rows: i
     if still_valid and not new and not _time_has_told(store, context, before):
         return
     if not (still_valid and _redo_changed(store, context, old, new, rows, before["consumers"])):
-        for table in ("counts", "tallies", "provisional_consumers"):
+        for table in _TABLES:
             store.drop(table)
         sql.run(store.db, "totals/tables")
         _add(store, context, loads, rows, +1)
@@ -98,15 +99,13 @@ def _add(
     sign: int,
     only: pl.DataFrame | None = None,
 ) -> None:
-    with store.aside() as side:
-        for _ in each_part(side, context, loads, rows, only):
-            store.append("counts", sql.frame(side.db, "totals/counts", sign=sign))
-            tallies = sql.frame(
-                side.db, "totals/tallies", sign=sign, has_signups=context.has_signups
-            )
-            store.append("tallies", tallies)
-            if sign > 0:
-                store.append("provisional_consumers", sql.frame(side.db, "totals/provisional"))
+    def totals_of(part: Store) -> dict[str, pl.DataFrame]:
+        given = {"sign": sign, "has_signups": context.has_signups}
+        return {table: sql.frame(part.db, f"totals/{table}", **given) for table in _TABLES}
+
+    for totals in map_parts(totals_of, store, context, loads, rows, only):
+        for table, frame in totals.items():
+            store.append(table, frame)
 
 
 def tally(store: Store, topic: str) -> dict[str, int]:

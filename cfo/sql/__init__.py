@@ -18,10 +18,15 @@ def text(name: str) -> str:
 def run(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> duckdb.DuckDBPyConnection:
     """Run a file's statements, binding each one's $parameters. Fetch the last one's result."""
     for statement in db.extract_statements(text(name)):
-        db.execute(statement, {key: values[key] for key in statement.named_parameters})
+        db.execute(statement, _bound(statement, values))
     return db
 
 
 def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.DataFrame:
     """The result of a file that holds one query."""
-    return db.sql(text(name), params=values or None).pl()
+    (statement,) = db.extract_statements(text(name))
+    return db.sql(text(name), params=_bound(statement, values) or None).pl()
+
+
+def _bound(statement: duckdb.Statement, values: dict[str, Any]) -> dict[str, Any]:
+    return {key: values[key] for key in statement.named_parameters}

@@ -1,5 +1,6 @@
 -- Adds one part of the log, as it was known when $date began, to the tables of start.sql.
-insert into known_spans select $part, * from spans where $learning;
+insert into known_spans
+select $part, path, first_day, day, history, type, outcome from spans where $learning;
 
 insert into known_paths
 select $part, path, consumer_id, start_date, last_day, ending from paths where reason is null and $learning;
@@ -12,8 +13,10 @@ insert into open_paths
 with spellings as (
     -- As the sign-up spells it: that is the user's own system.
     select consumer_id, arg_min(coalesce(spelling, consumer_id), (event <> 'signup', occurred_at, spelling)) as spelling
-    from mapped
-    where consumer_id in (select consumer_id from mapped where spelling is not null)
+    from events
+    join meanings using (load_id, name, label)
+    semi join (select consumer_id from events where spelling is not null) using (consumer_id)
+    where problem is null
     group by consumer_id
 ),
 

@@ -2,7 +2,7 @@
 create or replace temp macro trimmed(text) as
     case
         -- Most values need no trimming, and looking at both ends is the cheap way to know.
-        when ascii(text) between 33 and 126 and ascii(text[-1]) between 33 and 126 then text
+        when ascii(text) between 33 and 126 and ascii(reverse(text)) between 33 and 126 then text
         else nullif(regexp_replace(text, '^[\s\pZ\x{FEFF}]+|[\s\pZ]+$', '', 'g'), '')
     end;
 

@@ -10,7 +10,6 @@ select
     -- Compared only within a consumer, so 64 bits are plenty, and far quicker than text.
     if(events.message_id is null, null, hash(events.message_id)) as message,
     if($has_receipts, events.message_id, null) as message_id,
-    events.spelling,
     events.occurred_at > $now::timestamp
         and (meanings.event = 'signup' and events.date <= $signups_until::date) is not true as is_future
 from events

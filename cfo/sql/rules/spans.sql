@@ -3,38 +3,40 @@
 -- Reads: paths, email_days, responses, email_types.
 create or replace temp table spans as
 with counted as (
-    select * from responses where reason is null
-),
-
-firsts as (
-    select path, type, min(day) as day from email_days group by path, type
+    select path, send_day, known_day, strength, received_bit * if(strength = 2, 12, 4)::tinyint as mark
+    from responses
+    join email_types using (type)
+    where reason is null
 ),
 
 -- A mark holds the bits that enter the history on the day after it.
 marks as (
-    select
-        email_days.path,
-        email_days.day,
-        email_days.type,
-        0::tinyint as outcome,
-        if(email_days.day = firsts.day, received_bit, received_bit << 1) as mark
-    from email_days
-    join firsts using (path, type)
-    join email_types using (type)
-    union all
-    select path, send_day, null, strength, null from counted
-    union all
-    select path, known_day, null, 0, received_bit * if(strength = 2, 12, 4)::tinyint
+    select path, send_day as day, strength, null::tinyint as ending, if(known_day = send_day, mark, null) as mark
     from counted
-    join email_types using (type)
     union all
-    select path, last_day, null, coalesce(ending, 0), null from paths where reason is null
+    select path, known_day, 0, null, mark from counted where known_day > send_day
+    union all
+    select path, last_day, 0, ending, null from paths where reason is null
+),
+
+marked_days as (
+    select path, day, max(strength) as strength, max(ending) as ending, bit_or(mark) as mark
+    from marks
+    group by path, day
+),
+
+repeated as (
+    select path, type, min(day) as first_sent from email_days group by path, type having count(*) > 1
 ),
 
 eventful_days as (
-    select path, day::smallint as day, max(type) as type, max(outcome) as outcome, bit_or(mark) as mark
-    from marks
-    group by path, day
+    select
+        path, day::smallint as day, type, coalesce(strength, 0) as strength, ending,
+        coalesce(mark, 0) | coalesce(if(day > first_sent, received_bit << 1, received_bit), 0) as mark
+    from email_days
+    left join email_types using (type)
+    left join repeated using (path, type)
+    full join marked_days using (path, day)
 )
 
 select
@@ -44,6 +46,7 @@ select
     coalesce(bit_or(mark) over (in_order rows between unbounded preceding and 1 preceding), 0)
         as history,
     type,
-    outcome
+    strength,  -- of the response to the day's email: 0 none, 1 open, 2 click
+    coalesce(ending, strength) as outcome
 from eventful_days
 window in_order as (partition by path order by day);

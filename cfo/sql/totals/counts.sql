@@ -1,5 +1,5 @@
--- Grain: one row per (provisional, fold, holdout, day, history, type, outcome), before compact.sql.
--- Reads: spans, paths. With $sign -1, the rows take these consumers away again.
+-- Rows to add to counts; compact.sql makes them one per (provisional, fold, holdout, day, history,
+-- type, outcome). Reads: spans, paths. With $sign -1, they take these consumers away again.
 with hashed as (
     -- MD5 is the same in every version of every library.
     select path, provisional, ('0x' || md5(consumer_id)[:8])::uinteger as number
@@ -8,29 +8,27 @@ with hashed as (
 ),
 
 folded as (
-    select path, provisional, (number % 5)::tinyint as fold, number // 5 % 20 = 0 as holdout
-    from hashed
-),
-
-alike as (
-    select provisional, fold, holdout, first_day, day, history, type, outcome, count(*) as paths
+    select provisional, (number % 5)::tinyint as fold, number // 5 % 20 = 0 as holdout, spans.*
     from spans
-    join folded using (path)
-    group by provisional, fold, holdout, first_day, day, history, type, outcome
+    join hashed using (path)
 ),
 
-expanded as (
-    select
-        provisional, fold, holdout, history, paths,
-        unnest(generate_series(first_day, day))::smallint as today,
-        day, type, outcome
-    from alike
+quiet_stretches as (
+    select provisional, fold, holdout, first_day, day, history, count(*) as paths
+    from folded
+    where first_day < day
+    group by provisional, fold, holdout, first_day, day, history
+),
+
+quiet_days as (
+    select provisional, fold, holdout, unnest(range(first_day, day))::smallint as day, history, paths
+    from quiet_stretches
 )
 
-select
-    provisional, fold, holdout, today, history,
-    if(today = day, type, null) as todays_type,
-    if(today = day, outcome, 0) as todays_outcome,
-    ($sign * sum(paths))::bigint as days
-from expanded
-group by provisional, fold, holdout, today, history, todays_type, todays_outcome;
+select provisional, fold, holdout, day, history, type, outcome, $sign * count(*) as days
+from folded
+group by provisional, fold, holdout, day, history, type, outcome
+union all
+select provisional, fold, holdout, day, history, null, 0, ($sign * sum(paths))::bigint
+from quiet_days
+group by provisional, fold, holdout, day, history;

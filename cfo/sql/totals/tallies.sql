@@ -1,12 +1,12 @@
 -- Grain: one row per (provisional, topic, key), before compact.sql.
--- Reads: placed, paths, void_sends, email_days, responses, spans.
+-- Reads: placed, duplicates, paths, void_sends, responses, spans.
 -- The topic 'rows' puts every mapped row under 'used' or under the reason why it was left out.
 with flags as (
     select path, provisional, reason from paths
 ),
 
 row_kinds as (
-    select provisional, flags.reason, outside, event, count(*) as events, sum(copies) as copies
+    select provisional, flags.reason, outside, event, count(*) as events
     from placed
     join flags using (path)
     group by provisional, flags.reason, outside, event
@@ -33,7 +33,7 @@ first_reasons as (
         events as amount
     from row_kinds
     union all
-    select provisional, 'duplicate', copies - events from row_kinds
+    select provisional, 'duplicate', count(*) from duplicates join flags using (path) group by provisional
 ),
 
 answers as (
@@ -45,14 +45,37 @@ answers as (
     group by provisional, responses.reason, is_quick, is_click, is_late
 ),
 
+-- Figures 2 and 3 of the paper.
+activity as (
+    select
+        count(type) as received,
+        count(*) filter (where strength >= 1) as opened,
+        count(*) filter (where strength = 2) as clicked,
+        path
+    from spans
+    group by path
+),
+
+alike as (
+    select
+        provisional,
+        received,
+        opened,
+        clicked,
+        count(*) as consumers,
+        count(*) filter (where ending = 3) as converted
+    from paths
+    join activity using (path)
+    group by all
+),
+
 moves (provisional, source, target, amount) as (
     select provisional, 'repeated_signup', 'used', count(*)
     from paths where reason is null and $has_signups group by provisional
     union all
     select provisional, 'path_already_ending', 'used', count(ending) from paths group by provisional
     union all
-    select provisional, 'later_send_of_the_day', 'used', count(*)
-    from email_days join flags using (path) group by provisional
+    select provisional, 'later_send_of_the_day', 'used', received * consumers from alike
     union all
     select provisional, 'later_send_of_the_day', void_sends.reason, count(*)
     from void_sends
@@ -62,35 +85,6 @@ moves (provisional, source, target, amount) as (
     group by provisional, void_sends.reason
     union all
     select provisional, 'used', reason, amount from answers where reason is not null
-),
-
--- Figures 2 and 3 of the paper.
-activity as (
-    select
-        count(type) as received,
-        count(*) filter (where strength >= 1) as opened,
-        count(*) filter (where strength = 2) as clicked,
-        path
-    from email_days
-    left join (
-        select path, send_day as day, max(strength) as strength
-        from responses where reason is null group by path, send_day
-    ) using (path, day)
-    group by path
-),
-
-alike as (
-    select
-        provisional,
-        coalesce(received, 0) as received,
-        coalesce(opened, 0) as opened,
-        coalesce(clicked, 0) as clicked,
-        count(*) as consumers,
-        count(*) filter (where ending = 3) as converted
-    from paths
-    left join activity using (path)
-    where reason is null
-    group by all
 ),
 
 tallied (provisional, topic, key, amount) as (
