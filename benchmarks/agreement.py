@@ -28,7 +28,7 @@ if __name__ == "__main__":
         for each in result.results:
             cells = []
             for size in SIZES:
-                ours = result.curve.filter(algo=each.algo, consumers=size).row(0, named=True)
+                ours = result.curves.filter(algo=each.algo, consumers=size).row(0, named=True)
                 random = {"pr": reference[name]["random_pr"], "sd": 0.0}
                 theirs = reference[name].get(each.algo, {}).get(str(size), random)
                 scores.append(

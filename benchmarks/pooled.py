@@ -41,7 +41,7 @@ def main(what: str, folder: Path | None, seeds: int, consumers: int, workspace: 
         row("world", *(f"{algo} {size:,}" for size in sizes for algo in ("pooled", "pmfabl")))
         table = []
         for name, world in worlds.items():
-            curve = simulate(world=world, **plan).curve
+            curve = simulate(world=world, **plan).curves
             points = [
                 p for size in sizes for p in curve.filter(consumers=size)["pr", "pr_sd"].rows()
             ]

@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import json
 import re
 import tomllib
 import unicodedata
@@ -34,6 +35,11 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 def identifier(text: str) -> str:
     """A type's name as it appears in columns: lower case, with underscores."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", text).lower()).strip("_")
+
+
+def toml(value: object) -> str:
+    """Text, or a list of texts, as TOML writes it."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _listed(value: Any) -> Any:

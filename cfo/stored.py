@@ -6,14 +6,13 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo.errors import require
+from cfo.errors import CfoError
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.progress import log
 from cfo.workspace import Store
 
 Place = str | Path
-STALE_WORLD = "The world is older than the logs. Run `cfo calibrate` to bring it up to date."
 
 
 def logs_stamp(store: Store) -> str | None:
@@ -31,11 +30,16 @@ def world_is_stale(store: Store) -> bool:
 
 def stored_world(store: Store) -> World:
     table = store.read("world")
-    require(table is not None, f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
-    assert table is not None
+    if table is None:
+        raise CfoError(f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
     if world_is_stale(store):
-        log.warning(STALE_WORLD)
+        log.warning("The world is older than the logs. Run `cfo calibrate` to bring it up to date.")
     return read_world(table)
+
+
+def stored_min_support(store: Store) -> int:
+    """The --min-support that the stored world was calibrated with."""
+    return int(store.note("calibration")["support"]["min_support"])
 
 
 def world_stamp(store: Store) -> str | None:

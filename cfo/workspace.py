@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,7 @@ class Store:
         kept = {key: self.note(key) for key in ("format_version", "next_load")}
         for table in self._tables():
             self.drop(table)
+        self._notes.clear()
         for key, value in kept.items():
             self.set_note(key, value)
 
@@ -98,13 +100,16 @@ class Store:
 
     def note(self, key: str) -> Any:
         """A stored JSON value, or None."""
-        text = self._notes().get(key)
+        text = self._notes.get(key)
         return None if text is None else json.loads(text)
 
     def set_note(self, key: str, value: Any) -> None:
-        notes = self._notes() | {key: json.dumps(value, default=str)}
-        self.write("notes", pl.DataFrame({"key": list(notes), "value": list(notes.values())}))
+        notes, text = self._notes, json.dumps(value, default=str)
+        if notes.get(key) != text:
+            notes[key] = text
+            self.write("notes", pl.DataFrame({"key": list(notes), "value": list(notes.values())}))
 
+    @cached_property
     def _notes(self) -> dict[str, str]:
         notes = self.read("notes")
         return {} if notes is None else dict(notes.iter_rows())

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numba
 from numba.extending import register_jitable
@@ -65,12 +65,11 @@ _user_kernel = cache(register_jitable)  # may allocate, unlike a built-in one
 def compile_for(build: Callable[..., Callable[..., Any]], learner: type[Learner]) -> Any:
     """Compile `build(choose, update, finish)`. A user's learner is compiled anew in each process."""
     with _lock:  # or two threads would each compile their own
-        return _compile_once(build, cast(Any, learner))
+        return _compile_once(build, learner.choose, learner.update, learner.finish)
 
 
 @cache
-def _compile_once(build: Callable[..., Callable[..., Any]], learner: type[Learner]) -> Any:
-    steps = (learner.choose, learner.update, learner.finish)
+def _compile_once(build: Callable[..., Callable[..., Any]], *steps: Callable[..., Any]) -> Any:
     ours = [step.__module__.startswith("cfo.") for step in steps]
     loop = build(
         *(
@@ -78,6 +77,8 @@ def _compile_once(build: Callable[..., Callable[..., Any]], learner: type[Learne
             for step, built_in in zip(steps, ours, strict=True)
         )
     )
-    # Numba names its cache files after the function, and two learners must not share them.
-    loop.__qualname__ = f"{loop.__name__}_{learner.__name__}"
+    # Numba names its cache files after the function, and two loops must not share them.
+    loop.__qualname__ = "_".join(
+        [loop.__name__, *(step.__qualname__.split(".")[0] for step in steps)]
+    )
     return compiled(loop) if all(ours) else numba.njit(nogil=True)(loop)

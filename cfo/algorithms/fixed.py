@@ -8,38 +8,39 @@ from cfo.algorithms.base import Learner, Menu, summarise_draws, win_shares
 from cfo.algorithms.rng import Rng, below
 from cfo.mdp.world import Layout
 
+ANY_ACTION = -1
+
+
+class Fixed(Learner):
+    """Its memory is the action of each state. Both yardsticks thus share one compiled loop."""
+
+    @staticmethod
+    def choose(memory: np.ndarray, state: int, n_actions: int, rng: Rng) -> int:
+        return below(rng, n_actions) if memory[state] == ANY_ACTION else memory[state]
+
 
 @dataclass(kw_only=True)
-class Random(Learner):
+class Random(Fixed):
     """Every action with the same chance."""
 
     name = "random"
 
-    def start(self, layout: Layout, rng: Rng) -> int:
-        return 0
-
-    @staticmethod
-    def choose(memory: int, state: int, n_actions: int, rng: Rng) -> int:
-        return below(rng, n_actions)
+    def start(self, layout: Layout, rng: Rng) -> np.ndarray:
+        return np.full(layout.shape[0], ANY_ACTION, np.intp)
 
 
 @dataclass(kw_only=True)
-class Optimal(Learner):
+class Optimal(Fixed):
     """Follows the action values of a solved world, which its caller hands it."""
 
     name = "optimal"
     q: np.ndarray | None = field(default=None, repr=False)
-    preferred: np.ndarray | None = field(
-        default=None, repr=False
-    )  # live: if none is allowed, no email
+    # [state, action]: a live campaign keeps to these, and sends no email if none is allowed.
+    preferred: np.ndarray | None = field(default=None, repr=False)
 
     def start(self, layout: Layout, rng: Rng) -> np.ndarray:
         assert self.q is not None
         return np.where(layout.legal, self.q, -1.0).argmax(axis=1)
-
-    @staticmethod
-    def choose(memory: np.ndarray, state: int, n_actions: int, rng: Rng) -> int:
-        return memory[state]
 
     def chances(self, memory: np.ndarray, menu: Menu, rng: Rng) -> np.ndarray:
         assert self.q is not None

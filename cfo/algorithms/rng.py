@@ -10,18 +10,18 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting, which costs more than a draw, is left out.
-KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_INNER_OPTIONS = {**KERNEL_OPTIONS, "no_cfunc_wrapper": True}  # halves the time to compile
+# No C code calls them, and doing without a wrapper for it halves the time to compile.
+KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Let compiled code call the function, inlined. Called from Python, it stays plain Python."""
-    return cast(Function, register_jitable(forceinline=True, **_INNER_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **KERNEL_OPTIONS)(function))
 
 
 def rare_kernel(function: Function) -> Function:
     """A kernel off the hot path, left out of line to keep that path short."""
-    return cast(Function, register_jitable(**_INNER_OPTIONS)(function))
+    return cast(Function, register_jitable(**KERNEL_OPTIONS)(function))
 
 
 BLOCK = 512

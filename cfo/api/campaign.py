@@ -16,7 +16,7 @@ from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
 from cfo.live.policy import check_algo
 from cfo.progress import log
-from cfo.stored import STALE_WORLD, Place, world_is_stale
+from cfo.stored import Place
 from cfo.workspace import Store, Workspace
 
 
@@ -39,8 +39,6 @@ def decide(
         result = decide_for(Campaign(store), day, algo, seed, force)
         if algo != "optimal":
             store.set_note("live_beliefs", {"date": day, "algo": algo})
-        elif store.note("calibration") and world_is_stale(store):
-            log.warning(STALE_WORLD)
     if out is None:
         return result
     # Stored first: a list that cfo could not reproduce must never reach the mailer.

@@ -12,7 +12,7 @@ from cfo.etl.logs import Logs
 from cfo.files.tables import check_table_name, write_table
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
-from cfo.stored import Place, stored_world
+from cfo.stored import Place, stored_min_support, stored_world
 from cfo.workspace import Store, Workspace
 
 # Tables that are stored as they are, with the command that makes each.
@@ -102,8 +102,7 @@ def _stored(store: Store, name: str, command: str) -> pl.DataFrame:
 
 def _policy(store: Store, min_support: int | None) -> pl.DataFrame:
     world = stored_world(store)
-    calibrated_with = store.note("calibration")["support"]["min_support"]
-    return policy_table(world, calibrated_with if min_support is None else min_support)
+    return policy_table(world, stored_min_support(store) if min_support is None else min_support)
 
 
 def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:

@@ -10,7 +10,7 @@ import polars as pl
 
 from cfo.algorithms.base import Learner
 from cfo.errors import CfoError, import_extra, require
-from cfo.files.plain import plain
+from cfo.formatting import plain
 from cfo.mdp.table import WorldSource, read_world
 from cfo.mdp.world import World
 from cfo.progress import log
@@ -113,7 +113,7 @@ def _keep(store: Store, result: SimulationResult, stamp: str | None) -> None:
     store.append("simulations", pl.select(number, summary=pl.lit(summary)))
     for table, frame in (
         ("runs", result.runs),
-        ("curves", result.curve),
+        ("curves", result.curves),
         ("snapshots", result.snapshots),
     ):
         store.append(table, frame.with_columns(number).select("simulation", *frame.columns))

@@ -5,7 +5,7 @@ from typing import Any
 
 from cfo.display import calibration, campaign, logs, simulation
 from cfo.display.terminal import say
-from cfo.files.plain import plain
+from cfo.formatting import plain
 
 
 def _demo(result: Any) -> None:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cfo.display.terminal import say, table
-from cfo.files.plain import number, percent
+from cfo.formatting import number, percent
 
 if TYPE_CHECKING:
     from cfo.calibration.calibrate import CalibrationResult

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cfo.display.terminal import counts, say, table
-from cfo.files.plain import percent
+from cfo.formatting import percent
 
 if TYPE_CHECKING:
     from cfo.live.decide import DecideResult

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cfo.display.terminal import counts, say, table
 from cfo.errors import listing, quoted
-from cfo.files.plain import percent
+from cfo.formatting import percent
 
 if TYPE_CHECKING:
     from cfo.api.export import ExportResult

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cfo.display.terminal import say, table
-from cfo.files.plain import number, percent
+from cfo.formatting import number, percent
 
 if TYPE_CHECKING:
     import polars as pl
@@ -28,7 +28,7 @@ def simulated(result: "SimulationResult") -> None:
         after = percent(result.optimal_conversion_after_shift)
         say(f"The world shifts {when}; the best policy then converts {after}.")
     say(f"Consumers: {result.consumers:,}{daily}. Seeds: {result.seeds:,}.\n")
-    ratio_at = {(row[1], row[2]): row[3] for row in result.curve.iter_rows()}
+    ratio_at = {(row[1], row[2]): row[3] for row in result.curves.iter_rows()}
     early = [] if result.shift else [at for at in _MILESTONES if at < result.consumers][-2:]
     phases = ["Phase 1", "Phase 2"] if result.shift else []
     table(

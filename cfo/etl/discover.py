@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from cfo.config import CONFIG_NAME, Config, Source, parse_config, read_config_text
-from cfo.errors import listing, require
+from cfo.errors import CfoError, listing, require
 from cfo.workspace import Store
 
 # What else lies about in a folder of exports.
@@ -15,6 +15,7 @@ _NOT_LOGS = {
     *(".pptx", ".py", ".ipynb", ".sql", ".sh", ".r", ".yml", ".yaml", ".ini", ".crc", ".md5"),
     *(".tmp", ".part", ".partial", ".crdownload", ".lock"),
 }
+_PROSE = ("readme", "license")
 
 
 def matches(patterns: Iterable[str], path: str | Path) -> bool:
@@ -42,9 +43,8 @@ def _is_hidden(name: str) -> bool:
 
 def _walk(folder: Path) -> Iterable[Path]:
     def fail(error: OSError) -> None:
-        require(
-            False, f"{error.filename} cannot be listed ({error.strerror}). Check its permissions."
-        )
+        cause = f"{error.filename} cannot be listed ({error.strerror})"
+        raise CfoError(f"{cause}. Check its permissions.")
 
     visited = set()
     for root, folders, names in os.walk(folder, onerror=fail, followlinks=True):
@@ -56,10 +56,7 @@ def _walk(folder: Path) -> Iterable[Path]:
         folders[:] = [name for name in folders if not _is_hidden(name)]
         for name in names:
             path = Path(root, name)
-            is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in (
-                "readme",
-                "license",
-            )
+            is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in _PROSE
             if not _is_hidden(name) and not is_prose and path.is_file():
                 yield path
 

@@ -5,6 +5,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -81,10 +82,12 @@ def _shard() -> duckdb.Expression:
     return duckdb.SQLExpression(sql.text("read/shard"))
 
 
-def hash_probe(store: Store) -> int:
+@cache
+def hash_probe() -> int:
     """A number that changes if consumers are assigned to shards in another way."""
     probes = pl.DataFrame({"consumer_id": [f"consumer number {10**at}" for at in range(9)]})
-    shards = store.db.from_arrow(probes.to_arrow()).select(_shard()).fetchall()
+    with duckdb.connect() as db:
+        shards = db.from_arrow(probes.to_arrow()).select(_shard()).fetchall()
     return sum(shard * SHARDS**at for at, (shard,) in enumerate(shards))
 
 
@@ -112,7 +115,7 @@ def events(
     store: Store, loads: Sequence[Load], shards: range = range(SHARDS)
 ) -> duckdb.DuckDBPyRelation:
     """The stored events of the consumers in some shards."""
-    probe, files, exact = hash_probe(store), [], True
+    probe, files, exact = hash_probe(), [], True
     for load in loads:
         folder = folder_of(store, load.id)
         require(folder.is_dir(), f"{folder} is missing. Restore it, or ingest with --rebuild.")

@@ -1,11 +1,10 @@
 """What the log's own words mean: event names, and labels as email types (rule 9)."""
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 
-from cfo.config import Config, Source, identifier
+from cfo.config import Config, Source, identifier, toml
 from cfo.errors import CfoError, listing, quoted
 from cfo.files.delimited import folded, plain_name
 from cfo.mdp.funnel import NO_EMAIL, OTHER
@@ -99,8 +98,3 @@ def types_block(names: Iterable[str], labels: Iterable[str]) -> str:
         for name in names
     ]
     return "\n".join(["[types]", *lines])
-
-
-def toml(value: object) -> str:
-    """Text, or a list of texts, as TOML writes it."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -103,7 +103,7 @@ class Reader:
                 identities=identities,
                 identity=self.catalog.identity if len(identities) > 1 else None,
                 encoding=opened.encoding,
-                hash_probe=loads.hash_probe(self.store),
+                hash_probe=loads.hash_probe(),
             )
             for slot, source in enumerate(
                 placed_sources(self.config, path, columns, self.catalog.identity)

@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from cfo import sql
-from cfo.config import Config, Source
+from cfo.config import Config, Source, toml
 from cfo.errors import CfoError
 from cfo.etl import columns as placing
-from cfo.etl.meanings import MOST_TYPES, SENDS, own_type, toml, types_block, usual_event
+from cfo.etl.meanings import MOST_TYPES, SENDS, own_type, types_block, usual_event
 from cfo.etl.opening import Opened, open_file
 from cfo.etl.source_rows import register_source_rows
 from cfo.mdp.funnel import OTHER

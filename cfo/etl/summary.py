@@ -1,6 +1,7 @@
 """What an ingest read, used and left out, and what about it deserves a warning."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,7 +49,7 @@ REASONS = {
     "send_not_the_days_action": "response to another type than the day's action",
     "scanner_click": "click too soon after the send",
 }
-_WORTH_A_WORD = 0.2  # of the rows or clicks in question
+_MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def summarise(
         files=_descriptions(catalog),
         files_read=read,
         files_unchanged=unchanged,
-        warnings=_warnings(catalog, context, rows, used, outcomes, unmapped),
+        warnings=list(_warnings(catalog, context, rows, used, outcomes, unmapped)),
     )
 
 
@@ -158,34 +159,49 @@ def _warnings(
     used: int,
     outcomes: Counter[str],
     unmapped: dict[str, int],
-) -> list[str]:
-    clicks = tally(catalog.store, "clicks")
-    hint = (
-        f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
-        if unmapped
-        else ""
-    )
-    files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
-    candidates = {
-        "The logs have no sign-ups, so each path starts at the consumer's first event. Add your "
-        f"table of sign-ups to the folder.{hint}": not context.has_signups,
-        "No conversion lies inside a path, so there is nothing to optimize yet. If the logs lack "
-        f"them, add your table of orders to the folder.{hint}": not outcomes["convert"],
-        f"The logs have no sends.{hint}": context.first_send is None,
-        "Some emails have several tags, and the first was taken as the type. [types] in cfo.toml "
-        "can match any of them.": not context.config.types
-        and context.meanings["label"].str.contains(LABEL_SEPARATOR).any(),
-        f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all files "
-        "identify people in the same way (see identify_by).": left_out["no_signup"]
-        > _WORTH_A_WORD * (used + left_out["no_signup"]),
-        f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
-        "then, and do not move the log's end.": left_out["in_the_future"],
-        f"{catalog.rejects.height:,} rows of {files} could not be read. "
-        "`cfo export rejects rejects.csv` lists them.": catalog.rejects.height,
-        f"{clicks.get('quick', 0):,} of {sum(clicks.values()):,} clicks came within 10 seconds of "
-        "the send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out.": (
-            context.config.scanner_seconds is None
-            and clicks.get("quick", 0) > max(0.05 * sum(clicks.values()), 4)
-        ),
-    }
-    return [text for text, applies in candidates.items() if applies]
+) -> Iterator[str]:
+    hint = ""
+    if unmapped:
+        hint = (
+            f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
+        )
+    if not context.has_signups:
+        yield (
+            "The logs have no sign-ups, so each path starts at the consumer's first event. Add "
+            f"your table of sign-ups to the folder.{hint}"
+        )
+    if not outcomes["convert"]:
+        yield (
+            "No conversion lies inside a path, so there is nothing to optimize yet. If the logs "
+            f"lack them, add your table of orders to the folder.{hint}"
+        )
+    if context.first_send is None:
+        yield f"The logs have no sends.{hint}"
+    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+        yield (
+            "Some emails have several tags, and the first was taken as the type. [types] in "
+            "cfo.toml can match any of them."
+        )
+    if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (used + left_out["no_signup"]):
+        yield (
+            f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
+            "files identify people in the same way (see identify_by)."
+        )
+    if left_out["in_the_future"]:
+        yield (
+            f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
+            "then, and do not move the log's end."
+        )
+    if catalog.rejects.height:
+        files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
+        yield (
+            f"{catalog.rejects.height:,} rows of {files} could not be read. "
+            "`cfo export rejects rejects.csv` lists them."
+        )
+    clicks = Counter(tally(catalog.store, "clicks"))
+    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
+    if many_are_quick and context.config.scanner_seconds is None:
+        yield (
+            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
+            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
+        )

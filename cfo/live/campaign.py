@@ -1,4 +1,4 @@
-"""What decide, explain and evaluate all start from."""
+"""What decide and explain both start from."""
 
 import datetime
 from functools import cached_property
@@ -14,8 +14,8 @@ from cfo.etl.logs import Logs
 from cfo.live import constraints
 from cfo.live.morning import gather
 from cfo.live.policy import Policy
-from cfo.mdp.table import read_world
 from cfo.progress import log
+from cfo.stored import stored_min_support, stored_world
 from cfo.workspace import Store
 
 
@@ -67,9 +67,4 @@ class Campaign:
         policy = Policy(self.logs, self.live, date, seed)
         if algo != "optimal":
             return policy.learn(algo, min(self.facts()["first_date"] or date, date))
-        table = self.store.read("world")
-        if table is None:
-            raise CfoError("--algo optimal needs a world. Run `cfo calibrate --model 12` first.")
-        return policy.follow(
-            read_world(table), self.store.note("calibration")["support"]["min_support"]
-        )
+        return policy.follow(stored_world(self.store), stored_min_support(self.store))

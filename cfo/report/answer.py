@@ -3,9 +3,11 @@
 import math
 
 import polars as pl
+from scipy.special import stdtrit
 
+from cfo.calibration.cells import FOLDS
 from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED
-from cfo.files.plain import percent
+from cfo.formatting import percent
 from cfo.live.policy import LIVE_ALGOS
 from cfo.report.findings import Findings, Json
 
@@ -57,7 +59,7 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
         )
         return [("At best", best), ("How sure", " ".join(["Not at all.", *flaws, _ASSOCIATION]))]
     cautious = min(rates["best_held_out"], rates["best"])
-    margin = 2.78 * rates["best_held_out_se"]  # Student's t for five folds
+    margin = _errors_for_95(FOLDS) * rates["best_held_out_se"]
     low, high = max(cautious - margin, 0), min(cautious + margin, 1)
     best = f"The best sending might convert about {percent(cautious)}."
     if rates["best"] > 1.05 * cautious:
@@ -109,39 +111,49 @@ def _learner(found: Findings) -> list[tuple[str, str]]:
         text += f" {learners[1]['label']} is too close to tell apart."
     if not race["is_own_world"] or not found.calibration:
         text += (
-            "That was on "
+            " That was on "
             f"{race['world'].replace('the calibrated', 'an earlier calibrated')}, not on "
             "the present model of your logs."
         )
         return [("Which learner", text)]
-    assert found.curve is not None
-    today = found.calibration["conversion"]["modelled"] / race["optimal_conversion"]
-    after = overtakes(found.curve.filter(label=first["label"]), today, first["seeds"])
-    payoff = (
-        (
-            "In that simulation, starting with no knowledge, it is clearly ahead of "
-            f"today's sending after about {after:,} sign-ups."
+    return [("Which learner", text), ("How soon", _payoff(found, first))]
+
+
+def _payoff(found: Findings, learner: Json) -> str:
+    assert found.race and found.calibration and found.curves is not None
+    if learner["seeds"] < 2:
+        return "One run cannot say. Run `cfo simulate` with more seeds."
+    today = found.calibration["conversion"]["modelled"] / found.race["optimal_conversion"]
+    after = overtakes(found.curves.filter(label=learner["label"]), today, learner["seeds"])
+    if after:
+        text = (
+            "In that simulation, starting with no knowledge, it is clearly ahead of today's "
+            f"sending after about {after:,} sign-ups."
         )
-        if after
-        else (
+    else:
+        text = (
             "In that simulation it is not clearly ahead of today's sending within "
-            f"{race['consumers']:,} sign-ups."
+            f"{found.race['consumers']:,} sign-ups."
         )
-    )
     if _flaws(found.calibration):
-        payoff += " The simulation runs on the same model, and is no surer."
-    return [("Which learner", text), ("How soon", payoff)]
+        text += " The simulation runs on the same model, and is no surer."
+    return text
+
+
+def _errors_for_95(samples: int) -> float:
+    """Half a 95% interval in standard errors, by Student's t: a few seeds show little spread."""
+    return float(stdtrit(samples - 1, 0.975))
 
 
 def _clearly_ahead(one: Json, other: Json) -> bool:
     if one["pr_sd"] is None or other["pr_sd"] is None:
         return False
     error = math.sqrt(sum(each["pr_sd"] ** 2 / each["seeds"] for each in (one, other)))
-    return bool(one["pr"] - other["pr"] > 2 * error)
+    return bool(one["pr"] - other["pr"] > _errors_for_95(one["seeds"] + other["seeds"] - 1) * error)
 
 
 def overtakes(curve: pl.DataFrame, today: float, seeds: int) -> int | None:
-    """The consumers from which the ratio so far stays two standard errors above today's."""
-    ahead = pl.col("pr") - 2 * pl.col("pr_sd").fill_null(0) / math.sqrt(seeds) > today
+    """The consumers from which the ratio so far stays clearly above today's."""
+    ahead = pl.col("pr") - _errors_for_95(seeds) * pl.col("pr_sd") / math.sqrt(seeds) > today
     stays = curve.sort("consumers").filter(ahead.cast(pl.Int8).cum_min(reverse=True) == 1)
     return int(stays["consumers"][0]) if stays.height else None

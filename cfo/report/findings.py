@@ -36,7 +36,7 @@ class Findings:
     shift: Json | None = None
     sweep: Json | None = None
     watched: Json | None = None
-    curve: pl.DataFrame | None = None  # of the race
+    curves: pl.DataFrame | None = None  # of the race
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
 
@@ -105,6 +105,6 @@ def _read_simulations(store: Store, found: Findings) -> None:
                 latest.setdefault(each["label"], (run["number"], each | {"seeds": run["seeds"]}))
     results = sorted((each for _, each in latest.values()), key=lambda each: -each["pr"])
     found.race = races[0] | {"results": results}
-    found.curve = pl.concat(
+    found.curves = pl.concat(
         curves.filter(simulation=n, label=label) for label, (n, _) in latest.items()
     )

@@ -12,7 +12,7 @@ from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
 from cfo.etl.summary import REASONS
-from cfo.files.plain import number, percent
+from cfo.formatting import number, percent
 from cfo.report import answer, charts
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings

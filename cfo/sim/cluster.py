@@ -10,7 +10,7 @@ from cfo.algorithms.base import Learner
 from cfo.algorithms.compiler import source_digest
 from cfo.errors import CfoError, first_line, import_extra, require
 from cfo.progress import Advance
-from cfo.sim.run import Outcome, Run, Stage
+from cfo.sim.run import Run, RunResult, Stage
 from cfo.sim.workers import Job
 
 PATIENCE_SECONDS = 20
@@ -20,7 +20,7 @@ def _held(stage: Stage) -> Stage:
     return stage
 
 
-def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> Outcome:
+def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> RunResult:
     require(
         digest == source_digest(),
         "A Dask worker has another version of cfo. Install this one there.",
@@ -29,7 +29,7 @@ def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> 
     return Run(stage, learner, seed).complete()
 
 
-def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> list[Outcome]:
+def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> list[RunResult]:
     """`scheduler` is an address or a `distributed.Client`."""
     distributed = import_extra("distributed", "dask")
     with ExitStack() as cleanup:

@@ -1,12 +1,12 @@
 """Synthetic raw logs: consumers of a world who get emails at random."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from cfo.config import CONFIG_NAME, toml
 from cfo.errors import require
 from cfo.files.tables import atomically, write_table
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
@@ -32,7 +32,7 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
     most = 1 / max(len(space.funnel.types), 1)
     require(0 <= send_rate <= most, f"--send-rate must be from 0 to {most:.3g} for this world.")
     require(not folder.is_file(), f"{folder} is a file. Name a folder for the logs.")
-    config = folder / "cfo.toml"
+    config = folder / CONFIG_NAME
     require(
         not config.exists() or config.read_bytes().startswith(_MARK.encode()),
         f"{config} is not from cfo generate and would be overwritten. Choose an empty folder.",
@@ -46,9 +46,6 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
 
 
 def _config_text(funnel: Funnel) -> str:
-    def toml(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False)
-
     lines = [_MARK, f"horizon = {funnel.horizon}", f"track_clicks = {toml(funnel.tracked)}", ""]
     lines += ["[types]", *(f"{toml(name)} = {toml([name])}" for name in funnel.types)]
     return "\n".join(lines) + "\n"

@@ -32,7 +32,7 @@ class Terrain(NamedTuple):
     shift_until: int  # the first who is surely in phase 1
 
 
-class Campaign(NamedTuple):
+class Traffic(NamedTuple):
     """Consumers under way, in a ring of slots, and the running totals."""
 
     consumers: int
@@ -71,12 +71,12 @@ def _seen(seen_as: np.ndarray, state: int) -> Any:
 
 
 @kernel
-def _tally(campaign: Campaign, retired: int, converted: bool, decisions: int) -> None:
-    totals = campaign.totals
+def _tally(traffic: Traffic, retired: int, converted: bool, decisions: int) -> None:
+    totals = traffic.totals
     totals[CONVERSIONS] += converted
     totals[DECISIONS] += decisions
-    if retired == campaign.marks[totals[NEXT_MARK]]:
-        campaign.converted_at[totals[NEXT_MARK]] = totals[CONVERSIONS]
+    if retired == traffic.marks[totals[NEXT_MARK]]:
+        traffic.converted_at[totals[NEXT_MARK]] = totals[CONVERSIONS]
         totals[NEXT_MARK] += 1
 
 
@@ -86,18 +86,18 @@ def build_loop(
     """The loop around one learner's functions. Uncompiled, it runs as plain Python."""
 
     def advance(
-        terrain: Terrain, campaign: Campaign, memory: Any, rng: Rng, stop: int, ticks: int
+        terrain: Terrain, traffic: Traffic, memory: Any, rng: Rng, stop: int, ticks: int
     ) -> int:
         """Run until `stop` consumers have come, or for `ticks` ticks; it resumes where it left."""
-        slots, paths, totals = campaign.slots, campaign.paths, campaign.totals
+        slots, paths, totals = traffic.slots, traffic.paths, traffic.totals
         admitted, retired, tick = totals[ADMITTED], totals[RETIRED], totals[TICK]
-        seen_as, daily = terrain.seen_as, campaign.arrivals > 0
+        seen_as, daily = terrain.seen_as, traffic.arrivals > 0
         ring, status = len(slots) - 1, PAUSED
-        while ticks > 0 and status == PAUSED and retired < campaign.consumers:
-            if (tick * campaign.arrivals if daily else retired) >= stop:
+        while ticks > 0 and status == PAUSED and retired < traffic.consumers:
+            if (tick * traffic.arrivals if daily else retired) >= stop:
                 break
-            due = (tick + 1) * campaign.arrivals if daily else retired + 1
-            due = due if due < campaign.consumers else campaign.consumers
+            due = (tick + 1) * traffic.arrivals if daily else retired + 1
+            due = due if due < traffic.consumers else traffic.consumers
             if due - retired > len(slots):
                 status = NEEDS_SLOTS
                 break
@@ -139,11 +139,11 @@ def build_loop(
             # In order of arrival: crediting conversions as they come would flatter recent choices.
             while retired < admitted:
                 slot, path = slots[retired & ring], paths[retired & ring]
-                if slot["state"] >= 0 or tick - slot["entered"] < campaign.wait:
+                if slot["state"] >= 0 or tick - slot["entered"] < traffic.wait:
                     break
                 finish(memory, path[: slot["length"]], slot["state"] == CONVERTED)
                 retired += 1
-                _tally(campaign, retired, slot["state"] == CONVERTED, slot["length"])
+                _tally(traffic, retired, slot["state"] == CONVERTED, slot["length"])
         totals[ADMITTED], totals[RETIRED], totals[TICK] = admitted, retired, tick
         return status
 

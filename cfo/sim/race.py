@@ -1,4 +1,4 @@
-"""Run an experiment's entries over its seeds, and turn the outcomes into tidy frames."""
+"""Run an experiment's entries over its seeds, and turn the runs into tidy frames."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -13,10 +13,10 @@ from cfo.mdp.solve import conversion
 from cfo.progress import Advance, progress
 from cfo.sim.entries import Entry
 from cfo.sim.experiment import Experiment
-from cfo.sim.run import Outcome, Stage
+from cfo.sim.run import RunResult, Stage
 from cfo.sim.workers import Job
 
-Runner = Callable[[Sequence[Job], Advance], list[Outcome]]
+Runner = Callable[[Sequence[Job], Advance], list[RunResult]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class SimulationResult:
     results: list[LearnerResult]
     snapshots: pl.DataFrame  # per entry, seed, snapshot and action
     runs: pl.DataFrame = field(repr=False)  # a row per entry and seed
-    curve: pl.DataFrame = field(repr=False)  # per entry and number of consumers
+    curves: pl.DataFrame = field(repr=False)  # per entry and number of consumers
     beliefs: dict[str, pl.DataFrame] = field(repr=False)  # by label: the first seed's last ones
 
 
@@ -73,8 +73,8 @@ def run_race(
     prepared = [experiment.prepare(entry) for entry in entries]
     jobs = [(*each, (experiment.seed, number)) for each in prepared for number in range(seeds)]
     with progress("Simulating", len(jobs) * experiment.consumers) as advance:
-        outcomes = runner(jobs, advance)
-    groups = [outcomes[at : at + seeds] for at in range(0, len(outcomes), seeds)]
+        results = runner(jobs, advance)
+    groups = [results[at : at + seeds] for at in range(0, len(results), seeds)]
     runs = [_runs(experiment, *each) for each in zip(entries, groups, strict=True)]
     staged = [(e, stage, g) for e, (stage, _), g in zip(entries, prepared, groups, strict=True)]
     legal = world.layout.legal
@@ -91,7 +91,7 @@ def run_race(
         optimal_conversion_after_shift=experiment.later_optimum if experiment.shift else None,
         results=[_result(*each) for each in zip(entries, runs, strict=True)],
         runs=pl.concat(runs),
-        curve=pl.concat(_curve(experiment, entry, group) for entry, _, group in staged),
+        curves=pl.concat(_curve(experiment, entry, group) for entry, _, group in staged),
         snapshots=pl.concat([_SNAPSHOTS.to_frame(), *(f for s in staged for f in _snapshots(*s))]),
         beliefs={
             entry.label: stage.layout.pairs(alpha=counts[0], beta=counts[1])
@@ -105,22 +105,22 @@ def _names(entry: Entry) -> dict[str, pl.Expr]:
     return {"algo": pl.lit(entry.learner.name), "label": pl.lit(entry.label)}
 
 
-def _runs(experiment: Experiment, entry: Entry, outcomes: list[Outcome]) -> pl.DataFrame:
-    converted = np.array([outcome.converted_at for outcome in outcomes])
+def _runs(experiment: Experiment, entry: Entry, results: list[RunResult]) -> pl.DataFrame:
+    converted = np.array([each.converted_at for each in results])
     best = experiment.best_conversions()
-    before = after = np.full(len(outcomes), np.nan)
+    before = after = np.full(len(results), np.nan)
     if experiment.shift:
         middle = np.searchsorted(experiment.marks, sum(experiment.shift) // 2)
         before = converted[:, middle] / best[middle]
         after = (converted[:, -1] - converted[:, middle]) / (best[-1] - best[middle])
     columns = {
-        "seed": np.arange(len(outcomes)),
+        "seed": np.arange(len(results)),
         "pr": converted[:, -1] / best[-1],
         "pr_phase1": before,
         "pr_phase2": after,
         "conversion": converted[:, -1] / experiment.consumers,
-        "decisions": [outcome.decisions for outcome in outcomes],
-        "seconds": [outcome.seconds for outcome in outcomes],
+        "decisions": [each.decisions for each in results],
+        "seconds": [each.seconds for each in results],
     }
     settings = json.dumps(entry.learner.settings() | {"sees": entry.sees}, default=str)
     named = pl.DataFrame({"algo": entry.learner.name, "label": entry.label, "settings": settings})
@@ -144,11 +144,9 @@ def _result(entry: Entry, runs: pl.DataFrame) -> LearnerResult:
     )
 
 
-def _curve(experiment: Experiment, entry: Entry, outcomes: list[Outcome]) -> pl.DataFrame:
-    ratios = (
-        np.array([outcome.converted_at for outcome in outcomes]) / experiment.best_conversions()
-    )
-    spread = ratios.std(axis=0, ddof=1) if len(outcomes) > 1 else np.full(ratios.shape[1], np.nan)
+def _curve(experiment: Experiment, entry: Entry, results: list[RunResult]) -> pl.DataFrame:
+    ratios = np.array([each.converted_at for each in results]) / experiment.best_conversions()
+    spread = ratios.std(axis=0, ddof=1) if len(results) > 1 else np.full(ratios.shape[1], np.nan)
     columns = {"consumers": experiment.marks, "pr": ratios.mean(axis=0), "pr_sd": spread}
     frame = pl.DataFrame(columns, nan_to_null=True).with_columns(**_names(entry))
     return frame.select("algo", "label", *columns)
@@ -162,7 +160,7 @@ _SNAPSHOTS = pl.Schema(
 )
 
 
-def _snapshots(entry: Entry, stage: Stage, outcomes: list[Outcome]) -> list[pl.DataFrame]:
+def _snapshots(entry: Entry, stage: Stage, results: list[RunResult]) -> list[pl.DataFrame]:
     state = int(stage.terrain.seen_as[stage.snapshot_state])
     actions = np.arange(stage.layout.n_actions[state])
     names = stage.layout.names(np.full(len(actions), state), actions)
@@ -172,7 +170,7 @@ def _snapshots(entry: Entry, stage: Stage, outcomes: list[Outcome]) -> list[pl.D
         .with_columns(state=pl.lit(stage.layout.describe(state)))
         .select(_SNAPSHOTS.names())
         .cast(_SNAPSHOTS)
-        for seed, outcome in enumerate(outcomes)
-        for consumers, beliefs in outcome.snapshots.items()
+        for seed, each in enumerate(results)
+        for consumers, beliefs in each.snapshots.items()
         if beliefs and entry.learner.name != "optimal"
     ]

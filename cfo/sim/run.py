@@ -14,7 +14,7 @@ from cfo.errors import CfoError, require
 from cfo.mdp.states import machine_memory
 from cfo.mdp.world import Layout
 from cfo.sim import loop
-from cfo.sim.loop import Campaign, Terrain, build_loop
+from cfo.sim.loop import Terrain, Traffic, build_loop
 from cfo.sim.terrain import with_permuted_actions
 
 DECISIONS_PER_CALL = 2_000_000  # between calls, the bar moves and Ctrl-C is heard
@@ -35,7 +35,7 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     converted_at: np.ndarray  # conversions among the consumers up to each mark
     decisions: int
     seconds: float
@@ -56,7 +56,7 @@ class Run:
         if stage.permute:
             self.terrain = with_permuted_actions(stage.terrain, np.random.default_rng(shuffle))
         self.memory = self.learner.start(stage.layout, self.rng)
-        self.campaign = _new_campaign(stage)
+        self.traffic = _new_traffic(stage)
         if interpreted:
             self._advance = build_loop(learner.choose, learner.update, learner.finish)
         else:
@@ -66,18 +66,18 @@ class Run:
     @property
     def clock(self) -> int:
         """Consumers so far. With daily arrivals it goes on counting while the last ones finish."""
-        totals, arrivals = self.campaign.totals, self.stage.arrivals
+        totals, arrivals = self.traffic.totals, self.stage.arrivals
         return int(totals[loop.TICK] * arrivals if arrivals else totals[loop.RETIRED])
 
     @property
     def retired(self) -> int:
-        return int(self.campaign.totals[loop.RETIRED])
+        return int(self.traffic.totals[loop.RETIRED])
 
     def beliefs(self, states: np.ndarray) -> dict[str, np.ndarray]:
         """With a generator of its own, so that looking changes nothing."""
         return self.learner.beliefs(self.memory, states, new_rng(self._aside))
 
-    def complete(self, report: Callable[[float], None] = lambda consumers: None) -> Outcome:
+    def complete(self, report: Callable[[float], None] = lambda consumers: None) -> RunResult:
         """Run to the end. `report` hears of each batch of finished consumers."""
         stage, snapshots, seconds, due = self.stage, {}, 0.0, 0
         pending = sorted(set(stage.snapshot_at))
@@ -93,26 +93,26 @@ class Run:
             self._call(stop=min([due, *pending[:1]]))
             seconds += time.perf_counter() - began
             report(self.retired - before)
-        decisions = int(self.campaign.totals[loop.DECISIONS])
+        decisions = int(self.traffic.totals[loop.DECISIONS])
         counts = self.learner.counts(self.memory, new_rng(self._aside)) if self._is_first else None
-        return Outcome(self.campaign.converted_at, decisions, seconds, snapshots, counts)
+        return RunResult(self.traffic.converted_at, decisions, seconds, snapshots, counts)
 
     def _call(self, stop: int) -> None:
-        ticks = max(1, DECISIONS_PER_CALL // self.campaign.paths[..., 0].size)
+        ticks = max(1, DECISIONS_PER_CALL // self.traffic.paths[..., 0].size)
         with np.errstate(all="ignore"):  # uncompiled, the generator's wrap-around would warn
-            status = self._advance(self.terrain, self.campaign, self.memory, self.rng, stop, ticks)
+            status = self._advance(self.terrain, self.traffic, self.memory, self.rng, stop, ticks)
         if status == loop.ILLEGAL_ACTION:
             raise CfoError(
                 f"The learner '{self.learner.name}' chose an action that its state does not have. "
                 "Its choose() must return a number from 0 to n_actions - 1."
             )
         if status != loop.PAUSED:
-            self.campaign = _grown(self.campaign, status)
+            self.traffic = _grown(self.traffic, status)
 
 
-def _new_campaign(stage: Stage) -> Campaign:
+def _new_traffic(stage: Stage) -> Traffic:
     horizon = stage.layout.space.funnel.horizon if stage.layout.space else 0
-    return Campaign(
+    return Traffic(
         consumers=stage.consumers,
         arrivals=stage.arrivals,
         wait=horizon if stage.arrivals else 0,
@@ -124,14 +124,14 @@ def _new_campaign(stage: Stage) -> Campaign:
     )
 
 
-def _grown(campaign: Campaign, status: int) -> Campaign:
+def _grown(traffic: Traffic, status: int) -> Traffic:
     """Twice the room. Two copies of a ring, end to end, hold everyone where a larger one does."""
     require(
-        16 * campaign.paths.nbytes < machine_memory(),
+        16 * traffic.paths.nbytes < machine_memory(),
         "Too many consumers are in the funnel at once for this machine. Lower --arrivals.",
     )
     if status == loop.NEEDS_STEPS:
-        return campaign._replace(paths=np.tile(campaign.paths, (1, 2, 1)))
-    return campaign._replace(
-        slots=np.tile(campaign.slots, 2), paths=np.tile(campaign.paths, (2, 1, 1))
+        return traffic._replace(paths=np.tile(traffic.paths, (1, 2, 1)))
+    return traffic._replace(
+        slots=np.tile(traffic.slots, 2), paths=np.tile(traffic.paths, (2, 1, 1))
     )

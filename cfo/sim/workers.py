@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from cfo.algorithms.base import Learner
 from cfo.progress import Advance
-from cfo.sim.run import Outcome, Run, Stage
+from cfo.sim.run import Run, RunResult, Stage
 from cfo.threads import side_by_side
 
 Job = tuple[Stage, Learner, tuple[int, int]]
 
 
-def run_in_threads(threads: int | None, jobs: Sequence[Job], advance: Advance) -> list[Outcome]:
+def run_in_threads(threads: int | None, jobs: Sequence[Job], advance: Advance) -> list[RunResult]:
     stopped = threading.Event()
 
     def report(consumers: float) -> None:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import altair as alt
 import polars as pl
 
-from cfo.files.plain import percent
+from cfo.formatting import percent
 from cfo.report.charts.style import (
     SHARE,
     Chart,

@@ -53,7 +53,7 @@ def ratios(source: Source = None) -> Chart:
 def learning_curve(source: Source = None) -> Chart:
     """The ratio over all consumers so far. The dashed line is today's sending."""
     found = found_in(source)
-    race, curve = need(found.race, _RACE), need(found.curve, _RACE)
+    race, curve = need(found.race, _RACE), need(found.curves, _RACE)
     # Before a few dozen conversions are due, the ratio is all noise.
     curve = curve.filter(
         pl.col("consumers") >= min(50 / race["optimal_conversion"], race["consumers"] / 10)

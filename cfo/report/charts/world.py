@@ -4,7 +4,7 @@ import altair as alt
 import polars as pl
 
 from cfo.calibration.trust import SELDOM
-from cfo.files.plain import percent
+from cfo.formatting import percent
 from cfo.mdp.funnel import CONVERT
 from cfo.mdp.world import World
 from cfo.report.charts.style import (
