@@ -1,5 +1,6 @@
 """The command line: parses, calls the library, prints."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -260,6 +261,7 @@ def report(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # Collecting often would take a tenth of importing and compiling.
     print_notices()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

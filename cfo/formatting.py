@@ -26,7 +26,7 @@ def percent(share: float | None) -> str:
     """With about three digits that matter, however small the share."""
     if share is None:
         return "-"
-    size = abs(share)
+    size = float(f"{abs(share):.3g}")
     return f"{share:.{1 if size >= 0.1 or not size else 2 if size >= 0.001 else 4}%}"
 
 

@@ -62,7 +62,10 @@ class BetaLearner(Fading):
     def prior_beliefs(self, layout: Layout, epsilon: float) -> Beliefs:
         self._legal = layout.legal
         self._prior = prior_counts(layout, self.alpha0, self.beta0, self.priors)
-        return Beliefs(belief_table(*self._prior), float(epsilon))
+        table = belief_table(*self._prior)
+        if self.half_life:  # With no evidence this only compiles, before a run's clock starts.
+            _fade(table, *self._prior, 1.0)
+        return Beliefs(table, float(epsilon))
 
     @staticmethod
     def choose(memory: Any, state: int, n_actions: int, rng: Rng) -> int:

@@ -1,8 +1,6 @@
 """Compile a loop around a learner's functions, and keep the machine code on disk."""
 
 import hashlib
-import os
-import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +12,7 @@ from numba.extending import register_jitable
 
 from cfo.algorithms.base import Learner
 from cfo.algorithms.rng import KERNEL_OPTIONS, kernel
+from cfo.files.cache import cache_folder
 
 _lock = threading.RLock()
 
@@ -29,29 +28,13 @@ def source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-@cache
-def cache_folder() -> str | None:
-    """A folder named after every kernel's source, or None where none can be written.
-
-    Numba notices an edit only in the file that defines a cached function, not in those it inlines.
-    """
-    try:
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        root = Path(os.environ.get("CFO_CACHE") or caches / "cfo")
-        place = root / source_digest()
-        place.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=place).close()
-    except (OSError, RuntimeError):
-        return None
-    return str(place)
-
-
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
-    folder = cache_folder()
+    # Numba notices an edit only in the file that defines a function, not in those it inlines.
+    folder = cache_folder(source_digest())
     with _lock:
         before = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = folder or before  # read once, as the function is wrapped
+        numba.config.CACHE_DIR = str(folder or before)  # read once, as the function is wrapped
         try:
             return numba.njit(nogil=True, cache=bool(folder), **KERNEL_OPTIONS)(function)
         finally:

@@ -95,9 +95,12 @@ class Psrl(Learner):
         first = np.searchsorted(pair, np.arange(layout.legal.size)).reshape(layout.shape)
         self._n_actions, self._sweeps = layout.n_actions, 1 if layout.space else _MOST_SWEEPS
         self._drawn = np.zeros(room)
-        return Memory(
+        memory = Memory(
             first.astype(np.int32), entries, np.array([len(pair)]), np.zeros(states, np.int32)
         )
+        # With no sweep this only compiles, before a run's clock starts.
+        _plan(memory, self._n_actions, self._drawn, np.zeros(0), np.zeros((0, 0)), 0, rng)
+        return memory
 
     @staticmethod
     def choose(memory: Memory, state: int, n_actions: int, rng: Rng) -> int:

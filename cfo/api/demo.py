@@ -1,14 +1,11 @@
 """cfo demo."""
 
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import cfo
+from cfo.api import warm_up
 from cfo.errors import require
 from cfo.stored import Place
 from cfo.workspace import Workspace
@@ -17,7 +14,7 @@ if TYPE_CHECKING:
     from cfo.api.generate import GenerateResult
     from cfo.api.report import ReportResult
 
-LOGGED_CONSUMERS, SIMULATED_CONSUMERS, SEEDS = 20_000, 10_000, 3
+LOGGED_CONSUMERS, RACED_CONSUMERS, WATCHED_CONSUMERS = 20_000, 2_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -29,49 +26,31 @@ class DemoResult:
     reported: "ReportResult"
 
 
-@contextmanager
-def _compiling(algos: str) -> Iterator[None]:
-    """Numba compiles on one core, so a second process fills the cache while this one works."""
-    with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "cfo", "simulate", "--algo", algos, "--workspace", scratch]
-        tiny = ["--consumers", "1", "--seeds", "1", "--jobs", "1"]
-        with subprocess.Popen(
-            [*command, *tiny], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as other:
-            try:
-                yield
-            except BaseException:
-                other.kill()
-                raise
-
-
 def demo(*, workspace: Place | None = None) -> DemoResult:
     """Run the main job on synthetic logs and write its report. A later ingest replaces them."""
     place = Workspace(workspace)
-    here: dict[str, Any] = {"workspace": place.folder}
     with place.open(write=True) as store:
         require(
             store.note("demo") or not store.note("logs"),
             f"{place.folder} holds your own logs. Give the demo another folder with --workspace.",
         )
-    with _compiling("ts,mfabl,pmfabl,hybrid,qlucb"):
-        from cfo.etl.ingest import ingest_files
+    with warm_up.warming_up():
+        return _run(place)
 
-        generated = cfo.generate(place.folder / "demo-logs", LOGGED_CONSUMERS)
-        ingested = ingest_files(place, [generated.file.parent], demo=True)
-        calibrated = cfo.calibrate(12, **here)
-        with tempfile.TemporaryDirectory() as scratch:
-            cfo.simulate(
-                "pooled,psrl,random,optimal",
-                world=cfo.table("world", **here),
-                consumers=1,
-                seeds=1,
-                workspace=scratch,
-            )
-    here |= {"seeds": SEEDS, "consumers": SIMULATED_CONSUMERS}
-    simulated = cfo.simulate("all", **here)
-    here["consumers"] = 10 * SIMULATED_CONSUMERS
-    cfo.simulate("ts,mfabl,pmfabl", shift_at=here["consumers"] // 2, **here)
-    cfo.simulate("pmfabl", sweep={"epsilon": [0, 0.01, 0.1]}, snapshot_at=[0, 1000, 25_000], **here)
+
+def _run(place: Workspace) -> DemoResult:
+    from cfo.etl.ingest import ingest_files
+
+    generated = cfo.generate(place.folder / "demo-logs", LOGGED_CONSUMERS)
+    ingested = ingest_files(place, [generated.file.parent], demo=True)
+    calibrated = cfo.calibrate(12, workspace=place.folder)
+    simulate = partial(cfo.simulate, workspace=place.folder)
+    # On one core, since the other is compiling.
+    everyone = ["optimal,random,pooled,psrl", warm_up.ALGOS]
+    simulated = simulate(everyone, consumers=RACED_CONSUMERS, seeds=3, jobs=1)
+    # The paper's learners need more consumers to show a shift, a sweep and sharpening beliefs.
+    watch, middle = partial(simulate, consumers=WATCHED_CONSUMERS, seeds=2), WATCHED_CONSUMERS // 2
+    watch("ts,mfabl,pmfabl", shift_at=middle)
+    watch("pmfabl", sweep={"epsilon": [0, 0.01, 0.1]}, snapshot_at=[0, middle // 10, middle])
     reported = cfo.write_report(place.folder / "report.html", workspace=place.folder)
     return DemoResult(generated, ingested, calibrated, simulated, reported)

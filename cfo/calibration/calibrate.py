@@ -13,8 +13,9 @@ from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import ModelScores, reliability, score
+from cfo.calibration.worlds import export_world, held_out_values
 from cfo.errors import require
-from cfo.mdp.funnel import MODELS, Funnel
+from cfo.mdp.funnel import CONVERT, MODELS, Funnel
 from cfo.mdp.states import check_size
 from cfo.mdp.world import World
 from cfo.progress import progress
@@ -72,8 +73,10 @@ def calibrate_counts(
                 boosters[f"model-{model}-{recipe}-{name}.json"] = bytes(booster.save_raw("json"))
             advance(1)
             if model == exported:
-                world = trust.export_world(cells, fitted.final, cells.support.sum(axis=0))
-                rates, support = trust.assess(cells, fitted, world, rates.logged, min_support)
+                world = export_world(cells, fitted.final, cells.support.sum(axis=0))
+                conversions = int(cells.counts[..., CONVERT].sum())
+                values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
+                rates, support = trust.assess(world, rates.logged, conversions, values, min_support)
                 warnings += trust.doubts(world, rates, support, late_share)
                 curve = reliability(fitted, predicted)
                 advance(1)

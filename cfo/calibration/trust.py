@@ -1,4 +1,4 @@
-"""The exported world, and how far to believe it."""
+"""How far to believe the exported world."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cfo.calibration.boosting import Fitted, Model
-from cfo.calibration.cells import Cells
-from cfo.calibration.default import fit_without_trees
-from cfo.calibration.scores import spread
 from cfo.errors import listing
-from cfo.mdp.funnel import CONVERT, IGNORE
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
-from cfo.threads import side_by_side
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
@@ -60,45 +54,23 @@ def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
     return rates.sort("day").select("day", share=still_there * pl.col("converts"))
 
 
-def export_world(cells: Cells, model: Model, support: np.ndarray | None) -> World:
-    """What is impossible, or never happened in the whole log, gets the chance 0."""
-    ids = cells.of_pair.ravel()
-    happened = cells.counts.sum(axis=(0, 1)) > 0
-    happened[IGNORE] = True
-    chances = model.chances(ids) * cells.possible(ids) * happened
-    return World.of_outcomes(cells.layout, chances / chances.sum(axis=1, keepdims=True), support)
-
-
-def held_out_values(cells: Cells, fitted: Fitted, min_support: int) -> list[float]:
-    """For each fold: the policy chosen without it, as valued by a model of that fold alone."""
-    support, width = cells.support.sum(axis=0), cells.layout.shape[1]
-
-    def value(at: int) -> float:
-        fold = fitted.folds[at]
-        chooser = export_world(cells, fitted.without_fold[at], support - cells.support[fold])
-        least = math.ceil(min_support * (1 - 1 / len(fitted.folds)))
-        # The judge is always cfo's own model: the paper's overstates even the logged rate.
-        judge = export_world(cells, fit_without_trees(cells, cells.counts[fold]), None)
-        return conversion(judge, as_chances(best_policy(chooser, least).policy, width))
-
-    return list(side_by_side(value, range(len(fitted.folds))))
-
-
 def assess(
-    cells: Cells, fitted: Fitted, world: World, logged: float, min_support: int
+    world: World, logged: float, conversions: int, values: list[float], min_support: int
 ) -> tuple[Conversion, Support]:
+    """`values` are those of the held-out policy, one a fold. `conversions` are in the logs."""
     assert world.support is not None
     best = best_policy(world, min_support)
-    values = held_out_values(cells, fitted, min_support) if logged else [0.0, 0.0]
     met = visits(world, as_chances(best.policy, world.layout.shape[1]))
     held_out = float(np.mean(values))
-    counting_error = held_out * math.sqrt((1 - held_out) / max(cells.counts[..., CONVERT].sum(), 1))
+    counting_error = held_out * math.sqrt((1 - held_out) / max(conversions, 1))
     rates = Conversion(
         logged,
         modelled=conversion(world, logged_chances(world)),
         best=best.conversion,
         best_held_out=held_out,
-        best_held_out_se=max((spread(values) or 0.0) / math.sqrt(len(values)), counting_error),
+        best_held_out_se=max(
+            float(np.std(values, ddof=1)) / math.sqrt(len(values)), counting_error
+        ),
     )
     never, seldom = (float(met[world.support < days].sum() / met.sum()) for days in (1, SELDOM))
     habits = logged_chances(world, least_days=SELDOM)

@@ -7,7 +7,6 @@ from typing import Any
 
 import altair as alt
 import jinja2
-import vl_convert
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
@@ -16,8 +15,7 @@ from cfo.formatting import number, percent
 from cfo.report import answer, charts
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
-
-_EXPORTS = "window.vegaEmbed = vegaEmbed;"
+from cfo.report.scripts import chart_scripts
 
 
 @dataclass(frozen=True)
@@ -82,12 +80,11 @@ def render(found: Findings) -> tuple[str, int]:
         percent=percent, number=number, count="{:,}".format, commands=_with_commands
     )
     panels = _panels(found)
-    version = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
     page = environment.get_template("report.html").render(
         found=found,
         answer=answer.sentences(found),
         panels=panels,
         reasons=REASONS,
-        scripts=Markup(vl_convert.javascript_bundle(_EXPORTS, version)),
+        scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

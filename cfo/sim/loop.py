@@ -134,7 +134,9 @@ def build_loop(
                 slot, path = slots[consumer & ring], paths[consumer & ring]
                 if slot["entered"] + slot["length"] == tick:  # else the path had ended before
                     last, after = slot["length"] - 1, _seen(seen_as, slot["state"])
-                    update(memory, path[last, 0], path[last, 1], slot["outcome"], after, rng)
+                    # The same types as above, so that `update` is compiled once.
+                    taken, outcome = np.int64(path[last, 1]), np.int32(slot["outcome"])
+                    update(memory, path[last, 0], taken, outcome, after, rng)
 
             # In order of arrival: crediting conversions as they come would flatter recent choices.
             while retired < admitted:

@@ -22,6 +22,10 @@ def run_in_threads(threads: int | None, jobs: Sequence[Job], advance: Advance) -
             raise CancelledError
         advance(consumers)
 
+    if threads != 1:
+        # Compiling holds the GIL, which would add to the seconds of the runs beside it.
+        for job in {type(job[1]): job for job in jobs}.values():
+            Run(*job)
     try:
         # One BLAS thread: the sums then come in one order on any machine.
         with threadpool_limits(1):
