@@ -62,11 +62,11 @@ class Store:
             yield Store(db, self.folder, Path(scratch), memory)
 
     def has(self, table: str) -> bool:
-        return table in self._tables()
-
-    def _tables(self) -> list[str]:
-        rows = self.db.table_function("duckdb_tables").select("table_name", "temporary").fetchall()
-        return [name for name, temporary in rows if not temporary]
+        try:
+            self.db.table(table)
+        except duckdb.CatalogException:
+            return False
+        return True
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
         if self.has(table):
@@ -77,7 +77,8 @@ class Store:
     def clear(self) -> None:
         """Forget everything but the format version and which loads have been numbered."""
         kept = {key: self.note(key) for key in ("format_version", "next_load")}
-        for table in self._tables():
+        tables = self.db.table_function("duckdb_tables").select("table_name")
+        for (table,) in tables.fetchall():
             self.drop(table)
         self._notes.clear()
         for key, value in kept.items():

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import duckdb
@@ -13,6 +14,7 @@ from typer.testing import CliRunner
 import cfo
 from cfo import cli
 from cfo.algorithms.registry import LEARNERS
+from cfo.api import warm_up
 from cfo.mdp.table import world_table
 from tests.helpers import COMMAND, SHARED, needs_shared, run_cfo, two_step_world, write_log
 
@@ -53,6 +55,8 @@ def test_the_main_job_recovers_a_known_world():
 @pytest.mark.xdist_group("learners")
 def test_the_demo_races_every_learner_and_gives_way_to_real_logs(monkeypatch):
     monkeypatch.setattr("cfo.api.generate.demo_world", two_step_world)
+    # In this process, where the other tests need the learners compiled anyway.
+    monkeypatch.setattr(warm_up, "warming_up", lambda: nullcontext(warm_up.fill_the_cache()))
     result = as_json("demo")
     assert {each["algo"] for each in result["simulated"]["results"]} == set(LEARNERS)
     assert "All its data is synthetic" in Path(result["reported"]["file"]).read_text()

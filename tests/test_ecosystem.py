@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("learners")
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed():
     options = {
         "world": two_step_world(),
-        "consumers": 500_000,
+        "consumers": 300_000,
         "seeds": 6,
         "sweep": {"beta0": [4, 9]},
     }

@@ -21,8 +21,7 @@ def warming_up() -> Iterator[None]:
             other.kill()
 
 
-def _fill_the_cache() -> None:
-    gc.disable()  # The process is short, and collecting would take a tenth of it.
+def fill_the_cache() -> None:
     from cfo.sim.demo_world import demo_world
     from cfo.sim.entries import build_entries
     from cfo.sim.experiment import Experiment
@@ -38,4 +37,5 @@ def _fill_the_cache() -> None:
 
 
 if __name__ == "__main__":
-    _fill_the_cache()
+    gc.disable()  # The process is short, and collecting would take a tenth of it.
+    fill_the_cache()

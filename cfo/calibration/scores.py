@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from sklearn.metrics import roc_auc_score
+from sklearn import config_context
+from sklearn.metrics import roc_curve
 
 from cfo.calibration.boosting import Fitted
 from cfo.calibration.cells import Cells
@@ -52,7 +53,12 @@ def class_aucs(counts: np.ndarray, chances: np.ndarray) -> list[float | None]:
             aucs.append(None)
             continue
         predicted = np.tile(chances[:, outcome], 2)[used]
-        aucs.append(float(roc_auc_score(is_class[used], predicted, sample_weight=weights[used])))
+        # roc_auc_score spends most of its time checking its arguments.
+        with config_context(skip_parameter_validation=True):
+            false, true, _ = roc_curve(
+                is_class[used], predicted, sample_weight=weights[used], drop_intermediate=False
+            )
+        aucs.append(float(np.trapezoid(true, false)))
     return aucs
 
 

@@ -13,7 +13,7 @@ from cfo.etl import discover
 from cfo.etl.catalog import Catalog
 from cfo.etl.context import build_context, with_events
 from cfo.etl.identity import settle_identity
-from cfo.etl.loads import sweep
+from cfo.etl.loads import sweep, unowned
 from cfo.etl.reader import Reader
 from cfo.etl.summary import IngestResult, summarise
 from cfo.etl.totals import update_totals
@@ -43,14 +43,17 @@ def ingest_files(
     demo: bool = False,
 ) -> IngestResult:
     discover.check_paths(paths)
+    needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:
             result = _ingest(store, paths, config, rebuild)
             store.set_note("demo", demo)
+            has_replaced_some = bool(unowned(store))
+        needs_sweeping = has_replaced_some
     finally:
-        # Only now is it certain which stored events can go.
-        with suppress(CfoError), workspace.open() as store:
-            sweep(store)
+        if needs_sweeping:  # Only now is it certain which stored events can go.
+            with suppress(CfoError), workspace.open() as store:
+                sweep(store)
     for warning in result.warnings:
         log.warning(warning)
     return result

@@ -132,8 +132,12 @@ def events(
     return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
 
 
-def sweep(store: Store) -> None:
-    """Delete the events that no load owns: replaced ones, and those of an ingest that failed."""
+def unowned(store: Store) -> set[Path]:
+    """The events that no load owns: replaced ones, and those of an ingest that failed."""
     owned = {folder_of(store, load.id) for load in read_loads(store)}
-    for folder in set((store.folder / "events").glob("load-[0-9]*")) - owned:
+    return set((store.folder / "events").glob("load-[0-9]*")) - owned
+
+
+def sweep(store: Store) -> None:
+    for folder in unowned(store):
         shutil.rmtree(folder, ignore_errors=True)
