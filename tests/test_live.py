@@ -7,6 +7,8 @@ import pytest
 
 import cfo
 from benchmarks.outside_world import OutsideWorld
+from cfo.config import Live
+from cfo.live.constraints import suppressed_ids
 from cfo.live.evaluate import TOO_EARLY, lift, summarise_group
 from cfo.live.intervals import difference, rate
 from tests.helpers import SHARED, needs_shared, two_step_world, write, write_log
@@ -209,3 +211,13 @@ def test_intervals_cover_95_percent_also_with_no_true_effect(ours, theirs, size)
         if each.relative
     ]
     assert (covered, np.mean(ratios)) == pytest.approx((0.95, 0.95), abs=0.012)
+
+
+@pytest.mark.parametrize("content", ["", "email,added\n"])
+def test_an_empty_suppression_list_draws_a_warning(content, caplog):
+    write("list.csv", content)
+    assert set(suppressed_ids(Live(suppress=["a"], suppress_file="list.csv"), Path())["id"]) <= {
+        "a",
+        "",
+    }
+    assert "has nobody on it" in caplog.text

@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 
 import cfo
+from cfo.files.tables import read_table, with_numbers
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.policy import policy_table
 from cfo.mdp.solve import as_chances, conversion, solve, visits
@@ -115,3 +116,10 @@ def test_a_faulty_table_is_refused(spoil, message):
     spoil(world_table(two_step_world())).write_csv("world.csv")
     with pytest.raises(cfo.CfoError, match=f"world.csv: .*{message}"):
         cfo.read_world("world.csv")
+
+
+def test_a_comma_before_three_digits_is_a_point_only_if_another_value_shows_it():
+    settled = pl.DataFrame({"x": ["1,125", "2,5"]})
+    assert with_numbers(read_table(settled), ["x"])["x"].to_list() == [1.125, 2.5]
+    with pytest.raises(cfo.CfoError, match="row 1: x is '1,125'"):
+        with_numbers(read_table(pl.DataFrame({"x": ["1,125", "2"]})), ["x"])

@@ -24,8 +24,20 @@ _DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
 
 
 def looks_like_json(path: Path) -> bool:
+    lines = head(path, 4096).splitlines()
+    filled = [at for at, line in enumerate(lines) if line.strip()][:3]
+    first = next((at for at in filled if _starts_json(b"".join(lines[at:]))), None)
+    if first is None or first == filled[0]:
+        return first is not None
+    # A table's first column may hold JSON, but its header is no comment.
+    if lines[filled[0]].lstrip().startswith((b"//", b"/*", b"#", b"```")):
+        raise CfoError(f"its JSON begins only in line {first + 1}. Remove the lines above that.")
+    return False
+
+
+def _starts_json(text: bytes) -> bool:
     """A CSV title such as [Export] starts with a bracket too, so the next character counts."""
-    start = b"".join(head(path, 4096).split())
+    start = b"".join(text.split())
     return start[:2] in (b'{"', b"{}", b"[{", b"[[", b"[]") or start in (b"{", b"[")
 
 

@@ -1,5 +1,6 @@
 """Rows that cannot be read: find their lines, and stop if there are too many."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,12 @@ _MENDS = {
     "mangled_consumer": "A spreadsheet has rounded the ids: export them again as text",
     "no_event": "Fill in the events, or name another event column",
     "no_consumer": "Fill in the ids, or name another consumer column",
+}
+# Times that could be read in more than one way, by what they look like.
+_TIME_MENDS = {
+    r"\d{5}([.,]\d+)?": "That may be a spreadsheet's day number: format the column as dates",
+    r".*\d\d ?(?i:[ap]m)? (?!UTC|GMT)[A-Z]{2,4}T\b.*": "A zone's abbreviation is ambiguous: "
+    "export the times with an offset, or without a zone and set timezone under [[sources]]",
 }
 _NEWLINE = ord("\n")
 
@@ -96,6 +103,10 @@ def check_share(rejects: pl.DataFrame, rows: int, most: float) -> None:
     if rejects.height > most * rows:
         first = rejects.sort("line").row(0, named=True)
         mend = _MENDS.get(first["reason"], "Correct those rows")
+        if first["reason"] == "unreadable_time":
+            mend = next(
+                (m for form, m in _TIME_MENDS.items() if re.fullmatch(form, first["text"])), mend
+            )
         raise CfoError(
             f"{rejects.height:,} of its {rows:,} rows cannot be read, which is more than "
             f"{100 * most:g}%. The first is line {first['line']:,}: "

@@ -29,7 +29,7 @@ def about(source: object) -> Iterator[None]:
         raise CfoError(f"{name}: {error}") from None
 
 
-def read_table(source: str | Path | pl.DataFrame) -> pl.DataFrame:
+def read_table(source: str | Path | pl.DataFrame, may_be_empty: bool = False) -> pl.DataFrame:
     """A table with tidy column names and a `ROW` column. CSV fields stay text."""
     if isinstance(source, pl.DataFrame):
         frame = source.with_row_index(ROW, 1)
@@ -46,7 +46,7 @@ def read_table(source: str | Path | pl.DataFrame) -> pl.DataFrame:
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
     frame = frame.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
     frame = frame.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
-    require(frame.height, "it has no rows.")
+    require(frame.height or may_be_empty, "it has no rows.")
     return frame
 
 
@@ -82,7 +82,9 @@ def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
         column = frame[name]
         if column.dtype == pl.String:
             ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")  # 1,234
-            column = column.set(ambiguous.fill_null(False), None).str.replace(",", ".")
+            if not (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any():  # 0,5 would settle it
+                column = column.set(ambiguous.fill_null(False), None)
+            column = column.str.replace(",", ".")
         numbers = column.cast(pl.Float64, strict=False)
         bad = ~numbers.is_finite().fill_null(False)
         if bad.any():

@@ -14,6 +14,7 @@ from cfo.etl.columns import candidates
 from cfo.files.tables import about, read_table
 from cfo.files.text import plain_text
 from cfo.mdp.funnel import OTHER, Funnel
+from cfo.progress import log
 
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
 BARS = (
@@ -118,7 +119,10 @@ def suppressed_ids(live: Live, folder: Path) -> pl.DataFrame:
             require(
                 path.is_file(), "cfo.toml names this suppression list, and there is no such file."
             )
-            ids = pl.concat([ids, _listed_ids(path).alias("id")])
+            listed = _listed_ids(path).drop_nulls().alias("id")
+        if not (listed != "").any():
+            log.warning(f"The suppression list {path} has nobody on it. Check that it is whole.")
+        ids = pl.concat([ids, listed])
     return ids.to_frame()
 
 
@@ -128,7 +132,7 @@ def _listed_ids(path: Path) -> pl.Series:
         text = plain_text(path, Path(scratch)).path.read_text(encoding="utf-8")
     if not re.search(r"[^\s,;|][,;|\t][ \"]*[^\s,;|\"]", text):
         return pl.Series(text.split("\n")).str.strip_chars(' ",;|\t')
-    table = read_table(path)
+    table = read_table(path, may_be_empty=True)
     columns = candidates(dict.fromkeys(table.columns, ""), "consumer") or ["id"] * (
         "id" in table.columns
     )

@@ -1,6 +1,7 @@
 """The JavaScript that draws the charts. Bundling it takes seconds, so it is cached."""
 
 from contextlib import suppress
+from importlib import metadata
 
 import altair as alt
 import vl_convert
@@ -12,8 +13,9 @@ from cfo.files.tables import atomically
 
 def chart_scripts() -> str:
     version = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
+    bundler = metadata.version("vl-convert-python")
     folder = cache_folder("scripts")
-    cached = folder and folder / f"vega-lite-{version}-vl-convert-{vl_convert.__version__}.js"
+    cached = folder and folder / f"vega-lite-{version}-vl-convert-{bundler}.js"
     if cached:
         with suppress(OSError):
             return cached.read_text(encoding="utf-8")
