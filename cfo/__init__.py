@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cfo.api.campaign import decide as decide
     from cfo.api.campaign import evaluate as evaluate
     from cfo.api.campaign import explain as explain
+    from cfo.api.campaign import forget as forget
     from cfo.api.demo import demo as demo
     from cfo.api.export import export as export
     from cfo.api.export import table as table
@@ -37,7 +38,7 @@ _NAMES = {
     "algorithms.base": "Learner",
     "algorithms.rng": "below normal uniform",
     "api.calibrate": "calibrate",
-    "api.campaign": "decide evaluate explain",
+    "api.campaign": "decide evaluate explain forget",
     "api.demo": "demo",
     "api.export": "export table",
     "api.generate": "generate",

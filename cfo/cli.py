@@ -225,6 +225,19 @@ def decide(
 
 
 @app.command()
+def forget(
+    date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The date of the list.")],
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Discard a date's decisions, if its list was never sent.
+
+    Example: cfo forget --date 2025-03-10
+    """
+    show(cfo.forget(date, workspace=workspace), json)
+
+
+@app.command()
 def explain(
     consumer: Annotated[str, Argument(help="A consumer's id; put -- before one like -12.")],
     date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="[their latest]")] = None,

@@ -57,6 +57,12 @@ def _zone(name: str) -> str:
     return name
 
 
+def _naive(time: datetime.time) -> datetime.time:
+    if time.tzinfo is not None:
+        raise ValueError('write the time like "23:59", in quotes and with no zone')
+    return time
+
+
 def _encoding(name: str) -> str:
     try:
         "".encode(name)
@@ -91,6 +97,9 @@ class Section(BaseModel):
                 continue
             if key in Config.model_fields:
                 raise ValueError(f"'{key}' belongs at the top of the file, above any [section]")
+            for section, header in ((Live, "[live]"), (Source, "[[sources]]")):
+                if key in section.model_fields:
+                    raise ValueError(f"'{key}' belongs under {header}")
             raise ValueError(f"unknown key {quoted(key)}. {suggest(key, cls.model_fields)}")
         return values
 
@@ -116,6 +125,7 @@ class Source(Section):
     sheet: str | None = None
     events: Annotated[dict[str, Texts], BeforeValidator(_known_events)] = {}
     timezone: Zone | None = None
+    time_of_day: Annotated[datetime.time, AfterValidator(_naive)] | None = None
     date_order: DateOrder | None = None
     encoding: Encoding | None = None
 

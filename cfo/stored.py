@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo.errors import CfoError
+from cfo.errors import CfoError, require
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.progress import log
@@ -46,6 +46,16 @@ def world_stamp(store: Store) -> str | None:
     """Tells one calibration's world from another's."""
     facts = store.note("calibration")
     return facts and f"{facts['logs_stamp']} {facts['world_model']} {facts['recipe']}"
+
+
+def check_not_a_log(store: Store, out: Path) -> None:
+    """What cfo writes must not replace a log that it has read."""
+    loads = store.read("loads")
+    is_log = loads is not None and str(out.parent.resolve() / out.name) in loads["file"]
+    require(
+        not (is_log and out.exists()),
+        f"{out} is one of the ingested logs, and would be overwritten. Choose another name.",
+    )
 
 
 def keep_beliefs(store: Store, beliefs: dict[str, pl.DataFrame]) -> None:

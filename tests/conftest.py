@@ -1,3 +1,4 @@
+import gc
 import os
 
 import hypothesis
@@ -5,6 +6,7 @@ import pytest
 
 # Two test processes share the cores, and idle threads of these libraries would spin on them.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+gc.set_threshold(100_000)  # as the command does
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("quick")
 

@@ -54,7 +54,8 @@ def test_the_main_job_recovers_a_known_world():
 
 @pytest.mark.xdist_group("learners")
 def test_the_demo_races_every_learner_and_gives_way_to_real_logs(monkeypatch):
-    monkeypatch.setattr("cfo.api.generate.demo_world", two_step_world)
+    for user in ("cfo.api.generate", "cfo.sim.demo_world"):
+        monkeypatch.setattr(f"{user}.demo_world", two_step_world)
     # In this process, where the other tests need the learners compiled anyway.
     monkeypatch.setattr(warm_up, "warming_up", lambda: nullcontext(warm_up.fill_the_cache()))
     result = as_json("demo")
@@ -83,7 +84,6 @@ def test_a_world_older_than_the_logs_draws_a_warning(caplog):
     ("arguments", "message"),
     [
         ("ingest nowhere", "nowhere is not a file or folder"),
-        ("export days days.csv", "Run `cfo ingest LOGS` first"),
         ("simulate --algo pmfable", "Did you mean 'pmfabl'"),
         ("export days days.xls", "must end in .csv or .parquet"),
     ],

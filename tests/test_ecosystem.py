@@ -94,7 +94,9 @@ def test_a_frame_of_events_is_ingested_once():
         }
     )
     cfo.ingest(events)
-    assert cfo.ingest(events.lazy()).rows_read == 2
+    assert cfo.ingest([events.lazy(), events]).rows_read == 2
+    with pytest.raises(cfo.CfoError, match="paths and Polars frames"):
+        cfo.ingest(events.to_arrow())
     assert cfo.table("days").select("consumer_id", "outcome").rows() == [
         ("7", "ignore"),
         ("7", "convert"),

@@ -221,3 +221,19 @@ def test_an_empty_suppression_list_draws_a_warning(content, caplog):
         "",
     }
     assert "has nobody on it" in caplog.text
+
+
+def test_a_mistaken_list_is_pointed_out_and_can_be_forgotten(caplog):
+    live = 'holdout = 0\nrandom = 1\nquiet_weekdays = "mon"\nsuppress = "u0@example.com"'
+    start([*signups(30), ["u0", "2025-03-11 09:00", "sent", "a"]], live)
+    monday = cfo.decide("2025-03-10")
+    assert (monday.barred, set(monday.sends["probability"])) == ({"a quiet weekday": 30}, {1})
+    assert "come too late to be sent" in caplog.text
+    assert "holds only addresses, and the logs know consumers by ids" in caplog.text
+    with pytest.raises(cfo.CfoError, match="one of the ingested logs"):
+        cfo.decide("2025-03-11", "logs/events.csv")
+    cfo.decide("2025-03-11")
+    assert cfo.forget("2025-03-10").decisions == 30
+    assert set(cfo.table("decisions")["date"]) == {datetime.date(2025, 3, 11)}
+    with pytest.raises(cfo.CfoError, match="No decisions are stored for 2025-03-10"):
+        cfo.forget("2025-03-10")

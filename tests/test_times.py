@@ -20,7 +20,14 @@ def parsed(texts, order=None):
         )
         db.register("source_rows", rows.to_arrow())
         for name in ("ids", "times", "parsed_rows"):
-            sql.run(db, f"read/{name}", funnel_zone="UTC", source_zone="UTC", date_order=order)
+            sql.run(
+                db,
+                f"read/{name}",
+                funnel_zone="UTC",
+                source_zone="UTC",
+                date_order=order,
+                time_of_day=None,
+            )
         return db.view("parsed_rows").order("row").pl()["occurred_at"].to_list()
 
 

@@ -1,12 +1,13 @@
-"""cfo decide, cfo explain and cfo evaluate."""
+"""cfo decide, cfo forget, cfo explain and cfo evaluate."""
 
 import datetime
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from cfo import sql
 from cfo.errors import require
 from cfo.etl.logs import Logs
 from cfo.files.tables import check_table_name, write_table
@@ -16,8 +17,14 @@ from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
 from cfo.live.policy import check_algo
 from cfo.progress import log
-from cfo.stored import Place
+from cfo.stored import Place, check_not_a_log
 from cfo.workspace import Store, Workspace
+
+
+@dataclass(frozen=True)
+class ForgetResult:
+    date: datetime.date
+    decisions: int
 
 
 def decide(
@@ -36,6 +43,8 @@ def decide(
     if out is not None:
         check_table_name(Path(out))
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+        if out is not None:
+            check_not_a_log(store, Path(out))
         result = decide_for(Campaign(store), day, algo, seed, force)
         if algo != "optimal":
             store.set_note("live_beliefs", {"date": day, "algo": algo})
@@ -44,6 +53,16 @@ def decide(
     # Stored first: a list that cfo could not reproduce must never reach the mailer.
     write_table(result.sends, Path(out))
     return replace(result, file=Path(out))
+
+
+def forget(date: str | datetime.date, *, workspace: Place | None = None) -> ForgetResult:
+    """Discard a date's decisions, for a list that was never sent."""
+    day = parse_date(date)
+    with Workspace(workspace).open(write=True, create=False) as store:
+        sql.run(store.db, "live/tables")
+        decisions = sql.run(store.db, "live/forget", date=day).fetchall()[0][0]
+        require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
+    return ForgetResult(day, decisions)
 
 
 def explain(
@@ -59,11 +78,8 @@ def evaluate(*, workspace: Place | None = None) -> Evaluation:
     """Conversion per group, and the learner's lift over the holdout and over random sending."""
     with Workspace(workspace).open() as store:
         result = evaluate_campaign(Logs(store))
-    if any(share is not None and share < 0.9 for share in (result.sent_share, result.rest_share)):
-        log.warning(
-            "Over a tenth of the decisions were not followed, so the lift understates or misstates "
-            "the learner's. Check the mailer, and that [types] matches what it sends."
-        )
+    for warning in result.warnings:
+        log.warning(warning)
     return result
 
 

@@ -12,7 +12,7 @@ from cfo.etl.logs import Logs
 from cfo.files.tables import check_table_name, write_table
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
-from cfo.stored import Place, stored_min_support, stored_world
+from cfo.stored import Place, check_not_a_log, stored_min_support, stored_world
 from cfo.workspace import Store, Workspace
 
 # Tables that are stored as they are, with the command that makes each.
@@ -60,7 +60,7 @@ def export(
     `world` and `min_support` go with the policy; `algo` says whose beliefs.
     """
     check_table_name(Path(file))
-    with _parts(name, world, min_support, algo, workspace) as parts:
+    with _parts(name, world, min_support, algo, workspace, Path(file)) as parts:
         return ExportResult(name, Path(file), write_table(parts, Path(file)))
 
 
@@ -71,6 +71,7 @@ def _parts(
     min_support: int | None,
     algo: str | None,
     workspace: Place | None,
+    out: Path | None = None,
 ) -> Iterator[Iterable[pl.DataFrame]]:
     require(name in TABLES, f"There is no table {quoted(name)}. {suggest(name, TABLES)}")
     for flag, value, owner in (
@@ -90,6 +91,8 @@ def _parts(
         "scores": lambda store: [_scores(store)],
     }
     with Workspace(workspace).open() as store:
+        if out:
+            check_not_a_log(store, out)
         yield makers[name](store) if name in makers else [_stored(store, name, _STORED[name])]
 
 

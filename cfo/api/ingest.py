@@ -2,39 +2,47 @@
 
 import hashlib
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
+from cfo.errors import require
 from cfo.etl.ingest import ingest_files, parse_memory
 from cfo.etl.summary import IngestResult
 from cfo.files.tables import atomically
 from cfo.stored import Place
 from cfo.workspace import Workspace
 
+Log = str | Path | pl.DataFrame | pl.LazyFrame
+
 
 def ingest(
-    logs: Place | Sequence[Place] | pl.DataFrame | pl.LazyFrame,
+    logs: Log | Iterable[Log],
     *,
     config: Place | None = None,
     rebuild: bool = False,
     memory_limit: str | None = None,
     workspace: Place | None = None,
 ) -> IngestResult:
-    """Add log files, folders of them, or a frame of events to the workspace."""
+    """Add log files, folders of them, or frames of events to the workspace."""
     place = Workspace(workspace)
-    if isinstance(logs, pl.DataFrame | pl.LazyFrame):
-        logs = _kept_as_a_file(logs.lazy().collect(), place)
-    paths = [Path(logs)] if isinstance(logs, str | Path) else [Path(path) for path in logs]
+    listed = logs if isinstance(logs, Iterable) and not isinstance(logs, Log) else [logs]
+    paths = [_as_a_file(each, place) for each in listed]
     settings = None if config is None else Path(config)
     return ingest_files(place, paths, settings, rebuild, parse_memory(memory_limit))
 
 
-def _kept_as_a_file(events: pl.DataFrame, place: Workspace) -> Path:
-    """Named after its content, so that the same frame twice is one unchanged file."""
+def _as_a_file(events: Log, place: Workspace) -> Path:
+    """A frame is named after its content, so that the same one twice is one unchanged file."""
+    if isinstance(events, str | Path):
+        return Path(events)
+    require(
+        isinstance(events, Log),
+        "ingest takes paths and Polars frames. Convert any other table with polars.DataFrame().",
+    )
     content = io.BytesIO()
-    events.write_parquet(content)
+    events.lazy().collect().write_parquet(content)
     path = (
         place.folder / "frames" / f"{hashlib.sha256(content.getbuffer()).hexdigest()[:16]}.parquet"
     )

@@ -38,6 +38,7 @@ _PRINTERS = {
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,
     "DecideResult": campaign.decided,
+    "ForgetResult": campaign.forgot,
     "Explanation": campaign.explained,
     "Evaluation": campaign.evaluated,
 }

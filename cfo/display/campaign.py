@@ -6,6 +6,7 @@ from cfo.display.terminal import counts, say, table
 from cfo.formatting import percent
 
 if TYPE_CHECKING:
+    from cfo.api.campaign import ForgetResult
     from cfo.live.decide import DecideResult
     from cfo.live.evaluate import Evaluation
     from cfo.live.explain import Explanation
@@ -13,14 +14,22 @@ if TYPE_CHECKING:
 
 
 def decided(result: "DecideResult") -> None:
-    say(f"Wrote {result.consumers:,} decisions for {result.date} ({result.algo}) to {result.file}")
+    algo = f" ({result.algo})" if result.new == result.consumers else ""
+    say(f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {result.file}")
     lines = [("actions", counts(result.actions)), ("groups", counts(result.groups))]
+    if result.barred:
+        reasons = (f"{count:,}: {reason}" for reason, count in result.barred.items())
+        lines.append(("no email allowed", "; ".join(reasons)))
     if result.new < result.consumers or result.dropped:
         kept = result.consumers - result.new
         lines.append(
             ("rerun", f"{kept:,} as before, {result.new:,} new, {result.dropped:,} dropped")
         )
     table(["", ""], lines, (0, 1))
+
+
+def forgot(result: "ForgetResult") -> None:
+    say(f"Discarded the {result.decisions:,} decisions for {result.date}.")
 
 
 def explained(result: "Explanation") -> None:
@@ -45,7 +54,8 @@ def explained(result: "Explanation") -> None:
             ],
             (0, 5),
         )
-        say(f"The beliefs are {result.algo}'s, from all that the log now has before that date.\n")
+        say(f"The beliefs are {result.algo}'s, from all that the log now has before that date.")
+        say("They allow for no later cap, and its draws need not match how often each is best.\n")
         verb = (
             "Decided"
             if result.stored
@@ -80,4 +90,4 @@ def evaluated(result: "Evaluation") -> None:
         f"\nReally sent: {percent(result.sent_share)} of the {result.emails_decided:,} emails decided."
     )
     if result.rest_share is not None:
-        say(f"Left in peace as decided: {percent(result.rest_share)}.")
+        say(f"Of the decisions to send nothing, {percent(result.rest_share)} were kept to.")

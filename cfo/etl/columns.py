@@ -52,6 +52,7 @@ _FILE_OF = {
     "convert": "orders|purchases|conversions",
     "unsubscribe": "unsubscribes",
 }
+_NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
 _CREATED = "created_at created created_on creation_date"
 
 
@@ -168,4 +169,10 @@ def _events_without_a_column(
     events = [by_name, *timed] if by_name and by_name not in timed else timed
     if not events:
         raise Unplaced("no column could be recognised as the event.")
+    doubt = re.search(_NOT_SALES, Path(path).name.lower())
+    if doubt and "convert" in events:
+        raise Unplaced(
+            f"its name has '{doubt[0]}' in it, so its rows were not taken as conversions. If they "
+            'are, set every_row = "convert".'
+        )
     return [(event, times or _time_columns(columns, event)) for event in events]

@@ -90,6 +90,9 @@ def choose_config(store: Store, paths: Sequence[Path], given: Path | None) -> Co
         len({read_config_text(path) for path in present}) <= 1,
         f"These settings differ: {listing(present)}. Choose one with --config.",
     )
+    for path in [] if present else beside:
+        misnamed = path.with_name(f"{CONFIG_NAME}.txt")  # as Notepad saves it
+        require(not misnamed.exists(), f"Rename {misnamed} to {CONFIG_NAME}, or it has no effect.")
     last = store.note("config")
     if present:
         store.set_note("config", {"path": present[0], "text": ""})

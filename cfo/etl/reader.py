@@ -121,6 +121,7 @@ class Reader:
             funnel_zone=self.config.timezone,
             source_zone=load.source.timezone or self.config.timezone,
             date_order=load.date_order,
+            time_of_day=load.source.time_of_day,
         )
         rejects.forget_broken_lines(self.store)
         loads.store_events(self.store, load, earlier, opened.path.stat().st_size)

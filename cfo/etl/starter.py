@@ -8,7 +8,7 @@ from cfo import sql
 from cfo.config import Config, Source, toml
 from cfo.errors import CfoError
 from cfo.etl import columns as placing
-from cfo.etl.meanings import MOST_TYPES, SENDS, own_type, types_block, usual_event
+from cfo.etl.meanings import LABEL_SEPARATOR, MOST_TYPES, SENDS, own_type, types_block, usual_event
 from cfo.etl.opening import Opened, open_file
 from cfo.etl.source_rows import register_source_rows
 from cfo.mdp.funnel import OTHER
@@ -18,7 +18,7 @@ _ROLES = ("consumer", "time", "event", "every_row", "type", "message", "machine"
 _TOP = """\
 # How cfo reads this folder. Fill in or delete the lines that start with #.
 horizon = 14      # days from sign-up that count
-timezone = "UTC"  # whose calendar days they are
+timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset
 """
 
 
@@ -59,6 +59,8 @@ def source_blocks(opened: Opened, files: Sequence[str]) -> tuple[str, list[str]]
             known["time"] = guesses["time"][:1]
         lines += [f"{role} = {toml(value)}" for role, value in known.items()]
         lines += [f'# {role} = "a column"' for role in ("consumer", "time") if role not in known]
+        if "type" not in known and source.every_row in (None, *SENDS):
+            lines.append('# type = "a column"  # the campaign or kind of email, if it has sends')
         if not source.event and not source.every_row:
             lines.append(
                 '# event = "a column"  # or, if the rows are all alike: every_row = "signup"'
@@ -95,6 +97,9 @@ def starter_config(store: Store, folder: Path, files: Sequence[Path]) -> str:
     if names:
         block = types_block(names[:MOST_TYPES], labels)
         advice = '# Give related emails one type; patterns like "promo*" work. Aim for five types or fewer.\n'
+        if any(LABEL_SEPARATOR in label for label in labels):
+            tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
+            advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"
         parts.append(
             advice + (block if len(names) <= 5 else "# " + block.replace("\n", "\n# ")) + "\n"
         )

@@ -1,17 +1,14 @@
-"""What an ingest read, used and left out, and what about it deserves a warning."""
+"""What an ingest read, used and left out."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from cfo import sql
-from cfo.errors import listing, quoted
+from cfo.etl import doubts
 from cfo.etl.catalog import Catalog
 from cfo.etl.context import Context, row_reason
-from cfo.etl.meanings import LABEL_SEPARATOR
 from cfo.etl.rejects import BROKEN
 from cfo.etl.totals import tally
 from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
@@ -49,7 +46,6 @@ REASONS = {
     "send_not_the_days_action": "response to another type than the day's action",
     "scanner_click": "click too soon after the send",
 }
-_MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
 
 
 @dataclass(frozen=True)
@@ -109,7 +105,10 @@ def summarise(
         files=_descriptions(catalog),
         files_read=read,
         files_unchanged=unchanged,
-        warnings=list(_warnings(catalog, context, rows, used, outcomes, unmapped)),
+        warnings=[
+            *doubts.about_totals(catalog, context, rows, used, outcomes, unmapped),
+            *doubts.about_files(catalog.active, context, vocabulary),
+        ],
     )
 
 
@@ -150,58 +149,3 @@ def _descriptions(catalog: Catalog) -> dict[str, str]:
             if load.date_order:
                 said.append(f"dates {load.date_order}")
     return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}
-
-
-def _warnings(
-    catalog: Catalog,
-    context: Context,
-    left_out: Counter[str],
-    used: int,
-    outcomes: Counter[str],
-    unmapped: dict[str, int],
-) -> Iterator[str]:
-    hint = ""
-    if unmapped:
-        hint = (
-            f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
-        )
-    if not context.has_signups:
-        yield (
-            "The logs have no sign-ups, so each path starts at the consumer's first event. Add "
-            f"your table of sign-ups to the folder.{hint}"
-        )
-    if not outcomes["convert"]:
-        yield (
-            "No conversion lies inside a path, so there is nothing to optimize yet. If the logs "
-            f"lack them, add your table of orders to the folder.{hint}"
-        )
-    if context.first_send is None:
-        yield f"The logs have no sends.{hint}"
-    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
-        yield (
-            "Some emails have several tags, and the first was taken as the type. [types] in "
-            "cfo.toml can match any of them."
-        )
-    if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (used + left_out["no_signup"]):
-        yield (
-            f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
-            "files identify people in the same way (see identify_by)."
-        )
-    if left_out["in_the_future"]:
-        yield (
-            f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
-            "then, and do not move the log's end."
-        )
-    if catalog.rejects.height:
-        files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
-        yield (
-            f"{catalog.rejects.height:,} rows of {files} could not be read. "
-            "`cfo export rejects rejects.csv` lists them."
-        )
-    clicks = Counter(tally(catalog.store, "clicks"))
-    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
-    if many_are_quick and context.config.scanner_seconds is None:
-        yield (
-            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
-            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
-        )

@@ -60,7 +60,9 @@ class Campaign:
         gather(self.logs, date, learning=algo != "optimal", capped=constraints.has_caps(self.live))
         shares = {"holdout": self.live.holdout, "random": self.live.random}
         horizon = self.logs.funnel.horizon
-        return sql.frame(self.db, "live/today", date=date, seed=seed, horizon=horizon, **shares)
+        people = sql.frame(self.db, "live/today", date=date, seed=seed, horizon=horizon, **shares)
+        constraints.check_kind_of_ids(self._suppressed["id"], people["consumer_id"])
+        return people
 
     def policy(self, date: datetime.date, algo: str, seed: int) -> Policy:
         """Call after `open_on` for the same date."""

@@ -126,6 +126,20 @@ def suppressed_ids(live: Live, folder: Path) -> pl.DataFrame:
     return ids.to_frame()
 
 
+def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
+    """A list of ids suppresses nobody who goes by an address, and the other way round."""
+    listed, known = (
+        set(ids.filter(ids != "").str.contains("@", literal=True))
+        for ids in (suppressed, consumers)
+    )
+    if listed and known and not listed & known:
+        theirs, ours = ("addresses", "ids") if True in listed else ("ids", "addresses")
+        log.warning(
+            f"The suppression list holds only {theirs}, and the logs know consumers by {ours}, so "
+            f"nobody was suppressed. List their {ours}, and run decide again before you send."
+        )
+
+
 def _listed_ids(path: Path) -> pl.Series:
     """One id a line, or a table whose header says which columns hold ids."""
     with tempfile.TemporaryDirectory() as scratch:

@@ -16,6 +16,12 @@ from cfo.workspace import Store
 
 TOO_EARLY = "too early to tell"
 LEAST_CONVERSIONS = 10  # in the two groups together, for any verdict
+LEAST_FOLLOWED = 0.9
+_NOT_FOLLOWED = (
+    "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
+    "learner's. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
+    "date's list that was never sent."
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class Evaluation:
     emails_decided: int  # on dates that the log covers
     sent_share: float | None  # of those, how many the log shows as sent
     rest_share: float | None  # of the decisions to send nothing, how many were kept
+    warnings: list[str]
     mix: pl.DataFrame = field(repr=False)  # the learner's decisions per date and action
 
 
@@ -106,6 +113,9 @@ def evaluate_campaign(logs: Logs) -> Evaluation:
         for name in GROUPS
     ]
     total = counts.drop("group").sum().row(0, named=True)
+    sent = total["emails_sent"] / total["emails"] if total["emails"] else None
+    rested = total["rests_kept"] / total["rests"] if total["rests"] else None
+    is_followed = all(share is None or share >= LEAST_FOLLOWED for share in (sent, rested))
     return Evaluation(
         last,
         groups,
@@ -117,7 +127,8 @@ def evaluate_campaign(logs: Logs) -> Evaluation:
             for control in reversed(groups[1:])
         ],
         emails_decided=total["emails"],
-        sent_share=total["emails_sent"] / total["emails"] if total["emails"] else None,
-        rest_share=total["rests_kept"] / total["rests"] if total["rests"] else None,
+        sent_share=sent,
+        rest_share=rested,
+        warnings=[] if is_followed else [_NOT_FOLLOWED],
         mix=sql.frame(store.db, "live/mix"),
     )

@@ -95,7 +95,7 @@ def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> st
         why = "It has the highest value of the allowed actions in the calibrated world."
     else:
         why = (
-            f"{algo} takes each allowed action as often as it comes out best in its draws. "
+            f"{algo} draws among the allowed actions, favouring those likely to be best. "
             f"'{decision['action']}' had {decision['probability']:.0%}, and this consumer's "
             f"random number for the date ({decision['draw']:.3f}) fell in its share."
         )

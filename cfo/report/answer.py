@@ -10,6 +10,7 @@ from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED
 from cfo.formatting import percent
 from cfo.live.policy import LIVE_ALGOS
 from cfo.report.findings import Findings, Json
+from cfo.report.playbook import worth
 
 YARDSTICKS = ("optimal", "random")
 _ASSOCIATION = (
@@ -40,7 +41,8 @@ def sentences(found: Findings) -> list[tuple[str, str]]:
     ]
     lines += [*_potential(found), *_learner(found)]
     if found.campaign:
-        lines.append(("So far", " ".join(lift.describe() for lift in found.campaign.lifts)))
+        lifts = [lift.describe() for lift in found.campaign.lifts]
+        lines.append(("So far", " ".join([*lifts, *found.campaign.warnings])))
     return lines
 
 
@@ -64,6 +66,7 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
     best = f"The best sending might convert about {percent(cautious)}."
     if rates["best"] > 1.05 * cautious:
         best += f" The model's own, more hopeful, figure is {percent(rates['best'])}."
+    best += _mainstay(found)
     gain = "more than today" if low > rates["modelled"] else "not clearly more than today"
     doubts = [
         f"Judged on consumers it was not chosen on, the figure lies between {percent(low)} and "
@@ -73,6 +76,13 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
         share = support["seldom_logged"]
         doubts.append(f"{share:.0%} of its decisions are in situations seldom or never logged.")
     return [("At best", best), ("How sure", " ".join([*doubts, _ASSOCIATION]))]
+
+
+def _mainstay(found: Findings) -> str:
+    assert found.world and found.calibration
+    types = worth(found.world, found.calibration["support"]["min_support"])
+    top = types.filter(pl.col("lost") > 0).sort("lost", descending=True, maintain_order=True)
+    return f" The email that it would miss most is “{top['type'][0]}”." if top.height else ""
 
 
 def _flaws(calibration: Json) -> list[str]:

@@ -9,7 +9,7 @@ from cfo.formatting import percent
 from cfo.report.charts.style import (
     SHARE,
     Chart,
-    Source,
+    Readable,
     colours,
     finished,
     found_in,
@@ -20,11 +20,11 @@ from cfo.report.charts.style import (
 _DECIDE = "No campaign has run yet. Start one with `cfo decide --date YYYY-MM-DD --out sends.csv`."
 
 
-def lift(source: Source = None) -> Chart:
+def lift(workspace: Readable = None) -> Chart:
     """Conversion per group, with 95% intervals."""
     rows = [
         asdict(each.conversion) | {"group": each.group, "text": percent(each.conversion.value)}
-        for each in need(found_in(source).campaign, _DECIDE).groups
+        for each in need(found_in(workspace).campaign, _DECIDE).groups
         if each.conversion
     ]
     frame = pl.DataFrame(need(rows, "No consumer of the campaign has reached the horizon yet."))
@@ -35,8 +35,8 @@ def lift(source: Source = None) -> Chart:
     )
 
 
-def action_mix(source: Source = None) -> Chart:
-    found = found_in(source)
+def action_mix(workspace: Readable = None) -> Chart:
+    found = found_in(workspace)
     mix = need(need(found.campaign, _DECIDE).mix, "The learner's group has had no decisions yet.")
     actions = list(dict.fromkeys([*need(found.logs, _DECIDE)["actions"], *mix["action"]]))
     bars = (

@@ -5,16 +5,16 @@ import polars as pl
 
 from cfo.errors import require, suggest
 from cfo.live.intervals import rate
-from cfo.report.charts.style import BLUE, SHARE, Chart, Source, finished, found_in, need
+from cfo.report.charts.style import BLUE, SHARE, Chart, Readable, finished, found_in, need
 from cfo.report.findings import ACTIVITIES
 
 _INGEST = "Run `cfo ingest LOGS`."
 _LEAST_CONSUMERS = 20  # behind a conversion rate worth drawing
 
 
-def _activity(source: Source, kind: str) -> pl.DataFrame:
+def _activity(workspace: Readable, kind: str) -> pl.DataFrame:
     require(kind in ACTIVITIES, f"There is no kind '{kind}'. {suggest(kind, ACTIVITIES)}")
-    rows = need(found_in(source).activity, _INGEST).filter(kind=kind)
+    rows = need(found_in(workspace).activity, _INGEST).filter(kind=kind)
     need(rows.filter(pl.col("emails") > 0), f"No email in the logs was {kind}.")
     return rows
 
@@ -23,9 +23,9 @@ def _emails(kind: str) -> alt.X:
     return alt.X("emails:O", title=f"Emails {kind}", axis=alt.Axis(labelAngle=0))
 
 
-def emails_per_consumer(source: Source = None, kind: str = "received") -> Chart:
+def emails_per_consumer(workspace: Readable = None, kind: str = "received") -> Chart:
     """The paper's Figure 2. `kind` is received, opened or clicked."""
-    bars = alt.Chart(_activity(source, kind)).mark_bar(color=BLUE)
+    bars = alt.Chart(_activity(workspace, kind)).mark_bar(color=BLUE)
     y = alt.Y("consumers:Q", title="Consumers", axis=alt.Axis(format="~s", tickCount=5))
     return finished(
         bars.encode(x=_emails(kind), y=y, tooltip=["emails", "consumers"]),
@@ -34,9 +34,9 @@ def emails_per_consumer(source: Source = None, kind: str = "received") -> Chart:
     )
 
 
-def conversion_by_activity(source: Source = None, kind: str = "received") -> Chart:
+def conversion_by_activity(workspace: Readable = None, kind: str = "received") -> Chart:
     """The paper's Figure 3, with 95% intervals."""
-    rows = _activity(source, kind).filter(pl.col("consumers") >= _LEAST_CONSUMERS)
+    rows = _activity(workspace, kind).filter(pl.col("consumers") >= _LEAST_CONSUMERS)
     need(
         rows.filter(pl.col("converted") > 0), "Conversion rates need more conversions in the logs."
     )
@@ -54,8 +54,8 @@ def conversion_by_activity(source: Source = None, kind: str = "received") -> Cha
     )
 
 
-def conversions_by_day(source: Source = None) -> Chart:
-    days = need(found_in(source).by_day, _INGEST)
+def conversions_by_day(workspace: Readable = None) -> Chart:
+    days = need(found_in(workspace).by_day, _INGEST)
     need(days.filter(pl.col("share") > 0), "The logs have no conversions.")
     bars = (
         alt.Chart(days)

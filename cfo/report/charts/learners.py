@@ -8,7 +8,7 @@ from cfo.report.charts.style import (
     GREY,
     SHARE,
     Chart,
-    Source,
+    Readable,
     colours,
     finished,
     found_in,
@@ -35,8 +35,8 @@ def _spreads(rows: list[Json], *keys: str) -> pl.DataFrame:
     return frame.with_columns(low=(value - sd).clip(0), high=value + sd, text=text)
 
 
-def ratios(source: Source = None) -> Chart:
-    race = need(found_in(source).race, _RACE)
+def ratios(workspace: Readable = None) -> Chart:
+    race = need(found_in(workspace).race, _RACE)
     rows = _spreads(race["results"], "label")
     bars = with_intervals(
         rows,
@@ -50,9 +50,9 @@ def ratios(source: Source = None) -> Chart:
     )
 
 
-def learning_curve(source: Source = None) -> Chart:
+def learning_curve(workspace: Readable = None) -> Chart:
     """The ratio over all consumers so far. The dashed line is today's sending."""
-    found = found_in(source)
+    found = found_in(workspace)
     race, curve = need(found.race, _RACE), need(found.curves, _RACE)
     # Before a few dozen conversions are due, the ratio is all noise.
     curve = curve.filter(
@@ -82,8 +82,8 @@ def learning_curve(source: Source = None) -> Chart:
     return finished(lines + rule, "How fast they learn (dashed: today's sending)", 240)
 
 
-def time_against_ratio(source: Source = None) -> Chart:
-    rows = _spreads(need(found_in(source).race, _RACE)["results"], "label", "seconds")
+def time_against_ratio(workspace: Readable = None) -> Chart:
+    rows = _spreads(need(found_in(workspace).race, _RACE)["results"], "label", "seconds")
     points = (
         alt.Chart(rows)
         .mark_circle(size=90, opacity=0.9)
@@ -102,9 +102,9 @@ def time_against_ratio(source: Source = None) -> Chart:
     return finished(points, "Compute time against ratio")
 
 
-def shift_phases(source: Source = None) -> Chart:
+def shift_phases(workspace: Readable = None) -> Chart:
     run = need(
-        found_in(source).shift,
+        found_in(workspace).shift,
         "For a change in behaviour, run `cfo simulate --algo all --shift-at 250000`.",
     )
     phases = [
@@ -131,10 +131,11 @@ def shift_phases(source: Source = None) -> Chart:
     )
 
 
-def sweep(source: Source = None) -> Chart:
+def sweep(workspace: Readable = None) -> Chart:
     """Against the first setting swept, with a line for each learner and other setting."""
     run = need(
-        found_in(source).sweep, "To vary a setting, run `cfo simulate --sweep epsilon=0,0.01,0.1`."
+        found_in(workspace).sweep,
+        "To vary a setting, run `cfo simulate --sweep epsilon=0,0.01,0.1`.",
     )
     setting = next(name for each in run["results"] for name in each["swept"])
     points = [
@@ -159,10 +160,10 @@ def sweep(source: Source = None) -> Chart:
     )
 
 
-def beliefs(source: Source = None, learner: str | None = None) -> Chart:
+def beliefs(workspace: Readable = None, learner: str | None = None) -> Chart:
     """95% intervals in one state as consumers come, for the learner named or else the best."""
     found, advice = (
-        found_in(source),
+        found_in(workspace),
         "To watch beliefs sharpen, run `cfo simulate --snapshot-at 0,1000,25000`.",
     )
     snapshots = need(found.snapshots, advice)

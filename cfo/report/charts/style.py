@@ -10,7 +10,7 @@ from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings, findings
 from cfo.stored import Place
 
-Source = Findings | Place | None
+Readable = Findings | Place | None
 Chart = alt.Chart | alt.LayerChart
 Needed = TypeVar("Needed")
 BLUE, GREY = "#2f6fb0", "#8a94a0"
@@ -32,8 +32,8 @@ class NothingToDraw(CfoError):
     """The workspace lacks what a chart shows; the message names the command that makes it."""
 
 
-def found_in(source: Source) -> Findings:
-    return source if isinstance(source, Findings) else findings(source)
+def found_in(workspace: Readable) -> Findings:
+    return workspace if isinstance(workspace, Findings) else findings(workspace)
 
 
 def need(value: Needed | None, message: str) -> Needed:

@@ -13,7 +13,7 @@ from cfo.report.charts.style import (
     SHARE,
     Chart,
     NothingToDraw,
-    Source,
+    Readable,
     colours,
     finished,
     found_in,
@@ -25,9 +25,9 @@ from cfo.report.playbook import SEGMENTS, playbook, worth
 _CALIBRATE = "Run `cfo calibrate --model 12`."
 
 
-def predicted_against_observed(source: Source = None, outcome: str = "convert") -> Chart:
+def predicted_against_observed(workspace: Readable = None, outcome: str = "convert") -> Chart:
     """Out of sample. Points on the diagonal are right."""
-    bins = need(found_in(source).reliability, _CALIBRATE).filter(outcome=outcome)
+    bins = need(found_in(workspace).reliability, _CALIBRATE).filter(outcome=outcome)
     both = pl.concat(
         [need(bins, f"The logs have no '{outcome}'.")["predicted"], bins["observed"]]
     ).to_numpy()
@@ -50,17 +50,17 @@ def predicted_against_observed(source: Source = None, outcome: str = "convert") 
     return finished(diagonal.encode(**position) + points, outcome.capitalize(), 150)
 
 
-def _world(source: Source) -> tuple[World, int]:
-    found = found_in(source)
+def _world(workspace: Readable) -> tuple[World, int]:
+    found = found_in(workspace)
     world = need(found.world, _CALIBRATE)
     if not world.outcome_chances[..., CONVERT].any():
         raise NothingToDraw("There is no best policy while nobody converts.")
     return world, need(found.calibration, _CALIBRATE)["support"]["min_support"]
 
 
-def policy(source: Source = None) -> Chart:
+def policy(workspace: Readable = None) -> Chart:
     """What the best policy most often sends, with the logged days behind it."""
-    world, min_support = _world(source)
+    world, min_support = _world(workspace)
     cells = playbook(world, min_support).with_columns(
         shade=pl.when(pl.col("support") < SELDOM).then(0.16).otherwise(0.55)
     )
@@ -85,9 +85,9 @@ def policy(source: Source = None) -> Chart:
     )
 
 
-def type_worth(source: Source = None) -> Chart:
+def type_worth(workspace: Readable = None) -> Chart:
     """The conversion lost if a type were withdrawn and the policy made the best of the rest."""
-    types = need(worth(*_world(source)), "The logs have no emails.").sort(
+    types = need(worth(*_world(workspace)), "The logs have no emails.").sort(
         "lost", descending=True, maintain_order=True
     )
     lost = pl.col("lost")

@@ -4,6 +4,7 @@
 set variable funnel_zone = $funnel_zone;
 set variable source_zone = $source_zone;
 set variable date_order = $date_order::varchar;
+set variable time_of_day = $time_of_day::time;
 
 create or replace temp view parsed_rows as
 with trimmed_rows as (
@@ -59,8 +60,20 @@ clocked as (
             when read is not null then read
             else from_date_words(words, getvariable('date_order'))
                 + time_of_day(regexp_extract(clock, clock_pattern(), ['hour', 'minute', 'second', 'half']))
-        end as wall
+        end as written
     from taken_apart
+),
+
+-- A spreadsheet writes a bare date as midnight, so the two are not told apart.
+timed as (
+    select
+        *,
+        case
+            when getvariable('time_of_day') is null then written
+            when written = written::date then written::date + getvariable('time_of_day')
+            else written
+        end as wall
+    from clocked
 ),
 
 placed as (
@@ -75,7 +88,7 @@ placed as (
             else timezone('UTC', timezone(getvariable('source_zone'), wall))
         end as occurred_at,
         folded(spelling) as consumer_id
-    from clocked
+    from timed
 )
 
 select
