@@ -11,6 +11,7 @@ import polars as pl
 
 import cfo
 from benchmarks.common import row, run_cfo, run_python
+from cfo.files.text import chunks
 
 LOAD = "import duckdb, sys; duckdb.connect(sys.argv[1]).read_csv(sys.argv[2]).create('events')"
 
@@ -38,6 +39,8 @@ def main(folder: Path, world: Path | None, ten_times: bool) -> None:
     if not events.exists():
         cfo.generate(logs, 3_000_000, world=world)
     shutil.rmtree(workspace, ignore_errors=True)
+    for _ in chunks(events):
+        pass  # so that the first to read the file does not pay for the disk
     row("what", "seconds", "peak GiB", "ratio")
     seconds, peak, result = ingest(logs, workspace)
     row(
