@@ -17,9 +17,7 @@ def decided(result: "DecideResult") -> None:
     algo = f" ({result.algo})" if result.new == result.consumers else ""
     say(f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {result.file}")
     lines = [("actions", counts(result.actions)), ("groups", counts(result.groups))]
-    if result.barred:
-        reasons = (f"{count:,}: {reason}" for reason, count in result.barred.items())
-        lines.append(("no email allowed", "; ".join(reasons)))
+    lines += [("no email", f"{count:,}: {reason}") for reason, count in result.barred.items()]
     if result.new < result.consumers or result.dropped:
         kept = result.consumers - result.new
         lines.append(
