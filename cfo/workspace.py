@@ -18,10 +18,12 @@ import polars as pl
 
 from cfo.errors import CfoError, first_line, require
 from cfo.progress import log
+from cfo.threads import usable_cores
 
 FORMAT_VERSION = 1
 DEFAULT_MEMORY = 4 << 30
 _ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
+_BYTES_PER_THREAD = 256 << 20
 PATIENCE_SECONDS = 3600
 _SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
 _SETTINGS: dict[str, Any] = {
@@ -33,9 +35,15 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
+def threads_within(memory: int) -> int:
+    """Each thread has buffers of its own, so a small memory cannot keep many cores busy."""
+    return max(min(usable_cores(), memory // _BYTES_PER_THREAD), 1)
+
+
 def _connect(
     database: str | Path, read_only: bool, memory: int, scratch: Path, **settings: Any
 ) -> duckdb.DuckDBPyConnection:
+    settings.setdefault("threads", threads_within(memory))
     settings["memory_limit"] = f"{int(memory * _ENGINE_SHARE)} bytes"
     settings["temp_directory"] = str(scratch / "spill")
     db = duckdb.connect(database, read_only=read_only, config=_SETTINGS | settings)

@@ -66,6 +66,12 @@ def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monke
     assert cfo.ingest("logs", rebuild=True).rows_read == len(ROWS) - 2000
 
 
+def test_many_cores_change_nothing_and_fit_in_little_memory(whole, monkeypatch):
+    monkeypatch.setattr("cfo.workspace.usable_cores", lambda: 64)
+    monkeypatch.setattr(rules, "EVENTS_PER_PART", len(ROWS) // 3)
+    assert cfo.ingest("whole", config="cfo.toml", memory_limit="800MB") == whole
+
+
 def test_a_line_that_was_cut_short_is_replaced_when_the_file_grows():
     text = "consumer_id,timestamp,event,email_type\na,2025-01-01,sent,promotional\n"
     cfo.ingest(write("log.csv", text[:-7]))

@@ -10,8 +10,8 @@ from cfo.etl.context import Context
 from cfo.etl.loads import SHARDS, Load, events
 from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
 from cfo.progress import Advance, progress
-from cfo.threads import side_by_side, usable_cores
-from cfo.workspace import Store
+from cfo.threads import side_by_side
+from cfo.workspace import Store, threads_within
 
 STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans")
 BYTES_PER_EVENT = 500  # what the stages need at their peak
@@ -54,7 +54,7 @@ def map_parts(
 
     A core for each part is a fifth quicker than all cores on one part after another.
     """
-    cores = usable_cores()
+    cores = threads_within(store.memory)
     parts = _parts(rows, store.memory // cores)
     fitting = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
     at_once = max(min(cores, len(parts), fitting), 1)
