@@ -25,7 +25,8 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
         path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
     )
     found = findings(workspace)
-    page, charts = render(found)
+    answer = sentences(found)
+    page, charts = render(found, answer)
     with atomically(path) as partial:
         partial.write_text(page, encoding="utf-8")
-    return ReportResult(path, charts, dict(sentences(found)))
+    return ReportResult(path, charts, dict(answer))

@@ -94,6 +94,11 @@ def row_reason(config: Config) -> pl.Expr:
     )
 
 
+def usable_rows(vocabulary: pl.DataFrame, config: Config, now: datetime.datetime) -> pl.DataFrame:
+    """The vocabulary's rows that reach the rules and are not in the future."""
+    return vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
+
+
 def build_context(
     store: Store,
     config: Config,
@@ -104,7 +109,7 @@ def build_context(
 ) -> Context:
     """`vocabulary` comes from `with_events`. `types` are worked out unless they are given."""
     mapped = vocabulary.filter(pl.col("event").is_not_null())
-    usable = mapped.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
+    usable = usable_rows(mapped, config, now)
     sends = usable.filter(pl.col("event").is_in(SENDS))
     labels = sends["label"].unique().sort().to_list()
     if types is None:

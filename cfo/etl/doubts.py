@@ -9,7 +9,7 @@ import polars as pl
 
 from cfo.errors import listing, quoted
 from cfo.etl.catalog import Catalog
-from cfo.etl.context import WORDS, Context, row_reason
+from cfo.etl.context import WORDS, Context, usable_rows
 from cfo.etl.loads import Load
 from cfo.etl.meanings import LABEL_SEPARATOR, SENDS
 from cfo.etl.totals import tally
@@ -77,15 +77,9 @@ def about_totals(
 
 def about_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
     yield from stale_files(loads, context, vocabulary)
-    usable = _usable(vocabulary, context)
+    usable = usable_rows(vocabulary, context.config, context.now)
     yield from _dates_without_times(loads, usable)
     yield from _sends_without_types(loads, context, usable)
-
-
-def _usable(vocabulary: pl.DataFrame, context: Context) -> pl.DataFrame:
-    return vocabulary.filter(
-        row_reason(context.config).is_null(), pl.col("first_at") <= context.now
-    )
 
 
 def _names(loads: Sequence[Load], ids: pl.Series) -> str:
@@ -95,7 +89,7 @@ def _names(loads: Sequence[Load], ids: pl.Series) -> str:
 
 def stale_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
     """An export that has stopped while the others go on."""
-    usable = _usable(vocabulary, context)
+    usable = usable_rows(vocabulary, context.config, context.now)
     path = pl.col("load_id").replace_strict({load.id: load.path for load in loads}, default=None)
     usable = usable.with_columns(file_ends=pl.col("date").max().over(path))
     for events, noun in (["signup"], "sign-ups"), (SENDS, "sends"), (["convert"], "conversions"):

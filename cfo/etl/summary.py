@@ -8,7 +8,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl import doubts
 from cfo.etl.catalog import Catalog
-from cfo.etl.context import Context, row_reason
+from cfo.etl.context import WORDS, Context, row_reason, usable_rows
 from cfo.etl.rejects import BROKEN
 from cfo.etl.totals import tally
 from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
@@ -124,9 +124,8 @@ def _funnel(
     actions: Counter[str],
     outcomes: Counter[str],
 ) -> Funnel:
-    sent = vocabulary.filter(
-        row_reason(context.config).is_null(), pl.col("first_at") <= context.now, event="sent"
-    ).join(context.meanings.filter(type_name=OTHER), ["load_id", "name", "label"], "semi")
+    sent = usable_rows(vocabulary, context.config, context.now).filter(event="sent")
+    sent = sent.join(context.meanings.filter(type_name=OTHER), WORDS, "semi")
     has_other = sent.height or actions[OTHER] or OTHER in context.config.types
     types = (*context.types, OTHER) if has_other else context.types
     tracked = context.config.track_clicks

@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 
 from cfo.etl.summary import REASONS
 from cfo.formatting import number, percent
-from cfo.report import answer, charts
+from cfo.report import charts
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
@@ -67,7 +67,7 @@ def _with_commands(text: str) -> Markup:
     )
 
 
-def render(found: Findings) -> tuple[str, int]:
+def render(found: Findings, answer: list[tuple[str, str]]) -> tuple[str, int]:
     """The page, and the number of charts on it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cfo.report", "."),
@@ -82,7 +82,7 @@ def render(found: Findings) -> tuple[str, int]:
     panels = _panels(found)
     page = environment.get_template("report.html").render(
         found=found,
-        answer=answer.sentences(found),
+        answer=answer,
         panels=panels,
         reasons=REASONS,
         scripts=Markup(chart_scripts()),
