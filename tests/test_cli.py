@@ -84,6 +84,7 @@ def test_a_world_older_than_the_logs_draws_a_warning(caplog):
     ("arguments", "message"),
     [
         ("ingest nowhere", "nowhere is not a file or folder"),
+        ("export days days.csv", "Run `cfo ingest LOGS` first"),
         ("simulate --algo pmfable", "Did you mean 'pmfabl'"),
         ("export days days.xls", "must end in .csv or .parquet"),
     ],

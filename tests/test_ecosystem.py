@@ -63,7 +63,7 @@ def test_a_world_as_a_gymnasium_environment(world, actions, rate):
     env, converted = cfo.gym_env(world), 0
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
-    for _ in range(800):
+    for _ in range(1500):
         (_, info), ended = env.reset(), False
         while not ended:
             action = next(
@@ -73,7 +73,7 @@ def test_a_world_as_a_gymnasium_environment(world, actions, rate):
             )
             _, reward, ended, _, info = env.step(action)
         converted += reward
-    assert converted / 800 == pytest.approx(rate, abs=0.055)
+    assert converted / 1500 == pytest.approx(rate, abs=0.04)
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):

@@ -54,7 +54,7 @@ def test_a_campaign_through_files_learns_and_proves_its_lift():
 @needs_shared
 def test_a_shared_worlds_consumers_follow_the_send_list():
     outside = OutsideWorld(cfo.read_world(SHARED / "worlds/late.parquet"), Path(), "", late=0.3)
-    lists = [outside.day(200, algo) for algo in ("pmfabl", "pooled")]
+    lists = [outside.day(200, algo) for algo in ("pooled", "pmfabl", "ts")]
     outside.ingest()
     logged = cfo.table("days", workspace="work").with_columns(pl.col("date").cast(pl.String))
     both = pl.concat(lists).join(logged, ["consumer_id", "date"])
