@@ -1,0 +1,132 @@
+"""A workspace that the release wrote goes on working, though its logs are gone."""
+
+import json
+import shutil
+import tarfile
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import cfo
+
+from .fixture import ARCHIVE, BUILT_IN, CAPITALS, DECIDED, NEXT_DAY, SUPPRESSED, TABLES, unpack
+
+pytestmark = pytest.mark.xdist_group("release")
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    assert not BUILT_IN.exists(), "the workspace would read the settings that lie there"
+    return unpack(tmp_path)
+
+
+def released(name):
+    return pl.read_parquet(f"expected/{name}.parquet")
+
+
+def released_results():
+    return json.loads(Path("expected/results.json").read_text())
+
+
+def assert_unchanged(frame, expected):
+    """Columns may have been added."""
+    assert expected.height
+    assert_frame_equal(frame.select(expected.columns), expected, rel_tol=1e-9, abs_tol=1e-9)
+
+
+def assert_decisions_are_whole(workspace):
+    stored = cfo.table("decisions", workspace=workspace).filter(pl.col("date").is_in(DECIDED))
+    order = ["date", "consumer_id"]
+    assert_unchanged(stored.sort(order), released("decisions").sort(order))
+
+
+def test_the_fixture_is_of_format_1_and_names_no_machine(workspace, tmp_path):
+    files = [file for file in tmp_path.rglob("*") if file.is_file()]
+    # Both formats compress text, so their bytes alone would not show a path.
+    frames = [pl.read_parquet(file) for file in files if file.suffix == ".parquet"]
+    with duckdb.connect(workspace / "cfo.duckdb", read_only=True) as db:
+        tables = {name: db.table(name).pl() for (name,) in db.sql("show tables").fetchall()}
+    assert dict(tables["notes"].rows())["format_version"] == "1"
+    with tarfile.open(ARCHIVE) as archive:
+        members = [member.get_info() for member in archive]
+    texts = [members, *(frame.rows() for frame in [*frames, *tables.values()])]
+    content = b"\n".join([repr(texts).encode(), *(file.read_bytes() for file in files)])
+    places = [str(BUILT_IN), "/work", "/tmp", "/root", "/home"]
+    assert [place for place in places if place.encode() in content] == [str(BUILT_IN)]
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_an_exported_table_is_unchanged(workspace, name):
+    cfo.export(name, "table.parquet", workspace=workspace)
+    assert_unchanged(pl.read_parquet("table.parquet"), released(name))
+
+
+def test_deciding_the_last_date_again_repeats_its_list(workspace):
+    result = cfo.decide(DECIDED[-1], workspace=workspace)
+    assert (result.new, result.dropped) == (0, 0)
+    assert_unchanged(result.sends, released(f"sends-{DECIDED[-1]}"))
+    assert CAPITALS in result.sends["consumer_id"]
+    assert_decisions_are_whole(workspace)
+
+
+def test_deciding_an_earlier_date_again_repeats_it_for_those_who_have_not_left(workspace):
+    date = DECIDED[2]
+    left = released("days").filter(pl.col("outcome").is_in(["convert", "unsubscribe"]))
+    result = cfo.decide(date, workspace=workspace)
+    assert result.new == 0
+    assert_unchanged(result.sends, released(f"sends-{date}").join(left, "consumer_id", "anti"))
+
+
+def test_evaluate_counts_as_the_release_did(workspace):
+    result, expected = cfo.evaluate(workspace=workspace), released_results()
+    groups = [[g.group, g.consumers, g.converted, g.unsubscribed] for g in result.groups]
+    assert (groups, result.waiting) == (expected["groups"], expected["waiting"])
+    assert (result.sent_share, result.rest_share) == (1, 1)
+
+
+@pytest.mark.parametrize(("date", "algo"), [(DECIDED[0], "pooled"), (DECIDED[-1], "pmfabl")])
+def test_explain_shows_a_stored_decision(workspace, date, algo):
+    sends = released(f"sends-{date}").filter(pl.col("action") != "none", group="learner")
+    row = sends.row(0, named=True)
+    result = cfo.explain(row["consumer_id"], date, workspace=workspace)
+    assert result.stored
+    assert (result.algo, result.group, result.action) == (algo, "learner", row["action"])
+    chances = {option.action: option.chance for option in result.options}
+    assert [result.probability, chances[result.action]] == pytest.approx([row["probability"]] * 2)
+    assert_decisions_are_whole(workspace)
+
+
+def test_the_report_draws_what_the_workspace_holds(workspace):
+    result = cfo.write_report("report.html", workspace=workspace)
+    page = Path("report.html").read_text(encoding="utf-8")
+    assert result.charts >= released_results()["charts"]
+    assert "pmfabl" in page
+    assert "@example.com" not in page.lower()
+
+
+@pytest.mark.parametrize("settings", ["remembered", "beside the new log"])
+def test_the_campaign_goes_on_from_a_new_folder(workspace, settings):
+    if settings != "remembered":
+        shutil.copy("cfo.toml", "next")
+    assert cfo.ingest("next", workspace=workspace).files_read == 1
+    sends = cfo.decide(NEXT_DAY, workspace=workspace).sends
+    assert_unchanged(sends, released(f"sends-{NEXT_DAY}").select("consumer_id", "day", "group"))
+
+    both = sends.join(released(f"sends-{DECIDED[-1]}"), "consumer_id", suffix="_before")
+    assert set(both["group"]) == {"learner", "random", "holdout"}
+    assert both["group"].to_list() == both["group_before"].to_list()
+
+    mailed = sends.filter(pl.col("action") != "none")
+    assert set(mailed["group"]) == {"learner", "random"}
+    # The leaver unsubscribes in the new log, and the others did so in those that are gone.
+    earlier = released("days").filter(outcome="unsubscribe")["consumer_id"]
+    assert not {released_results()["leaver"], SUPPRESSED, *earlier} & set(mailed["consumer_id"])
+
+    assert_decisions_are_whole(workspace)
+    assert cfo.table("decisions", workspace=workspace).filter(date=NEXT_DAY).height == sends.height
+    days = cfo.table("days", workspace=workspace).filter(pl.col("date") < DECIDED[-1])
+    assert_unchanged(days, released("days").filter(pl.col("date") < DECIDED[-1]))
+    assert_unchanged(cfo.table("rejects", workspace=workspace), released("rejects"))
