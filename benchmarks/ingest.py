@@ -11,7 +11,7 @@ import polars as pl
 
 import cfo
 from benchmarks.common import row, run_cfo, run_python
-from cfo.files.text import chunks
+from cfo.base.files.text import chunks
 
 LOAD = "import duckdb, sys; duckdb.connect(sys.argv[1]).read_csv(sys.argv[2]).create('events')"
 

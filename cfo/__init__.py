@@ -4,10 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cfo.algorithms.base import Learner as Learner
-    from cfo.algorithms.rng import below as below
-    from cfo.algorithms.rng import normal as normal
-    from cfo.algorithms.rng import uniform as uniform
     from cfo.api.calibrate import calibrate as calibrate
     from cfo.api.campaign import decide as decide
     from cfo.api.campaign import evaluate as evaluate
@@ -22,9 +18,11 @@ if TYPE_CHECKING:
     from cfo.api.report import write_report as write_report
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
-    from cfo.calibration.calibrate import CalibrationResult as CalibrationResult
-    from cfo.errors import CfoError as CfoError
-    from cfo.etl.summary import IngestResult as IngestResult
+    from cfo.base.errors import CfoError as CfoError
+    from cfo.kernels.rng import below as below
+    from cfo.kernels.rng import normal as normal
+    from cfo.kernels.rng import uniform as uniform
+    from cfo.learning.learner import Learner as Learner
     from cfo.live.decide import DecideResult as DecideResult
     from cfo.live.evaluate import Evaluation as Evaluation
     from cfo.live.explain import Explanation as Explanation
@@ -33,10 +31,10 @@ if TYPE_CHECKING:
     from cfo.mdp.table import read_world as read_world
     from cfo.report import charts as charts
     from cfo.sim.race import SimulationResult as SimulationResult
+    from cfo.store.results import CalibrationResult as CalibrationResult
+    from cfo.store.results import IngestResult as IngestResult
 
 _NAMES = {
-    "algorithms.base": "Learner",
-    "algorithms.rng": "below normal uniform",
     "api.calibrate": "calibrate",
     "api.campaign": "decide evaluate explain forget",
     "api.demo": "demo",
@@ -46,15 +44,16 @@ _NAMES = {
     "api.init": "init",
     "api.report": "write_report",
     "api.simulate": "gym_env simulate",
-    "calibration.calibrate": "CalibrationResult",
-    "errors": "CfoError",
-    "etl.summary": "IngestResult",
+    "base.errors": "CfoError",
+    "kernels.rng": "below normal uniform",
+    "learning.learner": "Learner",
     "live.decide": "DecideResult",
     "live.evaluate": "Evaluation",
     "live.explain": "Explanation",
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",
     "sim.race": "SimulationResult",
+    "store.results": "CalibrationResult IngestResult",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 

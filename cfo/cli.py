@@ -10,10 +10,10 @@ import typer
 from typer import Argument, Option
 
 import cfo
+from cfo.base.errors import CfoError
 from cfo.display import options, show
 from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.display.terminal import inert, print_notices
-from cfo.errors import CfoError
 
 app = typer.Typer(
     add_completion=False,

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import cfo
 from cfo import cli
-from cfo.algorithms.registry import LEARNERS
+from cfo.algorithms import LEARNERS
 from cfo.api import warm_up
 from cfo.mdp.table import world_table
 from tests.helpers import COMMAND, SHARED, needs_shared, run_cfo, two_step_world, write_log

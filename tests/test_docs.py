@@ -14,7 +14,7 @@ import typer
 import cfo
 from benchmarks.worlds import random_world
 from cfo import cli
-from cfo.config import Config, Live, Source, parse_config
+from cfo.base.settings import Config, Live, Source, parse_config
 from cfo.mdp.funnel import Funnel
 from tests.helpers import ROOT, days_of, write
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfo.algorithms.base import Learner, Menu, summarise_draws, win_shares
-from cfo.algorithms.rng import Rng, below
+from cfo.kernels.rng import Rng, below
+from cfo.learning.learner import Learner, Menu, summarise_draws, win_shares
 from cfo.mdp.world import Layout
 
 ANY_ACTION = -1

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.base import check_range
-from cfo.algorithms.beta import Beliefs, ExploringLearner, credit
-from cfo.algorithms.rng import Rng, kernel, rare_kernel, uniform
-from cfo.algorithms.sampling import ALPHA, BETA, set_count
+from cfo.kernels.rng import Rng, kernel, rare_kernel, uniform
+from cfo.kernels.sampling import ALPHA, BETA, set_count
+from cfo.learning.beta import Beliefs, ExploringLearner, credit
+from cfo.learning.learner import check_range
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfo.algorithms.base import matching_counts, summarise_draws
-from cfo.algorithms.fading import Fading
 from cfo.algorithms.psrl import Memory, Psrl
-from cfo.algorithms.rng import Rng
+from cfo.kernels.rng import Rng
+from cfo.learning.fading import Fading
+from cfo.learning.learner import matching_counts, summarise_draws
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.beta import Beliefs, ExploringLearner, credit
-from cfo.algorithms.rng import Rng, kernel
+from cfo.kernels.rng import Rng, kernel
+from cfo.learning.beta import Beliefs, ExploringLearner, credit
 from cfo.mdp.world import Layout
 
 

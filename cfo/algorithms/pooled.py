@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.base import Learner, Menu, matching_counts, summarise_draws, win_shares
-from cfo.algorithms.fading import Fading
 from cfo.algorithms.own_counts import OwnCounts
-from cfo.algorithms.rng import Rng, below, spawn, uniform
+from cfo.kernels.rng import Rng, below, spawn, uniform
+from cfo.learning.fading import Fading
+from cfo.learning.learner import Learner, Menu, matching_counts, summarise_draws, win_shares
 from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.states import QUIT
 from cfo.mdp.world import Layout

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.base import Learner, check_range
-from cfo.algorithms.compiler import compiled
-from cfo.algorithms.rng import Rng, kernel
-from cfo.algorithms.sampling import gamma, gamma_constant
+from cfo.kernels.compiler import compiled
+from cfo.kernels.rng import Rng, kernel
+from cfo.kernels.sampling import gamma, gamma_constant
+from cfo.learning.learner import Learner, check_range
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

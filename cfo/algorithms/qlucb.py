@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.base import Learner, check_range
-from cfo.algorithms.rng import Rng, below, kernel
+from cfo.kernels.rng import Rng, below, kernel
+from cfo.learning.learner import Learner, check_range
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

@@ -1,16 +1,17 @@
 """cfo calibrate."""
 
-from dataclasses import asdict
-
-from cfo.calibration.calibrate import RECIPES, Calibrated, CalibrationResult, calibrate_counts
-from cfo.errors import quoted, require, suggest
-from cfo.etl.logs import Logs
-from cfo.files.tables import atomically
+from cfo.base.errors import quoted, require, suggest
+from cfo.base.files.tables import atomically
+from cfo.base.progress import log
+from cfo.calibration.calibrate import RECIPES, Calibrated, calibrate_counts
+from cfo.etl.days.ingested import Logs
 from cfo.mdp.funnel import MODELS
 from cfo.mdp.table import world_table
-from cfo.progress import log
-from cfo.stored import Place, logs_stamp
-from cfo.workspace import Store, Workspace
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.results import CalibrationResult
+from cfo.store.workspace import Place, Workspace
+from cfo.store.worlds import logs_stamp
 
 
 def calibrate(
@@ -29,7 +30,7 @@ def calibrate(
     with place.open() as store:
         logs = Logs(store)
         counts, stamp = logs.cells(), logs_stamp(store)
-        late_share = store.note("logs")["late_response_share"]
+    late_share = logs.ingested.late_response_share
     done = calibrate_counts(counts, logs.funnel, models, recipe, min_support, late_share)
     with place.open(write=True) as store:
         _keep(store, done, stamp)
@@ -40,16 +41,17 @@ def calibrate(
 
 def _keep(store: Store, done: Calibrated, stamp: str | None) -> None:
     """Scores of other models stay for as long as they are of the same logs."""
-    fresh = [asdict(scores) for scores in done.result.models]
-    before = store.note("scores") or {"logs_stamp": None}
-    kept = before["models"] if before["logs_stamp"] == stamp else []
-    merged = {(row["recipe"], row["model"]): row for row in [*kept, *fresh]}
-    store.set_note("scores", {"logs_stamp": stamp, "models": [merged[k] for k in sorted(merged)]})
+    fresh, before = done.result.models, notes.SCORES.read(store)
+    kept = before.models if before and before.logs_stamp == stamp else []
+    merged = {(row.recipe, row.model): row for row in [*kept, *fresh]}
+    notes.SCORES.write(store, notes.Scores(stamp, [merged[key] for key in sorted(merged)]))
     if done.world is not None and done.reliability is not None:
         store.write("world", world_table(done.world))
         store.write("reliability", done.reliability)
-        facts = asdict(done.result) | {"logs_stamp": stamp, "recipe": fresh[0]["recipe"]}
-        store.set_note("calibration", facts)
+        facts = notes.fields_of(done.result, CalibrationResult)
+        notes.CALIBRATION.write(
+            store, notes.Calibration(**facts, logs_stamp=stamp, recipe=fresh[0].recipe)
+        )
     folder = store.folder / "models"
     current = tuple(f"model-{model}-{recipe}-" for recipe, model in merged)
     for file in folder.glob("model-*.json"):

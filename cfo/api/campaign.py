@@ -8,17 +8,21 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo import sql
-from cfo.errors import require
-from cfo.etl.logs import Logs
-from cfo.files.tables import check_table_name, write_table
+from cfo.base.errors import require
+from cfo.base.files.tables import check_table_name, write_table
+from cfo.base.progress import log
+from cfo.etl.days.ingested import Logs
+from cfo.etl.read.loads import check_not_a_log
 from cfo.live.campaign import Campaign, parse_date
 from cfo.live.decide import DecideResult, decide_for
 from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
-from cfo.live.policy import check_algo
-from cfo.progress import log
-from cfo.stored import Place, check_not_a_log
-from cfo.workspace import Store, Workspace
+from cfo.live.morning import read_morning
+from cfo.live.policies import policy_named
+from cfo.live.policies.tabular import Learning
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.workspace import Place, Workspace
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ def decide(
 ) -> DecideResult:
     """Draw and store an action for everyone whose path is open on the date; write them to `out`."""
     day = parse_date(date)
-    check_algo(algo)
+    policy_named(algo)
     require(seed >= 0, "--seed must be 0 or more.")
     if out is not None:
         check_table_name(Path(out))
@@ -47,7 +51,7 @@ def decide(
             check_not_a_log(store, Path(out))
         result = decide_for(Campaign(store), day, algo, seed, force)
         if algo != "optimal":
-            store.set_note("live_beliefs", {"date": day, "algo": algo})
+            notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
     if out is None:
         return result
     # Stored first: a list that cfo could not reproduce must never reach the mailer.
@@ -83,15 +87,10 @@ def evaluate(*, workspace: Place | None = None) -> Evaluation:
     return result
 
 
-def live_beliefs(store: Store, algo: str | None) -> pl.DataFrame:
-    """The beliefs behind the latest decisions, derived from the log like those."""
-    note, campaign = store.note("live_beliefs"), Campaign(store)
-    date, algo = parse_date(note["date"]), algo or note["algo"]
-    check_algo(algo)
-    require(algo != "optimal", "optimal has no beliefs. Use `cfo export policy`.")
-    campaign.open_on(date, algo, 0)
+def live_beliefs(store: Store, date: datetime.date, algo: str) -> pl.DataFrame:
+    """The beliefs behind a date's decisions, derived from the log like those."""
+    require(policy_named(algo) is Learning, f"{algo} has no beliefs. Use `cfo export policy`.")
+    campaign = Campaign(store)
+    morning = read_morning(campaign, date, 0, Learning.queries(campaign))
     with threadpool_limits(1):
-        policy = campaign.policy(date, algo, 0)
-        counts = policy.learner.counts(policy.memory, policy.rng)
-    assert counts is not None
-    return policy.layout.pairs(alpha=counts[0], beta=counts[1])
+        return Learning(algo, campaign, morning).counts()

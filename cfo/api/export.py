@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import polars as pl
 
-from cfo.errors import CfoError, quoted, require, suggest
-from cfo.etl.logs import Logs
-from cfo.files.tables import check_table_name, write_table
+from cfo.base.errors import CfoError, quoted, require, suggest
+from cfo.base.files.tables import check_table_name, write_table
+from cfo.etl.days.ingested import Logs
+from cfo.etl.read.loads import check_not_a_log
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
-from cfo.stored import Place, check_not_a_log, stored_min_support, stored_world
-from cfo.workspace import Store, Workspace
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.workspace import Place, Workspace
+from cfo.store.worlds import stored_min_support, stored_world
 
 # Tables that are stored as they are, with the command that makes each.
 _STORED = {
@@ -109,10 +112,10 @@ def _policy(store: Store, min_support: int | None) -> pl.DataFrame:
 
 
 def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
-    if store.note("live_beliefs"):  # decide ran more recently than simulate
+    if latest := notes.LIVE_BELIEFS.read(store):
         from cfo.api.campaign import live_beliefs
 
-        return live_beliefs(store, algo)
+        return live_beliefs(store, latest.date, algo or latest.algo)
     frame = _stored(store, "beliefs", "cfo simulate --algo pmfabl")
     learners = frame["learner"].unique(maintain_order=True).to_list()
     algo = algo or ("pmfabl" if "pmfabl" in learners else learners[0])
@@ -124,11 +127,12 @@ def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
 
 
 def _scores(store: Store) -> pl.DataFrame:
-    note = store.note("scores")
-    require(note, f"{store.folder} has no scores yet. Run `cfo calibrate --model all` first.")
+    scores = notes.SCORES.read(store)
+    if scores is None:
+        raise CfoError(f"{store.folder} has no scores yet. Run `cfo calibrate --model all` first.")
     rows = [
         {key: value for key, value in row.items() if not isinstance(value, dict)}
         | {f"auc_{outcome}": auc for outcome, auc in row["auc_by_class"].items()}
-        for row in note["models"]
+        for row in map(asdict, scores.models)
     ]
     return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))

@@ -6,7 +6,7 @@ from pathlib import Path
 from cfo.mdp.table import WorldSource, read_world
 from cfo.sim.demo_world import demo_world
 from cfo.sim.generate import EVENTS_FILE, write_logs
-from cfo.stored import Place
+from cfo.store.workspace import Place
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo.errors import require
+from cfo.base.errors import require
+from cfo.base.files.tables import atomically
 from cfo.etl.ingest import ingest_files, parse_memory
-from cfo.etl.summary import IngestResult
-from cfo.files.tables import atomically
-from cfo.stored import Place
-from cfo.workspace import Workspace
+from cfo.store.results import IngestResult
+from cfo.store.workspace import Place, Workspace
 
 Log = str | Path | pl.DataFrame | pl.LazyFrame
 

@@ -4,14 +4,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from cfo.config import CONFIG_NAME, Config
-from cfo.errors import require
-from cfo.etl.discover import find_files
-from cfo.etl.reader import define_macros
-from cfo.etl.starter import starter_config
-from cfo.files.tables import atomically
-from cfo.stored import Place
-from cfo.workspace import Workspace
+from cfo.base.errors import require
+from cfo.base.files.tables import atomically
+from cfo.base.settings import CONFIG_NAME, Config
+from cfo.etl.read.discover import find_files
+from cfo.etl.read.proposed_settings import starter_config
+from cfo.etl.read.reader import define_macros
+from cfo.store.workspace import Place, Workspace
 
 
 @dataclass(frozen=True)

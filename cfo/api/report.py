@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from cfo.errors import require
-from cfo.files.tables import atomically
+from cfo.base.errors import require
+from cfo.base.files.tables import atomically
 from cfo.report.answer import sentences
 from cfo.report.findings import findings
 from cfo.report.page import render
-from cfo.stored import Place
+from cfo.store.workspace import Place
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,25 @@
 """cfo simulate."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-
-from cfo.algorithms.base import Learner
-from cfo.errors import CfoError, import_extra, require
-from cfo.formatting import plain
+from cfo.base.errors import CfoError, import_extra, require
+from cfo.base.progress import log
+from cfo.learning.learner import Learner
 from cfo.mdp.table import WorldSource, read_world
 from cfo.mdp.world import World
-from cfo.progress import log
 from cfo.sim.cluster import run_on_cluster
 from cfo.sim.demo_world import demo_world
 from cfo.sim.entries import build_entries
 from cfo.sim.experiment import Experiment
 from cfo.sim.race import SimulationResult, run_race
 from cfo.sim.workers import run_in_threads
-from cfo.stored import Place, keep_beliefs, stored_world, world_stamp
-from cfo.workspace import Store, Workspace
+from cfo.store import notes
+from cfo.store.simulations import keep_beliefs, keep_simulation
+from cfo.store.workspace import Place, Workspace
+from cfo.store.worlds import stored_world, world_stamp
 
 if TYPE_CHECKING:
     from cfo.sim.environment import FunnelEnv
@@ -79,7 +77,9 @@ def simulate(
         )
     try:
         with place.open(write=True) as store:
-            _keep(store, result, stamp)
+            tables = {"runs": result.runs, "curves": result.curves, "snapshots": result.snapshots}
+            keep_simulation(store, result, stamp, **tables)
+            keep_beliefs(store, result.beliefs)
     except CfoError as error:  # Minutes of work are worth showing even so.
         log.warning(f"The results were not kept. {error}")
     return result
@@ -100,21 +100,7 @@ def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, 
         return read_world(source), name, None
     if place.exists():
         with place.open() as store:
-            if store.note("logs"):
+            if notes.LOGS.read(store):
                 return stored_world(store), CALIBRATED, world_stamp(store)
     log.info(f"No logs have been ingested into {place.folder}, so this is {BUILT_IN} (synthetic).")
     return demo_world(), BUILT_IN, None
-
-
-def _keep(store: Store, result: SimulationResult, stamp: str | None) -> None:
-    earlier = store.read("simulations")
-    number = pl.lit(1 if earlier is None else earlier.height + 1).alias("simulation")
-    summary = json.dumps(plain(result) | {"world_stamp": stamp})
-    store.append("simulations", pl.select(number, summary=pl.lit(summary)))
-    for table, frame in (
-        ("runs", result.runs),
-        ("curves", result.curves),
-        ("snapshots", result.snapshots),
-    ):
-        store.append(table, frame.with_columns(number).select("simulation", *frame.columns))
-    keep_beliefs(store, result.beliefs)

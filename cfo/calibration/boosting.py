@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import xgboost
 
-from cfo.threads import side_by_side
+from cfo.base.threads import side_by_side
 
 # One thread a booster keeps its sums in one order; the folds run side by side instead.
 COMMON = {"nthread": 1, "tree_method": "hist", "verbosity": 0, "disable_default_eval_metric": True}

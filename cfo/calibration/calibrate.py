@@ -7,32 +7,22 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from cfo.base.errors import require
+from cfo.base.progress import progress
+from cfo.base.threads import side_by_side
 from cfo.calibration import trust
 from cfo.calibration.boosting import Model
 from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
 from cfo.calibration.paper import fit_paper
-from cfo.calibration.scores import ModelScores, reliability, score
+from cfo.calibration.scores import reliability, score
 from cfo.calibration.worlds import export_world, held_out_values
-from cfo.errors import require
 from cfo.mdp.funnel import CONVERT, MODELS, Funnel
 from cfo.mdp.states import check_size
 from cfo.mdp.world import World
-from cfo.progress import progress
-from cfo.threads import side_by_side
+from cfo.store.results import CalibrationResult, Conversion
 
 RECIPES = {"default": fit_default, "paper": fit_paper}
-
-
-@dataclass(frozen=True)
-class CalibrationResult:
-    models: list[ModelScores]
-    conversion: trust.Conversion
-    world_model: int | None  # the model whose world was exported
-    states: int | None
-    support: trust.Support | None
-    caveat: str
-    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -59,7 +49,7 @@ def calibrate_counts(
     for model in models:
         check_size(funnel.seen_by(model))
     scores, boosters, warnings = [], {}, _thin_data(counts, funnel.horizon)
-    rates = trust.Conversion(float(trust.conversions_by_day(counts)["share"].sum()))
+    rates = Conversion(float(trust.conversions_by_day(counts)["share"].sum()))
     exported = max((model for model in models if MODELS[model].email), default=None)
     world = support = curve = None
     # One BLAS thread: the sums then come in one order on any machine.

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xgboost
 
+from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import (
     COMMON,
     Booster,
@@ -21,7 +22,6 @@ from cfo.calibration.boosting import (
 from cfo.calibration.cells import Cells
 from cfo.pooling.questions import QUESTIONS, Question, outcome_chances
 from cfo.pooling.regression import Regression, Trials, sigmoid
-from cfo.threads import side_by_side
 
 MOST_ROUNDS, PATIENCE = 100, 3
 SETTINGS = {

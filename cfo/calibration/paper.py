@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xgboost
 
+from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import COMMON, Booster, Fitted, Model, choose_rounds
 from cfo.calibration.cells import Cells
 from cfo.mdp.funnel import OUTCOMES
-from cfo.threads import side_by_side
 
 MOST_ROUNDS, PATIENCE = 500, 1
 # The paper's xgboost started every class level; today's would start from their frequencies.

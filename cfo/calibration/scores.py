@@ -1,41 +1,19 @@
 """AUC and log-loss from counts per [cell, outcome]; they equal those of the rows behind them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from sklearn import config_context
 from sklearn.metrics import roc_curve
 
+from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import Fitted
 from cfo.calibration.cells import Cells
 from cfo.mdp.funnel import OUTCOMES
-from cfo.threads import side_by_side
+from cfo.store.results import ModelScores
 
 _RELIABILITY_BINS = 10
-
-
-@dataclass(frozen=True)
-class ModelScores:
-    """Means over the folds, out of sample unless named otherwise. None where undefined."""
-
-    model: int
-    features: str
-    recipe: str
-    auc: float | None
-    auc_sd: float | None
-    log_loss: float | None
-    log_loss_sd: float | None
-    auc_in_sample: float | None
-    log_loss_in_sample: float | None
-    auc_by_class: dict[str, float | None]
-    auc_email_days: float | None
-    log_loss_no_features: float | None
-    rounds: int  # the most of any booster
-    rounds_by_booster: dict[str, int]
-    auc_holdout: float | None  # these two belong to the paper's recipe
-    log_loss_holdout: float | None
 
 
 def log_loss(counts: np.ndarray, chances: np.ndarray) -> float:

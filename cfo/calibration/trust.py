@@ -1,15 +1,15 @@
 """How far to believe the exported world."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from cfo.errors import listing
+from cfo.base.errors import listing
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
+from cfo.store.results import Conversion, Support
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
@@ -18,29 +18,6 @@ ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "
     "An email that goes to people who are about to buy will look as if it made them buy."
 )
-
-
-@dataclass(frozen=True)
-class Conversion:
-    """Chances of converting within the horizon. Only `logged` is known without a world."""
-
-    logged: float
-    modelled: float | None = None
-    best: float | None = None
-    best_held_out: float | None = None
-    best_held_out_se: float | None = None  # from the folds, or from the count of conversions
-
-
-@dataclass(frozen=True)
-class Support:
-    """Shares of the best policy's decisions, by the logged days behind them."""
-
-    never_logged: float
-    seldom_logged: float  # on fewer than `seldom_below` days, or never
-    seldom_below: int
-    min_support: int
-    avoided: float  # actions that the logs hardly ever take there: a sign of targeted sending
-    best_well_logged: float  # the optimum among actions logged on `seldom_below` days or more
 
 
 def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:

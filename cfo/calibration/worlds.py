@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import Fitted, Model
 from cfo.calibration.cells import Cells
 from cfo.calibration.default import fit_without_trees
@@ -11,7 +12,6 @@ from cfo.mdp.funnel import IGNORE
 from cfo.mdp.policy import best_policy
 from cfo.mdp.solve import as_chances, conversion
 from cfo.mdp.world import World
-from cfo.threads import side_by_side
 
 
 def export_world(cells: Cells, model: Model, support: np.ndarray | None) -> World:

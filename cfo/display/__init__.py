@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
+from cfo.base.formatting import plain
 from cfo.display import calibration, campaign, logs, simulation
 from cfo.display.terminal import say
-from cfo.formatting import plain
 
 
 def _demo(result: Any) -> None:

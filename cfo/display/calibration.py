@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from cfo.base.formatting import number, percent
 from cfo.display.terminal import say, table
-from cfo.formatting import number, percent
 
 if TYPE_CHECKING:
-    from cfo.calibration.calibrate import CalibrationResult
-    from cfo.calibration.scores import ModelScores
+    from cfo.store.results import CalibrationResult, ModelScores
 
 
 def _scores(models: list["ModelScores"]) -> None:

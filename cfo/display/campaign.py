@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from cfo.base.formatting import percent
 from cfo.display.terminal import counts, say, table
-from cfo.formatting import percent
 
 if TYPE_CHECKING:
     from cfo.api.campaign import ForgetResult

@@ -4,15 +4,15 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cfo.base.errors import listing, quoted
+from cfo.base.formatting import percent
 from cfo.display.terminal import counts, say, table
-from cfo.errors import listing, quoted
-from cfo.formatting import percent
 
 if TYPE_CHECKING:
     from cfo.api.export import ExportResult
     from cfo.api.generate import GenerateResult
     from cfo.api.init import InitResult
-    from cfo.etl.summary import IngestResult
+    from cfo.store.results import IngestResult
 
 _MOST_FILES = 8
 
@@ -34,7 +34,7 @@ def exported(result: "ExportResult") -> None:
 
 
 def ingested(result: "IngestResult") -> None:
-    from cfo.etl.summary import REASONS
+    from cfo.etl.days.summary import REASONS
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
     if len(result.files) <= _MOST_FILES:

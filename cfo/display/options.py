@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cfo.errors import CfoError, quoted, require
+from cfo.base.errors import CfoError, quoted, require
 
 WorkspaceOption = Annotated[
     Path | None,

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from cfo.base.formatting import number, percent
 from cfo.display.terminal import say, table
-from cfo.formatting import number, percent
 
 if TYPE_CHECKING:
     import polars as pl

@@ -4,21 +4,23 @@ import datetime
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from cfo import sql
-from cfo.errors import CfoError, listing, quoted, require
-from cfo.etl import discover
-from cfo.etl.catalog import Catalog
-from cfo.etl.context import build_context, with_events
-from cfo.etl.identity import settle_identity
-from cfo.etl.loads import sweep, unowned
-from cfo.etl.reader import Reader
-from cfo.etl.summary import IngestResult, summarise
-from cfo.etl.totals import update_totals
-from cfo.progress import log
-from cfo.workspace import DEFAULT_MEMORY, Store, Workspace
+from cfo.base.errors import CfoError, listing, quoted, require
+from cfo.base.progress import log
+from cfo.etl.days.summary import summarise
+from cfo.etl.days.totals import update_totals
+from cfo.etl.days.whole_log import build_context
+from cfo.etl.read import discover
+from cfo.etl.read.catalog import Catalog, with_events
+from cfo.etl.read.identity import settle_identity
+from cfo.etl.read.loads import sweep, unowned
+from cfo.etl.read.reader import Reader
+from cfo.store import notes
+from cfo.store.database import DEFAULT_MEMORY, Store
+from cfo.store.results import IngestResult
+from cfo.store.workspace import Workspace
 
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 
@@ -47,7 +49,7 @@ def ingest_files(
     try:
         with workspace.open(write=True, memory=memory) as store:
             result = _ingest(store, paths, config, rebuild)
-            store.set_note("demo", demo)
+            notes.IS_DEMO.write(store, demo)
             has_replaced_some = bool(unowned(store))
         needs_sweeping = has_replaced_some
     finally:
@@ -61,15 +63,15 @@ def ingest_files(
 
 def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bool) -> IngestResult:
     sweep(store)
-    if store.note("demo"):
+    if notes.IS_DEMO.read(store):
         # Synthetic consumers must never be counted among real ones.
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
     if rebuild:
         for table in ("loads", "vocabulary", "rejects"):
             store.drop(table)
-        store.set_note("totals", None)
-        store.set_note("config", None)
+        notes.TOTALS.write(store, None)
+        notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
     files = discover.find_files(paths, config)
@@ -95,6 +97,8 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
     update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()))
     result = summarise(catalog, context, vocabulary, len(changed), len(set(files) - set(changed)))
     digest = sql.run(store.db, "totals/digest").fetchall()[0][0]
-    grounds = {"now": now.isoformat(), "types": context.types, "days_digest": digest}
-    store.set_note("logs", asdict(result) | grounds)
+    facts = notes.fields_of(result, IngestResult)
+    notes.LOGS.write(
+        store, notes.Ingested(**facts, now=now, types=context.types, days_digest=digest)
+    )
     return result

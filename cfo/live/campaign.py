@@ -8,15 +8,13 @@ from typing import Any
 import polars as pl
 
 from cfo import sql
-from cfo.errors import CfoError, quoted, require
-from cfo.etl.discover import current_config
-from cfo.etl.logs import Logs
+from cfo.base.errors import CfoError, quoted, require
+from cfo.base.progress import log
+from cfo.etl.days.ingested import Logs
+from cfo.etl.read.discover import current_config
 from cfo.live import constraints
-from cfo.live.morning import gather
-from cfo.live.policy import Policy
-from cfo.progress import log
-from cfo.stored import stored_min_support, stored_world
-from cfo.workspace import Store
+from cfo.store import notes
+from cfo.store.database import Store
 
 
 def parse_date(date: str | datetime.date) -> datetime.date:
@@ -48,25 +46,11 @@ class Campaign:
     def facts(self, consumer: str | None = None) -> dict[str, Any]:
         return sql.frame(self.db, "live/campaign", consumer=consumer).row(0, named=True)
 
+    def first_date(self, today: datetime.date) -> datetime.date:
+        """When the campaign began, or begins."""
+        return min(self.facts()["first_date"] or today, today)
+
     @cached_property
-    def _suppressed(self) -> pl.DataFrame:
-        note = self.store.note("config")
-        return constraints.suppressed_ids(self.live, Path(note["path"]).parent if note else Path())
-
-    def open_on(self, date: datetime.date, algo: str, seed: int) -> pl.DataFrame:
-        """The rows of sql/live/today.sql."""
-        constraints.check_types(self.live, self.logs.funnel)
-        self.db.register("suppressed_ids", self._suppressed.to_arrow())
-        gather(self.logs, date, learning=algo != "optimal", capped=constraints.has_caps(self.live))
-        shares = {"holdout": self.live.holdout, "random": self.live.random}
-        horizon = self.logs.funnel.horizon
-        people = sql.frame(self.db, "live/today", date=date, seed=seed, horizon=horizon, **shares)
-        constraints.check_kind_of_ids(self._suppressed["id"], people["consumer_id"])
-        return people
-
-    def policy(self, date: datetime.date, algo: str, seed: int) -> Policy:
-        """Call after `open_on` for the same date."""
-        policy = Policy(self.logs, self.live, date, seed)
-        if algo != "optimal":
-            return policy.learn(algo, min(self.facts()["first_date"] or date, date))
-        return policy.follow(stored_world(self.store), stored_min_support(self.store))
+    def suppressed(self) -> pl.DataFrame:
+        file = notes.SETTINGS_FILE.read(self.store)
+        return constraints.suppressed_ids(self.live, Path(file.path).parent if file else Path())

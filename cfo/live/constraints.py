@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo.config import WEEKDAYS, Live
-from cfo.errors import require, suggest
-from cfo.etl.columns import candidates
-from cfo.files.tables import about, read_table
-from cfo.files.text import plain_text
+from cfo.base.errors import require, suggest
+from cfo.base.files.tables import about, read_table
+from cfo.base.files.text import plain_text
+from cfo.base.progress import log
+from cfo.base.settings import WEEKDAYS, Live
+from cfo.etl.read.columns import candidates
 from cfo.mdp.funnel import OTHER, Funnel
-from cfo.progress import log
 
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
 BARS = (

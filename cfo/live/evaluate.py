@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from cfo import sql
-from cfo.errors import require
-from cfo.etl.logs import Logs
-from cfo.etl.meanings import SENDS
-from cfo.etl.rules import each_part
+from cfo.base.errors import require
+from cfo.etl.days.ingested import Logs
+from cfo.etl.read.event_names import SENDS
 from cfo.live.decide import GROUPS
 from cfo.live.intervals import Estimate, difference, rate, relative
-from cfo.workspace import Store
+from cfo.store.database import Store
 
 TOO_EARLY = "too early to tell"
 LEAST_CONVERSIONS = 10  # in the two groups together, for any verdict
@@ -97,11 +96,11 @@ def evaluate_campaign(logs: Logs) -> Evaluation:
     ).height
     judged_until = last and last - datetime.timedelta(0 if has_sent else 1)
     given = {"horizon": logs.funnel.horizon, "last_date": last, "judged_until": judged_until}
-    parts = [
-        sql.frame(store.db, "live/outcomes", **given)
-        for _ in each_part(store, logs.context, logs.loads, logs.rows)
-    ]
-    counts = pl.concat(parts)
+    counts = pl.concat(
+        logs.map_parts(
+            lambda part: sql.frame(part.db, "live/outcomes", **given), sharing=["decisions"]
+        )
+    )
     groups = [
         summarise_group(
             name,

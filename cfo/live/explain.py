@@ -7,10 +7,11 @@ from typing import Any
 import polars as pl
 
 from cfo import sql
-from cfo.errors import quoted, require
+from cfo.base.errors import quoted, require
 from cfo.live.campaign import Campaign
-from cfo.live.decide import draw_actions
-from cfo.live.morning import states_of
+from cfo.live.draw import draw_actions
+from cfo.live.morning import read_morning
+from cfo.live.policies import policy_named
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
     menu = sql.frame(db, "live/decision", consumer=consumer, date=date)
     stored, algo = bool(menu.height), menu["algo"][0] if menu.height else facts["algo"] or "pooled"
-    person = campaign.open_on(date, algo, 0).filter(consumer_id=consumer)
+    kind = policy_named(algo)
+    morning = read_morning(campaign, date, 0, kind.queries(campaign))
+    person = morning.people.filter(consumer_id=consumer)
     if person.is_empty() or (not stored and (person["left_on"] <= date).any()):
         first, last = history["date"][0], history.row(-1, named=True)
         ending = {"convert": "with a conversion", "unsubscribe": "with an unsubscribe"}.get(
@@ -60,11 +63,11 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
         )
         why = f"It starts on {first}." if date < first else f"It ended {ending}."
         return Explanation(consumer, date, shown, f"Their path is not open on {date}. {why}")
-    policy = campaign.policy(date, algo, 0)
+    policy = kind(algo, campaign, morning)
     if not stored:
-        decided, options = draw_actions(campaign, policy, person, date)
+        decided, options = draw_actions(policy, person)
         menu = decided.join(options.rename({"action": "option"}), "menu", maintain_order="right")
-    beliefs = policy.beliefs(states_of(person, logs, policy.space))
+    beliefs = policy.beliefs(policy.states(person))
     actions = logs.funnel.actions
     found = tuple(
         Option(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfo.errors import require
+from cfo.base.errors import require
 from cfo.mdp.world import Layout, World
 
 _MISMATCH = "--shift-to needs a world with the same states and actions as the first one."

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cfo.errors import CfoError, listing, require
-from cfo.files.tables import ROW, refuse_rows, with_numbers
+from cfo.base.errors import CfoError, listing, require
+from cfo.base.files.tables import ROW, refuse_rows, with_numbers
 from cfo.mdp.states import BYTES_PER_PAIR, CONVERTED, QUIT, machine_memory
 from cfo.mdp.world import TOLERANCE, Layout, World
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from cfo.errors import require
+from cfo.base.errors import require
 
 NO_EMAIL = "none"
 OTHER = "other"  # the type of every send that has no type of its own

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cfo.errors import require
+from cfo.base.errors import require
 from cfo.mdp.solve import Solution, as_chances, solve, visits
 from cfo.mdp.world import World
 

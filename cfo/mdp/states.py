@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 import psutil
 
-from cfo.errors import CfoError
+from cfo.base.errors import CfoError
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, OUTCOMES, UNSUBSCRIBE, Funnel
 
 CONVERTED, QUIT = -1, -2  # the absorbing states, as successors

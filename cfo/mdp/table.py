@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo.errors import CfoError, require, suggest
-from cfo.files.tables import ROW, about, read_table, refuse_rows, with_numbers
+from cfo.base.errors import CfoError, require, suggest
+from cfo.base.files.tables import ROW, about, read_table, refuse_rows, with_numbers
 from cfo.mdp.edge_list import from_edge_list
 from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
 from cfo.mdp.states import count_states

@@ -1,66 +1,83 @@
 """Everything that the report shows, read from the workspace at one moment. It has no consumer id."""
 
-import json
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import polars as pl
 
 from cfo.calibration.trust import conversions_by_day
-from cfo.etl.logs import Logs
-from cfo.etl.totals import tally
+from cfo.etl.days.ingested import Logs
+from cfo.etl.days.totals import tally
 from cfo.live.evaluate import Evaluation, evaluate_campaign, has_decisions
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
-from cfo.stored import Place, logs_stamp, world_is_stale, world_stamp
-from cfo.workspace import Store, Workspace
+from cfo.report.playbook import worth
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.results import LearnerResult, ModelScores
+from cfo.store.simulations import Simulation, read_simulations
+from cfo.store.workspace import Place, Workspace
+from cfo.store.worlds import logs_stamp, stored_min_support, world_is_stale, world_stamp
 
-Json = dict[str, Any]
 ACTIVITIES = ("received", "opened", "clicked")
 
 
 @dataclass
 class Findings:
-    logs: Json | None = None
+    logs: notes.Ingested | None = None
     is_demo: bool = False
     activity: pl.DataFrame | None = None  # kind, emails, consumers, converted
     by_day: pl.DataFrame | None = None
     converted_after_horizon: int = 0
-    scores: list[Json] = field(default_factory=list)
-    calibration: Json | None = None
+    scores: list[ModelScores] = field(default_factory=list)
+    calibration: notes.Calibration | None = None
     world: World | None = None
+    min_support: int = 0
+    world_stamp: str | None = None
     world_is_stale: bool = False
     reliability: pl.DataFrame | None = None
-    # Each of these four is the stored summary of the latest simulation of its kind.
-    race: Json | None = None
-    shift: Json | None = None
-    sweep: Json | None = None
-    watched: Json | None = None
+    # Each of these four is the latest simulation of its kind.
+    race: Simulation | None = None
+    shift: Simulation | None = None
+    sweep: Simulation | None = None
+    watched: Simulation | None = None
+    seeds: dict[str, int] = field(default_factory=dict)  # of each learner in the race
     curves: pl.DataFrame | None = None  # of the race
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
+
+    def is_own_world(self, run: Simulation) -> bool:
+        return bool(self.world_stamp) and run.world_stamp == self.world_stamp
+
+    @cached_property
+    def type_worth(self) -> pl.DataFrame:
+        """The rows of `worth`, the largest first."""
+        assert self.world is not None
+        lost = worth(self.world, self.min_support)
+        return lost.sort("lost", descending=True, maintain_order=True)
 
 
 def findings(workspace: Place | None = None) -> Findings:
     """Read once, to draw several charts from."""
     found = Findings()
     with Workspace(workspace).open() as store:
-        if store.note("logs"):
+        if notes.LOGS.read(store):
             _read_logs(store, found)
-        scores = store.note("scores")
-        found.scores = scores["models"] if scores else []
-        found.calibration, table = store.note("calibration"), store.read("world")
+        scores = notes.SCORES.read(store)
+        found.scores = scores.models if scores else []
+        found.calibration, table = notes.CALIBRATION.read(store), store.read("world")
         if table is not None:
             found.world, found.reliability = read_world(table), store.read("reliability")
-            found.world_is_stale = world_is_stale(store)
-        found.world_is_stale |= bool(scores) and scores["logs_stamp"] != logs_stamp(store)
+            found.min_support, found.world_stamp = stored_min_support(store), world_stamp(store)
+        scores_are_stale = scores is not None and scores.logs_stamp != logs_stamp(store)
+        found.world_is_stale = world_is_stale(store) or scores_are_stale
         _read_simulations(store, found)
     return found
 
 
 def _read_logs(store: Store, found: Findings) -> None:
-    logs, found.logs = Logs(store), store.note("logs")
-    found.is_demo = bool(store.note("demo"))
+    logs = Logs(store)
+    found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
     rows = [
         (kind, int(emails), consumers, converted.get(emails, 0))
         for kind in ACTIVITIES
@@ -76,35 +93,35 @@ def _read_logs(store: Store, found: Findings) -> None:
         found.campaign = evaluate_campaign(logs)
 
 
+def _is_sweep(run: Simulation) -> bool:
+    return any(each.swept for each in run.results)
+
+
+def _conditions(run: Simulation) -> tuple[object, ...]:
+    return run.world, run.world_stamp, run.optimal_conversion, run.consumers, run.arrivals
+
+
 def _read_simulations(store: Store, found: Findings) -> None:
-    stored, curves, snapshots = (
-        store.read(name) for name in ("simulations", "curves", "snapshots")
-    )
-    if stored is None or curves is None or snapshots is None:
+    runs, curves, snapshots = read_simulations(store), store.read("curves"), store.read("snapshots")
+    if curves is None or snapshots is None:
         return
-    current = world_stamp(store)
-    runs = [json.loads(text) | {"number": number} for number, text in stored.iter_rows()]
-    for run in runs:
-        run["is_own_world"] = bool(current) and run["world_stamp"] == current
-        run["is_sweep"] = any(each["swept"] for each in run["results"])
-    runs.sort(key=lambda run: (run["is_own_world"], run["number"]), reverse=True)
-    found.shift = next((run for run in runs if run["shift"]), None)
-    found.sweep = next((run for run in runs if run["is_sweep"]), None)
-    found.watched = next((run for run in runs if run["number"] in snapshots["simulation"]), None)
+    runs.sort(key=lambda run: (found.is_own_world(run), run.number), reverse=True)
+    found.shift = next((run for run in runs if run.shift), None)
+    found.sweep = next(filter(_is_sweep, runs), None)
+    found.watched = next((run for run in runs if run.number in snapshots["simulation"]), None)
     if found.watched:
-        found.snapshots = snapshots.filter(simulation=found.watched["number"], seed=0)
-    races = [run for run in runs if not run["shift"] and not run["is_sweep"]]
+        found.snapshots = snapshots.filter(simulation=found.watched.number, seed=0)
+    races = [run for run in runs if not run.shift and not _is_sweep(run)]
     if not races:
         return
     # Learners that ran one at a time, under the same conditions, make one race.
-    conditions = ("world", "world_stamp", "optimal_conversion", "consumers", "arrivals")
-    latest: dict[str, tuple[int, Json]] = {}
+    latest: dict[str, tuple[Simulation, LearnerResult]] = {}
     for run in races:
-        if all(run[key] == races[0][key] for key in conditions):
-            for each in run["results"]:
-                latest.setdefault(each["label"], (run["number"], each | {"seeds": run["seeds"]}))
-    results = sorted((each for _, each in latest.values()), key=lambda each: -each["pr"])
-    found.race = races[0] | {"results": results}
+        for each in run.results if _conditions(run) == _conditions(races[0]) else []:
+            latest.setdefault(each.label, (run, each))
+    results = sorted((each for _, each in latest.values()), key=lambda each: -each.pr)
+    found.race = replace(races[0], results=results)
+    found.seeds = {label: run.seeds for label, (run, _) in latest.items()}
     found.curves = pl.concat(
-        curves.filter(simulation=n, label=label) for label, (n, _) in latest.items()
+        curves.filter(simulation=run.number, label=label) for label, (run, _) in latest.items()
     )

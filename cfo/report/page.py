@@ -10,8 +10,8 @@ import jinja2
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.etl.summary import REASONS
-from cfo.formatting import number, percent
+from cfo.base.formatting import number, percent
+from cfo.etl.days.summary import REASONS
 from cfo.report import charts
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
@@ -37,7 +37,7 @@ def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
 
 
 def _panels(found: Findings) -> dict[str, Panel]:
-    outcomes = found.logs["outcomes"] if found.logs else {}
+    outcomes = found.logs.outcomes if found.logs else {}
     seen = [outcome for outcome, days in outcomes.items() if days] or ["convert"]
     drawers: dict[str, list[Callable[[Findings], Chart]]] = {
         "activity": [partial(charts.emails_per_consumer, kind=kind) for kind in ACTIVITIES],
@@ -79,6 +79,7 @@ def render(found: Findings, answer: list[tuple[str, str]]) -> tuple[str, int]:
     environment.filters.update(
         percent=percent, number=number, count="{:,}".format, commands=_with_commands
     )
+    environment.tests["on_own_world"] = found.is_own_world
     panels = _panels(found)
     page = environment.get_template("report.html").render(
         found=found,

@@ -6,9 +6,9 @@ from importlib import metadata
 import altair as alt
 import vl_convert
 
-from cfo.errors import CfoError
-from cfo.files.cache import cache_folder
-from cfo.files.tables import atomically
+from cfo.base.errors import CfoError
+from cfo.base.files.cache import cache_folder
+from cfo.base.files.tables import atomically
 
 
 def chart_scripts() -> str:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cfo.algorithms.base import Learner
-from cfo.algorithms.beta import BetaLearner
 from cfo.algorithms.fixed import Optimal
-from cfo.algorithms.priors import read_priors
-from cfo.errors import quoted, require, suggest
+from cfo.base.errors import quoted, require, suggest
+from cfo.learning.beta import BetaLearner
+from cfo.learning.learner import Learner
+from cfo.learning.priors import read_priors
 from cfo.mdp.align import aligned
 from cfo.mdp.solve import Solution, solve
 from cfo.mdp.world import Layout, World

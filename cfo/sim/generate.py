@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo.config import CONFIG_NAME, toml
-from cfo.errors import require
-from cfo.files.tables import atomically, write_table
+from cfo.base.errors import require
+from cfo.base.files.tables import atomically, write_table
+from cfo.base.progress import Advance, progress
+from cfo.base.settings import CONFIG_NAME, toml
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
-from cfo.progress import Advance, progress
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfo.algorithms.rng import Rng, kernel, uniform
+from cfo.kernels.prefetch import prefetch
+from cfo.kernels.rng import Rng, kernel, uniform
 from cfo.mdp.states import CONVERTED
-from cfo.sim.prefetch import prefetch
 
 # One record, so that a step reads one cache line. The threshold is cumulative within its pair.
 EDGE = np.dtype([("threshold", np.float64), ("successor", np.int32), ("outcome", np.int32)], True)

@@ -3,57 +3,24 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cfo.errors import require
+from cfo.base.errors import require
+from cfo.base.progress import Advance, progress
 from cfo.mdp.solve import conversion
-from cfo.progress import Advance, progress
 from cfo.sim.entries import Entry
 from cfo.sim.experiment import Experiment
 from cfo.sim.run import RunResult, Stage
 from cfo.sim.workers import Job
+from cfo.store.results import LearnerResult, Phase, RaceSummary
 
 Runner = Callable[[Sequence[Job], Advance], list[RunResult]]
 
 
 @dataclass(frozen=True)
-class Phase:
-    pr: float
-    pr_sd: float | None
-
-
-@dataclass(frozen=True)
-class LearnerResult:
-    """Means over the seeds. The performance ratio `pr` is conversions over the optimum's."""
-
-    algo: str
-    label: str
-    settings: dict[str, Any]
-    swept: dict[str, Any]
-    sees: int | None
-    pr: float
-    pr_sd: float | None  # None with one seed
-    conversion: float
-    seconds: float  # a seed, compilation aside
-    phases: list[Phase]  # before and after the middle of a shift
-
-
-@dataclass(frozen=True)
-class SimulationResult:
-    world: str
-    states: int
-    optimal_conversion: float
-    random_conversion: float
-    consumers: int
-    seeds: int
-    seed: int
-    arrivals: int | None
-    shift: tuple[int, int] | None
-    optimal_conversion_after_shift: float | None
-    results: list[LearnerResult]
+class SimulationResult(RaceSummary):
     snapshots: pl.DataFrame  # per entry, seed, snapshot and action
     runs: pl.DataFrame = field(repr=False)  # a row per entry and seed
     curves: pl.DataFrame = field(repr=False)  # per entry and number of consumers

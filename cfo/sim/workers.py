@@ -6,10 +6,10 @@ from concurrent.futures import CancelledError
 
 from threadpoolctl import threadpool_limits
 
-from cfo.algorithms.base import Learner
-from cfo.progress import Advance
+from cfo.base.progress import Advance
+from cfo.base.threads import side_by_side
+from cfo.learning.learner import Learner
 from cfo.sim.run import Run, RunResult, Stage
-from cfo.threads import side_by_side
 
 Job = tuple[Stage, Learner, tuple[int, int]]
 

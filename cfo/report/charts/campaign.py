@@ -5,7 +5,7 @@ from dataclasses import asdict
 import altair as alt
 import polars as pl
 
-from cfo.formatting import percent
+from cfo.base.formatting import percent
 from cfo.report.charts.style import (
     SHARE,
     Chart,
@@ -38,7 +38,7 @@ def lift(workspace: Readable = None) -> Chart:
 def action_mix(workspace: Readable = None) -> Chart:
     found = found_in(workspace)
     mix = need(need(found.campaign, _DECIDE).mix, "The learner's group has had no decisions yet.")
-    actions = list(dict.fromkeys([*need(found.logs, _DECIDE)["actions"], *mix["action"]]))
+    actions = list(dict.fromkeys([*need(found.logs, _DECIDE).actions, *mix["action"]]))
     bars = (
         alt.Chart(mix.with_columns(pl.col("date").cast(pl.String)))
         .mark_bar()

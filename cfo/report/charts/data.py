@@ -3,7 +3,7 @@
 import altair as alt
 import polars as pl
 
-from cfo.errors import require, suggest
+from cfo.base.errors import require, suggest
 from cfo.live.intervals import rate
 from cfo.report.charts.style import BLUE, SHARE, Chart, Readable, finished, found_in, need
 from cfo.report.findings import ACTIVITIES

@@ -1,5 +1,7 @@
 """Charts of simulations."""
 
+from collections.abc import Sequence
+
 import altair as alt
 import polars as pl
 
@@ -15,29 +17,26 @@ from cfo.report.charts.style import (
     need,
     with_intervals,
 )
-from cfo.report.findings import Json
+from cfo.store.results import LearnerResult, Phase
 
 _RACE = "Run `cfo simulate --algo all`."
 _RATIO = "Performance ratio (1 is the best possible)"
 _SHORT = "Performance ratio"
 
 
-def _spreads(rows: list[Json], *keys: str) -> pl.DataFrame:
-    """`value`, one standard deviation either side of it, and the other keys."""
+def _spreads(rows: Sequence[LearnerResult | Phase], **columns: Sequence[object]) -> pl.DataFrame:
+    """`value`, one standard deviation either side of it, and the other columns."""
     frame = pl.DataFrame(
-        [
-            {k: row[k] for k in keys} | {"value": row["pr"], "sd": row["pr_sd"] or 0.0}
-            for row in rows
-        ]
+        columns | {"value": [row.pr for row in rows], "sd": [row.pr_sd or 0.0 for row in rows]}
     )
     value, sd = pl.col("value"), pl.col("sd")
-    text = pl.Series([f"{row['pr']:.2f}" for row in rows])
+    text = pl.Series([f"{row.pr:.2f}" for row in rows])
     return frame.with_columns(low=(value - sd).clip(0), high=value + sd, text=text)
 
 
 def ratios(workspace: Readable = None) -> Chart:
     race = need(found_in(workspace).race, _RACE)
-    rows = _spreads(race["results"], "label")
+    rows = _spreads(race.results, label=[each.label for each in race.results])
     bars = with_intervals(
         rows,
         "label",
@@ -46,7 +45,7 @@ def ratios(workspace: Readable = None) -> Chart:
         color=colours("label", rows["label"].to_list()).legend(None),
     )
     return finished(
-        bars, f"Over {race['consumers']:,} sign-ups, ± one standard deviation", 26 * rows.height
+        bars, f"Over {race.consumers:,} sign-ups, ± one standard deviation", 26 * rows.height
     )
 
 
@@ -56,7 +55,7 @@ def learning_curve(workspace: Readable = None) -> Chart:
     race, curve = need(found.race, _RACE), need(found.curves, _RACE)
     # Before a few dozen conversions are due, the ratio is all noise.
     curve = curve.filter(
-        pl.col("consumers") >= min(50 / race["optimal_conversion"], race["consumers"] / 10)
+        pl.col("consumers") >= min(50 / race.optimal_conversion, race.consumers / 10)
     )
     lines = (
         alt.Chart(curve)
@@ -69,21 +68,22 @@ def learning_curve(workspace: Readable = None) -> Chart:
                 axis=alt.Axis(format="~s", tickCount=4, grid=False),
             ),
             y=alt.Y("pr:Q", title=_SHORT),
-            color=colours("label", [each["label"] for each in race["results"]]),
+            color=colours("label", [each.label for each in race.results]),
             tooltip=["label", "consumers", alt.Tooltip("pr:Q", format=".2f")],
         )
     )
-    if not race["is_own_world"] or not found.calibration:
+    modelled = found.calibration.conversion.modelled if found.calibration else None
+    if not found.is_own_world(race) or modelled is None:
         return finished(lines, "How fast they learn", 240)
-    today = pl.DataFrame(
-        {"pr": found.calibration["conversion"]["modelled"] / race["optimal_conversion"]}
-    )
+    today = pl.DataFrame({"pr": modelled / race.optimal_conversion})
     rule = alt.Chart(today).mark_rule(strokeDash=[4, 4]).encode(y="pr:Q")
     return finished(lines + rule, "How fast they learn (dashed: today's sending)", 240)
 
 
 def time_against_ratio(workspace: Readable = None) -> Chart:
-    rows = _spreads(need(found_in(workspace).race, _RACE)["results"], "label", "seconds")
+    results = need(found_in(workspace).race, _RACE).results
+    labels, seconds = [each.label for each in results], [each.seconds for each in results]
+    rows = _spreads(results, label=labels, seconds=seconds)
     points = (
         alt.Chart(rows)
         .mark_circle(size=90, opacity=0.9)
@@ -107,11 +107,8 @@ def shift_phases(workspace: Readable = None) -> Chart:
         found_in(workspace).shift,
         "For a change in behaviour, run `cfo simulate --algo all --shift-at 250000`.",
     )
-    phases = [
-        phase | {"label": each["label"], "phase": name}
-        for each in run["results"]
-        for name, phase in zip(("before", "after"), each["phases"], strict=True)
-    ]
+    phases = [phase for each in run.results for phase in each.phases]
+    labels = [each.label for each in run.results for _ in each.phases]
     order = ["before", "after"]
     colour = alt.Color(
         "phase:N",
@@ -119,7 +116,7 @@ def shift_phases(workspace: Readable = None) -> Chart:
         legend=alt.Legend(orient="top", title=None),
     )
     bars = with_intervals(
-        _spreads(phases, "label", "phase"),
+        _spreads(phases, label=labels, phase=order * len(run.results)),
         "label",
         _SHORT,
         alt.Axis(tickCount=5),
@@ -127,7 +124,9 @@ def shift_phases(workspace: Readable = None) -> Chart:
         color=colour,
     )
     return finished(
-        bars, f"When behaviour shifts after {sum(run['shift']) // 2:,} sign-ups", 20 * len(phases)
+        bars,
+        f"When behaviour shifts after {sum(run.shift or ()) // 2:,} sign-ups",
+        20 * len(phases),
     )
 
 
@@ -137,19 +136,16 @@ def sweep(workspace: Readable = None) -> Chart:
         found_in(workspace).sweep,
         "To vary a setting, run `cfo simulate --sweep epsilon=0,0.01,0.1`.",
     )
-    setting = next(name for each in run["results"] for name in each["swept"])
-    points = [
-        each
-        | {
-            "setting": float(each["swept"][setting]),
-            "line": " ".join(
-                [each["algo"], *(f"{k}={v}" for k, v in each["swept"].items() if k != setting)]
-            ),
-        }
-        for each in run["results"]
-        if setting in each["swept"]
-    ]
-    rows = _spreads(points, "line", "setting")
+    setting = next(name for each in run.results for name in each.swept)
+    points = [each for each in run.results if setting in each.swept]
+    rows = _spreads(
+        points,
+        line=[
+            " ".join([each.algo, *(f"{k}={v}" for k, v in each.swept.items() if k != setting)])
+            for each in points
+        ],
+        setting=[float(each.swept[setting]) for each in points],
+    )
     base = alt.Chart(rows).encode(
         x=alt.X("setting:O", title=setting, axis=alt.Axis(labelAngle=0)),
         color=colours("line", rows["line"].unique(maintain_order=True).to_list()),
@@ -167,10 +163,8 @@ def beliefs(workspace: Readable = None, learner: str | None = None) -> Chart:
         "To watch beliefs sharpen, run `cfo simulate --snapshot-at 0,1000,25000`.",
     )
     snapshots = need(found.snapshots, advice)
-    ranked = sorted(need(found.watched, advice)["results"], key=lambda each: -each["pr"])
-    learner = learner or next(
-        each["label"] for each in ranked if each["label"] in snapshots["label"]
-    )
+    ranked = sorted(need(found.watched, advice).results, key=lambda each: -each.pr)
+    learner = learner or next(each.label for each in ranked if each.label in snapshots["label"])
     rows = need(snapshots.filter(label=learner), f"There are no snapshots of {learner}.")
     actions = rows["action"].unique(maintain_order=True).to_list()
     base = alt.Chart(rows).encode(

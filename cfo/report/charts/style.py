@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import altair as alt
 
-from cfo.errors import CfoError
+from cfo.base.errors import CfoError
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings, findings
-from cfo.stored import Place
+from cfo.store.workspace import Place
 
 Readable = Findings | Place | None
 Chart = alt.Chart | alt.LayerChart

@@ -3,8 +3,8 @@
 import altair as alt
 import polars as pl
 
+from cfo.base.formatting import percent
 from cfo.calibration.trust import SELDOM
-from cfo.formatting import percent
 from cfo.mdp.funnel import CONVERT
 from cfo.mdp.world import World
 from cfo.report.charts.style import (
@@ -20,7 +20,7 @@ from cfo.report.charts.style import (
     need,
     with_intervals,
 )
-from cfo.report.playbook import SEGMENTS, playbook, worth
+from cfo.report.playbook import SEGMENTS, playbook
 
 _CALIBRATE = "Run `cfo calibrate --model 12`."
 
@@ -55,7 +55,7 @@ def _world(workspace: Readable) -> tuple[World, int]:
     world = need(found.world, _CALIBRATE)
     if not world.outcome_chances[..., CONVERT].any():
         raise NothingToDraw("There is no best policy while nobody converts.")
-    return world, need(found.calibration, _CALIBRATE)["support"]["min_support"]
+    return world, found.min_support
 
 
 def policy(workspace: Readable = None) -> Chart:
@@ -87,9 +87,9 @@ def policy(workspace: Readable = None) -> Chart:
 
 def type_worth(workspace: Readable = None) -> Chart:
     """The conversion lost if a type were withdrawn and the policy made the best of the rest."""
-    types = need(worth(*_world(workspace)), "The logs have no emails.").sort(
-        "lost", descending=True, maintain_order=True
-    )
+    found = found_in(workspace)
+    _world(found)
+    types = need(found.type_worth, "The logs have no emails.")
     lost = pl.col("lost")
     rows = types.with_columns(
         value=lost, low=lost, high=lost, text=pl.Series(map(percent, types["lost"]))

@@ -1,11 +1,19 @@
--- Grain: one row per open consumer, earlier date and type.
+-- Grain: one row per open consumer, earlier date and type. Reads: open_paths, sends, decisions.
 -- An email that was decided counts toward the caps even while its send is not yet in the log.
+with logged as (
+    select consumer_id, start_date + day - 1 as date, type, count(*)::integer as sends
+    from sends
+    join open_paths using (path)
+    where $capped
+    group by all
+)
+
 select consumer_id, $date::date - date as days_ago, name as action, sends
-from recent_sends
+from logged
 join email_types using (type)
 union all
 select consumer_id, $date::date - date, action, 1
 from decisions
 semi join open_paths using (consumer_id)
-anti join recent_sends using (consumer_id, date)
+anti join logged using (consumer_id, date)
 where action <> 'none' and date < $date::date and not withdrawn and $capped;

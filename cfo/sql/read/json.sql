@@ -1,11 +1,11 @@
--- Helpers for sql/providers.
+-- Helpers for sql/read/providers.
 create or replace temp macro items(value) as
     if(json_type(value) = 'ARRAY', json_extract(value, '$[*]'), [value]);
 
 -- A string, a list of them, or nothing, as a list.
 create or replace temp macro texts(value) as [item ->> '$' for item in items(value)];
 
--- A message's tags as one label; the separator is meanings.LABEL_SEPARATOR.
+-- A message's tags as one label; the separator is type_names.LABEL_SEPARATOR.
 create or replace temp macro tags(names) as
     array_to_string([name for name in names if name <> ''], chr(31));
 

@@ -1,0 +1,1 @@
+"""What every layer uses: settings, errors, safe files, progress and threads."""

@@ -1,0 +1,165 @@
+"""Small tables in, any table out: CSV or Parquet, written atomically and safe in a spreadsheet."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from cfo.base.errors import CfoError, first_line, quoted, require
+from cfo.base.files.delimited import read_dialect
+from cfo.base.files.text import gunzipped, head, plain_text
+from cfo.base.progress import log
+
+ROW = "__row"  # the line (CSV) or row (Parquet, frames) that an error message names
+_FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
+# A signed number, a phone number or an address cannot call a function.
+_HARMLESS = r"^[+\-][\d .()\-]*$|^[+\-][\w.+\-]+@[\w.\-]+$"
+
+
+@contextmanager
+def about(source: object) -> Iterator[None]:
+    """Put the file's name in front of any complaint about its content."""
+    name = "the table" if isinstance(source, pl.DataFrame) else str(source)
+    try:
+        yield
+    except CfoError as error:
+        raise CfoError(f"{name}: {error}") from None
+
+
+def read_table(source: str | Path | pl.DataFrame, may_be_empty: bool = False) -> pl.DataFrame:
+    """A table with tidy column names and a `ROW` column. CSV fields stay text."""
+    if isinstance(source, pl.DataFrame):
+        frame = source.with_row_index(ROW, 1)
+    else:
+        path = Path(source)
+        require(path.is_file(), "there is no such file. Check the path.")
+        try:
+            frame = _read_file(path)
+        except (pl.exceptions.PolarsError, OSError) as error:
+            raise CfoError(f"it cannot be read as CSV or Parquet ({first_line(error)}).") from None
+    names = ["_".join(name.lower().split()) for name in frame.columns]
+    require(len(set(names)) == len(names), "two columns have the same name. Remove one.")
+    frame.columns = names
+    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+    frame = frame.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
+    frame = frame.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    require(frame.height or may_be_empty, "it has no rows.")
+    return frame
+
+
+def _read_file(path: Path) -> pl.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        path = gunzipped(path, Path(folder))
+        if head(path, 4) == b"PAR1":
+            return pl.read_parquet(path.read_bytes()).with_row_index(ROW, 1)
+        text = plain_text(path, Path(folder)).path
+        dialect = read_dialect(text)
+        frame = pl.read_csv(
+            text.read_bytes(),
+            separator=dialect.separator,
+            skip_lines=dialect.header_lines - 1,
+            infer_schema=False,
+        )
+    named = [column for column, name in zip(frame.columns, dialect.columns, strict=False) if name]
+    return frame.select(named).with_row_index(ROW, dialect.header_lines + 1)
+
+
+def refuse_rows(frame: pl.DataFrame, faulty: pl.Expr | pl.Series, message: str) -> None:
+    """Name the first faulty row. `message` may use the row's columns as format fields."""
+    found = frame.filter(faulty)
+    if found.height:
+        row = found.row(0, named=True)
+        others = f" ({found.height - 1:,} more rows have this fault.)" if found.height > 1 else ""
+        raise CfoError(f"row {row[ROW]}: {message.format_map(row)}{others}")
+
+
+def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+    """Convert columns to finite floats. A decimal comma is read as a point."""
+    for name in columns:
+        column = frame[name]
+        if column.dtype == pl.String:
+            ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")  # 1,234
+            if not (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any():  # 0,5 would settle it
+                column = column.set(ambiguous.fill_null(False), None)
+            column = column.str.replace(",", ".")
+        numbers = column.cast(pl.Float64, strict=False)
+        bad = ~numbers.is_finite().fill_null(False)
+        if bad.any():
+            row = frame.filter(bad).row(0, named=True)
+            value = "empty" if row[name] is None else quoted(row[name])
+            raise CfoError(f"row {row[ROW]}: {name} is {value}. Write a plain number there.")
+        frame = frame.with_columns(numbers.alias(name))
+    return frame
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yield a hidden sibling to write; it replaces `path` only once it is complete."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        cause = error.strerror or first_line(error)
+        raise CfoError(f"{path} cannot be written ({cause}). Choose another place.") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def check_table_name(path: Path) -> None:
+    require(
+        path.suffix.lower() in (".csv", ".parquet"),
+        f"{path}: the file's name must end in .csv or .parquet.",
+    )
+
+
+def write_table(parts: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> int:
+    """Write a frame, or one after another, in the format that the name says. Returns the rows."""
+    check_table_name(path)
+    frames = [parts] if isinstance(parts, pl.DataFrame) else parts
+    with atomically(path) as partial:
+        if path.suffix.lower() == ".parquet":
+            return _write_parquet(frames, partial)
+        rows, defused = _write_csv(frames, partial)
+    if defused:
+        log.warning(
+            f"{defused:,} values in {path} start like a spreadsheet formula and were given a "
+            "leading apostrophe. Write a .parquet file to keep them as they are."
+        )
+    return rows
+
+
+def _write_parquet(frames: Iterable[pl.DataFrame], path: Path) -> int:
+    from pyarrow import parquet
+
+    tables = (frame.to_arrow() for frame in frames)
+    first = next(tables)
+    rows = first.num_rows
+    with parquet.ParquetWriter(path, first.schema, compression="zstd") as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+            rows += table.num_rows
+    return int(rows)
+
+
+def _write_csv(frames: Iterable[pl.DataFrame], path: Path) -> tuple[int, int]:
+    text = pl.col(pl.String)
+    is_formula = text.str.contains(_FORMULA_START) & ~text.str.contains(_HARMLESS)
+    rows = defused = 0
+    with path.open("wb") as file:
+        for number, frame in enumerate(frames):
+            found = sum(int(column.sum()) for column in frame.select(is_formula))
+            if found:
+                marked = text.str.replace("^", "'")
+                frame = frame.with_columns(pl.when(is_formula).then(marked).otherwise(text))
+            frame.write_csv(file, include_header=number == 0)
+            rows, defused = rows + frame.height, defused + found
+    return rows, defused

@@ -1,0 +1,243 @@
+"""cfo.toml: the funnel's definition, and how to read logs that are not in cfo's own columns."""
+
+import codecs
+import datetime
+import json
+import re
+import tomllib
+import unicodedata
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from cfo.base.errors import CfoError, quoted, suggest
+from cfo.base.files.text import marked_encoding
+
+CONFIG_NAME = "cfo.toml"
+EventName = Literal[
+    "signup", "sent", "delivered", "open", "click", "convert", "unsubscribe", "bounce", "dropped"
+]
+EVENTS: tuple[str, ...] = get_args(EventName)
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+def identifier(text: str) -> str:
+    """A type's name as it appears in columns: lower case, with underscores."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", text).lower()).strip("_")
+
+
+def toml(value: object) -> str:
+    """Text, or a list of texts, as TOML writes it."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _listed(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if type(item) is int else item for item in values]
+
+
+def _zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{quoted(name)} is not a time zone. Use a name like "Europe/Paris"'
+        ) from None
+    return name
+
+
+def _naive(time: datetime.time) -> datetime.time:
+    if time.tzinfo is not None:
+        raise ValueError('write the time like "23:59", in quotes and with no zone')
+    return time
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError(f'{quoted(name)} is not an encoding. Use a name like "cp1252"') from None
+    return codecs.lookup(name).name
+
+
+def _type_name(name: str) -> str:
+    if identifier(name) in ("", "none"):
+        raise ValueError(f"{quoted(name)} cannot name an email type ('none' means no email)")
+    return identifier(name)
+
+
+Texts = Annotated[list[str], BeforeValidator(_listed)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+TypeName = Annotated[str, AfterValidator(_type_name)]
+TypeNames = Annotated[list[TypeName], BeforeValidator(_listed)]
+Count = Annotated[int, Field(ge=0, le=10**9, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key in cls.model_fields:
+                continue
+            if key in Config.model_fields:
+                raise ValueError(f"'{key}' belongs at the top of the file, above any [section]")
+            for section, header in ((Live, "[live]"), (Source, "[[sources]]")):
+                if key in section.model_fields:
+                    raise ValueError(f"'{key}' belongs under {header}")
+            raise ValueError(f"unknown key {quoted(key)}. {suggest(key, cls.model_fields)}")
+        return values
+
+
+def _known_events(patterns: Any) -> Any:
+    for key in patterns if isinstance(patterns, dict) else ():
+        if key not in EVENTS:
+            raise ValueError(f"unknown event {quoted(key)}. {suggest(key, EVENTS)}")
+    return patterns
+
+
+class Source(Section):
+    """How to read some files. Columns left unnamed are found by their usual names."""
+
+    files: Texts
+    consumer: str | None = None
+    time: Texts | None = None
+    event: str | None = None
+    every_row: EventName | None = None
+    type: str | None = None
+    message: Texts | None = None
+    machine: str | None = None
+    sheet: str | None = None
+    events: Annotated[dict[str, Texts], BeforeValidator(_known_events)] = {}
+    timezone: Zone | None = None
+    time_of_day: Annotated[datetime.time, AfterValidator(_naive)] | None = None
+    date_order: DateOrder | None = None
+    encoding: Encoding | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_event(self) -> "Source":
+        if self.every_row and (self.event or self.events):
+            raise ValueError("every_row cannot go with event or events. Keep one of them")
+        return self
+
+
+def _weekday(name: str) -> str:
+    found = [day for day in WEEKDAYS if len(name) >= 3 and day.startswith(name.lower())]
+    if not found:
+        raise ValueError(f'{quoted(name)} is not a weekday. Write them like ["sat", "sun"]')
+    return found[0]
+
+
+def _days(value: Any) -> list[int]:
+    days: list[int] = []
+    for item in _listed(value):
+        span = re.fullmatch(r"([1-9]\d{0,3})(?:(?:\.\.|-)(\d{1,5}))?", str(item).replace(" ", ""))
+        if not span or int(span[2] or span[1]) < int(span[1]):
+            raise ValueError(
+                f'{quoted(item)} is not a day of the path. Write them like [1, "5..9"]'
+            )
+        days += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return days
+
+
+class Live(Section):
+    """The daily campaign's control groups and constraints."""
+
+    holdout: Share = 0.05
+    random: Share = 0.05
+    max_per_week: Count | None = None
+    min_gap_days: Count | None = None
+    max_per_type: Count | dict[TypeName, Count] | None = None
+    quiet_weekdays: Annotated[
+        list[Annotated[str, AfterValidator(_weekday)]], BeforeValidator(_listed)
+    ] = []
+    days: dict[TypeName, Annotated[list[int], BeforeValidator(_days)]] = {}
+    suppress: Texts = []
+    suppress_file: str | None = None
+    warm_start: bool = True
+    half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Live":
+        if self.holdout + self.random > 1:
+            raise ValueError("holdout and random add up to more than 1. Lower one")
+        if any(name.lower().endswith((".csv", ".txt", ".tsv")) for name in self.suppress):
+            raise ValueError("suppress lists ids. Name a file of them with suppress_file")
+        return self
+
+
+class Config(Section):
+    horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
+    timezone: Zone = "UTC"
+    track_clicks: TypeNames | None = None
+    since: datetime.date | None = None
+    until: datetime.date | None = None
+    types: dict[TypeName, Texts] = {}
+    sources: list[Source] = []
+    ignore: Texts = []
+    date_order: DateOrder | None = None
+    encoding: Encoding | None = None
+    identify_by: Literal["email", "id"] | None = None
+    keep_machine_events: bool = False
+    scanner_seconds: Count | None = None
+    max_rejects: Share = 0.02
+    live: Live = Field(default_factory=Live)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _distinct_types(cls, values: Any) -> Any:
+        types = values.get("types") if isinstance(values, dict) else None
+        if isinstance(types, dict) and len({identifier(name) for name in types}) < len(types):
+            raise ValueError("two names under [types] differ only in case or punctuation")
+        return values
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> "Config":
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("since is later than until. Swap them")
+        return self
+
+
+def read_config_text(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise CfoError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
+    try:
+        return (
+            content.decode(marked_encoding(content) or "utf-8")
+            .replace("\r\n", "\n")
+            .replace("\r", "\n")
+        )
+    except UnicodeError:
+        raise CfoError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def parse_config(text: str, name: object = CONFIG_NAME) -> Config:
+    try:
+        return Config.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise CfoError(f"{name} is not valid TOML: {error}. Correct that line.") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        parts = [f"#{p + 1}" if isinstance(p, int) else p for p in first["loc"] if p != "[key]"]
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] not in ("value_error", "missing"):
+            cause += f", not {quoted(first['input'])}"
+        where = f" at {' '.join(parts)}:" if parts else ""
+        raise CfoError(f"{name}:{where} {cause}{'' if cause[-1] in '.?' else '.'}") from None

@@ -1,0 +1,1 @@
+"""From stored events to paths, days and totals."""

@@ -1,0 +1,78 @@
+"""The ingested logs as tables: days, and counts of days."""
+
+import glob
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.errors import CfoError
+from cfo.etl.days.rules import Result, map_parts
+from cfo.etl.days.whole_log import Context, build_context
+from cfo.etl.read.catalog import Catalog, with_events
+from cfo.etl.read.discover import parsed
+from cfo.store import notes
+from cfo.store.database import Store
+
+_ROWS_PER_BATCH = 1_000_000
+
+
+class Logs:
+    """The logs as the latest ingest left them."""
+
+    def __init__(self, store: Store) -> None:
+        ingested = notes.LOGS.read(store)
+        if ingested is None:
+            raise CfoError(f"{store.folder} holds no logs. Run `cfo ingest LOGS` first.")
+        self.store, self.ingested, self.funnel = store, ingested, ingested.funnel
+        self.config = parsed(notes.SETTINGS_FILE.read(store))
+        catalog = Catalog(store, self.config)
+        self.loads, self.rows = catalog.active, int(catalog.vocabulary["rows"].sum())
+        self.vocabulary = with_events(catalog.vocabulary, self.loads)
+        self.context = build_context(
+            store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
+        )
+
+    def map_parts(
+        self,
+        work: Callable[[Store], Result],
+        context: Context | None = None,
+        only: pl.DataFrame | None = None,
+        sharing: Sequence[str] = (),
+    ) -> Iterator[Result]:
+        """As in `rules.map_parts`. Each part also sees the stored tables named in `sharing`."""
+        copies = {table: glob.escape(str(self.store.shared(table))) for table in sharing}
+
+        def with_copies(part: Store) -> Result:
+            for table, copy in copies.items():
+                part.db.register(table, part.db.read_parquet(copy, hive_partitioning=False))
+            return work(part)
+
+        rows = self.rows if only is None else 0
+        return map_parts(with_copies, self.store, context or self.context, self.loads, rows, only)
+
+    def cells(self) -> pl.DataFrame:
+        """Days per fold, holdout, state, action and outcome."""
+        return self.context.packing.decoded(sql.frame(self.store.db, "totals/cells"), self.funnel)
+
+    def days(self, only: pl.DataFrame | None = None) -> Iterator[pl.DataFrame]:
+        """The days table in batches, by consumer and day. It is not stored, but worked out anew.
+
+        `only` has the `consumer_id` of the few consumers wanted.
+        """
+        folder = Path(tempfile.mkdtemp(dir=self.store.scratch))
+
+        def written(part: Store) -> str:
+            file = str(folder / f"{part.scratch.name}.parquet")
+            part.db.sql(sql.text("days/days")).to_parquet(file)
+            return glob.escape(file)
+
+        files, db = list(self.map_parts(written, only=only)), self.store.db
+        db.execute("set preserve_insertion_order = true")
+        ordered = db.read_parquet(files, hive_partitioning=False).order("consumer_id, day")
+        packing = self.context.packing
+        yield packing.decoded(ordered.limit(0).pl(), self.funnel)
+        for batch in ordered.to_arrow_reader(_ROWS_PER_BATCH):
+            yield packing.decoded(pl.DataFrame(batch), self.funnel)

@@ -1,0 +1,88 @@
+"""Run the rules that lead from events to days, on a part of the consumers at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.progress import Advance, progress
+from cfo.base.threads import side_by_side
+from cfo.etl.days.whole_log import Context
+from cfo.etl.read.loads import SHARDS, Load, events
+from cfo.store.database import Store, threads_within
+
+STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans")
+BYTES_PER_EVENT = 500  # what the stages need at their peak
+EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
+_NEVER_SENT = 99  # the number of a type that a response names and no send has
+
+Result = TypeVar("Result")
+
+
+def map_parts(
+    work: Callable[[Store], Result],
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    rows: int,
+    only: pl.DataFrame | None = None,
+) -> Iterator[Result]:
+    """What `work` makes of each part, in a database of its own that holds the tables of `STAGES`.
+
+    `rows` is about how many events there are. `only` has the `consumer_id` of those wanted.
+    A core for each part is a fifth quicker than all cores on one part after another.
+    """
+    cores = threads_within(store.memory)
+    parts = _parts(rows, store.memory // cores)
+    fitting = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
+    at_once = max(min(cores, len(parts), fitting), 1)
+    with progress("Building days", len(parts) * len(STAGES)) as advance:
+
+        def one(shards: range) -> Result:
+            with store.apart(store.memory // at_once, cores // at_once) as side:
+                _run_stages(side, context, loads, shards, only, advance)
+                return work(side)
+
+        yield from side_by_side(one, parts, at_once)
+
+
+def _parts(rows: int, memory: int) -> list[range]:
+    """Equal ranges of shards, each small enough for the memory if a shard is."""
+    most, size = min(EVENTS_PER_PART, memory // BYTES_PER_EVENT), SHARDS
+    while size > 1 and rows * size > most * SHARDS:
+        size //= 2
+    return [range(first, first + size) for first in range(0, SHARDS, size)]
+
+
+def _run_stages(
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    shards: range,
+    only: pl.DataFrame | None,
+    advance: Advance,
+) -> None:
+    _register_meanings(store, context)
+    found, parameters = events(store, loads, shards), context.parameters()
+    if only is not None:
+        found = found.join(store.db.from_arrow(only.to_arrow()), "consumer_id", "semi")
+    store.db.register("events", found)
+    for stage in STAGES:
+        sql.run(store.db, f"days/{stage}", **parameters)
+        advance(1)
+
+
+def _register_meanings(store: Store, context: Context) -> None:
+    names, tracked = context.numbered, context.config.track_clicks
+    number = pl.col("type_name").replace_strict(names, range(len(names)), default=_NEVER_SENT)
+    typed = context.meanings.with_columns(
+        type=pl.when(pl.col("type_name").is_not_null()).then(number)
+    )
+    # With no track_clicks, a type that turns out to have no counted click needs no special care.
+    tracks = [tracked is None or name in tracked for name in names]
+    columns = {"type": range(len(names)), "name": names, "tracks_clicks": tracks}
+    types = pl.DataFrame(columns | context.packing.positions())
+    store.db.register("meanings_frame", typed.to_arrow())
+    store.db.register("types_frame", types.to_arrow())
+    sql.run(store.db, "days/meanings", **context.parameters())

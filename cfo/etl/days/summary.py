@@ -1,0 +1,129 @@
+"""What an ingest read, used and left out."""
+
+from collections import Counter
+
+import polars as pl
+
+from cfo import sql
+from cfo.etl.days import warnings
+from cfo.etl.days.totals import tally
+from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
+from cfo.etl.read.catalog import Catalog
+from cfo.etl.read.rejects import BROKEN
+from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
+from cfo.store.results import IngestResult
+
+REASONS = {
+    "unmapped_event": "not an event that cfo uses",
+    "several_recipients": "response to a message that went to several people",
+    "no_event": "no event name",
+    "no_consumer": "no consumer id",
+    "mangled_consumer": "id rounded by a spreadsheet",
+    "no_time": "no time",
+    "unreadable_time": "unreadable time",
+    "too_few_columns": "too few columns",
+    "too_many_columns": "too many columns",
+    "broken_quotes": "broken quotes",
+    "invalid_json": "not valid JSON",
+    "unreadable_line": "unreadable line",
+    "outside_since_until": "outside since and until",
+    "machine_event": "flagged as a machine's open or click",
+    "in_the_future": "dated in the future",
+    "duplicate": "exact duplicate",
+    "no_signup": "consumer has no sign-up",
+    "ended_before_first_send": "consumer's horizon ended before the first send",
+    "before_signup": "before the day of sign-up",
+    "after_conversion": "after the conversion",
+    "after_unsubscribe": "after the day of unsubscribing",
+    "after_horizon": "after the horizon",
+    "repeated_signup": "repeated sign-up",
+    "path_already_ending": "second conversion or unsubscribe of the last day",
+    "later_send_of_the_day": "not the day's first send",
+    "same_message": "delivery of a message counted as sent",
+    "not_received": "dropped or hard-bounced",
+    "no_matching_send": "response with no send to belong to",
+    "send_outside_path": "response to a send outside the path",
+    "send_not_the_days_action": "response to another type than the day's action",
+    "scanner_click": "click too soon after the send",
+}
+
+
+def summarise(
+    catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
+) -> IngestResult:
+    store = catalog.store
+    reasons = vocabulary.with_columns(reason=row_reason(context.config))
+    broken = catalog.rejects.filter(
+        pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
+    )
+    rows = Counter(tally(store, "rows")) + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
+    rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
+    used = rows.pop("used", 0)
+    actions: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
+    for number, outcome, days in sql.run(store.db, "totals/seen").fetchall():
+        actions[NO_EMAIL if number is None else context.numbered[number]] += days
+        outcomes[OUTCOMES[outcome]] += days
+    funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
+    responses = tally(store, "responses")
+    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
+    return IngestResult(
+        consumers=tally(store, "consumers").get("used", 0),
+        days=actions.total(),
+        rows_read=int(vocabulary["rows"].sum()) + broken.height,
+        rows_used=used,
+        left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
+        funnel=funnel,
+        actions={action: actions[action] for action in funnel.actions},
+        outcomes={outcome: outcomes[outcome] for outcome in funnel.outcomes},
+        last_date=context.last_date.isoformat() if context.last_date else None,
+        late_response_share=responses.get("late", 0) / sum(responses.values())
+        if responses
+        else None,
+        unmapped_events=dict(list(unmapped.items())[:20]),
+        files=_descriptions(catalog),
+        files_read=read,
+        files_unchanged=unchanged,
+        warnings=[
+            *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
+            *warnings.about_files(catalog.active, context, vocabulary),
+        ],
+    )
+
+
+def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+    sums = vocabulary.group_by(key).agg(pl.col("rows").sum())
+    return dict(sums.sort("rows", key, descending=[True, False]).iter_rows())
+
+
+def _funnel(
+    catalog: Catalog,
+    context: Context,
+    vocabulary: pl.DataFrame,
+    actions: Counter[str],
+    outcomes: Counter[str],
+) -> Funnel:
+    sent = usable_rows(vocabulary, context.config, context.now).filter(event="sent")
+    sent = sent.join(context.meanings.filter(type_name=OTHER), WORDS, "semi")
+    has_other = sent.height or actions[OTHER] or OTHER in context.config.types
+    types = (*context.types, OTHER) if has_other else context.types
+    tracked = context.config.track_clicks
+    if tracked is None:
+        tracked = [context.numbered[int(key)] for key in tally(catalog.store, "clicked_types")]
+    tracked = [name for name in tracked if name in types]
+    return Funnel(types, tuple(tracked), context.config.horizon, outcomes["unsubscribe"] > 0)
+
+
+def _descriptions(catalog: Catalog) -> dict[str, str]:
+    latest = {load.path: load.stamp for load in catalog.active}
+    parts: dict[str, list[str]] = {}
+    for load in catalog.active:
+        if load.stamp == latest[load.path]:
+            said = parts.setdefault(load.path, [load.format])
+            if load.source.every_row:
+                said.append(f"{load.source.every_row} at {' '.join(load.source.time or [])}")
+            if load.identity:
+                said.append(f"consumers by {load.identity}")
+            if load.date_order:
+                said.append(f"dates {load.date_order}")
+    return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}

@@ -1,0 +1,114 @@
+"""Keep the counts and tallies in step with the events, redoing only consumers who changed."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+import polars as pl
+
+from cfo import sql
+from cfo.etl.days.rules import map_parts
+from cfo.etl.days.whole_log import Context
+from cfo.etl.read.loads import Load, events
+from cfo.store import notes
+from cfo.store.database import Store
+
+_TABLES = ("counts", "tallies", "provisional_consumers")
+_FUNNEL_SETTINGS = {
+    *("horizon", "track_clicks", "since", "until", "types"),
+    *("keep_machine_events", "scanner_seconds"),
+}
+
+
+def _digest(context: Context, loads: Sequence[Load]) -> str:
+    """Covers everything, apart from their own events, that a settled consumer's days rest on."""
+    grounds = [
+        context.config.model_dump(include=_FUNNEL_SETTINGS),
+        [context.types, context.has_signups, context.first_send],
+        [(load.id, load.source.events) for load in loads],
+        context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
+        .sort("load_id", "name", "label")
+        .rows(),
+        [
+            file.read_text("utf-8")
+            for folder in ("read", "days", "totals")
+            for file in sorted((sql.FOLDER / folder).glob("*.sql"))
+        ],
+    ]
+    return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()
+
+
+def update_totals(store: Store, context: Context, loads: Sequence[Load], rows: int) -> None:
+    before = notes.TOTALS.read(store) or notes.Totals([], "", "", "", {})
+    old = [load for load in loads if load.id in before.loads]
+    new = [load for load in loads if load.id not in before.loads]
+    sql.run(store.db, "totals/tables")
+    still_valid = (
+        before.digest == _digest(context, old)
+        and before.last_date <= str(context.last_date)
+        and before.now <= context.now.isoformat()
+    )
+    if still_valid and not new and not _time_has_told(store, context, before):
+        return
+    if not (still_valid and _redo_changed(store, context, old, new, rows, before.consumers)):
+        for table in _TABLES:
+            store.drop(table)
+        sql.run(store.db, "totals/tables")
+        _add(store, context, loads, rows, +1)
+    sql.run(store.db, "totals/compact")
+    grounds = notes.Totals(
+        loads=[load.id for load in loads],
+        digest=_digest(context, loads),
+        last_date=str(context.last_date),
+        now=context.now.isoformat(),
+        consumers=tally(store, "consumers"),
+    )
+    notes.TOTALS.write(store, grounds)
+
+
+def _time_has_told(store: Store, context: Context, before: notes.Totals) -> bool:
+    """With no new file, only events that were in the future can change anything."""
+    return "in_the_future" in tally(store, "rows") or before.last_date != str(context.last_date)
+
+
+def _redo_changed(
+    store: Store,
+    context: Context,
+    old: Sequence[Load],
+    new: Sequence[Load],
+    rows: int,
+    consumers: dict[str, int],
+) -> bool:
+    """False if so many changed that starting over is quicker."""
+    store.db.register("events", events(store, new))
+    changed = sql.frame(store.db, "totals/changed_consumers")
+    settled, everyone = changed.filter("was_settled"), max(sum(consumers.values()), 1)
+    if changed.height + settled.height > everyone:
+        return False
+    sql.run(store.db, "totals/forget_provisional")
+    # A settled consumer's old events give the same days now as when they were added.
+    _add(store, context, old, rows * settled.height // everyone, -1, settled)
+    _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
+    return True
+
+
+def _add(
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    rows: int,
+    sign: int,
+    only: pl.DataFrame | None = None,
+) -> None:
+    def totals_of(part: Store) -> dict[str, pl.DataFrame]:
+        given = {"sign": sign, "has_signups": context.has_signups}
+        return {table: sql.frame(part.db, f"totals/{table}", **given) for table in _TABLES}
+
+    for totals in map_parts(totals_of, store, context, loads, rows, only):
+        for table, frame in totals.items():
+            store.append(table, frame)
+
+
+def tally(store: Store, topic: str) -> dict[str, int]:
+    """One topic of totals/tallies.sql, largest first."""
+    return dict(sql.run(store.db, "totals/topic", topic=topic).fetchall())

@@ -1,0 +1,151 @@
+"""What in the logs can be read, but may not mean what it seems to."""
+
+import datetime
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from cfo.base.errors import listing, quoted
+from cfo.etl.days.totals import tally
+from cfo.etl.days.whole_log import WORDS, Context, usable_rows
+from cfo.etl.read.catalog import Catalog
+from cfo.etl.read.event_names import SENDS
+from cfo.etl.read.loads import Load
+from cfo.etl.read.type_names import LABEL_SEPARATOR
+from cfo.mdp.funnel import OTHER
+
+_MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
+MOST_DAYS_BEHIND = 3
+_RECENT_DAYS, _MANY_MISSING = 7, 20
+
+
+def about_totals(
+    catalog: Catalog,
+    context: Context,
+    left_out: Counter[str],
+    used: int,
+    outcomes: Counter[str],
+    unmapped: dict[str, int],
+) -> Iterator[str]:
+    hint = ""
+    if unmapped:
+        hint = (
+            f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
+        )
+    if not context.has_signups:
+        yield (
+            "The logs have no sign-ups, so each path starts at the consumer's first event. Add "
+            f"your table of sign-ups to the folder.{hint}"
+        )
+    if not outcomes["convert"]:
+        yield (
+            "No conversion lies inside a path, so there is nothing to optimize yet. If the logs "
+            f"lack them, add your table of orders to the folder.{hint}"
+        )
+    if context.first_send is None:
+        yield f"The logs have no sends.{hint}"
+    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+        yield (
+            "Some emails have several tags, and the first was taken as the type. [types] in "
+            "cfo.toml can match any of them."
+        )
+    if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (used + left_out["no_signup"]):
+        yield (
+            f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
+            "files identify people in the same way (see identify_by)."
+        )
+    if left_out["in_the_future"]:
+        yield (
+            f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
+            "then, and do not move the log's end."
+        )
+    if catalog.rejects.height:
+        files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
+        yield (
+            f"{catalog.rejects.height:,} rows of {files} could not be read. "
+            "`cfo export rejects rejects.csv` lists them."
+        )
+    clicks = Counter(tally(catalog.store, "clicks"))
+    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
+    if many_are_quick and context.config.scanner_seconds is None:
+        yield (
+            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
+            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
+        )
+
+
+def about_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
+    yield from stale_files(loads, context, vocabulary)
+    usable = usable_rows(vocabulary, context.config, context.now)
+    yield from _dates_without_times(loads, usable)
+    yield from _sends_without_types(loads, context, usable)
+
+
+def _names(loads: Sequence[Load], ids: pl.Series) -> str:
+    wanted = set(ids)
+    return listing(sorted({Path(load.path).name for load in loads if load.id in wanted}), 3)
+
+
+def stale_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
+    """An export that has stopped while the others go on."""
+    usable = usable_rows(vocabulary, context.config, context.now)
+    path = pl.col("load_id").replace_strict({load.id: load.path for load in loads}, default=None)
+    usable = usable.with_columns(file_ends=pl.col("date").max().over(path))
+    for events, noun in (["signup"], "sign-ups"), (SENDS, "sends"), (["convert"], "conversions"):
+        rows = usable.filter(pl.col("event").is_in(events))
+        end = rows.select(pl.max("file_ends")).item()
+        if not end or not context.last_date:
+            continue
+        recent = rows.filter(pl.col("date") > end - datetime.timedelta(_RECENT_DAYS))
+        gap = (context.last_date - end).days
+        if gap > MOST_DAYS_BEHIND and gap * recent["rows"].sum() >= _MANY_MISSING * _RECENT_DAYS:
+            yield (
+                f"The {noun} ({_names(loads, recent['load_id'])}) stop on {end}, and the log runs "
+                f"to {context.last_date}. If later ones are missing, export them and ingest again."
+            )
+
+
+def _dates_without_times(loads: Sequence[Load], usable: pl.DataFrame) -> Iterator[str]:
+    """Read as midnight, these come before the day's email."""
+    zones = {load.id: load.source.timezone or load.timezone for load in loads}
+    usable = usable.with_columns(zone=pl.col("load_id").replace_strict(zones, default=None))
+    in_utc, at_midnight = pl.col("first_at").dt.replace_time_zone("UTC"), pl.lit(False)
+    for zone in sorted(set(zones.values())):
+        clock = in_utc.dt.convert_time_zone(zone).dt.time()
+        at_midnight |= (pl.col("zone") == zone) & (clock == datetime.time())
+    usable = usable.with_columns(untimed=at_midnight.all().over("load_id", "event"))
+    if usable.filter(pl.col("event").is_in(SENDS))["untimed"].all():
+        return
+    settled = [load.id for load in loads if load.source.time_of_day is not None]
+    for event, noun in ("convert", "conversions"), ("open", "opens"), ("click", "clicks"):
+        rows = usable.filter("untimed", ~pl.col("load_id").is_in(settled), event=event)
+        if rows.height:
+            yield (
+                f"The {noun} in {_names(loads, rows['load_id'])} have a date but no time, so they "
+                "count as at midnight, and no email of their day gets credit for them. Export the "
+                'times, or set time_of_day = "23:59" under [[sources]] for those files.'
+            )
+
+
+def _sends_without_types(
+    loads: Sequence[Load], context: Context, usable: pl.DataFrame
+) -> Iterator[str]:
+    sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, WORDS)
+    others = sends.filter(type_name=OTHER)
+    no_column = [load.id for load in loads if load.columns and not load.source.type]
+    unlabelled = others.filter(pl.col("load_id").is_in(no_column))
+    if unlabelled.height:
+        yield (
+            f"No column of {_names(loads, unlabelled['load_id'])} was recognised as the email's "
+            f"type, so all its sends are '{OTHER}'. Name one with type = \"...\" under [[sources]]."
+        )
+    unmatched = [name for name in context.types if name not in sends["type_name"]]
+    labels = others.filter(pl.col("label") != "")["label"].unique().sort()
+    if unmatched and len(labels):
+        tags = dict.fromkeys(tag for label in labels for tag in label.split(LABEL_SEPARATOR))
+        yield (
+            f"No send matches these [types] of cfo.toml: {listing(unmatched)}. The sends that "
+            f"match no type have the labels {listing(map(quoted, tags))}."
+        )

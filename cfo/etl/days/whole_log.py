@@ -1,0 +1,162 @@
+"""What the rules need to know of the whole log before they look at any one consumer."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.errors import require, suggest
+from cfo.base.progress import log
+from cfo.base.settings import Config
+from cfo.etl.read import type_names
+from cfo.etl.read.event_names import SENDS
+from cfo.etl.read.loads import Load, events
+from cfo.mdp.funnel import OTHER
+from cfo.mdp.history import MOST_TYPES, Packing
+from cfo.store.database import Store
+
+WORDS = ["load_id", "name", "label"]
+
+
+@dataclass(frozen=True)
+class Context:
+    config: Config
+    now: datetime.datetime  # in UTC; later events are in the future
+    types: tuple[str, ...]  # in the funnel's order, without 'other'
+    meanings: pl.DataFrame  # load_id, name, label, event, type_name
+    has_signups: bool
+    first_send: datetime.date | None
+    last_date: datetime.date | None
+    signups_until: datetime.date | None = None  # these are known even if they are after `now`
+
+    @property
+    def numbered(self) -> list[str]:
+        """The types as SQL numbers them."""
+        return sorted({*self.types, OTHER})
+
+    @property
+    def packing(self) -> Packing:
+        return Packing(self.numbered)
+
+    def as_of(self, instant: datetime.datetime, date: datetime.date) -> "Context":
+        """What was known just before the instant at which `date` began."""
+        before = min(instant - datetime.timedelta(microseconds=1), self.now)
+        return replace(self, now=before, last_date=date, signups_until=date)
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            **window(self.config),
+            "now": self.now,
+            "horizon": self.config.horizon,
+            "keep_machines": self.config.keep_machine_events,
+            "scanner_seconds": self.config.scanner_seconds,
+            "has_signups": self.has_signups,
+            "first_send": self.first_send,
+            "last_date": self.last_date,
+            "signups_until": self.signups_until,
+            "has_receipts": self.meanings["event"].is_in(["delivered", "bounce", "dropped"]).any(),
+            "other": self.numbered.index(OTHER),
+            "largest_history": self.packing.largest,
+        }
+
+
+def window(config: Config) -> dict[str, datetime.date]:
+    return {"since": config.since or datetime.date.min, "until": config.until or datetime.date.max}
+
+
+def row_reason(config: Config) -> pl.Expr:
+    """Why the vocabulary's rows are left out before any rule sees them, or null."""
+    dates, responses = window(config), pl.col("event").is_in(["open", "click"])
+    nameless = pl.col("name").str.strip_chars() == ""
+    return (
+        pl.when(pl.col("name") == "several_recipients")  # as sql/read/providers/ses.sql names them
+        .then("name")
+        .when(pl.col("event").is_null())
+        .then(pl.when(nameless).then(pl.lit("no_event")).otherwise(pl.lit("unmapped_event")))
+        .when(pl.col("problem").is_not_null())
+        .then("problem")
+        .when(~pl.col("date").is_between(dates["since"], dates["until"]))
+        .then(pl.lit("outside_since_until"))
+        .when(pl.col("machine") & responses & (not config.keep_machine_events))
+        .then(pl.lit("machine_event"))
+    )
+
+
+def usable_rows(vocabulary: pl.DataFrame, config: Config, now: datetime.datetime) -> pl.DataFrame:
+    """The vocabulary's rows that reach the rules and are not in the future."""
+    return vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
+
+
+def build_context(
+    store: Store,
+    config: Config,
+    loads: Sequence[Load],
+    vocabulary: pl.DataFrame,
+    now: datetime.datetime,
+    types: Sequence[str] | None = None,
+) -> Context:
+    """`vocabulary` comes from `with_events`. `types` are worked out unless they are given."""
+    mapped = vocabulary.filter(pl.col("event").is_not_null())
+    usable = usable_rows(mapped, config, now)
+    sends = usable.filter(pl.col("event").is_in(SENDS))
+    labels = sends["label"].unique().sort().to_list()
+    if types is None:
+        types = [name for name in config.types if name != OTHER]
+        if not config.types:
+            types = type_names.choose_types(
+                labels, lambda: _sends(store, config, loads, sends, now)
+            )
+    require(
+        len(types) <= MOST_TYPES,
+        f"cfo.toml has {len(types)} types, and the limit is {MOST_TYPES}. Merge some.",
+    )
+    for name in config.track_clicks or []:
+        if name not in (*types, OTHER):
+            fault = f"track_clicks in cfo.toml names '{name}', which is not an email type"
+            require(not config.types, f"{fault}. {suggest(name, types)}")
+            log.warning(f"{fault} in the logs so far.")
+    words = mapped.select(*WORDS, "event").unique(maintain_order=True)
+    return Context(
+        config,
+        now,
+        tuple(types),
+        meanings=_with_types(words, config, types, labels),
+        has_signups=bool((usable["event"] == "signup").any()),
+        first_send=sends.select(pl.col("date").min()).item(),
+        last_date=usable.select(pl.col("date").max()).item(),
+    )
+
+
+def _sends(
+    store: Store, config: Config, loads: Sequence[Load], sends: pl.DataFrame, now: datetime.datetime
+) -> dict[str, int]:
+    words = sends.select(WORDS).unique()
+    names = pl.Series("type_name", [type_names.own_type(label) for label in words["label"]])
+    store.db.register("named_labels", words.with_columns(names).to_arrow())
+    store.db.register("events", events(store, loads))
+    return dict(sql.run(store.db, "days/sends_per_label", now=now, **window(config)).fetchall())
+
+
+def _with_types(
+    words: pl.DataFrame, config: Config, types: Sequence[str], sent_labels: Sequence[str]
+) -> pl.DataFrame:
+    """A send with no type is 'other'; a response with none names no type."""
+    labels = words["label"].unique().to_list()
+    if config.types:
+        found = [type_names.configured_type(label, config) for label in labels]
+    else:
+        sent = {type_names.own_type(label) for label in sent_labels}
+        own = [type_names.own_type(label) if label.strip() else None for label in labels]
+        found = [OTHER if name in sent and name not in types else name for name in own]
+    named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
+    # Where one column is both event and type, 'email_open' is not the name of a type.
+    only_its_event = (pl.col("label") == pl.col("name")) & (not config.types)
+    return words.with_columns(
+        type_name=pl.when(pl.col("event").is_in(SENDS))
+        .then(pl.when(named.is_in(list(types))).then(named).otherwise(pl.lit(OTHER)))
+        .when(pl.col("event").is_in(["open", "click", "bounce", "dropped"]) & ~only_its_event)
+        .then(named)
+    )

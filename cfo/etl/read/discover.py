@@ -1,0 +1,119 @@
+"""Find the log files and the cfo.toml that goes with them."""
+
+import os
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from cfo.base.errors import CfoError, listing, require
+from cfo.base.settings import CONFIG_NAME, Config, Source, parse_config, read_config_text
+from cfo.store import notes
+from cfo.store.database import Store
+
+# What else lies about in a folder of exports.
+_NOT_LOGS = {
+    *(".toml", ".md", ".rst", ".pdf", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".html", ".docx"),
+    *(".pptx", ".py", ".ipynb", ".sql", ".sh", ".r", ".yml", ".yaml", ".ini", ".crc", ".md5"),
+    *(".tmp", ".part", ".partial", ".crdownload", ".lock"),
+}
+_PROSE = ("readme", "license")
+
+
+def matches(patterns: Iterable[str], path: str | Path) -> bool:
+    """Whether a glob matches the file's name or the end of its path, in any case."""
+    parts = Path(str(path).lower()).parts
+    endings = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+    for written in patterns:
+        pattern = written.lower().replace("\\", "/").removeprefix("./").lstrip("/")
+        # As in a shell, * stays within a name unless the pattern has ** in it.
+        tried = endings if "**" in pattern else endings[pattern.count("/") :][:1]
+        forms = (pattern, pattern.replace("**/", ""))
+        if any(end == form or fnmatchcase(end, form) for end in tried for form in forms):
+            return True
+    return False
+
+
+def sources_for(config: Config, path: str | Path) -> list[Source]:
+    """The sources that name the file, or else one that leaves everything to be recognised."""
+    return [s for s in config.sources if matches(s.files, path)] or [Source(files=[])]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX")) or name in ("Thumbs.db", "_SUCCESS")
+
+
+def _walk(folder: Path) -> Iterable[Path]:
+    def fail(error: OSError) -> None:
+        cause = f"{error.filename} cannot be listed ({error.strerror})"
+        raise CfoError(f"{cause}. Check its permissions.")
+
+    visited = set()
+    for root, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+        place = Path(root).resolve()
+        if place in visited or "cfo.duckdb" in names:  # a loop of links, or a workspace
+            folders.clear()
+            continue
+        visited.add(place)
+        folders[:] = [name for name in folders if not _is_hidden(name)]
+        for name in names:
+            path = Path(root, name)
+            is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in _PROSE
+            if not _is_hidden(name) and not is_prose and path.is_file():
+                yield path
+
+
+def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
+    """Every file that may hold events, by absolute path. Empty and hidden ones are passed over."""
+    found: set[Path] = set()
+    for path in paths:
+        inside = _walk(path) if path.is_dir() else [path]
+        found.update(file.parent.resolve() / file.name for file in inside)
+    not_logs = [*config.ignore, CONFIG_NAME, Path(config.live.suppress_file or CONFIG_NAME).name]
+    return sorted(file for file in found if file.stat().st_size and not matches(not_logs, file))
+
+
+def check_paths(paths: Sequence[Path]) -> None:
+    require(paths, "Name at least one log file or folder.")
+    for path in paths:
+        require(path.is_dir() or path.is_file(), f"{path} is not a file or folder. Check the path.")
+
+
+def configs_beside(paths: Sequence[Path]) -> list[Path]:
+    folders = {(path if path.is_dir() else path.parent).resolve() for path in paths}
+    return sorted(folder / CONFIG_NAME for folder in folders)
+
+
+def choose_config(store: Store, paths: Sequence[Path], given: Path | None) -> Config:
+    """The one given, else the one in the logs' folder, else the one that was used last time."""
+    beside = configs_beside(paths)
+    present = [given.resolve()] if given else [path for path in beside if path.is_file()]
+    require(
+        len({read_config_text(path) for path in present}) <= 1,
+        f"These settings differ: {listing(present)}. Choose one with --config.",
+    )
+    for path in [] if present else beside:
+        misnamed = path.with_name(f"{CONFIG_NAME}.txt")  # as Notepad saves it
+        require(not misnamed.exists(), f"Rename {misnamed} to {CONFIG_NAME}, or it has no effect.")
+    file = notes.SETTINGS_FILE.read(store)
+    if present:
+        file = notes.SettingsFile(str(present[0]), "")
+    elif file and Path(file.path) in beside:
+        file = None  # It lay beside these logs and has been deleted.
+    file = _reread(file)
+    notes.SETTINGS_FILE.write(store, file)
+    return parsed(file)
+
+
+def current_config(store: Store) -> Config:
+    """The workspace's cfo.toml as it is now or, if the file is gone, as it was."""
+    return parsed(_reread(notes.SETTINGS_FILE.read(store)))
+
+
+def parsed(file: notes.SettingsFile | None) -> Config:
+    return parse_config(file.text, file.path) if file else Config()
+
+
+def _reread(file: notes.SettingsFile | None) -> notes.SettingsFile | None:
+    if file and Path(file.path).is_file():
+        return notes.SettingsFile(file.path, read_config_text(Path(file.path)))
+    return file

@@ -1,0 +1,194 @@
+"""Open a file, whatever its format, as rows of text."""
+
+import glob
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from duckdb import ColumnExpression, ConstantExpression, FunctionExpression
+
+from cfo import sql
+from cfo.base.errors import CfoError, first_line, listing, require
+from cfo.base.files.delimited import MAX_LINE_BYTES, Dialect, read_dialect
+from cfo.base.files.tables import about
+from cfo.base.files.text import chunks, gunzipped, head, plain_text
+from cfo.base.settings import Config
+from cfo.etl.read import json_files, spreadsheets
+from cfo.etl.read.discover import sources_for
+from cfo.etl.read.event_names import usual_event
+from cfo.etl.read.json_files import ROW_NUMBER
+from cfo.etl.read.providers import PROVIDERS, recognise
+from cfo.store.database import Store
+
+SAMPLE_ROWS = 1000
+
+
+@dataclass
+class Opened:
+    """A table, whose columns are c0, c1, ... and hold text; or a provider's events."""
+
+    db: duckdb.DuckDBPyConnection
+    format: str
+    path: Path  # the unpacked and decoded file
+    headers: tuple[str, ...] = ()
+    table: duckdb.DuckDBPyRelation | None = None
+    dialect: Dialect | None = None
+    layout: str | None = None  # of JSON
+    pointers: tuple[str, ...] = ()  # to the columns of a table in JSON
+    provider: str | None = None
+    broken: pl.DataFrame | None = None  # lines of JSON that cannot be read
+    encoding: str | None = None  # set if the file's own bytes did not tell
+
+    def rows(self, numbered: bool = False) -> duckdb.DuckDBPyRelation:
+        """With a column `row`. Numbering takes one thread, so it is done only to locate rejects."""
+        number = (ROW_NUMBER if numbered else ConstantExpression(0)).alias("row")
+        if self.table is not None:
+            return self.table.select(number, *self.table.columns)
+        assert self.layout is not None
+        values = json_files.values(self.db, self.path, self.layout)
+        self.db.register("json_values", values.select(number, "json"))
+        sql.run(self.db, "read/json_records")
+        if self.provider:
+            return self.db.sql(sql.text(f"read/providers/{self.provider}"))
+        cells = (
+            FunctionExpression(
+                "json_extract_string", ColumnExpression("record"), ConstantExpression(to)
+            )
+            for to in self.pointers
+        )
+        named = (cell.alias(f"c{at}") for at, cell in enumerate(cells))
+        return self.db.view("json_records").select("row", *named)
+
+    @cached_property
+    def columns(self) -> dict[str, str] | None:
+        """A table's headers, each with whether its first values are addresses or other ids."""
+        if self.provider:
+            return None
+        sample = self.rows().limit(SAMPLE_ROWS).pl().drop("row")
+        kinds: dict[str, str] = {}
+        for header, column in zip(self.headers, sample, strict=True):
+            values = column.str.strip_chars().replace("", None).drop_nulls()
+            addresses = 2 * values.str.contains("@", literal=True).sum() > len(values)
+            name = header if header not in kinds else f"{header} ({len(kinds) + 1})"
+            kinds[name] = "" if values.is_empty() else "email" if addresses else "id"
+        return kinds
+
+    def provider_identities(self) -> list[str]:
+        """The kinds of id, of "email" and "id", that nearly all the first events have."""
+        self.db.register("provider_rows", self.rows())
+        counts = sql.frame(self.db, "read/identities", most=SAMPLE_ROWS)
+        counts = counts.filter(
+            pl.Series([bool(usual_event(n or "")) for n in counts["name"]], dtype=pl.Boolean)
+        )
+        totals = {kind: int(counts[kind].sum()) for kind in ("email", "id")}
+        return [
+            kind for kind, total in totals.items() if total and total >= 0.99 * max(totals.values())
+        ]
+
+
+@contextmanager
+def open_file(store: Store, config: Config, path: Path) -> Iterator[Opened | None]:
+    """None if the file has nothing in it. Any complaint from inside is given the file's name."""
+    source = sources_for(config, path)[0]
+    with about(path), tempfile.TemporaryDirectory(dir=store.scratch) as scratch:
+        try:
+            head(path, 1)
+        except OSError as error:
+            raise CfoError(
+                f"it cannot be read ({error.strerror}). Check its permissions."
+            ) from None
+        try:
+            yield _open(
+                store.db, path, Path(scratch), source.encoding or config.encoding, source.sheet
+            )
+        except (duckdb.DataError, duckdb.InvalidInputException) as error:
+            raise CfoError(f"it is damaged ({first_line(error)}). Fetch it again.") from None
+
+
+def _open(
+    db: duckdb.DuckDBPyConnection,
+    path: Path,
+    scratch: Path,
+    encoding: str | None,
+    sheet: str | None,
+) -> Opened | None:
+    path = gunzipped(path, scratch)
+    if head(path, 4) == b"PAR1":
+        return _open_parquet(db, path)
+    is_workbook = head(path, 4) in spreadsheets.MAGIC
+    text = plain_text(
+        spreadsheets.to_csv(path, scratch, sheet) if is_workbook else path, scratch, encoding
+    )
+    if not any(chunk.strip() for chunk in chunks(text.path)):
+        return None
+    if json_files.looks_like_json(text.path):
+        opened = _open_json(db, text.path)
+    else:
+        opened = _open_delimited(db, text.path, "Excel" if is_workbook else "CSV")
+    if opened:
+        opened.encoding = text.code_page
+    return opened
+
+
+def _open_parquet(db: duckdb.DuckDBPyConnection, path: Path) -> Opened:
+    try:
+        rows = db.read_parquet(glob.escape(str(path)), hive_partitioning=False)
+    except duckdb.Error as error:
+        raise CfoError(
+            f"the Parquet file is cut off or damaged ({first_line(error)}). Fetch it again."
+        ) from None
+    positions = range(len(rows.columns))
+    as_text = (
+        duckdb.SQLExpression(f"#{at + 1}").cast("varchar").alias(f"c{at}") for at in positions
+    )
+    return Opened(db, "Parquet", path, tuple(rows.columns), rows.select(*as_text))
+
+
+def _open_delimited(db: duckdb.DuckDBPyConnection, path: Path, format: str) -> Opened:
+    dialect = read_dialect(path)
+    rows = db.read_csv(
+        glob.escape(str(path)),
+        columns={f"c{at}": "varchar" for at in range(len(dialect.columns))},
+        auto_detect=False,
+        header=False,
+        skiprows=dialect.header_rows,
+        sep=dialect.separator,
+        quotechar='"',
+        escapechar='"',
+        compression="none",
+        hive_partitioning=False,
+        max_line_size=MAX_LINE_BYTES,
+        store_rejects=True,
+    )
+    return Opened(db, format, path, dialect.columns, rows, dialect)
+
+
+def _open_json(db: duckdb.DuckDBPyConnection, path: Path) -> Opened | None:
+    layout, broken = json_files.find_layout(db, path)
+    opened = Opened(db, "JSON", path, layout=layout, broken=broken)
+    opened.rows()  # defines json_records
+    texts = db.view("json_records").limit(50).select("json(record)").fetchall()
+    # Through json(), since DuckDB forgives a trailing comma and Python does not.
+    sample = [json.loads(text) for (text,) in texts]
+    if not sample:
+        return None
+    providers = recognise(sample)
+    names = [PROVIDERS[provider][0] for provider in providers]
+    require(len(names) <= 1, f"it mixes the events of {listing(names)}. Give each its own file.")
+    if providers:
+        opened.provider, opened.format = providers[0], names[0]
+        return opened
+    paths = dict.fromkeys(path for record in sample for path in json_files.leaf_paths(record))
+    nested = {path[0] for path in paths}
+    paths |= {(key,): None for key in sql.frame(db, "read/json_keys")["key"] if key not in nested}
+    opened.headers = tuple(".".join(path) for path in paths)
+    opened.pointers = tuple(
+        "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path) for path in paths
+    )
+    return opened

@@ -1,0 +1,153 @@
+"""The stored events. A *load* is what one source read from one version of one file."""
+
+import glob
+import hashlib
+import os
+import shutil
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from duckdb import ConstantExpression, StarExpression
+from pydantic import BaseModel
+
+from cfo import sql
+from cfo.base.errors import require
+from cfo.base.settings import Source
+from cfo.store.database import Store
+
+SHARDS = 64  # as in read/shard.sql
+SHARDED_FROM_BYTES = 8 << 20
+_FINGERPRINT_BYTES = 1 << 16
+
+
+class Load(BaseModel):
+    id: int
+    path: str
+    slot: int  # which of the sources that name this file
+    stamp: str
+    size: int
+    fingerprint: str
+    holds_all: bool  # this version of the file has the rows of all earlier ones
+    format: str
+    columns: dict[str, str] | None  # a table's headers, each with "email", "id" or ""
+    source: Source  # with every column named
+    timezone: str
+    identities: list[str] = []  # the kinds of id that it has, of "email" and "id"
+    identity: str | None = None  # these three: what was used, if the file depended on it
+    date_order: str | None = None
+    encoding: str | None = None
+    date_evidence: dict[str, str] = {}
+    hash_probe: int = 0  # the shards hold only while DuckDB hashes as it did
+
+
+def stamp(path: Path) -> str:
+    """Changes whenever the file does, even if its modification time is set back."""
+    status = path.stat()
+    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+
+
+def fingerprint(path: Path, size: int) -> str:
+    """A digest of both ends of the file's first `size` bytes."""
+    with path.open("rb") as file:
+        start = file.read(min(size, _FINGERPRINT_BYTES))
+        file.seek(max(size - _FINGERPRINT_BYTES, 0))
+        return hashlib.sha256(start + file.read(min(size, _FINGERPRINT_BYTES))).hexdigest()[:32]
+
+
+def still_holds(load: Load) -> bool:
+    """Whether the file still starts with what this load read."""
+    path = Path(load.path)
+    return path.is_file() and fingerprint(path, load.size) == load.fingerprint
+
+
+def read_loads(store: Store) -> list[Load]:
+    table = store.read("loads")
+    return [] if table is None else [Load.model_validate_json(text) for text in table["details"]]
+
+
+def write_loads(store: Store, loads: Sequence[Load]) -> None:
+    rows = [(load.id, load.path, load.format, load.model_dump_json()) for load in loads]
+    schema = {"load_id": pl.Int32, "file": pl.String, "format": pl.String, "details": pl.String}
+    store.write("loads", pl.DataFrame(rows, pl.Schema(schema), orient="row"))
+
+
+def folder_of(store: Store, load_id: int) -> Path:
+    return store.folder / "events" / f"load-{load_id}"
+
+
+def _shard() -> duckdb.Expression:
+    return duckdb.SQLExpression(sql.text("read/shard"))
+
+
+@cache
+def hash_probe() -> int:
+    """A number that changes if consumers are assigned to shards in another way."""
+    probes = pl.DataFrame({"consumer_id": [f"consumer number {10**at}" for at in range(9)]})
+    with duckdb.connect() as db:
+        shards = db.from_arrow(probes.to_arrow()).select(_shard()).fetchall()
+    return sum(shard * SHARDS**at for at, (shard,) in enumerate(shards))
+
+
+def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -> None:
+    """Write the rows of `parsed_rows` that the earlier loads do not have."""
+    folder = folder_of(store, load.id)
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    if earlier:
+        store.db.register("earlier_events", events(store, earlier))
+    sql.run(store.db, "read/later_version" if earlier else "read/first_version", load_id=load.id)
+    if size < SHARDED_FROM_BYTES:
+        sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
+    else:
+        sharded = store.db.view("new_events").select(StarExpression(), _shard().alias("shard"))
+        store.db.register("sharded_events", sharded)
+        sql.run(store.db, "read/store_sharded", target=str(folder))
+    store.drop("this_version")
+    for file in folder.rglob("*.parquet"):
+        with file.open("rb+") as written:
+            os.fsync(written.fileno())  # on disk before the database says that it is there
+
+
+def events(
+    store: Store, loads: Sequence[Load], shards: range = range(SHARDS)
+) -> duckdb.DuckDBPyRelation:
+    """The stored events of the consumers in some shards."""
+    probe, files, exact = hash_probe(), [], True
+    for load in loads:
+        folder = folder_of(store, load.id)
+        require(folder.is_dir(), f"{folder} is missing. Restore it, or ingest with --rebuild.")
+        if load.hash_probe == probe and not (folder / "events.parquet").exists():
+            files += [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
+        else:
+            files, exact = [*files, *folder.rglob("*.parquet")], False
+    if not files:
+        return store.db.sql(sql.text("read/no_events"))
+    names = [glob.escape(str(file)) for file in sorted(files)]
+    relation = store.db.read_parquet(names, hive_partitioning=False)
+    if exact or len(shards) == SHARDS:
+        return relation
+    return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
+
+
+def unowned(store: Store) -> set[Path]:
+    """The events that no load owns: replaced ones, and those of an ingest that failed."""
+    owned = {folder_of(store, load.id) for load in read_loads(store)}
+    return set((store.folder / "events").glob("load-[0-9]*")) - owned
+
+
+def sweep(store: Store) -> None:
+    for folder in unowned(store):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def check_not_a_log(store: Store, out: Path) -> None:
+    """What cfo writes must not replace a log that it has read."""
+    loads = store.read("loads")
+    is_log = loads is not None and str(out.parent.resolve() / out.name) in loads["file"]
+    require(
+        not (is_log and out.exists()),
+        f"{out} is one of the ingested logs, and would be overwritten. Choose another name.",
+    )

@@ -1,0 +1,109 @@
+"""A cfo.toml to start from, written from what the files hold."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from cfo import sql
+from cfo.base.errors import CfoError
+from cfo.base.settings import Config, Source, toml
+from cfo.etl.read import columns as placing
+from cfo.etl.read.event_names import SENDS, usual_event
+from cfo.etl.read.file_formats import Opened, open_file
+from cfo.etl.read.source_rows import register_source_rows
+from cfo.etl.read.type_names import LABEL_SEPARATOR, own_type, types_block
+from cfo.mdp.funnel import OTHER
+from cfo.mdp.history import MOST_TYPES
+from cfo.store.database import Store
+
+_ROLES = ("consumer", "time", "event", "every_row", "type", "message", "machine")
+_TOP = """\
+# How cfo reads this folder. Fill in or delete the lines that start with #.
+horizon = 14      # days from sign-up that count
+timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset
+"""
+
+
+def _words(opened: Opened, source: Source) -> tuple[list[str], list[str]]:
+    """The event names that cfo does not know, and the labels of sends."""
+    register_source_rows(opened, source, None)
+    words = sql.frame(opened.db, "read/found_words").rows()
+    unknown = dict.fromkeys(name for name, _, _ in words if name and not usual_event(name))
+    return list(unknown), [label for name, label, _ in words if usual_event(name) in SENDS]
+
+
+def source_blocks(opened: Opened, files: Sequence[str]) -> tuple[str, list[str]]:
+    """The [[sources]] for files like this one, and the labels of its sends."""
+    columns, blank = opened.columns, Source(files=list(files))
+    if columns is None:
+        return f"# {toml(files)}: {opened.format}, recognised from the content.\n", _words(
+            opened, blank
+        )[1]
+    guesses = {
+        role: placing.candidates(columns, role) for role in ("consumer", "time", "event", "type")
+    }
+    sources = [
+        blank.model_copy(
+            update={r: found[0] for r, found in guesses.items() if found and r != "time"}
+        )
+    ]
+    with suppress(CfoError):
+        sources = placing.place_columns(columns, blank, files[0], "email")
+    blocks, labels = [], []
+    for source in sources:
+        lines = [
+            "[[sources]]",
+            f"files = {toml(files)}",
+            f"# Its columns: {toml(list(columns)[:60])}",
+        ]
+        known = {role: getattr(source, role) for role in _ROLES if getattr(source, role)}
+        if "time" not in known and guesses["time"]:
+            known["time"] = guesses["time"][:1]
+        lines += [f"{role} = {toml(value)}" for role, value in known.items()]
+        lines += [f'# {role} = "a column"' for role in ("consumer", "time") if role not in known]
+        if "type" not in known and source.every_row in (None, *SENDS):
+            lines.append('# type = "a column"  # the campaign or kind of email, if it has sends')
+        if not source.event and not source.every_row:
+            lines.append(
+                '# event = "a column"  # or, if the rows are all alike: every_row = "signup"'
+            )
+        unknown, sent = _words(opened, source)
+        labels += sent
+        if unknown:
+            lines.append(f"# Events that cfo does not know: {toml(unknown[:30])}")
+            lines += [
+                f"# events.{e} = []"
+                for e in ("signup", "sent", "open", "click", "convert", "unsubscribe")
+            ]
+        blocks.append("\n".join(lines) + "\n")
+    return "\n".join(blocks), labels
+
+
+def starter_config(store: Store, folder: Path, files: Sequence[Path]) -> str:
+    """Files that would get the same block share one."""
+    alike: dict[str, list[str]] = {}
+    labels: set[str] = set()
+    for file in files:
+        name = file.relative_to(folder).as_posix()
+        try:
+            with open_file(store, Config(), file) as opened:
+                if opened is None:
+                    continue
+                block, sent = source_blocks(opened, [name])
+        except CfoError as error:
+            block, sent = f"# {toml([name])} could not be read: {toml(str(error))}\n", []
+        alike.setdefault(block.replace(toml([name]), "\0"), []).append(name)
+        labels.update(sent)
+    names = sorted({own_type(label) for label in labels} - {OTHER})
+    parts = [_TOP]
+    if names:
+        block = types_block(names[:MOST_TYPES], labels)
+        advice = '# Give related emails one type; patterns like "promo*" work. Aim for five types or fewer.\n'
+        if any(LABEL_SEPARATOR in label for label in labels):
+            tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
+            advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"
+        parts.append(
+            advice + (block if len(names) <= 5 else "# " + block.replace("\n", "\n# ")) + "\n"
+        )
+    parts += [block.replace("\0", toml(members)) for block, members in alike.items()]
+    return "\n".join(parts)

@@ -1,0 +1,1 @@
+"""Random numbers, samplers, and the compiler that joins them to a learner."""

@@ -1,0 +1,1 @@
+"""What the tabular learners share: their interface, Beta beliefs, priors and fading."""

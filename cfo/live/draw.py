@@ -1,0 +1,52 @@
+"""Draw each person's action from exactly the chances that are stored with it."""
+
+import numpy as np
+import polars as pl
+
+from cfo.live import constraints
+from cfo.live.policies.policy import Policy
+from cfo.mdp.funnel import NO_EMAIL, OTHER
+
+
+def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`people` with an action, its probability and a menu; and the rows of those menus."""
+    campaign, morning = policy.campaign, policy.morning
+    funnel = campaign.logs.funnel
+    bars = constraints.barred(people, morning.emails, campaign.live, funnel, morning.date)
+    situations = pl.DataFrame(bars, orient="row").with_columns(
+        state=policy.states(people), learns=people["group"] == "learner"
+    )
+    distinct = situations.unique().sort(pl.all()).with_row_index("menu")
+    menu = situations.join(distinct, situations.columns, "left", maintain_order="left")[
+        "menu"
+    ].to_numpy()
+    states, learns = distinct["state"].to_numpy(), distinct["learns"].to_numpy()
+    codes = distinct.drop("menu", "state", "learns").to_numpy()
+    allowed = np.ascontiguousarray(codes == 0)
+    chances = allowed / allowed.sum(axis=1, keepdims=True)
+    if learns.any():
+        chances[learns] = policy.chances(states[learns], allowed[learns])
+    chances /= chances.sum(axis=1, keepdims=True)  # so that a sure thing is exactly 1
+
+    # The action is drawn from these very chances, so the stored probability is the true one.
+    running = chances.cumsum(axis=1)
+    action = (people["draw"].to_numpy()[:, None] >= (running / running[:, -1:])[menu]).sum(axis=1)
+    sendable = [name not in (NO_EMAIL, OTHER) for name in funnel.actions]
+    first_menu, width = campaign.facts()["last_menu"] + 1, len(funnel.actions)
+    decided = people.with_columns(
+        action=pl.Series(funnel.actions).gather(action),
+        probability=chances[menu, action].clip(max=1),
+        menu=first_menu + menu.astype(np.int64),
+        algo=pl.lit(policy.name),
+        had_left=pl.col("left_on").is_not_null(),
+        # Empty if any email is allowed, and else the most decisive reason.
+        barred_by=pl.Series(constraints.BARS).gather(codes[:, sendable].min(axis=1)[menu]),
+    )
+    menus = {
+        "menu": first_menu + np.arange(len(states)).repeat(width),
+        "state": policy.describe(states.repeat(width)),
+        "action": np.tile(funnel.actions, len(states)),
+        "chance": chances.ravel(),
+        "barred_by": pl.Series(constraints.BARS).gather(codes.ravel()).replace("", None),
+    }
+    return decided, pl.DataFrame(menus)

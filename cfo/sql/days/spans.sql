@@ -1,0 +1,52 @@
+-- Grain: one row per (path, day) on which something happened or the path ended. Rules 5, 7 and 8.
+-- The quiet days from first_day up to it have the same history, no email and no response.
+-- Reads: paths, email_days, responses, email_types.
+create or replace temp table spans as
+with counted as (
+    select path, send_day, known_day, strength, if(strength = 2, opened_bit | clicked_bit, opened_bit) as mark
+    from responses
+    join email_types using (type)
+    where reason is null
+),
+
+-- A mark holds the bits that enter the history on the day after it.
+marks as (
+    select path, send_day as day, strength, null::tinyint as ending, if(known_day = send_day, mark, null) as mark
+    from counted
+    union all
+    select path, known_day, 0, null, mark from counted where known_day > send_day
+    union all
+    select path, last_day, 0, ending, null from paths where reason is null
+),
+
+marked_days as (
+    select path, day, max(strength) as strength, max(ending) as ending, bit_or(mark) as mark
+    from marks
+    group by path, day
+),
+
+repeated as (
+    select path, type, min(day) as first_sent from email_days group by path, type having count(*) > 1
+),
+
+eventful_days as (
+    select
+        path, day::smallint as day, type, coalesce(strength, 0) as strength, ending,
+        coalesce(mark, 0) | coalesce(if(day > first_sent, repeated_bit, received_bit), 0) as mark
+    from email_days
+    left join email_types using (type)
+    left join repeated using (path, type)
+    full join marked_days using (path, day)
+)
+
+select
+    path,
+    (lag(day, 1, 0) over in_order + 1)::smallint as first_day,
+    day,
+    coalesce(bit_or(mark) over (in_order rows between unbounded preceding and 1 preceding), 0)
+        as history,
+    type,
+    strength,  -- of the response to the day's email: 0 none, 1 open, 2 click
+    coalesce(ending, strength) as outcome
+from eventful_days
+window in_order as (partition by path order by day);

@@ -1,0 +1,59 @@
+-- Grain: one row per open path, with what was decided for it already.
+-- Reads: open_paths, spans, events, decisions, suppressed_ids. MD5 is the same in every library.
+with spellings as (
+    -- As the sign-up spells it: that is the user's own system.
+    select consumer_id, arg_min(coalesce(spelling, consumer_id), (event <> 'signup', occurred_at, spelling)) as spelling
+    from events
+    join meanings using (load_id, name, label)
+    semi join (select consumer_id from events where spelling is not null) using (consumer_id)
+    where problem is null
+    group by consumer_id
+),
+
+-- From every stored event, whatever its date: an unsubscribe is never too old or too new to obey.
+stops as (
+    select
+        consumer_id,
+        min(date) filter (where event <> 'bounce' and date >= start_date) as left_on,
+        bool_or(event <> 'bounce') as has_left,
+        bool_or(event = 'bounce') as has_bounced
+    from events
+    join (from meanings where event in ('convert', 'unsubscribe', 'bounce')) using (load_id, name, label)
+    join open_paths using (consumer_id)
+    group by consumer_id
+),
+
+groups as (
+    select consumer_id, any_value("group") as "group"
+    from decisions
+    semi join open_paths using (consumer_id)
+    where date > $date::date - $horizon::integer
+    group by consumer_id
+)
+
+select
+    consumer_id,
+    coalesce(spelling, consumer_id) as spelling,
+    last_day as day,
+    history::hugeint as history,
+    left_on,
+    coalesce(has_left, false) as has_left,
+    coalesce(has_bounced, false) as has_bounced,
+    consumer_id in (select folded(spelled(trimmed(id))) from suppressed_ids where id is not null) is true
+        as is_suppressed,
+    coalesce(
+        groups."group",
+        case
+            when unit('group:' || consumer_id) < $holdout then 'holdout'
+            when unit('group:' || consumer_id) >= 1 - $random then 'random'
+            else 'learner'
+        end
+    ) as "group",
+    coalesce(decided.draw, unit(concat($seed, ':', $date::date, ':', consumer_id))) as draw,
+    decided.action, decided.probability, decided.menu, decided.had_left, decided.algo
+from open_paths
+join spans on spans.path = open_paths.path and spans.day = last_day
+left join spellings using (consumer_id)
+left join stops using (consumer_id)
+left join groups using (consumer_id)
+left join (from decisions where date = $date::date) as decided using (consumer_id);

@@ -1,0 +1,1 @@
+"""The workspace, its lock, the results kept in it, and its migrations."""

@@ -1,0 +1,122 @@
+"""The DuckDB file of an open workspace."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from cfo.base.threads import usable_cores
+
+DEFAULT_MEMORY = 4 << 30
+_ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
+_BYTES_PER_THREAD = 256 << 20
+_SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
+SETTINGS: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "preserve_insertion_order": False,
+    "enable_external_file_cache": False,  # it would fill the memory with files that are read once
+}
+
+
+def threads_within(memory: int) -> int:
+    """Each thread has buffers of its own, so a small memory cannot keep many cores busy."""
+    return max(min(usable_cores(), memory // _BYTES_PER_THREAD), 1)
+
+
+def connect(
+    database: str | Path, read_only: bool, memory: int, scratch: Path, **settings: Any
+) -> duckdb.DuckDBPyConnection:
+    settings.setdefault("threads", threads_within(memory))
+    settings["memory_limit"] = f"{int(memory * _ENGINE_SHARE)} bytes"
+    settings["temp_directory"] = str(scratch / "spill")
+    db = duckdb.connect(database, read_only=read_only, config=SETTINGS | settings)
+    db.execute(_SESSION)
+    return db
+
+
+@dataclass(frozen=True)
+class Store:
+    """An open workspace. Whatever is written through it lands together or not at all."""
+
+    db: duckdb.DuckDBPyConnection
+    folder: Path
+    scratch: Path
+    memory: int = DEFAULT_MEMORY
+
+    @contextmanager
+    def apart(self, memory: int, threads: int) -> Iterator["Store"]:
+        """An empty database in memory, with its own share of the machine."""
+        with (
+            tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as scratch,
+            connect(":memory:", False, memory, Path(scratch), threads=threads) as db,
+        ):
+            yield Store(db, self.folder, Path(scratch), memory)
+
+    def shared(self, table: str) -> Path:
+        """A copy of a table that the databases of `apart` can read."""
+        copy = self.scratch / f"{table}.parquet"
+        self.db.table(table).to_parquet(str(copy), overwrite=True)
+        return copy
+
+    def has(self, table: str) -> bool:
+        try:
+            self.db.table(table)
+        except duckdb.CatalogException:
+            return False
+        return True
+
+    def append(self, table: str, frame: pl.DataFrame) -> None:
+        if self.has(table):
+            self.db.from_arrow(frame.to_arrow()).insert_into(table)
+        else:
+            self.write(table, frame)
+
+    def clear(self) -> None:
+        """Forget everything but the format version and which loads have been numbered."""
+        kept = {key: self.note(key) for key in ("format_version", "next_load")}
+        tables = self.db.table_function("duckdb_tables").select("table_name")
+        for (table,) in tables.fetchall():
+            self.drop(table)
+        self._notes.clear()
+        for key, value in kept.items():
+            self.set_note(key, value)
+
+    def read(self, table: str) -> pl.DataFrame | None:
+        """A stored table, in the order in which it was written."""
+        if not self.has(table):
+            return None
+        return self.db.table(table).order("rowid").pl()
+
+    def write(self, table: str, frame: pl.DataFrame) -> None:
+        self.drop(table)
+        self.db.execute("set preserve_insertion_order = true")
+        self.db.from_arrow(frame.to_arrow()).create(table)
+        self.db.execute("set preserve_insertion_order = false")
+
+    def drop(self, table: str) -> None:
+        self.db.execute(f"drop table if exists {duckdb.ColumnExpression(table)}")
+
+    def note(self, key: str) -> Any:
+        """A stored JSON value, or None. Stages use the typed notes of `cfo.store.notes`."""
+        text = self._notes.get(key)
+        return None if text is None else json.loads(text)
+
+    def set_note(self, key: str, value: Any) -> None:
+        notes, text = self._notes, json.dumps(value, default=str)
+        if notes.get(key) != text:
+            notes[key] = text
+            self.write("notes", pl.DataFrame({"key": list(notes), "value": list(notes.values())}))
+
+    @cached_property
+    def _notes(self) -> dict[str, str]:
+        notes = self.read("notes")
+        return {} if notes is None else dict(notes.iter_rows())

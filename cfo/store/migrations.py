@@ -1,0 +1,44 @@
+"""Bring a workspace of an earlier format up to today's.
+
+The steps and the new version number share one transaction, under the workspace's lock, so a kill
+leaves the old format whole. A step therefore changes tables only, never the files beside them.
+"""
+
+from collections.abc import Callable
+
+from cfo.base.errors import require
+from cfo.base.progress import log
+from cfo.store.database import Store
+
+# The first step leads from format 1 to format 2, and so on.
+STEPS: list[Callable[[Store], None]] = []
+
+
+def format_version() -> int:
+    return len(STEPS) + 1
+
+
+def mark_as_current(store: Store) -> None:
+    store.set_note("format_version", format_version())
+
+
+def is_current(store: Store) -> bool:
+    """Refuses what is no workspace, or one from a later cfo."""
+    version = store.note("format_version")
+    require(version, f"{store.folder} is not a cfo workspace. Name another with --workspace.")
+    require(
+        version <= format_version(),
+        f"{store.folder} has format version {version}, and this cfo reads up to "
+        f"{format_version()}. Upgrade cfo.",
+    )
+    return bool(version == format_version())
+
+
+def migrate(store: Store) -> None:
+    version = store.note("format_version")
+    store.db.begin()
+    for step in STEPS[version - 1 :]:
+        step(store)
+    mark_as_current(store)
+    store.db.commit()
+    log.info(f"Upgraded {store.folder} from format {version} to {format_version()}.")

@@ -1,0 +1,91 @@
+"""The small values that stages leave in the workspace, each with its key and its type."""
+
+import datetime
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter
+
+from cfo.store.database import Store
+from cfo.store.results import CalibrationResult, IngestResult, ModelScores
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Note(Generic[Value]):
+    key: str
+    kind: type[Value]
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[Value]:
+        return TypeAdapter(self.kind)
+
+    def read(self, store: Store) -> Value | None:
+        stored = store.note(self.key)
+        return None if stored is None else self._adapter.validate_python(stored)
+
+    def write(self, store: Store, value: Value | None) -> None:
+        is_record = is_dataclass(value) and not isinstance(value, type)
+        store.set_note(self.key, asdict(value) if is_record else value)  # type: ignore[call-overload]
+
+
+def fields_of(result: Any, kind: type) -> dict[str, Any]:
+    """The fields that a result has from `kind`, to build a stored record around them."""
+    return {field.name: getattr(result, field.name) for field in fields(kind)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ingested(IngestResult):
+    now: datetime.datetime  # in UTC; later events were in the future
+    types: tuple[str, ...]
+    days_digest: str
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    path: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What the counts and tallies were worked out from."""
+
+    loads: list[int]
+    digest: str
+    last_date: str
+    now: str
+    consumers: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Scores:
+    logs_stamp: str | None
+    models: list[ModelScores]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration(CalibrationResult):
+    logs_stamp: str | None
+    recipe: str
+
+
+@dataclass(frozen=True)
+class LiveBeliefs:
+    """Whose beliefs `cfo export beliefs` derives, if decide ran more recently than simulate."""
+
+    date: datetime.date
+    algo: str
+
+
+LOGS = Note("logs", Ingested)
+SETTINGS_FILE = Note("config", SettingsFile)
+TOTALS = Note("totals", Totals)
+IDENTITY = Note("identity", str)
+NEXT_LOAD = Note("next_load", int)
+IS_DEMO = Note("demo", bool)
+SCORES = Note("scores", Scores)
+CALIBRATION = Note("calibration", Calibration)
+LIVE_BELIEFS = Note("live_beliefs", LiveBeliefs)

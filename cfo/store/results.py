@@ -1,0 +1,120 @@
+"""What the stages return and the workspace keeps. A field added later needs a default."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cfo.mdp.funnel import Funnel
+
+
+@dataclass(frozen=True)
+class IngestResult:
+    """The whole workspace after an ingest; only the two counts of files are of this run alone."""
+
+    consumers: int
+    days: int
+    rows_read: int
+    rows_used: int
+    left_out: dict[str, int]
+    funnel: Funnel
+    actions: dict[str, int]
+    outcomes: dict[str, int]
+    last_date: str | None
+    late_response_share: float | None  # of counted responses, those on a later day than the send
+    unmapped_events: dict[str, int]
+    files: dict[str, str]  # each file's path, with how it was read
+    files_read: int
+    files_unchanged: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class ModelScores:
+    """Means over the folds, out of sample unless named otherwise. None where undefined."""
+
+    model: int
+    features: str
+    recipe: str
+    auc: float | None
+    auc_sd: float | None
+    log_loss: float | None
+    log_loss_sd: float | None
+    auc_in_sample: float | None
+    log_loss_in_sample: float | None
+    auc_by_class: dict[str, float | None]
+    auc_email_days: float | None
+    log_loss_no_features: float | None
+    rounds: int  # the most of any booster
+    rounds_by_booster: dict[str, int]
+    auc_holdout: float | None  # these two belong to the paper's recipe
+    log_loss_holdout: float | None
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """Chances of converting within the horizon. Only `logged` is known without a world."""
+
+    logged: float
+    modelled: float | None = None
+    best: float | None = None
+    best_held_out: float | None = None
+    best_held_out_se: float | None = None  # from the folds, or from the count of conversions
+
+
+@dataclass(frozen=True)
+class Support:
+    """Shares of the best policy's decisions, by the logged days behind them."""
+
+    never_logged: float
+    seldom_logged: float  # on fewer than `seldom_below` days, or never
+    seldom_below: int
+    min_support: int
+    avoided: float  # actions that the logs hardly ever take there: a sign of targeted sending
+    best_well_logged: float  # the optimum among actions logged on `seldom_below` days or more
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    models: list[ModelScores]
+    conversion: Conversion
+    world_model: int | None  # the model whose world was exported
+    states: int | None
+    support: Support | None
+    caveat: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Phase:
+    pr: float
+    pr_sd: float | None
+
+
+@dataclass(frozen=True)
+class LearnerResult:
+    """Means over the seeds. The performance ratio `pr` is conversions over the optimum's."""
+
+    algo: str
+    label: str
+    settings: dict[str, Any]
+    swept: dict[str, Any]
+    sees: int | None
+    pr: float
+    pr_sd: float | None  # None with one seed
+    conversion: float
+    seconds: float  # a seed, compilation aside
+    phases: list[Phase]  # before and after the middle of a shift
+
+
+@dataclass(frozen=True)
+class RaceSummary:
+    world: str
+    states: int
+    optimal_conversion: float
+    random_conversion: float
+    consumers: int
+    seeds: int
+    seed: int
+    arrivals: int | None
+    shift: tuple[int, int] | None
+    optimal_conversion_after_shift: float | None
+    results: list[LearnerResult]

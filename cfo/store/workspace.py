@@ -1,0 +1,128 @@
+"""The workspace: one DuckDB file, the folders beside it, and the lock on them."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import duckdb
+import filelock
+
+from cfo.base.errors import CfoError, first_line, require
+from cfo.base.progress import log
+from cfo.store import migrations
+from cfo.store.database import DEFAULT_MEMORY, SETTINGS, Store, connect
+
+PATIENCE_SECONDS = 3600
+
+Place = str | Path
+
+
+class Workspace:
+    """A folder: the one given, else $CFO_WORKSPACE, else ./cfo-work."""
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        self.folder = Path(folder or os.environ.get("CFO_WORKSPACE") or "cfo-work").expanduser()
+        self.database = self.folder / "cfo.duckdb"
+        require(not self.folder.is_file(), f"{self.folder} is a file. Give --workspace a folder.")
+
+    def exists(self) -> bool:
+        return self.database.exists()
+
+    @contextmanager
+    def open(
+        self, write: bool = False, memory: int = DEFAULT_MEMORY, create: bool = True
+    ) -> Iterator[Store]:
+        """Wait for any other command, then open. Writing creates the workspace if need be."""
+        require(
+            (write and create) or self.exists(),
+            f"There is no workspace at {self.folder}. Run `cfo ingest LOGS` first, or name "
+            "another with --workspace.",
+        )
+        with self._explained(), self._locked(write), self._scratch() as scratch:
+            if not self.exists():
+                self._create(scratch)
+            with self._connected(write, memory, scratch) as db:
+                db.begin()
+                yield Store(db, self.folder, scratch, memory)
+                db.commit()  # Closing without this rolls everything back.
+
+    def _create(self, scratch: Path) -> None:
+        """Built aside and moved in, so that a kill never leaves half a database."""
+        draft = scratch / "draft.duckdb"
+        with duckdb.connect(draft, config=SETTINGS) as db:
+            migrations.mark_as_current(Store(db, self.folder, scratch))
+        draft.replace(self.database)
+
+    def _connected(self, write: bool, memory: int, scratch: Path) -> duckdb.DuckDBPyConnection:
+        """In today's format. A workspace that cannot be written is migrated in a copy."""
+        with ExitStack() as unless_current:
+            db = unless_current.enter_context(connect(self.database, not write, memory, scratch))
+            if migrations.is_current(Store(db, self.folder, scratch)):
+                unless_current.pop_all()
+                return db
+        database = self.database
+        if not write and not all(os.access(path, os.W_OK) for path in (self.folder, database)):
+            for file in self.folder.glob(f"{database.name}*"):  # with its write-ahead log
+                shutil.copyfile(file, scratch / file.name)
+            database = scratch / database.name
+        with connect(database, False, memory, scratch) as db:
+            migrations.migrate(Store(db, self.folder, scratch, memory))
+        return connect(database, not write, memory, scratch)
+
+    @contextmanager
+    def _locked(self, write: bool) -> Iterator[None]:
+        if not write and not os.access(self.folder, os.W_OK):
+            yield  # DuckDB's own lock still guards the database of a read-only folder.
+            return
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.folder / ".lock")
+        try:
+            lock.acquire(timeout=1)
+        except filelock.Timeout:
+            log.info(f"Another cfo command is using {self.folder}. Waiting for it to finish.")
+            lock.acquire(timeout=PATIENCE_SECONDS)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        for left_by_a_kill in self.folder.glob(".scratch-*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+        beside = self.folder if os.access(self.folder, os.W_OK) else None
+        with tempfile.TemporaryDirectory(prefix=".scratch-", dir=beside) as folder:
+            yield Path(folder)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Turn what the machine can do wrong into one message."""
+        try:
+            yield
+        except filelock.Timeout:
+            raise CfoError(f"{self.folder} is still busy after an hour. Try again later.") from None
+        except duckdb.OutOfMemoryException as error:
+            raise CfoError(
+                f"Out of memory ({first_line(error)}). Nothing was changed. Raise --memory-limit."
+            ) from None
+        except (RuntimeError, duckdb.InterruptException) as error:
+            if "interrupt" in str(error).lower():  # how DuckDB reports Ctrl-C
+                raise KeyboardInterrupt from None
+            raise
+        except BrokenPipeError:
+            raise
+        except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
+            text = first_line(error)
+            if getattr(error, "errno", None) == errno.ENOSPC or "No space" in str(error):
+                mend = "Free some disk space"
+            elif "lock" in text:
+                mend = f"Close the program that has {self.database.name} open"
+            else:
+                mend = "Check the path, its permissions and the free disk space"
+            raise CfoError(
+                f"The workspace {self.folder} cannot be used: {text}. Nothing was changed. {mend}."
+            ) from None

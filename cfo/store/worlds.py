@@ -1,0 +1,47 @@
+"""The calibrated world, and whether it is still that of the logs."""
+
+import hashlib
+import json
+from dataclasses import asdict
+
+from cfo.base.errors import CfoError
+from cfo.base.progress import log
+from cfo.mdp.table import read_world
+from cfo.mdp.world import World
+from cfo.store import notes
+from cfo.store.database import Store
+
+
+def logs_stamp(store: Store) -> str | None:
+    """Changes when the days do, and not when an ingest finds nothing new."""
+    logs = notes.LOGS.read(store)
+    if logs is None:
+        return None
+    facts = [asdict(logs.funnel), logs.days_digest]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+
+
+def world_is_stale(store: Store) -> bool:
+    calibration = notes.CALIBRATION.read(store)
+    return calibration is not None and calibration.logs_stamp != logs_stamp(store)
+
+
+def stored_world(store: Store) -> World:
+    table = store.read("world")
+    if table is None:
+        raise CfoError(f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
+    if world_is_stale(store):
+        log.warning("The world is older than the logs. Run `cfo calibrate` to bring it up to date.")
+    return read_world(table)
+
+
+def stored_min_support(store: Store) -> int:
+    """The --min-support that the stored world was calibrated with."""
+    calibration = notes.CALIBRATION.read(store)
+    return calibration.support.min_support if calibration and calibration.support else 0
+
+
+def world_stamp(store: Store) -> str | None:
+    """Tells one calibration's world from another's."""
+    facts = notes.CALIBRATION.read(store)
+    return f"{facts.logs_stamp} {facts.world_model} {facts.recipe}" if facts else None

@@ -1,0 +1,81 @@
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from cfo.kernels import sampling
+from cfo.kernels.rng import exponential, new_rng, normal, uniform
+from cfo.kernels.sampling import belief_table, gamma, gamma_constant, thompson
+
+DRAWS = 1_000_000
+pytestmark = pytest.mark.xdist_group("sampling")  # compiled once
+
+
+@numba.njit
+def variates(rng, shape, size):
+    drawn = np.empty((4, size))
+    for at in range(size):
+        drawn[0, at], drawn[1, at], drawn[2, at] = uniform(rng), normal(rng), exponential(rng)
+        drawn[3, at] = gamma(rng, shape, gamma_constant(shape))
+    return drawn
+
+
+@numba.njit
+def wins(table, rng, size):
+    counts = np.zeros(table.shape[1])
+    for _ in range(size):
+        counts[thompson(table, 0, table.shape[1], rng)] += 1
+    return counts
+
+
+def fits(sample, distribution):
+    """Chi-square over 200 equal bins, with the outer ones split to see the tails."""
+    tails = np.array([1e-5, 1e-4, 1e-3])
+    levels = np.concatenate([[0], tails, np.arange(1, 200) / 200, 1 - tails[::-1], [1]])
+    seen = np.histogram(distribution.cdf(sample), levels)[0]
+    return stats.chisquare(seen, np.diff(levels) * len(sample)).pvalue > 1e-4
+
+
+def test_uniform_normal_and_exponential_draws():
+    drawn = variates(new_rng(0), 2.0, 3 * DRAWS)
+    assert fits(drawn[0], stats.uniform)
+    assert fits(drawn[1], stats.norm)
+    assert fits(drawn[2], stats.expon)
+    assert np.abs(np.corrcoef(drawn) - np.eye(4)).max() < 0.003
+
+
+@pytest.mark.parametrize("shape", [1.0, 1.001, 1.5, 2.0, 9.0, 1e3, 1e8])
+def test_gamma_draws(shape):
+    assert fits(variates(new_rng(1), shape, DRAWS)[3], stats.gamma(shape))
+
+
+def test_the_cheap_bound_is_above_the_true_cost():
+    t = np.linspace(sampling._LOWEST_T, 30, 300_001)
+    assert (-3 * (np.log1p(t) - t + t**2 / 2 - t**3 / 3) <= 1.5 * t**4 + 1e-15).all()
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta"),
+    [
+        ([1, 1, 1, 1, 1], [9, 10, 14, 30, 200]),
+        ([1, 2, 3, 40], [9, 12, 30, 300]),
+        ([1, 1.05, 2, 1], [1, 1.05, 1, 1.5]),
+        ([0.3, 0.05, 0.9, 2], [0.5, 0.7, 4, 9]),
+        ([0.02, 0.04], [9, 9]),
+        ([1e8, 1.0001e8, 1, 5], [4e8, 4e8, 9, 30]),
+    ],
+)
+def test_each_action_wins_as_often_as_numerical_integration_says(alpha, beta):
+    beliefs = [stats.beta(a, b) for a, b in zip(alpha, beta, strict=True)]
+    levels = (np.arange(20_000) + 0.5) / 20_000
+    chances = []
+    for own in beliefs:
+        values = own.ppf(levels)
+        chances.append(np.prod([b.cdf(values) for b in beliefs if b is not own], axis=0).mean())
+    seen = wins(belief_table(np.array([alpha], float), np.array([beta], float)), new_rng(2), DRAWS)
+    assert stats.chisquare(seen, DRAWS * np.array(chances) / sum(chances)).pvalue > 1e-4
+
+
+def test_more_actions_than_a_block_has_normals():
+    seen = wins(belief_table(np.full((1, 400), 2.0), np.full((1, 400), 9.0)), new_rng(3), 20_000)
+    assert stats.chisquare(seen).pvalue > 1e-4
