@@ -211,7 +211,9 @@ def export(
 def decide(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day of sending.")],
     out: Annotated[Path, Option(help="The send list: a .csv or .parquet file.")],
-    algo: Annotated[str, Option(help="pooled, pmfabl, mfabl, ts or optimal.")] = "pooled",
+    algo: Annotated[
+        str | None, Option(help="personal, pooled, pmfabl, mfabl, ts or optimal [by cfo.toml].")
+    ] = None,
     seed: Seed = 0,
     force: Annotated[bool, Option("--force", help="Decide even if the log is days old.")] = False,
     workspace: WorkspaceOption = None,

@@ -18,7 +18,7 @@ from cfo.live.decide import DecideResult, decide_for
 from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
 from cfo.live.morning import read_morning
-from cfo.live.policies import policy_named
+from cfo.live.policies import default_algo, policy_named
 from cfo.live.policies.tabular import Learning
 from cfo.store import notes
 from cfo.store.database import Store
@@ -35,22 +35,27 @@ def decide(
     date: str | datetime.date,
     out: Place | None = None,
     *,
-    algo: str = "pooled",
+    algo: str | None = None,
     seed: int = 0,
     force: bool = False,
     workspace: Place | None = None,
 ) -> DecideResult:
-    """Draw and store an action for everyone whose path is open on the date; write them to `out`."""
+    """Draw and store an action for everyone whose path is open on the date; write them to `out`.
+
+    `algo` is by default personal if cfo.toml has a reward, attributes or signals, or if the states
+    are too many to list; else pooled.
+    """
     day = parse_date(date)
-    policy_named(algo)
     require(seed >= 0, "--seed must be 0 or more.")
     if out is not None:
         check_table_name(Path(out))
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
         if out is not None:
             check_not_a_log(store, Path(out))
-        result = decide_for(Campaign(store), day, algo, seed, force)
-        if algo != "optimal":
+        campaign = Campaign(store)
+        algo = algo or default_algo(campaign)
+        result = decide_for(campaign, day, algo, seed, force)
+        if policy_named(algo) is Learning:
             notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
     if out is None:
         return result
@@ -91,6 +96,6 @@ def live_beliefs(store: Store, date: datetime.date, algo: str) -> pl.DataFrame:
     """The beliefs behind a date's decisions, derived from the log like those."""
     require(policy_named(algo) is Learning, f"{algo} has no beliefs. Use `cfo export policy`.")
     campaign = Campaign(store)
-    morning = read_morning(campaign, date, 0, Learning.queries(campaign))
+    morning = read_morning(campaign, date, 0, Learning.queries(campaign, date))
     with threadpool_limits(1):
         return Learning(algo, campaign, morning).counts()

@@ -33,3 +33,11 @@ def percent(share: float | None) -> str:
 def number(value: float | None, digits: int = 3, spread: float | None = None) -> str:
     text = "-" if value is None else f"{value:.{digits}f}"
     return text if spread is None else f"{text} ± {spread:.{digits}f}"
+
+
+def money(value: float | None, signed: bool = False) -> str:
+    """A reward, with at least three digits that matter."""
+    if value is None:
+        return "-"
+    digits = min(max(2 - math.floor(math.log10(abs(value) or 1)), 2 * (abs(value) < 1000)), 4)
+    return f"{value:{'+' if signed else ''},.{digits}f}"

@@ -3,12 +3,13 @@
 import codecs
 import datetime
 import json
+import math
 import re
 import tomllib
 import unicodedata
 import zoneinfo
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -24,10 +25,17 @@ from cfo.base.errors import CfoError, quoted, suggest
 from cfo.base.files.text import marked_encoding
 
 CONFIG_NAME = "cfo.toml"
-EventName = Literal[
-    "signup", "sent", "delivered", "open", "click", "convert", "unsubscribe", "bounce", "dropped"
-]
-EVENTS: tuple[str, ...] = get_args(EventName)
+EVENTS = (
+    "signup",
+    "sent",
+    "delivered",
+    "open",
+    "click",
+    "convert",
+    "unsubscribe",
+    "bounce",
+    "dropped",
+)
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
@@ -97,7 +105,11 @@ class Section(BaseModel):
                 continue
             if key in Config.model_fields:
                 raise ValueError(f"'{key}' belongs at the top of the file, above any [section]")
-            for section, header in ((Live, "[live]"), (Source, "[[sources]]")):
+            for section, header in (
+                (Live, "[live]"),
+                (Source, "[[sources]]"),
+                (Reward, "[reward]"),
+            ):
                 if key in section.model_fields:
                     raise ValueError(f"'{key}' belongs under {header}")
             raise ValueError(f"unknown key {quoted(key)}. {suggest(key, cls.model_fields)}")
@@ -118,7 +130,7 @@ class Source(Section):
     consumer: str | None = None
     time: Texts | None = None
     event: str | None = None
-    every_row: EventName | None = None
+    every_row: str | None = None  # an event, or a signal's name
     type: str | None = None
     message: Texts | None = None
     machine: str | None = None
@@ -181,6 +193,41 @@ class Live(Section):
         return self
 
 
+def _price(value: Any) -> Any:
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise ValueError(f"{quoted(value)} is not a number. Write one like -0.02, with no quotes")
+    if value > 0:
+        raise ValueError(f"{value} would be a gain. Write a cost with a minus sign: {-value}")
+    return value
+
+
+def _prices(value: Any) -> Any:
+    return {k: _price(v) for k, v in value.items()} if isinstance(value, dict) else _price(value)
+
+
+def _worth(value: Any) -> Any:
+    is_number = type(value) in (int, float) and 0 < value < math.inf
+    if not is_number and not (isinstance(value, str) and re.search(r"[^\d\s.,]", value)):
+        raise ValueError(f"{quoted(value)} is neither a column nor a number above 0 with no quotes")
+    return value
+
+
+class Reward(Section):
+    """What a conversion, an unsubscribe and an email add to a consumer's reward."""
+
+    conversion: Annotated[float | str, BeforeValidator(_worth)] = 1.0
+    unsubscribe: Annotated[float, BeforeValidator(_price)] = 0.0
+    email: Annotated[float | dict[TypeName, float], BeforeValidator(_prices)] = 0.0
+
+    @property
+    def column(self) -> str | None:
+        """Where each conversion's amount is, if each has its own."""
+        return self.conversion if isinstance(self.conversion, str) else None
+
+    def of_email(self, name: str) -> float:
+        return self.email.get(name, 0.0) if isinstance(self.email, dict) else self.email
+
+
 class Config(Section):
     horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
     timezone: Zone = "UTC"
@@ -197,6 +244,25 @@ class Config(Section):
     scanner_seconds: Count | None = None
     max_rejects: Share = 0.02
     live: Live = Field(default_factory=Live)
+    attributes: Texts = []
+    signals: Annotated[dict[TypeName, Texts], Field(max_length=12)] = {}
+    randomised: bool = False
+    reward: Reward = Field(default_factory=Reward)
+
+    @property
+    def has_reward(self) -> bool:
+        return "reward" in self.model_fields_set
+
+    @property
+    def extra_columns(self) -> dict[str, str]:
+        """The columns that are kept beside each event, with the event that needs each."""
+        amount = {self.reward.column: "convert"} if self.reward.column else {}
+        return dict.fromkeys(self.attributes, "signup") | amount
+
+    def as_ingested(self) -> dict[str, Any]:
+        """What takes effect only with an ingest. The rest is read afresh by each command."""
+        fresh = {"live", "reward", "randomised"}
+        return self.model_dump(exclude=fresh) | {"amount": self.reward.column}
 
     @model_validator(mode="before")
     @classmethod
@@ -210,6 +276,18 @@ class Config(Section):
     def _dates_in_order(self) -> "Config":
         if self.since and self.until and self.since > self.until:
             raise ValueError("since is later than until. Swap them")
+        return self
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> "Config":
+        kinds = [*EVENTS, *self.signals]
+        for name in (source.every_row for source in self.sources):
+            if name is not None and name not in kinds:
+                raise ValueError(f"every_row {quoted(name)} is no event. {suggest(name, kinds)}")
+        if len(set(self.attributes)) < len(self.attributes):
+            raise ValueError("attributes names a column twice. Keep one")
+        if self.reward.column in self.attributes:
+            raise ValueError("the amount of a conversion cannot be an attribute. Remove it there")
         return self
 
 

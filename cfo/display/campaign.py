@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import percent
+from cfo.base.formatting import money, percent
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
@@ -36,14 +36,16 @@ def explained(result: "Explanation") -> None:
         table(["Date", "Day", "Sent", "Outcome"], result.history.rows(), (0, 2, 3))
     if result.options:
         say(f"\nState when the day began: {result.state}. Group: {result.group}.")
-        meaning = "Converts today" if result.algo == "ts" else "Converts in the end"
+        meanings = {"ts": "Converts today", "personal": "Expected reward"}
+        meaning = meanings.get(result.algo or "", "Converts in the end")
+        shown = money if result.algo == "personal" else percent
         table(
             ["Action", meaning, "95% interval", "Is best", "Drawn with", "Allowed"],
             [
                 (
                     each.action,
-                    percent(each.mean),
-                    f"{percent(each.low)} to {percent(each.high)}",
+                    shown(each.mean),
+                    f"{shown(each.low)} to {shown(each.high)}",
                     f"{each.p_best:.0%}",
                     f"{each.chance:.0%}",
                     f"no: {each.barred_by}" if each.barred_by else "yes",
@@ -53,7 +55,10 @@ def explained(result: "Explanation") -> None:
             (0, 5),
         )
         say(f"The beliefs are {result.algo}'s, from all that the log now has before that date.")
-        say("They allow for no later cap, and its draws need not match how often each is best.\n")
+        caps = "the caps" if result.algo == "personal" else "no later cap"
+        say(f"They allow for {caps}, and its draws need not match how often each is best.\n")
+        if result.reasons:
+            say("What mattered most:\n" + "".join(f"  {each}\n" for each in result.reasons))
         verb = (
             "Decided"
             if result.stored

@@ -90,7 +90,7 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
         if not any(discover.matches(source.files, load.path) for load in catalog.loads):
             log.warning(f"No file matches {listing(map(quoted, source.files))} of cfo.toml.")
     catalog.save()
-    vocabulary = with_events(catalog.vocabulary, catalog.active)
+    vocabulary = with_events(catalog.vocabulary, catalog.active, config)
     require(vocabulary.height, f"The files in {listing(paths)} have headers but no rows.")
     now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
     context = build_context(store, config, catalog.active, vocabulary, now)

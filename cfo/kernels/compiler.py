@@ -14,14 +14,16 @@ from cfo.base.files.cache import cache_folder
 from cfo.kernels.rng import KERNEL_OPTIONS, kernel
 
 _lock = threading.RLock()
+_SIMULATION = ("algorithms", "kernels", "learning", "mdp", "pooling", "sim")
+_PEOPLE = ("kernels", "mdp", "people")
 
 
 @cache
-def source_digest() -> str:
-    """Changes with any code that a simulation runs."""
+def source_digest(folders: tuple[str, ...] = _SIMULATION) -> str:
+    """Changes with any code in those folders."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for folder in ("algorithms", "kernels", "learning", "mdp", "people", "pooling", "sim"):
+    for folder in folders:
         for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
@@ -30,7 +32,9 @@ def source_digest() -> str:
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
     # Numba notices an edit only in the file that defines a function, not in those it inlines.
-    folder = cache_folder(source_digest())
+    folder = cache_folder(
+        source_digest(_PEOPLE if ".people." in function.__module__ else _SIMULATION)
+    )
     with _lock:
         before = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder or before)  # read once, as the function is wrapped

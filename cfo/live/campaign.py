@@ -29,13 +29,17 @@ def parse_date(date: str | datetime.date) -> datetime.date:
 
 
 class Campaign:
-    """The logs, the stored decisions, and `[live]` as cfo.toml has it now."""
+    """The logs, the stored decisions, and the campaign's settings as cfo.toml has it now."""
 
     def __init__(self, store: Store) -> None:
         self.store, self.db, self.logs = store, store.db, Logs(store)
-        config = current_config(store)
-        self.live = config.live
-        if config.model_dump(exclude={"live"}) != self.logs.config.model_dump(exclude={"live"}):
+        self.config = config = current_config(store)
+        self.live, self.reward = config.live, config.reward
+        require(
+            config.reward.column in (None, self.logs.config.reward.column),
+            "[reward] in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
+        )
+        if config.as_ingested() != self.logs.config.as_ingested():
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )

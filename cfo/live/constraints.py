@@ -12,7 +12,7 @@ from cfo.base.errors import require, suggest
 from cfo.base.files.tables import about, read_table
 from cfo.base.files.text import plain_text
 from cfo.base.progress import log
-from cfo.base.settings import WEEKDAYS, Live
+from cfo.base.settings import WEEKDAYS, Config, Live
 from cfo.etl.read.columns import candidates
 from cfo.mdp.funnel import OTHER, Funnel
 
@@ -32,22 +32,32 @@ BARS = (
 )
 
 
-def check_types(live: Live, funnel: Funnel) -> None:
+def check_types(config: Config, funnel: Funnel) -> None:
     sendable = [name for name in funnel.types if name != OTHER]
     require(
         sendable,
         "There is no email type to choose from. Name them under [types] in cfo.toml, then ingest.",
     )
+    live, prices = config.live, config.reward.email
     caps = live.max_per_type if isinstance(live.max_per_type, dict) else {}
-    for name in (*caps, *live.days):
+    named = dict.fromkeys((*caps, *live.days), "[live]")
+    named |= (
+        {name: "[reward]" for name in prices if name != OTHER} if isinstance(prices, dict) else {}
+    )
+    for name, section in named.items():
         require(
             name in sendable,
-            f"[live] in cfo.toml names '{name}', which is not an email type. {suggest(name, sendable)}",
+            f"{section} in cfo.toml names '{name}', which is not an email type. {suggest(name, sendable)}",
         )
 
 
 def has_caps(live: Live) -> bool:
     return any(cap is not None for cap in (live.max_per_week, live.min_gap_days, live.max_per_type))
+
+
+def cap_of(live: Live, name: str) -> int | None:
+    caps = live.max_per_type
+    return caps.get(name) if isinstance(caps, dict) else caps
 
 
 def usable_on(days: np.ndarray, live: Live, funnel: Funnel) -> np.ndarray:
@@ -86,11 +96,6 @@ def barred(
         return pl.lit(False) if cap is None else pl.col(count).fill_null(0) >= cap
 
     for action, name in enumerate(funnel.types, 1):
-        cap = (
-            live.max_per_type.get(name)
-            if isinstance(live.max_per_type, dict)
-            else live.max_per_type
-        )
         conditions = [
             pl.col("has_left"),
             pl.col("has_bounced"),
@@ -101,7 +106,7 @@ def barred(
             pl.lit(pl.Series(~on_its_day[:, action])),
             pl.col("gap") < (live.min_gap_days or 0),
             reached("this_week", live.max_per_week),
-            reached(f"of_{name}", cap),
+            reached(f"of_{name}", cap_of(live, name)),
         ]
         first = pl.coalesce(
             *(pl.when(applies).then(code) for code, applies in enumerate(conditions, 1)), 0

@@ -10,6 +10,7 @@ from cfo import sql
 from cfo.base.errors import require
 from cfo.base.progress import log
 from cfo.etl.days.warnings import MOST_DAYS_BEHIND, stale_files
+from cfo.live import constraints
 from cfo.live.campaign import Campaign
 from cfo.live.draw import draw_actions
 from cfo.live.morning import read_morning
@@ -17,6 +18,7 @@ from cfo.live.policies import policy_named
 from cfo.mdp.funnel import NO_EMAIL
 
 GROUPS = ("learner", "random", "holdout")
+_ENOUGH_TO_TELL = 20  # people
 _STORED = [
     "consumer_id",
     "day",
@@ -50,7 +52,7 @@ def decide_for(
     """Find who is due, keep what was decided for them already, draw for the rest, and store."""
     kind = policy_named(algo)
     _check_freshness(campaign, date, force)
-    morning = read_morning(campaign, date, seed, kind.queries(campaign))
+    morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
     due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
     listed, fresh = _still_standing(due, date), due.filter(pl.col("action").is_null())
     barred: dict[str, int] = {}
@@ -70,6 +72,9 @@ def decide_for(
         "group",
     )
     _warn_of_a_wrong_date(campaign, date, sends.height, fresh.height)
+    _warn_of_heavy_mailing(campaign, algo, sends)
+    for doubt in campaign.logs.ingested.doubts:
+        log.warning(doubt)
     actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
     return DecideResult(
         date,
@@ -135,4 +140,21 @@ def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, 
         log.warning(
             f"The log already runs to {last}, so these decisions come too late to be sent, yet "
             f"`cfo evaluate` counts them. `cfo forget --date {date}` discards them."
+        )
+
+
+def _warn_of_heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -> None:
+    """With nothing to lose, a learner mails whenever an email might help at all."""
+    reward, funnel = campaign.reward, campaign.logs.funnel
+    has_prices = reward.unsubscribe or any(map(reward.of_email, funnel.types))
+    mailed = sends.filter(group="learner")["action"] != NO_EMAIL
+    if constraints.has_caps(campaign.live) or (has_prices and algo == "personal"):
+        return
+    if funnel.horizon > 1 and len(mailed) >= _ENOUGH_TO_TELL and 2 * mailed.sum() > len(mailed):
+        mend = "Give email and unsubscribe a price under [reward]"
+        log.warning(
+            f"This list mails {mailed.sum() / len(mailed):.0%} of the learner's group, as it will on "
+            f"most days, since {algo} knows of no cost to an email. "
+            f"{'Use --algo personal, which goes by [reward]' if has_prices else mend}, or set "
+            "max_per_week under [live] in cfo.toml."
         )

@@ -32,6 +32,9 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     running = chances.cumsum(axis=1)
     action = (people["draw"].to_numpy()[:, None] >= (running / running[:, -1:])[menu]).sum(axis=1)
     sendable = [name not in (NO_EMAIL, OTHER) for name in funnel.actions]
+    words = policy.describe(states)
+    shared, kept = _alike(words, learns, codes, chances)
+    menu, words, codes, chances = shared[menu], words.gather(kept), codes[kept], chances[kept]
     first_menu, width = campaign.facts()["last_menu"] + 1, len(funnel.actions)
     decided = people.with_columns(
         action=pl.Series(funnel.actions).gather(action),
@@ -43,10 +46,19 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
         barred_by=pl.Series(constraints.BARS).gather(codes[:, sendable].min(axis=1)[menu]),
     )
     menus = {
-        "menu": first_menu + np.arange(len(states)).repeat(width),
-        "state": policy.describe(states.repeat(width)),
-        "action": np.tile(funnel.actions, len(states)),
+        "menu": first_menu + np.arange(len(kept)).repeat(width),
+        "state": words.gather(np.arange(len(kept)).repeat(width)),
+        "action": np.tile(funnel.actions, len(kept)),
         "chance": chances.ravel(),
         "barred_by": pl.Series(constraints.BARS).gather(codes.ravel()).replace("", None),
     }
     return decided, pl.DataFrame(menus)
+
+
+def _alike(words: pl.Series, *arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Menus that read the same are stored once: each one's new number, and those that stay."""
+    columns = [words, *(column for array in arrays for column in np.atleast_2d(array.T))]
+    table = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
+    first = table.with_row_index().select(pl.first("index").over(table.columns)).to_series()
+    kept, number = np.unique(first.to_numpy(), return_inverse=True)
+    return number, kept

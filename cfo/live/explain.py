@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from cfo import sql
@@ -11,7 +12,7 @@ from cfo.base.errors import quoted, require
 from cfo.live.campaign import Campaign
 from cfo.live.draw import draw_actions
 from cfo.live.morning import read_morning
-from cfo.live.policies import policy_named
+from cfo.live.policies import default_algo, policy_named
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Option:
     action: str
     barred_by: str | None  # None if it was allowed
     chance: float  # of being drawn
-    mean: float  # the belief: of conversion in this step for ts, else of eventual conversion
+    mean: float  # personal's expected reward; ts's chance of conversion today; else, in the end
     low: float
     high: float
     p_best: float
@@ -38,6 +39,7 @@ class Explanation:
     probability: float | None = None
     stored: bool = False  # else this is what decide would draw now
     options: tuple[Option, ...] = ()
+    reasons: tuple[str, ...] = ()  # of personal: the facts about them that mattered most
 
 
 def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | None) -> Explanation:
@@ -52,9 +54,12 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     date = date or facts["last_date_of_consumer"] or history["date"][-1]
     shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
     menu = sql.frame(db, "live/decision", consumer=consumer, date=date)
-    stored, algo = bool(menu.height), menu["algo"][0] if menu.height else facts["algo"] or "pooled"
+    stored, algo = (
+        bool(menu.height),
+        menu["algo"][0] if menu.height else facts["algo"] or default_algo(campaign),
+    )
     kind = policy_named(algo)
-    morning = read_morning(campaign, date, 0, kind.queries(campaign))
+    morning = read_morning(campaign, date, 0, kind.queries(campaign, date))
     person = morning.people.filter(consumer_id=consumer)
     if person.is_empty() or (not stored and (person["left_on"] <= date).any()):
         first, last = history["date"][0], history.row(-1, named=True)
@@ -67,8 +72,9 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     if not stored:
         decided, options = draw_actions(policy, person)
         menu = decided.join(options.rename({"action": "option"}), "menu", maintain_order="right")
-    beliefs = policy.beliefs(policy.states(person))
-    actions = logs.funnel.actions
+    actions, state = logs.funnel.actions, policy.states(person)
+    allowed = menu.filter(pl.col("barred_by").is_null())["option"]
+    beliefs = policy.beliefs(state, np.array([[name in allowed for name in actions]]))
     found = tuple(
         Option(
             name,
@@ -82,6 +88,8 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     decision = menu.row(0, named=True)
     why = _why(decision, found, algo)
     details = {key: decision[key] for key in ("state", "group", "action", "probability")}
+    taken = actions.index(decision["action"]) if decision["action"] in actions else 0
+    details["reasons"] = tuple(policy.reasons(int(state[0]), taken))
     return Explanation(
         consumer, date, shown, why, algo=algo, stored=stored, options=found, **details
     )

@@ -56,16 +56,24 @@ def machine_memory() -> int:
     return total
 
 
+def _memory_needed(funnel: Funnel) -> int:
+    return count_states(funnel) * len(funnel.actions) * BYTES_PER_PAIR
+
+
+def can_be_listed(funnel: Funnel) -> bool:
+    return _memory_needed(funnel) <= machine_memory()
+
+
 def check_size(funnel: Funnel) -> None:
-    states = count_states(funnel)
-    needed, available = states * len(funnel.actions) * BYTES_PER_PAIR, machine_memory()
-    if needed > available:
+    if not can_be_listed(funnel):
+        states, needed, available = count_states(funnel), _memory_needed(funnel), machine_memory()
         raise CfoError(
             f"This funnel ({len(funnel.types)} email types, {len(funnel.tracked)} of them with "
             f"clicks, {funnel.horizon} days) has {states:,} states and would need about "
             f"{needed >> 30:,} GiB; this machine has {available / 2**30:.0f} GiB. Shrink it in "
             "cfo.toml (merge types under [types], list fewer in track_clicks, shorten horizon), "
-            "or calibrate a smaller model (--model 7, 10 or 11)."
+            "or calibrate a smaller model (--model 7, 10 or 11). "
+            "`cfo decide --algo personal` lists no states."
         )
 
 

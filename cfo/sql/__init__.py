@@ -23,9 +23,11 @@ def run(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> duckdb.Du
 
 
 def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.DataFrame:
-    """The result of a file that holds one query."""
-    (statement,) = db.extract_statements(text(name))
-    return db.sql(text(name), params=_bound(statement, values) or None).pl()
+    """The result of a file's last statement, which is a query."""
+    *steps, query = db.extract_statements(text(name))
+    for statement in steps:
+        db.execute(statement, _bound(statement, values))
+    return db.sql(query.query, params=_bound(query, values) or None).pl()
 
 
 def _bound(statement: duckdb.Statement, values: dict[str, Any]) -> dict[str, Any]:

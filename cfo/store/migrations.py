@@ -10,8 +10,18 @@ from cfo.base.errors import require
 from cfo.base.progress import log
 from cfo.store.database import Store
 
+
+def _keep_attributes_and_amounts(store: Store) -> None:
+    """Stored events stay as they are, and read as null in the columns that they lack."""
+    if store.has("loads"):
+        log.info(
+            "The events read so far have no attributes and no amounts. If cfo.toml names such "
+            "columns, the next ingest reads their files again, and names any that are gone."
+        )
+
+
 # The first step leads from format 1 to format 2, and so on.
-STEPS: list[Callable[[Store], None]] = []
+STEPS: list[Callable[[Store], None]] = [_keep_attributes_and_amounts]
 
 
 def format_version() -> int:

@@ -1,6 +1,6 @@
 """What the stages return and the workspace keeps. A field added later needs a default."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cfo.mdp.funnel import Funnel
@@ -25,6 +25,7 @@ class IngestResult:
     files_read: int
     files_unchanged: int
     warnings: list[str]
+    doubts: list[str] = field(default_factory=list)  # the warnings that bear on later figures
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Logs:
         self.config = parsed(notes.SETTINGS_FILE.read(store))
         catalog = Catalog(store, self.config)
         self.loads, self.rows = catalog.active, int(catalog.vocabulary["rows"].sum())
-        self.vocabulary = with_events(catalog.vocabulary, self.loads)
+        self.vocabulary = with_events(catalog.vocabulary, self.loads, self.config)
         self.context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
         )

@@ -12,7 +12,7 @@ from cfo.etl.days.whole_log import Context
 from cfo.etl.read.loads import SHARDS, Load, events
 from cfo.store.database import Store, threads_within
 
-STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans")
+STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans", "details")
 BYTES_PER_EVENT = 500  # what the stages need at their peak
 EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
 _NEVER_SENT = 99  # the number of a type that a response names and no send has
@@ -77,7 +77,7 @@ def _register_meanings(store: Store, context: Context) -> None:
     names, tracked = context.numbered, context.config.track_clicks
     number = pl.col("type_name").replace_strict(names, range(len(names)), default=_NEVER_SENT)
     typed = context.meanings.with_columns(
-        type=pl.when(pl.col("type_name").is_not_null()).then(number)
+        type=pl.when(pl.col("type_name").is_not_null()).then(number).otherwise("signal")
     )
     # With no track_clicks, a type that turns out to have no counted click needs no special care.
     tracks = [tracked is None or name in tracked for name in names]

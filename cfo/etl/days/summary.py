@@ -6,6 +6,7 @@ import polars as pl
 
 from cfo import sql
 from cfo.etl.days import warnings
+from cfo.etl.days.campaign_doubts import campaign_doubts
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
 from cfo.etl.read.catalog import Catalog
@@ -67,6 +68,7 @@ def summarise(
     funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
     responses = tally(store, "responses")
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
+    doubts = list(campaign_doubts(catalog, context))
     return IngestResult(
         consumers=tally(store, "consumers").get("used", 0),
         days=actions.total(),
@@ -87,7 +89,9 @@ def summarise(
         warnings=[
             *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
             *warnings.about_files(catalog.active, context, vocabulary),
+            *doubts,
         ],
+        doubts=doubts,
     )
 
 

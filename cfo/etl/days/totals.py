@@ -16,7 +16,7 @@ from cfo.store.database import Store
 _TABLES = ("counts", "tallies", "provisional_consumers")
 _FUNNEL_SETTINGS = {
     *("horizon", "track_clicks", "since", "until", "types"),
-    *("keep_machine_events", "scanner_seconds"),
+    *("keep_machine_events", "scanner_seconds", "attributes", "signals"),
 }
 
 
@@ -24,7 +24,7 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
     """Covers everything, apart from their own events, that a settled consumer's days rest on."""
     grounds = [
         context.config.model_dump(include=_FUNNEL_SETTINGS),
-        [context.types, context.has_signups, context.first_send],
+        [context.types, context.has_signups, context.first_send, context.config.reward.column],
         [(load.id, load.source.events) for load in loads],
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")

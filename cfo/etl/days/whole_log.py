@@ -12,7 +12,7 @@ from cfo.base.errors import require, suggest
 from cfo.base.progress import log
 from cfo.base.settings import Config
 from cfo.etl.read import type_names
-from cfo.etl.read.event_names import SENDS
+from cfo.etl.read.event_names import SENDS, signal_of
 from cfo.etl.read.loads import Load, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
@@ -26,7 +26,7 @@ class Context:
     config: Config
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
-    meanings: pl.DataFrame  # load_id, name, label, event, type_name
+    meanings: pl.DataFrame  # load_id, name, label, event, signal, type_name
     has_signups: bool
     first_send: datetime.date | None
     last_date: datetime.date | None
@@ -58,6 +58,8 @@ class Context:
             "last_date": self.last_date,
             "signups_until": self.signups_until,
             "has_receipts": self.meanings["event"].is_in(["delivered", "bounce", "dropped"]).any(),
+            "attributes": self.config.attributes,
+            "has_amounts": self.config.reward.column is not None,
             "other": self.numbered.index(OTHER),
             "largest_history": self.packing.largest,
         }
@@ -154,9 +156,14 @@ def _with_types(
     named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
     # Where one column is both event and type, 'email_open' is not the name of a type.
     only_its_event = (pl.col("label") == pl.col("name")) & (not config.types)
+    names = words.filter(event="signal")["name"].unique().to_list()
+    signals = {name: signal_of(name, config) for name in names}
     return words.with_columns(
+        signal=pl.when(event="signal").then(
+            pl.col("name").replace_strict(signals, default=None, return_dtype=pl.Int64)
+        ),
         type_name=pl.when(pl.col("event").is_in(SENDS))
         .then(pl.when(named.is_in(list(types))).then(named).otherwise(pl.lit(OTHER)))
         .when(pl.col("event").is_in(["open", "click", "bounce", "dropped"]) & ~only_its_event)
-        .then(named)
+        .then(named),
     )

@@ -11,7 +11,7 @@ from cfo.base.errors import CfoError, listing, require
 from cfo.base.files.tables import about
 from cfo.base.settings import Config, Source
 from cfo.etl.read import event_names, identity
-from cfo.etl.read.columns import place_columns
+from cfo.etl.read.columns import column_named, place_columns
 from cfo.etl.read.discover import matches, sources_for
 from cfo.etl.read.loads import Load, events, read_loads, stamp, still_holds, write_loads
 from cfo.etl.read.rejects import REJECTS
@@ -93,11 +93,9 @@ class Catalog:
         for load in self.active:
             by_path[load.path].append(load)
         outdated = [loads for loads in by_path.values() if not self._adopt_sources(loads)]
-        lost = [
-            loads[-1].path
-            for loads in outdated
-            if not (loads[-1].holds_all and still_holds(loads[-1]))
-        ]
+        lost = [loads[-1].path for loads in outdated if not _can_be_read_again(loads)]
+        lacking = self.lacking_columns().keys() - {ls[0].path for ls in outdated}
+        outdated += [by_path[path] for path in sorted(lacking) if _can_be_read_again(by_path[path])]
         require(
             not lost,
             "The change in cfo.toml needs these files again, with all the rows they ever had, and "
@@ -106,6 +104,23 @@ class Catalog:
         )
         self.remove([load for loads in outdated for load in loads])
         return [Path(loads[0].path) for loads in outdated]
+
+    def lacking_columns(self) -> dict[str, set[str]]:
+        """The files that were read without attributes or an amount that they have, and which."""
+        wanted, found = self.config.extra_columns, dict[str, set[str]]()
+        suspects = [load for load in self.active if not wanted.items() <= load.extras.items()]
+        words = with_events(self.vocabulary, suspects, self.config)
+        has = set(words.select("load_id", "event").unique().iter_rows())
+        for load in suspects:
+            names = [
+                name
+                for name, event in wanted.items() - load.extras.items()
+                if (load.id, event) in has
+                and (not load.columns or column_named(load.columns, name))
+            ]
+            if names:
+                found.setdefault(load.path, set()).update(names)
+        return found
 
     def _adopt_sources(self, loads: list[Load]) -> bool:
         """Take over new event patterns. False if the rows themselves would be read differently."""
@@ -132,6 +147,10 @@ class Catalog:
         return True
 
 
+def _can_be_read_again(loads: Sequence[Load]) -> bool:
+    return loads[-1].holds_all and still_holds(loads[-1])
+
+
 def _was_cut_inside_a_line(load: Load) -> bool:
     """Whether the file has grown in a way that continues what was read as its last line."""
     if not still_holds(load):
@@ -142,7 +161,7 @@ def _was_cut_inside_a_line(load: Load) -> bool:
     return len(seam) == 2 and not set(seam) & set(b"\r\n")
 
 
-def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame:
+def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config) -> pl.DataFrame:
     """The vocabulary of these loads, with the event that each name stands for."""
     by_id = {load.id: load for load in loads}
     vocabulary = vocabulary.filter(pl.col("load_id").is_in(list(by_id)))
@@ -150,6 +169,8 @@ def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame
     found = []
     for load_id, name in names.iter_rows():
         with about(by_id[load_id].path):
-            found.append(event_names.event_of(name, by_id[load_id].source))
+            event = event_names.event_of(name, by_id[load_id].source)
+            is_signal = event is None and event_names.signal_of(name, config) is not None
+            found.append("signal" if is_signal else event)
     names = names.with_columns(pl.Series("event", found, pl.String))
     return vocabulary.join(names, ["load_id", "name"], maintain_order="left")

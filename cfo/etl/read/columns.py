@@ -1,6 +1,7 @@
 """Decide which column of a table holds what, from cfo.toml or else from the usual names."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from cfo.base.errors import CfoError, listing, quoted, suggest
@@ -34,6 +35,7 @@ _USUAL_NAMES = {
         "campaign_id template_id",
     ),
     "message": ("message_id", "sg_message_id msg_id delivery_id"),
+    "currency": ("currency", "currency_code order_currency"),
     "machine": ("machine sg_machine_open machine_open is_machine is_bot",),
 }
 # A table with no event column says what its rows are through the name of a time column...
@@ -87,6 +89,19 @@ def _configured(columns: dict[str, str], name: str, role: str) -> str:
             + suggest(name, columns)
         )
     return str(_only(found, role))
+
+
+def column_named(columns: Iterable[str], name: str) -> str | None:
+    """As it is spelled, else in any case and spacing, else as the last key of a nested one."""
+    wanted = plain_name(name)
+    for is_it in (
+        name.__eq__,
+        lambda c: plain_name(c) == wanted,
+        lambda c: plain_name(c.rpartition(".")[2]) == wanted,
+    ):
+        if found := next(filter(is_it, columns), None):
+            return str(found)
+    return None
 
 
 def consumer_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[str]:

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import folded, plain_name
-from cfo.base.settings import Source
+from cfo.base.settings import Config, Source
 
 SENDS = ("sent", "delivered")
 _SYNONYMS = {
@@ -53,3 +53,9 @@ def event_of(name: str, source: Source) -> str | None:
             return "delivered" if (found[0], usual) == SENDS else found[0]
     replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
     return None if replaced else usual
+
+
+def signal_of(name: str, config: Config) -> int | None:
+    """The position of the first signal that an event's name stands for."""
+    found = (name == key or matches_any(patterns, name) for key, patterns in config.signals.items())
+    return next((at for at, is_it in enumerate(found) if is_it), None)

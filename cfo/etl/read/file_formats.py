@@ -185,8 +185,9 @@ def _open_json(db: duckdb.DuckDBPyConnection, path: Path) -> Opened | None:
         opened.provider, opened.format = providers[0], names[0]
         return opened
     paths = dict.fromkeys(path for record in sample for path in json_files.leaf_paths(record))
-    nested = {path[0] for path in paths}
-    paths |= {(key,): None for key in sql.frame(db, "read/json_keys")["key"] if key not in nested}
+    late = dict.fromkeys(map(tuple, sql.frame(db, "read/json_keys")["path"].to_list()))
+    parents = {path[:depth] for path in paths | late for depth in range(1, len(path))}
+    paths = {path: None for path in paths | late if path not in parents}
     opened.headers = tuple(".".join(path) for path in paths)
     opened.pointers = tuple(
         "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path) for path in paths

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
-from duckdb import ConstantExpression, StarExpression
+from duckdb import ColumnExpression, ConstantExpression, StarExpression
 from pydantic import BaseModel
 
 from cfo import sql
@@ -41,6 +41,8 @@ class Load(BaseModel):
     encoding: str | None = None
     date_evidence: dict[str, str] = {}
     hash_probe: int = 0  # the shards hold only while DuckDB hashes as it did
+    layout: int = 1  # the workspace's format when its events were written
+    extras: dict[str, str] = {}  # `Config.extra_columns` when it was read
 
 
 def stamp(path: Path) -> str:
@@ -92,7 +94,7 @@ def hash_probe() -> int:
 
 
 def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -> None:
-    """Write the rows of `parsed_rows` that the earlier loads do not have."""
+    """Write the rows of `full_rows` that the earlier loads do not have."""
     folder = folder_of(store, load.id)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
@@ -123,10 +125,19 @@ def events(
             files += [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
-    if not files:
-        return store.db.sql(sql.text("read/no_events"))
-    names = [glob.escape(str(file)) for file in sorted(files)]
-    relation = store.db.read_parquet(names, hive_partitioning=False)
+    is_mixed = len({load.layout for load in loads}) > 1
+    relation = store.db.sql(sql.text("read/no_events"))
+    if files:
+        names = [glob.escape(str(file)) for file in sorted(files)]
+        stored = store.db.read_parquet(names, hive_partitioning=False, union_by_name=is_mixed)
+        # What an earlier format did not keep is null.
+        columns = (
+            ColumnExpression(name)
+            if name in stored.columns
+            else ConstantExpression(None).cast(kind).alias(name)
+            for name, kind in zip(relation.columns, relation.types, strict=True)
+        )
+        relation = stored.select(*columns)
     if exact or len(shards) == SHARDS:
         return relation
     return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))

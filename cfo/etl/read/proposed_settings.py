@@ -10,6 +10,7 @@ from cfo.base.settings import Config, Source, toml
 from cfo.etl.read import columns as placing
 from cfo.etl.read.event_names import SENDS, usual_event
 from cfo.etl.read.file_formats import Opened, open_file
+from cfo.etl.read.proposed_campaign import CampaignColumns
 from cfo.etl.read.source_rows import register_source_rows
 from cfo.etl.read.type_names import LABEL_SEPARATOR, own_type, types_block
 from cfo.mdp.funnel import OTHER
@@ -24,20 +25,26 @@ timezone = "UTC"  # whose calendar days they are, and the zone of times with no 
 """
 
 
-def _words(opened: Opened, source: Source) -> tuple[list[str], list[str]]:
+def _words(
+    opened: Opened, source: Source, campaign: CampaignColumns | None
+) -> tuple[list[str], list[str]]:
     """The event names that cfo does not know, and the labels of sends."""
     register_source_rows(opened, source, None)
     words = sql.frame(opened.db, "read/found_words").rows()
+    if campaign:
+        campaign.add(opened, source, list(dict.fromkeys(name for name, _, _ in words)))
     unknown = dict.fromkeys(name for name, _, _ in words if name and not usual_event(name))
     return list(unknown), [label for name, label, _ in words if usual_event(name) in SENDS]
 
 
-def source_blocks(opened: Opened, files: Sequence[str]) -> tuple[str, list[str]]:
+def source_blocks(
+    opened: Opened, files: Sequence[str], campaign: CampaignColumns | None = None
+) -> tuple[str, list[str]]:
     """The [[sources]] for files like this one, and the labels of its sends."""
     columns, blank = opened.columns, Source(files=list(files))
     if columns is None:
         return f"# {toml(files)}: {opened.format}, recognised from the content.\n", _words(
-            opened, blank
+            opened, blank, campaign
         )[1]
     guesses = {
         role: placing.candidates(columns, role) for role in ("consumer", "time", "event", "type")
@@ -67,7 +74,7 @@ def source_blocks(opened: Opened, files: Sequence[str]) -> tuple[str, list[str]]
             lines.append(
                 '# event = "a column"  # or, if the rows are all alike: every_row = "signup"'
             )
-        unknown, sent = _words(opened, source)
+        unknown, sent = _words(opened, source, campaign)
         labels += sent
         if unknown:
             lines.append(f"# Events that cfo does not know: {toml(unknown[:30])}")
@@ -83,22 +90,23 @@ def starter_config(store: Store, folder: Path, files: Sequence[Path]) -> str:
     """Files that would get the same block share one."""
     alike: dict[str, list[str]] = {}
     labels: set[str] = set()
+    campaign = CampaignColumns()
     for file in files:
         name = file.relative_to(folder).as_posix()
         try:
             with open_file(store, Config(), file) as opened:
                 if opened is None:
                     continue
-                block, sent = source_blocks(opened, [name])
+                block, sent = source_blocks(opened, [name], campaign)
         except CfoError as error:
             block, sent = f"# {toml([name])} could not be read: {toml(str(error))}\n", []
         alike.setdefault(block.replace(toml([name]), "\0"), []).append(name)
         labels.update(sent)
     names = sorted({own_type(label) for label in labels} - {OTHER})
-    parts = [_TOP]
+    parts = [_TOP + campaign.top(), campaign.reward()]
     if names:
         block = types_block(names[:MOST_TYPES], labels)
-        advice = '# Give related emails one type; patterns like "promo*" work. Aim for five types or fewer.\n'
+        advice = '# Give related emails one type; patterns like "promo*" work. calibrate suits up to five.\n'
         if any(LABEL_SEPARATOR in label for label in labels):
             tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
             advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"

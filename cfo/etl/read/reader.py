@@ -17,6 +17,7 @@ from cfo.etl.read.loads import Load
 from cfo.etl.read.proposed_settings import source_blocks
 from cfo.etl.read.source_rows import register_source_rows
 from cfo.store.database import Store
+from cfo.store.migrations import format_version
 
 Loaded = tuple[Load, pl.DataFrame, pl.DataFrame]  # with its vocabulary and its rejects
 
@@ -26,7 +27,7 @@ class _DatesUnsettled(Exception):
 
 
 def define_macros(store: Store) -> None:
-    for name in ("ids", "times", "json"):
+    for name in ("ids", "times", "json", "amounts"):
         sql.run(store.db, f"read/{name}")
 
 
@@ -103,6 +104,8 @@ class Reader:
                 identity=self.catalog.identity if len(identities) > 1 else None,
                 encoding=opened.encoding,
                 hash_probe=loads.hash_probe(),
+                layout=format_version(),
+                extras=self.config.extra_columns,
             )
             for slot, source in enumerate(
                 placed_sources(self.config, path, columns, self.catalog.identity)
@@ -122,6 +125,9 @@ class Reader:
             date_order=load.date_order,
             time_of_day=load.source.time_of_day,
         )
+        has_amounts = self.config.reward.column is not None
+        mark = sql.frame(self.store.db, "read/decimal_mark").item() if has_amounts else "."
+        sql.run(self.store.db, "read/with_extras", decimal_mark=mark)
         rejects.forget_broken_lines(self.store)
         loads.store_events(self.store, load, earlier, opened.path.stat().st_size)
         broken = rejects.broken_lines(self.store, opened)
@@ -130,7 +136,7 @@ class Reader:
             self._settle_dates(load, last_chance)
             if load.date_order:  # Such dates begin only after the rows that were sampled.
                 raise _DatesUnsettled
-        meant = with_events(vocabulary, [load])
+        meant = with_events(vocabulary, [load], self.config)
         self._check_events(load, meant)
         unreadable = self._unreadable_rows(opened, load, meant, broken)
         found = pl.concat([unreadable, broken.filter(pl.col("text") != "")], how="vertical_relaxed")
@@ -187,4 +193,4 @@ class Reader:
 
 def _present(opened: Opened, load: Load, numbered: bool = False) -> None:
     identity = load.identity or next(iter(load.identities), "email")
-    register_source_rows(opened, load.source, identity, numbered)
+    register_source_rows(opened, load.source, identity, numbered, load.extras)

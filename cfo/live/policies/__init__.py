@@ -1,10 +1,14 @@
 """The ways of choosing emails that `decide --algo` names."""
 
 from cfo.base.errors import quoted, require, suggest
+from cfo.live.campaign import Campaign
+from cfo.live.policies.personal import Personal
 from cfo.live.policies.policy import Policy
 from cfo.live.policies.tabular import Calibrated, Learning
+from cfo.mdp.states import can_be_listed
 
 POLICIES: dict[str, type[Policy]] = {
+    "personal": Personal,
     **dict.fromkeys(("pooled", "pmfabl", "mfabl", "ts"), Learning),
     "optimal": Calibrated,
 }
@@ -13,3 +17,9 @@ POLICIES: dict[str, type[Policy]] = {
 def policy_named(algo: str) -> type[Policy]:
     require(algo in POLICIES, f"--algo {quoted(algo)} cannot decide. {suggest(algo, POLICIES)}")
     return POLICIES[algo]
+
+
+def default_algo(campaign: Campaign) -> str:
+    config = campaign.config
+    knows_people = config.has_reward or config.attributes or config.signals
+    return "personal" if knows_people or not can_be_listed(campaign.logs.funnel) else "pooled"

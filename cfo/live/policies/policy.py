@@ -1,5 +1,6 @@
 """What decide and explain ask of a way of choosing emails."""
 
+import datetime
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -13,7 +14,7 @@ class Policy(ABC):
     """A policy on one morning. It is built from the log alone, and keeps nothing between days."""
 
     @classmethod
-    def queries(cls, campaign: Campaign) -> Queries:
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         """What it needs to know of the log. The answers come with the morning."""
         return {}
 
@@ -33,5 +34,9 @@ class Policy(ABC):
         """[row, action]: the chance of choosing it among those allowed."""
 
     @abstractmethod
-    def beliefs(self, states: np.ndarray) -> dict[str, np.ndarray]:
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         """`mean`, `low`, `high` (95%) and `p_best` of its value, each per [row, action]."""
+
+    def reasons(self, state: int, action: int) -> list[str]:
+        """The facts about a person that bear most on this action."""
+        return []

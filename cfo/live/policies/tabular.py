@@ -56,7 +56,7 @@ class Tabular(Policy):
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         return self.learner.chances(self.memory, Menu(states, allowed, self._usable), self.rng)
 
-    def beliefs(self, states: np.ndarray) -> dict[str, np.ndarray]:
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         return self.learner.beliefs(self.memory, states, self.rng)
 
 
@@ -64,8 +64,8 @@ class Learning(Tabular):
     """A learner of the simulator, brought up to date from the log."""
 
     @classmethod
-    def queries(cls, campaign: Campaign) -> Queries:
-        return {"known_paths": {}, "known_spans": {}}
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        return {"live/known_paths": {}, "live/known_spans": {}}
 
     def _ready(self) -> tuple[Learner, Any]:
         kind, logs, live = LEARNERS[self.name], self.campaign.logs, self.campaign.live
@@ -81,8 +81,10 @@ class Learning(Tabular):
 
     def _history(self) -> History:
         answers, space = self.morning.answers, self.space
-        paths = answers["known_paths"].sort("start_date", "consumer_id").with_row_index("number")
-        spans = answers["known_spans"].join(
+        paths = (
+            answers["live/known_paths"].sort("start_date", "consumer_id").with_row_index("number")
+        )
+        spans = answers["live/known_spans"].join(
             paths.select("part", "path", "number"), ["part", "path"]
         )
         path, first_day, day = (spans[name].to_numpy() for name in ("number", "first_day", "day"))

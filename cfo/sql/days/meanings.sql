@@ -4,9 +4,10 @@ create or replace temp table meanings as
 select
     load_id, name, label,
     event::enum(
-        'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped'
+        'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped',
+        'signal'
     ) as event,
-    type::tinyint as type
+    type::tinyint as type  -- of an email, or of a signal
 from meanings_frame;
 
 -- Types are numbered by name, so that the smaller number wins a tie (rules 5 and 6).

@@ -44,6 +44,8 @@ select
     case when convert_day = last_day then 3 when unsubscribe_day = last_day then 4 end::tinyint
         as ending,  -- as a position in: ignore, open, click, convert, unsubscribe
     converted_at,
+    convert_day,  -- also after an unsubscribe, or the horizon
+    unsubscribe_day,
     -- The mere passing of time can change this consumer's days.
     coalesce(days_logged < $horizon, false) or has_future as provisional
 from judged;

@@ -1,5 +1,9 @@
 -- Grain: one row per open path, with what was decided for it already.
--- Reads: open_paths, spans, events, decisions, suppressed_ids. MD5 is the same in every library.
+-- Reads: paths (as known when $date began), spans, events, decisions, suppressed_ids.
+-- It leaves open_paths for emails_before.sql. MD5 is the same in every library.
+create or replace temp table open_paths as
+select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
+
 with spellings as (
     -- As the sign-up spells it: that is the user's own system.
     select consumer_id, arg_min(coalesce(spelling, consumer_id), (event <> 'signup', occurred_at, spelling)) as spelling

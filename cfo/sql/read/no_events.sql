@@ -9,5 +9,9 @@ select
     null::varchar as label,
     null::varchar as message_id,
     null::boolean as machine,      -- the provider flagged it as a machine's
-    null::varchar as problem       -- why it cannot be used, if it cannot
+    null::varchar as problem,      -- why it cannot be used, if it cannot
+    null::double as amount,
+    null::varchar as currency,
+    null::varchar as amount_problem,
+    null::map(varchar, varchar) as attributes
 where false;

@@ -1,5 +1,6 @@
 -- Grain: one row per row of a file that is not blank.
 -- Reads: source_rows (row, consumer, time, name, label, message, machine), all text but the last.
+-- Any further columns pass through.
 -- Rule 2: occurred_at is in UTC, date in the funnel's zone.
 set variable funnel_zone = $funnel_zone;
 set variable source_zone = $source_zone;
@@ -9,7 +10,7 @@ set variable time_of_day = $time_of_day::time;
 create or replace temp view parsed_rows as
 with trimmed_rows as (
     select
-        row, name, label, machine,
+        * exclude (consumer, time, message),
         trimmed(consumer) as id,
         if(is_plain_iso(time), null, trimmed(replace(time, chr(8239), ' '))) as odd,
         time as untrimmed,
@@ -103,7 +104,7 @@ select
     coalesce(name, '') as name,
     coalesce(label, '') as label,
     message_id,
-    machine,
+    columns('^(machine|amount|currency|attributes)$'),
     case
         when consumer_id is null then 'no_consumer'
         when contains(consumer_id, 'E+') and regexp_full_match(consumer_id, '\d([.,]\d+)?E\+\d+')

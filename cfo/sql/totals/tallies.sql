@@ -69,6 +69,24 @@ alike as (
     group by all
 ),
 
+-- Values go into a few buckets, so the totals stay small and name nobody.
+by_attribute as (
+    select
+        provisional,
+        case
+            when coalesce(trim(entry.value), '') = '' then 'missing'
+            when isfinite(try_cast(entry.value as double))
+                then round(2 * sign(entry.value::double) * log2(1 + abs(entry.value::double)))::varchar
+            else 'text' || left(md5(entry.value), 1) || (ascii(entry.value) % 8)
+        end || ' ' || entry.key as key,
+        count(*) as consumers,
+        count(*) filter (where convert_day <= getvariable('horizon')) as converted
+    from (select path, unnest(map_entries(attributes)) as entry from first_attributes)
+    join paths using (path)
+    where reason is null
+    group by all
+),
+
 moves (provisional, source, target, amount) as (
     select provisional, 'repeated_signup', 'used', count(*)
     from paths where reason is null and $has_signups group by provisional
@@ -110,6 +128,15 @@ tallied (provisional, topic, key, amount) as (
     from alike
     unpivot (emails for kind in (received, opened, clicked))
     unpivot (amount for measure in (consumers, converted))
+    union all
+    select provisional, 'amounts', if(amount is null, coalesce(problem, 'missing'), 'known'), count(*)
+    from purchases join flags using (path) group by all
+    union all
+    select provisional, 'currencies', currency, count(*)
+    from purchases join flags using (path) where currency is not null group by all
+    union all
+    select provisional, 'attribute_' || measure, key, amount
+    from by_attribute unpivot (amount for measure in (consumers, converted))
     union all
     select provisional, 'clicked_types', type::varchar, count(*)
     from responses join flags using (path)

@@ -15,7 +15,7 @@ with included as (
 events as (
     select row, unnest(json_transform(record -> '$.data', '[{
         "attributes": {"datetime": "VARCHAR", "timestamp": "VARCHAR", "event_properties": {
-            "$message": "VARCHAR", "$flow": "VARCHAR", "Campaign Name": "VARCHAR", "Bounce Type": "VARCHAR",
+            "$value": "VARCHAR", "$currency_code": "VARCHAR", "$message": "VARCHAR", "$flow": "VARCHAR", "Campaign Name": "VARCHAR", "Bounce Type": "VARCHAR",
             "Recipient Email Address": "VARCHAR", "machine_open": "VARCHAR", "Bot Click": "VARCHAR"}},
         "relationships": {"profile": {"data": {"id": "VARCHAR"}}, "metric": {"data": {"id": "VARCHAR"}}}
     }]')) as e
@@ -43,5 +43,7 @@ select
     end as name,
     tags([p."Campaign Name", p."$flow", p."$message"]) as label,
     p."$message" as message,  -- shared by a campaign's recipients, but ids are matched per consumer
-    is_set(p.machine_open) or is_set(p."Bot Click") as machine
+    is_set(p.machine_open) or is_set(p."Bot Click") as machine,
+    p."$value" as amount,
+    p."$currency_code" as currency
 from joined;

@@ -1,13 +1,13 @@
 -- Segment's calls, of which only tracked events count. messageId is the call's id, not the email's.
 with events as (
-    select row, json_transform(unnest(items(coalesce(record -> '$.batch', record))), '{
+    select row, call -> '$.properties' as properties, json_transform(call, '{
         "type": "VARCHAR", "action": "VARCHAR", "event": "VARCHAR", "timestamp": "VARCHAR",
         "userId": "VARCHAR", "user_id": "VARCHAR", "context": {"traits": {"email": "VARCHAR"}},
         "properties": {
             "email": "VARCHAR", "email_id": "VARCHAR", "campaign_name": "VARCHAR", "campaign_id": "VARCHAR"
         }
     }') as e
-    from json_records
+    from (select row, unnest(items(coalesce(record -> '$.batch', record))) as call from json_records)
 )
 
 select
@@ -24,5 +24,7 @@ select
     end as name,
     tags([e.properties.campaign_name, e.properties.campaign_id]) as label,
     e.properties.email_id as message,
-    false as machine
+    false as machine,
+    properties,
+    coalesce(properties ->> 'total', properties ->> 'revenue', properties ->> 'value') as amount
 from events;

@@ -1,0 +1,128 @@
+"""The log as the model of people sees it: a bounded sample of paths, and the firm's terms."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from cfo import sql
+from cfo.base.settings import WEEKDAYS
+from cfo.etl.days.campaign_doubts import main_currency
+from cfo.live.campaign import Campaign
+from cfo.live.constraints import cap_of, usable_on
+from cfo.live.morning import Queries
+from cfo.mdp.funnel import NO_EMAIL
+from cfo.people.model import Firm
+from cfo.people.paths import NEVER, Paths
+from cfo.people.planner import Limits
+from cfo.people.sample import sampling_rate
+
+EPOCH = datetime.date(1970, 1, 1)
+_SEND, _OPEN, _CLICK, _SIGNAL, _DECISION = range(5)  # the kinds of sql/days/moments.sql
+
+
+@dataclass(frozen=True)
+class KnownPeople:
+    sample: Paths  # to fit on
+    open: Paths  # those who are due, as on the morning of the date
+    open_ids: pl.Series
+
+
+def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
+    """With no date, for the whole log. `scale` enlarges the sample."""
+    logs, horizon = campaign.logs, campaign.logs.funnel.horizon
+    own = sql.frame(campaign.db, "live/decided_consumers").item()
+    buyers, until = logs.ingested.outcomes["convert"], logs.context.last_date or EPOCH
+    rates = [
+        sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
+        for people in (logs.ingested.consumers - own, own)
+        for are_buyers in (False, True)
+    ]
+    since = EPOCH if campaign.live.warm_start or not date else campaign.first_date(date)
+    given = {
+        "date": date,
+        "rates": rates,
+        "learn_since": since,
+        # Days past the log's end are not known to have been quiet.
+        "known_until": min(until, date - datetime.timedelta(1)) if date else until,
+        "currency": main_currency(campaign.store),
+    }
+    return {"days/people": given, "days/moments": given}
+
+
+def known_people(
+    campaign: Campaign, answers: Mapping[str, pl.DataFrame], date: datetime.date | None
+) -> KnownPeople:
+    logs, config = campaign.logs, campaign.logs.config
+    people = answers["days/people"].sort("consumer_id").with_row_index("person")
+    attributes = people.select(
+        pl.col("attributes").list.get(at).alias(name) for at, name in enumerate(config.attributes)
+    )
+    start = people["start_date"].to_physical().to_numpy()
+    paths = replace(
+        Paths.blank(attributes, start, logs.funnel.horizon, len(config.signals)),
+        seen=people["seen"].cast(pl.Int64).to_numpy(),
+        converted=people["converted"].to_numpy(),
+        amount=people["amount"].to_numpy(),
+        left=(people["left_on_day"].cast(pl.Int64) - 1).fill_null(NEVER).to_numpy(),
+        weight=people["weight"].to_numpy(),
+    )
+    moments = answers["days/moments"].join(
+        people.select("part", "path", "person"), ["part", "path"]
+    )
+    decided = _fill_in(paths, moments, campaign)
+    paths.trusted[...] = np.where(
+        decided == NEVER, campaign.config.randomised, decided == paths.sent
+    )
+
+    due = np.flatnonzero(people["is_open"].to_numpy())
+    waiting = paths[due]
+    if date:
+        # An email that was decided for a day after the log's end has most likely gone out.
+        is_pending = ~waiting.known & (decided[due] > 0)
+        waiting = replace(waiting, seen=(date - EPOCH).days - waiting.start)
+        waiting.sent[is_pending & waiting.known] = decided[due][is_pending & waiting.known]
+        waiting.trusted[is_pending] = True
+    sample = paths[np.flatnonzero(people["is_sampled"].to_numpy())]
+    return KnownPeople(sample, waiting, people["consumer_id"].gather(due))
+
+
+def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndarray:
+    """Returns the action that cfo decided, by [person, day]."""
+    actions, numbered = campaign.logs.funnel.actions, campaign.logs.context.numbered
+    action_of = np.array([*(actions.index(n) if n in actions else 0 for n in numbered), 0])
+    decided = np.full(paths.sent.shape, NEVER, np.int8)
+    for (kind,), rows in moments.partition_by("kind", as_dict=True).items():
+        where, value = (
+            (rows["person"].to_numpy(), rows["day"].to_numpy() - 1),
+            rows["value"].to_numpy(),
+        )
+        if kind == _SIGNAL:
+            paths.signals[*where, value] = True
+        elif kind in (_OPEN, _CLICK):
+            (paths.opened if kind == _OPEN else paths.clicked)[where] = value
+        else:
+            (paths.sent if kind == _SEND else decided)[where] = action_of[value]
+    return decided
+
+
+def firm_of(campaign: Campaign) -> Firm:
+    reward, funnel = campaign.reward, campaign.logs.funnel
+    return Firm(
+        len(funnel.types),
+        list(campaign.logs.config.signals),
+        None if isinstance(reward.conversion, str) else reward.conversion,
+        reward.unsubscribe,
+        np.array([0.0 if name == NO_EMAIL else reward.of_email(name) for name in funnel.actions]),
+    )
+
+
+def limits_of(campaign: Campaign) -> Limits:
+    live, funnel = campaign.live, campaign.logs.funnel
+    by_day = usable_on(np.arange(funnel.horizon) + 1, live, funnel)
+    usable = by_day[:, None].repeat(len(WEEKDAYS), axis=1)
+    usable[:, [WEEKDAYS.index(name) for name in live.quiet_weekdays], 1:] = False
+    per_type = tuple(cap_of(live, name) for name in funnel.actions)
+    return Limits(usable, live.max_per_week, live.min_gap_days, per_type)

@@ -1,0 +1,62 @@
+"""`personal`: the model of people, fitted on the log and planned with."""
+
+import datetime
+
+import numpy as np
+import polars as pl
+
+from cfo.base.progress import log
+from cfo.learning.learner import summarise_draws
+from cfo.live.campaign import Campaign
+from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
+from cfo.live.morning import Morning, Queries
+from cfo.live.policies.policy import Policy
+from cfo.people.model import fit_model
+from cfo.people.planner import Planner
+from cfo.people.reasons import reasons_for
+
+_EXPLAINING_DRAWS = 400
+
+
+class Personal(Policy):
+    """A state is a position among the people who are due: no two need be alike."""
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        return people_queries(campaign, date)
+
+    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        super().__init__(name, campaign, morning)
+        if campaign.live.half_life:
+            log.warning("half_life in cfo.toml has no effect on personal.")
+        self.people = known_people(campaign, morning.answers, morning.date)
+        today = (morning.date - EPOCH).days
+        self.seed = int(np.random.SeedSequence([morning.seed, today]).generate_state(1)[0])
+        model = fit_model(self.people.sample, firm_of(campaign), today, self.seed)
+        self.planner = Planner(model, limits_of(campaign))
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        return self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy().astype(np.int64)
+
+    def describe(self, states: np.ndarray) -> pl.Series:
+        return "day=" + pl.Series(self.people.open.seen[states] + 1).cast(pl.String)
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        chances, has_choice = allowed.astype(np.float64), allowed.sum(axis=1) > 1
+        if has_choice.any():
+            paths = self.people.open[states[has_choice]]
+            chances[has_choice] = self.planner.chances(paths, allowed[has_choice], self.seed)
+        return chances
+
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
+        """The reward from today on, if the best plan follows. A barred email is not sent."""
+        planner = self.planner
+        outlook = planner.outlook(self.people.open[states], allowed)
+        plans, means = planner.options(outlook)
+        draws = planner.draws(_EXPLAINING_DRAWS, np.random.default_rng(self.seed))
+        values = np.stack([planner.worth(outlook, plans, each) for each in draws], axis=2)
+        return summarise_draws(values, allowed) | {"mean": means}
+
+    def reasons(self, state: int, action: int) -> list[str]:
+        person = self.people.open[np.array([state])]
+        return reasons_for(self.planner, person, action, self.campaign.logs.funnel.actions)

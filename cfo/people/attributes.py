@@ -1,0 +1,56 @@
+"""Attributes as numbers: levels for a category, and ranks and bands for a quantity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+MOST_LEVELS = 600  # of all attributes together; rarer levels are like the average person
+FEW_VALUES = 8  # a column with no more different numbers than this is a category
+_LEAST_PEOPLE, _BANDS = 5, 5
+UNSEEN = -1
+
+
+def as_numbers(column: pl.Series) -> np.ndarray:
+    """NaN for what is no finite number."""
+    numbers = column.cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+@dataclass(frozen=True)
+class Attribute:
+    name: str
+    levels: tuple[str | None, ...]  # the commonest first; None is a missing value
+    quantiles: np.ndarray | None = None  # of a quantity, whose levels are bands
+
+    @classmethod
+    def learnt(cls, column: pl.Series, most_levels: int) -> "Attribute":
+        numbers = as_numbers(column)
+        numbers = numbers[~np.isnan(numbers)]
+        if len(numbers) >= 0.9 * column.count() and len(np.unique(numbers)) > FEW_VALUES:
+            bands = (*(f"band {band + 1}" for band in range(_BANDS)), None)
+            return cls(column.name, bands, np.quantile(numbers, np.linspace(0, 1, 41)))
+        counts = column.rename("level").value_counts().filter(pl.col("count") >= _LEAST_PEOPLE)
+        ranked = counts.sort("count", "level", descending=[True, False])["level"]
+        return cls(column.name, tuple(ranked.head(most_levels)))
+
+    def ranks(self, column: pl.Series) -> np.ndarray:
+        """A quantity's place among everyone's, from 0 to 1. No outlier can outweigh the rest."""
+        assert self.quantiles is not None
+        points, tied = np.unique(self.quantiles, return_inverse=True)
+        places = np.bincount(tied, np.linspace(0, 1, len(tied))) / np.bincount(tied)
+        return np.interp(as_numbers(column), points, places)
+
+    def codes(self, column: pl.Series) -> np.ndarray:
+        """Positions in `levels`, or `UNSEEN`."""
+        if self.quantiles is not None:
+            bands = np.minimum(self.ranks(column) * _BANDS, _BANDS - 1)
+            return np.nan_to_num(bands, nan=_BANDS).astype(np.int64)
+        names = pl.Series(self.levels, dtype=pl.String)
+        places = pl.Series(range(len(names)), dtype=pl.Int64)
+        return column.replace_strict(names, places, default=UNSEEN).fill_null(UNSEEN).to_numpy()
+
+
+def learn_attributes(table: pl.DataFrame) -> tuple[Attribute, ...]:
+    most = max(MOST_LEVELS // max(table.width, 1), 12)
+    return tuple(Attribute.learnt(column, most) for column in table)

@@ -1,0 +1,78 @@
+"""What is known of some people, as arrays. Days count from 0 here, and action 0 is no email."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import polars as pl
+
+NEVER = -1
+
+
+@dataclass(frozen=True)
+class Paths:
+    attributes: pl.DataFrame  # text, a row for each person; it has no rows if it has no columns
+    start: np.ndarray  # days since 1970
+    seen: np.ndarray  # days whose outcome is known; a conversion is on the last of them
+    converted: np.ndarray
+    amount: np.ndarray  # of the conversion; NaN where there is none, or it is not known
+    left: np.ndarray  # the day of unsubscribing, or `NEVER`
+    weight: np.ndarray  # how many people of the log this one stands for
+    sent: np.ndarray  # [person, day]: the action
+    opened: np.ndarray  # [person, day]: days until that day's email was opened, or `NEVER`
+    clicked: np.ndarray
+    trusted: np.ndarray  # [person, day]: the action was drawn on nothing but what the log shows
+    signals: np.ndarray  # [person, day, signal]
+
+    @classmethod
+    def blank(
+        cls, attributes: pl.DataFrame, start: np.ndarray, horizon: int, signals: int
+    ) -> "Paths":
+        """People who have just signed up."""
+        count, by_day = len(start), (len(start), horizon)
+        return cls(
+            attributes,
+            start.astype(np.int64),
+            seen=np.zeros(count, np.int64),
+            converted=np.zeros(count, np.bool_),
+            amount=np.full(count, np.nan),
+            left=np.full(count, NEVER, np.int64),
+            weight=np.ones(count),
+            sent=np.zeros(by_day, np.int8),
+            opened=np.full(by_day, NEVER, np.int16),
+            clicked=np.full(by_day, NEVER, np.int16),
+            trusted=np.zeros(by_day, np.bool_),
+            signals=np.zeros((*by_day, signals), np.bool_),
+        )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, who: np.ndarray) -> "Paths":
+        """The people at these positions."""
+        arrays = {field.name: getattr(self, field.name)[who] for field in fields(self)[1:]}
+        attributes = self.attributes[who] if self.attributes.width else self.attributes
+        return replace(self, attributes=attributes, **arrays)
+
+    @property
+    def horizon(self) -> int:
+        return int(self.sent.shape[1])
+
+    @property
+    def known(self) -> np.ndarray:
+        """[person, day]: whether the day's outcome is known."""
+        return np.arange(self.horizon) < self.seen[:, None]
+
+    @property
+    def bought(self) -> np.ndarray:
+        """[person, day]."""
+        return self.converted[:, None] & (np.arange(self.horizon) == self.seen[:, None] - 1)
+
+    def at_signup(self) -> "Paths":
+        """The same people on their first morning."""
+        blank = Paths.blank(self.attributes, self.start, self.horizon, self.signals.shape[2])
+        return replace(blank, weight=self.weight)
+
+    def batches(self, days: int = 100_000) -> list[np.ndarray]:
+        """Positions in runs that bound the memory. They do not depend on the number of threads."""
+        size = max(days // self.horizon, 1)
+        return [np.arange(at, min(at + size, len(self))) for at in range(0, len(self), size)]

@@ -1,0 +1,73 @@
+"""What a person's opens, clicks and signals say about them, apart from what the emails did.
+
+Keen people open, and keen people buy. A model that took an open for a cause would plan to collect
+opens. So the evidence in a response is its *surprise*: what happened less what was expected. No
+email can raise that on average, and what is left for the emails' own terms is their effect.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfo.people.paths import NEVER, Paths
+
+_MEMORY = {"yesterday": 0.0, "lately": 0.7}  # the share that is left a day later
+DELAYS = 4  # an open is expected on its email's day, or on one of the next three
+
+
+def names_of(signals: Sequence[str]) -> list[str]:
+    kinds = [*_MEMORY, "so far"]
+    of_signals = (f"signal {name}: {kind}" for name in signals for kind in kinds)
+    return ["opens: so far", "clicks: lately", "clicks: so far", *of_signals]
+
+
+def delay_shares(paths: Paths) -> np.ndarray:
+    """Of the opens, the share that came so many days after their email."""
+    followed = np.arange(paths.horizon) + DELAYS <= paths.seen[:, None]
+    delays = paths.opened[followed & (paths.opened != NEVER)].clip(max=DELAYS - 1)
+    counts = np.bincount(delays, minlength=DELAYS) + 10.0 * (np.arange(DELAYS) == 0)
+    return counts / counts.sum()
+
+
+def _arriving(delays: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """[person, day]: the amounts of responses, each moved to the day on which it came."""
+    person, day = np.nonzero(delays != NEVER)
+    places = person * delays.shape[1] + day + delays[person, day]
+    return np.bincount(places, amounts[person, day], delays.size).reshape(delays.shape)
+
+
+def _before(daily: np.ndarray, kept: float) -> np.ndarray:
+    total = np.zeros(daily.shape[::-1], np.float32)
+    for day in range(1, len(total)):
+        total[day] = kept * total[day - 1] + daily[:, day - 1]
+    return total.T
+
+
+def surprises_of(
+    paths: Paths,
+    signals: Sequence[str],
+    opens: np.ndarray,
+    clicks: np.ndarray,
+    shown: Sequence[np.ndarray],
+    delays: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """From the chances, by [person, day], of an open, of a click after one, and of each signal."""
+    known, ones, due = paths.known, np.ones(opens.shape), np.zeros(opens.shape)
+    for delay, share in enumerate(delays[: paths.horizon]):
+        due[:, delay:] += share * opens[:, : paths.horizon - delay]
+    streams = {
+        "opens": (_arriving(paths.opened, ones), due),
+        "clicks": (_arriving(paths.clicked, ones), _arriving(paths.opened, clicks)),
+    }
+    for at, name in enumerate(signals):
+        streams[f"signal {name}"] = paths.signals[..., at], shown[at]
+    found, wanted = {}, names_of(signals)
+    for name, (happened, expected) in streams.items():
+        surprise = (happened - expected) * known
+        for kind, kept in _MEMORY.items():
+            if f"{name}: {kind}" in wanted:
+                found[f"{name}: {kind}"] = _before(surprise, kept)
+        # As for a lasting trait of unit variance: each response says less than the one before.
+        information = _before((expected * (1 - expected)).clip(0) * known, 1.0)
+        found[f"{name}: so far"] = _before(surprise, 1.0) / (1 + information)
+    return found

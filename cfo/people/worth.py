@@ -1,0 +1,275 @@
+"""What a schedule is worth to one person. Days count from the person's today.
+
+Each email multiplies the odds of converting on its own day and on later ones. Averaged over
+whether it is opened and clicked, that is three factors (today, fading, lasting), so a schedule is
+valued in one pass with no simulation.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfo.kernels.rng import kernel, rare_kernel
+from cfo.mdp.history import MOST_TYPES
+from cfo.people.features import (
+    CLICKED,
+    CLICKS,
+    CONVERTS,
+    FADING,
+    LASTING,
+    LEAVES,
+    OPENED,
+    OPENS,
+    PAYS,
+    SENT,
+    TODAY,
+)
+
+MOST_DAYS = 92  # on which a schedule can have emails; any later ones count as one long day
+_DAYS, _ACTIONS = MOST_DAYS + 1, MOST_TYPES + 2
+ODDS, REVENUE = 0, 1
+_EMAIL = np.dtype(
+    [
+        ("sent", np.float64, (2, 3, 2)),  # [odds or revenue, span, the part that wears]: factors
+        ("opened", np.float64, (2, 3)),  # what an open adds to them, with its chance of a click
+        ("response", np.float64, (2, 3, 2)),  # [opens or leaves, span, wears]: added log-odds
+        ("clicks", np.float64),
+    ]
+)
+_OF_TYPE = np.dtype([("fresh", np.float64, 2), ("happened", np.float64, 3), ("sends", np.int64)])
+# One record, so that compiled code passes a single pointer: arrays would cost more than the work.
+DESK = np.dtype(
+    [
+        # The same for everyone.
+        ("fading", np.float64, _DAYS),
+        ("wear", np.float64),
+        ("same_day", np.float64),  # the share of opens that come on the day of their email
+        ("after_leaving", np.float64),  # a factor on the odds
+        ("price", np.float64, _ACTIONS),
+        ("unsubscribe", np.float64),
+        ("order", np.float64, (_ACTIONS, _ACTIONS, 3, 2)),  # [action, earlier, event, lasts]
+        ("is_ordered", np.int64),
+        ("is_capped", np.int64),
+        ("per_week", np.int64),
+        ("gap", np.int64),
+        ("per_type", np.int64, _ACTIONS),
+        # The person at hand; see `Future`.
+        ("days", np.int64),
+        ("base", np.float64, (_DAYS, LEAVES + 1)),
+        ("usable", np.uint8, (_DAYS, _ACTIONS)),
+        ("times", np.int64, (_ACTIONS, 3)),
+        ("recent", np.int64, 6),
+        ("since", np.int64),
+        ("like", np.int64, _DAYS),  # the first day on which emails would do the same
+        ("emails", _EMAIL, (_DAYS, _ACTIONS)),
+        # Room to work in.
+        ("plan", np.int64, _DAYS),
+        ("mailed", np.int64, _DAYS),  # the plan as the caps leave it
+        ("factors", np.float64, (_DAYS, 2)),
+        ("revenue", np.float64, _DAYS),
+        ("of_type", _OF_TYPE, _ACTIONS),
+        ("sums", np.float64, (3, 3, 2, LEAVES + 1)),  # [event, span, wears, question]
+    ],
+    align=True,
+)
+Desk = Any  # a record of `DESK`
+
+
+class Future(NamedTuple):
+    """Some people's remaining days if they got no more email. Each has a run of rows."""
+
+    first: np.ndarray  # [person + 1]
+    moment: np.ndarray  # [row]
+    level: np.ndarray  # [moment, fact]
+    value: np.ndarray
+    base: np.ndarray  # [row, question]: the expected amount, and the odds of each of the others
+    usable: np.ndarray  # [row, action]
+    times: np.ndarray  # [person, action, event]: so far
+    recent: np.ndarray  # [person, 6]: whether they got an email, from six days ago to yesterday
+    since: np.ndarray  # [person]: days since their last email
+
+
+class Effects(NamedTuple):
+    """The model's terms of cfo's own emails."""
+
+    traces: np.ndarray
+    links: np.ndarray
+    facts: np.ndarray  # those that the links read
+    coefficients: np.ndarray  # [column, question]
+
+
+@kernel
+def sit_down(desk: Desk, effects: Effects, future: Future, person: int, planned: int) -> None:
+    """Make the desk this person's, for plans of so many days."""
+    first, actions = future.first[person], future.usable.shape[1]
+    days = future.first[person + 1] - first
+    desk.days, desk.since = min(days, _DAYS), future.since[person]
+    for day in range(desk.days):
+        desk.plan[day] = 0
+        for question in range(LEAVES + 1):
+            desk.base[day, question] = future.base[first + day, question]
+    for row in range(first + _DAYS, first + days):
+        odds, more = desk.base[MOST_DAYS, CONVERTS], future.base[row, CONVERTS]
+        desk.base[MOST_DAYS, CONVERTS] = odds + more + odds * more
+    for ago in range(6):
+        desk.recent[ago] = future.recent[person, ago]
+    for action in range(actions):
+        for event in range(3):
+            desk.times[action, event] = future.times[person, action, event]
+    for day in range(min(days, planned)):
+        moment, is_new = future.moment[first + day], day == 0
+        for fact in effects.facts:
+            before = moment - (day > 0)
+            is_new |= future.value[moment, fact] != future.value[before, fact]
+            is_new |= future.level[moment, fact] != future.level[before, fact]
+        desk.like[day] = day if is_new else desk.like[day - 1]
+        for action in range(actions):
+            desk.usable[day, action] = future.usable[first + day, action]
+            if action and is_new:
+                _study(desk, effects, future, moment, day, action)
+
+
+@kernel
+def _study(
+    desk: Desk, effects: Effects, future: Future, moment: int, day: int, action: int
+) -> None:
+    """Add up the terms of one email, as the design does when it fits them."""
+    sums, email = desk.sums, desk.emails[day, action]
+    for event in range(3):
+        for span in range(3):
+            for question in range(LEAVES + 1):
+                sums[event, span, 0, question] = sums[event, span, 1, question] = 0.0
+    for link in effects.links:
+        level, value = future.level[moment, link["fact"]], future.value[moment, link["fact"]]
+        if value != 0 and level < link["size"]:
+            trace, column = effects.traces[link["trace"]], link["first"] + level
+            column += link["stride"] * (action - 1)
+            worn = 1.0
+            for _ in range(desk.times[action, trace["event"]] * trace["wears"]):
+                worn *= desk.wear
+            for question in range(LEAVES + 1):
+                share = worn * value * effects.coefficients[column, question]
+                sums[trace["event"], trace["span"], trace["wears"], question] += share
+    clicks = 0.0
+    for span in range(3):
+        for wears in range(2):
+            email["response"][0, span, wears] = sums[SENT, span, wears, OPENS]
+            email["response"][1, span, wears] = sums[SENT, span, wears, LEAVES]
+            clicks += sums[SENT, span, wears, CLICKS]
+    odds = desk.base[day, CLICKS] * math.exp(clicks)
+    email["clicks"] = odds / (1 + odds)
+    for kind in range(2):
+        sent = worn_sent = opened = clicked = 0.0
+        for span in range(LASTING, -1, -1):
+            for question in range(CONVERTS, PAYS + kind):
+                sent += sums[SENT, span, 0, question]
+                worn_sent += sums[SENT, span, 1, question]
+                opened += sums[OPENED, span, 0, question] + sums[OPENED, span, 1, question]
+                clicked += sums[CLICKED, span, 0, question] + sums[CLICKED, span, 1, question]
+            email["sent"][kind, span, 0] = math.exp(sent)
+            email["sent"][kind, span, 1] = math.exp(worn_sent) - 1
+            after_click = 1 + email["clicks"] * (math.exp(clicked) - 1)
+            email["opened"][kind, span] = math.exp(opened) * after_click - 1
+
+
+@kernel
+def _within_caps(desk: Desk, day: int, action: int) -> bool:
+    this_week, since = 0, desk.since + day
+    for earlier in range(day - 6, 0):
+        this_week += desk.recent[earlier + 6]
+    for earlier in range(day):
+        if desk.mailed[earlier]:
+            this_week, since = this_week + (day - earlier < 7), day - earlier
+    of_type = desk.times[action, SENT] + desk.of_type[action]["sends"]
+    return this_week < desk.per_week and since >= desk.gap and of_type < desk.per_type[action]
+
+
+@kernel
+def _after_others(desk: Desk, day: int, action: int) -> tuple[float, float]:
+    """The factors, for today and for good, from what the plan's earlier emails have prepared."""
+    today = lasting = 1.0
+    seen, fresh = 0, desk.of_type[action]["fresh"][SENT]
+    for earlier in range(day):
+        other = desk.mailed[earlier]
+        if other and not seen >> other & 1:
+            seen |= 1 << other
+            for event in range(3):
+                chance = desk.of_type[other]["happened"][event] * (desk.times[other, event] == 0)
+                today *= 1 + chance * desk.order[action, other, event, 0]
+                lasting *= 1 + chance * fresh * desk.order[action, other, event, 1]
+    return today, lasting
+
+
+@kernel
+def _chance(odds: float, added: float) -> float:
+    """With `added` to the log-odds. The series is within 1% up to 2.4, and far quicker than exp."""
+    factor = 1 + abs(added) / 16 + added * added / 512
+    for _ in range(4):
+        factor *= factor
+    return odds * factor / (1 + odds * factor) if added > 0 else odds / (factor + odds)
+
+
+@rare_kernel
+def worth(desk: Desk) -> float:
+    """The expected reward of `desk.plan`. An email that a cap forbids is not sent."""
+    days, factors = desk.days, desk.factors
+    for day in range(days):
+        own = desk.of_type[desk.plan[day]]
+        own["fresh"][SENT] = own["fresh"][OPENED] = factors[day, ODDS] = factors[day, REVENUE] = 1.0
+        own["happened"][OPENED] = own["happened"][CLICKED] = own["sends"] = 0
+    total, waiting, reachable = 0.0, 1.0, 1.0
+    opens_fading = opens_lasting = leaves_fading = leaves_lasting = 0.0
+    for day in range(days):
+        action, leaving = desk.plan[day], 0.0
+        if action and not desk.usable[day, action]:
+            action = 0
+        if action and desk.is_capped and not _within_caps(desk, day, action):
+            action = 0
+        desk.mailed[day] = action
+        if action:
+            email, own = desk.emails[desk.like[day], action], desk.of_type[action]
+            added, fresh, unread = email["response"], own["fresh"][SENT], own["fresh"][OPENED]
+            opens_fading += added[0, FADING, 0] + fresh * added[0, FADING, 1]
+            opens_lasting += added[0, LASTING, 0] + fresh * added[0, LASTING, 1]
+            leaves_fading += added[1, FADING, 0] + fresh * added[1, FADING, 1]
+            leaves_lasting += added[1, LASTING, 0] + fresh * added[1, LASTING, 1]
+            opens = added[0, TODAY, 0] + fresh * added[0, TODAY, 1] + opens_fading + opens_lasting
+            leaving = added[1, TODAY, 0] + fresh * added[1, TODAY, 1] + leaves_fading
+            opens = _chance(desk.base[day, OPENS], opens)
+            leaving = reachable * _chance(desk.base[day, LEAVES], leaving + leaves_lasting)
+            in_turn_today, in_turn = (
+                _after_others(desk, day, action) if desk.is_ordered else (1.0, 1.0)
+            )
+            # A late open counts as if it came today, unless the path ends first.
+            in_time, gone = 1.0 if day + 1 < days else desk.same_day, desk.after_leaving - 1
+            sent, opened = email["sent"], email["opened"]
+            for kind in range(2):
+                lasting = sent[kind, LASTING, 0] * (1 + fresh * sent[kind, LASTING, 1]) * in_turn
+                fading = sent[kind, FADING, 0] * (1 + fresh * sent[kind, FADING, 1]) * in_turn
+                today = sent[kind, TODAY, 0] * (1 + fresh * sent[kind, TODAY, 1]) * in_turn
+                lasting *= 1 + opens * unread * opened[kind, LASTING]
+                fading *= 1 + opens * unread * opened[kind, FADING]
+                at_once = desk.same_day * (opened[kind, TODAY] - opened[kind, FADING])
+                at_once *= (1 + unread * opened[kind, FADING]) / (1 + opened[kind, FADING])
+                today *= 1 + opens * (at_once + in_time * unread * opened[kind, FADING])
+                factors[day, kind] *= 1 + reachable * (today * in_turn_today - 1)
+                fading = reachable * (fading - lasting)
+                lasting = (1 + reachable * (lasting - 1)) * (1 + leaving * gone)
+                for later in range(day + 1, days):
+                    factors[later, kind] *= lasting + fading * desk.fading[later - day]
+            happened = own["happened"]
+            own["fresh"][SENT], own["sends"] = fresh * desk.wear, own["sends"] + 1
+            own["fresh"][OPENED] = unread * (1 - opens * (1 - desk.wear))
+            happened[SENT] = 1.0
+            happened[OPENED] += (1 - happened[OPENED]) * opens
+            happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]
+            total += waiting * reachable * desk.price[action]
+            reachable -= leaving
+        odds = desk.base[day, CONVERTS]
+        waiting /= 1 + odds * factors[day, ODDS]
+        desk.revenue[day] = waiting * odds * factors[day, REVENUE] * desk.base[day, PAYS]
+        total += desk.revenue[day] + waiting * leaving * desk.unsubscribe
+        opens_fading *= desk.fading[1]
+        leaves_fading *= desk.fading[1]
+    return total

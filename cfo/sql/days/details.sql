@@ -1,0 +1,33 @@
+-- Views of what the campaign knows of a path, beyond the lab's days. Each has one row per path.
+-- Reads: events, meanings, paths.
+set variable has_amounts = $has_amounts;
+set variable has_attributes = len($attributes::varchar[]) > 0;
+set variable horizon = $horizon;
+
+-- A conversion after an unsubscribe counts here. Of copies of a row, the fullest counts.
+create or replace temp view purchases as
+with amounts as (
+    select
+        path,
+        arg_min({'amount': amount, 'currency': currency, 'problem': amount_problem}, (amount is null, -amount, currency, amount_problem))
+            as first
+    from events
+    join (from meanings where event = 'convert') using (load_id, name, label)
+    join paths using (consumer_id)
+    where getvariable('has_amounts') and occurred_at = converted_at
+    group by path
+)
+
+select path, first.amount, first.currency, first.problem
+from paths
+left join amounts using (path)
+where reason is null and convert_day <= getvariable('horizon');
+
+-- As first seen: a table of users that is exported again may have been overwritten since.
+create or replace temp view first_attributes as
+select path, arg_min(attributes, (occurred_at, load_id, map_values(attributes))) as attributes
+from events
+join (from meanings where event = 'signup') using (load_id, name, label)
+join paths using (consumer_id)
+where getvariable('has_attributes') and attributes is not null and date = start_date
+group by path;

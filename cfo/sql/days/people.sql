@@ -1,0 +1,34 @@
+-- Grain: one row per path that is in the model's sample, or is open on $date.
+-- Reads: paths, purchases, first_attributes, decisions. It leaves them in `people`, for moments.sql.
+create or replace temp table people as
+with strata as (
+    select
+        paths.*,
+        purchases.path is not null as converted,
+        if(coalesce(currency = $currency::varchar, true), amount, null) as amount,
+        ($rates::double[])[1 + 2 * (own.consumer_id is not null)::integer + converted::integer]
+            as rate,
+        start_date >= $learn_since::date and (rate = 1 or unit('sample:' || consumer_id) < rate) as is_sampled,
+        coalesce(ending is null and start_date + last_day - 1 = $date::date, false) as is_open
+    from paths
+    left join purchases using (path)
+    left join (select distinct consumer_id from decisions) as own using (consumer_id)
+    where reason is null
+)
+
+from strata where is_sampled or is_open;
+
+select
+    path,
+    consumer_id,
+    start_date,
+    converted,
+    amount,
+    if(converted, convert_day, least($horizon, greatest($known_until::date - start_date + 1, 0))) as seen,
+    if(unsubscribe_day <= least($horizon, convert_day), unsubscribe_day, null) as left_on_day,
+    1 / rate as weight,
+    is_sampled,
+    is_open,
+    [nullif(trim(attributes[name]), '') for name in $attributes::varchar[]]::varchar[] as attributes
+from people
+left join first_attributes using (path);

@@ -1,0 +1,17 @@
+-- Grain: one row per event name among $names, and column that has a value on its rows.
+-- Reads: source_rows, whose attributes hold every column that has no role.
+select
+    name,
+    entry.key as "column",
+    count(*) as filled,
+    count(distinct entry.value) as "distinct",
+    avg((amount_of(bare_amount(entry.value), '.') is not null)::integer) as numbers,
+    avg(regexp_matches(entry.value, '@|^\d{4}-\d\d-\d\d|\d:\d\d|^[\[{]')::integer) as not_traits
+from (
+    select name, unnest(map_entries(attributes)) as entry
+    from source_rows
+    where list_contains($names::varchar[], name)
+)
+where trim(entry.value) <> ''
+group by all
+order by all;

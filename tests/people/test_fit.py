@@ -1,0 +1,96 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+
+from benchmarks import stages
+from benchmarks.in_memory import Ledger, joined, logged
+from cfo.people import features, regression
+from cfo.people.attributes import UNSEEN, learn_attributes
+from cfo.people.design import Design
+from cfo.people.features import Shape, Vocabulary
+from cfo.people.model import Firm, fit_model
+from cfo.people.planner import Limits, Planner
+from tests.people.by_hand import MONDAY, person
+
+pytestmark = pytest.mark.xdist_group("people")
+FIRM = Firm(4, ["pricing"], None, stages.UNSUBSCRIBE, np.array([0] + [stages.EMAIL] * 4))
+
+
+def test_traces_by_hand():
+    """Type 1 on days 0 and 2, each opened a day later; type 2 on day 1. Rows are days 2 and 4."""
+    who = person(5, [1, 2, 1, 0, 0])
+    who.opened[0, [0, 2]] = 1
+    terms = features.terms_of(Vocabulary(5, (), (), [1, 2], MONDAY))
+    design = Design(terms, 2)
+    rows = design.rows(design.days(who, {}, np.isin(np.arange(5), [2, 4])[None]), Shape(0.5, 0.1))
+    found = {
+        (t.fact.name, t.trace.name): rows.toarray()[:, design.columns(t)]
+        for t in terms
+        if t.trace and t.by_type
+    }
+    for key, expected in {
+        ("one", "sent today each time"): [[1, 0], [0, 0]],
+        ("one", "sent lasting"): [[1.1, 1], [1.1, 1]],
+        ("one", "opened fading"): [[0.5, 0], [0.125 + 0.1 * 0.5, 0]],
+        ("opened type 1 before", "sent lasting"): [[0.1, 0], [0.1, 0]],
+    }.items():
+        assert found[key] == pytest.approx(np.array(expected)), key
+
+
+def test_the_regression_equals_scikit_learns_at_a_fixed_prior():
+    luck = np.random.default_rng(0)
+    rows = luck.normal(size=(2000, 6)) * (luck.random((2000, 6)) < 0.5)
+    answers = (luck.random(2000) < 1 / (1 + np.exp(-rows @ np.arange(6) / 4))).astype(float)
+    prior = regression.Prior(np.full(6, 0.3), np.zeros((6, 0)), np.zeros(0), np.zeros(0))
+    data = regression.Data(sparse.csr_array(rows), answers, np.zeros(2000))
+    found = regression.fit(data, prior, np.zeros(6), np.zeros(0))
+    theirs = LogisticRegression(C=0.09, fit_intercept=False, tol=1e-9).fit(rows, answers)
+    assert found.mean == pytest.approx(theirs.coef_[0], abs=1e-3)
+
+
+def test_numbers_categories_and_missing_and_unseen_values():
+    table = pl.DataFrame(
+        {
+            "seats": [*map(str, range(98)), "1e99", None],
+            "plan": ["a"] * 60 + [None] * 38 + ["b", "c"],
+        }
+    )
+    seats, plan = learn_attributes(table)
+    assert seats.codes(pl.Series(["0", "50", "1e300", "many", None])).tolist() == [0, 2, 4, 5, 5]
+    assert plan.codes(pl.Series(["a", None, "b", "new"])).tolist() == [0, 1, UNSEEN, UNSEEN]
+
+
+def past(how, works, trusted, seed):
+    town = stages.Town(1000, 30, seed, works=works)
+    ledger = Ledger(town, stages.ACTIONS, ["size"], stages.HORIZON)
+    return logged(ledger, lambda: town.past_sending(how), trusted)
+
+
+def gains(paths, *schedules):
+    """Of each schedule over no email, as a share of it."""
+    plans = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0), Limits.none(14, 4))
+    options = np.array([[[*each, *[0] * (14 - len(each))] for each in ([], *schedules)]])
+    worth = plans.worth(plans.outlook(paths[np.arange(300)].at_signup()), options).mean(axis=0)
+    return worth[1:] / worth[0] - 1
+
+
+def test_opens_that_only_show_who_is_keen_are_not_collected():
+    """Readers start at a later stage, so opens predict buying. No email does anything."""
+    assert gains(past("random", False, True, 1), [1, 2, 3, 4, 1, 2, 3, 4]) < 0
+
+
+def test_the_order_of_emails_is_learnt():
+    in_turn, reversed_ = gains(
+        past("random", True, True, 2), [1, 1, 2, 2, 3, 3], [3, 3, 2, 2, 1, 1]
+    )
+    assert in_turn > max(reversed_ + 0.1, 0.25)
+
+
+def test_random_sends_outweigh_a_targeted_history():
+    """`news` went to those about to buy, and does nothing."""
+    history, own = past("targeted", False, False, 3), past("random", False, True, 4)
+    credulous = past("targeted", False, True, 3)
+    assert gains(credulous, [0, 4, 0, 4, 4]) > 0.15
+    assert gains(joined([history, own[np.arange(10_000)]]), [0, 4, 0, 4, 4]) < 0.05
