@@ -172,8 +172,11 @@ def terms_of(words: Vocabulary) -> list[Term]:
         *_without_email(words, day, people, surprises),
         *_of_emails(),
         *_by_person(people),
-        *_by_moment(day, surprises, words.paired),
+        *_by_moment(day, [fact for fact in surprises if fact.name not in _PASSING], words.paired),
     ]
+
+
+_PASSING = {"opens: today": 0.3, "opens: lately": 0.12, "clicks: today": 0.5}
 
 
 def _without_email(
@@ -193,12 +196,16 @@ def _without_email(
         yield Term(fact, None, False, every(0.25))
     for fact in surprises:  # Were these to shrink, the emails' terms would take up their evidence.
         spreads = {CONVERTS: 0.5, OPENS: 1, CLICKS: 0.5, LEAVES: 0.3, PAYS: 0.02}
+        if fact.name in _PASSING:
+            spreads = {CONVERTS: _PASSING[fact.name]}
         yield Term(fact, None, False, spreads, is_fixed=True)
 
 
 # How far one type's effect on the log-odds of converting is expected to stray, by event and span.
 SPREADS = ((0.10, 0.10, 0.05), (0.15, 0.35, 0.15), (0.15, 0.15, 0.08))
-COMMON, CROSSED, DOUBT = 1.0, 0.5, 1.0
+# The same for what all types share, as a multiple. Keenness can pass for a response's effect.
+COMMON = ((1.0, 0.7, 0.5), (1.0, 0.8, 0.3), (1.0, 0.3, 0.3))
+CROSSED = 0.5  # and for how an effect differs by person
 
 
 def _tags(trace: Trace, *more: str) -> tuple[str, ...]:
@@ -214,7 +221,7 @@ def _of_emails() -> Iterator[Term]:
             if (event, span) == (SENT, TODAY):
                 own |= {OPENS: 0.4, CLICKS: 0.3, LEAVES: 0.3}
             yield Term(ONE, trace, True, own, _tags(trace))
-            shared = {question: COMMON * each for question, each in own.items()}
+            shared = {question: COMMON[event][span] * each for question, each in own.items()}
             # A purchase can come through a click, or cut the day short: that alone may be huge.
             yield Term(ONE, trace, False, shared, ("same day",) if span == TODAY else _tags(trace))
     for trace, spread in zip(LOAD, (1.0, 0.3), strict=True):
@@ -227,7 +234,7 @@ def _of_emails() -> Iterator[Term]:
     )
     for trace, spread in zip(BIAS, (0.3, 0.25, 0.1), strict=True):
         for by_type in (False, True):
-            doubt = dict.fromkeys((CONVERTS, SIGNALS), DOUBT * spread)
+            doubt = dict.fromkeys((CONVERTS, SIGNALS), spread)
             yield Term(ONE, trace, by_type, doubt | ({CLICKS: 0.3} if trace.span == TODAY else {}))
 
 

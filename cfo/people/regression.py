@@ -14,6 +14,7 @@ from cfo.kernels.compiler import compiled
 
 _MOST_STEPS, _SETTLED = 25, 0.05  # Newton's steps, and the gain in log density that ends them
 _SHIFT_ROUNDS = 3
+_ODDS_OF_NOTHING = 3.0  # before any data; see `hedged`
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def fit(
 def hedged(posterior: Posterior, prior: Prior, doubtful: np.ndarray) -> Posterior:
     """Average the mean with that of a model in which the `doubtful` columns are all 0.
 
-    The two start at even odds, and the Savage-Dickey ratio is the Bayes factor between them.
+    The Savage-Dickey ratio is the Bayes factor between them.
     """
     if not doubtful.any():
         return posterior
@@ -132,6 +133,6 @@ def hedged(posterior: Posterior, prior: Prior, doubtful: np.ndarray) -> Posterio
     scores = linalg.solve_triangular(lower, posterior.mean[doubtful], lower=True)
     narrowing = np.log(np.diag(lower)).sum() - np.log(prior.variance(shifts)[doubtful]).sum() / 2
     strain = ((shifts / prior.freedom)[prior.tags[doubtful].any(axis=0)] ** 2).sum() / 2
-    is_nothing = expit(strain - narrowing - scores @ scores / 2)
+    is_nothing = expit(np.log(_ODDS_OF_NOTHING) + strain - narrowing - scores @ scores / 2)
     pull = posterior.root @ (part.T @ linalg.solve_triangular(lower.T, scores))
     return Posterior(posterior.mean - is_nothing * pull, posterior.root, shifts)

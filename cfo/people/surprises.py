@@ -12,13 +12,15 @@ import numpy as np
 from cfo.people.paths import NEVER, Paths
 
 _MEMORY = {"yesterday": 0.0, "lately": 0.7}  # the share that is left a day later
+_OF_RESPONSES = ("today", "lately", "so far")  # Today's is 0 in a plan, as any later one is.
 DELAYS = 4  # an open is expected on its email's day, or on one of the next three
 
 
 def names_of(signals: Sequence[str]) -> list[str]:
     kinds = [*_MEMORY, "so far"]
     of_signals = (f"signal {name}: {kind}" for name in signals for kind in kinds)
-    return ["opens: so far", "clicks: lately", "clicks: so far", *of_signals]
+    of_responses = (f"{name}: {kind}" for name in ("opens", "clicks") for kind in _OF_RESPONSES)
+    return [*of_responses, *of_signals]
 
 
 def delay_shares(paths: Paths) -> np.ndarray:
@@ -61,13 +63,13 @@ def surprises_of(
     }
     for at, name in enumerate(signals):
         streams[f"signal {name}"] = paths.signals[..., at], shown[at]
-    found, wanted = {}, names_of(signals)
+    found = {}
     for name, (happened, expected) in streams.items():
         surprise = (happened - expected) * known
+        found[f"{name}: today"] = surprise.astype(np.float32)
         for kind, kept in _MEMORY.items():
-            if f"{name}: {kind}" in wanted:
-                found[f"{name}: {kind}"] = _before(surprise, kept)
+            found[f"{name}: {kind}"] = _before(surprise, kept)
         # As for a lasting trait of unit variance: each response says less than the one before.
         information = _before((expected * (1 - expected)).clip(0) * known, 1.0)
         found[f"{name}: so far"] = _before(surprise, 1.0) / (1 + information)
-    return found
+    return {name: found[name] for name in names_of(signals)}
