@@ -7,9 +7,14 @@ People slip back, deciders visit the pricing page, and amounts have a Pareto tai
 """
 
 import datetime
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
+
+from cfo.people.paths import Paths
+from cfo.people.segments import meets
+from cfo.store.plans import Segment
 
 HORIZON, FIRST_DATE = 14, datetime.date(2025, 3, 3)
 ACTIONS = ["none", "guide", "proof", "offer", "news"]
@@ -17,6 +22,11 @@ GUIDE, PROOF, OFFER = 1, 2, 3
 EMAIL, UNSUBSCRIBE = -0.02, -10.0
 BUYING = np.array([0.0015, 0.004, 0.012])  # a day, by stage
 DRIP = np.array([1, 0, 4, 0, 0, 3, 0, 0, 2, 0, 0, 0, 0, 0])
+SETTINGS = f"""attributes = ["size"]
+signals.pricing = "pricing_view"
+reward = {{ conversion = "amount", unsubscribe = {UNSUBSCRIBE}, email = {EMAIL} }}
+types = {{ guide = "guide", proof = "proof", offer = "offer", news = "news" }}
+"""
 
 
 class Town:
@@ -113,3 +123,27 @@ class Town:
             )
         drip = DRIP[self.day.clip(0, HORIZON - 1)]
         return np.where((how == "targeted") & (self.stage == 2) & (drip == 0), 4, drip)
+
+
+def history(town: Town, how: str) -> pl.DataFrame:
+    days = []
+    while not town.done:
+        days += [town.signups(), town.live(town.past_sending(how))]
+    return pl.concat(days, how="diagonal")
+
+
+def reward_of(schedules: Callable[[Town], np.ndarray], people: int = 100_000) -> float:
+    """`schedules` gives an action for each [person, day], or for each day."""
+    town = Town(people, 1, 0)
+    for actions in np.broadcast_to(schedules(town), (people, HORIZON)).T:
+        town.live(actions)
+    return town.results()["reward"]
+
+
+def true_reward(playbook: Sequence[Segment]) -> float:
+    def schedules(town: Town) -> np.ndarray:
+        people = Paths.blank(town.signups(), town.born, 1, 0)
+        calendars = np.array([[ACTIONS.index(name) for name in each.actions] for each in playbook])
+        return calendars[np.argmax([meets(each.conditions, people) for each in playbook], axis=0)]
+
+    return reward_of(schedules)

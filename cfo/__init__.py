@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cfo.api.generate import generate as generate
     from cfo.api.ingest import ingest as ingest
     from cfo.api.init import init as init
+    from cfo.api.plan import plan as plan
     from cfo.api.report import write_report as write_report
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from cfo.mdp.table import read_world as read_world
     from cfo.report import charts as charts
     from cfo.sim.race import SimulationResult as SimulationResult
+    from cfo.store.plans import Plan as Plan
     from cfo.store.results import CalibrationResult as CalibrationResult
     from cfo.store.results import IngestResult as IngestResult
 
@@ -42,6 +44,7 @@ _NAMES = {
     "api.generate": "generate",
     "api.ingest": "ingest",
     "api.init": "init",
+    "api.plan": "plan",
     "api.report": "write_report",
     "api.simulate": "gym_env simulate",
     "base.errors": "CfoError",
@@ -53,6 +56,7 @@ _NAMES = {
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",
     "sim.race": "SimulationResult",
+    "store.plans": "Plan",
     "store.results": "CalibrationResult IngestResult",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}

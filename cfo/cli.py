@@ -38,10 +38,10 @@ def _about(
         bool, Option("--version", callback=_print_version, help="Print it.")
     ] = False,
 ) -> None:
-    """Which email, if any, should each new sign-up get today so that the most of them buy?
+    """Which email, if any, should each new sign-up get today to earn the most?
 
-    Start with `cfo demo`. On your own logs: ingest, calibrate, simulate, report.
-    Then each morning: ingest, decide.
+    Start with `cfo demo`. On your own logs: ingest, plan, report. Then each morning: ingest, decide,
+    evaluate. The paper's lab: ingest, calibrate, simulate.
     """
 
 
@@ -187,7 +187,8 @@ def export(
     table: Annotated[
         str,
         Argument(
-            help="days, world, policy, beliefs, scores, decisions, rejects, runs, curves, snapshots."
+            help="playbook, decisions, days, rejects, world, policy, beliefs, scores, runs, curves, "
+            "snapshots."
         ),
     ],
     file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
@@ -208,11 +209,29 @@ def export(
 
 
 @app.command()
+def plan(
+    segments: Annotated[int, Option(metavar="N", help="The most that the playbook has.")] = 8,
+    seed: Seed = 0,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Value today's sending, and write a playbook to replace it.
+
+    Example: cfo plan --segments 4
+    """
+    show(cfo.plan(segments=segments, seed=seed, workspace=workspace), json)
+
+
+@app.command()
 def decide(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day of sending.")],
     out: Annotated[Path, Option(help="The send list: a .csv or .parquet file.")],
     algo: Annotated[
-        str | None, Option(help="personal, pooled, pmfabl, mfabl, ts or optimal [by cfo.toml].")
+        str | None,
+        Option(
+            help="personal, playbook, a schedule's name, pooled, pmfabl, mfabl, ts or optimal "
+            "[personal if cfo.toml has a reward, attributes or signals; else pooled]."
+        ),
     ] = None,
     seed: Seed = 0,
     force: Annotated[bool, Option("--force", help="Decide even if the log is days old.")] = False,

@@ -32,6 +32,7 @@ def calibrate(
         counts, stamp = logs.cells(), logs_stamp(store)
     late_share = logs.ingested.late_response_share
     done = calibrate_counts(counts, logs.funnel, models, recipe, min_support, late_share)
+    done.result.warnings.extend(logs.ingested.lasting_doubts)
     with place.open(write=True) as store:
         _keep(store, done, stamp)
     for warning in done.result.warnings:

@@ -11,14 +11,13 @@ from cfo import sql
 from cfo.base.errors import require
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
-from cfo.etl.days.ingested import Logs
 from cfo.etl.read.loads import check_not_a_log
 from cfo.live.campaign import Campaign, parse_date
 from cfo.live.decide import DecideResult, decide_for
 from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
 from cfo.live.morning import read_morning
-from cfo.live.policies import default_algo, policy_named
+from cfo.live.policies import POLICIES, default_algo
 from cfo.live.policies.tabular import Learning
 from cfo.store import notes
 from cfo.store.database import Store
@@ -52,16 +51,21 @@ def decide(
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
         if out is not None:
             check_not_a_log(store, Path(out))
-        campaign = Campaign(store)
+        campaign = _deciding(store)
         algo = algo or default_algo(campaign)
         result = decide_for(campaign, day, algo, seed, force)
-        if policy_named(algo) is Learning:
+        if POLICIES.get(algo) is Learning:
             notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
     if out is None:
         return result
     # Stored first: a list that cfo could not reproduce must never reach the mailer.
     write_table(result.sends, Path(out))
     return replace(result, file=Path(out))
+
+
+def _deciding(store: Store) -> Campaign:
+    sql.run(store.db, "live/tables")
+    return Campaign(store)
 
 
 def forget(date: str | datetime.date, *, workspace: Place | None = None) -> ForgetResult:
@@ -80,13 +84,13 @@ def explain(
     """One consumer's history, options and decision; by default for their latest date."""
     day = None if date is None else parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        return explain_consumer(Campaign(store), str(consumer), day)
+        return explain_consumer(_deciding(store), str(consumer), day)
 
 
 def evaluate(*, workspace: Place | None = None) -> Evaluation:
-    """Conversion per group, and the learner's lift over the holdout and over random sending."""
+    """Reward and conversion per group, the learner's lift over each, and each email's worth."""
     with Workspace(workspace).open() as store:
-        result = evaluate_campaign(Logs(store))
+        result = evaluate_campaign(Campaign(store))
     for warning in result.warnings:
         log.warning(warning)
     return result
@@ -94,7 +98,7 @@ def evaluate(*, workspace: Place | None = None) -> Evaluation:
 
 def live_beliefs(store: Store, date: datetime.date, algo: str) -> pl.DataFrame:
     """The beliefs behind a date's decisions, derived from the log like those."""
-    require(policy_named(algo) is Learning, f"{algo} has no beliefs. Use `cfo export policy`.")
+    require(POLICIES.get(algo) is Learning, f"{algo} has no beliefs. Use `cfo export policy`.")
     campaign = Campaign(store)
     morning = read_morning(campaign, date, 0, Learning.queries(campaign, date))
     with threadpool_limits(1):

@@ -9,6 +9,7 @@ import polars as pl
 
 from cfo.base.errors import CfoError, quoted, require, suggest
 from cfo.base.files.tables import check_table_name, write_table
+from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
 from cfo.etl.read.loads import check_not_a_log
 from cfo.mdp.policy import policy_table
@@ -16,7 +17,7 @@ from cfo.mdp.table import WorldSource, read_world, world_table
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.workspace import Place, Workspace
-from cfo.store.worlds import stored_min_support, stored_world
+from cfo.store.worlds import logs_stamp, stored_min_support, stored_world
 
 # Tables that are stored as they are, with the command that makes each.
 _STORED = {
@@ -26,7 +27,7 @@ _STORED = {
     "curves": "cfo simulate",
     "snapshots": "cfo simulate --snapshot-at N",
 }
-TABLES = ("days", "world", "policy", "beliefs", "scores", *_STORED)
+TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", *_STORED)
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def _parts(
         "world": lambda store: [world_table(stored_world(store))],
         "policy": lambda store: [_policy(store, min_support)],
         "beliefs": lambda store: [_beliefs(store, algo)],
+        "playbook": lambda store: [_playbook(store)],
         "scores": lambda store: [_scores(store)],
     }
     with Workspace(workspace).open() as store:
@@ -124,6 +126,15 @@ def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
     )
     frame = frame.filter(learner=algo).drop("learner")
     return frame.select(column.name for column in frame if not column.has_nulls())
+
+
+def _playbook(store: Store) -> pl.DataFrame:
+    plan = notes.PLAN.read(store)
+    if plan is None:
+        raise CfoError(f"{store.folder} has no playbook yet. Run `cfo plan` first.")
+    if plan.logs_stamp != logs_stamp(store):
+        log.warning("The playbook is older than the logs. Run `cfo plan` to bring it up to date.")
+    return plan.table()
 
 
 def _scores(store: Store) -> pl.DataFrame:

@@ -100,7 +100,9 @@ def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, 
         return read_world(source), name, None
     if place.exists():
         with place.open() as store:
-            if notes.LOGS.read(store):
+            if logs := notes.LOGS.read(store):
+                for doubt in logs.lasting_doubts if logs.outcomes["convert"] else []:
+                    log.warning(doubt)
                 return stored_world(store), CALIBRATED, world_stamp(store)
     log.info(f"No logs have been ingested into {place.folder}, so this is {BUILT_IN} (synthetic).")
     return demo_world(), BUILT_IN, None

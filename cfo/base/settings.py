@@ -172,6 +172,8 @@ class Live(Section):
 
     holdout: Share = 0.05
     random: Share = 0.05
+    current: Share = 0.0
+    schedule: str | None = None
     max_per_week: Count | None = None
     min_gap_days: Count | None = None
     max_per_type: Count | dict[TypeName, Count] | None = None
@@ -186,8 +188,10 @@ class Live(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> "Live":
-        if self.holdout + self.random > 1:
-            raise ValueError("holdout and random add up to more than 1. Lower one")
+        if self.holdout + self.random + self.current > 1 + 1e-9:
+            raise ValueError("holdout, random and current add up to more than 1. Lower one")
+        if self.current and not self.schedule:
+            raise ValueError('current needs the schedule that it gets. Add schedule = "NAME"')
         if any(name.lower().endswith((".csv", ".txt", ".tsv")) for name in self.suppress):
             raise ValueError("suppress lists ids. Name a file of them with suppress_file")
         return self
@@ -228,6 +232,27 @@ class Reward(Section):
         return self.email.get(name, 0.0) if isinstance(self.email, dict) else self.email
 
 
+def _day_of_path(key: Any) -> int:
+    if not re.fullmatch(r"[1-9]\d{0,4}", str(key)):
+        raise ValueError(f'{quoted(key)} is not a day of the path. Write lines like 3 = "tips"')
+    return int(key)
+
+
+def _schedule_name(name: str) -> str:
+    if name in _NOT_SCHEDULES:
+        raise ValueError(f"{quoted(name)} names a policy of cfo's own. Choose another name")
+    return name
+
+
+_NOT_SCHEDULES = (
+    *("logged", "none", "playbook", "personal"),
+    *("pooled", "pmfabl", "mfabl", "ts", "optimal"),
+)
+Schedule = dict[
+    Annotated[int, BeforeValidator(_day_of_path)], Annotated[str, AfterValidator(identifier)]
+]
+
+
 class Config(Section):
     horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
     timezone: Zone = "UTC"
@@ -248,6 +273,8 @@ class Config(Section):
     signals: Annotated[dict[TypeName, Texts], Field(max_length=12)] = {}
     randomised: bool = False
     reward: Reward = Field(default_factory=Reward)
+    schedules: dict[Annotated[str, AfterValidator(_schedule_name)], Schedule] = {}
+    start: Literal["signup", "send"] = "signup"
 
     @property
     def has_reward(self) -> bool:
@@ -261,7 +288,7 @@ class Config(Section):
 
     def as_ingested(self) -> dict[str, Any]:
         """What takes effect only with an ingest. The rest is read afresh by each command."""
-        fresh = {"live", "reward", "randomised"}
+        fresh = {"live", "reward", "randomised", "schedules"}
         return self.model_dump(exclude=fresh) | {"amount": self.reward.column}
 
     @model_validator(mode="before")
@@ -284,6 +311,12 @@ class Config(Section):
         for name in (source.every_row for source in self.sources):
             if name is not None and name not in kinds:
                 raise ValueError(f"every_row {quoted(name)} is no event. {suggest(name, kinds)}")
+        if self.live.schedule and self.live.schedule not in self.schedules:
+            name = self.live.schedule
+            raise ValueError(f"[live] names the schedule {quoted(name)}. Add [schedules.{name}]")
+        for name, schedule in self.schedules.items():
+            if (last := max(schedule, default=0)) > self.horizon:
+                raise ValueError(f"[schedules.{name}] has day {last}, after the horizon. Remove it")
         if len(set(self.attributes)) < len(self.attributes):
             raise ValueError("attributes names a column twice. Keep one")
         if self.reward.column in self.attributes:

@@ -67,7 +67,13 @@ def calibrate_counts(
                 conversions = int(cells.counts[..., CONVERT].sum())
                 values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
                 rates, support = trust.assess(world, rates.logged, conversions, values, min_support)
-                warnings += trust.doubts(world, rates, support, late_share)
+                warnings += (
+                    trust.doubts(world, rates, support, late_share)
+                    if not 0 < conversions < trust.HANDFUL
+                    else []
+                )
+                if 0 < conversions < trust.HANDFUL:
+                    rates = Conversion(rates.logged, rates.modelled)
                 curve = reliability(fitted, predicted)
                 advance(1)
     states = world.layout.shape[0] if world else None
@@ -93,7 +99,10 @@ def _thin_data(counts: pl.DataFrame, horizon: int) -> list[str]:
     if not conversions:
         found.append("The logs have no conversions: the scores are of the other outcomes alone.")
     elif conversions < trust.FEW_CONVERSIONS:
-        found.append(f"Conversions in the logs: only {conversions}. Every figure here is rough.")
+        rough = "Every figure here is rough."
+        if conversions < trust.HANDFUL:
+            rough = "That is too few for a forecast, or for an AUC of conversion."
+        found.append(f"Conversions in the logs: only {conversions}. {rough}")
     folds = counts.group_by("outcome").agg(pl.col("fold").n_unique()).sort("outcome")
     for outcome, present in folds.filter(pl.col("fold") < FOLDS).iter_rows():
         found.append(

@@ -10,6 +10,7 @@ from sklearn.metrics import roc_curve
 from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import Fitted
 from cfo.calibration.cells import Cells
+from cfo.calibration.trust import HANDFUL
 from cfo.mdp.funnel import OUTCOMES
 from cfo.store.results import ModelScores
 
@@ -46,8 +47,16 @@ def weighted_auc(counts: np.ndarray, aucs: list[float | None]) -> float | None:
     return float(sum(a * n for a, n in defined) / sum(n for _, n in defined)) if defined else None
 
 
-def auc(counts: np.ndarray, chances: np.ndarray) -> float | None:
-    return weighted_auc(counts, class_aucs(counts, chances))
+def _telling(aucs: list[float | None], total: np.ndarray) -> list[float | None]:
+    """`total` is the whole log's days by outcome."""
+    fewer = np.minimum(total, total.sum() - total)
+    return [auc if count >= HANDFUL else None for auc, count in zip(aucs, fewer, strict=True)]
+
+
+def auc(counts: np.ndarray, chances: np.ndarray, total: np.ndarray | None = None) -> float | None:
+    """With `total`, leave out the classes of which the whole log has only a handful."""
+    aucs = class_aucs(counts, chances)
+    return weighted_auc(counts, aucs if total is None else _telling(aucs, total))
 
 
 def mean(values: Iterable[float | None]) -> float | None:
@@ -63,14 +72,15 @@ def spread(values: Iterable[float | None]) -> float | None:
 def _score_fold(
     test: np.ndarray, emailed: np.ndarray, train: np.ndarray, chances: np.ndarray
 ) -> dict[str, float | None]:
-    by_class = class_aucs(test, chances)
+    total = (train + test).sum(axis=0)
+    by_class = _telling(class_aucs(test, chances), total)
     seen = train.sum(axis=0) + 0.5 * (train + test).any(axis=0)  # a fold may hold all of a class
     return {
         "auc": weighted_auc(test, by_class),
         "log_loss": log_loss(test, chances),
-        "auc_in_sample": auc(train, chances),
+        "auc_in_sample": auc(train, chances, total),
         "log_loss_in_sample": log_loss(train, chances),
-        "auc_email_days": auc(emailed, chances),
+        "auc_email_days": auc(emailed, chances, total),
         "log_loss_no_features": log_loss(test, seen / seen.sum()),
         **dict(zip(OUTCOMES, by_class, strict=True)),
     }
@@ -99,7 +109,7 @@ def score(
         auc_by_class={outcome: means[outcome] for outcome in cells.funnel.outcomes},
         rounds=max(fitted.rounds.values(), default=0),
         rounds_by_booster=fitted.rounds,
-        auc_holdout=None if on_holdout is None else auc(holdout, on_holdout),
+        auc_holdout=None if on_holdout is None else auc(holdout, on_holdout, total.sum(axis=0)),
         log_loss_holdout=None if on_holdout is None else log_loss(holdout, on_holdout),
         **{key: value for key, value in means.items() if key not in OUTCOMES},
     )

@@ -13,6 +13,7 @@ from cfo.store.results import Conversion, Support
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
+HANDFUL = 20  # with fewer of an outcome than this, no AUC or forecast is given
 AVOIDED_BELOW, MUCH_AVOIDED = 0.01, 0.1  # a share of a state's days; of the decisions
 ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.display import calibration, campaign, logs, simulation
+from cfo.display import calibration, campaign, logs, plan, simulation
 from cfo.display.terminal import say
 
 
@@ -37,6 +37,7 @@ _PRINTERS = {
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,
+    "Plan": plan.planned,
     "DecideResult": campaign.decided,
     "ForgetResult": campaign.forgot,
     "Explanation": campaign.explained,

@@ -1,8 +1,9 @@
 """What decide, explain and evaluate print."""
 
+import math
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import money, percent
+from cfo.base.formatting import money, number, percent
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from cfo.live.decide import DecideResult
     from cfo.live.evaluate import Evaluation
     from cfo.live.explain import Explanation
-    from cfo.live.intervals import Estimate
+    from cfo.store.results import Estimate
 
 
 def decided(result: "DecideResult") -> None:
@@ -36,6 +37,7 @@ def explained(result: "Explanation") -> None:
         table(["Date", "Day", "Sent", "Outcome"], result.history.rows(), (0, 2, 3))
     if result.options:
         say(f"\nState when the day began: {result.state}. Group: {result.group}.")
+    if result.options and not math.isnan(result.options[0].mean):  # a calendar has no beliefs
         meanings = {"ts": "Converts today", "personal": "Expected reward"}
         meaning = meanings.get(result.algo or "", "Converts in the end")
         shown = money if result.algo == "personal" else percent
@@ -59,6 +61,7 @@ def explained(result: "Explanation") -> None:
         say(f"They allow for {caps}, and its draws need not match how often each is best.\n")
         if result.reasons:
             say("What mattered most:\n" + "".join(f"  {each}\n" for each in result.reasons))
+    if result.options:
         verb = (
             "Decided"
             if result.stored
@@ -74,23 +77,60 @@ def _rate(estimate: "Estimate | None") -> str:
     return f"{percent(estimate.value)} ({percent(estimate.low)} to {percent(estimate.high)})"
 
 
+def with_interval(estimate: "Estimate | None", signed: bool = False) -> str:
+    if estimate is None:
+        return "-"
+    value, low, high = (
+        money(each, signed) for each in (estimate.value, estimate.low, estimate.high)
+    )
+    return f"{value} ({low} to {high})"
+
+
 def evaluated(result: "Evaluation") -> None:
+    if result.waiting or any(group.consumers for group in result.groups):
+        _groups(result)
+    say("What sending each email on a day adds to the reward, against sending nothing then")
+    table(
+        ["Email", "Randomised sends", "Effect (95%)"],
+        [
+            (
+                each.type,
+                f"{each.sends:,}",
+                with_interval(each.effect, True) if each.effect else "too few to say",
+            )
+            for each in result.emails
+        ],
+    )
+
+
+def _groups(result: "Evaluation") -> None:
     say(f"Consumers whose horizon had passed by {result.last_date}, with 95% intervals")
     table(
-        ["Group", "Consumers", "Converted", "Unsubscribed"],
+        ["Group", "Consumers", "Reward", "Converted", "Unsubscribed", "Emails"],
         [
-            (g.group, f"{g.consumers:,}", _rate(g.conversion), _rate(g.unsubscribe))
+            (
+                g.group,
+                f"{g.consumers:,}",
+                with_interval(g.reward),
+                _rate(g.conversion),
+                percent(g.unsubscribe.value if g.unsubscribe else None),
+                number(g.emails, 1),
+            )
             for g in result.groups
         ],
     )
     say(f"Still within their horizon: {result.waiting:,}\n")
     for lift in result.lifts:
         say(lift.describe())
+    say("These verdicts and their intervals hold however often you look.")
     if result.sent_share is None:
-        say("\nThe log does not yet cover any email that was decided.")
+        say("The log does not yet cover any email that was decided.\n")
         return
-    say(
-        f"\nReally sent: {percent(result.sent_share)} of the {result.emails_decided:,} emails decided."
+    kept = (
+        ""
+        if result.rest_share is None
+        else f", and {percent(result.rest_share)} of the rests were kept"
     )
-    if result.rest_share is not None:
-        say(f"Of the decisions to send nothing, {percent(result.rest_share)} were kept to.")
+    say(
+        f"Really sent: {percent(result.sent_share)} of the {result.emails_decided:,} emails decided{kept}.\n"
+    )

@@ -99,6 +99,9 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
     digest = sql.run(store.db, "totals/digest").fetchall()[0][0]
     facts = notes.fields_of(result, IngestResult)
     notes.LOGS.write(
-        store, notes.Ingested(**facts, now=now, types=context.types, days_digest=digest)
+        store,
+        notes.Ingested(
+            **facts, now=now, types=context.types, days_digest=digest, sorts_doubts=True
+        ),
     )
     return result

@@ -1,20 +1,26 @@
 """What decide and explain both start from."""
 
 import datetime
+from collections.abc import Container, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.whole_log import Context
 from cfo.etl.read.discover import current_config
 from cfo.live import constraints
+from cfo.mdp.funnel import NO_EMAIL
 from cfo.store import notes
 from cfo.store.database import Store
+
+Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
 
 
 def parse_date(date: str | datetime.date) -> datetime.date:
@@ -44,8 +50,35 @@ class Campaign:
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
         sql.run(self.db, "read/ids")
-        if not store.has("decisions"):
-            sql.run(self.db, "live/tables")
+
+    @property
+    def has_decisions(self) -> bool:
+        return self.store.has("decisions") and bool(self.db.table("decisions").limit(1).fetchall())
+
+    def ask(
+        self, queries: Queries, context: Context | None = None, **shared: Any
+    ) -> dict[str, pl.DataFrame]:
+        """Each query's rows from every part of the log, in one pass, with a column `part`."""
+        common = (context or self.logs.context).parameters() | shared
+        sharing = ["decisions", "menus"] * self.has_decisions
+
+        def answer(part: Store) -> dict[str, pl.DataFrame]:
+            for name in ("read/ids", *(["live/tables"] * (not sharing))):
+                sql.run(part.db, name)
+            return {n: sql.frame(part.db, n, **common | dict(own)) for n, own in queries.items()}
+
+        parts = list(self.logs.map_parts(answer, context, sharing=sharing))
+        return {
+            name: pl.concat(each[name].with_columns(part=at) for at, each in enumerate(parts))
+            for name in queries
+        }
+
+    def schedule(self, name: str) -> np.ndarray:
+        """The action of each day."""
+        days, funnel = self.config.schedules[name], self.logs.funnel
+        return np.array(
+            [funnel.actions.index(days.get(d + 1, NO_EMAIL)) for d in range(funnel.horizon)]
+        )
 
     def facts(self, consumer: str | None = None) -> dict[str, Any]:
         return sql.frame(self.db, "live/campaign", consumer=consumer).row(0, named=True)
@@ -58,3 +91,8 @@ class Campaign:
     def suppressed(self) -> pl.DataFrame:
         file = notes.SETTINGS_FILE.read(self.store)
         return constraints.suppressed_ids(self.live, Path(file.path).parent if file else Path())
+
+
+def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:
+    has_current = campaign.live.current > 0 or "current" in seen
+    return ["learner", "random", "holdout", *["current"] * has_current]

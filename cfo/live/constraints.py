@@ -14,7 +14,7 @@ from cfo.base.files.text import plain_text
 from cfo.base.progress import log
 from cfo.base.settings import WEEKDAYS, Config, Live
 from cfo.etl.read.columns import candidates
-from cfo.mdp.funnel import OTHER, Funnel
+from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
 BARS = (
@@ -44,6 +44,8 @@ def check_types(config: Config, funnel: Funnel) -> None:
     named |= (
         {name: "[reward]" for name in prices if name != OTHER} if isinstance(prices, dict) else {}
     )
+    for key, schedule in config.schedules.items():
+        named |= {name: f"[schedules.{key}]" for name in schedule.values() if name != NO_EMAIL}
     for name, section in named.items():
         require(
             name in sendable,

@@ -9,15 +9,15 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import require
 from cfo.base.progress import log
-from cfo.etl.days.warnings import MOST_DAYS_BEHIND, stale_files
+from cfo.etl.days.warnings import MOST_DAYS_BEHIND
 from cfo.live import constraints
-from cfo.live.campaign import Campaign
+from cfo.live.campaign import Campaign, groups_of
 from cfo.live.draw import draw_actions
 from cfo.live.morning import read_morning
 from cfo.live.policies import policy_named
+from cfo.live.policies.fixed import Scheduled
 from cfo.mdp.funnel import NO_EMAIL
 
-GROUPS = ("learner", "random", "holdout")
 _ENOUGH_TO_TELL = 20  # people
 _STORED = [
     "consumer_id",
@@ -50,7 +50,7 @@ def decide_for(
     campaign: Campaign, date: datetime.date, algo: str, seed: int, force: bool
 ) -> DecideResult:
     """Find who is due, keep what was decided for them already, draw for the rest, and store."""
-    kind = policy_named(algo)
+    kind = policy_named(algo, campaign)
     _check_freshness(campaign, date, force)
     morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
     due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
@@ -73,7 +73,7 @@ def decide_for(
     )
     _warn_of_a_wrong_date(campaign, date, sends.height, fresh.height)
     _warn_of_heavy_mailing(campaign, algo, sends)
-    for doubt in campaign.logs.ingested.doubts:
+    for doubt in campaign.logs.ingested.lasting_doubts:
         log.warning(doubt)
     actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
     return DecideResult(
@@ -84,7 +84,7 @@ def decide_for(
         dropped=dropped,
         actions={name: actions.get(name, 0) for name in campaign.logs.funnel.actions}
         | dict(sorted(actions.items())),
-        groups={name: groups.get(name, 0) for name in GROUPS},
+        groups={name: groups.get(name, 0) for name in groups_of(campaign, groups)},
         barred=barred,
         sends=sends,
     )
@@ -127,9 +127,6 @@ def _check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> No
         risk = f"The log {ends} {date}, so the list may email people who have since left."
         require(force, f"{risk} Ingest newer events, or insist with --force.")
         log.warning(risk)
-    logs = campaign.logs
-    for doubt in stale_files(logs.loads, logs.context, logs.vocabulary):
-        log.warning(doubt)
 
 
 def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, new: int) -> None:
@@ -148,7 +145,8 @@ def _warn_of_heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -
     reward, funnel = campaign.reward, campaign.logs.funnel
     has_prices = reward.unsubscribe or any(map(reward.of_email, funnel.types))
     mailed = sends.filter(group="learner")["action"] != NO_EMAIL
-    if constraints.has_caps(campaign.live) or (has_prices and algo == "personal"):
+    is_fixed = issubclass(policy_named(algo, campaign), Scheduled)
+    if constraints.has_caps(campaign.live) or is_fixed or (has_prices and algo == "personal"):
         return
     if funnel.horizon > 1 and len(mailed) >= _ENOUGH_TO_TELL and 2 * mailed.sum() > len(mailed):
         mend = "Give email and unsubscribe a price under [reward]"

@@ -3,7 +3,10 @@
 import numpy as np
 import polars as pl
 
+from cfo.base.errors import require
 from cfo.live import constraints
+from cfo.live.campaign import Campaign
+from cfo.live.policies.fixed import following
 from cfo.live.policies.policy import Policy
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
@@ -14,18 +17,22 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     funnel = campaign.logs.funnel
     bars = constraints.barred(people, morning.emails, campaign.live, funnel, morning.date)
     situations = pl.DataFrame(bars, orient="row").with_columns(
-        state=policy.states(people), learns=people["group"] == "learner"
+        state=policy.states(people),
+        learns=people["group"] == "learner",
+        scheduled=_scheduled(campaign, people),
     )
     distinct = situations.unique().sort(pl.all()).with_row_index("menu")
     menu = situations.join(distinct, situations.columns, "left", maintain_order="left")[
         "menu"
     ].to_numpy()
     states, learns = distinct["state"].to_numpy(), distinct["learns"].to_numpy()
-    codes = distinct.drop("menu", "state", "learns").to_numpy()
+    codes = distinct.drop("menu", "state", "learns", "scheduled").to_numpy()
     allowed = np.ascontiguousarray(codes == 0)
     chances = allowed / allowed.sum(axis=1, keepdims=True)
     if learns.any():
         chances[learns] = policy.chances(states[learns], allowed[learns])
+    scheduled = distinct["scheduled"].to_numpy()
+    chances[scheduled >= 0] = following(scheduled[scheduled >= 0], allowed[scheduled >= 0])
     chances /= chances.sum(axis=1, keepdims=True)  # so that a sure thing is exactly 1
 
     # The action is drawn from these very chances, so the stored probability is the true one.
@@ -53,6 +60,19 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
         "barred_by": pl.Series(constraints.BARS).gather(codes.ravel()).replace("", None),
     }
     return decided, pl.DataFrame(menus)
+
+
+def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:
+    """The firm's own action for the group `current`, and -1 for everyone else."""
+    is_current, name = (people["group"] == "current").to_numpy(), campaign.live.schedule
+    if name is None:
+        require(
+            not is_current.any(),
+            "Consumers of the group current are still on their way. Keep schedule under [live] "
+            "until their horizon has passed; current = 0 stops new ones from joining.",
+        )
+        return np.full(people.height, -1)
+    return np.where(is_current, campaign.schedule(name)[people["day"].to_numpy() - 1], -1)
 
 
 def _alike(words: pl.Series, *arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,25 +1,34 @@
 """What the campaign has gained over its control groups."""
 
 import datetime
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import polars as pl
+from scipy.special import chdtrc
 
 from cfo import sql
-from cfo.base.errors import require
-from cfo.etl.days.ingested import Logs
+from cfo.base.errors import listing, require
+from cfo.base.formatting import money
 from cfo.etl.read.event_names import SENDS
-from cfo.live.decide import GROUPS
-from cfo.live.intervals import Estimate, difference, rate, relative
-from cfo.store.database import Store
+from cfo.live.campaign import Campaign, Queries, groups_of
+from cfo.live.excursions import EmailWorth, email_worths
+from cfo.live.intervals import difference, rate, relative
+from cfo.live.outcomes import outcome_queries, sums_of
+from cfo.live.sequences import Sums, difference_at_any_look
+from cfo.store.results import Estimate
 
 TOO_EARLY = "too early to tell"
-LEAST_CONVERSIONS = 10  # in the two groups together, for any verdict
 LEAST_FOLLOWED = 0.9
+_UNLIKELY, _SURELY_MISSING = 0.001, 10  # a chance of such group sizes; consumers expected on a date
 _NOT_FOLLOWED = (
     "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
     "learner's. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
     "date's list that was never sent."
+)
+_TREND = pl.Schema(
+    {"over": pl.String, "date": pl.Date} | dict.fromkeys(("value", "low", "high"), pl.Float64)
 )
 
 
@@ -31,28 +40,31 @@ class Group:
     unsubscribed: int
     conversion: Estimate | None
     unsubscribe: Estimate | None
+    reward: Estimate | None = None
+    emails: float | None = None  # for each consumer
 
 
 @dataclass(frozen=True)
 class Lift:
     over: str
-    difference: Estimate | None  # of the conversion rates
+    difference: Estimate | None  # of the conversion rates; this and `relative` are for one look
     relative: Estimate | None
     verdict: str  # "better", "worse", "too early to tell" or "no such group"
+    reward: Estimate | None = None  # per sign-up; this and `conversion` hold under daily looks
+    conversion: Estimate | None = None
+    judged_by: str = "conversion"  # or "reward"
 
     def describe(self) -> str:
         text = f"The learner against the {self.over} group: {self.verdict}."
-        gain, ratio = self.difference, self.relative
-        if gain:
-            text += (
-                f" {100 * gain.value:+.2f} points ({100 * gain.low:+.2f} to {100 * gain.high:+.2f})"
-            )
-            text += (
-                f", or {ratio.value:+.0%} ({ratio.low:+.0%} to {ratio.high:+.0%})."
-                if ratio
-                else "."
-            )
-        return text
+        by_reward = self.judged_by == "reward"
+        gain = self.reward if by_reward else self.conversion
+        if gain is None or not math.isfinite(gain.high):
+            return text
+        value, low, high = (
+            money(each, True) if by_reward else f"{100 * each:+.2f}"
+            for each in (gain.value, gain.low, gain.high)
+        )
+        return f"{text} {value} {'per sign-up' if by_reward else 'points'} ({low} to {high})."
 
 
 @dataclass(frozen=True)
@@ -66,68 +78,169 @@ class Evaluation:
     rest_share: float | None  # of the decisions to send nothing, how many were kept
     warnings: list[str]
     mix: pl.DataFrame = field(repr=False)  # the learner's decisions per date and action
+    emails: list[EmailWorth] = field(default_factory=list)
+    trend: pl.DataFrame = field(repr=False, default_factory=_TREND.to_frame)  # of what is judged
 
 
 def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
     rates = [rate(count, consumers) if consumers else None for count in (converted, unsubscribed)]
-    return Group(name, consumers, converted, unsubscribed, *rates)
+    return Group(name, consumers, converted, unsubscribed, rates[0], rates[1])
+
+
+def verdict_on(gain: Estimate | None) -> str:
+    return "better" if gain and gain.low > 0 else "worse" if gain and gain.high < 0 else TOO_EARLY
 
 
 def lift(learner: Group, control: Group) -> Lift:
+    """In conversion."""
     if learner.conversion is None or control.conversion is None:
         return Lift(control.group, None, None, TOO_EARLY)
-    gain = difference(learner.conversion, control.conversion)
-    verdict = "better" if gain.low > 0 else "worse" if gain.high < 0 else TOO_EARLY
-    if learner.converted + control.converted < LEAST_CONVERSIONS:
-        verdict = TOO_EARLY
-    return Lift(control.group, gain, relative(learner.conversion, control.conversion), verdict)
-
-
-def has_decisions(store: Store) -> bool:
-    return store.has("decisions") and bool(store.db.table("decisions").limit(1).fetchall())
-
-
-def evaluate_campaign(logs: Logs) -> Evaluation:
-    store, last = logs.store, logs.context.last_date
-    require(has_decisions(store), "No decisions are stored yet. Run `cfo decide` first.")
-    # The log's last date counts once its emails have begun to go out.
-    has_sent = logs.vocabulary.filter(
-        pl.col("event").is_in(SENDS), pl.col("date") == pl.lit(last, pl.Date)
-    ).height
-    judged_until = last and last - datetime.timedelta(0 if has_sent else 1)
-    given = {"horizon": logs.funnel.horizon, "last_date": last, "judged_until": judged_until}
-    counts = pl.concat(
-        logs.map_parts(
-            lambda part: sql.frame(part.db, "live/outcomes", **given), sharing=["decisions"]
-        )
+    gain = difference_at_any_look(
+        *(Sums(g.consumers, g.converted, g.converted, g.converted) for g in (learner, control))
     )
-    groups = [
-        summarise_group(
-            name,
-            *counts.filter(group=name)
-            .select("consumers", "converted", "unsubscribed")
-            .sum()
-            .row(0),
-        )
-        for name in GROUPS
-    ]
-    total = counts.drop("group").sum().row(0, named=True)
+    rates = learner.conversion, control.conversion
+    return Lift(control.group, difference(*rates), relative(*rates), verdict_on(gain), None, gain)
+
+
+def can_evaluate(campaign: Campaign) -> bool:
+    return campaign.has_decisions or campaign.config.randomised
+
+
+def evaluate_campaign(campaign: Campaign) -> Evaluation:
+    require(
+        can_evaluate(campaign),
+        "No decisions are stored yet. Run `cfo decide` first or, if past sends were drawn at "
+        "random, set randomised = true in cfo.toml.",
+    )
+    logs, answers = campaign.logs, campaign.ask(_queries(campaign))
+    cohorts = answers["live/outcomes"].drop_nulls("group").sort("start_date", "group", "part")
+    due, names = cohorts.filter("is_due"), groups_of(campaign, cohorts["group"])
+    measure = "reward" if campaign.config.has_reward else "converted"
+    compared = {name: _side_by_side(due, name) for name in (*names[3:], "holdout", "random")}
+    lifts = {
+        name: _lift(*sides, name, measure)
+        if name in cohorts["group"]
+        else Lift(name, None, None, "no such group")
+        for name, sides in compared.items()
+    }
+    total = answers["live/followed"].drop("group").sum().row(0, named=True)
     sent = total["emails_sent"] / total["emails"] if total["emails"] else None
     rested = total["rests_kept"] / total["rests"] if total["rests"] else None
     is_followed = all(share is None or share >= LEAST_FOLLOWED for share in (sent, rested))
     return Evaluation(
-        last,
-        groups,
-        waiting=total["waiting"],
-        lifts=[
-            lift(groups[0], control)
-            if control.group in counts["group"]
-            else Lift(control.group, None, None, "no such group")
-            for control in reversed(groups[1:])
-        ],
+        logs.context.last_date,
+        [_group(name, due.filter(group=name)) for name in names],
+        waiting=int(cohorts.filter(is_due=False)["consumers"].sum()),
+        lifts=[lifts[name] for name in ("holdout", "random", *names[3:])],
         emails_decided=total["emails"],
         sent_share=sent,
         rest_share=rested,
-        warnings=[] if is_followed else [_NOT_FOLLOWED],
-        mix=sql.frame(store.db, "live/mix"),
+        warnings=[
+            *[_NOT_FOLLOWED] * (not is_followed),
+            *_doubts(campaign, cohorts, answers["live/followed"]),
+            *logs.ingested.lasting_doubts,
+        ],
+        mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
+        emails=email_worths(answers["live/excursions"], logs.funnel.types),
+        trend=pl.DataFrame(
+            [
+                row
+                for name, sides in compared.items()
+                for row in _trend(campaign, *sides, name, measure)
+            ],
+            _TREND,
+            orient="row",
+        ),
     )
+
+
+def _queries(campaign: Campaign) -> Queries:
+    logs, last = campaign.logs, campaign.logs.context.last_date
+    # The log's last date counts once its emails have begun to go out.
+    has_sent = logs.vocabulary.filter(
+        pl.col("event").is_in(SENDS), pl.col("date") == pl.lit(last, pl.Date)
+    ).height
+    randomised = {"randomised": campaign.config.randomised}
+    past = pl.Schema({"day": pl.Int32, "action": pl.String, "days": pl.Int64}).to_frame()
+    if campaign.config.randomised:
+        past = campaign.ask({"live/past_sending": randomised})["live/past_sending"]
+    days = pl.col("days")
+    chances = past.group_by("day", "action").agg(days.sum())
+    return {
+        **outcome_queries(campaign),
+        "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
+        "live/past_sending": {"randomised": False},
+        "live/excursions": randomised
+        | {"past_chances": chances.with_columns(chance=days / days.sum().over("day"))},
+    }
+
+
+def _group(name: str, cohorts: pl.DataFrame) -> Group:
+    sums = sums_of(cohorts)
+    group = summarise_group(
+        name, sums.consumers, sums.converted, int(cohorts["unsubscribed"].sum())
+    )
+    emails = int(cohorts["emails"].sum()) / sums.consumers if sums.consumers else None
+    return replace(group, reward=sums.estimate(), emails=emails)
+
+
+def _side_by_side(due: pl.DataFrame, control: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Without the dates of sign-up on which one of the two groups was not being filled."""
+    both = due.filter(pl.col("group").is_in(["learner", control]))
+    consumers, date = pl.col("consumers"), pl.col("start_date")
+    for name in ("learner", control):
+        own = both.filter(group=name)
+        if own.height:
+            inside = date.is_between(own["start_date"][0], own["start_date"][-1])
+            share = int(own["consumers"].sum()) / int(both.filter(inside)["consumers"].sum())
+            missed = consumers.sum().over(inside, date < own["start_date"][0]) * share
+            both = both.filter(inside | (missed < _SURELY_MISSING))
+    return both.filter(group="learner"), both.filter(group=control)
+
+
+def _lift(ours: pl.DataFrame, theirs: pl.DataFrame, name: str, measure: str) -> Lift:
+    found = lift(_group("learner", ours), _group(name, theirs))
+    gain = difference_at_any_look(sums_of(ours), sums_of(theirs))
+    if measure == "reward":
+        return replace(found, reward=gain, verdict=verdict_on(gain), judged_by=measure)
+    return replace(found, reward=gain)
+
+
+def _trend(
+    campaign: Campaign, ours: pl.DataFrame, theirs: pl.DataFrame, name: str, measure: str
+) -> Iterator[tuple[object, ...]]:
+    """What evaluate would have said on each date."""
+    waited = datetime.timedelta(campaign.logs.funnel.horizon - 1)
+    for date in theirs["start_date"].unique().sort():
+        sides = (
+            sums_of(each.filter(pl.col("start_date") <= date), measure) for each in (ours, theirs)
+        )
+        gain = difference_at_any_look(*sides)
+        if gain and math.isfinite(gain.high):
+            yield name, date + waited, gain.value, gain.low, gain.high
+
+
+def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -> Iterator[str]:
+    live, everyone = campaign.live, int(cohorts["consumers"].sum())
+    shares = {"holdout": live.holdout, "random": live.random, "current": live.current}
+    shares["learner"] = max(1 - sum(shares.values()), 0)
+    sizes = {name: int(cohorts.filter(group=name)["consumers"].sum()) for name in shares}
+    misfit = sum(
+        (sizes[name] - everyone * share) ** 2 / max(everyone * share, 2)
+        for name, share in shares.items()
+    )
+    if chdtrc(max(sum(share > 0 for share in shares.values()) - 1, 1), misfit) < _UNLIKELY:
+        found = listing(
+            f"{name} {sizes[name] / everyone:.1%} for {share:.1%}"
+            for name, share in shares.items()
+            if share or sizes[name]
+        )
+        yield (
+            f"The groups' sizes do not match their shares under [live] ({found}). Either the shares "
+            "have changed, and a lift may mix different seasons, or some consumers' events are missing."
+        )
+    if mailed := int(followed.filter(group="holdout")["people_mailed"].sum()):
+        yield (
+            f"{mailed:,} consumers of the holdout were mailed, so it does not show what no email "
+            "earns. Stop the other sending to them."
+        )

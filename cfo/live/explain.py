@@ -1,6 +1,7 @@
 """Why one consumer got the action that they got."""
 
 import datetime
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,7 +59,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
         bool(menu.height),
         menu["algo"][0] if menu.height else facts["algo"] or default_algo(campaign),
     )
-    kind = policy_named(algo)
+    kind = policy_named(algo, campaign)
     morning = read_morning(campaign, date, 0, kind.queries(campaign, date))
     person = morning.people.filter(consumer_id=consumer)
     if person.is_empty() or (not stored and (person["left_on"] <= date).any()):
@@ -102,6 +103,10 @@ def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> st
         why = f"No email was allowed: {'; '.join(bars)}."
     elif decision["group"] == "random":
         why = f"The random group gets each of the {allowed} allowed actions equally often."
+    elif decision["group"] == "current":
+        why = "The group current gets the firm's own schedule, where that is allowed."
+    elif math.isnan(options[0].mean):
+        why = f"{algo} is a fixed calendar, which is followed where that is allowed."
     elif algo == "optimal":
         why = "It has the highest value of the allowed actions in the calibrated world."
     else:

@@ -5,22 +5,16 @@ their coverage with the few conversions that a small control group has.
 """
 
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
 
-_Z = NormalDist().inv_cdf(0.975)
+from cfo.store.results import Estimate
 
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float
-    high: float  # infinite (null in JSON) where a ratio has no upper bound
+Z = NormalDist().inv_cdf(0.975)
 
 
 def rate(successes: int, trials: int) -> Estimate:
-    centre = (successes + _Z**2 / 2) / (trials + _Z**2)
-    half = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    centre = (successes + Z**2 / 2) / (trials + Z**2)
+    half = Z * math.sqrt(successes * (trials - successes) / trials + Z**2 / 4) / (trials + Z**2)
     low, high = centre - half if successes else 0.0, centre + half if successes < trials else 1.0
     return Estimate(successes / trials, low, high)
 

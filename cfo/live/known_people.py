@@ -10,9 +10,8 @@ import polars as pl
 from cfo import sql
 from cfo.base.settings import WEEKDAYS
 from cfo.etl.days.campaign_doubts import main_currency
-from cfo.live.campaign import Campaign
+from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import cap_of, usable_on
-from cfo.live.morning import Queries
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.people.model import Firm
 from cfo.people.paths import NEVER, Paths
@@ -28,12 +27,13 @@ class KnownPeople:
     sample: Paths  # to fit on
     open: Paths  # those who are due, as on the morning of the date
     open_ids: pl.Series
+    decided: np.ndarray  # [person of the sample, day]: whether cfo decided that day
 
 
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
     """With no date, for the whole log. `scale` enlarges the sample."""
     logs, horizon = campaign.logs, campaign.logs.funnel.horizon
-    own = sql.frame(campaign.db, "live/decided_consumers").item()
+    own = sql.frame(campaign.db, "live/decided_consumers").item() if campaign.has_decisions else 0
     buyers, until = logs.ingested.outcomes["convert"], logs.context.last_date or EPOCH
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
@@ -73,6 +73,9 @@ def known_people(
         people.select("part", "path", "person"), ["part", "path"]
     )
     decided = _fill_in(paths, moments, campaign)
+    # Whoever buys before the day's email goes out must count for the action that they were drawn.
+    too_late = paths.bought & (decided > 0) & (paths.sent == 0)
+    paths.sent[too_late] = decided[too_late]
     paths.trusted[...] = np.where(
         decided == NEVER, campaign.config.randomised, decided == paths.sent
     )
@@ -85,8 +88,10 @@ def known_people(
         waiting = replace(waiting, seen=(date - EPOCH).days - waiting.start)
         waiting.sent[is_pending & waiting.known] = decided[due][is_pending & waiting.known]
         waiting.trusted[is_pending] = True
-    sample = paths[np.flatnonzero(people["is_sampled"].to_numpy())]
-    return KnownPeople(sample, waiting, people["consumer_id"].gather(due))
+    kept = np.flatnonzero(people["is_sampled"].to_numpy())
+    return KnownPeople(
+        paths[kept], waiting, people["consumer_id"].gather(due), decided[kept] != NEVER
+    )
 
 
 def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndarray:

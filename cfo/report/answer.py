@@ -39,6 +39,7 @@ def sentences(found: Findings) -> list[tuple[str, str]]:
             f"{percent(today)} of sign-ups convert {span}, going by {logs.consumers:,} in the logs.",
         )
     ]
+    lines += [("Doubts", " ".join(logs.lasting_doubts))] if logs.lasting_doubts else []
     lines += [*_potential(found), *_learner(found)]
     if found.campaign:
         lifts = [lift.describe() for lift in found.campaign.lifts]
@@ -52,7 +53,9 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
             ("At best", "Run `cfo calibrate --model 12` to learn what the best sending might give.")
         ]
     rates, support = found.calibration.conversion, found.calibration.support
-    assert support and rates.best is not None and rates.modelled is not None
+    if rates.best is None:
+        return [("At best", "The logs cannot say: they have only a handful of conversions.")]
+    assert support and rates.modelled is not None
     assert rates.best_held_out is not None and rates.best_held_out_se is not None
     flaws = _flaws(rates, support)
     if flaws:

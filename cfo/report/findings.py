@@ -6,14 +6,15 @@ from functools import cached_property
 import polars as pl
 
 from cfo.calibration.trust import conversions_by_day
-from cfo.etl.days.ingested import Logs
 from cfo.etl.days.totals import tally
-from cfo.live.evaluate import Evaluation, evaluate_campaign, has_decisions
+from cfo.live.campaign import Campaign
+from cfo.live.evaluate import Evaluation, can_evaluate, evaluate_campaign
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.playbook import worth
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.plans import Plan
 from cfo.store.results import LearnerResult, ModelScores
 from cfo.store.simulations import Simulation, read_simulations
 from cfo.store.workspace import Place, Workspace
@@ -45,6 +46,7 @@ class Findings:
     curves: pl.DataFrame | None = None  # of the race
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
+    plan: Plan | None = None
 
     def is_own_world(self, run: Simulation) -> bool:
         return bool(self.world_stamp) and run.world_stamp == self.world_stamp
@@ -76,7 +78,8 @@ def findings(workspace: Place | None = None) -> Findings:
 
 
 def _read_logs(store: Store, found: Findings) -> None:
-    logs = Logs(store)
+    campaign = Campaign(store)
+    logs = campaign.logs
     found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
     rows = [
         (kind, int(emails), consumers, converted.get(emails, 0))
@@ -89,8 +92,9 @@ def _read_logs(store: Store, found: Findings) -> None:
         found.activity = pl.DataFrame(rows, columns, orient="row").sort("kind", "emails")
         found.by_day = conversions_by_day(logs.cells())
     found.converted_after_horizon = tally(store, "consumers").get("converted_after_horizon", 0)
-    if has_decisions(store):
-        found.campaign = evaluate_campaign(logs)
+    if can_evaluate(campaign):
+        found.campaign = evaluate_campaign(campaign)
+    found.plan = notes.PLAN.read(store)
 
 
 def _is_sweep(run: Simulation) -> bool:

@@ -23,7 +23,10 @@ def run(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> duckdb.Du
 
 
 def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.DataFrame:
-    """The result of a file's last statement, which is a query."""
+    """The result of a file's last statement, which is a query. A frame given is read as a table."""
+    for key, value in values.items():
+        if isinstance(value, pl.DataFrame):
+            db.register(key, value.to_arrow())
     *steps, query = db.extract_statements(text(name))
     for statement in steps:
         db.execute(statement, _bound(statement, values))

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from cfo.store.database import Store
+from cfo.store.plans import Plan
 from cfo.store.results import CalibrationResult, IngestResult, ModelScores
 
 Value = TypeVar("Value")
@@ -41,6 +42,12 @@ class Ingested(IngestResult):
     now: datetime.datetime  # in UTC; later events were in the future
     types: tuple[str, ...]
     days_digest: str
+    sorts_doubts: bool = False  # format 1 did not, so each of its warnings may be one
+
+    @property
+    def lasting_doubts(self) -> list[str]:
+        """To be repeated beside every figure that comes from these logs."""
+        return self.doubts if self.sorts_doubts else self.warnings
 
 
 @dataclass(frozen=True)
@@ -89,3 +96,4 @@ IS_DEMO = Note("demo", bool)
 SCORES = Note("scores", Scores)
 CALIBRATION = Note("calibration", Calibration)
 LIVE_BELIEFS = Note("live_beliefs", LiveBeliefs)
+PLAN = Note("plan", Plan)

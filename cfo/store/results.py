@@ -7,6 +7,13 @@ from cfo.mdp.funnel import Funnel
 
 
 @dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float  # infinite (null in JSON) where a ratio has no upper bound
+
+
+@dataclass(frozen=True)
 class IngestResult:
     """The whole workspace after an ingest; only the two counts of files are of this run alone."""
 

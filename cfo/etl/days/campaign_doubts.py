@@ -51,6 +51,14 @@ def main_currency(store: Store) -> str | None:
     return next(iter(tally(store, "currencies")), None)
 
 
+def usual_amount(store: Store) -> float | None:
+    """The mean of the usable amounts, which stands in for the others."""
+    paid, main = tally(store, "thousandths_paid"), main_currency(store)
+    foreign = sum(count for name, count in tally(store, "currencies").items() if name != main)
+    known = tally(store, "amounts").get("known", 0) - foreign
+    return (paid.get("", 0) + (paid.get(main, 0) if main else 0)) / 1000 / known if known else None
+
+
 def _about_amounts(store: Store, column: str, headers: list[str]) -> Iterator[str]:
     amounts, currencies = Counter(tally(store, "amounts")), tally(store, "currencies")
     faults = [f"{amounts[key]:,} {text}" for key, text in _AMOUNT_FAULTS.items() if amounts[key]]

@@ -32,6 +32,7 @@ REASONS = {
     "in_the_future": "dated in the future",
     "duplicate": "exact duplicate",
     "no_signup": "consumer has no sign-up",
+    "no_send": "consumer was never mailed",
     "ended_before_first_send": "consumer's horizon ended before the first send",
     "before_signup": "before the day of sign-up",
     "after_conversion": "after the conversion",
@@ -68,7 +69,12 @@ def summarise(
     funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
     responses = tally(store, "responses")
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
-    doubts = list(campaign_doubts(catalog, context))
+    doubts = [
+        *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
+        *warnings.about_starts(store, context),
+        *warnings.about_files(catalog.active, context, vocabulary),
+        *campaign_doubts(catalog, context),
+    ]
     return IngestResult(
         consumers=tally(store, "consumers").get("used", 0),
         days=actions.total(),
@@ -86,11 +92,7 @@ def summarise(
         files=_descriptions(catalog),
         files_read=read,
         files_unchanged=unchanged,
-        warnings=[
-            *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
-            *warnings.about_files(catalog.active, context, vocabulary),
-            *doubts,
-        ],
+        warnings=[*doubts, *warnings.about_rows(catalog, context, rows)],
         doubts=doubts,
     )
 

@@ -24,7 +24,7 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
     """Covers everything, apart from their own events, that a settled consumer's days rest on."""
     grounds = [
         context.config.model_dump(include=_FUNNEL_SETTINGS),
-        [context.types, context.has_signups, context.first_send, context.config.reward.column],
+        [context.types, context.starts_with, context.first_send, context.config.reward.column],
         [(load.id, load.source.events) for load in loads],
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")
@@ -101,7 +101,7 @@ def _add(
     only: pl.DataFrame | None = None,
 ) -> None:
     def totals_of(part: Store) -> dict[str, pl.DataFrame]:
-        given = {"sign": sign, "has_signups": context.has_signups}
+        given = {"sign": sign, "starts_with": context.starts_with}
         return {table: sql.frame(part.db, f"totals/{table}", **given) for table in _TABLES}
 
     for totals in map_parts(totals_of, store, context, loads, rows, only):

@@ -15,6 +15,7 @@ from cfo.etl.read.event_names import SENDS
 from cfo.etl.read.loads import Load
 from cfo.etl.read.type_names import LABEL_SEPARATOR
 from cfo.mdp.funnel import OTHER
+from cfo.store.database import Store
 
 _MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
 MOST_DAYS_BEHIND = 3
@@ -34,10 +35,11 @@ def about_totals(
         hint = (
             f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
         )
-    if not context.has_signups:
+    if not context.has_signups and context.config.start != "send":
         yield (
-            "The logs have no sign-ups, so each path starts at the consumer's first event. Add "
-            f"your table of sign-ups to the folder.{hint}"
+            "The logs have no sign-ups, so each path starts at the consumer's first event other "
+            "than a conversion. Add your table of sign-ups to the folder or, for a campaign to "
+            f'existing customers, set start = "send" in cfo.toml.{hint}'
         )
     if not outcomes["convert"]:
         yield (
@@ -46,15 +48,26 @@ def about_totals(
         )
     if context.first_send is None:
         yield f"The logs have no sends.{hint}"
-    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
-        yield (
-            "Some emails have several tags, and the first was taken as the type. [types] in "
-            "cfo.toml can match any of them."
-        )
     if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (used + left_out["no_signup"]):
         yield (
             f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
             "files identify people in the same way (see identify_by)."
+        )
+    clicks = Counter(tally(catalog.store, "clicks"))
+    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
+    if many_are_quick and context.config.scanner_seconds is None:
+        yield (
+            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
+            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
+        )
+
+
+def about_rows(catalog: Catalog, context: Context, left_out: Counter[str]) -> Iterator[str]:
+    """Worth a word at ingest, and no reason to doubt later figures."""
+    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+        yield (
+            "Some emails have several tags, and the first was taken as the type. [types] in "
+            "cfo.toml can match any of them."
         )
     if left_out["in_the_future"]:
         yield (
@@ -67,12 +80,24 @@ def about_totals(
             f"{catalog.rejects.height:,} rows of {files} could not be read. "
             "`cfo export rejects rejects.csv` lists them."
         )
-    clicks = Counter(tally(catalog.store, "clicks"))
-    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
-    if many_are_quick and context.config.scanner_seconds is None:
+
+
+def about_starts(store: Store, context: Context) -> Iterator[str]:
+    consumers, converting = (
+        Counter(tally(store, t)) for t in ("consumers", "consumers_converting")
+    )
+    too_early, used = consumers["ended_before_first_send"], consumers["used"]
+    if too_early > used:
         yield (
-            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
-            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
+            f"Only {used:,} of {used + too_early:,} consumers are kept: the horizon of the others ended "
+            f"before the first send, on {context.first_send}. If the emails went to existing "
+            'customers, set start = "send" in cfo.toml.'
+        )
+    if context.config.horizon > 1 and converting["at_once"] > max(used / 2, _MANY_MISSING):
+        yield (
+            f"{converting['at_once']:,} of {used:,} consumers convert on the first day of their path. "
+            "If the log knows people only from their first purchase on, no figure means much: add "
+            'the real sign-ups, or set start = "send" in cfo.toml.'
         )
 
 

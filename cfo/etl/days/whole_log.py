@@ -10,7 +10,7 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
-from cfo.base.settings import Config
+from cfo.base.settings import EVENTS, Config
 from cfo.etl.read import type_names
 from cfo.etl.read.event_names import SENDS, signal_of
 from cfo.etl.read.loads import Load, events
@@ -41,6 +41,15 @@ class Context:
     def packing(self) -> Packing:
         return Packing(self.numbered)
 
+    @property
+    def starts_with(self) -> list[str]:
+        """The events of which the first starts a path (rule 3)."""
+        if self.config.start == "send":
+            return list(SENDS)
+        return (
+            ["signup"] if self.has_signups else [e for e in (*EVENTS, "signal") if e != "convert"]
+        )
+
     def as_of(self, instant: datetime.datetime, date: datetime.date) -> "Context":
         """What was known just before the instant at which `date` began."""
         before = min(instant - datetime.timedelta(microseconds=1), self.now)
@@ -53,7 +62,7 @@ class Context:
             "horizon": self.config.horizon,
             "keep_machines": self.config.keep_machine_events,
             "scanner_seconds": self.config.scanner_seconds,
-            "has_signups": self.has_signups,
+            "starts_with": self.starts_with,
             "first_send": self.first_send,
             "last_date": self.last_date,
             "signups_until": self.signups_until,

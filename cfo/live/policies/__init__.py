@@ -2,6 +2,7 @@
 
 from cfo.base.errors import quoted, require, suggest
 from cfo.live.campaign import Campaign
+from cfo.live.policies.fixed import Playbook, Scheduled
 from cfo.live.policies.personal import Personal
 from cfo.live.policies.policy import Policy
 from cfo.live.policies.tabular import Calibrated, Learning
@@ -9,14 +10,16 @@ from cfo.mdp.states import can_be_listed
 
 POLICIES: dict[str, type[Policy]] = {
     "personal": Personal,
+    "playbook": Playbook,
     **dict.fromkeys(("pooled", "pmfabl", "mfabl", "ts"), Learning),
     "optimal": Calibrated,
 }
 
 
-def policy_named(algo: str) -> type[Policy]:
-    require(algo in POLICIES, f"--algo {quoted(algo)} cannot decide. {suggest(algo, POLICIES)}")
-    return POLICIES[algo]
+def policy_named(algo: str, campaign: Campaign) -> type[Policy]:
+    kinds = POLICIES | dict.fromkeys(campaign.config.schedules, Scheduled)
+    require(algo in kinds, f"--algo {quoted(algo)} cannot decide. {suggest(algo, kinds)}")
+    return kinds[algo]
 
 
 def default_algo(campaign: Campaign) -> str:

@@ -7,9 +7,9 @@ import polars as pl
 
 from cfo.base.progress import log
 from cfo.learning.learner import summarise_draws
-from cfo.live.campaign import Campaign
+from cfo.live.campaign import Campaign, Queries
 from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
-from cfo.live.morning import Morning, Queries
+from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
 from cfo.people.model import fit_model
 from cfo.people.planner import Planner

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 import polars as pl
 
-from cfo.live.campaign import Campaign
-from cfo.live.morning import Morning, Queries
+from cfo.live.campaign import Campaign, Queries
+from cfo.live.morning import Morning
 
 
 class Policy(ABC):

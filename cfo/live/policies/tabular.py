@@ -15,9 +15,9 @@ from cfo.kernels.rng import new_rng
 from cfo.learning.fading import Fading
 from cfo.learning.learner import Learner, Menu
 from cfo.learning.replay import History, learn_from
-from cfo.live.campaign import Campaign
+from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import usable_on
-from cfo.live.morning import Morning, Queries
+from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
 from cfo.mdp.policy import supported
 from cfo.mdp.solve import solve

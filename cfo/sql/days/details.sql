@@ -29,5 +29,5 @@ select path, arg_min(attributes, (occurred_at, load_id, map_values(attributes)))
 from events
 join (from meanings where event = 'signup') using (load_id, name, label)
 join paths using (consumer_id)
-where getvariable('has_attributes') and attributes is not null and date = start_date
+where getvariable('has_attributes') and attributes is not null and date <= start_date
 group by path;

@@ -1,12 +1,13 @@
 -- Grain of meanings: one row per (load_id, name, label). Of email_types: one per type.
 -- Reads: meanings_frame and types_frame, which Python works out from cfo.toml and the vocabulary.
+create or replace temp type event_kind as enum (
+    'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal'
+);
+
 create or replace temp table meanings as
 select
     load_id, name, label,
-    event::enum(
-        'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped',
-        'signal'
-    ) as event,
+    event::event_kind as event,
     type::tinyint as type  -- of an email, or of a signal
 from meanings_frame;
 

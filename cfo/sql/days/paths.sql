@@ -4,7 +4,7 @@ create or replace temp table paths as
 with starts as (
     select
         consumer_id,
-        min(date) filter (where not is_future and (event = 'signup' or not $has_signups)) as start_date,
+        min(date) filter (where not is_future and event in (select unnest($starts_with::varchar[])::event_kind)) as start_date,
         bool_or(is_future) as has_future
     from mapped
     group by consumer_id
@@ -14,6 +14,7 @@ endings as (
     select
         consumer_id,
         min(occurred_at) filter (where event = 'convert') as converted_at,
+        min(occurred_at) filter (where event = 'unsubscribe') as unsubscribed_at,
         min(date - start_date + 1) filter (where event = 'convert') as convert_day,
         min(date - start_date + 1) filter (where event = 'unsubscribe') as unsubscribe_day
     from mapped
@@ -26,7 +27,7 @@ judged as (
     select
         *,
         case
-            when start_date is null then 'no_signup'
+            when start_date is null then if('signup' in $starts_with::varchar[], 'no_signup', 'no_send')
             when start_date + $horizon::integer <= $first_send::date then 'ended_before_first_send'
         end as reason,
         $last_date::date - start_date + 1 as days_logged
@@ -45,6 +46,7 @@ select
         as ending,  -- as a position in: ignore, open, click, convert, unsubscribe
     converted_at,
     convert_day,  -- also after an unsubscribe, or the horizon
+    unsubscribed_at,
     unsubscribe_day,
     -- The mere passing of time can change this consumer's days.
     coalesce(days_logged < $horizon, false) or has_future as provisional

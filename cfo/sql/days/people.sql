@@ -26,7 +26,7 @@ select
     amount,
     if(converted, convert_day, least($horizon, greatest($known_until::date - start_date + 1, 0))) as seen,
     if(unsubscribe_day <= least($horizon, convert_day), unsubscribe_day, null) as left_on_day,
-    1 / rate as weight,
+    1 / greatest(rate, 1e-9) as weight,
     is_sampled,
     is_open,
     [nullif(trim(attributes[name]), '') for name in $attributes::varchar[]]::varchar[] as attributes

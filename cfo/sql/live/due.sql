@@ -1,5 +1,5 @@
 -- Grain: one row per open path, with what was decided for it already.
--- Reads: paths (as known when $date began), spans, events, decisions, suppressed_ids.
+-- Reads: paths (as known when $date began), spans, events, decisions, suppressed.
 -- It leaves open_paths for emails_before.sql. MD5 is the same in every library.
 create or replace temp table open_paths as
 select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
@@ -19,7 +19,9 @@ stops as (
     select
         consumer_id,
         min(date) filter (where event <> 'bounce' and date >= start_date) as left_on,
-        bool_or(event <> 'bounce') as has_left,
+        -- A campaign to existing customers is not stopped by what they bought before it.
+        bool_or(event = 'unsubscribe' or event = 'convert' and (date >= start_date or 'signup' in $starts_with::varchar[]))
+            as has_left,
         bool_or(event = 'bounce') as has_bounced
     from events
     join (from meanings where event in ('convert', 'unsubscribe', 'bounce')) using (load_id, name, label)
@@ -43,12 +45,13 @@ select
     left_on,
     coalesce(has_left, false) as has_left,
     coalesce(has_bounced, false) as has_bounced,
-    consumer_id in (select folded(spelled(trimmed(id))) from suppressed_ids where id is not null) is true
+    consumer_id in (select folded(spelled(trimmed(id))) from suppressed where id is not null) is true
         as is_suppressed,
     coalesce(
         groups."group",
         case
             when unit('group:' || consumer_id) < $holdout then 'holdout'
+            when unit('group:' || consumer_id) < $holdout + $current then 'current'
             when unit('group:' || consumer_id) >= 1 - $random then 'random'
             else 'learner'
         end

@@ -1,42 +1,44 @@
--- Grain: one row per group, for one part of the log. Reads: paths, email_days, decisions.
-with assigned as (
-    select consumer_id, any_value("group") as "group" from decisions group by consumer_id
-),
+-- Grain: one row per group and date of sign-up; the group is null for those never decided for.
+-- Reads: paths, purchases, sends, decisions, prices (name, price). It leaves `entries` and `rewards`.
 
-finished as (
-    select "group", start_date + $horizon::integer - 1 <= $last_date::date as is_due, ending
-    from paths
-    join assigned using (consumer_id)
-    where reason is null
-),
+-- One row for each thing that adds to a reward: a send, an unsubscribe, the first conversion.
+create or replace temp table entries as
+select path, day, price as amount
+from sends
+join email_types using (type)
+join prices using (name)
+join paths using (path)
+where reason is null and day between 1 and $horizon and occurred_at <= coalesce(converted_at, 'infinity')
+union all
+select path, unsubscribe_day, $unsubscribe::double
+from paths
+where reason is null and unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity')
+union all
+select path, convert_day, coalesce(if($by_amount and coalesce(currency = $currency::varchar, true), amount, null), $usual::double)
+from purchases
+join paths using (path);
 
-rates as (
-    select
-        "group",
-        count(*) filter (where is_due) as consumers,
-        count(*) filter (where is_due and ending = 3) as converted,
-        count(*) filter (where is_due and ending = 4) as unsubscribed,
-        count(*) filter (where not is_due) as waiting
-    from finished
-    group by "group"
-),
+create or replace temp table rewards as
+select
+    path, consumer_id, "group", start_date,
+    start_date + $horizon::integer - 1 <= $last_date::date as is_due,
+    coalesce(convert_day <= $horizon, false) as converted,
+    coalesce(unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity'), false) as unsubscribed,
+    coalesce(reward, 0) as reward
+from paths
+left join (select consumer_id, any_value("group") as "group" from decisions group by all) using (consumer_id)
+-- Decimals add up alike in any order.
+left join (select path, sum(amount::decimal(28, 8))::double as reward from entries group by path) using (path)
+where reason is null;
 
-sent as (
-    select distinct path, day, name from sends join email_types using (type)
-),
-
-followed as (
-    select
-        "group",
-        count(*) filter (where action <> 'none') as emails,
-        count(*) filter (where (path, decisions.day::integer, action) in (from sent)) as emails_sent,
-        count(*) filter (where action = 'none') as rests,
-        count(*) filter (where action = 'none' and (path, decisions.day::integer) not in (select path, day from sent))
-            as rests_kept
-    from decisions
-    join paths using (consumer_id)
-    where date <= $judged_until::date and not withdrawn
-    group by "group"
-)
-
-select * from rates left join followed using ("group");
+select
+    "group", start_date, is_due,
+    count(*) as consumers,
+    count(*) filter (where converted) as converted,
+    count(*) filter (where unsubscribed) as unsubscribed,
+    coalesce(sum(emails), 0)::bigint as emails,
+    exact_sum(reward) as reward,
+    exact_sum(reward * reward) as squares
+from rewards
+left join (select path, count(*) as emails from sends where outside in (0, 5) and day <= $horizon group by path) using (path)
+group by all;

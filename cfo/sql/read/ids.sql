@@ -15,3 +15,6 @@ create or replace temp macro folded(id) as
 
 -- A number from 0 up to 1 that depends on the text alone.
 create or replace temp macro unit(text) as ('0x' || md5(text)[:13])::bigint / 2 ** 52;
+
+-- A sum that depends on no order, and so on no number of threads.
+create or replace temp macro exact_sum(value) as coalesce(sum(value::decimal(38, 10)), 0)::double;

@@ -89,7 +89,7 @@ by_attribute as (
 
 moves (provisional, source, target, amount) as (
     select provisional, 'repeated_signup', 'used', count(*)
-    from paths where reason is null and $has_signups group by provisional
+    from paths where reason is null and $starts_with::varchar[] = ['signup'] group by provisional
     union all
     select provisional, 'path_already_ending', 'used', count(ending) from paths group by provisional
     union all
@@ -131,6 +131,12 @@ tallied (provisional, topic, key, amount) as (
     union all
     select provisional, 'amounts', if(amount is null, coalesce(problem, 'missing'), 'known'), count(*)
     from purchases join flags using (path) group by all
+    union all
+    select provisional, 'thousandths_paid', coalesce(currency, ''), sum(round(1000 * least(amount, 1e11)))::bigint
+    from purchases join flags using (path) where amount is not null group by all
+    union all
+    select provisional, 'consumers_converting', if(convert_day = 1, 'at_once', 'later'), count(*)
+    from paths where reason is null and ending = 3 group by all
     union all
     select provisional, 'currencies', currency, count(*)
     from purchases join flags using (path) where currency is not null group by all

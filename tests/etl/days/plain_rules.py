@@ -54,7 +54,9 @@ def plain_days(rows, horizon, tracked, zone="UTC"):
     has_signups = any(event.kind == "signup" for event in everything)
     days = []
     for consumer, events in sorted(by_consumer.items()):
-        starts = [event.date for event in events if event.kind == "signup" or not has_signups]
+        starts = [
+            e.date for e in events if (e.kind == "signup" if has_signups else e.kind != "convert")
+        ]
         if starts and min(starts) + timedelta(horizon - 1) >= first_send:
             last = min(min(starts) + timedelta(horizon - 1), log_end)
             days += _path(consumer, events, min(starts), last, tracked)

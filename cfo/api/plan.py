@@ -1,0 +1,23 @@
+"""cfo plan."""
+
+from threadpoolctl import threadpool_limits
+
+from cfo.base.errors import require
+from cfo.base.progress import log
+from cfo.live.campaign import Campaign
+from cfo.live.plan import make_plan
+from cfo.store import notes
+from cfo.store.plans import Plan
+from cfo.store.workspace import Place, Workspace
+
+
+def plan(*, segments: int = 8, seed: int = 0, workspace: Place | None = None) -> Plan:
+    """Value today's sending and its alternatives, and keep a playbook of at most `segments`."""
+    require(segments >= 1, "--segments must be at least 1.")
+    require(seed >= 0, "--seed must be 0 or more.")
+    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+        result = make_plan(Campaign(store), segments, seed)
+        notes.PLAN.write(store, result)
+    for warning in result.warnings:
+        log.warning(warning)
+    return result

@@ -1,0 +1,34 @@
+"""What consumers really earned, at the prices of `[reward]`."""
+
+import polars as pl
+
+from cfo.base.errors import require
+from cfo.etl.days.campaign_doubts import main_currency, usual_amount
+from cfo.live.campaign import Campaign, Queries
+from cfo.live.sequences import Sums
+
+
+def outcome_queries(campaign: Campaign) -> Queries:
+    reward, logs = campaign.reward, campaign.logs
+    usual = usual_amount(campaign.store) if reward.column else reward.conversion
+    require(
+        usual is not None or not logs.ingested.outcomes["convert"],
+        f"No conversion has a usable amount in the column '{reward.column}', so rewards are unknown. "
+        "Correct the column and ingest again, or give conversion a number under [reward].",
+    )
+    names = logs.context.numbered
+    given = {
+        "prices": pl.DataFrame({"name": names, "price": [reward.of_email(name) for name in names]}),
+        "unsubscribe": reward.unsubscribe,
+        "by_amount": reward.column is not None,
+        "currency": main_currency(campaign.store),
+        "usual": usual or 0.0,
+    }
+    return {"live/outcomes": given}
+
+
+def sums_of(cohorts: pl.DataFrame, measure: str = "reward") -> Sums:
+    """Of rows of sql/live/outcomes.sql. `measure` is reward, or converted."""
+    total = cohorts.select("consumers", "converted", "reward", "squares").sum().row(0, named=True)
+    squares = total["squares" if measure == "reward" else measure]
+    return Sums(total["consumers"], total["converted"], total[measure], squares)

@@ -1,0 +1,175 @@
+"""What today's sending earns, what it should be instead, and how a live test would show it."""
+
+import datetime
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cfo.base.errors import listing, require
+from cfo.live import constraints
+from cfo.live.campaign import Campaign
+from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
+from cfo.live.outcomes import outcome_queries, sums_of
+from cfo.live.sequences import Sums, errors_for_any_look
+from cfo.people.forecast import Question, forecast
+from cfo.people.paths import Paths
+from cfo.people.playbook import Leaf, obeys
+from cfo.people.segments import as_sql, in_words, meets
+from cfo.people.sending import overlap, sending_patterns
+from cfo.people.worth import MOST_DAYS
+from cfo.store.plans import LiveTest, Plan, Segment, Sending, Value
+from cfo.store.worlds import logs_stamp
+
+LEAST_CONVERSIONS = 60  # for any forecast: each half of the log must have a model
+_SAMPLE_SCALE = 3  # against a morning's sample
+_DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
+_POWER = 0.84  # standard errors, for four chances in five
+_RECENT_DAYS, _SMALL_SHARE = 28, 0.1
+
+
+def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
+    logs, funnel = campaign.logs, campaign.logs.funnel
+    constraints.check_types(campaign.config, funnel)
+    answers = campaign.ask(
+        {**outcome_queries(campaign), **people_queries(campaign, None, _SAMPLE_SCALE)}
+    )
+    cohorts = answers["live/outcomes"].sort("start_date", "group", "part")
+    due = cohorts.filter("is_due")
+    earned = sums_of(due)
+    logged = earned.estimate()
+    require(
+        logged,
+        f"Nobody in the logs has been followed for all {funnel.horizon} days yet, so there is nothing "
+        "to plan from. Ingest older logs, shorten horizon, or start learning with `cfo decide`.",
+    )
+    assert logged is not None
+    known = known_people(campaign, answers, None)
+    paths, sending = (
+        known.sample,
+        sending_patterns(known.sample, ~known.decided, funnel.types, list(logs.config.signals)),
+    )
+    warnings = list(_doubts(campaign, sending, earned))
+    if any(each.pattern == "targeted" for each in sending):
+        paths = replace(paths, trusted=paths.trusted & known.decided)
+    tried = overlap(paths, len(funnel.actions))
+    schedules = {name: campaign.schedule(name) for name in campaign.config.schedules}
+    leaves = [Leaf([], np.zeros(funnel.horizon, np.int8))]
+    values = [
+        Value(name, None, why_not="too few conversions")
+        for name in ("none", *schedules, "playbook", "personal")
+    ]
+    if earned.converted >= LEAST_CONVERSIONS:
+        question = Question(
+            firm_of(campaign),
+            limits_of(campaign),
+            tried.any(axis=0) | (np.arange(len(funnel.actions)) == 0),
+            np.array([_DOUBT_IF_RANDOM if each.pattern == "random" else 1.0 for each in sending]),
+            schedules,
+            most_segments,
+            logged,
+            _logged_cost(campaign, due),
+            ((logs.context.last_date or EPOCH) - EPOCH).days + 1,
+            seed,
+        )
+        found = forecast(paths, question)
+        leaves = found.playbook
+        uses = {"none": [0 * leaves[0].schedule], "playbook": [leaf.schedule for leaf in leaves]}
+        uses |= {name: [each] for name, each in schedules.items()}
+        uses["personal"] = [*uses["none"], *uses["playbook"]]
+        gaps = {name: _untried(each, tried, funnel.actions) for name, each in uses.items()}
+        values = [
+            Value(name, None, why_not=gaps[name])
+            if gaps[name]
+            else Value(name, reward, None if gaps["none"] or name == "none" else found.gains[name])
+            for name, reward in found.rewards.items()
+        ]
+    values = [Value("logged", logged), *values]
+    trusted = paths.weight @ (paths.trusted & paths.known).sum(axis=1) / (paths.weight @ paths.seen)
+    return Plan(
+        "randomised" if trusted > 0.9 else "observational",
+        earned.consumers,
+        earned.converted,
+        values,
+        [_segment(number, leaf, paths, funnel.actions) for number, leaf in enumerate(leaves, 1)],
+        sending,
+        _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
+        warnings,
+        logs_stamp(campaign.store),
+    )
+
+
+def _logged_cost(campaign: Campaign, due: pl.DataFrame) -> float:
+    reward, sent = campaign.reward, campaign.logs.ingested.actions
+    types = campaign.logs.funnel.types
+    price = sum(reward.of_email(name) * sent[name] for name in types) / max(
+        sum(sent[n] for n in types), 1
+    )
+    emails, left, consumers = due.select("emails", "unsubscribed", "consumers").sum().row(0)
+    return float(-(price * emails + reward.unsubscribe * left) / consumers)
+
+
+def _untried(
+    schedules: list[np.ndarray], tried: np.ndarray, actions: tuple[str, ...]
+) -> str | None:
+    for schedule in schedules:
+        if schedule[MOST_DAYS:].any():
+            return f"cfo values emails up to day {MOST_DAYS} only"
+        for day in np.flatnonzero(~tried[np.arange(len(schedule)), schedule])[:1]:
+            what = f"got {actions[schedule[day]]}" if schedule[day] else "went without an email"
+            return f"hardly anyone {what} on day {day + 1}"
+    return None
+
+
+def _segment(number: int, leaf: Leaf, paths: Paths, actions: tuple[str, ...]) -> Segment:
+    share = float(np.average(meets(leaf.conditions, paths), weights=paths.weight))
+    names = [actions[action] for action in leaf.schedule]
+    return Segment(
+        number, as_sql(leaf.conditions), share, names, leaf.conditions, in_words(leaf.conditions)
+    )
+
+
+def _doubts(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterator[str]:
+    targeted = [each.type for each in sending if each.pattern == "targeted"]
+    if targeted and campaign.config.randomised:
+        yield (
+            f"cfo.toml says randomised = true, but {listing(targeted)} went to chosen people. This plan "
+            "treats the past as not random; remove the setting, or decide and evaluate will trust it."
+        )
+    if earned.converted < LEAST_CONVERSIONS:
+        yield f"The logs have only {earned.converted} conversions, and a forecast needs {LEAST_CONVERSIONS}."
+    for name in campaign.config.schedules:
+        if not obeys(campaign.schedule(name)[None], limits_of(campaign))[0]:
+            yield f"The schedule {name} breaks a limit of [live]. It is valued and sent within it."
+    if not campaign.config.has_reward:
+        yield "cfo.toml has no [reward], so a reward here is a conversion, and emails cost nothing."
+    yield from campaign.logs.ingested.lasting_doubts
+
+
+def _live_test(
+    campaign: Campaign, cohorts: pl.DataFrame, earned: Sums, values: dict[str, Value]
+) -> LiveTest | None:
+    """Sized for the verdict of `cfo evaluate`, against the firm's schedule if cfo.toml has one."""
+    if not earned.converted or not earned.mean:
+        return None
+    schedule = campaign.live.schedule or next(iter(campaign.config.schedules), None)
+    against, share = ("current", (1 - _SMALL_SHARE) / 2) if schedule else ("holdout", 0.3)
+    shares = {"holdout": _SMALL_SHARE / 2, "random": _SMALL_SHARE / 2, against: share}
+    shares["learner"] = round(1 - sum(shares.values()), 9)
+    hoped, rival = values["playbook"].reward, values[schedule or "none"].reward
+    is_forecast = bool(hoped and rival and hoped.low > rival.value)
+    gain = hoped.value - rival.value if hoped and rival and is_forecast else abs(earned.mean) / 10
+    variance = earned.variance * max(1 + gain / abs(earned.mean), 1)  # more buyers, more spread
+    per_error, signups = variance * (1 / share + 1 / shares["learner"]) / gain**2, 1000.0
+    for _ in range(20):
+        conversions = max(signups * share * earned.converted / earned.consumers, 5)
+        signups = per_error * (errors_for_any_look(conversions) + _POWER) ** 2
+    dates = cohorts["start_date"]
+    since = max(dates[-1] - datetime.timedelta(_RECENT_DAYS - 1), dates[0])
+    daily = int(cohorts.filter(dates >= since)["consumers"].sum()) / ((dates[-1] - since).days + 1)
+    needed = math.ceil(signups / 100) * 100
+    days = math.ceil(needed / daily) + campaign.logs.funnel.horizon - 1
+    algo = "playbook" if is_forecast else "personal"
+    return LiveTest(algo, against, shares, gain, is_forecast, needed, daily, days)

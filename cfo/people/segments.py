@@ -1,0 +1,88 @@
+"""Segments as conditions on attributes: who meets them, and how they read in SQL and in words."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import duckdb
+import numpy as np
+
+from cfo.people.attributes import Attribute, as_numbers
+from cfo.people.paths import Paths
+from cfo.store.plans import Condition
+
+_MOST_LEVELS = 20
+
+
+def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
+    found = np.ones(len(paths), np.bool_)
+    for each in conditions:
+        column = paths.attributes[each.attribute]
+        is_so = (
+            column.eq_missing(each.level).to_numpy()
+            if each.below is None
+            else as_numbers(column) < each.below
+        )
+        found &= is_so == each.holds
+    return found
+
+
+def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
+    for attribute in attributes:
+        if attribute.quantiles is None:
+            yield from (
+                Condition(attribute.name, level) for level in attribute.levels[:_MOST_LEVELS]
+            )
+        else:
+            cuts = dict.fromkeys(float(f"{cut:.2g}") for cut in attribute.quantiles[5:-1:5])
+            yield from (Condition(attribute.name, below=cut) for cut in cuts)
+
+
+def both_sides(conditions: Sequence[Condition], split: Condition) -> list[list[Condition]]:
+    """Each without the conditions that the new one makes needless."""
+
+    def with_(new: Condition) -> list[Condition]:
+        def is_implied(old: Condition) -> bool:
+            settles = new.holds if new.below is None else new.holds == old.holds
+            return old.attribute == new.attribute and settles
+
+        return [*(old for old in conditions if not is_implied(old)), new]
+
+    return [with_(split), with_(replace(split, holds=False))]
+
+
+@cache
+def _reserved() -> set[str]:
+    with duckdb.connect() as db:
+        words = (
+            db.table_function("duckdb_keywords").select("keyword_name, keyword_category").fetchall()
+        )
+    return {word for word, category in words if category != "unreserved"}
+
+
+def as_sql(conditions: Sequence[Condition]) -> str:
+    """Never null, so that each person meets exactly one segment's."""
+    parts = []
+    for each in conditions:
+        name = each.attribute
+        if not re.fullmatch(r"[a-z_][a-z0-9_]*", name) or name in _reserved():
+            name = '"' + name.replace('"', '""') + '"'
+        if each.below is not None:
+            parts.append(
+                f"{'' if each.holds else 'not '}coalesce(try_cast({name} as double) < {each.below:g}, false)"
+            )
+        elif each.level is None:
+            parts.append(f"{name} is {'' if each.holds else 'not '}null")
+        else:
+            level = each.level.replace("'", "''")
+            parts.append(f"{name} is {'not ' if each.holds else ''}distinct from '{level}'")
+    return " and ".join(parts) or "true"
+
+
+def in_words(conditions: Sequence[Condition]) -> str:
+    parts = []
+    for each in conditions:
+        value = f"under {each.below:g}" if each.below is not None else each.level or "missing"
+        parts.append(f"{each.attribute} is {'' if each.holds else 'not '}{value}")
+    return ", ".join(parts) or "everyone"

@@ -1,0 +1,126 @@
+"""What `cfo plan` returns and the workspace keeps."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from cfo.base.errors import listing
+from cfo.base.formatting import money
+from cfo.mdp.funnel import NO_EMAIL
+from cfo.store.results import Estimate
+
+_PATTERNS = {
+    "random": "At random, as far as the log shows: {}.",
+    "fixed": "On fixed days: {}. What everyone got on the same day says almost nothing about its worth.",
+    "targeted": "To chosen people: {}. Those would have differed without the email too.",
+}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """That an attribute has a level or, with `below`, is a number under that; or else the opposite."""
+
+    attribute: str
+    level: str | None = None  # None is a missing value
+    below: float | None = None
+    holds: bool = True
+
+
+@dataclass(frozen=True)
+class Segment:
+    segment: int
+    rule: str  # in SQL
+    share: float  # of sign-ups
+    actions: list[str]  # for each day
+    conditions: list[Condition]
+    description: str
+
+    def calendar(self) -> str:
+        emails = [f"{day} {name}" for day, name in enumerate(self.actions, 1) if name != NO_EMAIL]
+        return ", ".join(emails) or "send nothing"
+
+
+@dataclass(frozen=True)
+class Value:
+    policy: str
+    reward: Estimate | None  # per sign-up; None where the log can give no forecast
+    gain: Estimate | None = None  # over no email
+    why_not: str | None = None
+
+
+@dataclass(frozen=True)
+class Sending:
+    type: str
+    pattern: str  # "random", "fixed" or "targeted"
+    sends: int
+    by: str | None = None  # what predicts it best, if it was targeted
+
+
+@dataclass(frozen=True)
+class LiveTest:
+    algo: str
+    against: str  # a group
+    shares: dict[str, float]
+    gain: float  # per sign-up: what the test is sized to show, four times in five
+    is_forecast: bool  # else it is a tenth of today's reward
+    signups: int
+    signups_per_day: float
+    days: int
+
+    def describe(self) -> str:
+        shares = ", ".join(
+            f"{name} = {share:g}" for name, share in self.shares.items() if name != "learner"
+        )
+        source = "the forecast" if self.is_forecast else "a tenth of today's reward"
+        return (
+            f"Set {shares} under [live]{', with its schedule,' if self.against == 'current' else ''} and run "
+            f"`cfo decide --algo {self.algo}` each morning. To show a gain of {money(self.gain)} per "
+            f"sign-up ({source}) over the {self.against} group takes about {self.signups:,} sign-ups: "
+            f"{self.days:,} days at your {self.signups_per_day:,.0f} a day."
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    basis: str  # "randomised" or "observational"
+    consumers: int
+    conversions: int
+    values: list[Value]
+    playbook: list[Segment]
+    sending: list[Sending]
+    test: LiveTest | None
+    warnings: list[str]
+    logs_stamp: str | None
+
+    def value_of(self, policy: str) -> Value:
+        return next(each for each in self.values if each.policy == policy)
+
+    def belief(self) -> str:
+        """How far the past can be believed."""
+        sent = [each for each in self.sending if each.sends]
+        by_pattern = {
+            pattern: [
+                f"{e.type} (by {e.by})" if e.by else e.type for e in sent if e.pattern == pattern
+            ]
+            for pattern in _PATTERNS
+        }
+        parts = [
+            text.format(listing(by_pattern[p])) for p, text in _PATTERNS.items() if by_pattern[p]
+        ]
+        unsent = [each.type for each in self.sending if not each.sends and each.pattern == "fixed"]
+        parts += [f"Never sent: {listing(unsent)}."] * bool(unsent)
+        if self.basis == "observational":
+            parts.append(
+                "Unless sends were drawn at random (randomised = true), no gain here is "
+                "established: only a live test is proof."
+            )
+        return " ".join(parts) or "cfo drew these sends itself, with known chances."
+
+    def table(self) -> pl.DataFrame:
+        """The playbook, with a row for each segment and day."""
+        rows = [
+            (each.segment, each.rule, day, action)
+            for each in self.playbook
+            for day, action in enumerate(each.actions, 1)
+        ]
+        return pl.DataFrame(rows, ["segment", "rule", "day", "action"], orient="row")
