@@ -49,7 +49,7 @@ class Shape(NamedTuple):
     """What all traces share. Both are learnt."""
 
     fade: float = 0.55  # the share of a fading trace that is left a day later
-    wear: float = 0.5  # what a repeat counts for, against the time before
+    wear: float = 0.4  # what a repeat counts for, against the time before
 
 
 @dataclass(frozen=True)

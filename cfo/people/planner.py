@@ -25,7 +25,7 @@ from cfo.people.paths import NEVER, Paths
 from cfo.people.worth import DESK, MOST_DAYS, Desk, Effects, Future
 
 DRAWS = 32
-BOLDNESS = 0.5  # the share of the posterior's spread that exploration draws from
+BOLDNESS = 0.35  # the share of the posterior's spread that exploration draws from
 BLIND = 0.01  # the share of decisions that go to any allowed action, so that each stays in view
 _NO_CAP = 10**9
 _DAYS_AT_A_TIME = 30_000

@@ -31,8 +31,10 @@ _DAYS, _ACTIONS = MOST_DAYS + 1, MOST_TYPES + 2
 ODDS, REVENUE = 0, 1
 _EMAIL = np.dtype(
     [
-        ("sent", np.float64, (2, 3, 2)),  # [odds or revenue, span, the part that wears]: factors
-        ("opened", np.float64, (2, 3)),  # what an open adds to them, with its chance of a click
+        # [odds or revenue, span]. A last axis is the next time, and the time after that.
+        ("sent", np.float64, (2, 3)),  # the factor that does not wear
+        ("worn", np.float64, (2, 3, 2)),  # the one that does, less 1
+        ("opened", np.float64, (2, 3, 2)),  # that of an open with its chance of a click, less 1
         ("response", np.float64, (2, 3, 2)),  # [opens or leaves, span, wears]: added log-odds
         ("clicks", np.float64),
     ]
@@ -160,17 +162,21 @@ def _study(
     odds = desk.base[day, CLICKS] * math.exp(clicks)
     email["clicks"] = odds / (1 + odds)
     for kind in range(2):
-        sent = worn_sent = opened = clicked = 0.0
+        sent = worn = opened = clicked = 0.0
         for span in range(LASTING, -1, -1):
+            if span == TODAY:  # An open's factor for today is on top of its fading one.
+                opened = clicked = 0.0
             for question in range(CONVERTS, PAYS + kind):
                 sent += sums[SENT, span, 0, question]
-                worn_sent += sums[SENT, span, 1, question]
+                worn += sums[SENT, span, 1, question]
                 opened += sums[OPENED, span, 0, question] + sums[OPENED, span, 1, question]
                 clicked += sums[CLICKED, span, 0, question] + sums[CLICKED, span, 1, question]
-            email["sent"][kind, span, 0] = math.exp(sent)
-            email["sent"][kind, span, 1] = math.exp(worn_sent) - 1
-            after_click = 1 + email["clicks"] * (math.exp(clicked) - 1)
-            email["opened"][kind, span] = math.exp(opened) * after_click - 1
+            email["sent"][kind, span] = math.exp(sent)
+            for again in range(2):
+                share = desk.wear if again else 1.0
+                after_click = 1 + email["clicks"] * (math.exp(share * clicked) - 1)
+                email["worn"][kind, span, again] = math.exp(share * worn) - 1
+                email["opened"][kind, span, again] = math.exp(share * opened) * after_click - 1
 
 
 @kernel
@@ -243,16 +249,20 @@ def worth(desk: Desk) -> float:
             )
             # A late open counts as if it came today, unless the path ends first.
             in_time, gone = 1.0 if day + 1 < days else desk.same_day, desk.after_leaving - 1
-            sent, opened = email["sent"], email["opened"]
+            sent, worn, opened = email["sent"], email["worn"], email["opened"]
+            again = min(own["sends"], 1)
+            of_sent = fresh / desk.wear if again else 1.0
+            first = 1 - own["happened"][OPENED]
+            later_open = (unread - first) / desk.wear
             for kind in range(2):
-                lasting = sent[kind, LASTING, 0] * (1 + fresh * sent[kind, LASTING, 1]) * in_turn
-                fading = sent[kind, FADING, 0] * (1 + fresh * sent[kind, FADING, 1]) * in_turn
-                today = sent[kind, TODAY, 0] * (1 + fresh * sent[kind, TODAY, 1]) * in_turn
-                lasting *= 1 + opens * unread * opened[kind, LASTING]
-                fading *= 1 + opens * unread * opened[kind, FADING]
-                at_once = desk.same_day * (opened[kind, TODAY] - opened[kind, FADING])
-                at_once *= (1 + unread * opened[kind, FADING]) / (1 + opened[kind, FADING])
-                today *= 1 + opens * (at_once + in_time * unread * opened[kind, FADING])
+                lasting = sent[kind, LASTING] * (1 + of_sent * worn[kind, LASTING, again]) * in_turn
+                fading = sent[kind, FADING] * (1 + of_sent * worn[kind, FADING, again]) * in_turn
+                today = sent[kind, TODAY] * (1 + of_sent * worn[kind, TODAY, again]) * in_turn
+                stays = first * opened[kind, LASTING, 0] + later_open * opened[kind, LASTING, 1]
+                fades = first * opened[kind, FADING, 0] + later_open * opened[kind, FADING, 1]
+                lasting, fading = lasting * (1 + opens * stays), fading * (1 + opens * fades)
+                at_once = desk.same_day * opened[kind, TODAY, 0] * (1 + fades)
+                today *= 1 + opens * (at_once + in_time * fades)
                 factors[day, kind] *= 1 + reachable * (today * in_turn_today - 1)
                 fading = reachable * (fading - lasting)
                 lasting = (1 + reachable * (lasting - 1)) * (1 + leaving * gone)

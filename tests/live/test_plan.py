@@ -16,8 +16,8 @@ from tests.live.test_personal import ALL_LEARN, one_day_shop
 pytestmark = pytest.mark.xdist_group("people")
 
 
-def planned(how, works, top="", live=""):
-    town = stages.Town(600, 30, 7, works=works)
+def planned(how, works, top="", live="", days=30):
+    town = stages.Town(600, days, 7, works=works)
     write("logs/cfo.toml", f"{top}\n{stages.SETTINGS}[live]\n{live}")
     stages.history(town, how).write_parquet("logs/past.parquet")
     cfo.ingest("logs")
@@ -60,7 +60,7 @@ def test_the_playbook_splits_where_it_pays_and_decide_follows_it():
 
 
 def test_the_playbook_keeps_to_the_caps_and_its_interval_covers_the_truth():
-    plan = planned("random", True, "randomised = true", "max_per_week = 3\nmin_gap_days = 2")
+    plan = planned("random", True, "randomised = true", "max_per_week = 3\nmin_gap_days = 2", 100)
     for segment in plan.playbook:
         mailed = np.array(segment.actions) != "none"
         assert 0 < np.convolve(mailed, np.ones(7)).max() <= 3

@@ -6,16 +6,16 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks import stages
 from benchmarks.in_memory import Ledger, joined, logged
+from benchmarks.personal import FIRM
 from cfo.people import features, regression
 from cfo.people.attributes import UNSEEN, learn_attributes
 from cfo.people.design import Design
 from cfo.people.features import Shape, Vocabulary
-from cfo.people.model import Firm, fit_model
+from cfo.people.model import fit_model
 from cfo.people.planner import Limits, Planner
 from tests.people.by_hand import MONDAY, person
 
 pytestmark = pytest.mark.xdist_group("people")
-FIRM = Firm(4, ["pricing"], None, stages.UNSUBSCRIBE, np.array([0] + [stages.EMAIL] * 4))
 
 
 def test_traces_by_hand():
