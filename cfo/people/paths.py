@@ -72,6 +72,33 @@ class Paths:
         blank = Paths.blank(self.attributes, self.start, self.horizon, self.signals.shape[2])
         return replace(blank, weight=self.weight)
 
+    def twins(self) -> np.ndarray:
+        """For each person, the first of whom all the same is known."""
+        arrays = (
+            self.start,
+            self.seen,
+            self.left,
+            self.sent,
+            self.opened,
+            self.clicked,
+            self.trusted,
+            self.signals,
+        )
+        flat = [
+            np.ascontiguousarray(each).reshape(len(self), each[0].size).view(np.uint8)
+            for each in arrays
+        ]
+        whole = np.ascontiguousarray(np.hstack(flat))
+        keys = pl.DataFrame(
+            [pl.Series("\0", whole.view(f"S{whole.shape[1]}").ravel()), *self.attributes]
+        )
+        return (
+            keys.select(pl.row_index().first().over(keys.columns))
+            .to_series()
+            .to_numpy()
+            .astype(np.int64)
+        )
+
     def batches(self, days: int = 100_000) -> list[np.ndarray]:
         """Positions in runs that bound the memory. They do not depend on the number of threads."""
         size = max(days // self.horizon, 1)

@@ -19,7 +19,7 @@ _EXPLAINING_DRAWS = 400
 
 
 class Personal(Policy):
-    """A state is a position among the people who are due: no two need be alike."""
+    """A state is a position among the people who are due: that of the first who is just like them."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
@@ -36,7 +36,8 @@ class Personal(Policy):
         self.planner = Planner(model, limits_of(campaign))
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
-        return self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy().astype(np.int64)
+        at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
+        return self.people.open.twins()[at]
 
     def describe(self, states: np.ndarray) -> pl.Series:
         return "day=" + pl.Series(self.people.open.seen[states] + 1).cast(pl.String)
