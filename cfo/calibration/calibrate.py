@@ -67,13 +67,9 @@ def calibrate_counts(
                 conversions = int(cells.counts[..., CONVERT].sum())
                 values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
                 rates, support = trust.assess(world, rates.logged, conversions, values, min_support)
-                warnings += (
-                    trust.doubts(world, rates, support, late_share)
-                    if not 0 < conversions < trust.HANDFUL
-                    else []
-                )
                 if 0 < conversions < trust.HANDFUL:
                     rates = Conversion(rates.logged, rates.modelled)
+                warnings += trust.doubts(world, rates, support, late_share)
                 curve = reliability(fitted, predicted)
                 advance(1)
     states = world.layout.shape[0] if world else None

@@ -69,7 +69,7 @@ def doubts(
             f"The logs never take these actions: {listing(untaken)}. Their rows in the world are "
             "guesses; --min-support 1 keeps the policy away from them."
         )
-    if not rates.logged:
+    if not rates.logged or rates.best is None:
         return found
     if support.seldom_logged > LARGE_SHARE:
         advice = "" if support.min_support >= SELDOM else f" --min-support {SELDOM} avoids them."

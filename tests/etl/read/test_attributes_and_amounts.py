@@ -12,6 +12,10 @@ from tests.helpers import write, write_log
 AMOUNT = '[reward]\nconversion = "total"\n'
 
 
+def doubts_of(result):
+    return [doubt for doubt in result.doubts if "no sends" not in doubt]
+
+
 def stored(column):
     events = pl.read_parquet("cfo-work/events/**/*.parquet").filter(name="convert")
     return events.sort(pl.col("consumer_id").cast(pl.Int32))[column].to_list()
@@ -23,7 +27,7 @@ def orders(totals, **more):
     table = pl.DataFrame({"user_id": people, "total": totals, **more})
     table.with_columns(order_date=pl.lit("2025-01-02 10:00")).write_csv("logs/orders.csv")
     write("logs/cfo.toml", AMOUNT)
-    return " ".join(cfo.ingest("logs").doubts)
+    return " ".join(doubts_of(cfo.ingest("logs")))
 
 
 @pytest.mark.parametrize(
@@ -70,7 +74,7 @@ def test_columns_named_later_are_read_again_or_else_named():
     write("logs/cfo.toml", f'attributes = ["plan"]\n{AMOUNT}')
     result = cfo.ingest("logs")
     assert (stored("amount"), result.consumers, result.rows_read) == ([5], 1, 2)
-    assert re.match(r"The columns plan need these files again.*users\.csv", result.doubts[0])
+    assert re.match(r"The columns plan need these files again.*users\.csv", doubts_of(result)[0])
 
 
 def test_an_attribute_that_is_overwritten_on_purchase_is_named_by_ingest_and_decide(caplog):
@@ -95,7 +99,7 @@ def test_an_attribute_that_is_overwritten_on_purchase_is_named_by_ingest_and_dec
         "logs/cfo.toml",
         'attributes = ["plan", "town", "spent", "sead"]\nsignals.x = "y"\ntypes.a = "a"',
     )
-    doubts = cfo.ingest("logs").doubts
+    doubts = doubts_of(cfo.ingest("logs"))
     assert [re.search("'(.*?)'", d)[1] for d in doubts if "gives away" in d] == ["plan", "spent"]
     assert "No sign-up has a value of the attribute 'sead'" in doubts[2]
     assert "No event matches signals.x" in doubts[3]
@@ -122,7 +126,7 @@ def test_init_proposes_what_works_once_uncommented():
     assert (config.attributes, config.signals) == (["plan"], {"pricing_view": ["Pricing View"]})
     write("logs/cfo.toml", text)
     result = cfo.ingest("logs")
-    assert (config.reward.conversion, result.doubts, result.left_out) == ("order.total", [], {})
+    assert (config.reward.conversion, doubts_of(result), result.left_out) == ("order.total", [], {})
 
 
 @pytest.mark.parametrize(
