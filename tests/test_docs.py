@@ -101,7 +101,7 @@ def test_every_command_option_and_setting_is_in_the_manual():
 
 
 def recipe(title):
-    return blocks(PAGES["logs.md"].split(f"### {title}")[1])[0][2]
+    return blocks(PAGES["recipes.md"].split(f"### {title}")[1])[0][2]
 
 
 CLEAN = [

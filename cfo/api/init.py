@@ -8,6 +8,7 @@ from cfo.base.errors import require
 from cfo.base.files.tables import atomically
 from cfo.base.settings import CONFIG_NAME, Config
 from cfo.etl.read.discover import find_files
+from cfo.etl.read.origins import origins_in
 from cfo.etl.read.proposed_settings import starter_config
 from cfo.etl.read.reader import define_macros
 from cfo.store.workspace import Place, Workspace
@@ -28,7 +29,9 @@ def init(folder: Place) -> InitResult:
     require(files, f"There are no log files in {logs}. Empty and hidden files are passed over.")
     with tempfile.TemporaryDirectory() as scratch, Workspace(scratch).open(write=True) as store:
         define_macros(store)
-        text = starter_config(store, logs.resolve(), files)
+        text = starter_config(
+            store, logs.resolve(), [o for file in files for o in origins_in(file)]
+        )
     with atomically(target) as partial:
         partial.write_text(text, encoding="utf-8")
     return InitResult(target, text)

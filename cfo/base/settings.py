@@ -26,15 +26,18 @@ from cfo.base.files.text import marked_encoding
 
 CONFIG_NAME = "cfo.toml"
 EVENTS = (
-    "signup",
-    "sent",
-    "delivered",
-    "open",
-    "click",
-    "convert",
-    "unsubscribe",
-    "bounce",
-    "dropped",
+    *(
+        "signup",
+        "sent",
+        "delivered",
+        "open",
+        "click",
+        "convert",
+        "unsubscribe",
+        "bounce",
+        "dropped",
+    ),
+    *("undelivered", "suppressed", "resubscribe", "refund", "cancel", "contact", "ignored"),
 )
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -131,9 +134,25 @@ class Source(Section):
     time: Texts | None = None
     event: str | None = None
     every_row: str | None = None  # an event, or a signal's name
-    type: str | None = None
+    type: Texts | None = None
     message: Texts | None = None
-    machine: str | None = None
+    machine: Texts | None = None
+    # Each of these is found by its usual names too, and [] says that there is none.
+    alias: Texts | None = None
+    status: Texts | None = None
+    channel: Texts | None = None
+    url: Texts | None = None
+    opted_out: Texts | None = None
+    consent: Texts | None = None
+    order: Texts | None = None
+    amount: Texts | None = None
+    refunded: Texts | None = None
+    cancelled: Texts | None = None
+    test: Texts | None = None
+    unused: Texts = []  # columns that cfo need not ask about
+    flag: str | None = None
+    minor_units: bool | None = None
+    query: str | None = None
     sheet: str | None = None
     events: Annotated[dict[str, Texts], BeforeValidator(_known_events)] = {}
     timezone: Zone | None = None
@@ -262,6 +281,7 @@ class Config(Section):
     types: dict[TypeName, Texts] = {}
     sources: list[Source] = []
     ignore: Texts = []
+    transactional: Texts = []
     date_order: DateOrder | None = None
     encoding: Encoding | None = None
     identify_by: Literal["email", "id"] | None = None

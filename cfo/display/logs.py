@@ -47,6 +47,9 @@ def ingested(result: "IngestResult") -> None:
     table(["", ""], [(f"{result.rows_used:,}", "used"), *reasons], (1,))
     if result.unmapped_events:
         say(f"Events that cfo does not use: {listing(map(quoted, result.unmapped_events))}")
+    if result.unused_columns:
+        unused = dict.fromkeys(name for names in result.unused_columns.values() for name in names)
+        say(f"Columns that cfo does not use: {listing(map(quoted, unused), 20)}")
     funnel = result.funnel
     until = f", up to {result.last_date}" if result.last_date else ""
     say(

@@ -13,10 +13,13 @@ from cfo.etl.days.summary import summarise
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.read import discover
-from cfo.etl.read.catalog import Catalog, with_events
-from cfo.etl.read.identity import settle_identity
+from cfo.etl.read.catalog import Catalog
+from cfo.etl.read.identity import stored_names, update_names
 from cfo.etl.read.loads import sweep, unowned
+from cfo.etl.read.origins import origins_in
+from cfo.etl.read.queries import with_queries
 from cfo.etl.read.reader import Reader
+from cfo.etl.read.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
 from cfo.store.results import IngestResult
@@ -68,34 +71,39 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
     if rebuild:
-        for table in ("loads", "vocabulary", "rejects"):
+        for table in ("loads", "vocabulary", "rejects", "links", "names"):
             store.drop(table)
         notes.TOTALS.write(store, None)
+        notes.LINKED.write(store, None)
         notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
-    files = discover.find_files(paths, config)
-    changed = catalog.to_read(files)
+    files = [origin for file in discover.find_files(paths, config) for origin in origins_in(file)]
+    origins = with_queries(
+        store, config, [f for f in files if not discover.matches(config.ignore, f.name)]
+    )
+    changed = catalog.to_read(origins)
     reader = Reader(catalog)
     reader.read_all(changed)
-    identity = settle_identity(config, catalog.active)
-    if identity != catalog.identity:
-        catalog.identity = identity
-        reader.read_all(catalog.outdated())
     require(
         catalog.active,
         f"There are no log files in {listing(paths)}. Empty and hidden files are passed over.",
     )
-    for source in config.sources:
-        if not any(discover.matches(source.files, load.path) for load in catalog.loads):
-            log.warning(f"No file matches {listing(map(quoted, source.files))} of cfo.toml.")
     catalog.save()
     vocabulary = with_events(catalog.vocabulary, catalog.active, config)
     require(vocabulary.height, f"The files in {listing(paths)} have headers but no rows.")
+    old_names = stored_names(store)
+    update_names(
+        store,
+        config,
+        catalog.active,
+        vocabulary.filter(event="signup")["load_id"].unique().to_list(),
+    )
     now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
     context = build_context(store, config, catalog.active, vocabulary, now)
-    update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()))
-    result = summarise(catalog, context, vocabulary, len(changed), len(set(files) - set(changed)))
+    update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)
+    result = summarise(catalog, context, vocabulary, len(changed), len(set(origins) - set(changed)))
+    result.warnings.extend(reader.passed_over)
     digest = sql.run(store.db, "totals/digest").fetchall()[0][0]
     facts = notes.fields_of(result, IngestResult)
     notes.LOGS.write(

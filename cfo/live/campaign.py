@@ -15,6 +15,7 @@ from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.discover import current_config
+from cfo.etl.read.loads import events
 from cfo.live import constraints
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.store import notes
@@ -50,6 +51,10 @@ class Campaign:
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
         sql.run(self.db, "read/ids")
+        names = self.logs.context.names
+        self.db.register("names", names.to_arrow())
+        if store.has("decisions"):
+            sql.run(self.db, "live/known_decisions" if names.height else "live/plain_decisions")
 
     @property
     def has_decisions(self) -> bool:
@@ -60,7 +65,12 @@ class Campaign:
     ) -> dict[str, pl.DataFrame]:
         """Each query's rows from every part of the log, in one pass, with a column `part`."""
         common = (context or self.logs.context).parameters() | shared
-        sharing = ["decisions", "menus"] * self.has_decisions
+        sharing = {}
+        if self.has_decisions:
+            sharing = {
+                "decisions": self.db.view("known_decisions"),
+                "menus": self.db.table("menus"),
+            }
 
         def answer(part: Store) -> dict[str, pl.DataFrame]:
             for name in ("read/ids", *(["live/tables"] * (not sharing))):
@@ -88,9 +98,26 @@ class Campaign:
         return min(self.facts()["first_date"] or today, today)
 
     @cached_property
-    def suppressed(self) -> pl.DataFrame:
+    def listed(self) -> pl.DataFrame:
+        """The suppression list, as it is written."""
         file = notes.SETTINGS_FILE.read(self.store)
         return constraints.suppressed_ids(self.live, Path(file.path).parent if file else Path())
+
+    def suppressed(self) -> pl.DataFrame:
+        """sql/live/suppressed.sql."""
+        context, no_links = self.logs.context, pl.Schema({"one": pl.String, "other": pl.String})
+        links = (
+            self.db.table("links") if self.store.has("links") else no_links.to_frame().to_arrow()
+        )
+        self.db.register("all_links", links)
+        self.db.register(
+            "events",
+            events(self.store, self.logs.loads if context.names["is_shared"].any() else []),
+        )
+        stopping = context.meanings.filter(
+            pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"])
+        )
+        return sql.frame(self.db, "live/suppressed", listed=self.listed, stopping=stopping)
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:

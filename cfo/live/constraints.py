@@ -21,6 +21,7 @@ BARS = (
     "",
     "has converted or unsubscribed",
     "hard-bounced",
+    "opted out or suppressed, going by the logs",
     "on the suppression list",
     "in the holdout group",
     "not an email that can be sent",
@@ -101,6 +102,7 @@ def barred(
         conditions = [
             pl.col("has_left"),
             pl.col("has_bounced"),
+            pl.col("is_barred"),
             pl.col("is_suppressed"),
             pl.col("group") == "holdout",
             pl.lit(name == OTHER),

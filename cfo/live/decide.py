@@ -63,6 +63,16 @@ def decide_for(
         _store(campaign, date, fresh, menus)
         listed = pl.concat([listed, fresh.drop("barred_by")], how="vertical_relaxed")
     dropped = _withdraw_the_rest(campaign, date, listed)
+    listed = listed.join(
+        campaign.logs.context.names.select(consumer_id="name", address="address"),
+        "consumer_id",
+        "left",
+    )
+    has_addresses = (
+        any("email" in load.identities for load in campaign.logs.loads)
+        or campaign.logs.context.names.height
+    )
+    own_address = pl.when(pl.col("consumer_id").str.contains("@", literal=True)).then("spelling")
     sends = listed.sort("consumer_id").select(
         pl.col("spelling").alias("consumer_id"),
         pl.lit(date).alias("date"),
@@ -70,6 +80,7 @@ def decide_for(
         "action",
         "probability",
         "group",
+        *([pl.coalesce(own_address, "address").alias("email")] if has_addresses else []),
     )
     _warn_of_a_wrong_date(campaign, date, sends.height, fresh.height)
     _warn_of_heavy_mailing(campaign, algo, sends)
@@ -92,7 +103,7 @@ def decide_for(
 
 def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
     """The date's earlier decisions, less those of people who have since left."""
-    must_not_email = pl.any_horizontal("has_left", "has_bounced", "is_suppressed")
+    must_not_email = pl.any_horizontal("has_left", "has_bounced", "is_barred", "is_suppressed")
     standing = due.drop_nulls("action").filter(
         pl.col("left_on").is_null() | pl.col("had_left"),
         ~must_not_email | (pl.col("action") == NO_EMAIL),

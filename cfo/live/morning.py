@@ -30,7 +30,7 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
             "holdout": live.holdout,
             "random": live.random,
             "current": live.current,
-            "suppressed": campaign.suppressed,
+            "suppressed": campaign.suppressed(),
         },
         "live/emails_before": {"capped": constraints.has_caps(live)},
         **queries,
@@ -40,5 +40,7 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
         found.pop("live/due").drop("part"),
         found.pop("live/emails_before").drop("part"),
     )
-    constraints.check_kind_of_ids(campaign.suppressed["id"], people["consumer_id"])
+    constraints.check_kind_of_ids(
+        campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
+    )
     return Morning(date, seed, people.sort("consumer_id"), emails, found)

@@ -1,5 +1,6 @@
 """The DuckDB file of an open workspace."""
 
+import glob
 import json
 import tempfile
 from collections.abc import Iterator
@@ -61,11 +62,11 @@ class Store:
         ):
             yield Store(db, self.folder, Path(scratch), memory)
 
-    def shared(self, table: str) -> Path:
-        """A copy of a table that the databases of `apart` can read."""
-        copy = self.scratch / f"{table}.parquet"
-        self.db.table(table).to_parquet(str(copy), overwrite=True)
-        return copy
+    def shared(self, rows: duckdb.DuckDBPyRelation) -> str:
+        """A file of these rows that the databases of `apart` can read, as a pattern."""
+        copy = str(Path(tempfile.mkdtemp(dir=self.scratch), "rows.parquet"))
+        rows.to_parquet(copy)
+        return glob.escape(copy)
 
     def has(self, table: str) -> bool:
         try:

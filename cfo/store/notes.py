@@ -90,7 +90,7 @@ class LiveBeliefs:
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
-IDENTITY = Note("identity", str)
+LINKED = Note("linked", str)  # what the table `names` was worked out from
 NEXT_LOAD = Note("next_load", int)
 IS_DEMO = Note("demo", bool)
 SCORES = Note("scores", Scores)

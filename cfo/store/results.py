@@ -33,6 +33,7 @@ class IngestResult:
     files_unchanged: int
     warnings: list[str]
     doubts: list[str] = field(default_factory=list)  # the warnings that bear on later figures
+    unused_columns: dict[str, list[str]] = field(default_factory=dict)  # by file
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import duckdb
 import filelock
 
 from cfo.base.errors import CfoError, first_line, require
+from cfo.base.files.tables import make_folder, move_in
 from cfo.base.progress import log
 from cfo.store import migrations
 from cfo.store.database import DEFAULT_MEMORY, SETTINGS, Store, connect
@@ -55,7 +56,7 @@ class Workspace:
         draft = scratch / "draft.duckdb"
         with duckdb.connect(draft, config=SETTINGS) as db:
             migrations.mark_as_current(Store(db, self.folder, scratch))
-        draft.replace(self.database)
+        move_in(draft, self.database)
 
     def _connected(self, write: bool, memory: int, scratch: Path) -> duckdb.DuckDBPyConnection:
         """In today's format. A workspace that cannot be written is migrated in a copy."""
@@ -78,7 +79,7 @@ class Workspace:
         if not write and not os.access(self.folder, os.W_OK):
             yield  # DuckDB's own lock still guards the database of a read-only folder.
             return
-        self.folder.mkdir(parents=True, exist_ok=True)
+        make_folder(self.folder)
         lock = filelock.FileLock(self.folder / ".lock")
         try:
             lock.acquire(timeout=1)

@@ -1,5 +1,6 @@
 """Small tables in, any table out: CSV or Parquet, written atomically and safe in a spreadsheet."""
 
+import errno
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -95,16 +96,43 @@ def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     return frame
 
 
+def sync(path: Path) -> None:
+    """Put a file's content, or a folder's list of names, on the disk."""
+    if path.is_dir() and (os.name == "nt" or not os.access(path, os.R_OK)):
+        return  # Such a folder cannot be opened.
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if not path.is_dir() or error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    """With its parents, so that all of them outlast a loss of power."""
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in missing:
+        sync(each.parent)
+
+
+def move_in(finished: Path, path: Path) -> None:
+    """Replace `path`. After a loss of power it is the old file or the new one, whole."""
+    sync(finished)
+    finished.replace(path)
+    sync(path.parent)
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a hidden sibling to write; it replaces `path` only once it is complete."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
+        move_in(partial, path)
     except OSError as error:
         cause = error.strerror or first_line(error)
         raise CfoError(f"{path} cannot be written ({cause}). Choose another place.") from None

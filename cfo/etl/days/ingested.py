@@ -2,17 +2,19 @@
 
 import glob
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError
 from cfo.etl.days.rules import Result, map_parts
 from cfo.etl.days.whole_log import Context, build_context
-from cfo.etl.read.catalog import Catalog, with_events
+from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.discover import parsed
+from cfo.etl.read.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -40,10 +42,10 @@ class Logs:
         work: Callable[[Store], Result],
         context: Context | None = None,
         only: pl.DataFrame | None = None,
-        sharing: Sequence[str] = (),
+        sharing: Mapping[str, duckdb.DuckDBPyRelation] = {},
     ) -> Iterator[Result]:
-        """As in `rules.map_parts`. Each part also sees the stored tables named in `sharing`."""
-        copies = {table: glob.escape(str(self.store.shared(table))) for table in sharing}
+        """As in `rules.map_parts`. Each part also sees the tables of `sharing`."""
+        copies = {table: self.store.shared(rows) for table, rows in sharing.items()}
 
         def with_copies(part: Store) -> Result:
             for table, copy in copies.items():

@@ -1,18 +1,31 @@
 """Run the rules that lead from events to days, on a part of the consumers at a time."""
 
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import TypeVar
 
+import duckdb
 import polars as pl
 
 from cfo import sql
 from cfo.base.progress import Advance, progress
 from cfo.base.threads import side_by_side
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.loads import SHARDS, Load, events
+from cfo.etl.read.loads import SHARDS, Load, events, read_shards, write_sharded
 from cfo.store.database import Store, threads_within
 
-STAGES = ("mapped", "paths", "placed", "void_sends", "email_days", "responses", "spans", "details")
+STAGES = (
+    "orders",
+    "mapped",
+    "paths",
+    "placed",
+    "void_sends",
+    "email_days",
+    "responses",
+    "spans",
+    "details",
+)
 BYTES_PER_EVENT = 500  # what the stages need at their peak
 EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
 _NEVER_SENT = 99  # the number of a type that a response names and no send has
@@ -37,11 +50,21 @@ def map_parts(
     parts = _parts(rows, store.memory // cores)
     fitting = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
     at_once = max(min(cores, len(parts), fitting), 1)
+    folder = None
+    if context.names.height and len(parts) > 1:
+        # A person's names lie in different shards, so their events are brought together first.
+        folder = Path(tempfile.mkdtemp(dir=store.scratch))
+        write_sharded(store, _events(store, context, loads, range(SHARDS), only), folder)
     with progress("Building days", len(parts) * len(STAGES)) as advance:
 
         def one(shards: range) -> Result:
             with store.apart(store.memory // at_once, cores // at_once) as side:
-                _run_stages(side, context, loads, shards, only, advance)
+                found = (
+                    read_shards(side, folder, shards)
+                    if folder
+                    else _events(side, context, loads, shards, only)
+                )
+                _run_stages(side, context, found, advance)
                 return work(side)
 
         yield from side_by_side(one, parts, at_once)
@@ -55,19 +78,26 @@ def _parts(rows: int, memory: int) -> list[range]:
     return [range(first, first + size) for first in range(0, SHARDS, size)]
 
 
-def _run_stages(
-    store: Store,
-    context: Context,
-    loads: Sequence[Load],
-    shards: range,
-    only: pl.DataFrame | None,
-    advance: Advance,
-) -> None:
-    _register_meanings(store, context)
-    found, parameters = events(store, loads, shards), context.parameters()
+def _events(
+    store: Store, context: Context, loads: Sequence[Load], shards: range, only: pl.DataFrame | None
+) -> duckdb.DuckDBPyRelation:
+    found = events(store, loads, shards)
+    if context.names.height:
+        store.db.register("stored_events", found)
+        store.db.register("names", context.names.to_arrow())
+        found = store.db.sql(sql.text("days/resolved"))
     if only is not None:
         found = found.join(store.db.from_arrow(only.to_arrow()), "consumer_id", "semi")
+    return found
+
+
+def _run_stages(
+    store: Store, context: Context, found: duckdb.DuckDBPyRelation, advance: Advance
+) -> None:
+    _register_meanings(store, context)
     store.db.register("events", found)
+    store.db.register("loose_changes", context.loose_changes.to_arrow())
+    parameters = context.parameters()
     for stage in STAGES:
         sql.run(store.db, f"days/{stage}", **parameters)
         advance(1)

@@ -7,6 +7,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days import warnings
 from cfo.etl.days.campaign_doubts import campaign_doubts
+from cfo.etl.days.meaning_doubts import about_meanings, idle_settings
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
 from cfo.etl.read.catalog import Catalog
@@ -17,6 +18,16 @@ from cfo.store.results import IngestResult
 REASONS = {
     "unmapped_event": "not an event that cfo uses",
     "several_recipients": "response to a message that went to several people",
+    "ignored_event": "listed under events.ignored",
+    "no_event_of_its_own": "about a person (their names or consent), not an event",
+    "repeated_header": "repeated header",
+    "other_channel": "not of an email",
+    "transactional": "transactional or test mail, or a response to it",
+    "test": "test data",
+    "not_a_purchase": "order that was cancelled, unpaid, a test or refunded",
+    "change_by_order_id": "refund or cancellation with no consumer, matched by its order id",
+    "undone_unsubscribe": "unsubscribe undone on the same day",
+    "scanner_open": "open too soon after the send",
     "no_event": "no event name",
     "no_consumer": "no consumer id",
     "mangled_consumer": "id rounded by a spreadsheet",
@@ -42,7 +53,7 @@ REASONS = {
     "path_already_ending": "second conversion or unsubscribe of the last day",
     "later_send_of_the_day": "not the day's first send",
     "same_message": "delivery of a message counted as sent",
-    "not_received": "dropped or hard-bounced",
+    "not_received": "never delivered",
     "no_matching_send": "response with no send to belong to",
     "send_outside_path": "response to a send outside the path",
     "send_not_the_days_action": "response to another type than the day's action",
@@ -68,11 +79,12 @@ def summarise(
         outcomes[OUTCOMES[outcome]] += days
     funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
     responses = tally(store, "responses")
-    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
+    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "word")
     doubts = [
         *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
         *warnings.about_starts(store, context),
         *warnings.about_files(catalog.active, context, vocabulary),
+        *about_meanings(catalog, context, vocabulary),
         *campaign_doubts(catalog, context),
     ]
     return IngestResult(
@@ -92,8 +104,13 @@ def summarise(
         files=_descriptions(catalog),
         files_read=read,
         files_unchanged=unchanged,
-        warnings=[*doubts, *warnings.about_rows(catalog, context, rows)],
+        warnings=[
+            *doubts,
+            *warnings.about_rows(catalog, context, rows),
+            *idle_settings(catalog, vocabulary),
+        ],
         doubts=doubts,
+        unused_columns={load.path: load.unused for load in catalog.active if load.unused},
     )
 
 
@@ -127,9 +144,14 @@ def _descriptions(catalog: Catalog) -> dict[str, str]:
         if load.stamp == latest[load.path]:
             said = parts.setdefault(load.path, [load.format])
             if load.source.every_row:
-                said.append(f"{load.source.every_row} at {' '.join(load.source.time or [])}")
-            if load.identity:
-                said.append(f"consumers by {load.identity}")
+                where = (
+                    f"by {load.source.flag}"
+                    if load.source.flag
+                    else "at " + " ".join(load.source.time or ["no time"])
+                )
+                said.append(f"{load.source.every_row} {where}")
+            if len(load.identities) > 1:
+                said.append("ids linked to addresses")
             if load.date_order:
                 said.append(f"dates {load.date_order}")
     return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -25,6 +26,7 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
     grounds = [
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
+        context.loose_changes.rows(),
         [(load.id, load.source.events) for load in loads],
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")
@@ -38,7 +40,10 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
     return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()
 
 
-def update_totals(store: Store, context: Context, loads: Sequence[Load], rows: int) -> None:
+def update_totals(
+    store: Store, context: Context, loads: Sequence[Load], rows: int, old_names: pl.DataFrame
+) -> None:
+    """`old_names` are those by which the totals were last worked out."""
     before = notes.TOTALS.read(store) or notes.Totals([], "", "", "", {})
     old = [load for load in loads if load.id in before.loads]
     new = [load for load in loads if load.id not in before.loads]
@@ -48,9 +53,16 @@ def update_totals(store: Store, context: Context, loads: Sequence[Load], rows: i
         and before.last_date <= str(context.last_date)
         and before.now <= context.now.isoformat()
     )
-    if still_valid and not new and not _time_has_told(store, context, before):
+    if (
+        still_valid
+        and not new
+        and old_names.equals(context.names)
+        and not _time_has_told(store, context, before)
+    ):
         return
-    if not (still_valid and _redo_changed(store, context, old, new, rows, before.consumers)):
+    if not (
+        still_valid and _redo_changed(store, context, old, new, rows, before.consumers, old_names)
+    ):
         for table in _TABLES:
             store.drop(table)
         sql.run(store.db, "totals/tables")
@@ -78,16 +90,26 @@ def _redo_changed(
     new: Sequence[Load],
     rows: int,
     consumers: dict[str, int],
+    old_names: pl.DataFrame,
 ) -> bool:
     """False if so many changed that starting over is quicker."""
     store.db.register("events", events(store, new))
-    changed = sql.frame(store.db, "totals/changed_consumers")
+    changed = sql.frame(
+        store.db, "totals/changed_consumers", old_names=old_names, new_names=context.names
+    )
     settled, everyone = changed.filter("was_settled"), max(sum(consumers.values()), 1)
     if changed.height + settled.height > everyone:
         return False
     sql.run(store.db, "totals/forget_provisional")
     # A settled consumer's old events give the same days now as when they were added.
-    _add(store, context, old, rows * settled.height // everyone, -1, settled)
+    _add(
+        store,
+        replace(context, names=old_names),
+        old,
+        rows * settled.height // everyone,
+        -1,
+        settled,
+    )
     _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
     return True
 

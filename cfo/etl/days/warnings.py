@@ -51,7 +51,7 @@ def about_totals(
     if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (used + left_out["no_signup"]):
         yield (
             f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
-            "files identify people in the same way (see identify_by)."
+            "files name people alike, or add one that has both the id and the address."
         )
     clicks = Counter(tally(catalog.store, "clicks"))
     many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
@@ -69,15 +69,20 @@ def about_rows(catalog: Catalog, context: Context, left_out: Counter[str]) -> It
             "Some emails have several tags, and the first was taken as the type. [types] in "
             "cfo.toml can match any of them."
         )
+    if left_out["no_consumer"]:
+        yield (
+            f"Rows with no consumer, such as guests' orders, are left out: {left_out['no_consumer']:,}. "
+            "`cfo export rejects rejects.csv` lists them."
+        )
     if left_out["in_the_future"]:
         yield (
             f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
             "then, and do not move the log's end."
         )
-    if catalog.rejects.height:
-        files = listing(Path(file).name for file in catalog.rejects["file"].unique().sort())
+    if (rejects := catalog.rejects.filter(pl.col("reason") != "no_consumer")).height:
+        files = listing(Path(file).name for file in rejects["file"].unique().sort())
         yield (
-            f"{catalog.rejects.height:,} rows of {files} could not be read. "
+            f"{rejects.height:,} rows of {files} could not be read. "
             "`cfo export rejects rejects.csv` lists them."
         )
 

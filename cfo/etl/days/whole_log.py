@@ -10,14 +10,17 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
-from cfo.base.settings import EVENTS, Config
+from cfo.base.settings import Config
 from cfo.etl.read import type_names
 from cfo.etl.read.event_names import SENDS, signal_of
+from cfo.etl.read.identity import stored_names
 from cfo.etl.read.loads import Load, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
 from cfo.store.database import Store
 
+_STARTING = ("signup", *SENDS, "open", "click", "unsubscribe", "bounce", "dropped", "signal")
+_CHANGES = ["refund", "cancel"]
 WORDS = ["load_id", "name", "label"]
 
 
@@ -26,7 +29,10 @@ class Context:
     config: Config
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
-    meanings: pl.DataFrame  # load_id, name, label, event, signal, type_name
+    meanings: pl.DataFrame  # load_id, name, label, event, bars, adds_up, signal, type_name
+    names: pl.DataFrame  # see `identity.NAMES`
+    loose_changes: pl.DataFrame  # sql/days/loose_changes.sql
+    has_orders: bool  # whether an order can be changed, or its amount is wanted
     has_signups: bool
     first_send: datetime.date | None
     last_date: datetime.date | None
@@ -46,9 +52,7 @@ class Context:
         """The events of which the first starts a path (rule 3)."""
         if self.config.start == "send":
             return list(SENDS)
-        return (
-            ["signup"] if self.has_signups else [e for e in (*EVENTS, "signal") if e != "convert"]
-        )
+        return ["signup"] if self.has_signups else list(_STARTING)
 
     def as_of(self, instant: datetime.datetime, date: datetime.date) -> "Context":
         """What was known just before the instant at which `date` began."""
@@ -66,9 +70,12 @@ class Context:
             "first_send": self.first_send,
             "last_date": self.last_date,
             "signups_until": self.signups_until,
-            "has_receipts": self.meanings["event"].is_in(["delivered", "bounce", "dropped"]).any(),
+            "has_receipts": self.meanings["event"]
+            .is_in(["delivered", "bounce", "dropped", "undelivered"])
+            .any(),
+            "has_resubscribes": "resubscribe" in self.meanings["event"],
+            "has_orders": self.has_orders,
             "attributes": self.config.attributes,
-            "has_amounts": self.config.reward.column is not None,
             "other": self.numbered.index(OTHER),
             "largest_history": self.packing.largest,
         }
@@ -81,12 +88,12 @@ def window(config: Config) -> dict[str, datetime.date]:
 def row_reason(config: Config) -> pl.Expr:
     """Why the vocabulary's rows are left out before any rule sees them, or null."""
     dates, responses = window(config), pl.col("event").is_in(["open", "click"])
-    nameless = pl.col("name").str.strip_chars() == ""
+    is_loose = pl.col("event").is_in(_CHANGES) & (pl.col("problem") == "no_consumer")
     return (
-        pl.when(pl.col("name") == "several_recipients")  # as sql/read/providers/ses.sql names them
-        .then("name")
-        .when(pl.col("event").is_null())
-        .then(pl.when(nameless).then(pl.lit("no_event")).otherwise(pl.lit("unmapped_event")))
+        pl.when(pl.col("event").is_null())
+        .then("why")
+        .when(is_loose)
+        .then(pl.lit("change_by_order_id"))
         .when(pl.col("problem").is_not_null())
         .then("problem")
         .when(~pl.col("date").is_between(dates["since"], dates["until"]))
@@ -129,15 +136,34 @@ def build_context(
             fault = f"track_clicks in cfo.toml names '{name}', which is not an email type"
             require(not config.types, f"{fault}. {suggest(name, types)}")
             log.warning(f"{fault} in the logs so far.")
-    words = mapped.select(*WORDS, "event").unique(maintain_order=True)
+    meant = vocabulary.filter(pl.col("event").is_not_null() | pl.col("bars"))
+    adding_up = pl.col("load_id").is_in([load.id for load in loads if load.adds_up])
+    words = meant.select(*WORDS, "word", "event", "bars", adds_up=adding_up).unique(
+        maintain_order=True
+    )
+    may_change = any(load.source.refunded or not load.columns for load in loads)
+    may_change |= words["event"].is_in([*_CHANGES, "void"]).any()
     return Context(
         config,
         now,
         tuple(types),
         meanings=_with_types(words, config, types, labels),
+        names=stored_names(store),
+        loose_changes=_loose_changes(store, loads, mapped),
+        has_orders=may_change or config.reward.column is not None,
         has_signups=bool((usable["event"] == "signup").any()),
         first_send=sends.select(pl.col("date").min()).item(),
         last_date=usable.select(pl.col("date").max()).item(),
+    )
+
+
+def _loose_changes(store: Store, loads: Sequence[Load], mapped: pl.DataFrame) -> pl.DataFrame:
+    loose = mapped.filter(pl.col("event").is_in(_CHANGES), problem="no_consumer")
+    store.db.register(
+        "events", events(store, [load for load in loads if load.id in loose["load_id"]])
+    )
+    return sql.frame(
+        store.db, "days/loose_changes", changing=loose.select(*WORDS, "event").unique()
     )
 
 
@@ -164,15 +190,18 @@ def _with_types(
         found = [OTHER if name in sent and name not in types else name for name in own]
     named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
     # Where one column is both event and type, 'email_open' is not the name of a type.
-    only_its_event = (pl.col("label") == pl.col("name")) & (not config.types)
-    names = words.filter(event="signal")["name"].unique().to_list()
+    only_its_event = (pl.col("label") == pl.col("word")) & (not config.types)
+    names = words.filter(event="signal")["word"].unique().to_list()
     signals = {name: signal_of(name, config) for name in names}
     return words.with_columns(
         signal=pl.when(event="signal").then(
-            pl.col("name").replace_strict(signals, default=None, return_dtype=pl.Int64)
+            pl.col("word").replace_strict(signals, default=None, return_dtype=pl.Int64)
         ),
         type_name=pl.when(pl.col("event").is_in(SENDS))
         .then(pl.when(named.is_in(list(types))).then(named).otherwise(pl.lit(OTHER)))
-        .when(pl.col("event").is_in(["open", "click", "bounce", "dropped"]) & ~only_its_event)
+        .when(
+            pl.col("event").is_in(["open", "click", "bounce", "dropped", "undelivered"])
+            & ~only_its_event
+        )
         .then(named),
     )

@@ -7,32 +7,25 @@ from pathlib import Path
 import polars as pl
 
 from cfo import sql
-from cfo.base.errors import CfoError, listing, require
-from cfo.base.files.tables import about
+from cfo.base.errors import listing, require
+from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Config, Source
-from cfo.etl.read import event_names, identity
-from cfo.etl.read.columns import column_named, place_columns
+from cfo.etl.read.columns import column_named
 from cfo.etl.read.discover import matches, sources_for
-from cfo.etl.read.loads import Load, events, read_loads, stamp, still_holds, write_loads
+from cfo.etl.read.loads import Load, read_loads, still_holds, write_loads
+from cfo.etl.read.origins import Origin, file_origin
 from cfo.etl.read.rejects import REJECTS
+from cfo.etl.read.vocabulary import vocabulary_of, with_events
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.migrations import format_version
 
-_HOW_ROWS_ARE_READ = set(Source.model_fields) - {"files", "events", "date_order", "encoding"}
-
-
-def placed_sources(
-    config: Config, path: str | Path, columns: dict[str, str] | None, identity: str | None
-) -> list[Source]:
-    sources = sources_for(config, path)
-    if columns is None:
-        return sources[:1]
-    return [placed for s in sources for placed in place_columns(columns, s, path, identity)]
+_NO_REREADING = {"files", "unused", "events", "date_order", "encoding"}
 
 
-def vocabulary_of(store: Store, loads: Sequence[Load]) -> pl.DataFrame:
-    store.db.register("events", events(store, loads))
-    return sql.frame(store.db, "read/vocabulary")
+def asked_keys(source: Source) -> list[str]:
+    """Those that cfo.toml sets, and that bear on how rows are read."""
+    return [key for key, value in source if value is not None and key not in _NO_REREADING]
 
 
 class Catalog:
@@ -43,12 +36,17 @@ class Catalog:
         vocabulary, rejects = store.read("vocabulary"), store.read("rejects")
         self.vocabulary = vocabulary_of(store, []) if vocabulary is None else vocabulary
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
-        self.identity = config.identify_by or notes.IDENTITY.read(store) or identity.DEFAULT
         self._next_id = notes.NEXT_LOAD.read(store) or 1
 
     @property
     def active(self) -> list[Load]:
-        return [load for load in self.loads if not matches(self.config.ignore, load.path)]
+        """Not those that are now ignored, or read only through a query, or of a query that is gone."""
+        config = self.config
+        return [
+            load
+            for load in self.loads
+            if not matches(config.ignore, load.path) and sources_for(config, load.path)
+        ]
 
     def of_path(self, path: str | Path) -> list[Load]:
         return [load for load in self.loads if load.path == str(path)]
@@ -71,39 +69,46 @@ class Catalog:
 
     def save(self) -> None:
         write_loads(self.store, self.loads)
+        if self.store.has("links"):
+            sql.run(self.store.db, "read/forget_links")
         self.store.write("vocabulary", self.vocabulary)
         self.store.write("rejects", self.rejects)
-        notes.IDENTITY.write(self.store, self.identity)
         notes.NEXT_LOAD.write(self.store, self._next_id)
 
-    def to_read(self, files: Sequence[Path]) -> list[Path]:
-        """The files that are new or changed, and those that cfo.toml now reads another way."""
-        outdated = self.outdated()
+    def to_read(self, origins: Sequence[Origin]) -> list[Origin]:
+        """What is new or changed, and what must be read another way, whose loads it forgets."""
+        outdated = self._forget_outdated({origin.name: origin for origin in origins})
         latest = {load.path: load for load in self.loads}
-        changed = [f for f in files if str(f) not in latest or latest[str(f)].stamp != stamp(f)]
-        for path in changed:
-            last = latest.get(str(path))
+        changed = [o for o in origins if o.name not in latest or latest[o.name].stamp != o.stamp]
+        for origin in changed:
+            last = latest.get(origin.name)
             if last and _was_cut_inside_a_line(last):
-                self.remove([load for load in self.of_path(path) if load.stamp == last.stamp])
-        return sorted({*changed, *outdated})
+                self.remove([load for load in self.of_path(last.path) if load.stamp == last.stamp])
+        return sorted(
+            {each.name: each for each in (*outdated, *changed)}.values(), key=lambda each: each.name
+        )
 
-    def outdated(self) -> list[Path]:
-        """Forget, and return, the files that must be read another way."""
+    def _forget_outdated(self, origins: dict[str, Origin]) -> list[Origin]:
         by_path = defaultdict(list)
         for load in self.active:
             by_path[load.path].append(load)
-        outdated = [loads for loads in by_path.values() if not self._adopt_sources(loads)]
-        lost = [loads[-1].path for loads in outdated if not _can_be_read_again(loads)]
-        lacking = self.lacking_columns().keys() - {ls[0].path for ls in outdated}
-        outdated += [by_path[path] for path in sorted(lacking) if _can_be_read_again(by_path[path])]
+        needed = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
+        # These are better read again, and stay as they are if they cannot be.
+        wished = {load.path for load in self.active if load.layout < format_version()}
+        again = {
+            path: _origin_that_holds(by_path[path][-1], origins)
+            for path in (*needed, *wished, *self.lacking_columns())
+        }
+        lost = [path for path in needed if again[path] is None]
         require(
             not lost,
             "The change in cfo.toml needs these files again, with all the rows they ever had, and "
             f"they are gone or were overwritten: {listing(lost)}. Restore them or undo the change, "
             "or ingest with --rebuild to keep only what the files hold now.",
         )
-        self.remove([load for loads in outdated for load in loads])
-        return [Path(loads[0].path) for loads in outdated]
+        found = [origin for origin in again.values() if origin]
+        self.remove([load for origin in found for load in by_path[origin.name]])
+        return found
 
     def lacking_columns(self) -> dict[str, set[str]]:
         """The files that were read without attributes or an amount that they have, and which."""
@@ -116,6 +121,7 @@ class Catalog:
                 name
                 for name, event in wanted.items() - load.extras.items()
                 if (load.id, event) in has
+                and name not in (load.source.amount or ())
                 and (not load.columns or column_named(load.columns, name))
             ]
             if names:
@@ -124,53 +130,55 @@ class Catalog:
 
     def _adopt_sources(self, loads: list[Load]) -> bool:
         """Take over new event patterns. False if the rows themselves would be read differently."""
-        config = self.config
+        config, sources = self.config, sources_for(self.config, loads[0].path)
+        sources = sources if loads[0].columns else sources[:1]
+        if not all(any(_would_read(source, load) for load in loads) for source in sources):
+            return False
         for load in loads:
-            try:
-                sources = placed_sources(config, load.path, load.columns, load.identity)
-            except CfoError:
+            source = next((source for source in sources if _would_read(source, load)), None)
+            if source is None:
                 return False
-            if len(sources) != sum(other.stamp == load.stamp for other in loads):
-                return False
-            source = sources[load.slot]
             choices = (
                 (load.timezone, config.timezone),
-                (load.identity, self.identity),
                 (load.date_order, source.date_order or config.date_order),
                 (load.encoding, source.encoding or config.encoding),
             )
-            if any(used and wanted and used != wanted for used, wanted in choices) or any(
-                getattr(source, key) != getattr(load.source, key) for key in _HOW_ROWS_ARE_READ
-            ):
+            if any(used and wanted and used != wanted for used, wanted in choices):
                 return False
-            load.source = source
+            load.source = load.source.model_copy(
+                update={k: getattr(source, k) for k in _NO_REREADING}
+            )
         return True
 
 
-def _can_be_read_again(loads: Sequence[Load]) -> bool:
-    return loads[-1].holds_all and still_holds(loads[-1])
+def _would_read(source: Source, load: Load) -> bool:
+    """Whether the source sets all that was set then, and nothing but what was used."""
+
+    def alike(key: str) -> bool:
+        ours, used = getattr(source, key), getattr(load.source, key)
+        is_column = key not in ("query", "timezone", "time_of_day", "sheet")
+        return bool(plain_name(str(ours)) == plain_name(str(used)) if is_column else ours == used)
+
+    keys = set(asked_keys(source))
+    is_derived = load.source.flag and not source.flag  # from a send's flags
+    return keys >= set(load.asked) and all(
+        map(alike, keys - ({"every_row"} if is_derived else set()))
+    )
+
+
+def _origin_that_holds(last: Load, origins: dict[str, Origin]) -> Origin | None:
+    """The origin, if it has every row that was ever read from it."""
+    path, origin = Path(last.path), origins.get(last.path)
+    if origin and origin.make:
+        return origin if last.holds_all and origin.stamp == last.stamp else None
+    return file_origin(path) if last.holds_all and still_holds(last, path) else None
 
 
 def _was_cut_inside_a_line(load: Load) -> bool:
     """Whether the file has grown in a way that continues what was read as its last line."""
-    if not still_holds(load):
+    if not still_holds(load, Path(load.path)):
         return False
     with Path(load.path).open("rb") as file:
         file.seek(load.size - 1)
         seam = file.read(2)
     return len(seam) == 2 and not set(seam) & set(b"\r\n")
-
-
-def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config) -> pl.DataFrame:
-    """The vocabulary of these loads, with the event that each name stands for."""
-    by_id = {load.id: load for load in loads}
-    vocabulary = vocabulary.filter(pl.col("load_id").is_in(list(by_id)))
-    names = vocabulary.select("load_id", "name").unique(maintain_order=True)
-    found = []
-    for load_id, name in names.iter_rows():
-        with about(by_id[load_id].path):
-            event = event_names.event_of(name, by_id[load_id].source)
-            is_signal = event is None and event_names.signal_of(name, config) is not None
-            found.append("signal" if is_signal else event)
-    names = names.with_columns(pl.Series("event", found, pl.String))
-    return vocabulary.join(names, ["load_id", "name"], maintain_order="left")

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from cfo.base.errors import CfoError, listing, quoted, suggest
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Source
+from cfo.etl.read.known_tables import known_table
 
 
 class Unplaced(CfoError):
@@ -19,7 +21,8 @@ _USUAL_NAMES = {
         "consumer_id",
         "consumer user_id user customer_id customer subscriber_id subscriber_key subscriber "
         "contact_id member_id person_id profile_id lead_id recipient_id recipient "
-        "email email_address e_mail_address customer_email user_email recipient_email",
+        "email email_address e_mail_address customer_email user_email recipient_email "
+        "billing_email contact_email",
     ),
     "time": (
         "timestamp",
@@ -35,8 +38,36 @@ _USUAL_NAMES = {
         "campaign_id template_id",
     ),
     "message": ("message_id", "sg_message_id msg_id delivery_id"),
-    "currency": ("currency", "currency_code order_currency"),
-    "machine": ("machine sg_machine_open machine_open is_machine is_bot",),
+    "currency": ("currency", "currency_code order_currency property_currency_code"),
+    "order": ("order_id", "order_number order_no order_ref", "transaction_id invoice_id"),
+    "amount": (
+        "amount total order_total order_amount order_value total_amount total_price grand_total revenue",
+        "amount_cents total_cents price_cents amount_in_cents",
+        "line_total line_amount price value",
+    ),
+    "refunded": ("refunded_amount amount_refunded refund_amount total_refunded refunded_cents",),
+    "url": ("url link link_url clicked_url href",),
+}
+# Every column with one of these names counts.
+_EVERY_ONE = {
+    "machine": "machine sg_machine_open machine_open is_machine is_machine_open is_bot bot bot_click "
+    "is_bot_click is_suspected_bot_click apple_privacy_open is_mpp prefetched is_prefetched",
+    "status": "status order_status financial_status payment_status delivery_status email_status "
+    "message_status subscription_status order_state bounce_type bounce_category",
+    "channel": "channel message_channel delivery_channel",
+    "opted_out": "unsubscribed is_unsubscribed unsubscribed_at unsubscribed_date unsub_time opted_out "
+    "opt_out opted_out_at email_opt_out has_opted_out_of_email do_not_email do_not_contact suppressed "
+    "is_suppressed complained complained_at spam_reported hard_bounced blacklisted email_blacklisted",
+    "consent": "accepts_marketing accepts_email_marketing marketing_opt_in email_opt_in opt_in "
+    "opted_in marketing_consent email_consent",
+    "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
+    "test": "test is_test test_order is_test_order test_mode",
+}
+# On a row that is a send: whether the event followed, and the start of a status that says so.
+FLAGS = {
+    "open": ("opened open is_opened was_opened opens open_count", "open|read"),
+    "click": ("clicked click is_clicked was_clicked clicks click_count", "click"),
+    "unsubscribe": ("unsubscribed is_unsubscribed complained", "unsub|complain|spam"),
 }
 # A table with no event column says what its rows are through the name of a time column...
 _TIME_OF = {
@@ -52,9 +83,15 @@ _TIME_OF = {
 _FILE_OF = {
     "signup": "sign ?ups?|users|customers|registrations",
     "convert": "orders|purchases|conversions",
-    "unsubscribe": "unsubscribes",
+    "unsubscribe": "unsubscribes|unsubscribed|unsubs|opt ?outs|complaints|spam ?reports",
+    "suppressed": "suppressions?|suppressed|do not e?mail|blocklist|blacklist|cleaned",
+    "refund": "refunds|chargebacks",
+    "cancel": "order cancell?ations",
 }
 _NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
+_NEED_NO_TIME = ("contact", "suppressed", "unsubscribe")  # they bar or link a person even so
+_TIME_LIKE = r"date|time|[_ ](at|on)$|^ts$|created|when|day"
+ROLES = ("time", "type", "message", "alias", "order", "amount", "refunded", "url", *_EVERY_ONE)
 _CREATED = "created_at created created_on creation_date"
 
 
@@ -82,6 +119,8 @@ def _only(found: list[str], role: str) -> str | None:
 
 
 def _configured(columns: dict[str, str], name: str, role: str) -> str:
+    if "|" in name and name not in columns:
+        return "|".join(_configured(columns, each, role) for each in name.split("|"))
     found = [name] if name in columns else [c for c in columns if plain_name(c) == plain_name(name)]
     if not found:
         raise CfoError(
@@ -108,12 +147,37 @@ def consumer_columns(columns: dict[str, str], source: Source, path: str | Path) 
     """The columns that might identify the consumer."""
     if source.consumer:
         return [_configured(columns, source.consumer, "consumer")]
-    found = candidates(columns, "consumer")
+    return candidates(columns, "consumer") + _own_id(columns, source, path)
+
+
+def _own_id(columns: dict[str, str], source: Source, path: str | Path) -> list[str]:
+    """In a table of users, `id` is the user's."""
     is_user_table = (source.every_row or _event_by_file_name(path)) == "signup"
     is_user_table &= not source.event and not candidates(columns, "event")
-    if is_user_table and not _named(columns, "consumer_id") and "id" not in map(columns.get, found):
-        found += _named(columns, "id")
-    return found
+    has_id = _named(columns, "consumer_id") or "id" in map(
+        columns.get, candidates(columns, "consumer")
+    )
+    return _named(columns, "id") if is_user_table and not has_id else []
+
+
+def _names(columns: dict[str, str], source: Source, path: str | Path) -> dict[str, Any]:
+    """The consumer, by id where there is one, and the column with their other kind of name."""
+    people = consumer_columns(columns, source, path)
+    for kind in ("id", "email"):
+        if len(people) > 1:
+            people = [name for name in people if columns[name] == kind] or people
+    if not source.consumer and len(people) > 1 and not any(map(columns.get, people)):
+        people = people[:1]  # All are empty.
+    consumer = _only(people, "consumer")
+    usual = [name for line in _USUAL_NAMES["consumer"] for name in _named(columns, line)]
+    others = [
+        name
+        for name in (*usual, *_own_id(columns, source, path))
+        if consumer and name != consumer and columns[name] != columns[consumer]
+    ]
+    # Of several ids beside an address, none is surely the person's.
+    addresses = [name for name in others if "mail" in name.lower() or columns[name] == "email"]
+    return {"consumer": consumer, "alias": addresses[:1] or (others if len(others) == 1 else [])}
 
 
 def _event_by_file_name(path: str | Path) -> str | None:
@@ -122,66 +186,123 @@ def _event_by_file_name(path: str | Path) -> str | None:
     return events[0] if len(events) == 1 else None
 
 
-def place_columns(
-    columns: dict[str, str], source: Source, path: str | Path, identity: str | None
-) -> list[Source]:
-    """The source with every column named. A table with a time column per event gives several."""
-    people = consumer_columns(columns, source, path)
-    if len(people) > 1:
-        people = [name for name in people if columns[name] == identity] or people
-    named: dict[str, object] = {"consumer": _only(people, "consumer")}
-    if named["consumer"] is None:
-        raise Unplaced("no column could be recognised as the consumer.")
+def place_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
+    """The source with every column named. A table with a column for each event gives several."""
+    known = known_table(columns) if not (source.event or source.every_row) else None
+    if known and known[1] is None:
+        return []
+    usual = {
+        key: _present(columns, key, value) for key, value in ((known and known[1]) or {}).items()
+    }
+    source = source.model_copy(
+        update={k: v for k, v in usual.items() if getattr(source, k) is None}
+    )
+    found = _names(columns, source, path) | {
+        role: _named(columns, names) for role, names in _EVERY_ONE.items()
+    }
+    found |= {
+        role: candidates(columns, role)[:1] for role in ("order", "amount", "refunded", "url")
+    }
     event = source.event and _configured(columns, source.event, "event")
     if not event and not source.every_row:
         event = _only(candidates(columns, "event"), "event")
-    label = source.type and _configured(columns, source.type, "type")
-    label = label or _only(candidates(columns, "type"), "type")
+    for role in ("type", "message"):
+        if getattr(source, role) is None:
+            found[role] = list(filter(None, [_only(candidates(columns, role), role)]))
     for column in _named(columns, "type")[:1]:
         if event or source.every_row in ("sent", "delivered", "open", "click"):
-            label = label or (column if column != event else None)
+            found["type"] = found.get("type") or [column] * (column != event)
         elif not source.every_row and not _event_by_file_name(path):
             event = column
-    message = [_configured(columns, name, "message") for name in source.message or []]
-    named |= {"event": event, "type": label, "message": message or _message_column(columns)}
-    flag = source.machine and _configured(columns, source.machine, "machine")
-    named["machine"] = flag or _only(candidates(columns, "machine"), "machine")
-    times = [_configured(columns, name, "time") for name in source.time or []]
+    for role in ROLES:
+        if (given := getattr(source, role)) is not None:
+            found[role] = [_configured(columns, name, role) for name in given]
+    found |= {"event": event, "flag": source.flag and _configured(columns, source.flag, "flag")}
+    source = source.model_copy(update=found)
+    is_about_orders = source.order and (source.every_row or _event_by_file_name(path)) in (
+        "refund",
+        "cancel",
+    )
+    if source.consumer is None and not is_about_orders:
+        raise Unplaced("no column could be recognised as the consumer.")
     if event or source.every_row:
-        named["time"] = times or _time_columns(columns, source.every_row)
-        return [source.model_copy(update=named)]
-    return [
-        source.model_copy(update=named | {"every_row": kind, "time": time})
-        for kind, time in _events_without_a_column(columns, times, path)
+        return _with_flags(columns, [source.model_copy(update={"time": _time_of(columns, source)})])
+    placed = [
+        source.model_copy(update={"every_row": kind})
+        for kind in _events_without_a_column(columns, source, path)
     ]
+    return _with_flags(
+        columns, [s.model_copy(update={"time": _time_of(columns, s)}) for s in placed]
+    )
 
 
-def _message_column(columns: dict[str, str]) -> list[str] | None:
-    name = _only(candidates(columns, "message"), "message")
-    return [name] if name else None
+def _present(columns: dict[str, str], key: str, value: Any) -> Any:
+    """What a known table's recipe names, less the columns that this export lacks."""
+    if key not in ROLES:
+        return value
+    choices = (
+        "|".join(filter(None, (column_named(columns, n) for n in name.split("|"))))
+        for name in value
+    )
+    return list(filter(None, choices))
+
+
+def _with_flags(columns: dict[str, str], sources: list[Source]) -> list[Source]:
+    """A row that is a send may say in flags, or in its status, what became of it."""
+    more = []
+    for send in (
+        source
+        for source in sources
+        if source.every_row in ("sent", "delivered") and not source.flag
+    ):
+        for event, (names, _) in FLAGS.items():
+            flags = [] if _times_of(columns, event) else _named(columns, names) or send.status or []
+            more += [
+                send.model_copy(update={"every_row": event, "flag": flag}) for flag in flags[:1]
+            ]
+    return [*sources, *more]
+
+
+def columns_of(source: Source) -> set[str]:
+    names = [
+        source.consumer,
+        source.event,
+        source.flag,
+        *(n for r in ROLES for n in getattr(source, r) or []),
+    ]
+    return {part for name in filter(None, names) for part in (name, *name.split("|"))}
 
 
 def _times_of(columns: dict[str, str], event: str | None) -> list[str]:
-    form = _TIME_OF.get(event or "")
+    form = (_TIME_OF | {"refund": "refund(ed)?(at|on|date|time)"}).get(event or "")
     return [column for column in columns if form and re.fullmatch(form, plain_name(column))]
 
 
-def _time_columns(columns: dict[str, str], event: str | None) -> list[str]:
+def _time_of(columns: dict[str, str], source: Source) -> list[str]:
+    if source.time:
+        return source.time
+    event = source.every_row
     found = _times_of(columns, event) or candidates(columns, "time") or _named(columns, _CREATED)
     if sorted(map(plain_name, found)) == ["date", "time"]:
         return sorted(found, key=plain_name)
     name = _only(found, "time")
-    if name is None:
+    if name is None and event not in _NEED_NO_TIME:
         raise Unplaced("no column could be recognised as the time.")
-    return [name]
+    return [name] if name else []
 
 
 def _events_without_a_column(
-    columns: dict[str, str], times: list[str], path: str | Path
-) -> list[tuple[str, list[str]]]:
-    timed = [event for event in _TIME_OF if _times_of(columns, event) and not times]
+    columns: dict[str, str], source: Source, path: str | Path
+) -> list[str]:
     by_name = _event_by_file_name(path)
+    if by_name in ("refund", "cancel", "suppressed"):
+        return [by_name]
+    timed = [event for event in _TIME_OF if _times_of(columns, event) and not source.time]
     events = [by_name, *timed] if by_name and by_name not in timed else timed
+    has_time = source.time or any(re.search(_TIME_LIKE, column.lower()) for column in columns)
+    is_about_people = source.alias or source.opted_out or source.consent
+    if not has_time and is_about_people and by_name in (None, "signup"):
+        return ["contact"]
     if not events:
         raise Unplaced("no column could be recognised as the event.")
     doubt = re.search(_NOT_SALES, Path(path).name.lower())
@@ -190,4 +311,4 @@ def _events_without_a_column(
             f"its name has '{doubt[0]}' in it, so its rows were not taken as conversions. If they "
             'are, set every_row = "convert".'
         )
-    return [(event, times or _time_columns(columns, event)) for event in events]
+    return events

@@ -1,12 +1,14 @@
 """Find the log files and the cfo.toml that goes with them."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from cfo.base.errors import CfoError, listing, require
 from cfo.base.settings import CONFIG_NAME, Config, Source, parse_config, read_config_text
+from cfo.etl.read.known_tables import BUILT_IN_QUERIES
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -33,9 +35,32 @@ def matches(patterns: Iterable[str], path: str | Path) -> bool:
     return False
 
 
+def query_sources(config: Config) -> dict[str, Source]:
+    """By the name that stands for each one's result."""
+    found: dict[str, Source] = {}
+    for source in (*config.sources, *BUILT_IN_QUERIES):
+        if source.query:
+            files = "+".join(source.files).replace("\\", "/").replace("/", "_")
+            twins = sum(name.startswith(f"{files} (query") for name in found)
+            found[f"{files} (query{f' {twins + 1}' if twins else ''})"] = source
+    return found
+
+
+def is_a_query(path: str | Path) -> bool:
+    return bool(re.search(r" \(query( \d+)?\)$", str(path)))
+
+
 def sources_for(config: Config, path: str | Path) -> list[Source]:
-    """The sources that name the file, or else one that leaves everything to be recognised."""
-    return [s for s in config.sources if matches(s.files, path)] or [Source(files=[])]
+    """The sources that read the file as it is, or else one that leaves all to be recognised."""
+    if is_a_query(path):
+        return [source for name, source in query_sources(config).items() if name == Path(path).name]
+    named = [source for source in config.sources if matches(source.files, path)]
+    return [source for source in named if not source.query] if named else [Source(files=[])]
+
+
+def may_be_a_log(path: Path) -> bool:
+    is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in _PROSE
+    return not is_prose and not any(map(_is_hidden, path.parts))
 
 
 def _is_hidden(name: str) -> bool:
@@ -57,8 +82,7 @@ def _walk(folder: Path) -> Iterable[Path]:
         folders[:] = [name for name in folders if not _is_hidden(name)]
         for name in names:
             path = Path(root, name)
-            is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in _PROSE
-            if not _is_hidden(name) and not is_prose and path.is_file():
+            if may_be_a_log(Path(name)) and path.is_file():
                 yield path
 
 

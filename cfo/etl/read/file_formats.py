@@ -2,6 +2,7 @@
 
 import glob
 import json
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,18 +16,22 @@ from duckdb import ColumnExpression, ConstantExpression, FunctionExpression
 
 from cfo import sql
 from cfo.base.errors import CfoError, first_line, listing, require
-from cfo.base.files.delimited import MAX_LINE_BYTES, Dialect, read_dialect
+from cfo.base.files.delimited import MAX_LINE_BYTES, SEPARATORS, Dialect, read_dialect
 from cfo.base.files.tables import about
-from cfo.base.files.text import chunks, gunzipped, head, plain_text
-from cfo.base.settings import Config
+from cfo.base.files.text import chunks, gunzipped, head, marked_encoding, plain_text
+from cfo.base.progress import log
+from cfo.base.settings import Config, Source
 from cfo.etl.read import json_files, spreadsheets
 from cfo.etl.read.discover import sources_for
+from cfo.etl.read.envelopes import envelope_of
 from cfo.etl.read.event_names import usual_event
 from cfo.etl.read.json_files import ROW_NUMBER
+from cfo.etl.read.origins import Origin
 from cfo.etl.read.providers import PROVIDERS, recognise
 from cfo.store.database import Store
 
 SAMPLE_ROWS = 1000
+_MOST_ENVELOPES = 4  # as in read/json_unwrapped.sql
 
 
 @dataclass
@@ -43,6 +48,8 @@ class Opened:
     pointers: tuple[str, ...] = ()  # to the columns of a table in JSON
     provider: str | None = None
     broken: pl.DataFrame | None = None  # lines of JSON that cannot be read
+    envelopes: tuple[str, ...] = ()  # of JSON: the paths that lead in to its records
+    fetched: Path = Path()  # as it came
     encoding: str | None = None  # set if the file's own bytes did not tell
 
     def rows(self, numbered: bool = False) -> duckdb.DuckDBPyRelation:
@@ -53,7 +60,8 @@ class Opened:
         assert self.layout is not None
         values = json_files.values(self.db, self.path, self.layout)
         self.db.register("json_values", values.select(number, "json"))
-        sql.run(self.db, "read/json_records")
+        step = "read/json_unwrapped" if self.envelopes else "read/json_records"
+        sql.run(self.db, step, envelopes=list(self.envelopes))
         if self.provider:
             return self.db.sql(sql.text(f"read/providers/{self.provider}"))
         cells = (
@@ -93,10 +101,13 @@ class Opened:
 
 
 @contextmanager
-def open_file(store: Store, config: Config, path: Path) -> Iterator[Opened | None]:
-    """None if the file has nothing in it. Any complaint from inside is given the file's name."""
-    source = sources_for(config, path)[0]
-    with about(path), tempfile.TemporaryDirectory(dir=store.scratch) as scratch:
+def open_file(
+    store: Store, config: Config, origin: Origin, source: Source | None = None
+) -> Iterator[Opened | None]:
+    """None if it has nothing in it. Any complaint from inside is given its name."""
+    source = source or sources_for(config, origin.name)[0]
+    with about(origin.name), tempfile.TemporaryDirectory(dir=store.scratch) as scratch:
+        path = origin.fetch(Path(scratch))
         try:
             head(path, 1)
         except OSError as error:
@@ -104,11 +115,32 @@ def open_file(store: Store, config: Config, path: Path) -> Iterator[Opened | Non
                 f"it cannot be read ({error.strerror}). Check its permissions."
             ) from None
         try:
-            yield _open(
-                store.db, path, Path(scratch), source.encoding or config.encoding, source.sheet
+            is_note = not source.files and origin.name.lower().endswith(".txt") and _is_prose(path)
+            if is_note:
+                log.info(f"{origin.name} was passed over, as it reads like a note.")
+            encoding = source.encoding or config.encoding
+            opened = (
+                None if is_note else _open(store.db, path, Path(scratch), encoding, source.sheet)
             )
+            if opened:
+                opened.fetched = path
+            yield opened
         except (duckdb.DataError, duckdb.InvalidInputException) as error:
             raise CfoError(f"it is damaged ({first_line(error)}). Fetch it again.") from None
+
+
+def _is_prose(path: Path) -> bool:
+    """Most lines are sentences: runs of words, where a table has separators."""
+    start = head(path, 1 << 14)
+    text = start.decode(marked_encoding(start) or "utf-8", errors="replace")
+    lines = [line for line in text.splitlines() if line.strip()]
+    sentences = sum(bool(re.search(r"([^\W\d]+[,.:]? ){3}\w", line)) for line in lines)
+    is_table = any(
+        len(lines) > 1
+        and sum(line.count(mark) == lines[-1].count(mark) > 0 for line in lines) > 0.8 * len(lines)
+        for mark in SEPARATORS
+    )
+    return 2 * sentences >= len(lines) and not is_table and not text.lstrip().startswith(("{", "["))
 
 
 def _open(
@@ -172,13 +204,17 @@ def _open_delimited(db: duckdb.DuckDBPyConnection, path: Path, format: str) -> O
 def _open_json(db: duckdb.DuckDBPyConnection, path: Path) -> Opened | None:
     layout, broken = json_files.find_layout(db, path)
     opened = Opened(db, "JSON", path, layout=layout, broken=broken)
-    opened.rows()  # defines json_records
-    texts = db.view("json_records").limit(50).select("json(record)").fetchall()
-    # Through json(), since DuckDB forgives a trailing comma and Python does not.
-    sample = [json.loads(text) for (text,) in texts]
-    if not sample:
-        return None
-    providers = recognise(sample)
+    while True:
+        opened.rows()  # defines json_records
+        texts = db.view("json_records").limit(50).select("json(record)").fetchall()
+        # Through json(), since DuckDB forgives a trailing comma and Python does not.
+        sample = [json.loads(text) for (text,) in texts]
+        if not sample:
+            return None
+        providers, envelope = recognise(sample), envelope_of(sample)
+        if not envelope or len(opened.envelopes) == _MOST_ENVELOPES:
+            break
+        opened.envelopes += (envelope,)
     names = [PROVIDERS[provider][0] for provider in providers]
     require(len(names) <= 1, f"it mixes the events of {listing(names)}. Give each its own file.")
     if providers:

@@ -2,7 +2,6 @@
 
 import glob
 import hashlib
-import os
 import shutil
 from collections.abc import Sequence
 from functools import cache
@@ -15,6 +14,7 @@ from pydantic import BaseModel
 
 from cfo import sql
 from cfo.base.errors import require
+from cfo.base.files.tables import make_folder, sync
 from cfo.base.settings import Source
 from cfo.store.database import Store
 
@@ -36,19 +36,16 @@ class Load(BaseModel):
     source: Source  # with every column named
     timezone: str
     identities: list[str] = []  # the kinds of id that it has, of "email" and "id"
-    identity: str | None = None  # these three: what was used, if the file depended on it
+    # These two: what was used, if the file depended on it.
     date_order: str | None = None
     encoding: str | None = None
     date_evidence: dict[str, str] = {}
     hash_probe: int = 0  # the shards hold only while DuckDB hashes as it did
     layout: int = 1  # the workspace's format when its events were written
     extras: dict[str, str] = {}  # `Config.extra_columns` when it was read
-
-
-def stamp(path: Path) -> str:
-    """Changes whenever the file does, even if its modification time is set back."""
-    status = path.stat()
-    return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    asked: list[str] = []  # the keys of `source` that cfo.toml set
+    adds_up: bool = False  # an order's rows are its lines, each with its own amount
+    unused: list[str] = []  # columns
 
 
 def fingerprint(path: Path, size: int) -> str:
@@ -59,9 +56,8 @@ def fingerprint(path: Path, size: int) -> str:
         return hashlib.sha256(start + file.read(min(size, _FINGERPRINT_BYTES))).hexdigest()[:32]
 
 
-def still_holds(load: Load) -> bool:
+def still_holds(load: Load, path: Path) -> bool:
     """Whether the file still starts with what this load read."""
-    path = Path(load.path)
     return path.is_file() and fingerprint(path, load.size) == load.fingerprint
 
 
@@ -97,20 +93,28 @@ def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -
     """Write the rows of `full_rows` that the earlier loads do not have."""
     folder = folder_of(store, load.id)
     shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
+    make_folder(folder)
     if earlier:
         store.db.register("earlier_events", events(store, earlier))
     sql.run(store.db, "read/later_version" if earlier else "read/first_version", load_id=load.id)
     if size < SHARDED_FROM_BYTES:
         sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
     else:
-        sharded = store.db.view("new_events").select(StarExpression(), _shard().alias("shard"))
-        store.db.register("sharded_events", sharded)
-        sql.run(store.db, "read/store_sharded", target=str(folder))
+        write_sharded(store, store.db.view("new_events"), folder)
     store.drop("this_version")
-    for file in folder.rglob("*.parquet"):
-        with file.open("rb+") as written:
-            os.fsync(written.fileno())  # on disk before the database says that it is there
+    for written in (*folder.rglob("*"), folder):
+        sync(written)  # on disk before the database says that it is there
+
+
+def write_sharded(store: Store, rows: duckdb.DuckDBPyRelation, folder: Path) -> None:
+    store.db.register("sharded_events", rows.select(StarExpression(), _shard().alias("shard")))
+    sql.run(store.db, "read/store_sharded", target=str(folder))
+
+
+def read_shards(store: Store, folder: Path, shards: range) -> duckdb.DuckDBPyRelation:
+    """Some of what `write_sharded` wrote."""
+    files = [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
+    return _read(store, files, is_mixed=False)
 
 
 def events(
@@ -125,22 +129,26 @@ def events(
             files += [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
-    is_mixed = len({load.layout for load in loads}) > 1
-    relation = store.db.sql(sql.text("read/no_events"))
-    if files:
-        names = [glob.escape(str(file)) for file in sorted(files)]
-        stored = store.db.read_parquet(names, hive_partitioning=False, union_by_name=is_mixed)
-        # What an earlier format did not keep is null.
-        columns = (
-            ColumnExpression(name)
-            if name in stored.columns
-            else ConstantExpression(None).cast(kind).alias(name)
-            for name, kind in zip(relation.columns, relation.types, strict=True)
-        )
-        relation = stored.select(*columns)
+    relation = _read(store, files, is_mixed=len({load.layout for load in loads}) > 1)
     if exact or len(shards) == SHARDS:
         return relation
     return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
+
+
+def _read(store: Store, files: Sequence[Path], is_mixed: bool) -> duckdb.DuckDBPyRelation:
+    """What an earlier format did not keep is null."""
+    blank = store.db.sql(sql.text("read/no_events"))
+    if not files:
+        return blank
+    names = [glob.escape(str(file)) for file in sorted(files)]
+    stored = store.db.read_parquet(names, hive_partitioning=False, union_by_name=is_mixed)
+    columns = (
+        ColumnExpression(name)
+        if name in stored.columns
+        else ConstantExpression(None).cast(kind).alias(name)
+        for name, kind in zip(blank.columns, blank.types, strict=True)
+    )
+    return stored.select(*columns)
 
 
 def unowned(store: Store) -> set[Path]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cfo import sql
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Source, identifier, toml
+from cfo.etl.read.columns import columns_of
 from cfo.etl.read.event_names import usual_event
 from cfo.etl.read.file_formats import Opened
 from cfo.etl.read.source_rows import register_source_rows
@@ -31,15 +32,9 @@ class CampaignColumns:
         if opened.columns is None:
             self.amounts += ["amount"] * ("convert" in events.values())
             return
-        roles = [
-            source.consumer,
-            source.event,
-            source.type,
-            *(source.time or []),
-            *(source.message or []),
-        ]
+        roles = columns_of(source) - set(source.amount or ()) - set(source.channel or ())
         others = [column for column in opened.columns if column not in roles][:_MOST_COLUMNS]
-        register_source_rows(opened, source, None, extras=dict.fromkeys(others, "signup"))
+        register_source_rows(opened, source, extras=dict.fromkeys(others, "signup"))
         for row in sql.frame(opened.db, "read/column_profile", names=wanted).iter_rows(named=True):
             column, is_number = row["column"], row["numbers"] > 0.8
             word = plain_name(column.rpartition(".")[2])

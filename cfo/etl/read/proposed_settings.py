@@ -10,6 +10,7 @@ from cfo.base.settings import Config, Source, toml
 from cfo.etl.read import columns as placing
 from cfo.etl.read.event_names import SENDS, usual_event
 from cfo.etl.read.file_formats import Opened, open_file
+from cfo.etl.read.origins import Origin
 from cfo.etl.read.proposed_campaign import CampaignColumns
 from cfo.etl.read.source_rows import register_source_rows
 from cfo.etl.read.type_names import LABEL_SEPARATOR, own_type, types_block
@@ -29,7 +30,7 @@ def _words(
     opened: Opened, source: Source, campaign: CampaignColumns | None
 ) -> tuple[list[str], list[str]]:
     """The event names that cfo does not know, and the labels of sends."""
-    register_source_rows(opened, source, None)
+    register_source_rows(opened, source)
     words = sql.frame(opened.db, "read/found_words").rows()
     if campaign:
         campaign.add(opened, source, list(dict.fromkeys(name for name, _, _ in words)))
@@ -52,10 +53,11 @@ def source_blocks(
     sources = [
         blank.model_copy(
             update={r: found[0] for r, found in guesses.items() if found and r != "time"}
+            | {"type": guesses["type"][:1]}
         )
     ]
     with suppress(CfoError):
-        sources = placing.place_columns(columns, blank, files[0], "email")
+        sources = placing.place_columns(columns, blank, files[0])
     blocks, labels = [], []
     for source in sources:
         lines = [
@@ -66,7 +68,10 @@ def source_blocks(
         known = {role: getattr(source, role) for role in _ROLES if getattr(source, role)}
         if "time" not in known and guesses["time"]:
             known["time"] = guesses["time"][:1]
-        lines += [f"{role} = {toml(value)}" for role, value in known.items()]
+        lines += [
+            f"{role} = {toml(value[0] if isinstance(value, list) and len(value) == 1 else value)}"
+            for role, value in known.items()
+        ]
         lines += [f'# {role} = "a column"' for role in ("consumer", "time") if role not in known]
         if "type" not in known and source.every_row in (None, *SENDS):
             lines.append('# type = "a column"  # the campaign or kind of email, if it has sends')
@@ -86,13 +91,13 @@ def source_blocks(
     return "\n".join(blocks), labels
 
 
-def starter_config(store: Store, folder: Path, files: Sequence[Path]) -> str:
+def starter_config(store: Store, folder: Path, files: Sequence[Origin]) -> str:
     """Files that would get the same block share one."""
     alike: dict[str, list[str]] = {}
     labels: set[str] = set()
     campaign = CampaignColumns()
     for file in files:
-        name = file.relative_to(folder).as_posix()
+        name = Path(file.name).relative_to(folder).as_posix()
         try:
             with open_file(store, Config(), file) as opened:
                 if opened is None:

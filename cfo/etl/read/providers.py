@@ -31,18 +31,40 @@ def _is_mailgun(record: Record) -> bool:
     )
 
 
+def _is_klaviyo(record: Record) -> bool:
+    item = _first(record, "data")
+    event = _first(_first(item, "payload"), "data") or item
+    return event.get("type") == "event" or (record.get("data") == [] and "links" in record)
+
+
+def _is_shopify(record: Record) -> bool:
+    order = _first(record, "orders") or _first(record, "order") or record
+    is_marked = str(order.get("admin_graphql_api_id")).startswith("gid://shopify/Order/")
+    return is_marked or {"financial_status", "total_price", "line_items"} <= set(order)
+
+
 # By file name in sql/read/providers: the name for people, and the test of one record.
 PROVIDERS: dict[str, tuple[str, Callable[[Record], object]]] = {
     "sendgrid": ("SendGrid", lambda r: {"sg_event_id", "sg_message_id", "smtp-id"} & set(r)),
     "ses": ("Amazon SES", _is_ses),
     "mailgun": ("Mailgun", _is_mailgun),
-    "postmark": ("Postmark", lambda r: {"RecordType", "TotalCount"} & set(r)),
-    "klaviyo": (
-        "Klaviyo",
+    "postmark": (
+        "Postmark",
         lambda r: (
-            _first(r, "data").get("type") == "event" or (r.get("data") == [] and "links" in r)
+            "RecordType" in r
+            or "Suppressions" in r
+            or ("TotalCount" in r and {"Opens", "Clicks", "Bounces", "Messages"} & set(r))
         ),
     ),
+    "klaviyo": ("Klaviyo", _is_klaviyo),
+    "hubspot": ("HubSpot", lambda r: {"portalId", "recipient"} <= set(_first(r, "events") or r)),
+    "braze": (
+        "Braze",
+        lambda r: str((_first(r, "events") or r).get("event_type")).startswith("users."),
+    ),
+    "stripe": ("Stripe", lambda r: "event" in (r.get("object"), _first(r, "data").get("object"))),
+    "shopify": ("Shopify", _is_shopify),
+    "mailchimp": ("Mailchimp", lambda r: {"activity", "email_address"} <= set(_first(r, "emails"))),
     "customerio": ("Customer.io", lambda r: {"object_type", "metric"} <= set(r)),
     "segment": (
         "Segment",

@@ -1,86 +1,165 @@
 """Present an opened file, through one source, as the view `source_rows` that SQL parses."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 import duckdb
-from duckdb import (
-    CoalesceOperator,
-    ColumnExpression,
-    ConstantExpression,
-    Expression,
-    FunctionExpression,
-)
+from duckdb import CaseExpression, CoalesceOperator, ColumnExpression, Expression
+from duckdb import ConstantExpression as Constant
+from duckdb import FunctionExpression as Function
 
 from cfo.base.settings import Source
-from cfo.etl.read.columns import candidates, column_named
+from cfo.etl.read.columns import FLAGS, candidates, column_named
 from cfo.etl.read.file_formats import Opened
+from cfo.etl.read.type_names import LABEL_SEPARATOR
+
+_NOTHING = Constant(None).cast("varchar")
+_MARKED = (
+    "status",
+    "channel",
+    "url",
+    "opted_out",
+    "consent",
+    "cancelled",
+    "test",
+)  # read/marks.sql
+REPEATED_HEADER = "repeated_header"
+
+
+def amount_column(opened: Opened, source: Source, extras: Mapping[str, str]) -> str | None:
+    """That of [reward], or else the table's own."""
+    named = (
+        column_named(opened.columns or (), name)
+        for name, event in extras.items()
+        if event == "convert"
+    )
+    return next(named, None) or next(iter(source.amount or ()), None)
+
+
+def is_in_minor_units(opened: Opened, source: Source, extras: Mapping[str, str]) -> bool:
+    if source.minor_units is not None:
+        return source.minor_units
+    column = amount_column(opened, source, extras) or ""
+    return opened.provider == "stripe" or bool(re.search("cents|minor|pence", column.lower()))
 
 
 def register_source_rows(
-    opened: Opened,
-    source: Source,
-    identity: str | None,
-    numbered: bool = False,
-    extras: Mapping[str, str] = {},
+    opened: Opened, source: Source, numbered: bool = False, extras: Mapping[str, str] = {}
 ) -> None:
-    """`identity` says whether a provider's consumers go by "email" or by "id".
-
-    `extras` is `Config.extra_columns`.
-    """
-    rows, position = (
-        opened.rows(numbered),
-        {name: at for at, name in enumerate(opened.columns or {})},
-    )
-
-    def joined(names: list[str] | str | None) -> Expression:
-        listed = [names] if isinstance(names, str) else names or []
-        parts = [ColumnExpression(f"c{position[name]}") for name in listed]
-        if len(parts) > 1:
-            return FunctionExpression("concat_ws", ConstantExpression(" "), *parts)
-        return parts[0] if parts else ConstantExpression(None).cast("varchar")
-
-    def extra(name: str | None) -> Expression:
-        if opened.provider and name and "properties" in rows.columns:
-            pointer = ConstantExpression("/" + name.replace("~", "~0").replace("/", "~1"))
-            return FunctionExpression(
-                "json_extract_string", ColumnExpression("properties"), pointer
-            )
-        return joined(name and column_named(position, name))
-
-    amount = next((name for name, event in extras.items() if event == "convert"), None)
-    currency = next(iter(candidates(opened.columns or {}, "currency")), "currency")
-    kept = {"amount": extra(amount), "currency": extra(amount and currency)}
-    for key in kept:
-        if amount and opened.provider and key in rows.columns:
-            kept[key] = CoalesceOperator(kept[key], ColumnExpression(key))
-    traits = [
-        name
-        for name, event in extras.items()
-        if event == "signup" and ("properties" in rows.columns or column_named(position, name))
-    ]
-    kept["attributes"] = (
-        FunctionExpression(
-            "map",
-            FunctionExpression("list_value", *map(ConstantExpression, traits)),
-            FunctionExpression("list_value", *map(extra, traits)),
-        )
-        if traits
-        else ConstantExpression(None)
-    ).cast(duckdb.sqltype("map(varchar, varchar)"))
-    more = [value.alias(name) for name, value in kept.items()]
+    """`extras` is `Config.extra_columns`."""
+    rows = opened.rows(numbered)
     if opened.provider:
-        consumer = ColumnExpression("account" if identity == "id" else "address").alias("consumer")
-        rows = rows.select("row", consumer, "time", "name", "label", "message", "machine", *more)
+        fields, traits = _of_provider(rows.columns, source, extras)
     else:
-        name = ConstantExpression(source.every_row) if source.every_row else joined(source.event)
-        rows = rows.select(
-            "row",
-            joined(source.consumer).alias("consumer"),
-            joined(source.time).alias("time"),
-            name.alias("name"),
-            joined(source.type).alias("label"),
-            joined(source.message).alias("message"),
-            FunctionExpression("is_set", joined(source.machine)).alias("machine"),
-            *more,
+        table = _Table(opened)
+        fields, traits = table.fields(source, extras)
+        rows = rows.filter(table.is_flagged(source)) if source.flag else rows
+    has_alias = Constant(bool(opened.provider or source.alias))
+    own, other = (
+        Function("somebody", Function("trimmed", fields[key]), has_alias)
+        for key in ("consumer", "alias")
+    )
+    lists = (Function("list_value", *each) for each in (map(Constant, traits), traits.values()))
+    attributes = Function("map", *lists) if traits else Constant(None)
+    fields |= {
+        "consumer": CoalesceOperator(own, other),
+        "alias": other,
+        "attributes": attributes.cast(duckdb.sqltype("map(varchar, varchar)")),
+    }
+    named = (value.alias(name) for name, value in fields.items())
+    opened.db.register("source_rows", rows.select("row", *named))
+
+
+Fields = tuple[dict[str, Expression], dict[str, Expression]]  # the view's, and the attributes
+
+
+def _of_provider(columns: Sequence[str], source: Source, extras: Mapping[str, str]) -> Fields:
+    """A key that cfo.toml names is looked up among the sender's own fields of each record."""
+
+    def own(name: str) -> Expression:
+        return ColumnExpression(name) if name in columns else _NOTHING
+
+    def custom(name: str | None) -> Expression:
+        if not name or "properties" not in columns:
+            return _NOTHING
+        pointer = "/" + name.rpartition(".")[2].replace("~", "~0").replace("/", "~1")
+        return Function("json_extract_string", ColumnExpression("properties"), Constant(pointer))
+
+    names = ("time", "message", "machine", "reference", "refunded", "currency")
+    amount = next((name for name, event in extras.items() if event == "convert"), None)
+    fields = {name: own(name) for name in names} | {
+        "consumer": CoalesceOperator(custom(source.consumer), own("account")),
+        "alias": own("address"),
+        "name": Function("concat", own("name"), Function("url_mark", own("url"))),
+        "label": CoalesceOperator(*map(custom, source.type or ()), own("label")),
+        "amount": CoalesceOperator(custom(amount), own("amount")),
+    }
+    traits = [
+        name for name, event in extras.items() if event == "signup" and "properties" in columns
+    ]
+    return fields, {name: custom(name) for name in traits}
+
+
+class _Table:
+    def __init__(self, opened: Opened) -> None:
+        self.opened, self.position = (
+            opened,
+            {name: at for at, name in enumerate(opened.columns or {})},
         )
-    opened.db.register("source_rows", rows)
+
+    def cell(self, name: str | None) -> Expression:
+        if name in self.position:
+            return ColumnExpression(f"c{self.position[name]}")
+        choices = (Function("given", self.cell(each)) for each in (name or "").split("|"))
+        return CoalesceOperator(*choices) if name else _NOTHING
+
+    def joined(self, names: Sequence[str] | None, separator: str = " ") -> Expression:
+        if not names or len(names) == 1:
+            return self.cell(names[0] if names else None)
+        cells = (Function("given", self.cell(name)) for name in names)
+        return Function("concat_ws", Constant(separator), *cells)
+
+    def is_flagged(self, source: Source) -> Expression:
+        is_status = source.flag in (source.status or ()) and source.every_row in FLAGS
+        stem = FLAGS[source.every_row or ""][1] if is_status else ""
+        return Function("is_flagged", self.cell(source.flag), Constant(is_status), Constant(stem))
+
+    def fields(self, source: Source, extras: Mapping[str, str]) -> Fields:
+        name = Constant(source.every_row) if source.every_row else self.cell(source.event)
+        marks = [
+            Function(f"{role}_mark", self.cell(column))
+            for role in _MARKED
+            for column in getattr(source, role) or ()
+        ]
+        name = Function("concat", name, *marks) if marks else name
+        time, message = self.joined(source.time), self.joined(source.message)
+        if source.consumer and source.time and source.time[0] in self.position:
+            is_header = self.cell(source.time[0]) == Constant(source.time[0])
+            name = CaseExpression(is_header, Constant(REPEATED_HEADER)).otherwise(name)
+        if source.flag:  # It may hold the time itself.
+            is_timed = Function("contains", self.cell(source.flag), Constant(":"))
+            time = CaseExpression(is_timed, self.cell(source.flag)).otherwise(time)
+        if [each.lower() for each in source.message or ()] == ["sg_message_id"]:
+            message = Function("split_part", message, Constant("."), Constant(1))
+        machine = Constant(False)
+        for column in source.machine or ():
+            machine |= Function("is_set", self.cell(column))
+        fields = {
+            "consumer": self.cell(source.consumer),
+            "alias": self.joined((source.alias or [])[:1]),
+            "time": time,
+            "name": name,
+            "label": self.joined(source.type, LABEL_SEPARATOR),
+            "message": message,
+            "machine": machine,
+            "reference": self.joined(source.order),
+            "amount": self.cell(amount_column(self.opened, source, extras)),
+            "refunded": self.joined((source.refunded or [])[:1]),
+            "currency": self.joined(candidates(self.opened.columns or {}, "currency")[:1]),
+        }
+        found = {
+            n: column_named(self.position, n) for n, event in extras.items() if event == "signup"
+        }
+        return fields, {
+            n: Function("given", self.cell(column)) for n, column in found.items() if column
+        }

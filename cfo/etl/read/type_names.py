@@ -19,6 +19,10 @@ def own_type(label: str) -> str:
     return "none_type" if name == NO_EMAIL else name or OTHER
 
 
+def is_transactional(label: str, config: Config) -> bool:
+    return any(matches_any(config.transactional, tag) for tag in label.split(LABEL_SEPARATOR))
+
+
 def configured_type(label: str, config: Config) -> str | None:
     tags = [tag for tag in label.split(LABEL_SEPARATOR) if tag.strip()]
     for name, patterns in config.types.items():

@@ -1,20 +1,17 @@
 -- Views of what the campaign knows of a path, beyond the lab's days. Each has one row per path.
--- Reads: events, meanings, paths.
-set variable has_amounts = $has_amounts;
+-- Reads: events, meanings, orders, paths.
 set variable has_attributes = len($attributes::varchar[]) > 0;
 set variable horizon = $horizon;
 
--- A conversion after an unsubscribe counts here. Of copies of a row, the fullest counts.
+-- A conversion after an unsubscribe counts here.
 create or replace temp view purchases as
 with amounts as (
     select
         path,
-        arg_min({'amount': amount, 'currency': currency, 'problem': amount_problem}, (amount is null, -amount, currency, amount_problem))
-            as first
-    from events
-    join (from meanings where event = 'convert') using (load_id, name, label)
+        arg_min({'amount': amount, 'currency': currency, 'problem': problem}, (amount is null, -amount, key)) as first
+    from orders
     join paths using (consumer_id)
-    where getvariable('has_amounts') and occurred_at = converted_at
+    where placed_at = converted_at and not is_void
     group by path
 )
 

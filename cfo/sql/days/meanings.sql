@@ -1,13 +1,16 @@
 -- Grain of meanings: one row per (load_id, name, label). Of email_types: one per type.
 -- Reads: meanings_frame and types_frame, which Python works out from cfo.toml and the vocabulary.
 create or replace temp type event_kind as enum (
-    'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal'
+    'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal',
+    'undelivered', 'resubscribe', 'refund', 'cancel', 'void', 'undone', 'aside'
 );
 
 create or replace temp table meanings as
 select
     load_id, name, label,
-    event::event_kind as event,
+    event::event_kind as event,  -- null for a row that does nothing but bar its person
+    bars,
+    adds_up,
     type::tinyint as type  -- of an email, or of a signal
 from meanings_frame;
 

@@ -5,6 +5,13 @@ with answers as (
     select rowid as id, * from placed where event in ('open', 'click') and outside = 0
 ),
 
+-- Transactional and test mail is no send, yet it keeps its own responses. Its type is 98.
+owners as (
+    select path, occurred_at, message, type, day, outside from sends
+    union all
+    select path, occurred_at, message, 98, day, outside from placed where event = 'aside' and outside <> 1
+),
+
 -- The best send has the message id, is at or before the response, is nearest, and sorts first.
 -- One number holds that order and, in its low bits, what is needed of the winner.
 ranked as (
@@ -17,7 +24,7 @@ ranked as (
             + (sends.type::integer * 65536 + if(sends.outside = 0, sends.day, 0))
         ) as best
     from answers
-    join sends
+    join owners as sends
         on sends.path = answers.path
         and (
             sends.message = answers.message
@@ -54,9 +61,11 @@ select
     is_click and delay_us <= 10000000 and not (delay_us = 0 and on_the_minute) as is_quick,
     case
         when attributed.send_day is null then 'no_matching_send'
+        when attributed.type = 98 then 'transactional'
         when attributed.send_day = 0 then 'send_outside_path'
         when email_days.type <> attributed.type then 'send_not_the_days_action'
-        when is_click and delay_us <= $scanner_seconds::bigint * 1000000 then 'scanner_click'
+        when delay_us <= $scanner_seconds::bigint * 1000000 and (is_click or delay_us > 0)
+            then if(is_click, 'scanner_click', 'scanner_open')
     end as reason
 from attributed
 left join email_days on email_days.path = attributed.path and email_days.day = attributed.send_day

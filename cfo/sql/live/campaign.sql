@@ -4,5 +4,6 @@ select
     max(date) as last_date,
     arg_max(algo, (date, algo)) as algo,
     coalesce(max(menu), 0) as last_menu,
-    max(date) filter (where consumer_id = $consumer) as last_date_of_consumer
-from decisions;
+    max(date) filter (where coalesce(person, consumer_id) = $consumer) as last_date_of_consumer
+from decisions
+left join names on name = consumer_id;

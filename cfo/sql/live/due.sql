@@ -18,13 +18,18 @@ with spellings as (
 stops as (
     select
         consumer_id,
-        min(date) filter (where event <> 'bounce' and date >= start_date) as left_on,
+        min(date) filter (where event in ('convert', 'unsubscribe') and date >= start_date) as left_on,
         -- A campaign to existing customers is not stopped by what they bought before it.
         bool_or(event = 'unsubscribe' or event = 'convert' and (date >= start_date or 'signup' in $starts_with::varchar[]))
             as has_left,
-        bool_or(event = 'bounce') as has_bounced
-    from events
-    join (from meanings where event in ('convert', 'unsubscribe', 'bounce')) using (load_id, name, label)
+        bool_or(event = 'bounce') as has_bounced,
+        bool_or(bars) as is_barred
+    from (
+        select consumer_id, date, bars, if(undone.event is null, meanings.event, null) as event
+        from events
+        join (from meanings where bars or event in ('convert', 'unsubscribe', 'bounce')) as meanings using (load_id, name, label)
+        left join undone using (consumer_id, occurred_at, event)
+    )
     join open_paths using (consumer_id)
     group by consumer_id
 ),
@@ -33,7 +38,6 @@ groups as (
     select consumer_id, any_value("group") as "group"
     from decisions
     semi join open_paths using (consumer_id)
-    where date > $date::date - $horizon::integer
     group by consumer_id
 )
 
@@ -45,8 +49,8 @@ select
     left_on,
     coalesce(has_left, false) as has_left,
     coalesce(has_bounced, false) as has_bounced,
-    consumer_id in (select folded(spelled(trimmed(id))) from suppressed where id is not null) is true
-        as is_suppressed,
+    coalesce(is_barred, false) as is_barred,
+    consumer_id in (select id from suppressed) as is_suppressed,
     coalesce(
         groups."group",
         case

@@ -1,2 +1,4 @@
--- One row: an id as cfo stores it.
-select folded(spelled(trimmed($consumer::varchar))) as consumer_id;
+-- One row: the id under which cfo knows the person with this name. Reads: names.
+select coalesce(person, name) as consumer_id
+from (select folded(spelled(trimmed($consumer::varchar))) as name)
+left join names using (name);

@@ -1,7 +1,9 @@
 -- Marks the date's decisions that are not on its latest list, and counts them.
--- Reads: listed_consumers.
+-- Reads: listed_consumers, known_decisions.
 update decisions
 set withdrawn = not withdrawn
-where date = $date::date and withdrawn = (consumer_id in (from listed_consumers));
+where date = $date::date and withdrawn = (
+    rowid in (select id from known_decisions where date = $date::date and consumer_id in (from listed_consumers))
+);
 
 select count(*) from decisions where date = $date::date and withdrawn;

@@ -36,3 +36,11 @@ create or replace temp macro currency_of(text) as
         when '£' then 'GBP'
         else upper(regexp_extract(text, currency_pattern()))
     end;
+
+-- Minor units to the major one, as Stripe counts them.
+create or replace temp macro units_in(currency) as
+    case
+        when currency in ('BIF', 'CLP', 'DJF', 'GNF', 'JPY', 'KMF', 'KRW', 'MGA', 'PYG', 'RWF', 'VND', 'VUV', 'XAF', 'XOF', 'XPF') then 1
+        when currency in ('BHD', 'JOD', 'KWD', 'OMR', 'TND') then 1000
+        else 100
+    end;

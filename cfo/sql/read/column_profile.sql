@@ -8,9 +8,9 @@ select
     avg((amount_of(bare_amount(entry.value), '.') is not null)::integer) as numbers,
     avg(regexp_matches(entry.value, '@|^\d{4}-\d\d-\d\d|\d:\d\d|^[\[{]')::integer) as not_traits
 from (
-    select name, unnest(map_entries(attributes)) as entry
+    select split_part(name, chr(30), 1) as name, unnest(map_entries(attributes)) as entry
     from source_rows
-    where list_contains($names::varchar[], name)
+    where list_contains($names::varchar[], split_part(source_rows.name, chr(30), 1))
 )
 where trim(entry.value) <> ''
 group by all

@@ -6,6 +6,20 @@ create or replace temp macro trimmed(text) as
         else nullif(regexp_replace(text, '^[\s\pZ\x{FEFF}]+|[\s\pZ]+$', '', 'g'), '')
     end;
 
+-- Null for what databases and data frames write in place of one.
+create or replace temp macro given(text) as
+    if(strlen(text) <= 4 and text in ('', 'NULL', 'null', 'Null', '\N', 'NaN', 'nan', 'NaT', 'N/A', '#N/A', '<NA>', 'None'), null, text);
+
+-- Null for a name that stands for nobody. 0 does so only on a row that could have another name.
+create or replace temp macro somebody(id, has_alias) as
+    case
+        when strlen(id) > 11 then nullif(id, '00000000-0000-0000-0000-000000000000')
+        when has_alias and id in ('0', '0.0') then null
+        when lower(id) in ('null', '\n', 'nan', 'none', 'nil', 'n/a', '#n/a', '<na>', '(null)', '-', '-1',
+            'undefined', 'unknown', 'anonymous', 'guest') then null
+        else id
+    end;
+
 -- The id as the user's system spells it.
 create or replace temp macro spelled(id) as
     case when suffix(id, '.0') then regexp_replace(id, '^(\d+)\.0$', '\1') else id end;

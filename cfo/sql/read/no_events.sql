@@ -10,7 +10,10 @@ select
     null::varchar as message_id,
     null::boolean as machine,      -- the provider flagged it as a machine's
     null::varchar as problem,      -- why it cannot be used, if it cannot
+    null::varchar as alias,        -- another name of the same person
+    null::varchar as reference,    -- the order, or the list that was left
     null::double as amount,
+    null::double as refunded,
     null::varchar as currency,
     null::varchar as amount_problem,
     null::map(varchar, varchar) as attributes

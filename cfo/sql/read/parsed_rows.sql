@@ -12,9 +12,9 @@ with trimmed_rows as (
     select
         * exclude (consumer, time, message),
         trimmed(consumer) as id,
-        if(is_plain_iso(time), null, trimmed(replace(time, chr(8239), ' '))) as odd,
+        if(is_plain_iso(time), null, given(trimmed(without_go_suffix(replace(time, chr(8239), ' '))))) as odd,
         time as untrimmed,
-        trimmed(message) as message_id
+        given(trimmed(message)) as message_id
     from source_rows
     where consumer is not null or coalesce(trimmed(time), trimmed(label), trimmed(message)) is not null
 ),
@@ -102,9 +102,9 @@ select
         else timezone(getvariable('funnel_zone'), timezone('UTC', occurred_at))
     end::date as date,
     coalesce(name, '') as name,
-    coalesce(label, '') as label,
+    coalesce(given(label), '') as label,
     message_id,
-    columns('^(machine|amount|currency|attributes)$'),
+    columns('^(machine|alias|reference|amount|refunded|currency|attributes)$'),
     case
         when consumer_id is null then 'no_consumer'
         when contains(consumer_id, 'E+') and regexp_full_match(consumer_id, '\d([.,]\d+)?E\+\d+')

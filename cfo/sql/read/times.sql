@@ -9,6 +9,10 @@ create or replace temp macro is_plain_iso(text) as
         else false
     end;
 
+-- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5, where the offset says it all.
+create or replace temp macro without_go_suffix(text) as
+    if(strlen(text) < 29, text, regexp_replace(text, '( [+-]\d{4}) (?:[A-Za-z]{1,5}|[+-]\d{2,4})(?: m=[+-][\d.]+)?\s*$', '\1'));
+
 -- Eight or fourteen digits are a date, as in 20250301.
 create or replace temp macro is_epoch(text) as
     regexp_full_match(text, '(\d{9,10}|\d{13}|\d{16}|\d{19})([.,]\d+)?');

@@ -1,8 +1,22 @@
--- Grain: one row per consumer whose days may differ from those in the totals.
--- Reads: events (only the new loads), provisional_consumers. A new consumer counts as settled.
-select distinct consumer_id, true as was_settled
-from events
-anti join provisional_consumers using (consumer_id)
-where problem is null
-union all
-select consumer_id, false from provisional_consumers;
+-- Grain: one row per consumer whose days may differ from those in the totals, under their id before
+-- and after any new link. Reads: events (only the new loads), provisional_consumers, old_names, new_names.
+-- A new consumer counts as settled.
+with touched (name) as (
+    select consumer_id from events where problem is null
+    union
+    select alias from events where alias is not null
+    union
+    select name from (select name, person, is_shared from new_names except select name, person, is_shared from old_names)
+    union
+    select name from (select name, person, is_shared from old_names except select name, person, is_shared from new_names)
+    union
+    select consumer_id from provisional_consumers
+),
+
+people (consumer_id) as (
+    select coalesce(person, name) from touched left join old_names using (name)
+    union
+    select coalesce(person, name) from touched left join new_names using (name)
+)
+
+select consumer_id, consumer_id not in (select consumer_id from provisional_consumers) as was_settled from people;

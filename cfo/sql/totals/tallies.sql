@@ -27,6 +27,9 @@ first_reasons as (
                 when event = 'signup' then 'repeated_signup'
                 when event in ('sent', 'delivered') then 'later_send_of_the_day'
                 when event in ('convert', 'unsubscribe') then 'path_already_ending'
+                when event = 'void' then 'not_a_purchase'
+                when event = 'undone' then 'undone_unsubscribe'
+                when event = 'aside' then 'transactional'
                 else 'used'
             end
         end as key,

@@ -83,11 +83,12 @@ def test_quick_clicks_are_dropped_only_when_asked():
     assert cfo.ingest("logs").left_out == {"scanner_click": 4}
 
 
-def test_files_with_no_kind_of_id_in_common_are_refused():
+def test_files_with_no_kind_of_id_in_common_are_joined_through_one_with_both():
     write_shop_tables()
-    write_log("logs/events.csv", [["p1", "2025-03-02", "sent", "news"]])
-    with pytest.raises(cfo.CfoError, match=r"only by address and events\.csv only by id"):
-        cfo.ingest("logs")
+    write_log("logs/events.csv", [["p3", ROWS[0][1], "sent", "news"]])
+    result = cfo.ingest("logs")
+    assert (result.consumers, result.outcomes["convert"]) == (41, 7)
+    assert "no_signup" not in result.left_out
 
 
 @needs_shared

@@ -7,14 +7,14 @@ with events as (
             "recipient": "VARCHAR", "email_address": "VARCHAR", "delivery_id": "VARCHAR",
             "campaign_id": "VARCHAR", "broadcast_id": "VARCHAR", "newsletter_id": "VARCHAR",
             "transactional_message_id": "VARCHAR", "action_id": "VARCHAR",
-            "prefetched": "VARCHAR", "machine": "VARCHAR"
+            "content": "VARCHAR", "failure_message": "VARCHAR", "href": "VARCHAR", "prefetched": "VARCHAR", "machine": "VARCHAR"
         }
     }') as e
     from json_records
 ),
 
 unpacked as (
-    select *, e.data as d from events
+    select *, e.data as d, try_cast(e.data.content as json) as preferences from events
 )
 
 select
@@ -24,8 +24,16 @@ select
     coalesce(d.identifiers.id, nullif(d.customer_id, '')) as account,
     e.timestamp as time,
     case
-        when (e.object_type, e.metric) = ('customer', 'unsubscribed') then e.metric
-        when e.object_type <> 'email' then e.object_type || ' ' || e.metric
+        -- Whichever channel it came through, an unsubscribe is from everything.
+        when e.metric = 'unsubscribed' then e.metric
+        when (e.object_type, e.metric) = ('customer', 'subscribed') then 'resubscribe'
+        when e.metric = 'cio_subscription_preferences_changed' and (
+            (preferences ->> '$.channels.email') = 'false' or 'false' in (preferences ->> '$.topics.*')
+        ) then 'suppressed'
+        when e.object_type = 'customer' then 'customer ' || e.metric
+        when e.object_type <> 'email' then e.object_type || ' ' || e.metric || mark('other channel', true)
+        when e.metric = 'bounced' then e.metric || mark('status soft', plain_status(d.failure_message) = 'soft')
+        when e.metric = 'dropped' then 'suppressed'
         when e.metric = 'spammed' then 'complaint'
         when e.metric in ('failed', 'undeliverable') then 'dropped'
         else e.metric
@@ -37,5 +45,6 @@ select
         d.campaign_id, d.broadcast_id, d.newsletter_id, d.transactional_message_id
     ]) as label,
     d.delivery_id as message,
-    is_set(d.prefetched) or is_set(d.machine) as machine
+    is_set(d.prefetched) or is_set(d.machine) as machine,
+    d.href as url
 from unpacked;

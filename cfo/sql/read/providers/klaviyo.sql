@@ -1,4 +1,4 @@
--- Pages of Klaviyo's Events API. Names and addresses come from what the pages include.
+-- Klaviyo: replies of its Events API, where names and addresses come from what is included; and webhooks.
 with included as (
     select item.type, item.id, max(item.attributes.name) as name,
         max(item.attributes.email) as email, max(item.attributes.external_id) as external_id
@@ -12,18 +12,26 @@ with included as (
     group by item.type, item.id
 ),
 
+unwrapped as (
+    select row, item ->> '$.topic' as topic, coalesce(item -> '$.payload.data', item) as event
+    from (select row, unnest(items(coalesce(record -> '$.data', record))) as item from json_records)
+),
+
 events as (
-    select row, unnest(json_transform(record -> '$.data', '[{
+    select row, topic, event -> '$.attributes.event_properties' as properties, json_transform(event, '{
         "attributes": {"datetime": "VARCHAR", "timestamp": "VARCHAR", "event_properties": {
-            "$value": "VARCHAR", "$currency_code": "VARCHAR", "$message": "VARCHAR", "$flow": "VARCHAR", "Campaign Name": "VARCHAR", "Bounce Type": "VARCHAR",
-            "Recipient Email Address": "VARCHAR", "machine_open": "VARCHAR", "Bot Click": "VARCHAR"}},
+            "$value": "VARCHAR", "$currency_code": "VARCHAR", "$value_currency": "VARCHAR", "$event_id": "VARCHAR",
+            "$message": "VARCHAR", "$flow": "VARCHAR", "Campaign Name": "VARCHAR", "Bounce Type": "VARCHAR",
+            "Recipient Email Address": "VARCHAR", "machine_open": "VARCHAR", "Bot Click": "VARCHAR", "URL": "VARCHAR"}},
         "relationships": {"profile": {"data": {"id": "VARCHAR"}}, "metric": {"data": {"id": "VARCHAR"}}}
-    }]')) as e
-    from json_records
+    }') as e
+    from unwrapped
 ),
 
 joined as (
-    select events.*, e.attributes.event_properties as p, metric.name as metric, profile.email, profile.external_id
+    select
+        events.*, e.attributes.event_properties as p, profile.email, profile.external_id,
+        coalesce(metric.name, replace(regexp_replace(topic, '^.*[:.]', ''), '_', ' ')) as metric
     from events
     left join included as metric on metric.type = 'metric' and metric.id = e.relationships.metric.data.id
     left join included as profile on profile.type = 'profile' and profile.id = e.relationships.profile.data.id
@@ -37,13 +45,15 @@ select
     case
         when metric is null then 'Klaviyo metric ' || e.relationships.metric.data.id
         when e.relationships.profile.data.id is null and address is null then metric || ' (no profile)'
-        when metric = 'Bounced Email' and p."Bounce Type" ilike '%soft%' then 'soft bounce'
-        when metric = 'Unsubscribed from Email Marketing' then 'Unsubscribed'
-        else metric
+        else metric || status_mark(p."Bounce Type")
     end as name,
     tags([p."Campaign Name", p."$flow", p."$message"]) as label,
     p."$message" as message,  -- shared by a campaign's recipients, but ids are matched per consumer
     is_set(p.machine_open) or is_set(p."Bot Click") as machine,
+    p.URL as url,
+    -- A refund has an id of its own, so it goes to the latest order.
+    if(metric ilike '%order%' and metric not ilike '%refund%', p."$event_id", null) as reference,
     p."$value" as amount,
-    p."$currency_code" as currency
+    coalesce(p."$value_currency", p."$currency_code") as currency,
+    properties
 from joined;

@@ -6,7 +6,8 @@ with unwrapped as (
 
 events as (
     select row, json_transform(event, '{
-        "event": "VARCHAR", "severity": "VARCHAR", "recipient": "VARCHAR", "tags": "JSON",
+        "event": "VARCHAR", "severity": "VARCHAR", "reason": "VARCHAR", "url": "VARCHAR",
+        "flags": {"is-test-mode": "VARCHAR"}, "user-variables": "JSON", "recipient": "VARCHAR", "tags": "JSON",
         "timestamp": "VARCHAR", "@timestamp": "VARCHAR", "campaigns": [{"name": "VARCHAR"}],
         "message": {"headers": {"to": "VARCHAR", "message-id": "VARCHAR"}},
         "client-info": {"bot": "VARCHAR"}
@@ -20,11 +21,16 @@ select
     null::varchar as account,
     coalesce(e.timestamp, e."@timestamp") as time,
     case
-        when e.event = 'failed' then if(e.severity = 'permanent', 'bounce', 'deferred')
+        when e.event = 'failed' and e.reason like 'suppress%' then 'suppressed'
+        when e.event = 'failed' and e.severity is distinct from 'permanent' then 'deferred'
+        -- Retries that ran out, or a block on the sender, say nothing against the address.
+        when e.event = 'failed' then if(e.reason in ('old', 'espblock', 'greylisted', 'blacklisted'), 'undelivered', 'bounce')
         when e.event = 'rejected' then 'dropped'
         else e.event
-    end as name,
+    end || test_mark(e.flags."is-test-mode") as name,
     tags(list_concat(texts(e.tags), [c.name for c in e.campaigns])) as label,
     trim(e.message.headers."message-id", '<>') as message,
-    is_set(e."client-info".bot) as machine
+    is_set(e."client-info".bot) as machine,
+    e.url,
+    e."user-variables" as properties
 from events;

@@ -1,43 +1,58 @@
--- Postmark: webhooks, and pages of its opens, clicks and bounces. It reports deliveries, not sends.
+-- Postmark: webhooks, and pages of its messages, opens, clicks, bounces and suppressions.
 with unwrapped as (
     select
         row,
-        unnest(items(coalesce(record -> '$.Opens', record -> '$.Clicks', record -> '$.Bounces', record))) as event,
-        list_first(list_intersect(json_keys(record), ['Opens', 'Clicks', 'Bounces']))[:-2] as page_of
+        unnest(items(coalesce(
+            record -> '$.Opens', record -> '$.Clicks', record -> '$.Bounces', record -> '$.Messages',
+            record -> '$.Suppressions', record
+        ))) as event,
+        list_first(list_intersect(json_keys(record), ['Opens', 'Clicks', 'Bounces', 'Messages', 'Suppressions']))[:-2]
+            as page_of
     from json_records
 ),
 
 events as (
     select row, page_of, json_transform(event, '{
         "RecordType": "VARCHAR", "Type": "VARCHAR", "Recipient": "VARCHAR", "Email": "VARCHAR",
+        "EmailAddress": "VARCHAR", "Recipients": ["VARCHAR"], "Inactive": "BOOLEAN", "Sandboxed": "VARCHAR",
         "DeliveredAt": "VARCHAR", "ReceivedAt": "VARCHAR", "BouncedAt": "VARCHAR", "ChangedAt": "VARCHAR",
-        "Tag": "VARCHAR", "MessageID": "VARCHAR", "SuppressSending": "BOOLEAN", "SuppressionReason": "VARCHAR"
+        "CreatedAt": "VARCHAR", "Tag": "VARCHAR", "MessageID": "VARCHAR", "SuppressSending": "BOOLEAN",
+        "SuppressionReason": "VARCHAR", "OriginalLink": "VARCHAR", "MessageStream": "VARCHAR", "Metadata": "JSON"
     }') as e
     from unwrapped
+),
+
+kinds as (
+    select *, coalesce(e.RecordType, page_of) as kind from events
 )
 
 select
     row,
-    bare_address(coalesce(e.Recipient, e.Email)) as address,
+    bare_address(unnest(if(len(e.Recipients) > 0, e.Recipients, [coalesce(e.Recipient, e.Email, e.EmailAddress)])))
+        as address,
     null::varchar as account,
-    coalesce(e.DeliveredAt, e.ReceivedAt, e.BouncedAt, e.ChangedAt) as time,
-    case coalesce(e.RecordType, page_of)
-        when 'Bounce' then
+    coalesce(e.DeliveredAt, e.ReceivedAt, e.BouncedAt, e.ChangedAt, e.CreatedAt) as time,
+    case
+        when kind = 'Message' then 'sent' || test_mark(e.Sandboxed)
+        when kind = 'Bounce' then
             case
                 when e.Type in ('HardBounce', 'BadEmailAddress') then 'bounce'
-                when e.Type in ('Unsubscribe', 'SpamComplaint') then 'unsubscribe'
-                when e.Type in ('ManuallyDeactivated', 'SMTPApiError', 'TemplateRenderingFailed') then 'dropped'
+                when e.Type = 'Unsubscribe' then 'unsubscribe'
+                when e.Type = 'SpamComplaint' then 'complaint'
+                when e.Type = 'ManuallyDeactivated' or e.Inactive then 'suppressed'
+                when e.Type in ('SMTPApiError', 'TemplateRenderingFailed') then 'dropped'
+                when e.Type in ('SoftBounce', 'DnsError', 'Blocked', 'DMARCPolicy', 'SpamNotification') then 'undelivered'
                 else concat('bounce of type ', e.Type)
             end
-        when 'SubscriptionChange' then
-            case
-                when e.SuppressSending is not true then 'reactivation'
-                when e.SuppressionReason = 'HardBounce' then 'bounce'
-                else 'unsubscribe'
-            end
-        else coalesce(e.RecordType, page_of)
+        when kind = 'SubscriptionChange' and e.SuppressSending is not true then 'resubscribe'
+        when kind in ('SubscriptionChange', 'Suppression') then
+            case e.SuppressionReason when 'HardBounce' then 'bounce' when 'SpamComplaint' then 'complaint' else 'unsubscribe' end
+        else kind
     end as name,
     e.Tag as label,
     e.MessageID as message,
-    false as machine
-from events;
+    false as machine,
+    e.OriginalLink as url,
+    if(kind = 'SubscriptionChange', e.MessageStream, null) as reference,
+    e.Metadata as properties
+from kinds;

@@ -1,8 +1,8 @@
--- Segment's calls, of which only tracked events count. messageId is the call's id, not the email's.
+-- Segment's calls, of which tracked events count, and identify links names. messageId is the call's id, not the email's.
 with events as (
     select row, call -> '$.properties' as properties, json_transform(call, '{
         "type": "VARCHAR", "action": "VARCHAR", "event": "VARCHAR", "timestamp": "VARCHAR",
-        "userId": "VARCHAR", "user_id": "VARCHAR", "context": {"traits": {"email": "VARCHAR"}},
+        "userId": "VARCHAR", "user_id": "VARCHAR", "traits": {"email": "VARCHAR", "unsubscribed": "VARCHAR"}, "context": {"traits": {"email": "VARCHAR"}},
         "properties": {
             "email": "VARCHAR", "email_id": "VARCHAR", "campaign_name": "VARCHAR", "campaign_id": "VARCHAR"
         }
@@ -12,10 +12,11 @@ with events as (
 
 select
     row,
-    coalesce(e.context.traits.email, e.properties.email) as address,
+    coalesce(e.traits.email, e.context.traits.email, e.properties.email) as address,
     coalesce(e.userId, e.user_id) as account,
     e.timestamp as time,
     case
+        when coalesce(e.type, e.action) ilike 'identify' then 'contact' || opted_out_mark(e.traits.unsubscribed)
         when e.event is null then concat(coalesce(e.type, e.action), ' call')
         when coalesce(address, account) is null then e.event || ' (anonymous)'
         when e.event not ilike '%email%' and regexp_matches(e.event, '(?i)^(link )?(open|click|sent|deliver|receiv)')
@@ -26,5 +27,8 @@ select
     e.properties.email_id as message,
     false as machine,
     properties,
+    properties ->> 'link_url' as url,
+    properties ->> 'order_id' as reference,
+    properties ->> 'currency' as currency,
     coalesce(properties ->> 'total', properties ->> 'revenue', properties ->> 'value') as amount
 from events;

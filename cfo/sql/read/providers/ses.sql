@@ -11,7 +11,7 @@ with events as (
         "complaint": {"timestamp": "VARCHAR", "complaintFeedbackType": "VARCHAR",
                       "complaintSubType": "VARCHAR", "complainedRecipients": [{"emailAddress": "VARCHAR"}]},
         "open": {"timestamp": "VARCHAR", "isBotEvent": "VARCHAR"},
-        "click": {"timestamp": "VARCHAR", "isBotEvent": "VARCHAR"},
+        "click": {"timestamp": "VARCHAR", "link": "VARCHAR", "isBotEvent": "VARCHAR"},
         "subscription": {"timestamp": "VARCHAR", "newTopicPreferences": "JSON", "oldTopicPreferences": "JSON"}
     }') as e
     from json_records
@@ -25,7 +25,7 @@ named as (
         coalesce(
             e.delivery.recipients,
             [r.emailAddress for r in coalesce(e.bounce.bouncedRecipients, e.complaint.complainedRecipients)],
-            if(is_shared, null, e.mail.destination)
+            if(is_shared and kind <> 'Subscription', null, e.mail.destination)
         ) as recipients,
         -- A tag that sounds like the email's kind comes first, and those that SES adds are dropped.
         list_sort([
@@ -49,16 +49,19 @@ select
         )
     ) as time,
     case
-        when is_shared then 'several_recipients'
+        when is_shared and kind <> 'Subscription' then 'several_recipients'
         when kind in ('Reject', 'Rendering Failure') then 'dropped'
         when kind = 'Bounce' and e.bounce.bounceType is distinct from 'Permanent' then 'soft bounce'
         when e.complaint.complaintFeedbackType = 'not-spam' then 'not spam'
-        when e.complaint.complaintSubType = 'OnAccountSuppressionList' then 'dropped'
+        when e.complaint.complaintSubType like 'On%SuppressionList' then 'suppressed'
         when opt_outs(e.subscription.newTopicPreferences) > opt_outs(e.subscription.oldTopicPreferences)
+            or is_set(e.subscription.newTopicPreferences ->> '$.unsubscribeAll')
             then 'unsubscribe'
         else kind
     end as name,
     tags(flatten([t.value for t in own_tags])) as label,
     e.mail.messageId as message,
-    coalesce(coalesce(e.open.isBotEvent, e.click.isBotEvent) = 'Likely', false) as machine
+    coalesce(coalesce(e.open.isBotEvent, e.click.isBotEvent) = 'Likely', false) as machine,
+    e.click.link as url,
+    to_json(map([t.key for t in own_tags], [t.value[1] for t in own_tags])) as properties
 from named;

@@ -1,0 +1,22 @@
+"""Settings to start from, for files that cfo cannot place by itself. docs/recipes.md shows them."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+# The first whose pattern matches the headers, in lower case and joined by spaces, is the nearest.
+_SIGNS = {
+    "iterable": r"datafields",
+    "brevo": r"ts_event|ts_epoch",
+    "one_row_per_person": r"^(?!.*(date|time|_at\b|\bts\b))",
+    "campaign_lookup": r"",
+}
+
+
+def nearest_recipe(headers: Sequence[str]) -> str:
+    name = next(name for name, sign in _SIGNS.items() if re.search(sign, " ".join(headers).lower()))
+    return (
+        "Or reshape it with a query. The nearest "
+        f"recipe:\n\n{(FOLDER / f'{name}.toml').read_text('utf-8')}"
+    )

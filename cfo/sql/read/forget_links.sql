@@ -1,0 +1,2 @@
+-- Deletes the links of loads that were replaced.
+delete from links where load_id not in (select load_id from loads);

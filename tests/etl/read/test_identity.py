@@ -1,0 +1,110 @@
+import itertools
+import random
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import cfo
+from cfo.etl.days import rules, totals
+from cfo.etl.read import loads
+from tests.etl.days.plain_rules import tangled_log
+from tests.helpers import days_of, write, write_log
+
+LIVE = '[types]\na = "a"\n[live]\nholdout = 0\nrandom = 1'
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
+def test_any_order_and_sharding_give_the_days_of_a_log_with_one_id(order, monkeypatch):
+    rows, luck = tangled_log(3, 120), random.Random(0)
+    expected = days_of(rows, "horizon = 4")[0]
+    monkeypatch.setattr(loads, "SHARDED_FROM_BYTES", 1000)
+    monkeypatch.setattr(rules, "EVENTS_PER_PART", len(rows) // 2 + 200)
+    by_address = [luck.random() < 0.5 for _ in rows]
+    links = [(f"p{n:03}", f"P{n:03}@x.io") for n in range(120)]
+    files = [
+        lambda: write_log(
+            "logs/shop.csv", [r for r, a in zip(rows, by_address, strict=True) if not a]
+        ),
+        lambda: write_log(
+            "logs/mail.csv",
+            [[f"{r[0]}@x.io", *r[1:]] for r, a in zip(rows, by_address, strict=True) if a],
+        ),
+        lambda: write_log("logs/ids.csv", links[:-3], ["user_id", "email"]),
+    ]
+    write("logs/cfo.toml", "horizon = 4")
+    for at in order:
+        files[at]()
+        cfo.ingest("logs")
+    redone, redo = [], totals._redo_changed
+    monkeypatch.setattr(
+        totals, "_redo_changed", lambda *given: redone.append(redo(*given)) or redone[-1]
+    )
+    write_log("logs/ids.csv", links, ["user_id", "email"])
+    result = cfo.ingest("logs")
+    assert redone == [True]
+    assert cfo.table("days").equals(expected)
+    assert result.actions == dict.fromkeys(result.actions, 0) | dict(
+        expected["action"].value_counts().rows()
+    )
+    assert result.left_out == cfo.ingest("logs", workspace="fresh").left_out
+
+
+def test_a_shared_name_links_nobody_yet_an_opt_out_under_any_name_bars():
+    users = [(n, "family@x.io") for n in (1, 2, 3)] + [
+        (4, "old@x.io"),
+        (4, "new@x.io"),
+        (5, "e@x.io"),
+        (6, "f@x.io"),
+        (7, "g@x.io"),
+    ]
+    write_log(
+        "logs/users.csv",
+        [(*row, "2025-03-03") for row in users],
+        ["user_id", "email", "created_at"],
+    )
+    guests = [(99, f"{who}@x.io", "2025-03-04 10:00") for who in "gxyz"] + [
+        (0, "nobody@x.io", "2025-03-04 10:00")
+    ]
+    write_log("logs/orders.csv", guests, ["customer_id", "email", "order_date"])
+    write("logs/unsubscribes.csv", "email,date\nfamily@x.io,2025-03-04\nOld@x.io,2020-01-01\n")
+    write("logs/cfo.toml", f'{LIVE}\nsuppress = "E@x.io"')
+    result = cfo.ingest("logs")
+    assert (result.consumers, result.outcomes["convert"]) == (7, 1)
+    assert "that many people share: 2" in " ".join(result.doubts)
+    sends = cfo.decide("2025-03-05", algo="ts").sends
+    assert sends.select("consumer_id", "probability").rows() == [
+        *((str(n), 1) for n in range(1, 6)),
+        ("6", 0.5),
+    ]
+    assert sends["email"].to_list()[2::3] == ["family@x.io", "f@x.io"]
+
+
+def test_a_merge_keeps_the_earlier_group_and_decisions():
+    write_log("logs/a.csv", [[f"u{n}@x.io", "2025-03-03", "signup"] for n in range(40)])
+    write(
+        "logs/cfo.toml",
+        f"{LIVE}\nmax_per_week = 1".replace(
+            "holdout = 0\nrandom = 1", "holdout = 0.5\nrandom = 0.5"
+        ),
+    )
+    cfo.ingest("logs")
+    first = cfo.decide("2025-03-03", algo="ts").sends
+    write_log("logs/ids.csv", [(n + 1, f"u{n}@x.io") for n in range(40)], ["user_id", "email"])
+    write_log("logs/b.csv", [[n + 1, "2025-03-04", "signup"] for n in range(40)])
+    cfo.ingest("logs")
+    Path("logs/ids.csv").unlink()
+    again, second = (cfo.decide(date, algo="ts") for date in ("2025-03-03", "2025-03-04"))
+    assert (again.new, again.dropped, set(second.sends["day"])) == (0, 0, {2})
+    assert again.sends.sort("email").drop("consumer_id").equals(first.drop("consumer_id"))
+    both = first.join(second.sends, "email")
+    assert both["group"].to_list() == both["group_right"].to_list()
+    assert both.filter(pl.col("action") == "a")["probability_right"].unique().to_list() == [1]
+    assert cfo.explain("U7@x.io", "2025-03-03").stored
+    assert cfo.evaluate().waiting == 40
+
+
+def test_opt_outs_that_no_row_links_to_the_signups_draw_a_warning():
+    write("logs/users.csv", "user_id,created_at\n1,2025-03-03\n")
+    write("logs/unsubscribes.csv", "email,date\na@x.io,2025-03-04\n")
+    assert "people who opted out can be mailed" in " ".join(cfo.ingest("logs").doubts)

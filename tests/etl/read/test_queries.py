@@ -1,0 +1,125 @@
+import json
+import shutil
+
+import pytest
+
+import cfo
+from cfo.etl.read import recipes
+from tests.helpers import ROOT, SHARED, needs_shared, write
+
+NINE = 1740992400  # on 3 March 2025
+
+
+def with_recipe(name, files):
+    for file, content in files.items():
+        write(
+            f"logs/{file}",
+            content if isinstance(content, str) else "\n".join(map(json.dumps, content)),
+        )
+    text = (recipes.FOLDER / f"{name}.toml").read_text()
+    assert text in (ROOT / "docs/recipes.md").read_text()
+    write("logs/cfo.toml", text)
+    result = cfo.ingest("logs")
+    return cfo.table("days").select("consumer_id", "action", "outcome").rows(), result
+
+
+def test_brevo():
+    def event(who, name, delay):
+        return {
+            "event": name,
+            "email": who,
+            "ts_event": NINE + delay,
+            "message-id": "m",
+            "tags": ["tips"],
+        }
+
+    first = [
+        event("a@x.io", "request", 0),
+        event("a@x.io", "delivered", 5),
+        event("a@x.io", "unique_opened", 99),
+    ]
+    second = [
+        event("b@x.io", "request", 0),
+        event("b@x.io", "proxy_open", 9) | {"ts_epoch": NINE * 1000 + 9000},
+    ]
+    days, _ = with_recipe("brevo", {"brevo-1.jsonl": first, "brevo-2.jsonl": second})
+    assert days == [("a@x.io", "tips", "open"), ("b@x.io", "tips", "ignore")]
+
+
+def test_iterable_and_its_recipe_is_offered():
+    def event(who, name, **more):
+        fields = {"createdAt": "2025-03-03 23:00:00 -05:00", "campaignId": 7, "messageId": "m"}
+        return {"email": who, "eventName": name, "dataFields": fields | more}
+
+    events = [
+        event("a@x.io", "emailSend"),
+        event("a@x.io", "emailOpen", isBot=True),
+        event("b@x.io", "emailSend"),
+    ]
+    events += [
+        event("b@x.io", "emailBounce", recipientState="HardBounce"),
+        event("c@x.io", "emailUnSubscribe"),
+    ]
+    write("logs/iterable.jsonl", "\n".join(map(json.dumps, events)))
+    with pytest.raises(cfo.CfoError, match="nearest recipe:\n\n# Iterable"):
+        cfo.ingest("logs")
+    days, result = with_recipe("iterable", {})
+    assert days == [
+        ("a@x.io", "7", "ignore"),
+        ("b@x.io", "none", "ignore"),
+        ("c@x.io", "none", "unsubscribe"),
+    ]
+    assert result.last_date == "2025-03-04"
+
+
+def test_a_lookup_table_with_relative_times_follows_its_files_and_its_query():
+    files = {
+        "offers.csv": "person,campaign_id,hours,event\n007,1,9,sent\n007,1,30,purchase\n",
+        "campaigns.csv": "campaign_id;kind;starts_on\r\n1;Sale;2025-03-03\r\n",
+    }
+    days, _ = with_recipe("campaign_lookup", files)
+    assert days == [("007", "sale", "ignore"), ("007", "none", "convert")]
+    assert cfo.ingest("logs").files_read == 0
+    text = (recipes.FOLDER / "campaign_lookup.toml").read_text()
+    write("logs/cfo.toml", text.replace("kind as", "'x' || kind as"))
+    assert cfo.ingest("logs").actions == {"none": 1, "xsale": 1}
+    write("logs/offers.csv", files["offers.csv"] + "08,1,9,sent\n")
+    result = cfo.ingest("logs")
+    assert (result.consumers, result.rows_read) == (2, 3)
+
+
+def test_one_row_per_person():
+    rows = "1,5.5,1,0,0,Mens E-Mail,1,20.5\n2,9,0,1,1,No E-Mail,0,0\n"
+    header = "recency,history,mens,womens,newbie,segment,conversion,spend\n"
+    days, _ = with_recipe("one_row_per_person", {"hillstrom_customers.csv": header + rows})
+    assert days == [("1", "mens_e_mail", "convert"), ("2", "none", "ignore")]
+
+
+@needs_shared
+def test_hillstrom_as_published():
+    write("logs/cfo.toml", (recipes.FOLDER / "one_row_per_person.toml").read_text())
+    shutil.copyfile(SHARED / "data/hillstrom_customers.csv.gz", "logs/hillstrom_customers.csv.gz")
+    assert cfo.ingest("logs").consumers == 64_000
+    assert [each.effect.value for each in cfo.evaluate().emails] == pytest.approx(
+        [0.770, 0.424], abs=0.002
+    )
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        ("select persn from a", r"query failed.*persn.*only these views: a"),
+        ("from 'secret.csv'", "query failed"),
+        ("from read_text('logs/cfo.toml')", "query failed.*Permission"),
+        ("install httpfs", "one select statement"),
+        ("copy a to 'out.csv'", "one select statement"),
+        ("select person::integer from a", "query failed.*Conversion"),
+        ("select person as who from a", "The query gives who"),
+    ],
+)
+def test_a_query_reads_its_files_only_and_its_errors_name_it(query, message):
+    write("secret.csv", "consumer_id,timestamp,event\nb,2025-01-01,signup\n")
+    write("logs/a.csv", "person,n\nx,1\n")
+    write("logs/cfo.toml", f'[[sources]]\nfiles = "a.csv"\nquery = "{query}"')
+    with pytest.raises(cfo.CfoError, match=rf"a\.csv \(query\): .*{message}"):
+        cfo.ingest("logs")
