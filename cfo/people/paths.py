@@ -84,20 +84,10 @@ class Paths:
             self.trusted,
             self.signals,
         )
-        flat = [
-            np.ascontiguousarray(each).reshape(len(self), each[0].size).view(np.uint8)
-            for each in arrays
-        ]
-        whole = np.ascontiguousarray(np.hstack(flat))
-        keys = pl.DataFrame(
-            [pl.Series("\0", whole.view(f"S{whole.shape[1]}").ravel()), *self.attributes]
-        )
-        return (
-            keys.select(pl.row_index().first().over(keys.columns))
-            .to_series()
-            .to_numpy()
-            .astype(np.int64)
-        )
+        columns = [column for each in arrays for column in each.reshape(len(self), each[0].size).T]
+        keys = pl.DataFrame({str(at): each for at, each in enumerate([*columns, *self.attributes])})
+        first = keys.with_row_index().select(pl.first("index").over(keys.columns))
+        return first.to_series().to_numpy().astype(np.int64)
 
     def batches(self, days: int = 100_000) -> list[np.ndarray]:
         """Positions in runs that bound the memory. They do not depend on the number of threads."""

@@ -8,15 +8,17 @@ from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import kernel
 from cfo.mdp.history import MOST_TYPES
 from cfo.people.features import FADING, LASTING, TODAY
-from cfo.people.worth import Desk, Effects, Future, sit_down, worth
+from cfo.people.worth import ODDS, Desk, Effects, Future, sit_down, worth
 
 WINDOW = 14  # days for which emails are chosen; what they earn is followed to the horizon
 MOST_CANDIDATES = 12  # types that are tried on the days after today
+_WORTH_A_RUN = 0.7  # what an open must add to the odds for good
 SHORTLIST = np.dtype(
     [
         ("actions", np.int64, MOST_CANDIDATES),
         ("gains", np.float64, (WINDOW, MOST_CANDIDATES)),
         ("merits", np.float64, MOST_TYPES + 2),
+        ("kept", np.int64, WINDOW),
     ]
 )
 
@@ -71,6 +73,36 @@ def _add_emails(desk: Desk, shortlist: Any, days: int, count: int) -> float:
         if gain > least and gain >= 0.9 * second:
             plan[best_day], value = shortlist.actions[best_at], value + gain
         gains[best_day, best_at] = gain
+
+
+@kernel
+def _add_runs(desk: Desk, shortlist: Any, days: int, count: int, value: float) -> float:
+    """Where an open does much and lasts, sending until it comes can pay though no one send does."""
+    plan, kept, start = desk.plan, shortlist.kept, 0
+    while start < days - 1:
+        best_action = best_end = 0
+        for day in range(start, days):
+            kept[day] = plan[day]
+        for at in range(count):
+            action = shortlist.actions[at]
+            if desk.emails[0, action]["opened"][ODDS, LASTING, 0] > _WORTH_A_RUN:
+                for day in range(start, days):
+                    plan[day] = action
+                    changed = worth(desk)
+                    # A gain for each day that it takes, so as to leave room for other runs.
+                    if changed > value * (1 + 1e-9) and (changed - value) / (day + 1 - start) > (
+                        shortlist.merits[0] if best_action else 0.0
+                    ):
+                        best_action, best_end = action, day + 1
+                        shortlist.merits[0] = (changed - value) / (day + 1 - start)
+                for day in range(start, days):
+                    plan[day] = kept[day]
+        if not best_action:
+            break
+        for day in range(start, best_end):
+            plan[day] = best_action
+        start, value = best_end, worth(desk)
+    return value
 
 
 @kernel
@@ -129,7 +161,8 @@ def plan_each(
         options, days = plans[min(person, len(plans) - 1)], min(desk.days, plans.shape[2])
         if searching:
             count = _draw_up(desk, shortlist, days, len(options) - 1)
-            _improve(desk, shortlist, days, count, _add_emails(desk, shortlist, days, count))
+            value = _add_emails(desk, shortlist, days, count)
+            _improve(desk, shortlist, days, count, _add_runs(desk, shortlist, days, count, value))
             worth(desk)
             weights[person, TODAY] = desk.revenue[0]
             for day in range(desk.days):

@@ -39,7 +39,15 @@ _EMAIL = np.dtype(
         ("clicks", np.float64),
     ]
 )
-_OF_TYPE = np.dtype([("fresh", np.float64, 2), ("happened", np.float64, 3), ("sends", np.int64)])
+_OF_TYPE = np.dtype(
+    [
+        ("fresh", np.float64),  # what a further send counts for
+        # The chances that an open would be the plan's first, and a later one (less what it has worn).
+        ("unread", np.float64, 2),
+        ("happened", np.float64, 3),  # [event]
+        ("sends", np.int64),
+    ]
+)
 # One record, so that compiled code passes a single pointer: arrays would cost more than the work.
 DESK = np.dtype(
     [
@@ -195,7 +203,7 @@ def _within_caps(desk: Desk, day: int, action: int) -> bool:
 def _after_others(desk: Desk, day: int, action: int) -> tuple[float, float]:
     """The factors, for today and for good, from what the plan's earlier emails have prepared."""
     today = lasting = 1.0
-    seen, fresh = 0, desk.of_type[action]["fresh"][SENT]
+    seen, fresh = 0, desk.of_type[action]["fresh"]
     for earlier in range(day):
         other = desk.mailed[earlier]
         if other and not seen >> other & 1:
@@ -222,7 +230,8 @@ def worth(desk: Desk) -> float:
     days, factors = desk.days, desk.factors
     for day in range(days):
         own = desk.of_type[desk.plan[day]]
-        own["fresh"][SENT] = own["fresh"][OPENED] = factors[day, ODDS] = factors[day, REVENUE] = 1.0
+        own["fresh"] = own["unread"][0] = factors[day, ODDS] = factors[day, REVENUE] = 1.0
+        own["unread"][1] = 0.0
         own["happened"][OPENED] = own["happened"][CLICKED] = own["sends"] = 0
     total, waiting, reachable = 0.0, 1.0, 1.0
     opens_fading = opens_lasting = leaves_fading = leaves_lasting = 0.0
@@ -235,7 +244,7 @@ def worth(desk: Desk) -> float:
         desk.mailed[day] = action
         if action:
             email, own = desk.emails[desk.like[day], action], desk.of_type[action]
-            added, fresh, unread = email["response"], own["fresh"][SENT], own["fresh"][OPENED]
+            added, fresh, unread = email["response"], own["fresh"], own["unread"]
             opens_fading += added[0, FADING, 0] + fresh * added[0, FADING, 1]
             opens_lasting += added[0, LASTING, 0] + fresh * added[0, LASTING, 1]
             leaves_fading += added[1, FADING, 0] + fresh * added[1, FADING, 1]
@@ -252,8 +261,7 @@ def worth(desk: Desk) -> float:
             sent, worn, opened = email["sent"], email["worn"], email["opened"]
             again = min(own["sends"], 1)
             of_sent = fresh / desk.wear if again else 1.0
-            first = 1 - own["happened"][OPENED]
-            later_open = (unread - first) / desk.wear
+            first, later_open = unread[0], unread[1]
             for kind in range(2):
                 lasting = sent[kind, LASTING] * (1 + of_sent * worn[kind, LASTING, again]) * in_turn
                 fading = sent[kind, FADING] * (1 + of_sent * worn[kind, FADING, again]) * in_turn
@@ -269,8 +277,13 @@ def worth(desk: Desk) -> float:
                 for later in range(day + 1, days):
                     factors[later, kind] *= lasting + fading * desk.fading[later - day]
             happened = own["happened"]
-            own["fresh"][SENT], own["sends"] = fresh * desk.wear, own["sends"] + 1
-            own["fresh"][OPENED] = unread * (1 - opens * (1 - desk.wear))
+            own["fresh"], own["sends"] = fresh * desk.wear, own["sends"] + 1
+            # Those who opened now weigh more in all later odds, so they weigh more here too.
+            once, twice = opened[ODDS, LASTING, 0], opened[ODDS, LASTING, 1]
+            whole = 1 + opens * (first * once + later_open * twice)
+            unread[0] = first * (1 - opens) / whole
+            unread[1] = later_open * (1 - opens + opens * desk.wear * (1 + twice)) / whole
+            unread[1] += first * opens * (1 + once) / whole
             happened[SENT] = 1.0
             happened[OPENED] += (1 - happened[OPENED]) * opens
             happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]

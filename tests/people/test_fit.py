@@ -12,6 +12,7 @@ from cfo.people.attributes import UNSEEN, learn_attributes
 from cfo.people.design import Design
 from cfo.people.features import Shape, Vocabulary
 from cfo.people.model import fit_model
+from cfo.people.paths import Paths
 from cfo.people.planner import Limits, Planner
 from tests.people.by_hand import MONDAY, person
 
@@ -94,3 +95,10 @@ def test_random_sends_outweigh_a_targeted_history():
     credulous = past("targeted", False, True, 3)
     assert gains(credulous, [0, 4, 0, 4, 4]) > 0.15
     assert gains(joined([history, own[np.arange(10_000)]]), [0, 4, 0, 4, 4]) < 0.05
+
+
+def test_twins_are_alike_in_everything():
+    paths = Paths.blank(pl.DataFrame({"plan": ["a"] * 7 + [None]}), np.full(8, 20_000), 3, 1)
+    paths.sent[1:5, 2], paths.opened[3, 2], paths.clicked[4, 2] = 1, 0, 0
+    paths.signals[5, 1, 0] = True
+    assert paths.twins().tolist() == [0, 1, 1, 3, 4, 5, 0, 7]

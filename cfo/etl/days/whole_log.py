@@ -29,7 +29,7 @@ class Context:
     config: Config
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
-    meanings: pl.DataFrame  # load_id, name, label, event, bars, adds_up, signal, type_name
+    meanings: pl.DataFrame  # load_id, name, label, event, bars, adds_up, is_flag, signal, type_name
     names: pl.DataFrame  # see `identity.NAMES`
     loose_changes: pl.DataFrame  # sql/days/loose_changes.sql
     has_orders: bool  # whether an order can be changed, or its amount is wanted
@@ -137,10 +137,11 @@ def build_context(
             require(not config.types, f"{fault}. {suggest(name, types)}")
             log.warning(f"{fault} in the logs so far.")
     meant = vocabulary.filter(pl.col("event").is_not_null() | pl.col("bars"))
+    flagged = pl.col("load_id").is_in([load.id for load in loads if load.source.flag])
     adding_up = pl.col("load_id").is_in([load.id for load in loads if load.adds_up])
-    words = meant.select(*WORDS, "word", "event", "bars", adds_up=adding_up).unique(
-        maintain_order=True
-    )
+    words = meant.select(
+        *WORDS, "word", "event", "bars", adds_up=adding_up, is_flag=flagged
+    ).unique(maintain_order=True)
     may_change = any(load.source.refunded or not load.columns for load in loads)
     may_change |= words["event"].is_in([*_CHANGES, "void"]).any()
     return Context(

@@ -7,6 +7,7 @@ select
     events.date,
     if(undone.event is null, meanings.event, if(meanings.event = 'convert', 'void', 'undone')::event_kind) as event,
     meanings.type,
+    meanings.is_flag,
     -- Compared only within a consumer, so 64 bits are plenty, and far quicker than text.
     if(events.message_id is null, null, hash(events.message_id)) as message,
     if($has_receipts, events.message_id, null) as message_id,

@@ -6,6 +6,7 @@ select
     mapped.occurred_at,
     mapped.event,
     mapped.type,
+    mapped.is_flag,
     mapped.message,
     mapped.message_id,
     (mapped.date - paths.start_date + 1)::integer as day,

@@ -44,7 +44,7 @@ attributed as (
         answers.event,
         (best & 65535)::integer as send_day,
         (best >> 16 & 255)::tinyint as type,
-        if(best >> 100 & 1 = 0, (best >> 32 & (1::hugeint << 64) - 1)::bigint, null) as delay_us,
+        if(best >> 100 & 1 = 0 and not is_flag, (best >> 32 & (1::hugeint << 64) - 1)::bigint, null) as delay_us,
         epoch_us(answers.occurred_at) % 60000000 = 0 as on_the_minute
     from answers
     left join ranked using (id)
@@ -64,7 +64,7 @@ select
         when attributed.type = 98 then 'transactional'
         when attributed.send_day = 0 then 'send_outside_path'
         when email_days.type <> attributed.type then 'send_not_the_days_action'
-        when delay_us <= $scanner_seconds::bigint * 1000000 and (is_click or delay_us > 0)
+        when delay_us <= $scanner_seconds::bigint * 1000000 and (is_click or delay_us > 0 or not on_the_minute)
             then if(is_click, 'scanner_click', 'scanner_open')
     end as reason
 from attributed

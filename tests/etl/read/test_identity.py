@@ -68,7 +68,7 @@ def test_a_shared_name_links_nobody_yet_an_opt_out_under_any_name_bars():
     ]
     write_log("logs/orders.csv", guests, ["customer_id", "email", "order_date"])
     write("logs/unsubscribes.csv", "email,date\nfamily@x.io,2025-03-04\nOld@x.io,2020-01-01\n")
-    write("logs/cfo.toml", f'{LIVE}\nsuppress = "E@x.io"')
+    write("logs/cfo.toml", f'identify_by = "id"\n{LIVE}\nsuppress = "E@x.io"')
     result = cfo.ingest("logs")
     assert (result.consumers, result.outcomes["convert"]) == (7, 1)
     assert "that many people share: 2" in " ".join(result.doubts)

@@ -28,7 +28,7 @@ select
         when e.metric = 'unsubscribed' then e.metric
         when (e.object_type, e.metric) = ('customer', 'subscribed') then 'resubscribe'
         when e.metric = 'cio_subscription_preferences_changed' and (
-            (preferences ->> '$.channels.email') = 'false' or 'false' in (preferences ->> '$.topics.*')
+            (preferences ->> '$.channels.email') = 'false' or list_contains(preferences ->> '$.topics.*', 'false')
         ) then 'suppressed'
         when e.object_type = 'customer' then 'customer ' || e.metric
         when e.object_type <> 'email' then e.object_type || ' ' || e.metric || mark('other channel', true)
