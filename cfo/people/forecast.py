@@ -14,7 +14,7 @@ from cfo.store.results import Estimate
 
 _PEOPLE, _DRAWS, _Z = 1000, 40, 1.96
 # Of a forecast's distance from the logged reward: the standard error allowed for the model's form.
-MODEL_ERROR = 0.1
+MODEL_ERROR = 0.18
 
 
 @dataclass(frozen=True)
