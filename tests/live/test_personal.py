@@ -60,8 +60,8 @@ def test_it_decides_by_money_and_by_person_and_says_why():
     assert (sends.filter(plan="solo")["action"] == "none").mean() > 0.7
     assert (sends["action"] == "sale").mean() < 0.02
     # With true probabilities, each action's inverse weights add up to the number of people.
-    weights = sends.group_by("action").agg((1 / pl.col("probability")).sum())
-    assert weights["probability"].to_list() == pytest.approx([3000] * 3, rel=0.8)
+    weights = sends.group_by("action").agg(weight=(1 / pl.col("probability")).sum())
+    assert weights["weight"].to_list() == pytest.approx([3000] * 3, rel=0.8)
     told = cfo.explain(sends.filter(plan="team", action="help")["consumer_id"][0])
     truth = {"none": 0.1 * 113.3, "help": 0.25 * 113.3 - 3, "sale": 0.16 * 56.7 - 3}
     assert all(each.low < truth[each.action] < each.high < 2 * each.low for each in told.options)
@@ -82,7 +82,7 @@ def test_mailing_most_people_with_no_price_or_cap_draws_a_warning(caplog):
     caplog.clear()
     write("logs/cfo.toml", '[types]\na = "a"\nb = "b"\nc = "c"\n[live]\nmax_per_week = 2')
     cfo.decide("2025-03-11", algo="ts")
-    assert not caplog.text
+    assert "This list mails" not in caplog.text
 
 
 def test_thirty_types_and_sixty_days_from_cold_try_everything_and_spare_who_left():

@@ -187,7 +187,8 @@ def _with_types(
         found = [type_names.configured_type(label, config) for label in labels]
     else:
         sent = {type_names.own_type(label) for label in sent_labels}
-        own = [type_names.own_type(label) if label.strip() else None for label in labels]
+        blank = ("",) if "None" in sent_labels else ("", "None")
+        own = [None if label.strip() in blank else type_names.own_type(label) for label in labels]
         found = [OTHER if name in sent and name not in types else name for name in own]
     named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
     # Where one column is both event and type, 'email_open' is not the name of a type.

@@ -102,7 +102,7 @@ select
         else timezone(getvariable('funnel_zone'), timezone('UTC', occurred_at))
     end::date as date,
     coalesce(name, '') as name,
-    coalesce(given(label), '') as label,
+    coalesce(if(label = 'None', label, given(label)), '') as label,  -- an email may be called that
     message_id,
     columns('^(machine|alias|reference|amount|refunded|currency|attributes)$'),
     case

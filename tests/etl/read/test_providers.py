@@ -98,7 +98,8 @@ def test_files_with_no_kind_of_id_in_common_are_joined_through_one_with_both():
         (
             "sendgrid",
             "SendGrid",
-            {"sent", "delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
+            {"sent", "delivered", "dropped", "bounce", "open", "click", "unsubscribe"}
+            | {"undelivered", "resubscribe"},
         ),
         (
             "ses",
@@ -110,7 +111,11 @@ def test_files_with_no_kind_of_id_in_common_are_joined_through_one_with_both():
             "Mailgun",
             {"delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
         ),
-        ("postmark", "Postmark", {"delivered", "bounce", "open", "click", "unsubscribe"}),
+        (
+            "postmark",
+            "Postmark",
+            {"delivered", "bounce", "open", "click", "unsubscribe", "resubscribe"},
+        ),
     ],
 )
 def test_published_payloads(folder, name, events):
