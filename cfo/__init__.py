@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cfo.api.campaign import explain as explain
     from cfo.api.campaign import forget as forget
     from cfo.api.demo import demo as demo
+    from cfo.api.erase import erase as erase
     from cfo.api.export import export as export
     from cfo.api.export import table as table
     from cfo.api.generate import generate as generate
@@ -40,6 +41,7 @@ _NAMES = {
     "api.calibrate": "calibrate",
     "api.campaign": "decide evaluate explain forget",
     "api.demo": "demo",
+    "api.erase": "erase",
     "api.export": "export table",
     "api.generate": "generate",
     "api.ingest": "ingest",

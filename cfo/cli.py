@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import cfo
-from cfo.base.errors import CfoError
+from cfo.base.errors import CfoError, require
 from cfo.display import options, show
 from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.display.terminal import inert, print_notices
@@ -86,7 +86,13 @@ def init(
 
 @app.command()
 def ingest(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Log files or folders.")],
+    paths: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="PATH...",
+            help="Log files, folders or s3:// prefixes; none if cfo.toml names a database.",
+        ),
+    ] = None,
     config: Annotated[Path | None, Option(help="Settings [cfo.toml beside the logs].")] = None,
     rebuild: Annotated[bool, Option("--rebuild", help="Forget the events read before.")] = False,
     memory_limit: Annotated[str | None, Option(metavar="SIZE", help="Stay within [4GiB].")] = None,
@@ -98,7 +104,7 @@ def ingest(
     Example: cfo ingest logs/
     """
     result = cfo.ingest(
-        paths, config=config, rebuild=rebuild, memory_limit=memory_limit, workspace=workspace
+        paths or [], config=config, rebuild=rebuild, memory_limit=memory_limit, workspace=workspace
     )
     show(result, json)
 
@@ -225,7 +231,12 @@ def plan(
 @app.command()
 def decide(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The day of sending.")],
-    out: Annotated[Path, Option(help="The send list: a .csv or .parquet file.")],
+    out: Annotated[
+        Path | None, Option(help="The send list: a .csv or .parquet file, or s3://.")
+    ] = None,
+    table: Annotated[
+        str | None, Option(metavar="NAME", help="... or a table in the database of [live].")
+    ] = None,
     algo: Annotated[
         str | None,
         Option(
@@ -242,7 +253,11 @@ def decide(
 
     Example: cfo decide --date 2025-03-10 --out sends.csv
     """
-    show(cfo.decide(date, out, algo=algo, seed=seed, force=force, workspace=workspace), json)
+    require(out or table is not None, "Say where the list goes, with --out FILE or --table NAME.")
+    show(
+        cfo.decide(date, out, algo=algo, seed=seed, force=force, workspace=workspace, table=table),
+        json,
+    )
 
 
 @app.command()
@@ -279,6 +294,22 @@ def evaluate(workspace: WorkspaceOption = None, json: Json = False) -> None:
     Example: cfo evaluate
     """
     show(cfo.evaluate(workspace=workspace), json)
+
+
+@app.command()
+def erase(
+    consumers: Annotated[
+        list[str] | None, Argument(metavar="CONSUMER...", help="Ids or addresses.")
+    ] = None,
+    file: Annotated[Path | None, Option(help="More of them: one a line, or a table.")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Remove people from the workspace for good.
+
+    Example: cfo erase ana@example.com
+    """
+    show(cfo.erase(consumers or [], file=file, workspace=workspace), json)
 
 
 @app.command()

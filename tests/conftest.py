@@ -4,6 +4,8 @@ import os
 import hypothesis
 import pytest
 
+pytest_plugins = ["tests.servers"]
+
 # Two test processes share the cores, and idle threads of these libraries would spin on them.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 gc.set_threshold(100_000)  # as the command does

@@ -84,3 +84,14 @@ def looping_world():
         "warm close converted 0.6; warm close quit 0.4",
         start="start - cold 0.75; start - warm 0.25",
     )
+
+
+def places_holding(text, folder="cfo-work"):
+    """The files that have the text in their bytes or, being Parquet, in a value."""
+
+    def content(file):
+        unpacked = str(pl.read_parquet(file).rows()) if file.suffix == ".parquet" else ""
+        return file.read_bytes().lower() + unpacked.lower().encode()
+
+    files = [file for file in Path(folder).rglob("*") if file.is_file()]
+    return [str(file) for file in files if text.lower().encode() in content(file)]

@@ -2,16 +2,18 @@
 
 import datetime
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo import sql
+from cfo.base import postgres
 from cfo.base.errors import require
+from cfo.base.files.bucket import located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
 from cfo.etl.read.loads import check_not_a_log
+from cfo.live import send_list
 from cfo.live.campaign import Campaign, parse_date
 from cfo.live.decide import DecideResult, decide_for
 from cfo.live.evaluate import Evaluation, evaluate_campaign
@@ -38,29 +40,41 @@ def decide(
     seed: int = 0,
     force: bool = False,
     workspace: Place | None = None,
+    table: str | None = None,
 ) -> DecideResult:
     """Draw and store an action for everyone whose path is open on the date; write them to `out`.
 
     `algo` is by default personal if cfo.toml has a reward, attributes or signals, or if the states
-    are too many to list; else pooled.
+    are too many to list; else pooled. `table` is in the database that [live] names.
     """
     day = parse_date(date)
     require(seed >= 0, "--seed must be 0 or more.")
-    if out is not None:
-        check_table_name(Path(out))
+    file = None if out is None else located(out)
+    if table is not None:
+        send_list.table_named(table)
+    if file is not None:
+        check_table_name(file)
+        send_list.remove_if_stale(file, day)
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        if out is not None:
-            check_not_a_log(store, Path(out))
+        if file is not None:
+            check_not_a_log(store, file)
         campaign = _deciding(store)
+        database = campaign.live.database or ""
+        if table is not None:
+            require(
+                database, '--table needs database = "$VARIABLE" under [live] in cfo.toml. Add it.'
+            )
+            postgres.url_in(database)
         algo = algo or default_algo(campaign)
         result = decide_for(campaign, day, algo, seed, force)
         if POLICIES.get(algo) is Learning:
             notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
-    if out is None:
-        return result
     # Stored first: a list that cfo could not reproduce must never reach the mailer.
-    write_table(result.sends, Path(out))
-    return replace(result, file=Path(out))
+    if table is not None:
+        send_list.write_rows(result.sends, day, database, table)
+    if file is not None:
+        write_table(result.sends, file)
+    return replace(result, file=file, table=table)
 
 
 def _deciding(store: Store) -> Campaign:

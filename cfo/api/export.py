@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import polars as pl
 
 from cfo.base.errors import CfoError, quoted, require, suggest
+from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
@@ -33,7 +33,7 @@ TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", *_STORED)
 @dataclass(frozen=True)
 class ExportResult:
     table: str
-    file: Path
+    file: Location
     rows: int
 
 
@@ -63,9 +63,9 @@ def export(
 
     `world` and `min_support` go with the policy; `algo` says whose beliefs.
     """
-    check_table_name(Path(file))
-    with _parts(name, world, min_support, algo, workspace, Path(file)) as parts:
-        return ExportResult(name, Path(file), write_table(parts, Path(file)))
+    check_table_name(located(file))
+    with _parts(name, world, min_support, algo, workspace, located(file)) as parts:
+        return ExportResult(name, located(file), write_table(parts, located(file)))
 
 
 @contextmanager
@@ -75,7 +75,7 @@ def _parts(
     min_support: int | None,
     algo: str | None,
     workspace: Place | None,
-    out: Path | None = None,
+    out: Location | None = None,
 ) -> Iterator[Iterable[pl.DataFrame]]:
     require(name in TABLES, f"There is no table {quoted(name)}. {suggest(name, TABLES)}")
     for flag, value, owner in (

@@ -1,9 +1,9 @@
 """cfo report."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from cfo.base.errors import require
+from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
 from cfo.report.answer import sentences
 from cfo.report.findings import findings
@@ -13,14 +13,14 @@ from cfo.store.workspace import Place
 
 @dataclass(frozen=True)
 class ReportResult:
-    file: Path
+    file: Location
     charts: int
     answer: dict[str, str]
 
 
 def write_report(out: Place = "report.html", *, workspace: Place | None = None) -> ReportResult:
     """Write one HTML file that covers whatever the workspace holds."""
-    path = Path(out)
+    path = located(out)
     require(
         path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
     )

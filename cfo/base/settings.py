@@ -8,7 +8,6 @@ import re
 import tomllib
 import unicodedata
 import zoneinfo
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -22,6 +21,7 @@ from pydantic import (
 )
 
 from cfo.base.errors import CfoError, quoted, suggest
+from cfo.base.files.bucket import Location
 from cfo.base.files.text import marked_encoding
 
 CONFIG_NAME = "cfo.toml"
@@ -82,6 +82,15 @@ def _encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _variable(value: Any) -> str:
+    name = re.fullmatch(r"\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}", str(value))
+    if not name:  # The value is not repeated, as it may hold a password.
+        raise ValueError(
+            'put the URL in an environment variable, and name that, as in "$WAREHOUSE"'
+        )
+    return f"${name[1] or name[2]}"
+
+
 def _type_name(name: str) -> str:
     if identifier(name) in ("", "none"):
         raise ValueError(f"{quoted(name)} cannot name an email type ('none' means no email)")
@@ -91,6 +100,7 @@ def _type_name(name: str) -> str:
 Texts = Annotated[list[str], BeforeValidator(_listed)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
+Variable = Annotated[str, BeforeValidator(_variable)]
 TypeName = Annotated[str, AfterValidator(_type_name)]
 TypeNames = Annotated[list[TypeName], BeforeValidator(_listed)]
 Count = Annotated[int, Field(ge=0, le=10**9, strict=True)]
@@ -127,9 +137,9 @@ def _known_events(patterns: Any) -> Any:
 
 
 class Source(Section):
-    """How to read some files. Columns left unnamed are found by their usual names."""
+    """How to read some files, or a query's rows. Columns left unnamed are found by their usual names."""
 
-    files: Texts
+    files: Texts = []
     consumer: str | None = None
     time: Texts | None = None
     event: str | None = None
@@ -153,6 +163,9 @@ class Source(Section):
     flag: str | None = None
     minor_units: bool | None = None
     query: str | None = None
+    database: Variable | None = None
+    cursor: str | None = None
+    overlap: Count | None = None
     sheet: str | None = None
     events: Annotated[dict[str, Texts], BeforeValidator(_known_events)] = {}
     timezone: Zone | None = None
@@ -164,6 +177,16 @@ class Source(Section):
     def _one_kind_of_event(self) -> "Source":
         if self.every_row and (self.event or self.events):
             raise ValueError("every_row cannot go with event or events. Keep one of them")
+        return self
+
+    @model_validator(mode="after")
+    def _one_place(self) -> "Source":
+        if not self.database and "files" not in self.model_fields_set:
+            raise ValueError('it names no files. Add files = "NAME", or database and query')
+        if self.database and (self.files or not self.query):
+            raise ValueError("database goes with a query, and with no files")
+        if (self.cursor and not self.database) or (self.overlap is not None and not self.cursor):
+            raise ValueError("cursor needs database, and overlap needs cursor. Remove it")
         return self
 
 
@@ -202,6 +225,7 @@ class Live(Section):
     days: dict[TypeName, Annotated[list[int], BeforeValidator(_days)]] = {}
     suppress: Texts = []
     suppress_file: str | None = None
+    database: Variable | None = None
     warm_start: bool = True
     half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
 
@@ -344,19 +368,17 @@ class Config(Section):
         return self
 
 
-def read_config_text(path: Path) -> str:
+def read_config_text(path: Location) -> str:
+    """Less the password of any URL, even in a comment, since the workspace keeps this text."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise CfoError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     try:
-        return (
-            content.decode(marked_encoding(content) or "utf-8")
-            .replace("\r\n", "\n")
-            .replace("\r", "\n")
-        )
+        text = content.decode(marked_encoding(content) or "utf-8")
     except UnicodeError:
         raise CfoError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    return re.sub(r"(postgres(?:ql)?://[^\s:/@]*):\S*@", r"\1@", re.sub("\r\n?", "\n", text))
 
 
 def parse_config(text: str, name: object = CONFIG_NAME) -> Config:

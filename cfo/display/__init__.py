@@ -34,6 +34,7 @@ _PRINTERS = {
     "GenerateResult": logs.generated,
     "InitResult": logs.initialised,
     "IngestResult": logs.ingested,
+    "EraseResult": logs.erased,
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 def decided(result: "DecideResult") -> None:
     algo = f" ({result.algo})" if result.new == result.consumers else ""
-    say(f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {result.file}")
+    places = filter(None, [result.file, result.table and f"the table {result.table}"])
+    say(
+        f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {' and '.join(map(str, places))}"
+    )
     lines = [("actions", counts(result.actions)), ("groups", counts(result.groups))]
     lines += [("no email", f"{count:,}: {reason}") for reason, count in result.barred.items()]
     if result.new < result.consumers or result.dropped:

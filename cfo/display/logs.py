@@ -9,6 +9,7 @@ from cfo.base.formatting import percent
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
+    from cfo.api.erase import EraseResult
     from cfo.api.export import ExportResult
     from cfo.api.generate import GenerateResult
     from cfo.api.init import InitResult
@@ -31,6 +32,17 @@ def initialised(result: "InitResult") -> None:
 
 def exported(result: "ExportResult") -> None:
     say(f"Wrote {result.rows:,} rows of {result.table} to {result.file}")
+
+
+def erased(result: "EraseResult") -> None:
+    say(
+        f"Erased {result.erased:,} {'person' if result.erased == 1 else 'people'} from the workspace."
+    )
+    if result.not_found:
+        say(f"Not found: {listing(map(quoted, result.not_found))}")
+    say(
+        "Later ingests leave all of these out. Your own logs, send lists and backups are unchanged."
+    )
 
 
 def ingested(result: "IngestResult") -> None:

@@ -6,17 +6,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import polars as pl
+
 from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted, require
+from cfo.base.files.bucket import Location
 from cfo.base.progress import log
+from cfo.base.settings import CONFIG_NAME
 from cfo.etl.days.summary import summarise
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
-from cfo.etl.read import discover
+from cfo.etl.erasure import Eraser
+from cfo.etl.read import databases, discover
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.identity import stored_names, update_names
 from cfo.etl.read.loads import sweep, unowned
-from cfo.etl.read.origins import origins_in
+from cfo.etl.read.origins import find_origins
 from cfo.etl.read.queries import with_queries
 from cfo.etl.read.reader import Reader
 from cfo.etl.read.vocabulary import with_events
@@ -25,6 +30,7 @@ from cfo.store.database import DEFAULT_MEMORY, Store
 from cfo.store.results import IngestResult
 from cfo.store.workspace import Workspace
 
+_NO_SOURCE = "Name at least one log file or folder, or a database in cfo.toml."
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 
 
@@ -41,13 +47,16 @@ def parse_memory(text: str | None) -> int:
 
 def ingest_files(
     workspace: Workspace,
-    paths: Sequence[Path],
-    config: Path | None = None,
+    paths: Sequence[Location],
+    config: Location | None = None,
     rebuild: bool = False,
     memory: int = DEFAULT_MEMORY,
     demo: bool = False,
 ) -> IngestResult:
     discover.check_paths(paths)
+    require(paths or config or workspace.exists() or Path(CONFIG_NAME).is_file(), _NO_SOURCE)
+    config = config or next((path for path in paths if path.suffix == ".toml"), None)
+    paths = [path for path in paths if path.suffix != ".toml"]
     needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:
@@ -64,7 +73,9 @@ def ingest_files(
     return result
 
 
-def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bool) -> IngestResult:
+def _ingest(
+    store: Store, paths: Sequence[Location], given: Location | None, rebuild: bool
+) -> IngestResult:
     sweep(store)
     if notes.IS_DEMO.read(store):
         # Synthetic consumers must never be counted among real ones.
@@ -75,23 +86,66 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
             store.drop(table)
         notes.TOTALS.write(store, None)
         notes.LINKED.write(store, None)
-        notes.SETTINGS_FILE.write(store, None)
+        notes.ERASED_ROWS.write(store, None)
+        if paths:
+            notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
-    files = [origin for file in discover.find_files(paths, config) for origin in origins_in(file)]
-    origins = with_queries(
-        store, config, [f for f in files if not discover.matches(config.ignore, f.name)]
-    )
+    live = databases.database_origins(catalog)
+    require(paths or live, _NO_SOURCE)
+    origins = with_queries(store, config, find_origins(paths, config)) + live
+    earliest = databases.earliest_events(catalog)
     changed = catalog.to_read(origins)
-    reader = Reader(catalog)
+    old, reader = {load.id for load in catalog.loads}, Reader(catalog)
     reader.read_all(changed)
+    new = [load for load in catalog.loads if load.id not in old]
+    eraser = Eraser(catalog) if store.has("erased") else None
+    if eraser:
+        eraser.keep_out(new)
+    databases.check_nothing_is_lost(earliest, databases.earliest_events(catalog))
+    places = listing([*paths, *(origin.name for origin in live)])
     require(
         catalog.active,
-        f"There are no log files in {listing(paths)}. Empty and hidden files are passed over.",
+        f"There are no {'rows' if live else 'log files'} in {places}. "
+        "Empty and hidden files are passed over.",
     )
     catalog.save()
+    if eraser:
+        eraser.finish()
     vocabulary = with_events(catalog.vocabulary, catalog.active, config)
-    require(vocabulary.height, f"The files in {listing(paths)} have headers but no rows.")
+    require(vocabulary.height or eraser, f"The files in {places} have headers but no rows.")
+    idle = {origin.name for origin in live} - {load.path for load in new}
+    read = len(changed) - len(idle)
+    unchanged = len({origin.name for origin in origins} - {origin.name for origin in changed})
+    now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+    return _build_days(catalog, vocabulary, now, (read, unchanged + len(idle)), reader.passed_over)
+
+
+def erase_people(store: Store, names: Sequence[str]) -> tuple[int, list[str]]:
+    """How many were found, and the names that were not."""
+    sweep(store)
+    catalog = Catalog(store, discover.parsed(notes.SETTINGS_FILE.read(store)))
+    eraser = Eraser(catalog)
+    found = eraser.erase(names)
+    catalog.save()
+    eraser.finish()
+    if before := notes.LOGS.read(store):
+        vocabulary = with_events(catalog.vocabulary, catalog.active, catalog.config)
+        _build_days(
+            catalog, vocabulary, before.now, (before.files_read, before.files_unchanged), []
+        )
+    return found
+
+
+def _build_days(
+    catalog: Catalog,
+    vocabulary: pl.DataFrame,
+    now: datetime.datetime,
+    files: tuple[int, int],
+    passed_over: list[str],
+) -> IngestResult:
+    """`files` counts those that were read, and those that were unchanged."""
+    store, config = catalog.store, catalog.config
     old_names = stored_names(store)
     update_names(
         store,
@@ -99,11 +153,10 @@ def _ingest(store: Store, paths: Sequence[Path], given: Path | None, rebuild: bo
         catalog.active,
         vocabulary.filter(event="signup")["load_id"].unique().to_list(),
     )
-    now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
     context = build_context(store, config, catalog.active, vocabulary, now)
     update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)
-    result = summarise(catalog, context, vocabulary, len(changed), len(set(origins) - set(changed)))
-    result.warnings.extend(reader.passed_over)
+    result = summarise(catalog, context, vocabulary, *files)
+    result.warnings.extend(passed_over)
     digest = sql.run(store.db, "totals/digest").fetchall()[0][0]
     facts = notes.fields_of(result, IngestResult)
     notes.LOGS.write(

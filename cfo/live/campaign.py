@@ -11,6 +11,7 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError, quoted, require
+from cfo.base.files.bucket import located
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.whole_log import Context
@@ -101,7 +102,7 @@ class Campaign:
     def listed(self) -> pl.DataFrame:
         """The suppression list, as it is written."""
         file = notes.SETTINGS_FILE.read(self.store)
-        return constraints.suppressed_ids(self.live, Path(file.path).parent if file else Path())
+        return constraints.suppressed_ids(self.live, located(file.path).parent if file else Path())
 
     def suppressed(self) -> pl.DataFrame:
         """sql/live/suppressed.sql."""

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import require, suggest
+from cfo.base.files.bucket import Location, local_copy, located
 from cfo.base.files.tables import about, read_table
-from cfo.base.files.text import plain_text
+from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
 from cfo.base.settings import WEEKDAYS, Config, Live
 from cfo.etl.read.columns import candidates
@@ -119,16 +120,17 @@ def barred(
     return codes
 
 
-def suppressed_ids(live: Live, folder: Path) -> pl.DataFrame:
+def suppressed_ids(live: Live, folder: Location) -> pl.DataFrame:
     """A column `id`, from the list in cfo.toml and from the file that it names."""
     ids = pl.Series("id", live.suppress, pl.String)
     if live.suppress_file:
-        path = folder / live.suppress_file
-        with about(path):
+        path = located(live.suppress_file)
+        path = folder / live.suppress_file if isinstance(path, Path) else path
+        with about(path), tempfile.TemporaryDirectory() as scratch:
             require(
                 path.is_file(), "cfo.toml names this suppression list, and there is no such file."
             )
-            listed = _listed_ids(path).drop_nulls().alias("id")
+            listed = listed_ids(local_copy(path, Path(scratch))).drop_nulls().alias("id")
         if not (listed != "").any():
             log.warning(f"The suppression list {path} has nobody on it. Check that it is whole.")
         ids = pl.concat([ids, listed])
@@ -149,15 +151,21 @@ def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
         )
 
 
-def _listed_ids(path: Path) -> pl.Series:
+def listed_ids(path: Path) -> pl.Series:
     """One id a line, or a table whose header says which columns hold ids."""
-    with tempfile.TemporaryDirectory() as scratch:
-        text = plain_text(path, Path(scratch)).path.read_text(encoding="utf-8")
-    if not re.search(r"[^\s,;|][,;|\t][ \"]*[^\s,;|\"]", text):
-        return pl.Series(text.split("\n")).str.strip_chars(' ",;|\t')
+    if head(path, 4) != b"PAR1":
+        with tempfile.TemporaryDirectory() as scratch:
+            text = plain_text(gunzipped(path, Path(scratch)), Path(scratch)).path.read_text("utf-8")
+        if not re.search(r"[^\s,;|][,;|\t][ \"]*[^\s,;|\"]", text):
+            lines = pl.Series(text.split("\n")).str.strip_chars(' ",;|\t')
+            return (
+                lines[1:]
+                if lines[0].lower() == "id" or candidates({lines[0]: ""}, "consumer")
+                else lines
+            )
     table = read_table(path, may_be_empty=True)
     columns = candidates(dict.fromkeys(table.columns, ""), "consumer") or ["id"] * (
         "id" in table.columns
     )
     require(columns, "no column could be recognised as the consumer. Name it consumer_id.")
-    return pl.concat([table[name].alias("id") for name in columns])
+    return pl.concat([table[name].cast(pl.String).alias("id") for name in columns])

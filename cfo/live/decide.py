@@ -2,12 +2,12 @@
 
 import datetime
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import polars as pl
 
 from cfo import sql
 from cfo.base.errors import require
+from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.etl.days.warnings import MOST_DAYS_BEHIND
 from cfo.live import constraints
@@ -43,7 +43,8 @@ class DecideResult:
     groups: dict[str, int]
     barred: dict[str, int]  # of the new ones, those who could get no email at all, by the reason
     sends: pl.DataFrame = field(repr=False)  # the send list
-    file: Path | None = None
+    file: Location | None = None
+    table: str | None = None
 
 
 def decide_for(

@@ -1,5 +1,6 @@
 """DuckDB SQL, one table per file, and the function that runs a file."""
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -35,3 +36,9 @@ def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.Data
 
 def _bound(statement: duckdb.Statement, values: dict[str, Any]) -> dict[str, Any]:
     return {key: values[key] for key in statement.named_parameters}
+
+
+def for_postgres(name: str, /, **parts: str) -> list[str]:
+    """The statements of a file in sql/postgres, with the parts that no server can bind."""
+    bare = re.sub(r"(?m)^--.*\n", "", text(f"postgres/{name}"))
+    return [statement.strip().format(**parts) for statement in bare.split(";") if statement.strip()]

@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic import TypeAdapter
 
@@ -29,7 +29,10 @@ class Note(Generic[Value]):
 
     def write(self, store: Store, value: Value | None) -> None:
         is_record = is_dataclass(value) and not isinstance(value, type)
-        store.set_note(self.key, asdict(value) if is_record else value)  # type: ignore[call-overload]
+        stored: Any = asdict(value) if is_record else value  # type: ignore[call-overload]
+        if isinstance(value, dict):
+            stored = self._adapter.dump_python(cast(Value, value), mode="json")
+        store.set_note(self.key, stored)
 
 
 def fields_of(result: Any, kind: type) -> dict[str, Any]:
@@ -87,6 +90,24 @@ class LiveBeliefs:
     algo: str
 
 
+@dataclass(frozen=True)
+class Fetched:
+    """How far a database's query has been read."""
+
+    cursor: str | None
+    position: int | None  # the cursor's largest value; a time is in seconds
+    types: dict[str, str]  # by column
+
+
+@dataclass(frozen=True)
+class Purge:
+    """What is left to do to the workspace's files once an erasure is committed."""
+
+    replace: dict[str, str]  # each file, with its successor
+    remove: list[str]
+    rewrite_database: bool
+
+
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
@@ -97,3 +118,7 @@ SCORES = Note("scores", Scores)
 CALIBRATION = Note("calibration", Calibration)
 LIVE_BELIEFS = Note("live_beliefs", LiveBeliefs)
 PLAN = Note("plan", Plan)
+FETCHED = Note("fetched", dict[str, Fetched])  # by the name of the query's result
+ERASING_KEY = Note("erasing_key", str)
+ERASED_ROWS = Note("erased_rows", dict[str, int])  # by file
+PURGE = Note("purge", Purge)

@@ -14,7 +14,7 @@ import filelock
 from cfo.base.errors import CfoError, first_line, require
 from cfo.base.files.tables import make_folder, move_in
 from cfo.base.progress import log
-from cfo.store import migrations
+from cfo.store import migrations, purge
 from cfo.store.database import DEFAULT_MEMORY, SETTINGS, Store, connect
 
 PATIENCE_SECONDS = 3600
@@ -46,10 +46,16 @@ class Workspace:
         with self._explained(), self._locked(write), self._scratch() as scratch:
             if not self.exists():
                 self._create(scratch)
+            self._finish_purge(scratch)
             with self._connected(write, memory, scratch) as db:
                 db.begin()
                 yield Store(db, self.folder, scratch, memory)
                 db.commit()  # Closing without this rolls everything back.
+            self._finish_purge(scratch)
+
+    def _finish_purge(self, scratch: Path) -> None:
+        if os.access(self.folder, os.W_OK):
+            purge.finish(self.database, scratch)
 
     def _create(self, scratch: Path) -> None:
         """Built aside and moved in, so that a kill never leaves half a database."""

@@ -12,7 +12,7 @@ from cfo.etl.read.discover import matches
         ('[[sources]]\nfiles = "a"\nconsumr = "b"', "sources #1: .*Did you mean 'consumer'"),
         ('[[sources]]\nfiles = "a"\nevents.send = "b"', "Did you mean 'sent'"),
         ('[[sources]]\nfiles = "a"\nhorizon = 3', "belongs at the top"),
-        ('[[sources]]\nconsumer = "a"', "files: Field required"),
+        ('[[sources]]\nconsumer = "a"', "names no files"),
         ("horizon = 0", "horizon: .*greater than or equal to 1"),
         ('timezone = "Mars/Olympus"', "not a time zone"),
         ('[types]\nnone = "x"', "'none' means no email"),

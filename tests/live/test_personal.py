@@ -36,10 +36,10 @@ def one_day_shop(settings=""):
         )
 
     fresh = people.head(3000).with_columns(pl.col("consumer_id") + count)
-    log = [
-        rows(people, "09 05:00", "signup", "plan", "town"),
-        rows(people.filter(pl.col("email_type") != ""), "09 09:00", "sent", "email_type"),
-        rows(people.filter("buys"), "09 15:00", "convert", "amount"),
+    log = [  # on a Friday: a log of a weekend alone would widen every belief about a Monday
+        rows(people, "07 05:00", "signup", "plan", "town"),
+        rows(people.filter(pl.col("email_type") != ""), "07 09:00", "sent", "email_type"),
+        rows(people.filter("buys"), "07 15:00", "convert", "amount"),
         rows(fresh, "10 05:00", "signup", "plan", "town"),
     ]
     write(

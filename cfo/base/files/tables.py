@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from cfo.base.errors import CfoError, first_line, quoted, require
+from cfo.base.files.bucket import Address, Location
 from cfo.base.files.delimited import read_dialect
 from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
@@ -126,8 +127,13 @@ def move_in(finished: Path, path: Path) -> None:
 
 
 @contextmanager
-def atomically(path: Path) -> Iterator[Path]:
+def atomically(path: Location) -> Iterator[Path]:
     """Yield a hidden sibling to write; it replaces `path` only once it is complete."""
+    if isinstance(path, Address):
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder, "draft")
+            path.upload(Path(folder, "draft"))
+        return
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         make_folder(path.parent)
@@ -141,14 +147,14 @@ def atomically(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
-def check_table_name(path: Path) -> None:
+def check_table_name(path: Location) -> None:
     require(
         path.suffix.lower() in (".csv", ".parquet"),
         f"{path}: the file's name must end in .csv or .parquet.",
     )
 
 
-def write_table(parts: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> int:
+def write_table(parts: pl.DataFrame | Iterable[pl.DataFrame], path: Location) -> int:
     """Write a frame, or one after another, in the format that the name says. Returns the rows."""
     check_table_name(path)
     frames = [parts] if isinstance(parts, pl.DataFrame) else parts

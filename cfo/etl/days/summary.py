@@ -13,6 +13,7 @@ from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.rejects import BROKEN
 from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
+from cfo.store import notes
 from cfo.store.results import IngestResult
 
 REASONS = {
@@ -28,6 +29,7 @@ REASONS = {
     "change_by_order_id": "refund or cancellation with no consumer, matched by its order id",
     "undone_unsubscribe": "unsubscribe undone on the same day",
     "scanner_open": "open too soon after the send",
+    "erased": "of someone who was erased",
     "no_event": "no event name",
     "no_consumer": "no consumer id",
     "mangled_consumer": "id rounded by a spreadsheet",
@@ -71,6 +73,9 @@ def summarise(
     )
     rows = Counter(tally(store, "rows")) + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
     rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
+    by_file = notes.ERASED_ROWS.read(store) or {}
+    erased = sum(by_file.get(path, 0) for path in {load.path for load in catalog.active})
+    rows += Counter(erased=erased)
     used = rows.pop("used", 0)
     actions: Counter[str] = Counter()
     outcomes: Counter[str] = Counter()
@@ -90,7 +95,7 @@ def summarise(
     return IngestResult(
         consumers=tally(store, "consumers").get("used", 0),
         days=actions.total(),
-        rows_read=int(vocabulary["rows"].sum()) + broken.height,
+        rows_read=int(vocabulary["rows"].sum()) + broken.height + erased,
         rows_used=used,
         left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
         funnel=funnel,

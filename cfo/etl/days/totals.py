@@ -45,8 +45,9 @@ def update_totals(
 ) -> None:
     """`old_names` are those by which the totals were last worked out."""
     before = notes.TOTALS.read(store) or notes.Totals([], "", "", "", {})
-    old = [load for load in loads if load.id in before.loads]
-    new = [load for load in loads if load.id not in before.loads]
+    counted = set(before.loads)
+    old = [load for load in loads if load.id in counted]
+    new = [load for load in loads if load.id not in counted]
     sql.run(store.db, "totals/tables")
     still_valid = (
         before.digest == _digest(context, old)

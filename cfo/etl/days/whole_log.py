@@ -160,9 +160,8 @@ def build_context(
 
 def _loose_changes(store: Store, loads: Sequence[Load], mapped: pl.DataFrame) -> pl.DataFrame:
     loose = mapped.filter(pl.col("event").is_in(_CHANGES), problem="no_consumer")
-    store.db.register(
-        "events", events(store, [load for load in loads if load.id in loose["load_id"]])
-    )
+    having = set(loose["load_id"])
+    store.db.register("events", events(store, [load for load in loads if load.id in having]))
     return sql.frame(
         store.db, "days/loose_changes", changing=loose.select(*WORDS, "event").unique()
     )

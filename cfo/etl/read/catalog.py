@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -20,12 +21,28 @@ from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.migrations import format_version
 
-_NO_REREADING = {"files", "unused", "events", "date_order", "encoding"}
+_NO_REREADING = {
+    "files",
+    "unused",
+    "events",
+    "date_order",
+    "encoding",
+    "database",
+    "cursor",
+    "overlap",
+}
 
 
 def asked_keys(source: Source) -> list[str]:
     """Those that cfo.toml sets, and that bear on how rows are read."""
     return [key for key, value in source if value is not None and key not in _NO_REREADING]
+
+
+class Loaded(NamedTuple):
+    loads: list[Load]
+    vocabulary: pl.DataFrame
+    rejects: pl.DataFrame
+    links: pl.DataFrame | None
 
 
 class Catalog:
@@ -36,6 +53,7 @@ class Catalog:
         vocabulary, rejects = store.read("vocabulary"), store.read("rejects")
         self.vocabulary = vocabulary_of(store, []) if vocabulary is None else vocabulary
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
+        self.new_links: list[pl.DataFrame] = []
         self._next_id = notes.NEXT_LOAD.read(store) or 1
 
     @property
@@ -51,24 +69,28 @@ class Catalog:
     def of_path(self, path: str | Path) -> list[Load]:
         return [load for load in self.loads if load.path == str(path)]
 
-    def new_id(self) -> int:
-        self._next_id += 1
-        return self._next_id - 1
+    def new_id(self, count: int = 1) -> int:
+        """The first of so many."""
+        self._next_id += count
+        return self._next_id - count
 
-    def add(self, load: Load, vocabulary: pl.DataFrame, rejects: pl.DataFrame) -> None:
-        self.loads.append(load)
-        self.vocabulary = pl.concat([self.vocabulary, vocabulary])
-        rejects = rejects.with_columns(file=pl.lit(load.path)).select(REJECTS.names()).cast(REJECTS)
+    def add(self, loaded: Loaded) -> None:
+        self.loads = sorted([*self.loads, *loaded.loads], key=lambda load: load.id)
+        self.vocabulary = pl.concat([self.vocabulary, loaded.vocabulary])
+        rejects = loaded.rejects.select(REJECTS.names()).cast(REJECTS)
         self.rejects = pl.concat([self.rejects, rejects]).unique().sort(REJECTS.names())
+        self.new_links += [] if loaded.links is None else [loaded.links]
 
     def remove(self, loads: Sequence[Load]) -> None:
-        ids = [load.id for load in loads]
+        ids = {load.id for load in loads}
         self.loads = [load for load in self.loads if load.id not in ids]
         self.vocabulary = self.vocabulary.filter(~pl.col("load_id").is_in(ids))
         self.rejects = self.rejects.filter(~pl.col("file").is_in([load.path for load in loads]))
 
     def save(self) -> None:
         write_loads(self.store, self.loads)
+        while self.new_links:
+            self.store.append("links", self.new_links.pop(0))
         if self.store.has("links"):
             sql.run(self.store.db, "read/forget_links")
         self.store.write("vocabulary", self.vocabulary)
@@ -169,6 +191,8 @@ def _would_read(source: Source, load: Load) -> bool:
 def _origin_that_holds(last: Load, origins: dict[str, Origin]) -> Origin | None:
     """The origin, if it has every row that was ever read from it."""
     path, origin = Path(last.path), origins.get(last.path)
+    if origin and origin.is_live:
+        return origin
     if origin and origin.make:
         return origin if last.holds_all and origin.stamp == last.stamp else None
     return file_origin(path) if last.holds_all and still_holds(last, path) else None

@@ -186,6 +186,11 @@ def _event_by_file_name(path: str | Path) -> str | None:
     return events[0] if len(events) == 1 else None
 
 
+def told_by_name(path: str) -> tuple[str | None, bool]:
+    """All that `place_columns` takes from a file's name."""
+    return _event_by_file_name(path), bool(re.search(_NOT_SALES, Path(path).name.lower()))
+
+
 def place_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
     """The source with every column named. A table with a column for each event gives several."""
     known = known_table(columns) if not (source.event or source.every_row) else None

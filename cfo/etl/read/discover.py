@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from cfo.base.errors import CfoError, listing, require
+from cfo.base.files.bucket import Location, located
 from cfo.base.settings import CONFIG_NAME, Config, Source, parse_config, read_config_text
 from cfo.etl.read.known_tables import BUILT_IN_QUERIES
 from cfo.store import notes
@@ -19,10 +20,13 @@ _NOT_LOGS = {
     *(".tmp", ".part", ".partial", ".crdownload", ".lock"),
 }
 _PROSE = ("readme", "license")
+_UNNAMED = Source(files=[])
 
 
-def matches(patterns: Iterable[str], path: str | Path) -> bool:
+def matches(patterns: Sequence[str], path: str | Path) -> bool:
     """Whether a glob matches the file's name or the end of its path, in any case."""
+    if not patterns:
+        return False
     parts = Path(str(path).lower()).parts
     endings = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
     for written in patterns:
@@ -41,6 +45,9 @@ def query_sources(config: Config) -> dict[str, Source]:
     for source in (*config.sources, *BUILT_IN_QUERIES):
         if source.query:
             files = "+".join(source.files).replace("\\", "/").replace("/", "_")
+            if source.database:
+                table = re.search(r'(?i)\bfrom\s+(?:[\w"]+\.)*"?(\w+)', source.query)
+                files = table[1] if table else source.database
             twins = sum(name.startswith(f"{files} (query") for name in found)
             found[f"{files} (query{f' {twins + 1}' if twins else ''})"] = source
     return found
@@ -55,7 +62,7 @@ def sources_for(config: Config, path: str | Path) -> list[Source]:
     if is_a_query(path):
         return [source for name, source in query_sources(config).items() if name == Path(path).name]
     named = [source for source in config.sources if matches(source.files, path)]
-    return [source for source in named if not source.query] if named else [Source(files=[])]
+    return [source for source in named if not source.query] if named else [_UNNAMED]
 
 
 def may_be_a_log(path: Path) -> bool:
@@ -92,36 +99,40 @@ def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
     for path in paths:
         inside = _walk(path) if path.is_dir() else [path]
         found.update(file.parent.resolve() / file.name for file in inside)
-    not_logs = [*config.ignore, CONFIG_NAME, Path(config.live.suppress_file or CONFIG_NAME).name]
-    return sorted(file for file in found if file.stat().st_size and not matches(not_logs, file))
+    skipped = not_logs(config)
+    return sorted(file for file in found if file.stat().st_size and not matches(skipped, file))
 
 
-def check_paths(paths: Sequence[Path]) -> None:
-    require(paths, "Name at least one log file or folder.")
+def not_logs(config: Config) -> list[str]:
+    return [*config.ignore, CONFIG_NAME, Path(config.live.suppress_file or CONFIG_NAME).name]
+
+
+def check_paths(paths: Sequence[Location]) -> None:
     for path in paths:
         require(path.is_dir() or path.is_file(), f"{path} is not a file or folder. Check the path.")
 
 
-def configs_beside(paths: Sequence[Path]) -> list[Path]:
+def configs_beside(paths: Sequence[Location]) -> list[Location]:
     folders = {(path if path.is_dir() else path.parent).resolve() for path in paths}
-    return sorted(folder / CONFIG_NAME for folder in folders)
+    return sorted((folder / CONFIG_NAME for folder in folders), key=str)
 
 
-def choose_config(store: Store, paths: Sequence[Path], given: Path | None) -> Config:
+def choose_config(store: Store, paths: Sequence[Location], given: Location | None) -> Config:
     """The one given, else the one in the logs' folder, else the one that was used last time."""
-    beside = configs_beside(paths)
+    is_first = notes.SETTINGS_FILE.read(store) is None
+    beside = configs_beside(paths or [Path()] * is_first)
     present = [given.resolve()] if given else [path for path in beside if path.is_file()]
     require(
         len({read_config_text(path) for path in present}) <= 1,
         f"These settings differ: {listing(present)}. Choose one with --config.",
     )
     for path in [] if present else beside:
-        misnamed = path.with_name(f"{CONFIG_NAME}.txt")  # as Notepad saves it
-        require(not misnamed.exists(), f"Rename {misnamed} to {CONFIG_NAME}, or it has no effect.")
+        misnamed = path.parent / f"{CONFIG_NAME}.txt"  # as Notepad saves it
+        require(not misnamed.is_file(), f"Rename {misnamed} to {CONFIG_NAME}, or it has no effect.")
     file = notes.SETTINGS_FILE.read(store)
     if present:
         file = notes.SettingsFile(str(present[0]), "")
-    elif file and Path(file.path) in beside:
+    elif file and located(file.path) in beside:
         file = None  # It lay beside these logs and has been deleted.
     file = _reread(file)
     notes.SETTINGS_FILE.write(store, file)
@@ -138,6 +149,6 @@ def parsed(file: notes.SettingsFile | None) -> Config:
 
 
 def _reread(file: notes.SettingsFile | None) -> notes.SettingsFile | None:
-    if file and Path(file.path).is_file():
-        return notes.SettingsFile(file.path, read_config_text(Path(file.path)))
+    if file and located(file.path).is_file():
+        return notes.SettingsFile(file.path, read_config_text(located(file.path)))
     return file

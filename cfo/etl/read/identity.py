@@ -16,6 +16,15 @@ _MOST_IDS, _MOST_ADDRESSES, _MOST_NAMES = 2, 3, 8
 NAMES = pl.Schema(
     {"name": pl.String, "person": pl.String, "is_shared": pl.Boolean, "address": pl.String}
 )
+LINKS = pl.Schema(
+    {
+        "load_id": pl.Int32(),
+        "one": pl.String(),
+        "other": pl.String(),
+        "first_at": pl.Datetime("us"),
+        "last_at": pl.Datetime("us"),
+    }
+)
 
 
 def stored_names(store: Store) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from cfo import sql
 from cfo.base.errors import require
+from cfo.base.files.bucket import Location
 from cfo.base.files.tables import make_folder, sync
 from cfo.base.settings import Source
 from cfo.store.database import Store
@@ -46,6 +47,11 @@ class Load(BaseModel):
     asked: list[str] = []  # the keys of `source` that cfo.toml set
     adds_up: bool = False  # an order's rows are its lines, each with its own amount
     unused: list[str] = []  # columns
+    kept_in: int | None = None  # the number of its folder, which others may share
+
+    @property
+    def folder(self) -> int:
+        return self.id if self.kept_in is None else self.kept_in
 
 
 def fingerprint(path: Path, size: int) -> str:
@@ -72,8 +78,8 @@ def write_loads(store: Store, loads: Sequence[Load]) -> None:
     store.write("loads", pl.DataFrame(rows, pl.Schema(schema), orient="row"))
 
 
-def folder_of(store: Store, load_id: int) -> Path:
-    return store.folder / "events" / f"load-{load_id}"
+def folder_of(store: Store, number: int) -> Path:
+    return store.folder / "events" / f"load-{number}"
 
 
 def _shard() -> duckdb.Expression:
@@ -89,19 +95,32 @@ def hash_probe() -> int:
     return sum(shard * SHARDS**at for at, (shard,) in enumerate(shards))
 
 
-def store_events(store: Store, load: Load, earlier: Sequence[Load], size: int) -> None:
-    """Write the rows of `full_rows` that the earlier loads do not have."""
-    folder = folder_of(store, load.id)
-    shutil.rmtree(folder, ignore_errors=True)
-    make_folder(folder)
+def store_events(
+    store: Store, load: Load, earlier: Sequence[Load], size: int, owners: pl.DataFrame | None
+) -> None:
+    """Write the rows of `full_rows` that the earlier loads do not have.
+
+    `owners` has the `load_id` of each `row`, if several files were read as one.
+    """
     if earlier:
         store.db.register("earlier_events", events(store, earlier))
-    sql.run(store.db, "read/later_version" if earlier else "read/first_version", load_id=load.id)
-    if size < SHARDED_FROM_BYTES:
-        sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
-    else:
-        write_sharded(store, store.db.view("new_events"), folder)
+    if owners is not None:
+        store.db.register("owners", owners.to_arrow())
+    step = "bundled" if owners is not None else "later_version" if earlier else "first_version"
+    sql.run(store.db, f"read/{step}", load_id=load.id)
+    write_folder(store, load.id, size >= SHARDED_FROM_BYTES)
     store.drop("this_version")
+
+
+def write_folder(store: Store, number: int, sharded: bool) -> None:
+    """From the view `new_events`."""
+    folder = folder_of(store, number)
+    shutil.rmtree(folder, ignore_errors=True)
+    make_folder(folder)
+    if sharded:
+        write_sharded(store, store.db.view("new_events"), folder)
+    else:
+        sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
     for written in (*folder.rglob("*"), folder):
         sync(written)  # on disk before the database says that it is there
 
@@ -121,15 +140,27 @@ def events(
     store: Store, loads: Sequence[Load], shards: range = range(SHARDS)
 ) -> duckdb.DuckDBPyRelation:
     """The stored events of the consumers in some shards."""
+    found = in_folders(store, loads, shards)
+    if all(load.kept_in is None for load in loads):
+        return found
+    wanted = pl.DataFrame({"load_id": [load.id for load in loads]}, {"load_id": pl.Int32})
+    return found.join(store.db.from_arrow(wanted.to_arrow()), "load_id", "semi")
+
+
+def in_folders(
+    store: Store, loads: Sequence[Load], shards: range = range(SHARDS)
+) -> duckdb.DuckDBPyRelation:
+    """Those of other loads too, if they share a folder with these."""
     probe, files, exact = hash_probe(), [], True
-    for load in loads:
-        folder = folder_of(store, load.id)
+    for number, load in {load.folder: load for load in loads}.items():
+        folder = folder_of(store, number)
         require(folder.is_dir(), f"{folder} is missing. Restore it, or ingest with --rebuild.")
         if load.hash_probe == probe and not (folder / "events.parquet").exists():
             files += [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
-    relation = _read(store, files, is_mixed=len({load.layout for load in loads}) > 1)
+    kinds = {(load.layout, load.kept_in is None) for load in loads}
+    relation = _read(store, files, is_mixed=len(kinds) > 1)
     if exact or len(shards) == SHARDS:
         return relation
     return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
@@ -153,7 +184,7 @@ def _read(store: Store, files: Sequence[Path], is_mixed: bool) -> duckdb.DuckDBP
 
 def unowned(store: Store) -> set[Path]:
     """The events that no load owns: replaced ones, and those of an ingest that failed."""
-    owned = {folder_of(store, load.id) for load in read_loads(store)}
+    owned = {folder_of(store, number) for number in {load.folder for load in read_loads(store)}}
     return set((store.folder / "events").glob("load-[0-9]*")) - owned
 
 
@@ -162,11 +193,11 @@ def sweep(store: Store) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def check_not_a_log(store: Store, out: Path) -> None:
+def check_not_a_log(store: Store, out: Location) -> None:
     """What cfo writes must not replace a log that it has read."""
     loads = store.read("loads")
     is_log = loads is not None and str(out.parent.resolve() / out.name) in loads["file"]
     require(
-        not (is_log and out.exists()),
+        not (is_log and out.is_file()),
         f"{out} is one of the ingested logs, and would be overwritten. Choose another name.",
     )

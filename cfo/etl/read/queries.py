@@ -29,6 +29,8 @@ def with_queries(store: Store, config: Config, files: Sequence[Origin]) -> list[
     """The files that are read as they are, and the result of each query on the others."""
     results, taken = [], set()
     for name, source in query_sources(config).items():
+        if source.database:
+            continue
         by_pattern = {p: [file for file in files if matches([p], file.name)] for p in source.files}
         inputs = list(dict.fromkeys(file for found in by_pattern.values() for file in found))
         if source in BUILT_IN_QUERIES:

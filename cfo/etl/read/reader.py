@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted, require
+from cfo.base.files.bucket import located
 from cfo.base.files.delimited import plain_name
 from cfo.base.progress import log, progress
 from cfo.base.settings import Source
 from cfo.etl.read import date_order, loads, rejects
-from cfo.etl.read.catalog import Catalog, asked_keys
+from cfo.etl.read.bundles import FEWEST, Bundle, Member, ReadAlone, gather
+from cfo.etl.read.catalog import Catalog, Loaded, asked_keys
 from cfo.etl.read.columns import Unplaced, column_named, columns_of, is_our_output, place_columns
 from cfo.etl.read.discover import is_a_query, sources_for
 from cfo.etl.read.file_formats import SAMPLE_ROWS, Opened, open_file
@@ -23,10 +24,10 @@ from cfo.etl.read.proposed_settings import source_blocks
 from cfo.etl.read.recipes import nearest_recipe
 from cfo.etl.read.source_rows import amount_column, is_in_minor_units, register_source_rows
 from cfo.etl.read.vocabulary import vocabulary_of, with_events
-from cfo.store.database import Store
+from cfo.store.database import Store, threads_within
 from cfo.store.migrations import format_version
 
-Loaded = tuple[Load, pl.DataFrame, pl.DataFrame]  # with its vocabulary and its rejects
+_IDS_PER_FILE = 128  # set aside, so that loads are numbered in the order of their files' names
 
 
 class _DatesUnsettled(Exception):
@@ -42,15 +43,23 @@ class Reader:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self.store, self.config = catalog, catalog.store, catalog.config
         self.passed_over: list[str] = []
+        self.first_ids: dict[str, int] = {}
         self.orders = date_order.DateOrders(catalog.active)
 
     def read_all(self, files: Sequence[Origin]) -> None:
         if not files:
             return
         define_macros(self.store)
-        waiting = []
+        self.first_ids = {file.name: self.catalog.new_id(_IDS_PER_FILE) for file in files}
+        waiting, known = [], {load.path for load in self.catalog.loads}
         with progress("Reading", len(files) if len(files) > 1 else None) as advance:
-            for file in files:
+            done: set[str] = set()
+            new = [file for file in files if file.name not in known]
+            for members in gather(new, self.config, self.store.scratch):
+                read = self._read_together(members)
+                done.update(member.origin.name for member in read)
+                advance(len(read))
+            for file in (file for file in files if file.name not in done):
                 try:
                     self._read(file, last_chance=False)
                     advance(1)
@@ -60,14 +69,46 @@ class Reader:
                 self._read(file, last_chance=True)
                 advance(1)
 
+    def _read_together(self, members: list[Member]) -> list[Member]:
+        """Returns those that were read. A fault is found again, and told, when the rest are."""
+        if len(members) < FEWEST:
+            return []
+        try:
+            finished = self._load_bundle(Bundle(members))
+        except ReadAlone as alone:
+            return self._read_together(
+                [m for at, m in enumerate(members) if at not in alone.positions]
+            )
+        except (CfoError, _DatesUnsettled):
+            half = len(members) // 2
+            return self._read_together(members[:half]) + self._read_together(members[half:])
+        for each in finished:
+            self.catalog.add(each)
+        return members
+
+    def _load_bundle(self, bundle: Bundle) -> list[Loaded]:
+        # In a database of its own, because an error would end the ingest's transaction.
+        with self.store.apart(self.store.memory, threads_within(self.store.memory)) as side:
+            define_macros(side)
+            with open_file(side, self.config, bundle.origin) as opened:
+                if opened and is_our_output(opened.headers):
+                    return []
+                if not opened or not bundle.has_a_row_per_line(opened):
+                    raise ReadAlone(set(range(len(bundle.members))))
+                return [
+                    self._load(side, opened, load, False, bundle)
+                    for load in self._plan(opened, bundle.origin)
+                ]
+
     def _read(self, origin: Origin, last_chance: bool) -> None:
-        path = Path(origin.name)
+        path, was_read = origin.name, bool(self.catalog.of_path(origin.name))
         with open_file(self.store, self.config, origin) as opened:
             if opened is None or is_our_output(opened.headers):
                 return
             try:
                 finished = [
-                    self._load(opened, load, last_chance) for load in self._plan(opened, origin)
+                    self._load(self.store, opened, load, last_chance)
+                    for load in self._plan(opened, origin)
                 ]
             except Unplaced as error:
                 if self.config.sources and not sources_for(self.config, path)[0].files:
@@ -79,13 +120,15 @@ class Reader:
             require(not origin.has_changed(), "it changed while it was read. Run ingest again.")
         if not finished:
             log.info(f"{path} was passed over: it is a lookup table, and holds no event.")
-        elif opened.encoding and not (finished[0][0].source.encoding or self.config.encoding):
+        elif opened.encoding and not (finished[0].loads[0].source.encoding or self.config.encoding):
             log.warning(
                 f"{path} is not UTF-8 and was read as Windows-1252. If that is wrong, name its "
                 'code page in cfo.toml, as in encoding = "cp1250".'
             )
         for each in finished:
-            self.catalog.add(*each)
+            # A database is asked at every ingest, and may have had nothing new.
+            if not origin.is_live or each.vocabulary.height or not was_read:
+                self.catalog.add(each)
 
     def _plan(self, opened: Opened, origin: Origin) -> list[Load]:
         earlier, columns, file = self.catalog.of_path(origin.name), opened.columns, opened.fetched
@@ -93,12 +136,13 @@ class Reader:
         placed = [(given[0], given[0])]
         if columns is not None:
             placed = [(s, each) for s in given for each in place_columns(columns, s, origin.name)]
+        require(len(placed) <= _IDS_PER_FILE, "too many [[sources]] name it. Use a query instead.")
         used = {column_named(columns or (), name) for name in (*extras, "currency")}
         used = used.union(*(columns_of(source) for _, source in placed))
         known = known_table(columns or ())
         return [
             Load(
-                id=self.catalog.new_id(),
+                id=self.first_ids[origin.name] + slot,
                 path=origin.name,
                 slot=slot,
                 stamp=origin.stamp,
@@ -121,13 +165,20 @@ class Reader:
             for slot, (asked, source) in enumerate(placed)
         ]
 
-    def _load(self, opened: Opened, load: Load, last_chance: bool) -> Loaded:
+    def _load(
+        self,
+        store: Store,
+        opened: Opened,
+        load: Load,
+        last_chance: bool,
+        bundle: Bundle | None = None,
+    ) -> Loaded:
         earlier = [other for other in self.catalog.of_path(load.path) if other.slot == load.slot]
-        _present(opened, load)
-        if last_chance or (not opened.provider and date_order.survey(self.store, SAMPLE_ROWS)):
-            self._settle_dates(load, last_chance)
+        _present(opened, load, numbered=bundle is not None)
+        if last_chance or (not opened.provider and date_order.survey(store, SAMPLE_ROWS)):
+            self._settle_dates(store, load, last_chance)
         sql.run(
-            self.store.db,
+            store.db,
             "read/parsed_rows",
             funnel_zone=self.config.timezone,
             source_zone=load.source.timezone or self.config.timezone,
@@ -135,30 +186,34 @@ class Reader:
             time_of_day=load.source.time_of_day,
         )
         column = amount_column(opened, load.source, load.extras)
-        mark = sql.frame(self.store.db, "read/decimal_mark").item() if column else "."
+        mark = sql.frame(store.db, "read/decimal_mark").item() if column else "."
         minor_units = is_in_minor_units(opened, load.source, load.extras)
-        sql.run(self.store.db, "read/with_extras", decimal_mark=mark, minor_units=minor_units)
-        rejects.forget_broken_lines(self.store)
-        loads.store_events(self.store, load, earlier, opened.path.stat().st_size)
-        broken = rejects.broken_lines(self.store, opened)
-        vocabulary = vocabulary_of(self.store, [load])
+        sql.run(store.db, "read/with_extras", decimal_mark=mark, minor_units=minor_units)
+        rejects.forget_broken_lines(store)
+        ids = [self.first_ids[m.origin.name] + load.slot for m in bundle.members] if bundle else []
+        owners = bundle.owners(ids) if bundle else None
+        loads.store_events(store, load, earlier, opened.path.stat().st_size, owners)
+        broken = rejects.broken_lines(store, opened)
+        if bundle and broken.height:
+            raise ReadAlone(set(bundle.positions(broken["line"]).tolist()))
+        vocabulary = vocabulary_of(store, [load])
         if not load.date_order and not last_chance and "unreadable_time" in vocabulary["problem"]:
-            self._settle_dates(load, last_chance)
+            self._settle_dates(store, load, last_chance)
             if load.date_order:  # Such dates begin only after the rows that were sampled.
                 raise _DatesUnsettled
-        meant = with_events(vocabulary, [load], self.config)
+        meant = with_events(vocabulary.with_columns(load_id=load.id), [load], self.config)
         # One day's file may well hold nothing of use, if others like it do.
         has_kin = any(other.source == load.source for other in self.catalog.loads)
         self._check_events(load, meant, has_kin)
         if (column or opened.provider == "braze") and "convert" in meant["event"]:
             is_of_a_line = re.search("line|item|^(unit)?price$", plain_name(column or "price"))
-            load.adds_up = bool(
-                is_of_a_line or sql.frame(self.store.db, "read/lines_differ").item()
-            )
-        if opened.provider or load.source.alias:
-            self.store.append("links", sql.frame(self.store.db, "read/links"))
-        unreadable = self._unreadable_rows(opened, load, meant, broken)
+            load.adds_up = bool(is_of_a_line or sql.frame(store.db, "read/lines_differ").item())
+        links = sql.frame(store.db, "read/links") if opened.provider or load.source.alias else None
+        unreadable = self._unreadable_rows(store, opened, load, meant, broken)
         found = pl.concat([unreadable, broken.filter(pl.col("text") != "")], how="vertical_relaxed")
+        loaded = Loaded([load], vocabulary, found.with_columns(file=pl.lit(load.path)), links)
+        if bundle:
+            loaded = bundle.shared_out(loaded, ids, self.config.max_rejects)
         known = self.catalog.rejects.filter(pl.col("file") == load.path)
         fresh = found.join(known, ["line", "reason", "text"], "anti", nulls_equal=True)
         rows = int(vocabulary["rows"].sum()) + int(fresh["reason"].is_in(rejects.BROKEN).sum())
@@ -167,7 +222,7 @@ class Reader:
                 pl.col("reason") != "no_consumer"
             )  # Guests are no fault of a file.
         rejects.check_share(fresh, max(rows, fresh.height), self.config.max_rejects)
-        return load, vocabulary, found
+        return loaded
 
     def _check_events(self, load: Load, vocabulary: pl.DataFrame, has_kin: bool) -> None:
         names = vocabulary["word"].unique(maintain_order=True)
@@ -186,8 +241,8 @@ class Reader:
                 f"none of its events ({listing(map(quoted, names))}) could be recognised."
             )
 
-    def _settle_dates(self, load: Load, last_chance: bool) -> None:
-        evidence = date_order.survey(self.store, date_order.EVERY_ROW)
+    def _settle_dates(self, store: Store, load: Load, last_chance: bool) -> None:
+        evidence = date_order.survey(store, date_order.EVERY_ROW)
         if not evidence:
             return
         load.date_order = load.source.date_order or self.config.date_order
@@ -200,7 +255,12 @@ class Reader:
             raise self.orders.question(load.source) if last_chance else _DatesUnsettled
 
     def _unreadable_rows(
-        self, opened: Opened, load: Load, vocabulary: pl.DataFrame, broken: pl.DataFrame
+        self,
+        store: Store,
+        opened: Opened,
+        load: Load,
+        vocabulary: pl.DataFrame,
+        broken: pl.DataFrame,
     ) -> pl.DataFrame:
         problems = ["no_consumer", "mangled_consumer", "unreadable_time"]
         if load.source.every_row is None:  # else an empty time means that it did not happen
@@ -215,7 +275,7 @@ class Reader:
             return broken.clear()
         _present(opened, load, numbered=True)
         names = faulty["name"].unique().to_list()
-        found = sql.frame(self.store.db, "read/rejected_rows", problems=problems, names=names)
+        found = sql.frame(store.db, "read/rejected_rows", problems=problems, names=names)
         lines = rejects.lines_of_rows(opened, found["row"].to_numpy(), broken)
         return found.select(pl.Series("line", lines, pl.Int64), "reason", "text")
 
@@ -233,7 +293,8 @@ def _identities(opened: Opened, source: Source) -> list[str]:
     )
 
 
-def _refusal(error: Unplaced, opened: Opened, path: Path) -> str:
+def _refusal(error: Unplaced, opened: Opened, name: str) -> str:
+    path = located(name)
     if is_a_query(path):
         return (
             f"{error} The query gives {listing(opened.headers, 20)}. Name its columns "

@@ -12,7 +12,7 @@ from cfo.etl.read.loads import Load, events
 from cfo.etl.read.type_names import is_transactional
 from cfo.store.database import Store
 
-_KEYS = pl.Schema({"load_id": pl.Int32, "name": pl.String, "is_transactional": pl.Boolean})
+_KEYS = pl.Schema({"kin": pl.Int32, "name": pl.String, "is_transactional": pl.Boolean})
 _MEANING = pl.Schema({"event": pl.String, "why": pl.String, "bars": pl.Boolean, "doubt": pl.String})
 
 
@@ -33,6 +33,12 @@ def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config)
         is_transactional=pl.col("label").is_in(aside.implode()),
         word=pl.col("name").str.split(MARK).list.first(),
     )
+    # Thousands of files may have the same words, and be read alike.
+    kin: dict[str, int] = {}
+    first = {load.id: kin.setdefault(load.source.model_dump_json(), load.id) for load in loads}
+    vocabulary = vocabulary.with_columns(
+        kin=pl.col("load_id").replace_strict(first, default=None, return_dtype=pl.Int32)
+    )
     rows = []
     for load_id, name, is_aside in vocabulary.select(_KEYS.names()).unique().iter_rows():
         with about(by_id[load_id].path):
@@ -41,4 +47,4 @@ def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config)
             (load_id, name, is_aside, *(of_transactional(meaning) if is_aside else meaning))
         )
     meanings = pl.DataFrame(rows, pl.Schema(_KEYS | _MEANING), orient="row")
-    return vocabulary.join(meanings, _KEYS.names(), maintain_order="left")
+    return vocabulary.join(meanings, _KEYS.names(), maintain_order="left").drop("kin")

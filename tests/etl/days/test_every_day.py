@@ -110,7 +110,7 @@ def consumers():
 
 
 def test_a_kill_at_any_stage_leaves_the_workspace_as_it_was_or_complete(growing):
-    for sign in ("events/load-2", "events/load-2/shard=63/*", "cfo.duckdb.wal"):
+    for sign in ("events/load-1?*", "events/load-*/shard=63/*", "cfo.duckdb.wal"):
         with subprocess.Popen([*COMMAND, "ingest", "logs"], stdout=subprocess.DEVNULL) as process:
             while process.poll() is None and not list(Path("cfo-work").glob(sign)):
                 time.sleep(0.002)

@@ -1,0 +1,38 @@
+"""cfo erase."""
+
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from cfo.base.errors import require
+from cfo.base.files.bucket import local_copy, located
+from cfo.base.files.tables import about
+from cfo.etl.ingest import erase_people
+from cfo.live.constraints import listed_ids
+from cfo.store.workspace import Place, Workspace
+
+
+@dataclass(frozen=True)
+class EraseResult:
+    erased: int  # people
+    not_found: list[str]  # Later ingests leave these out too.
+
+
+def erase(
+    consumers: str | int | Iterable[str | int] = (),
+    *,
+    file: Place | None = None,
+    workspace: Place | None = None,
+) -> EraseResult:
+    """Remove people from the workspace for good, by any id or address. `file` lists more."""
+    names = [str(each) for each in ([consumers] if isinstance(consumers, str | int) else consumers)]
+    if file is not None:
+        with about(file), tempfile.TemporaryDirectory() as scratch:
+            require(located(file).is_file(), "there is no such file. Check the path.")
+            names += listed_ids(local_copy(located(file), Path(scratch))).drop_nulls().to_list()
+    require(
+        any(map(str.strip, names)), "Name at least one consumer, or a list of them with --file."
+    )
+    with Workspace(workspace).open(write=True, create=False) as store:
+        return EraseResult(*erase_people(store, names))

@@ -1,0 +1,4 @@
+-- Every row, as text.
+select {texts}, null::bigint as position from (
+{query}
+) as given ({columns})

@@ -1,0 +1,101 @@
+"""A real PostgreSQL server and moto's S3, started on loopback for the tests that ask for them."""
+
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+
+PASSWORD = "s3cr3t-of-the-test"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Database:
+    def __init__(self, port, name):
+        self.url = f"postgresql://cfo:{PASSWORD}@127.0.0.1:{port}/{name}"
+
+    def connect(self, autocommit=True):
+        from adbc_driver_postgresql import dbapi
+
+        return dbapi.connect(self.url, autocommit=autocommit)
+
+    def run(self, *statements):
+        """The rows of the last one, if it is a query."""
+        with self.connect() as connection, connection.cursor() as cursor:
+            for statement in statements:
+                cursor.execute(statement)
+            return cursor.fetchall() if statements[-1].startswith("select") else None
+
+
+@pytest.fixture(scope="session")
+def postgres_port():
+    pytest.importorskip("adbc_driver_postgresql")
+    found = shutil.which("initdb") or max(
+        Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=""
+    )
+    if not found:
+        pytest.skip("PostgreSQL is not installed")
+    tools, port = Path(found).resolve().parent, free_port()
+    user = "nobody" if os.geteuid() == 0 else None  # The server refuses to run as root.
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(tool, *arguments):
+            command = [tools / tool, "-D", f"{folder}/data", *arguments]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        Path(folder, "password").write_text(PASSWORD)
+        if user:
+            shutil.chown(folder, user)
+        run("initdb", "-U", "cfo", "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8", "-N")
+        options = f"-p {port} -h 127.0.0.1 -k '' -c fsync=off"
+        run("pg_ctl", "start", "-w", "-l", "log", "-o", options)
+        yield port
+        run("pg_ctl", "stop", "-m", "immediate")
+
+
+@pytest.fixture
+def warehouse(postgres_port, monkeypatch):
+    """An empty database, named by $WAREHOUSE."""
+    name = f"test_{uuid.uuid4().hex}"
+    Database(postgres_port, "postgres").run(f"create database {name}")
+    database = Database(postgres_port, name)
+    monkeypatch.setenv("WAREHOUSE", database.url)
+    return database
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    moto = pytest.importorskip("moto.server")
+    server = moto.ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{port}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_endpoint, monkeypatch):
+    """An empty bucket, as a boto3 resource, which the AWS variables lead to."""
+    import boto3
+
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_REGION": "us-east-1",
+        "AWS_ENDPOINT_URL": s3_endpoint,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_PROXY": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, value)
+    s3 = boto3.Session().resource("s3", region_name="us-east-1", endpoint_url=s3_endpoint)
+    return s3.create_bucket(Bucket=f"test-{uuid.uuid4().hex}")
