@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfo.kernels.rng import Rng, kernel, rare_kernel, uniform
-from cfo.kernels.sampling import ALPHA, BETA, set_count
+from cfo.kernels.sampling import ALPHA, BETA, lanes_below, set_count
+from cfo.kernels.vectors import LANES, load_column, marks, out_of_line
 from cfo.learning.beta import Beliefs, ExploringLearner, credit
 from cfo.learning.learner import check_range
 from cfo.mdp.states import CONVERTED
@@ -29,16 +30,19 @@ def feedback(table: np.ndarray, n_actions: np.ndarray, after: int, rng: Rng) -> 
     """Line 8: f ~ Bernoulli(max alpha / (alpha + beta)), with 1 at conversion and 0 at quit."""
     if after < 0:
         return after == CONVERTED
-    chance, row, success = uniform(rng), np.uint64(after), False
-    for action in range(n_actions[row]):
-        alpha = table[row, action, ALPHA]
-        success |= chance * (alpha + table[row, action, BETA]) < alpha
-    return success
+    chance, row, count = uniform(rng), table[np.uint64(after)], n_actions[np.uint64(after)]
+    successes, first = 0, 0
+    while first < count:
+        alpha, beta = load_column(row, ALPHA, first), load_column(row, BETA, first)
+        successes |= marks((chance * (alpha + beta) < alpha) & lanes_below(count - first))
+        first += LANES
+    return successes != 0
 
 
 @rare_kernel
 def _general_step(memory: Memory, state: int, action: int, success: bool) -> None:
     """mean <- (1 - k) mean + k gamma f, with k = (n + 1)^-omega: both remarks after Theorem 2."""
+    out_of_line()
     table = memory.beliefs.table
     alpha, beta = table[state, action, ALPHA], table[state, action, BETA]
     memory.visits[state, action] += 1.0

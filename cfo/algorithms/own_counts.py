@@ -7,6 +7,7 @@ import numpy as np
 
 from cfo.algorithms.psrl import Memory, Psrl
 from cfo.kernels.rng import Rng
+from cfo.kernels.sampling import gamma_constants
 from cfo.learning.fading import Fading
 from cfo.learning.learner import matching_counts, summarise_draws
 from cfo.mdp.states import CONVERTED
@@ -28,15 +29,16 @@ class OwnCounts(Fading, Psrl):
         pair = np.searchsorted(memory.first.ravel(), np.arange(len(known)), side="right")
         converts = known["successor"] == CONVERTED
         others, may_convert = np.bincount(pair, ~converts)[pair], np.bincount(pair, converts)[pair]
-        known["count"] = np.where(converts, 1, PRIOR_FAILURES * may_convert / others.clip(1)).clip(
-            1
-        )
-        self._prior = memory.entries["count"].clip(1)
+        prior = np.where(converts, 1, PRIOR_FAILURES * may_convert / others.clip(1))
+        memory.counts[: len(known)] = prior.clip(1)
+        memory.constants[:] = gamma_constants(memory.counts.clip(1))
+        self._prior = memory.counts.clip(1)
         return memory
 
     def fade(self, memory: Memory, factor: float) -> None:
-        counts, prior = memory.entries["count"][: memory.used[0]], self._prior[: memory.used[0]]
+        counts, prior = memory.counts[: memory.used[0]], self._prior[: memory.used[0]]
         counts[:] = prior + factor * (counts - prior)
+        memory.constants[: len(counts)] = gamma_constants(counts)
 
     def refresh(self, memory: Memory, consumers: int, rng: Rng) -> int:
         self.keep_fading(memory, consumers)

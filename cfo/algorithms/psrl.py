@@ -7,13 +7,14 @@ import numpy as np
 
 from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import Rng, kernel
-from cfo.kernels.sampling import gamma, gamma_constant
+from cfo.kernels.sampling import gamma_constant, gammas
+from cfo.kernels.vectors import LANES
 from cfo.learning.learner import Learner, check_range
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 
 # Each pair has a linked list of these, so that a successor that the prior ruled out can be added.
-ENTRY = np.dtype([("count", np.float64), ("successor", np.int32), ("next", np.int32)], align=True)
+ENTRY = np.dtype([("successor", np.int32), ("next", np.int32)], align=True)
 END = -1
 _MOST_SWEEPS, _TOLERANCE = 100_000, 1e-10
 
@@ -21,29 +22,23 @@ _MOST_SWEEPS, _TOLERANCE = 100_000, 1e-10
 class Memory(NamedTuple):
     first: np.ndarray  # [state, action]: the head of the pair's list
     entries: np.ndarray
+    counts: np.ndarray  # [entry]
+    constants: np.ndarray  # [entry]: the `gamma_constant` of each count
     used: np.ndarray  # [1]
     policy: np.ndarray  # [state]
 
 
 @kernel
 def _drawn_value(
-    memory: Memory,
-    drawn: np.ndarray,
-    values: np.ndarray,
-    state: int,
-    at: int,
-    fresh: bool,
-    rng: Rng,
+    entries: np.ndarray, drawn: np.ndarray, values: np.ndarray, state: int, at: int
 ) -> float:
     """The pair's value in the drawn world. Repeating it until the state is left solves a self-loop."""
     gain = leaving = 0.0
     while at != END:
-        entry = memory.entries[at]
-        if fresh:
-            drawn[at] = gamma(rng, entry["count"], gamma_constant(entry["count"]))
+        entry, weight = entries[np.uint64(at)], drawn[np.uint64(at)]
         if entry["successor"] != state:
-            gain += drawn[at] * values[entry["successor"]]
-            leaving += drawn[at]
+            gain += weight * values[entry["successor"]]
+            leaving += weight
         at = entry["next"]
     return gain / leaving
 
@@ -55,19 +50,24 @@ def _plan(
     drawn: np.ndarray,
     values: np.ndarray,
     q: np.ndarray,
+    policy: np.ndarray,
     sweeps: int,
     rng: Rng,
 ) -> None:
     """Backward passes until the values rest. In a funnel of days the first one is exact."""
-    for sweep in range(sweeps):
+    gammas(rng, memory.counts, memory.constants, memory.used[0] if sweeps else 0, drawn)
+    for _ in range(sweeps):
         moved = False
         for state in range(len(n_actions) - 1, -1, -1):
-            best = -1.0
-            for action in range(n_actions[state]):
-                at = memory.first[state, action]
-                value = _drawn_value(memory, drawn, values, state, at, sweep == 0, rng)
-                q[state, action] = value
+            row, best, choice = np.uint64(state), -1.0, 0
+            for action in range(n_actions[row]):
+                value = _drawn_value(
+                    memory.entries, drawn, values, state, memory.first[row, action]
+                )
+                q[row, action] = value
+                choice += (action - choice) * (value > best)  # with no branch to guess at
                 best = value if value > best else best
+            policy[row] = choice
             moved |= abs(best - values[state]) > _TOLERANCE
             values[state] = best
         if not moved:
@@ -90,16 +90,23 @@ class Psrl(Learner):
         room = len(pair) + min(len(pair) * layout.shape[1] + 1000, layout.legal.size * (states + 2))
         entries = np.zeros(room, ENTRY)
         known = entries[: len(pair)]
-        known["count"], known["successor"] = 1.0, successor - 2
+        known["successor"] = successor - 2
         known["next"] = np.where(np.diff(pair, append=-1) == 0, np.arange(1, len(pair) + 1), END)
         first = np.searchsorted(pair, np.arange(layout.legal.size)).reshape(layout.shape)
         self._n_actions, self._sweeps = layout.n_actions, 1 if layout.space else _MOST_SWEEPS
-        self._drawn = np.zeros(room)
+        self._drawn, counts, constants = np.zeros((3, room + LANES))
+        counts[: len(pair)] = 1.0
         memory = Memory(
-            first.astype(np.int32), entries, np.array([len(pair)]), np.zeros(states, np.int32)
+            first.astype(np.int32),
+            entries,
+            counts,
+            constants,
+            np.array([len(pair)]),
+            np.zeros(states, np.int32),
         )
+        self._q = np.full(layout.shape, -1.0)
         # With no sweep this only compiles, before a run's clock starts.
-        _plan(memory, self._n_actions, self._drawn, np.zeros(0), np.zeros((0, 0)), 0, rng)
+        self._solve(memory, memory.policy, rng, 0)
         return memory
 
     @staticmethod
@@ -108,8 +115,9 @@ class Psrl(Learner):
 
     @staticmethod
     def update(memory: Memory, state: int, action: int, outcome: int, after: int, rng: Rng) -> None:
-        entry = memory.entries[memory.first[state, action]]
-        while entry["successor"] != after:
+        at = memory.first[state, action]
+        while memory.entries[at]["successor"] != after:
+            entry = memory.entries[at]
             if entry["next"] == END:
                 if memory.used[0] == len(memory.entries):
                     raise ValueError("PSRL has met more new successors than it has room for.")
@@ -117,16 +125,20 @@ class Psrl(Learner):
                 added = memory.entries[memory.used[0]]
                 added["successor"], added["next"] = after, END
                 memory.used[0] += 1
-            entry = memory.entries[entry["next"]]
-        entry["count"] += 1.0
+            at = entry["next"]
+        memory.counts[at] += 1.0
+        memory.constants[at] = gamma_constant(memory.counts[at])
+
+    def _solve(self, memory: Memory, policy: np.ndarray, rng: Rng, sweeps: int) -> None:
+        values = np.zeros(len(self._n_actions) + 2)
+        values[CONVERTED] = 1.0
+        _plan(memory, self._n_actions, self._drawn, values, self._q, policy, sweeps, rng)
 
     def drawn_values(self, memory: Memory, rng: Rng) -> np.ndarray:
         """Q[state, action] in one world drawn from the beliefs; -1 where there is no such action."""
-        values, q = np.zeros(len(self._n_actions) + 2), np.full(memory.first.shape, -1.0)
-        values[CONVERTED] = 1.0
-        _plan(memory, self._n_actions, self._drawn, values, q, self._sweeps, rng)
-        return q
+        self._solve(memory, memory.policy.copy(), rng, self._sweeps)
+        return self._q.copy()
 
     def refresh(self, memory: Memory, consumers: int, rng: Rng) -> int:
-        memory.policy[:] = self.drawn_values(memory, rng).argmax(axis=1)
+        self._solve(memory, memory.policy, rng, self._sweeps)
         return consumers + int(self.resolve_every)

@@ -6,6 +6,7 @@ funnel paper reports.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 
 Q, BOUND, VISITS = range(3)
+_EARLY_VISITS = 1 << 14
 
 
 class Memory(NamedTuple):
@@ -24,6 +26,7 @@ class Memory(NamedTuple):
     gamma: float
     span: float  # H
     pairs_over_delta: float
+    early: np.ndarray  # [visit, (step, bonus)]: `_step_and_bonus`, worked out ahead
 
 
 def effective_horizon(epsilon: float, gamma: float) -> float:
@@ -37,11 +40,24 @@ def effective_horizon(epsilon: float, gamma: float) -> float:
 
 
 @kernel
+def _step_and_bonus(
+    k: float, gamma: float, span: float, pairs_over_delta: float
+) -> tuple[float, float]:
+    surprise = math.log(pairs_over_delta * (k + 1) * (k + 2))
+    return (span + 1) / (span + k), 4 * math.sqrt(2 * span * surprise / k) / (1 - gamma)
+
+
+@lru_cache(maxsize=1)
+def _early(*constants: float) -> np.ndarray:
+    return np.array([_step_and_bonus(k, *constants) for k in range(1, _EARLY_VISITS + 1)])
+
+
+@kernel
 def _highest_bound(table: np.ndarray, state: int, n_actions: int) -> tuple[float, int]:
     """The highest bound in the state, and how many actions have it."""
-    highest, ties = -1.0, 0
+    row, highest, ties = table[np.uint64(state)], -1.0, 0
     for action in range(n_actions):
-        bound = table[state, action, BOUND]
+        bound = row[action, BOUND]
         if bound > highest:
             highest, ties = bound, 0
         ties += bound == highest
@@ -61,11 +77,12 @@ class QlUcb(Learner):
         check_range(self, "ucb_delta", 1e-12, 1)
 
     def start(self, layout: Layout, rng: Rng) -> Memory:
-        table = np.zeros((*layout.shape, 3))
+        # A state's bounds are adjacent, since each step reads them all.
+        table = np.zeros((layout.shape[0], 3, layout.shape[1])).mT
         table[..., :VISITS] = 1 / (1 - self.ucb_gamma)
         span = effective_horizon(self.ucb_epsilon, self.ucb_gamma)
-        pairs = int(layout.legal.sum())
-        return Memory(table, layout.n_actions, self.ucb_gamma, span, pairs / self.ucb_delta)
+        constants = self.ucb_gamma, span, int(layout.legal.sum()) / self.ucb_delta
+        return Memory(table, layout.n_actions, *constants, _early(*constants))
 
     @staticmethod
     def choose(memory: Memory, state: int, n_actions: int, rng: Rng) -> int:
@@ -81,14 +98,16 @@ class QlUcb(Learner):
     @staticmethod
     def update(memory: Memory, state: int, action: int, outcome: int, after: int, rng: Rng) -> None:
         """Q <- (1 - a) Q + a (b + gamma max bound(s', .)); the reward is conversion's Q of 1."""
-        pair, span = memory.table[state, action], memory.span
+        pair = memory.table[np.uint64(state), np.uint64(action)]
         pair[VISITS] += 1.0
         k = pair[VISITS]
         future = 1.0 if after == CONVERTED else 0.0
         if after >= 0:
             future = _highest_bound(memory.table, after, memory.n_actions[after])[0]
-        surprise = math.log(memory.pairs_over_delta * (k + 1) * (k + 2))
-        bonus = 4 * math.sqrt(2 * span * surprise / k) / (1 - memory.gamma)
-        pair[Q] += (span + 1) / (span + k) * (bonus + memory.gamma * future - pair[Q])
+        if k <= _EARLY_VISITS:
+            step, bonus = memory.early[np.uint64(k - 1), 0], memory.early[np.uint64(k - 1), 1]
+        else:
+            step, bonus = _step_and_bonus(k, memory.gamma, memory.span, memory.pairs_over_delta)
+        pair[Q] += step * (bonus + memory.gamma * future - pair[Q])
         if pair[Q] < pair[BOUND]:
             pair[BOUND] = pair[Q]

@@ -55,13 +55,15 @@ class Booster:
         return self.loss()
 
 
-def choose_rounds(folds: Sequence[Booster], most: int, patience: int, least: int) -> int:
-    """The number of rounds, from `least` up, with the lowest loss summed over the folds."""
+def choose_rounds(
+    folds: Sequence[Booster], most: int, patience: int, least: int, tolerance: float = 0.0
+) -> int:
+    """The most rounds, from `least` up, whose loss over the folds is within `tolerance` of the lowest."""
     best, lowest = least, sum(fold.loss() for fold in folds) if least == 0 else np.inf
     for rounds in range(1, most + 1):
         loss = sum(side_by_side(Booster.grow, folds))
-        if loss < lowest:
-            best, lowest = rounds, loss
+        if loss < lowest + tolerance:
+            best, lowest = rounds, min(loss, lowest)
         elif rounds - best >= patience:
             break
     return best

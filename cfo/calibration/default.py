@@ -3,9 +3,15 @@
 1. The shared regression of `cfo.pooling`, whose priors are learnt from the data.
 2. The cell's own counts, weighed against it by how far cells are seen to stray.
 3. Trees on what is left, for as many rounds as cross-validation rewards, often none.
+
+Conversion decides the policy, and the best policy lives in deep states that a log-loss hardly
+notices. So its trees go on while they do no clear harm, and are averaged with plain ones, which
+extrapolate in another way.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xgboost
@@ -24,6 +30,9 @@ from cfo.pooling.questions import QUESTIONS, Question, outcome_chances
 from cfo.pooling.regression import Regression, Trials, sigmoid
 
 MOST_ROUNDS, PATIENCE = 100, 3
+NO_CLEAR_HARM = 2.0  # in log likelihood, over all folds
+PLAIN_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+JUDGES_WEIGHT = 2.0  # see `fit_judges`
 SETTINGS = {
     "objective": "binary:logistic",
     "max_depth": 4,
@@ -31,6 +40,15 @@ SETTINGS = {
     "lambda": 30.0,
     "base_score": 0.5,
 }
+# Each tree sees a part of the cells and columns, which smooths their sum.
+BAGGED = SETTINGS | {
+    "eta": 0.1,
+    "lambda": 20.0,
+    "subsample": 0.7,
+    "colsample_bynode": 0.6,
+    "seed_per_iteration": True,
+}
+PLAIN = SETTINGS | {"eta": 0.25, "lambda": 2.0}
 
 
 @dataclass(frozen=True)
@@ -41,14 +59,21 @@ class Answer:
     question: Question
     logits: np.ndarray  # layers 1 and 2, for every cell
     trees: xgboost.Booster | None = None
+    plain: "Answer | None" = None
+    plain_share: float = 0.0
 
-    def chance(self, ids: np.ndarray) -> np.ndarray:
+    def logit(self, ids: np.ndarray) -> np.ndarray:
         logits = self.logits[ids]
-        if self.trees is not None:
+        if self.trees is not None and len(ids):
             logits = logits + self.trees.inplace_predict(
                 self.cells.features(ids), predict_type="margin", base_margin=np.zeros(len(ids))
             )
-        return sigmoid(logits) * self.cells.possible(ids)[:, self.question.yes[0]]
+        if self.plain is not None:
+            logits = logits + self.plain_share * (self.plain.logit(ids) - logits)
+        return logits
+
+    def chance(self, ids: np.ndarray) -> np.ndarray:
+        return sigmoid(self.logit(ids)) * self.cells.possible(ids)[:, self.question.yes[0]]
 
     def rows(self, counts: np.ndarray) -> xgboost.DMatrix:
         """One row a cell: the share of yes, weighted by the times asked."""
@@ -71,7 +96,9 @@ class DefaultModel:
         return outcome_chances({"convert": np.zeros(len(ids))} | answers)
 
     def boosters(self) -> dict[str, xgboost.Booster]:
-        return {a.question.name: a.trees for a in self.answers if a.trees is not None}
+        named = {each.question.name: each for each in self.answers}
+        named |= {f"{name}-plain": each.plain for name, each in named.items() if each.plain}
+        return {name: each.trees for name, each in named.items() if each.trees is not None}
 
 
 def _trials(cells: Cells, question: Question, counts: np.ndarray) -> Trials:
@@ -85,11 +112,11 @@ def _questions(cells: Cells) -> list[Question]:
     return [question for question in QUESTIONS if question.counts(cells.counts)[0].any()]
 
 
-def _without_trees(cells: Cells, question: Question, counts: np.ndarray) -> Answer:
-    data, regression = (
-        _trials(cells, question, counts),
-        Regression(cells.design, question.prior_logit),
-    )
+def _without_trees(
+    cells: Cells, question: Question, counts: np.ndarray, regression: Regression | None = None
+) -> Answer:
+    data = _trials(cells, question, counts)
+    regression = regression or Regression(cells.design, question.prior_logit)
     regression.fit(data)
     logits = cells.design.logits(regression.coefficients).ravel()
     shared = sigmoid(logits[data.cell])
@@ -99,40 +126,82 @@ def _without_trees(cells: Cells, question: Question, counts: np.ndarray) -> Answ
     return Answer(cells, question, logits)
 
 
-def fit_without_trees(cells: Cells, counts: np.ndarray) -> Model:
-    """Layers 1 and 2, which need no cross-validation, on counts per [cell, outcome]."""
-    return DefaultModel([_without_trees(cells, question, counts) for question in _questions(cells)])
+def _by_action_alone(cells: Cells, question: Question, counts: np.ndarray) -> Answer:
+    data = _trials(cells, question, counts)
+    yes, asked = (
+        np.bincount(data.cell % cells.actions, each, cells.actions)
+        for each in (data.successes, data.trials)
+    )
+    overall = (yes.sum() + 0.5) / (asked.sum() + 1)
+    rates = (yes + 1) / (asked + 1 / overall)
+    histories = len(cells.space.histories)
+    return Answer(cells, question, np.tile(np.log(rates / (1 - rates)), histories * cells.days))
 
 
-def _fold_booster(answer: Answer, train: np.ndarray, test: np.ndarray) -> Booster:
-    held = _trials(answer.cells, answer.question, test)
+def fit_judges(cells: Cells, folds: list[int]) -> list[Model]:
+    """Layers 1 and 2 on each fold alone.
 
-    def loss(predicted: np.ndarray) -> float:
-        chance = predicted.astype(np.float64).clip(1e-15, 1 - 1e-15)
-        failures = held.trials - held.successes
-        return float(-(held.successes * np.log(chance) + failures * np.log1p(-chance)).sum())
+    A fifth of a log would shrink every effect, and so undervalue any policy. So a judge takes the
+    priors' spreads from the whole log, and counts its own days twice.
+    """
 
-    return Booster(SETTINGS, answer.rows(train), answer.rows(test), loss)
+    def answers(question: Question) -> list[Answer]:
+        whole = Regression(cells.design, question.prior_logit)
+        whole.fit(_trials(cells, question, cells.counts.sum(axis=0)))
+        weighted = (JUDGES_WEIGHT * cells.counts[fold] for fold in folds)
+        return [
+            _without_trees(cells, question, each, whole.with_fixed_priors()) for each in weighted
+        ]
+
+    by_question = list(side_by_side(answers, _questions(cells)))
+    return [DefaultModel([each[at] for each in by_question]) for at in range(len(folds))]
+
+
+def _loss(held: Trials, predicted: np.ndarray) -> float:
+    chance = predicted.astype(np.float64).clip(1e-15, 1 - 1e-15)
+    failures = held.trials - held.successes
+    return float(-(held.successes * np.log(chance) + failures * np.log1p(-chance)).sum())
+
+
+def _boosted(
+    starts: list[Answer], parts: list[np.ndarray], settings: dict[str, Any], tolerance: float
+) -> tuple[list[Answer], int]:
+    """Each start is fitted to its part, and the last part is the whole. With the rounds chosen."""
+    *answers, final = starts
+    boosters = []
+    for answer, part in zip(answers, parts, strict=False):
+        test = parts[-1] - part
+        loss = partial(_loss, _trials(answer.cells, answer.question, test))
+        boosters.append(Booster(settings, answer.rows(part), answer.rows(test), loss))
+    rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=0, tolerance=tolerance)
+    answers = [
+        replace(answer, trees=first_rounds(grown.booster, rounds))
+        for answer, grown in zip(answers, boosters, strict=True)
+    ]
+    trees = xgboost.train(COMMON | settings, final.rows(parts[-1]), rounds)
+    return [*answers, replace(final, trees=trees)], rounds
 
 
 def _fit_question(cells: Cells, question: Question, folds: list[int]) -> tuple[list[Answer], int]:
     """An answer without each fold, then one on all the data; and the rounds chosen."""
     total = cells.counts.sum(axis=0)
-    parts = [total - cells.counts[fold] for fold in folds]
-    *answers, final = side_by_side(
-        lambda part: _without_trees(cells, question, part), [*parts, total]
-    )
-    boosters = [
-        _fold_booster(answer, part, total - part)
-        for answer, part in zip(answers, parts, strict=True)
-    ]
-    rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=0)
-    answers = [
-        replace(answer, trees=first_rounds(grown.booster, rounds))
-        for answer, grown in zip(answers, boosters, strict=True)
-    ]
-    trees = xgboost.train(COMMON | SETTINGS, final.rows(total), rounds)
-    return [*answers, replace(final, trees=trees)], rounds
+    parts = [*(total - cells.counts[fold] for fold in folds), total]
+    starts = list(side_by_side(partial(_without_trees, cells, question), parts))
+    if question.name != "convert":
+        return _boosted(starts, parts, SETTINGS, 0.0)
+    answers, rounds = _boosted(starts, parts, BAGGED, NO_CLEAR_HARM)
+    plain = _boosted(
+        [_by_action_alone(cells, question, part) for part in parts], parts, PLAIN, 0.0
+    )[0]
+    losses = np.zeros(len(PLAIN_SHARES))
+    for fold, ours, theirs in zip(folds, answers, plain, strict=False):
+        held = _trials(cells, question, cells.counts[fold])
+        one, other = ours.logit(held.cell), theirs.logit(held.cell)
+        losses += [_loss(held, sigmoid(one + share * (other - one))) for share in PLAIN_SHARES]
+    likelihood = np.exp((losses.min() - losses) / NO_CLEAR_HARM)
+    share = float(likelihood @ PLAIN_SHARES / likelihood.sum())
+    pairs = zip(answers, plain, strict=True)
+    return [replace(ours, plain=theirs, plain_share=share) for ours, theirs in pairs], rounds
 
 
 def fit_default(cells: Cells) -> Fitted:

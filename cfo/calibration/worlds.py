@@ -7,7 +7,7 @@ import numpy as np
 from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import Fitted, Model
 from cfo.calibration.cells import Cells
-from cfo.calibration.default import fit_without_trees
+from cfo.calibration.default import fit_judges
 from cfo.mdp.funnel import IGNORE
 from cfo.mdp.policy import best_policy
 from cfo.mdp.solve import as_chances, conversion
@@ -26,13 +26,14 @@ def export_world(cells: Cells, model: Model, support: np.ndarray | None) -> Worl
 def held_out_values(cells: Cells, fitted: Fitted, min_support: int) -> list[float]:
     """For each fold: the policy chosen without it, as valued by a model of that fold alone."""
     support, width = cells.support.sum(axis=0), cells.layout.shape[1]
+    # The judge is always cfo's own model: the paper's overstates even the logged rate.
+    judges = fit_judges(cells, fitted.folds)
 
     def value(at: int) -> float:
         fold = fitted.folds[at]
         chooser = export_world(cells, fitted.without_fold[at], support - cells.support[fold])
         least = math.ceil(min_support * (1 - 1 / len(fitted.folds)))
-        # The judge is always cfo's own model: the paper's overstates even the logged rate.
-        judge = export_world(cells, fit_without_trees(cells, cells.counts[fold]), None)
+        judge = export_world(cells, judges[at], None)
         return conversion(judge, as_chances(best_policy(chooser, least).policy, width))
 
     return list(side_by_side(value, range(len(fitted.folds))))

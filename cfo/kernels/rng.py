@@ -7,6 +7,20 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba.extending import register_jitable
 
+from cfo.kernels.vectors import (
+    LANES,
+    Vector,
+    aligned_zeros,
+    as_floats,
+    first_mark,
+    load,
+    marks,
+    neighbours,
+    out_of_line,
+    store,
+    where,
+)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting, which costs more than a draw, is left out.
@@ -20,21 +34,22 @@ def kernel(function: Function) -> Function:
 
 
 def rare_kernel(function: Function) -> Function:
-    """A kernel off the hot path, left out of line to keep that path short."""
-    return cast(Function, register_jitable(**KERNEL_OPTIONS)(function))
+    """A kernel off the hot path. It begins with `out_of_line`, which keeps that path short."""
+    return cast(Function, register_jitable(forceinline=False, **KERNEL_OPTIONS)(function))
 
 
 BLOCK = 512
-# One record, so that compiled code passes a single pointer. `slack` belongs to the gamma sampler.
+# One record, so that compiled code passes a single pointer.
 _RNG_FIELDS = np.dtype(
     [
-        ("counter", np.uint64),
-        ("slack", np.float64),
-        ("next_normal", np.uint32),
-        ("next_exponential", np.uint32),
-        ("doubtful", np.uint16, BLOCK),  # positions that a refill must look at again
+        ("slack", np.float64, LANES),  # this and the next belong to the gamma sampler
+        ("odds", np.float64, LANES),
         ("normals", np.float64, BLOCK),
         ("exponentials", np.float64, BLOCK),
+        ("at_an_edge", np.uint8, BLOCK // LANES),  # what a refill must look at again
+        ("counter", np.uint64),
+        ("next_normal", np.int64),
+        ("next_exponential", np.int64),
     ],
     align=True,
 )
@@ -47,9 +62,9 @@ _NORMAL_EDGE, _EXPONENTIAL_EDGE = 4.038849846109505, 9.256164544265545
 
 def new_rng(seed: int | np.random.SeedSequence) -> Rng:
     generator = np.random.default_rng(seed)
-    rng = np.zeros(1, _RNG_FIELDS).view(np.recarray)[0]
+    rng = aligned_zeros((1,), _RNG_FIELDS).view(np.recarray)[0]
     rng.counter = generator.integers(2**64, dtype=np.uint64)
-    rng.slack = generator.standard_exponential()
+    rng.slack = generator.standard_exponential(LANES)
     rng.next_normal = rng.next_exponential = BLOCK
     return rng
 
@@ -81,11 +96,13 @@ _NORMAL_WIDTH, _NORMAL_HEIGHT = _ziggurat(
 _EXPONENTIAL_WIDTH, _EXPONENTIAL_HEIGHT = _ziggurat(
     _EXPONENTIAL_EDGE, math.exp(-_EXPONENTIAL_EDGE), lambda x: math.exp(-x), lambda y: -math.log(y)
 )
-_NORMAL_UNIT, _EXPONENTIAL_UNIT = _NORMAL_WIDTH / 2.0**52, _EXPONENTIAL_WIDTH / 2.0**53
+_NEXT_STEPS = _STEP * np.arange(1, LANES + 1, dtype=np.uint64)
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
 @kernel
-def _mix(counter: np.uint64) -> np.uint64:
+def _mix(counter: Any) -> Any:
+    """Of one counter, or a vector of them."""
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -115,20 +132,10 @@ def fresh_exponential(rng: Rng) -> float:
     return -math.log(1.0 - uniform(rng))
 
 
-@kernel
-def _normal_candidate(bits: np.uint64) -> tuple[Any, Any]:
-    layer = np.int64(bits & np.uint64(_LAYERS - 1))
-    return layer, (np.int64(bits >> np.uint64(11)) - 2**52) * _NORMAL_UNIT[layer]
-
-
-@kernel
-def _exponential_candidate(bits: np.uint64) -> tuple[Any, Any]:
-    layer = np.int64(bits & np.uint64(_LAYERS - 1))
-    return layer, np.int64(bits >> np.uint64(11)) * _EXPONENTIAL_UNIT[layer]
-
-
 @rare_kernel
-def _normal_from_edge(rng: Rng, layer: int, x: float) -> float:
+def _normal_from(rng: Rng, layer: int, x: float) -> float:
+    """The draw that a candidate leads to."""
+    out_of_line()
     while abs(x) >= _NORMAL_WIDTH[layer + 1]:
         if layer == 0:
             while True:
@@ -138,56 +145,71 @@ def _normal_from_edge(rng: Rng, layer: int, x: float) -> float:
         low, high = _NORMAL_HEIGHT[layer], _NORMAL_HEIGHT[layer + 1]
         if low + uniform(rng) * (high - low) < math.exp(-x * x / 2):
             break
-        layer, x = _normal_candidate(_bits(rng))
+        layer = below(rng, _LAYERS)
+        x = (2 * uniform(rng) - 1) * _NORMAL_WIDTH[layer]
     return x
 
 
 @rare_kernel
-def _exponential_from_edge(rng: Rng, layer: int, x: float) -> float:
-    while x >= _EXPONENTIAL_WIDTH[layer + 1]:
-        if layer == 0:
-            return _EXPONENTIAL_EDGE + fresh_exponential(rng)
-        low, high = _EXPONENTIAL_HEIGHT[layer], _EXPONENTIAL_HEIGHT[layer + 1]
-        if low + uniform(rng) * (high - low) < math.exp(-x):
-            break
-        layer, x = _exponential_candidate(_bits(rng))
-    return x
+def _exponential_from(rng: Rng, layer: int, x: float) -> float:
+    out_of_line()
+    if layer == 0:
+        return _EXPONENTIAL_EDGE + fresh_exponential(rng)
+    low, high = _EXPONENTIAL_HEIGHT[layer], _EXPONENTIAL_HEIGHT[layer + 1]
+    return x if low + uniform(rng) * (high - low) < math.exp(-x) else fresh_exponential(rng)
+
+
+@kernel
+def fresh_normal(rng: Rng) -> float:
+    """A normal draw that leaves the blocks alone."""
+    layer = below(rng, _LAYERS)
+    return _normal_from(rng, layer, (2 * uniform(rng) - 1) * _NORMAL_WIDTH[layer])
 
 
 def _filler(
-    candidate: Callable[..., Any], widths: np.ndarray, from_edge: Callable[..., float]
+    widths: np.ndarray, from_edge: Callable[..., float], lowest: float
 ) -> Callable[[Rng, np.ndarray], None]:
-    """The kernel that fills a block from one ziggurat."""
+    """The kernel that fills a block from one ziggurat, whose layers span `lowest` to 1 widths."""
 
     def fill(rng: Rng, block: np.ndarray) -> None:
         """The first pass has no branch; the second sees to the few draws at a layer's edge."""
-        first, doubtful = rng.counter, np.uint64(0)
+        first = rng.counter
         rng.counter += _STEP * np.uint64(BLOCK)  # set aside, so that the loop keeps its own
-        for position in range(BLOCK):
-            layer, x = candidate(_mix(first + _STEP * np.uint64(position + 1)))
-            block[position], rng.doubtful[doubtful] = x, position
-            doubtful += np.uint64(abs(x) >= widths[layer + 1])
-        for at in range(doubtful):
-            position = rng.doubtful[at]
-            layer, x = candidate(_mix(first + _STEP * np.uint64(position + 1)))
-            block[position] = from_edge(rng, layer, x)
+        counters: Vector = load(_NEXT_STEPS, 0) + first
+        for vector in range(BLOCK // LANES):
+            bits = _mix(counters)
+            width, inside = neighbours(widths, bits & np.uint64(_LAYERS - 1))
+            share = as_floats(bits >> np.uint64(12) | _BITS_OF_ONE) - 1.0
+            x = (share * (1.0 - lowest) + lowest if lowest else share) * width
+            store(block, vector * LANES, x)
+            rng.at_an_edge[vector] = marks((where(x > 0.0, x, 0.0 - x) if lowest else x) >= inside)
+            counters = counters + _STEP * np.uint64(LANES)
+        for vector in range(BLOCK // LANES):
+            lanes: Any = np.int64(rng.at_an_edge[vector])
+            while lanes:
+                position = vector * LANES + first_mark(lanes)
+                layer = _mix(first + _STEP * np.uint64(position + 1)) & np.uint64(_LAYERS - 1)
+                block[position] = from_edge(rng, np.int64(layer), block[position])
+                lanes &= lanes - 1
 
-    fill.__qualname__ += candidate.__name__  # Numba names the machine code after it
+    fill.__qualname__ += from_edge.__name__  # Numba names the machine code after it
     return kernel(fill)
 
 
-_fill_normals = _filler(_normal_candidate, _NORMAL_WIDTH, _normal_from_edge)
-_fill_exponentials = _filler(_exponential_candidate, _EXPONENTIAL_WIDTH, _exponential_from_edge)
+_fill_normals = _filler(_NORMAL_WIDTH, _normal_from, -1.0)
+_fill_exponentials = _filler(_EXPONENTIAL_WIDTH, _exponential_from, 0.0)
 
 
 @rare_kernel
 def refill_normals(rng: Rng) -> None:
+    out_of_line()
     _fill_normals(rng, rng.normals)
     rng.next_normal = 0
 
 
 @rare_kernel
 def refill_exponentials(rng: Rng) -> None:
+    out_of_line()
     _fill_exponentials(rng, rng.exponentials)
     rng.next_exponential = 0
 

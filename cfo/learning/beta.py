@@ -85,7 +85,7 @@ class BetaLearner(Fading):
         )
         table = memory.beliefs.table[menu.states[:, None], allowed_first]
         wins, shares = np.zeros(menu.allowed.shape), np.zeros(menu.allowed.shape)
-        _count_wins(np.ascontiguousarray(table), n_allowed, rng, wins)
+        _count_wins(belief_table(table[..., ALPHA], table[..., BETA]), n_allowed, rng, wins)
         np.put_along_axis(shares, allowed_first, wins / wins.sum(axis=1, keepdims=True), axis=1)
         epsilon = memory.beliefs.epsilon
         return (1 - epsilon) * shares + epsilon * menu.allowed / n_allowed[:, None]

@@ -5,6 +5,7 @@ coefficients, and how far a cell may stray, are set by the evidence (MacKay 1992
 approximation.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,14 @@ class Regression:
         self.coefficients = self._prior_mean.copy()
         self.variances = PRIOR_VARIANCES.copy()
         self.stray = PRIOR_STRAY  # the variance of a cell's logit about the regression's
+        self._learns_priors = True
         self.root = np.diag(np.sqrt(self.variances[design.groups]))  # covariance = root' root
+
+    def with_fixed_priors(self) -> "Regression":
+        """One that starts from here, and keeps these spreads whatever its data."""
+        other = copy.copy(self)
+        other._learns_priors = False
+        return other
 
     def fit(self, data: Trials, most_steps: int = 40, tolerance: float = 0.02) -> None:
         """Step from the present estimates until nothing moves by more than `tolerance`."""
@@ -90,7 +98,7 @@ class Regression:
         moved = design.logits(step, histories).ravel()[position]
         length = float(np.abs(moved).max())
         self.coefficients = self.coefficients + step * min(1.0, _LONGEST_STEP / max(length, 1e-9))
-        if length > _LONGEST_STEP:
+        if length > _LONGEST_STEP or not self._learns_priors:
             return length  # Too far from the fit for its residuals to say anything about priors.
         chance = sigmoid(np.log(chance / (1 - chance)) + moved)
         return max(length, self._learn_spreads(), self._learn_stray(data, chance))

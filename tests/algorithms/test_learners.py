@@ -124,7 +124,7 @@ def test_hybrid_switches_on_the_same_counts():
 def dirichlet(memory, state, action):
     at, found = memory.first[state, action], {}
     while at >= 0:
-        count, successor, at = memory.entries[at]
+        count, (successor, at) = memory.counts[at], memory.entries[at]
         found[successor] = count
     return found
 

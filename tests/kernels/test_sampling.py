@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -5,7 +9,14 @@ from scipy import stats
 
 from cfo.kernels import sampling
 from cfo.kernels.rng import exponential, new_rng, normal, uniform
-from cfo.kernels.sampling import belief_table, gamma, gamma_constant, thompson
+from cfo.kernels.sampling import (
+    belief_table,
+    gamma,
+    gamma_constant,
+    gamma_constants,
+    gammas,
+    thompson,
+)
 
 DRAWS = 1_000_000
 pytestmark = pytest.mark.xdist_group("sampling")  # compiled once
@@ -51,7 +62,10 @@ def test_gamma_draws(shape):
 
 def test_the_cheap_bound_is_above_the_true_cost():
     t = np.linspace(sampling._LOWEST_T, 30, 300_001)
-    assert (-3 * (np.log1p(t) - t + t**2 / 2 - t**3 / 3) <= 1.5 * t**4 + 1e-15).all()
+    assert (
+        -3 * (np.log1p(t) - t + t**2 / 2 - t**3 / 3)
+        <= 0.75 * t**4 * np.maximum(1, 1 - sampling._STEEPEST * t) + 1e-15
+    ).all()
 
 
 @pytest.mark.parametrize(
@@ -62,6 +76,8 @@ def test_the_cheap_bound_is_above_the_true_cost():
         ([1, 1.05, 2, 1], [1, 1.05, 1, 1.5]),
         ([0.3, 0.05, 0.9, 2], [0.5, 0.7, 4, 9]),
         ([0.02, 0.04], [9, 9]),
+        ([1.01, 1.2, 2, 1, 1.01, 3, 1, 1.5], [1.01, 1.3, 2, 1.1, 1.2, 3, 1.01, 1.4]),
+        ([1, 2, 3] * 3, [9, 12, 30] * 3),
         ([1e8, 1.0001e8, 1, 5], [4e8, 4e8, 9, 30]),
     ],
 )
@@ -79,3 +95,37 @@ def test_each_action_wins_as_often_as_numerical_integration_says(alpha, beta):
 def test_more_actions_than_a_block_has_normals():
     seen = wins(belief_table(np.full((1, 400), 2.0), np.full((1, 400), 9.0)), new_rng(3), 20_000)
     assert stats.chisquare(seen).pvalue > 1e-4
+
+
+@numba.njit
+def many_gammas(rng, shapes, constants, out):
+    gammas(rng, shapes, constants, len(shapes) - 8, out)
+
+
+def test_a_vector_of_gamma_draws_with_a_shape_for_each_lane():
+    kinds = [1.0, 1.001, 2.0, 1.0, 3.0, 50.0, 1e8]
+    shapes = np.array(kinds * (DRAWS // 2) + [1.0] * 8)
+    drawn = np.zeros(len(shapes))
+    many_gammas(new_rng(4), shapes, gamma_constants(shapes), drawn)
+    for at, shape in enumerate(kinds):
+        assert fits(drawn[at:-8:7], stats.gamma(shape))
+    assert abs(np.corrcoef(drawn[1:-64:56], drawn[9:-56:56])[0, 1]) < 0.016  # one lane's next draw
+
+
+DIGEST = """
+import hashlib, numba, numpy as np
+from cfo.kernels.rng import new_rng
+from cfo.kernels.sampling import belief_table, thompson
+draw = numba.njit(lambda table, rng: np.array([thompson(table, 0, 5, rng) for _ in range(100_000)]))
+rng = new_rng(5)
+choices = draw(belief_table(np.array([[1.0, 2, 3, 1, 40]]), np.array([[9.0, 9, 30, 12, 300]])), rng)
+print(hashlib.sha256(choices.tobytes() + rng.normals.tobytes() + rng.slack.tobytes()).hexdigest())
+"""
+
+
+def test_a_seed_gives_the_same_draws_on_a_processor_without_wide_vectors():
+    def digest(**environment):
+        command = [sys.executable, "-c", DIGEST]
+        return subprocess.check_output(command, env=os.environ | environment)
+
+    assert digest() == digest(NUMBA_CPU_NAME="generic")

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.xdist_group("people")
 ALL_LEARN = "[live]\nholdout = 0\nrandom = 0\n"
 
 
-def one_day_shop(settings=""):
+def one_day_shop(settings="", date="09"):
     """`sale` lifts 10% to 16% for everyone, at half price. `help` lifts it to 25% for teams alone."""
     luck, count = np.random.default_rng(0), 12_000
     is_team, action = luck.random(count) < 0.5, luck.choice(["", "sale", "help"], count)
@@ -36,10 +36,10 @@ def one_day_shop(settings=""):
         )
 
     fresh = people.head(3000).with_columns(pl.col("consumer_id") + count)
-    log = [  # on a Friday: a log of a weekend alone would widen every belief about a Monday
-        rows(people, "07 05:00", "signup", "plan", "town"),
-        rows(people.filter(pl.col("email_type") != ""), "07 09:00", "sent", "email_type"),
-        rows(people.filter("buys"), "07 15:00", "convert", "amount"),
+    log = [
+        rows(people, f"{date} 05:00", "signup", "plan", "town"),
+        rows(people.filter(pl.col("email_type") != ""), f"{date} 09:00", "sent", "email_type"),
+        rows(people.filter("buys"), f"{date} 15:00", "convert", "amount"),
         rows(fresh, "10 05:00", "signup", "plan", "town"),
     ]
     write(
@@ -52,7 +52,8 @@ def one_day_shop(settings=""):
 
 
 def test_it_decides_by_money_and_by_person_and_says_why():
-    fresh = one_day_shop(f'[reward]\nconversion = "amount"\nemail = -3\n{ALL_LEARN}')
+    # A Monday's log: one of another weekday alone would widen every belief about this Monday.
+    fresh = one_day_shop(f'[reward]\nconversion = "amount"\nemail = -3\n{ALL_LEARN}', "03")
     result = cfo.decide("2025-03-10")
     sends = result.sends.join(fresh, "consumer_id")
     assert result.algo == "personal"

@@ -96,7 +96,12 @@ def hash_probe() -> int:
 
 
 def store_events(
-    store: Store, load: Load, earlier: Sequence[Load], size: int, owners: pl.DataFrame | None
+    store: Store,
+    load: Load,
+    earlier: Sequence[Load],
+    size: int,
+    owners: pl.DataFrame | None,
+    empty: Sequence[str],
 ) -> None:
     """Write the rows of `full_rows` that the earlier loads do not have.
 
@@ -108,17 +113,19 @@ def store_events(
         store.db.register("owners", owners.to_arrow())
     step = "bundled" if owners is not None else "later_version" if earlier else "first_version"
     sql.run(store.db, f"read/{step}", load_id=load.id)
-    write_folder(store, load.id, size >= SHARDED_FROM_BYTES)
+    write_folder(store, load.id, size >= SHARDED_FROM_BYTES, empty)
     store.drop("this_version")
 
 
-def write_folder(store: Store, number: int, sharded: bool) -> None:
-    """From the view `new_events`."""
+def write_folder(store: Store, number: int, sharded: bool, empty: Sequence[str] = ()) -> None:
+    """From the view `new_events`. A large load does without the columns that are `empty`."""
     folder = folder_of(store, number)
     shutil.rmtree(folder, ignore_errors=True)
     make_folder(folder)
     if sharded:
-        write_sharded(store, store.db.view("new_events"), folder)
+        write_sharded(
+            store, store.db.view("new_events").select(StarExpression(exclude=list(empty))), folder
+        )
     else:
         sql.run(store.db, "read/store_whole", target=str(folder / "events.parquet"))
     for written in (*folder.rglob("*"), folder):
@@ -159,15 +166,14 @@ def in_folders(
             files += [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
-    kinds = {(load.layout, load.kept_in is None) for load in loads}
-    relation = _read(store, files, is_mixed=len(kinds) > 1)
+    relation = _read(store, files, is_mixed=len({load.folder for load in loads}) > 1)
     if exact or len(shards) == SHARDS:
         return relation
     return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
 
 
 def _read(store: Store, files: Sequence[Path], is_mixed: bool) -> duckdb.DuckDBPyRelation:
-    """What an earlier format did not keep is null."""
+    """A column that a folder does not have is null."""
     blank = store.db.sql(sql.text("read/no_events"))
     if not files:
         return blank

@@ -22,7 +22,12 @@ from cfo.etl.read.loads import Load
 from cfo.etl.read.origins import Origin
 from cfo.etl.read.proposed_settings import source_blocks
 from cfo.etl.read.recipes import nearest_recipe
-from cfo.etl.read.source_rows import amount_column, is_in_minor_units, register_source_rows
+from cfo.etl.read.source_rows import (
+    always_empty,
+    amount_column,
+    is_in_minor_units,
+    register_source_rows,
+)
 from cfo.etl.read.vocabulary import vocabulary_of, with_events
 from cfo.store.database import Store, threads_within
 from cfo.store.migrations import format_version
@@ -192,7 +197,8 @@ class Reader:
         rejects.forget_broken_lines(store)
         ids = [self.first_ids[m.origin.name] + load.slot for m in bundle.members] if bundle else []
         owners = bundle.owners(ids) if bundle else None
-        loads.store_events(store, load, earlier, opened.path.stat().st_size, owners)
+        empty = always_empty(opened, load.source, load.extras)
+        loads.store_events(store, load, earlier, opened.path.stat().st_size, owners, empty)
         broken = rejects.broken_lines(store, opened)
         if bundle and broken.height:
             raise ReadAlone(set(bundle.positions(broken["line"]).tolist()))

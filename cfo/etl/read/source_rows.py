@@ -70,6 +70,17 @@ def register_source_rows(
     opened.db.register("source_rows", rows.select("row", *named))
 
 
+def always_empty(opened: Opened, source: Source, extras: Mapping[str, str]) -> list[str]:
+    """Columns of a stored event that this table cannot fill. Writing nulls takes a quarter longer."""
+    if opened.provider:
+        return []
+    fields, traits = _Table(opened).fields(source, extras)
+    empty = [name for name in ("alias", "reference") if fields[name] is _NOTHING]
+    if fields["amount"] is fields["refunded"] is _NOTHING:
+        empty += ["amount", "refunded", "currency", "amount_problem"]
+    return empty if traits else [*empty, "attributes"]
+
+
 Fields = tuple[dict[str, Expression], dict[str, Expression]]  # the view's, and the attributes
 
 
