@@ -47,7 +47,7 @@ def _about(
 
 @app.command()
 def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
-    """Run the main job on synthetic logs, and write its report.
+    """Plan, run and evaluate a campaign for a synthetic firm, and write its report.
 
     Example: cfo demo
     """
@@ -58,9 +58,10 @@ def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
 def generate(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the logs.")],
     consumers: Annotated[int, Option(help="How many sign up.")] = 100_000,
-    world: Annotated[Path | None, Option(help="A transition table [the demo world].")] = None,
+    world: Annotated[Path | None, Option(help="A transition table [a built-in one].")] = None,
     seed: Seed = 0,
     send_rate: Annotated[float | None, Option(help="Share of days for each type [0.1].")] = None,
+    firm: Annotated[bool, Option("--firm", help="The exports of the demo's firm instead.")] = False,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
@@ -68,7 +69,10 @@ def generate(
 
     Example: cfo generate logs --consumers 50000
     """
-    show(cfo.generate(folder, consumers, world=world, seed=seed, send_rate=send_rate), json)
+    show(
+        cfo.generate(folder, consumers, world=world, seed=seed, send_rate=send_rate, firm=firm),
+        json,
+    )
 
 
 @app.command()

@@ -58,7 +58,7 @@ def decide(
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
         if file is not None:
             check_not_a_log(store, file)
-        campaign = _deciding(store)
+        campaign = deciding(store)
         database = campaign.live.database or ""
         if table is not None:
             require(
@@ -77,7 +77,7 @@ def decide(
     return replace(result, file=file, table=table)
 
 
-def _deciding(store: Store) -> Campaign:
+def deciding(store: Store) -> Campaign:
     sql.run(store.db, "live/tables")
     return Campaign(store)
 
@@ -98,7 +98,7 @@ def explain(
     """One consumer's history, options and decision; by default for their latest date."""
     day = None if date is None else parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        return explain_consumer(_deciding(store), str(consumer), day)
+        return explain_consumer(deciding(store), str(consumer), day)
 
 
 def evaluate(*, workspace: Place | None = None) -> Evaluation:

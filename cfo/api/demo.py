@@ -1,55 +1,92 @@
 """cfo demo."""
 
+import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 from cfo.api import warm_up
 from cfo.api.calibrate import calibrate
-from cfo.api.generate import GenerateResult, generate
-from cfo.api.report import ReportResult, write_report
+from cfo.api.campaign import decide, deciding, evaluate
+from cfo.api.generate import GenerateResult
+from cfo.api.plan import plan
+from cfo.api.report import ReportResult, report_on
 from cfo.api.simulate import simulate
 from cfo.base.errors import require
+from cfo.base.settings import CONFIG_NAME
+from cfo.calibration.trust import SELDOM
 from cfo.etl.ingest import ingest_files
+from cfo.live.decide import DecideResult
+from cfo.live.evaluate import Evaluation
+from cfo.live.rehearsal import rehearse
+from cfo.report.findings import read_findings
+from cfo.sim.firm import HISTORY_DAYS
+from cfo.sim.generate import write_firm
 from cfo.sim.race import SimulationResult
 from cfo.store import notes
+from cfo.store.plans import Plan
 from cfo.store.results import CalibrationResult, IngestResult
 from cfo.store.workspace import Place, Workspace
 
-LOGGED_CONSUMERS, RACED_CONSUMERS, WATCHED_CONSUMERS = 20_000, 2_000, 20_000
+DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_800, 21, 100_000, 0
 
 
 @dataclass(frozen=True)
 class DemoResult:
     generated: GenerateResult
-    ingested: IngestResult
+    ingested: IngestResult  # the firm's past
     calibrated: CalibrationResult
     simulated: SimulationResult
     reported: ReportResult
+    planned: Plan
+    evaluated: Evaluation
+    decided: DecideResult  # the last morning
+    campaign_days: int
 
 
 def demo(*, workspace: Place | None = None) -> DemoResult:
-    """Run the main job on synthetic logs and write its report. A later ingest replaces them."""
+    """Run a synthetic firm's campaign and write its report. A later ingest replaces its data."""
     place = Workspace(workspace)
     with place.open(write=True) as store:
+        was_demo = notes.IS_DEMO.read(store)
         require(
-            notes.IS_DEMO.read(store) or not notes.LOGS.read(store),
+            was_demo or not notes.LOGS.read(store),
             f"{place.folder} holds your own logs. Give the demo another folder with --workspace.",
         )
-    with warm_up.warming_up():
-        return _run(place)
+        if was_demo:
+            store.clear()
+    shutil.rmtree(place.folder / "demo-logs", ignore_errors=True)
+    with warm_up.warming_up() as wait_for_planner:
+        return _run(place, wait_for_planner)
 
 
-def _run(place: Workspace) -> DemoResult:
-    generated = generate(place.folder / "demo-logs", LOGGED_CONSUMERS)
-    ingested = ingest_files(place, [generated.file.parent], demo=True)
-    calibrated = calibrate(12, workspace=place.folder)
-    race = partial(simulate, workspace=place.folder)
-    # On one core, since the other is compiling.
-    everyone = ["optimal,random,pooled,psrl", warm_up.ALGOS]
-    simulated = race(everyone, consumers=RACED_CONSUMERS, seeds=3, jobs=1)
-    # The paper's learners need more consumers to show a shift, a sweep and sharpening beliefs.
-    watch, middle = partial(race, consumers=WATCHED_CONSUMERS, seeds=2), WATCHED_CONSUMERS // 2
-    watch("ts,mfabl,pmfabl", shift_at=middle)
-    watch("pmfabl", sweep={"epsilon": [0, 0.01, 0.1]}, snapshot_at=[0, middle // 10, middle])
-    reported = write_report(place.folder / "report.html", workspace=place.folder)
-    return DemoResult(generated, ingested, calibrated, simulated, reported)
+def _run(place: Workspace, wait_for_planner: Callable[[], object]) -> DemoResult:
+    folder, logs, days = place.folder, place.folder / "demo-logs", HISTORY_DAYS + CAMPAIGN_DAYS + 1
+    rows, firm = write_firm(logs, DAILY_SIGNUPS * days, SEED, days)
+    ingested = ingest_files(place, [logs], demo=True)
+    wait_for_planner()
+    planned = plan(workspace=folder)
+    with place.open(write=True) as store:
+        campaign = deciding(store)
+        for _ in range(CAMPAIGN_DAYS):
+            firm.sign_up()
+            firm.live(rehearse(campaign, firm.date, *firm.reachable()))
+    firm.sign_up()
+    firm.export(logs)
+    ingest_files(place, [logs], demo=True)
+    decided = decide(firm.date, folder / "sends.csv", algo="playbook", workspace=folder)
+    evaluated = evaluate(workspace=folder)
+    calibrated = calibrate(12, min_support=SELDOM, workspace=folder)
+    simulated = simulate(warm_up.ALGOS, consumers=RACED_CONSUMERS, seeds=4, workspace=folder)
+    reported = report_on(read_findings(folder, evaluated), folder / "report.html")
+    generated = GenerateResult(logs / CONFIG_NAME, ingested.consumers, rows)
+    return DemoResult(
+        generated,
+        ingested,
+        calibrated,
+        simulated,
+        reported,
+        planned,
+        evaluated,
+        decided,
+        CAMPAIGN_DAYS,
+    )

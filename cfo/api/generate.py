@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cfo.base.errors import require
+from cfo.base.settings import CONFIG_NAME
 from cfo.mdp.table import WorldSource, read_world
 from cfo.sim.demo_world import demo_world
-from cfo.sim.generate import EVENTS_FILE, write_logs
+from cfo.sim.generate import EVENTS_FILE, write_firm, write_logs
 from cfo.store.workspace import Place
 
 
@@ -23,8 +25,19 @@ def generate(
     world: WorldSource | None = None,
     seed: int = 0,
     send_rate: float | None = None,
+    firm: bool = False,
 ) -> GenerateResult:
-    """Write synthetic logs of a world. Each type is sent on `send_rate` of the days (0.1)."""
+    """Write synthetic logs of a world. Each type is sent on `send_rate` of the days (0.1).
+
+    With `firm`, they are the exports of the demo's firm, and the result's `file` is their cfo.toml.
+    """
+    if firm:
+        require(
+            world is None and send_rate is None,
+            "--firm has its own world and sending. Drop the other option.",
+        )
+        rows, _ = write_firm(Path(folder), consumers, seed)
+        return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
     if send_rate is None:
         send_rate = min(0.1, 1 / chosen.layout.shape[1])

@@ -6,7 +6,8 @@ from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
 from cfo.report.answer import sentences
-from cfo.report.findings import findings
+from cfo.report.findings import Findings, findings
+from cfo.report.lab_answer import lab_sentences
 from cfo.report.page import render
 from cfo.store.workspace import Place
 
@@ -24,9 +25,12 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
     require(
         path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
     )
-    found = findings(workspace)
-    answer = sentences(found)
-    page, charts = render(found, answer)
+    return report_on(findings(workspace), path)
+
+
+def report_on(found: Findings, path: Location) -> ReportResult:
+    answer, lab = sentences(found), lab_sentences(found)
+    page, charts = render(found, answer, lab)
     with atomically(path) as partial:
         partial.write_text(page, encoding="utf-8")
-    return ReportResult(path, charts, dict(answer))
+    return ReportResult(path, charts, dict(answer + lab))

@@ -3,25 +3,44 @@
 import gc
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-# In the order in which the demo needs them. It compiles the others itself, and runs those first.
-ALGOS = "ts,mfabl,pmfabl,hybrid,qlucb"
+ALGOS = "pmfabl,random"
 
 
 @contextmanager
-def warming_up() -> Iterator[None]:
-    """Nothing waits for it: what is not yet in the cache is made by whoever needs it."""
+def warming_up() -> Iterator[Callable[[], object]]:
+    """Yields a wait for the planner. What else is not yet in the cache is made by whoever needs it."""
     command = [sys.executable, "-m", __name__]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as other:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as other:
+        assert other.stdout
         try:
-            yield
+            yield other.stdout.readline
         finally:
             other.kill()
 
 
+def _compile_the_planner() -> None:
+    import numpy as np
+    import polars as pl
+
+    from cfo.people.model import Firm, fit_model
+    from cfo.people.paths import Paths
+    from cfo.people.planner import Limits, Planner
+
+    people = Paths.blank(pl.DataFrame(), np.zeros(2), 2, 0)
+    planner = Planner(
+        fit_model(people, Firm(1, [], 1.0, 0.0, np.zeros(2)), 0, 0), Limits.none(2, 1)
+    )
+    planner.options(planner.outlook(people))
+
+
 def fill_the_cache() -> None:
+    """In the order in which the demo needs them."""
+    _compile_the_planner()
+    print(flush=True)
+
     from cfo.sim.demo_world import demo_world
     from cfo.sim.entries import build_entries
     from cfo.sim.experiment import Experiment

@@ -4,22 +4,8 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.display import calibration, campaign, logs, plan, simulation
+from cfo.display import calibration, campaign, demo, logs, plan, simulation
 from cfo.display.terminal import say
-
-
-def _demo(result: Any) -> None:
-    steps = {
-        "cfo generate": result.generated,
-        "cfo ingest": result.ingested,
-        "cfo calibrate --model 12": result.calibrated,
-        "cfo simulate --algo all": result.simulated,
-        "cfo report": result.reported,
-    }
-    for command, step in steps.items():
-        say(f"$ {command}", style="bold")
-        show(step)
-        say()
 
 
 def _reported(result: Any) -> None:
@@ -30,7 +16,7 @@ def _reported(result: Any) -> None:
 
 _PRINTERS = {
     "ReportResult": _reported,
-    "DemoResult": _demo,
+    "DemoResult": demo.ran,
     "GenerateResult": logs.generated,
     "InitResult": logs.initialised,
     "IngestResult": logs.ingested,

@@ -19,9 +19,8 @@ _MOST_FILES = 8
 
 
 def generated(result: "GenerateResult") -> None:
-    say(
-        f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {result.file}"
-    )
+    place = result.file.parent if result.file.suffix == ".toml" else result.file
+    say(f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {place}")
 
 
 def initialised(result: "InitResult") -> None:

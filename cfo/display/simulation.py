@@ -47,8 +47,9 @@ def simulated(result: "SimulationResult") -> None:
         ],
     )
     say("\nThe performance ratio is conversions over the best policy's: mean ± standard deviation.")
-    if result.shift and any(each.algo == "optimal" for each in result.results):
-        say("'optimal' keeps to the best policy from before the shift.")
+    if any(each.algo == "optimal" for each in result.results):
+        shifted = "'optimal' keeps to the best policy from before the shift."
+        say(shifted if result.shift else "'optimal' is truly 1: any gap is the luck of the draw.")
     if result.snapshots.height:
         _snapshots(result.snapshots.filter(seed=0))
 

@@ -60,7 +60,7 @@ def ingest_files(
     needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:
-            result = _ingest(store, paths, config, rebuild)
+            result = _ingest(store, paths, config, rebuild, demo)
             notes.IS_DEMO.write(store, demo)
             has_replaced_some = bool(unowned(store))
         needs_sweeping = has_replaced_some
@@ -74,10 +74,10 @@ def ingest_files(
 
 
 def _ingest(
-    store: Store, paths: Sequence[Location], given: Location | None, rebuild: bool
+    store: Store, paths: Sequence[Location], given: Location | None, rebuild: bool, demo: bool
 ) -> IngestResult:
     sweep(store)
-    if notes.IS_DEMO.read(store):
+    if notes.IS_DEMO.read(store) and not demo:
         # Synthetic consumers must never be counted among real ones.
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()

@@ -61,7 +61,7 @@ def decide_for(
         fresh, menus = draw_actions(kind(algo, campaign, morning), fresh)
         reasons = fresh.filter(pl.col("barred_by") != "")["barred_by"].value_counts()
         barred = dict(reasons.sort("barred_by").rows())
-        _store(campaign, date, fresh, menus)
+        store_decisions(campaign, date, fresh, menus)
         listed = pl.concat([listed, fresh.drop("barred_by")], how="vertical_relaxed")
     dropped = _withdraw_the_rest(campaign, date, listed)
     listed = listed.join(
@@ -117,7 +117,7 @@ def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
     return standing
 
 
-def _store(
+def store_decisions(
     campaign: Campaign, date: datetime.date, decided: pl.DataFrame, menus: pl.DataFrame
 ) -> None:
     campaign.db.register("new_decisions", decided.select(_STORED).to_arrow())

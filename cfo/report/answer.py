@@ -1,177 +1,87 @@
-"""The report's opening sentences, computed from the findings."""
+"""The report's opening: what today's sending earns, what the playbook should, and what is proven."""
 
 import math
 
-import polars as pl
-from scipy.special import stdtrit
-
 from cfo.base.formatting import percent
-from cfo.calibration.cells import FOLDS
-from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED
-from cfo.live.policies import POLICIES
+from cfo.live.evaluate import TOO_EARLY, Lift
 from cfo.report.findings import Findings
-from cfo.store.results import Conversion, LearnerResult, Support
 
-YARDSTICKS = ("optimal", "random")
-_ASSOCIATION = (
-    "Unless past emails went out at random, this is association. Only a live test is proof."
-)
+RIVALS = {"current": "your schedule", "holdout": "no email", "random": "random emails"}
 
 
 def sentences(found: Findings) -> list[tuple[str, str]]:
     """(heading, text). Commands stand between backticks."""
     if not found.logs:
-        return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`."), *_learner(found)]
+        return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`.")]
     logs, horizon = found.logs, found.logs.funnel.horizon
     if found.by_day is not None:
         horizon = found.by_day.height  # fewer, in a log that is shorter than the horizon
     span = "on the day they sign up" if horizon == 1 else f"within {horizon} days"
+    doubts = [("Doubts", " ".join(logs.lasting_doubts))] if logs.lasting_doubts else []
     if not logs.outcomes["convert"] or found.by_day is None:
         text = (
             f"None of the {logs.consumers:,} sign-ups in the logs converts {span}, so there is "
             "nothing to optimize yet. Add the orders to the logs, then run `cfo ingest` again."
         )
-        return [("Today", text)]
-    today = float(found.by_day["share"].sum())
-    lines = [
-        (
-            "Today",
-            f"{percent(today)} of sign-ups convert {span}, going by {logs.consumers:,} in the logs.",
-        )
-    ]
-    lines += [("Doubts", " ".join(logs.lasting_doubts))] if logs.lasting_doubts else []
-    lines += [*_potential(found), *_learner(found)]
-    if found.campaign:
-        lifts = [lift.describe() for lift in found.campaign.lifts]
-        lines.append(("So far", " ".join([*lifts, *found.campaign.warnings])))
-    return lines
+        return [("Today", text), *doubts]
+    share = percent(float(found.by_day["share"].sum()))
+    rate = f"{share} of sign-ups convert {span}, going by {logs.consumers:,} in the logs."
+    lines = [("Today", f"{_earned(found)} {rate}".strip()), ("Playbook", _promised(found))]
+    return [*lines, *_shown(found), *doubts]
 
 
-def _potential(found: Findings) -> list[tuple[str, str]]:
-    if not found.calibration or not found.calibration.conversion.logged:
-        return [
-            ("At best", "Run `cfo calibrate --model 12` to learn what the best sending might give.")
-        ]
-    rates, support = found.calibration.conversion, found.calibration.support
-    if rates.best is None:
-        return [("At best", "The logs cannot say: they have only a handful of conversions.")]
-    assert support and rates.modelled is not None
-    assert rates.best_held_out is not None and rates.best_held_out_se is not None
-    flaws = _flaws(rates, support)
-    if flaws:
-        best = (
-            f"The logs cannot say. The model gives {percent(rates.best)}, or "
-            f"{percent(support.best_well_logged)} if kept to what has often been tried, but "
-            "neither is a forecast."
-        )
-        return [("At best", best), ("How sure", " ".join(["Not at all.", *flaws, _ASSOCIATION]))]
-    cautious = min(rates.best_held_out, rates.best)
-    margin = _errors_for_95(FOLDS) * rates.best_held_out_se
-    low, high = max(cautious - margin, 0), min(cautious + margin, 1)
-    best = f"The best sending might convert about {percent(cautious)}."
-    if rates.best > 1.05 * cautious:
-        best += f" The model's own, more hopeful, figure is {percent(rates.best)}."
-    best += _mainstay(found)
-    gain = "more than today" if low > rates.modelled else "not clearly more than today"
-    doubts = [
-        f"Judged on consumers it was not chosen on, the figure lies between {percent(low)} and "
-        f"{percent(high)}: {gain}."
-    ]
-    if support.seldom_logged >= 0.005:
-        share = support.seldom_logged
-        doubts.append(f"{share:.0%} of its decisions are in situations seldom or never logged.")
-    return [("At best", best), ("How sure", " ".join([*doubts, _ASSOCIATION]))]
-
-
-def _mainstay(found: Findings) -> str:
-    top = found.type_worth.filter(pl.col("lost") > 0)
-    return f" The email that it would miss most is “{top['type'][0]}”." if top.height else ""
-
-
-def _flaws(rates: Conversion, support: Support) -> list[str]:
-    """What would make the world's figures mislead, beyond mere noise."""
-    avoided, flaws = support.avoided, []
-    if avoided > MUCH_AVOIDED:
-        flaws.append(
-            f"In {avoided:.0%} of its decisions the best policy does what was almost never done "
-            "at that point."
-        )
-    if rates.modelled is not None and abs(rates.modelled / rates.logged - 1) > LARGE_GAP:
-        flaws.append(
-            f"The model misses even today's rate ({percent(rates.modelled)} against "
-            f"{percent(rates.logged)})."
-        )
-    return flaws
-
-
-def _learner(found: Findings) -> list[tuple[str, str]]:
-    race = found.race
-    learners = [each for each in race.results if each.algo not in YARDSTICKS] if race else []
-    if not race or not learners:
-        return [("Which learner", "Run `cfo simulate --algo all` to compare the learners.")]
-    first = learners[0]
-    advice = f"Use {first.label}. " if first.algo in POLICIES else ""
-    opening = f"{advice}Of {len(learners)} learners simulated, {first.label} did best:"
-    if len(learners) == 1:
-        opening = (
-            f"Only {first.label} has been simulated (`cfo simulate --algo all` compares them all):"
-        )
-    text = (
-        f"{opening} over its first {race.consumers:,} sign-ups it converted "
-        f"{percent(first.conversion)}, or {min(first.pr, 1):.0%} of the best possible."
-    )
-    if first.algo not in POLICIES:
-        text += " It is for simulation only; `cfo decide` runs pooled unless told otherwise."
-    if len(learners) > 1 and not _clearly_ahead(first, learners[1], found.seeds):
-        text += f" {learners[1].label} is too close to tell apart."
-    if not found.is_own_world(race) or not found.calibration:
-        text += (
-            " That was on "
-            f"{race.world.replace('the calibrated', 'an earlier calibrated')}, not on "
-            "the present model of your logs."
-        )
-        return [("Which learner", text)]
-    return [("Which learner", text), ("How soon", _payoff(found, first))]
-
-
-def _payoff(found: Findings, learner: LearnerResult) -> str:
-    assert found.race and found.calibration and found.curves is not None
-    rates, support = found.calibration.conversion, found.calibration.support
-    assert support and rates.modelled is not None
-    if found.seeds[learner.label] < 2:
-        return "One run cannot say. Run `cfo simulate` with more seeds."
-    today = rates.modelled / found.race.optimal_conversion
-    after = overtakes(found.curves.filter(label=learner.label), today, found.seeds[learner.label])
-    if after:
-        text = (
-            "In that simulation, starting with no knowledge, it is clearly ahead of today's "
-            f"sending after about {after:,} sign-ups."
-        )
-    else:
-        text = (
-            "In that simulation it is not clearly ahead of today's sending within "
-            f"{found.race.consumers:,} sign-ups."
-        )
-    if _flaws(rates, support):
-        text += " The simulation runs on the same model, and is no surer."
+def _earned(found: Findings) -> str:
+    if not found.has_reward or not found.earned:
+        return ""
+    text = f"The logged sending earned {found.amount(found.earned)} per sign-up"
+    text += " before the plan." if found.plan and found.plan_is_stale else "."
+    if found.plan and found.schedule and (own := found.plan.value_of(found.schedule).reward):
+        text += f" Your schedule “{found.schedule}” alone should earn {found.amount(own)}."
     return text
 
 
-def _errors_for_95(samples: int) -> float:
-    """Half a 95% interval in standard errors, by Student's t: a few seeds show little spread."""
-    return float(stdtrit(samples - 1, 0.975))
+def _promised(found: Findings) -> str:
+    plan = found.plan
+    if not plan:
+        return "Run `cfo plan` to learn what to send instead, and what that should earn."
+    value = plan.value_of("playbook")
+    if value.reward is None:
+        return f"The logs cannot say what it would earn: {value.why_not}. A live test can."
+    verb = "earn" if found.has_reward else "convert"
+    text = f"It should {verb} {found.amount(value.reward)}{' per sign-up' * found.has_reward}"
+    if all(set(each.actions) == {"none"} for each in plan.playbook):
+        return f"Send nothing: no email is a clear gain. {text}."
+    if value.gain is None:
+        return f"{text}. That is a forecast, not proof."
+    text += f", or {found.amount(value.gain, signed=True)} over no email."
+    if plan.basis != "randomised":
+        return (
+            f"{text} Past emails were not drawn at random, so only a live test can establish that."
+        )
+    sure = "and a clear gain" if value.gain.low > 0 else "and may be no gain at all"
+    return f"{text} That is a forecast, {sure}."
 
 
-def _clearly_ahead(one: LearnerResult, other: LearnerResult, seeds: dict[str, int]) -> bool:
-    if one.pr_sd is None or other.pr_sd is None:
-        return False
-    ours, theirs = seeds[one.label], seeds[other.label]
-    error = math.sqrt(one.pr_sd**2 / ours + other.pr_sd**2 / theirs)
-    return one.pr - other.pr > _errors_for_95(ours + theirs - 1) * error
+def _shown(found: Findings) -> list[tuple[str, str]]:
+    if not found.campaign or not found.is_live:
+        test = found.plan.test.describe() if found.plan and found.plan.test else ""
+        return [("So far", f"No live test has run. {test}".strip())]
+    lifts = {each.over: each for each in found.campaign.lifts if each.verdict != "no such group"}
+    said = [_against(found, lifts[name]) for name in RIVALS if name in lifts]
+    said = said or ["The campaign has no control group, so it can prove nothing."]
+    own = [
+        text
+        for text in found.campaign.warnings
+        if found.logs and text not in found.logs.lasting_doubts
+    ]
+    return [("So far", " ".join([*said, *own]))]
 
 
-def overtakes(curve: pl.DataFrame, today: float, seeds: int) -> int | None:
-    """The consumers from which the ratio so far stays clearly above today's."""
-    ahead = pl.col("pr") - _errors_for_95(seeds) * pl.col("pr_sd") / math.sqrt(seeds) > today
-    stays = curve.sort("consumers").filter(ahead.cast(pl.Int8).cum_min(reverse=True) == 1)
-    return int(stays["consumers"][0]) if stays.height else None
+def _against(found: Findings, lift: Lift) -> str:
+    rival, gain = RIVALS[lift.over], lift.reward if found.has_reward else lift.conversion
+    text = f"In the live test, cfo did {lift.verdict} than {rival}"
+    if lift.verdict == TOO_EARLY:
+        text = f"Against {rival} it is too early to tell"
+    if gain is None or not math.isfinite(gain.high):
+        return f"{text}."
+    return f"{text}: {found.amount(gain, signed=True)}{' per sign-up' * found.has_reward}."

@@ -5,17 +5,19 @@ from functools import cached_property
 
 import polars as pl
 
+from cfo.base.formatting import money, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.etl.days.totals import tally
 from cfo.live.campaign import Campaign
 from cfo.live.evaluate import Evaluation, can_evaluate, evaluate_campaign
+from cfo.live.outcomes import outcome_queries, sums_of
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.playbook import worth
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.plans import Plan
-from cfo.store.results import LearnerResult, ModelScores
+from cfo.store.results import Estimate, LearnerResult, ModelScores
 from cfo.store.simulations import Simulation, read_simulations
 from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp, stored_min_support, world_is_stale, world_stamp
@@ -46,7 +48,21 @@ class Findings:
     curves: pl.DataFrame | None = None  # of the race
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
+    is_live: bool = False  # whether cfo has decided anything
     plan: Plan | None = None
+    plan_is_stale: bool = False
+    has_reward: bool = False
+    schedule: str | None = None  # the firm's own, if the plan values it
+    earned: Estimate | None = None  # per sign-up, in the logs that the plan saw or else in all
+
+    def amount(self, estimate: Estimate, signed: bool = False) -> str:
+        """A reward with its interval. Without prices, a reward is a conversion."""
+        ends = estimate.value, estimate.low, estimate.high
+        if self.has_reward:
+            return "{} ({} to {})".format(*(money(each, signed) for each in ends))
+        if signed:
+            return "{:+.2f} points ({:+.2f} to {:+.2f})".format(*(100 * each for each in ends))
+        return "{} ({} to {})".format(*map(percent, ends))
 
     def is_own_world(self, run: Simulation) -> bool:
         return bool(self.world_stamp) and run.world_stamp == self.world_stamp
@@ -61,10 +77,15 @@ class Findings:
 
 def findings(workspace: Place | None = None) -> Findings:
     """Read once, to draw several charts from."""
+    return read_findings(workspace, None)
+
+
+def read_findings(workspace: Place | None, evaluation: Evaluation | None) -> Findings:
+    """An evaluation that has just been made is not made again."""
     found = Findings()
     with Workspace(workspace).open() as store:
         if notes.LOGS.read(store):
-            _read_logs(store, found)
+            _read_logs(store, found, evaluation)
         scores = notes.SCORES.read(store)
         found.scores = scores.models if scores else []
         found.calibration, table = notes.CALIBRATION.read(store), store.read("world")
@@ -77,7 +98,7 @@ def findings(workspace: Place | None = None) -> Findings:
     return found
 
 
-def _read_logs(store: Store, found: Findings) -> None:
+def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> None:
     campaign = Campaign(store)
     logs = campaign.logs
     found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
@@ -93,8 +114,21 @@ def _read_logs(store: Store, found: Findings) -> None:
         found.by_day = conversions_by_day(logs.cells())
     found.converted_after_horizon = tally(store, "consumers").get("converted_after_horizon", 0)
     if can_evaluate(campaign):
-        found.campaign = evaluate_campaign(campaign)
-    found.plan = notes.PLAN.read(store)
+        found.campaign = evaluation or evaluate_campaign(campaign)
+    found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
+    found.plan = plan = notes.PLAN.read(store)
+    if plan:
+        found.earned, found.plan_is_stale = (
+            plan.value_of("logged").reward,
+            plan.logs_stamp != logs_stamp(store),
+        )
+        named = campaign.live.schedule or next(iter(campaign.config.schedules), None)
+        found.schedule = named if named in [each.policy for each in plan.values] else None
+    elif found.has_reward:
+        cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]
+        found.earned = sums_of(
+            cohorts.filter("is_due").sort("start_date", "group", "part")
+        ).estimate()
 
 
 def _is_sweep(run: Simulation) -> bool:

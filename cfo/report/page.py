@@ -10,9 +10,10 @@ import jinja2
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.base.formatting import number, percent
+from cfo.base.formatting import money, number, percent
 from cfo.etl.days.summary import REASONS
-from cfo.report import charts
+from cfo.report import charts, tables
+from cfo.report.answer import RIVALS
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
@@ -36,6 +37,11 @@ def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
     return Panel(specs, list(dict.fromkeys(missing)))
 
 
+def _controls(found: Findings) -> list[str]:
+    lifts = found.campaign.lifts if found.campaign and found.is_live else []
+    return sorted(each.over for each in lifts if each.verdict != "no such group")
+
+
 def _panels(found: Findings) -> dict[str, Panel]:
     outcomes = found.logs.outcomes if found.logs else {}
     seen = [outcome for outcome, days in outcomes.items() if days] or ["convert"]
@@ -53,6 +59,7 @@ def _panels(found: Findings) -> dict[str, Panel]:
             charts.shift_phases,
             charts.sweep,
         ],
+        "trend": [partial(charts.lift_over_time, over=name) for name in _controls(found)],
         "campaign": [charts.lift, charts.action_mix],
     }
     # Checking each part against the schema as it is built takes seconds; the browser test does it.
@@ -67,7 +74,9 @@ def _with_commands(text: str) -> Markup:
     )
 
 
-def render(found: Findings, answer: list[tuple[str, str]]) -> tuple[str, int]:
+def render(
+    found: Findings, answer: list[tuple[str, str]], lab: list[tuple[str, str]]
+) -> tuple[str, int]:
     """The page, and the number of charts on it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cfo.report", "."),
@@ -77,15 +86,20 @@ def render(found: Findings, answer: list[tuple[str, str]]) -> tuple[str, int]:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        percent=percent, number=number, count="{:,}".format, commands=_with_commands
+        money=money, percent=percent, number=number, count="{:,}".format, commands=_with_commands
     )
     environment.tests["on_own_world"] = found.is_own_world
     panels = _panels(found)
     page = environment.get_template("report.html").render(
         found=found,
         answer=answer,
+        lab=lab,
+        values=tables.policy_values(found),
+        worths=tables.email_worths(found),
+        colours=tables.type_colours(found),
         panels=panels,
         reasons=REASONS,
+        rivals=RIVALS,
         scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

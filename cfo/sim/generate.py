@@ -12,6 +12,7 @@ from cfo.base.progress import Advance, progress
 from cfo.base.settings import CONFIG_NAME, toml
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
+from cfo.sim.firm import HISTORY_DAYS, SETTINGS, Firm
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."
@@ -27,26 +28,48 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
     space = world.layout.space
     require(space, "An edge list has no emails or days to log. Give --world a transition table.")
     assert space is not None
-    require(consumers >= 1, "--consumers must be at least 1.")
-    require(seed >= 0, "--seed must be 0 or more.")
     most = 1 / max(len(space.funnel.types), 1)
     require(0 <= send_rate <= most, f"--send-rate must be from 0 to {most:.3g} for this world.")
+    _check(folder, consumers, seed)
+    with progress("Generating", consumers) as advance:
+        batches = _batches(world, consumers, seed, send_rate, advance)
+        events = write_table(batches, folder / EVENTS_FILE)
+    _write_config(folder, _config_text(space.funnel))
+    return events
+
+
+def write_firm(
+    folder: Path, consumers: int, seed: int, days: int = HISTORY_DAYS
+) -> tuple[int, Firm]:
+    """Write the past of a firm that will have sign-ups for so many days, and its cfo.toml.
+
+    Returns the number of rows, and the firm as it then is.
+    """
+    _check(folder, consumers, seed)
+    firm = Firm(consumers, days, seed)
+    firm.live_the_past()
+    _write_config(folder, SETTINGS)
+    return firm.export(folder), firm
+
+
+def _check(folder: Path, consumers: int, seed: int) -> None:
+    require(consumers >= 1, "--consumers must be at least 1.")
+    require(seed >= 0, "--seed must be 0 or more.")
     require(not folder.is_file(), f"{folder} is a file. Name a folder for the logs.")
     config = folder / CONFIG_NAME
     require(
         not config.exists() or config.read_bytes().startswith(_MARK.encode()),
         f"{config} is not from cfo generate and would be overwritten. Choose an empty folder.",
     )
-    with progress("Generating", consumers) as advance:
-        batches = _batches(world, consumers, seed, send_rate, advance)
-        events = write_table(batches, folder / EVENTS_FILE)
-    with atomically(config) as partial:
-        partial.write_text(_config_text(space.funnel), encoding="utf-8")
-    return events
+
+
+def _write_config(folder: Path, text: str) -> None:
+    with atomically(folder / CONFIG_NAME) as partial:
+        partial.write_text(f"{_MARK}\n{text}", encoding="utf-8")
 
 
 def _config_text(funnel: Funnel) -> str:
-    lines = [_MARK, f"horizon = {funnel.horizon}", f"track_clicks = {toml(funnel.tracked)}", ""]
+    lines = [f"horizon = {funnel.horizon}", f"track_clicks = {toml(funnel.tracked)}", ""]
     lines += ["[types]", *(f"{toml(name)} = {toml([name])}" for name in funnel.types)]
     return "\n".join(lines) + "\n"
 

@@ -7,7 +7,7 @@ import pytest
 import cfo
 from benchmarks.outside_world import OutsideWorld
 from cfo.mdp.table import world_table
-from cfo.report.answer import overtakes
+from cfo.report.lab_answer import overtakes
 from cfo.report.playbook import playbook, worth
 from tests.helpers import two_step_world, write_log
 

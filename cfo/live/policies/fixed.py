@@ -10,6 +10,7 @@ from cfo.live.campaign import Campaign, Queries
 from cfo.live.known_people import known_people, people_queries
 from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
+from cfo.people.paths import Paths
 from cfo.people.segments import meets
 from cfo.store import notes
 from cfo.store.plans import Plan
@@ -61,11 +62,14 @@ class Playbook(Scheduled):
         )
         return np.array([[actions.index(name) for name in each.actions] for each in self.segments])
 
-    def states(self, people: pl.DataFrame) -> np.ndarray:
+    def paths_of(self, people: pl.DataFrame) -> Paths:
         known = known_people(self.campaign, self.morning.answers, self.morning.date)
-        members = [meets(each.conditions, known.open) for each in self.segments]
-        at = known.open_ids.search_sorted(people["consumer_id"]).to_numpy()
-        return np.argmax(members, axis=0)[at] * self.horizon + super().states(people)
+        return known.open[known.open_ids.search_sorted(people["consumer_id"]).to_numpy()]
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        paths = self.paths_of(people)
+        members = [meets(each.conditions, paths) for each in self.segments]
+        return np.argmax(members, axis=0) * self.horizon + super().states(people)
 
 
 def _stored_plan(campaign: Campaign) -> Plan:

@@ -3,7 +3,7 @@
 Each takes a workspace, or the result of `findings(workspace)`, and returns an Altair chart.
 """
 
-from cfo.report.charts.campaign import action_mix, lift
+from cfo.report.charts.campaign import action_mix, lift, lift_over_time
 from cfo.report.charts.data import conversion_by_activity, conversions_by_day, emails_per_consumer
 from cfo.report.charts.learners import (
     beliefs,
@@ -25,6 +25,7 @@ __all__ = [
     "findings",
     "learning_curve",
     "lift",
+    "lift_over_time",
     "policy",
     "predicted_against_observed",
     "ratios",

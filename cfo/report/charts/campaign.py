@@ -6,7 +6,10 @@ import altair as alt
 import polars as pl
 
 from cfo.base.formatting import percent
+from cfo.live.evaluate import Evaluation
+from cfo.report.answer import RIVALS
 from cfo.report.charts.style import (
+    BLUE,
     SHARE,
     Chart,
     Readable,
@@ -16,15 +19,51 @@ from cfo.report.charts.style import (
     need,
     with_intervals,
 )
+from cfo.report.findings import Findings
 
 _DECIDE = "No campaign has run yet. Start one with `cfo decide --date YYYY-MM-DD --out sends.csv`."
+
+
+_DAY = "utcFormat(toDate(datum.value), '%-d %b')"
+_MOST_SHOWN = 9  # actions, each in a colour of its own
+
+
+def _campaign(found: Findings) -> Evaluation:
+    return need(found.campaign if found.is_live else None, _DECIDE)
+
+
+def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
+    """The gain over a control group as it stood on each date, with its always-valid band."""
+    found = found_in(workspace)
+    trend = need(
+        _campaign(found).trend.filter(over=over),
+        f"The {over} group has too few conversions yet for a band around the lift.",
+    ).with_columns(pl.col("date").cast(pl.String))
+    axis = alt.Axis(format="%-d %b", tickCount=4, grid=False, tickMinStep=86_400_000)
+    base = alt.Chart(trend).encode(
+        x=alt.X("date:T", title=None, axis=axis, scale=alt.Scale(type="utc"))
+    )
+    title, shown = (
+        ("Gain per sign-up", alt.Axis(tickCount=5))
+        if found.has_reward
+        else ("Gain in conversion", SHARE)
+    )
+    band = base.mark_area if trend.height > 1 else base.mark_rule
+    layers = (
+        band(color=BLUE, opacity=0.2).encode(
+            y=alt.Y("low:Q", title=title, axis=shown), y2="high:Q"
+        ),
+        alt.Chart(trend.head(1)).mark_rule().encode(y=alt.datum(0)),
+        base.mark_line(color=BLUE, point=trend.height < 30).encode(y="value:Q"),
+    )
+    return finished(alt.layer(*layers), f"Lift over {RIVALS[over]}", 190)
 
 
 def lift(workspace: Readable = None) -> Chart:
     """Conversion per group, with 95% intervals."""
     rows = [
         asdict(each.conversion) | {"group": each.group, "text": percent(each.conversion.value)}
-        for each in need(found_in(workspace).campaign, _DECIDE).groups
+        for each in _campaign(found_in(workspace)).groups
         if each.conversion
     ]
     frame = pl.DataFrame(need(rows, "No consumer of the campaign has reached the horizon yet."))
@@ -37,14 +76,25 @@ def lift(workspace: Readable = None) -> Chart:
 
 def action_mix(workspace: Readable = None) -> Chart:
     found = found_in(workspace)
-    mix = need(need(found.campaign, _DECIDE).mix, "The learner's group has had no decisions yet.")
-    actions = list(dict.fromkeys([*need(found.logs, _DECIDE).actions, *mix["action"]]))
+    mix = need(_campaign(found).mix, "The learner's group has had no decisions yet.")
+    totals = (
+        mix.group_by("action").agg(pl.sum("decisions")).sort("decisions", "action", descending=True)
+    )
+    actions = totals["action"].to_list()
+    if len(actions) > _MOST_SHOWN:
+        actions[_MOST_SHOWN - 1 :] = ["all others"]
+        shown = (
+            pl.when(pl.col("action").is_in(actions)).then("action").otherwise(pl.lit(actions[-1]))
+        )
+        mix = mix.group_by("date", action=shown, maintain_order=True).agg(pl.sum("decisions"))
     bars = (
         alt.Chart(mix.with_columns(pl.col("date").cast(pl.String)))
         .mark_bar()
         .encode(
             x=alt.X(
-                "date:O", title=None, axis=alt.Axis(labelAngle=0, ticks=False, labelSeparation=12)
+                "date:O",
+                title=None,
+                axis=alt.Axis(labelAngle=0, ticks=False, labelSeparation=12, labelExpr=_DAY),
             ),
             y=alt.Y("decisions:Q", stack="normalize", title="Share of decisions", axis=SHARE),
             color=colours("action", actions),

@@ -5,7 +5,7 @@ import polars as pl
 
 from cfo.base.errors import require, suggest
 from cfo.live.intervals import rate
-from cfo.report.charts.style import BLUE, SHARE, Chart, Readable, finished, found_in, need
+from cfo.report.charts.style import BLUE, COUNT, SHARE, Chart, Readable, finished, found_in, need
 from cfo.report.findings import ACTIVITIES
 
 _INGEST = "Run `cfo ingest LOGS`."
@@ -26,7 +26,7 @@ def _emails(kind: str) -> alt.X:
 def emails_per_consumer(workspace: Readable = None, kind: str = "received") -> Chart:
     """The paper's Figure 2. `kind` is received, opened or clicked."""
     bars = alt.Chart(_activity(workspace, kind)).mark_bar(color=BLUE)
-    y = alt.Y("consumers:Q", title="Consumers", axis=alt.Axis(format="~s", tickCount=5))
+    y = alt.Y("consumers:Q", title="Consumers", axis=alt.Axis(labelExpr=COUNT, tickCount=5))
     return finished(
         bars.encode(x=_emails(kind), y=y, tooltip=["emails", "consumers"]),
         f"Consumers by emails {kind}",
@@ -51,6 +51,10 @@ def conversion_by_activity(workspace: Readable = None, kind: str = "received") -
         points + base.mark_rule(color=BLUE).encode(y="low:Q", y2="high:Q"),
         f"Conversion by emails {kind}",
         150,
+        [
+            "Not an effect: buyers stop being mailed,",
+            "so few emails often means an early purchase.",
+        ],
     )
 
 

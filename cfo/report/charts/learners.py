@@ -7,6 +7,7 @@ import polars as pl
 
 from cfo.report.charts.style import (
     BLUE,
+    COUNT,
     GREY,
     SHARE,
     Chart,
@@ -44,8 +45,9 @@ def ratios(workspace: Readable = None) -> Chart:
         alt.Axis(tickCount=5),
         color=colours("label", rows["label"].to_list()).legend(None),
     )
+    noise = ["optimal is truly 1: any gap is the luck of the draw."] * ("optimal" in rows["label"])
     return finished(
-        bars, f"Over {race.consumers:,} sign-ups, ± one standard deviation", 26 * rows.height
+        bars, f"Over {race.consumers:,} sign-ups, ± one standard deviation", 26 * rows.height, noise
     )
 
 
@@ -65,7 +67,7 @@ def learning_curve(workspace: Readable = None) -> Chart:
                 "consumers:Q",
                 title="Sign-ups so far",
                 scale=alt.Scale(type="log", nice=False),
-                axis=alt.Axis(format="~s", tickCount=4, grid=False),
+                axis=alt.Axis(labelExpr=COUNT, tickCount=4, grid=False),
             ),
             y=alt.Y("pr:Q", title=_SHORT),
             color=colours("label", [each.label for each in race.results]),

@@ -26,6 +26,7 @@ PALETTE = (
     "#e08cc0",
 )
 SHARE = alt.Axis(format=".3~p", tickCount=5)
+COUNT = "format(datum.value, '~s')"  # each label by itself, or zero would read 0k
 
 
 class NothingToDraw(CfoError):
@@ -48,13 +49,14 @@ def colours(field: str, names: Sequence[str]) -> alt.Color:
     coloured = [name for name in names if name not in neutral]
     shades = [neutral.get(name) or PALETTE[coloured.index(name) % len(PALETTE)] for name in names]
     columns = 3 if max(map(len, names)) < 13 else 2
-    legend = alt.Legend(orient="top", title=None, columns=columns)
+    legend = alt.Legend(orient="top", title=None, columns=columns, labelLimit=130)
     return alt.Color(f"{field}:N", scale=alt.Scale(domain=list(names), range=shades), legend=legend)
 
 
-def finished(chart: Any, title: str, height: int = 200) -> Chart:
+def finished(chart: Any, title: str, height: int = 200, caveat: Sequence[str] = ()) -> Chart:
+    heading = alt.Title(title, subtitle=list(caveat), subtitleColor="#a4500f") if caveat else title
     return (
-        chart.properties(title=title, width="container", height=height)
+        chart.properties(title=heading, width="container", height=height)
         .configure(font="system-ui, sans-serif", autosize={"type": "fit-x", "contains": "padding"})
         .configure_title(anchor="start", fontSize=13, offset=8)
         .configure_axis(

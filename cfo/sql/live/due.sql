@@ -51,16 +51,8 @@ select
     coalesce(has_bounced, false) as has_bounced,
     coalesce(is_barred, false) as is_barred,
     consumer_id in (select id from suppressed) as is_suppressed,
-    coalesce(
-        groups."group",
-        case
-            when unit('group:' || consumer_id) < $holdout then 'holdout'
-            when unit('group:' || consumer_id) < $holdout + $current then 'current'
-            when unit('group:' || consumer_id) >= 1 - $random then 'random'
-            else 'learner'
-        end
-    ) as "group",
-    coalesce(decided.draw, unit(concat($seed, ':', $date::date, ':', consumer_id))) as draw,
+    coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
+    coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,
     decided.action, decided.probability, decided.menu, decided.had_left, decided.algo
 from open_paths
 join spans on spans.path = open_paths.path and spans.day = last_day

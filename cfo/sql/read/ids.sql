@@ -30,5 +30,15 @@ create or replace temp macro folded(id) as
 -- A number from 0 up to 1 that depends on the text alone.
 create or replace temp macro unit(text) as ('0x' || md5(text)[:13])::bigint / 2 ** 52;
 
+create or replace temp macro group_of(id, holdout_share, current_share, random_share) as
+    case
+        when unit('group:' || id) < holdout_share then 'holdout'
+        when unit('group:' || id) < holdout_share + current_share then 'current'
+        when unit('group:' || id) >= 1 - random_share then 'random'
+        else 'learner'
+    end;
+
+create or replace temp macro draw_of(id, seed, day) as unit(concat(seed, ':', day, ':', id));
+
 -- A sum that depends on no order, and so on no number of threads.
 create or replace temp macro exact_sum(value) as coalesce(sum(value::decimal(38, 10)), 0)::double;

@@ -1,0 +1,69 @@
+"""The report's tables of estimates and calendars. They are HTML, so long names wrap and print."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cfo.mdp.funnel import NO_EMAIL
+from cfo.report.charts.style import PALETTE
+from cfo.report.findings import Findings
+from cfo.store.results import Estimate
+
+_POLICIES = {
+    "logged": "What was sent",
+    "none": "No email",
+    "playbook": "The playbook",
+    "personal": "A decision for each person",
+}
+Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
+
+
+@dataclass(frozen=True)
+class Interval:
+    name: str
+    text: str
+    places: tuple[float, ...] | None  # of 0, the low end, the value and the high end, in percent
+
+
+def _intervals(found: Findings, rows: Sequence[Row], signed: bool) -> list[Interval]:
+    ends = [0.0, *(end for _, each, _ in rows if each for end in (each.low, each.high))]
+    low, span = min(ends), max(ends) - min(ends) or 1.0
+
+    def places(each: Estimate) -> tuple[float, ...]:
+        points = 0.0, each.low, each.value, each.high
+        return tuple(round(100 * (point - low) / span, 1) for point in points)
+
+    return [
+        Interval(name, found.amount(each, signed), places(each))
+        if each
+        else Interval(name, why, None)
+        for name, each, why in rows
+    ]
+
+
+def policy_values(found: Findings) -> list[Interval]:
+    rows = [
+        (
+            _POLICIES.get(each.policy, f"Schedule “{each.policy}”"),
+            each.reward,
+            f"no forecast: {each.why_not}",
+        )
+        for each in (found.plan.values if found.plan else [])
+    ]
+    return _intervals(found, rows, signed=False)
+
+
+def email_worths(found: Findings) -> list[Interval]:
+    """The best first; none at all if no type has enough randomised sends."""
+    emails = found.campaign.emails if found.campaign else []
+    ranked = sorted(
+        emails, key=lambda each: (not each.effect, -each.effect.value if each.effect else 0)
+    )
+    rows = [(each.type, each.effect, "too few randomised sends to say") for each in ranked]
+    return _intervals(found, rows, signed=True) if any(each.effect for each in emails) else []
+
+
+def type_colours(found: Findings) -> dict[str, str]:
+    """For the types in the playbook, each of which is also named in its cell."""
+    sent = [name for each in (found.plan.playbook if found.plan else []) for name in each.actions]
+    names = dict.fromkeys(name for name in sent if name != NO_EMAIL)
+    return {name: PALETTE[at % len(PALETTE)] for at, name in enumerate(names)}
