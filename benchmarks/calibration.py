@@ -6,51 +6,96 @@ python -m benchmarks.calibration speed WORLDS
 
 import argparse
 import logging
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import xgboost
 
-import cfo
 from benchmarks.common import logged_counts, row, timed
 from benchmarks.worlds import other_worlds, reference_worlds
 from cfo.calibration import paper
 from cfo.calibration.boosting import COMMON
 from cfo.calibration.calibrate import calibrate_counts
 from cfo.calibration.cells import Cells
+from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.solve import as_chances, conversion, solve
 from cfo.mdp.world import World
 
 ROUNDS = 30  # the same on cells and on rows
 
 
-def true_value(world: World, workspace: Path) -> float:
-    """What the exported policy converts in the true world."""
-    policy, layout = cfo.table("policy", workspace=workspace), world.layout
-    assert layout.space is not None
-    actions = np.empty(policy.height, np.int64)
-    actions[layout.space.find(policy)] = [layout.action_names.index(a) for a in policy["action"]]
-    return conversion(world, as_chances(actions, layout.shape[1]))
+def true_value(world: World, fitted: World) -> float:
+    """What the fitted world's best policy converts in the true one."""
+    return conversion(world, as_chances(solve(fitted).policy, world.layout.shape[1]))
+
+
+def plain_trees(cells: Cells) -> World:
+    """The baseline: xgboost of depth 4 from each action's frequencies, stopped on one fold."""
+    total = cells.counts.sum(axis=0)
+    by_action = np.stack(
+        [total[cells.ids % cells.actions == a].sum(axis=0) for a in range(cells.actions)]
+    )
+    margin = np.log((by_action + 1e-3) / by_action.sum(axis=1, keepdims=True))
+
+    def rows(counts: np.ndarray) -> xgboost.DMatrix:
+        cell, outcome = np.nonzero(counts)
+        ids, weight = cells.ids[cell], counts[cell, outcome]
+        return xgboost.DMatrix(
+            cells.features(ids), outcome, weight=weight, base_margin=margin[ids % cells.actions]
+        )
+
+    settings = {
+        "objective": "multi:softprob",
+        "num_class": len(OUTCOMES),
+        "max_depth": 4,
+        "eta": 0.2,
+        "nthread": 1,
+    }
+    watched = {
+        "evals": [(rows(cells.counts[0]), "held")],
+        "early_stopping_rounds": 5,
+        "verbose_eval": False,
+    }
+    rounds = (
+        xgboost.train(settings, rows(total - cells.counts[0]), 300, **watched).best_iteration + 1
+    )
+    trees, ids = xgboost.train(settings, rows(total), rounds), cells.of_pair.ravel()
+    chances = trees.inplace_predict(cells.features(ids), base_margin=margin[ids % cells.actions])
+    chances = chances.astype(np.float64) * cells.possible(ids) * (total.sum(axis=0) > 0)
+    return World.of_outcomes(cells.layout, chances / chances.sum(axis=1, keepdims=True))
 
 
 def quality(worlds: dict[str, World], seeds: int, recipe: str) -> None:
-    row("world", "seed", "true", "best", "best_held_out", "modelled/logged", "log-loss")
-    values = []
+    """On the counts of 100,000 consumers, drawn directly. All are shares of the true optimum."""
+    row(
+        "world",
+        "seed",
+        "true",
+        "plain trees",
+        "best",
+        "best_held_out",
+        "its error",
+        "modelled/logged",
+    )
+    table = []
     for name, world in worlds.items():
-        optimum = solve(world).conversion
+        optimum, funnel = solve(world).conversion, world.layout.space.funnel
         for seed in range(seeds):
-            with tempfile.TemporaryDirectory() as scratch:
-                logs, workspace = Path(scratch, "logs"), Path(scratch, "work")
-                cfo.generate(logs, 100_000, world=world, seed=seed)
-                cfo.ingest(logs, workspace=workspace)
-                result = cfo.calibrate(12, recipe=recipe, workspace=workspace)
-                values.append(true_value(world, workspace) / optimum)
-            rates = result.conversion
-            claims = (rates.best / optimum, rates.best_held_out / optimum)
-            loss = f"{result.models[0].log_loss:.5f}"
-            row(name, seed, values[-1], *claims, rates.modelled / rates.logged, loss)
-    print(f"Mean true value over the optimum: {np.mean(values):.3f}")
+            counts = logged_counts(world, 100_000, seed)
+            ours = calibrate_counts(counts, funnel, [12], recipe)
+            rates, fitted = (
+                ours.result.conversion,
+                (ours.world, plain_trees(Cells(counts, funnel, 12))),
+            )
+            figures = [
+                *(true_value(world, each) for each in fitted),
+                rates.best,
+                rates.best_held_out,
+                rates.best_held_out_se,
+            ]
+            table.append([*(np.array(figures, float) / optimum), rates.modelled / rates.logged])
+            row(name, seed, *table[-1])
+    row("mean", "", *np.nanmean(table, axis=0))
 
 
 def speed(world: World) -> None:

@@ -22,7 +22,7 @@ HALF_LIFE = 10_000
 def main(what: str, folder: Path | None, seeds: int, consumers: int, workspace: str) -> None:
     worlds = reference_worlds(folder) if folder else other_worlds()
     simulate = partial(cfo.simulate, ["pooled", "pmfabl"], seeds=seeds, workspace=workspace)
-    first, second = list(worlds.values())[:2]
+    first, second = list(worlds.values())[:2]  # early and late, of the reference worlds
     if what == "time":
         ours = simulate(world=second, seeds=2, jobs=1).results[0].seconds
         baseline = plain_numba(second)[0]

@@ -13,11 +13,9 @@ from cfo.pooling.questions import outcome_chances
 from cfo.pooling.regression import sigmoid
 from cfo.sim.demo_world import PAPER_FUNNEL, demo_world
 
-REFERENCE = ("early", "late", "rugged", "rare", "patternless")
-
 
 def reference_worlds(folder: Path) -> dict[str, World]:
-    return {name: read_world(folder / f"{name}.parquet") for name in REFERENCE}
+    return {file.stem: read_world(file) for file in sorted(folder.glob("*.parquet"))}
 
 
 def random_world(

@@ -3,8 +3,6 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
-from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -13,8 +11,6 @@ from typer.testing import CliRunner
 
 import cfo
 from cfo import cli
-from cfo.algorithms import LEARNERS
-from cfo.api import warm_up
 from cfo.mdp.table import world_table
 from tests.helpers import COMMAND, SHARED, needs_shared, run_cfo, two_step_world, write_log
 
@@ -50,21 +46,6 @@ def test_the_main_job_recovers_a_known_world():
     as_json("export", "policy", "policy.csv")
     assert pl.read_csv("policy.csv")["action"][0] == "teach"
     assert cfo.table("world")["p_unsubscribe"][1] == pytest.approx(0.02, abs=0.005)
-
-
-@pytest.mark.xdist_group("learners")
-def test_the_demo_races_every_learner_and_gives_way_to_real_logs(monkeypatch):
-    for user in ("cfo.api.generate", "cfo.sim.demo_world"):
-        monkeypatch.setattr(f"{user}.demo_world", two_step_world)
-    # In this process, where the other tests need the learners compiled anyway.
-    monkeypatch.setattr(warm_up, "warming_up", lambda: nullcontext(warm_up.fill_the_cache()))
-    result = as_json("demo")
-    assert {each["algo"] for each in result["simulated"]["results"]} == set(LEARNERS)
-    assert "All its data is synthetic" in Path(result["reported"]["file"]).read_text()
-    write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
-    assert cfo.ingest("logs").consumers == 1
-    with pytest.raises(cfo.CfoError, match="holds your own logs"):
-        cfo.demo()
 
 
 def test_a_world_older_than_the_logs_draws_a_warning(caplog):

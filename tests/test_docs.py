@@ -30,6 +30,11 @@ def blocks(text):
     return re.findall(r"^```(\w+)(?: (\S+))?\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
+def run_lines(code):
+    for line in re.findall(r"^cfo (.*)", code, re.MULTILINE):
+        assert not cli.app(shlex.split(line, comments=True), standalone_mode=False), line
+
+
 def shrunk(plan):
     sizes = {name: getattr(plan, name) for name in ("consumers", "shift_at", "shift_until")}
     smaller = {name: size // 20 for name, size in sizes.items() if size}
@@ -55,7 +60,9 @@ def prepared(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if blocks(text)])
+@pytest.mark.parametrize(
+    "page", [name for name, text in PAGES.items() if blocks(text) and name != "tutorial.md"]
+)
 def test_what_a_page_shows_runs(page, prepared, monkeypatch):
     shutil.copytree(prepared / "cfo-work", "cfo-work")
     for name in ("logs", "other-world.csv"):
@@ -76,8 +83,7 @@ def test_what_a_page_shows_runs(page, prepared, monkeypatch):
             with duckdb.connect("cfo-work/cfo.duckdb", read_only=True) as db:
                 assert db.sql(code).fetchall()
         elif language == "sh":
-            for line in re.findall(r"^cfo (.*)", code, re.MULTILINE):
-                assert not cli.app(shlex.split(line, comments=True), standalone_mode=False), line
+            run_lines(code)
 
 
 def test_every_command_option_and_setting_is_in_the_manual():

@@ -14,14 +14,14 @@ def ran(result: "DemoResult") -> None:
     past, plan = result.ingested, result.planned
     _step(
         "cfo ingest",
-        f"{past.consumers:,} trials of a synthetic firm: SendGrid events, users, orders",
+        f"{past.consumers:,} synthetic trials: SendGrid events, users, orders",
     )
     _step("cfo plan", "earnings per sign-up, with 95% intervals")
     values = (each for each in plan.values if each.policy in ("none", "drip", "playbook"))
     table(["", ""], [(each.policy, with_interval(each.reward)) for each in values], (0, 1))
     table(
         ["", ""],
-        [(f"Day and email, {each.description}:", each.calendar()) for each in plan.playbook],
+        [(f"Days and emails, {each.description}:", each.calendar()) for each in plan.playbook],
         (0, 1),
     )
     _step("cfo decide", f"the playbook, for {result.campaign_days} mornings")

@@ -34,7 +34,7 @@ def kernel(function: Function) -> Function:
 
 
 def rare_kernel(function: Function) -> Function:
-    """A kernel off the hot path. It begins with `out_of_line`, which keeps that path short."""
+    """A kernel that need not be inlined. One that begins with `out_of_line` never is."""
     return cast(Function, register_jitable(forceinline=False, **KERNEL_OPTIONS)(function))
 
 

@@ -17,6 +17,7 @@ from cfo.mdp.funnel import Funnel
 from cfo.mdp.policy import policy_table
 from cfo.mdp.solve import as_chances, conversion, solve
 from cfo.mdp.table import world_table
+from cfo.mdp.world import World
 from tests.helpers import days_of, two_step_world
 
 FUNNEL = Funnel(("a", "b"), ("a",), 5)
@@ -150,3 +151,16 @@ def test_one_consumer_is_too_few():
     days_of([["a", "2025-01-01", "signup"]])
     with pytest.raises(cfo.CfoError, match="too few consumers"):
         cfo.calibrate(workspace="one-work")
+
+
+def test_the_held_out_value_does_not_overclaim_where_emails_do_nothing():
+    chances = WORLD.outcome_chances.copy()
+    chances[..., 3] = 0
+    chances *= 0.998 / chances.sum(axis=2, keepdims=True)
+    chances[..., 3] = 0.002
+    null, truth = World.of_outcomes(WORLD.layout, chances), 1 - 0.998**5
+    found = [
+        calibrate_counts(logged_counts(null, 20_000, seed, 0.2), FUNNEL, [12]).result.conversion
+        for seed in range(4)
+    ]
+    assert np.mean([each.best_held_out for each in found]) == pytest.approx(truth, rel=0.15)

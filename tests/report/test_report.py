@@ -56,7 +56,12 @@ def test_a_bare_workspace_names_the_commands_for_what_is_missing():
         .startswith("50.0% of sign-ups convert on the day they sign up")
     )
     page = Path("report.html").read_text()
-    for command in ("cfo calibrate --model all", "cfo simulate --algo all", "cfo decide"):
+    for command in (
+        "cfo calibrate --model all",
+        "cfo simulate --algo all",
+        "cfo decide",
+        "cfo plan",
+    ):
         assert f"<code>{command}" in page
     with pytest.raises(cfo.CfoError, match="cfo simulate"):
         cfo.charts.ratios()
@@ -97,7 +102,10 @@ def test_every_chart_is_drawn_offline_and_no_consumer_is_named():
         marks = page.eval_on_selector_all(
             "figure", "all => all.map(f => f.querySelectorAll('.role-mark > *').length)"
         )
-        assert (len(marks), min(marks) > 0) == (18, True)
+        assert (len(marks), min(marks) > 0) == (20, True)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert hostile in page.inner_text("body")
+        labels = page.eval_on_selector_all("svg text", "all => all.map(each => each.textContent)")
+        assert "0k" not in labels
+        assert any("buyers stop being mailed" in each for each in labels)
         assert (complaints, requests) == ([], [result.file.resolve().as_uri()])
