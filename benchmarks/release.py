@@ -1,7 +1,7 @@
 """Whole commands, start-up included, against the plain Numba loop and against commit 184b9ff.
 
-python -m benchmarks.release pmfabl|experiment WORLD
-python -m benchmarks.release demo
+python -m benchmarks.release pmfabl|experiment WORLD [--turns N]
+python -m benchmarks.release demo [--turns N]
 """
 
 import argparse
@@ -10,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 import cfo
 from benchmarks.common import row, timed
@@ -28,7 +30,7 @@ def seconds(source: Path, scratch: Path, *arguments: object) -> float:
     return timed(lambda: subprocess.run(command, **options))
 
 
-def main(what: str, world: Path | None, scratch: Path) -> None:
+def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
     (old := scratch / RELEASE).mkdir()
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
@@ -38,21 +40,29 @@ def main(what: str, world: Path | None, scratch: Path) -> None:
         seconds(source, scratch, *command, "--consumers", 10)  # compiles
         return seconds(source, scratch, *command)
 
-    if what == "pmfabl":
-        ours = simulate(ROOT, "--algo", "pmfabl", "--seeds", 20, "--jobs", 1)
-        theirs = 5 * sum(plain_numba(cfo.read_world(world))[0] for _ in range(4))
-    elif what == "experiment":
-        options = "--algo", "ts,mfabl,pmfabl,psrl,qlucb", "--seeds", 100
-        ours, theirs = (simulate(source, *options) for source in (ROOT, old))
-    else:
-        ours, theirs = (seconds(source, scratch, "demo") for source in (ROOT, old))
-    row(what, f"{ours:.1f} s", f"baseline {theirs:.1f} s", f"{theirs / ours:.2f} times its speed")
+    def both(turn: int) -> tuple[float, float]:
+        if what == "pmfabl":
+            ours = simulate(ROOT, "--algo", "pmfabl", "--seeds", 20, "--jobs", 1)
+            return ours, 4 * sum(plain_numba(cfo.read_world(world))[0] for _ in range(5))
+        if what == "experiment":
+            options = "--algo", "ts,mfabl,pmfabl,psrl,qlucb", "--seeds", 100
+            return simulate(ROOT, *options), simulate(old, *options)
+        (cold := scratch / str(turn)).mkdir()
+        return seconds(ROOT, cold, "demo"), seconds(old, cold, "demo")
+
+    row("cfo, s", "baseline, s", "times the baseline's speed")
+    table = []
+    for ours, theirs in map(both, range(turns)):  # in turns, since a shared machine's speed drifts
+        table.append((ours, theirs, theirs / ours))
+        row(*table[-1])
+    row(*np.median(table, axis=0), "medians")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["pmfabl", "experiment", "demo"])
     parser.add_argument("world", type=Path, nargs="?")
+    parser.add_argument("--turns", type=int, default=5)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        main(given.what, given.world, Path(folder))
+        main(given.what, given.world, given.turns, Path(folder))

@@ -84,8 +84,9 @@ class Psrl(Learner):
 
     def start(self, layout: Layout, rng: Rng) -> Memory:
         states = layout.shape[0]
-        keys = layout.edge_pair * (states + 2) + layout.successor + 2
-        pair, successor = np.divmod(np.unique(keys[layout.feasible]), states + 2)
+        keys = np.sort((layout.edge_pair * (states + 2) + layout.successor + 2)[layout.feasible])
+        distinct = keys[np.diff(keys, prepend=-1) > 0]  # np.unique hashes, and is far slower
+        pair, successor = np.divmod(distinct, states + 2)
         # A shift can add, to each pair, at most the successors of the state's other actions.
         room = len(pair) + min(len(pair) * layout.shape[1] + 1000, layout.legal.size * (states + 2))
         entries = np.zeros(room, ENTRY)
