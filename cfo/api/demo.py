@@ -1,92 +1,17 @@
 """cfo demo."""
 
-import shutil
-from collections.abc import Callable
-from dataclasses import dataclass
+import os
+from typing import TYPE_CHECKING
 
 from cfo.api import warm_up
-from cfo.api.calibrate import calibrate
-from cfo.api.campaign import decide, deciding, evaluate
-from cfo.api.generate import GenerateResult
-from cfo.api.plan import plan
-from cfo.api.report import ReportResult, report_on
-from cfo.api.simulate import simulate
-from cfo.base.errors import require
-from cfo.base.settings import CONFIG_NAME
-from cfo.calibration.trust import SELDOM
-from cfo.etl.ingest import ingest_files
-from cfo.live.decide import DecideResult
-from cfo.live.evaluate import Evaluation
-from cfo.live.rehearsal import rehearse
-from cfo.report.findings import read_findings
-from cfo.sim.firm import HISTORY_DAYS
-from cfo.sim.generate import write_firm
-from cfo.sim.race import SimulationResult
-from cfo.store import notes
-from cfo.store.plans import Plan
-from cfo.store.results import CalibrationResult, IngestResult
-from cfo.store.workspace import Place, Workspace
 
-DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_800, 21, 100_000, 0
+if TYPE_CHECKING:
+    from cfo.api.demo_steps import DemoResult
 
 
-@dataclass(frozen=True)
-class DemoResult:
-    generated: GenerateResult
-    ingested: IngestResult  # the firm's past
-    calibrated: CalibrationResult
-    simulated: SimulationResult
-    reported: ReportResult
-    planned: Plan
-    evaluated: Evaluation
-    decided: DecideResult  # the last morning
-    campaign_days: int
-
-
-def demo(*, workspace: Place | None = None) -> DemoResult:
+def demo(*, workspace: str | os.PathLike[str] | None = None) -> "DemoResult":
     """Run a synthetic firm's campaign and write its report. A later ingest replaces its data."""
-    place = Workspace(workspace)
-    with place.open(write=True) as store:
-        was_demo = notes.IS_DEMO.read(store)
-        require(
-            was_demo or not notes.LOGS.read(store),
-            f"{place.folder} holds your own logs. Give the demo another folder with --workspace.",
-        )
-        if was_demo:
-            store.clear()
-    shutil.rmtree(place.folder / "demo-logs", ignore_errors=True)
     with warm_up.warming_up() as wait_for_planner:
-        return _run(place, wait_for_planner)
+        from cfo.api.demo_steps import run_demo  # takes seconds, which the other core now uses
 
-
-def _run(place: Workspace, wait_for_planner: Callable[[], object]) -> DemoResult:
-    folder, logs, days = place.folder, place.folder / "demo-logs", HISTORY_DAYS + CAMPAIGN_DAYS + 1
-    rows, firm = write_firm(logs, DAILY_SIGNUPS * days, SEED, days)
-    ingested = ingest_files(place, [logs], demo=True)
-    wait_for_planner()
-    planned = plan(workspace=folder)
-    with place.open(write=True) as store:
-        campaign = deciding(store)
-        for _ in range(CAMPAIGN_DAYS):
-            firm.sign_up()
-            firm.live(rehearse(campaign, firm.date, *firm.reachable()))
-    firm.sign_up()
-    firm.export(logs)
-    ingest_files(place, [logs], demo=True)
-    decided = decide(firm.date, folder / "sends.csv", algo="playbook", workspace=folder)
-    evaluated = evaluate(workspace=folder)
-    calibrated = calibrate(12, min_support=SELDOM, workspace=folder)
-    simulated = simulate(warm_up.ALGOS, consumers=RACED_CONSUMERS, seeds=4, workspace=folder)
-    reported = report_on(read_findings(folder, evaluated), folder / "report.html")
-    generated = GenerateResult(logs / CONFIG_NAME, ingested.consumers, rows)
-    return DemoResult(
-        generated,
-        ingested,
-        calibrated,
-        simulated,
-        reported,
-        planned,
-        evaluated,
-        decided,
-        CAMPAIGN_DAYS,
-    )
+        return run_demo(workspace, wait_for_planner)
