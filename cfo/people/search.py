@@ -140,6 +140,12 @@ def _options(desk: Desk, days: int, plans: np.ndarray, values: np.ndarray) -> No
                 plans[action, later], values[action] = today, changed
 
 
+@kernel
+def _worth(desk: Desk) -> float:
+    """Called straight from an entry point, `worth` would be compiled a second time."""
+    return worth(desk)
+
+
 @compiled
 def plan_each(
     desk: Desk,
@@ -163,7 +169,7 @@ def plan_each(
             count = _draw_up(desk, shortlist, days, len(options) - 1)
             value = _add_emails(desk, shortlist, days, count)
             _improve(desk, shortlist, days, count, _add_runs(desk, shortlist, days, count, value))
-            worth(desk)
+            _worth(desk)
             weights[person, TODAY] = desk.revenue[0]
             for day in range(desk.days):
                 weights[person, FADING] += desk.revenue[day] * desk.fading[day]
@@ -172,4 +178,4 @@ def plan_each(
         for option in range(0 if searching else len(options)):
             for day in range(days):
                 desk.plan[day] = options[option, day]
-            values[person, option] = worth(desk)
+            values[person, option] = _worth(desk)
