@@ -5,7 +5,9 @@ python -m benchmarks.release demo [--turns N]
 """
 
 import argparse
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -34,6 +36,8 @@ def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
     (old := scratch / RELEASE).mkdir()
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    shutil.copytree(ROOT / "cfo", (new := scratch / "new") / "cfo")
+    compileall.compile_dir(scratch, quiet=1)  # as an install does
 
     def simulate(source: Path, *options: object) -> float:
         command = "simulate", "--world", world.resolve(), *options
@@ -42,13 +46,13 @@ def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
 
     def both(turn: int) -> tuple[float, float]:
         if what == "pmfabl":
-            ours = simulate(ROOT, "--algo", "pmfabl", "--seeds", 20, "--jobs", 1)
+            ours = simulate(new, "--algo", "pmfabl", "--seeds", 20, "--jobs", 1)
             return ours, 4 * sum(plain_numba(cfo.read_world(world))[0] for _ in range(5))
         if what == "experiment":
             options = "--algo", "ts,mfabl,pmfabl,psrl,qlucb", "--seeds", 100
-            return simulate(ROOT, *options), simulate(old, *options)
+            return simulate(new, *options), simulate(old, *options)
         (cold := scratch / str(turn)).mkdir()
-        return seconds(ROOT, cold, "demo"), seconds(old, cold, "demo")
+        return seconds(new, cold, "demo"), seconds(old, cold, "demo")
 
     row("cfo, s", "baseline, s", "times the baseline's speed")
     table = []
