@@ -27,7 +27,7 @@ from cfo.store.plans import Plan
 from cfo.store.results import CalibrationResult, IngestResult
 from cfo.store.workspace import Place, Workspace
 
-DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_800, 21, 100_000, 0
+DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_200, 21, 100_000, 0
 
 
 @dataclass(frozen=True)
