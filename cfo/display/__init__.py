@@ -11,7 +11,8 @@ from cfo.display.terminal import say
 def _reported(result: Any) -> None:
     for heading, text in result.answer.items():
         say(f"{heading}: {text}")
-    say(f"Wrote the report, with {result.charts} charts, to {result.file}")
+    charts = "one chart" if result.charts == 1 else f"{result.charts} charts"
+    say(f"Wrote the report, with {charts}, to {result.file}")
 
 
 _PRINTERS = {

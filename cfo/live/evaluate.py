@@ -127,6 +127,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
     sent = total["emails_sent"] / total["emails"] if total["emails"] else None
     rested = total["rests_kept"] / total["rests"] if total["rests"] else None
     is_followed = all(share is None or share >= LEAST_FOLLOWED for share in (sent, rested))
+    is_adaptive = campaign.has_decisions and sql.frame(campaign.db, "live/adaptive").item()
     return Evaluation(
         logs.context.last_date,
         [_group(name, due.filter(group=name)) for name in names],
@@ -141,7 +142,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             *logs.ingested.lasting_doubts,
         ],
         mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
-        emails=email_worths(answers["live/excursions"], logs.funnel.types),
+        emails=email_worths(answers["live/excursions"], logs.funnel.types, is_adaptive),
         trend=pl.DataFrame(
             [
                 row

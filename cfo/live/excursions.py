@@ -16,6 +16,9 @@ from cfo.live.intervals import Z
 from cfo.store.results import Estimate
 
 LEAST_CONVERSIONS = 8  # weighted by p(1 - p): 32 at even chances
+# A learner sends more of what was lucky, so the amount of evidence depends on its noise. Under
+# that, 1.96 standard errors held the truth 92 times in 100.
+ADAPTIVE_Z = 2.2
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,17 @@ class EmailWorth:
     sends: int  # that were randomised against no email
 
 
-def email_worths(sums: pl.DataFrame, types: Sequence[str]) -> list[EmailWorth]:
+def email_worths(sums: pl.DataFrame, types: Sequence[str], is_adaptive: bool) -> list[EmailWorth]:
     """`sums` is sql/live/excursions.sql, from every part of the log."""
-    found = []
+    found, z = [], ADAPTIVE_Z if is_adaptive else Z
     for name in types:
         total = sums.filter(type=name).drop("type").sum().row(0, named=True)
         is_enough = total["conversions"] >= LEAST_CONVERSIONS
-        found.append(EmailWorth(name, _effect(total) if is_enough else None, total["sends"]))
+        found.append(EmailWorth(name, _effect(total, z) if is_enough else None, total["sends"]))
     return found
 
 
-def _effect(total: dict[str, float]) -> Estimate:
+def _effect(total: dict[str, float], z: float) -> Estimate:
     """The baseline, a reward in proportion to the days that remain, only takes out noise."""
     usual = total["ry"] / total["rr"]
     effect = (total["a"] - usual * total["b"]) / total["c"]
@@ -43,5 +46,5 @@ def _effect(total: dict[str, float]) -> Estimate:
     clustered += 2 * (usual * effect * total["bc"] - usual * total["ab"] - effect * total["ac"])
     # The rarer side may not have met a large order yet, so allow for what the draws could have been.
     by_design = total["yy"] - usual * total["ry"]
-    half = Z * math.sqrt(max(clustered, by_design, 0)) / total["c"]
+    half = z * math.sqrt(max(clustered, by_design, 0)) / total["c"]
     return Estimate(effect, effect - half, effect + half)

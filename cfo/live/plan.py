@@ -139,7 +139,7 @@ def _doubts(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterato
             "treats the past as not random; remove the setting, or decide and evaluate will trust it."
         )
     if earned.converted < LEAST_CONVERSIONS:
-        yield f"The logs have only {earned.converted} conversions, and a forecast needs {LEAST_CONVERSIONS}."
+        yield f"A forecast needs {LEAST_CONVERSIONS} conversions, and the logs have {earned.converted}."
     for name in campaign.config.schedules:
         if not obeys(campaign.schedule(name)[None], limits_of(campaign))[0]:
             yield f"The schedule {name} breaks a limit of [live]. It is valued and sent within it."

@@ -1,6 +1,7 @@
 """What `cfo plan` returns and the workspace keeps."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import polars as pl
 
@@ -36,7 +37,11 @@ class Segment:
     description: str
 
     def calendar(self) -> str:
-        emails = [f"{day} {name}" for day, name in enumerate(self.actions, 1) if name != NO_EMAIL]
+        emails = []
+        for name, run in groupby(enumerate(self.actions, 1), key=lambda pair: pair[1]):
+            first, *later = (day for day, _ in run)
+            if name != NO_EMAIL:
+                emails.append(f"{first}-{later[-1]} {name}" if later else f"{first} {name}")
         return ", ".join(emails) or "send nothing"
 
 

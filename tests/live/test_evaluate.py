@@ -1,5 +1,6 @@
 import datetime
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -160,3 +161,22 @@ def test_hillstroms_spend():
         .agg(pl.col("spend").var() / pl.len())
     )
     assert mens.high - mens.value == pytest.approx(1.96 * spend["spend"].sum() ** 0.5, rel=0.02)
+
+
+def test_a_learners_own_draws_widen_an_emails_interval():
+    settings = f"{TOP}[live]\nholdout = 0\nrandom = 0.9"
+    widths = []
+    for algo in ("drip", "ts"):
+        rows, luck = signups(2000), np.random.default_rng(0)
+        ingest(rows, settings)
+        for who, action in (
+            cfo.decide("2025-03-10", algo=algo).sends["consumer_id", "action"].rows()
+        ):
+            rows += [[who, "2025-03-10 09:00", "sent", action]] * (action != "none")
+            rows += [[who, "2025-03-10 15:00", "convert"]] * (luck.random() < 0.5)
+        ingest([*rows, ["late", "2025-03-20", "signup"]], settings)
+        worth = cfo.evaluate().emails[1]
+        # Even chances of buying: the difference of two means has the variance 2 * (1/4) / sends.
+        widths.append((worth.effect.high - worth.effect.value) / (0.5 / worth.sends) ** 0.5)
+        shutil.rmtree("cfo-work")
+    assert widths == pytest.approx([1.96, 2.2], rel=0.04)

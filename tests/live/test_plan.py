@@ -9,7 +9,7 @@ import cfo
 from benchmarks import stages
 from cfo.people.paths import Paths
 from cfo.people.segments import as_sql, both_sides, meets
-from cfo.store.plans import Condition
+from cfo.store.plans import Condition, Segment
 from tests.helpers import write, write_log
 from tests.live.test_personal import ALL_LEARN, one_day_shop
 
@@ -135,3 +135,8 @@ def test_a_campaign_to_existing_customers_starts_at_the_first_send():
         ("u0", 0.5),
         ("u2", 0.5),
     ]
+
+
+def test_a_calendar_joins_the_days_of_a_run():
+    actions = ["a", "a", "a", "none", "none", "b", "a"]
+    assert Segment(1, "true", 1.0, actions, [], "everyone").calendar() == "1-3 a, 6 b, 7 a"

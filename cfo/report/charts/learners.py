@@ -46,9 +46,7 @@ def ratios(workspace: Readable = None) -> Chart:
         color=colours("label", rows["label"].to_list()).legend(None),
     )
     noise = ["optimal is truly 1: any gap is the luck of the draw."] * ("optimal" in rows["label"])
-    return finished(
-        bars, f"Over {race.consumers:,} sign-ups, ± one standard deviation", 26 * rows.height, noise
-    )
+    return finished(bars, f"Over {race.consumers:,} sign-ups, ± one s.d.", 26 * rows.height, noise)
 
 
 def learning_curve(workspace: Readable = None) -> Chart:
