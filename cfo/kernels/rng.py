@@ -220,11 +220,3 @@ def normal(rng: Rng) -> float:
         refill_normals(rng)
     rng.next_normal += 1
     return rng.normals[rng.next_normal - 1]
-
-
-@kernel
-def exponential(rng: Rng) -> float:
-    if rng.next_exponential == BLOCK:
-        refill_exponentials(rng)
-    rng.next_exponential += 1
-    return rng.exponentials[rng.next_exponential - 1]

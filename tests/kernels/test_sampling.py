@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cfo.kernels import sampling
-from cfo.kernels.rng import exponential, new_rng, normal, uniform
+from cfo.kernels.rng import BLOCK, kernel, new_rng, normal, refill_exponentials, uniform
 from cfo.kernels.sampling import (
     belief_table,
     gamma,
@@ -20,6 +20,15 @@ from cfo.kernels.sampling import (
 
 DRAWS = 1_000_000
 pytestmark = pytest.mark.xdist_group("sampling")  # compiled once
+
+
+@kernel
+def exponential(rng):
+    """The next of the block that the sampler reads."""
+    if rng.next_exponential == BLOCK:
+        refill_exponentials(rng)
+    rng.next_exponential += 1
+    return rng.exponentials[rng.next_exponential - 1]
 
 
 @numba.njit
