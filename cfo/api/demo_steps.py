@@ -2,45 +2,27 @@
 
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from cfo.api import warm_up
 from cfo.api.calibrate import calibrate
 from cfo.api.campaign import decide, deciding, evaluate
+from cfo.api.demo_result import DemoResult
 from cfo.api.generate import GenerateResult
 from cfo.api.plan import plan
-from cfo.api.report import ReportResult, report_on
+from cfo.api.report import report_on
 from cfo.api.simulate import simulate
 from cfo.base.errors import require
 from cfo.base.settings import CONFIG_NAME
 from cfo.calibration.trust import SELDOM
 from cfo.etl.ingest import ingest_files
-from cfo.live.decide import DecideResult
-from cfo.live.evaluate import Evaluation
 from cfo.live.rehearsal import rehearse
 from cfo.report.findings import read_findings
 from cfo.sim.firm import HISTORY_DAYS
 from cfo.sim.generate import write_firm
-from cfo.sim.race import SimulationResult
 from cfo.store import notes
-from cfo.store.plans import Plan
-from cfo.store.results import CalibrationResult, IngestResult
 from cfo.store.workspace import Place, Workspace
 
 DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_200, 21, 100_000, 0
-
-
-@dataclass(frozen=True)
-class DemoResult:
-    generated: GenerateResult
-    ingested: IngestResult  # the firm's past
-    calibrated: CalibrationResult
-    simulated: SimulationResult
-    reported: ReportResult
-    planned: Plan
-    evaluated: Evaluation
-    decided: DecideResult  # the last morning
-    campaign_days: int
 
 
 def _emptied(workspace: Place | None) -> Workspace:

@@ -7,7 +7,7 @@ from cfo.display.campaign import with_interval
 from cfo.display.terminal import say, table
 
 if TYPE_CHECKING:
-    from cfo.api.demo_steps import DemoResult
+    from cfo.api.demo_result import DemoResult
 
 
 def ran(result: "DemoResult") -> None:
