@@ -1,7 +1,7 @@
 """What defines a funnel, and the paper's twelve sets of features."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cfo.base.errors import require
 
@@ -58,6 +58,10 @@ class Funnel:
         require(set(self.tracked) <= set(self.types), "Only email types can track clicks.")
         object.__setattr__(self, "types", tuple(self.types))
         object.__setattr__(self, "tracked", tuple(t for t in self.types if t in self.tracked))
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Funnel":
+        return cls(**fields)
 
     @property
     def actions(self) -> tuple[str, ...]:
