@@ -1,32 +1,66 @@
-"""A format-1 workspace of synthetic logs, as commit 184b9ff wrote it. remake.py makes it anew."""
+"""A workspace of synthetic logs for each release, as its code wrote it. remake.py makes them anew."""
 
 import datetime
+import json
 import tarfile
+from dataclasses import dataclass
 from pathlib import Path
 
-COMMIT = "184b9ff"
-ARCHIVE = Path(__file__).with_name("format_1.tar.xz")
-SURFACE = Path(__file__).with_name("surface.json")
+import polars as pl
+
 # A workspace stores the absolute paths of its logs and settings, and rereads them if they exist.
 BUILT_IN = Path("/srv/synthetic-funnel")
 
-TABLES = (
-    *("days", "world", "policy", "beliefs", "scores"),
-    *("decisions", "rejects", "runs", "curves", "snapshots"),
-)
 DECIDED = [datetime.date(2025, 3, day) for day in range(10, 17)]
 NEXT_DAY = datetime.date(2025, 3, 17)
 CAPITALS = "Ana.Lopez@Example.com"  # signs up on the day before the last decided date
 SUPPRESSED = "ceo@example.com"  # signs up on the last decided date
+# Format 2 alone has these. Each signs up when CAPITALS does, so their paths are open on NEXT_DAY.
+NO_CONSENT = "no.consent@example.com"
+OPTED_OUT = "opted.out@example.com"  # in a list of contacts, under their id alone
+REFUNDED = "refunded@example.com"  # whose only order was wholly refunded
+ERASED, ERASED_ID = "erased.person@example.com", "u-erased"
 
 
-def unpack(folder: str | Path) -> Path:
-    """Unpack into `folder`, and return the workspace, `folder/cfo-work`. Beside it lie:
+@dataclass(frozen=True)
+class Release:
+    format: int
+    commit: str
+    tables: tuple[str, ...]  # that it could export
 
-    cfo.toml    a copy of the settings that the workspace remembers
-    next/       a log that it has not read, which brings it up to the morning of NEXT_DAY
-    expected/   what the release gave: TABLE.parquet, sends-DATE.parquet, and results.json
-    """
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
-    return Path(folder) / "cfo-work"
+    @property
+    def archive(self):
+        return Path(__file__).with_name(f"format_{self.format}.tar.xz")
+
+    @property
+    def surface(self):
+        return Path(__file__).with_name(f"surface_{self.format}.json")
+
+    def unpack(self, folder):
+        """Unpack into `folder`, and return the workspace, `folder/cfo-work`. Beside it lie:
+
+        cfo.toml    a copy of the settings that the workspace remembers
+        next/       logs that it has not read, which bring it up to the morning of NEXT_DAY
+        expected/   what the release gave: TABLE.parquet, sends-DATE.parquet, and results.json
+        """
+        with tarfile.open(self.archive) as archive:
+            archive.extractall(folder, filter="data")
+        return Path(folder) / "cfo-work"
+
+
+_TABLES = (
+    *("days", "world", "policy", "beliefs", "scores"),
+    *("decisions", "rejects", "runs", "curves", "snapshots"),
+)
+FORMAT_1 = Release(1, "184b9ff", _TABLES)
+FORMAT_2 = Release(2, "e13ce65", (*_TABLES, "playbook"))
+RELEASES = (FORMAT_1, FORMAT_2)
+unpack = FORMAT_1.unpack
+
+
+def released(name):
+    return pl.read_parquet(f"expected/{name}.parquet")
+
+
+def released_results():
+    return json.loads(Path("expected/results.json").read_text())

@@ -1,6 +1,6 @@
-"""Remake format_1.tar.xz and surface.json with the released code, whatever the checkout holds.
+"""Remake format_N.tar.xz and surface_N.json with the released code, whatever the checkout holds.
 
-    python -m tests.release.remake
+    python -m tests.release.remake [N...]
 
 It needs git, and the right to create the folder `BUILT_IN`, which it removes afterwards.
 """
@@ -14,25 +14,25 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from .fixture import BUILT_IN, COMMIT
+from .fixture import BUILT_IN, RELEASES
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 
-def main():
-    exported = subprocess.check_output(["git", "archive", COMMIT, "cfo"], cwd=CHECKOUT)
-    with tempfile.TemporaryDirectory() as release:
+def remake(release):
+    exported = subprocess.check_output(["git", "archive", release.commit, "cfo"], cwd=CHECKOUT)
+    with tempfile.TemporaryDirectory() as code:
         with tarfile.open(fileobj=io.BytesIO(exported)) as archive:
-            archive.extractall(release, filter="data")
+            archive.extractall(code, filter="data")
         try:
             BUILT_IN.mkdir()
         except OSError as error:
             sys.exit(f"{BUILT_IN} cannot be made ({error.strerror}). Nothing was changed.")
         try:
             subprocess.run(
-                [sys.executable, "-m", "tests.release.record", release],
+                [sys.executable, "-m", f"tests.release.record_{release.format}", code],
                 cwd=BUILT_IN,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join([release, str(CHECKOUT)])},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join([code, str(CHECKOUT)])},
                 check=True,
             )
         finally:
@@ -40,4 +40,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    for each in RELEASES:
+        if str(each.format) in sys.argv[1:] or not sys.argv[1:]:
+            remake(each)

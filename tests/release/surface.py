@@ -21,7 +21,7 @@ from typer.testing import CliRunner
 import cfo
 import cfo.cli
 
-from .fixture import CAPITALS, DECIDED, NEXT_DAY, unpack
+from .fixture import CAPITALS, DECIDED, NEXT_DAY
 
 # The default learner is left free to depend on the settings.
 FREE_DEFAULTS = {("cfo.decide", "algo"), ("$ cfo decide", "--algo")}
@@ -101,8 +101,8 @@ def json_keys(value, path=""):
     return keys
 
 
-def describe(folder):
-    """The surface of the cfo that is imported. `folder` is an empty one to work in."""
+def describe(release, folder):
+    """The surface of the cfo that is imported, on the workspace of `release`, in an empty `folder`."""
     found = defaultdict(dict)
     for owner, module in (("cfo", cfo), ("cfo.charts", cfo.charts)):
         found["names"][owner] = sorted(module.__all__)
@@ -112,15 +112,35 @@ def describe(folder):
                 found["parameters"][f"{owner}.{name}"] = parameters(value, f"{owner}.{name}")
     _add_class(found, "cfo.Learner", cfo.Learner)
     _add_class(found, "demo()", _demo_result())
-    for name, result in _results(folder / "python").items():
+    for name, result in _results(release, folder / "python").items():
         _add_result(found, f"{name}()", result)
     program = typer.main.get_command(cfo.cli.app)
     commands = {f"$ cfo {name}": command for name, command in program.commands.items()}
     for owner, command in {"$ cfo": program, **commands}.items():
         found["parameters"][owner] = command_parameters(command, owner)
-    for name, printed in _printed(folder / "commands").items():
+    for name, printed in _printed(release, folder / "commands").items():
         found["names"][f"$ cfo {name} --json"] = sorted(json_keys(printed))
+    if release.format >= 2:
+        found["parameters"] |= _settings()
     return dict(found)
+
+
+def _settings():
+    """The keys of cfo.toml, as the parameters of their sections."""
+    from cfo.base.settings import EVENTS, Config  # The first release has them elsewhere.
+
+    sections = {"cfo.toml": Config}
+    for name, field in Config.model_fields.items():
+        kinds = (field.annotation, *typing.get_args(field.annotation))
+        sections |= {f"cfo.toml [{name}]": k for k in kinds if hasattr(k, "model_fields")}
+    found = {"cfo.toml [sources.events]": {name: {"required": False} for name in EVENTS}}
+    for owner, section in sections.items():
+        found[owner] = {
+            name: {"required": field.is_required()}
+            | ({} if field.default_factory else {"default": repr(field.default)})
+            for name, field in section.model_fields.items()
+        }
+    return found
 
 
 def _demo_result():
@@ -150,41 +170,48 @@ def _add_result(found, owner, value):
             _add_result(found, owner, item)
 
 
-def _results(folder):
+def _results(release, folder):
     """The simulation has a shift and snapshots, so that nothing nested is empty."""
-    at = {"workspace": unpack(folder)}
+    at = {"workspace": release.unpack(folder)}
     race = {"consumers": 200, "seeds": 2, "jobs": 1, "shift_at": 100, "snapshot_at": [50]}
-    return {
+    algo = "pmfabl" if release.format == 1 else "personal"
+    results = {
         "generate": cfo.generate(folder / "made", 20, world=folder / "expected/world.parquet"),
         "init": cfo.init(shutil.copytree(folder / "next", folder / "new")),
         "ingest": cfo.ingest(folder / "next", **at),
         "calibrate": cfo.calibrate(12, **at),
         "simulate": cfo.simulate("pmfabl", **race, **at),
-        "decide": cfo.decide(NEXT_DAY, folder / "sends.csv", algo="pmfabl", **at),
+        "decide": cfo.decide(NEXT_DAY, folder / "sends.csv", algo=algo, **at),
         "explain": cfo.explain(CAPITALS, DECIDED[-1], **at),
         "evaluate": cfo.evaluate(**at),
         "export": cfo.export("scores", folder / "scores.csv", **at),
         "write_report": cfo.write_report(folder / "report.html", **at),
         "forget": cfo.forget(NEXT_DAY, **at),
     }
+    if release.format >= 2:
+        results |= {"plan": cfo.plan(**at), "erase": cfo.erase([CAPITALS, "nobody"], **at)}
+    return results
 
 
-def _printed(folder):
-    workspace, world = unpack(folder), folder / "expected/world.parquet"
+def _printed(release, folder):
+    workspace, world = release.unpack(folder), folder / "expected/world.parquet"
     race = ["--consumers", 200, "--seeds", 2, "--jobs", 1, "--shift-at", 100, "--snapshot-at", 50]
+    algo = "pmfabl" if release.format == 1 else "personal"
     commands = {
         "generate": [folder / "made", "--consumers", 20, "--world", world],
         "init": [shutil.copytree(folder / "next", folder / "new")],
         "ingest": [folder / "next"],
         "calibrate": [],
         "simulate": race,
-        "decide": ["--date", NEXT_DAY, "--out", folder / "sends.csv", "--algo", "pmfabl"],
+        "decide": ["--date", NEXT_DAY, "--out", folder / "sends.csv", "--algo", algo],
         "explain": [CAPITALS, "--date", DECIDED[-1]],
         "evaluate": [],
         "export": ["scores", folder / "scores.csv"],
         "report": ["--out", folder / "report.html"],
         "forget": ["--date", NEXT_DAY],
     }
+    if release.format >= 2:
+        commands |= {"plan": [], "erase": [CAPITALS, "nobody"]}
     printed = {}
     for name, words in commands.items():
         line = [str(word) for word in (name, *words, "--workspace", workspace, "--json")]

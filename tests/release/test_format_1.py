@@ -1,18 +1,28 @@
-"""A workspace that the release wrote goes on working, though its logs are gone."""
+"""A workspace of format 1 goes on working, though its logs are gone."""
 
-import json
 import shutil
-import tarfile
 from pathlib import Path
 
-import duckdb
 import polars as pl
 import pytest
-from polars.testing import assert_frame_equal
 
 import cfo
 
-from .fixture import ARCHIVE, BUILT_IN, CAPITALS, DECIDED, NEXT_DAY, SUPPRESSED, TABLES, unpack
+from .checks import (
+    assert_decisions_are_whole,
+    assert_is_of_its_format_and_names_no_machine,
+    assert_unchanged,
+)
+from .fixture import (
+    BUILT_IN,
+    CAPITALS,
+    DECIDED,
+    FORMAT_1,
+    NEXT_DAY,
+    SUPPRESSED,
+    released,
+    released_results,
+)
 
 pytestmark = pytest.mark.xdist_group("release")
 
@@ -20,45 +30,14 @@ pytestmark = pytest.mark.xdist_group("release")
 @pytest.fixture
 def workspace(tmp_path):
     assert not BUILT_IN.exists(), "the workspace would read the settings that lie there"
-    return unpack(tmp_path)
+    return FORMAT_1.unpack(tmp_path)
 
 
-def released(name):
-    return pl.read_parquet(f"expected/{name}.parquet")
+def test_the_fixture_is_of_format_1_and_names_no_machine(workspace):
+    assert_is_of_its_format_and_names_no_machine(FORMAT_1, workspace)
 
 
-def released_results():
-    return json.loads(Path("expected/results.json").read_text())
-
-
-def assert_unchanged(frame, expected):
-    """Columns may have been added."""
-    assert expected.height
-    assert_frame_equal(frame.select(expected.columns), expected, rel_tol=1e-9, abs_tol=1e-9)
-
-
-def assert_decisions_are_whole(workspace):
-    stored = cfo.table("decisions", workspace=workspace).filter(pl.col("date").is_in(DECIDED))
-    order = ["date", "consumer_id"]
-    assert_unchanged(stored.sort(order), released("decisions").sort(order))
-
-
-def test_the_fixture_is_of_format_1_and_names_no_machine(workspace, tmp_path):
-    files = [file for file in tmp_path.rglob("*") if file.is_file()]
-    # Both formats compress text, so their bytes alone would not show a path.
-    frames = [pl.read_parquet(file) for file in files if file.suffix == ".parquet"]
-    with duckdb.connect(workspace / "cfo.duckdb", read_only=True) as db:
-        tables = {name: db.table(name).pl() for (name,) in db.sql("show tables").fetchall()}
-    assert dict(tables["notes"].rows())["format_version"] == "1"
-    with tarfile.open(ARCHIVE) as archive:
-        members = [member.get_info() for member in archive]
-    texts = [members, *(frame.rows() for frame in [*frames, *tables.values()])]
-    content = b"\n".join([repr(texts).encode(), *(file.read_bytes() for file in files)])
-    places = [str(BUILT_IN), "/work", "/tmp", "/root", "/home"]
-    assert [place for place in places if place.encode() in content] == [str(BUILT_IN)]
-
-
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", FORMAT_1.tables)
 def test_an_exported_table_is_unchanged(workspace, name):
     cfo.export(name, "table.parquet", workspace=workspace)
     assert_unchanged(pl.read_parquet("table.parquet"), released(name))

@@ -1,4 +1,4 @@
-"""What the release offered to callers is still there. Additions pass."""
+"""What each release offered to callers is still there. Additions pass."""
 
 import json
 import subprocess
@@ -10,12 +10,11 @@ import typer
 
 import cfo
 
-from .fixture import SURFACE
+from .fixture import RELEASES
 from .surface import breaks, command_parameters, describe, json_keys, parameters
 
 pytestmark = pytest.mark.xdist_group("release")
 
-RELEASED = json.loads(SURFACE.read_text())
 EVERY_KEY = """
 horizon = 3
 timezone = "Europe/Paris"
@@ -80,15 +79,11 @@ half_life = 50000
 """
 
 
-@pytest.fixture(scope="module")
-def present(tmp_path_factory):
-    return describe(tmp_path_factory.mktemp("surface"))
-
-
-@pytest.mark.parametrize("section", ["names", "fields", "parameters"])
-def test_the_released_surface_is_whole(present, section):
-    assert RELEASED[section]
-    assert breaks({section: RELEASED[section]}, present) == []
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
+def test_the_released_surface_is_whole(release, tmp_path):
+    released = json.loads(release.surface.read_text())
+    assert all(released[section] for section in ("names", "fields", "parameters"))
+    assert breaks(released, describe(release, tmp_path)) == []
 
 
 def test_every_released_setting_is_accepted():
