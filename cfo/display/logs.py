@@ -74,4 +74,7 @@ def ingested(result: "IngestResult") -> None:
     if result.late_response_share is not None:
         share = percent(result.late_response_share)
         lines.append(("late responses", f"{share} came on a later day than their email"))
+    if result.before_send_share is not None:
+        share = percent(result.before_send_share)
+        lines.append(("early purchases", f"{share} came before the day's email was due"))
     table(["", ""], lines, (0, 1))

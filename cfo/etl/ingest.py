@@ -13,6 +13,7 @@ from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.base.settings import CONFIG_NAME
+from cfo.etl.days.send_times import with_send_times
 from cfo.etl.days.summary import summarise
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
@@ -154,6 +155,7 @@ def _build_days(
         vocabulary.filter(event="signup")["load_id"].unique().to_list(),
     )
     context = build_context(store, config, catalog.active, vocabulary, now)
+    context = with_send_times(store, context, catalog.active, vocabulary)
     update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)
     result = summarise(catalog, context, vocabulary, *files)
     result.warnings.extend(passed_over)

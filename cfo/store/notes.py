@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from cfo.store.database import Store
 from cfo.store.plans import Plan
 from cfo.store.results import CalibrationResult, IngestResult, ModelScores
+from cfo.store.send_times import SendTimes
 
 Value = TypeVar("Value")
 
@@ -111,6 +112,7 @@ class Purge:
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
+SEND_TIMES = Note("send_times", SendTimes)  # those that the totals rest on
 LINKED = Note("linked", str)  # what the table `names` was worked out from
 NEXT_LOAD = Note("next_load", int)
 IS_DEMO = Note("demo", bool)

@@ -34,6 +34,7 @@ class IngestResult:
     warnings: list[str]
     doubts: list[str] = field(default_factory=list)  # the warnings that bear on later figures
     unused_columns: dict[str, list[str]] = field(default_factory=dict)  # by file
+    before_send_share: float | None = None  # of purchases, those before their day's send time
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import glob
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -11,6 +12,7 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import CfoError
 from cfo.etl.days.rules import Result, map_parts
+from cfo.etl.days.send_times import with_send_times
 from cfo.etl.days.whole_log import Context, build_context
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.discover import parsed
@@ -33,8 +35,14 @@ class Logs:
         catalog = Catalog(store, self.config)
         self.loads, self.rows = catalog.active, int(catalog.vocabulary["rows"].sum())
         self.vocabulary = with_events(catalog.vocabulary, self.loads, self.config)
-        self.context = build_context(
+        context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
+        )
+        times = notes.SEND_TIMES.read(store)  # formats 1 and 2 have none
+        self.context = (
+            replace(context, send_times=times)
+            if times
+            else with_send_times(store, context, self.loads, self.vocabulary)
         )
 
     def map_parts(

@@ -2,8 +2,10 @@
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import duckdb
 import polars as pl
@@ -12,7 +14,7 @@ from cfo import sql
 from cfo.base.progress import Advance, progress
 from cfo.base.threads import side_by_side
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.loads import SHARDS, Load, events, read_shards, write_sharded
+from cfo.etl.read.loads import SHARDS, Load, events, in_shards, read_shards, write_sharded
 from cfo.store.database import Store, threads_within
 
 STAGES = (
@@ -22,6 +24,8 @@ STAGES = (
     "placed",
     "void_sends",
     "email_days",
+    "endings",
+    "action_days",
     "responses",
     "spans",
     "details",
@@ -29,6 +33,12 @@ STAGES = (
 BYTES_PER_EVENT = 500  # what the stages need at their peak
 EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
 _NEVER_SENT = 99  # the number of a type that a response names and no send has
+_BOUNDS = {"lowest": pl.List(pl.Int32), "highest": pl.List(pl.Int32)}
+_QUANTILE = pl.Struct({"clock": pl.Int32, "seconds": pl.Int32, "share": pl.Float64})
+_SEND_TIME_TABLES: dict[str, dict[str, Any]] = {
+    "timings": _BOUNDS | {"quantiles": pl.List(_QUANTILE), "typical": _QUANTILE},
+    "propensities": _BOUNDS | {"chance": pl.Float64},
+}
 
 Result = TypeVar("Result")
 
@@ -70,6 +80,34 @@ def map_parts(
         yield from side_by_side(one, parts, at_once)
 
 
+@contextmanager
+def sampled(
+    store: Store, context: Context, loads: Sequence[Load], shards: range
+) -> Iterator[Store]:
+    """A database with the stages that need no send times, for the people of some shards."""
+    with store.apart(store.memory, threads_within(store.memory)) as side:
+        if context.names.height:
+            found = in_shards(_events(side, context, loads, range(SHARDS), None), shards)
+        else:
+            found = _events(side, context, loads, shards, None)
+        _run_stages(side, context, found, lambda _: None, STAGES[: STAGES.index("action_days")])
+        yield side
+
+
+def set_clocks(store: Store, context: Context) -> None:
+    """Give a database the context's send times, and the macros that read them."""
+    times = asdict(context.send_times)
+    for table, schema in _SEND_TIME_TABLES.items():
+        store.db.register(table, pl.DataFrame(times[table], schema).to_arrow())
+    sql.run(
+        store.db,
+        "days/clocks",
+        zone=context.config.timezone,
+        horizon=context.config.horizon,
+        **times,
+    )
+
+
 def _parts(rows: int, memory: int) -> list[range]:
     """Equal ranges of shards, each small enough for the memory if a shard is."""
     most, size = min(EVENTS_PER_PART, memory // BYTES_PER_EVENT), SHARDS
@@ -92,13 +130,18 @@ def _events(
 
 
 def _run_stages(
-    store: Store, context: Context, found: duckdb.DuckDBPyRelation, advance: Advance
+    store: Store,
+    context: Context,
+    found: duckdb.DuckDBPyRelation,
+    advance: Advance,
+    stages: Sequence[str] = STAGES,
 ) -> None:
+    set_clocks(store, context)
     _register_meanings(store, context)
     store.db.register("events", found)
     store.db.register("loose_changes", context.loose_changes.to_arrow())
     parameters = context.parameters()
-    for stage in STAGES:
+    for stage in stages:
         sql.run(store.db, f"days/{stage}", **parameters)
         advance(1)
 

@@ -83,7 +83,7 @@ def summarise(
         actions[NO_EMAIL if number is None else context.numbered[number]] += days
         outcomes[OUTCOMES[outcome]] += days
     funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
-    responses = tally(store, "responses")
+    responses, purchases = tally(store, "responses"), tally(store, "purchases")
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "word")
     doubts = [
         *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
@@ -91,6 +91,7 @@ def summarise(
         *warnings.about_files(catalog.active, context, vocabulary),
         *about_meanings(catalog, context, vocabulary),
         *campaign_doubts(catalog, context),
+        *filter(None, [context.send_times.doubt]),
     ]
     return IngestResult(
         consumers=tally(store, "consumers").get("used", 0),
@@ -116,6 +117,9 @@ def summarise(
         ],
         doubts=doubts,
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
+        before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
+        if purchases
+        else None,
     )
 
 

@@ -8,15 +8,16 @@ from dataclasses import replace
 import polars as pl
 
 from cfo import sql
-from cfo.etl.days.rules import map_parts
+from cfo.etl.days.rules import map_parts, set_clocks
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.loads import Load, events
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.send_times import SendTimes
 
-_TABLES = ("counts", "tallies", "provisional_consumers")
+_TABLES = ("counts", "tallies", "provisional_consumers", "unsent_endings")
 _FUNNEL_SETTINGS = {
-    *("horizon", "track_clicks", "since", "until", "types"),
+    *("timezone", "horizon", "track_clicks", "since", "until", "types"),
     *("keep_machine_events", "scanner_seconds", "attributes", "signals"),
 }
 
@@ -49,6 +50,10 @@ def update_totals(
     old = [load for load in loads if load.id in counted]
     new = [load for load in loads if load.id not in counted]
     sql.run(store.db, "totals/tables")
+    earlier = replace(
+        context, names=old_names, send_times=notes.SEND_TIMES.read(store) or SendTimes()
+    )
+    notes.SEND_TIMES.write(store, context.send_times)
     still_valid = (
         before.digest == _digest(context, old)
         and before.last_date <= str(context.last_date)
@@ -58,11 +63,12 @@ def update_totals(
         still_valid
         and not new
         and old_names.equals(context.names)
+        and earlier.send_times == context.send_times
         and not _time_has_told(store, context, before)
     ):
         return
     if not (
-        still_valid and _redo_changed(store, context, old, new, rows, before.consumers, old_names)
+        still_valid and _redo_changed(store, context, earlier, old, new, rows, before.consumers)
     ):
         for table in _TABLES:
             store.drop(table)
@@ -87,25 +93,31 @@ def _time_has_told(store: Store, context: Context, before: notes.Totals) -> bool
 def _redo_changed(
     store: Store,
     context: Context,
+    earlier: Context,
     old: Sequence[Load],
     new: Sequence[Load],
     rows: int,
     consumers: dict[str, int],
-    old_names: pl.DataFrame,
 ) -> bool:
-    """False if so many changed that starting over is quicker."""
+    """False if so many changed that starting over is quicker. `earlier` is what the totals rest on."""
     store.db.register("events", events(store, new))
     changed = sql.frame(
-        store.db, "totals/changed_consumers", old_names=old_names, new_names=context.names
+        store.db,
+        "totals/changed_consumers",
+        old_names=earlier.names,
+        new_names=context.names,
+        early_before=_early(store, earlier),
+        early_now=_early(store, context),
     )
     settled, everyone = changed.filter("was_settled"), max(sum(consumers.values()), 1)
     if changed.height + settled.height > everyone:
         return False
+    store.db.register("changed", changed.to_arrow())
     sql.run(store.db, "totals/forget_provisional")
     # A settled consumer's old events give the same days now as when they were added.
     _add(
         store,
-        replace(context, names=old_names),
+        earlier,
         old,
         rows * settled.height // everyone,
         -1,
@@ -113,6 +125,12 @@ def _redo_changed(
     )
     _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
     return True
+
+
+def _early(store: Store, context: Context) -> pl.DataFrame:
+    """The counted conversions and unsubscribes that these send times put on the day before."""
+    set_clocks(store, context)
+    return sql.frame(store.db, "totals/early_endings")
 
 
 def _add(

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
@@ -18,6 +18,7 @@ from cfo.etl.read.loads import Load, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
 from cfo.store.database import Store
+from cfo.store.send_times import SendTimes
 
 _STARTING = ("signup", *SENDS, "open", "click", "unsubscribe", "bounce", "dropped", "signal")
 _CHANGES = ["refund", "cancel"]
@@ -37,6 +38,7 @@ class Context:
     first_send: datetime.date | None
     last_date: datetime.date | None
     signups_until: datetime.date | None = None  # these are known even if they are after `now`
+    send_times: SendTimes = field(default_factory=SendTimes)  # see `with_send_times`
 
     @property
     def numbered(self) -> list[str]:

@@ -167,9 +167,13 @@ def in_folders(
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
     relation = _read(store, files, is_mixed=len({load.folder for load in loads}) > 1)
-    if exact or len(shards) == SHARDS:
-        return relation
-    return relation.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
+    return relation if exact else in_shards(relation, shards)
+
+
+def in_shards(rows: duckdb.DuckDBPyRelation, shards: range) -> duckdb.DuckDBPyRelation:
+    if len(shards) == SHARDS:
+        return rows
+    return rows.filter(_shard().between(*map(ConstantExpression, (shards[0], shards[-1]))))
 
 
 def _read(store: Store, files: Sequence[Path], is_mixed: bool) -> duckdb.DuckDBPyRelation:

@@ -5,6 +5,7 @@ with starts as (
     select
         consumer_id,
         min(date) filter (where not is_future and event in (select unnest($starts_with::varchar[])::event_kind)) as start_date,
+        min(occurred_at) filter (where not is_future and event in (select unnest($starts_with::varchar[])::event_kind)) as started_at,
         bool_or(is_future) as has_future
     from mapped
     group by consumer_id
@@ -39,6 +40,7 @@ select
     (row_number() over ())::integer as path,
     consumer_id,
     start_date,
+    started_at,
     reason,
     if(reason is null, least(convert_day, unsubscribe_day, $horizon, days_logged), null)::smallint
         as last_day,

@@ -1,5 +1,5 @@
 -- Grain: one row per (provisional, topic, key), before compact.sql.
--- Reads: placed, duplicates, paths, void_sends, responses, spans.
+-- Reads: placed, duplicates, paths, void_sends, responses, spans, action_days.
 -- The topic 'rows' puts every mapped row under 'used' or under the reason why it was left out.
 with flags as (
     select path, provisional, reason from paths
@@ -140,6 +140,9 @@ tallied (provisional, topic, key, amount) as (
     union all
     select provisional, 'consumers_converting', if(convert_day = 1, 'at_once', 'later'), count(*)
     from paths where reason is null and ending = 3 group by all
+    union all
+    select provisional, 'purchases', if(action_days.convert_day < paths.convert_day, 'before_send', 'after_send'), count(*)
+    from paths join action_days using (path) where paths.convert_day <= getvariable('horizon') group by all
     union all
     select provisional, 'currencies', currency, count(*)
     from purchases join flags using (path) where currency is not null group by all

@@ -1,0 +1,26 @@
+-- Grain: one row per day of the path, date, and whether an email went, among those who stayed all day.
+-- Reads: paths, email_days, and the macros of clocks.sql.
+with cohorts as (
+    select start_date, last_day - (ending is not null)::integer as stayed, count(*) as paths
+    from paths where reason is null group by all
+),
+
+reached as (
+    select start_date, day::integer as day, sum(paths) as days
+    from (select start_date, unnest(generate_series(1, stayed)) as day, paths from cohorts)
+    group by all
+),
+
+mailed as (
+    select start_date, day, count(*) as sends
+    from email_days join paths using (path)
+    where day < last_day or ending is null
+    group by all
+)
+
+select features_of(day, start_date + day - 1, 0, 0) as features, is_sent,
+    if(is_sent, coalesce(sends, 0), days - coalesce(sends, 0))::bigint as days
+from reached
+left join mailed using (start_date, day)
+cross join (values (false), (true)) as kinds (is_sent)
+order by all;

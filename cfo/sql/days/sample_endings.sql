@@ -1,0 +1,2 @@
+-- Grain: one row per row of endings. Reads: endings, and the macros of clocks.sql.
+select kind, happened, is_before, passed, propensity from with_chances('endings') order by all;
