@@ -1,0 +1,177 @@
+"""`plan` and `evaluate` against the truth, over varied synthetic firms.
+
+python -m benchmarks.truth [--firms 100] [--first-seed 1000] [--jobs 2] [--calibrate] [--out FILE]
+python -m benchmarks.truth summary --out FILE    the tables again, from a file's rows
+python -m benchmarks.truth tellings [--firms 5]  one log told four ways
+python -m benchmarks.truth short [--firms 5]     widths on a short funnel, against plain counts
+"""
+
+import argparse
+import json
+import logging
+import multiprocessing
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import cfo
+from benchmarks.common import row
+from benchmarks.truth_tables import summarise
+from cfo.sim.firms.draw import draw_firm, sensible_schedule
+from cfo.sim.firms.events import history
+from cfo.sim.firms.firm import Email, Firm, Law, Reward, Timing
+from cfo.sim.firms.truth import email_effects, logged_reward, playbook_reward, true_reward
+
+
+@contextmanager
+def ingested(firm: Firm, **schedules: np.ndarray) -> Iterator[Path]:
+    """A workspace with the firm's log."""
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        config = Path(scratch) / "cfo.toml"
+        config.write_text(firm.settings(**schedules))
+        cfo.ingest(history(firm), config=config, workspace=config.parent / "work")
+        yield config.parent / "work"
+
+
+def _beside(estimate, truth: float | None) -> dict:
+    return {"truth": truth} | (asdict(estimate) if estimate else {})
+
+
+def measure(seed: int, calibrate: bool = False) -> dict:
+    """A firm's row. A refusal or a crash is a finding too, so it is kept and the run goes on."""
+    firm, began = draw_firm(seed), time.perf_counter()
+    schedules = {"drip": firm.drip_schedule, "sensible": sensible_schedule(firm)}
+    found: dict = {"seed": seed, "timing": firm.timing.kind, "law": firm.law.kind}
+    found |= {"reward": firm.reward.form, "types": len(firm.emails), "values": {}, "emails": {}}
+    for name in ("horizon", "signups", "conversion", "first_visit", "tracking", "attributes"):
+        found[name] = getattr(firm, name)
+    try:
+        with ingested(firm, **schedules) as workspace:
+            plan = cfo.plan(workspace=workspace)
+            truths = {name: true_reward(firm, each) for name, each in schedules.items()}
+            truths["none"] = true_reward(firm, [0] * firm.horizon)
+            truths["logged"] = logged_reward(firm)
+            truths["playbook"] = playbook_reward(firm, plan.playbook)
+            for name, truth in truths.items():
+                value = plan.value_of(name)
+                found["values"][name] = _beside(value.reward, truth) | {"why_not": value.why_not}
+                found["values"][name]["gain"] = _beside(value.gain, truth - truths["none"])
+            found["sends"] = any(set(each.actions) != {"none"} for each in plan.playbook)
+            found["warnings"], effects = plan.warnings, email_effects(firm)
+            for each in cfo.evaluate(workspace=workspace).emails:
+                found["emails"][each.type] = _beside(each.effect, effects[each.type])
+            if calibrate and firm.law.kind == "nothing":
+                found["calibrated"] = asdict(cfo.calibrate(workspace=workspace).conversion)
+    except Exception as error:
+        found["error"] = f"{type(error).__name__}: {error}"
+    return found | {"seconds": round(time.perf_counter() - began, 1)}
+
+
+def run(seeds: range, jobs: int, calibrate: bool, out: Path | None) -> list[dict]:
+    rows = []
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        for found in pool.map(partial(measure, calibrate=calibrate), seeds):
+            rows.append(found)
+            if out:
+                with out.open("a") as file:
+                    file.write(json.dumps(found) + "\n")
+    return rows
+
+
+def tellings(seeds: range) -> None:
+    """Each playbook's true reward, as a share of the best of the four.
+
+    Email is free, and amounts depend on nothing, so that all four tellings have the same aim.
+    """
+    row("seed", "law", "amounts", "fixed worth", "no [reward]", "no opens", "no email")
+    for seed in seeds:
+        drawn, reward = draw_firm(seed), Reward(email=0, unsubscribe=0)
+        firm = replace(drawn, reward=reward, tracking="clicks", law=replace(drawn.law, discount=0))
+        told = [replace(firm, reward=replace(reward, form=form)) for form in ("number", "none")]
+        rewards = []
+        for telling in (firm, *told, replace(firm, tracking="none")):
+            with ingested(telling) as workspace:
+                rewards.append(playbook_reward(firm, cfo.plan(workspace=workspace).playbook))
+        shares = np.array([*rewards, true_reward(firm, [0] * firm.horizon)]) / max(rewards)
+        row(seed, firm.law.kind, *shares.round(3).tolist())
+
+
+def g_formula(firm: Firm, schedule: np.ndarray) -> tuple[float, float]:
+    """A schedule's reward and the half-width of its interval, by plain counts.
+
+    Each day's rate of buying is that of those who have had the schedule so far. It takes a fixed
+    worth, free email that precedes purchases, and no unsubscribes. The error is Greenwood's.
+    """
+    log = history(firm).with_columns(
+        who=pl.col("consumer_id").str.slice(1).cast(pl.Int64),
+        date=pl.col("timestamp").dt.epoch("d"),
+    )
+    log = log.with_columns(day=pl.col("date") - pl.col("date").min().over("who"))
+    sends, orders = log.filter(event="sent"), log.filter(event="convert")
+    sent, bought = np.zeros((2, firm.signups, firm.horizon), np.int64)
+    sent[sends["who"], sends["day"]] = [firm.actions.index(name) for name in sends["email_type"]]
+    bought[orders["who"], orders["day"]] = 1
+    following, survival, variance = np.ones(firm.signups, np.bool_), 1.0, 0.0
+    for day, action in enumerate(schedule):
+        following &= sent[:, day] == action
+        at_risk, buyers = following.sum(), bought[following, day].sum()
+        survival *= 1 - buyers / at_risk
+        variance += buyers / (at_risk * (at_risk - buyers))
+        following &= bought[:, day] == 0
+    worth = firm.reward.worth
+    return float(worth * (1 - survival)), float(1.96 * worth * survival * variance**0.5)
+
+
+def short(seeds: range) -> None:
+    """30,000 people, three days, and two emails with a strong effect."""
+    row("seed", "policy", "truth", "plan", "±", "plain counts", "±", "ratio of widths")
+    schedules = {"both": np.array([1, 2, 0])}
+    for seed in seeds:
+        firm = Firm(
+            (Email("guide", (1.2, 1.2), 0), Email("offer", (0.9, 0.9), 0)),
+            seed,
+            signups=30_000,
+            horizon=3,
+            reading=0.6,
+            timing=Timing("early"),
+            law=Law(lasting=0.5),
+            reward=Reward("number", 40, email=0, unsubscribe=0),
+            chances=((0.5, 0.25, 0.25),),
+        )
+        with ingested(firm, **schedules) as workspace:
+            plan = cfo.plan(workspace=workspace)
+        for name, schedule in {"none": np.zeros(3, np.int64), **schedules}.items():
+            said, (counted, half) = plan.value_of(name).reward, g_formula(firm, schedule)
+            value, own = (said.value, (said.high - said.low) / 2) if said else (np.nan, np.nan)
+            row(seed, name, true_reward(firm, schedule), value, own, counted, half, own / half)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("what", nargs="?", choices=["summary", "tellings", "short"])
+    parser.add_argument("--firms", type=int, help="100, or 5 for tellings and short")
+    parser.add_argument("--first-seed", type=int, default=1000, help="tune on those below 1000")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--calibrate", action="store_true", help="where email does nothing")
+    parser.add_argument("--out", type=Path, help="gets a line of JSON for each firm")
+    given = parser.parse_args()
+    chosen = range(given.first_seed, given.first_seed + (given.firms or (5 if given.what else 100)))
+    if given.what is None:
+        summarise(run(chosen, given.jobs, given.calibrate, given.out))
+    elif given.what != "summary":
+        tellings(chosen) if given.what == "tellings" else short(chosen)
+    elif given.out:
+        summarise([json.loads(line) for line in given.out.read_text().splitlines()])
+    else:
+        parser.error("summary needs --out")

@@ -1,0 +1,112 @@
+"""How email moves people. cfo's model assumes multiplicative effects, and none of the others."""
+
+import numpy as np
+
+from cfo.sim.firms.firm import LAWS, Firm
+
+Who = np.ndarray | slice
+
+
+class Minds:
+    """People whom no email moves. `usual` is each one's rate of buying, against the average."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self.law, self.usual = firm.law, usual
+        self.discount_days = np.zeros(len(usual), np.int64)  # that are left
+
+    def rate(self, who: Who) -> np.ndarray:
+        return self.usual[who].copy()
+
+    def is_close(self, who: Who) -> np.ndarray:
+        """Whether they are close to buying."""
+        return self.rate(who) > 1.6
+
+    def share_paid(self, who: Who) -> np.ndarray:
+        return 1 - self.law.discount * (self.discount_days[who] > 0)
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """These people read these emails. Returns whether each clicks."""
+        return luck < 0.15
+
+    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+        self.discount_days[who] -= 1
+
+
+class Persuaded(Minds):
+    """Each email that is read adds to a stock, part of which fades. The kinds differ in its use."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        effects = np.array([(0, 0), *(email.effects for email in firm.emails)])
+        self._effects = self.law.strength * effects.T[is_team.astype(np.int64)]  # [person, action]
+        self._fading, self._lasting, self._recent = np.zeros((3, len(usual)))
+
+    def rate(self, who: Who) -> np.ndarray:
+        usual, stock = self.usual[who], self._fading[who] + self._lasting[who]
+        if self.law.kind == "additive":
+            return np.maximum(usual + stock, 0.2 * usual)
+        if self.law.kind == "saturating":
+            return usual * 4 / (1 + 3 * np.exp(-2 * stock))
+        return usual * np.exp(stock)
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        law = self.law
+        effect = self._effects[who, actions] / (1 + law.fatigue * self._recent[who])
+        self._effects[who, actions] *= law.repeat
+        # A purchase that is pulled forward is missing from the later days.
+        lasting = -0.15 if law.kind == "forward" else law.lasting
+        self._fading[who] += (1 - lasting) * effect
+        self._lasting[who] += lasting * effect
+        if law.kind == "discount":
+            self.discount_days[who[actions == self._effects.shape[1] - 1]] = law.discount_days
+        return luck < np.where(effect > 0, 0.25, 0.1)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+        super().sleep(who, was_sent, luck)
+        self._fading[who] *= 0.3 if self.law.kind == "forward" else self.law.kept
+        self._recent[who] = 0.7 * (self._recent[who] + was_sent)
+
+
+class Staged(Minds):
+    """People browse, compare and then decide, so order and reaction matter.
+
+    The first type moves a browser on and the second a comparer; out of turn they do nothing. The
+    third makes a decider buy at a discount, and sends anyone else back a stage. Other types do
+    nothing, and people slip back.
+    """
+
+    _RATES, _OFFER, _OFFER_FACTOR = np.array([0.5, 4 / 3, 4]), 3, 4.0
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._stage = rng.binomial(2, 0.05 + 0.3 * usual / (1 + usual))
+        self._rates = self._RATES**self.law.strength
+        self._offer_factor = self._OFFER_FACTOR**self.law.strength
+
+    def rate(self, who: Who) -> np.ndarray:
+        offer = np.where(self.discount_days[who] > 0, self._offer_factor, 1)
+        return self.usual[who] * self._rates[self._stage[who]] * offer
+
+    def is_close(self, who: Who) -> np.ndarray:
+        return self._stage[who] == 2
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        stage, is_offer = self._stage[who], actions == self._OFFER
+        in_turn = actions == stage + 1
+        self.discount_days[who[in_turn & is_offer]] = self.law.discount_days
+        self._stage[who] += in_turn & ~is_offer & (luck < 0.7)
+        self._stage[who] -= ~in_turn & is_offer & (stage > 0)
+        return luck < np.where(in_turn, 0.5, 0.05)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+        super().sleep(who, was_sent, luck)
+        self._stage[who] -= (self._stage[who] > 0) & (luck < 0.05)
+
+
+MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}
