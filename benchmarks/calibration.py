@@ -1,17 +1,20 @@
 """How good an exported world is, and how fast it is fitted.
 
-python -m benchmarks.calibration quality WORLDS [--seeds R] [--recipe paper]
+python -m benchmarks.calibration quality WORLDS [--seeds R] [--recipe paper] [--consumers N]
+python -m benchmarks.calibration null [--seeds R] [--consumers N]
 python -m benchmarks.calibration speed WORLDS
 """
 
 import argparse
 import logging
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 import xgboost
 
 from benchmarks.common import logged_counts, row, timed
+from benchmarks.null_logs import NULL_FUNNEL, null_counts
 from benchmarks.worlds import other_worlds, reference_worlds
 from cfo.calibration import paper
 from cfo.calibration.boosting import COMMON
@@ -65,8 +68,8 @@ def plain_trees(cells: Cells) -> World:
     return World.of_outcomes(cells.layout, chances / chances.sum(axis=1, keepdims=True))
 
 
-def quality(worlds: dict[str, World], seeds: int, recipe: str) -> None:
-    """On the counts of 100,000 consumers, drawn directly. All are shares of the true optimum."""
+def quality(worlds: dict[str, World], seeds: int, recipe: str, consumers: int) -> None:
+    """On counts drawn directly. All are shares of the true optimum."""
     row(
         "world",
         "seed",
@@ -74,28 +77,49 @@ def quality(worlds: dict[str, World], seeds: int, recipe: str) -> None:
         "plain trees",
         "best",
         "best_held_out",
-        "its error",
+        "low",
+        "high",
         "modelled/logged",
+        "covered",
     )
     table = []
     for name, world in worlds.items():
         optimum, funnel = solve(world).conversion, world.layout.space.funnel
         for seed in range(seeds):
-            counts = logged_counts(world, 100_000, seed)
+            counts = logged_counts(world, consumers, seed)
             ours = calibrate_counts(counts, funnel, [12], recipe)
             rates, fitted = (
                 ours.result.conversion,
                 (ours.world, plain_trees(Cells(counts, funnel, 12))),
             )
-            figures = [
-                *(true_value(world, each) for each in fitted),
-                rates.best,
-                rates.best_held_out,
-                rates.best_held_out_se,
-            ]
-            table.append([*(np.array(figures, float) / optimum), rates.modelled / rates.logged])
+            interval = rates.best_held_out_interval
+            if interval is None:
+                row(name, seed, "too few conversions")
+                continue
+            true, plain = (true_value(world, each) for each in fitted)
+            figures = np.array([true, plain, rates.best, *astuple(interval)]) / optimum
+            is_covered = interval.low <= true <= interval.high
+            table.append([*figures, rates.modelled / rates.logged, is_covered])
             row(name, seed, *table[-1])
     row("mean", "", *np.nanmean(table, axis=0))
+    print(
+        f"The 95% interval covered the truth in {sum(r[-1] for r in table)} of {len(table)} logs."
+    )
+
+
+def null(seeds: int, recipe: str, consumers: int) -> None:
+    """Where email changes no purchase, every policy has one true rate. All are over `logged`."""
+    row("keenness", "seed", "true", "best", "best_held_out", "low", "high", "covered")
+    for keenness in (0.0, 1.0):
+        for seed in range(seeds):
+            counts, true = null_counts(consumers, keenness, seed)
+            rates = calibrate_counts(counts, NULL_FUNNEL, [12], recipe).result.conversion
+            interval = rates.best_held_out_interval
+            if interval is None:
+                row(keenness, seed, "too few conversions")
+                continue
+            figures = np.array([true, rates.best, *astuple(interval)]) / rates.logged
+            row(keenness, seed, *figures, interval.low <= true <= interval.high)
 
 
 def speed(world: World) -> None:
@@ -134,14 +158,17 @@ def speed(world: World) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["quality", "speed"])
+    parser.add_argument("what", choices=["quality", "null", "speed"])
     parser.add_argument("worlds", type=Path, nargs="?", help="default: synthetic ones built here")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--recipe", default="default")
+    parser.add_argument("--consumers", type=int, default=100_000)
     given = parser.parse_args()
     logging.disable(logging.WARNING)
     chosen = reference_worlds(given.worlds) if given.worlds else other_worlds()
     if given.what == "quality":
-        quality(chosen, given.seeds, given.recipe)
+        quality(chosen, given.seeds, given.recipe, given.consumers)
+    elif given.what == "null":
+        null(given.seeds, given.recipe, given.consumers)
     else:
         speed(next(iter(chosen.values())))

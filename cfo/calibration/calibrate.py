@@ -14,6 +14,7 @@ from cfo.calibration import trust
 from cfo.calibration.boosting import Model
 from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
+from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import reliability, score
 from cfo.calibration.worlds import export_world, held_out_values
@@ -66,7 +67,10 @@ def calibrate_counts(
                 world = export_world(cells, fitted.final, cells.support.sum(axis=0))
                 conversions = int(cells.counts[..., CONVERT].sum())
                 values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
-                rates, support = trust.assess(world, rates.logged, conversions, values, min_support)
+                p_value = no_effect_p_value(counts, funnel)
+                rates, support = trust.assess(
+                    world, rates.logged, conversions, values, min_support, p_value
+                )
                 if 0 < conversions < trust.HANDFUL:
                     rates = Conversion(rates.logged, rates.modelled)
                 warnings += trust.doubts(world, rates, support, late_share)

@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 import polars as pl
+from scipy.special import expit, logit, stdtrit
 
 from cfo.base.errors import listing
+from cfo.calibration.cells import FOLDS
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
-from cfo.store.results import Conversion, Support
+from cfo.store.results import Conversion, Estimate, Support
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
 HANDFUL = 20  # with fewer of an outcome than this, no AUC or forecast is given
 AVOIDED_BELOW, MUCH_AVOIDED = 0.01, 0.1  # a share of a state's days; of the decisions
+SIGNIFICANCE = 0.01  # of the test that sending changes no purchase
 ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "
     "An email that goes to people who are about to buy will look as if it made them buy."
@@ -32,23 +35,56 @@ def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
     return rates.sort("day").select("day", share=still_there * pl.col("converts"))
 
 
+def _limits(rate: float, error: float) -> tuple[float, float]:
+    """Student's 95% limits for a mean over the folds, on the logit scale to stay within 0 and 1."""
+    if not 0 < rate < 1:
+        return rate, rate
+    margin = stdtrit(FOLDS - 1, 0.975) * error / (rate * (1 - rate))
+    return float(expit(logit(rate) - margin)), float(expit(logit(rate) + margin))
+
+
+def held_out_interval(held_out: float, error: float, best: float) -> Estimate:
+    """For the exported policy's true rate.
+
+    The held-out value errs low, since its policies and its judges each saw only a part of the
+    log. The world's own, `best`, tends to err high. So the interval spans both, and their noise.
+    """
+    lesser, greater = sorted((held_out, best))
+    return Estimate(held_out, _limits(lesser, error)[0], _limits(greater, error)[1])
+
+
+def _counting_error(rate: float, conversions: int) -> float:
+    return rate * math.sqrt(max(1 - rate, 0) / max(conversions, 1))
+
+
 def assess(
-    world: World, logged: float, conversions: int, values: list[float], min_support: int
+    world: World,
+    logged: float,
+    conversions: int,
+    values: list[float],
+    min_support: int,
+    no_effect_p_value: float = 0.0,
 ) -> tuple[Conversion, Support]:
     """`values` are those of the held-out policy, one a fold. `conversions` are in the logs."""
     assert world.support is not None
     best = best_policy(world, min_support)
     met = visits(world, as_chances(best.policy, world.layout.shape[1]))
     held_out = float(np.mean(values))
-    counting_error = held_out * math.sqrt((1 - held_out) / max(conversions, 1))
+    fold_error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
+    error = max(fold_error, _counting_error(held_out, conversions))
+    interval = held_out_interval(held_out, error, best.conversion)
+    if no_effect_p_value > SIGNIFICANCE:
+        # The judges share the world's belief that opens cause purchases, so they flatter here too.
+        low, high = _limits(logged, _counting_error(logged, conversions))
+        interval = Estimate(logged, min(low, interval.low), max(high, interval.high))
     rates = Conversion(
         logged,
         modelled=conversion(world, logged_chances(world)),
         best=best.conversion,
-        best_held_out=held_out,
-        best_held_out_se=max(
-            float(np.std(values, ddof=1)) / math.sqrt(len(values)), counting_error
-        ),
+        best_held_out=interval.value,
+        best_held_out_se=error,
+        best_held_out_interval=interval,
+        no_effect_p_value=no_effect_p_value,
     )
     never, seldom = (float(met[world.support < days].sum() / met.sum()) for days in (1, SELDOM))
     habits = logged_chances(world, least_days=SELDOM)
@@ -56,6 +92,10 @@ def assess(
     avoided = float(met[is_avoided].sum() / met.sum())
     well_logged = best_policy(world, max(min_support, SELDOM)).conversion
     return rates, Support(never, seldom, SELDOM, min_support, avoided, well_logged)
+
+
+def shows_no_effect(rates: Conversion) -> bool:
+    return (rates.no_effect_p_value or 0) > SIGNIFICANCE
 
 
 def doubts(
@@ -71,6 +111,11 @@ def doubts(
         )
     if not rates.logged or rates.best is None:
         return found
+    if shows_no_effect(rates):
+        found.append(
+            "The logs do not show that sending changes purchases, so best_held_out is the logged "
+            "rate. What best adds to it may be noise, or keen people who both open and buy."
+        )
     if support.seldom_logged > LARGE_SHARE:
         advice = "" if support.min_support >= SELDOM else f" --min-support {SELDOM} avoids them."
         found.append(

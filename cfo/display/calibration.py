@@ -6,7 +6,7 @@ from cfo.base.formatting import number, percent
 from cfo.display.terminal import say, table
 
 if TYPE_CHECKING:
-    from cfo.store.results import CalibrationResult, ModelScores
+    from cfo.store.results import CalibrationResult, Conversion, ModelScores
 
 
 def _scores(models: list["ModelScores"]) -> None:
@@ -45,6 +45,22 @@ def _scores(models: list["ModelScores"]) -> None:
     table(headers[:shown], [row[:shown] for row in rows], ())
 
 
+def _interval(rates: "Conversion") -> None:
+    interval = rates.best_held_out_interval
+    if interval is None:
+        return
+    if interval.low > rates.logged:
+        verdict = "That is above the logged rate."
+    elif interval.high < rates.logged:
+        verdict = "That is below the logged rate: no gain is shown."
+    else:
+        verdict = "That includes the logged rate: no gain is shown."
+    say(
+        f"The best policy's true rate lies between {percent(interval.low)} and "
+        f"{percent(interval.high)} (95% interval). {verdict}"
+    )
+
+
 def calibrated(result: "CalibrationResult") -> None:
     _scores(result.models)
     rates, support = result.conversion, result.support
@@ -76,6 +92,7 @@ def calibrated(result: "CalibrationResult") -> None:
         ],
         (0, 2),
     )
+    _interval(rates)
     say(
         f"Of the best policy's decisions, {support.seldom_logged:.0%} rest on pairs logged on fewer "
         f"than {support.seldom_below} days, and {support.never_logged:.0%} on pairs never logged."

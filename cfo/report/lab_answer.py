@@ -6,8 +6,7 @@ import polars as pl
 from scipy.special import stdtrit
 
 from cfo.base.formatting import percent
-from cfo.calibration.cells import FOLDS
-from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED
+from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED, held_out_interval, shows_no_effect
 from cfo.live.policies import POLICIES
 from cfo.report.findings import Findings
 from cfo.store.results import Conversion, LearnerResult, Support
@@ -44,16 +43,21 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
         )
         return [("At best", best), ("How sure", " ".join(["Not at all.", *flaws, _ASSOCIATION]))]
     cautious = min(rates.best_held_out, rates.best)
-    margin = _errors_for_95(FOLDS) * rates.best_held_out_se
-    low, high = max(cautious - margin, 0), min(cautious + margin, 1)
+    # A calibration stored by an earlier release has no interval.
+    interval = rates.best_held_out_interval or held_out_interval(
+        rates.best_held_out, rates.best_held_out_se, rates.best
+    )
     best = f"The best sending might convert about {percent(cautious)}."
     if rates.best > 1.05 * cautious:
         best += f" The model's own, more hopeful, figure is {percent(rates.best)}."
-    best += _mainstay(found)
-    gain = "more than today" if low > rates.modelled else "not clearly more than today"
+    if shows_no_effect(rates):
+        best += " The logs do not show that sending changes purchases at all."
+    else:
+        best += _mainstay(found)
+    gain = "more than" if interval.low > rates.logged else "no gain is shown over"
     doubts = [
-        f"Judged on consumers it was not chosen on, the figure lies between {percent(low)} and "
-        f"{percent(high)}: {gain}."
+        f"The true figure lies between {percent(interval.low)} and {percent(interval.high)} "
+        f"(95% interval): {gain} today's {percent(rates.logged)}."
     ]
     if support.seldom_logged >= 0.005:
         share = support.seldom_logged

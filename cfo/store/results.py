@@ -68,6 +68,8 @@ class Conversion:
     best: float | None = None
     best_held_out: float | None = None
     best_held_out_se: float | None = None  # from the folds, or from the count of conversions
+    best_held_out_interval: Estimate | None = None  # 95%, for the exported policy's true rate
+    no_effect_p_value: float | None = None  # of the test that sending changes no purchase
 
 
 @dataclass(frozen=True)
