@@ -17,6 +17,7 @@ from cfo.calibration.default import fit_default
 from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import reliability, score
+from cfo.calibration.uncertainty import posterior_error
 from cfo.calibration.worlds import export_world, held_out_values
 from cfo.mdp.funnel import CONVERT, MODELS, Funnel
 from cfo.mdp.states import check_size
@@ -68,8 +69,9 @@ def calibrate_counts(
                 conversions = int(cells.counts[..., CONVERT].sum())
                 values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
                 p_value = no_effect_p_value(counts, funnel)
+                error = posterior_error(cells, world, min_support)
                 rates, support = trust.assess(
-                    world, rates.logged, conversions, values, min_support, p_value
+                    world, rates.logged, conversions, values, min_support, p_value, error
                 )
                 if 0 < conversions < trust.HANDFUL:
                     rates = Conversion(rates.logged, rates.modelled)

@@ -77,7 +77,7 @@ class Answer:
 
     def rows(self, counts: np.ndarray) -> xgboost.DMatrix:
         """One row a cell: the share of yes, weighted by the times asked."""
-        data = _trials(self.cells, self.question, counts)
+        data = trials_of(self.cells, self.question, counts)
         return xgboost.DMatrix(
             self.cells.features(data.cell),
             data.successes / data.trials,
@@ -101,7 +101,7 @@ class DefaultModel:
         return {name: each.trees for name, each in named.items() if each.trees is not None}
 
 
-def _trials(cells: Cells, question: Question, counts: np.ndarray) -> Trials:
+def trials_of(cells: Cells, question: Question, counts: np.ndarray) -> Trials:
     yes, asked = question.counts(counts)
     used = (asked > 0) & cells.possible(cells.ids)[:, question.yes[0]]
     return Trials(cells.ids[used], yes[used], asked[used])
@@ -115,7 +115,7 @@ def _questions(cells: Cells) -> list[Question]:
 def _without_trees(
     cells: Cells, question: Question, counts: np.ndarray, regression: Regression | None = None
 ) -> Answer:
-    data = _trials(cells, question, counts)
+    data = trials_of(cells, question, counts)
     regression = regression or Regression(cells.design, question.prior_logit)
     regression.fit(data)
     logits = cells.design.logits(regression.coefficients).ravel()
@@ -127,7 +127,7 @@ def _without_trees(
 
 
 def _by_action_alone(cells: Cells, question: Question, counts: np.ndarray) -> Answer:
-    data = _trials(cells, question, counts)
+    data = trials_of(cells, question, counts)
     yes, asked = (
         np.bincount(data.cell % cells.actions, each, cells.actions)
         for each in (data.successes, data.trials)
@@ -147,7 +147,7 @@ def fit_judges(cells: Cells, folds: list[int]) -> list[Model]:
 
     def answers(question: Question) -> list[Answer]:
         whole = Regression(cells.design, question.prior_logit)
-        whole.fit(_trials(cells, question, cells.counts.sum(axis=0)))
+        whole.fit(trials_of(cells, question, cells.counts.sum(axis=0)))
         weighted = (JUDGES_WEIGHT * cells.counts[fold] for fold in folds)
         return [
             _without_trees(cells, question, each, whole.with_fixed_priors()) for each in weighted
@@ -171,7 +171,7 @@ def _boosted(
     boosters = []
     for answer, part in zip(answers, parts, strict=False):
         test = parts[-1] - part
-        loss = partial(_loss, _trials(answer.cells, answer.question, test))
+        loss = partial(_loss, trials_of(answer.cells, answer.question, test))
         boosters.append(Booster(settings, answer.rows(part), answer.rows(test), loss))
     rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=0, tolerance=tolerance)
     answers = [
@@ -195,7 +195,7 @@ def _fit_question(cells: Cells, question: Question, folds: list[int]) -> tuple[l
     )[0]
     losses = np.zeros(len(PLAIN_SHARES))
     for fold, ours, theirs in zip(folds, answers, plain, strict=False):
-        held = _trials(cells, question, cells.counts[fold])
+        held = trials_of(cells, question, cells.counts[fold])
         one, other = ours.logit(held.cell), theirs.logit(held.cell)
         losses += [_loss(held, sigmoid(one + share * (other - one))) for share in PLAIN_SHARES]
     likelihood = np.exp((losses.min() - losses) / NO_CLEAR_HARM)

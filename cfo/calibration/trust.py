@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import polars as pl
-from scipy.special import expit, logit, stdtrit
+from scipy.special import expit, logit
 
 from cfo.base.errors import listing
-from cfo.calibration.cells import FOLDS
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
@@ -17,6 +16,7 @@ SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
 HANDFUL = 20  # with fewer of an outcome than this, no AUC or forecast is given
 AVOIDED_BELOW, MUCH_AVOIDED = 0.01, 0.1  # a share of a state's days; of the decisions
+ERRORS_FOR_95 = 1.96
 SIGNIFICANCE = 0.01  # of the test that sending changes no purchase
 ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "
@@ -35,22 +35,22 @@ def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
     return rates.sort("day").select("day", share=still_there * pl.col("converts"))
 
 
-def _limits(rate: float, error: float) -> tuple[float, float]:
-    """Student's 95% limits for a mean over the folds, on the logit scale to stay within 0 and 1."""
+def _limits(rate: float, margin: float) -> tuple[float, float]:
+    """The rate less and plus the margin, taken on the logit scale to stay within 0 and 1."""
     if not 0 < rate < 1:
         return rate, rate
-    margin = stdtrit(FOLDS - 1, 0.975) * error / (rate * (1 - rate))
+    margin /= rate * (1 - rate)
     return float(expit(logit(rate) - margin)), float(expit(logit(rate) + margin))
 
 
-def held_out_interval(held_out: float, error: float, best: float) -> Estimate:
+def held_out_interval(held_out: float, margin: float, best: float) -> Estimate:
     """For the exported policy's true rate.
 
     The held-out value errs low, since its policies and its judges each saw only a part of the
     log. The world's own, `best`, tends to err high. So the interval spans both, and their noise.
     """
     lesser, greater = sorted((held_out, best))
-    return Estimate(held_out, _limits(lesser, error)[0], _limits(greater, error)[1])
+    return Estimate(held_out, _limits(lesser, margin)[0], _limits(greater, margin)[1])
 
 
 def _counting_error(rate: float, conversions: int) -> float:
@@ -63,7 +63,8 @@ def assess(
     conversions: int,
     values: list[float],
     min_support: int,
-    no_effect_p_value: float = 0.0,
+    no_effect_p_value: float,
+    relative_error: float,
 ) -> tuple[Conversion, Support]:
     """`values` are those of the held-out policy, one a fold. `conversions` are in the logs."""
     assert world.support is not None
@@ -71,11 +72,11 @@ def assess(
     met = visits(world, as_chances(best.policy, world.layout.shape[1]))
     held_out = float(np.mean(values))
     fold_error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
-    error = max(fold_error, _counting_error(held_out, conversions))
-    interval = held_out_interval(held_out, error, best.conversion)
+    error = max(fold_error, _counting_error(held_out, conversions), relative_error * held_out)
+    interval = held_out_interval(held_out, ERRORS_FOR_95 * error, best.conversion)
     if no_effect_p_value > SIGNIFICANCE:
         # The judges share the world's belief that opens cause purchases, so they flatter here too.
-        low, high = _limits(logged, _counting_error(logged, conversions))
+        low, high = _limits(logged, ERRORS_FOR_95 * _counting_error(logged, conversions))
         interval = Estimate(logged, min(low, interval.low), max(high, interval.high))
     rates = Conversion(
         logged,

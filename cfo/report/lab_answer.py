@@ -6,6 +6,7 @@ import polars as pl
 from scipy.special import stdtrit
 
 from cfo.base.formatting import percent
+from cfo.calibration.cells import FOLDS
 from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED, held_out_interval, shows_no_effect
 from cfo.live.policies import POLICIES
 from cfo.report.findings import Findings
@@ -45,7 +46,7 @@ def _potential(found: Findings) -> list[tuple[str, str]]:
     cautious = min(rates.best_held_out, rates.best)
     # A calibration stored by an earlier release has no interval.
     interval = rates.best_held_out_interval or held_out_interval(
-        rates.best_held_out, rates.best_held_out_se, rates.best
+        rates.best_held_out, _errors_for_95(FOLDS) * rates.best_held_out_se, rates.best
     )
     best = f"The best sending might convert about {percent(cautious)}."
     if rates.best > 1.05 * cautious:

@@ -11,8 +11,10 @@ from benchmarks.common import logged_counts
 from benchmarks.null_logs import NULL_FUNNEL, null_counts
 from benchmarks.worlds import random_world
 from cfo.calibration.calibrate import calibrate_counts
+from cfo.calibration.cells import Cells
 from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.trust import held_out_interval
+from cfo.calibration.uncertainty import posterior_error
 from cfo.display.calibration import calibrated
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import as_chances, conversion, solve
@@ -33,6 +35,21 @@ def test_with_one_day_and_one_email_the_test_is_pearsons():
     ).with_columns(day=1, received_a=0, opened_a=0)
     pearson = chi2_contingency([[30, 970], [25, 475]], correction=False).pvalue
     assert no_effect_p_value(counts, Funnel(("a",), (), 1)) == pytest.approx(pearson)
+
+
+def test_with_one_day_the_posterior_error_is_the_binomial_one_of_the_best_action():
+    funnel = Funnel(("a",), (), 1)
+    counts = pl.DataFrame(
+        {
+            "action": ["none", "none", "a", "a"],
+            "outcome": ["convert", "ignore"] * 2,
+            "days": [500, 49_500, 100, 1900],
+        }
+    ).with_columns(day=1, received_a=0, opened_a=0, holdout=False)
+    counts = counts.join(pl.DataFrame({"fold": range(5)}), how="cross")
+    world = calibrate_counts(counts, funnel, [12]).world
+    binomial = math.sqrt(0.95 / 500)
+    assert posterior_error(Cells(counts, funnel, 12), world, 0) == pytest.approx(binomial, rel=0.05)
 
 
 def test_keen_people_who_open_and_buy_do_not_pass_for_an_effect():
@@ -65,9 +82,9 @@ def test_where_email_works_the_interval_holds_the_truth_and_shows_the_gain(capsy
     assert "above the logged rate" in printed(done.result, capsys)
 
 
-def test_the_limits_are_students_on_the_logit_scale():
+def test_the_limits_are_taken_on_the_logit_scale():
     interval = held_out_interval(0.5, 0.025, 0.5)
-    high = 1 / (1 + math.exp(-0.27764))  # t with 4 degrees of freedom is 2.7764
+    high = 1 / (1 + math.exp(-0.025 / 0.25))
     assert (interval.low, interval.high) == pytest.approx((1 - high, high), abs=1e-5)
 
 

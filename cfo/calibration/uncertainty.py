@@ -1,0 +1,40 @@
+"""How well the whole log pins down a policy's rate."""
+
+import numpy as np
+
+from cfo.calibration.cells import Cells
+from cfo.calibration.default import trials_of
+from cfo.mdp.funnel import CONVERT
+from cfo.mdp.policy import best_policy
+from cfo.mdp.solve import as_chances, visits
+from cfo.mdp.world import World
+from cfo.pooling.questions import QUESTIONS
+from cfo.pooling.regression import Regression
+
+
+def posterior_error(cells: Cells, world: World, min_support: int) -> float:
+    """The standard error of the best policy's rate, as a share of it, by the delta method.
+
+    It is large where the policy lives in states with few logged conversions. Five folds, whose
+    judges share their priors, can agree there by chance.
+    """
+    best = best_policy(world, min_support)
+    if not best.conversion:
+        return 0.0
+    design, question = cells.design, QUESTIONS[0]
+    data = trials_of(cells, question, cells.counts.sum(axis=0))
+    regression = Regression(design, question.prior_logit)
+    regression.fit(data)
+
+    met = visits(world, as_chances(best.policy, world.layout.shape[1]))
+    slopes = met * world.outcome_chances[..., CONVERT] * (1 - best.q)  # by a pair's logit
+    size = design.n_histories * design.n_contexts
+    gradient = np.bincount(cells.of_pair.ravel(), slopes.ravel(), size)
+    # A cell follows the regression only as far as its own days leave it unknown.
+    information = np.bincount(data.cell, data.successes * (1 - data.successes / data.trials), size)
+    unknown = 1 / (1 + regression.stray * information)
+    shared = design.sums(
+        np.arange(design.n_histories), (gradient * unknown).reshape(design.n_histories, -1)
+    )
+    variance = ((regression.root @ shared) ** 2).sum() + regression.stray * (gradient**2 @ unknown)
+    return float(np.sqrt(variance) / best.conversion)
