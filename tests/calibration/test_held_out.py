@@ -1,6 +1,8 @@
 """The interval of best_held_out, and what it says where email does nothing."""
 
 import math
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -18,6 +20,7 @@ from cfo.calibration.uncertainty import posterior_error
 from cfo.display.calibration import calibrated
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import as_chances, conversion, solve
+from cfo.report.lab_answer import _potential
 
 
 def printed(result, capsys):
@@ -66,6 +69,9 @@ def test_where_email_does_nothing_no_gain_is_shown(capsys):
     assert interval.low < truth < interval.high
     assert "includes the logged rate: no gain is shown" in printed(result, capsys)
     assert any("do not show that sending changes" in each for each in result.warnings)
+    stored_earlier = replace(result, conversion=replace(rates, best_held_out_interval=None))
+    for each in (result, stored_earlier):
+        assert "no gain is shown" in dict(_potential(SimpleNamespace(calibration=each)))["How sure"]
 
 
 def test_where_email_works_the_interval_holds_the_truth_and_shows_the_gain(capsys):
