@@ -4,6 +4,8 @@ from cfo.base.errors import quoted, require, suggest
 from cfo.base.files.tables import atomically
 from cfo.base.progress import log
 from cfo.calibration.calibrate import RECIPES, Calibrated, calibrate_counts
+from cfo.calibration.start import Start
+from cfo.etl.days.cut_counts import DayCounts, cut_counts
 from cfo.etl.days.ingested import Logs
 from cfo.mdp.funnel import MODELS
 from cfo.mdp.table import world_table
@@ -12,6 +14,11 @@ from cfo.store.database import Store
 from cfo.store.results import CalibrationResult
 from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp
+
+_NO_SEND_TIMES = (
+    "The logs do not show which purchases came before the day's email was due, so the world and its "
+    "policy may flatter sending nothing."
+)
 
 
 def calibrate(
@@ -29,9 +36,20 @@ def calibrate(
     place = Workspace(workspace)
     with place.open() as store:
         logs = Logs(store)
-        counts, stamp = logs.cells(), logs_stamp(store)
+        counts = DayCounts(logs.cells()) if recipe == "paper" else cut_counts(logs)
+        stamp = logs_stamp(store)
     late_share = logs.ingested.late_response_share
-    done = calibrate_counts(counts, logs.funnel, models, recipe, min_support, late_share)
+    done = calibrate_counts(
+        counts.cells,
+        logs.funnel,
+        models,
+        recipe,
+        min_support,
+        late_share,
+        Start(counts.converted_before, counts.reached),
+    )
+    if not logs.context.send_times.is_known:
+        done.result.warnings.append(_NO_SEND_TIMES)
     done.result.warnings.extend(logs.ingested.lasting_doubts)
     with place.open(write=True) as store:
         _keep(store, done, stamp)

@@ -17,6 +17,7 @@ from cfo.calibration.default import fit_default
 from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import reliability, score
+from cfo.calibration.start import Start
 from cfo.calibration.uncertainty import posterior_error
 from cfo.calibration.worlds import export_world, held_out_values
 from cfo.mdp.funnel import CONVERT, MODELS, Funnel
@@ -42,6 +43,7 @@ def calibrate_counts(
     recipe: str = "default",
     min_support: int = 0,
     late_share: float | None = None,
+    start: Start | None = None,
 ) -> Calibrated:
     """`counts` has fold, holdout, the state columns, action, outcome and days."""
     require(
@@ -51,7 +53,9 @@ def calibrate_counts(
     for model in models:
         check_size(funnel.seen_by(model))
     scores, boosters, warnings = [], {}, _thin_data(counts, funnel.horizon)
-    rates = Conversion(float(trust.conversions_by_day(counts)["share"].sum()))
+    start = start or Start()
+    logged = float(trust.conversions_by_day(counts)["share"].sum())
+    rates = start.rates(Conversion(logged))
     exported = max((model for model in models if MODELS[model].email), default=None)
     world = support = curve = None
     # One BLAS thread: the sums then come in one order on any machine.
@@ -71,8 +75,9 @@ def calibrate_counts(
                 p_value = no_effect_p_value(counts, funnel)
                 error = posterior_error(cells, world, min_support)
                 rates, support = trust.assess(
-                    world, rates.logged, conversions, values, min_support, p_value, error
+                    world, logged, conversions, values, min_support, p_value, error
                 )
+                rates, support = start.rates(rates), start.support(support)
                 if 0 < conversions < trust.HANDFUL:
                     rates = Conversion(rates.logged, rates.modelled)
                 warnings += trust.doubts(world, rates, support, late_share)

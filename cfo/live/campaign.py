@@ -74,7 +74,7 @@ class Campaign:
             }
 
         def answer(part: Store) -> dict[str, pl.DataFrame]:
-            for name in ("read/ids", *(["live/tables"] * (not sharing))):
+            for name in ("read/ids", "live/decided_endings" if sharing else "live/tables"):
                 sql.run(part.db, name)
             return {n: sql.frame(part.db, n, **common | dict(own)) for n, own in queries.items()}
 

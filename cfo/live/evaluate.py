@@ -13,7 +13,7 @@ from cfo.base.errors import listing, require
 from cfo.base.formatting import money
 from cfo.etl.read.event_names import SENDS
 from cfo.live.campaign import Campaign, Queries, groups_of
-from cfo.live.excursions import EmailWorth, email_worths
+from cfo.live.excursions import EmailWorth, email_worths, excursion_queries
 from cfo.live.intervals import difference, rate, relative
 from cfo.live.outcomes import outcome_queries, sums_of
 from cfo.live.sequences import Sums, difference_at_any_look
@@ -26,6 +26,10 @@ _NOT_FOLLOWED = (
     "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
     "learner's. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
     "date's list that was never sent."
+)
+_PAST_LEFT_OUT = (
+    "Past sends are left out of each email's effect, since the logs do not show who bought before "
+    "their email was due. cfo's own draws still count."
 )
 _TREND = pl.Schema(
     {"over": pl.String, "date": pl.Date} | dict.fromkeys(("value", "low", "high"), pl.Float64)
@@ -127,7 +131,6 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
     sent = total["emails_sent"] / total["emails"] if total["emails"] else None
     rested = total["rests_kept"] / total["rests"] if total["rests"] else None
     is_followed = all(share is None or share >= LEAST_FOLLOWED for share in (sent, rested))
-    is_adaptive = campaign.has_decisions and sql.frame(campaign.db, "live/adaptive").item()
     return Evaluation(
         logs.context.last_date,
         [_group(name, due.filter(group=name)) for name in names],
@@ -142,7 +145,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             *logs.ingested.lasting_doubts,
         ],
         mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
-        emails=email_worths(answers["live/excursions"], logs.funnel.types, is_adaptive),
+        emails=email_worths(answers["live/excursions"], logs.funnel.types),
         trend=pl.DataFrame(
             [
                 row
@@ -161,18 +164,10 @@ def _queries(campaign: Campaign) -> Queries:
     has_sent = logs.vocabulary.filter(
         pl.col("event").is_in(SENDS), pl.col("date") == pl.lit(last, pl.Date)
     ).height
-    randomised = {"randomised": campaign.config.randomised}
-    past = pl.Schema({"day": pl.Int32, "action": pl.String, "days": pl.Int64}).to_frame()
-    if campaign.config.randomised:
-        past = campaign.ask({"live/past_sending": randomised})["live/past_sending"]
-    days = pl.col("days")
-    chances = past.group_by("day", "action").agg(days.sum())
     return {
         **outcome_queries(campaign),
         "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
-        "live/past_sending": {"randomised": False},
-        "live/excursions": randomised
-        | {"past_chances": chances.with_columns(chance=days / days.sum().over("day"))},
+        **excursion_queries(campaign),
     }
 
 
@@ -222,6 +217,12 @@ def _trend(
 
 
 def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -> Iterator[str]:
+    if campaign.config.randomised and (why := campaign.logs.context.send_times.doubt):
+        yield (
+            f"{_PAST_LEFT_OUT} {why}"
+            if why not in campaign.logs.ingested.lasting_doubts
+            else _PAST_LEFT_OUT
+        )
     live, everyone = campaign.live, int(cohorts["consumers"].sum())
     shares = {"holdout": live.holdout, "random": live.random, "current": live.current}
     shares["learner"] = max(1 - sum(shares.values()), 0)

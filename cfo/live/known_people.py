@@ -34,7 +34,7 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
     """With no date, for the whole log. `scale` enlarges the sample."""
     logs, horizon = campaign.logs, campaign.logs.funnel.horizon
     own = sql.frame(campaign.db, "live/decided_consumers").item() if campaign.has_decisions else 0
-    buyers, until = logs.ingested.outcomes["convert"], logs.context.last_date or EPOCH
+    buyers = logs.ingested.outcomes["convert"]
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
         for people in (logs.ingested.consumers - own, own)
@@ -45,11 +45,16 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
         "date": date,
         "rates": rates,
         "learn_since": since,
-        # Days past the log's end are not known to have been quiet.
-        "known_until": min(until, date - datetime.timedelta(1)) if date else until,
+        "known_until": _known_until(campaign, date),
         "currency": main_currency(campaign.store),
     }
     return {"days/people": given, "days/moments": given}
+
+
+def _known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date:
+    """Days past the log's end are not known to have been quiet."""
+    until = campaign.logs.context.last_date or EPOCH
+    return min(until, date - datetime.timedelta(1)) if date else until
 
 
 def known_people(
@@ -73,7 +78,7 @@ def known_people(
         people.select("part", "path", "person"), ["part", "path"]
     )
     decided = _fill_in(paths, moments, campaign)
-    # Whoever buys before the day's email goes out must count for the action that they were drawn.
+    # Whoever reached the send time counts for the action drawn, even if a purchase then stopped it.
     too_late = paths.bought & (decided > 0) & (paths.sent == 0)
     paths.sent[too_late] = decided[too_late]
     paths.trusted[...] = np.where(
@@ -89,8 +94,31 @@ def known_people(
         waiting.sent[is_pending & waiting.known] = decided[due][is_pending & waiting.known]
         waiting.trusted[is_pending] = True
     kept = np.flatnonzero(people["is_sampled"].to_numpy())
-    return KnownPeople(
-        paths[kept], waiting, people["consumer_id"].gather(due), decided[kept] != NEVER
+    sample = paths[kept]
+    if people["converts_overnight"].gather(kept).any():
+        sample = _without_unfinished_days(sample, (_known_until(campaign, date) - EPOCH).days)
+    return KnownPeople(sample, waiting, people["consumer_id"].gather(due), decided[kept] != NEVER)
+
+
+def _without_unfinished_days(paths: Paths, last_date: int) -> Paths:
+    """The last date's days run on to a send time that the log does not reach.
+
+    They go whatever their outcome, or a part of a day would pass for a whole one.
+    """
+    is_unfinished = (paths.start + paths.seen > last_date) & (paths.seen < paths.horizon)
+    is_unfinished &= paths.seen > 0
+    seen, days = paths.seen - is_unfinished, np.arange(paths.horizon)
+    end = np.where(is_unfinished, seen, paths.horizon)[:, None]
+    return replace(
+        paths,
+        seen=seen,
+        converted=paths.converted & ~is_unfinished,
+        amount=np.where(is_unfinished, np.nan, paths.amount),
+        left=np.where(paths.left < end[:, 0], paths.left, NEVER),
+        sent=paths.sent * (days < end),
+        opened=np.where(days + paths.opened < end, paths.opened, NEVER),
+        clicked=np.where(days + paths.clicked < end, paths.clicked, NEVER),
+        signals=paths.signals & (days < end)[..., None],
     )
 
 

@@ -1,6 +1,5 @@
 import datetime
 import math
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -163,20 +162,27 @@ def test_hillstroms_spend():
     assert mens.high - mens.value == pytest.approx(1.96 * spend["spend"].sum() ** 0.5, rel=0.02)
 
 
-def test_a_learners_own_draws_widen_an_emails_interval():
-    settings = f"{TOP}[live]\nholdout = 0\nrandom = 0.9"
-    widths = []
-    for algo in ("drip", "ts"):
-        rows, luck = signups(2000), np.random.default_rng(0)
+def test_a_learners_dates_are_weighted_by_the_spread_of_their_draws():
+    settings = 'horizon = 1\n[types]\na = "a"\n[live]\nholdout = 0\nrandom = 0.2'
+    rows, rng, dates = [], np.random.default_rng(0), []
+    for date in ("2025-03-10", "2025-03-11"):
+        rows += signups(2000, date, f"{date}-")
         ingest(rows, settings)
-        for who, action in (
-            cfo.decide("2025-03-10", algo=algo).sends["consumer_id", "action"].rows()
-        ):
-            rows += [[who, "2025-03-10 09:00", "sent", action]] * (action != "none")
-            rows += [[who, "2025-03-10 15:00", "convert"]] * (luck.random() < 0.5)
-        ingest([*rows, ["late", "2025-03-20", "signup"]], settings)
-        worth = cfo.evaluate().emails[1]
-        # Even chances of buying: the difference of two means has the variance 2 * (1/4) / sends.
-        widths.append((worth.effect.high - worth.effect.value) / (0.5 / worth.sends) ** 0.5)
-        shutil.rmtree("cfo-work")
-    assert widths == pytest.approx([1.96, 2.2], rel=0.04)
+        sends = cfo.decide(date, algo="ts").sends
+        sent, drawn = (sends["action"] == "a").to_numpy(), sends["probability"].to_numpy()
+        bought = rng.random(2000) < 0.3 + 0.03 * sent
+        rows += [[who, f"{date} 09:00", "sent", "a"] for who in sends["consumer_id"].filter(sent)]
+        rows += [[who, f"{date} 15:00", "convert"] for who in sends["consumer_id"].filter(bought)]
+        chance, sent, bought = (
+            x[drawn < 1] for x in (np.where(sent, drawn, 1 - drawn), sent, bought)
+        )
+        balance = chance * (1 - chance)
+        dates.append([np.full(len(sent), balance.mean() ** -0.5), sent - chance, balance, bought])
+    ingest(rows, settings)
+    weight, surprise, balance, bought = np.hstack(dates)
+    assert weight.max() > 1.1 * weight.min()
+    residual = bought - np.average(bought, weights=weight**2 * balance)
+    effect, information = cfo.evaluate().emails[0].effect, weight @ surprise**2
+    assert effect.value == pytest.approx(weight @ (surprise * residual) / information)
+    error = np.linalg.norm(weight * surprise * residual) / information
+    assert effect.high - effect.value == pytest.approx(1.96 * error, rel=0.04)

@@ -29,6 +29,7 @@ STAGES = (
     "responses",
     "spans",
     "details",
+    "cut_days",
 )
 BYTES_PER_EVENT = 500  # what the stages need at their peak
 EVENTS_PER_PART = 2_000_000  # larger parts are no quicker

@@ -1,16 +1,34 @@
 -- Grain: one row per path in `people`, day and kind of thing that happened on it.
 -- `value` is the type of a send or signal, the days until a response, or a decision's type.
--- Reads: people, email_days, responses, placed, decisions.
-with moments (path, day, kind, value) as (
+-- Reads: people, email_days, responses, placed, decisions, and send_times_of.
+with timed (path, day, occurred_at, send_day, strength, signal) as (
+    select path, known_day, occurred_at, send_day, strength, null from responses where reason is null
+    union all
+    select path, day, occurred_at, null, null, type
+    from placed where event = 'signal' and outside in (0, 5) and day <= $horizon
+),
+
+crossing as (
+    select distinct path, day from timed semi join people using (path) where send_day is distinct from day
+),
+
+-- What came before a day's send time belongs to the day before, or to the first that it can.
+cut as (
+    select
+        path, send_day, strength, signal,
+        greatest(day - coalesce(occurred_at < send_at, false)::integer, send_day, 1) as day
+    from (from timed semi join people using (path))
+    left join send_times_of('crossing') using (path, day)
+),
+
+moments (path, day, kind, value) as (
     select path, day, 0, type from email_days
     union all
-    select path, send_day, 1, min(known_day - send_day) from responses where reason is null group by all
+    select path, send_day, 1, min(day - send_day) from cut where strength >= 1 group by all
     union all
-    select path, send_day, 2, min(known_day - send_day)
-    from responses where reason is null and strength = 2 group by all
+    select path, send_day, 2, min(day - send_day) from cut where strength = 2 group by all
     union all
-    select distinct path, day, 3, type
-    from placed where event = 'signal' and outside in (0, 5) and day <= $horizon
+    select distinct path, day, 3, signal from cut where signal is not null
     union all
     select path, date - start_date + 1, 4, coalesce(type, -1)
     from decisions

@@ -1,5 +1,6 @@
 -- Grain: one row per path that is in the model's sample, or is open on $date.
--- Reads: paths, purchases, first_attributes, decisions. It leaves them in `people`, for moments.sql.
+-- Reads: paths, cut_paths, purchases, first_attributes, decisions. It leaves them in `people`, for moments.sql.
+-- Days are cut at the send times, so `seen` is 0 for a purchase before day 1's.
 create or replace temp table people as
 with strata as (
     select
@@ -20,15 +21,17 @@ from strata where is_sampled or is_open;
 
 select
     path,
-    consumer_id,
-    start_date,
+    people.consumer_id,
+    people.start_date,
     converted,
+    converts_overnight,
     amount,
-    if(converted, convert_day, least($horizon, greatest($known_until::date - start_date + 1, 0))) as seen,
-    if(unsubscribe_day <= least($horizon, convert_day), unsubscribe_day, null) as left_on_day,
+    if(converted, cut.convert_day, least($horizon, greatest($known_until::date - people.start_date + 1, 0))) as seen,
+    if(cut.unsubscribe_day <= least($horizon, cut.convert_day), greatest(cut.unsubscribe_day, 1), null) as left_on_day,
     1 / greatest(rate, 1e-9) as weight,
     is_sampled,
     is_open,
     [nullif(trim(attributes[name]), '') for name in $attributes::varchar[]]::varchar[] as attributes
 from people
+join cut_paths as cut using (path)
 left join first_attributes using (path);

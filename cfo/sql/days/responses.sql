@@ -41,6 +41,7 @@ attributed as (
     select
         answers.path,
         answers.day,
+        answers.occurred_at,
         answers.event,
         (best & 65535)::integer as send_day,
         (best >> 16 & 255)::tinyint as type,
@@ -54,6 +55,7 @@ select
     attributed.path,
     attributed.send_day,
     attributed.type,
+    attributed.occurred_at,
     greatest(attributed.day, attributed.send_day) as known_day,  -- rule 8
     if(attributed.event = 'click' and email_types.tracks_clicks, 2, 1)::tinyint as strength,
     attributed.event = 'click' as is_click,

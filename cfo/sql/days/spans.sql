@@ -50,3 +50,8 @@ select
     coalesce(ending, strength) as outcome
 from eventful_days
 window in_order as (partition by path order by day);
+
+-- Grain: one row per path that counts. MD5 is the same in every version of every library.
+create or replace temp view folds as
+select path, provisional, (number % 5)::tinyint as fold, number // 5 % 20 = 0 as holdout
+from (select *, ('0x' || md5(consumer_id)[:8])::uinteger as number from paths where reason is null);

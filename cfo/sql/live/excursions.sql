@@ -1,6 +1,6 @@
 -- Grain: one row per type: the sums behind live/excursions.py, over consumers whose horizon has passed.
--- Reads: rewards, entries, decisions, menus, past_days, past_chances (day, action, chance).
--- A decision that was later withdrawn stays in: leaving is one of its outcomes.
+-- Reads: rewards, entries, cut_paths, decisions, menus, past_days, past_sending (day, action, days,
+-- reward), date_weights (date, type, weight).
 with pairs as (
     select menu, action, chance / (chance + resting) as share
     from menus
@@ -9,24 +9,32 @@ with pairs as (
 ),
 
 past_pairs as (
-    select day, action, chance / (chance + resting) as share
-    from past_chances
-    join (select day, chance as resting from past_chances where action = 'none') using (day)
-    where action <> 'none'
+    select
+        day, mailed.action,
+        mailed.days / (mailed.days + rested.days) as share,
+        (mailed.reward + rested.reward)::double / (mailed.days + rested.days) as usual
+    from past_sending as mailed
+    join (from past_sending where action = 'none') as rested using (day)
+    where mailed.action <> 'none'
 ),
 
 -- The days on which it could have been this type or nothing, and was one of them.
+-- The past's chances are each day's own shares, so each day's own mean is its baseline.
 draws as (
-    select path, day::integer as day, pairs.action as type, share, decisions.action <> 'none' as was_sent
+    select
+        path, day::integer as day, pairs.action as type, share, decisions.action <> 'none' as was_sent,
+        coalesce(weight, 1) as weight, 0 as usual, 1 - (day - 1) / $horizon as remaining
     from decisions
-    join rewards using (consumer_id)
+    join cut_paths using (consumer_id)
     join pairs using (menu)
-    where decisions.action in ('none', pairs.action)
+    left join date_weights on date_weights.date = decisions.date and date_weights.type = pairs.action
+    -- With no send times every decision stays in, and leaving before the email is one of its outcomes.
+    where decisions.action in ('none', pairs.action) and (day <= last_day or not $knows_send_times)
     union all
-    select path, day, past_pairs.action, share, past_days.action <> 'none'
+    select path, day, past_pairs.action, share, past_days.action <> 'none', 1, usual, 0
     from past_days
     join past_pairs using (day)
-    where $randomised and past_days.action in ('none', past_pairs.action)
+    where past_days.action in ('none', past_pairs.action)
 ),
 
 to_go as (
@@ -39,11 +47,10 @@ to_go as (
 
 weighed as (
     select
-        path, type, was_sent, converted,
+        path, type, was_sent, converted, weight, remaining,
         was_sent::integer - share as surprise,
         share * (1 - share) as balance,
-        coalesce(to_go.reward, 0) as reward,
-        1 - (day - 1) / $horizon as remaining
+        coalesce(to_go.reward, 0) - usual as reward
     from draws
     join (select path, converted from rewards where is_due) using (path)
     left join to_go using (path, day)
@@ -52,14 +59,14 @@ weighed as (
 consumers as (
     select
         type,
-        exact_sum(surprise * reward) as a,
-        exact_sum(surprise * remaining) as b,
-        exact_sum(surprise * surprise) as c,
+        exact_sum(weight * surprise * reward) as a,
+        exact_sum(weight * surprise * remaining) as b,
+        exact_sum(weight * surprise * surprise) as c,
         count(*) filter (where was_sent) as sends,
         exact_sum(balance * converted::integer) as conversions,
-        exact_sum(balance * reward * reward) as yy,
-        exact_sum(balance * reward * remaining) as ry,
-        exact_sum(balance * remaining * remaining) as rr
+        exact_sum(weight * weight * balance * reward * reward) as yy,
+        exact_sum(weight * weight * balance * reward * remaining) as ry,
+        exact_sum(weight * weight * balance * remaining * remaining) as rr
     from weighed
     group by type, path
 )

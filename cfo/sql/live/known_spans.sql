@@ -1,2 +1,2 @@
--- Grain: one row per span of this part of the log. Reads: spans.
-select path, first_day, day, history::hugeint as history, type, outcome::tinyint as outcome from spans;
+-- Grain: one row per span of this part of the log. Reads: cut_spans.
+select path, first_day, day, history::hugeint as history, type, outcome::tinyint as outcome from cut_spans;

@@ -1,16 +1,7 @@
 -- Rows to add to counts; compact.sql makes them one per (provisional, fold, holdout, day, history,
--- type, outcome). Reads: spans, paths. With $sign -1, they take these consumers away again.
-with hashed as (
-    -- MD5 is the same in every version of every library.
-    select path, provisional, ('0x' || md5(consumer_id)[:8])::uinteger as number
-    from paths
-    where reason is null
-),
-
-folded as (
-    select provisional, (number % 5)::tinyint as fold, number // 5 % 20 = 0 as holdout, spans.*
-    from spans
-    join hashed using (path)
+-- type, outcome). Reads: spans, folds. With $sign -1, they take these consumers away again.
+with folded as (
+    select provisional, fold, holdout, spans.* from spans join folds using (path)
 ),
 
 quiet_stretches as (
