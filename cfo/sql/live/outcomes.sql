@@ -27,8 +27,7 @@ select
     coalesce(reward, 0) as reward
 from paths
 left join (select consumer_id, any_value("group") as "group" from decisions group by all) using (consumer_id)
--- Decimals add up alike in any order.
-left join (select path, sum(amount::decimal(28, 8))::double as reward from entries group by path) using (path)
+left join (select path, exact_sum(amount) as reward from entries group by path) using (path)
 where reason is null;
 
 select

@@ -41,4 +41,7 @@ create or replace temp macro group_of(id, holdout_share, current_share, random_s
 create or replace temp macro draw_of(id, seed, day) as unit(concat(seed, ':', day, ':', id));
 
 -- A sum that depends on no order, and so on no number of threads.
-create or replace temp macro exact_sum(value) as coalesce(sum(value::decimal(38, 10)), 0)::double;
+-- Whole parts and fractions add up apart, so that squares of money fit in any unit.
+create or replace temp macro exact_sum(value) as coalesce(
+    sum(trunc(value::double)::hugeint)::double + sum((value::double - trunc(value::double))::decimal(38, 27))::double, 0
+);
