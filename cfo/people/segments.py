@@ -35,8 +35,21 @@ def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
                 Condition(attribute.name, level) for level in attribute.levels[:_MOST_LEVELS]
             )
         else:
-            cuts = dict.fromkeys(float(f"{cut:.2g}") for cut in attribute.quantiles[5:-1:5])
+            cuts = _round_cuts(attribute.quantiles)
             yield from (Condition(attribute.name, below=cut) for cut in cuts)
+
+
+def _round_cuts(quantiles: np.ndarray) -> list[float]:
+    """Near each eighth, with two digits or as many as stay between the quantiles beside it.
+
+    Two digits alone would make one cut of all years of birth.
+    """
+    cuts = []
+    for at in range(5, len(quantiles) - 1, 5):
+        low, cut, high = quantiles[at - 2 : at + 3 : 2]
+        rounded = (float(f"{cut:.{digits}g}") for digits in range(2, 18))
+        cuts.append(next(each for each in rounded if low <= each <= high))
+    return list(dict.fromkeys(cuts))
 
 
 def both_sides(conditions: Sequence[Condition], split: Condition) -> list[list[Condition]]:
@@ -70,7 +83,7 @@ def as_sql(conditions: Sequence[Condition]) -> str:
             name = '"' + name.replace('"', '""') + '"'
         if each.below is not None:
             parts.append(
-                f"{'' if each.holds else 'not '}coalesce(try_cast({name} as double) < {each.below:g}, false)"
+                f"{'' if each.holds else 'not '}coalesce(try_cast({name} as double) < {each.below:.15g}, false)"
             )
         elif each.level is None:
             parts.append(f"{name} is {'' if each.holds else 'not '}null")
@@ -83,6 +96,6 @@ def as_sql(conditions: Sequence[Condition]) -> str:
 def in_words(conditions: Sequence[Condition]) -> str:
     parts = []
     for each in conditions:
-        value = f"under {each.below:g}" if each.below is not None else each.level or "missing"
+        value = f"under {each.below:.15g}" if each.below is not None else each.level or "missing"
         parts.append(f"{each.attribute} is {'' if each.holds else 'not '}{value}")
     return ", ".join(parts) or "everyone"
