@@ -1,6 +1,7 @@
 """Results as plain values: for JSON, and for people."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -35,9 +36,16 @@ def number(value: float | None, digits: int = 3, spread: float | None = None) ->
     return text if spread is None else f"{text} ± {spread:.{digits}f}"
 
 
-def money(value: float | None, signed: bool = False) -> str:
-    """A reward, with at least three digits that matter."""
+def money(value: float | None, signed: bool = False, beside: Iterable[float] = ()) -> str:
+    """A reward, with three digits that matter in the largest of it and those `beside` it."""
     if value is None:
         return "-"
-    digits = min(max(2 - math.floor(math.log10(abs(value) or 1)), 2 * (abs(value) < 1000)), 4)
-    return f"{value:{'+' if signed else ''},.{digits}f}"
+    size = max((abs(each) for each in (value, *beside) if math.isfinite(each)), default=0)
+    digits = min(max(2 - math.floor(math.log10(size or 1)), 2 * (size < 1000)), 12)
+    return f"{value:{'+' if signed else ''}z,.{digits}f}"
+
+
+def money_range(value: float, low: float, high: float, signed: bool = False) -> str:
+    """A reward and its interval, all to the same decimal place."""
+    ends = value, low, high
+    return "{} ({} to {})".format(*(money(each, signed, ends) for each in ends))

@@ -1,9 +1,10 @@
 """What decide, explain and evaluate print."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import money, number, percent
+from cfo.base.formatting import money, money_range, number, percent
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
@@ -43,7 +44,8 @@ def explained(result: "Explanation") -> None:
     if result.options and not math.isnan(result.options[0].mean):  # a calendar has no beliefs
         meanings = {"ts": "Converts today", "personal": "Expected reward"}
         meaning = meanings.get(result.algo or "", "Converts in the end")
-        shown = money if result.algo == "personal" else percent
+        means = [each.mean for each in result.options]
+        shown = partial(money, beside=means) if result.algo == "personal" else percent
         table(
             ["Action", meaning, "95% interval", "Is best", "Drawn with", "Allowed"],
             [
@@ -83,10 +85,7 @@ def _rate(estimate: "Estimate | None") -> str:
 def with_interval(estimate: "Estimate | None", signed: bool = False) -> str:
     if estimate is None:
         return "-"
-    value, low, high = (
-        money(each, signed) for each in (estimate.value, estimate.low, estimate.high)
-    )
-    return f"{value} ({low} to {high})"
+    return money_range(estimate.value, estimate.low, estimate.high, signed)
 
 
 def evaluated(result: "Evaluation") -> None:

@@ -50,7 +50,7 @@ def _promised(found: Findings) -> str:
     verb = "earn" if found.has_reward else "convert"
     text = f"It should {verb} {found.amount(value.reward)}{' per sign-up' * found.has_reward}"
     if all(set(each.actions) == {"none"} for each in plan.playbook):
-        return f"Send nothing: no email is a clear gain. {text}."
+        return f"Send nothing, since none of the emails shows a clear gain. {text}."
     if value.gain is None:
         return f"{text}. That is a forecast, not proof."
     text += f", or {found.amount(value.gain, signed=True)} over no email."

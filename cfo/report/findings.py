@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from cfo.base.formatting import money, percent
+from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.etl.days.totals import tally
 from cfo.live.campaign import Campaign
@@ -59,7 +59,7 @@ class Findings:
         """A reward with its interval. Without prices, a reward is a conversion."""
         ends = estimate.value, estimate.low, estimate.high
         if self.has_reward:
-            return "{} ({} to {})".format(*(money(each, signed) for each in ends))
+            return money_range(*ends, signed)
         if signed:
             return "{:+.2f} points ({:+.2f} to {:+.2f})".format(*(100 * each for each in ends))
         return "{} ({} to {})".format(*map(percent, ends))

@@ -12,6 +12,7 @@ from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, peopl
 from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
 from cfo.people.model import fit_model
+from cfo.people.paths import NEVER
 from cfo.people.planner import Planner
 from cfo.people.reasons import reasons_for
 
@@ -60,4 +61,6 @@ class Personal(Policy):
 
     def reasons(self, state: int, action: int) -> list[str]:
         person = self.people.open[np.array([state])]
-        return reasons_for(self.planner, person, action, self.campaign.logs.funnel.actions)
+        tracks_opens = bool((self.people.sample.opened != NEVER).any())
+        actions = self.campaign.logs.funnel.actions
+        return reasons_for(self.planner, person, action, actions, tracks_opens)
