@@ -125,8 +125,8 @@ def test_the_campaign_goes_on_and_the_barred_stay_barred(workspace, settings, al
     if settings != "remembered":
         shutil.copy("cfo.toml", "next")
     assert cfo.ingest("next", workspace=workspace).files_read == 3
-    sends = cfo.decide(NEXT_DAY, algo=algo, workspace=workspace).sends
-    expected = released(f"sends-{NEXT_DAY}")
+    result = cfo.decide(NEXT_DAY, algo=algo, workspace=workspace)
+    sends, expected = result.sends, released(f"sends-{NEXT_DAY}")
     assert_unchanged(sends, expected.select("consumer_id", "day", "group"))
     calendars = ["holdout", "current", *["learner"] * (algo == "playbook")]
     on_a_calendar = pl.col("group").is_in(calendars)
@@ -138,7 +138,8 @@ def test_the_campaign_goes_on_and_the_barred_stay_barred(workspace, settings, al
     left = released("days").filter(outcome="unsubscribe")["consumer_id"]
     barred = [SUPPRESSED, NO_CONSENT, OPTED_OUT]
     assert not {*barred, *left} & set(mailed["consumer_id"])
-    assert sends.filter(pl.col("consumer_id").is_in(barred))["probability"].to_list() == [1] * 3
+    # One of them is in the holdout, so only the reason shows that the opt-out is remembered.
+    assert result.barred["opted out or suppressed, going by the logs"] == 2
     assert ERASED not in sends["consumer_id"]
 
     assert_decisions_are_whole(workspace)
