@@ -82,9 +82,8 @@ def as_sql(conditions: Sequence[Condition]) -> str:
         if not re.fullmatch(r"[a-z_][a-z0-9_]*", name) or name in _reserved():
             name = '"' + name.replace('"', '""') + '"'
         if each.below is not None:
-            parts.append(
-                f"{'' if each.holds else 'not '}coalesce(try_cast({name} as double) < {each.below:.15g}, false)"
-            )
+            is_below = f"coalesce(try_cast({name} as double) < {each.below:.15g}, false)"
+            parts.append(is_below if each.holds else f"not {is_below}")
         elif each.level is None:
             parts.append(f"{name} is {'' if each.holds else 'not '}null")
         else:
