@@ -14,7 +14,7 @@ from cfo.live.campaign import Campaign
 from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
 from cfo.live.outcomes import outcome_queries, sums_of
 from cfo.live.sequences import Sums, errors_for_any_look
-from cfo.people.forecast import Question, forecast
+from cfo.people.forecast import Question, forecast, possible
 from cfo.people.paths import Paths
 from cfo.people.playbook import Leaf, obeys
 from cfo.people.segments import as_sql, in_words, meets
@@ -23,7 +23,7 @@ from cfo.people.worth import MOST_DAYS
 from cfo.store.plans import LiveTest, Plan, Segment, Sending, Value
 from cfo.store.worlds import logs_stamp
 
-LEAST_CONVERSIONS = 60  # for any forecast: each half of the log must have a model
+LEAST_CONVERSIONS = 60  # for any forecast
 _SAMPLE_SCALE = 3  # against a morning's sample
 _DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
 _POWER = 0.84  # standard errors, for four chances in five
@@ -46,6 +46,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         "to plan from. Ingest older logs, shorten horizon, or start learning with `cfo decide`.",
     )
     assert logged is not None
+    logged = possible(logged, firm_of(campaign), funnel.horizon)
     known = known_people(campaign, answers, None)
     paths, sending = (
         known.sample,
@@ -71,6 +72,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
             most_segments,
             logged,
             _logged_cost(campaign, due),
+            _is_randomised(paths, known.decided),
             ((logs.context.last_date or EPOCH) - EPOCH).days + 1,
             seed,
         )
@@ -99,6 +101,13 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         warnings,
         logs_stamp(campaign.store),
     )
+
+
+def _is_randomised(paths: Paths, decided: np.ndarray) -> np.ndarray:
+    """Those who signed up before the log's first email were not drawn for on their first days."""
+    person, day = np.nonzero(paths.sent)
+    began = paths.start >= (paths.start[person] + day).min(initial=10**9)
+    return began & (paths.trusted | ~paths.known).all(axis=1) & ~decided.any(axis=1)
 
 
 def _logged_cost(campaign: Campaign, due: pl.DataFrame) -> float:

@@ -108,6 +108,8 @@ WEEKDAY = Fact("weekday", lambda at: (at.date + 3) % 7, 7)
 WEEKEND = Fact("weekend", lambda at: (at.date + 3) % 7 >= 5)
 LATENESS = Fact("lateness", lambda at: (2 * at.day + 1) / at.paths.horizon - 1)
 FIRST_DAY = Fact("first day", lambda at: at.day == 0)
+# From its send time to the horizon's end, so it may be far shorter than the others.
+LAST_DAY = Fact("last day", lambda at: at.day == max(at.paths.horizon - 1, 1))
 
 
 def stretch(day: np.ndarray) -> np.ndarray:
@@ -189,7 +191,7 @@ def _without_email(
     week = Fact("week", lambda at: ((words.today - 1 - at.date) // 7).clip(0, _WEEKS), _WEEKS + 1)
     yield Term(ONE, None, False, dict.fromkeys(QUESTIONS, 3.0) | {LEAVES: 1.5}, is_fixed=True)
     yield Term(LEFT, None, False, {CONVERTS: 0.5, SIGNALS: 0.5})
-    calendar = {LATENESS: 0.5, FIRST_DAY: 0.3, WEEKEND: 0.3, UNTRUSTED: 0.15}
+    calendar = {LATENESS: 0.5, FIRST_DAY: 0.3, LAST_DAY: 0.3, WEEKEND: 0.3, UNTRUSTED: 0.15}
     for fact, spread in (calendar | {day: 0.08, WEEKDAY: 0.08, week: 0.05}).items():
         yield Term(fact, None, False, every(spread))
     for fact in people:

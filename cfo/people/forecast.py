@@ -1,20 +1,19 @@
-"""The playbook, and what policies would earn per sign-up. None is valued on those it was chosen on."""
+"""The playbook, and what policies would earn per sign-up. docs/plan.md gives the equations."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfo.base.threads import side_by_side
 from cfo.people.model import Firm, fit_model
+from cfo.people.off_policy import Terms, Trial, corrected_gain
 from cfo.people.paths import Paths
 from cfo.people.planner import Limits, Planner
-from cfo.people.playbook import Author, Leaf, own_plans, schedules_for
+from cfo.people.playbook import Author, Leaf, own_plans, schedules_for, within_limits
 from cfo.store.results import Estimate
 
-_PEOPLE, _DRAWS, _Z = 1000, 40, 1.96
-# Of a forecast's distance from the logged reward: the standard error allowed for the model's form.
-MODEL_ERROR = 0.18
+_PEOPLE, _DRAWS, _Z = 1000, 60, 1.96
+_LEAST_TRIAL_BUYERS = 30
 
 
 @dataclass(frozen=True)
@@ -34,85 +33,151 @@ class Question:
     most_segments: int
     logged: Estimate  # what the logged sending really earned
     logged_cost: float  # what its emails and unsubscribes took off that
+    is_randomised: np.ndarray  # [person]: all their emails were drawn by day alone
     today: int
     seed: int
 
 
-class _Side:
-    """A model of some consumers, with the policies that it would choose."""
+@dataclass(frozen=True)
+class _Gain:
+    """A policy's gain over the logged sending."""
 
-    def __init__(self, paths: Paths, question: Question, number: int) -> None:
-        self.question, self.luck = question, np.random.default_rng([question.seed, number])
-        model = fit_model(paths, question.firm, question.today, question.seed, question.doubt)
-        self.judge = Planner(model, question.limits)
-        self.chooser = Planner(
-            model, replace(question.limits, usable=question.limits.usable & question.tried)
-        )
-        drawn = paths[self.luck.choice(len(paths), _PEOPLE, p=paths.weight / paths.weight.sum())]
-        self.people = drawn.at_signup()
+    draws: np.ndarray  # by the model; draw 0 is its mean
+    parts: np.ndarray  # its main effects and its interactions, by the model
+    observed: Terms | None  # the same by the trial, if there is one that has tried the policy
+
+
+class Forecaster:
+    def __init__(self, paths: Paths, question: Question) -> None:
+        self.question, self.rng = question, np.random.default_rng(question.seed)
+        firm, limits = question.firm, question.limits
+        model = fit_model(paths, firm, question.today, question.seed, question.doubt).decided()
+        self.free = Planner(model, Limits.none(paths.horizon, firm.types))
+        self.chooser = Planner(model, replace(limits, usable=limits.usable & question.tried))
+
+        # Whoever bought before day 1's email earns the same under every policy.
+        is_early = paths.converted & (paths.seen == 0)
+        self.reached = 1 - np.average(is_early, weights=paths.weight)
+        self.amounts = _amounts(paths, firm)
+        self.early = float(np.average(is_early * self.amounts, weights=paths.weight))
+        chances = paths.weight * ~is_early
+        drawn = paths[self.rng.choice(len(paths), _PEOPLE, p=chances / chances.sum())]
+        self.people, self.outlook = drawn.at_signup(), self.free.outlook(drawn.at_signup())
         # A path that ended early would have gone on like those that did not.
-        whole = np.flatnonzero(drawn.seen == drawn.seen.max())
-        self.logged = np.where(
-            drawn.known, drawn.sent, drawn.sent[self.luck.choice(whole, _PEOPLE)]
+        lasted = drawn.mailable.sum(axis=1)
+        others = drawn.sent[self.rng.choice(np.flatnonzero(lasted == lasted.max()), _PEOPLE)]
+        self.logged = np.where(drawn.mailable, drawn.sent, others)
+
+        self.coefficients = [self.free.mean, *self.free.draws(_DRAWS, self.rng)]
+        self.logged_worth = self._worth(self.logged[:, None])[:, 0]
+        self.revenue = max(question.logged.value + question.logged_cost, 1e-300)
+        modelled = (self.logged_worth + question.logged_cost).clip(1e-300)
+        self.scale = np.clip((self.revenue - self.early) / modelled, 0.2, 5)
+
+        is_whole = paths.start + paths.horizon <= question.today
+        who = np.flatnonzero(question.is_randomised & is_whole & ~is_early)
+        self.trial_people, self.trial = paths[who], None
+        self.baseline = self.logged  # the sending that the parts of a gain are measured from
+        if paths.converted[who].sum() >= _LEAST_TRIAL_BUYERS:
+            self.trial = _trial(self.trial_people, self.amounts[who], firm)
+            running = self.trial.chances.cumsum(axis=1)[:, :-1]
+            self.baseline = (self.rng.random((*self.logged.shape, 1)) >= running).sum(axis=2)
+
+    def _worth(self, plans: np.ndarray, draws: int | None = None) -> np.ndarray:
+        """[draw, option], per sign-up."""
+        worths = [self.free.worth(self.outlook, plans, each) for each in self.coefficients[:draws]]
+        return self.reached * np.mean(worths, axis=1)
+
+    def plans(self, playbook: list[Leaf], people: Paths) -> np.ndarray:
+        return within_limits(schedules_for(playbook, people), people.start, self.question.limits)
+
+    def gain(self, playbook: list[Leaf]) -> _Gain:
+        plans = self.plans(playbook, self.people)
+        draws = self.scale * (self._worth(plans[:, None])[:, 0] - self.logged_worth)
+        one_day = np.eye(plans.shape[1], dtype=np.bool_)
+        changed = np.where(one_day, plans[:, None], self.baseline[:, None])
+        options = np.concatenate([self.baseline[:, None], plans[:, None], changed], axis=1)
+        start, whole, *alone = self.scale[0] * self._worth(options, 1)[0]
+        main, observed = float(np.sum(np.array(alone) - start)), None
+        if self.trial and self.trial.supports(np.stack([each.schedule for each in playbook])):
+            observed = self.trial.terms(self.plans(playbook, self.trial_people))
+        return _Gain(draws, np.array([main, whole - start - main]), observed)
+
+    def personal(self, playbook: list[Leaf]) -> tuple[float, float]:
+        """What each person's own plan of their first morning adds to the playbook, and its variance."""
+        outlook = self.chooser.outlook(self.people)
+        own = within_limits(
+            own_plans(self.chooser, outlook), self.people.start, self.question.limits
         )
-        self.playbook = Author(self.chooser, self.people, self.luck).write(question.most_segments)
+        both = np.stack([self.plans(playbook, self.people), own], axis=1)
+        both[:, 1] = both[np.arange(_PEOPLE), self.chooser.worth(outlook, both).argmax(axis=1)]
+        draws = self.scale * np.diff(self._worth(both))[:, 0]
+        value, days = float(draws[0]), self.people.horizon
+        return corrected_gain(value, float(draws[1:].var()), np.array([value, 0]), days, None)
 
-    def plans(self, people: Paths) -> dict[str, np.ndarray]:
-        """Each [person, day]."""
-        outlook, playbook = self.chooser.outlook(people), schedules_for(self.playbook, people)
-        both = np.stack([playbook, own_plans(self.chooser, outlook)], axis=1)
-        personal = both[np.arange(len(people)), self.chooser.worth(outlook, both).argmax(axis=1)]
-        fixed = {"none": 0 * playbook[0], **self.question.schedules}
-        everyone = {name: np.tile(each, (len(people), 1)) for name, each in fixed.items()}
-        return everyone | {"playbook": playbook, "personal": personal}
+    def corrected(self, one: _Gain, over: _Gain | None = None) -> tuple[float, float]:
+        """The gain and its variance, over the logged sending by default."""
+        over = over or _Gain(0 * one.draws, 0 * one.parts, None)
+        draws, trial = one.draws - over.draws, None
+        if not draws.any():  # They are one policy.
+            return 0.0, 0.0
+        if self.trial and one.observed and (over.observed or not over.draws.any()):
+            parts, variances = self.trial.gain(one.observed, over.observed)
+            trial = self.reached * parts, self.reached**2 * variances
+        variance, days = float(draws[1:].var()), self.people.horizon
+        return corrected_gain(float(draws[0]), variance, one.parts - over.parts, days, trial)
 
-    def values(self, plans: Mapping[str, np.ndarray]) -> np.ndarray:
-        """[draw, policy], tied to what the logged sending really earned. Draw 0 is the mean."""
-        judge, question = self.judge, self.question
-        free = Planner(judge.model, Limits.none(self.people.horizon, question.firm.types))
-        capped, uncapped = judge.outlook(self.people), free.outlook(self.people)
-        options, found = np.stack(list(plans.values()), axis=1), []
-        for coefficients in (judge.mean, *judge.draws(_DRAWS, self.luck)):
-            logged = free.worth(uncapped, self.logged[:, None], coefficients).mean()
-            revenue, cost = question.logged.value + question.logged_cost, question.logged_cost
-            scale = np.clip(revenue / max(logged + cost, 1e-12), 0.2, 5)
-            worth = judge.worth(capped, options, coefficients).mean(axis=0)
-            found.append(question.logged.value + scale * (worth - logged))
-        return np.array(found)
+
+def _amounts(paths: Paths, firm: Firm) -> np.ndarray:
+    """[person]: 0 without a conversion, and the usual amount where its own is not known."""
+    amounts = firm.amounts(paths)
+    is_known = ~np.isnan(amounts)
+    usual = np.average(amounts[is_known], weights=paths.weight[is_known]) if is_known.any() else 0
+    return np.where(is_known, amounts, usual * paths.converted)
+
+
+def _trial(paths: Paths, amounts: np.ndarray, firm: Firm) -> Trial:
+    leaves = np.arange(paths.horizon) == paths.left[:, None]
+    rewards = firm.email[paths.sent] + firm.unsubscribe * leaves + paths.bought * amounts[:, None]
+    known = paths.known
+    return Trial.of(
+        paths.sent, paths.mailable, known, rewards * known, paths.weight, firm.types + 1
+    )
 
 
 def forecast(paths: Paths, question: Question) -> Forecast:
-    """Each half chooses for the other to value. The playbook itself is chosen on everyone.
+    found, nothing = Forecaster(paths, question), np.zeros(paths.horizon, np.int8)
+    playbook = [Leaf([], nothing)]
+    if found.chooser.model.email_works:
+        playbook = Author(found.chooser, found.people, found.rng).write(question.most_segments)
+    fixed = {"none": nothing, **question.schedules}
+    policies = {name: [Leaf([], each)] for name, each in fixed.items()} | {"playbook": playbook}
+    gains = {name: found.gain(each) for name, each in policies.items()}
+    logged, firm = question.logged, question.firm
+    relative_error = (logged.high - logged.value) / _Z / found.revenue
 
-    Half the log chooses worse than all of it, so those values err low. Each interval therefore
-    reaches as far as that of the whole log's model of its own choice.
-    """
-    half = np.random.default_rng(question.seed).random(len(paths)) < 0.5
-    parts = paths, paths[np.flatnonzero(half)], paths[np.flatnonzero(~half)]
-    whole, one, other = side_by_side(lambda at: _Side(parts[at], question, at), range(3))
-    pairs = (whole, whole), (one, other), (other, one)
-    plans = [chooser.plans(judge.people) for chooser, judge in pairs]
-    if not any(leaf.schedule.any() for leaf in whole.playbook):
-        plans = [each | {"playbook": each["none"]} for each in plans]
-    own, *judged = side_by_side(lambda at: pairs[at][1].values(plans[at]), range(3))
-    held_out = np.mean(judged, axis=0)
-    names, logged = list(plans[0]), question.logged
-    noise = (logged.high - logged.value) / _Z / max(logged.value + question.logged_cost, 1e-12)
+    def estimate(value: float, variance: float, revenue: float) -> Estimate:
+        half = _Z * float(np.sqrt(variance + (relative_error * revenue) ** 2))
+        return Estimate(value, value - half, value + half)
 
-    def estimate(ours: np.ndarray, theirs: np.ndarray, origin: float) -> Estimate:
-        ends = []
-        for draws in (ours, theirs):
-            errors = draws[1:].std(), noise * draws[0], MODEL_ERROR * (draws[0] - origin)
-            half_width = _Z * float(np.linalg.norm(errors))
-            ends += [float(draws[0]) - half_width, float(draws[0]) + half_width]
-        return Estimate(float(theirs[0]), min(ends), max(ends))
-
-    rewards = {n: estimate(own[:, at], held_out[:, at], logged.value) for at, n in enumerate(names)}
-    gains = {
-        name: estimate(own[:, at] - own[:, 0], held_out[:, at] - held_out[:, 0], 0.0)
-        for at, name in enumerate(names)
+    # The gain over the logged sending, its variance, and the variance of the gain over no email.
+    moments = {
+        name: np.array([*found.corrected(gain), found.corrected(gain, gains["none"])[1]])
+        for name, gain in gains.items()
     }
-    if gains["playbook"].value <= 0:  # It did not hold up on other consumers.
-        rewards["playbook"], gains["playbook"] = rewards["none"], gains["none"]
-        return Forecast([Leaf([], 0 * whole.playbook[0].schedule)], rewards, gains)
-    return Forecast(whole.playbook, rewards, gains)
+    moments["personal"] = moments["playbook"] + np.take(found.personal(playbook), [0, 1, 1])
+    rewards, over_none = {}, {}
+    for name, (value, variance, variance_over_none) in moments.items():
+        reward = estimate(logged.value + value, variance, found.revenue + value)
+        rewards[name] = possible(reward, firm, paths.horizon * (variance_over_none > 0))
+        # So that the table adds up, a gain is the difference of two rewards.
+        difference = rewards[name].value - rewards["none"].value
+        over_none[name] = estimate(difference, variance_over_none, difference)
+    return Forecast(playbook, rewards, over_none)
+
+
+def possible(reward: Estimate, firm: Firm, emails: int) -> Estimate:
+    """Between the cost of so many emails with no sale, and a sale to everyone."""
+    least = emails * firm.email.min() + firm.unsubscribe * (emails > 0)
+    ends = np.clip([reward.value, reward.low, reward.high], least, firm.conversion)
+    return Estimate(*map(float, ends + 0.0))

@@ -27,6 +27,7 @@ from cfo.people.surprises import DELAYS, delay_shares, names_of, surprises_of
 
 MOST_DAYS = {CONVERTS: 120_000, OPENS: 24_000, CLICKS: 16_000, LEAVES: 24_000, SIGNALS: 24_000}
 _USUAL = {CONVERTS: 0.005, OPENS: 0.3, CLICKS: 0.1, LEAVES: 0.003, SIGNALS: 0.02}
+_USUAL_AMOUNT_SD = 0.4  # of log amounts: what the priors of features.py are written for
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Firm:
     def guessed_amount(self) -> float:
         """Until an order is logged: enough that trying the emails is worth their price."""
         return max(5 * abs(self.unsubscribe), 1000 * float(np.abs(self.email).max()), 1.0)
+
+    def amounts(self, paths: Paths) -> np.ndarray:
+        """What each person's conversion was worth; NaN where there is none, or it is not known."""
+        worth = paths.amount if self.conversion is None else self.conversion
+        return np.where(paths.converted, worth, np.nan)
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,20 @@ class Model:
     answers: dict[int, Answer]  # by question; for `PAYS`, the log of the amount
     amount_scale: float  # from the exponential of that to the expected amount
 
+    @property
+    def email_works(self) -> bool:
+        """Whether it is more likely than not that some email changes orders or their amounts."""
+        return any(self.answers[each].posterior.null_probability < 0.5 for each in (CONVERTS, PAYS))
+
+    def decided(self) -> "Model":
+        """Without the hedge that no email changes orders, once that is the less likely."""
+        answer = self.answers[CONVERTS]
+        mean = answer.posterior.mean_unless_null
+        if mean is None or answer.posterior.null_probability >= 0.5:
+            return self
+        answer = replace(answer, posterior=replace(answer.posterior, mean=mean))
+        return replace(self, answers=self.answers | {CONVERTS: answer})
+
 
 def _questions(paths: Paths, firm: Firm, delays: np.ndarray, luck: np.ndarray) -> list[Asked]:
     """In the order of `QUESTIONS`, with one for each signal."""
@@ -109,16 +129,27 @@ def _questions(paths: Paths, firm: Firm, delays: np.ndarray, luck: np.ndarray) -
 
 
 def _amounts(paths: Paths, firm: Firm) -> Asked:
-    """On a log scale, where one huge order moves little."""
-    is_known = paths.converted & ~np.isnan(paths.amount) & (firm.conversion is None)
-    amounts, logs = paths.amount[is_known], np.zeros(len(paths))
-    usual, noise = 0.0, 1.0
-    if (amounts > 0).any():
-        logs[is_known] = np.log(amounts.clip(np.median(amounts[amounts > 0]) / 20))
-        usual, noise = float(logs[is_known].mean()), float(logs[is_known].var()) + 1 / len(amounts)
-    wanted = paths.bought & is_known[:, None]
+    """On a log scale, where one huge order moves little.
+
+    The priors narrow with the amounts' own spread: what never varies depends on nothing.
+    """
+    amounts = firm.amounts(paths)
+    wanted = paths.bought & ~np.isnan(amounts)[:, None]
+    paid, logs = amounts[wanted.any(axis=1)], np.zeros(len(paths))
+    usual, squares = 0.0, 0.0
+    if (paid > 0).any():
+        logs = np.log(np.nan_to_num(amounts).clip(np.median(paid[paid > 0]) / 20))
+        usual = float(logs[wanted.any(axis=1)].mean())
+        squares = float(((logs[wanted.any(axis=1)] - usual) ** 2).sum())
+    variance = _amount_variance(squares, len(paid), firm)
     answers = np.broadcast_to(logs[:, None], wanted.shape)
-    return Asked(PAYS, wanted, answers, np.zeros(wanted.shape), usual, noise)
+    prior_scale = min(np.sqrt(variance) / _USUAL_AMOUNT_SD, 1.0)
+    return Asked(PAYS, wanted, answers, np.zeros(wanted.shape), usual, variance, prior_scale)
+
+
+def _amount_variance(squares: float, orders: int, firm: Firm) -> float:
+    """Of the log amount. Until there are orders, only a worth that is given is known not to vary."""
+    return max((squares + (firm.conversion is None)) / max(orders, 1), 1e-10)
 
 
 def _fit_amounts(
@@ -134,9 +165,9 @@ def _fit_amounts(
         if not buyers.any():
             return answer, firm.guessed_amount if firm.conversion is None else firm.conversion
         misses = ((asked.answers[asked.wanted] - predicted) ** 2).sum()
-        fitter.asked = replace(asked, noise=(misses + 1) / len(predicted))
+        fitter.asked = replace(asked, noise=_amount_variance(misses, len(predicted), firm))
     weight = paths.weight[buyers]
-    return answer, float(weight @ paths.amount[buyers] / (weight @ np.exp(predicted)))
+    return answer, float(weight @ firm.amounts(paths)[buyers] / (weight @ np.exp(predicted)))
 
 
 def fit_model(

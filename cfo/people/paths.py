@@ -63,6 +63,12 @@ class Paths:
         return np.arange(self.horizon) < self.seen[:, None]
 
     @property
+    def mailable(self) -> np.ndarray:
+        """[person, day]: the known days on which they had not yet unsubscribed."""
+        last = np.where(self.left == NEVER, self.horizon, self.left)
+        return self.known & (np.arange(self.horizon) <= last[:, None])
+
+    @property
     def bought(self) -> np.ndarray:
         """[person, day]."""
         return self.converted[:, None] & (np.arange(self.horizon) == self.seen[:, None] - 1)

@@ -43,6 +43,23 @@ def obeys(schedules: np.ndarray, limits: Limits) -> np.ndarray:
     return fine
 
 
+def within_limits(schedules: np.ndarray, start: np.ndarray, limits: Limits) -> np.ndarray:
+    """[person, day]: the schedules as they are sent, from these dates of sign-up."""
+    sent, rows = np.zeros_like(schedules), np.arange(len(schedules))
+    caps = np.full(limits.usable.shape[2], np.inf)
+    caps[: len(limits.per_type)] = [np.inf if cap is None else cap for cap in limits.per_type]
+    times = np.zeros((len(schedules), len(caps)), np.int32)
+    for day, action in enumerate(schedules.T):
+        allowed = limits.usable[day, (start + day + 3) % 7, action]
+        allowed &= times[rows, action] < caps[action]
+        for length, most in ((7, limits.per_week), (limits.gap, 1)):
+            if length and most is not None:
+                allowed &= (sent[:, max(day - length + 1, 0) : day] > 0).sum(axis=1) < most
+        sent[:, day] = action * allowed
+        times[rows, sent[:, day]] += 1
+    return sent
+
+
 def own_plans(planner: Planner, outlook: Outlook) -> np.ndarray:
     """[person, day]: the best plan of each person, on their first morning."""
     options, values = planner.options(outlook)

@@ -29,6 +29,7 @@ class Asked:
     offset: np.ndarray
     usual: float  # the answer's log-odds, or its mean, before any data
     noise: float | None = None
+    prior_scale: float = 1.0  # a factor on every prior spread
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,8 @@ def thinned(
     return wanted, offset
 
 
-def _prior(design: Design, question: int, doubt: np.ndarray) -> tuple[Prior, list[str]]:
-    spread, freedom, floor = np.zeros(design.width), {}, {}
+def _prior(design: Design, asked: Asked, doubt: np.ndarray) -> tuple[Prior, list[str]]:
+    question, spread, freedom, floor = asked.question, np.zeros(design.width), {}, {}
     members: dict[str, np.ndarray] = {}
 
     def tag(name: str, columns: slice, kind: str, least: float = -np.inf) -> None:
@@ -91,7 +92,7 @@ def _prior(design: Design, question: int, doubt: np.ndarray) -> tuple[Prior, lis
 
     for term in design.terms:
         columns, is_bias = design.columns(term), bool(term.trace and term.trace.untrusted)
-        spread[columns] = term.spreads[question]
+        spread[columns] = asked.prior_scale * term.spreads[question]
         if is_bias:
             spread[columns] *= doubt if term.by_type else doubt.max(initial=1.0)
         elif not term.is_fixed:
@@ -147,7 +148,7 @@ class Fitter:
         return Data(rows, answers.astype(np.float64), offset, asked.noise)
 
     def _fitted(self, design: Design, data: Data, before: Answer | None, is_last: bool) -> Answer:
-        prior, tags = _prior(design, self.asked.question, self.doubt)
+        prior, tags = _prior(design, self.asked, self.doubt)
         mean = np.zeros(design.width)
         is_used = np.bincount(data.rows.indices, minlength=design.width) > 0
         intercept = next(

@@ -52,6 +52,8 @@ class Posterior:
     mean: np.ndarray
     root: np.ndarray  # upper triangular; the covariance is root @ root.T
     shifts: np.ndarray
+    null_probability: float = 0.0  # see `hedged`
+    mean_unless_null: np.ndarray | None = None
 
 
 @compiled
@@ -135,4 +137,5 @@ def hedged(posterior: Posterior, prior: Prior, doubtful: np.ndarray) -> Posterio
     strain = ((shifts / prior.freedom)[prior.tags[doubtful].any(axis=0)] ** 2).sum() / 2
     is_nothing = expit(np.log(_ODDS_OF_NOTHING) + strain - narrowing - scores @ scores / 2)
     pull = posterior.root @ (part.T @ linalg.solve_triangular(lower.T, scores))
-    return Posterior(posterior.mean - is_nothing * pull, posterior.root, shifts)
+    mean = posterior.mean
+    return Posterior(mean - is_nothing * pull, posterior.root, shifts, float(is_nothing), mean)

@@ -5,18 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cfo.people.attributes import learn_attributes
-from cfo.people.paths import NEVER, Paths
+from cfo.people.paths import Paths
 from cfo.people.segments import meets, possible_splits
 from cfo.store.plans import Sending
 
 _DECIDES, _MOSTLY_DECIDES = 0.9, 0.7  # shares of the variance in whether a type is sent
 _UNLIKELY, _NOTICEABLE = 4.5, 0.02  # standard errors, and a correlation
 _LEAST_DAYS, _NEARLY_ALL = 20, 0.9
-
-
-def _at_risk(paths: Paths) -> np.ndarray:
-    has_left = (paths.left[:, None] != NEVER) & (np.arange(paths.horizon) > paths.left[:, None])
-    return paths.known & ~has_left
 
 
 def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -48,7 +43,7 @@ def sending_patterns(
     paths: Paths, among: np.ndarray, types: Sequence[str], signals: Sequence[str]
 ) -> list[Sending]:
     """`among` [person, day] are the days that cfo did not decide itself."""
-    person, day = np.nonzero(among & _at_risk(paths))
+    person, day = np.nonzero(among & paths.mailable)
     weights, action = paths.weight[person], paths.sent[person, day]
     date = paths.start[person] + day
     date -= date.min(initial=10**9)
@@ -90,7 +85,7 @@ def sending_patterns(
 
 def overlap(paths: Paths, actions: int) -> np.ndarray:
     """[day, action]: whether the log has tried it. The stray exceptions to a drip are no trial."""
-    person, day = np.nonzero(_at_risk(paths))
+    person, day = np.nonzero(paths.mailable)
     cells, size = day * actions + paths.sent[person, day], paths.horizon * actions
     is_trusted = paths.trusted[person, day]
     trusted, others = (
