@@ -83,12 +83,13 @@ def coverage(
 def main(campaigns: int) -> None:
     rng = np.random.default_rng(2024)
     row("random group", "converts", "effect", "covers", "width", "unweighted covers", "width")
-    for random in (0.0, 0.05):
-        for rate, effect in ((0.03, 0.0), (0.03, 0.004), (0.03, 0.015), (0.3, 0.0), (0.3, 0.02)):
+    rare, common = [(0.03, 0.0), (0.03, 0.004), (0.03, 0.015)], [(0.3, 0.0), (0.3, 0.02)]
+    for random, settings in ((0.0, rare + common), (0.05, rare)):
+        for rate, effect in settings:
             row(random, rate, effect, *coverage(rng, campaigns, rate, effect, random))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=1000)
+    parser.add_argument("--campaigns", type=int, default=500)
     main(parser.parse_args().campaigns)

@@ -52,13 +52,13 @@ def calibrate(
         done.result.warnings.append(_NO_SEND_TIMES)
     done.result.warnings.extend(logs.ingested.lasting_doubts)
     with place.open(write=True) as store:
-        _keep(store, done, stamp)
+        _keep(store, done, stamp, counts.is_changed)
     for warning in done.result.warnings:
         log.warning(warning)
     return done.result
 
 
-def _keep(store: Store, done: Calibrated, stamp: str | None) -> None:
+def _keep(store: Store, done: Calibrated, stamp: str | None, is_cut: bool) -> None:
     """Scores of other models stay for as long as they are of the same logs."""
     fresh, before = done.result.models, notes.SCORES.read(store)
     kept = before.models if before and before.logs_stamp == stamp else []
@@ -69,7 +69,8 @@ def _keep(store: Store, done: Calibrated, stamp: str | None) -> None:
         store.write("reliability", done.reliability)
         facts = notes.fields_of(done.result, CalibrationResult)
         notes.CALIBRATION.write(
-            store, notes.Calibration(**facts, logs_stamp=stamp, recipe=fresh[0].recipe)
+            store,
+            notes.Calibration(**facts, logs_stamp=stamp, recipe=fresh[0].recipe, is_cut=is_cut),
         )
     folder = store.folder / "models"
     current = tuple(f"model-{model}-{recipe}-" for recipe, model in merged)

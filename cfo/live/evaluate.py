@@ -218,11 +218,9 @@ def _trend(
 
 def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -> Iterator[str]:
     if campaign.config.randomised and (why := campaign.logs.context.send_times.doubt):
-        yield (
-            f"{_PAST_LEFT_OUT} {why}"
-            if why not in campaign.logs.ingested.lasting_doubts
-            else _PAST_LEFT_OUT
-        )
+        yield _PAST_LEFT_OUT
+        if why not in campaign.logs.ingested.lasting_doubts:  # An earlier version ingested them.
+            yield why
     live, everyone = campaign.live, int(cohorts["consumers"].sum())
     shares = {"holdout": live.holdout, "random": live.random, "current": live.current}
     shares["learner"] = max(1 - sum(shares.values()), 0)

@@ -81,6 +81,7 @@ class Scores:
 class Calibration(CalibrationResult):
     logs_stamp: str | None
     recipe: str
+    is_cut: bool | None = None  # whether send times changed its days; formats 1 and 2 never asked
 
 
 @dataclass(frozen=True)

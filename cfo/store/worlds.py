@@ -32,7 +32,18 @@ def stored_world(store: Store) -> World:
         raise CfoError(f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
     if world_is_stale(store):
         log.warning("The world is older than the logs. Run `cfo calibrate` to bring it up to date.")
+    elif _ignores_send_times(store):
+        log.warning(
+            "An earlier cfo calibrated this world, and credited `none` with the purchases that came "
+            "before the day's email. Run `cfo calibrate` again."
+        )
     return read_world(table)
+
+
+def _ignores_send_times(store: Store) -> bool:
+    facts, logs = notes.CALIBRATION.read(store), notes.LOGS.read(store)
+    is_old = facts is not None and facts.is_cut is None and facts.recipe != "paper"
+    return is_old and logs is not None and bool(logs.before_send_share)
 
 
 def stored_min_support(store: Store) -> int:
@@ -44,4 +55,6 @@ def stored_min_support(store: Store) -> int:
 def world_stamp(store: Store) -> str | None:
     """Tells one calibration's world from another's."""
     facts = notes.CALIBRATION.read(store)
-    return f"{facts.logs_stamp} {facts.world_model} {facts.recipe}" if facts else None
+    if facts is None:
+        return None
+    return f"{facts.logs_stamp} {facts.world_model} {facts.recipe}" + " cut" * bool(facts.is_cut)

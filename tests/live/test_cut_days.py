@@ -1,6 +1,7 @@
 """Days run from one send time to the next wherever actions are compared."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,9 @@ from cfo.live.excursions import stabilising_weights
 from cfo.live.known_people import known_people, people_queries
 from cfo.live.morning import read_morning
 from cfo.live.policies.tabular import Learning
+from cfo.store import notes
 from cfo.store.workspace import Workspace
+from cfo.store.worlds import stored_world
 from tests.helpers import write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")
@@ -139,6 +142,17 @@ def test_an_email_that_does_nothing_is_worth_nothing_though_many_buy_before_it()
     assert rates.logged == pytest.approx(1 - 0.8**6, abs=0.015)
     assert (rates.modelled, rates.best) == pytest.approx((rates.logged,) * 2, abs=0.02)
     assert cfo.calibrate(7, recipe="paper").conversion.best > rates.logged + 0.05
+
+
+def test_a_world_from_before_days_were_cut_draws_a_warning(caplog):
+    ingest(list(rows_of(PEOPLE)))
+    cfo.calibrate(7)
+    with Workspace(None).open(write=True) as store:
+        stored_world(store)
+        assert "An earlier cfo" not in caplog.text
+        notes.CALIBRATION.write(store, replace(notes.CALIBRATION.read(store), is_cut=None))
+        stored_world(store)
+    assert "An earlier cfo" in caplog.text
 
 
 def test_with_one_day_an_emails_worth_is_the_difference_among_those_who_reached_it():

@@ -24,6 +24,7 @@ class DayCounts:
     cells: pl.DataFrame  # as `Logs.cells`
     converted_before: float = 0.0  # the share of sign-ups who bought before day 1's send time
     reached: float = 1.0  # the share who were still on their path at that time
+    is_changed: bool = False  # whether they differ from the counts of calendar days
 
 
 def cut_counts(logs: Logs) -> DayCounts:
@@ -40,6 +41,7 @@ def cut_counts(logs: Logs) -> DayCounts:
         logs.context.packing.decoded(cells, logs.funnel),
         converted_before=int(before.filter(outcome=CONVERT)["days"].sum()) / everyone,
         reached=1 - int(before["days"].sum()) / everyone,
+        is_changed=not correction.is_empty(),
     )
 
 
