@@ -18,7 +18,7 @@ from cfo.store.send_times import FEATURES, SendTimes
 
 _MOST_SENDS, _MOST_ROWS = 60_000, 1_000_000  # in the sample, unless one shard has more
 _ENOUGH_SENDS, _LEAST_SENDS, _LEAST_PURCHASES = 100, 10, 20
-_MOST_MISPLACED = 0.12  # sends spread evenly over the whole day give about 0.2, over 8 hours 0.07
+_MOST_MISPLACED = 0.12  # reached by sends spread over about half of the hours in which people buy
 
 
 def with_send_times(
@@ -81,12 +81,25 @@ def _still_sent(endings: pl.DataFrame) -> float:
     return round(share, 2)
 
 
+def _misplaced(purchases: pl.DataFrame, still_sent: float) -> float:
+    """The share of purchases that even the best guess puts on the wrong side of the send time.
+
+    After day 1 it is judged by those who were mailed before, if there are enough: where people
+    keep to their own hours, the others are only a draw from the same few hours.
+    """
+    chance = _chance_before(purchases, still_sent)
+    error = np.minimum(chance, 1 - chance)
+    on_first_day, mailed_before = (purchases["day"] == 1).to_numpy(), (purchases["previous_day"] > 1).to_numpy()
+    if mailed_before.sum() < _LEAST_PURCHASES:
+        return float(error.mean())
+    return float(max(error[mailed_before].mean(), (error * on_first_day).mean()))
+
+
 def _doubt(sends: pl.DataFrame, purchases: pl.DataFrame, still_sent: float) -> str | None:
     if purchases.height < _LEAST_PURCHASES:
         return None
     undated = (purchases["happened"] == 0).sum() / purchases.height
-    chance = _chance_before(purchases, still_sent)
-    misplaced = float(np.minimum(chance, 1 - chance).mean())
+    misplaced = _misplaced(purchases, still_sent)
     if undated > 0.5 and (sends["sent"] > 0).sum() > sends.height / 2:
         cause = f"{percent(undated)} of purchases have a date but no time, while sends have times"
         mend = "Export the purchases with their times"

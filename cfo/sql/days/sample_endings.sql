@@ -1,2 +1,2 @@
 -- Grain: one row per row of endings. Reads: endings, and the macros of clocks.sql.
-select kind, happened, is_before, passed, propensity from with_chances('endings') order by all;
+select kind, day, features[5] as previous_day, happened, is_before, passed, propensity from with_chances('endings') order by all;
