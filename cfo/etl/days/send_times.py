@@ -89,7 +89,10 @@ def _misplaced(purchases: pl.DataFrame, still_sent: float) -> float:
     """
     chance = _chance_before(purchases, still_sent)
     error = np.minimum(chance, 1 - chance)
-    on_first_day, mailed_before = (purchases["day"] == 1).to_numpy(), (purchases["previous_day"] > 1).to_numpy()
+    on_first_day, mailed_before = (
+        (purchases["day"] == 1).to_numpy(),
+        (purchases["previous_day"] > 1).to_numpy(),
+    )
     if mailed_before.sum() < _LEAST_PURCHASES:
         return float(error.mean())
     return float(max(error[mailed_before].mean(), (error * on_first_day).mean()))
@@ -98,7 +101,7 @@ def _misplaced(purchases: pl.DataFrame, still_sent: float) -> float:
 def _doubt(sends: pl.DataFrame, purchases: pl.DataFrame, still_sent: float) -> str | None:
     if purchases.height < _LEAST_PURCHASES:
         return None
-    undated = (purchases["happened"] == 0).sum() / purchases.height
+    undated = purchases.filter(happened=0).height / purchases.height
     misplaced = _misplaced(purchases, still_sent)
     if undated > 0.5 and (sends["sent"] > 0).sum() > sends.height / 2:
         cause = f"{percent(undated)} of purchases have a date but no time, while sends have times"

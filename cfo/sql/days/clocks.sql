@@ -21,6 +21,9 @@ create or replace temp macro features_of(day, date, started, previous_day) as
 -- Day 1's delay can reach past midnight. Whoever signs up after the day's batch has missed it, and
 -- their first hour counts as before it, since nobody who is mailed has a first visit afterwards.
 create or replace temp macro due_at(quantile, day, started, previous) as case
+    -- Sends that wander by minutes around a person's own hour keep to their side of midnight.
+    when day > 1 and quantile.clock = 2 and abs(quantile.seconds) < 3000
+        then least(greatest(previous + quantile.seconds, 0), 86399)
     when day > 1 then (quantile.seconds + [0, started, previous][quantile.clock + 1] + 86400) % 86400
     when quantile.clock > 0 then started + quantile.seconds
     when quantile.seconds < started and getvariable('waits_for_signup') then started + 3600

@@ -5,9 +5,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import cfo
-from cfo.cli import main
+from cfo.cli import app
 from cfo.etl.days import rules, send_times, totals
 from cfo.etl.days.ingested import Logs
 from cfo.store import notes
@@ -67,6 +68,7 @@ def test_a_batch_at_nine_in_paris_across_the_change_of_the_clocks(tmp_path):
         ("by day", 0.999, {}),
         ("changed", 0.999, {}),
         ("own zone", 0.94, {}),
+        ("own evening", 0.9, {}),  # midnight in UTC for a quarter of the people
         ("by person", 0.95, {}),
         ("hours", 0.94, {"rate": 0.4}),
         ("hours", 0.96, {"rate": 0.4, "regardless": True}),
@@ -139,14 +141,15 @@ def test_later_ingests_give_the_totals_of_one_and_redo_few(tmp_path, monkeypatch
         assert stored("daily", table).equals(stored("once", table))
 
 
-def test_a_workspace_without_the_note_derives_it_and_the_command_reports_the_share(capsys):
+def test_a_workspace_without_the_note_derives_it_and_the_command_reports_the_share():
     firm = timed_firm(TIMINGS["batch"], 1000, 7)
     firm.log.write_csv("events.csv")
     share = (firm.follows < firm.bought_on).sum() / (firm.bought_on <= HORIZON).sum()
-    main(["ingest", "events.csv"])
-    assert f"{share:.1%} came before the day's email" in capsys.readouterr().out
-    main(["ingest", "events.csv", "--json"])
-    assert json.loads(capsys.readouterr().out)["before_send_share"] == pytest.approx(share)
+    text, as_json = (
+        CliRunner().invoke(app, ["ingest", "events.csv", *more]).stdout for more in ([], ["--json"])
+    )
+    assert f"{share:.1%} came before the day's email" in text
+    assert json.loads(as_json)["before_send_share"] == pytest.approx(share)
     with Workspace(None).open(write=True) as store:
         learned = notes.SEND_TIMES.read(store)
         notes.SEND_TIMES.write(store, None)

@@ -39,8 +39,6 @@ TIMINGS = {
     "by person": after_welcome(lambda d: np.where(d.coin < 0.5, 14.0, d.signup)),
     "by day": after_welcome(lambda d: np.where(d.day % 2, 18.0, d.signup)),
     "changed": after_welcome(lambda d: np.where(d.date < 25, 9.0, 19.0)),
-    "weekends": after_welcome(lambda d: np.where(d.date % 7 < 5, 9.0, 19.0)),
-    "minutes": after_welcome(lambda d: 14 + d.noise / 3),
     "hours": after_welcome(lambda d: 12 + 5 * d.noise),
     "all day": after_welcome(lambda d: 24 * d.noise),
 }
@@ -76,7 +74,9 @@ def timed_firm(timing, people, seed, rate=0.1, chance=0.5, regardless=False):
     hour, buys = waking_hours(shape), rng.random(shape) < rate
     buys[:, 0] &= hour[:, 0] > signup[:, 0]
     first_visit = rng.random(people) < rate / 2
-    hour[first_visit, 0] = np.minimum(signup[first_visit, 0] + 0.1, (signup[first_visit, 0] + 24) / 2)
+    hour[first_visit, 0] = np.minimum(
+        signup[first_visit, 0] + 0.1, (signup[first_visit, 0] + 24) / 2
+    )
     buys[:, 0] |= first_visit
     bought_on = np.where(buys.any(1), buys.argmax(1) + 1, HORIZON + 1)
     buying = day == bought_on[:, None]
@@ -95,7 +95,9 @@ def timed_firm(timing, people, seed, rate=0.1, chance=0.5, regardless=False):
         )
 
     first = np.broadcast_to(day == 1, shape)
-    log = pl.concat([rows("signup", first, signup), rows("sent", logged, due), rows("convert", buying, hour)])
+    log = pl.concat(
+        [rows("signup", first, signup), rows("sent", logged, due), rows("convert", buying, hour)]
+    )
     return Firm(log, bought_on, follows, mailed)
 
 
