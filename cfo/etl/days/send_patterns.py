@@ -7,6 +7,7 @@ import numpy as np
 from cfo.store.send_times import CLOCKS, FEATURES, Propensity, Quantile, Timing
 
 _DAY, _HOUR, _BIN = 86400, 3600, 300  # in seconds
+_NARROW = 1800  # a clock with a smaller spread needs no other
 _QUANTILES = 50
 _LEAST_IN_GROUP, _MOST_SPLITS = 8, 8
 _EVIDENCE = 10.0  # the log-likelihood that a split, or a mixture of clocks, must gain
@@ -18,18 +19,23 @@ Bounds = tuple[list[int], list[int]]
 def timings(features: np.ndarray, offsets: np.ndarray) -> list[Timing]:
     """`offsets[clock, send]` is the send's time of day less that at which the clock starts."""
     around = offsets % _DAY
-    day = FEATURES.index("day")
+    day, previous = FEATURES.index("day"), FEATURES.index("previous_day")
 
     def labels(rows: np.ndarray) -> np.ndarray:
         clock = _clocks(around[:, rows])
         # Shifted, so that sends around a full hour share a label.
         return clock * 48 + (around[clock, rows] + _HOUR // 4) % _DAY // (_HOUR // 2)
 
+    # Day 1 has its own delay, so only a send of a later day shows a person's own hour.
+    kinds = [(1, 1, 0, _UNBOUNDED), (2, _UNBOUNDED, 0, _UNBOUNDED)]
+    is_later, follows_later = features[:, day] > 1, features[:, previous] > 1
+    if min(follows_later.sum(), (is_later & ~follows_later).sum()) >= _QUANTILES:
+        kinds[1:] = [(2, _UNBOUNDED, 0, 1), (2, _UNBOUNDED, 2, _UNBOUNDED)]
     found = []
-    for first, last in ((1, 1), (2, _UNBOUNDED)):  # day 1 has its own delay
+    for first, *limits in kinds:
         lowest, highest = _everything()
-        lowest[day], highest[day] = first, last
-        own = np.flatnonzero((features[:, day] >= first) & (features[:, day] <= last))
+        lowest[day], highest[day], lowest[previous], highest[previous] = first, *limits
+        own = np.flatnonzero(((features >= lowest) & (features <= highest)).all(axis=1))
         groups = (
             _groups(features, np.ones(len(features)), labels, own, (lowest, highest))
             if len(own)
@@ -105,20 +111,26 @@ def _log_likelihood(counts: np.ndarray) -> np.ndarray:
 
 
 def _clocks(offsets: np.ndarray) -> np.ndarray:
-    """Each send's clock: the sharpest one for all, unless a mixture (fitted by EM) is clearly better."""
+    """Each send's clock: one for all (the simplest on a near tie), or else a mixture fitted by EM."""
     bins, sends = offsets // _BIN, offsets.shape[1]
+    spreads = np.array([_spread(own) for own in bins])
+    if spreads.min() < _NARROW:
+        return np.full(sends, np.argmax(spreads <= 1.1 * spreads.min() + _BIN / 2))
     alone = np.log(_densities(bins, np.ones(bins.shape))).sum(axis=1)
-    sharpest = int(
-        np.argmax(alone >= alone.max() - 1 - 0.02 * sends)
-    )  # the simplest, on a near tie
-    if np.ptp(bins[sharpest]) > 0:
-        membership = np.full(bins.shape, 1 / len(CLOCKS))
-        for _ in range(12):
-            joint = _densities(bins, membership)
-            membership = joint / joint.sum(axis=0)
-        if np.log(joint.sum(axis=0)).sum() > alone.max() + _EVIDENCE + 0.1 * sends:
-            return np.asarray(joint.argmax(axis=0))
-    return np.full(sends, sharpest)
+    membership = np.full(bins.shape, 1 / len(CLOCKS))
+    for _ in range(12):
+        joint = _densities(bins, membership)
+        membership = joint / joint.sum(axis=0)
+    if np.log(joint.sum(axis=0)).sum() > alone.max() + _EVIDENCE + 0.1 * sends:
+        return np.asarray(joint.argmax(axis=0))
+    return np.full(sends, np.argmax(alone >= alone.max() - 1 - 0.02 * sends))
+
+
+def _spread(bins: np.ndarray) -> float:
+    """The mean seconds between two sends, the short way round the clock."""
+    steps = np.arange(_DAY // _BIN)
+    shares, apart = np.bincount(bins, minlength=len(steps)) / len(bins), abs(steps - steps[:, None])
+    return float(_BIN * shares @ np.minimum(apart, len(steps) - apart) @ shares)
 
 
 def _densities(bins: np.ndarray, weights: np.ndarray) -> np.ndarray:
