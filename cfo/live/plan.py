@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import listing, require
+from cfo.base.formatting import money
 from cfo.live import constraints
 from cfo.live.campaign import Campaign
 from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
@@ -27,6 +28,7 @@ LEAST_CONVERSIONS = 60  # for any forecast
 _SAMPLE_SCALE = 3  # against a morning's sample
 _DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
 _POWER = 0.84  # standard errors, for four chances in five
+_NEARLY_ALL = 0.9
 _RECENT_DAYS, _SMALL_SHARE = 28, 0.1
 
 
@@ -62,7 +64,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         Value(name, None, why_not="too few conversions")
         for name in ("none", *schedules, "playbook", "personal")
     ]
-    if earned.converted >= LEAST_CONVERSIONS:
+    if earned.converted >= LEAST_CONVERSIONS and paths.seen.any():
         question = Question(
             firm_of(campaign),
             limits_of(campaign),
@@ -82,6 +84,15 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         uses |= {name: [each] for name, each in schedules.items()}
         uses["personal"] = [*uses["none"], *uses["playbook"]]
         gaps = {name: _untried(each, tried, funnel.actions) for name, each in uses.items()}
+        if not logs.context.send_times.is_known and _share(paths, known.decided) <= _NEARLY_ALL:
+            gaps = dict.fromkeys(gaps, "the log cannot show when an unsent email would have gone")
+        is_idle = not any(leaf.schedule.any() for leaf in leaves)
+        if is_idle and not gaps["none"] and found.gains["logged"].high > 0:
+            warnings.append(
+                "The playbook sends nothing because no email clearly pays, which does not show that "
+                f"none does: today's sending may add up to {money(found.gains['logged'].high)} per "
+                "sign-up. Test that with a holdout before you stop sending."
+            )
         values = [
             Value(name, None, why_not=gaps[name])
             if gaps[name]
@@ -89,9 +100,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
             for name, reward in found.rewards.items()
         ]
     values = [Value("logged", logged), *values]
-    trusted = paths.weight @ (paths.trusted & paths.known).sum(axis=1) / (paths.weight @ paths.seen)
     return Plan(
-        "randomised" if trusted > 0.9 else "observational",
+        "randomised" if _share(paths, paths.trusted) > _NEARLY_ALL else "observational",
         earned.consumers,
         earned.converted,
         values,
@@ -100,6 +110,13 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
         warnings,
         logs_stamp(campaign.store),
+    )
+
+
+def _share(paths: Paths, days: np.ndarray) -> float:
+    """Of the known days."""
+    return float(
+        paths.weight @ (days & paths.known).sum(axis=1) / max(paths.weight @ paths.seen, 1)
     )
 
 

@@ -173,6 +173,8 @@ def forecast(paths: Paths, question: Question) -> Forecast:
         # So that the table adds up, a gain is the difference of two rewards.
         difference = rewards[name].value - rewards["none"].value
         over_none[name] = estimate(difference, variance_over_none, difference)
+    lost, variance, _ = moments["none"]
+    over_none["logged"] = estimate(-lost, variance, lost)
     return Forecast(playbook, rewards, over_none)
 
 

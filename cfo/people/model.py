@@ -27,6 +27,8 @@ from cfo.people.surprises import DELAYS, delay_shares, names_of, surprises_of
 
 MOST_DAYS = {CONVERTS: 120_000, OPENS: 24_000, CLICKS: 16_000, LEAVES: 24_000, SIGNALS: 24_000}
 _USUAL = {CONVERTS: 0.005, OPENS: 0.3, CLICKS: 0.1, LEAVES: 0.003, SIGNALS: 0.02}
+# Posterior chances that no email does anything, from 3 in 4: Bayes factors of 1.5 and 3.
+_MOST_DOUBT = {CONVERTS: 2 / 3, PAYS: 1 / 2}
 _USUAL_AMOUNT_SD = 0.4  # of log amounts: what the priors of features.py are written for
 
 
@@ -92,14 +94,17 @@ class Model:
 
     @property
     def email_works(self) -> bool:
-        """Whether it is more likely than not that some email changes orders or their amounts."""
-        return any(self.answers[each].posterior.null_probability < 0.5 for each in (CONVERTS, PAYS))
+        """Whether the log favours some email's changing orders, or their amounts."""
+        return any(map(self._shows_an_effect, _MOST_DOUBT))
+
+    def _shows_an_effect(self, question: int) -> bool:
+        return self.answers[question].posterior.null_probability < _MOST_DOUBT[question]
 
     def decided(self) -> "Model":
-        """Without the hedge that no email changes orders, once that is the less likely."""
+        """Without the hedge that no email changes orders, once the log speaks against it."""
         answer = self.answers[CONVERTS]
         mean = answer.posterior.mean_unless_null
-        if mean is None or answer.posterior.null_probability >= 0.5:
+        if mean is None or not self._shows_an_effect(CONVERTS):
             return self
         answer = replace(answer, posterior=replace(answer.posterior, mean=mean))
         return replace(self, answers=self.answers | {CONVERTS: answer})

@@ -15,10 +15,10 @@ import numpy as np
 
 _LARGEST_WEIGHT = 1e12  # keeps squares finite; such a weight carries no information anyway
 # The model's error before a log checks it, as shares of a gain's main effects. These were fitted on
-# the firms of `python -m benchmarks.truth --first-seed 0 --firms 60`; other seeds test them.
+# the firms of `python -m benchmarks.truth --first-seed 0 --firms 72`; other seeds test them.
 MAIN_ERROR, INTERACTION_ERROR = 0.2, 0.15  # standard deviations
-OVERLAP = 0.1  # the mean: emails persuade the same people more than the model thinks
-_PRIOR_ERROR = 0.5  # a share of the posterior's variance, since its priors are learnt too
+OVERLAP = 0.12  # the mean: emails persuade the same people more than the model thinks
+_PRIOR_ERROR = 1.5  # a multiple of the posterior's variance, since its priors are learnt too
 _OUTLYING = 2.0  # standard errors of misfit, beyond which the allowance gives way
 
 
