@@ -93,6 +93,10 @@ def test_sends_at_any_hour_are_a_lasting_doubt(tmp_path):
     assert not logs.context.send_times.is_known
     assert logs.ingested.lasting_doubts == result.doubts == [logs.context.send_times.doubt]
     assert "spread over the day" in result.doubts[0]
+    forecasts = cfo.plan(workspace="work").values[1:]
+    assert {(each.reward, each.why_not) for each in forecasts} == {
+        (None, "the log cannot show when an unsent email would have gone")
+    }
 
 
 def test_dates_alone_move_nothing_unless_only_purchases_lack_times(tmp_path):
