@@ -15,11 +15,13 @@ from pathlib import Path
 import polars as pl
 
 import cfo
-from benchmarks import stages
 from benchmarks.common import row, run_cfo
 from benchmarks.outside_world import OutsideWorld
 from cfo.mdp.solve import solve
 from cfo.sim import generate
+from cfo.sim.firms.events import history
+from cfo.sim.firms.firm import FIRST_DATE
+from cfo.sim.firms.staged import staged_firm
 
 ARRIVALS, DAYS = 500, 60
 
@@ -53,12 +55,13 @@ def million(algo: str, folder: Path) -> None:
 
 def morning(consumers: int, folder: Path) -> None:
     """Ingest one more day and decide, with 1,000 sign-ups a day."""
-    town, logs = stages.Town(1000, consumers // 1000, 0), folder / "logs"
-    date = str(stages.FIRST_DATE + datetime.timedelta(consumers // 1000 - 1))
-    events = stages.history(town, "drip").filter(pl.col("timestamp") < f"{date} 06")
-    is_new = pl.col("timestamp") >= str(datetime.date.fromisoformat(date) - datetime.timedelta(1))
+    firm, logs = staged_firm(1000, consumers // 1000, 0, "drip"), folder / "logs"
+    date = FIRST_DATE + datetime.timedelta(consumers // 1000 - 1)
+    has_happened = (pl.col("timestamp").dt.date() < date) | (pl.col("event") == "signup")
+    events = history(firm).filter(has_happened)
+    is_new = pl.col("timestamp").dt.date() >= date - datetime.timedelta(1)
     logs.mkdir()
-    (logs / "cfo.toml").write_text(stages.SETTINGS)
+    (logs / "cfo.toml").write_text(firm.settings())
     events.filter(~is_new).write_parquet(logs / "past.parquet")
     run_cfo("ingest", logs, "--workspace", folder / "past")
     events.filter(is_new).write_csv(logs / "new.csv")

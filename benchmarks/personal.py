@@ -1,4 +1,4 @@
-"""`personal` and `plan` on the synthetic people of stages.py, whose laws the model does not assume.
+"""`personal` and `plan` on synthetic people in hidden stages, which the model does not assume.
 
 python -m benchmarks.personal campaign [--seed S]
 python -m benchmarks.personal plan [--seed S]
@@ -13,51 +13,50 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import cfo
-from benchmarks import stages
 from benchmarks.common import row
 from benchmarks.in_memory import Ledger, logged, play
 from cfo.people.model import Firm
+from cfo.sim.firms.events import Town, history
+from cfo.sim.firms.staged import STAGED, staged_firm
+from cfo.sim.firms.truth import best_schedule, playbook_reward, true_reward
 
-FIRM = Firm(4, ["pricing"], None, stages.UNSUBSCRIBE, np.array([0] + [stages.EMAIL] * 4))
-
-
-def best_schedule() -> float:
-    """By local search on the true laws."""
-    schedule, value, before = np.array([1, 1, 2, 2, 3, 3, 0] * 2), 0.0, -1.0
-    while value > before:
-        before = value
-        for day, action in np.ndindex(stages.HORIZON, len(stages.ACTIONS)):
-            tried = np.where(np.arange(stages.HORIZON) == day, action, schedule)
-            if (found := stages.reward_of(lambda _, tried=tried: tried, 20_000)) > value:
-                schedule, value = tried, found
-    return stages.reward_of(lambda _: schedule)
+FIRM = Firm(
+    4, ["pricing"], None, STAGED.reward.unsubscribe, np.array([0] + [STAGED.reward.email] * 4)
+)
 
 
 def campaign(seed: int) -> None:
     """20,000 consumers of history, then 1,000 sign-ups a day for 30 days; a fit every third day."""
 
-    def ledger(town: stages.Town) -> Ledger:
-        return Ledger(town, stages.ACTIONS, ["size"], stages.HORIZON)
+    def ledger(town: Town) -> Ledger:
+        return Ledger(town, STAGED.actions, STAGED.attributes, STAGED.horizon)
 
     def after(how: str, works: bool) -> float:
-        before = stages.Town(400, 50, seed + 1000, prefix="h", works=works)
-        past = logged(ledger(before), lambda: before.past_sending(how))
-        town = stages.Town(1000, 30, seed, before.today, works=works)
+        before = Town(staged_firm(400, 50, seed + 1000, how, works))
+        past = logged(ledger(before), before.people.past_sending)
+        town = Town(staged_firm(1000, 30, seed, how, works), before.today)
         return play(ledger(town), FIRM, [past], seed, refit=3)["reward"]
 
-    row("no email", stages.reward_of(lambda _: 0 * stages.DRIP))
-    row("the drip", stages.reward_of(lambda _: stages.DRIP))
-    row("the best fixed schedule", best_schedule())
+    best, nothing = best_schedule(STAGED, [1, 1, 2, 2, 3, 3, 0] * 2, 20_000), [0] * STAGED.horizon
+    row("no email", true_reward(STAGED, nothing))
+    row("the drip", true_reward(STAGED, STAGED.drip_schedule))
+    row("the best fixed schedule", true_reward(STAGED, best))
     row("personal after the drip", after("drip", True))
+    row("no email, where no email works", true_reward(staged_firm(1, 1, 0, "drip", False), nothing))
     row("personal after targeted sending, where no email works", after("targeted", False))
 
 
 def plan(seed: int, folder: Path) -> None:
-    (folder / "cfo.toml").write_text(f"randomised = true\n{stages.SETTINGS}")
-    log = stages.history(stages.Town(2000, 50, seed), "random")
-    cfo.ingest(log, config=folder / "cfo.toml", workspace=folder)
+    firm = staged_firm(2000, 50, seed, "random")
+    (folder / "cfo.toml").write_text(firm.settings())
+    cfo.ingest(history(firm), config=folder / "cfo.toml", workspace=folder)
     found = cfo.plan(workspace=folder)
-    row("playbook", found.value_of("playbook").reward, "truly", stages.true_reward(found.playbook))
+    row(
+        "playbook",
+        found.value_of("playbook").reward,
+        "truly",
+        playbook_reward(firm, found.playbook),
+    )
 
 
 if __name__ == "__main__":

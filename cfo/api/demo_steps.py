@@ -17,7 +17,7 @@ from cfo.calibration.trust import SELDOM
 from cfo.etl.ingest import ingest_files
 from cfo.live.rehearsal import rehearse
 from cfo.report.findings import read_findings
-from cfo.sim.firm import HISTORY_DAYS
+from cfo.sim.firms.demo import HISTORY_DAYS
 from cfo.sim.generate import write_firm
 from cfo.store import notes
 from cfo.store.workspace import Place, Workspace

@@ -1,4 +1,9 @@
-"""Synthetic raw logs: consumers of a world who get emails at random."""
+"""Synthetic raw logs: consumers of a world who get emails at random.
+
+People sign up at any hour. Day 1's email goes half an hour later, and the others in a morning batch.
+A world's outcome follows its action, so it falls between the send time and midnight. The exception
+is a purchase on the first visit: part of what day 1 brings whatever is sent comes before its email.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,14 +17,16 @@ from cfo.base.progress import Advance, progress
 from cfo.base.settings import CONFIG_NAME, toml
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
-from cfo.sim.firm import HISTORY_DAYS, SETTINGS, Firm
+from cfo.sim.firms.demo import HISTORY_DAYS, SETTINGS, DemoFirm
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."
 _FIRST_DAY = np.datetime64("2025-01-01", "s").astype(np.int64)
 _SIGNUP_DAYS = 120
 _BATCH = 100_000
-_HOUR, _DAY = 3600, 86400
+_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_FIRST_DELAY, _BATCH_TIME, _SEND_SPREAD = 30 * _MINUTE, 9 * _HOUR, 5 * _MINUTE
+_FIRST_VISIT_SHARE = 0.5  # of the least chance of converting that any action has on day 1
 _EVENTS = pl.Series(["signup", "sent", "open", "click", "convert", "unsubscribe"])
 
 
@@ -40,13 +47,13 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
 
 def write_firm(
     folder: Path, consumers: int, seed: int, days: int = HISTORY_DAYS
-) -> tuple[int, Firm]:
+) -> tuple[int, DemoFirm]:
     """Write the past of a firm that will have sign-ups for so many days, and its cfo.toml.
 
     Returns the number of rows, and the firm as it then is.
     """
     _check(folder, consumers, seed)
-    firm = Firm(consumers, days, seed)
+    firm = DemoFirm(consumers, days, seed)
     firm.live_the_past()
     _write_config(folder, SETTINGS)
     return firm.export(folder), firm
@@ -108,24 +115,35 @@ def _events(
     send_chances = [max(1 - types * send_rate, 0), *[send_rate] * types]
 
     def happened(
-        event: int, who: np.ndarray, hour: int, day: int, action: np.ndarray
+        event: int, who: np.ndarray, time: np.ndarray, day: int, action: np.ndarray
     ) -> pl.DataFrame:
-        second = midnight[who] + (day - 1) * _DAY + hour * _HOUR
-        second += generator.integers(3 * _HOUR, size=len(second))
+        second = midnight[who] + (day - 1) * _DAY + time[who]
         columns = {"consumer": people[who], "second": second, "action": action[who]}
         return pl.DataFrame(columns).with_columns(event=event, day=day)
 
-    state = np.zeros(len(people), np.int64)
-    yield happened(0, state == 0, 4, 1, state)
+    state, signup = (
+        np.zeros(len(people), np.int64),
+        generator.integers(23 * _HOUR, size=len(people)),
+    )
+    yield happened(0, state == 0, signup, 1, state)
+    first_visit = _FIRST_VISIT_SHARE * world.outcome_chances[0, :, CONVERT].min()
+    buys = generator.random(len(people)) < first_visit
+    yield happened(4, buys, signup + generator.integers(1, 20 * _MINUTE, len(people)), 1, state)
+    people, midnight, state, signup = (each[~buys] for each in (people, midnight, state, signup))
     for day in range(1, space.funnel.horizon + 1):
         action = generator.choice(types + 1, len(state), p=send_chances)
-        running = world.outcome_chances[state, action].cumsum(axis=1)
+        chances = world.outcome_chances[state, action]
+        if day == 1:  # Drawing from what is left keeps the world's chances for the whole day.
+            chances[:, CONVERT] -= first_visit
+        running = chances.cumsum(axis=1)
         outcome = (generator.random((len(state), 1)) * running[:, -1:] >= running).sum(axis=1)
+        due = signup + _FIRST_DELAY if day == 1 else np.full(len(state), _BATCH_TIME)
+        response = generator.integers(due + 2 * _SEND_SPREAD, _DAY - 2 * _MINUTE)
         no_email = np.zeros_like(action)
-        yield happened(1, action > 0, 8, day, action)
-        yield happened(2, (outcome == OPEN) | (outcome == CLICK), 12, day, action)
-        yield happened(3, outcome == CLICK, 16, day, action)
-        yield happened(4, outcome == CONVERT, 20, day, no_email)
-        yield happened(5, outcome == UNSUBSCRIBE, 20, day, no_email)
+        yield happened(1, action > 0, generator.integers(due, due + _SEND_SPREAD), day, action)
+        yield happened(2, (outcome == OPEN) | (outcome == CLICK), response, day, action)
+        yield happened(3, outcome == CLICK, response + _MINUTE, day, action)
+        yield happened(4, outcome == CONVERT, response, day, no_email)
+        yield happened(5, outcome == UNSUBSCRIBE, response, day, no_email)
         state = space.successors[state, action, outcome]
         people, midnight, state = people[state >= 0], midnight[state >= 0], state[state >= 0]

@@ -5,12 +5,13 @@ import polars as pl
 import pytest
 
 import cfo
-from benchmarks import stages
 from benchmarks.hillstrom import net_visits
 from benchmarks.in_memory import Ledger
 from cfo.live.campaign import Campaign
 from cfo.live.known_people import known_people, people_queries
 from cfo.live.morning import read_morning
+from cfo.sim.firms.events import Town
+from cfo.sim.firms.staged import STAGED, staged_firm
 from cfo.store.workspace import Workspace
 from tests.helpers import SHARED, needs_shared, write, write_log
 
@@ -105,18 +106,18 @@ def test_thirty_types_and_sixty_days_from_cold_try_everything_and_spare_who_left
 
 def test_the_paths_from_sql_are_those_of_a_plain_ledger():
     def town():
-        return stages.Town(150, 8, 5)
+        return Town(staged_firm(150, 8, 5, "random"))
 
     plain, logging_, days = town(), town(), []
-    ledger = Ledger(plain, stages.ACTIONS, ["size"], stages.HORIZON)
+    ledger = Ledger(plain, STAGED.actions, ["plan"], STAGED.horizon)
     for _ in range(18):
         ledger.morning()
-        ledger.live(plain.past_sending("random"), False)
-        days += [logging_.signups(), logging_.live(logging_.past_sending("random"))]
-    types = "".join(f'{name} = "{name}"\n' for name in stages.ACTIONS[1:])
+        ledger.live(plain.people.past_sending(), False)
+        days += [logging_.signups(), logging_.live(logging_.people.past_sending())]
+    types = "".join(f'{name} = "{name}"\n' for name in STAGED.actions[1:])
     write(
         "logs/cfo.toml",
-        f'attributes = "size"\nsignals.pricing = "pricing*"\nreward.conversion = "amount"\n[types]\n{types}',
+        f'attributes = "plan"\nsignals.pricing = "pricing*"\nreward.conversion = "amount"\n[types]\n{types}',
     )
     pl.concat(days, how="diagonal").write_csv("logs/a.csv")
     cfo.ingest("logs")

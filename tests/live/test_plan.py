@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import duckdb
@@ -6,9 +7,11 @@ import polars as pl
 import pytest
 
 import cfo
-from benchmarks import stages
 from cfo.people.paths import Paths
 from cfo.people.segments import as_sql, both_sides, meets
+from cfo.sim.firms.events import history
+from cfo.sim.firms.staged import STAGED, staged_firm
+from cfo.sim.firms.truth import playbook_reward
 from cfo.store.plans import Condition, Segment
 from tests.helpers import write, write_log
 from tests.live.test_personal import ALL_LEARN, one_day_shop
@@ -17,9 +20,10 @@ pytestmark = pytest.mark.xdist_group("people")
 
 
 def planned(how, works, top="", live="", days=30):
-    town = stages.Town(600, days, 7, works=works)
-    write("logs/cfo.toml", f"{top}\n{stages.SETTINGS}[live]\n{live}")
-    stages.history(town, how).write_parquet("logs/past.parquet")
+    firm = staged_firm(600, days, 7, how, works)
+    settings = re.sub("randomised = .*", top, firm.settings())
+    write("logs/cfo.toml", f"{settings}[live]\n{live}")
+    history(firm).write_parquet("logs/past.parquet")
     cfo.ingest("logs")
     return cfo.plan()
 
@@ -66,7 +70,7 @@ def test_the_playbook_keeps_to_the_caps_and_its_interval_covers_the_truth():
         assert 0 < np.convolve(mailed, np.ones(7)).max() <= 3
         assert not (mailed[1:] & mailed[:-1]).any()
     reward = plan.value_of("playbook").reward
-    assert reward.low < stages.true_reward(plan.playbook) < reward.high
+    assert reward.low < playbook_reward(STAGED, plan.playbook) < reward.high
     assert plan.test.days == -(-plan.test.signups // 600) + 13
 
 

@@ -4,7 +4,6 @@ import pytest
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks import stages
 from benchmarks.in_memory import Ledger, joined, logged
 from benchmarks.personal import FIRM
 from cfo.people import features, regression
@@ -14,6 +13,8 @@ from cfo.people.features import Shape, Vocabulary
 from cfo.people.model import fit_model
 from cfo.people.paths import Paths
 from cfo.people.planner import Limits, Planner
+from cfo.sim.firms.events import Town
+from cfo.sim.firms.staged import STAGED, staged_firm
 from tests.people.by_hand import MONDAY, person
 
 pytestmark = pytest.mark.xdist_group("people")
@@ -64,9 +65,9 @@ def test_numbers_categories_and_missing_and_unseen_values():
 
 
 def past(how, works, trusted, seed):
-    town = stages.Town(1000, 30, seed, works=works)
-    ledger = Ledger(town, stages.ACTIONS, ["size"], stages.HORIZON)
-    return logged(ledger, lambda: town.past_sending(how), trusted)
+    town = Town(staged_firm(1000, 30, seed, how, works))
+    ledger = Ledger(town, STAGED.actions, ["plan"], STAGED.horizon)
+    return logged(ledger, town.people.past_sending, trusted)
 
 
 def gains(paths, *schedules):
@@ -78,7 +79,7 @@ def gains(paths, *schedules):
 
 
 def test_opens_that_only_show_who_is_keen_are_not_collected():
-    """Readers start at a later stage, so opens predict buying. No email does anything."""
+    """Readers are keener, so opens predict buying. No email does anything."""
     assert gains(past("random", False, True, 1), [1, 2, 3, 4, 1, 2, 3, 4]) < 0
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfo.sim.firms.firm import TIMINGS, Firm
 
-LAST_HOUR = 24 - 2 / 3600
+LAST_HOUR, _HOURS_TO_READ = 24 - 2 / 3600, 2.5
 _ZONE_OFFSETS, _ZONE_SHARES = np.array([-8, -5, 1, 9]), (0.25, 0.35, 0.3, 0.1)
 _SPREADS = {"minutes": 1 / 3, "hours": 6.0}
 
@@ -39,6 +39,11 @@ class Clock:
         if timing.kind == "changed":
             hour = np.where(date >= self._change_date, timing.later_hour, hour)
         return np.where(day == 0, self._first[who], hour)
+
+    def read_time(self, send_time: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """Past 24 on a later date. Under `early`, it is before anyone shops."""
+        hour = send_time + 0.02 - _HOURS_TO_READ * np.log1p(-luck)
+        return np.minimum(hour, self._shops_from - 0.1) if self._shops_from else hour
 
     def shopping_done(self, hour: np.ndarray) -> np.ndarray:
         """The share of a day's shopping hours that have passed."""

@@ -10,6 +10,7 @@ from cfo.sim.firms.firm import AMOUNTS, FIRST_DATE, Firm
 from cfo.sim.firms.population import Day, Population
 
 _EVENTS = ["signup", "sent", "open", "click", "pricing_view", "unsubscribe", "convert"]
+_ORDER = ("second", "event", "who")
 _FIRST_SECOND = (FIRST_DATE - datetime.date(1970, 1, 1)).days * 86400
 
 
@@ -42,7 +43,7 @@ def _happenings(people: Population, day: Day) -> list[pl.DataFrame]:
         rows("open", sent & (day.reads | fetches) & (tracking != "none"), open_time, **email),
         rows("click", sent & day.clicks & (tracking == "clicks"), day.read_time + 0.01, **email),
         rows("pricing_view", day.signal_time < day.purchase_time, day.signal_time),
-        rows("unsubscribe", sent & day.leaves, leave_time),
+        rows("unsubscribe", sent & day.leaves, leave_time, **email),
         rows("convert", buys, day.purchase_time, amount=day.amount),
     ]
 
@@ -50,7 +51,7 @@ def _happenings(people: Population, day: Day) -> list[pl.DataFrame]:
 def _as_log(people: Population, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
     """The plain event log. Sign-ups carry the attributes."""
     blank = pl.DataFrame(schema={"day": pl.Int64, "action": pl.Int64, "amount": pl.Float64})
-    rows = pl.concat([rows, blank], how="diagonal").sort("second", "event", "who")
+    rows = pl.concat([rows, blank], how="diagonal")
     consumer_id, signed_up = pl.lit(ids).gather("who"), pl.when(pl.col("event") == 0).then("who")
     return rows.select(
         consumer_id.alias("consumer_id"),
@@ -59,12 +60,12 @@ def _as_log(people: Population, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFr
         pl.lit(pl.Series(people.firm.actions)).gather("action").alias("email_type"),
         pl.concat_str(consumer_id, pl.col("day") + 1, separator="-").alias("message_id"),
         *[pl.col("amount").round(2)] * (people.firm.reward.form in AMOUNTS),
-        *(pl.lit(column).gather(signed_up) for column in people.attributes()),
+        *(pl.lit(column).gather(signed_up) for column in people.attributes),
     )
 
 
-def _ids(prefix: str, count: int) -> pl.Series:
-    return prefix + pl.Series(np.arange(count)).cast(pl.String)
+def numbered(prefix: str, count: int, first: int = 0) -> pl.Series:
+    return prefix + pl.Series(np.arange(count) + first).cast(pl.String)
 
 
 def history(firm: Firm) -> pl.DataFrame:
@@ -76,16 +77,17 @@ def history(firm: Firm) -> pl.DataFrame:
     rows = pl.concat(parts, how="diagonal")
     if firm.is_cut_off:
         rows = rows.filter(pl.col("second") < firm.signup_days * 86400)
-    return _as_log(people, _ids("h", len(people)), rows)
+    return _as_log(people, numbered("h", len(people)), rows.sort(_ORDER))
 
 
 class Town:
     """A firm's people by the calendar, from date number `today`. Call `signups` and then `live`."""
 
-    def __init__(self, firm: Firm, today: int = 0, prefix: str = "p") -> None:
+    def __init__(self, firm: Firm, today: int = 0, ids: pl.Series | None = None) -> None:
         self.people = Population(firm, firm.signups, firm.seed, first=today)
         self.today, self._end = today, today + firm.signup_days + firm.horizon - 1
-        self.ids, self._later = _ids(prefix, firm.signups), list[pl.DataFrame]()
+        self.ids = numbered("p", firm.signups) if ids is None else ids
+        self._later: list[pl.DataFrame] = []  # late opens and clicks
 
     @property
     def done(self) -> bool:
@@ -109,7 +111,12 @@ class Town:
         """As the date begins. Whoever buys before their send time is not mailed after all."""
         return self._on_path & ~self.people.bought & ~self.people.left
 
+    def results(self) -> dict[str, float]:
+        """Per sign-up, expected along each path."""
+        return {"reward": float(self.people.expected_reward.mean())}
+
     def signups(self) -> pl.DataFrame:
+        """The date's sign-ups, in the order of `ids`."""
         return _as_log(self.people, self.ids, _signups(self.people, np.flatnonzero(self.day == 0)))
 
     def live(self, actions: np.ndarray) -> pl.DataFrame:
@@ -120,4 +127,4 @@ class Town:
         self.today += 1
         is_past = pl.col("second") < self.today * 86400
         self._later = [rows.filter(~is_past)]
-        return _as_log(self.people, self.ids, rows.filter(is_past))
+        return _as_log(self.people, self.ids, rows.filter(is_past).sort(_ORDER))

@@ -18,7 +18,7 @@ TRACKING = ("clicks", "opens", "none")
 
 @dataclass(frozen=True)
 class Timing:
-    """When emails go, in UTC. Under `early`, every email precedes every purchase of its day."""
+    """When emails go, in UTC. Under `early`, each day's mail is read before its purchases."""
 
     kind: str = "batch"  # one of TIMINGS
     hour: float = 10.0

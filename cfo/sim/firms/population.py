@@ -6,6 +6,7 @@ far less noisy than what happened.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,7 @@ from cfo.sim.firms.clock import LAST_HOUR, Clock
 from cfo.sim.firms.firm import AMOUNTS, Firm
 from cfo.sim.firms.laws import MINDS, Who
 
-_TEAM_SHARE, _HOURS_TO_READ, _PARETO_SHAPE = 0.3, 2.5, 2.5
+_TEAM_SHARE, _PARETO_SHAPE = 0.3, 2.5
 _THREE_VALUES = np.array([0.4, 0.8, 1.8])  # their mean is 1
 
 
@@ -75,7 +76,7 @@ class Population:
     def _orders(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """What each would pay in full: on average, and in fact."""
         reward, count = self.firm.reward, len(self)
-        worth = np.full(count, 1.0 if reward.form == "none" else reward.worth)
+        worth = np.full(count, 1.0 if reward.form == "none" else float(reward.worth))
         if reward.form == "three_values":
             return worth, worth * rng.choice(_THREE_VALUES, count)
         if reward.form not in ("lognormal", "pareto"):
@@ -89,6 +90,7 @@ class Population:
     def bought(self) -> np.ndarray:
         return self._hazard > self._threshold
 
+    @cached_property
     def attributes(self) -> pl.DataFrame:
         columns = {
             "plan": pl.Series(["solo", "team"]).gather(self._is_team.astype(np.int64)),
@@ -128,7 +130,7 @@ class Population:
         actions = actions * ~has_left
         sent = actions > 0
         send_time = clock.send_time(who, day, self.born[who] + day, luck[0])
-        read_time = send_time + 0.02 - _HOURS_TO_READ * np.log1p(-luck[1])
+        read_time = clock.read_time(send_time, luck[1])
         reads, leaves = sent & (luck[2] < self._reading[who]), luck[3] < self._leaving[actions]
 
         # An email that is read after midnight works from midnight.

@@ -26,7 +26,7 @@ def true_reward(firm: Firm, schedule: Sequence[int] | np.ndarray, count: int = P
 
 def playbook_reward(firm: Firm, playbook: Sequence[Segment], count: int = PEOPLE) -> float:
     people = Population(firm, count, _SEED)
-    paths = Paths.blank(people.attributes(), people.born, 1, 0)
+    paths = Paths.blank(people.attributes, people.born, 1, 0)
     calendars = np.array([[firm.actions.index(name) for name in each.actions] for each in playbook])
     segment = np.argmax([meets(each.conditions, paths) for each in playbook], axis=0)
     return true_reward(firm, calendars[segment], count)
