@@ -75,7 +75,7 @@ class DemoFirm:
         self._town = Town(firm, ids=self.ids)
         self.is_past = self._town.people.born < HISTORY_DAYS  # The others join the campaign.
         self._sent = np.zeros((consumers, HORIZON), np.int64)
-        self._events: list[pl.DataFrame] = []
+        self._events: list[np.ndarray] = []
 
     @property
     def date(self) -> datetime.date:
@@ -100,7 +100,7 @@ class DemoFirm:
             self.live()
 
     def sign_up(self) -> None:
-        self._events.append(self._town.signups())
+        self._events.append(self._town.signup_rows())
 
     def live(self, sends: pl.DataFrame | None = None) -> None:
         """A day passes. `sends` is the campaign's list."""
@@ -112,11 +112,11 @@ class DemoFirm:
             found = self.ids[listed].replace_strict(sends["consumer_id"], numbers, default=0)
             actions[listed] = found.to_numpy()
         self._sent[who, town.day[who]] = actions[who]
-        self._events.append(town.live(actions))
+        self._events.append(town.live_rows(actions))
 
     def export(self, folder: Path) -> int:
         """Write what has happened since the last export. Returns the number of rows."""
-        tables, self._events = _as_exports(pl.concat(self._events)), []
+        tables, self._events = _as_exports(self._town.log_of(*self._events)), []
         for name, table in tables.items():
             if table.height:
                 is_json = name == "sendgrid"

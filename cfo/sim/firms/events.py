@@ -10,26 +10,32 @@ from cfo.sim.firms.firm import AMOUNTS, FIRST_DATE, Firm
 from cfo.sim.firms.population import Day, Population
 
 _EVENTS = ["signup", "sent", "open", "click", "pricing_view", "unsubscribe", "convert"]
-_ORDER = ("second", "event", "who")
+_ROW = np.dtype(
+    [(name, np.int64) for name in ("who", "second", "event", "day", "action")]
+    + [("amount", np.float64)]
+)
 _FIRST_SECOND = (FIRST_DATE - datetime.date(1970, 1, 1)).days * 86400
 
 
 def _rows(
     event: str, who: np.ndarray, date: np.ndarray, hour: np.ndarray, **more: np.ndarray
-) -> pl.DataFrame:
-    second = date * 86400 + (hour * 3600).astype(np.int64)
-    kind = np.full(len(who), _EVENTS.index(event), np.int8)
-    return pl.DataFrame({"who": who, "second": second, "event": kind, **more})
+) -> np.ndarray:
+    rows = np.zeros(len(who), _ROW)
+    rows["who"], rows["event"] = who, _EVENTS.index(event)
+    rows["second"] = date * 86400 + (hour * 3600).astype(np.int64)
+    for name, column in more.items():
+        rows[name] = column
+    return rows
 
 
-def _signups(people: Population, who: np.ndarray) -> pl.DataFrame:
+def _signups(people: Population, who: np.ndarray) -> np.ndarray:
     return _rows("signup", who, people.born[who], people.clock.signup[who])
 
 
-def _happenings(people: Population, day: Day) -> list[pl.DataFrame]:
+def _happenings(people: Population, day: Day) -> list[np.ndarray]:
     date, tracking = people.born[day.who] + day.day, people.firm.tracking
 
-    def rows(event: str, did: np.ndarray, hour: np.ndarray, **more: np.ndarray) -> pl.DataFrame:
+    def rows(event: str, did: np.ndarray, hour: np.ndarray, **more: np.ndarray) -> np.ndarray:
         at = np.flatnonzero(did)
         return _rows(event, day.who[at], date[at], hour[at], **{k: v[at] for k, v in more.items()})
 
@@ -48,19 +54,23 @@ def _happenings(people: Population, day: Day) -> list[pl.DataFrame]:
     ]
 
 
-def _as_log(people: Population, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
+def _in_order(rows: np.ndarray) -> np.ndarray:
+    return rows[np.argsort(rows["second"] * len(_EVENTS) + rows["event"], kind="stable")]
+
+
+def _as_log(people: Population, ids: pl.Series, rows: np.ndarray) -> pl.DataFrame:
     """The plain event log. Sign-ups carry the attributes."""
-    blank = pl.DataFrame(schema={"day": pl.Int64, "action": pl.Int64, "amount": pl.Float64})
-    rows = pl.concat([rows, blank], how="diagonal")
-    consumer_id, signed_up = pl.lit(ids).gather("who"), pl.when(pl.col("event") == 0).then("who")
-    return rows.select(
+    consumer_id, event = pl.lit(ids).gather("who"), pl.col("event")
+    of_email, is_order = pl.when(pl.col("action") > 0), event == _EVENTS.index("convert")
+    message_id = pl.concat_str(consumer_id, pl.col("day") + 1, separator="-")
+    return pl.DataFrame({name: rows[name] for name in rows.dtype.names or ()}).select(
         consumer_id.alias("consumer_id"),
         pl.from_epoch(pl.col("second") + _FIRST_SECOND).alias("timestamp"),
-        pl.lit(pl.Series(_EVENTS)).gather("event").alias("event"),
-        pl.lit(pl.Series(people.firm.actions)).gather("action").alias("email_type"),
-        pl.concat_str(consumer_id, pl.col("day") + 1, separator="-").alias("message_id"),
-        *[pl.col("amount").round(2)] * (people.firm.reward.form in AMOUNTS),
-        *(pl.lit(column).gather(signed_up) for column in people.attributes),
+        pl.lit(pl.Series(_EVENTS)).gather(event).alias("event"),
+        pl.lit(pl.Series(people.firm.actions)).gather(of_email.then("action")).alias("email_type"),
+        of_email.then(message_id).alias("message_id"),
+        *[pl.when(is_order).then("amount").round(2)] * (people.firm.reward.form in AMOUNTS),
+        *(pl.lit(each).gather(pl.when(event == 0).then("who")) for each in people.attributes),
     )
 
 
@@ -74,10 +84,10 @@ def history(firm: Firm) -> pl.DataFrame:
     parts = [_signups(people, np.arange(len(people)))]
     for _ in range(firm.horizon):
         parts += _happenings(people, people.step(people.past_sending()))
-    rows = pl.concat(parts, how="diagonal")
+    rows = np.concatenate(parts)
     if firm.is_cut_off:
-        rows = rows.filter(pl.col("second") < firm.signup_days * 86400)
-    return _as_log(people, numbered("h", len(people)), rows.sort(_ORDER))
+        rows = rows[rows["second"] < firm.signup_days * 86400]
+    return _as_log(people, numbered("h", len(people)), _in_order(rows))
 
 
 class Town:
@@ -87,7 +97,7 @@ class Town:
         self.people = Population(firm, firm.signups, firm.seed, first=today)
         self.today, self._end = today, today + firm.signup_days + firm.horizon - 1
         self.ids = numbered("p", firm.signups) if ids is None else ids
-        self._later: list[pl.DataFrame] = []  # late opens and clicks
+        self._later = np.zeros(0, _ROW)  # late opens and clicks
 
     @property
     def done(self) -> bool:
@@ -115,16 +125,26 @@ class Town:
         """Per sign-up, expected along each path."""
         return {"reward": float(self.people.expected_reward.mean())}
 
+    def signup_rows(self) -> np.ndarray:
+        return _signups(self.people, np.flatnonzero(self.day == 0))
+
+    def live_rows(self, actions: np.ndarray) -> np.ndarray:
+        who = np.flatnonzero(self._on_path)
+        new = _happenings(self.people, self.people.step(actions[who], who))
+        rows = np.concatenate([self._later, *new])
+        self.today += 1
+        is_past = rows["second"] < self.today * 86400
+        self._later = rows[~is_past]
+        return _in_order(rows[is_past])
+
+    def log_of(self, *rows: np.ndarray) -> pl.DataFrame:
+        """Making one log of many dates' rows is quicker than making a log of each."""
+        return _as_log(self.people, self.ids, np.concatenate(rows))
+
     def signups(self) -> pl.DataFrame:
         """The date's sign-ups, in the order of `ids`."""
-        return _as_log(self.people, self.ids, _signups(self.people, np.flatnonzero(self.day == 0)))
+        return self.log_of(self.signup_rows())
 
     def live(self, actions: np.ndarray) -> pl.DataFrame:
         """The date's other events, given an action for everyone."""
-        who = np.flatnonzero(self._on_path)
-        new = _happenings(self.people, self.people.step(actions[who], who))
-        rows = pl.concat([*self._later, *new], how="diagonal")
-        self.today += 1
-        is_past = pl.col("second") < self.today * 86400
-        self._later = [rows.filter(~is_past)]
-        return _as_log(self.people, self.ids, rows.filter(is_past).sort(_ORDER))
+        return self.log_of(self.live_rows(actions))
