@@ -20,7 +20,7 @@ from cfo.sim.firms.firm import Email, Firm, Law, Reward, Timing
 HORIZON, HISTORY_DAYS, _SHARE_TESTED = 7, 21, 0.7
 ACTIONS = ("none", "welcome", "tutorial", "case_study", "discount")
 DRIP = {1: "welcome", 3: "discount", 5: "tutorial"}
-_EFFECTS = ((0, 0), (0.55, -0.25), (-0.25, 0.55), (0.25, 0.2))
+_EFFECTS = ((0, 0), (0.8, -0.25), (-0.25, 0.8), (0.25, 0.2))
 _DRIP = [ACTIONS.index(DRIP.get(day + 1, "none")) for day in range(HORIZON)]
 _CHANCES = _SHARE_TESTED / len(ACTIONS) + (1 - _SHARE_TESTED) * np.eye(len(ACTIONS))[_DRIP]
 FIRM = Firm(
