@@ -228,6 +228,7 @@ class Live(Section):
     database: Variable | None = None
     warm_start: bool = True
     half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
+    allow_stopped_feeds: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> "Live":

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from cfo import sql
-from cfo.base.errors import require
+from cfo.base.errors import listing, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
-from cfo.etl.days.warnings import MOST_DAYS_BEHIND
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, groups_of
 from cfo.live.draw import draw_actions
@@ -18,6 +17,7 @@ from cfo.live.policies import policy_named
 from cfo.live.policies.fixed import Scheduled
 from cfo.mdp.funnel import NO_EMAIL
 
+MOST_DAYS_BEHIND = 3
 _ENOUGH_TO_TELL = 20  # people
 _STORED = [
     "consumer_id",
@@ -139,6 +139,13 @@ def _check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> No
         risk = f"The log {ends} {date}, so the list may email people who have since left."
         require(force, f"{risk} Ingest newer events, or insist with --force.")
         log.warning(risk)
+    for feed in campaign.logs.ingested.stopped_feeds:
+        require(
+            force or campaign.live.allow_stopped_feeds or not feed.carries_opt_outs,
+            f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date} while the log goes on, so "
+            "people who have since opted out could be mailed. Export the rest and ingest again. If "
+            "nothing is missing, set allow_stopped_feeds = true under [live] in cfo.toml, or add --force.",
+        )
 
 
 def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, new: int) -> None:

@@ -132,7 +132,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
     rested = total["rests_kept"] / total["rests"] if total["rests"] else None
     is_followed = all(share is None or share >= LEAST_FOLLOWED for share in (sent, rested))
     return Evaluation(
-        logs.context.last_date,
+        logs.context.complete_until,
         [_group(name, due.filter(group=name)) for name in names],
         waiting=int(cohorts.filter(is_due=False)["consumers"].sum()),
         lifts=[lifts[name] for name in ("holdout", "random", *names[3:])],
@@ -159,7 +159,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
 
 
 def _queries(campaign: Campaign) -> Queries:
-    logs, last = campaign.logs, campaign.logs.context.last_date
+    logs, last = campaign.logs, campaign.logs.context.complete_until
     # The log's last date counts once its emails have begun to go out.
     has_sent = logs.vocabulary.filter(
         pl.col("event").is_in(SENDS), pl.col("date") == pl.lit(last, pl.Date)

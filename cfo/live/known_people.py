@@ -53,7 +53,7 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
 
 def _known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date:
     """Days past the log's end are not known to have been quiet."""
-    until = campaign.logs.context.last_date or EPOCH
+    until = campaign.logs.context.complete_until or EPOCH
     return min(until, date - datetime.timedelta(1)) if date else until
 
 
@@ -94,26 +94,24 @@ def known_people(
         waiting.sent[is_pending & waiting.known] = decided[due][is_pending & waiting.known]
         waiting.trusted[is_pending] = True
     kept = np.flatnonzero(people["is_sampled"].to_numpy())
-    sample = paths[kept]
-    if people["converts_overnight"].gather(kept).any():
-        sample = _without_unfinished_days(sample, (_known_until(campaign, date) - EPOCH).days)
+    # A day cut at the send times runs on into the next date, which the last one lacks.
+    runs_overnight = bool(people["converts_overnight"].gather(kept).any())
+    sample = _censored(paths[kept], (_known_until(campaign, date) - EPOCH).days, runs_overnight)
     return KnownPeople(sample, waiting, people["consumer_id"].gather(due), decided[kept] != NEVER)
 
 
-def _without_unfinished_days(paths: Paths, last_date: int) -> Paths:
-    """The last date's days run on to a send time that the log does not reach.
-
-    They go whatever their outcome, or a part of a day would pass for a whole one.
-    """
-    is_unfinished = (paths.start + paths.seen > last_date) & (paths.seen < paths.horizon)
-    is_unfinished &= paths.seen > 0
-    seen, days = paths.seen - is_unfinished, np.arange(paths.horizon)
-    end = np.where(is_unfinished, seen, paths.horizon)[:, None]
+def _censored(paths: Paths, last_date: int, runs_overnight: bool) -> Paths:
+    """Without the days that are not wholly known, whatever their outcome."""
+    dates = last_date - paths.start + 1
+    whole = np.where(dates < paths.horizon, dates - runs_overnight, dates).clip(0)
+    is_cut = (paths.seen > whole) | (dates <= 0)
+    seen, days = np.minimum(paths.seen, whole), np.arange(paths.horizon)
+    end = np.where(is_cut | ~paths.converted, seen, paths.horizon)[:, None]
     return replace(
         paths,
         seen=seen,
-        converted=paths.converted & ~is_unfinished,
-        amount=np.where(is_unfinished, np.nan, paths.amount),
+        converted=paths.converted & ~is_cut,
+        amount=np.where(is_cut, np.nan, paths.amount),
         left=np.where(paths.left < end[:, 0], paths.left, NEVER),
         sent=paths.sent * (days < end),
         opened=np.where(days + paths.opened < end, paths.opened, NEVER),

@@ -75,7 +75,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
             logged,
             _logged_cost(campaign, due),
             _is_randomised(paths, known.decided),
-            ((logs.context.last_date or EPOCH) - EPOCH).days + 1,
+            ((logs.context.complete_until or EPOCH) - EPOCH).days + 1,
             seed,
         )
         found = forecast(paths, question)

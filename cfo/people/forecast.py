@@ -57,6 +57,8 @@ class Forecaster:
 
         # Whoever bought before day 1's email earns the same under every policy.
         is_early = paths.converted & (paths.seen == 0)
+        begun = np.flatnonzero(is_early | (paths.seen > 0))
+        paths, is_early = paths[begun], is_early[begun]
         self.reached = 1 - np.average(is_early, weights=paths.weight)
         self.amounts = _amounts(paths, firm)
         self.early = float(np.average(is_early * self.amounts, weights=paths.weight))
@@ -75,7 +77,7 @@ class Forecaster:
         self.scale = np.clip((self.revenue - self.early) / modelled, 0.2, 5)
 
         is_whole = paths.start + paths.horizon <= question.today
-        who = np.flatnonzero(question.is_randomised & is_whole & ~is_early)
+        who = np.flatnonzero(question.is_randomised[begun] & is_whole & ~is_early)
         self.trial_people, self.trial = paths[who], None
         self.baseline = self.logged  # the sending that the parts of a gain are measured from
         if paths.converted[who].sum() >= _LEAST_TRIAL_BUYERS:

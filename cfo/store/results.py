@@ -14,6 +14,19 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class StoppedFeed:
+    kind: str  # "sign-ups", "sends", "conversions", "opens", "clicks" or "opt-outs"
+    files: list[str]
+    last_date: str
+    carries_opt_outs: bool
+
+    @property
+    def ends_paths(self) -> bool:
+        """Without it, later days would pass for days with no purchase or no email."""
+        return self.kind in ("conversions", "sends")
+
+
+@dataclass(frozen=True)
 class IngestResult:
     """The whole workspace after an ingest; only the two counts of files are of this run alone."""
 
@@ -35,6 +48,7 @@ class IngestResult:
     doubts: list[str] = field(default_factory=list)  # the warnings that bear on later figures
     unused_columns: dict[str, list[str]] = field(default_factory=dict)  # by file
     before_send_share: float | None = None  # of purchases, those before their day's send time
+    stopped_feeds: list[StoppedFeed] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The ingested logs as tables: days, and counts of days."""
 
+import datetime
 import glob
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -38,6 +39,10 @@ class Logs:
         context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
         )
+        stalls = [feed.last_date for feed in ingested.stopped_feeds if feed.ends_paths]
+        if stalls:  # A feed's last date may be only partly there.
+            whole = datetime.date.fromisoformat(min(stalls)) - datetime.timedelta(1)
+            context = replace(context, stalled_after=whole)
         times = notes.SEND_TIMES.read(store)  # formats 1 and 2 have none
         self.context = (
             replace(context, send_times=times)

@@ -7,6 +7,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days import warnings
 from cfo.etl.days.campaign_doubts import campaign_doubts
+from cfo.etl.days.feeds import Feeds, describe
 from cfo.etl.days.meaning_doubts import about_meanings, idle_settings
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
@@ -85,9 +86,13 @@ def summarise(
     funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
     responses, purchases = tally(store, "responses"), tally(store, "purchases")
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "word")
+    feeds = Feeds(store, context, catalog.active, vocabulary)
+    stopped = list(feeds.stopped())
     doubts = [
         *warnings.about_totals(catalog, context, rows, used, outcomes, unmapped),
         *warnings.about_starts(store, context),
+        *(describe(feed, context.last_date) for feed in stopped),
+        *feeds.holes(),
         *warnings.about_files(catalog.active, context, vocabulary),
         *about_meanings(catalog, context, vocabulary),
         *campaign_doubts(catalog, context),
@@ -116,6 +121,7 @@ def summarise(
             *idle_settings(catalog, vocabulary),
         ],
         doubts=doubts,
+        stopped_feeds=stopped,
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
         if purchases

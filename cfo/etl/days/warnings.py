@@ -18,8 +18,7 @@ from cfo.mdp.funnel import OTHER
 from cfo.store.database import Store
 
 _MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
-MOST_DAYS_BEHIND = 3
-_RECENT_DAYS, _MANY_MISSING = 7, 20
+_MANY_MISSING = 20
 
 
 def about_totals(
@@ -107,7 +106,6 @@ def about_starts(store: Store, context: Context) -> Iterator[str]:
 
 
 def about_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
-    yield from stale_files(loads, context, vocabulary)
     usable = usable_rows(vocabulary, context.config, context.now)
     yield from _dates_without_times(loads, usable)
     yield from _sends_without_types(loads, context, usable)
@@ -116,25 +114,6 @@ def about_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFram
 def _names(loads: Sequence[Load], ids: pl.Series) -> str:
     wanted = set(ids)
     return listing(sorted({Path(load.path).name for load in loads if load.id in wanted}), 3)
-
-
-def stale_files(loads: Sequence[Load], context: Context, vocabulary: pl.DataFrame) -> Iterator[str]:
-    """An export that has stopped while the others go on."""
-    usable = usable_rows(vocabulary, context.config, context.now)
-    path = pl.col("load_id").replace_strict({load.id: load.path for load in loads}, default=None)
-    usable = usable.with_columns(file_ends=pl.col("date").max().over(path))
-    for events, noun in (["signup"], "sign-ups"), (SENDS, "sends"), (["convert"], "conversions"):
-        rows = usable.filter(pl.col("event").is_in(events))
-        end = rows.select(pl.max("file_ends")).item()
-        if not end or not context.last_date:
-            continue
-        recent = rows.filter(pl.col("date") > end - datetime.timedelta(_RECENT_DAYS))
-        gap = (context.last_date - end).days
-        if gap > MOST_DAYS_BEHIND and gap * recent["rows"].sum() >= _MANY_MISSING * _RECENT_DAYS:
-            yield (
-                f"The {noun} ({_names(loads, recent['load_id'])}) stop on {end}, and the log runs "
-                f"to {context.last_date}. If later ones are missing, export them and ingest again."
-            )
 
 
 def _dates_without_times(loads: Sequence[Load], usable: pl.DataFrame) -> Iterator[str]:

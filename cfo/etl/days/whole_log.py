@@ -39,6 +39,12 @@ class Context:
     last_date: datetime.date | None
     signups_until: datetime.date | None = None  # these are known even if they are after `now`
     send_times: SendTimes = field(default_factory=SendTimes)  # see `with_send_times`
+    stalled_after: datetime.date | None = None  # later days lack their purchases or their sends
+
+    @property
+    def complete_until(self) -> datetime.date | None:
+        """The last date on which a day with no purchase and no email is known to be one."""
+        return min(filter(None, (self.last_date, self.stalled_after)), default=None)
 
     @property
     def numbered(self) -> list[str]:
@@ -71,6 +77,7 @@ class Context:
             "starts_with": self.starts_with,
             "first_send": self.first_send,
             "last_date": self.last_date,
+            "complete_until": self.complete_until,
             "signups_until": self.signups_until,
             "has_receipts": self.meanings["event"]
             .is_in(["delivered", "bounce", "dropped", "undelivered"])

@@ -73,7 +73,7 @@ class Learning(Tabular):
         learner, date = kind(half_life=live.half_life), self.morning.date
         memory = learner.start(self.layout, self.rng)
         # Days past the log's end are not known to have been quiet.
-        until = min(date, (logs.context.last_date or _EPOCH) + datetime.timedelta(1))
+        until = min(date, (logs.context.complete_until or _EPOCH) + datetime.timedelta(1))
         since = _EPOCH if live.warm_start else self.campaign.first_date(date)
         dates = range((since - _EPOCH).days, (until - _EPOCH).days)
         learn_from(self._history(), learner, memory, logs.funnel.horizon, dates, self.rng)

@@ -19,6 +19,14 @@ select
     count(*) filter (where was_sent) as emails_sent,
     count(*) filter (where action = 'none') as rests,
     count(*) filter (where action = 'none' and not was_mailed) as rests_kept,
-    count(distinct path) filter (where was_mailed) as people_mailed
+    0 as people_mailed
 from judged
+group by "group"
+union all by name
+-- On any day since their first decision, whether or not that day was decided.
+select "group", 0 as emails, 0 as emails_sent, 0 as rests, 0 as rests_kept, count(distinct path) as people_mailed
+from (select consumer_id, any_value("group") as "group", min(day) as first_day from decisions group by all)
+join paths using (consumer_id)
+join sends using (path)
+where sends.day between first_day and $horizon and occurred_at <= coalesce(converted_at, 'infinity')
 group by "group";

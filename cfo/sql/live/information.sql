@@ -8,6 +8,6 @@ from decisions
 join menus using (menu)
 join (select menu, chance as resting from menus where action = 'none') using (menu)
 where menus.action <> 'none' and chance > 0 and resting > 0
-    and date - day::integer + $horizon::integer <= $last_date::date
+    and date - day::integer + $horizon::integer <= $complete_until::date
 group by all
 order by all;

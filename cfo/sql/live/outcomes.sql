@@ -21,7 +21,7 @@ join paths using (path);
 create or replace temp table rewards as
 select
     path, consumer_id, "group", start_date,
-    start_date + $horizon::integer - 1 <= $last_date::date as is_due,
+    start_date + $horizon::integer - 1 <= $complete_until::date as is_due,
     coalesce(convert_day <= $horizon, false) as converted,
     coalesce(unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity'), false) as unsubscribed,
     coalesce(reward, 0) as reward

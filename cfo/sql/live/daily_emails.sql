@@ -1,0 +1,2 @@
+-- Grain: one row per date that cfo decided, with the emails that it asked for.
+select date, count(*) filter (where action <> 'none' and not withdrawn) as rows from decisions group by date;
