@@ -29,7 +29,9 @@ def transaction(variable: str, failure: str, mend: str) -> Iterator[Any]:
     import pyarrow
 
     driver, url = import_extra("adbc_driver_postgresql.dbapi", "postgres"), url_in(variable)
-    patient = "" if "connect_timeout" in url else f"{'&' if '?' in url else '?'}connect_timeout=30"
+    options = _URL.sub(r"\2", url)  # A password may hold ? and & too.
+    joint = "&" if options else "" if url.endswith("?") else "?"
+    patient = "" if "connect_timeout=" in options else f"{joint}connect_timeout=30"
     connection = cursor = None
     try:
         connection = driver.connect(url + patient)
@@ -40,7 +42,10 @@ def transaction(variable: str, failure: str, mend: str) -> Iterator[Any]:
         if getattr(error, "errno", None):
             raise  # of the disk, not the server
         cause = _gist(str(error), url)
-        if connection is None:
+        if connection is None and re.search("URI|percent-encoded", cause):
+            cause = f"{variable} cannot be read as a URL"  # libpq would quote a part of it
+            mend = "In a password, write % as %25, & as %26 and = as %3D"
+        elif connection is None:
             mend = f"Check that the server is up, and the user and password in {variable}"
         elif re.search("(?i)terminat|closed the conn|no connection|connection.*lost|EOF", cause):
             mend = "The connection was cut: run the command again"

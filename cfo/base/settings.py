@@ -379,7 +379,8 @@ def read_config_text(path: Location) -> str:
         text = content.decode(marked_encoding(content) or "utf-8")
     except UnicodeError:
         raise CfoError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    return re.sub(r"(postgres(?:ql)?://[^\s:/@]*):\S*@", r"\1@", re.sub("\r\n?", "\n", text))
+    text = re.sub(r"(postgres(?:ql)?://[^\s:/@]*):\S*@", r"\1@", re.sub("\r\n?", "\n", text))
+    return re.sub(r"(postgres(?:ql)?://\S*?[?&]\w*password=)[^\s\"']*", r"\1", text)
 
 
 def parse_config(text: str, name: object = CONFIG_NAME) -> Config:

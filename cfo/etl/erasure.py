@@ -15,6 +15,7 @@ from cfo.base.progress import log
 from cfo.etl.read import loads
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.identity import LINKS, join_names
+from cfo.etl.read.json_files import KEPT_CHARACTERS
 from cfo.etl.read.loads import Load
 from cfo.etl.read.vocabulary import vocabulary_of, with_events
 from cfo.store import notes, purge
@@ -192,7 +193,7 @@ class Eraser:
         self.successors[f"frames/{name}"] = f"frames/{successor.name}"
 
     def _blank_rejects(self) -> None:
-        """The line stays counted, without its text."""
+        """The line stays counted, without its text. A shortened one may have lost its owner's name."""
         rejects, text = self.catalog.rejects, pl.col("text")
         fields = rejects.select(
             text, field=pl.concat_list(text.str.extract_all(form) for form in _FIELDS)
@@ -201,7 +202,8 @@ class Eraser:
             pl.col("digest").is_in(self.digests.implode())
         )
         lines = fields.filter(pl.col("field").is_in(theirs["text"].implode()))["text"]
-        blanked = pl.when(text.is_in(lines.implode())).then(pl.lit("(erased)")).otherwise(text)
+        may_be_theirs = text.is_in(lines.implode()) | (text.str.len_chars() >= KEPT_CHARACTERS)
+        blanked = pl.when(may_be_theirs).then(pl.lit("(erased)")).otherwise(text)
         self.catalog.rejects = rejects.with_columns(text=blanked).unique(maintain_order=True)
 
     def _forget_in_settings(self, gone: pl.Series) -> None:

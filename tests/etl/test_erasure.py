@@ -113,3 +113,16 @@ def test_in_a_workspace_of_format_1():
         expected.filter(pl.col("consumer_id") != fixture.CAPITALS.lower())
     )
     assert places_holding(fixture.CAPITALS) == []
+
+
+@pytest.mark.parametrize("padding", [180, 400])
+def test_a_broken_line_that_was_shortened_before_the_name_goes_too(padding):
+    write("logs/cfo.toml", SETTINGS)
+    rows = [[*row[2:], "", *row[:2]] for row in [*OTHERS, *life(ID, ADDRESS)]]
+    broken = ["", "", "", f"12 Quist Lane{' ' * padding}", ID, ADDRESS, "one column too many"]
+    write_log("logs/a.csv", [*rows, broken], [*HEADER[2:], "street", *HEADER[:2]])
+    cfo.ingest("logs")
+    assert "Quist Lane" in cfo.table("rejects")["text"].item()
+    cfo.erase([ID])
+    assert cfo.table("rejects")["text"].to_list() == ["(erased)"]
+    assert places_holding("Quist Lane") == []

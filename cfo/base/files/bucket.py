@@ -1,5 +1,6 @@
 """s3:// addresses, with as much of `Path` as cfo needs."""
 
+import io
 import os
 import re
 import time
@@ -16,9 +17,9 @@ _SCHEME = "s3://"
 
 class Address(str):
     @property
-    def key(self) -> str:
-        """With its bucket, as pyarrow takes it."""
-        return self.removeprefix(_SCHEME)
+    def _place(self) -> dict[str, str]:
+        bucket, _, key = self.removeprefix(_SCHEME).partition("/")
+        return {"Bucket": bucket, "Key": key}
 
     @property
     def name(self) -> str:
@@ -39,65 +40,107 @@ class Address(str):
         return self
 
     def is_file(self) -> bool:
-        return self._kind() == "File"
+        return self._head() is not None
 
     def is_dir(self) -> bool:
-        return self._kind() == "Directory"
+        return next(self._listing(1), None) is not None or not self._place["Key"]
 
-    def _kind(self) -> str:
-        with self._store("read") as store:
-            return str(store.get_file_info(self.key).type.name)
+    def _head(self) -> dict[str, Any] | None:
+        with self._client("read") as client:
+            try:
+                return dict(client.head_object(**self._place)) if self._place["Key"] else None
+            except client.exceptions.ClientError as error:
+                if error.response["Error"]["Code"] != "404":
+                    raise
+                return None
+
+    def _listing(self, page_size: int = 1000) -> Iterator[dict[str, Any]]:
+        bucket, key = self._place.values()
+        with self._client("listed") as client:
+            for page in client.get_paginator("list_objects_v2").paginate(
+                Bucket=bucket, Prefix=key and f"{key}/", MaxKeys=page_size
+            ):
+                yield from page.get("Contents", ())
 
     def objects(self) -> list[tuple["Address", int, int]]:
         """The object, or all under the prefix, each with its size and its time in nanoseconds."""
-        from pyarrow import fs
-
-        wanted = [self.key] if self.is_file() else fs.FileSelector(self.key, recursive=True)
-        with self._store("listed") as store:
-            found = [each for each in store.get_file_info(wanted) if each.is_file]
+        head, bucket = self._head(), _SCHEME + self._place["Bucket"]
+        listed = (
+            [(self, head["ContentLength"], head["LastModified"])]
+            if head
+            else [(f"{bucket}/{e['Key']}", e["Size"], e["LastModified"]) for e in self._listing()]
+        )
+        found = [
+            (Address(name), size, round(written.timestamp() * 1000) * 10**6)
+            for name, size, written in listed
+            if not name.endswith("/")
+        ]
         # Times are whole seconds. Read within the second of a write, a later one would go unseen.
-        newest = max((each.mtime_ns for each in found), default=0) / 1e9
+        newest = max((written for _, _, written in found), default=0) / 1e9
         time.sleep(min(max(newest + 1 - time.time(), 0), 1))
-        return [(Address(_SCHEME + each.path), each.size, each.mtime_ns) for each in found]
+        return found
 
     @contextmanager
     def open(self, mode: str = "rb") -> Iterator[Any]:
-        with self._store("read") as store, store.open_input_file(self.key) as file:
-            yield file
+        with self._client("read") as client:
+            yield io.BufferedReader(_Ranges(client, self._place), 8 << 20)
 
     def read_bytes(self) -> bytes:
-        with self.open() as file:
-            return bytes(file.read())
+        with self._client("read") as client:
+            return bytes(client.get_object(**self._place)["Body"].read())
 
     def download(self, folder: Path) -> Path:
-        with self.open() as source, (folder / "object").open("wb") as target:
-            while chunk := source.read(32 << 20):
-                target.write(chunk)
+        with self._client("read") as client, (folder / "object").open("wb") as target:
+            target.writelines(client.get_object(**self._place)["Body"].iter_chunks(32 << 20))
         return folder / "object"
 
     def upload(self, file: Path) -> None:
         """An object appears only once it is whole."""
-        with self._store("written") as store:
-            content = file.read_bytes()
-            with store.open_output_stream(self.key, compression=None) as target:
-                target.write(content)
+        with self._client("written") as client, file.open("rb") as content:
+            client.upload_fileobj(content, **self._place)
 
     def unlink(self) -> None:
-        with self._store("removed") as store:
-            store.delete_file(self.key)
+        with self._client("removed") as client:
+            client.delete_object(**self._place)
 
     @contextmanager
-    def _store(self, verb: str) -> Iterator[Any]:
-        import pyarrow
+    def _client(self, verb: str) -> Iterator[Any]:
+        from botocore.exceptions import BotoCoreError, ClientError
 
         environment = tuple(sorted(item for item in os.environ.items() if item[0][:4] == "AWS_"))
         try:
-            yield _connect(self.key.partition("/")[0], environment)
-        except (OSError, pyarrow.ArrowException) as error:
+            yield _connect(environment)
+        except (BotoCoreError, ClientError) as error:
             raise CfoError(
                 f"{self} cannot be {verb} ({first_line(error)}). Check the address, and "
                 "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and AWS_ENDPOINT_URL."
             ) from None
+
+
+class _Ranges(io.RawIOBase):
+    """An object as a file that can seek, so that a zip's index is read without the rest."""
+
+    def __init__(self, client: Any, place: dict[str, str]) -> None:
+        self.client, self.place, self.at = client, place, 0
+        self.size = int(client.head_object(**place)["ContentLength"])
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self.at = max(offset + (0, self.at, self.size)[whence], 0)
+        return self.at
+
+    def readinto(self, buffer: Any) -> int:
+        count = max(min(len(buffer), self.size - self.at), 0)
+        if count:
+            wanted = f"bytes={self.at}-{self.at + count - 1}"
+            buffer[:count] = self.client.get_object(**self.place, Range=wanted)["Body"].read()
+        self.at += count
+        return count
 
 
 Location = Path | Address
@@ -114,15 +157,15 @@ def local_copy(place: Location, scratch: Path) -> Path:
 
 
 @cache
-def _connect(bucket: str, environment: tuple[tuple[str, str], ...]) -> Any:
-    from pyarrow import fs
+def _connect(environment: tuple[tuple[str, str], ...]) -> Any:
+    """By boto3, since pyarrow's file system refuses keys such as a//b."""
+    import boto3
+    from botocore.config import Config
 
     given = dict(environment)
-    endpoint = given.get("AWS_ENDPOINT_URL_S3") or given.get("AWS_ENDPOINT_URL")
-    region = given.get("AWS_REGION") or given.get("AWS_DEFAULT_REGION")
-    return fs.S3FileSystem(
-        region=region or ("us-east-1" if endpoint else fs.resolve_s3_region(bucket)),
-        endpoint_override=endpoint or None,
-        connect_timeout=20,
-        request_timeout=60,
+    region = given.get("AWS_REGION") or given.get("AWS_DEFAULT_REGION") or "us-east-1"
+    # Stores that only resemble S3 may not know its newer checksums.
+    patience = Config(
+        connect_timeout=20, read_timeout=60, request_checksum_calculation="when_required"
     )
+    return boto3.Session().client("s3", region_name=region, config=patience)

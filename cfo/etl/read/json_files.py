@@ -17,6 +17,7 @@ from cfo.base.files.text import chunks, head
 MAX_RECORD_BYTES = 32 << 20
 MAX_NESTING = 64
 PER_LINE = "newline_delimited"
+KEPT_CHARACTERS = 200  # of a broken line, of JSON or any other
 ROW_NUMBER = duckdb.SQLExpression("row_number() over ()")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 _DEPTH_STEP = np.zeros(256, np.int32)
@@ -134,7 +135,9 @@ def _broken_lines(db: duckdb.DuckDBPyConnection, path: Path) -> pl.DataFrame:
     if not ends_in_a_break and lines.select(pl.len()).collect().item() in rows:
         raise CfoError(f"it is cut off in line {broken['line'][-1]:,}. Fetch it again.")
     reason = pl.lit("invalid_json").alias("reason")
-    return broken.select(pl.col("line").cast(pl.Int64), reason, pl.col("text").str.head(200))
+    return broken.select(
+        pl.col("line").cast(pl.Int64), reason, pl.col("text").str.head(KEPT_CHARACTERS)
+    )
 
 
 def leaf_paths(record: dict[str, Any], depth: int = 3) -> Iterator[tuple[str, ...]]:

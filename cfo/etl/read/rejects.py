@@ -11,7 +11,7 @@ from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import MAX_LINE_BYTES
 from cfo.base.files.text import chunks
 from cfo.etl.read.file_formats import Opened
-from cfo.etl.read.json_files import PER_LINE, record_lines
+from cfo.etl.read.json_files import KEPT_CHARACTERS, PER_LINE, record_lines
 from cfo.store.database import Store
 
 REJECTS = pl.Schema({"file": pl.String, "line": pl.Int64, "reason": pl.String, "text": pl.String})
@@ -64,7 +64,7 @@ def broken_lines(store: Store, opened: Opened) -> pl.DataFrame:
         if line > len(line_ends):
             raise CfoError(f"it is cut off in line {line:,}, at {quoted(text)}. Fetch it again.")
         raise CfoError(f"a quote opens in line {line:,} and swallows the lines after it. Close it.")
-    return found.select("line", "reason", pl.col("text").str.head(200))
+    return found.select("line", "reason", pl.col("text").str.head(KEPT_CHARACTERS))
 
 
 def _line_ends(path: Path) -> np.ndarray:

@@ -1,5 +1,6 @@
 import gzip
 import io
+import zipfile
 
 import polars as pl
 import pytest
@@ -48,3 +49,12 @@ def test_a_wrong_address_is_one_message(bucket):
     days_of([["u", "2025-03-10", "signup"]])
     with pytest.raises(cfo.CfoError, match=r"cannot be written.*AWS_ACCESS_KEY_ID"):
         cfo.export("days", "s3://no-such-bucket/days.csv", workspace="one-work")
+
+
+def test_keys_with_empty_parts_and_zipped_objects_are_read(bucket):
+    for number, key in enumerate(["logs//a.csv", "logs/2025//b.csv", "logs/c d+é.csv"]):
+        bucket.put_object(Key=key, Body=f"{HEAD}u{number},2025-03-10 05:00,signup,\n".encode())
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("d.csv", f"{HEAD}u3,2025-03-10 05:00,signup,\n")
+    bucket.put_object(Key="logs//old.zip", Body=packed.getvalue())
+    assert cfo.ingest(f"s3://{bucket.name}/logs").consumers == 4

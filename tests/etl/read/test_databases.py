@@ -138,3 +138,18 @@ def test_a_connection_cut_part_way_stores_nothing(events):
     assert PASSWORD not in done.stdout + done.stderr
     settings()
     assert json.loads(run_cfo("ingest", "--json").stdout)["rows_read"] == 4
+
+
+@pytest.mark.parametrize("password", ["wh?t", "this&that", "a?b=c&connect_timeout=d"])
+def test_a_password_with_the_marks_of_a_query_works_and_is_never_shown(
+    events, monkeypatch, password
+):
+    user = f"u{len(password)}"
+    events.run(f"create user {user} superuser password '{password}'")
+    monkeypatch.setenv("WAREHOUSE", events.url.replace(f"cfo:{PASSWORD}", f"{user}:{password}"))
+    assert cfo.ingest().consumers == 2
+    bare = events.url.replace(f"cfo:{PASSWORD}", user)
+    monkeypatch.setenv("WAREHOUSE", f"{bare}?password=first&second")
+    with pytest.raises(cfo.CfoError, match="& as %26") as caught:
+        cfo.ingest()
+    assert "second" not in str(caught.value)
