@@ -13,6 +13,7 @@ from cfo.etl.days.campaign_doubts import main_currency
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import cap_of, usable_on
 from cfo.mdp.funnel import NO_EMAIL
+from cfo.people.attributes import one_spelling
 from cfo.people.model import Firm
 from cfo.people.paths import NEVER, Paths
 from cfo.people.planner import Limits
@@ -28,6 +29,7 @@ class KnownPeople:
     open: Paths  # those who are due, as on the morning of the date
     open_ids: pl.Series
     decided: np.ndarray  # [person of the sample, day]: whether cfo decided that day
+    respelled: set[str]  # attributes with values that differ only in case or spaces
 
 
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
@@ -65,9 +67,11 @@ def known_people(
     attributes = people.select(
         pl.col("attributes").list.get(at).alias(name) for at, name in enumerate(config.attributes)
     )
+    tidy = pl.DataFrame([one_spelling(column) for column in attributes])
+    respelled = {column.name for column in attributes if not column.equals(tidy[column.name])}
     start = people["start_date"].to_physical().to_numpy()
     paths = replace(
-        Paths.blank(attributes, start, logs.funnel.horizon, len(config.signals)),
+        Paths.blank(tidy, start, logs.funnel.horizon, len(config.signals)),
         seen=people["seen"].cast(pl.Int64).to_numpy(),
         converted=people["converted"].to_numpy(),
         amount=people["amount"].to_numpy(),
@@ -97,7 +101,9 @@ def known_people(
     # A day cut at the send times runs on into the next date, which the last one lacks.
     runs_overnight = bool(people["converts_overnight"].gather(kept).any())
     sample = _censored(paths[kept], (_known_until(campaign, date) - EPOCH).days, runs_overnight)
-    return KnownPeople(sample, waiting, people["consumer_id"].gather(due), decided[kept] != NEVER)
+    return KnownPeople(
+        sample, waiting, people["consumer_id"].gather(due), decided[kept] != NEVER, respelled
+    )
 
 
 def _censored(paths: Paths, last_date: int, runs_overnight: bool) -> Paths:

@@ -12,7 +12,14 @@ from cfo.base.errors import listing, require
 from cfo.base.formatting import money
 from cfo.live import constraints
 from cfo.live.campaign import Campaign
-from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
+from cfo.live.known_people import (
+    EPOCH,
+    KnownPeople,
+    firm_of,
+    known_people,
+    limits_of,
+    people_queries,
+)
 from cfo.live.outcomes import outcome_queries, sums_of
 from cfo.live.sequences import Sums, errors_for_any_look
 from cfo.people.forecast import Question, forecast, possible
@@ -105,7 +112,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         earned.consumers,
         earned.converted,
         values,
-        [_segment(number, leaf, paths, funnel.actions) for number, leaf in enumerate(leaves, 1)],
+        [_segment(number, leaf, known, funnel.actions) for number, leaf in enumerate(leaves, 1)],
         sending,
         _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
         warnings,
@@ -149,12 +156,11 @@ def _untried(
     return None
 
 
-def _segment(number: int, leaf: Leaf, paths: Paths, actions: tuple[str, ...]) -> Segment:
+def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ...]) -> Segment:
+    paths, rule = known.sample, as_sql(leaf.conditions, known.respelled)
     share = float(np.average(meets(leaf.conditions, paths), weights=paths.weight))
     names = [actions[action] for action in leaf.schedule]
-    return Segment(
-        number, as_sql(leaf.conditions), share, names, leaf.conditions, in_words(leaf.conditions)
-    )
+    return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions))
 
 
 def _doubts(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterator[str]:

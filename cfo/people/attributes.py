@@ -17,6 +17,19 @@ def as_numbers(column: pl.Series) -> np.ndarray:
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
+def folded(column: pl.Series) -> pl.Series:
+    """Values that differ only in case or spaces are one."""
+    return column.cast(pl.String).str.to_lowercase().str.replace_all(r"\s", "")
+
+
+def one_spelling(column: pl.Series) -> pl.Series:
+    """Each value as it is most often spelled."""
+    counts = column.drop_nulls().rename("text").value_counts()
+    counts = counts.sort("count", "text", descending=[True, False])
+    usual = counts.select(pl.first("text").over(pl.lit(folded(counts["text"])))).to_series()
+    return column.replace(counts["text"], usual.str.strip_chars())
+
+
 @dataclass(frozen=True)
 class Attribute:
     name: str

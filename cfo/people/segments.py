@@ -1,18 +1,23 @@
 """Segments as conditions on attributes: who meets them, and how they read in SQL and in words."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
 import duckdb
 import numpy as np
+import polars as pl
 
-from cfo.people.attributes import Attribute, as_numbers
+from cfo.people.attributes import Attribute, as_numbers, folded
 from cfo.people.paths import Paths
 from cfo.store.plans import Condition
 
 _MOST_LEVELS = 20
+
+
+def _folded(level: str | None) -> str | None:
+    return folded(pl.Series([level])).item()
 
 
 def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
@@ -20,7 +25,7 @@ def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
     for each in conditions:
         column = paths.attributes[each.attribute]
         is_so = (
-            column.eq_missing(each.level).to_numpy()
+            folded(column).eq_missing(_folded(each.level)).to_numpy()
             if each.below is None
             else as_numbers(column) < each.below
         )
@@ -74,8 +79,11 @@ def _reserved() -> set[str]:
     return {word for word, category in words if category != "unreserved"}
 
 
-def as_sql(conditions: Sequence[Condition]) -> str:
-    """Never null, so that each person meets exactly one segment's."""
+def as_sql(conditions: Sequence[Condition], respelled: Container[str] = ()) -> str:
+    """Never null, so that each person meets exactly one segment's.
+
+    The attributes in `respelled` have values that are spelled in several ways.
+    """
     parts = []
     for each in conditions:
         name = each.attribute
@@ -87,7 +95,13 @@ def as_sql(conditions: Sequence[Condition]) -> str:
         elif each.level is None:
             parts.append(f"{name} is {'' if each.holds else 'not '}null")
         else:
-            level = each.level.replace("'", "''")
+            level = each.level
+            if each.attribute in respelled:
+                name, level = (
+                    rf"regexp_replace(lower({name}), '[\s\pZ]', '', 'g')",
+                    str(_folded(level)),
+                )
+            level = level.replace("'", "''")
             parts.append(f"{name} is {'not ' if each.holds else ''}distinct from '{level}'")
     return " and ".join(parts) or "true"
 

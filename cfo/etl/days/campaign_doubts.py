@@ -4,15 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from cfo.base.errors import listing, quoted, suggest
+from cfo.etl.days.leaks import about_attributes
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.catalog import Catalog
 from cfo.store.database import Store
 
-_LEAKING_AUC, _LEAST_CONVERSIONS = 0.9, 20
 _AMOUNT_FAULTS = {"missing": "missing", "negative": "negative", "not_a_number": "not a number"}
 
 
@@ -27,21 +25,7 @@ def campaign_doubts(catalog: Catalog, context: Context) -> Iterator[str]:
     headers = sorted({name for load in catalog.active for name in load.columns or ()})
     if config.reward.column:
         yield from _about_amounts(store, config.reward.column, headers)
-    consumers, converted = (tally(store, f"attribute_{n}") for n in ("consumers", "converted"))
-    for name in config.attributes:
-        buckets = [key for key in consumers if key.partition(" ")[2] == name]
-        counts = np.array([(consumers[key], converted.get(key, 0)) for key in buckets])
-        if not set(buckets) - {f"missing {name}"}:
-            yield (
-                f"No sign-up has a value of the attribute {quoted(name)}, so it is not used. "
-                + suggest(name, headers)
-            )
-        elif (auc := held_out_auc(counts[:, 0], counts[:, 1])) > _LEAKING_AUC:
-            yield (
-                f"The attribute {quoted(name)} all but gives away who converts (AUC {auc:.2f}). If it "
-                "is overwritten on purchase, that is a leak, and every forecast is wrong: export it "
-                "as it was at sign-up, or remove it from attributes."
-            )
+    yield from about_attributes(catalog, context, headers)
     for at, name in enumerate(config.signals):
         if at not in context.meanings["signal"]:
             yield f"No event matches signals.{name} of cfo.toml, other than those that cfo uses already."
@@ -78,15 +62,3 @@ def _about_amounts(store: Store, column: str, headers: list[str]) -> Iterator[st
             f"The amounts mix currencies ({counted}). Only the first is used, and the others count at "
             "its usual amount. Export them all in one currency."
         )
-
-
-def held_out_auc(consumers: np.ndarray, converted: np.ndarray) -> float:
-    """Of ranking each person by the conversion rate of the others in their bucket."""
-    others, total = consumers - converted, converted.sum()
-    if min(total, others.sum()) < _LEAST_CONVERSIONS:
-        return 0.5
-    usual = total / consumers.sum()
-    of_buyers, of_others = (converted - 1 + usual) / consumers, (converted + usual) / consumers
-    ahead = (of_buyers[:, None] > of_others) | np.eye(len(consumers), dtype=np.bool_)
-    wins = ahead - np.eye(len(consumers)) / 2  # within a bucket, nothing tells them apart
-    return float(converted @ wins @ others / (total * others.sum()))

@@ -29,6 +29,7 @@ STAGES = (
     "responses",
     "spans",
     "details",
+    "attribute_bucket",
     "cut_days",
 )
 BYTES_PER_EVENT = 500  # what the stages need at their peak

@@ -31,7 +31,7 @@ select
     1 / greatest(rate, 1e-9) as weight,
     is_sampled,
     is_open,
-    [nullif(trim(attributes[name]), '') for name in $attributes::varchar[]]::varchar[] as attributes
+    [if(trim(attributes[name]) = '', null, attributes[name]) for name in $attributes::varchar[]]::varchar[] as attributes
 from people
 join cut_paths as cut using (path)
 left join first_attributes using (path);

@@ -72,16 +72,10 @@ alike as (
     group by all
 ),
 
--- Values go into a few buckets, so the totals stay small and name nobody.
 by_attribute as (
     select
         provisional,
-        case
-            when coalesce(trim(entry.value), '') = '' then 'missing'
-            when isfinite(try_cast(entry.value as double))
-                then round(2 * sign(entry.value::double) * log2(1 + abs(entry.value::double)))::varchar
-            else 'text' || left(md5(entry.value), 1) || (ascii(entry.value) % 8)
-        end || ' ' || entry.key as key,
+        attribute_bucket(entry.value) || ' ' || entry.key as key,
         count(*) as consumers,
         count(*) filter (where convert_day <= getvariable('horizon')) as converted
     from (select path, unnest(map_entries(attributes)) as entry from first_attributes)

@@ -1,0 +1,7 @@
+-- At most one row: an attribute's commonest value in a bucket. Reads: events.
+select trim(attributes[$name]) as value
+from events
+where $bucket <> 'missing' and attribute_bucket(attributes[$name]) = $bucket
+group by value
+order by count(*) desc, value
+limit 1;
