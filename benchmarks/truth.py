@@ -1,6 +1,6 @@
 """`plan` and `evaluate` against the truth, over varied synthetic firms.
 
-python -m benchmarks.truth [--firms 100] [--first-seed 1000] [--jobs 2] [--calibrate] [--out FILE]
+python -m benchmarks.truth [--firms 100] [--first-seed 2000] [--jobs 2] [--calibrate] [--out FILE]
 python -m benchmarks.truth summary --out FILE    the tables again, from a file's rows
 python -m benchmarks.truth tellings [--firms 5]  one log told four ways
 python -m benchmarks.truth short [--firms 5]     widths on a short funnel, against plain counts
@@ -161,7 +161,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("what", nargs="?", choices=["summary", "tellings", "short"])
     parser.add_argument("--firms", type=int, help="100, or 5 for tellings and short")
-    parser.add_argument("--first-seed", type=int, default=1000, help="tune on those below 1000")
+    parser.add_argument("--first-seed", type=int, default=2000, help="tune on those below 2000")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--calibrate", action="store_true", help="where email does nothing")
     parser.add_argument("--out", type=Path, help="gets a line of JSON for each firm")

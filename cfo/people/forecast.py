@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfo.people.model import Firm, fit_model
-from cfo.people.off_policy import Terms, Trial, corrected_gain
+from cfo.people.off_policy import OPTIMISM, Terms, Trial, corrected_gain
 from cfo.people.paths import Paths
 from cfo.people.planner import Limits, Planner
 from cfo.people.playbook import Author, Leaf, own_plans, schedules_for, within_limits
@@ -167,6 +167,7 @@ def forecast(paths: Paths, question: Question) -> Forecast:
         name: np.array([*found.corrected(gain), found.corrected(gain, gains["none"])[1]])
         for name, gain in gains.items()
     }
+    moments["playbook"][0] -= OPTIMISM * np.sqrt(moments["playbook"][1:].min())
     moments["personal"] = moments["playbook"] + np.take(found.personal(playbook), [0, 1, 1])
     rewards, over_none = {}, {}
     for name, (value, variance, variance_over_none) in moments.items():

@@ -15,9 +15,11 @@ import numpy as np
 
 _LARGEST_WEIGHT = 1e12  # keeps squares finite; such a weight carries no information anyway
 # The model's error before a log checks it, as shares of a gain's main effects. These were fitted on
-# the firms of `python -m benchmarks.truth --first-seed 0 --firms 72`; other seeds test them.
-MAIN_ERROR, INTERACTION_ERROR = 0.2, 0.15  # standard deviations
+# the firms of `python -m benchmarks.truth` with seeds 0 to 71 and 1000 to 1103; others test them.
+MAIN_ERROR, INTERACTION_ERROR = 0.2, 0.18  # standard deviations
 OVERLAP = 0.12  # the mean: emails persuade the same people more than the model thinks
+_DOUBTED_SYNERGY = 0.6  # the share of positive interactions that comes of multiplying effects
+OPTIMISM = 0.3  # standard errors by which a policy chosen on the log flatters it (winner's curse)
 _PRIOR_ERROR = 1.5  # a multiple of the posterior's variance, since its priors are learnt too
 _OUTLYING = 2.0  # standard errors of misfit, beyond which the allowance gives way
 
@@ -104,9 +106,10 @@ def corrected_gain(
     update. So the answer goes from the model's toward the trial's as the log grows.
     """
     interacting = abs(parts[0]) * (1 - 1 / days)
-    bias = np.array([0, -OVERLAP * interacting])
+    doubted = _DOUBTED_SYNERGY * max(parts[1], 0)
+    bias = np.array([0, -OVERLAP * interacting - doubted])
     prior = np.array([MAIN_ERROR * parts[0], INTERACTION_ERROR * interacting]) ** 2
-    prior[0] += _PRIOR_ERROR * variance
+    prior += [_PRIOR_ERROR * variance, doubted**2]
     if trial is None:
         return value + float(bias.sum()), variance + float(prior.sum())
     misfit, noise = trial[0] - parts - bias, trial[1]
