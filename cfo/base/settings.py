@@ -162,6 +162,7 @@ class Source(Section):
     unused: Texts = []  # columns that cfo need not ask about
     flag: str | None = None
     minor_units: bool | None = None
+    own_ids: bool | None = None  # its numeric ids are not those of the sign-ups
     query: str | None = None
     database: Variable | None = None
     cursor: str | None = None

@@ -14,13 +14,12 @@ from cfo.base.files.tables import sync
 from cfo.base.progress import log
 from cfo.etl.read import loads
 from cfo.etl.read.catalog import Catalog
-from cfo.etl.read.identity import LINKS, join_names
+from cfo.etl.read.identity import STAND_IN, join_names
 from cfo.etl.read.json_files import KEPT_CHARACTERS
 from cfo.etl.read.loads import Load
 from cfo.etl.read.vocabulary import vocabulary_of, with_events
 from cfo.store import notes, purge
 
-_STAND_IN = "erased:"
 _FIELDS = (r"[^,;|\t\"]+", r"[\w.+\-@%']+")  # two ways to find a name in a broken line
 
 
@@ -89,10 +88,8 @@ class Eraser:
 
     def _links(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Those of ignored files too, and the names that they join."""
-        stored = self.store.read("links")
-        parts = [LINKS.to_frame() if stored is None else stored, *self.catalog.new_links]
-        links = pl.concat(parts, how="vertical_relaxed")
-        return links, join_names(links, "id", [])
+        links = self.catalog.links()
+        return links, join_names(links, "id")
 
     def _remove(
         self, gone: pl.Series, links: pl.DataFrame, names: pl.DataFrame, new: Sequence[Load] = ()
@@ -119,7 +116,7 @@ class Eraser:
         ends, shared = pl.col("one", "other"), names.filter("is_shared")["name"]
         is_gone = ends.is_in(gone.implode())
         holds = pl.any_horizontal(ends.is_in(shared.implode()) & ~is_gone)
-        stand_ins = {name: _STAND_IN + digest for _, name, digest in self._folded(gone).iter_rows()}
+        stand_ins = {name: STAND_IN + digest for _, name, digest in self._folded(gone).iter_rows()}
         return links.filter(holds | ~pl.any_horizontal(is_gone)).with_columns(
             ends.replace(stand_ins)
         )
@@ -227,7 +224,7 @@ def _refuse_shared(gone: pl.Series, links: pl.DataFrame, names: pl.DataFrame) ->
     for name in names.filter("is_shared", pl.col("name").is_in(gone.implode()))["name"]:
         partners = pl.concat([links.filter(one=name)["other"], links.filter(other=name)["one"]])
         others = partners.filter(
-            ~partners.is_in(gone.implode()) & ~partners.str.starts_with(_STAND_IN)
+            ~partners.is_in(gone.implode()) & ~partners.str.starts_with(STAND_IN)
         )
         if len(others):
             raise CfoError(

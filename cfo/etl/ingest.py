@@ -25,6 +25,7 @@ from cfo.etl.read.loads import sweep, unowned
 from cfo.etl.read.origins import find_origins
 from cfo.etl.read.queries import with_queries
 from cfo.etl.read.reader import Reader
+from cfo.etl.read.systems import separate_systems
 from cfo.etl.read.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
@@ -100,6 +101,9 @@ def _ingest(
     old, reader = {load.id for load in catalog.loads}, Reader(catalog)
     reader.read_all(changed)
     new = [load for load in catalog.loads if load.id not in old]
+    if new:
+        signups = with_events(catalog.vocabulary, catalog.active, config).filter(event="signup")
+        separate_systems(catalog, set(signups["load_id"]))
     eraser = Eraser(catalog) if store.has("erased") else None
     if eraser:
         eraser.keep_out(new)
@@ -148,12 +152,8 @@ def _build_days(
     """`files` counts those that were read, and those that were unchanged."""
     store, config = catalog.store, catalog.config
     old_names = stored_names(store)
-    update_names(
-        store,
-        config,
-        catalog.active,
-        vocabulary.filter(event="signup")["load_id"].unique().to_list(),
-    )
+    signups = vocabulary.filter(event="signup").select("load_id", "name", "label").unique()
+    update_names(store, config, catalog.active, signups)
     context = build_context(store, config, catalog.active, vocabulary, now)
     context = with_send_times(store, context, catalog.active, vocabulary)
     update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)

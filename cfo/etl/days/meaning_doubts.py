@@ -22,7 +22,7 @@ _MATTERS = re.compile(
 _TRANSACTIONAL = re.compile(
     "receipt|invoice|password|verif|confirm|shipping.?(update|notif)|shipped|transactional|otp|2fa|magic.?link"
 )
-_FOR_PROVIDERS = {"consumer", "type", "timezone", "time_of_day", "minor_units"}
+_FOR_PROVIDERS = {"consumer", "type", "timezone", "time_of_day", "minor_units", "own_ids"}
 _LATE_START, _MANY_MISSING = 14, 15  # days, and rows that they would be expected to have
 
 

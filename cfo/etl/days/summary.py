@@ -167,6 +167,8 @@ def _descriptions(catalog: Catalog) -> dict[str, str]:
                 said.append(f"{load.source.every_row} {where}")
             if len(load.identities) > 1:
                 said.append("ids linked to addresses")
+            if load.id_prefix:
+                said.append("numbers people in its own way")
             if load.date_order:
                 said.append(f"dates {load.date_order}")
     return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}

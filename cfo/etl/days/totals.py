@@ -28,7 +28,7 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
         context.loose_changes.rows(),
-        [(load.id, load.source.events) for load in loads],
+        [(load.id, load.source.events, load.id_prefix) for load in loads],
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")
         .rows(),

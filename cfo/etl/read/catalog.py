@@ -13,6 +13,7 @@ from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Config, Source
 from cfo.etl.read.columns import column_named
 from cfo.etl.read.discover import matches, sources_for
+from cfo.etl.read.identity import LINKS
 from cfo.etl.read.loads import Load, read_loads, still_holds, write_loads
 from cfo.etl.read.origins import Origin, file_origin
 from cfo.etl.read.rejects import REJECTS
@@ -87,8 +88,33 @@ class Catalog:
         self.vocabulary = self.vocabulary.filter(~pl.col("load_id").is_in(ids))
         self.rejects = self.rejects.filter(~pl.col("file").is_in([load.path for load in loads]))
 
+    def links(self) -> pl.DataFrame:
+        """Those stored and those just read."""
+        stored = self.store.read("links")
+        parts = [LINKS.to_frame(), *([] if stored is None else [stored]), *self.new_links]
+        return pl.concat(parts, how="diagonal_relaxed")
+
+    def set_id_prefix(self, loads: Sequence[Load], prefix: str) -> None:
+        if not loads:
+            return
+        for load in loads:
+            load.id_prefix = prefix
+        is_theirs = pl.col("load_id").is_in([load.id for load in loads])
+        prefixed = (
+            pl.when(is_theirs & pl.col(end).str.contains("^[0-9]+$"))
+            .then(pl.lit(prefix) + pl.col(end))
+            .otherwise(end)
+            .alias(end)
+            for end in ("one", "other")
+        )
+        self.store.write("links", self.links().with_columns(prefixed))
+        self.new_links = []
+        notes.LINKED.write(self.store, None)
+
     def save(self) -> None:
         write_loads(self.store, self.loads)
+        if self.store.has("links"):
+            sql.run(self.store.db, "read/widen_links")
         while self.new_links:
             self.store.append("links", self.new_links.pop(0))
         if self.store.has("links"):

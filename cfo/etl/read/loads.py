@@ -9,7 +9,13 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
-from duckdb import ColumnExpression, ConstantExpression, StarExpression
+from duckdb import (
+    CaseExpression,
+    ColumnExpression,
+    ConstantExpression,
+    FunctionExpression,
+    StarExpression,
+)
 from pydantic import BaseModel
 
 from cfo import sql
@@ -48,6 +54,7 @@ class Load(BaseModel):
     adds_up: bool = False  # an order's rows are its lines, each with its own amount
     unused: list[str] = []  # columns
     kept_in: int | None = None  # the number of its folder, which others may share
+    id_prefix: str = ""  # put before its numeric ids, if its system numbers people in its own way
 
     @property
     def folder(self) -> int:
@@ -108,7 +115,8 @@ def store_events(
     `owners` has the `load_id` of each `row`, if several files were read as one.
     """
     if earlier:
-        store.db.register("earlier_events", events(store, earlier))
+        as_written = [each.model_copy(update={"id_prefix": ""}) for each in earlier]
+        store.db.register("earlier_events", events(store, as_written))
     if owners is not None:
         store.db.register("owners", owners.to_arrow())
     step = "bundled" if owners is not None else "later_version" if earlier else "first_version"
@@ -167,7 +175,27 @@ def in_folders(
         else:
             files, exact = [*files, *folder.rglob("*.parquet")], False
     relation = _read(store, files, is_mixed=len({load.folder for load in loads}) > 1)
-    return relation if exact else in_shards(relation, shards)
+    return _with_id_prefixes(relation if exact else in_shards(relation, shards), loads)
+
+
+def _with_id_prefixes(
+    rows: duckdb.DuckDBPyRelation, loads: Sequence[Load]
+) -> duckdb.DuckDBPyRelation:
+    """Only an id of digits alone can be mistaken for another system's."""
+    prefixes = sorted({load.id_prefix for load in loads} - {""})
+
+    def prefixed(name: str) -> duckdb.Expression:
+        found = column = ColumnExpression(name)
+        is_numeric = FunctionExpression("regexp_full_match", column, ConstantExpression("[0-9]+"))
+        for prefix in prefixes:
+            ids = (ConstantExpression(load.id) for load in loads if load.id_prefix == prefix)
+            applies = ColumnExpression("load_id").isin(*ids) & is_numeric
+            joined = FunctionExpression("concat", ConstantExpression(prefix), column)
+            found = CaseExpression(applies, joined).otherwise(found)
+        return found.alias(name)
+
+    names = ("consumer_id", "alias") if prefixes else ()
+    return rows.select(*(prefixed(n) if n in names else n for n in rows.columns)) if names else rows
 
 
 def in_shards(rows: duckdb.DuckDBPyRelation, shards: range) -> duckdb.DuckDBPyRelation:

@@ -214,7 +214,10 @@ class Reader:
         if (column or opened.provider == "braze") and "convert" in meant["event"]:
             is_of_a_line = re.search("line|item|^(unit)?price$", plain_name(column or "price"))
             load.adds_up = bool(is_of_a_line or sql.frame(store.db, "read/lines_differ").item())
-        links = sql.frame(store.db, "read/links") if opened.provider or load.source.alias else None
+        links = None
+        if opened.provider or load.source.alias:
+            is_billing = "bill" in " ".join((load.source.alias or [])[:1]).lower()
+            links = sql.frame(store.db, "read/links", is_billing=is_billing)
         unreadable = self._unreadable_rows(store, opened, load, meant, broken)
         found = pl.concat([unreadable, broken.filter(pl.col("text") != "")], how="vertical_relaxed")
         loaded = Loaded([load], vocabulary, found.with_columns(file=pl.lit(load.path)), links)

@@ -108,3 +108,69 @@ def test_opt_outs_that_no_row_links_to_the_signups_draw_a_warning():
     write("logs/users.csv", "user_id,created_at\n1,2025-03-03\n")
     write("logs/unsubscribes.csv", "email,date\na@x.io,2025-03-04\n")
     assert "people who opted out can be mailed" in " ".join(cfo.ingest("logs").doubts)
+
+
+USERS = [(n, f"u{n}@x.io", "2025-03-03 05:00") for n in range(1, 7)]
+
+
+def buyers():
+    return cfo.table("days").filter(outcome="convert")["consumer_id"].to_list()
+
+
+@pytest.mark.parametrize("shop_first", [False, True])
+def test_the_shops_numbers_are_not_the_apps(shop_first):
+    """The shop's customers 1, 2 and 3 are users 4, 5 and 6, and one order has no address."""
+    orders = [(1, "u4@x.io", "2025-03-04 10:00"), (2, "u5@x.io", "2025-03-04 10:00")]
+    orders += [(3, "u6@x.io", "2020-01-01 10:00"), (3, "", "2025-03-04 10:00")]
+    files = [
+        ("logs/users.csv", USERS, ["user_id", "email", "created_at"]),
+        ("logs/orders.csv", orders, ["customer_id", "email", "order_date"]),
+    ]
+    for file in files[:: -1 if shop_first else 1]:
+        write_log(*file)
+        result = cfo.ingest("logs")
+    assert (result.consumers, buyers()) == (6, ["4", "5", "6"])
+    assert "numbers people in its own way" in " ".join(result.files.values())
+    assert cfo.erase(["1", "4"]).erased == 2
+    assert (cfo.ingest("logs", rebuild=True).consumers, buyers()) == (4, ["5", "6"])
+
+
+def test_a_setting_says_that_a_table_has_its_own_ids():
+    write_log("logs/users.csv", USERS, ["user_id", "email", "created_at"])
+    write_log(
+        "logs/orders.csv",
+        [(1, "new@x.io", "2025-03-04 10:00")],
+        ["customer_id", "email", "order_date"],
+    )
+    cfo.ingest("logs")
+    assert buyers() == ["1"]
+    write("logs/cfo.toml", '[[sources]]\nfiles = "orders.csv"\nown_ids = true')
+    cfo.ingest("logs")
+    assert buyers() == []
+
+
+def test_many_payment_ids_are_one_person_and_a_billing_address_is_nobodys():
+    write_log("logs/users.csv", USERS, ["user_id", "email", "created_at"])
+    write_log(
+        "logs/ids.csv", [(f"cus_{n}", "u1@x.io") for n in range(12)], ["customer_id", "email"]
+    )
+    orders = [("cus_7", "", "2025-03-04 10:00"), (2, "u3@x.io", "2025-03-04 10:00")]
+    write_log("logs/orders.csv", orders, ["customer_id", "billing_email", "order_date"])
+    assert (cfo.ingest("logs").consumers, buyers()) == (6, ["1", "2"])
+
+
+def test_mail_goes_to_the_address_that_signed_up():
+    write("logs/signups.csv", "email,created_at\nzoe@x.io,2025-03-03 05:00\n")
+    known = [
+        ("c1", "a-former@x.io", "2020-01-01"),
+        ("c1", "zoe@x.io", "2021-01-01"),
+        ("c1", "work@x.io", "2022-01-01"),
+    ]
+    write_log(
+        "logs/mail.csv", [(*row, "open") for row in known], ["contact_id", "email", "time", "event"]
+    )
+    write("logs/cfo.toml", LIVE)
+    cfo.ingest("logs")
+    assert cfo.decide("2025-03-03", algo="ts").sends["consumer_id", "email"].rows() == [
+        ("zoe@x.io",) * 2
+    ]
