@@ -14,6 +14,12 @@ from benchmarks.common import row, run_cfo, run_python
 from cfo.base.files.text import chunks
 
 LOAD = "import duckdb, sys; duckdb.connect(sys.argv[1]).read_csv(sys.argv[2]).create('events')"
+# Bound by the processor, as ingest is, so its ratio varies less between machines than a load's does.
+IN_ORDER = """import duckdb, sys
+events = duckdb.read_csv(sys.argv[1])
+duckdb.sql("select count(distinct epoch(timestamp) - epoch(previous)) from (select timestamp, lag(timestamp) "
+           "over (partition by consumer_id order by timestamp) as previous from events)").fetchall()
+"""
 
 
 def ingest(logs: Path, workspace: Path) -> tuple[float, float, dict]:
@@ -33,11 +39,11 @@ def tenfold(events: Path, folder: Path) -> None:
                     target.write((b"\n" + lines).replace(b"\nc0-", b"\nc%d-" % copy)[1:])
 
 
-def main(folder: Path, world: Path | None, ten_times: bool) -> None:
+def main(folder: Path, world: Path | None, ten_times: bool, consumers: int) -> None:
     logs, workspace, database = folder / "logs", folder / "work", folder / "baseline.duckdb"
     events = logs / "synthetic-events.csv"
     if not events.exists():
-        cfo.generate(logs, 3_000_000, world=world)
+        cfo.generate(logs, consumers, world=world)
     shutil.rmtree(workspace, ignore_errors=True)
     for _ in chunks(events):
         pass  # so that the first to read the file does not pay for the disk
@@ -55,6 +61,13 @@ def main(folder: Path, world: Path | None, ten_times: bool) -> None:
             f"DuckDB loads it into {name}", baseline, used, f"ingest takes {seconds / baseline:.2f}"
         )
     database.unlink()
+    baseline, used, _ = run_python("-c", IN_ORDER, events)
+    row(
+        "DuckDB puts each consumer's events in order",
+        baseline,
+        used,
+        f"ingest takes {seconds / baseline:.2f}",
+    )
 
     # The last day with sign-ups is held back, so that it arrives with every path of two weeks open.
     date, daily = pl.col("timestamp").str.head(10), folder / "daily"
@@ -87,5 +100,6 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--world", type=Path)
     parser.add_argument("--tenfold", action="store_true")
+    parser.add_argument("--consumers", type=int, default=3_000_000)
     given = parser.parse_args()
-    main(given.folder, given.world, given.tenfold)
+    main(given.folder, given.world, given.tenfold, given.consumers)

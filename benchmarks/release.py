@@ -1,7 +1,7 @@
-"""Whole commands, start-up included, against the plain Numba loop and against commit 184b9ff.
+"""Whole commands, start-up included, against the plain Numba loop and against an earlier release.
 
 python -m benchmarks.release pmfabl|experiment WORLD [--turns N]
-python -m benchmarks.release demo [--turns N]
+python -m benchmarks.release demo|ingest [--turns N] [--against COMMIT]
 """
 
 import argparse
@@ -19,7 +19,7 @@ import cfo
 from benchmarks.common import row, timed
 from benchmarks.loop import plain_numba
 
-RELEASE, ROOT = "184b9ff", Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def seconds(source: Path, scratch: Path, *arguments: object) -> float:
@@ -32,9 +32,9 @@ def seconds(source: Path, scratch: Path, *arguments: object) -> float:
     return timed(lambda: subprocess.run(command, **options))
 
 
-def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
-    (old := scratch / RELEASE).mkdir()
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def main(what: str, world: Path | None, turns: int, release: str, scratch: Path) -> None:
+    (old := scratch / release).mkdir()
+    archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
     shutil.copytree(ROOT / "cfo", (new := scratch / "new") / "cfo")
     compileall.compile_dir(scratch, quiet=1)  # as an install does
@@ -44,6 +44,9 @@ def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
         seconds(source, scratch, *command, "--consumers", 10)  # compiles
         return seconds(source, scratch, *command)
 
+    if what == "ingest":
+        cfo.generate(scratch / "logs", 500_000)
+
     def both(turn: int) -> tuple[float, float]:
         if what == "pmfabl":
             ours = simulate(new, "--algo", "pmfabl", "--seeds", 20, "--jobs", 1)
@@ -52,7 +55,8 @@ def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
             options = "--algo", "ts,mfabl,pmfabl,psrl,qlucb", "--seeds", 100
             return simulate(new, *options), simulate(old, *options)
         (cold := scratch / str(turn)).mkdir()
-        return seconds(new, cold, "demo"), seconds(old, cold, "demo")
+        command = ["ingest", scratch / "logs"] if what == "ingest" else ["demo"]
+        return seconds(new, cold, *command), seconds(old, cold, *command)
 
     row("cfo, s", "baseline, s", "times the baseline's speed")
     table = []
@@ -64,9 +68,10 @@ def main(what: str, world: Path | None, turns: int, scratch: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["pmfabl", "experiment", "demo"])
+    parser.add_argument("what", choices=["pmfabl", "experiment", "demo", "ingest"])
     parser.add_argument("world", type=Path, nargs="?")
     parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--against", default="184b9ff")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        main(given.what, given.world, given.turns, Path(folder))
+        main(given.what, given.world, given.turns, given.against, Path(folder))

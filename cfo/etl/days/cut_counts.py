@@ -11,7 +11,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.rules import map_parts
-from cfo.etl.days.whole_log import WORDS
+from cfo.etl.days.whole_log import WORDS, Context
 from cfo.etl.read.loads import events
 from cfo.mdp.funnel import CONVERT
 from cfo.store.database import Store
@@ -28,15 +28,23 @@ class DayCounts:
 
 
 def cut_counts(logs: Logs) -> DayCounts:
-    stored = sql.frame(logs.store.db, "totals/cells")
-    changes = _from_parts(logs, "totals/cut_counts", _who_may_change(logs))
+    context = logs.context
+    if context.stalled_after:  # The stored counts take days with missing events for quiet ones.
+        context = context.until(context.stalled_after)
+        stored = _from_parts(logs, context, "totals/counts", None)
+    else:
+        stored = sql.frame(logs.store.db, "totals/cells")
+    changes = _from_parts(logs, context, "totals/cut_counts", _who_may_change(logs))
     # Where nobody buys between midnight and the send time, a day is over at midnight.
     kinds = ["moved", *["unfinished"] * ("overnight" in changes["kind"])]
     correction = changes.filter(pl.col("kind").is_in(kinds))
     cells = _added(stored, correction)
     if (cells["days"] < 0).any():  # An earlier version counted them, by other rules.
-        cells = _added(_from_parts(logs, "totals/counts", None), correction)
-    before, everyone = changes.filter(kind="before"), max(logs.ingested.consumers, 1)
+        cells = _added(_from_parts(logs, context, "totals/counts", None), correction)
+    before, everyone = (
+        changes.filter(kind="before"),
+        max(int(stored.filter(day=1)["days"].sum()), 1),
+    )
     return DayCounts(
         logs.context.packing.decoded(cells, logs.funnel),
         converted_before=int(before.filter(outcome=CONVERT)["days"].sum()) / everyone,
@@ -54,13 +62,15 @@ def _who_may_change(logs: Logs) -> pl.DataFrame | None:
     return sql.frame(logs.store.db, "totals/ending_consumers", endings=endings.select(WORDS))
 
 
-def _from_parts(logs: Logs, query: str, only: pl.DataFrame | None) -> pl.DataFrame:
+def _from_parts(
+    logs: Logs, context: Context, query: str, only: pl.DataFrame | None
+) -> pl.DataFrame:
     def answer(part: Store) -> pl.DataFrame:
-        return sql.frame(part.db, query, sign=1, **logs.context.parameters())
+        return sql.frame(part.db, query, sign=1, **context.parameters())
 
     share = 1 if only is None else min(only.height / max(logs.ingested.consumers, 1), 1)
     rows = int(logs.rows * share)
-    return pl.concat(map_parts(answer, logs.store, logs.context, logs.loads, rows, only))
+    return pl.concat(map_parts(answer, logs.store, context, logs.loads, rows, only))
 
 
 def _added(counts: pl.DataFrame, correction: pl.DataFrame) -> pl.DataFrame:

@@ -151,7 +151,7 @@ class Feeds:
 
 
 def describe(feed: StoppedFeed, last_date: datetime.date | None) -> str:
-    left_out = " Until then, plan, evaluate and the learners use no later day." * feed.ends_paths
+    left_out = " Until then, no estimate uses a later day." * feed.ends_paths
     return (
         f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date}, and the log runs to "
         f"{last_date}. If later ones are missing, export them and ingest again.{left_out}"

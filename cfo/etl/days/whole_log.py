@@ -67,6 +67,10 @@ class Context:
         before = min(instant - datetime.timedelta(microseconds=1), self.now)
         return replace(self, now=before, last_date=date, signups_until=date)
 
+    def until(self, date: datetime.date) -> "Context":
+        """As if the log had ended on that date."""
+        return replace(self, config=self.config.model_copy(update={"until": date}), last_date=date)
+
     def parameters(self) -> dict[str, Any]:
         return {
             **window(self.config),

@@ -42,6 +42,7 @@ def test_missing_orders_are_named_and_are_no_failures_to_buy():
     assert (plan.consumers, plan.value_of("logged").reward.value) == (8 * 40, 0.25)
     for warnings in (result.warnings, plan.warnings, cfo.evaluate().warnings):
         assert "conversions (all.csv) stop on 2025-03-12" in " ".join(warnings)
+    assert cfo.calibrate(7).conversion.logged == pytest.approx(0.25, abs=0.005)
     assert cfo.decide("2025-03-22").consumers
 
 
