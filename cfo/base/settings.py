@@ -298,6 +298,13 @@ Schedule = dict[
 ]
 
 
+class Consent(Section):
+    """Values of consent and status columns, each as `value` or `column: value`."""
+
+    yes: Texts = []  # the person may be mailed
+    no: Texts = []
+
+
 class Config(Section):
     horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
     timezone: Zone = "UTC"
@@ -321,6 +328,7 @@ class Config(Section):
     reward: Reward = Field(default_factory=Reward)
     schedules: dict[Annotated[str, AfterValidator(_schedule_name)], Schedule] = {}
     start: Literal["signup", "send"] = "signup"
+    consent: Consent = Field(default_factory=Consent)
 
     @property
     def has_reward(self) -> bool:

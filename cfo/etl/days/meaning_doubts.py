@@ -9,8 +9,10 @@ import polars as pl
 
 from cfo.base.errors import listing, quoted
 from cfo.base.settings import toml
+from cfo.etl.days.consent_doubts import about_consent
 from cfo.etl.days.whole_log import Context, usable_rows
 from cfo.etl.read.catalog import Catalog, asked_keys
+from cfo.etl.read.consent_columns import looks_like_consent
 from cfo.etl.read.discover import matches, sources_for
 from cfo.etl.read.event_names import MARK, SENDS, matches_any
 from cfo.etl.read.type_names import LABEL_SEPARATOR
@@ -53,6 +55,7 @@ def about_meanings(catalog: Catalog, context: Context, vocabulary: pl.DataFrame)
             "Some emails look transactional, and a receipt would get the credit for its purchase. If they "
             f"are, put transactional = {toml(receipts[:8])} in cfo.toml; if not, name them under [types]."
         )
+    yield from about_consent(catalog, vocabulary)
     yield from _about_names(catalog, context, vocabulary)
     yield from _about_columns(catalog)
     yield from _late_tracking(usable_rows(vocabulary, context.config, context.now))
@@ -86,6 +89,9 @@ def _about_columns(catalog: Catalog) -> Iterator[str]:
         for load in catalog.active
         for name in load.unused
         if _MATTERS.search(name.lower())
+        and not (
+            looks_like_consent(name) or name in load.with_opt_outs
+        )  # `about_consent` has these
         and load.format in ("CSV", "Excel", "Parquet", "JSON")
         and not matches_any(load.source.unused, name)
     }

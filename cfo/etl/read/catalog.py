@@ -12,6 +12,7 @@ from cfo.base.errors import listing, require
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Config, Source
 from cfo.etl.read.columns import column_named
+from cfo.etl.read.consent import MARKS_VERSION
 from cfo.etl.read.discover import matches, sources_for
 from cfo.etl.read.identity import LINKS
 from cfo.etl.read.loads import Load, read_loads, still_holds, write_loads
@@ -143,6 +144,9 @@ class Catalog:
         needed = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
         # These are better read again, and stay as they are if they cannot be.
         wished = {load.path for load in self.active if load.layout < format_version()}
+        # A database may since have dropped rows that bar someone, so it is not asked again.
+        live = {name for name, origin in origins.items() if origin.is_live}
+        wished |= {load.path for load in self.active if load.marks < MARKS_VERSION} - live
         again = {
             path: _origin_that_holds(by_path[path][-1], origins)
             for path in (*needed, *wished, *self.lacking_columns())

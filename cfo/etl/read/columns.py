@@ -8,7 +8,9 @@ from typing import Any
 from cfo.base.errors import CfoError, listing, quoted, suggest
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Source
-from cfo.etl.read.known_tables import known_table
+from cfo.etl.read.consent import OF_PEOPLE
+from cfo.etl.read.consent_columns import is_contact_status, role_of
+from cfo.etl.read.known_tables import LIKE_ANY_TABLE, known_table
 
 
 class Unplaced(CfoError):
@@ -55,11 +57,6 @@ _EVERY_ONE = {
     "status": "status order_status financial_status payment_status delivery_status email_status "
     "message_status subscription_status order_state bounce_type bounce_category",
     "channel": "channel message_channel delivery_channel",
-    "opted_out": "unsubscribed is_unsubscribed unsubscribed_at unsubscribed_date unsub_time opted_out "
-    "opt_out opted_out_at email_opt_out has_opted_out_of_email do_not_email do_not_contact suppressed "
-    "is_suppressed complained complained_at spam_reported hard_bounced blacklisted email_blacklisted",
-    "consent": "accepts_marketing accepts_email_marketing marketing_opt_in email_opt_in opt_in "
-    "opted_in marketing_consent email_consent",
     "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
     "test": "test is_test test_order is_test_order test_mode",
 }
@@ -91,7 +88,20 @@ _FILE_OF = {
 _NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
 _NEED_NO_TIME = ("contact", "suppressed", "unsubscribe")  # they bar or link a person even so
 _TIME_LIKE = r"date|time|[_ ](at|on)$|^ts$|created|when|day"
-ROLES = ("time", "type", "message", "alias", "order", "amount", "refunded", "url", *_EVERY_ONE)
+ROLES = (
+    "time",
+    "type",
+    "message",
+    "alias",
+    "order",
+    "amount",
+    "refunded",
+    "url",
+    "opted_out",
+    "consent",
+    *_EVERY_ONE,
+)
+_CHANGED = "updat|modif|chang|consent|opt"
 _CREATED = "created_at created created_on creation_date"
 
 
@@ -191,9 +201,40 @@ def told_by_name(path: str) -> tuple[str | None, bool]:
     return _event_by_file_name(path), bool(re.search(_NOT_SALES, Path(path).name.lower()))
 
 
+def recognised_table(
+    columns: dict[str, str], path: str | Path
+) -> tuple[str, dict[str, Any] | None] | None:
+    """A firm's own users or orders may have come through the same pipeline as a provider's table."""
+    known = known_table(columns)
+    if known and known[0] in LIKE_ANY_TABLE:
+        has_events = any(_times_of(columns, event) for event in ("signup", "convert"))
+        if has_events or _event_by_file_name(path) or candidates(columns, "order"):
+            return None
+    return known
+
+
 def place_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
     """The source with every column named. A table with a column for each event gives several."""
-    known = known_table(columns) if not (source.event or source.every_row) else None
+    return [_with_consent(columns, source, each) for each in _place(columns, source, path)]
+
+
+def _with_consent(columns: dict[str, str], asked: Source, placed: Source) -> Source:
+    """Adds the columns about consent that have no role yet, unless cfo.toml names their kind."""
+    of_people = placed.every_row in OF_PEOPLE
+    taken = columns_of(placed.model_copy(update={"time": None, "flag": None}))
+    free = [name for name in columns if name not in taken and columns[name] != "email"]
+    found = {
+        role: [name for name in free if role_of(name, of_people) == role]
+        for role in ("consent", "opted_out")
+        if getattr(asked, role) is None
+    }
+    if of_people and asked.status is None:
+        found["status"] = [*(placed.status or ()), *filter(is_contact_status, free)]
+    return placed.model_copy(update=found)
+
+
+def _place(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
+    known = recognised_table(columns, path) if not (source.event or source.every_row) else None
     if known and known[1] is None:
         return []
     usual = {
@@ -304,10 +345,19 @@ def _events_without_a_column(
         return [by_name]
     timed = [event for event in _TIME_OF if _times_of(columns, event) and not source.time]
     events = [by_name, *timed] if by_name and by_name not in timed else timed
-    has_time = source.time or any(re.search(_TIME_LIKE, column.lower()) for column in columns)
-    is_about_people = source.alias or source.opted_out or source.consent
-    if not has_time and is_about_people and by_name in (None, "signup"):
-        return ["contact"]
+    times = [column.lower() for column in columns if re.search(_TIME_LIKE, column.lower())]
+    has_consent = source.opted_out or source.consent or any(role_of(c, True) for c in columns)
+    has_status = any(map(is_contact_status, columns)) and not (source.order or source.amount)
+    if not (source.time or times) and by_name in (None, "signup"):
+        if source.alias or has_consent or has_status:
+            return ["contact"]
+    # When a record was changed is no event.
+    elif not (source.time or by_name) and (has_consent or has_status):
+        is_of_shopify = column_named(columns, "email_marketing_consent.state")
+        if set(events) <= {"unsubscribe"} and (
+            events or is_of_shopify or all(re.search(_CHANGED, time) for time in times)
+        ):
+            return [*events, "contact"] if has_status or not events else events
     if not events:
         raise Unplaced("no column could be recognised as the event.")
     doubt = re.search(_NOT_SALES, Path(path).name.lower())

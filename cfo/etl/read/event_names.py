@@ -1,13 +1,14 @@
 """What a row means, from the log's own word for its event and the marks of its other columns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings import EVENTS, Config, Source
+from cfo.etl.read.consent import refusals
 
 SENDS = ("sent", "delivered")
 _SYNONYMS = {
@@ -118,13 +119,18 @@ class Meaning(NamedTuple):
     doubt: str | None = None  # "opt-out" or "status": cfo had to guess
 
 
-def meaning_of(marked: str, source: Source, config: Config) -> Meaning:
+def meaning_of(
+    marked: str, source: Source, config: Config, billing: Collection[str] = ()
+) -> Meaning:
     word, *marks = marked.split(MARK)
     statuses = [mark.removeprefix("status ") for mark in marks if mark.startswith("status ")]
     event = event_of(word, source) or ("signal" if signal_of(word, config) is not None else None)
+    if source.message == ["automation_email_id"] and event in ("open", "click"):
+        return Meaning(None, "ignored_event")  # Mailchimp does not say when an automation was sent.
     if "other channel" in marks and (event in _MAIL or event is None):
         return Meaning(None, "other_channel")
     bars = "opted out" in marks or any(map(_sounds_like_an_opt_out, statuses))
+    bars = bars or bool(refusals(marked, event, source, config.consent, billing))
     if event is None:
         is_suspect = _sounds_like_an_opt_out(word)
         why = word if word in ("several_recipients", "repeated_header") else "unmapped_event"

@@ -22,6 +22,7 @@ from cfo.base.files.text import chunks, gunzipped, head, marked_encoding, plain_
 from cfo.base.progress import log
 from cfo.base.settings import Config, Source
 from cfo.etl.read import json_files, spreadsheets
+from cfo.etl.read.consent_columns import OPT_OUT_VALUE
 from cfo.etl.read.discover import sources_for
 from cfo.etl.read.envelopes import envelope_of
 from cfo.etl.read.event_names import usual_event
@@ -74,13 +75,24 @@ class Opened:
         return self.db.view("json_records").select("row", *named)
 
     @cached_property
+    def _sample(self) -> pl.DataFrame:
+        return self.rows().limit(SAMPLE_ROWS).pl().drop("row")
+
+    @cached_property
+    def with_opt_outs(self) -> list[str]:
+        """The columns, whatever their names, with an opt-out among their first values."""
+        if not self.columns:
+            return []
+        found = self._sample.select(pl.all().str.contains(OPT_OUT_VALUE).any()).row(0)
+        return [name for name, has_one in zip(self.columns, found, strict=True) if has_one]
+
+    @cached_property
     def columns(self) -> dict[str, str] | None:
         """A table's headers, each with whether its first values are addresses or other ids."""
         if self.provider:
             return None
-        sample = self.rows().limit(SAMPLE_ROWS).pl().drop("row")
         kinds: dict[str, str] = {}
-        for header, column in zip(self.headers, sample, strict=True):
+        for header, column in zip(self.headers, self._sample, strict=True):
             values = column.str.strip_chars().replace("", None).drop_nulls()
             addresses = 2 * values.str.contains("@", literal=True).sum() > len(values)
             name = header if header not in kinds else f"{header} ({len(kinds) + 1})"

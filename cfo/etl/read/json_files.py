@@ -13,6 +13,7 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import CfoError, first_line
 from cfo.base.files.text import chunks, head
+from cfo.etl.read.consent_columns import looks_like_consent
 
 MAX_RECORD_BYTES = 32 << 20
 MAX_NESTING = 64
@@ -140,9 +141,15 @@ def _broken_lines(db: duckdb.DuckDBPyConnection, path: Path) -> pl.DataFrame:
     )
 
 
+def _has_consent(key: str, value: Any) -> bool:
+    inner = value.items() if isinstance(value, dict) else ()
+    return looks_like_consent(key) or any(_has_consent(*each) for each in inner)
+
+
 def leaf_paths(record: dict[str, Any], depth: int = 3) -> Iterator[tuple[str, ...]]:
     for key, value in record.items():
-        if isinstance(value, dict) and depth > 1:
+        # Consent is found however deep it lies.
+        if isinstance(value, dict) and (depth > 1 or _has_consent(key, value)):
             yield from ((key, *rest) for rest in leaf_paths(value, depth - 1))
         else:
             yield (key,)

@@ -40,6 +40,11 @@ _TABLES: list[tuple[str, str, dict[str, Any] | None]] = [
         "action campaign_id member_id timestamp _fivetran_synced",
         {"event": "action", "type": [], "message": ["campaign_id"], "timezone": "UTC"},
     ),
+    (
+        "Mailchimp automation activity",
+        "action automation_email_id member_id timestamp",
+        {"event": "action", "type": [], "message": ["automation_email_id"], "timezone": "UTC"},
+    ),
     ("Mailchimp campaigns", "id title send_time _fivetran_synced", None),
     ("Klaviyo metrics", "id name integration_id _fivetran_synced", None),
     (
@@ -53,6 +58,7 @@ _TABLES: list[tuple[str, str, dict[str, Any] | None]] = [
         {"every_row": "unsubscribe", "type": [], "timezone": "UTC"},
     ),
 ]
+LIKE_ANY_TABLE = ("Klaviyo people", "Klaviyo metrics")  # Their columns alone prove little.
 MAILCHIMP_SENDS = Source(
     files=["*campaign_recipient.*", "*campaign.*"],
     query=sql.text("read/providers/mailchimp_sends"),

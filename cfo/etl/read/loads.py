@@ -55,6 +55,8 @@ class Load(BaseModel):
     unused: list[str] = []  # columns
     kept_in: int | None = None  # the number of its folder, which others may share
     id_prefix: str = ""  # put before its numeric ids, if its system numbers people in its own way
+    marks: int = 1  # `consent.MARKS_VERSION` when it was read
+    with_opt_outs: list[str] = []  # columns with a value such as `unsubscribed`
 
     @property
     def folder(self) -> int:

@@ -14,10 +14,17 @@ from cfo.base.settings import Source
 from cfo.etl.read import date_order, loads, rejects
 from cfo.etl.read.bundles import FEWEST, Bundle, Member, ReadAlone, gather
 from cfo.etl.read.catalog import Catalog, Loaded, asked_keys
-from cfo.etl.read.columns import Unplaced, column_named, columns_of, is_our_output, place_columns
+from cfo.etl.read.columns import (
+    Unplaced,
+    column_named,
+    columns_of,
+    is_our_output,
+    place_columns,
+    recognised_table,
+)
+from cfo.etl.read.consent import MARKS_VERSION
 from cfo.etl.read.discover import is_a_query, sources_for
 from cfo.etl.read.file_formats import SAMPLE_ROWS, Opened, open_file
-from cfo.etl.read.known_tables import known_table
 from cfo.etl.read.loads import Load
 from cfo.etl.read.origins import Origin
 from cfo.etl.read.proposed_settings import source_blocks
@@ -40,7 +47,7 @@ class _DatesUnsettled(Exception):
 
 
 def define_macros(store: Store) -> None:
-    for name in ("ids", "times", "json", "amounts", "marks"):
+    for name in ("ids", "times", "json", "amounts", "marks", "consent"):
         sql.run(store.db, f"read/{name}")
 
 
@@ -144,7 +151,7 @@ class Reader:
         require(len(placed) <= _IDS_PER_FILE, "too many [[sources]] name it. Use a query instead.")
         used = {column_named(columns or (), name) for name in (*extras, "currency")}
         used = used.union(*(columns_of(source) for _, source in placed))
-        known = known_table(columns or ())
+        known = recognised_table(columns or {}, origin.name)
         return [
             Load(
                 id=self.first_ids[origin.name] + slot,
@@ -163,6 +170,8 @@ class Reader:
                 encoding=opened.encoding,
                 hash_probe=loads.hash_probe(),
                 layout=format_version(),
+                marks=MARKS_VERSION,
+                with_opt_outs=opened.with_opt_outs,
                 extras=extras,
                 asked=asked_keys(asked),
                 unused=[name for name in columns or () if name and name not in used],

@@ -10,6 +10,7 @@ from duckdb import FunctionExpression as Function
 
 from cfo.base.settings import Source
 from cfo.etl.read.columns import FLAGS, candidates, column_named
+from cfo.etl.read.consent import marked_columns
 from cfo.etl.read.file_formats import Opened
 from cfo.etl.read.type_names import LABEL_SEPARATOR
 
@@ -18,8 +19,6 @@ _MARKED = (
     "status",
     "channel",
     "url",
-    "opted_out",
-    "consent",
     "cancelled",
     "test",
 )  # read/marks.sql
@@ -141,6 +140,10 @@ class _Table:
             Function(f"{role}_mark", self.cell(column))
             for role in _MARKED
             for column in getattr(source, role) or ()
+        ]
+        marks += [
+            Function(f"{kind}_mark", Constant(column), self.cell(column))
+            for kind, column in marked_columns(source)
         ]
         name = Function("concat", name, *marks) if marks else name
         time, message = self.joined(source.time), self.joined(source.message)

@@ -7,6 +7,7 @@ import polars as pl
 from cfo import sql
 from cfo.base.files.tables import about
 from cfo.base.settings import Config
+from cfo.etl.read.consent import billing_columns
 from cfo.etl.read.event_names import MARK, meaning_of, of_transactional
 from cfo.etl.read.loads import Load, events
 from cfo.etl.read.type_names import is_transactional
@@ -40,9 +41,11 @@ def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config)
         kin=pl.col("load_id").replace_strict(first, default=None, return_dtype=pl.Int32)
     )
     rows = []
+    names = vocabulary.group_by("kin").agg(pl.col("name").unique())
+    billing = {load_id: billing_columns(own) for load_id, own in names.iter_rows()}
     for load_id, name, is_aside in vocabulary.select(_KEYS.names()).unique().iter_rows():
         with about(by_id[load_id].path):
-            meaning = meaning_of(name, by_id[load_id].source, config)
+            meaning = meaning_of(name, by_id[load_id].source, config, billing[load_id])
         rows.append(
             (load_id, name, is_aside, *(of_transactional(meaning) if is_aside else meaning))
         )

@@ -17,11 +17,6 @@ create or replace temp macro channel_mark(text) as
 create or replace temp macro url_mark(url) as
     mark('unsubscribe link', regexp_matches(lower(url), 'unsub|opt[-_]?out|/asm/|(e?mail|manage|subscription)[-_/]?preferences'));
 
-create or replace temp macro opted_out_mark(flag) as mark('opted out', is_set(flag));
-
-create or replace temp macro consent_mark(flag) as
-    mark('opted out', lower(trim(flag)) in ('false', '0', '0.0', 'no', 'n', 'f', 'off', 'unsubscribed', 'not_subscribed', 'not subscribed'));
-
 create or replace temp macro cancelled_mark(flag) as mark('status cancelled', is_set(flag));
 
 create or replace temp macro test_mark(flag) as mark('test', is_set(flag));

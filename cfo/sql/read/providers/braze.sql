@@ -32,6 +32,8 @@ select
         when e.event_type like 'users.messages.%' then e.event_type || mark('other channel', true)
         when e.event_type like '%StateChange' and p.subscription_status = 'Unsubscribed'
             and coalesce(p.channel, 'email') ilike 'email' then 'unsubscribe'
+        when e.event_type like '%StateChange' and coalesce(p.channel, 'email') ilike 'email'
+            then e.event_type || consent_mark('subscription_status', p.subscription_status)
         when e.event_type = 'users.behaviors.CustomEvent' then p.name
         else e.event_type
     end as name,

@@ -35,7 +35,12 @@ select
         when e.metric = 'bounced' then e.metric || mark('status soft', plain_status(d.failure_message) = 'soft')
         when e.metric = 'dropped' then 'suppressed'
         when e.metric = 'spammed' then 'complaint'
-        when e.metric in ('failed', 'undeliverable') then 'dropped'
+        when e.metric in ('failed', 'undeliverable') then case
+            when regexp_matches(d.failure_message, '(?i)unsubscribed|suppress|opted.out') then 'suppressed'
+            when regexp_matches(d.failure_message, '(?i)limit|liquid|template|render|variable|snippet|time.?out|timed out|from address|sending domain|deleted (campaign|newsletter)')
+                then 'dropped'
+            else 'dropped' || failure_mark('failure_message', d.failure_message)
+        end
         else e.metric
     end as name,
     -- Numbers of different kinds can coincide, so a pattern may name the kind too.

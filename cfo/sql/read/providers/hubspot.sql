@@ -19,12 +19,16 @@ select
             e.portalSubscriptionStatus = 'UNSUBSCRIBED' or 'UNSUBSCRIBED' in [s.status for s in e.subscriptions],
             'unsubscribe', e.type
         )
-        when 'BOUNCE' then if(
-            plain_status(e.status) = 'soft' or regexp_matches(e.category, '(?i)full|temporary|throttl|spam|content|policy|reputation|greylist|timeout|dmarc|filtered'),
-            'undelivered', 'bounce'
-        )
-        when 'DROPPED' then if(regexp_matches(e.dropReason, '(?i)unsub|spam|bounce|invalid|optout|gdpr|blocked_address'), 'suppressed', 'dropped')
-        when 'SUPPRESSED' then if(e.suppressedReason ilike '%graymail%', 'dropped', 'suppressed')
+        when 'BOUNCE' then case
+            when plain_status(e.status) = 'soft' then 'undelivered'
+            when regexp_matches(e.category, '(?i)full|temporary|throttl|reputation|greylist|timeout|dmarc|filtered|dns_failure|sending_domain')
+                then 'undelivered'
+            when e.category is null or regexp_matches(e.category, '(?i)^(unknown_user|mailbox_misconfiguration|content|spam|policy|)$')
+                then 'bounce'
+            else 'undelivered' || failure_mark('category', e.category)
+        end
+        when 'DROPPED' then not_sent_by_hubspot('dropReason', e.dropReason)
+        when 'SUPPRESSED' then if(e.suppressedReason <> '', not_sent_by_hubspot('suppressedReason', e.suppressedReason), 'suppressed')
         when 'PROCESSED' then 'HubSpot processed'  -- It has a SENT already.
         else e.type
     end as name,

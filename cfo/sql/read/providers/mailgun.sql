@@ -22,7 +22,8 @@ select
     coalesce(e.timestamp, e."@timestamp") as time,
     case
         when e.event = 'failed' and e.reason like 'suppress%' then 'suppressed'
-        when e.event = 'failed' and e.severity is distinct from 'permanent' then 'deferred'
+        when e.event = 'failed' and e.severity is distinct from 'permanent'
+            then 'deferred' || failure_mark('severity', nullif(e.severity, 'temporary'))
         -- Retries that ran out, or a block on the sender, say nothing against the address.
         when e.event = 'failed' then if(e.reason in ('old', 'espblock', 'greylisted', 'blacklisted'), 'undelivered', 'bounce')
         when e.event = 'rejected' then 'dropped'

@@ -39,10 +39,12 @@ select
                 when e.Type in ('HardBounce', 'BadEmailAddress') then 'bounce'
                 when e.Type = 'Unsubscribe' then 'unsubscribe'
                 when e.Type = 'SpamComplaint' then 'complaint'
-                when e.Type = 'ManuallyDeactivated' or e.Inactive then 'suppressed'
+                when e.Type in ('ManuallyDeactivated', 'Unconfirmed') or e.Inactive then 'suppressed'
                 when e.Type in ('SMTPApiError', 'TemplateRenderingFailed') then 'dropped'
                 when e.Type in ('SoftBounce', 'DnsError', 'Blocked', 'DMARCPolicy', 'SpamNotification') then 'undelivered'
-                else concat('bounce of type ', e.Type)
+                when e.Type in ('Transient', 'AutoResponder', 'AddressChange', 'Subscribe', 'OpenRelayTest', 'VirusNotification',
+                    'ChallengeVerification', 'InboundError') then 'bounce of type ' || e.Type
+                else concat('bounce of type ', e.Type, failure_mark('Type', e.Type))
             end
         when kind = 'SubscriptionChange' and e.SuppressSending is not true then 'resubscribe'
         when kind in ('SubscriptionChange', 'Suppression') then

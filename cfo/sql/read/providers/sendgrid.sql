@@ -19,7 +19,11 @@ select
     e.timestamp as time,
     case lower(e.event)
         when 'bounce' then if(e.type in ('blocked', 'expired'), 'blocked', 'bounce')
-        when 'dropped' then if(regexp_matches(e.reason, '(?i)unsubscribed|spam report|bounced address|^invalid$|invalid address'), 'suppressed', 'dropped')
+        when 'dropped' then case
+            when regexp_matches(e.reason, '(?i)unsubscribed|spam report|bounced address|^invalid$|invalid address') then 'suppressed'
+            when regexp_matches(e.reason, '(?i)smtpapi|spam content|package quota|duplicate|template') then 'dropped'
+            else 'dropped' || failure_mark('reason', e.reason)
+        end
         when 'group_unsubscribe' then 'unsubscribe'
         when 'group_resubscribe' then 'resubscribe'
         else e.event

@@ -51,7 +51,8 @@ select
     case
         when is_shared and kind <> 'Subscription' then 'several_recipients'
         when kind in ('Reject', 'Rendering Failure') then 'dropped'
-        when kind = 'Bounce' and e.bounce.bounceType is distinct from 'Permanent' then 'soft bounce'
+        when kind = 'Bounce' and e.bounce.bounceType is distinct from 'Permanent'
+            then 'soft bounce' || failure_mark('bounceType', nullif(e.bounce.bounceType, 'Transient'))
         when e.complaint.complaintFeedbackType = 'not-spam' then 'not spam'
         when e.complaint.complaintSubType like 'On%SuppressionList' then 'suppressed'
         when opt_outs(e.subscription.newTopicPreferences) > opt_outs(e.subscription.oldTopicPreferences)

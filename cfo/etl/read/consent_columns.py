@@ -1,0 +1,119 @@
+"""Which columns speak of consent, going by their names."""
+
+import re
+import unicodedata
+from functools import cache
+from typing import Literal
+
+Role = Literal["consent", "opted_out"]
+
+OPT_OUT_VALUE = (
+    r"(?i)^\s*(unsubscribed|opt(ed)?.?out|(not|never|non).?subscribed|do.?not.?(e?mail|contact)"
+    r"|suppressed|abgemeldet|d[eé]sabonn[eé]e?|d[eé]sinscrite?|afgemeld)\s*$"
+)
+_MAIL = (
+    "(e ?)?mail(s|ing|ings)?|marketing|newsletters?|promo(s|tional|tions)?|communications?|comms"
+)
+# Words that change nothing in what a column means.
+_FILLER = re.compile(
+    rf"\b({_MAIL}|is|has|was|of|from|to|for|all|global|globally|flag|status|state|value|c|hs|yn|gdpr"
+    "|user|customer|buyer|contact|member|subscriber|profile|properties|property|traits|attributes"
+    r"|data|custom|fields|preferences?|prefs|settings|subscriptions?|default|address)\b"
+)
+_WHEN = "(at|on|date|time|timestamp)?"
+_OPTED_OUT = re.compile(
+    "(unsub|unsubscribed?|opt(ed)?out|optout|dnc|dne|suppress(ed|ion)|(black|block|deny)list(ed)?"
+    "|complained|spam(report(ed)?|complaint)|hardbounced?|(consent|optin)(withdrawn|revoked)"
+    f"|(withdrew|withdrawn|revoked)consent|abgemeldet|desabonne|desinscrit|afgemeld){_WHEN}"
+)
+_CONSENT = re.compile(
+    "consent(ed|given|granted)?|opt(ed)?in|subscribed|marketable|e?mailable|contactable"
+    "|(werbe)?einwilligung|consentement|consentimi?ento|consenso|toestemming|samtycke|zgoda"
+)
+# These say something only beside a word for mail.
+_MAIL_OFF = re.compile(f"(no|disabled?|blocked|invalid|undeliverable|muted|stop(ped)?){_WHEN}")
+_MAIL_ON = re.compile(
+    "(accepts?|accepted|allows?|allowed|can|may|ok|wants?|agreed?|enabled|permi(ssion|tted)|subscribe)"
+    "(receive|send)?|receives?"
+)
+_DO_NOT = re.compile(
+    "(is|has)?(donot|dont|never)(bulk|send)?(e?mails?|contact|market|send|solicit)c?"
+)
+_WHOLE_NAMES = re.compile(
+    "e?mail(subscription|marketing)(status|state)|(marketing|newsletter)(subscription)?(status|state)"
+    "|(can|may|okto)contact"
+)
+# In a table of sends these would describe the email.
+_OF_A_PERSON = re.compile(
+    "(is|has)?(e?mail)?(newsletter|marketing)(e?mails?|subscri(ber|ption))?|emailsubscription"
+)
+_STATUS = re.compile(
+    "(contact|member|subscriber|user|account|customer|list|e?mail|subscription|audience|signup)?"
+    "(status|statut)|(contact|member|subscriber|e?mail|subscription)state"
+)
+_NOT_A_CONTACTS = re.compile("order|pay|financ|deliver|message|bill|ship|fulfil|invoice|bounce")
+_ANOTHER_MATTER = re.compile(
+    r"\b(sms|mms|push|whats ?app|phone|mobile|calls?|fax|postal|cookies?|tracking|analytics|terms|tos"
+    r"|utm|source|ip|level|method|url|link|id|version|updated|collected|campaign|channel|spend|cost)\b"
+)
+_LOOKS_LIKE = re.compile(
+    r"consen[st]|\bopt(ed)? ?(in|out)|unsub|subscribed?\b|subscriptions|marketable|mailable|contactable"
+    r"|newsletter|\b(dn[cem]|doi|gdpr|dsgvo|rgpd|lgpd|ccpa|casl)\b|\bdo ?n[o ]?t|permission|suppress"
+    "|(black|block|deny|allow|white) ?list|marketing|mailing|lawful|legal basis|einwillig|werbung"
+    r"|abgemeld|abmeld|abonn|inscri[tv]|suscri|\bbaja\b|toestemm|afgemeld|nieuwsbrief|boletin|zgod"
+    r"|samtyk|samtyc|infolettre|publicidad|рассылк|соглас|отпис|配信|同意|退订|订阅|수신|erased|forgotten"
+    r"|\b(un)?(confirmed|verified)$|deactivated|suspended|banned|^(is )?(in)?active$"
+    r"|^(is )?(disabled|blocked|archived)$|(communication|contact|notification) pref"
+    "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
+)
+
+
+def _words(name: str) -> str:
+    """`hasOptedOut`, `Has opted-out` and `has_opted_out` have the same words."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
+    return re.sub(r"[\W_]+", " ", unicodedata.normalize("NFC", bare)).strip()
+
+
+@cache
+def role_of(name: str, of_people: bool = False) -> Role | None:
+    """The role of a column whose meaning is plain. `of_people`: each row is a person."""
+    words = _words(name)
+    if _ANOTHER_MATTER.search(words):
+        return None
+    whole, core = words.replace(" ", ""), _FILLER.sub("", words).replace(" ", "")
+    of_mail = re.search(rf"\b({_MAIL})\b", words)
+    # Names in one word, such as `emailoptout`, have their fillers run in.
+    cores = (core, re.sub(f"^(has|is)?({_MAIL})*|(of)?({_MAIL})*$", "", whole))
+    if any(map(_OPTED_OUT.fullmatch, cores)) or _DO_NOT.fullmatch(whole):
+        return "opted_out"
+    # `email_no` may be a count.
+    if of_mail and _MAIL_OFF.fullmatch(core) and not words.endswith(" no"):
+        return "opted_out"
+    if any(map(_CONSENT.fullmatch, cores)) or _WHOLE_NAMES.fullmatch(whole):
+        return "consent"
+    if whole in ("acceptsmarketing", "acceptsemailmarketing"):
+        return "consent"
+    # Of an email, `email_accepted` would say that a server took it.
+    is_of_mail = of_mail and (of_people or "marketing" in words or "newsletter" in words)
+    if (is_of_mail and _MAIL_ON.fullmatch(core)) or (of_people and _OF_A_PERSON.fullmatch(whole)):
+        return "consent"
+    return role_of(name.partition(".")[2], of_people) if "." in name else None
+
+
+def is_contact_status(name: str) -> bool:
+    """Whether, in a table of people, this is the usual name of their standing."""
+    return bool(_STATUS.fullmatch(_words(name.rpartition(".")[2]).replace(" ", ""))) and (
+        may_be_contact_status(name)
+    )
+
+
+def may_be_contact_status(name: str) -> bool:
+    words = _words(name)
+    return not (_NOT_A_CONTACTS.search(words) or _ANOTHER_MATTER.search(words))
+
+
+def looks_like_consent(name: str) -> bool:
+    words = _words(name)
+    is_like = _LOOKS_LIKE.search(words) or role_of(name, of_people=True)
+    return bool(is_like) and not _ANOTHER_MATTER.search(words)
