@@ -173,6 +173,8 @@ class Source(Section):
     time_of_day: Annotated[datetime.time, AfterValidator(_naive)] | None = None
     date_order: DateOrder | None = None
     encoding: Encoding | None = None
+    currency: Texts | None = None
+    decimal_mark: Literal[".", ","] | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_event(self) -> "Source":
@@ -261,12 +263,23 @@ def _worth(value: Any) -> Any:
     return value
 
 
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+
+
 class Reward(Section):
     """What a conversion, an unsubscribe and an email add to a consumer's reward."""
 
     conversion: Annotated[float | str, BeforeValidator(_worth)] = 1.0
     unsubscribe: Annotated[float, BeforeValidator(_price)] = 0.0
     email: Annotated[float | dict[TypeName, float], BeforeValidator(_prices)] = 0.0
+    rates: dict[Annotated[str, AfterValidator(str.upper)], Positive] = {}  # by currency
+    cap: Positive | None = None  # the most that one order counts for
+
+    @model_validator(mode="after")
+    def _has_amounts(self) -> "Reward":
+        if (self.rates or self.cap) and not self.column:
+            raise ValueError('rates and cap need amounts. Name their column with conversion = "..."')
+        return self
 
     @property
     def column(self) -> str | None:

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from cfo.api.export import ExportResult
     from cfo.api.generate import GenerateResult
     from cfo.api.init import InitResult
-    from cfo.store.results import IngestResult
+    from cfo.store.results import IngestResult, Money
 
 _MOST_FILES = 8
+_MOST_CURRENCIES = 20
 
 
 def generated(result: "GenerateResult") -> None:
@@ -78,3 +79,29 @@ def ingested(result: "IngestResult") -> None:
         share = percent(result.before_send_share)
         lines.append(("early purchases", f"{share} came before the day's email was due"))
     table(["", ""], lines, (0, 1))
+    if result.money:
+        _money(result.money)
+
+
+def _money(money: "Money") -> None:
+    say(f"Orders: {money.orders:,} that name a consumer, of any date, repeat orders included")
+    rows = [
+        (
+            each.currency or "not named",
+            f"{each.orders:,}",
+            *(f"{amount:,.2f}" for amount in (each.total, each.refunds, each.largest)),
+            f"{each.conversions:,}",
+            f"{each.conversions_total:,.2f}",
+        )
+        for each in money.by_currency[:_MOST_CURRENCIES]
+    ]
+    if rows:
+        sums = ["orders", "total after refunds", "refunds", "largest"]
+        table(["currency", *sums, "conversions", "their total"], rows)
+    if rest := money.by_currency[_MOST_CURRENCIES:]:
+        say(f"  --json has {len(rest):,} more currencies.")
+    if money.without_amount:
+        say(f"  Orders with no usable amount, which are in no total: {money.without_amount:,}")
+    if money.void:
+        say(f"  Not counted, as cancelled, unpaid, tests or wholly refunded: {money.void:,}")
+    say("  Only conversions count in rewards: each sign-up's first order, if within the horizon.")

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Container, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from cfo.base.errors import CfoError, quoted, require
 from cfo.base.files.bucket import located
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.money import Worths
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.discover import current_config
 from cfo.etl.read.loads import events
@@ -23,6 +25,7 @@ from cfo.store import notes
 from cfo.store.database import Store
 
 Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
+_NO_AMOUNTS: dict[str, Any] = {"currencies": [], "rates": [], "cap": None}
 
 
 def parse_date(date: str | datetime.date) -> datetime.date:
@@ -51,11 +54,20 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
+        self.worths = Worths(store, self.reward) if self.reward.column else None
+        if self.worths and self.reward != self.logs.config.reward:
+            self._reprice(self.worths)
         sql.run(self.db, "read/ids")
         names = self.logs.context.names
         self.db.register("names", names.to_arrow())
         if store.has("decisions"):
             sql.run(self.db, "live/known_decisions" if names.height else "live/plain_decisions")
+
+    def _reprice(self, worths: Worths) -> None:
+        """What the ingest said of currencies and the largest order rested on the prices of its time."""
+        ingested, stale = self.logs.ingested, Worths(self.store, self.logs.config.reward).doubts()
+        doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.doubts()
+        self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
 
     @property
     def has_decisions(self) -> bool:
@@ -66,6 +78,7 @@ class Campaign:
     ) -> dict[str, pl.DataFrame]:
         """Each query's rows from every part of the log, in one pass, with a column `part`."""
         common = (context or self.logs.context).parameters() | shared
+        prices = self.worths.parameters() if self.worths else _NO_AMOUNTS
         sharing = {}
         if self.has_decisions:
             sharing = {
@@ -76,6 +89,7 @@ class Campaign:
         def answer(part: Store) -> dict[str, pl.DataFrame]:
             for name in ("read/ids", "live/decided_endings" if sharing else "live/tables"):
                 sql.run(part.db, name)
+            sql.run(part.db, "live/worths", **prices)
             return {n: sql.frame(part.db, n, **common | dict(own)) for n, own in queries.items()}
 
         parts = list(self.logs.map_parts(answer, context, sharing=sharing))

@@ -9,7 +9,6 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.settings import WEEKDAYS
-from cfo.etl.days.campaign_doubts import main_currency
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import cap_of, usable_on
 from cfo.mdp.funnel import NO_EMAIL
@@ -48,7 +47,6 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
         "rates": rates,
         "learn_since": since,
         "known_until": _known_until(campaign, date),
-        "currency": main_currency(campaign.store),
     }
     return {"days/people": given, "days/moments": given}
 

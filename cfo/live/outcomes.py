@@ -3,14 +3,13 @@
 import polars as pl
 
 from cfo.base.errors import require
-from cfo.etl.days.campaign_doubts import main_currency, usual_amount
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.sequences import Sums
 
 
 def outcome_queries(campaign: Campaign) -> Queries:
     reward, logs = campaign.reward, campaign.logs
-    usual = usual_amount(campaign.store) if reward.column else reward.conversion
+    usual = campaign.worths.usual if campaign.worths else reward.conversion
     require(
         usual is not None or not logs.ingested.outcomes["convert"],
         f"No conversion has a usable amount in the column '{reward.column}', so rewards are unknown. "
@@ -20,8 +19,6 @@ def outcome_queries(campaign: Campaign) -> Queries:
     given = {
         "prices": pl.DataFrame({"name": names, "price": [reward.of_email(name) for name in names]}),
         "unsubscribe": reward.unsubscribe,
-        "by_amount": reward.column is not None,
-        "currency": main_currency(campaign.store),
         "usual": usual or 0.0,
     }
     return {"live/outcomes": given}

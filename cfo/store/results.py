@@ -27,6 +27,34 @@ class StoppedFeed:
 
 
 @dataclass(frozen=True)
+class Sales:
+    """The orders in one currency, as paid: no rate or cap applies."""
+
+    currency: str | None
+    orders: int
+    total: float  # after refunds
+    refunds: float
+    largest: float
+    conversions: int  # the orders that count in rewards: a sign-up's first, within the horizon
+    conversions_total: float
+
+
+@dataclass(frozen=True)
+class Money:
+    """Every order that names a consumer, whenever it was placed, less those that are void."""
+
+    orders: int
+    # These four are None unless the amounts are in one currency.
+    total: float | None
+    refunds: float | None
+    largest: float | None
+    currency: str | None
+    by_currency: list[Sales]
+    without_amount: int
+    void: int  # cancelled, unpaid, tests or wholly refunded
+
+
+@dataclass(frozen=True)
 class IngestResult:
     """The whole workspace after an ingest; only the two counts of files are of this run alone."""
 
@@ -49,6 +77,8 @@ class IngestResult:
     unused_columns: dict[str, list[str]] = field(default_factory=dict)  # by file
     before_send_share: float | None = None  # of purchases, those before their day's send time
     stopped_feeds: list[StoppedFeed] = field(default_factory=list)
+    money: Money | None = None  # if [reward] names a column of amounts
+    currency: str | None = None  # the reward's unit, if the logs or the rates name it
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cfo.base.errors import listing, quoted, suggest
 from cfo.etl.days.leaks import about_attributes
+from cfo.etl.days.money import Worths
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.catalog import Catalog
@@ -25,26 +26,15 @@ def campaign_doubts(catalog: Catalog, context: Context) -> Iterator[str]:
     headers = sorted({name for load in catalog.active for name in load.columns or ()})
     if config.reward.column:
         yield from _about_amounts(store, config.reward.column, headers)
+        yield from Worths(store, config.reward).doubts()
     yield from about_attributes(catalog, context, headers)
     for at, name in enumerate(config.signals):
         if at not in context.meanings["signal"]:
             yield f"No event matches signals.{name} of cfo.toml, other than those that cfo uses already."
 
 
-def main_currency(store: Store) -> str | None:
-    return next(iter(tally(store, "currencies")), None)
-
-
-def usual_amount(store: Store) -> float | None:
-    """The mean of the usable amounts, which stands in for the others."""
-    paid, main = tally(store, "thousandths_paid"), main_currency(store)
-    foreign = sum(count for name, count in tally(store, "currencies").items() if name != main)
-    known = tally(store, "amounts").get("known", 0) - foreign
-    return (paid.get("", 0) + (paid.get(main, 0) if main else 0)) / 1000 / known if known else None
-
-
 def _about_amounts(store: Store, column: str, headers: list[str]) -> Iterator[str]:
-    amounts, currencies = Counter(tally(store, "amounts")), tally(store, "currencies")
+    amounts = Counter(tally(store, "amounts"))
     faults = [f"{amounts[key]:,} {text}" for key, text in _AMOUNT_FAULTS.items() if amounts[key]]
     if amounts["missing"] and amounts["missing"] == amounts.total():
         yield (
@@ -55,10 +45,4 @@ def _about_amounts(store: Store, column: str, headers: list[str]) -> Iterator[st
         yield (
             f"Of the {amounts.total():,} conversions, some have no usable amount ({listing(faults)}). "
             f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
-        )
-    if len(currencies) > 1:
-        counted = listing(f"{count:,} in {quoted(name, 8)}" for name, count in currencies.items())
-        yield (
-            f"The amounts mix currencies ({counted}). Only the first is used, and the others count at "
-            "its usual amount. Export them all in one currency."
         )

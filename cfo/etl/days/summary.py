@@ -9,6 +9,7 @@ from cfo.etl.days import warnings
 from cfo.etl.days.campaign_doubts import campaign_doubts
 from cfo.etl.days.feeds import Feeds, describe
 from cfo.etl.days.meaning_doubts import about_meanings, idle_settings
+from cfo.etl.days.money import Worths, sum_up
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
 from cfo.etl.read.catalog import Catalog
@@ -67,7 +68,7 @@ REASONS = {
 def summarise(
     catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
 ) -> IngestResult:
-    store = catalog.store
+    store, reward = catalog.store, context.config.reward
     reasons = vocabulary.with_columns(reason=row_reason(context.config))
     broken = catalog.rejects.filter(
         pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
@@ -122,6 +123,8 @@ def summarise(
         ],
         doubts=doubts,
         stopped_feeds=stopped,
+        money=sum_up(store, reward),
+        currency=Worths(store, reward).unit if reward.column else None,
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
         if purchases

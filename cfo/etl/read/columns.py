@@ -40,7 +40,6 @@ _USUAL_NAMES = {
         "campaign_id template_id",
     ),
     "message": ("message_id", "sg_message_id msg_id delivery_id"),
-    "currency": ("currency", "currency_code order_currency property_currency_code"),
     "order": ("order_id", "order_number order_no order_ref", "transaction_id invoice_id"),
     "amount": (
         "amount total order_total order_amount order_value total_amount total_price grand_total revenue",
@@ -260,7 +259,7 @@ def _place(columns: dict[str, str], source: Source, path: str | Path) -> list[So
             found["type"] = found.get("type") or [column] * (column != event)
         elif not source.every_row and not _event_by_file_name(path):
             event = column
-    for role in ROLES:
+    for role in (*ROLES, "currency"):
         if (given := getattr(source, role)) is not None:
             found[role] = [_configured(columns, name, role) for name in given]
     found |= {"event": event, "flag": source.flag and _configured(columns, source.flag, "flag")}

@@ -12,6 +12,7 @@ from cfo.base.files.delimited import plain_name
 from cfo.base.progress import log, progress
 from cfo.base.settings import Source
 from cfo.etl.read import date_order, loads, rejects
+from cfo.etl.read.amounts import read_numbers
 from cfo.etl.read.bundles import FEWEST, Bundle, Member, ReadAlone, gather
 from cfo.etl.read.catalog import Catalog, Loaded, asked_keys
 from cfo.etl.read.columns import (
@@ -32,6 +33,7 @@ from cfo.etl.read.recipes import nearest_recipe
 from cfo.etl.read.source_rows import (
     always_empty,
     amount_column,
+    currency_named,
     is_in_minor_units,
     register_source_rows,
 )
@@ -149,7 +151,8 @@ class Reader:
         if columns is not None:
             placed = [(s, each) for s in given for each in place_columns(columns, s, origin.name)]
         require(len(placed) <= _IDS_PER_FILE, "too many [[sources]] name it. Use a query instead.")
-        used = {column_named(columns or (), name) for name in (*extras, "currency")}
+        used = {column_named(columns or (), name) for name in extras}
+        used |= {currency_named(opened, source, extras) for _, source in placed}
         used = used.union(*(columns_of(source) for _, source in placed))
         known = recognised_table(columns or {}, origin.name)
         return [
@@ -200,9 +203,9 @@ class Reader:
             time_of_day=load.source.time_of_day,
         )
         column = amount_column(opened, load.source, load.extras)
-        mark = sql.frame(store.db, "read/decimal_mark").item() if column else "."
+        read_numbers(store, load, bool(column or load.source.refunded), bool(opened.provider))
         minor_units = is_in_minor_units(opened, load.source, load.extras)
-        sql.run(store.db, "read/with_extras", decimal_mark=mark, minor_units=minor_units)
+        sql.run(store.db, "read/with_extras", minor_units=minor_units)
         rejects.forget_broken_lines(store)
         ids = [self.first_ids[m.origin.name] + load.slot for m in bundle.members] if bundle else []
         owners = bundle.owners(ids) if bundle else None

@@ -9,7 +9,8 @@ from duckdb import ConstantExpression as Constant
 from duckdb import FunctionExpression as Function
 
 from cfo.base.settings import Source
-from cfo.etl.read.columns import FLAGS, candidates, column_named
+from cfo.etl.read.amounts import currency_column, currency_in_name
+from cfo.etl.read.columns import FLAGS, column_named
 from cfo.etl.read.consent import marked_columns
 from cfo.etl.read.file_formats import Opened
 from cfo.etl.read.type_names import LABEL_SEPARATOR
@@ -33,6 +34,13 @@ def amount_column(opened: Opened, source: Source, extras: Mapping[str, str]) -> 
         if event == "convert"
     )
     return next(named, None) or next(iter(source.amount or ()), None)
+
+
+def currency_named(opened: Opened, source: Source, extras: Mapping[str, str]) -> str | None:
+    """The column of the amounts' currency."""
+    if source.currency is not None:
+        return next(iter(source.currency), None)
+    return currency_column(opened.columns or (), amount_column(opened, source, extras))
 
 
 def is_in_minor_units(opened: Opened, source: Source, extras: Mapping[str, str]) -> bool:
@@ -129,6 +137,12 @@ class _Table:
         cells = (Function("given", self.cell(name)) for name in names)
         return Function("concat_ws", Constant(separator), *cells)
 
+    def currency(self, source: Source, extras: Mapping[str, str]) -> Expression:
+        if column := currency_named(self.opened, source, extras):
+            return self.cell(column)
+        code = currency_in_name(amount_column(self.opened, source, extras))
+        return Constant(code) if code else _NOTHING
+
     def is_flagged(self, source: Source) -> Expression:
         is_status = source.flag in (source.status or ()) and source.every_row in FLAGS
         stem = FLAGS[source.every_row or ""][1] if is_status else ""
@@ -169,7 +183,7 @@ class _Table:
             "reference": self.joined(source.order),
             "amount": self.cell(amount_column(self.opened, source, extras)),
             "refunded": self.joined((source.refunded or [])[:1]),
-            "currency": self.joined(candidates(self.opened.columns or {}, "currency")[:1]),
+            "currency": self.currency(source, extras),
         }
         found = {
             n: column_named(self.position, n) for n, event in extras.items() if event == "signup"

@@ -1,18 +1,18 @@
 -- Grain: one row per path that is in the model's sample, or is open on $date.
--- Reads: paths, cut_paths, purchases, first_attributes, decisions. It leaves them in `people`, for moments.sql.
+-- Reads: paths, cut_paths, worths, first_attributes, decisions. It leaves them in `people`, for moments.sql.
 -- Days are cut at the send times, so `seen` is 0 for a purchase before day 1's.
 create or replace temp table people as
 with strata as (
     select
         paths.*,
-        purchases.path is not null as converted,
-        if(coalesce(currency = $currency::varchar, true), amount, null) as amount,
+        worths.path is not null as converted,
+        worth as amount,
         ($rates::double[])[1 + 2 * (own.consumer_id is not null)::integer + converted::integer]
             as rate,
         start_date >= $learn_since::date and (rate = 1 or unit('sample:' || consumer_id) < rate) as is_sampled,
         coalesce(ending is null and start_date + last_day - 1 = $date::date, false) as is_open
     from paths
-    left join purchases using (path)
+    left join worths using (path)
     left join (select distinct consumer_id from decisions) as own using (consumer_id)
     where reason is null
 )

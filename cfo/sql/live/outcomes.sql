@@ -1,5 +1,5 @@
 -- Grain: one row per group and date of sign-up; the group is null for those never decided for.
--- Reads: paths, purchases, sends, decisions, prices (name, price). It leaves `entries` and `rewards`.
+-- Reads: paths, worths, sends, decisions, prices (name, price). It leaves `entries` and `rewards`.
 
 -- One row for each thing that adds to a reward: a send, an unsubscribe, the first conversion.
 create or replace temp table entries as
@@ -14,8 +14,8 @@ select path, unsubscribe_day, $unsubscribe::double
 from paths
 where reason is null and unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity')
 union all
-select path, convert_day, coalesce(if($by_amount and coalesce(currency = $currency::varchar, true), amount, null), $usual::double)
-from purchases
+select path, convert_day, coalesce(worth, $usual::double)
+from worths
 join paths using (path);
 
 create or replace temp table rewards as

@@ -5,7 +5,7 @@ select
     entry.key as "column",
     count(*) as filled,
     count(distinct entry.value) as "distinct",
-    avg((amount_of(bare_amount(entry.value), '.') is not null)::integer) as numbers,
+    avg(regexp_full_match(bare_amount(entry.value), '[(+-]?[.,]?\d[\d.,]*(?i:e[+-]?\d\d?)?[)-]?')::integer) as numbers,
     avg(regexp_matches(entry.value, '@|^\d{4}-\d\d-\d\d|\d:\d\d|^[\[{]')::integer) as not_traits
 from (
     select split_part(name, chr(30), 1) as name, unnest(map_entries(attributes)) as entry

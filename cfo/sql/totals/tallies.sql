@@ -84,6 +84,21 @@ by_attribute as (
     group by all
 ),
 
+all_orders as (
+    select coalesce(provisional, false) as provisional, currency, amount, returned, is_void
+    from orders
+    left join paths using (consumer_id)
+),
+
+-- Each amount is counted under its own key, so that the largest and any cap survive a subtraction.
+money (provisional, topic, currency, amount) as (
+    select provisional, 'purchase_amounts', currency, amount from purchases join flags using (path)
+    union all
+    select provisional, 'order_amounts', currency, amount from all_orders where not is_void
+    union all
+    select provisional, 'refund_amounts', currency, returned from all_orders where returned > 0
+),
+
 moves (provisional, source, target, amount) as (
     select provisional, 'repeated_signup', 'used', count(*)
     from paths where reason is null and $starts_with::varchar[] = ['signup'] group by provisional
@@ -129,17 +144,17 @@ tallied (provisional, topic, key, amount) as (
     select provisional, 'amounts', if(amount is null, coalesce(problem, 'missing'), 'known'), count(*)
     from purchases join flags using (path) group by all
     union all
-    select provisional, 'thousandths_paid', coalesce(currency, ''), sum(round(1000 * least(amount, 1e11)))::bigint
-    from purchases join flags using (path) where amount is not null group by all
+    select provisional, topic, round(1000 * least(amount, 1e15))::bigint || ' ' || coalesce(currency, ''), count(*)
+    from money where amount is not null group by all
+    union all
+    select provisional, 'orders', if(is_void, 'void', 'no_amount'), count(*)
+    from all_orders where is_void or amount is null group by all
     union all
     select provisional, 'consumers_converting', if(convert_day = 1, 'at_once', 'later'), count(*)
     from paths where reason is null and ending = 3 group by all
     union all
     select provisional, 'purchases', if(action_days.convert_day < paths.convert_day, 'before_send', 'after_send'), count(*)
     from paths join action_days using (path) where paths.convert_day <= getvariable('horizon') group by all
-    union all
-    select provisional, 'currencies', currency, count(*)
-    from purchases join flags using (path) where currency is not null group by all
     union all
     select provisional, 'attribute_' || measure, key, amount
     from by_attribute unpivot (amount for measure in (consumers, converted))

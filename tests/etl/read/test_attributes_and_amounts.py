@@ -54,7 +54,7 @@ def orders(totals, **more):
     ],
 )
 def test_amounts_as_people_write_them(amounts):
-    assert orders(list(amounts)) == ""
+    assert re.fullmatch(r"The largest order, .* cap = \d+\.", orders(list(amounts)))
     assert stored("amount") == list(amounts.values())
 
 
