@@ -278,7 +278,9 @@ class Reward(Section):
     @model_validator(mode="after")
     def _has_amounts(self) -> "Reward":
         if (self.rates or self.cap) and not self.column:
-            raise ValueError('rates and cap need amounts. Name their column with conversion = "..."')
+            raise ValueError(
+                'rates and cap need amounts. Name their column with conversion = "..."'
+            )
         return self
 
     @property

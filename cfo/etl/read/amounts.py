@@ -16,7 +16,9 @@ _CURRENCY = re.compile(
     "(iso)?(4217)?(code|cd|symbol|name|id)?(iso)?"
 )
 # A table may give each amount twice, in the buyer's currency and in the shop's.
-_SIDES = "base|shop|store|global|presentment|settle|convert|local|original|payout|refund|fee|tax|prefer"
+_SIDES = (
+    "base|shop|store|global|presentment|settle|convert|local|original|payout|refund|fee|tax|prefer"
+)
 _CODES = "usd|eur|gbp|cad|aud|nzd|chf|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|idr|clp|krw|zar|sgd"
 
 
