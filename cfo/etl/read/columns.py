@@ -80,7 +80,7 @@ _FILE_OF = {
     "signup": "sign ?ups?|users|customers|registrations",
     "convert": "orders|purchases|conversions",
     "unsubscribe": "unsubscribes|unsubscribed|unsubs|opt ?outs|complaints|spam ?reports",
-    "suppressed": "suppressions?|suppressed|do not e?mail|blocklist|blacklist|cleaned",
+    "suppressed": "suppressions?|suppressed|do not e?mail|blocklist|blacklist|cleaned|non ?subscribed",
     "refund": "refunds|chargebacks",
     "cancel": "order cancell?ations",
 }
@@ -227,6 +227,8 @@ def _with_consent(columns: dict[str, str], asked: Source, placed: Source) -> Sou
         for role in ("consent", "opted_out")
         if getattr(asked, role) is None
     }
+    if asked.flag and "consent" in found:  # such as `subscribed`, for a paid plan
+        found["consent"] = [name for name in found["consent"] if name != placed.flag]
     if of_people and asked.status is None:
         found["status"] = [*(placed.status or ()), *filter(is_contact_status, free)]
     return placed.model_copy(update=found)

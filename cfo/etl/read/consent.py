@@ -72,7 +72,7 @@ class Refusal(NamedTuple):
 
 def marked_columns(source: Source) -> list[tuple[str, str]]:
     """Each column whose values travel with the source's rows, after the kind of its mark."""
-    statuses = source.status or () if source.every_row in OF_PEOPLE else ()
+    statuses = source.status or () if source.every_row in (None, *OF_PEOPLE) else ()
     return [
         *(("consent", column) for column in source.consent or ()),
         *(("opted_out", column) for column in source.opted_out or ()),
@@ -120,7 +120,7 @@ def _answers(name: str, event: str | None, source: Source) -> Iterator[tuple[str
                 yield "standing", column, value
         elif kind != "standing" or event in OF_PEOPLE:
             yield kind, column, value
-    # Rows of mixed events, and those of an earlier release, have only the plain status.
+    # Sign-ups under an unusual name, and rows read by an earlier release, have only the plain status.
     columns = source.status or []
     is_theirs = event in OF_PEOPLE and columns and all(map(may_be_contact_status, columns))
     if is_theirs and all(kind != "standing" for kind, _, _ in marks):

@@ -22,7 +22,7 @@ _FILLER = re.compile(
 )
 _WHEN = "(at|on|date|time|timestamp)?"
 _OPTED_OUT = re.compile(
-    "(unsub|unsubscribed?|opt(ed)?out|optout|dnc|dne|suppress(ed|ion)|(black|block|deny)list(ed)?"
+    "(unsub|unsubscribed?|opt(ed)?out|optout|dnc|dne|suppress(ed|ions?)|markedasspam|(black|block|deny)list(ed)?"
     "|complained|spam(report(ed)?|complaint)|hardbounced?|(consent|optin)(withdrawn|revoked)"
     f"|(withdrew|withdrawn|revoked)consent|abgemeldet|desabonne|desinscrit|afgemeld){_WHEN}"
 )
@@ -41,7 +41,7 @@ _DO_NOT = re.compile(
 )
 _WHOLE_NAMES = re.compile(
     "e?mail(subscription|marketing)(status|state)|(marketing|newsletter)(subscription)?(status|state)"
-    "|(can|may|okto)contact"
+    "|(can|may|okto)contact|marketingcontactstatus"
 )
 # In a table of sends these would describe the email.
 _OF_A_PERSON = re.compile(
@@ -54,7 +54,7 @@ _STATUS = re.compile(
 _NOT_A_CONTACTS = re.compile("order|pay|financ|deliver|message|bill|ship|fulfil|invoice|bounce")
 _ANOTHER_MATTER = re.compile(
     r"\b(sms|mms|push|whats ?app|phone|mobile|calls?|fax|postal|cookies?|tracking|analytics|terms|tos"
-    r"|utm|source|ip|level|method|url|link|id|version|updated|collected|campaign|channel|spend|cost)\b"
+    r"|utm|reason|source|ip|level|method|url|link|id|version|updated|collected|campaign|channel|spend|cost)\b"
 )
 _LOOKS_LIKE = re.compile(
     r"consen[st]|\bopt(ed)? ?(in|out)|unsub|subscribed?\b|subscriptions|marketable|mailable|contactable"
@@ -63,6 +63,7 @@ _LOOKS_LIKE = re.compile(
     r"|abgemeld|abmeld|abonn|inscri[tv]|suscri|\bbaja\b|toestemm|afgemeld|nieuwsbrief|boletin|zgod"
     r"|samtyk|samtyc|infolettre|publicidad|рассылк|соглас|отпис|配信|同意|退订|订阅|수신|erased|forgotten"
     r"|\b(un)?(confirmed|verified)$|deactivated|suspended|banned|^(is )?(in)?active$"
+    r"|^(estado|stato|situacao|durum|статус)$"
     r"|^(is )?(disabled|blocked|archived)$|(communication|contact|notification) pref"
     "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
 )
@@ -116,4 +117,7 @@ def may_be_contact_status(name: str) -> bool:
 def looks_like_consent(name: str) -> bool:
     words = _words(name)
     is_like = _LOOKS_LIKE.search(words) or role_of(name, of_people=True)
-    return bool(is_like) and not _ANOTHER_MATTER.search(words)
+    is_also_of_mail = re.search(
+        r"mail (and |or )?(sms|phone|push)|(sms|phone|push) (and |or )?e?mail", words
+    )
+    return bool(is_like and (is_also_of_mail or not _ANOTHER_MATTER.search(words)))

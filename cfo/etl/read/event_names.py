@@ -76,7 +76,8 @@ MARK = "\x1e"  # before each mark of sql/read/marks.sql
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
     "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"
-    "|remov.*list|list.*remov"
+    "|remov.*list|list.*remov|(consent|optin|marketing).*(denied|declin|refus|reject)"
+    "|(e?mails?|marketing|newsletter)(disabled|turnedoff|stopped)|abgemeld|abmeld|d[eé]sabonn|d[eé]sinscri"
 )
 _NO_OPT_OUT = re.compile("sms|push|whatsapp|textmessag|notspam|unsuppress|unblock|resub")
 # What a status says, by the start of its words.

@@ -155,10 +155,9 @@ class _Table:
             for role in _MARKED
             for column in getattr(source, role) or ()
         ]
-        marks += [
-            Function(f"{kind}_mark", Constant(column), self.cell(column))
-            for kind, column in marked_columns(source)
-        ]
+        for kind, column in marked_columns(source):
+            mark = Function(f"{kind}_mark", Constant(column), self.cell(column))
+            marks.append(Function("if_of_a_person", name, mark) if kind == "standing" else mark)
         name = Function("concat", name, *marks) if marks else name
         time, message = self.joined(source.time), self.joined(source.message)
         if source.consumer and source.time and source.time[0] in self.position:

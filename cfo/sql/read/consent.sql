@@ -24,6 +24,9 @@ create or replace temp macro opted_out_mark(header, text) as
 create or replace temp macro standing_mark(header, text) as
     if(text is null or lower(text) in ('active', 'subscribed'), '', answer_mark('standing', header, text));
 
+create or replace temp macro if_of_a_person(event, mark) as
+    if(regexp_matches(event, '(?i)sign(ed)?.?up|regist|join|(account|user).?created|contact'), mark, '');
+
 -- A provider's reason for a failure that is known neither to last nor to pass.
 create or replace temp macro failure_mark(header, text) as answer_mark('failure', header, text);
 
