@@ -82,9 +82,20 @@ def test_only_a_known_yes_allows_mail_and_settings_decide_the_rest():
     files = {
         "crm.csv": table(
             "marketing_consent",
-            **dict(ok1="Given", ok2=" JA ", ok3="", ok4="2025-01-01 10:00", ok5="NULL", ok6="Sí"),
-            **dict(no1="Denied", no2="Nein", odd1="Später", odd2="später", odd3="2", odd4=long),
-            **dict(odd5="-1", odd6="yes?"),
+            ok1="Given",
+            ok2=" JA ",
+            ok3="",
+            ok4="2025-01-01 10:00",
+            ok5="NULL",
+            ok6="Sí",
+            no1="Denied",
+            no2="Nein",
+            odd1="Später",
+            odd2="später",
+            odd3="2",
+            odd4=long,
+            odd5="-1",
+            odd6="yes?",
         ),
         "flags.csv": table(
             "email_disabled",
