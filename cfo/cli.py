@@ -197,7 +197,7 @@ def export(
     table: Annotated[
         str,
         Argument(
-            help="playbook, decisions, days, rejects, world, policy, beliefs, scores, runs, curves, "
+            help="playbook, people, decisions, days, rejects, world, policy, beliefs, scores, runs, curves, "
             "snapshots."
         ),
     ],

@@ -9,7 +9,8 @@ from cfo.base.errors import require
 from cfo.base.files.bucket import local_copy, located
 from cfo.base.files.tables import about
 from cfo.etl.ingest import erase_people
-from cfo.live.constraints import listed_ids
+from cfo.etl.read.addresses import addresses_in
+from cfo.etl.read.block_list import read_cells
 from cfo.store.workspace import Place, Workspace
 
 
@@ -30,9 +31,11 @@ def erase(
     if file is not None:
         with about(file), tempfile.TemporaryDirectory() as scratch:
             require(located(file).is_file(), "there is no such file. Check the path.")
-            names += listed_ids(local_copy(located(file), Path(scratch))).drop_nulls().to_list()
+            names += [text for _, text in read_cells(local_copy(located(file), Path(scratch)))]
     require(
         any(map(str.strip, names)), "Name at least one consumer, or a list of them with --file."
     )
+    several = (each for name in names if name.count("@") > 1 for each in addresses_in(name))
+    names += several
     with Workspace(workspace).open(write=True, create=False) as store:
         return EraseResult(*erase_people(store, names))

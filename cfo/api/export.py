@@ -27,7 +27,7 @@ _STORED = {
     "curves": "cfo simulate",
     "snapshots": "cfo simulate --snapshot-at N",
 }
-TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", *_STORED)
+TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", "people", *_STORED)
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ def _parts(
         "policy": lambda store: [_policy(store, min_support)],
         "beliefs": lambda store: [_beliefs(store, algo)],
         "playbook": lambda store: [_playbook(store)],
+        "people": lambda store: [_people(store)],
         "scores": lambda store: [_scores(store)],
     }
     with Workspace(workspace).open() as store:
@@ -126,6 +127,13 @@ def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
     )
     frame = frame.filter(learner=algo).drop("learner")
     return frame.select(column.name for column in frame if not column.has_nulls())
+
+
+def _people(store: Store) -> pl.DataFrame:
+    from cfo.live.campaign import Campaign
+    from cfo.live.people_table import people_table
+
+    return people_table(Campaign(store))
 
 
 def _playbook(store: Store) -> pl.DataFrame:

@@ -74,6 +74,12 @@ def explained(result: "Explanation") -> None:
         )
         say(f"{verb}: {result.action}.")
     say(result.why)
+    if bar := result.bar:
+        from cfo.etl.days.barring import REASONS
+
+        place = f"{bar.file}, line {bar.line:,}" if bar.line else bar.file
+        time = f" at {bar.time:%Y-%m-%d %H:%M:%S} UTC" if bar.time else ""
+        say(f"They must not be mailed: {REASONS[bar.reason]}.\nSource: {place}: {bar.event}{time}")
 
 
 def _rate(estimate: "Estimate | None") -> str:

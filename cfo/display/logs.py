@@ -46,6 +46,7 @@ def erased(result: "EraseResult") -> None:
 
 
 def ingested(result: "IngestResult") -> None:
+    from cfo.etl.days import barring
     from cfo.etl.days.summary import REASONS
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
@@ -62,6 +63,11 @@ def ingested(result: "IngestResult") -> None:
     if result.unused_columns:
         unused = dict.fromkeys(name for names in result.unused_columns.values() for name in names)
         say(f"Columns that cfo does not use: {listing(map(quoted, unused), 20)}")
+    if result.barred:
+        say(f"People who must not be mailed: {sum(result.barred.values()):,}")
+        table(
+            ["", ""], [(f"{n:,}", barring.REASONS[key]) for key, n in result.barred.items()], (1,)
+        )
     funnel = result.funnel
     until = f", up to {result.last_date}" if result.last_date else ""
     say(

@@ -13,6 +13,7 @@ from cfo.base.errors import CfoError, listing, quoted
 from cfo.base.files.tables import sync
 from cfo.base.progress import log
 from cfo.etl.read import loads
+from cfo.etl.read.addresses import define_ids
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.identity import STAND_IN, join_names
 from cfo.etl.read.json_files import KEPT_CHARACTERS
@@ -28,7 +29,7 @@ class Eraser:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self.store = catalog, catalog.store
-        sql.run(self.store.db, "read/ids")
+        define_ids(self.store.db)
         self.key = notes.ERASING_KEY.read(self.store) or secrets.token_hex(32)
         stored = self.store.read("erased")
         self.digests = pl.Series("digest", [], pl.String) if stored is None else stored["digest"]

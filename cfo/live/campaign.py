@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,15 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError, quoted, require
-from cfo.base.files.bucket import located
 from cfo.base.progress import log
+from cfo.etl.days.barring import find_bars
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.money import Worths
 from cfo.etl.days.whole_log import Context
+from cfo.etl.read.addresses import define_ids
+from cfo.etl.read.block_list import configured_entries
 from cfo.etl.read.discover import current_config
-from cfo.etl.read.loads import events
-from cfo.live import constraints
 from cfo.mdp.funnel import NO_EMAIL
-from cfo.store import notes
 from cfo.store.database import Store
 
 Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
@@ -57,7 +55,7 @@ class Campaign:
         self.worths = Worths(store, self.reward) if self.reward.column else None
         if self.worths and self.reward != self.logs.config.reward:
             self._reprice(self.worths)
-        sql.run(self.db, "read/ids")
+        define_ids(self.db)
         names = self.logs.context.names
         self.db.register("names", names.to_arrow())
         if store.has("decisions"):
@@ -115,24 +113,11 @@ class Campaign:
     @cached_property
     def listed(self) -> pl.DataFrame:
         """The suppression list, as it is written."""
-        file = notes.SETTINGS_FILE.read(self.store)
-        return constraints.suppressed_ids(self.live, located(file.path).parent if file else Path())
+        return configured_entries(self.store, self.live)
 
-    def suppressed(self) -> pl.DataFrame:
-        """sql/live/suppressed.sql."""
-        context, no_links = self.logs.context, pl.Schema({"one": pl.String, "other": pl.String})
-        links = (
-            self.db.table("links") if self.store.has("links") else no_links.to_frame().to_arrow()
-        )
-        self.db.register("all_links", links)
-        self.db.register(
-            "events",
-            events(self.store, self.logs.loads if context.names["is_shared"].any() else []),
-        )
-        stopping = context.meanings.filter(
-            pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"])
-        )
-        return sql.frame(self.db, "live/suppressed", listed=self.listed, stopping=stopping)
+    def bars(self, people: pl.DataFrame) -> pl.DataFrame:
+        """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
+        return find_bars(self.store, self.logs.context, self.logs.loads, self.listed, people)
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:

@@ -1,20 +1,13 @@
 """Which emails a consumer may get today, under `[live]` in cfo.toml."""
 
 import datetime
-import re
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from cfo.base.errors import require, suggest
-from cfo.base.files.bucket import Location, local_copy, located
-from cfo.base.files.tables import about, read_table
-from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
 from cfo.base.settings import WEEKDAYS, Config, Live
-from cfo.etl.read.columns import candidates
 from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
@@ -101,10 +94,10 @@ def barred(
 
     for action, name in enumerate(funnel.types, 1):
         conditions = [
-            pl.col("has_left"),
-            pl.col("has_bounced"),
-            pl.col("is_barred"),
-            pl.col("is_suppressed"),
+            pl.col("bar").is_in(["converted", "unsubscribed"]),
+            pl.col("bar") == "bounced",
+            pl.col("bar") != "block_list",
+            pl.col("bar").is_not_null(),
             pl.col("group") == "holdout",
             pl.lit(name == OTHER),
             pl.lit(WEEKDAYS[date.weekday()] in live.quiet_weekdays),
@@ -120,25 +113,9 @@ def barred(
     return codes
 
 
-def suppressed_ids(live: Live, folder: Location) -> pl.DataFrame:
-    """A column `id`, from the list in cfo.toml and from the file that it names."""
-    ids = pl.Series("id", live.suppress, pl.String)
-    if live.suppress_file:
-        path = located(live.suppress_file)
-        path = folder / live.suppress_file if isinstance(path, Path) else path
-        with about(path), tempfile.TemporaryDirectory() as scratch:
-            require(
-                path.is_file(), "cfo.toml names this suppression list, and there is no such file."
-            )
-            listed = listed_ids(local_copy(path, Path(scratch))).drop_nulls().alias("id")
-        if not (listed != "").any():
-            log.warning(f"The suppression list {path} has nobody on it. Check that it is whole.")
-        ids = pl.concat([ids, listed])
-    return ids.to_frame()
-
-
 def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
     """A list of ids suppresses nobody who goes by an address, and the other way round."""
+    suppressed = suppressed.filter(~suppressed.str.contains(r"^([\w\-]+\.)+\pL{2,}$"))  # domains
     listed, known = (
         set(ids.filter(ids != "").str.contains("@", literal=True))
         for ids in (suppressed, consumers)
@@ -149,23 +126,3 @@ def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
             f"The suppression list holds only {theirs}, and the logs know consumers by {ours}, so "
             f"nobody was suppressed. List their {ours}, and run decide again before you send."
         )
-
-
-def listed_ids(path: Path) -> pl.Series:
-    """One id a line, or a table whose header says which columns hold ids."""
-    if head(path, 4) != b"PAR1":
-        with tempfile.TemporaryDirectory() as scratch:
-            text = plain_text(gunzipped(path, Path(scratch)), Path(scratch)).path.read_text("utf-8")
-        if not re.search(r"[^\s,;|][,;|\t][ \"]*[^\s,;|\"]", text):
-            lines = pl.Series(text.split("\n")).str.strip_chars(' ",;|\t')
-            return (
-                lines[1:]
-                if lines[0].lower() == "id" or candidates({lines[0]: ""}, "consumer")
-                else lines
-            )
-    table = read_table(path, may_be_empty=True)
-    columns = candidates(dict.fromkeys(table.columns, ""), "consumer") or ["id"] * (
-        "id" in table.columns
-    )
-    require(columns, "no column could be recognised as the consumer. Name it consumer_id.")
-    return pl.concat([table[name].cast(pl.String).alias("id") for name in columns])

@@ -104,10 +104,9 @@ def decide_for(
 
 def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
     """The date's earlier decisions, less those of people who have since left."""
-    must_not_email = pl.any_horizontal("has_left", "has_bounced", "is_barred", "is_suppressed")
     standing = due.drop_nulls("action").filter(
         pl.col("left_on").is_null() | pl.col("had_left"),
-        ~must_not_email | (pl.col("action") == NO_EMAIL),
+        pl.col("bar").is_null() | (pl.col("action") == NO_EMAIL),
     )
     if standing.height:
         log.info(

@@ -10,6 +10,8 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import quoted, require
+from cfo.etl.read.event_names import MARK
+from cfo.etl.read.source_lines import line_of
 from cfo.live.campaign import Campaign
 from cfo.live.draw import draw_actions
 from cfo.live.morning import read_morning
@@ -28,6 +30,17 @@ class Option:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """Why a person must not be mailed, and the row that says so."""
+
+    reason: str  # a key of `barring.REASONS`
+    file: str
+    line: int | None  # None if the file has no lines, has changed or is gone
+    time: datetime.datetime | None  # in UTC
+    event: str  # in the file's own words; or the entry of a block list
+
+
+@dataclass(frozen=True)
 class Explanation:
     consumer_id: str
     date: datetime.date
@@ -41,6 +54,7 @@ class Explanation:
     stored: bool = False  # else this is what decide would draw now
     options: tuple[Option, ...] = ()
     reasons: tuple[str, ...] = ()  # of personal: the facts about them that mattered most
+    bar: Bar | None = None  # as the logs are now, whatever the date
 
 
 def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | None) -> Explanation:
@@ -51,7 +65,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
         history.height,
         f"The logs have no path for {quoted(spelled)}. Check the spelling, and that they signed up.",
     )
-    facts = campaign.facts(consumer)
+    facts, barred = campaign.facts(consumer), _bar(campaign, consumer, history["date"][0])
     date = date or facts["last_date_of_consumer"] or history["date"][-1]
     shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
     menu = sql.frame(db, "live/decision", consumer=consumer, date=date)
@@ -68,7 +82,9 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
             last["outcome"], "at the horizon"
         )
         why = f"It starts on {first}." if date < first else f"It ended {ending}."
-        return Explanation(consumer, date, shown, f"Their path is not open on {date}. {why}")
+        return Explanation(
+            consumer, date, shown, f"Their path is not open on {date}. {why}", bar=barred
+        )
     policy = kind(algo, campaign, morning)
     if not stored:
         decided, options = draw_actions(policy, person)
@@ -92,8 +108,23 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     taken = actions.index(decision["action"]) if decision["action"] in actions else 0
     details["reasons"] = tuple(policy.reasons(int(state[0]), taken))
     return Explanation(
-        consumer, date, shown, why, algo=algo, stored=stored, options=found, **details
+        consumer, date, shown, why, algo=algo, stored=stored, options=found, bar=barred, **details
     )
+
+
+def _bar(campaign: Campaign, consumer: str, start: datetime.date) -> Bar | None:
+    bars = campaign.bars(pl.DataFrame({"consumer_id": [consumer], "start_date": [start]}))
+    if bars.is_empty():
+        return None
+    row, logs = bars.row(0, named=True), campaign.logs
+    if row["load_id"] is None:
+        return Bar(row["reason"], row["file"], row["line"], None, row["written"])
+    load = next(load for load in logs.loads if load.id == row["load_id"])
+    names = [row["written"], *logs.context.names.filter(person=row["written"])["name"]]
+    names += logs.context.names.filter(person=consumer)["name"].to_list()
+    event = (row["name"], row["label"], row["occurred_at"])
+    line = line_of(campaign.store, logs.config, load, names, event)
+    return Bar(row["reason"], load.path, line, row["occurred_at"], row["name"].replace(MARK, ", "))
 
 
 def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> str:

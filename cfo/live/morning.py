@@ -14,7 +14,7 @@ from cfo.live.campaign import Campaign, Queries
 class Morning:
     date: datetime.date
     seed: int
-    people: pl.DataFrame  # sql/live/due.sql, by consumer
+    people: pl.DataFrame  # sql/live/due.sql, by consumer, with the reason of any `bar`
     emails: pl.DataFrame  # sql/live/emails_before.sql
     answers: dict[str, pl.DataFrame]  # to the policy's queries, with the `part` that each row is of
 
@@ -30,7 +30,6 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
             "holdout": live.holdout,
             "random": live.random,
             "current": live.current,
-            "suppressed": campaign.suppressed(),
         },
         "live/emails_before": {"capped": constraints.has_caps(live)},
         **queries,
@@ -40,6 +39,8 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
         found.pop("live/due").drop("part"),
         found.pop("live/emails_before").drop("part"),
     )
+    bars = campaign.bars(people).select("consumer_id", bar="reason")
+    people = people.join(bars, "consumer_id", "left").drop("start_date")
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )

@@ -79,6 +79,7 @@ class IngestResult:
     stopped_feeds: list[StoppedFeed] = field(default_factory=list)
     money: Money | None = None  # if [reward] names a column of amounts
     currency: str | None = None  # the reward's unit, if the logs or the rates name it
+    barred: dict[str, int] = field(default_factory=dict)  # people, by `barring.REASONS`
 
 
 @dataclass(frozen=True)

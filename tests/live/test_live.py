@@ -8,7 +8,7 @@ import pytest
 import cfo
 from benchmarks.outside_world import OutsideWorld
 from cfo.base.settings import Live
-from cfo.live.constraints import suppressed_ids
+from cfo.etl.read.block_list import suppressed_ids
 from cfo.live.evaluate import TOO_EARLY, lift, summarise_group
 from cfo.live.intervals import difference, rate
 from tests.helpers import SHARED, needs_shared, two_step_world, write, write_log

@@ -66,7 +66,7 @@ def map_parts(
     if context.names.height and len(parts) > 1:
         # A person's names lie in different shards, so their events are brought together first.
         folder = Path(tempfile.mkdtemp(dir=store.scratch))
-        write_sharded(store, _events(store, context, loads, range(SHARDS), only), folder)
+        write_sharded(store, person_events(store, context, loads, range(SHARDS), only), folder)
     with progress("Building days", len(parts) * len(STAGES)) as advance:
 
         def one(shards: range) -> Result:
@@ -74,9 +74,9 @@ def map_parts(
                 found = (
                     read_shards(side, folder, shards)
                     if folder
-                    else _events(side, context, loads, shards, only)
+                    else person_events(side, context, loads, shards, only)
                 )
-                _run_stages(side, context, found, advance)
+                run_stages(side, context, found, advance)
                 return work(side)
 
         yield from side_by_side(one, parts, at_once)
@@ -89,10 +89,10 @@ def sampled(
     """A database with the stages that need no send times, for the people of some shards."""
     with store.apart(store.memory, threads_within(store.memory)) as side:
         if context.names.height:
-            found = in_shards(_events(side, context, loads, range(SHARDS), None), shards)
+            found = in_shards(person_events(side, context, loads, range(SHARDS), None), shards)
         else:
-            found = _events(side, context, loads, shards, None)
-        _run_stages(side, context, found, lambda _: None, STAGES[: STAGES.index("action_days")])
+            found = person_events(side, context, loads, shards, None)
+        run_stages(side, context, found, lambda _: None, STAGES[: STAGES.index("action_days")])
         yield side
 
 
@@ -118,7 +118,7 @@ def _parts(rows: int, memory: int) -> list[range]:
     return [range(first, first + size) for first in range(0, SHARDS, size)]
 
 
-def _events(
+def person_events(
     store: Store, context: Context, loads: Sequence[Load], shards: range, only: pl.DataFrame | None
 ) -> duckdb.DuckDBPyRelation:
     found = events(store, loads, shards)
@@ -131,11 +131,11 @@ def _events(
     return found
 
 
-def _run_stages(
+def run_stages(
     store: Store,
     context: Context,
     found: duckdb.DuckDBPyRelation,
-    advance: Advance,
+    advance: Advance = lambda _: None,
     stages: Sequence[str] = STAGES,
 ) -> None:
     set_clocks(store, context)

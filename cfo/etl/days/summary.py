@@ -5,17 +5,22 @@ from collections import Counter
 import polars as pl
 
 from cfo import sql
+from cfo.base.errors import CfoError
+from cfo.base.progress import log
 from cfo.etl.days import warnings
+from cfo.etl.days.barring import count_barred
 from cfo.etl.days.campaign_doubts import campaign_doubts
 from cfo.etl.days.feeds import Feeds, describe
 from cfo.etl.days.meaning_doubts import about_meanings, idle_settings
 from cfo.etl.days.money import Worths, sum_up
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
+from cfo.etl.read.block_list import ENTRIES, configured_entries
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.rejects import BROKEN
 from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
 from cfo.store import notes
+from cfo.store.database import Store
 from cfo.store.results import IngestResult
 
 REASONS = {
@@ -65,6 +70,15 @@ REASONS = {
 }
 
 
+def _listed(store: Store, context: Context) -> pl.DataFrame:
+    """A faulty list stops `decide`, but need not keep the logs out."""
+    try:
+        return configured_entries(store, context.config.live)
+    except CfoError as error:
+        log.warning(f"{error} Until then `cfo decide` will stop.")
+        return ENTRIES.to_frame()
+
+
 def summarise(
     catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
 ) -> IngestResult:
@@ -99,6 +113,7 @@ def summarise(
         *campaign_doubts(catalog, context),
         *filter(None, [context.send_times.doubt]),
     ]
+    barred = count_barred(store, context, catalog.active, _listed(store, context))
     return IngestResult(
         consumers=tally(store, "consumers").get("used", 0),
         days=actions.total(),
@@ -125,6 +140,7 @@ def summarise(
         stopped_feeds=stopped,
         money=sum_up(store, reward),
         currency=Worths(store, reward).unit if reward.column else None,
+        barred=barred,
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
         if purchases

@@ -1,5 +1,6 @@
 """Open a file, whatever its format, as rows of text."""
 
+import csv
 import glob
 import json
 import re
@@ -21,7 +22,8 @@ from cfo.base.files.tables import about
 from cfo.base.files.text import chunks, gunzipped, head, marked_encoding, plain_text
 from cfo.base.progress import log
 from cfo.base.settings import Config, Source
-from cfo.etl.read import json_files, spreadsheets
+from cfo.etl.read import block_list, json_files, spreadsheets
+from cfo.etl.read.columns import told_by_name
 from cfo.etl.read.consent_columns import OPT_OUT_VALUE
 from cfo.etl.read.discover import sources_for
 from cfo.etl.read.envelopes import envelope_of
@@ -52,6 +54,7 @@ class Opened:
     envelopes: tuple[str, ...] = ()  # of JSON: the paths that lead in to its records
     fetched: Path = Path()  # as it came
     encoding: str | None = None  # set if the file's own bytes did not tell
+    lines: tuple[int | None, ...] = ()  # of a block list that was written anew: each row's own
 
     def rows(self, numbered: bool = False) -> duckdb.DuckDBPyRelation:
         """With a column `row`. Numbering takes one thread, so it is done only to locate rejects."""
@@ -127,12 +130,20 @@ def open_file(
                 f"it cannot be read ({error.strerror}). Check its permissions."
             ) from None
         try:
-            is_note = not source.files and origin.name.lower().endswith(".txt") and _is_prose(path)
+            kind = source.every_row or (None if source.event else told_by_name(origin.name)[0])
+            kind = kind if kind in ("suppressed", "unsubscribe") and not source.consumer else None
+            is_note = (
+                not (source.files or kind)
+                and origin.name.lower().endswith(".txt")
+                and _is_prose(path)
+            )
             if is_note:
                 log.info(f"{origin.name} was passed over, as it reads like a note.")
             encoding = source.encoding or config.encoding
             opened = (
-                None if is_note else _open(store.db, path, Path(scratch), encoding, source.sheet)
+                None
+                if is_note
+                else _open(store.db, path, Path(scratch), encoding, source.sheet, kind)
             )
             if opened:
                 opened.fetched = path
@@ -161,6 +172,7 @@ def _open(
     scratch: Path,
     encoding: str | None,
     sheet: str | None,
+    list_kind: str | None,
 ) -> Opened | None:
     path = gunzipped(path, scratch)
     if head(path, 4) == b"PAR1":
@@ -174,7 +186,8 @@ def _open(
     if json_files.looks_like_json(text.path):
         opened = _open_json(db, text.path)
     else:
-        opened = _open_delimited(db, text.path, "Excel" if is_workbook else "CSV")
+        opened = _open_list(db, text.path, scratch, list_kind) if list_kind else None
+        opened = opened or _open_delimited(db, text.path, "Excel" if is_workbook else "CSV")
     if opened:
         opened.encoding = text.code_page
     return opened
@@ -194,8 +207,32 @@ def _open_parquet(db: duckdb.DuckDBPyConnection, path: Path) -> Opened:
     return Opened(db, "Parquet", path, tuple(rows.columns), rows.select(*as_text))
 
 
-def _open_delimited(db: duckdb.DuckDBPyConnection, path: Path, format: str) -> Opened:
-    dialect = read_dialect(path)
+def _open_list(
+    db: duckdb.DuckDBPyConnection, path: Path, scratch: Path, kind: str
+) -> Opened | None:
+    """A bare list of people to bar, as a table of one column. None if it is a table already."""
+    try:
+        width = len(read_dialect(path).columns)
+    except CfoError:
+        width = 1
+    if width > 1 and kind == "unsubscribe":
+        return None
+    listing = block_list.listing_in(path.read_text("utf-8"))
+    entries = block_list.entries(listing.cells)
+    if listing.is_table:
+        return None
+    with (scratch / "list").open("w", encoding="utf-8", newline="") as file:
+        rows = (["consumer_id"], *([text] for _, text in entries))
+        csv.writer(file, lineterminator="\n").writerows(rows)
+    opened = _open_delimited(db, scratch / "list", "list", Dialect(",", ("consumer_id",), 1, 1))
+    opened.lines = tuple(line for line, _ in entries)
+    return opened
+
+
+def _open_delimited(
+    db: duckdb.DuckDBPyConnection, path: Path, format: str, dialect: Dialect | None = None
+) -> Opened:
+    dialect = dialect or read_dialect(path)
     rows = db.read_csv(
         glob.escape(str(path)),
         columns={f"c{at}": "varchar" for at in range(len(dialect.columns))},

@@ -12,6 +12,7 @@ from cfo.base.files.delimited import plain_name
 from cfo.base.progress import log, progress
 from cfo.base.settings import Source
 from cfo.etl.read import date_order, loads, rejects
+from cfo.etl.read.addresses import define_ids
 from cfo.etl.read.amounts import read_numbers
 from cfo.etl.read.bundles import FEWEST, Bundle, Member, ReadAlone, gather
 from cfo.etl.read.catalog import Catalog, Loaded, asked_keys
@@ -49,7 +50,8 @@ class _DatesUnsettled(Exception):
 
 
 def define_macros(store: Store) -> None:
-    for name in ("ids", "times", "json", "amounts", "marks", "consent"):
+    define_ids(store.db)
+    for name in ("times", "json", "amounts", "marks", "consent"):
         sql.run(store.db, f"read/{name}")
 
 

@@ -1,5 +1,5 @@
 -- Grain: one row per open path, with what was decided for it already.
--- Reads: paths (as known when $date began), spans, events, decisions, suppressed.
+-- Reads: paths (as known when $date began), spans, events, decisions. Who may be mailed is up to sql/bars.
 -- It leaves open_paths for emails_before.sql. MD5 is the same in every library.
 create or replace temp table open_paths as
 select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
@@ -14,23 +14,14 @@ with spellings as (
     group by consumer_id
 ),
 
--- From every stored event, whatever its date: an unsubscribe is never too old or too new to obey.
+-- A path may have ended since the date began.
 stops as (
-    select
-        consumer_id,
-        min(date) filter (where event in ('convert', 'unsubscribe') and date >= start_date) as left_on,
-        -- A campaign to existing customers is not stopped by what they bought before it.
-        bool_or(event = 'unsubscribe' or event = 'convert' and (date >= start_date or 'signup' in $starts_with::varchar[]))
-            as has_left,
-        bool_or(event = 'bounce') as has_bounced,
-        bool_or(bars) as is_barred
-    from (
-        select consumer_id, date, bars, if(undone.event is null, meanings.event, null) as event
-        from events
-        join (from meanings where bars or event in ('convert', 'unsubscribe', 'bounce')) as meanings using (load_id, name, label)
-        left join undone using (consumer_id, occurred_at, event)
-    )
+    select consumer_id, min(date) as left_on
+    from events
+    join (from meanings where event in ('convert', 'unsubscribe')) as meanings using (load_id, name, label)
     join open_paths using (consumer_id)
+    anti join undone using (consumer_id, occurred_at, event)
+    where date >= start_date
     group by consumer_id
 ),
 
@@ -47,10 +38,7 @@ select
     last_day as day,
     history::hugeint as history,
     left_on,
-    coalesce(has_left, false) as has_left,
-    coalesce(has_bounced, false) as has_bounced,
-    coalesce(is_barred, false) as is_barred,
-    consumer_id in (select id from suppressed) as is_suppressed,
+    start_date,
     coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
     coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,
     decided.action, decided.probability, decided.menu, decided.had_left, decided.algo

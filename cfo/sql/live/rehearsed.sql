@@ -2,7 +2,7 @@
 select
     *,
     null::date as left_on,
-    false as has_left, false as has_bounced, false as is_barred, false as is_suppressed,
+    null::varchar as bar,
     group_of(consumer_id, $holdout, $current, $random) as "group",
     draw_of(consumer_id, $seed, $date::date) as draw
 from reachable

@@ -10,8 +10,8 @@ set variable time_of_day = $time_of_day::time;
 create or replace temp view parsed_rows as
 with trimmed_rows as (
     select
-        * exclude (consumer, time, message),
-        trimmed(consumer) as id,
+        * exclude (consumer, time, message) replace (bare_name(alias) as alias),
+        bare_name(consumer) as id,
         if(is_plain_iso(time), null, given(trimmed(without_go_suffix(replace(time, chr(8239), ' '))))) as odd,
         time as untrimmed,
         given(trimmed(message)) as message_id

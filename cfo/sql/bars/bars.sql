@@ -1,0 +1,50 @@
+-- Grain: one row per person who must not be mailed, with the reason and the row that gives it: a load's
+-- event, or the file and line of a list. Reads: people, barred_names, noted, meanings, undone, names, all_links.
+-- Every stored event counts, whatever its date: an unsubscribe is never too old or too new to obey.
+with own as (
+    select consumer_id, consumer_id as own_name from people
+    union
+    select consumer_id, name from people join names on person = consumer_id
+),
+
+near_and_far as (
+    select *, false as is_partner from own
+    union all select consumer_id, other, true from own join all_links on one = own_name
+    union all select consumer_id, one, true from own join all_links on other = own_name
+),
+
+known_as as (
+    select consumer_id, unnest(names_in(own_name)) as known, is_partner from near_and_far
+),
+
+-- A domain on a list bars its subdomains too.
+domains as (
+    select consumer_id, is_partner, '@' || array_to_string(labels[unnest(range(1, len(labels) + 1)):], '.') as known
+    from (
+        select *, string_split(split_part(known, '@', -1), '.') as labels
+        from known_as
+        where contains(known, '@') and exists (from barred_names where is_list and prefix(barred_name, '@'))
+    )
+),
+
+bars as (
+    select consumer_id, barred_names.* from known_as join barred_names on barred_name = known and (is_far or not is_partner)
+    union all by name
+    select consumer_id, barred_names.* from domains join barred_names on barred_name = known and is_list
+    union all by name
+    select consumer_id, consumer_id as written, 'converted' as reason, load_id, name, label, occurred_at
+    from noted
+    join (from meanings where event = 'convert') as meanings using (load_id, name, label)
+    join people using (consumer_id)
+    anti join undone using (consumer_id, occurred_at, event)
+    -- A campaign to existing customers is not stopped by what they bought before it.
+    where start_date is not null and (date >= start_date or 'signup' in $starts_with::varchar[])
+)
+
+select consumer_id, reason, written, load_id, name, label, occurred_at, file, line
+from bars
+qualify row_number() over (
+    partition by consumer_id
+    order by list_position($reasons::varchar[], reason), occurred_at, load_id, name, label, file, line, written
+) = 1
+order by consumer_id;

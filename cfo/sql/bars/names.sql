@@ -1,0 +1,55 @@
+-- Grain of barred_names: one row per name and row that bars it. One row says whether any may be a domain.
+-- Reads: noted and undone (by person), written_events (none unless a name is shared), stopping, listed, names.
+create or replace temp table barred_names as
+with stops as (
+    select
+        consumer_id, load_id, name, label, noted.occurred_at, is_list,
+        case
+            when stopping.event = 'unsubscribe' and undone.event is null then 'unsubscribed'
+            when stopping.event = 'bounce' then 'bounced'
+            when bars then 'opted_out'
+        end as reason
+    from noted
+    join stopping using (load_id, name, label)
+    left join (select distinct consumer_id, occurred_at, event from undone where event = 'unsubscribe') as undone
+        using (consumer_id, occurred_at)
+),
+
+-- An opt-out under a name that several people share bars each of them.
+shared_stops as (
+    select
+        unnest([if(alias is null or contains(consumer_id, '@'), consumer_id, null), alias]) as written,
+        load_id, name, label, occurred_at, is_list
+    from written_events
+    join stopping using (load_id, name, label)
+),
+
+every_name as (
+    select consumer_id as written, * exclude (consumer_id), false as is_far from stops
+    union all by name
+    select names.name as written, stops.* exclude (consumer_id), false as is_far
+    from stops join names on person = consumer_id and names.name <> consumer_id
+    union all by name
+    select *, 'opted_out' as reason, true as is_far
+    from shared_stops
+    where written in (select name from names where is_shared)
+    union all by name
+    select folded(spelled(id)) as written, file, line, 'block_list' as reason, true as is_list, true as is_far
+    from listed
+)
+
+-- is_far: it also bars whoever merely shares a row with that name.
+select unnest(names_in(written)) as barred_name, *
+from every_name
+where reason is not null and written is not null;
+
+-- On a list, example.com may be an id or a domain, so it bars both.
+insert into barred_names
+select * replace ('@' || lower(barred_name) as barred_name)
+from barred_names
+where is_list and regexp_full_match(barred_name, '([\pL\d\-]+\.)+\pL{2,}');
+
+update barred_names set barred_name = regexp_replace(barred_name, '^(\*?@(\*?\.)?|\*\.)', '@')
+where is_list and (prefix(barred_name, '*') or prefix(barred_name, '@.') or prefix(barred_name, '@*'));
+
+select count(*) > 0 as has_domains from barred_names where is_list and prefix(barred_name, '@');
