@@ -59,6 +59,8 @@ def _of_each(texts: pa.ChunkedArray) -> pa.Array:
 def define_ids(db: duckdb.DuckDBPyConnection) -> None:
     """The macros of read/ids.sql, and those of read/addresses.sql with the parser that they call."""
     sql.run(db, "read/ids")
-    if not sql.run(db, "read/has_parser").fetchall():
+    try:
+        db.sql(sql.text("read/has_parser"))
+    except duckdb.CatalogException:
         db.create_function("parsed_addresses", _of_each, ["varchar"], "varchar", type="arrow")  # type: ignore[call-overload]
     sql.run(db, "read/addresses")

@@ -1,2 +1,2 @@
--- One row if this database has the address parser already.
-select 1 from duckdb_functions() where function_name = 'parsed_addresses';
+-- Binds only if this database has the address parser already.
+select parsed_addresses(null);
