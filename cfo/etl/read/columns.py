@@ -80,7 +80,8 @@ _FILE_OF = {
     "signup": "sign ?ups?|users|customers|registrations",
     "convert": "orders|purchases|conversions",
     "unsubscribe": "unsubscribes|unsubscribed|unsubs|opt ?outs|complaints|spam ?reports",
-    "suppressed": "suppressions?|suppressed|do ?not ?(e?mail|contact)|(block|black|deny) ?lists?|cleaned|non ?subscribed",
+    "suppressed": "suppressions?|suppressed|do ?not ?(e?mail|contact)|(block|black|deny) ?lists?|"
+    "cleaned|non ?subscribed",
     "refund": "refunds|chargebacks",
     "cancel": "order cancell?ations",
 }
