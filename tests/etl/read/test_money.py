@@ -1,4 +1,5 @@
 """Amounts, currencies and their sums. Every expected figure is worked out by hand."""
+# ruff: noqa: RUF001
 
 from pathlib import Path
 
