@@ -145,8 +145,8 @@ def _key(text: str) -> str:
 
 
 def _by_usual_meaning(kind: str, value: str, is_billing: bool) -> bool | None:
-    """Whether it allows mail. Only spaces and joiners are dropped: `yes?` and `-1` are no yes."""
-    word = re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value))
+    """Whether it allows mail. Little is dropped from it, since `yes?` and `-1` are no yes."""
+    word = re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value).strip("'\"").rstrip("."))
     if kind == "failure":
         return None
     if word in _WILLING or word in _UNWILLING:

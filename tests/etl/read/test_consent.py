@@ -82,7 +82,7 @@ def test_only_a_known_yes_allows_mail_and_settings_decide_the_rest():
     files = {
         "crm.csv": table(
             "marketing_consent",
-            ok1="Given",
+            ok1="Given.",
             ok2=" JA ",
             ok3="",
             ok4="2025-01-01 10:00",
