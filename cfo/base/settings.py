@@ -175,6 +175,14 @@ class Source(Section):
     encoding: Encoding | None = None
     currency: Texts | None = None
     decimal_mark: Literal[".", ","] | None = None
+    # Of orders. The first four are columns, found by their usual names too.
+    updated: Texts | None = None
+    line: Texts | None = None
+    quantity: Texts | None = None
+    parent: Texts | None = None
+    amount_per: Literal["order", "line", "unit"] | None = None
+    net: bool | None = None  # refunds are already taken off the amounts
+    free_orders: bool | None = None  # an order of 0 is a purchase
 
     @model_validator(mode="after")
     def _one_kind_of_event(self) -> "Source":

@@ -21,6 +21,7 @@ from cfo.etl.read.loads import Load
 from cfo.etl.read.vocabulary import vocabulary_of, with_events
 from cfo.store import notes, purge
 
+_ORDER = "order:"  # before the id of an order, as in sql/erase/owners.sql
 _FIELDS = (r"[^,;|\t\"]+", r"[\w.+\-@%']+")  # two ways to find a name in a broken line
 
 
@@ -30,6 +31,7 @@ class Eraser:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self.store = catalog, catalog.store
         define_ids(self.store.db)
+        sql.run(self.store.db, "erase/owners")
         self.key = notes.ERASING_KEY.read(self.store) or secrets.token_hex(32)
         stored = self.store.read("erased")
         self.digests = pl.Series("digest", [], pl.String) if stored is None else stored["digest"]
@@ -64,6 +66,8 @@ class Eraser:
                 log.info(
                     f"New rows link {len(gone) - len(returning):,} more names to erased people."
                 )
+            is_known = self._digests_of(self._orders_of(gone, new)).is_in(self.digests.implode())
+            if len(gone) > len(returning) or not is_known.all():
                 self._remove(gone, links, names, new)
             else:
                 self._remove_events(gone, new, new)
@@ -87,6 +91,15 @@ class Eraser:
         found = sql.frame(self.store.db, "erase/folded", given=given, key=self.key)
         return given.join(found, "text", maintain_order="left")
 
+    def _orders_of(self, gone: pl.Series, among: Sequence[Load]) -> pl.Series:
+        self.store.db.register("events", loads.events(self.store, among))
+        return sql.frame(self.store.db, "erase/orders", gone=gone.to_frame())["name"]
+
+    def _digests_of(self, orders: pl.Series) -> pl.Series:
+        """An order's id is not folded as a person's name is."""
+        given = orders.alias("name").to_frame()
+        return sql.frame(self.store.db, "erase/digests", given=given, key=self.key)["digest"]
+
     def _links(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Those of ignored files too, and the names that they join."""
         links = self.catalog.links()
@@ -97,10 +110,12 @@ class Eraser:
     ) -> pl.Series:
         """Returns the names that had events or decisions."""
         store, self.touches_database = self.store, True
-        self.digests = pl.concat([self.digests, self._folded(gone)["digest"]]).unique().sort()
+        orders = self._orders_of(gone, self.catalog.loads)
+        digests = [self.digests, self._folded(gone)["digest"], self._digests_of(orders)]
+        self.digests = pl.concat(digests).unique().sort()
         store.write("erased", self.digests.to_frame())
         notes.ERASING_KEY.write(store, self.key)
-        found = self._remove_events(gone, self.catalog.loads, new)
+        found = self._remove_events(pl.concat([gone, orders]), self.catalog.loads, new)
         if links.height:
             store.write("links", self._unlinked(links, gone, names))
             self.catalog.new_links = []
@@ -182,6 +197,11 @@ class Eraser:
             texts = frame[column].cast(pl.String)
             theirs = self._folded(texts).filter(pl.col("name").is_in(gone.implode()))["text"]
             frame = frame.filter(~texts.is_in(theirs.implode()).fill_null(False))
+        for load in of_frame:
+            ids = {*(load.source.order or ()), *(load.source.parent or ())} & set(frame.columns)
+            for column in ids:
+                is_theirs = (_ORDER + frame[column].cast(pl.String)).is_in(gone.implode())
+                frame = frame.filter(~is_theirs.fill_null(False))
         frame.write_parquet(successor)
         for written in (successor, successor.parent):
             sync(written)
@@ -199,7 +219,11 @@ class Eraser:
         theirs = self._folded(fields["field"]).filter(
             pl.col("digest").is_in(self.digests.implode())
         )
-        lines = fields.filter(pl.col("field").is_in(theirs["text"].implode()))["text"]
+        as_orders = self._digests_of(_ORDER + fields["field"].str.strip_chars())
+        lines = fields.filter(
+            pl.col("field").is_in(theirs["text"].implode())
+            | as_orders.is_in(self.digests.implode())
+        )["text"]
         may_be_theirs = text.is_in(lines.implode()) | (text.str.len_chars() >= KEPT_CHARACTERS)
         blanked = pl.when(may_be_theirs).then(pl.lit("(erased)")).otherwise(text)
         self.catalog.rejects = rejects.with_columns(text=blanked).unique(maintain_order=True)

@@ -17,8 +17,9 @@ from cfo.etl.days.whole_log import Context
 from cfo.etl.read.loads import SHARDS, Load, events, in_shards, read_shards, write_sharded
 from cfo.store.database import Store, threads_within
 
+_OF_ORDERS = ("order_rows", "sales", "orders")
 STAGES = (
-    "orders",
+    "undone",
     "mapped",
     "paths",
     "placed",
@@ -142,7 +143,10 @@ def run_stages(
     _register_meanings(store, context)
     store.db.register("events", found)
     store.db.register("loose_changes", context.loose_changes.to_arrow())
+    store.db.register("order_words", context.order_words.to_arrow())
     parameters = context.parameters()
+    for stage in _OF_ORDERS if context.has_orders else ["no_orders"]:
+        sql.run(store.db, f"days/{stage}", **parameters)
     for stage in stages:
         sql.run(store.db, f"days/{stage}", **parameters)
         advance(1)

@@ -13,6 +13,7 @@ from cfo.etl.days.campaign_doubts import campaign_doubts
 from cfo.etl.days.feeds import Feeds, describe
 from cfo.etl.days.meaning_doubts import about_meanings, idle_settings
 from cfo.etl.days.money import Worths, sum_up
+from cfo.etl.days.order_words import about_orders
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
 from cfo.etl.read.block_list import ENTRIES, configured_entries
@@ -33,6 +34,7 @@ REASONS = {
     "transactional": "transactional or test mail, or a response to it",
     "test": "test data",
     "not_a_purchase": "order that was cancelled, unpaid, a test or refunded",
+    "not_a_refund": "refund that failed, or dispute that was not lost",
     "change_by_order_id": "refund or cancellation with no consumer, matched by its order id",
     "undone_unsubscribe": "unsubscribe undone on the same day",
     "scanner_open": "open too soon after the send",
@@ -110,6 +112,7 @@ def summarise(
         *feeds.holes(),
         *warnings.about_files(catalog.active, context, vocabulary),
         *about_meanings(catalog, context, vocabulary),
+        *about_orders(tally(store, "order_doubts")),
         *campaign_doubts(catalog, context),
         *filter(None, [context.send_times.doubt]),
     ]

@@ -27,7 +27,8 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
     grounds = [
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
-        context.loose_changes.rows(),
+        [context.has_orders, context.loose_changes.rows()],
+        context.order_words.filter(pl.col("load_id").is_in([load.id for load in loads])).rows(),
         [(load.id, load.source.events, load.id_prefix) for load in loads],
         context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
         .sort("load_id", "name", "label")

@@ -11,6 +11,7 @@ from cfo import sql
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
 from cfo.base.settings import Config
+from cfo.etl.days.order_words import loose_changes, order_words
 from cfo.etl.read import type_names
 from cfo.etl.read.event_names import SENDS, signal_of
 from cfo.etl.read.identity import stored_names
@@ -30,8 +31,9 @@ class Context:
     config: Config
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
-    meanings: pl.DataFrame  # load_id, name, label, event, bars, adds_up, is_flag, signal, type_name
+    meanings: pl.DataFrame  # load_id, name, label, event, bars, is_flag, signal, type_name
     names: pl.DataFrame  # see `identity.NAMES`
+    order_words: pl.DataFrame  # see `order_words`
     loose_changes: pl.DataFrame  # sql/days/loose_changes.sql
     has_orders: bool  # whether an order can be changed, or its amount is wanted
     has_signups: bool
@@ -87,7 +89,6 @@ class Context:
             .is_in(["delivered", "bounce", "dropped", "undelivered"])
             .any(),
             "has_resubscribes": "resubscribe" in self.meanings["event"],
-            "has_orders": self.has_orders,
             "attributes": self.config.attributes,
             "other": self.numbered.index(OTHER),
             "largest_history": self.packing.largest,
@@ -151,32 +152,28 @@ def build_context(
             log.warning(f"{fault} in the logs so far.")
     meant = vocabulary.filter(pl.col("event").is_not_null() | pl.col("bars"))
     flagged = pl.col("load_id").is_in([load.id for load in loads if load.source.flag])
-    adding_up = pl.col("load_id").is_in([load.id for load in loads if load.adds_up])
-    words = meant.select(
-        *WORDS, "word", "event", "bars", adds_up=adding_up, is_flag=flagged
-    ).unique(maintain_order=True)
-    may_change = any(load.source.refunded or not load.columns for load in loads)
-    may_change |= words["event"].is_in([*_CHANGES, "void"]).any()
+    words = meant.select(*WORDS, "word", "event", "bars", is_flag=flagged).unique(
+        maintain_order=True
+    )
+    of_orders = order_words(vocabulary, loads)
+    selling = set(of_orders["load_id"])
+    may_change = any(
+        not load.columns or load.source.refunded or load.source.amount or load.source.order
+        for load in loads
+        if load.id in selling
+    ) or bool((of_orders["role"] != "convert").any())
     return Context(
         config,
         now,
         tuple(types),
         meanings=_with_types(words, config, types, labels),
         names=stored_names(store),
-        loose_changes=_loose_changes(store, loads, mapped),
+        order_words=of_orders,
+        loose_changes=loose_changes(store, loads, vocabulary, of_orders),
         has_orders=may_change or config.reward.column is not None,
         has_signups=bool((usable["event"] == "signup").any()),
         first_send=sends.select(pl.col("date").min()).item(),
         last_date=usable.select(pl.col("date").max()).item(),
-    )
-
-
-def _loose_changes(store: Store, loads: Sequence[Load], mapped: pl.DataFrame) -> pl.DataFrame:
-    loose = mapped.filter(pl.col("event").is_in(_CHANGES), problem="no_consumer")
-    having = set(loose["load_id"])
-    store.db.register("events", events(store, [load for load in loads if load.id in having]))
-    return sql.frame(
-        store.db, "days/loose_changes", changing=loose.select(*WORDS, "event").unique()
     )
 
 

@@ -32,6 +32,8 @@ _NO_REREADING = {
     "database",
     "cursor",
     "overlap",
+    "net",
+    "free_orders",
 }
 
 

@@ -11,6 +11,7 @@ from cfo.base.settings import Source
 from cfo.etl.read.consent import OF_PEOPLE
 from cfo.etl.read.consent_columns import is_contact_status, role_of
 from cfo.etl.read.known_tables import LIKE_ANY_TABLE, known_table
+from cfo.etl.read.order_columns import ORDER_ROLES, with_order_columns
 
 
 class Unplaced(CfoError):
@@ -40,13 +41,22 @@ _USUAL_NAMES = {
         "campaign_id template_id",
     ),
     "message": ("message_id", "sg_message_id msg_id delivery_id"),
-    "order": ("order_id", "order_number order_no order_ref", "transaction_id invoice_id"),
+    "order": (
+        "order_id",
+        "order_number order_no order_ref",
+        "transaction_id invoice_id invoice_number invoice_no",
+        "payment_intent payment_intent_id charge_id",
+    ),
     "amount": (
         "amount total order_total order_amount order_value total_amount total_price grand_total revenue",
         "amount_cents total_cents price_cents amount_in_cents",
         "line_total line_amount price value",
+        "unit_price item_price net_total net_amount",
     ),
-    "refunded": ("refunded_amount amount_refunded refund_amount total_refunded refunded_cents",),
+    "refunded": (
+        "refunded_amount amount_refunded refund_amount total_refunded refunded_cents "
+        "refund_total refunded_total order_refund_amount total_refunds",
+    ),
     "url": ("url link link_url clicked_url href",),
 }
 # Every column with one of these names counts.
@@ -82,7 +92,7 @@ _FILE_OF = {
     "unsubscribe": "unsubscribes|unsubscribed|unsubs|opt ?outs|complaints|spam ?reports",
     "suppressed": "suppressions?|suppressed|do ?not ?(e?mail|contact)|(block|black|deny) ?lists?|"
     "cleaned|non ?subscribed",
-    "refund": "refunds|chargebacks",
+    "refund": "refunds|chargebacks|disputes|credit notes",
     "cancel": "order cancell?ations",
 }
 _NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
@@ -100,9 +110,10 @@ ROLES = (
     "opted_out",
     "consent",
     *_EVERY_ONE,
+    *ORDER_ROLES,
 )
 _CHANGED = "updat|modif|chang|consent|opt"
-_CREATED = "created_at created created_on creation_date"
+_CREATED = "created_at created created_on creation_date date_created date_created_gmt created_utc"
 
 
 def is_our_output(headers: tuple[str, ...]) -> bool:
@@ -215,7 +226,8 @@ def recognised_table(
 
 def place_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
     """The source with every column named. A table with a column for each event gives several."""
-    return [_with_consent(columns, source, each) for each in _place(columns, source, path)]
+    placed = [_with_consent(columns, source, each) for each in _place(columns, source, path)]
+    return [with_order_columns(columns, each, source.order is None) for each in placed]
 
 
 def _with_consent(columns: dict[str, str], asked: Source, placed: Source) -> Source:

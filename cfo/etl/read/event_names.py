@@ -9,6 +9,7 @@ from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings import EVENTS, Config, Source
 from cfo.etl.read.consent import refusals
+from cfo.etl.read.order_status import standing_of, was_given_back
 
 SENDS = ("sent", "delivered")
 _SYNONYMS = {
@@ -81,18 +82,6 @@ _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
 )
 _NO_OPT_OUT = re.compile("sms|push|whatsapp|textmessag|notspam|unsuppress|unblock|resub")
 # What a status says, by the start of its words.
-_VOID = re.compile(
-    "cancel|void|refunded|fully refunded|charge ?back|charged back|returned|fraud|test|trash|"
-    "deleted|wc (cancel|refund)"
-)
-_UNPAID = re.compile(
-    "(wc )?(fail|pend|unpaid|not paid|declin|expir|draft|abandon|await|on hold|incomplete|"
-    "reject|denied|error|payment (fail|pend)|requires|past due|uncollect|checkout draft)"
-)
-_PAID = re.compile(
-    "(wc )?(paid|complet|succe|fulfil|ship|deliver|partial|process|authori|captur|confirm|"
-    "settl|closed|approv|activ|ok|done|sent|dispatch)"
-)
 _HARD = re.compile("bounce|hard|permanent|invalid|cleaned")
 _SOFT = re.compile("soft|block(ed)?$|transient|temporary|defer|technical")
 _NOT_SENT = re.compile(
@@ -142,8 +131,8 @@ def meaning_of(
             "opt-out" if is_suspect else None,
         )
     found = (
-        _of_order(statuses, "test" in marks)
-        if event == "convert"
+        _of_order(event, statuses, marks)
+        if event in ("convert", "refund")
         else _of_others(event, statuses, marks)
     )
     return found._replace(bars=found.bars or bars)
@@ -154,14 +143,17 @@ def _sounds_like_an_opt_out(text: str) -> bool:
     return bool(_SOUNDS_LIKE_AN_OPT_OUT.search(words)) and not _NO_OPT_OUT.search(words)
 
 
-def _of_order(statuses: list[str], is_test: bool) -> Meaning:
-    if is_test or any(map(_VOID.match, statuses)):
+def _of_order(event: str, statuses: list[str], marks: list[str]) -> Meaning:
+    if event == "refund" or "refund" in marks:
+        if "test" in marks:
+            return Meaning(None, "test")
+        return Meaning("refund") if was_given_back(statuses) else Meaning(None, "not_a_refund")
+    standing = "void" if "test" in marks else standing_of(statuses)
+    if standing == "void":
         return Meaning("void")
-    if any(map(_UNPAID.match, statuses)) and "paid" not in statuses:
+    if standing == "unpaid" or "hold" in marks:
         return Meaning(None, "not_a_purchase")  # A later row may show it paid.
-    return Meaning(
-        "convert", doubt="status" if statuses and not any(map(_PAID.match, statuses)) else None
-    )
+    return Meaning("convert", doubt="status" if standing == "unknown" else None)
 
 
 def _of_others(event: str, statuses: list[str], marks: list[str]) -> Meaning:

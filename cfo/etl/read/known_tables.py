@@ -16,6 +16,13 @@ _TABLES: list[tuple[str, str, dict[str, Any] | None]] = [
         | {"amount": ["Total"], "status": ["Financial Status"], "alias": []},
     ),
     (
+        "Stripe payments",
+        "id amount amount_refunded captured customer_email",
+        {"consumer": "Customer Email", "alias": [], "every_row": "convert", "order": ["id"]}
+        | {"time": ["Created date (UTC)|Created (UTC)|created"], "timezone": "UTC"}
+        | {"status": ["Status", "Dispute Status"]},
+    ),
+    (
         "Shopify customers",
         "email accepts_email_marketing total_spent",
         {"consumer": "Email", "every_row": "contact"},

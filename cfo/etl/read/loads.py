@@ -51,7 +51,9 @@ class Load(BaseModel):
     layout: int = 1  # the workspace's format when its events were written
     extras: dict[str, str] = {}  # `Config.extra_columns` when it was read
     asked: list[str] = []  # the keys of `source` that cfo.toml set
-    adds_up: bool = False  # an order's rows are its lines, each with its own amount
+    adds_up: bool = False  # some order has rows of one version with different amounts
+    amount_column: str | None = None
+    has_details: bool = False  # its events have the column `details`, where they are of orders
     unused: list[str] = []  # columns
     kept_in: int | None = None  # the number of its folder, which others may share
     id_prefix: str = ""  # put before its numeric ids, if its system numbers people in its own way

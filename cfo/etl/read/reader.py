@@ -1,6 +1,5 @@
 """Read files into the store of events."""
 
-import re
 from collections.abc import Sequence
 
 import polars as pl
@@ -8,7 +7,6 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import located
-from cfo.base.files.delimited import plain_name
 from cfo.base.progress import log, progress
 from cfo.base.settings import Source
 from cfo.etl.read import date_order, loads, rejects
@@ -51,7 +49,7 @@ class _DatesUnsettled(Exception):
 
 def define_macros(store: Store) -> None:
     define_ids(store.db)
-    for name in ("times", "json", "amounts", "marks", "consent"):
+    for name in ("times", "json", "amounts", "marks", "consent", "order_details"):
         sql.run(store.db, f"read/{name}")
 
 
@@ -178,6 +176,8 @@ class Reader:
                 marks=MARKS_VERSION,
                 with_opt_outs=opened.with_opt_outs,
                 extras=extras,
+                amount_column=amount_column(opened, source, extras) if columns else None,
+                has_details=True,
                 asked=asked_keys(asked),
                 unused=[name for name in columns or () if name and name not in used],
             )
@@ -225,9 +225,10 @@ class Reader:
         # One day's file may well hold nothing of use, if others like it do.
         has_kin = any(other.source == load.source for other in self.catalog.loads)
         self._check_events(load, meant, has_kin)
-        if (column or opened.provider == "braze") and "convert" in meant["event"]:
-            is_of_a_line = re.search("line|item|^(unit)?price$", plain_name(column or "price"))
-            load.adds_up = bool(is_of_a_line or sql.frame(store.db, "read/lines_differ").item())
+        if load.amount_column and "convert" in meant["event"]:
+            whole = [*earlier, load] if load.holds_all else [load]
+            store.db.register("events", loads.events(store, whole))
+            load.adds_up = sql.frame(store.db, "read/lines_differ").item()
         links = None
         if opened.provider or load.source.alias:
             is_billing = "bill" in " ".join((load.source.alias or [])[:1]).lower()
@@ -289,7 +290,7 @@ class Reader:
         if load.source.every_row is None:  # else an empty time means that it did not happen
             problems.append("no_time")
         unusable = pl.col("event").is_not_null() & pl.col("problem").is_in(problems)
-        if load.source.order:  # These find their order by its id.
+        if load.source.order or opened.provider:  # These find their order by its id.
             unusable &= ~(
                 pl.col("event").is_in(["refund", "cancel"]) & (pl.col("problem") == "no_consumer")
             )

@@ -13,9 +13,15 @@ from cfo.etl.read.amounts import currency_column, currency_in_name
 from cfo.etl.read.columns import FLAGS, column_named
 from cfo.etl.read.consent import marked_columns
 from cfo.etl.read.file_formats import Opened
+from cfo.etl.read.order_columns import amounts_in, gross_column, kind_columns, payment_ids
 from cfo.etl.read.type_names import LABEL_SEPARATOR
 
 _NOTHING = Constant(None).cast("varchar")
+_NO_DETAILS = Constant(None).cast(
+    duckdb.sqltype(
+        "struct(line varchar, parent varchar, version double, gross double, other_ids varchar[])"
+    )
+)
 _MARKED = (
     "status",
     "channel",
@@ -80,9 +86,10 @@ def register_source_rows(
 def always_empty(opened: Opened, source: Source, extras: Mapping[str, str]) -> list[str]:
     """Columns of a stored event that this table cannot fill. Writing nulls takes a quarter longer."""
     if opened.provider:
-        return []
+        return [] if opened.provider in ("braze", "klaviyo", "shopify", "stripe") else ["details"]
     fields, traits = _Table(opened).fields(source, extras)
     empty = [name for name in ("alias", "reference") if fields[name] is _NOTHING]
+    empty += ["details"] * (fields["details"] is _NO_DETAILS)
     if fields["amount"] is fields["refunded"] is _NOTHING:
         empty += ["amount", "refunded", "currency", "amount_problem"]
     return empty if traits else [*empty, "attributes"]
@@ -111,6 +118,8 @@ def _of_provider(columns: Sequence[str], source: Source, extras: Mapping[str, st
         "name": Function("concat", own("name"), Function("url_mark", own("url"))),
         "label": CoalesceOperator(*map(custom, source.type or ()), own("label")),
         "amount": CoalesceOperator(custom(amount), own("amount")),
+        "quantity": CoalesceOperator(own("quantity").cast("double"), Constant(1)),
+        "details": own("details") if "details" in columns else _NO_DETAILS,
     }
     traits = [
         name for name, event in extras.items() if event == "signup" and "properties" in columns
@@ -148,6 +157,24 @@ class _Table:
         stem = FLAGS[source.every_row or ""][1] if is_status else ""
         return Function("is_flagged", self.cell(source.flag), Constant(is_status), Constant(stem))
 
+    def of_orders(self, source: Source, amount: str | None) -> dict[str, Expression]:
+        quantity = Constant(1)
+        if source.quantity and amounts_in(amount, source).per == "unit":
+            stated = Function("quantity_of", self.cell(source.quantity[0]))
+            quantity = CoalesceOperator(stated, quantity)
+        if source.updated is None or not (source.order or amount):
+            return {"quantity": quantity, "details": _NO_DETAILS}
+        gross, updated = gross_column(self.position, amount), self.joined(source.updated)
+        details = Function(
+            "order_details",
+            self.joined(source.line),
+            self.joined(source.parent),
+            Function("version_of", updated) if source.updated else _NOTHING,
+            Function("gross_of", self.cell(gross)) if gross else _NOTHING,
+            Function("list_value", _NOTHING, *map(self.cell, payment_ids(self.position))),
+        )
+        return {"quantity": quantity, "details": details}
+
     def fields(self, source: Source, extras: Mapping[str, str]) -> Fields:
         name = Constant(source.every_row) if source.every_row else self.cell(source.event)
         marks = [
@@ -158,6 +185,10 @@ class _Table:
         for kind, column in marked_columns(source):
             mark = Function(f"{kind}_mark", Constant(column), self.cell(column))
             marks.append(Function("if_of_a_person", name, mark) if kind == "standing" else mark)
+        if source.every_row == "convert":
+            marks += [Function("kind_mark", self.cell(c)) for c in kind_columns(self.position)]
+            if captured := column_named(self.position, "captured"):
+                marks.append(Function("captured_mark", self.cell(captured)))
         name = Function("concat", name, *marks) if marks else name
         time, message = self.joined(source.time), self.joined(source.message)
         if source.consumer and source.time and source.time[0] in self.position:
@@ -184,6 +215,7 @@ class _Table:
             "refunded": self.joined((source.refunded or [])[:1]),
             "currency": self.currency(source, extras),
         }
+        fields |= self.of_orders(source, amount_column(self.opened, source, extras))
         found = {
             n: column_named(self.position, n) for n, event in extras.items() if event == "signup"
         }

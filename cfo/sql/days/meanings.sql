@@ -10,7 +10,6 @@ select
     load_id, name, label,
     event::event_kind as event,  -- null for a row that does nothing but bar its person
     bars,
-    adds_up,
     is_flag,  -- on the row of its send, whose time it has
     type::tinyint as type  -- of an email, or of a signal
 from meanings_frame;

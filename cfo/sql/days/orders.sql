@@ -1,106 +1,148 @@
--- Grain of orders: one row per consumer and order. Of undone: one per conversion or unsubscribe that
--- did not happen after all. Reads: events, meanings, loose_changes.
-create or replace temp table order_rows as
+-- Grain of changes: one row per refund or cancellation, with the key of its order if it has one.
+-- Of orders: one per consumer and order. Of order_doubts: one per guess that was made. Of no_purchases:
+-- one per consumer and instant whose conversions are none.
+-- Reads: order_rows, order_ids, sales.
+create or replace temp table changes as
+with stated as (
+    select
+        consumer_id, feed, role, occurred_at, is_dispute, gross, reference, parent,
+        is_negative, is_negative and basis is not null as is_in_net,
+        list_filter(list_prepend(parent, ids), lambda id: id is not null) as ids,
+        if(is_negative or has_own_ids, concat(reference, ' ', line), line) as own_id,
+        has_line_ids and line is not null as has_own_id,
+        is_negative or has_own_ids as may_be_own,
+        -- `refunded` is a running total, unless it stands for a negative amount.
+        if(is_running and amount_problem is distinct from 'negative', refunded, null) as so_far,
+        if(so_far is null, if(amount_problem = 'negative' or amount is null or refunded > 0, refunded, amount), null) as given,
+        version
+    from order_rows
+    where role in ('refund', 'cancel', 'failed refund')
+),
+
+-- A refund with an id counts once, in its last version, and not at all if it failed.
+distinct_changes as (
+    select row_number() over () as number, * exclude (version)
+    from (
+        from stated
+        window same as (
+            partition by consumer_id, feed, own_id, coalesce(parent, reference), role = 'cancel',
+                if(has_own_id, null, (occurred_at, given, so_far))
+        )
+        qualify row_number() over (
+            same order by version desc nulls last, role = 'failed refund' desc, given desc, so_far desc, occurred_at, ids
+        ) = 1
+    )
+    where role <> 'failed refund'
+),
+
+each_id as (
+    select number, consumer_id, unnest(ids) as id, generate_subscripts(ids, 1) as position from distinct_changes
+),
+
+by_id as (
+    select number, consumer_id, arg_min(key, position) as key
+    from (
+        select number, consumer_id, key, position from each_id join order_ids using (consumer_id, id)
+        union all
+        select number, order_ids.consumer_id, key, position from each_id join order_ids using (id) where each_id.consumer_id is null
+    )
+    group by number, consumer_id
+),
+
+-- Failing an id, it is the latest order before the change: of the same amount, or else large enough.
+by_time as (
+    select number, key, count(*) over (partition by number) > 1 or len(ids) > 0 and parent is null and not is_negative as is_guess
+    from distinct_changes as change
+    anti join by_id using (number)
+    join sales using (consumer_id)
+    where placed_at <= occurred_at and (
+        len(ids) = 0 or not has_id or may_be_own and parent is null
+        or feed = 'Stripe' and not has_charge and coalesce(change.gross = amount, true)
+    )
+    qualify row_number() over (
+        partition by number
+        order by is_void, (may_be_own and amount = given) is not true, (may_be_own and amount < given) is true, placed_at desc, key
+    ) = 1
+)
+
 select
-    consumer_id, occurred_at, load_id, event, reference, coalesce(reference, occurred_at::varchar) as key,
-    amount, refunded, currency, amount_problem, adds_up
-from events
-join (from meanings where event in ('convert', 'void', 'refund', 'cancel')) using (load_id, name, label)
-where $has_orders and problem is null and occurred_at <= $now::timestamp;
+    change.* replace (coalesce(change.consumer_id, by_id.consumer_id) as consumer_id),
+    coalesce(by_id.key, by_time.key) as key,
+    may_be_own and is_guess as is_guess
+from distinct_changes as change
+left join by_id using (number)
+left join by_time using (number);
 
 create or replace temp table orders as
-with versions as (
-    select
-        consumer_id, key, load_id,
-        min(reference) as reference,
-        min(occurred_at) as placed_at,
-        if(bool_or(adds_up), sum(amount::decimal(28, 6))::double, max(amount)) as amount,
-        max(refunded) as refunded,
-        min(currency) as currency,
-        min(amount_problem) as problem
-    from order_rows
-    where event = 'convert'
-    group by consumer_id, key, load_id
-),
-
-latest as (
-    select
-        consumer_id, key,
-        min(reference) as reference,
-        min(placed_at) as placed_at,
-        arg_max(amount, load_id) as amount,
-        max(refunded) as refunded,
-        arg_max(currency, load_id) as currency,
-        min(problem) as problem
-    from versions
-    group by consumer_id, key
-),
-
-changes as (
-    select distinct consumer_id, reference, event::varchar as event, occurred_at, amount, refunded, amount_problem
-    from order_rows
-    where event in ('refund', 'cancel')
-    union by name
-    select loose_changes.*, consumer_id
-    from loose_changes
-    join latest using (reference)
-    where coalesce(occurred_at <= $now::timestamp, true)
-),
-
--- By the order's id. Where either has none, it is the latest order before the change.
-matched as (
-    select changes.*, key
+-- Two sources that each have a refund of one amount speak of the same refund.
+with by_source as (
+    select consumer_id, key, is_dispute, given, count(*) as times, bool_or(is_in_net) as is_in_net
     from changes
-    join latest on latest.consumer_id = changes.consumer_id
-        and coalesce(latest.reference = changes.reference, placed_at <= occurred_at)
-    qualify row_number() over (
-        partition by changes.consumer_id, changes.reference, event, occurred_at, changes.amount, changes.refunded
-        order by latest.reference = changes.reference desc nulls last, placed_at desc, key
-    ) = 1
+    where role = 'refund' and given is not null
+    group by consumer_id, key, is_dispute, given, feed
 ),
 
--- `refunded` is a running total, unless it stands for a negative amount.
-changed as (
+by_amount as (
+    select consumer_id, key, is_dispute, (given * max(times))::decimal(28, 6) as given, bool_or(is_in_net) as is_in_net
+    from by_source
+    group by consumer_id, key, is_dispute, by_source.given
+),
+
+added as (
     select
         consumer_id, key,
-        bool_or(event = 'cancel' or coalesce(amount, refunded) is null) as is_whole,
-        greatest(max(refunded), sum(if(amount_problem = 'negative', refunded, if(refunded is null, amount, 0))::decimal(28, 6))::double)
-            as given_back
-    from matched
+        sum(given) filter (where not is_dispute)::double as refunds,
+        sum(given) filter (where is_dispute)::double as disputes,
+        sum(given) filter (where is_in_net)::double as in_net
+    from by_amount
     group by consumer_id, key
+),
+
+changed as (
+    select consumer_id, key, bool_or(role = 'cancel' or coalesce(given, so_far) is null) as is_whole, max(so_far) as so_far
+    from changes
+    group by consumer_id, key
+),
+
+settled as (
+    select
+        *,
+        coalesce(greatest(refunded, so_far, refunds), 0) + coalesce(disputes, 0) as back,
+        coalesce(back > 0 and abs(gross - back - amount) < 0.005, false) as is_shown_net,
+        -- More than the gross less its refunds is net of something else, such as tax.
+        case basis
+            when 'gross' then false
+            when 'net' then coalesce(amount < gross - back + 0.005, true)
+            else basis is not null or is_shown_net
+        end as is_net,
+        if(is_net, coalesce(in_net, 0), back) as taken
+    from sales
+    left join added using (consumer_id, key)
+    left join changed using (consumer_id, key)
+    where placed_at is not null
 )
 
 select
     consumer_id, key, placed_at, currency, problem,
-    coalesce(greatest(refunded, given_back), 0) as returned,
-    amount - returned as amount,
-    coalesce(is_whole or was_voided or returned > 0 and latest.amount - returned < 0.005, false) as is_void
-from latest
-left join changed using (consumer_id, key)
-left join (select distinct consumer_id, key, true as was_voided from order_rows where event = 'void') using (consumer_id, key);
+    least(back, if(is_net, greatest(gross, back), amount)) as returned,
+    greatest(amount - taken, amount * 0) as amount,
+    coalesce(settled.amount = 0 and back = 0 and not zero_counts, false) as is_free,
+    coalesce(
+        is_whole or settled.is_void or is_free or is_net and back > 0 and gross - back < 0.005
+            or back > 0 and settled.amount - taken < 0.005 and (taken > 0 or basis is distinct from 'margin'),
+        false
+    ) as is_void,
+    coalesce(doubt, if(is_net and back > taken and not is_shown_net and basis in ('net', 'margin'), 'net', null)) as doubt
+from settled;
 
-create or replace temp table undone as
-with choices as (
-    select consumer_id, occurred_at, date, event, reference, regexp_matches(name, '(?i)spam|complain') as is_complaint
-    from events
-    join (from meanings where event in ('unsubscribe', 'resubscribe')) using (load_id, name, label)
-    where $has_resubscribes and problem is null and occurred_at <= $now::timestamp
-)
-
-select consumer_id, occurred_at, 'convert'::event_kind as event
-from order_rows
-join orders using (consumer_id, key)
-where event = 'convert'
-group by consumer_id, occurred_at
-having bool_and(is_void)
+create or replace temp view order_doubts as
+select consumer_id, case when is_free then 'free' when not is_void then 'sold' end as doubt from orders
 union all
--- Only by rejoining the same list on the same day, and never a complaint.
-select consumer_id, occurred_at, event
-from choices as leaving
-where event = 'unsubscribe'
-group by consumer_id, occurred_at, event
-having bool_and(not is_complaint and exists (
-    from choices as back
-    where back.event = 'resubscribe' and back.consumer_id = leaving.consumer_id and back.date = leaving.date
-        and back.occurred_at > leaving.occurred_at and back.reference is not distinct from leaving.reference
-));
+select consumer_id, doubt from orders where not is_void
+union all
+select consumer_id, case when key is null then 'unmatched' when is_guess then 'guessed' end from changes where may_be_own;
+
+create or replace temp view no_purchases as
+select consumer_id, occurred_at from order_rows where stated_role = 'convert' and consumer_id is not null
+except
+select consumer_id, placed_at from orders where not is_void;

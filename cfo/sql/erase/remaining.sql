@@ -4,6 +4,9 @@ create or replace temp view new_events as
 with flagged as (
     select *, coalesce(consumer_id in (from gone), false) as own, coalesce(alias in (from gone), false) as other
     from events
+    where consumer_id is not null or not exists (
+        from (select unnest(order_names(consumer_id, reference, details)) as id) where id in (from gone)
+    )
 )
 
 select * exclude (own, other) from flagged where not own and not other

@@ -1,4 +1,4 @@
 -- Grain: one row per name among the events that was erased before. Reads: events, erased.
 select name
-from (select distinct unnest([consumer_id, alias]) as name from events)
+from (select distinct unnest(list_concat([consumer_id, alias], order_names(consumer_id, reference, details))) as name from events)
 where sha256($key::varchar || name) in (select digest from erased);

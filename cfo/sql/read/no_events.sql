@@ -16,5 +16,8 @@ select
     null::double as refunded,
     null::varchar as currency,
     null::varchar as amount_problem,
-    null::map(varchar, varchar) as attributes
+    null::map(varchar, varchar) as attributes,
+    -- Of an order or a refund: the line's or the refund's own id, the order that it refunds, a number that
+    -- grows with each version, the amount before refunds, and the ids of its payment.
+    null::struct(line varchar, parent varchar, version double, gross double, other_ids varchar[]) as details
 where false;

@@ -104,7 +104,7 @@ select
     coalesce(name, '') as name,
     coalesce(if(label = 'None', label, given(label)), '') as label,  -- an email may be called that
     message_id,
-    columns('^(machine|alias|reference|amount|refunded|currency|attributes)$'),
+    columns('^(machine|alias|reference|amount|refunded|currency|attributes|details|quantity)$'),
     case
         when consumer_id is null then 'no_consumer'
         when contains(consumer_id, 'E+') and regexp_full_match(consumer_id, '\d([.,]\d+)?E\+\d+')

@@ -4,9 +4,9 @@ set variable minor_units = $minor_units;
 create or replace temp view full_rows as
 with numbered as (
     select
-        * exclude (amount_number),
+        * exclude (amount_number, quantity),
         if(getvariable('minor_units'), units_in(currency), 1) as units,
-        amount_number / units as number
+        amount_number * if(amount_number < 0, abs(quantity), quantity) / units as number
     from rows_with_numbers
 )
 

@@ -150,6 +150,9 @@ tallied (provisional, topic, key, amount) as (
     select provisional, 'orders', if(is_void, 'void', 'no_amount'), count(*)
     from all_orders where is_void or amount is null group by all
     union all
+    select provisional, 'order_doubts', doubt, count(*)
+    from order_doubts join paths using (consumer_id) where doubt is not null and reason is null group by all
+    union all
     select provisional, 'consumers_converting', if(convert_day = 1, 'at_once', 'later'), count(*)
     from paths where reason is null and ending = 3 group by all
     union all

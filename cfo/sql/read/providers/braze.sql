@@ -1,12 +1,13 @@
 -- Braze Currents, as JSON. A purchase has a row for each product, and no address.
 with events as (
     select row, event -> '$.properties' as properties, json_transform(event, '{
-        "event_type": "VARCHAR", "time": "VARCHAR", "user": {"user_id": "VARCHAR", "external_user_id": "VARCHAR"},
+        "id": "VARCHAR", "event_type": "VARCHAR", "time": "VARCHAR", "user": {"user_id": "VARCHAR", "external_user_id": "VARCHAR"},
         "properties": {
             "email_address": "VARCHAR", "campaign_name": "VARCHAR", "canvas_name": "VARCHAR", "name": "VARCHAR",
             "canvas_step_name": "VARCHAR", "campaign_id": "VARCHAR", "dispatch_id": "VARCHAR", "url": "VARCHAR",
             "machine_open": "VARCHAR", "is_suspected_bot_click": "VARCHAR", "suspected_bot_click_reason": "VARCHAR",
-            "subscription_status": "VARCHAR", "channel": "VARCHAR", "price": "DECIMAL(18, 2)", "currency": "VARCHAR"
+            "subscription_status": "VARCHAR", "channel": "VARCHAR", "price": "DECIMAL(18, 2)", "currency": "VARCHAR",
+            "quantity": "DOUBLE"
         }
     }') as e
     from (select row, unnest(items(coalesce(record -> '$.events', record))) as event from json_records)
@@ -43,5 +44,7 @@ select
     p.url,
     p.price::varchar as amount,
     p.currency,
+    p.quantity,
+    if(is_purchase, order_details(e.id, null, null, null, []), null) as details,
     properties
 from named;

@@ -54,6 +54,7 @@ select
     -- A refund has an id of its own, so it goes to the latest order.
     if(metric ilike '%order%' and metric not ilike '%refund%', p."$event_id", null) as reference,
     p."$value" as amount,
+    if(metric ilike '%refund%', order_details(p."$event_id", null, null, null, []), null) as details,
     coalesce(p."$value_currency", p."$currency_code") as currency,
     properties
 from joined;

@@ -1,0 +1,139 @@
+"""What each word of a log does to an order, and how its file's amounts are to be taken."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.files.delimited import plain_name
+from cfo.etl.read.event_names import MARK
+from cfo.etl.read.loads import Load, events
+from cfo.etl.read.order_columns import amounts_in, has_line_ids
+from cfo.store.database import Store
+
+_WORDS = ["load_id", "name", "label"]
+_ROLES = {"not_a_purchase": "unpaid", "not_a_refund": "failed refund"}
+_FACTS = pl.Schema(
+    {
+        "load_id": pl.Int32,
+        "file": pl.String,  # with `edition`: of two versions with no time, the greater counts
+        "edition": pl.Int32,  # 0 while the file only grows
+        "feed": pl.String,  # the same for files of one layout
+        "is_table": pl.Boolean,
+        "is_old": pl.Boolean,  # read by an earlier release, without `details`
+        "per": pl.String,
+        "basis": pl.String,
+        "lines_differ": pl.Boolean,
+        "has_line_ids": pl.Boolean,
+        "has_own_ids": pl.Boolean,  # a refund's id is not its order's
+        "has_status": pl.Boolean,
+        "is_asked": pl.Boolean,  # the amounts are those that [reward] names
+        "is_running": pl.Boolean,  # `refunded` on a refund is all that was refunded so far
+        "zero_counts": pl.Boolean,
+        "of_disputes": pl.Boolean,
+    }
+)
+
+
+def order_words(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame:
+    """A row for each (load_id, name, label) that is about orders, with its `role` and `_FACTS`."""
+    role = pl.coalesce("event", pl.col("why").replace_strict(_ROLES, default=None))
+    words = (
+        vocabulary.select(*_WORDS, role=role)
+        .filter(pl.col("role").is_in(["convert", "void", "refund", "cancel", *_ROLES.values()]))
+        .unique()
+    )
+    wanted = set(words["load_id"])
+    differing = {(load.path, load.slot) for load in loads if load.adds_up}
+    rows = [_facts(load, differing) for load in loads if load.id in wanted]
+    name = pl.col("name")
+    return (
+        words.join(pl.DataFrame(rows, _FACTS), "load_id")
+        .with_columns(
+            lacks_status=pl.col("has_status") & ~name.str.contains(f"{MARK}status ", literal=True),
+            is_dispute=pl.col("of_disputes") | name.str.contains("(?i)^charge.?back"),
+        )
+        .drop("has_status", "of_disputes")
+        .sort(_WORDS)
+    )
+
+
+def _facts(load: Load, differing: set[tuple[str, int]]) -> dict[str, Any]:
+    source, column, is_table = load.source, load.amount_column, load.columns is not None
+    is_old, is_braze = not load.has_details, load.format == "Braze"
+    per, basis = amounts_in(column, source)
+    if is_old or not is_table:
+        per = "line" if (load.adds_up if is_old else is_braze) else "order"
+    asked = {plain_name(name) for name, event in load.extras.items() if event == "convert"}
+    is_asked = bool(column) and plain_name(str(column).rpartition(".")[2]) in asked
+    # A column that is merely called `value` may well be 0 on every conversion.
+    is_doubtful = (
+        not is_asked and "amount" not in load.asked and plain_name(column or "") == "value"
+    )
+    is_frame = Path(load.path).parent.name == "frames"
+    return {
+        "load_id": load.id,
+        "file": "" if is_old or is_frame else load.path,
+        "edition": 0 if load.holds_all and not (is_old or is_frame) else load.id,
+        "feed": " ".join(sorted(load.columns)) if load.columns else load.format,
+        "is_table": is_table,
+        "is_old": is_old,
+        "per": "line" if per == "unit" else per,
+        "basis": None if is_old else basis,
+        "lines_differ": (load.path, load.slot) in differing,
+        "has_line_ids": not is_table or has_line_ids(source),
+        "has_own_ids": source.every_row != "refund"
+        and plain_name("".join(source.order or ())) in ("id", "transactionid"),
+        "has_status": not is_old and is_table and bool(source.status or not source.event),
+        "is_asked": is_asked,
+        "is_running": is_old
+        or not is_table
+        or bool(re.search("total|cumul", "".join(source.refunded or ()).lower())),
+        "zero_counts": bool(source.free_orders or is_doubtful or is_old or basis == "margin"),
+        "of_disputes": not is_old and "dispute" in Path(load.path).name.lower(),
+    }
+
+
+def loose_changes(
+    store: Store, loads: Sequence[Load], vocabulary: pl.DataFrame, words: pl.DataFrame
+) -> pl.DataFrame:
+    """The stored events that change an order and name no consumer."""
+    loose = words.join(vocabulary.filter(problem="no_consumer"), _WORDS, "semi")
+    having = set(loose["load_id"])
+    store.db.register("events", events(store, [load for load in loads if load.id in having]))
+    return sql.frame(store.db, "days/loose_changes", changing=loose.select(*_WORDS, "role"))
+
+
+_DOUBTS = {
+    "added": "Orders whose rows have different amounts, and no product or update time: {}. The rows "
+    'were added up as lines. If they are versions, set amount_per = "order" and name the column of '
+    'their time as updated, under [[sources]]; if they are lines, set amount_per = "line".',
+    "repeated": "Orders whose lines all have one amount: {}. It was taken as the order's total, and "
+    'not added up. Set amount_per = "order", "line" or "unit" under [[sources]].',
+    "versions": "Orders with versions that differ in amount, and no update time: {}. The version in "
+    "the file whose name sorts last counts, and within a file the largest. Under [[sources]], name "
+    'the column of the time as updated, or set amount_per = "line" if the rows add up.',
+    "dropped": "Orders whose latest version lacks some earlier lines: {}. Those lines do not count. "
+    "If each line has its own update time, set updated = [] under [[sources]].",
+    "net": "Orders with a refund that was not subtracted, because the name of their amount's column "
+    "says that it is net or a margin: {}. Set net = true or net = false under [[sources]].",
+    "guessed": "Refunds or negative amounts that name no known order, and were taken off one of the "
+    "person's earlier orders: {}. Name the column of the refunded order as parent under [[sources]].",
+    "unmatched": "Refunds or negative amounts that match no order, and change nothing: {}. Their "
+    "orders may be older than the log. If not, name the column of the refunded order as parent "
+    "under [[sources]].",
+}
+_ALL_FREE = (
+    "Orders with an amount of 0, such as trials, are no purchases, and these are the only orders: "
+    "{}. If they should count, set free_orders = true under [[sources]]."
+)
+
+
+def about_orders(counts: dict[str, int]) -> Iterator[str]:
+    """`counts` is the topic `order_doubts` of the tallies."""
+    yield from (text.format(f"{counts[key]:,}") for key, text in _DOUBTS.items() if counts.get(key))
+    if counts.get("free") and not counts.get("sold"):
+        yield _ALL_FREE.format(f"{counts['free']:,}")

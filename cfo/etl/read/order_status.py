@@ -1,0 +1,35 @@
+"""What the status of an order or a refund says, by the start of its words."""
+
+import re
+
+_VOID = re.compile(
+    "cancel|void|refunded|fully refunded|charge ?back|charged back|returned|fraud|test|trash|"
+    "deleted|wc (cancel|refund)|reversed|(dispute )?lost"
+)
+_UNPAID = re.compile(
+    "(wc )?(fail|pend|unpaid|not paid|declin|expir|draft|abandon|await|on hold|incomplete|"
+    "reject|denied|error|payment (fail|pend|due)|requires|past due|uncollect|checkout draft|"
+    "authori[sz]|uncaptured|hold|held|overdue|trialing|in trial|auto draft|blocked)"
+)
+_PAID = re.compile(
+    "(wc )?(paid|complet|succe|fulfil|ship|deliver|partial|process|captur|confirm|"
+    "settl|closed|approv|activ|ok|done|sent|dispatch)"
+)
+_NOT_GIVEN_BACK = re.compile(
+    "fail|cancel|void|reject|declin|denied|error|draft|won|reversed|warning|needs response|"
+    "under review|pending approval|request"
+)
+
+
+def standing_of(statuses: list[str]) -> str | None:
+    """One of void, unpaid, paid and unknown, or None with no status."""
+    if any(map(_VOID.match, statuses)):
+        return "void"
+    if any(map(_UNPAID.match, statuses)) and "paid" not in statuses:
+        return "unpaid"
+    return "paid" if any(map(_PAID.match, statuses)) else "unknown" if statuses else None
+
+
+def was_given_back(statuses: list[str]) -> bool:
+    """Not if the refund failed, or the dispute is open or won."""
+    return not any(map(_NOT_GIVEN_BACK.match, statuses))

@@ -1,0 +1,95 @@
+-- Grain of order_rows: one row per event about an order. Of sale_rows: those that state the order
+-- itself, each under the one key of its order. Of order_ids: one per consumer and id of an order.
+-- Reads: events, loose_changes, order_words.
+create or replace temp table order_rows as
+with stored as (
+    select consumer_id, load_id, name, label, occurred_at, reference, amount, refunded, currency, amount_problem, details
+    from events
+    where problem is null
+    union all by name
+    from loose_changes
+),
+
+told as (
+    select
+        * exclude (details, label), unnest(details),
+        -- A margin may be below 0. Any other negative amount is money that went back.
+        amount_problem is not distinct from 'negative' and role in ('convert', 'void') and not is_old
+            and (basis is distinct from 'margin' or details.parent is not null or details.gross < 0) is true as is_negative
+    from stored
+    join order_words using (load_id, name, label)
+    where coalesce(occurred_at <= $now::timestamp, true)
+)
+
+select
+    * replace (if(is_negative, 'refund', role) as role),
+    role as stated_role,
+    coalesce(reference, other_ids[1], occurred_at::varchar) as own_key,
+    list_filter(list_prepend(reference, other_ids), lambda id: id is not null) as ids,
+    -- Of the accounts of one payment, the shop's is preferred, and then the money that moved.
+    case
+        when is_old then null
+        when is_table or feed = 'Shopify' then 0
+        when feed = 'Stripe' then coalesce(list_position(['charge', 'payment_intent', 'invoice'], line), 4)
+        else 5
+    end as account
+from told;
+
+create or replace temp table sale_rows as
+with stating as (
+    from order_rows where role in ('convert', 'void', 'unpaid') and consumer_id is not null
+),
+
+named as (
+    select distinct consumer_id, own_key, unnest(ids) as id from stating
+),
+
+neighbours as (
+    select distinct one.consumer_id, one.own_key, other.own_key as neighbour
+    from named as one
+    join named as other using (consumer_id, id)
+),
+
+-- Two steps reach from a charge over its payment intent to an invoice.
+linked as (
+    select one.consumer_id, one.own_key, min(other.neighbour) as linked_key
+    from neighbours as one
+    join neighbours as other on other.consumer_id = one.consumer_id and other.own_key = one.neighbour
+    group by all
+),
+
+keyed as (
+    select stating.*, coalesce(linked_key, own_key) as linked_key from stating left join linked using (consumer_id, own_key)
+),
+
+-- Accounts that share no id are one payment if they agree in person and amount, within the hour.
+payments as (
+    select
+        consumer_id, linked_key, min(account) as account, list(distinct if(account = 2, 1, account)) as accounts,
+        min(occurred_at) as paid_at, max(amount) as amount, min(currency) as currency
+    from keyed
+    where role = 'convert' and account is not null
+    group by all
+),
+
+candidates as (
+    select
+        copy.consumer_id, copy.linked_key, copy.account, original.linked_key as key,
+        original.account as original_account, abs(epoch(copy.paid_at - original.paid_at)) as apart
+    from payments as copy
+    join payments as original on original.consumer_id = copy.consumer_id and original.amount = copy.amount
+    where copy.account > 0 and original.account < copy.account and not list_has_any(copy.accounts, original.accounts)
+        and apart <= 3600 and coalesce(copy.currency = original.currency, true)
+    qualify row_number() over (partition by copy.consumer_id, copy.linked_key order by original_account, apart, key) = 1
+),
+
+copies as (
+    select consumer_id, linked_key, key
+    from candidates
+    qualify row_number() over (partition by consumer_id, key, account order by apart, linked_key) = 1
+)
+
+select keyed.*, coalesce(key, linked_key) as key from keyed left join copies using (consumer_id, linked_key);
+
+create or replace temp table order_ids as
+select consumer_id, id, min(key) as key from (select consumer_id, key, unnest(ids) as id from sale_rows) group by all;

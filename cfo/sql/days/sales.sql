@@ -1,0 +1,106 @@
+-- Grain: one row per consumer and order, as its latest version stands before refunds. Reads: sale_rows.
+create or replace temp table sales as
+with dated as (
+    select
+        *,
+        max(version) over (partition by consumer_id, key, feed) as last_version,
+        max(version) over of_line as last_of_line,
+        min(version) over of_line as first_of_line
+    from sale_rows
+    window of_line as (partition by consumer_id, key, feed, line)
+),
+
+-- A line that is stated again shows that the whole order was, unless lines have ids of their own.
+judged as (
+    select
+        *,
+        bool_or(first_of_line < last_version and version = last_version) over (partition by consumer_id, key, feed)
+            and not (has_line_ids and line is not null) as is_restated,
+        coalesce(version < if(is_restated, last_version, last_of_line), false) as is_replaced
+    from dated
+),
+
+standings as (
+    select
+        consumer_id, key,
+        min(occurred_at) filter (where role = 'convert') as placed_at,
+        bool_or(len(ids) > 0) as has_id,
+        bool_or(account = 1) as has_charge,
+        max(gross) filter (where not is_replaced) as gross,
+        max(refunded) filter (where role = 'convert' and (is_old or amount_problem is distinct from 'negative')) as refunded,
+        bool_or(is_replaced and last_of_line < last_version and line is not null) as has_dropped_lines,
+        -- An order's later lines leave its status blank.
+        bool_or(role = 'void' and not is_replaced)
+            or bool_or(role = 'unpaid' and not is_replaced) and not bool_or(role = 'convert' and not is_replaced and not lacks_status)
+            as is_void
+    from judged
+    group by consumer_id, key
+),
+
+priced as (
+    from judged where role = 'convert' and not is_replaced
+),
+
+layouts as (
+    select
+        consumer_id, key, feed, is_old, account,
+        case
+            when min(per) is not null then min(per) = 'line'
+            else bool_or(lines_differ) or count(distinct line) > 1 and count(distinct amount) > 1
+        end as adds_up,
+        case
+            when min(per) is not null then null
+            when adds_up and count(line) = 0 and count(amount) > count(distinct (file, edition)) then 'added'
+            when not adds_up and count(distinct line) > 1 and count(amount) > 1 then 'repeated'
+        end as doubt
+    from priced
+    group by consumer_id, key, feed, is_old, account
+),
+
+-- A piece is a line, or all that a file says of the order. Overlapping files bring the same piece.
+pieces as (
+    select
+        priced.consumer_id, priced.key, priced.feed, priced.is_old, priced.account, file, edition, adds_up, doubt,
+        if(adds_up, line, null) as piece,
+        if(adds_up and not bool_or(has_line_ids and line is not null), sum(amount::decimal(28, 6))::double, max(amount)) as amount,
+        min(priced.amount) <> max(priced.amount) and not adds_up as varies,
+        min(currency) as currency, min(amount_problem) as problem,
+        min(basis) as basis, bool_or(is_asked) as is_asked, bool_or(zero_counts) as zero_counts
+    from priced
+    join layouts on (layouts.consumer_id, layouts.key, layouts.feed, layouts.is_old, layouts.account)
+        is not distinct from (priced.consumer_id, priced.key, priced.feed, priced.is_old, priced.account)
+    group by priced.consumer_id, priced.key, priced.feed, priced.is_old, priced.account, file, edition, adds_up, doubt, piece
+),
+
+latest_pieces as (
+    select *, account = 0 and (varies or min(amount) over alike <> max(amount) over alike and min(file) over alike <> file) as is_contested
+    from pieces
+    window alike as (partition by consumer_id, key, feed, is_old, account, piece)
+    qualify row_number() over (alike order by amount is null, file desc, edition desc) = 1
+),
+
+accounts as (
+    select
+        consumer_id, key, feed, is_old, account,
+        sum(amount::decimal(28, 6))::double as total,
+        min(currency) as currency, min(problem) as problem, min(basis) as basis, bool_or(zero_counts) as zero_counts,
+        bool_or(is_asked) as is_asked, bool_or(adds_up) as adds_up, max((file, edition)) as place,
+        coalesce(min(doubt), if(bool_or(is_contested), 'versions', null)) as doubt
+    from latest_pieces
+    group by consumer_id, key, feed, is_old, account
+),
+
+-- An order's own total is preferred to the sum of its lines, which lacks shipping and discounts.
+chosen as (
+    select consumer_id, key, total as amount, currency, problem, basis, zero_counts, doubt
+    from accounts
+    qualify row_number() over (
+        partition by consumer_id, key
+        order by total is null, is_old, not (is_asked or is_old), account, adds_up and not is_old, place desc, feed
+    ) = 1
+)
+
+select * replace (coalesce(doubt, if(has_dropped_lines, 'dropped', null)) as doubt)
+from standings
+left join chosen using (consumer_id, key)
+where placed_at is not null or is_void;

@@ -1,0 +1,23 @@
+-- Grain: one row per conversion or unsubscribe that did not happen after all.
+-- Reads: events, meanings, no_purchases.
+create or replace temp table undone as
+with choices as (
+    select consumer_id, occurred_at, date, event, reference, regexp_matches(name, '(?i)spam|complain') as is_complaint
+    from events
+    join (from meanings where event in ('unsubscribe', 'resubscribe')) using (load_id, name, label)
+    where $has_resubscribes and problem is null and occurred_at <= $now::timestamp
+)
+
+select consumer_id, occurred_at, 'convert'::event_kind as event
+from no_purchases
+union all
+-- Only by rejoining the same list on the same day, and never a complaint.
+select consumer_id, occurred_at, event
+from choices as leaving
+where event = 'unsubscribe'
+group by consumer_id, occurred_at, event
+having bool_and(not is_complaint and exists (
+    from choices as back
+    where back.event = 'resubscribe' and back.consumer_id = leaving.consumer_id and back.date = leaving.date
+        and back.occurred_at > leaving.occurred_at and back.reference is not distinct from leaving.reference
+));
