@@ -61,7 +61,8 @@ def test_amounts_as_people_write_them(amounts):
 def test_unusable_amounts_and_mixed_currencies_are_counted():
     totals = ["10", "20", None, "-5", "(5.00)", "n/a", "1,2,3", "900"]
     doubts = orders(totals, currency=[*["eur"] * 7, "JPY"])
-    assert "1 missing, 2 negative, 2 not a number" in doubts
+    assert "1 missing, 2 not a number" in doubts
+    assert "negative amounts that match no order, and change nothing: 2." in doubts
     assert "2 in 'EUR', 1 in 'JPY'" in doubts
     assert stored("amount") == [10, 20, None, None, None, None, None, 900]
 
