@@ -49,7 +49,8 @@ def envelope_of(sample: list[Record]) -> str | None:
     wrapped = [record for record in sample if not recognise([record]) and not _is_an_event(record)]
     wrapped += [record for record in sample if "TopicArn" in record]  # SNS carries anyone's events
     found = [keys for keys in _PAYLOADS if any(_is_json(_at(record, keys)) for record in wrapped)]
-    if not found:
+    # Beside a shop's orders, a list in another record is part of that record.
+    if not found and "shopify" not in recognise(sample):
         lists = [each for record in wrapped for each in _lists(record)]
         found = list({keys for keys, has_any in lists if has_any} or {keys for keys, _ in lists})
         found = found if len(found) == 1 else []

@@ -39,7 +39,9 @@ def _is_klaviyo(record: Record) -> bool:
 
 def _is_shopify(record: Record) -> bool:
     order = _first(record, "orders") or _first(record, "order") or record
-    is_marked = str(order.get("admin_graphql_api_id")).startswith("gid://shopify/Order/")
+    is_marked = str(order.get("admin_graphql_api_id")).startswith(
+        ("gid://shopify/Order/", "gid://shopify/Refund/")
+    )
     return is_marked or {"financial_status", "total_price", "line_items"} <= set(order)
 
 
