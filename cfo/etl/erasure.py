@@ -42,13 +42,16 @@ class Eraser:
         """How many people were found, and the names that were not."""
         given = self._folded(pl.Series(asked, dtype=pl.String))
         links, names = self._links()
-        gone = _with_all_names(given["name"], names)
+        self.store.db.register("events", loads.events(self.store, self.catalog.loads))
+        odd = sql.frame(self.store.db, "erase/odd_names", given=given)["name"]
+        gone = _with_all_names(pl.concat([given["name"], odd]), names)
         _refuse_shared(gone, links, names)
         found = self._remove(gone, links, names)
         people = given.join(names, "name", "left", maintain_order="left").with_columns(
             person=pl.coalesce("person", "name")
         )
-        known = pl.col("name").is_in(pl.concat([found, names["name"]]).implode())
+        present = pl.concat([found, names["name"], self._folded(odd)["name"]])
+        known = pl.col("name").is_in(present.implode())
         self._blank_rejects()
         return (
             people.filter(known)["person"].n_unique(),

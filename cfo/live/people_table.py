@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from cfo.base.errors import listing
+from cfo.base.progress import log
 from cfo.live.campaign import Campaign
 from cfo.live.outcomes import outcome_queries
 
@@ -16,6 +18,12 @@ def people_table(campaign: Campaign) -> pl.DataFrame:
         found = campaign.ask(queries)
         found |= campaign.ask({"live/amounts": {}}, replace(context, has_orders=True))
     people = found["live/people"]
+    currencies = found["live/amounts"]["currency"].drop_nulls().unique().sort()
+    if len(currencies) > 1:
+        log.warning(
+            f"Each amount is in its order's own currency ({listing(currencies)}), so do not add "
+            "them up. The rewards are all in one unit."
+        )
     bars = campaign.bars(people).filter(pl.col("reason") != "converted")
     return (
         people.join(found["live/amounts"], "consumer_id", "left")

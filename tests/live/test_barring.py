@@ -58,6 +58,10 @@ def test_an_unusual_address_stays_whole(name):
     assert addresses.addresses_in(name) == [name]
 
 
+def test_an_accent_is_one_however_unicode_composes_it():
+    assert addresses.addresses_in("zoe\u0308@x.io") == ["zo\u00eb@x.io"]
+
+
 @pytest.mark.parametrize("between", [", ", ";", " ", "|", " / ", "\n", " and "])
 def test_a_cell_may_hold_several_addresses(between):
     assert addresses.addresses_in(f"{ANN}{between}{BOB}") == [ANN, BOB]
@@ -83,6 +87,8 @@ def test_a_bar_that_was_stored_unparsed_holds(monkeypatch):
         earlier_release.setattr(addresses, "addresses_in", lambda text: [text])
         ingest({"optouts.csv": f"email,date\nBob <{BOB}>,2025-03-02\n"})
     assert mailable() == {ANN, CY, DI, ED}
+    cfo.erase(BOB)
+    assert cfo.ingest("logs").barred == {}
 
 
 @pytest.mark.parametrize(
@@ -106,6 +112,11 @@ def test_a_block_list_bars_addresses_and_domains(name, live, text, line):
 def test_an_entry_of_no_form_is_an_error(entry):
     with pytest.raises(CfoError, match=r"line 3: .* is not an id"):
         entries(listing_in(f"email\n{ANN}\n{entry}\n").cells)
+
+
+def test_a_log_with_a_block_lists_name_is_still_a_log():
+    rows = f"email,timestamp,event\n{BOB},2025-03-02,unsubscribe\nzed@,2025-03-02,open\n"
+    assert ingest({"events_cleaned.csv": rows}).barred == {"unsubscribed": 1}
 
 
 def test_people_add_up_to_what_was_earned():

@@ -19,10 +19,10 @@ _QUOTES = str.maketrans("“”„«»\u2018\u2019`", '"""""\'\'\'')
 
 
 def visible(text: str) -> str:
-    """Without invisible characters, and with plain spaces and quotes."""
+    """Without invisible characters, and with plain spaces and quotes, and accents composed."""
     if text.isascii() and text.isprintable():
         return text.strip()
-    spaced = re.sub(r"\s", " ", text.translate(_QUOTES))
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", text).translate(_QUOTES))
     return "".join(c for c in spaced if unicodedata.category(c) not in ("Cf", "Cc")).strip()
 
 

@@ -69,7 +69,7 @@ def entries(cells: list[Cell]) -> list[Cell]:
     has_addresses = any("@" in text for _, text in cells)
     found = []
     for line, text in cells:
-        names = _names(visible(text), has_addresses)
+        names = _names(text, has_addresses)
         if names is None:
             raise CfoError(
                 f"{f'line {line:,}: ' if line else ''}{quoted(text)} is not an id, an address or a "
@@ -79,11 +79,14 @@ def entries(cells: list[Cell]) -> list[Cell]:
     return found
 
 
-def _names(text: str, among_addresses: bool) -> list[str] | None:
+def _names(written: str, among_addresses: bool) -> list[str] | None:
+    text = visible(written)
     if "@" not in text and "*" not in text:
-        if among_addresses and re.search(r"\w\W* \W*\w|[<>\uff20]|%40|[(\[]at[)\]]|://", text):
+        if among_addresses and re.search(
+            r"^\W+$|\w\W* \W*\w|[<>\uff20]|%40|[(\[]at[)\]]|://", text
+        ):
             return None
-        return [text] * bool(text)
+        return sorted({text, written.strip()}) if text else []  # A log keeps an id as written.
     parts = [part.strip(" \"'<>") for part in _MARKS.split(text)]
     domains = [f"@{match[1]}" for match in map(_DOMAIN.fullmatch, parts) if match]
     rest = ",".join(part for part in parts if not _DOMAIN.fullmatch(part)) if domains else text

@@ -23,7 +23,7 @@ from cfo.base.files.text import chunks, gunzipped, head, marked_encoding, plain_
 from cfo.base.progress import log
 from cfo.base.settings import Config, Source
 from cfo.etl.read import block_list, json_files, spreadsheets
-from cfo.etl.read.columns import told_by_name
+from cfo.etl.read.columns import candidates, told_by_name
 from cfo.etl.read.consent_columns import OPT_OUT_VALUE
 from cfo.etl.read.discover import sources_for
 from cfo.etl.read.envelopes import envelope_of
@@ -212,10 +212,10 @@ def _open_list(
 ) -> Opened | None:
     """A bare list of people to bar, as a table of one column. None if it is a table already."""
     try:
-        width = len(read_dialect(path).columns)
+        header = read_dialect(path).columns
     except CfoError:
-        width = 1
-    if width > 1 and kind == "unsubscribe":
+        header = ()
+    if (header and kind == "unsubscribe") or candidates(dict.fromkeys(header, ""), "event"):
         return None
     listing = block_list.listing_in(path.read_text("utf-8"))
     entries = block_list.entries(listing.cells)

@@ -1,2 +1,2 @@
 -- Grain: one row per sign-up whose first conversion, within the horizon, has an amount. Reads: orders, paths, purchases.
-select consumer_id, amount from purchases join paths using (path) where amount is not null;
+select consumer_id, amount, currency from purchases join paths using (path) where amount is not null;
