@@ -10,8 +10,9 @@ create or replace temp macro is_plain(text) as regexp_full_match(text, '-?\d+(\.
 create or replace temp macro western(text) as
     if(not regexp_matches(text, '[^ -¿€₹]'), text, translate(
         text,
-        '０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹०१२३४५६७८९০১২৩৪৫৬৭৮৯๐๑๒๓๔๕๖๗๘๙，．٬٫（）－−–—＄￥￡￦',
-        repeat('0123456789', 6) || ',.,.()----$¥£₩'
+        '０１２３４５６７８９٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹०१२३४५६७८९০১২৩৪৫৬৭৮৯๐๑๒๓๔๕๖๗๘๙，．٬٫（）－−–—＄￥￡￦'
+            || 'ＡＢＣＤＥＦＧＨＩＪＫＬＭＮＯＰＱＲＳＴＵＶＷＸＹＺ',
+        repeat('0123456789', 6) || ',.,.()----$¥£₩ABCDEFGHIJKLMNOPQRSTUVWXYZ'
     ));
 
 -- A closing ,- or .- or /- says "and no cents". It is no minus sign.

@@ -8,7 +8,7 @@ with texts as materialized (
 ),
 
 symbols as (
-    select text, bare_amount(plain) as bare, symbol_of(plain, named) as symbol
+    select text, bare_amount(plain) as bare, symbol_of(plain, western(named)) as symbol
     from (select *, western(trim(text)) as plain from texts)
 ),
 

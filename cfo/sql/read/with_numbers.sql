@@ -10,7 +10,7 @@ with trimmed_texts as (
 ),
 
 texts as (
-    select * replace (western(given(amount)) as amount, western(refunded) as refunded, given(currency) as currency)
+    select * replace (western(given(amount)) as amount, western(refunded) as refunded, western(given(currency)) as currency)
     from trimmed_texts
 ),
 

@@ -114,7 +114,7 @@ def test_the_currency_column_goes_with_the_amount(columns, amount, expected):
 
 
 def test_rates_and_cap_are_read_afresh():
-    result = shop(["30", "50", "6000", "10"], paid_currency=["usd", "$", "JPY", "€"])
+    result = shop(["30", "50", "6000", "10"], paid_currency=["usd", "$", "ＪＰＹ", "€"])
     assert (result.money.orders, result.money.total, result.currency) == (4, None, "USD")
     totals = {each.currency: each.total for each in result.money.by_currency}
     assert totals == {"USD": 80, "JPY": 6000, "EUR": 10}
