@@ -47,7 +47,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
     )
     cohorts = answers["live/outcomes"].sort("start_date", "group", "part")
     due = cohorts.filter("is_due")
-    earned = sums_of(due)
+    is_early = due.is_empty() and bool(cohorts["converted"].sum())
+    earned = sums_of(cohorts if is_early else due)
     logged = earned.estimate()
     require(
         logged,
@@ -62,16 +63,23 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         sending_patterns(known.sample, ~known.decided, funnel.types, list(logs.config.signals)),
     )
     warnings = list(_doubts(campaign, sending, earned))
+    if is_early:
+        warnings.insert(
+            0,
+            f"Nobody in the logs has been followed for all {funnel.horizon} days yet, so nothing is "
+            "forecast, and the logged reward is only what has come in so far. Ingest older logs, or "
+            "shorten horizon.",
+        )
     if any(each.pattern == "targeted" for each in sending):
         paths = replace(paths, trusted=paths.trusted & known.decided)
     tried = overlap(paths, len(funnel.actions))
     schedules = {name: campaign.schedule(name) for name in campaign.config.schedules}
     leaves = [Leaf([], np.zeros(funnel.horizon, np.int8))]
     values = [
-        Value(name, None, why_not="too few conversions")
+        Value(name, None, why_not="no path is finished" if is_early else "too few conversions")
         for name in ("none", *schedules, "playbook", "personal")
     ]
-    if earned.converted >= LEAST_CONVERSIONS and paths.seen.any():
+    if earned.converted >= LEAST_CONVERSIONS and paths.seen.any() and not is_early:
         question = Question(
             firm_of(campaign),
             limits_of(campaign),
@@ -114,7 +122,9 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         values,
         [_segment(number, leaf, known, funnel.actions) for number, leaf in enumerate(leaves, 1)],
         sending,
-        _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
+        None
+        if is_early
+        else _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
         warnings,
         logs_stamp(campaign.store),
     )

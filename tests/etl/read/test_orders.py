@@ -205,3 +205,12 @@ def test_erasure_takes_the_ids_of_orders_too():
     ingest("a b", later, options)
     assert places_holding("ZQ-4471") == places_holding("ZQ-5582") == []
     assert paid() == {"b": 7}
+
+
+def test_a_plan_before_any_path_has_finished_gives_the_reward_so_far():
+    files = {"orders.csv": f"order_id,email,order_date,amount\n1,a@,{T},30"}
+    ingest("a b", files, 'reward.conversion = "amount"')
+    plan = cfo.plan()
+    assert (plan.consumers, plan.values[0].reward.value) == (3, 10)
+    assert "so far" in plan.warnings[0]
+    assert all(each.reward is None for each in plan.values[1:])
