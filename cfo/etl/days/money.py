@@ -161,10 +161,10 @@ def sum_up(store: Store, reward: Reward) -> Money | None:
     kinds = tally(store, "orders")
     return Money(
         orders=sum(each.orders for each in sales) + kinds.get("no_amount", 0),
-        total=only and only.total,
-        refunds=only and only.refunds,
-        largest=only and only.largest,
-        currency=only and only.currency,
+        total=only.total if only else None,
+        refunds=only.refunds if only else None,
+        largest=only.largest if only else None,
+        currency=only.currency if only else None,
         by_currency=sales,
         without_amount=kinds.get("no_amount", 0),
         void=kinds.get("void", 0),
