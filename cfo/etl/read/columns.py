@@ -84,6 +84,7 @@ _TIME_OF = {
     "click": "(first)?(clicked|click)(at|on|date|time)",
     "convert": "(purchased?|order(ed)?|converted|conversion)(at|on|date|time)",
     "unsubscribe": "unsubscribed?(at|on|date|time)",
+    "bounce": "(email)?(hard)?bounced?(at|on|date|time)",
 }
 # ... or through the file's name.
 _FILE_OF = {
@@ -368,7 +369,7 @@ def _events_without_a_column(
     # When a record was changed is no event.
     elif not (source.time or by_name) and (has_consent or has_status):
         is_of_shopify = column_named(columns, "email_marketing_consent.state")
-        if set(events) <= {"unsubscribe"} and (
+        if set(events) <= {"unsubscribe", "bounce"} and (
             events or is_of_shopify or all(re.search(_CHANGED, time) for time in times)
         ):
             return [*events, "contact"] if has_status or not events else events

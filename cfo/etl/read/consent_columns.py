@@ -93,6 +93,8 @@ def role_of(name: str, of_people: bool = False) -> Role | None:
         return "opted_out"
     if any(map(_CONSENT.fullmatch, cores)) or _WHOLE_NAMES.fullmatch(whole):
         return "consent"
+    if of_people and core == "bounced":  # Of one email, it may be a soft bounce.
+        return "opted_out"
     if whole in ("acceptsmarketing", "acceptsemailmarketing"):
         return "consent"
     # Of an email, `email_accepted` would say that a server took it.

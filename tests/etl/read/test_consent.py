@@ -294,3 +294,19 @@ def test_a_click_on_an_automation_answers_no_campaign_and_its_bounce_bars():
     ingest("a b", files)
     assert paths()["a"].startswith("ne/ignore")
     assert may_mail() == {"a"}
+
+
+def test_a_bounce_in_a_column_of_its_own():
+    sent = "news,2025-03-03 09:00"
+    files = {
+        "messages.csv": table(
+            "campaign,sent_at,bounced_at,bounce_type",
+            ok1=f"{sent},,",
+            ok2=f"{sent},2025-03-03 09:01,soft",
+            no1=f"{sent},2025-03-03 09:01,",
+        ),
+        "crm.csv": table("email_bounced", ok1="false", no2="true"),
+    }
+    ingest("ok1 ok2 no1 no2", files)
+    assert [paths()[who][:2] for who in ("ok1", "ok2", "no1")] == ["ne", "- ", "- "]
+    assert may_mail() == {"ok1", "ok2"}
