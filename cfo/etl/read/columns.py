@@ -339,6 +339,14 @@ def _times_of(columns: dict[str, str], event: str | None) -> list[str]:
     return [column for column in columns if form and re.fullmatch(form, plain_name(column))]
 
 
+def bars_only_if_timed(source: Source, asked: Iterable[str], path: str) -> bool:
+    """Whether it reads `bounced_at` or `unsubscribed_at` of a table that has other people too."""
+    is_of_all_rows = "every_row" in asked or _event_by_file_name(path) == "unsubscribe"
+    if is_of_all_rows or source.flag or source.every_row not in ("bounce", "unsubscribe"):
+        return False
+    return bool(_times_of(dict.fromkeys(source.time or (), ""), source.every_row))
+
+
 def _time_of(columns: dict[str, str], source: Source) -> list[str]:
     if source.time:
         return source.time
@@ -372,7 +380,7 @@ def _events_without_a_column(
         if set(events) <= {"unsubscribe", "bounce"} and (
             events or is_of_shopify or all(re.search(_CHANGED, time) for time in times)
         ):
-            return [*events, "contact"] if has_status or not events else events
+            return [*events, "contact"]
     if not events:
         raise Unplaced("no column could be recognised as the event.")
     doubt = re.search(_NOT_SALES, Path(path).name.lower())

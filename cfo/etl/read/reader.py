@@ -16,6 +16,7 @@ from cfo.etl.read.bundles import FEWEST, Bundle, Member, ReadAlone, gather
 from cfo.etl.read.catalog import Catalog, Loaded, asked_keys
 from cfo.etl.read.columns import (
     Unplaced,
+    bars_only_if_timed,
     column_named,
     columns_of,
     is_our_output,
@@ -305,7 +306,8 @@ class Reader:
 
 
 def _present(opened: Opened, load: Load, numbered: bool = False) -> None:
-    register_source_rows(opened, load.source, numbered, load.extras)
+    only_timed = bars_only_if_timed(load.source, load.asked, load.path)
+    register_source_rows(opened, load.source, numbered, load.extras, only_timed=only_timed)
 
 
 def _identities(opened: Opened, source: Source) -> list[str]:

@@ -57,7 +57,11 @@ def is_in_minor_units(opened: Opened, source: Source, extras: Mapping[str, str])
 
 
 def register_source_rows(
-    opened: Opened, source: Source, numbered: bool = False, extras: Mapping[str, str] = {}
+    opened: Opened,
+    source: Source,
+    numbered: bool = False,
+    extras: Mapping[str, str] = {},
+    only_timed: bool = False,
 ) -> None:
     """`extras` is `Config.extra_columns`."""
     rows = opened.rows(numbered)
@@ -67,6 +71,8 @@ def register_source_rows(
         table = _Table(opened)
         fields, traits = table.fields(source, extras)
         rows = rows.filter(table.is_flagged(source)) if source.flag else rows
+        if only_timed:  # An empty cell is no event, and bars nobody.
+            rows = rows.filter(Function("is_set", table.joined(source.time)))
     has_alias = Constant(bool(opened.provider or source.alias))
     own, other = (
         Function("somebody", Function("trimmed", fields[key]), has_alias)

@@ -306,7 +306,8 @@ def test_a_bounce_in_a_column_of_its_own():
             no1=f"{sent},2025-03-03 09:01,",
         ),
         "crm.csv": table("email_bounced", ok1="false", no2="true"),
+        "users.csv": table("signed_up_at,unsubscribed_at", ok3=f"{AT},", no3=f"{AT},{AT}"),
     }
     ingest("ok1 ok2 no1 no2", files)
     assert [paths()[who][:2] for who in ("ok1", "ok2", "no1")] == ["ne", "- ", "- "]
-    assert may_mail() == {"ok1", "ok2"}
+    assert may_mail() == names("ok", 3)
