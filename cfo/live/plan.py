@@ -29,6 +29,7 @@ from cfo.people.segments import as_sql, in_words, meets
 from cfo.people.sending import overlap, sending_patterns
 from cfo.people.worth import MOST_DAYS
 from cfo.store.plans import LiveTest, Plan, Segment, Sending, Value
+from cfo.store.results import Estimate
 from cfo.store.worlds import logs_stamp
 
 LEAST_CONVERSIONS = 60  # for any forecast
@@ -50,6 +51,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
     is_early = due.is_empty() and bool(cohorts["converted"].sum())
     earned = sums_of(cohorts if is_early else due)
     logged = earned.estimate()
+    if is_early and logged is None:  # One person has no spread, and this forecasts nothing.
+        logged = Estimate(earned.mean, earned.mean, earned.mean)
     require(
         logged,
         f"Nobody in the logs has been followed for all {funnel.horizon} days yet, so there is nothing "
