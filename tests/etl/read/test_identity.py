@@ -1,4 +1,5 @@
 import itertools
+import json
 import random
 from pathlib import Path
 
@@ -174,3 +175,27 @@ def test_mail_goes_to_the_address_that_signed_up():
     assert cfo.decide("2025-03-03", algo="ts").sends["consumer_id", "email"].rows() == [
         ("zoe@x.io",) * 2
     ]
+
+
+def test_a_colleagues_card_at_stripe_merges_nobody():
+    def event(kind, **fields):
+        record = {"id": f"x_{kind}", "object": kind.split(".")[0], "currency": "usd", **fields}
+        return json.dumps(
+            {
+                "id": f"evt_{kind}",
+                "object": "event",
+                "type": kind,
+                "created": 1741082400,
+                "livemode": True,
+                "data": {"object": record},
+            }
+        )
+
+    charge = {"customer": "cus_1", "amount": 900, "amount_captured": 900, "captured": True}
+    lines = [
+        event("customer.created", id="cus_1", email="u1@x.io"),
+        event("charge.succeeded", billing_details={"email": "u2@x.io"}, **charge),
+    ]
+    write("logs/stripe.jsonl", "\n".join(lines))
+    write_log("logs/users.csv", USERS, ["user_id", "email", "created_at"])
+    assert (cfo.ingest("logs").consumers, buyers()) == (6, ["1"])

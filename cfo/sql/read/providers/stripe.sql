@@ -32,7 +32,7 @@ named as (
 
 select
     row,
-    coalesce(o.customer_details.email, o.email, o.billing_details.email, o.receipt_email, o.customer_email) as address,
+    coalesce(o.customer_details.email, o.email, o.customer_email, o.billing_details.email, o.receipt_email) as address,
     if(o.object = 'customer', o.id, o.customer) as account,
     e.created as time,
     case
@@ -43,7 +43,8 @@ select
         when is_lost then 'chargeback'
         when e.type in ('customer.created', 'customer.updated') then 'contact'  -- Checkout creates customers too.
         else e.type
-    end || mark('test', not e.livemode) as name,
+    end || mark('test', not e.livemode)
+        || mark('billing address', coalesce(o.customer_details.email, o.email, o.customer_email) is null) as name,
     null::varchar as label,
     null::varchar as message,
     false as machine,
