@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from cfo.api.init import init as init
     from cfo.api.plan import plan as plan
     from cfo.api.report import write_report as write_report
+    from cfo.api.run import RunResult as RunResult
+    from cfo.api.run import run as run
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
     from cfo.base.errors import CfoError as CfoError
@@ -48,6 +50,7 @@ _NAMES = {
     "api.init": "init",
     "api.plan": "plan",
     "api.report": "write_report",
+    "api.run": "run RunResult",
     "api.simulate": "gym_env simulate",
     "base.errors": "CfoError",
     "kernels.rng": "below normal uniform",

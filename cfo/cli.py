@@ -197,8 +197,8 @@ def export(
     table: Annotated[
         str,
         Argument(
-            help="playbook, people, decisions, days, rejects, world, policy, beliefs, scores, runs, curves, "
-            "snapshots."
+            help="playbook, outbox, people, decisions, days, rejects, world, policy, beliefs, "
+            "scores, runs, curves, snapshots."
         ),
     ],
     file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
@@ -262,6 +262,48 @@ def decide(
         cfo.decide(date, out, algo=algo, seed=seed, force=force, workspace=workspace, table=table),
         json,
     )
+
+
+@app.command()
+def run(
+    paths: Annotated[
+        list[str] | None, Argument(metavar="PATH...", help="Log files or folders, as for ingest.")
+    ] = None,
+    algo: Annotated[str | None, Option(help="As for decide.")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show who would get what; send and store nothing.")
+    ] = False,
+    try_to: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Send one email of each type there alone.")
+    ] = None,
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="For a dry run, or a mailer on loopback.")
+    ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Send although a brake or an old log forbids it.")
+    ] = False,
+    config: Annotated[Path | None, Option(help="Settings [cfo.toml in the logs' folder].")] = None,
+    seed: Seed = 0,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Ingest, decide for those whose time has come, and hand their emails to the mailer.
+
+    Example: cfo run logs/ --dry-run
+    """
+    result = cfo.run(
+        paths or [],
+        now=now,
+        algo=algo,
+        workspace=workspace,
+        dry_run=dry_run,
+        try_to=try_to,
+        force=force,
+        seed=seed,
+        config=config,
+    )
+    show(result, json)
+    raise typer.Exit(int(result.has_failures))
 
 
 @app.command()

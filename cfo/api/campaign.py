@@ -78,7 +78,8 @@ def decide(
 
 
 def deciding(store: Store) -> Campaign:
-    sql.run(store.db, "live/tables")
+    for tables in ("live/tables", "outbox/tables"):
+        sql.run(store.db, tables)
     return Campaign(store)
 
 
@@ -87,6 +88,13 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
     day = parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store:
         sql.run(store.db, "live/tables")
+        sql.run(store.db, "outbox/tables")
+        called = sql.run(store.db, "outbox/forget", date=day).fetchall()[0][0]
+        require(
+            not called,
+            f"The mailer may have taken {called:,} emails of {day}, so its decisions stay: "
+            "forgetting them could mail people twice.",
+        )
         decisions = sql.run(store.db, "live/forget", date=day).fetchall()[0][0]
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
     return ForgetResult(day, decisions)

@@ -27,7 +27,7 @@ _STORED = {
     "curves": "cfo simulate",
     "snapshots": "cfo simulate --snapshot-at N",
 }
-TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", "people", *_STORED)
+TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", "people", "outbox", *_STORED)
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,7 @@ def _parts(
         "beliefs": lambda store: [_beliefs(store, algo)],
         "playbook": lambda store: [_playbook(store)],
         "people": lambda store: [_people(store)],
+        "outbox": lambda store: [_outbox(store)],
         "scores": lambda store: [_scores(store)],
     }
     with Workspace(workspace).open() as store:
@@ -107,6 +108,12 @@ def _stored(store: Store, name: str, command: str) -> pl.DataFrame:
     if frame is None:
         raise CfoError(f"{store.folder} has no {name} yet. Run `{command}` first.")
     return frame
+
+
+def _outbox(store: Store) -> pl.DataFrame:
+    rows = _stored(store, "outbox", "cfo run").sort("date", "consumer_id")
+    names = "id", pl.col("spelling").alias("consumer_id"), "date", "day", "action", "state"
+    return rows.select(*names, pl.col("at").dt.replace_time_zone("UTC"), "reason")
 
 
 def _policy(store: Store, min_support: int | None) -> pl.DataFrame:

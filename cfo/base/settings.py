@@ -86,7 +86,7 @@ def _variable(value: Any) -> str:
     name = re.fullmatch(r"\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}", str(value))
     if not name:  # The value is not repeated, as it may hold a password.
         raise ValueError(
-            'put the URL in an environment variable, and name that, as in "$WAREHOUSE"'
+            'put it in an environment variable, and name that, as in "$WAREHOUSE" or "$MAILER_KEY"'
         )
     return f"${name[1] or name[2]}"
 
@@ -122,6 +122,7 @@ class Section(BaseModel):
                 (Live, "[live]"),
                 (Source, "[[sources]]"),
                 (Reward, "[reward]"),
+                (Delivery, "[delivery]"),
             ):
                 if key in section.model_fields:
                     raise ValueError(f"'{key}' belongs under {header}")
@@ -165,6 +166,7 @@ class Source(Section):
     own_ids: bool | None = None  # its numeric ids are not those of the sign-ups
     query: str | None = None
     database: Variable | None = None
+    mailer: Literal["klaviyo"] | None = None
     cursor: str | None = None
     overlap: Count | None = None
     sheet: str | None = None
@@ -328,6 +330,39 @@ class Consent(Section):
     no: Texts = []
 
 
+Time = Annotated[datetime.time, AfterValidator(_naive)]
+
+
+class Delivery(Section):
+    """Which mailer sends what `cfo run` decides, and when."""
+
+    mailer: str
+    url: str | None = None
+    key: Variable | None = None
+    at: Time | None = None
+    hours: tuple[Time, Time] = (datetime.time(8), datetime.time(21))
+    zone: str | None = None
+    templates: dict[TypeName, str] = {}
+    sender: str | None = None  # these two are SendGrid's
+    unsubscribe_group: Count | None = None
+
+    @property
+    def own_hour(self) -> datetime.time:
+        """By default nine o'clock, or else as soon as `hours` allow."""
+        nine, (opens, closes) = datetime.time(9), self.hours
+        return self.at or (nine if opens <= nine < closes else opens)
+
+    @model_validator(mode="after")
+    def _within_hours(self) -> "Delivery":
+        if self.hours[0] >= self.hours[1]:
+            raise ValueError(
+                'hours must run from an earlier time to a later, as in ["08:00", "21:00"]'
+            )
+        if not self.hours[0] <= self.own_hour < self.hours[1]:
+            raise ValueError("at lies outside hours, so no email would go after day 1. Change one")
+        return self
+
+
 class Config(Section):
     horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
     timezone: Zone = "UTC"
@@ -351,6 +386,13 @@ class Config(Section):
     reward: Reward = Field(default_factory=Reward)
     schedules: dict[Annotated[str, AfterValidator(_schedule_name)], Schedule] = {}
     start: Literal["signup", "send"] = "signup"
+    delivery: Delivery | None = None
+
+    @property
+    def signup_columns(self) -> list[str]:
+        zone = self.delivery and self.delivery.zone
+        return list(dict.fromkeys([*self.attributes, *([zone] if zone else [])]))
+
     consent: Consent = Field(default_factory=Consent)
 
     @property
@@ -361,12 +403,12 @@ class Config(Section):
     def extra_columns(self) -> dict[str, str]:
         """The columns that are kept beside each event, with the event that needs each."""
         amount = {self.reward.column: "convert"} if self.reward.column else {}
-        return dict.fromkeys(self.attributes, "signup") | amount
+        return dict.fromkeys(self.signup_columns, "signup") | amount
 
     def as_ingested(self) -> dict[str, Any]:
         """What takes effect only with an ingest. The rest is read afresh by each command."""
-        fresh = {"live", "reward", "randomised", "schedules"}
-        return self.model_dump(exclude=fresh) | {"amount": self.reward.column}
+        fresh = {"live", "reward", "randomised", "schedules", "delivery"}
+        return self.model_dump(exclude=fresh) | {"columns": self.extra_columns}
 
     @model_validator(mode="before")
     @classmethod

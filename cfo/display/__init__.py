@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.display import calibration, campaign, demo, logs, plan, simulation
+from cfo.display import calibration, campaign, delivery, demo, logs, plan, simulation
 from cfo.display.terminal import say
 
 
@@ -27,6 +27,7 @@ _PRINTERS = {
     "SimulationResult": simulation.simulated,
     "Plan": plan.planned,
     "DecideResult": campaign.decided,
+    "RunResult": delivery.ran,
     "ForgetResult": campaign.forgot,
     "Explanation": campaign.explained,
     "Evaluation": campaign.evaluated,

@@ -125,6 +125,8 @@ class Eraser:
         if store.has("decisions"):
             decided = sql.frame(store.db, "erase/decisions", gone=gone.to_frame())
             found = pl.concat([found, decided.to_series()])
+        if store.has("outbox"):
+            sql.run(store.db, "erase/outbox")
         notes.LINKED.write(store, None)
         notes.TOTALS.write(store, None)
         self._forget_in_settings(gone)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -54,7 +55,9 @@ def ingest_files(
     rebuild: bool = False,
     memory: int = DEFAULT_MEMORY,
     demo: bool = False,
+    now: datetime.datetime | None = None,
 ) -> IngestResult:
+    """A replay's `now` may lie ahead of the real time."""
     discover.check_paths(paths)
     require(paths or config or workspace.exists() or Path(CONFIG_NAME).is_file(), _NO_SOURCE)
     config = config or next((path for path in paths if path.suffix == ".toml"), None)
@@ -62,7 +65,7 @@ def ingest_files(
     needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:
-            result = _ingest(store, paths, config, rebuild, demo)
+            result = _ingest(store, paths, config, rebuild, demo, now)
             notes.IS_DEMO.write(store, demo)
             has_replaced_some = bool(unowned(store))
         needs_sweeping = has_replaced_some
@@ -76,7 +79,12 @@ def ingest_files(
 
 
 def _ingest(
-    store: Store, paths: Sequence[Location], given: Location | None, rebuild: bool, demo: bool
+    store: Store,
+    paths: Sequence[Location],
+    given: Location | None,
+    rebuild: bool,
+    demo: bool,
+    replayed: datetime.datetime | None,
 ) -> IngestResult:
     sweep(store)
     if notes.IS_DEMO.read(store) and not demo:
@@ -122,7 +130,12 @@ def _ingest(
     idle = {origin.name for origin in live} - {load.path for load in new}
     read = len(changed) - len(idle)
     unchanged = len({origin.name for origin in origins} - {origin.name for origin in changed})
-    now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+    now = datetime.datetime.now(datetime.UTC)
+    if replayed:
+        now = max(
+            now, replayed if replayed.tzinfo else replayed.replace(tzinfo=ZoneInfo(config.timezone))
+        )
+    now = now.astimezone(datetime.UTC).replace(tzinfo=None)
     return _build_days(catalog, vocabulary, now, (read, unchanged + len(idle)), reader.passed_over)
 
 

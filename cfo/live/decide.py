@@ -1,6 +1,7 @@
 """Each morning's send list."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -19,6 +20,7 @@ from cfo.mdp.funnel import NO_EMAIL
 
 MOST_DAYS_BEHIND = 3
 _ENOUGH_TO_TELL = 20  # people
+_MANY_MISSED = 0.2
 _STORED = [
     "consumer_id",
     "day",
@@ -52,7 +54,7 @@ def decide_for(
 ) -> DecideResult:
     """Find who is due, keep what was decided for them already, draw for the rest, and store."""
     kind = policy_named(algo, campaign)
-    _check_freshness(campaign, date, force)
+    check_freshness(campaign, date, force)
     morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
     due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
     listed, fresh = _still_standing(due, date), due.filter(pl.col("action").is_null())
@@ -64,16 +66,11 @@ def decide_for(
         store_decisions(campaign, date, fresh, menus)
         listed = pl.concat([listed, fresh.drop("barred_by")], how="vertical_relaxed")
     dropped = _withdraw_the_rest(campaign, date, listed)
-    listed = listed.join(
-        campaign.logs.context.names.select(consumer_id="name", address="address"),
-        "consumer_id",
-        "left",
-    )
+    listed = with_addresses(campaign, _not_handed_over(campaign, date, listed))
+    logs = campaign.logs
     has_addresses = (
-        any("email" in load.identities for load in campaign.logs.loads)
-        or campaign.logs.context.names.height
+        any("email" in load.identities for load in logs.loads) or logs.context.names.height
     )
-    own_address = pl.when(pl.col("consumer_id").str.contains("@", literal=True)).then("spelling")
     sends = listed.sort("consumer_id").select(
         pl.col("spelling").alias("consumer_id"),
         pl.lit(date).alias("date"),
@@ -81,11 +78,11 @@ def decide_for(
         "action",
         "probability",
         "group",
-        *([pl.coalesce(own_address, "address").alias("email")] if has_addresses else []),
+        *([pl.col("address").alias("email")] if has_addresses else []),
     )
-    _warn_of_a_wrong_date(campaign, date, sends.height, fresh.height)
-    _warn_of_heavy_mailing(campaign, algo, sends)
-    for doubt in campaign.logs.ingested.lasting_doubts:
+    _warn_of_a_wrong_date(campaign, date, due.height, fresh.height)
+    doubts = *heavy_mailing(campaign, algo, sends), *_missed_first_days(campaign, date, fresh)
+    for doubt in (*doubts, *campaign.logs.ingested.lasting_doubts):
         log.warning(doubt)
     actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
     return DecideResult(
@@ -100,6 +97,40 @@ def decide_for(
         barred=barred,
         sends=sends,
     )
+
+
+def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
+    names = campaign.logs.context.names.select(consumer_id="name", address="address")
+    # The sign-up's own spelling, where that is the address that gets the mail.
+    is_own = pl.col("consumer_id").str.contains("@", literal=True) & (
+        pl.col("address").is_null() | (pl.col("address") == pl.col("consumer_id"))
+    )
+    found = people.join(names, "consumer_id", "left", maintain_order="left")
+    return found.with_columns(address=pl.when(is_own).then("spelling").otherwise("address"))
+
+
+def _not_handed_over(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> pl.DataFrame:
+    """What `cfo run` decided is its own to send, and must not be mailed from a list as well."""
+    rest = listed.join(sql.frame(campaign.db, "outbox/of_date", date=date), "consumer_id", "anti")
+    if theirs := listed.height - rest.height:
+        log.warning(
+            f"{theirs:,} people are left off the list, since `cfo run` sends their email of {date}."
+        )
+    return rest
+
+
+def _missed_first_days(
+    campaign: Campaign, date: datetime.date, fresh: pl.DataFrame
+) -> Iterator[str]:
+    second = fresh.filter(day=2)
+    if second.height >= _ENOUGH_TO_TELL and campaign.first_date(date) < date:
+        decided = sql.frame(campaign.db, "live/decided_on", date=date - datetime.timedelta(1))
+        missed = second.join(decided, "consumer_id", "anti").height
+        if decided.height and missed > _MANY_MISSED * second.height:
+            yield (
+                f"{missed / second.height:.0%} of yesterday's sign-ups came after its list was made, and "
+                "so never got a day 1. `cfo run`, every few minutes, sends day 1's email at once."
+            )
 
 
 def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
@@ -117,11 +148,16 @@ def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
 
 
 def store_decisions(
-    campaign: Campaign, date: datetime.date, decided: pl.DataFrame, menus: pl.DataFrame
+    campaign: Campaign,
+    date: datetime.date,
+    decided: pl.DataFrame,
+    menus: pl.DataFrame,
+    at: datetime.datetime | None = None,
 ) -> None:
+    """`at` is the send time, where cfo itself hands the emails over."""
     campaign.db.register("new_decisions", decided.select(_STORED).to_arrow())
     campaign.db.register("new_menus", menus.to_arrow())
-    sql.run(campaign.db, "live/keep", date=date)
+    sql.run(campaign.db, "live/keep", date=date, at=at)
 
 
 def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> int:
@@ -129,7 +165,7 @@ def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataF
     return int(sql.run(campaign.db, "live/withdraw", date=date).fetchall()[0][0])
 
 
-def _check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:
+def check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:
     last = campaign.logs.context.last_date
     if last is None or (date - last).days > MOST_DAYS_BEHIND:
         ends = (
@@ -158,7 +194,7 @@ def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, 
         )
 
 
-def _warn_of_heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -> None:
+def heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -> Iterator[str]:
     """With nothing to lose, a learner mails whenever an email might help at all."""
     reward, funnel = campaign.reward, campaign.logs.funnel
     has_prices = reward.unsubscribe or any(map(reward.of_email, funnel.types))
@@ -168,8 +204,8 @@ def _warn_of_heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -
         return
     if funnel.horizon > 1 and len(mailed) >= _ENOUGH_TO_TELL and 2 * mailed.sum() > len(mailed):
         mend = "Give email and unsubscribe a price under [reward]"
-        log.warning(
-            f"This list mails {mailed.sum() / len(mailed):.0%} of the learner's group, as it will on "
+        yield (
+            f"This mails {mailed.sum() / len(mailed):.0%} of the learner's group, as it will on "
             f"most days, since {algo} knows of no cost to an email. "
             f"{'Use --algo personal, which goes by [reward]' if has_prices else mend}, or set "
             "max_per_week under [live] in cfo.toml."

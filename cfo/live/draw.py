@@ -6,7 +6,7 @@ import polars as pl
 from cfo.base.errors import require
 from cfo.live import constraints
 from cfo.live.campaign import Campaign
-from cfo.live.policies.fixed import following
+from cfo.live.policies.fixed import Scheduled, calendar_days, following
 from cfo.live.policies.policy import Policy
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
@@ -72,7 +72,20 @@ def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:
             "until their horizon has passed; current = 0 stops new ones from joining.",
         )
         return np.full(people.height, -1)
-    return np.where(is_current, campaign.schedule(name)[people["day"].to_numpy() - 1], -1)
+    return np.where(is_current, campaign.schedule(name)[calendar_days(people)], -1)
+
+
+def has_first_email(policy: Policy, people: pl.DataFrame) -> np.ndarray:
+    """Whether each follows a calendar that begins with an email."""
+    on_first_day = people.with_columns(is_late=True)
+    is_learner, name = (people["group"] == "learner").to_numpy(), policy.campaign.live.schedule
+    own = (
+        policy.calendars.ravel()[policy.states(on_first_day)]
+        if isinstance(policy, Scheduled)
+        else 0
+    )
+    current = _scheduled(policy.campaign, on_first_day) if name else 0
+    return np.where(is_learner, own, current) > 0
 
 
 def _alike(words: pl.Series, *arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

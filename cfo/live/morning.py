@@ -40,7 +40,7 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
         found.pop("live/emails_before").drop("part"),
     )
     bars = campaign.bars(people).select("consumer_id", bar="reason")
-    people = people.join(bars, "consumer_id", "left").drop("start_date")
+    people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )

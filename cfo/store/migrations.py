@@ -20,8 +20,14 @@ def _keep_attributes_and_amounts(store: Store) -> None:
         )
 
 
+def _keep_send_times(store: Store) -> None:
+    """Earlier decisions went to a list, so their send times are not known."""
+    if store.has("decisions"):
+        store.db.execute("alter table decisions add column if not exists decided_at timestamp")
+
+
 # The first step leads from format 1 to format 2, and so on.
-STEPS: list[Callable[[Store], None]] = [_keep_attributes_and_amounts]
+STEPS: list[Callable[[Store], None]] = [_keep_attributes_and_amounts, _keep_send_times]
 
 
 def format_version() -> int:

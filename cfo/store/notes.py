@@ -124,4 +124,6 @@ PLAN = Note("plan", Plan)
 FETCHED = Note("fetched", dict[str, Fetched])  # by the name of the query's result
 ERASING_KEY = Note("erasing_key", str)
 ERASED_ROWS = Note("erased_rows", dict[str, int])  # by file
+LAST_RUN = Note("last_run", str)  # in UTC
+PAUSED_UNTIL = Note("paused_until", str)  # as the mailer asked
 PURGE = Note("purge", Purge)

@@ -16,19 +16,18 @@ from cfo.base.files.tables import make_folder, move_in
 from cfo.base.progress import log
 from cfo.store import migrations, purge
 from cfo.store.database import DEFAULT_MEMORY, SETTINGS, Store, connect
+from cfo.store.places import DATABASE, workspace_folder
+from cfo.store.places import Place as Place
 
 PATIENCE_SECONDS = 3600
 
-Place = str | Path
-
 
 class Workspace:
-    """A folder: the one given, else $CFO_WORKSPACE, else ./cfo-work."""
+    """The folder of `workspace_folder`."""
 
     def __init__(self, folder: str | Path | None = None) -> None:
-        self.folder = Path(folder or os.environ.get("CFO_WORKSPACE") or "cfo-work").expanduser()
-        self.database = self.folder / "cfo.duckdb"
-        require(not self.folder.is_file(), f"{self.folder} is a file. Give --workspace a folder.")
+        self.folder = workspace_folder(folder)
+        self.database = self.folder / DATABASE
 
     def exists(self) -> bool:
         return self.database.exists()

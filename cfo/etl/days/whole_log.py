@@ -90,6 +90,7 @@ class Context:
             .any(),
             "has_resubscribes": "resubscribe" in self.meanings["event"],
             "attributes": self.config.attributes,
+            "has_signup_columns": bool(self.config.signup_columns),
             "other": self.numbered.index(OTHER),
             "largest_history": self.packing.largest,
         }

@@ -22,6 +22,11 @@ def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return np.eye(allowed.shape[1])[np.where(is_allowed, actions, 0)]
 
 
+def calendar_days(people: pl.DataFrame) -> np.ndarray:
+    """From 0. Whoever `is_late` missed their first day, and gets its email now."""
+    return np.where(people["is_late"], 0, people["day"].to_numpy().astype(np.int64) - 1)
+
+
 class Scheduled(Policy):
     """A state is a day of one of its calendars."""
 
@@ -33,7 +38,7 @@ class Scheduled(Policy):
         return self.campaign.schedule(self.name)[None]
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
-        return people["day"].to_numpy().astype(np.int64) - 1
+        return calendar_days(people)
 
     def describe(self, states: np.ndarray) -> pl.Series:
         day = "day=" + pl.Series(states % self.horizon + 1).cast(pl.String)

@@ -1,6 +1,6 @@
 -- Views of what the campaign knows of a path, beyond the lab's days. Each has one row per path.
 -- Reads: events, meanings, orders, paths.
-set variable has_attributes = len($attributes::varchar[]) > 0;
+set variable has_attributes = $has_signup_columns;
 set variable horizon = $horizon;
 
 -- A conversion after an unsubscribe counts here.

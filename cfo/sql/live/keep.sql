@@ -1,3 +1,3 @@
 -- Reads: new_decisions, new_menus.
-insert into decisions by name select *, $date::date as date, false as withdrawn from new_decisions;
+insert into decisions by name select *, $date::date as date, false as withdrawn, $at::timestamp as decided_at from new_decisions;
 insert into menus by name from new_menus;

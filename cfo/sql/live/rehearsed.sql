@@ -3,6 +3,7 @@ select
     *,
     null::date as left_on,
     null::varchar as bar,
+    false as is_late,
     group_of(consumer_id, $holdout, $current, $random) as "group",
     draw_of(consumer_id, $seed, $date::date) as draw
 from reachable

@@ -10,7 +10,8 @@ create table if not exists decisions (
     menu bigint,
     draw double,         -- the uniform number that picked the action
     had_left boolean,    -- the log already showed a later conversion or unsubscribe
-    withdrawn boolean    -- a later run for the date took it off the list
+    withdrawn boolean,   -- a later run for the date took it off the list
+    decided_at timestamp -- in UTC: the send time, if `cfo run` decided it
 );
 
 -- Grain: one row per (menu, action). Consumers in the same state, group and constraints share a menu.

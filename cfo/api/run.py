@@ -1,0 +1,126 @@
+"""cfo run. It loads no library until it knows that there is something to do."""
+
+import datetime
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cfo.api import idle
+from cfo.base.errors import CfoError, quoted, require
+from cfo.base.progress import log
+from cfo.store.places import Place, workspace_folder
+
+_PATIENCE_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """The counts are of this run alone."""
+
+    now: datetime.datetime  # in UTC
+    decided: int = 0  # people, whether or not they get an email
+    accepted: int = 0
+    failed: int = 0  # refused, or not taken after several attempts
+    unknown: int = 0  # the answer was lost
+    withdrawn: int = 0
+    waiting: int = 0  # not tried, since the run stopped early
+    actions: dict[str, int] = field(default_factory=dict)  # of those decided
+    unknown_zones: int = 0
+    warnings: list[str] = field(default_factory=list)
+    dry_run: bool = False
+    emails: list[dict[str, Any]] = field(default_factory=list)  # of a dry run: who would get what
+    request: str | None = None  # of a dry run: the first call, without the key
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.failed or self.unknown or self.waiting)
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: list[str]
+    folder: Path
+    now: datetime.datetime | None
+    algo: str | None
+    seed: int
+    dry_run: bool
+    try_to: str | None
+    force: bool
+    config: str | None
+
+
+def run(
+    paths: Place | Iterable[Place] = (),
+    *,
+    now: str | datetime.datetime | None = None,
+    algo: str | None = None,
+    workspace: Place | None = None,
+    dry_run: bool = False,
+    try_to: str | None = None,
+    force: bool = False,
+    seed: int = 0,
+    config: Place | None = None,
+) -> RunResult:
+    """Ingest what is new, decide for those whose time has come, and hand their emails over.
+
+    `now` is for tests and replays; without an offset it is in the funnel's timezone.
+    """
+    require(seed >= 0, "--seed must be 0 or more.")
+    listed = [str(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
+    folder, settings = workspace_folder(workspace), None if config is None else str(config)
+    request = Request(
+        listed, folder, _parse_time(now), algo, seed, dry_run, try_to, force, settings
+    )
+    with ExitStack() as stack:
+        if not dry_run and try_to is None:
+            stack.enter_context(_alone(folder))
+        result = _if_idle(request)
+        if result is None:
+            from cfo.api.run_steps import Run
+
+            result = Run(request).result()
+    for warning in result.warnings:
+        log.warning(warning)
+    return result
+
+
+def _if_idle(request: Request) -> RunResult | None:
+    if request.dry_run or request.try_to is not None or request.force:
+        return None
+    found = idle.still_idle(
+        request.folder, repr((request.paths, request.algo, request.config)), request.now
+    )
+    return None if found is None else RunResult(found[0], warnings=found[1])
+
+
+def _parse_time(now: str | datetime.datetime | None) -> datetime.datetime | None:
+    try:
+        parsed = datetime.datetime.fromisoformat(now) if isinstance(now, str) else now
+    except ValueError:
+        raise CfoError(
+            f"--now {quoted(now)} is not a time. Write it like 2025-03-10T09:00Z."
+        ) from None
+    require(
+        not parsed or 1971 <= parsed.year <= 8999,
+        f"--now {parsed} is not a time that a log can have.",
+    )
+    return parsed
+
+
+def _alone(folder: Path) -> Any:
+    """Runs take turns. The lock ends with the process, however that ends."""
+    import filelock
+
+    lock = filelock.FileLock(folder / ".run.lock")
+    try:
+        return lock.acquire(timeout=_PATIENCE_SECONDS)
+    except filelock.Timeout:
+        raise CfoError(
+            f"Another `cfo run` has been at work on {folder} for ten minutes. This one did nothing."
+        ) from None
+    except OSError as error:
+        raise CfoError(
+            f"The workspace {folder} cannot be used: {error.strerror}. Check the path."
+        ) from None

@@ -1,0 +1,241 @@
+"""What a run does, step by step."""
+
+import datetime
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from cfo.api import idle
+from cfo.api.campaign import deciding
+from cfo.api.run import Request, RunResult
+from cfo.base.errors import CfoError, require
+from cfo.base.files.bucket import located
+from cfo.base.settings import CONFIG_NAME, Config
+from cfo.etl.ingest import ingest_files
+from cfo.etl.read.discover import current_config
+from cfo.live.campaign import Campaign
+from cfo.live.decide import store_decisions
+from cfo.live.delivery import outbox
+from cfo.live.delivery.brake import check_brakes
+from cfo.live.delivery.due import Decided, decide_due
+from cfo.live.delivery.timing import Clock
+from cfo.live.policies import default_algo
+from cfo.mailers import mailer_for
+from cfo.mailers.courier import Courier, Stop, preview, try_each_type
+from cfo.mailers.messages import Answer, Email
+from cfo.mdp.funnel import OTHER
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.workspace import Workspace
+
+_REFETCH_SECONDS = 300  # in a long run, for sources that show no change until they are asked
+
+
+class Run:
+    """It is also the mailer's journal: between calls, the workspace is free for other commands."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.place = request, Workspace(request.folder)
+        self.began, self.touched = time.monotonic(), list[str]()
+        self.started = datetime.datetime.now(datetime.UTC)
+        idle.forget(request.folder)
+        self.watched = [*request.paths, request.config or CONFIG_NAME]
+        self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
+        self._ingest()
+
+    def _ingest(self) -> None:
+        request = self.request
+        self.logs_seen, self.ingested_at = idle.digest_of(self.watched), time.monotonic()
+        config = None if request.config is None else located(request.config)
+        ingest_files(self.place, [located(path) for path in request.paths], config, now=request.now)
+
+    def _watch_settings(self, store: Store, config: Config) -> None:
+        file = notes.SETTINGS_FILE.read(store)
+        self.settings_files = [file.path] if file else []
+        if file and config.live.suppress_file:
+            self.settings_files.append(str(located(file.path).parent / config.live.suppress_file))
+        places = [*self.watched, *self.settings_files]
+        is_remote = any(not isinstance(located(each), Path) for each in places)
+        self.is_watchable = not is_remote and not any(
+            each.database or each.mailer for each in config.sources
+        )
+        self.settings_seen = idle.digest_of(self.settings_files)
+
+    @property
+    def clock(self) -> Clock:
+        """A replay's time stands still."""
+        elapsed = 0 if self.request.now else time.monotonic() - self.began
+        return replace(self.start, now=self.start.now + datetime.timedelta(seconds=elapsed))
+
+    def _set_up(self, store: Store) -> None:
+        request, config = self.request, current_config(store)
+        if config.delivery is None:
+            raise CfoError(
+                'cfo.toml names no mailer. Add [delivery] with mailer = "webhook", or another.'
+            )
+        self.mailer = mailer_for(config.delivery, needs_key=not request.dry_run)
+        require(
+            not request.now or request.dry_run or self.mailer.is_loopback,
+            "--now is for tests and replays, which must never mail real people. Add --dry-run, or "
+            "set url under [delivery] to a mailer on 127.0.0.1.",
+        )
+        now = request.now or self.started
+        now = now if now.tzinfo else now.replace(tzinfo=ZoneInfo(config.timezone))
+        now = now.astimezone(datetime.UTC).replace(tzinfo=None)
+        last = notes.LAST_RUN.read(store)
+        self.start = Clock(
+            now,
+            config.timezone,
+            config.delivery,
+            datetime.datetime.fromisoformat(last) if last else None,
+        )
+        self._watch_settings(store, config)
+
+    @contextmanager
+    def _store(self) -> Iterator[Store]:
+        with self.place.open(write=True, create=False) as store, threadpool_limits(1):
+            yield store
+
+    def result(self) -> RunResult:
+        request = self.request
+        with self._store() as store:
+            self._set_up(store)
+            campaign, clock = deciding(store), self.clock
+            if request.try_to is not None:
+                return self._try(campaign, request.try_to)
+            decided = decide_due(
+                campaign, clock, request.algo or default_algo(campaign), request.seed, request.force
+            )
+            result = RunResult(
+                clock.now.replace(tzinfo=datetime.UTC),
+                decided.people.height,
+                actions=dict(decided.people["action"].value_counts().sort("action").rows()),
+                unknown_zones=decided.unknown_zones,
+                warnings=decided.warnings,
+            )
+            if request.dry_run:
+                return self._rehearsed(campaign, decided, result)
+            if decided.people.height:
+                store_decisions(campaign, clock.date, decided.people, decided.menus, clock.now)
+                outbox.add(store, decided.emails, clock)
+            emails = self._recheck(campaign)
+            if not request.force:  # Stopping here takes the decisions back.
+                check_brakes(campaign, clock.date, len(emails), decided.emails.height)
+            notes.LAST_RUN.write(store, clock.now.isoformat())
+            paused = notes.PAUSED_UNTIL.read(store) or ""
+        self.touched += [each.id for each in emails]
+        return self._counted(result, decided, self._hand_over(emails, paused) if emails else None)
+
+    def _hand_over(self, emails: list[Email], paused: str) -> Stop | None:
+        if self.clock.now.isoformat() < paused:
+            return Stop(
+                f"The mailer asked not to be called until {paused[:19]} UTC. A later run goes on."
+            )
+        stop = Courier(self.mailer, self).hand_over(emails)
+        if stop and stop.is_misconfigured:
+            raise CfoError(stop.message)
+        if stop and stop.wait:
+            until = self.clock.now + datetime.timedelta(seconds=min(stop.wait, 86_400))
+            with self._store() as store:
+                notes.PAUSED_UNTIL.write(store, until.isoformat())
+        return stop
+
+    def _recheck(self, campaign: Campaign) -> list[Email]:
+        rows, withdrawn = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
+        self.touched += withdrawn
+        self.allowed, self.checked = set(rows["id"]), (campaign.logs.ingested.now, self.clock.now)
+        return outbox.as_emails(rows)
+
+    def calling(self, emails: Sequence[Email]) -> list[Email]:
+        """Consent and purchases are checked again if anything that bears on them has changed."""
+        is_old = not self.is_watchable and time.monotonic() - self.ingested_at > _REFETCH_SECONDS
+        if is_old or idle.digest_of(self.watched) != self.logs_seen:
+            self._ingest()
+        with self._store() as store:
+            settings, ingested, clock = (
+                idle.digest_of(self.settings_files),
+                notes.LOGS.read(store),
+                self.clock,
+            )
+            has_changed = (
+                settings != self.settings_seen or not ingested or ingested.now != self.checked[0]
+            )
+            # A day, or someone's waking hours, may end with any minute.
+            if has_changed or f"{clock.now:%F %R}" != f"{self.checked[1]:%F %R}":
+                self.settings_seen = settings
+                self._recheck(deciding(store))
+                self.is_watchable &= not has_changed  # Someone new may be due.
+            marked = outbox.mark_calling(
+                store, [e.id for e in emails if e.id in self.allowed], clock
+            )
+        return [each for each in emails if each.id in marked]
+
+    def answered(self, answers: Sequence[Answer]) -> None:
+        with self._store() as store:
+            outbox.record(store, answers, self.clock.now)
+
+    def _counted(self, result: RunResult, decided: Decided, stopped: Stop | None) -> RunResult:
+        with self.place.open() as store:
+            states, is_done = outbox.states(store, self.touched), outbox.is_done(store)
+        result = replace(result, **{state: count for state, (count, _) in states.items()})  # type: ignore[arg-type]
+        if is_done and self.is_watchable and decided.next_at > self.start.now:
+            self._remember_idle(decided)
+        troubles = [
+            f"{states[state][0]:,} emails {text} (mostly: {states[state][1]}). See `cfo export outbox`."
+            for state, text in (("failed", "failed"), ("unknown", "may or may not have been taken"))
+            if state in states
+        ]
+        return replace(
+            result, warnings=[*result.warnings, *troubles, *([stopped.message] if stopped else [])]
+        )
+
+    def _remember_idle(self, decided: Decided) -> None:
+        request, watched = self.request, [*self.watched, *self.settings_files]
+        digest = idle.digest_of(watched) + idle.database_digest(request.folder)
+        seen = self.logs_seen, self.settings_seen
+        if seen == (idle.digest_of(self.watched), idle.digest_of(self.settings_files)):
+            arguments = f"{Path.cwd()} {(request.paths, request.algo, request.config)!r}"
+            times = self.start.now.isoformat(), decided.next_at.isoformat()
+            state = idle.Idle(
+                arguments,
+                watched,
+                digest,
+                *times,
+                self.mailer.is_loopback,
+                decided.standing_warnings,
+            )
+            idle.remember(request.folder, state)
+
+    def _rehearsed(self, campaign: Campaign, decided: Decided, result: RunResult) -> RunResult:
+        warnings, date = list(result.warnings), self.clock.date
+        try:
+            check_brakes(campaign, date, decided.emails.height, decided.emails.height)
+        except CfoError as stop:
+            warnings.append(f"A real run would end here. {stop}")
+        rows = decided.emails.with_columns(
+            id=pl.lit("00000000-0000-0000-0000-000000000000"), date=date
+        )
+        shown = rows.select("day", "action", "group", consumer_id="spelling", email="address")
+        first = outbox.as_emails(rows.head(1))
+        request = preview(self.mailer, first[0]) if first else None
+        return replace(
+            result, warnings=warnings, dry_run=True, emails=shown.to_dicts(), request=request
+        )
+
+    def _try(self, campaign: Campaign, address: str) -> RunResult:
+        require(not self.request.dry_run, "--try-to sends, and --dry-run does not. Choose one.")
+        types = [name for name in campaign.logs.funnel.types if name != OTHER]
+        answers = try_each_type(self.mailer, address, types, self.clock.date)
+        states = [outbox.STATE_OF[each.outcome] for each in answers.values()]
+        return RunResult(
+            self.clock.now.replace(tzinfo=datetime.UTC),
+            **{state: states.count(state) for state in set(states)},  # type: ignore[arg-type]
+            actions=dict.fromkeys(answers, 1),
+            warnings=[f"{name}: {each.reason}" for name, each in answers.items() if each.reason],
+        )

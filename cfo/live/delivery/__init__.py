@@ -1,0 +1,1 @@
+"""From the decision to the mailer: whose time has come, the brakes, and the outbox."""

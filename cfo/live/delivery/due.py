@@ -1,0 +1,122 @@
+"""Decide for those whose time has come, by the same draws as `decide`."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.errors import listing, quoted
+from cfo.live.campaign import Campaign
+from cfo.live.decide import check_freshness, heavy_mailing, with_addresses
+from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
+from cfo.live.draw import draw_actions, has_first_email
+from cfo.live.morning import read_morning
+from cfo.live.policies import policy_named
+from cfo.mdp.funnel import NO_EMAIL
+
+
+@dataclass(frozen=True)
+class Decided:
+    people: pl.DataFrame  # with an action each
+    menus: pl.DataFrame
+    next_at: datetime.datetime  # until then, nobody else whom the log knows becomes due
+    unknown_zones: int
+    standing_warnings: list[str]  # that hold until the logs change
+    warnings: list[str]  # with those
+
+    @property
+    def emails(self) -> pl.DataFrame:
+        return self.people.filter(pl.col("action") != NO_EMAIL)
+
+
+def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bool) -> Decided:
+    """It stores nothing."""
+    kind, date = policy_named(algo, campaign), clock.date
+    check_freshness(campaign, date, force)
+    clocks = {"outbox/clocks": {"run_at": clock.now, "zone": clock.delivery.zone or ""}}
+    morning = read_morning(campaign, date, seed, {**kind.queries(campaign, date), **clocks})
+    known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
+    known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
+    is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)
+    waiting = _with_gaps(campaign, clock, known.filter(is_open, pl.col("action").is_null()))
+    # Those who came before the campaign were the old sending's to welcome.
+    since = campaign.first_date(date) - datetime.timedelta(1)
+    waiting = waiting.with_columns(
+        is_late=pl.col("is_untouched") & (pl.col("day") > 1) & (pl.col("start_date") >= since)
+    )
+    due, menus = waiting.filter(is_due(clock.now)), pl.DataFrame()
+    if due.height:
+        policy = kind(algo, campaign, morning)
+        due = due.with_columns(pl.col("is_late") & pl.Series(has_first_email(policy, due)))
+        due = due.filter(is_due(clock.now)).with_columns(is_at_once=due_at_once())
+        # People who share an address take turns.
+        due = due.filter(
+            pl.col("address").is_null() | pl.col("address").str.to_lowercase().is_first_distinct()
+        )
+    if due.height:
+        due, menus = draw_actions(policy, due)
+    later = waiting.join(due, "consumer_id", "anti")
+    changes = pl.concat(
+        [known["changes_at"], later["not_before"].filter(later["not_before"] > clock.now)]
+    )
+    strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
+    standing = list(_other_senders(known))
+    return Decided(
+        due.with_columns(is_at_once=due_at_once()),
+        menus,
+        next_at=min([clock.midnight(1), *changes.sort().head(1)])
+        if not _is_held(later, clock)
+        else clock.now,
+        unknown_zones=strangers.height,
+        standing_warnings=standing,
+        warnings=[
+            *standing,
+            *_doubts(known, strangers, clock),
+            *heavy_mailing(campaign, algo, due),
+        ],
+    )
+
+
+def _is_held(later: pl.DataFrame, clock: Clock) -> bool:
+    """Whether someone who is due waits only for their turn at a shared address."""
+    return bool(later.with_columns(is_late=False).filter(is_due(clock.now)).height)
+
+
+def _with_gaps(campaign: Campaign, clock: Clock, people: pl.DataFrame) -> pl.DataFrame:
+    """With `not_before`: their sign-up, or else a while after their last email from anyone."""
+    recent = sql.frame(campaign.db, "outbox/recent", date=clock.date)
+    people = people.with_columns(mailbox=pl.col("address").str.to_lowercase())
+    for key, theirs in (("consumer_id", "consumer_id"), ("mailbox", "address")):
+        latest = recent.group_by(pl.col(theirs).alias(key)).agg(pl.max("at").alias(f"by_{key}"))
+        people = people.join(latest, key, "left", maintain_order="left")
+    last = pl.max_horizontal("last_sent_at", "by_consumer_id", "by_mailbox")
+    return people.with_columns(not_before=pl.max_horizontal(last + LEAST_GAP, "started_at"))
+
+
+def _other_senders(known: pl.DataFrame) -> Iterator[str]:
+    if strays := int(known["has_stray_sends"].sum()):
+        yield (
+            f"Something else is still mailing the people whom cfo decides for: {strays:,} of them got "
+            "emails in the last days that cfo did not ask for. Turn the old drip off for them, or "
+            "list its labels under transactional in cfo.toml if they are not marketing."
+        )
+
+
+def _doubts(known: pl.DataFrame, strangers: pl.DataFrame, clock: Clock) -> Iterator[str]:
+    if strangers.height:
+        names = strangers["zone"].drop_nulls().unique().sort()
+        yield (
+            f"People whose time zone is missing or unknown go by {clock.timezone}: {strangers.height:,}"
+            f"{f' ({listing(map(quoted, names), 4)})' * bool(len(names))}. Give the column "
+            f"{quoted(clock.delivery.zone)} names like Europe/Paris."
+        )
+    closes = clock.delivery.hours[1]
+    is_daily = clock.last_run and clock.now - clock.last_run > datetime.timedelta(hours=20)
+    asleep = known.filter(pl.col("day") > 1, ~(pl.col("is_awake") & pl.col("is_time"))).height
+    if is_daily and asleep:
+        yield (
+            f"It is not between {clock.delivery.own_hour:%H:%M} and {closes:%H:%M} for {asleep:,} people. "
+            "If cfo runs only once a day at this time, they get no email after day 1: run it every hour."
+        )

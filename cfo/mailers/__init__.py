@@ -1,0 +1,28 @@
+"""Handing emails to the firm's mailer. Each mailer is one file; `courier.py` makes all the calls."""
+
+from cfo.base.errors import quoted, require, suggest
+from cfo.base.http import key_in
+from cfo.base.settings import Delivery
+from cfo.mailers.braze import Braze
+from cfo.mailers.customerio import CustomerIo
+from cfo.mailers.klaviyo import Klaviyo
+from cfo.mailers.mailer import Mailer
+from cfo.mailers.sendgrid import SendGrid
+from cfo.mailers.webhook import Webhook
+
+MAILERS: dict[str, type[Mailer]] = {
+    "webhook": Webhook,
+    "klaviyo": Klaviyo,
+    "customerio": CustomerIo,
+    "braze": Braze,
+    "sendgrid": SendGrid,
+}
+
+
+def mailer_for(settings: Delivery, needs_key: bool = True) -> Mailer:
+    """Without its key it can only show requests."""
+    name = settings.mailer
+    require(
+        name in MAILERS, f"[delivery] names the mailer {quoted(name)}. {suggest(name, MAILERS)}"
+    )
+    return MAILERS[name](settings, key_in(settings.key) if needs_key else "KEY0")

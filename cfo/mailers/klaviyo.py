@@ -1,0 +1,65 @@
+"""An event for each email, whose metric starts a flow."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from cfo.mailers.mailer import Call, Mailer, details
+from cfo.mailers.messages import Email
+
+REVISION = "2026-07-15"
+_MOST_ALONE = 1000  # more go in bulk, which Klaviyo takes in more slowly
+
+
+def headers_for(key: str) -> dict[str, str]:
+    kind = "application/vnd.api+json"
+    return {
+        "Authorization": f"Klaviyo-API-Key {key}",
+        "revision": REVISION,
+        "Content-Type": kind,
+        "Accept": kind,
+    }
+
+
+def _resource(kind: str, **attributes: Any) -> dict[str, Any]:
+    return {"type": kind, "attributes": attributes}
+
+
+def _profile(email: Email) -> dict[str, Any]:
+    """By one name alone, since a second would overwrite the profile's."""
+    if email.address:
+        return {"data": _resource("profile", email=email.address)}
+    if re.fullmatch("01[0-9A-Z]{24}", email.consumer_id):  # one of Klaviyo's own ids
+        return {"data": _resource("profile") | {"id": email.consumer_id}}
+    return {"data": _resource("profile", external_id=email.consumer_id)}
+
+
+class Klaviyo(Mailer):
+    default_url = "https://a.klaviyo.com"
+    drops_repeats = True  # by `unique_id`
+
+    def batch_size(self, emails: int) -> int:
+        return 1000 if emails > _MOST_ALONE else 1
+
+    def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
+        return ((350, 1), (3500, 60)) if batch_size == 1 else ((10, 1), (150, 60))
+
+    def _event(self, email: Email, **more: Any) -> dict[str, Any]:
+        metric = {"data": _resource("metric", name=self.template(email))}
+        return _resource(
+            "event", metric=metric, properties=details(email), unique_id=email.id, **more
+        )
+
+    def call(self, emails: Sequence[Email]) -> Call:
+        root = self.endpoint("/api/events").removesuffix("/events")
+        if len(emails) == 1:
+            event = self._event(emails[0], profile=_profile(emails[0]))
+            return Call(f"{root}/events", {"data": event}, headers_for(self.key))
+        entries = [
+            _resource(
+                "event-bulk-create", profile=_profile(each), events={"data": [self._event(each)]}
+            )
+            for each in emails
+        ]
+        job = _resource("event-bulk-create-job", **{"events-bulk-create": {"data": entries}})
+        return Call(f"{root}/event-bulk-create-jobs", {"data": job}, headers_for(self.key))

@@ -1,0 +1,48 @@
+"""A template for each type. SendGrid's own suppression lists are never bypassed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cfo.base.errors import require
+from cfo.base.settings import Delivery
+from cfo.mailers.mailer import Call, Mailer, details
+from cfo.mailers.messages import Email
+
+
+class SendGrid(Mailer):
+    default_url = "https://api.sendgrid.com"
+    drops_repeats = False
+    needs_address = True
+
+    def __init__(self, settings: Delivery, key: str) -> None:
+        super().__init__(settings, key)
+        require(
+            settings.sender or self.is_loopback,
+            'SendGrid needs a verified sender. Add sender = "ADDRESS" under [delivery] in cfo.toml.',
+        )
+
+    def batch_size(self, emails: int) -> int:
+        return 100  # It takes 1,000, but one lost answer would leave them all unknown.
+
+    def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
+        return ()
+
+    def call(self, emails: Sequence[Email]) -> Call:
+        # The category and the custom arguments come back on the events, as the type and the id.
+        body: dict[str, Any] = {
+            "from": {"email": self.settings.sender or "sender@example.com"},
+            "template_id": self.template(emails[0]),
+            "categories": [emails[0].action],
+            "personalizations": [
+                {
+                    "to": [{"email": each.address}],
+                    "custom_args": {"cfo_id": each.id}
+                    | ({} if "@" in each.consumer_id else {"user_id": each.consumer_id}),
+                    "dynamic_template_data": details(each),
+                }
+                for each in emails
+            ],
+        }
+        if self.settings.unsubscribe_group is not None:
+            body["asm"] = {"group_id": self.settings.unsubscribe_group}
+        return Call(self.endpoint("/v3/mail/send"), body, {"Authorization": f"Bearer {self.key}"})

@@ -1,0 +1,45 @@
+"""One signed POST for each email, as in the Standard Webhooks specification."""
+
+import base64
+import binascii
+import hmac
+import time
+from collections.abc import Sequence
+
+from cfo.base.errors import CfoError
+from cfo.base.settings import Delivery
+from cfo.mailers.mailer import Call, Mailer
+from cfo.mailers.messages import Email, encoded
+
+
+class Webhook(Mailer):
+    drops_repeats = True  # by `webhook-id`, which is the receiver's part of the specification
+
+    def __init__(self, settings: Delivery, key: str) -> None:
+        super().__init__(settings, key)
+        try:
+            self.secret = base64.b64decode(key.removeprefix("whsec_") + "==")
+        except binascii.Error:
+            self.secret = b""
+        if not self.secret:
+            raise CfoError(
+                f"{settings.key} is not a webhook's key. Make one with: echo whsec_$(openssl rand -base64 32)"
+            )
+
+    def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
+        return ()
+
+    def call(self, emails: Sequence[Email]) -> Call:
+        (email,), now = emails, str(int(time.time()))
+        body: dict[str, object] = {
+            "id": email.id,
+            "consumer_id": email.consumer_id,
+            "email": email.address,
+        }
+        body |= {"date": str(email.date), "day": email.day, "action": email.action}
+        if email.action in self.settings.templates:
+            body["template"] = self.template(email)
+        signed = hmac.digest(self.secret, f"{email.id}.{now}.".encode() + encoded(body), "sha256")
+        signature = f"v1,{base64.b64encode(signed).decode()}"
+        headers = {"webhook-id": email.id, "webhook-timestamp": now, "webhook-signature": signature}
+        return Call(self.url, body, headers)

@@ -1,0 +1,4 @@
+-- Deletes a date's emails that surely did not go, and counts the others.
+delete from outbox where date = $date::date and state not in ('accepted', 'unknown');
+
+select count(*) from outbox where date = $date::date;

@@ -1,0 +1,2 @@
+-- One row: whether no email is left to try.
+select not exists (from outbox where not is_settled);

@@ -1,0 +1,19 @@
+-- Grain: one row per email that `cfo run` decided.
+create table if not exists outbox (
+    id varchar,
+    consumer_id varchar,
+    date date,
+    day smallint,
+    action varchar,
+    state varchar,       -- waiting, accepted, failed, unknown or withdrawn
+    "at" timestamp,      -- of the latest change of state, in UTC
+    reason varchar,
+    spelling varchar,    -- the id as the sign-up spells it
+    address varchar,
+    zone varchar,
+    is_at_once boolean,  -- it is day 1's email, which may go at any hour
+    mailer varchar,      -- that was last called
+    attempts integer,
+    is_settled boolean,  -- it will not be tried again
+    was_lost boolean     -- an attempt's answer was lost, so it may have gone
+);
