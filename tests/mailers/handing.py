@@ -1,0 +1,50 @@
+"""Emails, a journal in memory, and a courier to a fake."""
+
+import datetime
+import tomllib
+import uuid
+
+from cfo.base.settings import Delivery
+from cfo.mailers import mailer_for
+from cfo.mailers.courier import Courier
+from cfo.mailers.messages import Email
+
+DATE = datetime.date(2025, 3, 10)
+
+
+def email(number, action="welcome", name=None):
+    """Their id is their address, so every fake knows them by one name."""
+    name = name or f"p{number}@example.com"
+    return Email(str(uuid.uuid5(uuid.NAMESPACE_OID, str(number))), name, name, DATE, 1, action)
+
+
+def emails(count):
+    return [email(number) for number in range(count)]
+
+
+class Journal:
+    def __init__(self):
+        self.answers, self.history, self.barred, self.waves = {}, [], set(), 0
+
+    def calling(self, emails):
+        self.waves += 1
+        allowed = [each for each in emails if each.id not in self.barred]
+        self.answers |= dict.fromkeys(each.id for each in allowed)
+        return allowed
+
+    def answered(self, answers):
+        self.history += answers
+        self.answers |= {each.id: each for each in answers}
+
+    def having(self, outcome):
+        return {id for id, answer in self.answers.items() if answer.outcome is outcome}
+
+
+def mailer_of(fake, **more):
+    return mailer_for(Delivery(**tomllib.loads(fake.settings)["delivery"] | more))
+
+
+def hand_over(fake, emails, journal=None, **more):
+    journal = journal or Journal()
+    journal.stop = Courier(mailer_of(fake, **more), journal).hand_over(emails)
+    return journal
