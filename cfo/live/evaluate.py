@@ -142,6 +142,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         warnings=[
             *[_NOT_FOLLOWED] * (not is_followed),
             *_doubts(campaign, cohorts, answers["live/followed"]),
+            *_skipped_emails(answers["live/excursions"]),
             *logs.ingested.lasting_doubts,
         ],
         mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
@@ -243,4 +244,12 @@ def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -
         yield (
             f"{mailed:,} consumers of the holdout were mailed, so it does not show what no email "
             "earns. Stop the other sending to them."
+        )
+
+
+def _skipped_emails(sums: pl.DataFrame) -> Iterator[str]:
+    if skipped := int(sums["skipped"].sum()):
+        yield (
+            f"The log never shows {skipped:,} of the randomised emails that `cfo run` decided. Each "
+            "email's effect is that of the emails that did go; a group's reward is what it really got."
         )

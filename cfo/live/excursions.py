@@ -4,6 +4,9 @@ This is the excursion effect of micro-randomised trials (Boruvka and others, 201
 centred least squares. On each day that could have had the type or no email, the reward still to
 come is regressed on whether it was sent, less the chance of that. Days near an even chance count
 most, so no rare draw gets a huge weight. Errors are clustered by consumer.
+
+Where a mailer accepts emails and skips some, the draw is an instrument for the send (Wald's
+estimator), so the effect is that of the emails that really went.
 """
 
 import math
@@ -63,7 +66,8 @@ def email_worths(sums: pl.DataFrame, types: Sequence[str]) -> list[EmailWorth]:
     found = []
     for name in types:
         total = sums.filter(type=name).drop("type").sum().row(0, named=True)
-        is_enough = total["conversions"] >= LEAST_CONVERSIONS
+        really_sent = 1 - total["skipped"] / max(total["sends"], 1)
+        is_enough = total["conversions"] * really_sent**2 >= LEAST_CONVERSIONS and total["c"] > 0
         found.append(EmailWorth(name, _effect(total) if is_enough else None, total["sends"]))
     return found
 

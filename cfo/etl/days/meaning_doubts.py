@@ -19,7 +19,7 @@ from cfo.etl.read.type_names import LABEL_SEPARATOR
 
 _MATTERS = re.compile(
     r"status|^state$|cancel|refund|unsub|subscribed|opt.?(in|out)|consent|suppress|bounce|spam|complain"
-    r"|\bbot\b|_bot|is_?test|deleted|open|click|convert|purchased"
+    r"|\bbot\b|_bot|bot_|machine|prefetch|proxy|filtered|human|scanner|is_?test|deleted|open|click|convert|purchased"
 )
 _TRANSACTIONAL = re.compile(
     "receipt|invoice|password|verif|confirm|shipping.?(update|notif)|shipped|transactional|otp|2fa|magic.?link"

@@ -62,7 +62,9 @@ _USUAL_NAMES = {
 # Every column with one of these names counts.
 _EVERY_ONE = {
     "machine": "machine sg_machine_open machine_open is_machine is_machine_open is_bot bot bot_click "
-    "is_bot_click is_suspected_bot_click apple_privacy_open is_mpp prefetched is_prefetched",
+    "is_bot_click is_suspected_bot_click apple_privacy_open is_mpp prefetched is_prefetched "
+    "filtered_event is_filtered is_filtered_event machine_opened machine_click bot_open is_bot_open "
+    "bot_activity is_robot mpp mpp_open apple_mpp proxy_open is_proxy_open is_prefetch non_human",
     "status": "status order_status financial_status payment_status delivery_status email_status "
     "message_status subscription_status order_state bounce_type bounce_category",
     "channel": "channel message_channel delivery_channel",

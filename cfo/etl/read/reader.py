@@ -31,6 +31,7 @@ from cfo.etl.read.origins import Origin
 from cfo.etl.read.proposed_settings import source_blocks
 from cfo.etl.read.recipes import nearest_recipe
 from cfo.etl.read.source_rows import (
+    OTHER_HEADER,
     always_empty,
     amount_column,
     currency_named,
@@ -251,6 +252,11 @@ class Reader:
 
     def _check_events(self, load: Load, vocabulary: pl.DataFrame, has_kin: bool) -> None:
         names = vocabulary["word"].unique(maintain_order=True)
+        require(
+            OTHER_HEADER not in names,
+            "a later line is a header with its columns in another order, so the rows after it would "
+            "be misread. Split the file at each header.",
+        )
         if (
             vocabulary["why"].is_in(["unmapped_event", "no_event"]).fill_null(False).sum()
             < max(vocabulary.height, 1)

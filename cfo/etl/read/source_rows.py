@@ -30,6 +30,7 @@ _MARKED = (
     "test",
 )  # read/marks.sql
 REPEATED_HEADER = "repeated_header"
+OTHER_HEADER = "other_header"  # a later header line whose columns differ from the first's
 
 
 def amount_column(opened: Opened, source: Source, extras: Mapping[str, str]) -> str | None:
@@ -198,8 +199,14 @@ class _Table:
         name = Function("concat", name, *marks) if marks else name
         time, message = self.joined(source.time), self.joined(source.message)
         if source.consumer and source.time and source.time[0] in self.position:
-            is_header = self.cell(source.time[0]) == Constant(source.time[0])
-            name = CaseExpression(is_header, Constant(REPEATED_HEADER)).otherwise(name)
+            titles = {column: Constant(column) for column in self.position if column}
+            is_header = self.cell(source.time[0]).isin(*titles.values())
+            cells = Function("list_value", *map(self.cell, titles))
+            is_reordered = Function("has_moved", cells, Function("list_value", *titles.values()))
+            header = CaseExpression(is_reordered, Constant(OTHER_HEADER)).otherwise(
+                Constant(REPEATED_HEADER)
+            )
+            name = CaseExpression(is_header, header).otherwise(name)
         if source.flag:  # It may hold the time itself.
             is_timed = Function("contains", self.cell(source.flag), Constant(":"))
             time = CaseExpression(is_timed, self.cell(source.flag)).otherwise(time)

@@ -11,6 +11,7 @@ from cfo.base.errors import listing, quoted
 from cfo.live.campaign import Campaign
 from cfo.live.decide import check_freshness, heavy_mailing, with_addresses
 from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
+from cfo.live.delivery.unconfirmed import LOGGED, unconfirmed
 from cfo.live.draw import draw_actions, has_first_email
 from cfo.live.morning import read_morning
 from cfo.live.policies import policy_named
@@ -36,7 +37,9 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     kind, date = policy_named(algo, campaign), clock.date
     check_freshness(campaign, date, force)
     clocks = {"outbox/clocks": {"run_at": clock.now, "zone": clock.delivery.zone or ""}}
-    morning = read_morning(campaign, date, seed, {**kind.queries(campaign, date), **clocks})
+    morning = read_morning(
+        campaign, date, seed, {**kind.queries(campaign, date), **clocks, **LOGGED}
+    )
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
     known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
     is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)
@@ -62,7 +65,7 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
         [known["changes_at"], later["not_before"].filter(later["not_before"] > clock.now)]
     )
     strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
-    standing = list(_other_senders(known))
+    standing = [*_other_senders(known), *unconfirmed(campaign, morning)]
     return Decided(
         due.with_columns(is_at_once=due_at_once()),
         menus,

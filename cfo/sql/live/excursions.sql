@@ -18,12 +18,26 @@ past_pairs as (
     where mailed.action <> 'none'
 ),
 
+-- A mailer may send an email on the day after it was handed over.
+logged as (
+    select path, max(decisions.day)::integer as day, name
+    from sends
+    join email_types using (type)
+    join paths using (path)
+    join decisions on decisions.consumer_id = paths.consumer_id and action = name and sends.day - decisions.day in (0, 1)
+    where decided_at is not null
+    group by path, sends.day, name
+),
+
 -- The days on which it could have been this type or nothing, and was one of them.
 -- The past's chances are each day's own shares, so each day's own mean is its baseline.
 draws as (
     select
         path, day::integer as day, pairs.action as type, share, decisions.action <> 'none' as was_sent,
-        coalesce(weight, 1) as weight, 0 as usual, 1 - (day - 1) / $horizon as remaining
+        coalesce(weight, 1) as weight, 0 as usual, 1 - (day - 1) / $horizon as remaining,
+        -- Handed over by `cfo run` and never seen in the log, though their path went on.
+        was_sent and decided_at is not null and (day < calendar_last_day or calendar_ending is null)
+            and (path, day::integer, decisions.action) not in (from logged) as was_skipped
     from decisions
     join cut_paths using (consumer_id)
     join pairs using (menu)
@@ -31,7 +45,7 @@ draws as (
     -- With no send times every decision stays in, and leaving before the email is one of its outcomes.
     where decisions.action in ('none', pairs.action) and (day <= last_day or not $knows_send_times)
     union all
-    select path, day, past_pairs.action, share, past_days.action <> 'none', 1, usual, 0
+    select path, day, past_pairs.action, share, past_days.action <> 'none', 1, usual, 0, false
     from past_days
     join past_pairs using (day)
     where past_days.action in ('none', past_pairs.action)
@@ -47,7 +61,7 @@ to_go as (
 
 weighed as (
     select
-        path, type, was_sent, converted, weight, remaining,
+        path, type, was_sent, was_skipped, converted, weight, remaining,
         was_sent::integer - share as surprise,
         share * (1 - share) as balance,
         coalesce(to_go.reward, 0) - usual as reward
@@ -61,7 +75,8 @@ consumers as (
         type,
         exact_sum(weight * surprise * reward) as a,
         exact_sum(weight * surprise * remaining) as b,
-        exact_sum(weight * surprise * surprise) as c,
+        exact_sum(weight * surprise * (surprise - was_skipped::integer)) as c,
+        count(*) filter (where was_skipped) as skipped,
         count(*) filter (where was_sent) as sends,
         exact_sum(balance * converted::integer) as conversions,
         exact_sum(weight * weight * balance * reward * reward) as yy,
@@ -74,6 +89,7 @@ consumers as (
 select
     type,
     sum(sends)::bigint as sends,
+    sum(skipped)::bigint as skipped,
     exact_sum(columns(['a', 'b', 'c', 'conversions', 'yy', 'ry', 'rr'])),
     exact_sum(a * a) as aa, exact_sum(a * b) as ab, exact_sum(a * c) as ac,
     exact_sum(b * b) as bb, exact_sum(b * c) as bc, exact_sum(c * c) as cc

@@ -24,3 +24,7 @@ create or replace temp macro test_mark(flag) as mark('test', is_set(flag));
 -- Whether a flag, or a status, says that the event happened. A click is an open too.
 create or replace temp macro is_flagged(flag, is_status, stem) as
     if(is_status, coalesce(regexp_matches(plain_status(flag), '^(' || stem || ')'), false), is_set(flag));
+
+-- Whether a line that repeats the header has one of its titles in another column.
+create or replace temp macro has_moved(cells, titles) as
+    list_bool_or(list_transform(cells, lambda cell, place: list_contains(titles, cell) and cell <> titles[place]));

@@ -55,3 +55,10 @@ def test_a_doubtful_file_stops_the_ingest(name, content, message):
     write(f"logs/{name}", content)
     with pytest.raises(cfo.CfoError, match=message):
         cfo.ingest("logs")
+
+
+def test_a_second_header_in_another_order_is_refused():
+    first = "user_id,time,event,campaign\na,2025-01-01 08:00,signup,\n"
+    write("logs/a.csv", f"{first}user_id,event,time,campaign\na,sent,2025-01-02 09:00,x\n")
+    with pytest.raises(cfo.CfoError, match=r"a\.csv.*columns in another order"):
+        cfo.ingest("logs")
