@@ -210,7 +210,7 @@ def _would_read(source: Source, load: Load) -> bool:
 
     def alike(key: str) -> bool:
         ours, used = getattr(source, key), getattr(load.source, key)
-        is_column = key not in ("query", "timezone", "time_of_day", "sheet")
+        is_column = isinstance(ours, list) or key in ("consumer", "event", "flag")
         return bool(plain_name(str(ours)) == plain_name(str(used)) if is_column else ours == used)
 
     keys = set(asked_keys(source))

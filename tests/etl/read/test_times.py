@@ -12,7 +12,7 @@ from tests.helpers import days_of, write, write_log
 
 def parsed(texts, order=None):
     with duckdb.connect() as db:
-        blank = dict.fromkeys(("name", "label", "message"), pl.lit(None, pl.String))
+        blank = dict.fromkeys(("name", "label", "message", "alias"), pl.lit(None, pl.String))
         rows = (
             pl.DataFrame({"time": texts})
             .with_row_index("row")
