@@ -3,27 +3,33 @@
 python -m benchmarks.live campaign WORLD [--seed S] [--algo NAME]
 python -m benchmarks.live million [--algo NAME]
 python -m benchmarks.live morning [--consumers N]
+python -m benchmarks.live run [--consumers N] [--algo NAME] [--turns N]
 """
 
 import argparse
+import compileall
 import datetime
 import logging
 import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 import cfo
 from benchmarks.common import row, run_cfo
 from benchmarks.outside_world import OutsideWorld
+from benchmarks.release import ROOT, seconds, unpack
 from cfo.mdp.solve import solve
 from cfo.sim import generate
 from cfo.sim.firms.events import history
 from cfo.sim.firms.firm import FIRST_DATE
 from cfo.sim.firms.staged import staged_firm
+from tests.mailers.fakes import FakeWebhook
 
 ARRIVALS, DAYS = 500, 60
+RELEASE = "e13ce65"
 
 
 def campaign(path: Path, seed: int, algo: str, folder: Path) -> None:
@@ -73,19 +79,65 @@ def morning(consumers: int, folder: Path) -> None:
         row(algo, ingesting, *run_cfo("decide", *options, "--workspace", work)[:2])
 
 
+def run(consumers: int, algo: str, turns: int, folder: Path) -> None:
+    """An idle run against `cfo --help`, and one with 100 new people against a release's morning.
+
+    The history has 1,000 sign-ups a day. Each version keeps its workspace, and each turn adds a file.
+    """
+    firm, logs = staged_firm(1000, consumers // 1000, 0, "drip"), folder / "logs"
+    date = FIRST_DATE + datetime.timedelta(consumers // 1000 - 1)
+    events, is_today = history(firm), pl.col("timestamp").dt.date() >= date
+    newcomers = events.filter(is_today, event="signup").with_columns(
+        timestamp=pl.lit(datetime.datetime.combine(date, datetime.time(10))).cast(
+            events["timestamp"].dtype
+        )
+    )
+    old, new = unpack(RELEASE, folder), folder / "new"
+    shutil.copytree(ROOT / "cfo", new / "cfo")
+    compileall.compile_dir(folder, quiet=1)  # as an install does
+    logs.mkdir()
+    events.filter(~is_today).write_parquet(logs / "past.parquet")
+    (folder / "old.toml").write_text(firm.settings())
+    table = []
+    row("idle s", "--help s", "run s", "ingest and decide s", "share of the baseline")
+    with FakeWebhook() as mailer:
+        (folder / "new.toml").write_text(f"{firm.settings()}\n{mailer.settings}")
+        for turn in range(-2, turns):  # The first two read the history, fit and compile.
+            people = newcomers.slice(100 * (turn + 2), 100)
+            assert people.height == 100, "the day has too few sign-ups for so many turns"
+            people.write_csv(logs / f"new{turn}.csv")
+            command = "run", logs, "--config", "new.toml", "--algo", algo
+            now = datetime.datetime.combine(date, datetime.time(12, 2 * turn + 4), datetime.UTC)
+            busy = seconds(new, folder, *command, "--now", now, *["--force"] * (turn < -1))
+            idle = seconds(new, folder, *command, "--now", now + datetime.timedelta(minutes=1))
+            helping = seconds(new, folder, "--help")
+            theirs = seconds(old, folder, "ingest", logs, "--config", "old.toml")
+            theirs += seconds(
+                old, folder, "decide", "--date", date, "--out", "sends.csv", "--algo", algo
+            )
+            if turn >= 0:
+                table.append((idle, helping, busy, theirs, busy / theirs))
+                row(*table[-1])
+    row(*np.median(table, axis=0), "medians")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["campaign", "million", "morning"])
-    parser.add_argument("--algo", default="pooled")
+    parser.add_argument("what", choices=["campaign", "million", "morning", "run"])
+    parser.add_argument("--algo", help="by default personal for run, and else pooled")
+    parser.add_argument("--turns", type=int, default=5)
     parser.add_argument("--consumers", type=int, default=50_000)
     parser.add_argument("world", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
+    given.algo = given.algo or ("personal" if given.what == "run" else "pooled")
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
         if given.what == "campaign":
             campaign(given.world, given.seed, given.algo, Path(scratch))
         elif given.what == "morning":
             morning(given.consumers, Path(scratch))
+        elif given.what == "run":
+            run(given.consumers, given.algo, given.turns, Path(scratch))
         else:
             million(given.algo, Path(scratch))

@@ -32,10 +32,15 @@ def seconds(source: Path, scratch: Path, *arguments: object) -> float:
     return timed(lambda: subprocess.run(command, **options))
 
 
-def main(what: str, world: Path | None, turns: int, release: str, scratch: Path) -> None:
+def unpack(release: str, scratch: Path) -> Path:
     (old := scratch / release).mkdir()
     archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    return old
+
+
+def main(what: str, world: Path | None, turns: int, release: str, scratch: Path) -> None:
+    old = unpack(release, scratch)
     shutil.copytree(ROOT / "cfo", (new := scratch / "new") / "cfo")
     compileall.compile_dir(scratch, quiet=1)  # as an install does
 

@@ -14,7 +14,7 @@ from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
 from cfo.etl.read.loads import check_not_a_log
 from cfo.live import send_list
-from cfo.live.campaign import Campaign, parse_date
+from cfo.live.campaign import Campaign, deciding, parse_date
 from cfo.live.decide import DecideResult, decide_for
 from cfo.live.evaluate import Evaluation, evaluate_campaign
 from cfo.live.explain import Explanation, explain_consumer
@@ -75,12 +75,6 @@ def decide(
     if file is not None:
         write_table(result.sends, file)
     return replace(result, file=file, table=table)
-
-
-def deciding(store: Store) -> Campaign:
-    for tables in ("live/tables", "outbox/tables"):
-        sql.run(store.db, tables)
-    return Campaign(store)
 
 
 def forget(date: str | datetime.date, *, workspace: Place | None = None) -> ForgetResult:

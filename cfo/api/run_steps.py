@@ -12,14 +12,13 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo.api import idle
-from cfo.api.campaign import deciding
 from cfo.api.run import Request, RunResult
 from cfo.base.errors import CfoError, require
 from cfo.base.files.bucket import located
 from cfo.base.settings import CONFIG_NAME, Config
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.discover import current_config
-from cfo.live.campaign import Campaign
+from cfo.live.campaign import Campaign, deciding
 from cfo.live.decide import store_decisions
 from cfo.live.delivery import outbox
 from cfo.live.delivery.brake import check_brakes

@@ -82,6 +82,9 @@ class Eraser:
     def finish(self) -> None:
         if not (self.touches_files or self.touches_database):
             return
+        if self.store.has(notes.KEPT_TABLE):  # The level of an attribute can name someone.
+            self.store.drop(notes.KEPT_TABLE)
+            self.touches_database = True
         folder = self.store.folder
         kept = {Path(load.path).name for load in self.catalog.loads}
         kept |= {Path(name).name for name in self.successors.values()}

@@ -92,7 +92,7 @@ def _ingest(
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
     if rebuild:
-        for table in ("loads", "vocabulary", "rejects", "links", "names"):
+        for table in ("loads", "vocabulary", "rejects", "links", "names", notes.KEPT_TABLE):
             store.drop(table)
         notes.TOTALS.write(store, None)
         notes.LINKED.write(store, None)

@@ -72,17 +72,27 @@ class Campaign:
         return self.store.has("decisions") and bool(self.db.table("decisions").limit(1).fetchall())
 
     def ask(
-        self, queries: Queries, context: Context | None = None, **shared: Any
+        self,
+        queries: Queries,
+        context: Context | None = None,
+        only: pl.DataFrame | None = None,
+        **shared: Any,
     ) -> dict[str, pl.DataFrame]:
-        """Each query's rows from every part of the log, in one pass, with a column `part`."""
+        """Each query's rows from every part of the log, in one pass, with a column `part`.
+
+        `only` has the `consumer_id` of those wanted.
+        """
         common = (context or self.logs.context).parameters() | shared
         prices = self.worths.parameters() if self.worths else _NO_AMOUNTS
         sharing = {}
         if self.has_decisions:
-            sharing = {
-                "decisions": self.db.view("known_decisions"),
-                "menus": self.db.table("menus"),
-            }
+            decisions, menus = self.db.view("known_decisions"), self.db.table("menus")
+            if only is not None:
+                decisions = decisions.join(
+                    self.db.from_arrow(only.to_arrow()), "consumer_id", "semi"
+                )
+                menus = menus.join(decisions.select("menu"), "menu", "semi")
+            sharing = {"decisions": decisions, "menus": menus}
 
         def answer(part: Store) -> dict[str, pl.DataFrame]:
             for name in ("read/ids", "live/decided_endings" if sharing else "live/tables"):
@@ -90,7 +100,7 @@ class Campaign:
             sql.run(part.db, "live/worths", **prices)
             return {n: sql.frame(part.db, n, **common | dict(own)) for n, own in queries.items()}
 
-        parts = list(self.logs.map_parts(answer, context, sharing=sharing))
+        parts = list(self.logs.map_parts(answer, context, only, sharing))
         return {
             name: pl.concat(each[name].with_columns(part=at) for at, each in enumerate(parts))
             for name in queries
@@ -118,6 +128,12 @@ class Campaign:
     def bars(self, people: pl.DataFrame) -> pl.DataFrame:
         """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
         return find_bars(self.store, self.logs.context, self.logs.loads, self.listed, people)
+
+
+def deciding(store: Store) -> Campaign:
+    for tables in ("live/tables", "outbox/tables"):
+        sql.run(store.db, tables)
+    return Campaign(store)
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:

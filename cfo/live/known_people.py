@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -13,10 +14,12 @@ from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import cap_of, usable_on
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.people.attributes import one_spelling
-from cfo.people.model import Firm
 from cfo.people.paths import NEVER, Paths
-from cfo.people.planner import Limits
 from cfo.people.sample import sampling_rate
+
+if TYPE_CHECKING:  # They load Numba, which a schedule does not need.
+    from cfo.people.model import Firm
+    from cfo.people.planner import Limits
 
 EPOCH = datetime.date(1970, 1, 1)
 _SEND, _OPEN, _CLICK, _SIGNAL, _DECISION = range(5)  # the kinds of sql/days/moments.sql
@@ -143,7 +146,9 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
     return decided
 
 
-def firm_of(campaign: Campaign) -> Firm:
+def firm_of(campaign: Campaign) -> "Firm":
+    from cfo.people.model import Firm
+
     reward, funnel = campaign.reward, campaign.logs.funnel
     return Firm(
         len(funnel.types),
@@ -154,7 +159,9 @@ def firm_of(campaign: Campaign) -> Firm:
     )
 
 
-def limits_of(campaign: Campaign) -> Limits:
+def limits_of(campaign: Campaign) -> "Limits":
+    from cfo.people.planner import Limits
+
     live, funnel = campaign.live, campaign.logs.funnel
     by_day = usable_on(np.arange(funnel.horizon) + 1, live, funnel)
     usable = by_day[:, None].repeat(len(WEEKDAYS), axis=1)

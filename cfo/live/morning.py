@@ -17,9 +17,12 @@ class Morning:
     people: pl.DataFrame  # sql/live/due.sql, by consumer, with the reason of any `bar`
     emails: pl.DataFrame  # sql/live/emails_before.sql
     answers: dict[str, pl.DataFrame]  # to the policy's queries, with the `part` that each row is of
+    is_whole: bool = True  # or else only those whose path can be open were read
 
 
-def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Queries) -> Morning:
+def read_morning(
+    campaign: Campaign, date: datetime.date, seed: int, queries: Queries, whole: bool = True
+) -> Morning:
     """One pass over the log. Sign-ups of the date itself are known."""
     logs, live = campaign.logs, campaign.live
     constraints.check_types(campaign.config, logs.funnel)
@@ -34,7 +37,8 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
         "live/emails_before": {"capped": constraints.has_caps(live)},
         **queries,
     }
-    found = campaign.ask(asked, context, date=date, seed=seed)
+    only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
+    found = campaign.ask(asked, context, only, date=date, seed=seed)
     people, emails = (
         found.pop("live/due").drop("part"),
         found.pop("live/emails_before").drop("part"),
@@ -44,4 +48,4 @@ def read_morning(campaign: Campaign, date: datetime.date, seed: int, queries: Qu
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )
-    return Morning(date, seed, people.sort("consumer_id"), emails, found)
+    return Morning(date, seed, people.sort("consumer_id"), emails, found, whole)

@@ -1,5 +1,6 @@
 """Attributes as numbers: levels for a category, and ranks and bands for a quantity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,6 +63,17 @@ class Attribute:
         names = pl.Series(self.levels, dtype=pl.String)
         places = pl.Series(range(len(names)), dtype=pl.Int64)
         return column.replace_strict(names, places, default=UNSEEN).fill_null(UNSEEN).to_numpy()
+
+
+def spelled_as(attributes: Sequence[Attribute], table: pl.DataFrame) -> pl.DataFrame:
+    """Each value as its level is spelled, which other people's spellings decided."""
+    for attribute in attributes:
+        if attribute.quantiles is None:
+            levels = pl.Series(attribute.levels, dtype=pl.String).drop_nulls()
+            column = table[attribute.name]
+            known = folded(column).replace_strict(folded(levels), levels, default=None)
+            table = table.with_columns(known.cast(pl.String).fill_null(column))
+    return table
 
 
 def learn_attributes(table: pl.DataFrame) -> tuple[Attribute, ...]:

@@ -110,6 +110,7 @@ class Purge:
     rewrite_database: bool
 
 
+KEPT_TABLE = "kept_fit"  # of live/kept.py; too large for a note, and it can hold attributes
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)

@@ -101,7 +101,7 @@ def test_a_learners_history_by_hand():
     with Workspace(None).open() as store:
         campaign = Campaign(store)
         morning = read_morning(campaign, date, 0, Learning.queries(campaign, date))
-        history = Learning("ts", campaign, morning)._history()
+        history = Learning("ts", campaign, morning)._history(morning)
     assert np.diff(history.first_step).tolist() == [1, 2, 2, 1, 3, 3]
     assert history.outcome[history.first_step[1:] - 1].tolist() == [4, 3, 3, 3, 0, 0]
 

@@ -12,14 +12,15 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError
-from cfo.etl.days.rules import Result, map_parts
+from cfo.etl.days.rules import Result, map_parts, person_events
 from cfo.etl.days.send_times import with_send_times
-from cfo.etl.days.whole_log import Context, build_context
+from cfo.etl.days.whole_log import WORDS, Context, build_context
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.discover import parsed
+from cfo.etl.read.loads import SHARDS
 from cfo.etl.read.vocabulary import with_events
 from cfo.store import notes
-from cfo.store.database import Store
+from cfo.store.database import Store, threads_within
 
 _ROWS_PER_BATCH = 1_000_000
 
@@ -65,8 +66,23 @@ class Logs:
                 part.db.register(table, part.db.read_parquet(copy, hive_partitioning=False))
             return work(part)
 
-        rows = self.rows if only is None else 0
+        everyone = max(self.ingested.consumers, 1)
+        rows = self.rows if only is None else self.rows * min(only.height, everyone) // everyone
         return map_parts(with_copies, self.store, context or self.context, self.loads, rows, only)
+
+    def started_since(self, date: datetime.date) -> pl.DataFrame:
+        """The `consumer_id` of all whose path starts on that date or later, and of a few others."""
+        context = self.context
+        words = self.vocabulary.filter(
+            pl.col("event").is_in(context.starts_with), pl.col("date") >= date
+        ).select(WORDS)
+        ids = set(words["load_id"])
+        loads = [load for load in self.loads if load.id in ids]
+        with self.store.apart(self.store.memory, threads_within(self.store.memory)) as side:
+            side.db.register(
+                "recent_events", person_events(side, context, loads, range(SHARDS), None)
+            )
+            return sql.frame(side.db, "live/recent_starters", starting_words=words, since=date)
 
     def cells(self) -> pl.DataFrame:
         """Days per fold, holdout, state, action and outcome."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import bdtrc
 
 from cfo import sql
 from cfo.base.errors import quoted, suggest
@@ -48,8 +47,11 @@ def about_attributes(catalog: Catalog, context: Context, headers: Sequence[str])
 def leaking_bucket(people: np.ndarray, buyers: np.ndarray) -> int | None:
     """The one that tells most, if any one or all together tell too much."""
     rates, others = buyers / people, (buyers.sum() - buyers + 1) / (people.sum() - people + 2)
-    chance = bdtrc(buyers - 1, people, others)
-    suspects = (rates >= _NEARLY_ALL) & (others <= _FEW) & (chance < _UNLIKELY)
+    suspects = (rates >= _NEARLY_ALL) & (others <= _FEW)
+    if suspects.any():
+        from scipy.special import bdtrc  # slow to load, and seldom needed
+
+        suspects &= bdtrc(buyers - 1, people, others) < _UNLIKELY
     if not suspects.any() and held_out_auc(people, buyers) <= _LEAKING_AUC:
         return None
     excess = buyers - people * others

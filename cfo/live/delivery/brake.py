@@ -3,7 +3,6 @@
 import datetime
 
 import polars as pl
-from scipy.special import pdtrc
 
 from cfo import sql
 from cfo.base.errors import require
@@ -60,8 +59,12 @@ def _check_opt_outs(sends: pl.DataFrame, opt_outs: pl.DataFrame, date: datetime.
     share = _SPIKE_DAYS / (_SPIKE_DAYS + 1)
     usual = (earlier + 1) / earlier_sends * mailed * share
     is_spike = left >= max(_SPIKE * usual, _LEAST_RATE * mailed * share, _LEAST_OPT_OUTS)
+    if not is_spike:
+        return
+    from scipy.special import pdtrc  # slow to load, and seldom needed
+
     require(
-        not (is_spike and pdtrc(left - 1, usual) < _UNLIKELY),
+        pdtrc(left - 1, usual) >= _UNLIKELY,
         f"The brake stopped this run: {left:,} people have unsubscribed or complained since {since}, "
         f"where about {usual:,.0f} would be usual. Nothing was sent or decided. Look at the emails "
         "that went out; to go on, run with --force.",

@@ -37,9 +37,8 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     kind, date = policy_named(algo, campaign), clock.date
     check_freshness(campaign, date, force)
     clocks = {"outbox/clocks": {"run_at": clock.now, "zone": clock.delivery.zone or ""}}
-    morning = read_morning(
-        campaign, date, seed, {**kind.queries(campaign, date), **clocks, **LOGGED}
-    )
+    queries = {**kind.queries_of_open(campaign, date), **clocks, **LOGGED}
+    morning = read_morning(campaign, date, seed, queries, whole=False)
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
     known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
     is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)

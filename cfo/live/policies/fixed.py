@@ -60,6 +60,8 @@ class Playbook(Scheduled):
         _stored_plan(campaign)
         return people_queries(campaign, date, scale=0)
 
+    queries_of_open = queries
+
     def _calendars(self) -> np.ndarray:
         actions, self.segments = (
             self.campaign.logs.funnel.actions,

@@ -1,20 +1,26 @@
-"""`personal`: the model of people, fitted on the log and planned with."""
+"""`personal`: the model of people, fitted on the log and planned with.
+
+Numba and SciPy are imported only once it is built: a run in which nobody is due needs neither.
+"""
 
 import datetime
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from cfo.base.progress import log
-from cfo.learning.learner import summarise_draws
 from cfo.live.campaign import Campaign, Queries
+from cfo.live.kept import Arrays
 from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
 from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
-from cfo.people.model import fit_model
-from cfo.people.paths import NEVER
-from cfo.people.planner import Planner
-from cfo.people.reasons import reasons_for
+from cfo.people.attributes import spelled_as
+from cfo.people.paths import NEVER, Paths
+
+if TYPE_CHECKING:
+    from cfo.people.model import Model
 
 _EXPLAINING_DRAWS = 400
 
@@ -26,15 +32,36 @@ class Personal(Policy):
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         return people_queries(campaign, date)
 
+    @classmethod
+    def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        return people_queries(campaign, date, scale=0)
+
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        from cfo.people.planner import Planner
+        from cfo.people.saving import from_arrays, to_arrays
+
         super().__init__(name, campaign, morning)
         if campaign.live.half_life:
             log.warning("half_life in cfo.toml has no effect on personal.")
         self.people = known_people(campaign, morning.answers, morning.date)
-        today = (morning.date - EPOCH).days
-        self.seed = int(np.random.SeedSequence([morning.seed, today]).generate_state(1)[0])
-        model = fit_model(self.people.sample, firm_of(campaign), today, self.seed)
+        self.today = (morning.date - EPOCH).days
+        self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
+
+        def learn(whole: Morning) -> Arrays:
+            return to_arrays(self._fitted(known_people(campaign, whole.answers, whole.date).sample))
+
+        if morning.is_whole:
+            model = self._fitted(self.people.sample)
+        else:
+            model, waiting = from_arrays(self._kept(learn)), self.people.open
+            attributes = spelled_as(model.words.attributes, waiting.attributes)
+            self.people = replace(self.people, open=replace(waiting, attributes=attributes))
         self.planner = Planner(model, limits_of(campaign))
+
+    def _fitted(self, sample: Paths) -> "Model":
+        from cfo.people.model import fit_model
+
+        return fit_model(sample, firm_of(self.campaign), self.today, self.seed)
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
@@ -52,6 +79,8 @@ class Personal(Policy):
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         """The reward from today on, if the best plan follows. A barred email is not sent."""
+        from cfo.learning.learner import summarise_draws
+
         planner = self.planner
         outlook = planner.outlook(self.people.open[states], allowed)
         plans, means = planner.options(outlook)
@@ -60,6 +89,8 @@ class Personal(Policy):
         return summarise_draws(values, allowed) | {"mean": means}
 
     def reasons(self, state: int, action: int) -> list[str]:
+        from cfo.people.reasons import reasons_for
+
         person = self.people.open[np.array([state])]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions

@@ -2,12 +2,14 @@
 
 import datetime
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.morning import Morning
+from cfo.live.kept import Arrays, kept
+from cfo.live.morning import Morning, read_morning
 
 
 class Policy(ABC):
@@ -17,6 +19,21 @@ class Policy(ABC):
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         """What it needs to know of the log. The answers come with the morning."""
         return {}
+
+    @classmethod
+    def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        """What it needs to know of the open paths, on a morning that is not whole."""
+        return {}
+
+    def _kept(self, learn: Callable[[Morning], Arrays]) -> Arrays:
+        """What `learn` makes of the whole log, which is read only if no earlier run has done so."""
+        campaign, date, seed = self.campaign, self.morning.date, self.morning.seed
+        return kept(
+            campaign,
+            self.morning,
+            self.name,
+            lambda: learn(read_morning(campaign, date, seed, self.queries(campaign, date))),
+        )
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         self.name, self.campaign, self.morning = name, campaign, morning

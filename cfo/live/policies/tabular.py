@@ -1,36 +1,45 @@
-"""The lab's learners and its calibrated world, as policies of a campaign."""
+"""The lab's learners and its calibrated world, as policies of a campaign.
+
+Numba is imported only once one is built: a run in which nobody is due does not need it.
+"""
 
 import datetime
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
-from cfo.algorithms import LEARNERS
-from cfo.algorithms.fixed import Optimal
 from cfo.base.errors import require
-from cfo.kernels.rng import new_rng
-from cfo.learning.fading import Fading
-from cfo.learning.learner import Learner, Menu
-from cfo.learning.replay import History, learn_from
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import usable_on
+from cfo.live.kept import Arrays
 from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
-from cfo.mdp.policy import supported
-from cfo.mdp.solve import solve
 from cfo.mdp.world import Layout
 from cfo.store.worlds import stored_min_support, stored_world
 
+if TYPE_CHECKING:
+    from cfo.learning.learner import Learner
+    from cfo.learning.replay import History
+
 _EPOCH = datetime.date(1970, 1, 1)
+
+
+def _arrays_in(value: Any) -> list[np.ndarray]:
+    """Those that can be changed, in nested tuples."""
+    if isinstance(value, tuple):
+        return [array for each in value for array in _arrays_in(each)]
+    return [value] if isinstance(value, np.ndarray) and value.flags.writeable else []
 
 
 class Tabular(Policy):
     """Goes by the listed states of the funnel."""
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        from cfo.kernels.rng import new_rng
+
         super().__init__(name, campaign, morning)
         self.layout = Layout.of_funnel(campaign.logs.funnel)
         assert self.layout.space is not None
@@ -39,7 +48,7 @@ class Tabular(Policy):
         self.learner, self.memory = self._ready()
 
     @abstractmethod
-    def _ready(self) -> tuple[Learner, Any]:
+    def _ready(self) -> tuple["Learner", Any]:
         """The learner and its memory, as they are this morning."""
 
     @cached_property
@@ -54,6 +63,8 @@ class Tabular(Policy):
         return self.layout.descriptions(states)
 
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        from cfo.learning.learner import Menu
+
         return self.learner.chances(self.memory, Menu(states, allowed, self._usable), self.rng)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
@@ -67,7 +78,11 @@ class Learning(Tabular):
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         return {"live/known_paths": {}, "live/known_spans": {}}
 
-    def _ready(self) -> tuple[Learner, Any]:
+    def _ready(self) -> tuple["Learner", Any]:
+        from cfo.algorithms import LEARNERS
+        from cfo.learning.fading import Fading
+        from cfo.learning.replay import learn_from
+
         kind, logs, live = LEARNERS[self.name], self.campaign.logs, self.campaign.live
         assert issubclass(kind, Fading)
         learner, date = kind(half_life=live.half_life), self.morning.date
@@ -76,11 +91,23 @@ class Learning(Tabular):
         until = min(date, (logs.context.complete_until or _EPOCH) + datetime.timedelta(1))
         since = _EPOCH if live.warm_start else self.campaign.first_date(date)
         dates = range((since - _EPOCH).days, (until - _EPOCH).days)
-        learn_from(self._history(), learner, memory, logs.funnel.horizon, dates, self.rng)
+        # Learning changes these and nothing else.
+        arrays = {str(at): each for at, each in enumerate(_arrays_in((memory, self.rng.base)))}
+
+        def learn(whole: Morning) -> Arrays:
+            learn_from(self._history(whole), learner, memory, logs.funnel.horizon, dates, self.rng)
+            return arrays
+
+        for name, each in (
+            learn(self.morning) if self.morning.is_whole else self._kept(learn)
+        ).items():
+            arrays[name][...] = each
         return learner, memory
 
-    def _history(self) -> History:
-        answers, space = self.morning.answers, self.space
+    def _history(self, whole: Morning) -> "History":
+        from cfo.learning.replay import History
+
+        answers, space = whole.answers, self.space
         paths = (
             answers["live/known_paths"].sort("start_date", "consumer_id").with_row_index("number")
         )
@@ -119,7 +146,11 @@ class Learning(Tabular):
 class Calibrated(Tabular):
     """The calibrated world's best policy among the actions that `[live]` leaves."""
 
-    def _ready(self) -> tuple[Learner, Any]:
+    def _ready(self) -> tuple["Learner", Any]:
+        from cfo.algorithms.fixed import Optimal
+        from cfo.mdp.policy import supported
+        from cfo.mdp.solve import solve
+
         store, funnel = self.campaign.store, self.space.funnel
         world = stored_world(store)
         space = world.layout.space
