@@ -7,6 +7,7 @@ import pytest
 
 import cfo
 from cfo import sql
+from cfo.etl.read.addresses import define_ids
 from tests.helpers import days_of, write, write_log
 
 
@@ -19,7 +20,8 @@ def parsed(texts, order=None):
             .with_columns(consumer=pl.lit("a"), machine=False, **blank)
         )
         db.register("source_rows", rows.to_arrow())
-        for name in ("ids", "times", "parsed_rows"):
+        define_ids(db)
+        for name in ("times", "parsed_rows"):
             sql.run(
                 db,
                 f"read/{name}",
