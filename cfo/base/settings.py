@@ -194,6 +194,10 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _one_place(self) -> "Source":
+        if self.mailer:
+            if self.files or self.database or self.query or self.cursor:
+                raise ValueError("mailer goes with no files, database, query or cursor. Remove it")
+            return self
         if not self.database and "files" not in self.model_fields_set:
             raise ValueError('it names no files. Add files = "NAME", or database and query')
         if self.database and (self.files or not self.query):
@@ -417,6 +421,19 @@ class Config(Section):
         if isinstance(types, dict) and len({identifier(name) for name in types}) < len(types):
             raise ValueError("two names under [types] differ only in case or punctuation")
         return values
+
+    @model_validator(mode="after")
+    def _mailer_is_reachable(self) -> "Config":
+        asked = [source.mailer for source in self.sources if source.mailer]
+        if len(asked) > 1:
+            raise ValueError("two [[sources]] name a mailer. Keep one")
+        if asked and (self.delivery and self.delivery.mailer) != asked[0]:
+            found = f"names {quoted(self.delivery.mailer)}" if self.delivery else "is missing"
+            raise ValueError(
+                f"[[sources]] fetches from {asked[0]} with the key and url of [delivery], which "
+                f'{found}. Write [delivery] with mailer = "{asked[0]}" and its key'
+            )
+        return self
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> "Config":

@@ -58,6 +58,10 @@ class Eraser:
             people.filter(~known)["text"].unique(maintain_order=True).to_list(),
         )
 
+    def erased_among(self, names: list[str]) -> set[str]:
+        folded = self._folded(pl.Series(names, dtype=pl.String))
+        return set(folded.filter(pl.col("digest").is_in(self.digests.implode()))["text"])
+
     def keep_out(self, new: Sequence[Load]) -> None:
         """A new row may also show that a stored person is an erased one under another name."""
         self.store.db.register("events", loads.events(self.store, new))

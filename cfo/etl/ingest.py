@@ -19,10 +19,10 @@ from cfo.etl.days.summary import summarise
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.erasure import Eraser
-from cfo.etl.read import databases, discover
+from cfo.etl.read import databases, discover, mailer_events, spool
 from cfo.etl.read.catalog import Catalog
 from cfo.etl.read.identity import stored_names, update_names
-from cfo.etl.read.loads import sweep, unowned
+from cfo.etl.read.loads import read_loads, sweep, unowned
 from cfo.etl.read.origins import find_origins
 from cfo.etl.read.queries import with_queries
 from cfo.etl.read.reader import Reader
@@ -33,7 +33,7 @@ from cfo.store.database import DEFAULT_MEMORY, Store
 from cfo.store.results import IngestResult
 from cfo.store.workspace import Workspace
 
-_NO_SOURCE = "Name at least one log file or folder, or a database in cfo.toml."
+_NO_SOURCE = "Name at least one log file or folder, or a database or mailer in cfo.toml."
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 
 
@@ -67,6 +67,7 @@ def ingest_files(
         with workspace.open(write=True, memory=memory) as store:
             result = _ingest(store, paths, config, rebuild, demo, now)
             notes.IS_DEMO.write(store, demo)
+            spool.discard(store.folder)
             has_replaced_some = bool(unowned(store))
         needs_sweeping = has_replaced_some
     finally:
@@ -91,6 +92,11 @@ def _ingest(
         # Synthetic consumers must never be counted among real ones.
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
+    dropped = (
+        (read_loads(store), store.read("vocabulary"))
+        if rebuild and notes.MAILER_FETCHED.read(store)
+        else None
+    )
     if rebuild:
         for table in ("loads", "vocabulary", "rejects", "links", "names", notes.KEPT_TABLE):
             store.drop(table)
@@ -101,7 +107,10 @@ def _ingest(
             notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
+    held, words = dropped or (catalog.loads, catalog.vocabulary)
+    eraser = Eraser(catalog) if store.has("erased") else None
     live = databases.database_origins(catalog)
+    live += mailer_events.mailer_origins(catalog, eraser.erased_among if eraser else None)
     require(paths or live, _NO_SOURCE)
     origins = with_queries(store, config, find_origins(paths, config)) + live
     earliest = databases.earliest_events(catalog)
@@ -112,9 +121,16 @@ def _ingest(
     if new:
         signups = with_events(catalog.vocabulary, catalog.active, config).filter(event="signup")
         separate_systems(catalog, set(signups["load_id"]))
-    eraser = Eraser(catalog) if store.has("erased") else None
     if eraser:
         eraser.keep_out(new)
+    if words is not None and (lost := mailer_events.lost_opt_outs(held, words, catalog)):
+        loss = f"{lost:,} opt-outs or bounces that were fetched from Klaviyo did not come again."
+        require(
+            rebuild,
+            f"The change in cfo.toml needs Klaviyo's events again, and {loss} Undo the change, or "
+            "ingest with --rebuild to keep only what the sources hold now.",
+        )
+        reader.passed_over.append(f"{loss} List those people in the suppress_file of [live].")
     databases.check_nothing_is_lost(earliest, databases.earliest_events(catalog))
     places = listing([*paths, *(origin.name for origin in live)])
     require(
@@ -145,6 +161,7 @@ def erase_people(store: Store, names: Sequence[str]) -> tuple[int, list[str]]:
     catalog = Catalog(store, discover.parsed(notes.SETTINGS_FILE.read(store)))
     eraser = Eraser(catalog)
     found = eraser.erase(names)
+    spool.discard(store.folder)
     catalog.save()
     eraser.finish()
     if before := notes.LOGS.read(store):

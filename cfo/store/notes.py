@@ -102,6 +102,15 @@ class Fetched:
 
 
 @dataclass(frozen=True)
+class MailerFetched:
+    """How far a mailer's events have been read. Times are in seconds since 1970."""
+
+    address: str  # a digest, as a url may hold a secret
+    first: int
+    position: int
+
+
+@dataclass(frozen=True)
 class Purge:
     """What is left to do to the workspace's files once an erasure is committed."""
 
@@ -123,6 +132,7 @@ CALIBRATION = Note("calibration", Calibration)
 LIVE_BELIEFS = Note("live_beliefs", LiveBeliefs)
 PLAN = Note("plan", Plan)
 FETCHED = Note("fetched", dict[str, Fetched])  # by the name of the query's result
+MAILER_FETCHED = Note("mailer_fetched", MailerFetched)
 ERASING_KEY = Note("erasing_key", str)
 ERASED_ROWS = Note("erased_rows", dict[str, int])  # by file
 LAST_RUN = Note("last_run", str)  # in UTC

@@ -127,10 +127,12 @@ def idle_settings(catalog: Catalog, vocabulary: pl.DataFrame) -> Iterator[str]:
     config, loads = catalog.config, catalog.active
     for source in config.sources:
         own = [load for load in loads if source in sources_for(config, load.path)]
-        where = f"under [[sources]] for {source.database or listing(map(quoted, source.files))}"
+        where = f"under [[sources]] for {source.database or source.mailer or listing(map(quoted, source.files))}"
         if not own:
             if source.database:
                 yield f"The query {quoted(source.query)} on {source.database} has given no rows so far."
+            elif source.mailer:
+                yield f"The mailer {source.mailer} has given no events so far."
             elif not any(matches(source.files, load.path) for load in catalog.loads):
                 yield f"No file matches {listing(map(quoted, source.files))} of cfo.toml."
             continue

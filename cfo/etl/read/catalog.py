@@ -13,7 +13,7 @@ from cfo.base.files.delimited import plain_name
 from cfo.base.settings import Config, Source
 from cfo.etl.read.columns import column_named
 from cfo.etl.read.consent import MARKS_VERSION
-from cfo.etl.read.discover import matches, sources_for
+from cfo.etl.read.discover import MAILER_EVENTS, matches, sources_for
 from cfo.etl.read.identity import LINKS
 from cfo.etl.read.loads import Load, read_loads, still_holds, write_loads
 from cfo.etl.read.origins import Origin, file_origin
@@ -30,6 +30,7 @@ _NO_REREADING = {
     "date_order",
     "encoding",
     "database",
+    "mailer",
     "cursor",
     "overlap",
     "net",
@@ -67,7 +68,8 @@ class Catalog:
         return [
             load
             for load in self.loads
-            if not matches(config.ignore, load.path) and sources_for(config, load.path)
+            if load.path == MAILER_EVENTS
+            or (not matches(config.ignore, load.path) and sources_for(config, load.path))
         ]
 
     def of_path(self, path: str | Path) -> list[Load]:

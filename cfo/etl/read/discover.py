@@ -21,6 +21,7 @@ _NOT_LOGS = {
 }
 _PROSE = ("readme", "license")
 _UNNAMED = Source(files=[])
+MAILER_EVENTS = "mailer/klaviyo"  # stands for the path of what is fetched
 
 
 def matches(patterns: Sequence[str], path: str | Path) -> bool:
@@ -59,6 +60,8 @@ def is_a_query(path: str | Path) -> bool:
 
 def sources_for(config: Config, path: str | Path) -> list[Source]:
     """The sources that read the file as it is, or else one that leaves all to be recognised."""
+    if str(path) == MAILER_EVENTS:  # Its opt-outs hold even when it is no longer fetched.
+        return [source for source in config.sources if source.mailer] or [_UNNAMED]
     if is_a_query(path):
         return [source for name, source in query_sources(config).items() if name == Path(path).name]
     named = [source for source in config.sources if matches(source.files, path)]

@@ -113,6 +113,8 @@ def meaning_of(
     marked: str, source: Source, config: Config, billing: Collection[str] = ()
 ) -> Meaning:
     word, *marks = marked.split(MARK)
+    if "own trigger" in marks:
+        return Meaning(None, "own_trigger")
     statuses = [mark.removeprefix("status ") for mark in marks if mark.startswith("status ")]
     event = event_of(word, source) or ("signal" if signal_of(word, config) is not None else None)
     if source.message == ["automation_email_id"] and event in ("open", "click"):

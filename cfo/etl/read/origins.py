@@ -24,7 +24,7 @@ class Origin:
     stamp: str  # changes whenever its content does
     make: Callable[[Path], Path] | None = None  # writes it into a folder, unless it is a file
     size: int | None = None  # unknown for a query's result
-    is_live: bool = False  # a database, which can be asked for all its rows again
+    is_live: bool = False  # a database or a mailer, which can be asked for all its rows again
 
     def fetch(self, scratch: Path) -> Path:
         return self.make(scratch) if self.make else Path(self.name)

@@ -1,0 +1,253 @@
+"""Fetching from a fake Klaviyo on loopback."""
+
+import datetime
+import json
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import pytest
+
+import cfo
+from cfo.base.errors import CfoError
+from cfo.base.settings import Delivery, parse_config
+from cfo.etl.read.spool import Spool
+from cfo.mailers import klaviyo_events, mailer_for
+from tests.helpers import SHARED, needs_shared
+
+KEY = "pk_secret_123"
+START = datetime.datetime(2025, 3, 3, 10, tzinfo=datetime.UTC)
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        fake, query = self.server, dict(parse_qsl(urlsplit(self.path).query))
+        fake.requests.append((query, dict(self.headers)))
+        if status := fake.faults.pop(len(fake.requests), None):
+            headers = {"Retry-After": "0", "Location": f"{fake.url}/elsewhere"}
+            return self.answer(status, {"echo": self.headers["Authorization"]}, headers)
+        since = datetime.datetime.fromisoformat(re.search(r",(.*)\)", query["filter"])[1])
+        events = sorted((each for each in fake.events if each[0] >= since), key=lambda e: e[:2])
+        at = int(query.get("page[cursor]", 0))
+        link = f"{fake.link_root}/api/events?{urlencode(query | {'page[cursor]': at + 2})}"
+        page = events[at : at + 2]
+        body = {
+            "data": [each[2] for each in page],
+            "included": [item for each in page for item in each[3]],
+            "links": {"next": link if at + 2 < len(events) else None},
+        }
+        return self.answer(200, body)
+
+    def do_POST(self):
+        sent = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["data"]
+        metric, profile = (
+            sent["attributes"][k]["data"]["attributes"] for k in ("metric", "profile")
+        )
+        fake, who = self.server, profile["email"].partition("@")[0]
+        fake.mailed.append((fake.hour, who))
+        fake.add(fake.hour, who, metric["name"], **sent["attributes"]["properties"])
+        fake.add(fake.hour, who, "Received Email", **{"Campaign Name": "welcome"})
+        self.answer(202, {})
+
+    def answer(self, status, body, headers=()):
+        self.send_response(status)
+        for name, value in dict(headers).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(json.dumps(body).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+class Klaviyo(HTTPServer):
+    """Two events a page. `faults` has a status by the request's number."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = self.link_root = f"http://127.0.0.1:{self.server_port}"
+        self.events, self.requests, self.mailed, self.faults = [], [], [], {}
+        self.count = self.hour = 0
+
+    def add(self, hour, who, metric, **properties):
+        self.count += 1
+        at = START + datetime.timedelta(hours=hour)
+        person = {"email": f"{who}@example.com", "location": {"timezone": "Asia/Tokyo"}}
+        included = [
+            {"type": "metric", "id": metric, "attributes": {"name": metric}},
+            {"type": "profile", "id": f"P-{who}", "attributes": person},
+        ]
+        event = {
+            "type": "event",
+            "id": f"e{self.count}",
+            "attributes": {"datetime": at.isoformat(), "event_properties": properties},
+            "relationships": {each["type"]: {"data": {"id": each["id"]}} for each in included},
+        }
+        self.events.append((at, self.count, event, included))
+
+    def configure(self, top="", source="", delivery=""):
+        Path("cfo.toml").write_text(
+            f'{top}\n[types]\nwelcome = "welcome"\n[[sources]]\nmailer = "klaviyo"\n'
+            f'events.signup = "Subscribed to List"\n{source}\n'
+            f'[delivery]\nmailer = "klaviyo"\nurl = "{self.url}"\nkey = "$KEY"\n{delivery}\n'
+        )
+
+    def fail_after(self, pages):
+        self.faults = {len(self.requests) + pages + n: 503 for n in range(1, 7)}
+
+    def pages(self):
+        mailer = mailer_for(Delivery(mailer="klaviyo", url=self.url, key="$KEY"))
+        return list(klaviyo_events.pages(mailer, 0))
+
+
+@pytest.fixture
+def fake(monkeypatch):
+    monkeypatch.setenv("KEY", KEY)
+    with Klaviyo() as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        for day, who in enumerate(("ana", "bob", "cyd")):
+            server.add(48 * day, who, "Subscribed to List")
+            server.add(48 * day + 1, who, "Received Email", **{"Campaign Name": "welcome"})
+        server.configure()
+        yield server
+        server.shutdown()
+
+
+def stored_bytes():
+    return b"".join(file.read_bytes() for file in Path("cfo-work").rglob("*") if file.is_file())
+
+
+@needs_shared
+def test_the_request_matches_the_specification(fake):
+    from openapi_core import Config, OpenAPI
+    from openapi_core.testing import MockRequest
+
+    fake.pages()
+    spec = json.loads((SHARED / "providers/specs/klaviyo.json").read_text())
+    api = OpenAPI.from_dict(spec, config=Config(spec_validator_cls=None))
+    query, headers = fake.requests[0]
+
+    def check(args):
+        api.validate_request(
+            MockRequest("https://a.klaviyo.com", "get", "/api/events", args=args, headers=headers)
+        )
+
+    check(query)
+    with pytest.raises(Exception, match="sort"):
+        check(query | {"sort": "oldest"})
+
+
+def test_passing_errors_are_retried(fake):
+    fake.faults = {1: 429, 3: 500}
+    assert [len(page["data"]) for page in fake.pages()] == [2, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("status", "told"), [(401, "refused the key"), (302, "redirects"), (400, "answered 400")]
+)
+def test_a_refusal_is_one_message_without_the_key(fake, status, told):
+    fake.faults = {1: status}
+    with pytest.raises(CfoError, match=told) as raised:
+        fake.pages()
+    assert KEY not in str(raised.value)
+    assert len(fake.requests) == 1
+
+
+def test_a_link_to_another_host_port_or_scheme_is_refused(fake):
+    with Klaviyo() as other:
+        for root in (
+            other.url,
+            fake.url.replace("127.0.0.1", "localhost"),
+            fake.url.replace("http", "https"),
+        ):
+            fake.link_root = root
+            with pytest.raises(CfoError, match="another host"):
+                fake.pages()
+    assert len(fake.requests) == 3
+
+
+@pytest.mark.parametrize(
+    ("delivery", "told"), [("", "is missing"), ('[delivery]\nmailer = "braze"', "braze")]
+)
+def test_the_source_needs_klaviyo_under_delivery(delivery, told):
+    with pytest.raises(CfoError, match=told):
+        parse_config(f'[[sources]]\nmailer = "klaviyo"\n{delivery}', "cfo.toml")
+
+
+def test_a_page_cut_by_a_kill_is_dropped(tmp_path):
+    spool = Spool(tmp_path, "request")
+    spool.file.write_text('{"page": 1}\n{"pa')
+    assert list(spool.pages()) == [{"page": 1}]
+    spool.add({"page": 2})
+    assert list(spool.pages()) == [{"page": 1}, {"page": 2}]
+
+
+def test_a_failed_fetch_goes_on_and_late_events_count_once(fake):
+    fake.fail_after(2)
+    with pytest.raises(CfoError, match="503"):
+        cfo.run(now=START)
+    assert not fake.mailed
+    assert KEY.encode() not in stored_bytes()
+    fake.requests.clear()
+    fake.add(24 * 365 * 60, "ana", "Viewed Product")  # misdated
+    assert cfo.ingest().rows_read == 7
+    assert "2025-03-04T11:00:00Z" in fake.requests[0][0]["filter"]  # a day before the fourth event
+    fake.add(90, "bob", "Marked Email as Spam")
+    fake.events[4][3][1]["attributes"]["external_id"] = "7"  # The profile has changed since.
+    assert cfo.ingest().rows_read == 8
+    folders = set(Path("cfo-work/events").iterdir())
+    again = cfo.ingest()
+    assert (again.rows_read, again.files_read, sum(again.barred.values())) == (8, 0, 1)
+    assert set(Path("cfo-work/events").iterdir()) == folders
+
+
+def test_erased_people_are_in_no_spooled_page(fake):
+    fake.fail_after(2)
+    with pytest.raises(CfoError, match="503"):
+        cfo.ingest()
+    assert b"ana@" in stored_bytes()
+    cfo.erase("ana@example.com")
+    assert b"ana@" not in stored_bytes()
+    fake.fail_after(2)
+    with pytest.raises(CfoError, match="503"):
+        cfo.ingest()
+    assert b"bob@" in stored_bytes()
+    assert not re.search(b"ana@|P-ana", stored_bytes())
+    assert cfo.ingest().consumers == 2
+
+
+def test_opt_outs_are_not_lost_in_silence(fake):
+    fake.add(2, "ana", "Manually Suppressed from Email Marketing")
+    fake.configure("since = 2025-03-02")
+    assert sum(cfo.ingest().barred.values()) == 1
+    assert "2025-03-01T00:00:00Z" in fake.requests[0][0]["filter"]
+    fake.events.pop()
+    fake.add(98, "cyd", "Unsubscribed from Email Marketing")
+    fake.requests.clear()
+    fake.configure("since = 2025-03-05", 'type = "Campaign Name"')
+    with pytest.raises(CfoError, match="1 opt-outs"):
+        cfo.ingest()
+    assert "2025-03-01T00:00:00Z" in fake.requests[0][0]["filter"]
+    assert any("1 opt-outs" in each for each in cfo.ingest(rebuild=True).warnings)
+
+
+def test_one_klaviyo_closes_the_loop(fake):
+    drip = '[live]\nholdout = 0\nrandom = 0\ncurrent = 1\nschedule = "drip"\n[schedules.drip]\n'
+    delivery = 'zone = "timezone"\ntemplates.welcome = "Unsubscribed"\n'
+    fake.configure(delivery=f'{delivery}{drip}1 = "welcome"\n2 = "welcome"')
+    fake.events.clear()
+    for who in ("dee", "eve", "fay"):
+        fake.add(0, who, "Subscribed to List")
+
+    def run(hour):
+        fake.hour = hour
+        return cfo.run(now=START + datetime.timedelta(hours=hour))
+
+    assert run(1).accepted == 3
+    fake.add(2, "eve", "Unsubscribed from Email Marketing")
+    fake.add(3, "fay", "Placed Order", **{"$value": 20, "$event_id": "o1"})
+    assert run(15).unknown_zones == 0  # ten in the morning in Tokyo, and night in the funnel's zone
+    assert sorted(fake.mailed) == [(1, "dee"), (1, "eve"), (1, "fay"), (15, "dee")]
+    assert cfo.ingest().left_out["own_trigger"] == 4
