@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -16,7 +17,7 @@ from cfo.base.progress import log
 from cfo.base.settings import CONFIG_NAME
 from cfo.etl.days.send_times import with_send_times
 from cfo.etl.days.summary import summarise
-from cfo.etl.days.totals import update_totals
+from cfo.etl.days.totals import is_unchanged, update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.erasure import Eraser
 from cfo.etl.read import databases, discover, mailer_events, spool
@@ -185,7 +186,12 @@ def _build_days(
     signups = vocabulary.filter(event="signup").select("load_id", "name", "label").unique()
     update_names(store, config, catalog.active, signups)
     context = build_context(store, config, catalog.active, vocabulary, now)
-    context = with_send_times(store, context, catalog.active, vocabulary)
+    # An erasure takes events out of loads that keep their numbers.
+    times = None if store.has("erased") else notes.SEND_TIMES.read(store)
+    if times and is_unchanged(store, context, catalog.active, old_names):
+        context = replace(context, send_times=times)
+    else:
+        context = with_send_times(store, context, catalog.active, vocabulary)
     update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)
     result = summarise(catalog, context, vocabulary, *files)
     result.warnings.extend(passed_over)

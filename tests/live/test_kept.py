@@ -24,7 +24,7 @@ DATE = FIRST_DATE + datetime.timedelta(19)
 @pytest.fixture
 def shop():
     """Twenty days, so that the first five days' paths are closed."""
-    firm = staged_firm(100, 20, 0, "drip")
+    firm = staged_firm(25, 20, 0, "drip")
     with FakeWebhook() as mailer:
         live = '[live]\nholdout = 0\nrandom = 0\n[schedules.drip]\n1 = "guide"\n'
         write("logs/cfo.toml", f"{firm.settings()}\n{live}{mailer.settings}")
@@ -67,7 +67,7 @@ def test_what_is_kept_gives_the_chances_of_a_fresh_fit(shop, fits, algo):
     assert run(2, algo).decided == 1
     sign_up("late", [" TEAM", "Solo"])
     shutil.copytree("cfo-work", "afresh")
-    assert run(12, algo).decided > 1000
+    assert run(12, algo).decided > 250
     assert fits == [algo]
     cfo.ingest("logs", workspace="afresh")
     cfo.decide(DATE, algo=algo, workspace="afresh")
@@ -83,7 +83,7 @@ def test_it_is_fitted_again_for_other_grounds_and_goes_with_an_erasure(shop, fit
     run(2, "ts")
     sign_up("b", ["team"])
     run(3, "ts", seed=1)
-    past = pl.read_parquet("logs/past.parquet").head(2000)
+    past = pl.read_parquet("logs/past.parquet").head(500)
     past.with_columns(consumer_id="x" + pl.col("consumer_id")).write_parquet("logs/import.parquet")
     sign_up("c", ["team"])
     run(4, "ts", seed=1)

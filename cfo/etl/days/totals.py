@@ -8,11 +8,11 @@ from dataclasses import replace
 import polars as pl
 
 from cfo import sql
-from cfo.etl.days.rules import map_parts, set_clocks
+from cfo.etl.days.rules import map_parts, person_events, set_clocks
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.loads import Load, events
+from cfo.etl.read.loads import SHARDS, Load, events
 from cfo.store import notes
-from cfo.store.database import Store
+from cfo.store.database import Store, threads_within
 from cfo.store.send_times import SendTimes
 
 _TABLES = ("counts", "tallies", "provisional_consumers", "unsent_endings")
@@ -55,11 +55,7 @@ def update_totals(
         context, names=old_names, send_times=notes.SEND_TIMES.read(store) or SendTimes()
     )
     notes.SEND_TIMES.write(store, context.send_times)
-    still_valid = (
-        before.digest == _digest(context, old)
-        and before.last_date <= str(context.last_date)
-        and before.now <= context.now.isoformat()
-    )
+    still_valid = _still_valid(context, old, before)
     if (
         still_valid
         and not new
@@ -84,6 +80,28 @@ def update_totals(
         consumers=tally(store, "consumers"),
     )
     notes.TOTALS.write(store, grounds)
+
+
+def is_unchanged(
+    store: Store, context: Context, loads: Sequence[Load], old_names: pl.DataFrame
+) -> bool:
+    """Whether the rules would see just the events that the totals rest on."""
+    before = notes.TOTALS.read(store)
+    return (
+        before is not None
+        and before.loads == [load.id for load in loads]
+        and old_names.equals(context.names)
+        and _still_valid(context, loads, before)
+        and not _time_has_told(store, context, before)
+    )
+
+
+def _still_valid(context: Context, old: Sequence[Load], before: notes.Totals) -> bool:
+    return (
+        before.digest == _digest(context, old)
+        and before.last_date <= str(context.last_date)
+        and before.now <= context.now.isoformat()
+    )
 
 
 def _time_has_told(store: Store, context: Context, before: notes.Totals) -> bool:
@@ -116,16 +134,20 @@ def _redo_changed(
     store.db.register("changed", changed.to_arrow())
     sql.run(store.db, "totals/forget_provisional")
     # A settled consumer's old events give the same days now as when they were added.
-    _add(
-        store,
-        earlier,
-        old,
-        rows * settled.height // everyone,
-        -1,
-        settled,
-    )
+    if _has_events(store, earlier, old, settled):  # New consumers have none.
+        _add(store, earlier, old, rows * settled.height // everyone, -1, settled)
     _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
     return True
+
+
+def _has_events(
+    store: Store, context: Context, loads: Sequence[Load], people: pl.DataFrame
+) -> bool:
+    if people.is_empty():
+        return False
+    with store.apart(store.memory, threads_within(store.memory)) as side:
+        found = person_events(side, context, loads, range(SHARDS), people)
+        return bool(found.select("consumer_id").limit(1).fetchall())
 
 
 def _early(store: Store, context: Context) -> pl.DataFrame:
