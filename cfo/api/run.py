@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cfo.api import idle
+from cfo.api.once_a_day import URGENT, once_a_day
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
 from cfo.store.places import Place, workspace_folder
@@ -76,13 +77,17 @@ def run(
     with ExitStack() as stack:
         if not dry_run and try_to is None:
             stack.enter_context(_alone(folder))
-        result = _if_idle(request)
+            stack.enter_context(
+                once_a_day(folder, (request.now or datetime.datetime.now(datetime.UTC)).date())
+            )
+        result, doubts = _if_idle(request), list[str]()
         if result is None:
             from cfo.api.run_steps import Run
 
-            result = Run(request).result()
-    for warning in result.warnings:
-        log.warning(warning)
+            steps = Run(request)
+            result, doubts = steps.result(), steps.doubts
+        for warning in result.warnings:
+            log.warning(warning, extra=None if warning in doubts else URGENT)
     return result
 
 

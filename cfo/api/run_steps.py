@@ -17,7 +17,7 @@ from cfo.base.errors import CfoError, require
 from cfo.base.files.bucket import located
 from cfo.base.settings import CONFIG_NAME, Config
 from cfo.etl.ingest import ingest_files
-from cfo.etl.read.discover import current_config
+from cfo.etl.read.discover import check_paths, choose_config, current_config
 from cfo.live.campaign import Campaign, deciding
 from cfo.live.decide import store_decisions
 from cfo.live.delivery import outbox
@@ -34,6 +34,10 @@ from cfo.store.database import Store
 from cfo.store.workspace import Workspace
 
 _REFETCH_SECONDS = 300  # in a long run, for sources that show no change until they are asked
+_REAL_REPLAY = (
+    "--now is for tests and replays, which must never mail real people. Add --dry-run, or "
+    "set url under [delivery] to a mailer on 127.0.0.1."
+)
 
 
 class Run:
@@ -46,7 +50,24 @@ class Run:
         idle.forget(request.folder)
         self.watched = [*request.paths, request.config or CONFIG_NAME]
         self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
+        self.doubts = list[str]()
+        if request.now and not request.dry_run:
+            self._refuse_real_replay()
         self._ingest()
+
+    def _refuse_real_replay(self) -> None:
+        """By the settings that the ingest will choose, before it stores or fetches anything."""
+        request = self.request
+        paths = [located(path) for path in request.paths]
+        check_paths(paths)
+        given = [located(request.config)] if request.config else []
+        given += [path for path in paths if path.suffix == ".toml"]
+        with self.place.open(write=True) as store:
+            logs = [path for path in paths if path.suffix != ".toml"]
+            delivery = choose_config(store, logs, given[0] if given else None).delivery
+            require(not delivery or mailer_for(delivery, needs_key=False).is_loopback, _REAL_REPLAY)
+            store.db.rollback()
+            store.db.begin()
 
     def _ingest(self) -> None:
         request = self.request
@@ -79,11 +100,7 @@ class Run:
                 'cfo.toml names no mailer. Add [delivery] with mailer = "webhook", or another.'
             )
         self.mailer = mailer_for(config.delivery, needs_key=not request.dry_run)
-        require(
-            not request.now or request.dry_run or self.mailer.is_loopback,
-            "--now is for tests and replays, which must never mail real people. Add --dry-run, or "
-            "set url under [delivery] to a mailer on 127.0.0.1.",
-        )
+        require(not request.now or request.dry_run or self.mailer.is_loopback, _REAL_REPLAY)
         now = request.now or self.started
         now = now if now.tzinfo else now.replace(tzinfo=ZoneInfo(config.timezone))
         now = now.astimezone(datetime.UTC).replace(tzinfo=None)
@@ -108,15 +125,18 @@ class Run:
             campaign, clock = deciding(store), self.clock
             if request.try_to is not None:
                 return self._try(campaign, request.try_to)
+            if not request.dry_run:  # What is withdrawn bears on the caps, and on who is late.
+                self._recheck(campaign)
             decided = decide_due(
                 campaign, clock, request.algo or default_algo(campaign), request.seed, request.force
             )
+            self.doubts = decided.doubts
             result = RunResult(
                 clock.now.replace(tzinfo=datetime.UTC),
                 decided.people.height,
                 actions=dict(decided.people["action"].value_counts().sort("action").rows()),
                 unknown_zones=decided.unknown_zones,
-                warnings=decided.warnings,
+                warnings=[*decided.standing_warnings, *decided.doubts],
             )
             if request.dry_run:
                 return self._rehearsed(campaign, decided, result)
@@ -146,15 +166,15 @@ class Run:
         return stop
 
     def _recheck(self, campaign: Campaign) -> list[Email]:
-        rows, withdrawn = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
-        self.touched += withdrawn
+        rows, ended = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
+        self.touched += ended
         self.allowed, self.checked = set(rows["id"]), (campaign.logs.ingested.now, self.clock.now)
         return outbox.as_emails(rows)
 
     def calling(self, emails: Sequence[Email]) -> list[Email]:
         """Consent and purchases are checked again if anything that bears on them has changed."""
         is_old = not self.is_watchable and time.monotonic() - self.ingested_at > _REFETCH_SECONDS
-        if is_old or idle.digest_of(self.watched) != self.logs_seen:
+        if has_read := is_old or idle.digest_of(self.watched) != self.logs_seen:
             self._ingest()
         with self._store() as store:
             settings, ingested, clock = (
@@ -163,7 +183,10 @@ class Run:
                 self.clock,
             )
             has_changed = (
-                settings != self.settings_seen or not ingested or ingested.now != self.checked[0]
+                has_read
+                or settings != self.settings_seen
+                or not ingested
+                or ingested.now != self.checked[0]
             )
             # A day, or someone's waking hours, may end with any minute.
             if has_changed or f"{clock.now:%F %R}" != f"{self.checked[1]:%F %R}":

@@ -68,10 +68,18 @@ class Feeds:
             "sends": np.convolve(signups, shares["sends"])[: self.days],
         }
         if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
-            decided = sql.frame(store.db, "live/daily_emails")
-            at = (decided["date"] - self.first).dt.total_days().to_numpy()
-            is_inside = (at >= 0) & (at < self.days)
-            self.drivers["sends"][at[is_inside]] = decided["rows"].to_numpy()[is_inside]
+            self._expect_sends(sql.frame(store.db, "live/daily_emails"))
+        if store.has("outbox") and (handed := sql.frame(store.db, "outbox/daily")).height:
+            # While `cfo run` or its mailer is down, no send is missing from the log.
+            since = (handed.select(pl.min("date")).item() - self.first).days
+            self.drivers["sends"][max(since, 0) :] = 0
+            self._expect_sends(sql.frame(store.db, "live/daily_emails"))
+            self._expect_sends(handed)
+
+    def _expect_sends(self, daily: pl.DataFrame) -> None:
+        at = (daily["date"] - self.first).dt.total_days().to_numpy()
+        is_inside = (at >= 0) & (at < self.days)
+        self.drivers["sends"][at[is_inside]] = daily["rows"].to_numpy()[is_inside]
 
     def _of(self, kind: str) -> pl.DataFrame:
         return self.rows.filter(pl.col("event").is_in(_KINDS[kind]))

@@ -26,7 +26,9 @@ def check_brakes(campaign: Campaign, date: datetime.date, emails: int, new: int)
     daily = rows.group_by("event", "date").agg(pl.col("rows").sum().cast(pl.Int64))
     handed = sql.frame(campaign.db, "outbox/daily")
     logged = daily.filter(pl.col("event").is_in(["sent", "delivered"])).drop("event")
-    sends = pl.concat([logged, handed]).group_by("date").agg(pl.max("rows"))
+    sends = (
+        pl.concat([logged, handed]).group_by("date").agg(pl.max("rows")).filter(pl.col("rows") > 0)
+    )
     _check_surge(sends, date, new, campaign.first_date(date))
     _check_opt_outs(sends, daily.filter(event="unsubscribe"), date)
 
@@ -61,10 +63,12 @@ def _check_opt_outs(sends: pl.DataFrame, opt_outs: pl.DataFrame, date: datetime.
     is_spike = left >= max(_SPIKE * usual, _LEAST_RATE * mailed * share, _LEAST_OPT_OUTS)
     if not is_spike:
         return
-    from scipy.special import pdtrc  # slow to load, and seldom needed
+    from scipy.special import bdtrc  # slow to load, and seldom needed
 
+    # The conditional test of two Poisson rates, since a young campaign's usual rate is uncertain too.
+    p_value = bdtrc(left - 1, left + earlier, mailed * share / (mailed * share + earlier_sends))
     require(
-        pdtrc(left - 1, usual) >= _UNLIKELY,
+        p_value >= _UNLIKELY,
         f"The brake stopped this run: {left:,} people have unsubscribed or complained since {since}, "
         f"where about {usual:,.0f} would be usual. Nothing was sent or decided. Look at the emails "
         "that went out; to go on, run with --force.",

@@ -10,12 +10,14 @@ from cfo import sql
 from cfo.base.errors import listing, quoted
 from cfo.live.campaign import Campaign
 from cfo.live.decide import check_freshness, heavy_mailing, with_addresses
+from cfo.live.delivery.outbox import is_first_at_address
 from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.live.delivery.unconfirmed import LOGGED, unconfirmed
 from cfo.live.draw import draw_actions, has_first_email
 from cfo.live.morning import read_morning
 from cfo.live.policies import policy_named
 from cfo.mdp.funnel import NO_EMAIL
+
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Decided:
     next_at: datetime.datetime  # until then, nobody else whom the log knows becomes due
     unknown_zones: int
     standing_warnings: list[str]  # that hold until the logs change
-    warnings: list[str]  # with those
+    doubts: list[str]  # that need saying only once a day
 
     @property
     def emails(self) -> pl.DataFrame:
@@ -42,21 +44,15 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
     known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
     is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)
-    waiting = _with_gaps(campaign, clock, known.filter(is_open, pl.col("action").is_null()))
-    # Those who came before the campaign were the old sending's to welcome.
-    since = campaign.first_date(date) - datetime.timedelta(1)
-    waiting = waiting.with_columns(
-        is_late=pl.col("is_untouched") & (pl.col("day") > 1) & (pl.col("start_date") >= since)
-    )
+    # No day of a path comes twice, though a sign-up's date or the clock may be moved.
+    is_new_day = pl.col("action").is_null() & (pl.col("day") > pl.col("last_decided_day"))
+    waiting = _with_gaps(campaign, clock, known.filter(is_open, is_new_day))
+    waiting = _with_lateness(campaign, date, waiting)
     due, menus = waiting.filter(is_due(clock.now)), pl.DataFrame()
     if due.height:
         policy = kind(algo, campaign, morning)
         due = due.with_columns(pl.col("is_late") & pl.Series(has_first_email(policy, due)))
-        due = due.filter(is_due(clock.now)).with_columns(is_at_once=due_at_once())
-        # People who share an address take turns.
-        due = due.filter(
-            pl.col("address").is_null() | pl.col("address").str.to_lowercase().is_first_distinct()
-        )
+        due = due.filter(is_due(clock.now)).filter(is_first_at_address())
     if due.height:
         due, menus = draw_actions(policy, due)
     later = waiting.join(due, "consumer_id", "anti")
@@ -66,15 +62,15 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
     standing = [*_other_senders(known), *unconfirmed(campaign, morning)]
     return Decided(
-        due.with_columns(is_at_once=due_at_once()),
+        # A late first email that is tried again keeps to waking hours, if it was decided in them.
+        due.with_columns(is_at_once=due_at_once() & ((pl.col("day") == 1) | ~pl.col("is_awake"))),
         menus,
         next_at=min([clock.midnight(1), *changes.sort().head(1)])
         if not _is_held(later, clock)
         else clock.now,
         unknown_zones=strangers.height,
         standing_warnings=standing,
-        warnings=[
-            *standing,
+        doubts=[
             *_doubts(known, strangers, clock),
             *heavy_mailing(campaign, algo, due),
         ],
@@ -97,6 +93,20 @@ def _with_gaps(campaign: Campaign, clock: Clock, people: pl.DataFrame) -> pl.Dat
     return people.with_columns(not_before=pl.max_horizontal(last + LEAST_GAP, "started_at"))
 
 
+def _with_lateness(campaign: Campaign, date: datetime.date, people: pl.DataFrame) -> pl.DataFrame:
+    """`is_late` are those past day 1 with no email so far, and no decision but withdrawn ones."""
+    horizon = campaign.logs.funnel.horizon
+    withdrawn = sql.frame(campaign.db, "outbox/withdrawn", date=date, horizon=horizon)
+    # Those who came before the campaign were the old sending's to welcome.
+    since = campaign.first_date(date) - datetime.timedelta(1)
+    return people.join(withdrawn, "consumer_id", "left", maintain_order="left").with_columns(
+        is_late=(pl.col("day") > 1)
+        & (pl.col("start_date") >= since)
+        & (pl.col("decided_days") == pl.col("withdrawn_days").fill_null(0))
+        & (pl.col("last_sent_at") < pl.col("started_at")).fill_null(True)
+    )
+
+
 def _other_senders(known: pl.DataFrame) -> Iterator[str]:
     if strays := int(known["has_stray_sends"].sum()):
         yield (
@@ -113,6 +123,11 @@ def _doubts(known: pl.DataFrame, strangers: pl.DataFrame, clock: Clock) -> Itera
             f"People whose time zone is missing or unknown go by {clock.timezone}: {strangers.height:,}"
             f"{f' ({listing(map(quoted, names), 4)})' * bool(len(names))}. Give the column "
             f"{quoted(clock.delivery.zone)} names like Europe/Paris."
+        )
+    if clock.last_run and clock.last_run - clock.now > datetime.timedelta(hours=1):
+        yield (
+            f"An earlier run had the later time {clock.last_run:%F %R} UTC. Nobody whom it decided for "
+            "gets an email before then. Keep replays in a workspace of their own."
         )
     closes = clock.delivery.hours[1]
     is_daily = clock.last_run and clock.now - clock.last_run > datetime.timedelta(hours=20)

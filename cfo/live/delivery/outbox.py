@@ -1,14 +1,16 @@
 """The emails that were decided, from waiting to their mailer's answer."""
 
 import datetime
+import hashlib
 from collections.abc import Sequence
 
 import polars as pl
 
 from cfo import sql
+from cfo.base.settings import Delivery
 from cfo.etl.days.barring import REASONS
 from cfo.live.campaign import Campaign
-from cfo.live.delivery.timing import Clock
+from cfo.live.delivery.timing import LEAST_GAP, Clock
 from cfo.mailers.messages import Answer, Email, Outcome
 from cfo.store.database import Store
 
@@ -25,35 +27,51 @@ def add(store: Store, emails: pl.DataFrame, clock: Clock) -> None:
     sql.run(store.db, "outbox/add", date=clock.date, now=clock.now)
 
 
+def destination(delivery: Delivery) -> str:
+    """Only the same receiver, asked for the same template, knows a repeat. A url may hold a secret."""
+    place = repr((delivery.url, sorted(delivery.templates.items())))
+    return f"{delivery.mailer} {hashlib.sha256(place.encode()).hexdigest()[:12]}"
+
+
 def sendable(
     campaign: Campaign, clock: Clock, drops_repeats: bool
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The emails that may go now. Those that may never go are withdrawn, and their ids given."""
-    pending = sql.frame(
+    """The emails that may go now, and the ids of those whose end no run has reported yet."""
+    given_up = sql.run(
         campaign.db,
-        "outbox/pending",
+        "outbox/give_up",
         most_attempts=MOST_ATTEMPTS,
         drops_repeats=drops_repeats,
-        mailer=clock.delivery.mailer,
+        mailer=destination(clock.delivery),
     )
+    ended = [email for email, was_cut_off in given_up.fetchall() if was_cut_off]
+    pending = sql.frame(campaign.db, "outbox/pending")
     if pending.is_empty():
-        return pending, []
-    bars = campaign.bars(pending.unique("consumer_id")).select("consumer_id", bar="reason")
-    is_past = pl.col("date") < clock.date
+        return pending, ended
+    people = pending.unique("consumer_id", keep="first")
+    bars = campaign.bars(people).select("consumer_id", bar="reason")
+    is_repeat = pl.col("has_twin") | ~pl.struct("consumer_id", "date").is_first_distinct()
     judged = pending.join(bars, "consumer_id", "left", maintain_order="left").with_columns(
-        is_past=is_past,
         why=pl.coalesce(
             pl.col("bar").replace(REASONS),
-            pl.when(is_past).then(pl.lit("its day has passed")),
-            # Two consumers can turn out to be one person after each was decided for.
-            pl.when(~pl.struct("consumer_id", "date").is_first_distinct()).then(pl.lit("a repeat")),
+            pl.when(is_repeat).then(pl.lit("a repeat")),
+            pl.when(pl.col("date") < clock.date).then(pl.lit("its day has passed")),
         ),
     )
-    stopped = judged.drop_nulls("why").select("id", "why", "is_past")
-    campaign.db.register("stopped", stopped.to_arrow())
-    sql.run(campaign.db, "outbox/withdraw", now=clock.now)
-    standing = clock.in_zones(judged.filter(pl.col("why").is_null(), date=clock.date))
-    return standing.filter(pl.col("is_at_once") | pl.col("is_awake")), stopped["id"].to_list()
+    stopped = judged.drop_nulls("why").select("id", "why")
+    if stopped.height:
+        campaign.db.register("stopped", stopped.to_arrow())
+        sql.run(campaign.db, "outbox/withdraw", now=clock.now)
+    standing = clock.in_zones(judged.filter(pl.col("why").is_null(), date=clock.date)).filter(
+        pl.col("is_at_once") | pl.col("is_awake"),
+        (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True),
+    )
+    return standing.filter(is_first_at_address()), [*ended, *stopped["id"]]
+
+
+def is_first_at_address() -> pl.Expr:
+    """People who share an address take turns."""
+    return pl.col("address").is_null() | pl.col("address").str.to_lowercase().is_first_distinct()
 
 
 def as_emails(rows: pl.DataFrame) -> list[Email]:
@@ -63,7 +81,7 @@ def as_emails(rows: pl.DataFrame) -> list[Email]:
 
 def mark_calling(store: Store, ids: Sequence[str], clock: Clock) -> set[str]:
     store.db.register("called", pl.DataFrame({"id": ids}, {"id": pl.String}).to_arrow())
-    marked = sql.run(store.db, "outbox/calling", now=clock.now, mailer=clock.delivery.mailer)
+    marked = sql.run(store.db, "outbox/calling", now=clock.now, mailer=destination(clock.delivery))
     return {row[0] for row in marked.fetchall()}
 
 

@@ -10,7 +10,6 @@ import polars as pl
 from cfo.base.settings import Delivery
 
 LEAST_GAP = datetime.timedelta(hours=8)  # between two emails to one person
-_LONGEST_CATCH_UP = datetime.timedelta(hours=3)
 _DAY = datetime.timedelta(1)
 _ZONE_FACTS = pl.Schema(
     {"zone": pl.String, "is_known": pl.Boolean, "is_awake": pl.Boolean, "is_time": pl.Boolean}
@@ -58,8 +57,8 @@ class Clock:
         dates = [local.date() + ahead * _DAY for ahead in (-1, 0, 1)]
         own_hours = [_instant(date, self.delivery.own_hour, zone) for date in dates]
         latest = max(each for each in own_hours if each <= self.now)
-        # An own hour just before the funnel's midnight may have had no run on its date.
-        was_missed = max(self.last_run or self.now, self.now - _LONGEST_CATCH_UP) < latest
+        # Their own hour of today may have come before the funnel's midnight, with no run since.
+        was_missed = (self.last_run or self.now) < own_hours[1] <= self.now
         # The day on which the clocks change can hold no own hour at all.
         is_skipped = not any(self.midnight() <= each < self.midnight(1) for each in own_hours)
         is_time = latest >= self.midnight() or was_missed or is_skipped
@@ -69,10 +68,11 @@ class Clock:
 
 
 def due_at_once() -> pl.Expr:
-    """Day 1's email waits for no hour. Over a day late, it keeps to the person's waking hours."""
-    return (pl.col("day") == 1) | pl.col("is_late") & (pl.col("is_awake") | (pl.col("day") == 2))
+    """Day 1's email waits for no hour, unless it is over a day late or has failed once."""
+    is_first_chance = (pl.col("day") == 2) & (pl.col("decided_days") == 0)
+    return (pl.col("day") == 1) | pl.col("is_late") & (pl.col("is_awake") | is_first_chance)
 
 
 def is_due(now: datetime.datetime) -> pl.Expr:
-    """Of rows from `Clock.in_zones` that also have `day`, `is_late` and `not_before`."""
+    """Of rows from `Clock.in_zones` that also have `day`, `decided_days`, `is_late` and `not_before`."""
     return (pl.col("not_before") <= now) & (due_at_once() | pl.col("is_time") & pl.col("is_awake"))

@@ -1,7 +1,7 @@
 -- Grain: one row per open path, with what decides when it may be mailed.
 -- Reads: open_paths, mapped (which has the date's own sends too), first_attributes, decisions, email_types.
 with logged as (
-    select consumer_id, date, occurred_at, name
+    select consumer_id, date, occurred_at, event, name
     from mapped
     semi join open_paths using (consumer_id)
     left join email_types using (type)
@@ -9,20 +9,32 @@ with logged as (
 ),
 
 decided as (
-    select consumer_id, min(date) as first_decided
+    select
+        consumer_id,
+        count(*) as decided_days,
+        max(day) filter (where date > $date::date - $horizon::integer) as last_decided_day
     from decisions
     semi join open_paths using (consumer_id)
     group by consumer_id
 ),
 
--- A mailer may send an email on the day after it was handed over.
-strays as (
-    select distinct logged.consumer_id
+-- Each recent send with the decision that asked for it. A mailer may send on the day after.
+matched as (
+    select logged.consumer_id, occurred_at, event, name, max(decisions.date) as decided_on
     from logged
-    join decided using (consumer_id)
-    anti join decisions
+    left join decisions
         on decisions.consumer_id = logged.consumer_id and action = name and logged.date - decisions.date in (0, 1)
-    where logged.date >= greatest(first_decided, $date::date - 3)
+    where logged.date >= $date::date - 3
+        and occurred_at >= (select min(coalesce(decided_at, date::timestamp)) from decisions)
+    group by all
+),
+
+-- An old drip with the same schedule shows as a second send of one decision.
+strays as (
+    select consumer_id
+    from matched
+    group by consumer_id, event, name, decided_on
+    having decided_on is null or max(occurred_at) - min(occurred_at) > interval 10 minutes
 )
 
 select
@@ -30,7 +42,8 @@ select
     started_at,
     attributes[$zone::varchar] as zone,
     last_sent_at,
-    first_decided is null and coalesce(last_sent_at < started_at, true) as is_untouched,
+    coalesce(decided_days, 0) as decided_days,
+    coalesce(last_decided_day, 0) as last_decided_day,
     consumer_id in (from strays) as has_stray_sends
 from open_paths
 left join first_attributes using (path)

@@ -1,2 +1,2 @@
--- Grain: one row per date on which the mailer accepted emails.
-select date, count(*) as rows from outbox where state = 'accepted' group by date;
+-- Grain: one row per date in the outbox, with the emails that the mailer accepted.
+select date, count(*) filter (where state = 'accepted') as rows from outbox group by date;

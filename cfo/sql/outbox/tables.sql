@@ -12,7 +12,7 @@ create table if not exists outbox (
     address varchar,
     zone varchar,
     is_at_once boolean,  -- it is day 1's email, which may go at any hour
-    mailer varchar,      -- that was last called
+    mailer varchar,      -- the destination that was last called
     attempts integer,
     is_settled boolean,  -- it will not be tried again
     was_lost boolean     -- an attempt's answer was lost, so it may have gone

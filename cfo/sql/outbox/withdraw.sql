@@ -2,8 +2,16 @@
 update outbox
 set
     is_settled = true,
-    state = case when was_lost or state = 'unknown' then 'unknown' when state = 'failed' and is_past then state else 'withdrawn' end,
-    reason = if(was_lost or state = 'unknown' or state = 'failed' and is_past, reason, why),
-    "at" = if(state = 'waiting', $now::timestamp, "at")
+    state = if(was_lost or state = 'unknown', 'unknown', 'withdrawn'),
+    reason = if(was_lost or state = 'unknown', reason, concat_ws(', after ', why, reason)),
+    "at" = if(was_lost or state = 'unknown', "at", $now::timestamp)
 from stopped
 where stopped.id = outbox.id and not is_settled;
+
+-- An email that never went counts toward no cap. A repeat does, for its twin.
+update decisions
+set withdrawn = true
+from outbox
+join stopped using (id)
+where state = 'withdrawn' and why <> 'a repeat'
+    and decisions.consumer_id = outbox.consumer_id and decisions.date = outbox.date;
