@@ -131,6 +131,7 @@ class Run:
                 campaign, clock, request.algo or default_algo(campaign), request.seed, request.force
             )
             self.doubts = decided.doubts
+            self.mailer.check_templates(decided.emails["action"].unique())
             result = RunResult(
                 clock.now.replace(tzinfo=datetime.UTC),
                 decided.people.height,
@@ -253,6 +254,7 @@ class Run:
     def _try(self, campaign: Campaign, address: str) -> RunResult:
         require(not self.request.dry_run, "--try-to sends, and --dry-run does not. Choose one.")
         types = [name for name in campaign.logs.funnel.types if name != OTHER]
+        self.mailer.check_templates(types)
         answers = try_each_type(self.mailer, address, types, self.clock.date)
         states = [outbox.STATE_OF[each.outcome] for each in answers.values()]
         return RunResult(

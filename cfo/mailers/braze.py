@@ -8,6 +8,7 @@ from cfo.mailers.messages import Email
 
 class Braze(Mailer):
     drops_repeats = False
+    needs_template = True
 
     def batch_size(self, emails: int) -> int:
         return 50

@@ -1,7 +1,7 @@
 """What a mailer's file must say: how to build a request, and its limits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -24,6 +24,7 @@ class Mailer(ABC):
     default_url: ClassVar[str | None] = None
     drops_repeats: ClassVar[bool]  # so a call whose answer was lost may be made again
     needs_address: ClassVar[bool] = False
+    needs_template: ClassVar[bool] = False  # it knows a template by an id, never by a type's name
 
     def __init__(self, settings: Delivery, key: str) -> None:
         url = settings.url or self.default_url
@@ -48,6 +49,14 @@ class Mailer(ABC):
             "the logs have no address for them"
             if self.needs_address and not email.address
             else None
+        )
+
+    def check_templates(self, types: Iterable[str]) -> None:
+        missing = sorted(set(types) - set(self.settings.templates))
+        require(
+            self.is_loopback or not (self.needs_template and missing),
+            f"{self.settings.mailer} knows a template only by its id. Under [delivery] in cfo.toml, "
+            f"add {', '.join(f'templates.{name}' for name in missing)}.",
         )
 
     def template(self, email: Email) -> str:

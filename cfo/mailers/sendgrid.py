@@ -12,7 +12,7 @@ from cfo.mailers.messages import Email
 class SendGrid(Mailer):
     default_url = "https://api.sendgrid.com"
     drops_repeats = False
-    needs_address = True
+    needs_address = needs_template = True
 
     def __init__(self, settings: Delivery, key: str) -> None:
         super().__init__(settings, key)

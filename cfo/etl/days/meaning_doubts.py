@@ -127,7 +127,8 @@ def idle_settings(catalog: Catalog, vocabulary: pl.DataFrame) -> Iterator[str]:
     config, loads = catalog.config, catalog.active
     for source in config.sources:
         own = [load for load in loads if source in sources_for(config, load.path)]
-        where = f"under [[sources]] for {source.database or source.mailer or listing(map(quoted, source.files))}"
+        name = source.database or source.mailer or listing(map(quoted, source.files))
+        where = f"under [[sources]] for {name}"
         if not own:
             if source.database:
                 yield f"The query {quoted(source.query)} on {source.database} has given no rows so far."

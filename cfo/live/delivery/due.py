@@ -19,7 +19,6 @@ from cfo.live.policies import policy_named
 from cfo.mdp.funnel import NO_EMAIL
 
 
-
 @dataclass(frozen=True)
 class Decided:
     people: pl.DataFrame  # with an action each
