@@ -246,6 +246,7 @@ class Live(Section):
     warm_start: bool = True
     half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
     allow_stopped_feeds: bool = False
+    test_size: Annotated[int, Field(ge=1, le=10**12, strict=True)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Live":

@@ -131,6 +131,8 @@ def _groups(result: "Evaluation") -> None:
     for lift in result.lifts:
         say(lift.describe())
     say("These verdicts and their intervals hold however often you look.")
+    if result.progress:
+        say(result.progress.describe())
     if result.sent_share is None:
         say("The log does not yet cover any email that was decided.\n")
         return

@@ -16,12 +16,12 @@ from cfo.live.campaign import Campaign, Queries, groups_of
 from cfo.live.excursions import EmailWorth, email_worths, excursion_queries
 from cfo.live.intervals import difference, rate, relative
 from cfo.live.outcomes import outcome_queries, sums_of
-from cfo.live.sequences import Sums, difference_at_any_look
+from cfo.live.verdicts import MEASURES, Progress, looks_at, progress_of, strata_of
 from cfo.store.results import Estimate
 
 TOO_EARLY = "too early to tell"
 LEAST_FOLLOWED = 0.9
-_UNLIKELY, _SURELY_MISSING = 0.001, 10  # a chance of such group sizes; consumers expected on a date
+_UNLIKELY = 0.001  # a chance of such group sizes
 _NOT_FOLLOWED = (
     "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
     "learner's. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
@@ -31,6 +31,7 @@ _PAST_LEFT_OUT = (
     "Past sends are left out of each email's effect, since the logs do not show who bought before "
     "their email was due. cfo's own draws still count."
 )
+_JUDGED_BY = {"reward": "reward", "converted": "conversion"}
 _TREND = pl.Schema(
     {"over": pl.String, "date": pl.Date} | dict.fromkeys(("value", "low", "high"), pl.Float64)
 )
@@ -84,6 +85,7 @@ class Evaluation:
     mix: pl.DataFrame = field(repr=False)  # the learner's decisions per date and action
     emails: list[EmailWorth] = field(default_factory=list)
     trend: pl.DataFrame = field(repr=False, default_factory=_TREND.to_frame)  # of what is judged
+    progress: Progress | None = None  # if [live] has test_size
 
 
 def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
@@ -96,14 +98,11 @@ def verdict_on(gain: Estimate | None) -> str:
 
 
 def lift(learner: Group, control: Group) -> Lift:
-    """In conversion."""
+    """The plain rates' difference and ratio, with no verdict yet."""
     if learner.conversion is None or control.conversion is None:
         return Lift(control.group, None, None, TOO_EARLY)
-    gain = difference_at_any_look(
-        *(Sums(g.consumers, g.converted, g.converted, g.converted) for g in (learner, control))
-    )
     rates = learner.conversion, control.conversion
-    return Lift(control.group, difference(*rates), relative(*rates), verdict_on(gain), None, gain)
+    return Lift(control.group, difference(*rates), relative(*rates), TOO_EARLY)
 
 
 def can_evaluate(campaign: Campaign) -> bool:
@@ -120,12 +119,19 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
     cohorts = answers["live/outcomes"].drop_nulls("group").sort("start_date", "group", "part")
     due, names = cohorts.filter("is_due"), groups_of(campaign, cohorts["group"])
     measure = "reward" if campaign.config.has_reward else "converted"
-    compared = {name: _side_by_side(due, name) for name in (*names[3:], "holdout", "random")}
+    strata, size = (
+        strata_of(answers["live/finished"], logs.config.attributes),
+        campaign.live.test_size,
+    )
+    looks = {
+        name: {each: looks_at(strata, name, each, size) for each in MEASURES}
+        for name in (*names[3:], "holdout", "random")
+    }
     lifts = {
-        name: _lift(*sides, name, measure)
+        name: _lift(due, name, found, measure)
         if name in cohorts["group"]
         else Lift(name, None, None, "no such group")
-        for name, sides in compared.items()
+        for name, found in looks.items()
     }
     total = answers["live/followed"].drop("group").sum().row(0, named=True)
     sent = total["emails_sent"] / total["emails"] if total["emails"] else None
@@ -147,15 +153,10 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         ],
         mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
         emails=email_worths(answers["live/excursions"], logs.funnel.types),
-        trend=pl.DataFrame(
-            [
-                row
-                for name, sides in compared.items()
-                for row in _trend(campaign, *sides, name, measure)
-            ],
-            _TREND,
-            orient="row",
+        trend=pl.concat(
+            _trend(name, each[measure], logs.funnel.horizon) for name, each in looks.items()
         ),
+        progress=progress_of(cohorts, size, logs.funnel.horizon) if size else None,
     )
 
 
@@ -167,6 +168,7 @@ def _queries(campaign: Campaign) -> Queries:
     ).height
     return {
         **outcome_queries(campaign),
+        "live/finished": {},
         "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
         **excursion_queries(campaign),
     }
@@ -181,40 +183,26 @@ def _group(name: str, cohorts: pl.DataFrame) -> Group:
     return replace(group, reward=sums.estimate(), emails=emails)
 
 
-def _side_by_side(due: pl.DataFrame, control: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Without the dates of sign-up on which one of the two groups was not being filled."""
-    both = due.filter(pl.col("group").is_in(["learner", control]))
-    consumers, date = pl.col("consumers"), pl.col("start_date")
-    for name in ("learner", control):
-        own = both.filter(group=name)
-        if own.height:
-            inside = date.is_between(own["start_date"][0], own["start_date"][-1])
-            share = int(own["consumers"].sum()) / int(both.filter(inside)["consumers"].sum())
-            missed = consumers.sum().over(inside, date < own["start_date"][0]) * share
-            both = both.filter(inside | (missed < _SURELY_MISSING))
-    return both.filter(group="learner"), both.filter(group=control)
+def _lift(due: pl.DataFrame, name: str, looks: dict[str, pl.DataFrame], measure: str) -> Lift:
+    if looks[measure].is_empty():
+        return Lift(name, None, None, TOO_EARLY, judged_by=_JUDGED_BY[measure])
+    # The plain rates leave out the dates before a group was first filled.
+    shared = due.filter(pl.col("start_date") >= looks[measure]["start_date"][0])
+    latest = {key: Estimate(*each.drop("start_date").row(-1)) for key, each in looks.items()}
+    return replace(
+        lift(*(_group(each, shared.filter(group=each)) for each in ("learner", name))),
+        verdict=verdict_on(latest[measure]),
+        reward=latest["reward"],
+        conversion=latest["converted"],
+        judged_by=_JUDGED_BY[measure],
+    )
 
 
-def _lift(ours: pl.DataFrame, theirs: pl.DataFrame, name: str, measure: str) -> Lift:
-    found = lift(_group("learner", ours), _group(name, theirs))
-    gain = difference_at_any_look(sums_of(ours), sums_of(theirs))
-    if measure == "reward":
-        return replace(found, reward=gain, verdict=verdict_on(gain), judged_by=measure)
-    return replace(found, reward=gain)
-
-
-def _trend(
-    campaign: Campaign, ours: pl.DataFrame, theirs: pl.DataFrame, name: str, measure: str
-) -> Iterator[tuple[object, ...]]:
+def _trend(name: str, looks: pl.DataFrame, horizon: int) -> pl.DataFrame:
     """What evaluate would have said on each date."""
-    waited = datetime.timedelta(campaign.logs.funnel.horizon - 1)
-    for date in theirs["start_date"].unique().sort():
-        sides = (
-            sums_of(each.filter(pl.col("start_date") <= date), measure) for each in (ours, theirs)
-        )
-        gain = difference_at_any_look(*sides)
-        if gain and math.isfinite(gain.high):
-            yield name, date + waited, gain.value, gain.low, gain.high
+    date = pl.col("start_date") + datetime.timedelta(horizon - 1)
+    bounded = looks.filter(pl.col("high").is_finite())
+    return bounded.select(pl.lit(name).alias("over"), date.alias("date"), "value", "low", "high")
 
 
 def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -> Iterator[str]:
@@ -237,8 +225,9 @@ def _doubts(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -
             if share or sizes[name]
         )
         yield (
-            f"The groups' sizes do not match their shares under [live] ({found}). Either the shares "
-            "have changed, and a lift may mix different seasons, or some consumers' events are missing."
+            f"The groups' sizes do not match their shares under [live] ({found}). If the shares "
+            "have changed, the verdicts allow for that, but the groups' plain means mix different "
+            "seasons. If not, some consumers' events are missing."
         )
     if mailed := int(followed.filter(group="holdout")["people_mailed"].sum()):
         yield (

@@ -1,10 +1,39 @@
 """What consumers really earned, at the prices of `[reward]`."""
 
+import math
+from dataclasses import dataclass
+
 import polars as pl
 
 from cfo.base.errors import require
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.sequences import Sums
+from cfo.live.intervals import Z
+from cfo.store.results import Estimate
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Of one quantity over a group's consumers."""
+
+    consumers: int
+    converted: int
+    total: float
+    squares: float
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.consumers
+
+    @property
+    def variance(self) -> float:
+        return max(self.squares - self.total * self.mean, 0) / max(self.consumers - 1, 1)
+
+    def estimate(self) -> Estimate | None:
+        """The plain mean, with an interval for one look."""
+        if self.consumers < 2:
+            return None
+        half = Z * math.sqrt(self.variance / self.consumers)
+        return Estimate(self.mean, self.mean - half, self.mean + half)
 
 
 def outcome_queries(campaign: Campaign) -> Queries:
@@ -24,8 +53,6 @@ def outcome_queries(campaign: Campaign) -> Queries:
     return {"live/outcomes": given}
 
 
-def sums_of(cohorts: pl.DataFrame, measure: str = "reward") -> Sums:
-    """Of rows of sql/live/outcomes.sql. `measure` is reward, or converted."""
-    total = cohorts.select("consumers", "converted", "reward", "squares").sum().row(0, named=True)
-    squares = total["squares" if measure == "reward" else measure]
-    return Sums(total["consumers"], total["converted"], total[measure], squares)
+def sums_of(cohorts: pl.DataFrame) -> Sums:
+    """Of the rewards in rows of sql/live/outcomes.sql."""
+    return Sums(*cohorts.select("consumers", "converted", "reward", "squares").sum().row(0))

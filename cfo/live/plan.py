@@ -1,6 +1,5 @@
 """What today's sending earns, what it should be instead, and how a live test would show it."""
 
-import datetime
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +11,7 @@ from cfo.base.errors import listing, require
 from cfo.base.formatting import money
 from cfo.live import constraints
 from cfo.live.campaign import Campaign
+from cfo.live.comparison import LEAST_CONVERSIONS as LEAST_FOR_A_VERDICT
 from cfo.live.known_people import (
     EPOCH,
     KnownPeople,
@@ -20,15 +20,16 @@ from cfo.live.known_people import (
     limits_of,
     people_queries,
 )
-from cfo.live.outcomes import outcome_queries, sums_of
-from cfo.live.sequences import Sums, errors_for_any_look
+from cfo.live.outcomes import Sums, outcome_queries, sums_of
+from cfo.live.sequences import PLANNED_LOOK
+from cfo.live.verdicts import signups_per_day
 from cfo.people.forecast import Question, forecast, possible
 from cfo.people.paths import Paths
 from cfo.people.playbook import Leaf, obeys
 from cfo.people.segments import as_sql, in_words, meets
 from cfo.people.sending import overlap, sending_patterns
 from cfo.people.worth import MOST_DAYS
-from cfo.store.plans import LiveTest, Plan, Segment, Sending, Value
+from cfo.store.plans import LONG_TEST_DAYS, LiveTest, Plan, Segment, Sending, Value
 from cfo.store.results import Estimate
 from cfo.store.worlds import logs_stamp
 
@@ -37,7 +38,7 @@ _SAMPLE_SCALE = 3  # against a morning's sample
 _DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
 _POWER = 0.84  # standard errors, for four chances in five
 _NEARLY_ALL = 0.9
-_RECENT_DAYS, _SMALL_SHARE = 28, 0.1
+_SMALL_HOLDOUT, _LARGE_HOLDOUT = 0.05, 0.35
 
 
 def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
@@ -200,21 +201,23 @@ def _live_test(
     if not earned.converted or not earned.mean:
         return None
     schedule = campaign.live.schedule or next(iter(campaign.config.schedules), None)
-    against, share = ("current", (1 - _SMALL_SHARE) / 2) if schedule else ("holdout", 0.3)
-    shares = {"holdout": _SMALL_SHARE / 2, "random": _SMALL_SHARE / 2, against: share}
+    against, share = (
+        ("current", (1 - _SMALL_HOLDOUT) / 2) if schedule else ("holdout", _LARGE_HOLDOUT)
+    )
+    shares = {"holdout": _SMALL_HOLDOUT, "random": 0.0, against: share}
     shares["learner"] = round(1 - sum(shares.values()), 9)
     hoped, rival = values["playbook"].reward, values[schedule or "none"].reward
     is_forecast = bool(hoped and rival and hoped.low > rival.value)
     gain = hoped.value - rival.value if hoped and rival and is_forecast else abs(earned.mean) / 10
     variance = earned.variance * max(1 + gain / abs(earned.mean), 1)  # more buyers, more spread
-    per_error, signups = variance * (1 / share + 1 / shares["learner"]) / gain**2, 1000.0
-    for _ in range(20):
-        conversions = max(signups * share * earned.converted / earned.consumers, 5)
-        signups = per_error * (errors_for_any_look(conversions) + _POWER) ** 2
-    dates = cohorts["start_date"]
-    since = max(dates[-1] - datetime.timedelta(_RECENT_DAYS - 1), dates[0])
-    daily = int(cohorts.filter(dates >= since)["consumers"].sum()) / ((dates[-1] - since).days + 1)
-    needed = math.ceil(signups / 100) * 100
-    days = math.ceil(needed / daily) + campaign.logs.funnel.horizon - 1
-    algo = "playbook" if is_forecast else "personal"
-    return LiveTest(algo, against, shares, gain, is_forecast, needed, daily, days)
+    # A gain g takes (scale / g)^2 sign-ups.
+    scale = (PLANNED_LOOK + _POWER) * math.sqrt(variance * (1 / share + 1 / shares["learner"]))
+    fewest = 2 * LEAST_FOR_A_VERDICT * earned.consumers / earned.converted / share
+    needed, daily = (
+        math.ceil(max((scale / gain) ** 2, fewest) / 100) * 100,
+        signups_per_day(cohorts),
+    )
+    waited = campaign.logs.funnel.horizon - 1
+    days, algo = math.ceil(needed / daily) + waited, "playbook" if is_forecast else "personal"
+    smallest = scale / math.sqrt(daily * max(LONG_TEST_DAYS - waited, 1))
+    return LiveTest(algo, against, shares, gain, is_forecast, needed, daily, days, smallest)

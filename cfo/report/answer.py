@@ -69,6 +69,7 @@ def _shown(found: Findings) -> list[tuple[str, str]]:
     lifts = {each.over: each for each in found.campaign.lifts if each.verdict != "no such group"}
     said = [_against(found, lifts[name]) for name in RIVALS if name in lifts]
     said = said or ["The campaign has no control group, so it can prove nothing."]
+    said += [found.campaign.progress.describe()] if found.campaign.progress else []
     own = [
         text
         for text in found.campaign.warnings

@@ -10,6 +10,7 @@ from cfo.base.formatting import money
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.store.results import Estimate
 
+LONG_TEST_DAYS = 180
 _PATTERNS = {
     "random": "At random, as far as the log shows: {}.",
     "fixed": "On fixed days: {}. What everyone got on the same day says almost nothing about its worth.",
@@ -71,17 +72,25 @@ class LiveTest:
     signups: int
     signups_per_day: float
     days: int
+    smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
 
     def describe(self) -> str:
         shares = ", ".join(
             f"{name} = {share:g}" for name, share in self.shares.items() if name != "learner"
         )
+        shares += f" and test_size = {self.signups}" * bool(self.smallest_gain)
+        limit = ""
+        if self.smallest_gain and self.days > LONG_TEST_DAYS:
+            limit = (
+                f" In {LONG_TEST_DAYS} days, a firm of your size can show only a gain of "
+                f"{money(self.smallest_gain)} or more, so test bold changes."
+            )
         source = "the forecast" if self.is_forecast else "a tenth of today's reward"
         return (
             f"Set {shares} under [live]{', with its schedule,' if self.against == 'current' else ''} and run "
             f"`cfo decide --algo {self.algo}` each morning. To show a gain of {money(self.gain)} per "
             f"sign-up ({source}) over the {self.against} group takes about {self.signups:,} sign-ups: "
-            f"{self.days:,} days at your {self.signups_per_day:,.0f} a day."
+            f"{self.days:,} days at your {self.signups_per_day:,.0f} a day.{limit}"
         )
 
 

@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 import cfo
-from benchmarks.looks import first_verdicts
 from cfo.live.sequences import errors_for_any_look
 from tests.helpers import SHARED, needs_shared, write, write_log
 
@@ -103,13 +102,6 @@ def test_the_current_group_gets_the_schedule_and_the_verdict_goes_by_reward():
     assert "1 consumers of the holdout were mailed" in " ".join(result.warnings)
     write("logs/cfo.toml", settings.replace("current = 0.4", "current = 0.1"))
     assert "do not match their shares" in " ".join(cfo.evaluate().warnings)
-
-
-def test_daily_looks_are_seldom_wrong_where_plain_intervals_often_are():
-    luck = np.random.default_rng(1)
-    days = [first_verdicts(luck, (900, 50), 0.04, 1, "lognormal, sigma 1.5") for _ in range(300)]
-    ours, plain = np.isfinite(days).mean(axis=0)
-    assert ours <= 0.05 < 0.2 < plain
 
 
 def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
