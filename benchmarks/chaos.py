@@ -33,7 +33,10 @@ def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str
     os.environ.update(environment)
     logging.disable(logging.WARNING)
     while True:
-        now = pipe.recv()
+        try:
+            now = pipe.recv()
+        except EOFError:
+            return
         try:
             cfo.run(folder / "logs", now=now, algo=algo, workspace=folder / "work")
             pipe.send(None)

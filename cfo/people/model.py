@@ -41,6 +41,7 @@ class Firm:
     conversion: float | None  # its worth; None where each has its own amount
     unsubscribe: float
     email: np.ndarray  # [action]: the reward of sending it, so a price is below 0
+    half_life: float | None = None  # of evidence, in sign-ups
 
     @property
     def guessed_amount(self) -> float:
@@ -175,6 +176,14 @@ def _fit_amounts(
     return answer, float(weight @ firm.amounts(paths)[buyers] / (weight @ np.exp(predicted)))
 
 
+def recency_weights(paths: Paths, half_life: float) -> np.ndarray:
+    """[person, day]: a day counts half as much once `half_life` more people have signed up."""
+    start = paths.start - paths.start.min()
+    signups = np.bincount(start, paths.weight, start.max() + paths.horizon)
+    since = signups.sum() - signups.cumsum()
+    return 0.5 ** (since[start[:, None] + np.arange(paths.horizon)] / half_life)
+
+
 def fit_model(
     paths: Paths, firm: Firm, today: int, seed: int, doubt: np.ndarray | None = None
 ) -> Model:
@@ -185,7 +194,10 @@ def fit_model(
     paired = np.argsort(-sends, kind="stable")[: features.MOST_PAIRED] + 1
     attributes = learn_attributes(paths.attributes)
     words = Vocabulary(paths.horizon, attributes, names_of(firm.signals), paired.tolist(), today)
-    converts, pays, opens, clicks, leaves, *shown = _questions(paths, firm, delays, luck)
+    weights = recency_weights(paths, firm.half_life) if firm.half_life and len(paths) else None
+    converts, pays, opens, clicks, leaves, *shown = (
+        replace(each, weights=weights) for each in _questions(paths, firm, delays, luck)
+    )
 
     coded = attribute_readings(attributes, paths)
     plain = [term for term in features.terms_of(words._replace(surprises=())) if term.entry is None]

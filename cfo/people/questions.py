@@ -30,6 +30,7 @@ class Asked:
     usual: float  # the answer's log-odds, or its mean, before any data
     noise: float | None = None
     prior_scale: float = 1.0  # a factor on every prior spread
+    weights: np.ndarray | None = None  # see `recency_weights`
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,8 @@ class Fitter:
         asked = self.asked
         rows = sparse.vstack(list(self._batches(design, shape)), "csr")
         answers, offset = asked.answers[asked.wanted], asked.offset[asked.wanted] + asked.usual
-        return Data(rows, answers.astype(np.float64), offset, asked.noise)
+        weights = 1.0 if asked.weights is None else asked.weights[asked.wanted]
+        return Data(rows, answers.astype(np.float64), offset, asked.noise, weights)
 
     def _fitted(self, design: Design, data: Data, before: Answer | None, is_last: bool) -> Answer:
         prior, tags = _prior(design, self.asked, self.doubt)

@@ -23,17 +23,20 @@ class Data:
     answers: np.ndarray
     offset: np.ndarray
     noise: float | None = None  # the variance of a measured answer; None for yes or no
+    weights: np.ndarray | float = 1.0  # of each row's log likelihood
 
     def misfit(self, predicted: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Minus the log likelihood, and each row's residual and curvature."""
         logit = predicted + self.offset
         if self.noise:
             residual = (self.answers - logit) / self.noise
-            loss = float((residual**2).sum() * self.noise / 2)
-            return loss, residual, np.full(len(logit), 1 / self.noise)
-        chance = expit(logit)
-        loss = float((np.logaddexp(0, logit) - self.answers * logit).sum())
-        return loss, self.answers - chance, chance * (1 - chance)
+            losses, curvature = residual**2 * self.noise / 2, np.full(len(logit), 1 / self.noise)
+        else:
+            chance = expit(logit)
+            losses = np.logaddexp(0, logit) - self.answers * logit
+            residual, curvature = self.answers - chance, chance * (1 - chance)
+        weights = self.weights
+        return float((weights * losses).sum()), weights * residual, weights * curvature
 
 
 @dataclass(frozen=True)

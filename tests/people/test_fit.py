@@ -10,7 +10,7 @@ from cfo.people import features, regression
 from cfo.people.attributes import UNSEEN, learn_attributes
 from cfo.people.design import Design
 from cfo.people.features import Shape, Vocabulary
-from cfo.people.model import fit_model
+from cfo.people.model import Firm, fit_model, recency_weights
 from cfo.people.paths import Paths
 from cfo.people.planner import Limits, Planner
 from cfo.sim.firms.events import Town
@@ -103,3 +103,20 @@ def test_twins_are_alike_in_everything():
     paths.sent[1:5, 2], paths.opened[3, 2], paths.clicked[4, 2] = 1, 0, 0
     paths.signals[5, 1, 0] = True
     assert paths.twins().tolist() == [0, 1, 1, 3, 4, 5, 0, 7]
+
+
+def test_with_a_half_life_an_email_that_has_worn_out_is_dropped():
+    """For 50 days the first email adds 20 points, and then nothing. The second always adds 8."""
+    rng, start = np.random.default_rng(0), MONDAY + np.arange(70).repeat(300)
+    paths = Paths.blank(pl.DataFrame(), start, 1, 0)
+    paths.sent[:, 0], paths.seen[:], paths.trusted[:] = rng.integers(3, size=len(start)), 1, True
+    lift = np.choose(paths.sent[:, 0], [0, 0.2 * (start < MONDAY + 50), 0.08])
+    paths.converted[:] = rng.random(len(start)) < 0.1 + lift
+    newcomer, best = Paths.blank(pl.DataFrame(), start[-1:] + 1, 1, 0), []
+    for half_life in (None, 1500):
+        model = fit_model(paths, Firm(2, [], 1.0, 0.0, np.zeros(3), half_life), MONDAY + 70, 0)
+        best.append(
+            Planner(model, Limits.none(1, 2)).chances(newcomer, np.ones((1, 3), bool), 0).argmax()
+        )
+    assert best == [1, 2]
+    assert recency_weights(paths, 1500)[[-1, -1501, -3001], 0] == pytest.approx([1, 0.5, 0.25])

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cfo.base.progress import log
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.kept import Arrays
 from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
@@ -41,8 +40,6 @@ class Personal(Policy):
         from cfo.people.saving import from_arrays, to_arrays
 
         super().__init__(name, campaign, morning)
-        if campaign.live.half_life:
-            log.warning("half_life in cfo.toml has no effect on personal.")
         self.people = known_people(campaign, morning.answers, morning.date)
         self.today = (morning.date - EPOCH).days
         self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
@@ -61,7 +58,8 @@ class Personal(Policy):
     def _fitted(self, sample: Paths) -> "Model":
         from cfo.people.model import fit_model
 
-        return fit_model(sample, firm_of(self.campaign), self.today, self.seed)
+        firm = replace(firm_of(self.campaign), half_life=self.campaign.live.half_life)
+        return fit_model(sample, firm, self.today, self.seed)
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
