@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 import numpy as np
 import polars as pl
 
+from cfo.people.baseline import planned_share, with_baseline
 from cfo.people.model import Firm, fit_model
 from cfo.people.paths import NEVER, Paths
 from cfo.people.planner import Limits, Planner
@@ -76,10 +77,18 @@ def logged(ledger: Ledger, sending, trusted: bool = False) -> Paths:
     return ledger.so_far()
 
 
-def play(ledger: Ledger, firm: Firm, past: Sequence[Paths], seed: int, refit: int = 1) -> dict:
+def play(
+    ledger: Ledger,
+    firm: Firm,
+    past: Sequence[Paths],
+    seed: int,
+    refit: int = 1,
+    baseline: np.ndarray | None = None,
+) -> dict:
     """`refit` is the number of days for which a fit serves; `cfo decide` fits every day."""
     town, luck = ledger.town, np.random.default_rng([seed, 1])
     limits = Limits.none(ledger.paths.horizon, firm.types)
+    place = luck.random(len(town.day))
     for number in range(10**6):
         if town.done:
             break
@@ -87,9 +96,12 @@ def play(ledger: Ledger, firm: Firm, past: Sequence[Paths], seed: int, refit: in
         if number % refit == 0:
             known = sampled(joined([*past, paths]), luck)
             planner = Planner(fit_model(known, firm, today, seed + today), limits)
+            share = planned_share(baseline, planner, known, seed + today)
         due, actions = np.flatnonzero(town.reachable), np.zeros(len(town.day), np.int64)
         allowed = np.ones((len(due), firm.types + 1), np.bool_)
-        running = planner.chances(paths[due], allowed, seed + today).cumsum(axis=1)
+        follows = place[due] >= share
+        chances = with_baseline(planner, paths[due], allowed, seed + today, baseline, follows)
+        running = chances.cumsum(axis=1)
         actions[due] = (luck.random((len(due), 1)) >= running / running[:, -1:]).sum(axis=1)
         ledger.live(actions, True)
     return town.results()

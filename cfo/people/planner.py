@@ -54,6 +54,10 @@ class Outlook:
     future: Future
 
 
+def with_floor(chances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    return (1 - BLIND) * chances + BLIND * allowed / allowed.sum(axis=1, keepdims=True)
+
+
 class Planner:
     """A person's today is the first day whose outcome is not known."""
 
@@ -201,7 +205,7 @@ class Planner:
             return wins.reshape(len(who), self.actions) / DRAWS
 
         planned = np.concatenate(list(side_by_side(shares, paths.batches(_DAYS_AT_A_TIME))))
-        return (1 - BLIND) * planned + BLIND * allowed / allowed.sum(axis=1, keepdims=True)
+        return with_floor(planned, allowed)
 
     def _doubts(
         self, outlook: Outlook, weights: np.ndarray, base: np.ndarray, errors: np.ndarray

@@ -37,7 +37,7 @@ class Email:
 class Law:
     """How email moves people. `laws.py` gives each kind its meaning."""
 
-    kind: str = "multiplicative"  # one of LAWS
+    kind: str = "multiplicative"  # a key of `laws.MINDS`
     strength: float = 1.0  # scales every effect
     lasting: float = 0.3  # the share of an effect that never fades
     kept: float = 0.6  # the share of the rest that is left after each night

@@ -109,4 +109,59 @@ class Staged(Minds):
         self._stage[who] -= (self._stage[who] > 0) & (luck < 0.05)
 
 
+class Chained(Minds):
+    """The first three types, read in turn, each move people a step. Only the last step sells much."""
+
+    _RATES = np.array([0.7, 0.8, 1.6, 7.0])
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._step = rng.choice(4, len(usual), p=[0.72, 0.18, 0.08, 0.02])
+
+    def rate(self, who: Who) -> np.ndarray:
+        return self.usual[who] * self._RATES[self._step[who]] ** self.law.strength
+
+    def is_close(self, who: Who) -> np.ndarray:
+        return self._step[who] == 3
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        in_turn = (actions == self._step[who] + 1) & (actions <= 3)
+        self._step[who] += in_turn & (luck < 0.8)
+        return luck < np.where(in_turn, 0.3, 0.1)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+        self._step[who] -= (self._step[who] > 0) & (luck < 0.03)
+
+
+class Primed(Persuaded):
+    """The second type works only for a while after the first was read. Clicks do not show that."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._priming = np.zeros(len(usual))
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        self._priming[who[actions == 1]] = 1
+        works = (actions != 2) | (luck < self._priming[who])
+        super().read(who[works], actions[works], luck[works])
+        return (10 * luck) % 1 < 0.15
+
+    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+        super().sleep(who, was_sent, luck)
+        self._priming[who] *= 0.9
+
+
+class Spoiled(Persuaded):
+    """Once the third type has been read, the first two do nothing more."""
+
+    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        self._effects[who[actions == 3], 1:3] = 0
+        return super().read(who, actions, luck)
+
+
 MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}
+MINDS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled}

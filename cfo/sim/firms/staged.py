@@ -1,4 +1,4 @@
-"""A synthetic firm whose people pass through hidden stages, which cfo's model does not assume."""
+"""Synthetic firms at which the order of emails matters, by laws that cfo's model does not assume."""
 
 from dataclasses import replace
 
@@ -18,6 +18,19 @@ STAGED = Firm(
     reward=Reward("pareto", 67, team_factor=3, email=-0.02, unsubscribe=-10),
     drip=(1, 0, 4, 0, 0, 3, 0, 0, 2),
 )
+
+
+def _with_effects(law: Law, *effects: float) -> Firm:
+    pairs = zip(STAGED.emails, effects, strict=True)
+    return replace(STAGED, law=law, emails=tuple(replace(e, effects=(x, x)) for e, x in pairs))
+
+
+ORDERED_FIRMS = {
+    "stages": STAGED,
+    "priming": _with_effects(Law("priming", lasting=0.6, repeat=0.2), 0, 1.5, 0.2, -0.1),
+    "chain": replace(STAGED, law=Law("chain"), keenness=0.6),
+    "spoiling": _with_effects(Law("spoiling", lasting=0.8, repeat=0.1), 0.6, 0.5, 0.7, 0),
+}
 
 
 def staged_firm(per_day: int, days: int, seed: int, sending: str, works: bool = True) -> Firm:
