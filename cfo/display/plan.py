@@ -35,5 +35,10 @@ def planned(result: "Plan") -> None:
         (0, 2),
     )
     say(f"\nHow the past was sent. {result.belief()}")
+    if capacity := result.capacity:
+        say(f"\nYour size. {capacity.describe()}")
+        if capacity.changes:
+            rows = [(each.describe(), with_interval(each.gain, True)) for each in capacity.changes]
+            table(["The changes most worth a test", "The model's guess, per sign-up"], rows, (0, 1))
     if result.test:
         say(f"\nNext. {result.test.describe()}")

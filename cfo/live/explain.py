@@ -16,6 +16,7 @@ from cfo.live.campaign import Campaign
 from cfo.live.draw import draw_actions
 from cfo.live.morning import read_morning
 from cfo.live.policies import default_algo, policy_named
+from cfo.live.policies.personal import ON_BASELINE
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,11 @@ def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> st
         why = "The group current gets the firm's own schedule, where that is allowed."
     elif math.isnan(options[0].mean):
         why = f"{algo} is a fixed calendar, which is followed where that is allowed."
+    elif decision["state"].endswith(ON_BASELINE):
+        why = (
+            "personal keeps a share of the people on your own schedule, until its plans clearly "
+            "earn more. This person is one of them."
+        )
     elif algo == "optimal":
         why = "It has the highest value of the allowed actions in the calibrated world."
     else:

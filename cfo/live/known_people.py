@@ -159,6 +159,16 @@ def firm_of(campaign: Campaign) -> "Firm":
     )
 
 
+def baseline_of(campaign: Campaign, sample: Paths) -> np.ndarray | None:
+    """The firm's own schedule: that of [live], or else a drip that the log shows."""
+    from cfo.people.baseline import logged_drip
+
+    name = campaign.live.schedule
+    return (
+        campaign.schedule(name) if name else logged_drip(sample, len(campaign.logs.funnel.actions))
+    )
+
+
 def limits_of(campaign: Campaign) -> "Limits":
     from cfo.people.planner import Limits
 

@@ -15,6 +15,7 @@ from cfo.live.comparison import LEAST_CONVERSIONS as LEAST_FOR_A_VERDICT
 from cfo.live.known_people import (
     EPOCH,
     KnownPeople,
+    baseline_of,
     firm_of,
     known_people,
     limits_of,
@@ -23,13 +24,24 @@ from cfo.live.known_people import (
 from cfo.live.outcomes import Sums, outcome_queries, sums_of
 from cfo.live.sequences import PLANNED_LOOK
 from cfo.live.verdicts import signups_per_day
+from cfo.people.baseline import exploring_share
 from cfo.people.forecast import Question, forecast, possible
 from cfo.people.paths import Paths
 from cfo.people.playbook import Leaf, obeys
 from cfo.people.segments import as_sql, in_words, meets
 from cfo.people.sending import overlap, sending_patterns
 from cfo.people.worth import MOST_DAYS
-from cfo.store.plans import LONG_TEST_DAYS, LiveTest, Plan, Segment, Sending, Value
+from cfo.store.plans import (
+    LONG_TEST_DAYS,
+    Capacity,
+    Change,
+    Improvement,
+    LiveTest,
+    Plan,
+    Segment,
+    Sending,
+    Value,
+)
 from cfo.store.results import Estimate
 from cfo.store.worlds import logs_stamp
 
@@ -38,6 +50,8 @@ _SAMPLE_SCALE = 3  # against a morning's sample
 _DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
 _POWER = 0.84  # standard errors, for four chances in five
 _NEARLY_ALL = 0.9
+_SMALL_FIRM = 1000  # conversions a month
+_COST_OF_SEARCH = 0.04  # of the reward; `python -m benchmarks.personal drip` measures it
 _SMALL_HOLDOUT, _LARGE_HOLDOUT = 0.05, 0.35
 
 
@@ -79,6 +93,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
     tried = overlap(paths, len(funnel.actions))
     schedules = {name: campaign.schedule(name) for name in campaign.config.schedules}
     leaves = [Leaf([], np.zeros(funnel.horizon, np.int8))]
+    baseline, changes, improvement = baseline_of(campaign, paths), list[Change](), None
     values = [
         Value(name, None, why_not="no path is finished" if is_early else "too few conversions")
         for name in ("none", *schedules, "playbook", "personal")
@@ -96,6 +111,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
             _is_randomised(paths, known.decided),
             ((logs.context.complete_until or EPOCH) - EPOCH).days + 1,
             seed,
+            baseline,
         )
         found = forecast(paths, question)
         leaves = found.playbook
@@ -105,6 +121,14 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         gaps = {name: _untried(each, tried, funnel.actions) for name, each in uses.items()}
         if not logs.context.send_times.is_known and _share(paths, known.decided) <= _NEARLY_ALL:
             gaps = dict.fromkeys(gaps, "the log cannot show when an unsent email would have gone")
+        rival = next(
+            (name for name in [_own_schedule(campaign)] if name and not gaps[name]), "logged"
+        )
+        improvement = None if gaps["playbook"] else Improvement(rival, found.improvements[rival])
+        changes = [
+            Change(day + 1, funnel.actions[old], funnel.actions[new], _normal(gain, deviation))
+            for day, old, new, gain, deviation in found.changes
+        ]
         is_idle = not any(leaf.schedule.any() for leaf in leaves)
         if is_idle and not gaps["none"] and found.gains["logged"].high > 0:
             warnings.append(
@@ -131,7 +155,26 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         else _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
         warnings,
         logs_stamp(campaign.store),
+        improvement,
+        None if baseline is None or is_early else _capacity(cohorts, earned, changes),
     )
+
+
+def _own_schedule(campaign: Campaign) -> str | None:
+    return campaign.live.schedule or next(iter(campaign.config.schedules), None)
+
+
+def _normal(mean: float, standard_deviation: float) -> Estimate:
+    return Estimate(mean, mean - 1.96 * standard_deviation, mean + 1.96 * standard_deviation)
+
+
+def _capacity(cohorts: pl.DataFrame, earned: Sums, changes: list[Change]) -> Capacity:
+    signups = 30 * signups_per_day(cohorts)
+    conversions = signups * earned.converted / earned.consumers
+    share = exploring_share(conversions)
+    is_small = conversions < _SMALL_FIRM
+    cost = signups * abs(earned.mean) * _COST_OF_SEARCH
+    return Capacity(conversions, share, cost, changes if is_small else [])
 
 
 def _share(paths: Paths, days: np.ndarray) -> float:
@@ -200,7 +243,7 @@ def _live_test(
     """Sized for the verdict of `cfo evaluate`, against the firm's schedule if cfo.toml has one."""
     if not earned.converted or not earned.mean:
         return None
-    schedule = campaign.live.schedule or next(iter(campaign.config.schedules), None)
+    schedule = _own_schedule(campaign)
     against, share = (
         ("current", (1 - _SMALL_HOLDOUT) / 2) if schedule else ("holdout", _LARGE_HOLDOUT)
     )

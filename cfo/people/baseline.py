@@ -18,33 +18,43 @@ from cfo.people.paths import Paths
 from cfo.people.planner import Planner, with_floor
 from cfo.people.playbook import own_plans
 
-FULL_VOLUME, MARGIN, SLOPE = 4000, 1.0, 1.5
-_LEAST_SHARE = 0.1
+FULL_VOLUME, MARGIN, SLOPE = 4000, 1.35, 2.5
+_LEAST_SHARE = 0.15
 _MOST_PEOPLE, _LEAST_PEOPLE = 0.7, 20  # who got a day's action, for it to be a drip's
-_RECENT_DAYS, _PEOPLE, _DRAWS = 7, 60, 40
+_RECENT_DAYS, _PEOPLE, _DRAWS = 7, 60, 120
+_DRIP_DAYS = 56  # of sign-ups, so that an older drip is not taken for the present one
 
 
 def logged_drip(paths: Paths, actions: int) -> np.ndarray | None:
-    """The action of each day, if nearly everyone got the same when nothing was drawn at random."""
-    person, day = np.nonzero(paths.mailable & ~paths.trusted)
+    """The action of each day, if most people got the same before anything was drawn at random."""
+    is_past = ~paths.trusted.any(axis=1)
+    last = paths.start[is_past & paths.sent.any(axis=1)].max(initial=0)
+    is_past &= (paths.start <= last) & (paths.start > last - _DRIP_DAYS - paths.horizon)
+    person, day = np.nonzero(paths.mailable & is_past[:, None])
     cells, size = day * actions + paths.sent[person, day], paths.horizon * actions
     counts = np.bincount(cells, paths.weight[person], size).reshape(-1, actions)
     drip, people = counts.argmax(axis=1), counts.sum(axis=1)
     is_usual = counts.max(axis=1) >= _MOST_PEOPLE * people
     drip = drip * (is_usual & (people >= _LEAST_PEOPLE))
-    is_drip = drip.any() and counts[:, 1:].sum() * _MOST_PEOPLE <= counts.max(axis=1)[drip > 0].sum()
+    is_drip = (
+        drip.any() and counts[:, 1:].sum() * _MOST_PEOPLE <= counts.max(axis=1)[drip > 0].sum()
+    )
     return drip if is_drip else None
 
 
-def exploring_share(paths: Paths) -> float:
+def exploring_share(conversions: float) -> float:
+    """For a firm with so many in 30 days."""
+    return float(np.clip(np.sqrt(conversions / FULL_VOLUME), _LEAST_SHARE, 1))
+
+
+def _monthly_conversions(paths: Paths) -> float:
     """By the last week's sign-ups, and everyone's rate of converting."""
     if not paths.converted.any():
-        return _LEAST_SHARE
+        return 0.0
     last = paths.start.max()
     daily = paths.weight[paths.start > last - _RECENT_DAYS].sum()
     daily /= min(_RECENT_DAYS, last - paths.start.min() + 1)
-    conversions = 30 * daily * np.average(paths.converted, weights=paths.weight)
-    return float(np.clip(np.sqrt(conversions / FULL_VOLUME), _LEAST_SHARE, 1))
+    return float(30 * daily * np.average(paths.converted, weights=paths.weight))
 
 
 def gain_over(baseline: np.ndarray, planner: Planner, paths: Paths, seed: int) -> float:
@@ -67,7 +77,7 @@ def planned_share(baseline: np.ndarray | None, planner: Planner, paths: Paths, s
     """The share of people who get their own plans. `paths` are those that the model was fitted on."""
     if baseline is None:
         return 1.0
-    share = exploring_share(paths)
+    share = exploring_share(_monthly_conversions(paths))
     if share == 1 or not paths.converted.any():
         return share
     return max(share, float(ndtr(SLOPE * (gain_over(baseline, planner, paths, seed) - MARGIN))))
@@ -84,7 +94,9 @@ def with_baseline(
     """[person, action]: the planner's chances, but the baseline's action for whoever `follows` it."""
     chances = np.zeros(allowed.shape)
     if not follows.all():
-        chances[~follows] = planner.chances(paths[np.flatnonzero(~follows)], allowed[~follows], seed)
+        chances[~follows] = planner.chances(
+            paths[np.flatnonzero(~follows)], allowed[~follows], seed
+        )
     if baseline is not None:
         who = np.flatnonzero(follows)
         action = baseline[paths.seen[who]]

@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from cfo.kernels.compiler import compiled
-from cfo.people.features import FADING, SENT, TODAY, TRACES, Moments, Readings, Shape, Term
+from cfo.people.features import FADING, SENT, TODAY, TRACES, Moments, Readings, Shape, Term, Trace
 from cfo.people.paths import NEVER, Paths
 
 # A term as compiled code sees it: `stride` is 0 unless it goes by type.
 LINK = np.dtype([(name, np.int32) for name in ("trace", "fact", "first", "stride", "size")])
-TRACE = np.dtype([(name, np.int32) for name in ("event", "span", "wears", "untrusted")])
+TRACE = np.dtype([(name, np.int32) for name in Trace._fields])
 TRACE_TABLE = np.array([tuple(trace) for trace in TRACES], TRACE)
 
 
@@ -157,6 +157,8 @@ def _fill(
                     if place[column] < begin:
                         place[column], columns[end], values[end] = end, column, 0.0
                         end += 1
+                    elif day <= today and traces[at]["once"]:
+                        continue
                     values[place[column]] += weight * value
             for event in range(SENT, 3 if day <= today else SENT):
                 delay = days.delay[event, person, day]

@@ -28,11 +28,13 @@ class Trace(NamedTuple):
     span: int
     wears: bool  # each repeat of a type counts for less
     untrusted: bool = False  # only of emails that were not randomised: their bias
+    once: bool = False  # only the first email for which the term's fact holds
 
     @property
     def name(self) -> str:
         kind = "untrusted" if self.untrusted else _EVENT_NAMES[self.event]
-        return f"{kind} {_SPAN_NAMES[self.span]}{'' if self.wears else ' each time'}"
+        repeats = " once" if self.once else "" if self.wears else " each time"
+        return f"{kind} {_SPAN_NAMES[self.span]}{repeats}"
 
 
 def _effect(event: int, span: int) -> Trace:
@@ -42,7 +44,10 @@ def _effect(event: int, span: int) -> Trace:
 LOAD = tuple(Trace(SENT, span, wears=False) for span in (FADING, LASTING))
 NOVELTY = Trace(SENT, TODAY, wears=True)
 BIAS = tuple(Trace(SENT, span, wears=False, untrusted=True) for span in SPANS)
-TRACES = (*(_effect(event, span) for event in EVENTS for span in SPANS), *LOAD, NOVELTY, *BIAS)
+# Times the fact that another type was opened before, these say that one email prepared for the next.
+SEQUELS = tuple(Trace(OPENED, span, wears=False, once=True) for span in (FADING, LASTING))
+_EFFECTS = tuple(_effect(event, span) for event in EVENTS for span in SPANS)
+TRACES = (*_EFFECTS, *LOAD, NOVELTY, *BIAS, *SEQUELS)
 
 
 class Shape(NamedTuple):
@@ -269,6 +274,10 @@ def _by_moment(day: Fact, surprises: list[Fact], paired: Sequence[int]) -> Itera
             for trace in ORDERED:
                 fact = earlier(event, action)
                 yield Term(fact, trace, True, {CONVERTS: 0.25}, ("order",), entry=2.0)
+    for action in paired:
+        for trace in SEQUELS:
+            fact = earlier(OPENED, action)
+            yield Term(fact, trace, True, {CONVERTS: 0.2}, ("sequel",), entry=0.5)
 
 
 # The traces whose effect may depend on what came before. The planner follows these ahead.

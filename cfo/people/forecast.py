@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cfo.people.changes import Change, most_promising, single_changes
 from cfo.people.model import Firm, fit_model
 from cfo.people.off_policy import OPTIMISM, Terms, Trial, corrected_gain
 from cfo.people.paths import Paths
@@ -13,7 +14,7 @@ from cfo.people.playbook import Author, Leaf, own_plans, schedules_for, within_l
 from cfo.store.results import Estimate
 
 _PEOPLE, _DRAWS, _Z = 1000, 60, 1.96
-_LEAST_TRIAL_BUYERS = 30
+_LEAST_TRIAL_BUYERS, _PEOPLE_FOR_CHANGES = 30, 60
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Forecast:
     playbook: list[Leaf]
     rewards: dict[str, Estimate]
     gains: dict[str, Estimate]  # over no email
+    improvements: dict[
+        str, Estimate
+    ]  # the playbook's gain over the logged sending and each schedule
+    changes: list[Change]  # to the baseline
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Question:
     is_randomised: np.ndarray  # [person]: all their emails were drawn by day alone
     today: int
     seed: int
+    baseline: np.ndarray | None = None  # the firm's own schedule
 
 
 @dataclass(frozen=True)
@@ -117,6 +123,17 @@ class Forecaster:
         value, days = float(draws[0]), self.people.horizon
         return corrected_gain(value, float(draws[1:].var()), np.array([value, 0]), days, None)
 
+    def changes(self, baseline: np.ndarray) -> list[Change]:
+        """The changes of one day that are most worth a test."""
+        outlook = self.free.outlook(self.people[np.arange(_PEOPLE_FOR_CHANGES)])
+        moves, schedules = single_changes(baseline, self.question.limits)
+        both = np.vstack([baseline, schedules])[None]
+        worths = np.array(
+            [self.free.worth(outlook, both, c).mean(axis=0) for c in self.coefficients]
+        )
+        gains = self.reached * self.scale[:, None] * (worths[:, 1:] - worths[:, :1])
+        return most_promising(baseline, moves, gains[0], gains[1:].std(axis=0))
+
     def corrected(self, one: _Gain, over: _Gain | None = None) -> tuple[float, float]:
         """The gain and its variance, over the logged sending by default."""
         over = over or _Gain(0 * one.draws, 0 * one.parts, None)
@@ -178,7 +195,13 @@ def forecast(paths: Paths, question: Question) -> Forecast:
         over_none[name] = estimate(difference, variance_over_none, difference)
     lost, variance, _ = moments["none"]
     over_none["logged"] = estimate(-lost, variance, lost)
-    return Forecast(playbook, rewards, over_none)
+    variances = {name: found.corrected(gains["playbook"], gains[name])[1] for name in fixed}
+    improvements = {}
+    for name, variance in ({"logged": moments["playbook"][1]} | variances).items():
+        difference = rewards["playbook"].value - rewards.get(name, logged).value
+        improvements[name] = estimate(difference, variance, difference)
+    changes = [] if question.baseline is None else found.changes(question.baseline)
+    return Forecast(playbook, rewards, over_none, improvements, changes)
 
 
 def possible(reward: Estimate, firm: Firm, emails: int) -> Estimate:

@@ -17,6 +17,7 @@ from cfo.people.features import (
     OPENS,
     ORDERED,
     PAYS,
+    SEQUELS,
     Term,
     earlier,
 )
@@ -58,6 +59,17 @@ def with_floor(chances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     return (1 - BLIND) * chances + BLIND * allowed / allowed.sum(axis=1, keepdims=True)
 
 
+def _followed(paths: Paths, actions: int) -> np.ndarray:
+    """[person, action]: a bit for each type that had been opened before an opened email of this one."""
+    followed, rows = np.zeros((len(paths), actions), np.int64), np.arange(len(paths))
+    came_on = np.where(paths.opened != NEVER, np.arange(paths.horizon) + paths.opened, _NO_CAP)
+    bits = 1 << paths.sent.astype(np.int64)
+    for day in range(1, paths.seen.max(initial=0)):
+        before = np.bitwise_or.reduce(bits[:, :day] * (came_on[:, :day] < day), axis=1)
+        followed[rows, paths.sent[:, day]] |= before * (paths.opened[:, day] != NEVER)
+    return followed
+
+
 class Planner:
     """A person's today is the first day whose outcome is not known."""
 
@@ -96,6 +108,7 @@ class Planner:
             person, day = np.nonzero(emailed & (delay != NEVER))
             np.add.at(times[..., event], (person, paths.sent[person, day]), 1)
         future = Future(
+            followed=_followed(paths, self.actions),
             first=np.concatenate([[0], (paths.horizon - paths.seen).cumsum()]),
             moment=days.moment[days.person, days.day],
             level=days.level,
@@ -112,23 +125,21 @@ class Planner:
 
     @cached_property
     def _links(self) -> np.ndarray:
-        """cfo's own emails have no bias."""
-        is_effect = [bool(term.trace and not term.trace.untrusted) for term in self.design.terms]
+        """cfo's own emails have no bias, and sequels have a table of their own."""
+        traces = (term.trace for term in self.design.terms)
+        is_effect = [bool(each and not each.untrusted and not each.once) for each in traces]
         return self.design.links[is_effect]
 
     @cached_property
     def _ordered(self) -> list[tuple[int, int, int, slice]]:
-        terms = {
-            Term(earlier(event, action), trace, True, {}, ("order",), entry=2.0): (
-                span,
-                action,
-                event,
-            )
-            for span, trace in enumerate(ORDERED)
-            for action in self.model.words.paired
-            for event in EVENTS
-        }
-        return [(*terms[t], self.design.columns(t)) for t in self.design.terms if t in terms]
+        """For each term of order: its trace, the earlier type and event, and its columns."""
+        traces = (*ORDERED, *SEQUELS)
+        facts = {earlier(e, a): (a, e) for a in self.model.words.paired for e in EVENTS}
+        return [
+            (traces.index(term.trace), *facts[term.fact], self.design.columns(term))
+            for term in self.design.terms
+            if term.fact in facts
+        ]
 
     def _desk(self, coefficients: np.ndarray) -> Desk:
         model, limits, desk = self.model, self.limits, np.zeros(1, DESK).view(np.recarray)[0]

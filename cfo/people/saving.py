@@ -65,4 +65,4 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Model:
 
     words, model = json.loads(arrays["outline"].item())
     terms += terms_of(built(words))
-    return built(model)  # type: ignore[no-any-return]
+    return built(model)

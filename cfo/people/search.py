@@ -7,12 +7,13 @@ import numpy as np
 from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import kernel
 from cfo.mdp.history import MOST_TYPES
-from cfo.people.features import FADING, LASTING, TODAY
+from cfo.people.features import FADING, LASTING, OPENED, TODAY
 from cfo.people.worth import ODDS, Desk, Effects, Future, sit_down, worth
 
 WINDOW = 14  # days for which emails are chosen; what they earn is followed to the horizon
 MOST_CANDIDATES = 12  # types that are tried on the days after today
 _WORTH_A_RUN = 0.7  # what an open must add to the odds for good
+_WORTH_A_SEQUEL, _LONGEST_RUN = 0.15, 4  # the same, for an open that follows another's
 SHORTLIST = np.dtype(
     [
         ("actions", np.int64, MOST_CANDIDATES),
@@ -106,6 +107,37 @@ def _add_runs(desk: Desk, shortlist: Any, days: int, count: int, value: float) -
 
 
 @kernel
+def _add_sequel(desk: Desk, shortlist: Any, days: int, value: float) -> float:
+    """Two emails can pay together though neither does alone. They go first, and the rest later."""
+    plan, kept, best = desk.plan, shortlist.kept, (0, 0, 0)
+    for day in range(days):
+        kept[day] = plan[day]
+    for first in range(1, desk.actions):
+        for second in range(1, desk.actions):
+            gains = desk.order[second, first, OPENED]
+            for run in range(1, min(_LONGEST_RUN, days // 2) + 1):
+                if gains[0] + gains[1] + gains[2] + gains[3] > _WORTH_A_SEQUEL:
+                    _lead_with(desk, shortlist, days, first, second, run)
+                    changed = worth(desk)
+                    if changed > value:
+                        value, best = changed, (first, second, run)
+    _lead_with(desk, shortlist, days, best[0], best[1], best[2])
+    return value
+
+
+@kernel
+def _lead_with(desk: Desk, shortlist: Any, days: int, first: int, second: int, run: int) -> None:
+    """A run of each, and then the kept plan's other emails. With no run, the kept plan itself."""
+    later = 2 * run
+    for day in range(days):
+        desk.plan[day] = first if day < run else second if day < later else 0
+    for day in range(days):
+        action = shortlist.kept[day]
+        if later < days and not (run and (action in (0, first, second))):
+            desk.plan[later], later = action, later + 1
+
+
+@kernel
 def _improve(desk: Desk, shortlist: Any, days: int, count: int, value: float) -> None:
     """Backwards, so that today is settled last."""
     plan, least = desk.plan, 1e-9 * abs(value)
@@ -168,7 +200,10 @@ def plan_each(
         if searching:
             count = _draw_up(desk, shortlist, days, len(options) - 1)
             value = _add_emails(desk, shortlist, days, count)
-            _improve(desk, shortlist, days, count, _add_runs(desk, shortlist, days, count, value))
+            value = _add_runs(desk, shortlist, days, count, value)
+            if desk.is_ordered:
+                value = _add_sequel(desk, shortlist, days, value)
+            _improve(desk, shortlist, days, count, value)
             _worth(desk)
             weights[person, TODAY] = desk.revenue[0]
             for day in range(desk.days):

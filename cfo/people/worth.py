@@ -46,6 +46,7 @@ _OF_TYPE = np.dtype(
         ("unread", np.float64, 2),
         ("happened", np.float64, 3),  # [event]
         ("sends", np.int64),
+        ("sequels", np.float64, _ACTIONS),  # [earlier]: the chance that it was opened after that
     ]
 )
 # One record, so that compiled code passes a single pointer: arrays would cost more than the work.
@@ -58,7 +59,7 @@ DESK = np.dtype(
         ("after_leaving", np.float64),  # a factor on the odds
         ("price", np.float64, _ACTIONS),
         ("unsubscribe", np.float64),
-        ("order", np.float64, (_ACTIONS, _ACTIONS, 3, 2)),  # [action, earlier, event, lasts]
+        ("order", np.float64, (_ACTIONS, _ACTIONS, 3, 4)),  # [action, earlier, event, trace]
         ("is_ordered", np.int64),
         ("is_capped", np.int64),
         ("per_week", np.int64),
@@ -66,9 +67,11 @@ DESK = np.dtype(
         ("per_type", np.int64, _ACTIONS),
         # The person at hand; see `Future`.
         ("days", np.int64),
+        ("actions", np.int64),
         ("base", np.float64, (_DAYS, LEAVES + 1)),
         ("usable", np.uint8, (_DAYS, _ACTIONS)),
         ("times", np.int64, (_ACTIONS, 3)),
+        ("followed", np.int64, _ACTIONS),
         ("recent", np.int64, 6),
         ("since", np.int64),
         ("like", np.int64, _DAYS),  # the first day on which emails would do the same
@@ -96,6 +99,7 @@ class Future(NamedTuple):
     base: np.ndarray  # [row, question]: the expected amount, and the odds of each of the others
     usable: np.ndarray  # [row, action]
     times: np.ndarray  # [person, action, event]: so far
+    followed: np.ndarray  # [person, action]: as bits, the types that it has been opened after
     recent: np.ndarray  # [person, 6]: whether they got an email, from six days ago to yesterday
     since: np.ndarray  # [person]: days since their last email
 
@@ -124,7 +128,9 @@ def sit_down(desk: Desk, effects: Effects, future: Future, person: int, planned:
         desk.base[MOST_DAYS, CONVERTS] = odds + more + odds * more
     for ago in range(6):
         desk.recent[ago] = future.recent[person, ago]
+    desk.actions = actions
     for action in range(actions):
+        desk.followed[action] = future.followed[person, action]
         for event in range(3):
             desk.times[action, event] = future.times[person, action, event]
     for day in range(min(days, planned)):
@@ -216,6 +222,24 @@ def _after_others(desk: Desk, day: int, action: int) -> tuple[float, float]:
 
 
 @kernel
+def _as_sequel(desk: Desk, day: int, action: int, opens: float) -> tuple[float, float]:
+    """The fading and the lasting factor of an open, from the types that were opened before it."""
+    own, fading, lasting, planned = desk.of_type[action], 1.0, 1.0, 0
+    for earlier in range(day):
+        planned |= 1 << desk.mailed[earlier]
+    for other in range(1, desk.actions):
+        if own["sends"] == 0:
+            own["sequels"][other] = desk.followed[action] >> other & 1
+        if desk.times[other, OPENED] or planned >> other & 1:
+            opened = 1.0 if desk.times[other, OPENED] else 1 - desk.of_type[other]["unread"][0]
+            primed = max(opened - own["sequels"][other], 0.0)
+            own["sequels"][other] += opens * primed
+            fading *= 1 + primed * desk.order[action, other, OPENED, 2]
+            lasting *= 1 + primed * desk.order[action, other, OPENED, 3]
+    return fading * lasting, lasting
+
+
+@kernel
 def _chance(odds: float, added: float) -> float:
     """With `added` to the log-odds. The series is within 1% up to 2.4, and far quicker than exp."""
     factor = 1 + abs(added) / 16 + added * added / 512
@@ -256,6 +280,9 @@ def worth(desk: Desk) -> float:
             in_turn_today, in_turn = (
                 _after_others(desk, day, action) if desk.is_ordered else (1.0, 1.0)
             )
+            sequel_fading, sequel = (
+                _as_sequel(desk, day, action, opens) if desk.is_ordered else (1.0, 1.0)
+            )
             # A late open counts as if it came today, unless the path ends first.
             in_time, gone = 1.0 if day + 1 < days else desk.same_day, desk.after_leaving - 1
             sent, worn, opened = email["sent"], email["worn"], email["opened"]
@@ -268,6 +295,7 @@ def worth(desk: Desk) -> float:
                 today = sent[kind, TODAY] * (1 + of_sent * worn[kind, TODAY, again]) * in_turn
                 stays = first * opened[kind, LASTING, 0] + later_open * opened[kind, LASTING, 1]
                 fades = first * opened[kind, FADING, 0] + later_open * opened[kind, FADING, 1]
+                stays, fades = (1 + stays) * sequel - 1, (1 + fades) * sequel_fading - 1
                 lasting, fading = lasting * (1 + opens * stays), fading * (1 + opens * fades)
                 at_once = desk.same_day * opened[kind, TODAY, 0] * (1 + fades)
                 today *= 1 + opens * (at_once + in_time * fades)
@@ -280,10 +308,10 @@ def worth(desk: Desk) -> float:
             own["fresh"], own["sends"] = fresh * desk.wear, own["sends"] + 1
             # Those who opened now weigh more in all later odds, so they weigh more here too.
             once, twice = opened[ODDS, LASTING, 0], opened[ODDS, LASTING, 1]
-            whole = 1 + opens * (first * once + later_open * twice)
+            whole = 1 + opens * ((1 + first * once + later_open * twice) * sequel - 1)
             unread[0] = first * (1 - opens) / whole
-            unread[1] = later_open * (1 - opens + opens * desk.wear * (1 + twice)) / whole
-            unread[1] += first * opens * (1 + once) / whole
+            unread[1] = later_open * (1 - opens + opens * desk.wear * (1 + twice) * sequel) / whole
+            unread[1] += first * opens * (1 + once) * sequel / whole
             happened[SENT] = 1.0
             happened[OPENED] += (1 - happened[OPENED]) * opens
             happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]

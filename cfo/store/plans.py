@@ -95,6 +95,48 @@ class LiveTest:
 
 
 @dataclass(frozen=True)
+class Change:
+    """To one day of the firm's own schedule."""
+
+    day: int
+    old: str
+    new: str
+    gain: Estimate  # per sign-up, by the model alone
+
+    def describe(self) -> str:
+        if NO_EMAIL in (self.old, self.new):
+            verb, name = ("Add", self.new) if self.old == NO_EMAIL else ("Drop", self.old)
+            return f"{verb} {name} on day {self.day}"
+        return f"Send {self.new} in place of {self.old} on day {self.day}"
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """What a firm's size allows `personal` to do, starting from the firm's own schedule."""
+
+    monthly_conversions: float
+    exploring_share: float
+    monthly_cost: float  # of that, if the schedule is already the best one
+    changes: list[Change]  # for a small firm
+
+    def describe(self) -> str:
+        return (
+            f"With about {self.monthly_conversions:,.0f} conversions a month, personal would try its own "
+            f"plans on at least {self.exploring_share:.0%} of the sign-ups, and keep the others on your "
+            "schedule until its plans clearly earn more. If your schedule is already the best, expect "
+            f"the search to cost about {money(self.monthly_cost)} a month."
+        )
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """What the playbook gains over the firm's present sending."""
+
+    over: str  # "logged", or a schedule's name
+    gain: Estimate  # per sign-up
+
+
+@dataclass(frozen=True)
 class Plan:
     basis: str  # "randomised" or "observational"
     consumers: int
@@ -105,6 +147,8 @@ class Plan:
     test: LiveTest | None
     warnings: list[str]
     logs_stamp: str | None
+    improvement: Improvement | None = None
+    capacity: Capacity | None = None
 
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)

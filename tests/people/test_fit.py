@@ -5,7 +5,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.in_memory import Ledger, joined, logged
-from benchmarks.personal import FIRM
+from benchmarks.personal import model_terms
 from cfo.people import features, regression
 from cfo.people.attributes import UNSEEN, learn_attributes
 from cfo.people.design import Design
@@ -17,6 +17,7 @@ from cfo.sim.firms.events import Town
 from cfo.sim.firms.staged import STAGED, staged_firm
 from tests.people.by_hand import MONDAY, person
 
+FIRM = model_terms(STAGED)
 pytestmark = pytest.mark.xdist_group("people")
 
 
@@ -120,3 +121,29 @@ def test_with_a_half_life_an_email_that_has_worn_out_is_dropped():
         )
     assert best == [1, 2]
     assert recency_weights(paths, 1500)[[-1, -1501, -3001], 0] == pytest.approx([1, 0.5, 0.25])
+
+
+def one_day_planner(sent, chance, start):
+    paths, rng = Paths.blank(pl.DataFrame(), start, 1, 0), np.random.default_rng(1)
+    paths.sent[:, 0], paths.seen[:], paths.trusted[:] = sent, 1, True
+    paths.converted[:] = rng.random(len(start)) < chance
+    model = fit_model(paths, Firm(2, [], 1.0, 0.0, np.array([0, -0.01, -0.01])), start[-1] + 1, 0)
+    newcomer = Paths.blank(pl.DataFrame(), start[-1:] + 1, 1, 0)
+    return Planner(model, Limits.none(1, 2)), newcomer
+
+
+def test_a_season_is_not_credited_to_the_email_that_was_sent_more_in_it():
+    rng, start = np.random.default_rng(0), MONDAY + np.arange(60).repeat(400)
+    in_season = start >= MONDAY + 38
+    sent = (rng.random(len(start)) < np.where(in_season, 0.8, 0.2)).astype(int)
+    planner, newcomer = one_day_planner(sent, np.where(in_season, 0.2, 0.1), start)
+    none, email, _ = planner.options(planner.outlook(newcomer))[1][0]
+    # Those who were mailed bought 5.7 points more often.
+    assert email - none == pytest.approx(-0.01, abs=0.015)
+
+
+def test_a_new_email_is_tried_beside_one_that_is_known_to_help():
+    rng, start = np.random.default_rng(0), MONDAY + np.arange(60).repeat(400)
+    sent = rng.integers(2, size=len(start))
+    planner, newcomer = one_day_planner(sent, 0.1 + 0.02 * sent, start)
+    assert 0.02 < planner.chances(newcomer, np.ones((1, 3), bool), 0)[0, 2] < 0.6

@@ -5,27 +5,31 @@ Numba and SciPy are imported only once it is built: a run in which nobody is due
 
 import datetime
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.kept import Arrays
-from cfo.live.known_people import EPOCH, firm_of, known_people, limits_of, people_queries
+from cfo.live.known_people import (
+    EPOCH,
+    baseline_of,
+    firm_of,
+    known_people,
+    limits_of,
+    people_queries,
+)
 from cfo.live.morning import Morning
 from cfo.live.policies.policy import Policy
 from cfo.people.attributes import spelled_as
 from cfo.people.paths import NEVER, Paths
 
-if TYPE_CHECKING:
-    from cfo.people.model import Model
-
+ON_BASELINE = ", on your own schedule"
 _EXPLAINING_DRAWS = 400
 
 
 class Personal(Policy):
-    """A state is a position among the people who are due: that of the first who is just like them."""
+    """A state is twice the position of the first person who is just alike, plus 1 on the baseline."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
@@ -37,7 +41,7 @@ class Personal(Policy):
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         from cfo.people.planner import Planner
-        from cfo.people.saving import from_arrays, to_arrays
+        from cfo.people.saving import from_arrays
 
         super().__init__(name, campaign, morning)
         self.people = known_people(campaign, morning.answers, morning.date)
@@ -45,34 +49,48 @@ class Personal(Policy):
         self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
 
         def learn(whole: Morning) -> Arrays:
-            return to_arrays(self._fitted(known_people(campaign, whole.answers, whole.date).sample))
+            return self._learnt(known_people(campaign, whole.answers, whole.date).sample)
 
-        if morning.is_whole:
-            model = self._fitted(self.people.sample)
-        else:
-            model, waiting = from_arrays(self._kept(learn)), self.people.open
-            attributes = spelled_as(model.words.attributes, waiting.attributes)
-            self.people = replace(self.people, open=replace(waiting, attributes=attributes))
+        arrays = self._learnt(self.people.sample) if morning.is_whole else self._kept(learn)
+        model, waiting = from_arrays(arrays), self.people.open
+        attributes = spelled_as(model.words.attributes, waiting.attributes)
+        self.people = replace(self.people, open=replace(waiting, attributes=attributes))
         self.planner = Planner(model, limits_of(campaign))
+        self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
 
-    def _fitted(self, sample: Paths) -> "Model":
+    def _learnt(self, sample: Paths) -> Arrays:
+        from cfo.people.baseline import planned_share
         from cfo.people.model import fit_model
+        from cfo.people.planner import Planner
+        from cfo.people.saving import to_arrays
 
-        firm = replace(firm_of(self.campaign), half_life=self.campaign.live.half_life)
-        return fit_model(sample, firm, self.today, self.seed)
+        campaign = self.campaign
+        firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
+        model, baseline = (
+            fit_model(sample, firm, self.today, self.seed),
+            baseline_of(campaign, sample),
+        )
+        share = planned_share(baseline, Planner(model, limits_of(campaign)), sample, self.seed)
+        arrays = to_arrays(model) | {"share": np.array(share)}
+        return arrays if baseline is None else arrays | {"baseline": baseline}
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
-        return self.people.open.twins()[at]
+        return 2 * self.people.open.twins()[at] + (people["own_draw"].to_numpy() >= self.share)
 
     def describe(self, states: np.ndarray) -> pl.Series:
-        return "day=" + pl.Series(self.people.open.seen[states] + 1).cast(pl.String)
+        day = "day=" + pl.Series(self.people.open.seen[states // 2] + 1).cast(pl.String)
+        return day + pl.Series(["", ON_BASELINE]).gather(states % 2)
 
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        from cfo.people.baseline import with_baseline
+
         chances, has_choice = allowed.astype(np.float64), allowed.sum(axis=1) > 1
         if has_choice.any():
-            paths = self.people.open[states[has_choice]]
-            chances[has_choice] = self.planner.chances(paths, allowed[has_choice], self.seed)
+            paths, follows = self.people.open[states[has_choice] // 2], states[has_choice] % 2 > 0
+            chances[has_choice] = with_baseline(
+                self.planner, paths, allowed[has_choice], self.seed, self.baseline, follows
+            )
         return chances
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
@@ -80,7 +98,7 @@ class Personal(Policy):
         from cfo.learning.learner import summarise_draws
 
         planner = self.planner
-        outlook = planner.outlook(self.people.open[states], allowed)
+        outlook = planner.outlook(self.people.open[states // 2], allowed)
         plans, means = planner.options(outlook)
         draws = planner.draws(_EXPLAINING_DRAWS, np.random.default_rng(self.seed))
         values = np.stack([planner.worth(outlook, plans, each) for each in draws], axis=2)
@@ -89,7 +107,7 @@ class Personal(Policy):
     def reasons(self, state: int, action: int) -> list[str]:
         from cfo.people.reasons import reasons_for
 
-        person = self.people.open[np.array([state])]
+        person = self.people.open[np.array([state // 2])]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions
         return reasons_for(self.planner, person, action, actions, tracks_opens)

@@ -31,6 +31,7 @@ class Email:
     name: str
     effects: tuple[float, float] = (0.0, 0.0)  # of one that is read, on solo users and on teams
     leaving: float = 0.003  # the chance that a send brings an unsubscribe
+    works_until: float = np.inf  # the date's number from which reading it does nothing
 
 
 @dataclass(frozen=True)

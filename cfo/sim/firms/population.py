@@ -67,6 +67,7 @@ class Population:
         self._first_visit = total * first_visit * usual
         self._rates = total * (1 - first_visit) * trend / trend.sum()
         self._leaving = np.array([0, *(email.leaving for email in firm.emails)])
+        self._works_until = np.array([0, *(email.works_until for email in firm.emails)])
         self._worth, self._amount = self._orders(money)
         self.left, self.expected_reward = np.zeros(count, np.bool_), np.zeros(count)
 
@@ -138,7 +139,8 @@ class Population:
         turn = clock.shopping_done(np.minimum(read_time, LAST_HOUR))
         rate_before, paid_before = self._rates[day] * minds.rate(who), self._share_paid(who)
         clicks = np.zeros_like(reads)
-        clicks[reads] = minds.read(people[reads], actions[reads], luck[4][reads])
+        works = reads & (self.born[who] + day < self._works_until[actions])
+        clicks[works] = minds.read(people[works], actions[works], luck[4][works])
         rate_after, paid_after = self._rates[day] * minds.rate(who), self._share_paid(who)
 
         at_dawn = self._hazard[who].copy()

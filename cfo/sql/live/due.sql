@@ -41,6 +41,7 @@ select
     start_date,
     coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
     coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,
+    draw_of(consumer_id, 'baseline', '') as own_draw,  -- the same on every day of their path
     decided.action, decided.probability, decided.menu, decided.had_left, decided.algo
 from open_paths
 join spans on spans.path = open_paths.path and spans.day = last_day
