@@ -13,7 +13,8 @@ import polars as pl
 from scipy.special import ndtr
 
 from benchmarks.common import row
-from cfo.live.excursions import email_worths, stabilising_weights
+from cfo.estimators.excursion import stabilising_weights
+from cfo.live.evidence.excursions import estimate_email_effects
 
 DAYS, DAILY = 40, 500
 SENT, BOUGHT = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the four kinds of people
@@ -71,7 +72,7 @@ def coverage(
     for _ in range(campaigns):
         drawn = campaign(rng, rate, effect, random)
         for results, weights in zip(found, (date_weights(*drawn), np.ones(DAYS)), strict=True):
-            if said := email_worths(sums(*drawn, weights), ["email"])[0].effect:
+            if said := estimate_email_effects(sums(*drawn, weights), ["email"])[0].effect:
                 results.append((said.low < effect < said.high, said.high - said.low))
     return [
         float(figure)

@@ -7,11 +7,11 @@ from dataclasses import fields, replace
 import numpy as np
 import polars as pl
 
-from cfo.people.baseline import planned_share, with_baseline
-from cfo.people.model import Firm, fit_model
-from cfo.people.paths import NEVER, Paths
-from cfo.people.planner import Limits, Planner
-from cfo.people.sample import sampled
+from cfo.people.features.paths import NEVER, Paths
+from cfo.people.features.sample import sampled
+from cfo.people.model.joint import Firm, fit_model
+from cfo.people.planning.baseline import planned_share, with_baseline
+from cfo.people.planning.planner import Limits, Planner
 
 EPOCH = datetime.date(1970, 1, 1)
 
@@ -86,15 +86,15 @@ def play(
     baseline: np.ndarray | None = None,
 ) -> dict:
     """`refit` is the number of days for which a fit serves; `cfo decide` fits every day."""
-    town, luck = ledger.town, np.random.default_rng([seed, 1])
+    town, rng = ledger.town, np.random.default_rng([seed, 1])
     limits = Limits.none(ledger.paths.horizon, firm.types)
-    place = luck.random(len(town.day))
+    place = rng.random(len(town.day))
     for number in range(10**6):
         if town.done:
             break
         paths, today = ledger.morning(), (town.date - EPOCH).days
         if number % refit == 0:
-            known = sampled(joined([*past, paths]), luck)
+            known = sampled(joined([*past, paths]), rng)
             planner = Planner(fit_model(known, firm, today, seed + today), limits)
             share = planned_share(baseline, planner, known, seed + today)
         due, actions = np.flatnonzero(town.reachable), np.zeros(len(town.day), np.int64)
@@ -102,6 +102,6 @@ def play(
         follows = place[due] >= share
         chances = with_baseline(planner, paths[due], allowed, seed + today, baseline, follows)
         running = chances.cumsum(axis=1)
-        actions[due] = (luck.random((len(due), 1)) >= running / running[:, -1:]).sum(axis=1)
+        actions[due] = (rng.random((len(due), 1)) >= running / running[:, -1:]).sum(axis=1)
         ledger.live(actions, True)
     return town.results()

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import cfo
 from benchmarks.common import row
 from benchmarks.in_memory import Ledger, logged, play
-from cfo.people import model
+from cfo.people.model import joint as model
 from cfo.sim.firms.events import Town, history
 from cfo.sim.firms.firm import Firm, Law
 from cfo.sim.firms.staged import ORDERED_FIRMS, STAGED

@@ -9,7 +9,7 @@ from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import solve
 from cfo.mdp.table import read_world
 from cfo.mdp.world import Layout, World
-from cfo.pooling.questions import outcome_chances
+from cfo.pooling.dichotomies import outcome_chances
 from cfo.pooling.regression import sigmoid
 from cfo.sim.demo_world import PAPER_FUNNEL, demo_world
 

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from cfo.api.campaign import evaluate as evaluate
     from cfo.api.campaign import explain as explain
     from cfo.api.campaign import forget as forget
-    from cfo.api.demo import demo as demo
     from cfo.api.erase import erase as erase
     from cfo.api.export import export as export
     from cfo.api.export import table as table
@@ -23,13 +22,14 @@ if TYPE_CHECKING:
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
     from cfo.base.errors import CfoError as CfoError
+    from cfo.demonstration.start import demo as demo
     from cfo.kernels.rng import below as below
     from cfo.kernels.rng import normal as normal
     from cfo.kernels.rng import uniform as uniform
     from cfo.learning.learner import Learner as Learner
-    from cfo.live.decide import DecideResult as DecideResult
-    from cfo.live.evaluate import Evaluation as Evaluation
-    from cfo.live.explain import Explanation as Explanation
+    from cfo.live.deciding.decide import DecideResult as DecideResult
+    from cfo.live.deciding.explain import Explanation as Explanation
+    from cfo.live.evidence.evaluate import Evaluation as Evaluation
     from cfo.mdp.states import CONVERTED as CONVERTED
     from cfo.mdp.states import QUIT as QUIT
     from cfo.mdp.table import read_world as read_world
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 _NAMES = {
     "api.calibrate": "calibrate",
     "api.campaign": "decide evaluate explain forget",
-    "api.demo": "demo",
+    "demonstration.start": "demo",
     "api.erase": "erase",
     "api.export": "export table",
     "api.generate": "generate",
@@ -55,9 +55,9 @@ _NAMES = {
     "base.errors": "CfoError",
     "kernels.rng": "below normal uniform",
     "learning.learner": "Learner",
-    "live.decide": "DecideResult",
-    "live.evaluate": "Evaluation",
-    "live.explain": "Explanation",
+    "live.deciding.decide": "DecideResult",
+    "live.evidence.evaluate": "Evaluation",
+    "live.deciding.explain": "Explanation",
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",
     "sim.race": "SimulationResult",

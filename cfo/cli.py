@@ -51,7 +51,10 @@ def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
 
     Example: cfo demo
     """
-    show(cfo.demo(workspace=workspace), json)
+    from cfo.demonstration.screen import ran
+
+    result = cfo.demo(workspace=workspace)
+    show(result, True) if json else ran(result)
 
 
 @app.command()

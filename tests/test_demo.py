@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.api import warm_up
 from cfo.api.campaign import deciding
-from cfo.live.rehearsal import rehearse
+from cfo.demonstration import warm_up
+from cfo.demonstration.rehearsal import rehearse
 from cfo.sim.generate import write_firm
 from cfo.store.workspace import Workspace
 from tests.helpers import write_log

@@ -14,7 +14,10 @@ import typer
 import cfo
 from benchmarks.worlds import random_world
 from cfo import cli
-from cfo.base.settings import Config, Live, Source, parse_config
+from cfo.base.settings.campaign import Live
+from cfo.base.settings.config import Config
+from cfo.base.settings.sources import Source
+from cfo.base.settings.text import parse_config
 from cfo.mdp.funnel import Funnel
 from tests.helpers import ROOT, days_of, write
 

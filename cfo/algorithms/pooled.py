@@ -17,11 +17,11 @@ from cfo.learning.learner import Learner, Menu, matching_counts, summarise_draws
 from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.states import QUIT
 from cfo.mdp.world import Layout
-from cfo.pooling.posterior import Doubt, Posterior
+from cfo.pooling.posterior import Posterior, PosteriorScale
 
 # Worlds are drawn and solved a few at a time: steady ones first, then bold ones.
 STEADY, BOLD = 2, 6
-EXPLORATION = Doubt(shared=0.55, own=(0.4,) * STEADY + (0.95,) * BOLD)
+EXPLORATION = PosteriorScale(shared=0.55, own=(0.4,) * STEADY + (0.95,) * BOLD)
 # A bold plan has shown what it can after so many consumers; more would only repeat its mistakes.
 CONSUMERS_PER_BOLD_PLAN, MOST_BOLD = 100, 0.5
 MOST_BLIND, BLIND_PER_PAIR, SMALL_FUNNEL_PAIRS = 0.15, 4, 100
@@ -116,8 +116,8 @@ class Pooled(Fading):
         if full:
             self._full_fit_at = next_plan(consumers, evidence, SLOW_GROWTH)
         self._fitted_at = consumers
-        questions = self._posterior.beliefs if full or changed.any() else ["convert"]
-        self._posterior.hear(memory.counts, dict.fromkeys(questions, steps))
+        dichotomies = self._posterior.beliefs if full or changed.any() else ["convert"]
+        self._posterior.observe(memory.counts, dict.fromkeys(dichotomies, steps))
         memory.plans[...] = self._posterior.action_values(EXPLORATION).argmax(axis=1)
         memory.shares[:] = _exploring_shares(memory)
         return next_plan(consumers, evidence)
@@ -126,7 +126,7 @@ class Pooled(Fading):
         """Beliefs from the counts alone. The running fit tracks these, a step at a time."""
         posterior = Posterior(self._posterior.space, spawn(rng))
         posterior.acts_as = self._posterior.acts_as
-        posterior.hear(memory.counts, dict.fromkeys(posterior.beliefs, _UNTIL_SETTLED))
+        posterior.observe(memory.counts, dict.fromkeys(posterior.beliefs, _UNTIL_SETTLED))
         return posterior
 
     def chances(self, memory: Memory, menu: Menu, rng: Rng) -> np.ndarray:
@@ -141,10 +141,12 @@ class Pooled(Fading):
     def _value_draws(self, memory: Memory, states: np.ndarray, draws: int, rng: Rng) -> np.ndarray:
         """With all the doubt. Later days follow one policy: each draw's own best would flatter."""
         posterior = self._settled(memory, rng)
-        best = posterior.action_values(Doubt(0, (0,)))[..., 0].argmax(axis=1)
+        best = posterior.action_values(PosteriorScale(0, (0,)))[..., 0].argmax(axis=1)
         policy = best[:, None] == np.arange(memory.counts.shape[1])
         batches = (
-            posterior.action_values(Doubt(1, (1,) * _AT_A_TIME), policy, varied=True)[states]
+            posterior.action_values(PosteriorScale(1, (1,) * _AT_A_TIME), policy, varied=True)[
+                states
+            ]
             for _ in range(draws // _AT_A_TIME)
         )
         return np.concatenate(list(batches), axis=2)

@@ -12,15 +12,15 @@ from cfo.base.errors import require
 from cfo.base.files.bucket import located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
-from cfo.etl.read.loads import check_not_a_log
-from cfo.live import send_list
+from cfo.etl.read.storing.loads import check_not_a_log
 from cfo.live.campaign import Campaign, deciding, parse_date
-from cfo.live.decide import DecideResult, decide_for
-from cfo.live.evaluate import Evaluation, evaluate_campaign
-from cfo.live.explain import Explanation, explain_consumer
-from cfo.live.morning import read_morning
-from cfo.live.policies import POLICIES, default_algo
-from cfo.live.policies.tabular import Learning
+from cfo.live.deciding import send_list
+from cfo.live.deciding.decide import DecideResult, decide_for
+from cfo.live.deciding.explain import Explanation, explain_consumer
+from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.policies import POLICIES, default_algo
+from cfo.live.deciding.policies.tabular import Learning
+from cfo.live.evidence.evaluate import Evaluation, evaluate_campaign
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.workspace import Place, Workspace

@@ -11,7 +11,7 @@ from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
-from cfo.etl.read.loads import check_not_a_log
+from cfo.etl.read.storing.loads import check_not_a_log
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
 from cfo.store import notes
@@ -138,7 +138,7 @@ def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
 
 def _people(store: Store) -> pl.DataFrame:
     from cfo.live.campaign import Campaign
-    from cfo.live.people_table import people_table
+    from cfo.live.evidence.people_table import people_table
 
     return people_table(Campaign(store))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cfo.base.errors import require
-from cfo.base.settings import CONFIG_NAME
+from cfo.base.settings.text import CONFIG_NAME
 from cfo.mdp.table import WorldSource, read_world
 from cfo.sim.demo_world import demo_world
 from cfo.sim.generate import EVENTS_FILE, write_firm, write_logs

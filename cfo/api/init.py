@@ -6,11 +6,12 @@ from pathlib import Path
 
 from cfo.base.errors import require
 from cfo.base.files.tables import atomically
-from cfo.base.settings import CONFIG_NAME, Config
-from cfo.etl.read.discover import find_files
-from cfo.etl.read.origins import origins_in
-from cfo.etl.read.proposed_settings import starter_config
-from cfo.etl.read.reader import define_macros
+from cfo.base.settings.config import Config
+from cfo.base.settings.text import CONFIG_NAME
+from cfo.etl.read.finding.discover import find_files
+from cfo.etl.read.finding.origins import origins_in
+from cfo.etl.read.parsing.loader import define_macros
+from cfo.etl.read.proposals.proposed_settings import starter_config
 from cfo.store.workspace import Place, Workspace
 
 

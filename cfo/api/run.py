@@ -80,14 +80,14 @@ def run(
             stack.enter_context(
                 once_a_day(folder, (request.now or datetime.datetime.now(datetime.UTC)).date())
             )
-        result, doubts = _if_idle(request), list[str]()
+        result, daily_notices = _if_idle(request), list[str]()
         if result is None:
             from cfo.api.run_steps import Run
 
             steps = Run(request)
-            result, doubts = steps.result(), steps.doubts
+            result, daily_notices = steps.result(), steps.daily_notices
         for warning in result.warnings:
-            log.warning(warning, extra=None if warning in doubts else URGENT)
+            log.warning(warning, extra=None if warning in daily_notices else URGENT)
     return result
 
 

@@ -15,16 +15,17 @@ from cfo.api import idle
 from cfo.api.run import Request, RunResult
 from cfo.base.errors import CfoError, require
 from cfo.base.files.bucket import located
-from cfo.base.settings import CONFIG_NAME, Config
+from cfo.base.settings.config import Config
+from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.ingest import ingest_files
-from cfo.etl.read.discover import check_paths, choose_config, current_config
+from cfo.etl.read.finding.discover import check_paths, choose_config, current_config
 from cfo.live.campaign import Campaign, deciding
-from cfo.live.decide import store_decisions
+from cfo.live.deciding.decide import store_decisions
+from cfo.live.deciding.policies import default_algo
 from cfo.live.delivery import outbox
 from cfo.live.delivery.brake import check_brakes
 from cfo.live.delivery.due import Decided, decide_due
 from cfo.live.delivery.timing import Clock
-from cfo.live.policies import default_algo
 from cfo.mailers import mailer_for
 from cfo.mailers.courier import Courier, Stop, preview, try_each_type
 from cfo.mailers.messages import Answer, Email
@@ -50,7 +51,7 @@ class Run:
         idle.forget(request.folder)
         self.watched = [*request.paths, request.config or CONFIG_NAME]
         self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
-        self.doubts = list[str]()
+        self.daily_notices = list[str]()
         if request.now and not request.dry_run:
             self._refuse_real_replay()
         self._ingest()
@@ -130,14 +131,14 @@ class Run:
             decided = decide_due(
                 campaign, clock, request.algo or default_algo(campaign), request.seed, request.force
             )
-            self.doubts = decided.doubts
+            self.daily_notices = decided.daily_notices
             self.mailer.check_templates(decided.emails["action"].unique())
             result = RunResult(
                 clock.now.replace(tzinfo=datetime.UTC),
                 decided.people.height,
                 actions=dict(decided.people["action"].value_counts().sort("action").rows()),
                 unknown_zones=decided.unknown_zones,
-                warnings=[*decided.standing_warnings, *decided.doubts],
+                warnings=[*decided.standing_warnings, *decided.daily_notices],
             )
             if request.dry_run:
                 return self._rehearsed(campaign, decided, result)

@@ -80,7 +80,7 @@ def calibrate_counts(
                 rates, support = start.rates(rates), start.support(support)
                 if 0 < conversions < trust.HANDFUL:
                     rates = Conversion(rates.logged, rates.modelled)
-                warnings += trust.doubts(world, rates, support, late_share)
+                warnings += trust.warnings_about(world, rates, support, late_share)
                 curve = reliability(fitted, predicted)
                 advance(1)
     states = world.layout.shape[0] if world else None

@@ -26,7 +26,7 @@ from cfo.calibration.boosting import (
     first_rounds,
 )
 from cfo.calibration.cells import Cells
-from cfo.pooling.questions import QUESTIONS, Question, outcome_chances
+from cfo.pooling.dichotomies import DICHOTOMIES, Dichotomy, outcome_chances
 from cfo.pooling.regression import Regression, Trials, sigmoid
 
 MOST_ROUNDS, PATIENCE = 100, 3
@@ -56,7 +56,7 @@ class Answer:
     """The model of one question."""
 
     cells: Cells
-    question: Question
+    dichotomy: Dichotomy
     logits: np.ndarray  # layers 1 and 2, for every cell
     trees: xgboost.Booster | None = None
     plain: "Answer | None" = None
@@ -73,11 +73,11 @@ class Answer:
         return logits
 
     def chance(self, ids: np.ndarray) -> np.ndarray:
-        return sigmoid(self.logit(ids)) * self.cells.possible(ids)[:, self.question.yes[0]]
+        return sigmoid(self.logit(ids)) * self.cells.possible(ids)[:, self.dichotomy.yes[0]]
 
     def rows(self, counts: np.ndarray) -> xgboost.DMatrix:
         """One row a cell: the share of yes, weighted by the times asked."""
-        data = trials_of(self.cells, self.question, counts)
+        data = trials_of(self.cells, self.dichotomy, counts)
         return xgboost.DMatrix(
             self.cells.features(data.cell),
             data.successes / data.trials,
@@ -89,53 +89,53 @@ class Answer:
 
 @dataclass(frozen=True)
 class DefaultModel:
-    answers: list[Answer]
+    probabilities: list[Answer]
 
     def chances(self, ids: np.ndarray) -> np.ndarray:
-        answers = {answer.question.name: answer.chance(ids) for answer in self.answers}
-        return outcome_chances({"convert": np.zeros(len(ids))} | answers)
+        probabilities = {answer.dichotomy.name: answer.chance(ids) for answer in self.probabilities}
+        return outcome_chances({"convert": np.zeros(len(ids))} | probabilities)
 
     def boosters(self) -> dict[str, xgboost.Booster]:
-        named = {each.question.name: each for each in self.answers}
+        named = {each.dichotomy.name: each for each in self.probabilities}
         named |= {f"{name}-plain": each.plain for name, each in named.items() if each.plain}
         return {name: each.trees for name, each in named.items() if each.trees is not None}
 
 
-def trials_of(cells: Cells, question: Question, counts: np.ndarray) -> Trials:
-    yes, asked = question.counts(counts)
-    used = (asked > 0) & cells.possible(cells.ids)[:, question.yes[0]]
-    return Trials(cells.ids[used], yes[used], asked[used])
+def trials_of(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> Trials:
+    yes, trials = dichotomy.counts(counts)
+    used = (trials > 0) & cells.possible(cells.ids)[:, dichotomy.yes[0]]
+    return Trials(cells.ids[used], yes[used], trials[used])
 
 
-def _questions(cells: Cells) -> list[Question]:
+def _questions(cells: Cells) -> list[Dichotomy]:
     """What never happened in the whole log gets the chance 0."""
-    return [question for question in QUESTIONS if question.counts(cells.counts)[0].any()]
+    return [dichotomy for dichotomy in DICHOTOMIES if dichotomy.counts(cells.counts)[0].any()]
 
 
 def _without_trees(
-    cells: Cells, question: Question, counts: np.ndarray, regression: Regression | None = None
+    cells: Cells, dichotomy: Dichotomy, counts: np.ndarray, regression: Regression | None = None
 ) -> Answer:
-    data = trials_of(cells, question, counts)
-    regression = regression or Regression(cells.design, question.prior_logit)
+    data = trials_of(cells, dichotomy, counts)
+    regression = regression or Regression(cells.design, dichotomy.prior_logit)
     regression.fit(data)
     logits = cells.design.logits(regression.coefficients).ravel()
     shared = sigmoid(logits[data.cell])
     strength = regression.strength(shared)
     yes, no = strength * shared + data.successes, strength * (1 - shared) + data.trials
     logits[data.cell] = np.log(yes / (no - data.successes))
-    return Answer(cells, question, logits)
+    return Answer(cells, dichotomy, logits)
 
 
-def _by_action_alone(cells: Cells, question: Question, counts: np.ndarray) -> Answer:
-    data = trials_of(cells, question, counts)
-    yes, asked = (
+def _by_action_alone(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> Answer:
+    data = trials_of(cells, dichotomy, counts)
+    yes, trials = (
         np.bincount(data.cell % cells.actions, each, cells.actions)
         for each in (data.successes, data.trials)
     )
-    overall = (yes.sum() + 0.5) / (asked.sum() + 1)
-    rates = (yes + 1) / (asked + 1 / overall)
+    overall = (yes.sum() + 0.5) / (trials.sum() + 1)
+    rates = (yes + 1) / (trials + 1 / overall)
     histories = len(cells.space.histories)
-    return Answer(cells, question, np.tile(np.log(rates / (1 - rates)), histories * cells.days))
+    return Answer(cells, dichotomy, np.tile(np.log(rates / (1 - rates)), histories * cells.days))
 
 
 def fit_judges(cells: Cells, folds: list[int]) -> list[Model]:
@@ -145,15 +145,15 @@ def fit_judges(cells: Cells, folds: list[int]) -> list[Model]:
     priors' spreads from the whole log, and counts its own days twice.
     """
 
-    def answers(question: Question) -> list[Answer]:
-        whole = Regression(cells.design, question.prior_logit)
-        whole.fit(trials_of(cells, question, cells.counts.sum(axis=0)))
+    def probabilities(dichotomy: Dichotomy) -> list[Answer]:
+        whole = Regression(cells.design, dichotomy.prior_logit)
+        whole.fit(trials_of(cells, dichotomy, cells.counts.sum(axis=0)))
         weighted = (JUDGES_WEIGHT * cells.counts[fold] for fold in folds)
         return [
-            _without_trees(cells, question, each, whole.with_fixed_priors()) for each in weighted
+            _without_trees(cells, dichotomy, each, whole.with_fixed_priors()) for each in weighted
         ]
 
-    by_question = list(side_by_side(answers, _questions(cells)))
+    by_question = list(side_by_side(probabilities, _questions(cells)))
     return [DefaultModel([each[at] for each in by_question]) for at in range(len(folds))]
 
 
@@ -167,48 +167,51 @@ def _boosted(
     starts: list[Answer], parts: list[np.ndarray], settings: dict[str, Any], tolerance: float
 ) -> tuple[list[Answer], int]:
     """Each start is fitted to its part, and the last part is the whole. With the rounds chosen."""
-    *answers, final = starts
+    *probabilities, final = starts
     boosters = []
-    for answer, part in zip(answers, parts, strict=False):
+    for answer, part in zip(probabilities, parts, strict=False):
         test = parts[-1] - part
-        loss = partial(_loss, trials_of(answer.cells, answer.question, test))
+        loss = partial(_loss, trials_of(answer.cells, answer.dichotomy, test))
         boosters.append(Booster(settings, answer.rows(part), answer.rows(test), loss))
     rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=0, tolerance=tolerance)
-    answers = [
+    probabilities = [
         replace(answer, trees=first_rounds(grown.booster, rounds))
-        for answer, grown in zip(answers, boosters, strict=True)
+        for answer, grown in zip(probabilities, boosters, strict=True)
     ]
     trees = xgboost.train(COMMON | settings, final.rows(parts[-1]), rounds)
-    return [*answers, replace(final, trees=trees)], rounds
+    return [*probabilities, replace(final, trees=trees)], rounds
 
 
-def _fit_question(cells: Cells, question: Question, folds: list[int]) -> tuple[list[Answer], int]:
+def _fit_question(cells: Cells, dichotomy: Dichotomy, folds: list[int]) -> tuple[list[Answer], int]:
     """An answer without each fold, then one on all the data; and the rounds chosen."""
     total = cells.counts.sum(axis=0)
     parts = [*(total - cells.counts[fold] for fold in folds), total]
-    starts = list(side_by_side(partial(_without_trees, cells, question), parts))
-    if question.name != "convert":
+    starts = list(side_by_side(partial(_without_trees, cells, dichotomy), parts))
+    if dichotomy.name != "convert":
         return _boosted(starts, parts, SETTINGS, 0.0)
-    answers, rounds = _boosted(starts, parts, BAGGED, NO_CLEAR_HARM)
+    probabilities, rounds = _boosted(starts, parts, BAGGED, NO_CLEAR_HARM)
     plain = _boosted(
-        [_by_action_alone(cells, question, part) for part in parts], parts, PLAIN, 0.0
+        [_by_action_alone(cells, dichotomy, part) for part in parts], parts, PLAIN, 0.0
     )[0]
     losses = np.zeros(len(PLAIN_SHARES))
-    for fold, ours, theirs in zip(folds, answers, plain, strict=False):
-        held = trials_of(cells, question, cells.counts[fold])
+    for fold, ours, theirs in zip(folds, probabilities, plain, strict=False):
+        held = trials_of(cells, dichotomy, cells.counts[fold])
         one, other = ours.logit(held.cell), theirs.logit(held.cell)
         losses += [_loss(held, sigmoid(one + share * (other - one))) for share in PLAIN_SHARES]
     likelihood = np.exp((losses.min() - losses) / NO_CLEAR_HARM)
     share = float(likelihood @ PLAIN_SHARES / likelihood.sum())
-    pairs = zip(answers, plain, strict=True)
+    pairs = zip(probabilities, plain, strict=True)
     return [replace(ours, plain=theirs, plain_share=share) for ours, theirs in pairs], rounds
 
 
 def fit_default(cells: Cells) -> Fitted:
     folds = np.flatnonzero(cells.counts.any(axis=(1, 2))).tolist()
-    fits = {question.name: _fit_question(cells, question, folds) for question in _questions(cells)}
+    fits = {
+        dichotomy.name: _fit_question(cells, dichotomy, folds) for dichotomy in _questions(cells)
+    }
     models: list[Model] = [
-        DefaultModel([answers[at] for answers, _ in fits.values()]) for at in range(len(folds) + 1)
+        DefaultModel([probabilities[at] for probabilities, _ in fits.values()])
+        for at in range(len(folds) + 1)
     ]
     rounds = {name: chosen for name, (_, chosen) in fits.items()}
     return Fitted(folds, cells.counts, cells.emailed, models[:-1], models[-1], rounds)

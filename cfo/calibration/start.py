@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from cfo.store.results import Conversion, Estimate, Support
+from cfo.estimators.estimate import Estimate
+from cfo.store.results import Conversion, Support
 
 
 @dataclass(frozen=True)

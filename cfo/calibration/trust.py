@@ -7,10 +7,11 @@ import polars as pl
 from scipy.special import expit, logit
 
 from cfo.base.errors import listing
+from cfo.estimators.estimate import Estimate
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World
-from cfo.store.results import Conversion, Estimate, Support
+from cfo.store.results import Conversion, Support
 
 SELDOM = 30  # logged days behind a state and action
 LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
@@ -99,7 +100,7 @@ def shows_no_effect(rates: Conversion) -> bool:
     return (rates.no_effect_p_value or 0) > SIGNIFICANCE
 
 
-def doubts(
+def warnings_about(
     world: World, rates: Conversion, support: Support, late_share: float | None
 ) -> list[str]:
     assert world.support is not None and rates.modelled is not None

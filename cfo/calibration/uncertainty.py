@@ -8,7 +8,7 @@ from cfo.mdp.funnel import CONVERT
 from cfo.mdp.policy import best_policy
 from cfo.mdp.solve import as_chances, visits
 from cfo.mdp.world import World
-from cfo.pooling.questions import QUESTIONS
+from cfo.pooling.dichotomies import DICHOTOMIES
 from cfo.pooling.regression import Regression
 
 
@@ -21,9 +21,9 @@ def posterior_error(cells: Cells, world: World, min_support: int) -> float:
     best = best_policy(world, min_support)
     if not best.conversion:
         return 0.0
-    design, question = cells.design, QUESTIONS[0]
-    data = trials_of(cells, question, cells.counts.sum(axis=0))
-    regression = Regression(design, question.prior_logit)
+    design, dichotomy = cells.design, DICHOTOMIES[0]
+    data = trials_of(cells, dichotomy, cells.counts.sum(axis=0))
+    regression = Regression(design, dichotomy.prior_logit)
     regression.fit(data)
 
     met = visits(world, as_chances(best.policy, world.layout.shape[1]))
@@ -32,9 +32,11 @@ def posterior_error(cells: Cells, world: World, min_support: int) -> float:
     gradient = np.bincount(cells.of_pair.ravel(), slopes.ravel(), size)
     # A cell follows the regression only as far as its own days leave it unknown.
     information = np.bincount(data.cell, data.successes * (1 - data.successes / data.trials), size)
-    unknown = 1 / (1 + regression.stray * information)
+    unknown = 1 / (1 + regression.overdispersion * information)
     shared = design.sums(
         np.arange(design.n_histories), (gradient * unknown).reshape(design.n_histories, -1)
     )
-    variance = ((regression.root @ shared) ** 2).sum() + regression.stray * (gradient**2 @ unknown)
+    variance = ((regression.root @ shared) ** 2).sum() + regression.overdispersion * (
+        gradient**2 @ unknown
+    )
     return float(np.sqrt(variance) / best.conversion)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.display import calibration, campaign, delivery, demo, logs, plan, simulation
+from cfo.display import calibration, campaign, delivery, logs, plan, simulation
 from cfo.display.terminal import say
 
 
@@ -17,7 +17,6 @@ def _reported(result: Any) -> None:
 
 _PRINTERS = {
     "ReportResult": _reported,
-    "DemoResult": demo.ran,
     "GenerateResult": logs.generated,
     "InitResult": logs.initialised,
     "IngestResult": logs.ingested,

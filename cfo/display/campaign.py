@@ -9,10 +9,10 @@ from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
     from cfo.api.campaign import ForgetResult
-    from cfo.live.decide import DecideResult
-    from cfo.live.evaluate import Evaluation
-    from cfo.live.explain import Explanation
-    from cfo.store.results import Estimate
+    from cfo.estimators.estimate import Estimate
+    from cfo.live.deciding.decide import DecideResult
+    from cfo.live.deciding.explain import Explanation
+    from cfo.live.evidence.evaluate import Evaluation
 
 
 def decided(result: "DecideResult") -> None:

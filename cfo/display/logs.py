@@ -47,7 +47,7 @@ def erased(result: "EraseResult") -> None:
 
 def ingested(result: "IngestResult") -> None:
     from cfo.etl.days import barring
-    from cfo.etl.days.summary import REASONS
+    from cfo.etl.summary import REASONS
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
     if len(result.files) <= _MOST_FILES:

@@ -12,13 +12,13 @@ from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted
 from cfo.base.files.tables import sync
 from cfo.base.progress import log
-from cfo.etl.read import loads
-from cfo.etl.read.addresses import define_ids
-from cfo.etl.read.catalog import Catalog
-from cfo.etl.read.identity import STAND_IN, join_names
-from cfo.etl.read.json_files import KEPT_CHARACTERS
-from cfo.etl.read.loads import Load
-from cfo.etl.read.vocabulary import vocabulary_of, with_events
+from cfo.etl.read.formats.json_files import KEPT_CHARACTERS
+from cfo.etl.read.meaning.addresses import define_ids
+from cfo.etl.read.storing import loads
+from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.identity import STAND_IN, join_names
+from cfo.etl.read.storing.loads import Load
+from cfo.etl.read.storing.vocabulary import vocabulary_of, with_events
 from cfo.store import notes, purge
 
 _ORDER = "order:"  # before the id of an order, as in sql/erase/owners.sql

@@ -14,21 +14,22 @@ from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
-from cfo.base.settings import CONFIG_NAME
+from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.days.send_times import with_send_times
-from cfo.etl.days.summary import summarise
 from cfo.etl.days.totals import is_unchanged, update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.erasure import Eraser
-from cfo.etl.read import databases, discover, mailer_events, spool
-from cfo.etl.read.catalog import Catalog
-from cfo.etl.read.identity import stored_names, update_names
-from cfo.etl.read.loads import read_loads, sweep, unowned
-from cfo.etl.read.origins import find_origins
-from cfo.etl.read.queries import with_queries
+from cfo.etl.read.connectors import databases, mailer_events, spool
+from cfo.etl.read.connectors.queries import with_queries
+from cfo.etl.read.finding import discover
+from cfo.etl.read.finding.origins import find_origins
 from cfo.etl.read.reader import Reader
-from cfo.etl.read.systems import separate_systems
-from cfo.etl.read.vocabulary import with_events
+from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.identity import stored_names, update_names
+from cfo.etl.read.storing.loads import read_loads, sweep, unowned
+from cfo.etl.read.storing.systems import separate_systems
+from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.summary import summarise
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
 from cfo.store.results import IngestResult

@@ -14,11 +14,11 @@ from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
 from cfo.etl.days.barring import find_bars
 from cfo.etl.days.ingested import Logs
-from cfo.etl.days.money import Worths
+from cfo.etl.days.money import OrderValues
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.addresses import define_ids
-from cfo.etl.read.block_list import configured_entries
-from cfo.etl.read.discover import current_config
+from cfo.etl.read.finding.discover import current_config
+from cfo.etl.read.formats.block_list import configured_entries
+from cfo.etl.read.meaning.addresses import define_ids
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.store.database import Store
 
@@ -52,7 +52,7 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
-        self.worths = Worths(store, self.reward) if self.reward.column else None
+        self.worths = OrderValues(store, self.reward) if self.reward.column else None
         if self.worths and self.reward != self.logs.config.reward:
             self._reprice(self.worths)
         define_ids(self.db)
@@ -61,10 +61,13 @@ class Campaign:
         if store.has("decisions"):
             sql.run(self.db, "live/known_decisions" if names.height else "live/plain_decisions")
 
-    def _reprice(self, worths: Worths) -> None:
+    def _reprice(self, worths: OrderValues) -> None:
         """What the ingest said of currencies and the largest order rested on the prices of its time."""
-        ingested, stale = self.logs.ingested, Worths(self.store, self.logs.config.reward).doubts()
-        doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.doubts()
+        ingested, stale = (
+            self.logs.ingested,
+            OrderValues(self.store, self.logs.config.reward).warnings(),
+        )
+        doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.warnings()
         self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
 
     @property

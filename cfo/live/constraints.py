@@ -7,7 +7,8 @@ import polars as pl
 
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
-from cfo.base.settings import WEEKDAYS, Config, Live
+from cfo.base.settings.campaign import WEEKDAYS, Live
+from cfo.base.settings.config import Config
 from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.

@@ -9,17 +9,17 @@ import numpy as np
 import polars as pl
 
 from cfo import sql
-from cfo.base.settings import WEEKDAYS
+from cfo.base.settings.campaign import WEEKDAYS
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.constraints import cap_of, usable_on
 from cfo.mdp.funnel import NO_EMAIL
-from cfo.people.attributes import one_spelling
-from cfo.people.paths import NEVER, Paths
-from cfo.people.sample import sampling_rate
+from cfo.people.features.attributes import one_spelling
+from cfo.people.features.paths import NEVER, Paths
+from cfo.people.features.sample import sampling_rate
 
 if TYPE_CHECKING:  # They load Numba, which a schedule does not need.
-    from cfo.people.model import Firm
-    from cfo.people.planner import Limits
+    from cfo.people.model.joint import Firm
+    from cfo.people.planning.planner import Limits
 
 EPOCH = datetime.date(1970, 1, 1)
 _SEND, _OPEN, _CLICK, _SIGNAL, _DECISION = range(5)  # the kinds of sql/days/moments.sql
@@ -147,7 +147,7 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
 
 
 def firm_of(campaign: Campaign) -> "Firm":
-    from cfo.people.model import Firm
+    from cfo.people.model.joint import Firm
 
     reward, funnel = campaign.reward, campaign.logs.funnel
     return Firm(
@@ -161,7 +161,7 @@ def firm_of(campaign: Campaign) -> "Firm":
 
 def baseline_of(campaign: Campaign, sample: Paths) -> np.ndarray | None:
     """The firm's own schedule: that of [live], or else a drip that the log shows."""
-    from cfo.people.baseline import logged_drip
+    from cfo.people.planning.baseline import logged_drip
 
     name = campaign.live.schedule
     return (
@@ -170,7 +170,7 @@ def baseline_of(campaign: Campaign, sample: Paths) -> np.ndarray | None:
 
 
 def limits_of(campaign: Campaign) -> "Limits":
-    from cfo.people.planner import Limits
+    from cfo.people.planning.planner import Limits
 
     live, funnel = campaign.live, campaign.logs.funnel
     by_day = usable_on(np.arange(funnel.horizon) + 1, live, funnel)

@@ -1,6 +1,5 @@
 """What today's sending earns, what it should be instead, and how a live test would show it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,9 +8,11 @@ import polars as pl
 
 from cfo.base.errors import listing, require
 from cfo.base.formatting import money
+from cfo.estimators.estimate import Estimate
+from cfo.estimators.mean import Sums
 from cfo.live import constraints
 from cfo.live.campaign import Campaign
-from cfo.live.comparison import LEAST_CONVERSIONS as LEAST_FOR_A_VERDICT
+from cfo.live.evidence.outcomes import outcome_queries, sums_of
 from cfo.live.known_people import (
     EPOCH,
     KnownPeople,
@@ -21,38 +22,27 @@ from cfo.live.known_people import (
     limits_of,
     people_queries,
 )
-from cfo.live.outcomes import Sums, outcome_queries, sums_of
-from cfo.live.sequences import PLANNED_LOOK
-from cfo.live.verdicts import signups_per_day
-from cfo.people.baseline import exploring_share
-from cfo.people.forecast import Question, forecast, possible
-from cfo.people.paths import Paths
-from cfo.people.playbook import Leaf, obeys
-from cfo.people.segments import as_sql, in_words, meets
-from cfo.people.sending import overlap, sending_patterns
-from cfo.people.worth import MOST_DAYS
+from cfo.live.sizing import capacity_of, live_test, own_schedule
+from cfo.people.features.paths import Paths
+from cfo.people.forecasts.forecast import ForecastInputs, forecast, possible
+from cfo.people.forecasts.sending import overlap, sending_patterns
+from cfo.people.planning.action_value import MOST_DAYS
+from cfo.people.planning.playbook import Leaf, obeys
+from cfo.people.planning.segments import as_sql, in_words, meets
 from cfo.store.plans import (
-    LONG_TEST_DAYS,
-    Capacity,
     Change,
     Improvement,
-    LiveTest,
     Plan,
     Segment,
     Sending,
     Value,
 )
-from cfo.store.results import Estimate
 from cfo.store.worlds import logs_stamp
 
 LEAST_CONVERSIONS = 60  # for any forecast
 _SAMPLE_SCALE = 3  # against a morning's sample
-_DOUBT_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
-_POWER = 0.84  # standard errors, for four chances in five
+_CONFOUNDING_IF_RANDOM = 0.2  # of a type that looks random, though nobody has said that it was
 _NEARLY_ALL = 0.9
-_SMALL_FIRM = 1000  # conversions a month
-_COST_OF_SEARCH = 0.04  # of the reward; `python -m benchmarks.personal drip` measures it
-_SMALL_HOLDOUT, _LARGE_HOLDOUT = 0.05, 0.35
 
 
 def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
@@ -80,7 +70,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         known.sample,
         sending_patterns(known.sample, ~known.decided, funnel.types, list(logs.config.signals)),
     )
-    warnings = list(_doubts(campaign, sending, earned))
+    warnings = list(_warnings(campaign, sending, earned))
     if is_early:
         warnings.insert(
             0,
@@ -99,11 +89,13 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         for name in ("none", *schedules, "playbook", "personal")
     ]
     if earned.converted >= LEAST_CONVERSIONS and paths.seen.any() and not is_early:
-        question = Question(
+        given = ForecastInputs(
             firm_of(campaign),
             limits_of(campaign),
             tried.any(axis=0) | (np.arange(len(funnel.actions)) == 0),
-            np.array([_DOUBT_IF_RANDOM if each.pattern == "random" else 1.0 for each in sending]),
+            np.array(
+                [_CONFOUNDING_IF_RANDOM if each.pattern == "random" else 1.0 for each in sending]
+            ),
             schedules,
             most_segments,
             logged,
@@ -113,7 +105,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
             seed,
             baseline,
         )
-        found = forecast(paths, question)
+        found = forecast(paths, given)
         leaves = found.playbook
         uses = {"none": [0 * leaves[0].schedule], "playbook": [leaf.schedule for leaf in leaves]}
         uses |= {name: [each] for name, each in schedules.items()}
@@ -122,11 +114,13 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         if not logs.context.send_times.is_known and _share(paths, known.decided) <= _NEARLY_ALL:
             gaps = dict.fromkeys(gaps, "the log cannot show when an unsent email would have gone")
         rival = next(
-            (name for name in [_own_schedule(campaign)] if name and not gaps[name]), "logged"
+            (name for name in [own_schedule(campaign)] if name and not gaps[name]), "logged"
         )
         improvement = None if gaps["playbook"] else Improvement(rival, found.improvements[rival])
         changes = [
-            Change(day + 1, funnel.actions[old], funnel.actions[new], _normal(gain, deviation))
+            Change(
+                day + 1, funnel.actions[old], funnel.actions[new], Estimate.normal(gain, deviation)
+            )
             for day, old, new, gain, deviation in found.changes
         ]
         is_idle = not any(leaf.schedule.any() for leaf in leaves)
@@ -152,29 +146,12 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         sending,
         None
         if is_early
-        else _live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
+        else live_test(campaign, cohorts, earned, {each.policy: each for each in values}),
         warnings,
         logs_stamp(campaign.store),
         improvement,
-        None if baseline is None or is_early else _capacity(cohorts, earned, changes),
+        None if baseline is None or is_early else capacity_of(cohorts, earned, changes),
     )
-
-
-def _own_schedule(campaign: Campaign) -> str | None:
-    return campaign.live.schedule or next(iter(campaign.config.schedules), None)
-
-
-def _normal(mean: float, standard_deviation: float) -> Estimate:
-    return Estimate(mean, mean - 1.96 * standard_deviation, mean + 1.96 * standard_deviation)
-
-
-def _capacity(cohorts: pl.DataFrame, earned: Sums, changes: list[Change]) -> Capacity:
-    signups = 30 * signups_per_day(cohorts)
-    conversions = signups * earned.converted / earned.consumers
-    share = exploring_share(conversions)
-    is_small = conversions < _SMALL_FIRM
-    cost = signups * abs(earned.mean) * _COST_OF_SEARCH
-    return Capacity(conversions, share, cost, changes if is_small else [])
 
 
 def _share(paths: Paths, days: np.ndarray) -> float:
@@ -220,7 +197,7 @@ def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ..
     return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions))
 
 
-def _doubts(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterator[str]:
+def _warnings(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterator[str]:
     targeted = [each.type for each in sending if each.pattern == "targeted"]
     if targeted and campaign.config.randomised:
         yield (
@@ -235,32 +212,3 @@ def _doubts(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterato
     if not campaign.config.has_reward:
         yield "cfo.toml has no [reward], so a reward here is a conversion, and emails cost nothing."
     yield from campaign.logs.ingested.lasting_doubts
-
-
-def _live_test(
-    campaign: Campaign, cohorts: pl.DataFrame, earned: Sums, values: dict[str, Value]
-) -> LiveTest | None:
-    """Sized for the verdict of `cfo evaluate`, against the firm's schedule if cfo.toml has one."""
-    if not earned.converted or not earned.mean:
-        return None
-    schedule = _own_schedule(campaign)
-    against, share = (
-        ("current", (1 - _SMALL_HOLDOUT) / 2) if schedule else ("holdout", _LARGE_HOLDOUT)
-    )
-    shares = {"holdout": _SMALL_HOLDOUT, "random": 0.0, against: share}
-    shares["learner"] = round(1 - sum(shares.values()), 9)
-    hoped, rival = values["playbook"].reward, values[schedule or "none"].reward
-    is_forecast = bool(hoped and rival and hoped.low > rival.value)
-    gain = hoped.value - rival.value if hoped and rival and is_forecast else abs(earned.mean) / 10
-    variance = earned.variance * max(1 + gain / abs(earned.mean), 1)  # more buyers, more spread
-    # A gain g takes (scale / g)^2 sign-ups.
-    scale = (PLANNED_LOOK + _POWER) * math.sqrt(variance * (1 / share + 1 / shares["learner"]))
-    fewest = 2 * LEAST_FOR_A_VERDICT * earned.consumers / earned.converted / share
-    needed, daily = (
-        math.ceil(max((scale / gain) ** 2, fewest) / 100) * 100,
-        signups_per_day(cohorts),
-    )
-    waited = campaign.logs.funnel.horizon - 1
-    days, algo = math.ceil(needed / daily) + waited, "playbook" if is_forecast else "personal"
-    smallest = scale / math.sqrt(daily * max(LONG_TEST_DAYS - waited, 1))
-    return LiveTest(algo, against, shares, gain, is_forecast, needed, daily, days, smallest)

@@ -2,7 +2,7 @@
 
 from cfo.base.errors import quoted, require, suggest
 from cfo.base.http import key_in
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers.braze import Braze
 from cfo.mailers.customerio import CustomerIo
 from cfo.mailers.klaviyo import Klaviyo

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from cfo.base.errors import require
 from cfo.base.http import checked_url, is_loopback
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers.messages import Email
 
 

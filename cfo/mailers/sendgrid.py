@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cfo.base.errors import require
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers.mailer import Call, Mailer, details
 from cfo.mailers.messages import Email
 

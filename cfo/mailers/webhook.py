@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 
 from cfo.base.errors import CfoError
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers.mailer import Call, Mailer
 from cfo.mailers.messages import Email, encoded
 

@@ -13,7 +13,7 @@ import numpy as np
 from cfo.mdp.funnel import Funnel
 
 # Columns come in groups that share a prior spread on the logit scale. Data then moves the spread.
-SPREADS = {
+PRIOR_SDS = {
     "intercept": 2.0,
     "action": 0.6,
     "day": 0.6,
@@ -29,7 +29,7 @@ SPREADS = {
     "day_by_history": 0.15,
     "pair": 0.15,
 }
-GROUPS = list(SPREADS)
+GROUPS = list(PRIOR_SDS)
 MOST_KNOTS = 5
 MOST_PAIRS = 300  # with more pairs of features than this, the model does without interactions
 

@@ -10,7 +10,7 @@ import numpy as np
 from cfo.mdp.funnel import CLICK, IGNORE, OPEN
 from cfo.mdp.states import StateSpace
 from cfo.pooling.design import Design
-from cfo.pooling.questions import QUESTIONS, Question
+from cfo.pooling.dichotomies import DICHOTOMIES, Dichotomy
 from cfo.pooling.regression import Regression, Trials, sigmoid
 
 _NOISE_POOL = 1 << 19
@@ -18,46 +18,46 @@ _FADED = 1e-3  # a count below this says nothing
 
 
 @dataclass(frozen=True)
-class Doubt:
+class PosteriorScale:
     """How much of the posterior's spread a draw has: 1 is all of it, 0 none."""
 
     shared: float  # in the regression's coefficients
-    own: tuple[float, ...]  # in each pair's straying from the regression; one for each draw
+    own: tuple[float, ...]  # in each pair's deviation from the regression; one for each draw
 
 
 class _Belief:
-    """About one question. Each pair's Beta posterior is held as a normal on the logit scale."""
+    """About one dichotomy. Each pair's Beta posterior is held as a normal on the logit scale."""
 
-    def __init__(self, question: Question, design: Design, cells: np.ndarray) -> None:
-        self.question, self.cells = question, cells
-        self.regression = Regression(design, question.prior_logit)
+    def __init__(self, dichotomy: Dichotomy, design: Design, cells: np.ndarray) -> None:
+        self.dichotomy, self.cells = dichotomy, cells
+        self.regression = Regression(design, dichotomy.prior_logit)
 
-    def hear(self, counts: np.ndarray, possible: np.ndarray, steps: int) -> None:
+    def observe(self, counts: np.ndarray, possible: np.ndarray, steps: int) -> None:
         regression = self.regression
-        yes, asked = self.question.counts(counts)
-        used = (asked > _FADED) & possible
-        regression.fit(Trials(self.cells[used], yes[used], asked[used]), steps)
+        yes, trials = self.dichotomy.counts(counts)
+        used = (trials > _FADED) & possible
+        regression.fit(Trials(self.cells[used], yes[used], trials[used]), steps)
         logits = regression.design.logits(regression.coefficients).astype(np.float32)
         shared = sigmoid(logits.ravel()[self.cells.T].clip(-25, 12))
-        strength, yes, asked = regression.strength(shared), _single(yes.T), _single(asked.T)
-        alpha, beta = strength * shared + yes, strength * (1 - shared) + (asked - yes)
+        strength, yes, trials = regression.strength(shared), _single(yes.T), _single(trials.T)
+        alpha, beta = strength * shared + yes, strength * (1 - shared) + (trials - yes)
         # Each is [action, state].
         self.logit = np.log(alpha / beta)
-        self.follows = strength / (strength + asked)  # how far it moves with the regression
+        self.follows = strength / (strength + trials)  # how far it moves with the regression
         self.spread = np.sqrt(np.log1p(1 / alpha) + np.log1p(1 / beta))
         self.skew = (beta - alpha) / (beta + alpha) / 2  # keeps a draw's mean near the Beta's
 
-    def shifts(self, draws: int, doubt: float, generator: np.random.Generator) -> np.ndarray:
+    def shifts(self, draws: int, scale: float, generator: np.random.Generator) -> np.ndarray:
         """[draw, context, history]: how drawn coefficients move the regression's logits."""
         root = self.regression.root
         noise = generator.standard_normal((draws, len(root)))
-        return self.regression.design.many_logits(doubt * noise @ root)
+        return self.regression.design.many_logits(scale * noise @ root)
 
     def chances(
-        self, today: slice, shift: np.ndarray, doubt: np.ndarray, noise: np.ndarray
+        self, today: slice, shift: np.ndarray, scale: np.ndarray, noise: np.ndarray
     ) -> np.ndarray:
         """[draw, action, state of the day]."""
-        spread = doubt * self.spread[:, today]
+        spread = scale * self.spread[:, today]
         against = spread * spread * self.skew[:, today] - self.logit[:, today]
         against = against - self.follows[:, today] * shift
         against += spread * noise
@@ -77,21 +77,21 @@ class Posterior:
             width
         )
         self.beliefs = {
-            question.name: _Belief(question, design, cells)
-            for question in QUESTIONS
-            if space.possible[:, question.yes[0]].any()
+            dichotomy.name: _Belief(dichotomy, design, cells)
+            for dichotomy in DICHOTOMIES
+            if space.possible[:, dichotomy.yes[0]].any()
         }
         self.acts_as = np.arange(width)  # whose successors and possible outcomes each action has
         self._successors = np.ascontiguousarray(space.successors.T[: CLICK + 1], np.intp)
         self._noise = generator.standard_normal(_NOISE_POOL, np.float32)
 
-    def hear(self, counts: np.ndarray, steps: dict[str, int]) -> None:
-        """Take in counts per [state, action, outcome], with so many fitting steps a question."""
+    def observe(self, counts: np.ndarray, steps: dict[str, int]) -> None:
+        """Take in counts per [state, action, outcome], with so many fitting steps a dichotomy."""
         for name, most in steps.items():
-            self.beliefs[name].hear(counts, self._possible(name), most)
+            self.beliefs[name].observe(counts, self._possible(name), most)
 
     def _possible(self, name: str) -> np.ndarray:
-        return self.space.possible[self.acts_as, self.beliefs[name].question.yes[0]]
+        return self.space.possible[self.acts_as, self.beliefs[name].dichotomy.yes[0]]
 
     def _some_noise(self, shape: tuple[int, ...]) -> np.ndarray:
         """A stretch of normals drawn once: fresh ones would cost more than the rest of a plan."""
@@ -102,17 +102,17 @@ class Posterior:
         return self._noise[start : start + size].reshape(shape)
 
     def action_values(
-        self, doubt: Doubt, usable: np.ndarray | None = None, varied: bool = False
+        self, scale: PosteriorScale, usable: np.ndarray | None = None, varied: bool = False
     ) -> np.ndarray:
         """Q[state, action, draw], when later days take the best of the `usable` [state, action].
 
-        Unless `varied`, the draws share the first one's answer to every question but conversion.
+        Unless `varied`, the draws share the first one's chances in every dichotomy but conversion.
         """
-        space, width, draws = self.space, len(self.acts_as), len(doubt.own)
-        own = np.array(doubt.own, np.float32)[:, None, None]
+        space, width, draws = self.space, len(self.acts_as), len(scale.own)
+        own = np.array(scale.own, np.float32)[:, None, None]
         shifts = {
             name: belief.shifts(
-                draws if varied or name == "convert" else 1, doubt.shared, self.generator
+                draws if varied or name == "convert" else 1, scale.shared, self.generator
             )
             for name, belief in self.beliefs.items()
         }

@@ -1,8 +1,8 @@
-"""A Bayesian logistic regression on counts that learns its own priors.
+"""A Beta-binomial logistic regression on counts, with priors set by empirical Bayes.
 
-Each cell's chance is Beta-distributed around the regression's. The spread of each group of
-coefficients, and how far a cell may stray, are set by the evidence (MacKay 1992), under a Laplace
-approximation.
+Each cell's chance is Beta-distributed around the regression's. The prior variance of each group of
+coefficients, and the overdispersion, maximise the marginal likelihood (MacKay, 1992) under a Laplace
+approximation. docs/architecture.md says why this is not the regression of `cfo.people`.
 """
 
 import copy
@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import digamma
 
-from cfo.pooling.design import GROUPS, SPREADS, Design
+from cfo.pooling.design import GROUPS, PRIOR_SDS, Design
 
-PRIOR_VARIANCES = np.array(list(SPREADS.values())) ** 2
+PRIOR_VARIANCES = np.array(list(PRIOR_SDS.values())) ** 2
 PRIOR_WEIGHT = 3.0  # a group's starting spread counts as this many well-measured coefficients
-PRIOR_STRAY, PRIOR_STRAY_WEIGHT = 0.1, 3.0
-LEAST_STRAY, MOST_STRAY = 1e-4, 5.0
+PRIOR_OVERDISPERSION, OVERDISPERSION_WEIGHT = 0.1, 3.0
+LEAST_OVERDISPERSION, MOST_OVERDISPERSION = 1e-4, 5.0
 _LONGEST_STEP = 2.0  # in logits: Newton's method overshoots when chances are small
 _LEVERAGED_CELLS = 300
 
@@ -26,7 +26,7 @@ def sigmoid(logits: np.ndarray) -> np.ndarray:
     return 1.0 / (1.0 + np.exp(-logits.clip(-30, 30)))
 
 
-def _rise(start: np.ndarray, count: np.ndarray) -> np.ndarray:
+def _digamma_difference(start: np.ndarray, count: np.ndarray) -> np.ndarray:
     """digamma(start + count) - digamma(start), by a series where subtracting would lose digits."""
     rise = np.log1p(count / start) + count / (2 * start * (start + count))
     small = np.flatnonzero((start < 1e3) & (count > 0))
@@ -49,7 +49,9 @@ class Regression:
         self._prior_mean = np.where(design.groups == GROUPS.index("intercept"), prior_logit, 0.0)
         self.coefficients = self._prior_mean.copy()
         self.variances = PRIOR_VARIANCES.copy()
-        self.stray = PRIOR_STRAY  # the variance of a cell's logit about the regression's
+        self.overdispersion = (
+            PRIOR_OVERDISPERSION  # the variance of a cell's logit about the regression's
+        )
         self._learns_priors = True
         self.root = np.diag(np.sqrt(self.variances[design.groups]))  # covariance = root' root
 
@@ -72,7 +74,7 @@ class Regression:
 
     def strength(self, chances: np.ndarray) -> np.ndarray:
         """How many trials the regression's chance is worth, as the prior of one cell."""
-        return 1.0 / (self.stray * chances * (1.0 - chances))
+        return 1.0 / (self.overdispersion * chances * (1.0 - chances))
 
     def _step(self, data: Trials, histories: np.ndarray, position: np.ndarray) -> float:
         design = self.design
@@ -101,39 +103,45 @@ class Regression:
         if length > _LONGEST_STEP or not self._learns_priors:
             return length  # Too far from the fit for its residuals to say anything about priors.
         chance = sigmoid(np.log(chance / (1 - chance)) + moved)
-        return max(length, self._learn_spreads(), self._learn_stray(data, chance))
+        return max(length, self._learn_prior_sds(), self._learn_overdispersion(data, chance))
 
-    def _learn_spreads(self) -> float:
+    def _learn_prior_sds(self) -> float:
         groups, before = self.design.groups, self.variances
         measured = 1.0 - (self.root**2).sum(axis=0) / before[groups]
         squares = np.bincount(groups, self.coefficients**2, len(GROUPS))
         self.variances = (squares + PRIOR_WEIGHT * PRIOR_VARIANCES) / (
             np.bincount(groups, measured, len(GROUPS)) + PRIOR_WEIGHT
         )
-        self.variances[GROUPS.index("intercept")] = SPREADS["intercept"] ** 2
+        self.variances[GROUPS.index("intercept")] = PRIOR_SDS["intercept"] ** 2
         return float(np.abs(np.sqrt(self.variances) - np.sqrt(before)).max())
 
-    def _learn_stray(self, data: Trials, chance: np.ndarray) -> float:
+    def _learn_overdispersion(self, data: Trials, chance: np.ndarray) -> float:
         """One scoring step on the Beta-binomial likelihood.
 
-        Moments would not do: a learner keeps returning to the cells that stray the most.
+        Moments would not do: a learner keeps returning to the cells that deviate the most.
         """
         strength = self.strength(chance)
         weight = data.trials * chance * (1.0 - chance) * strength / (strength + data.trials)
         telling = data.trials > 1  # one trial says nothing about spread
         p, k, yes, n = (each[telling] for each in (chance, strength, data.successes, data.trials))
-        slope = p * _rise(k * p, yes) + (1 - p) * _rise(k * (1 - p), n - yes) - _rise(k, n)
-        score = -2 * (k * slope).sum() / self.stray
-        # The regression has absorbed part of the heaviest cells' straying; give it back.
+        slope = (
+            p * _digamma_difference(k * p, yes)
+            + (1 - p) * _digamma_difference(k * (1 - p), n - yes)
+            - _digamma_difference(k, n)
+        )
+        score = -2 * (k * slope).sum() / self.overdispersion
+        # The regression has absorbed part of the heaviest cells' deviations; give it back.
         count = min(_LEVERAGED_CELLS, len(weight))
         heavy = np.argpartition(weight, -count)[-count:]
         rows = self.design.rows(*np.divmod(data.cell[heavy], self.design.n_contexts))
         score += (weight[heavy] ** 2 * ((rows @ self.root.T) ** 2).sum(axis=1)).sum()
-        before = self.stray
-        target = before + (score + PRIOR_STRAY_WEIGHT * (PRIOR_STRAY - before)) / (
-            (weight**2).sum() + PRIOR_STRAY_WEIGHT
+        before = self.overdispersion
+        target = before + (score + OVERDISPERSION_WEIGHT * (PRIOR_OVERDISPERSION - before)) / (
+            (weight**2).sum() + OVERDISPERSION_WEIGHT
         )
-        self.stray = float(
-            np.clip(np.clip(target, before / 3, before * 3), LEAST_STRAY, MOST_STRAY)
+        self.overdispersion = float(
+            np.clip(
+                np.clip(target, before / 3, before * 3), LEAST_OVERDISPERSION, MOST_OVERDISPERSION
+            )
         )
-        return abs(self.stray**0.5 - before**0.5)
+        return abs(self.overdispersion**0.5 - before**0.5)

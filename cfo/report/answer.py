@@ -3,7 +3,7 @@
 import math
 
 from cfo.base.formatting import percent
-from cfo.live.evaluate import TOO_EARLY, Lift
+from cfo.live.evidence.evaluate import TOO_EARLY, Lift
 from cfo.report.findings import Findings
 
 RIVALS = {"current": "your schedule", "holdout": "no email", "random": "random emails"}

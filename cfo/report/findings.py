@@ -7,17 +7,18 @@ import polars as pl
 
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
+from cfo.estimators.estimate import Estimate
 from cfo.etl.days.totals import tally
 from cfo.live.campaign import Campaign
-from cfo.live.evaluate import Evaluation, can_evaluate, evaluate_campaign
-from cfo.live.outcomes import outcome_queries, sums_of
+from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
+from cfo.live.evidence.outcomes import outcome_queries, sums_of
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.playbook import worth
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.plans import Plan
-from cfo.store.results import Estimate, LearnerResult, ModelScores
+from cfo.store.results import LearnerResult, ModelScores
 from cfo.store.simulations import Simulation, read_simulations
 from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp, stored_min_support, world_is_stale, world_stamp

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from cfo.base.formatting import percent
 from cfo.calibration.cells import FOLDS
 from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED, held_out_interval, shows_no_effect
-from cfo.live.policies import POLICIES
+from cfo.live.deciding.policies import POLICIES
 from cfo.report.findings import Findings
 from cfo.store.results import Conversion, LearnerResult, Support
 

@@ -11,7 +11,7 @@ from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
 from cfo.base.formatting import money, number, percent
-from cfo.etl.days.summary import REASONS
+from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
 from cfo.report.answer import RIVALS
 from cfo.report.charts.style import Chart, NothingToDraw
@@ -95,7 +95,7 @@ def render(
         answer=answer,
         lab=lab,
         values=tables.policy_values(found),
-        worths=tables.email_worths(found),
+        worths=tables.estimate_email_effects(found),
         colours=tables.type_colours(found),
         panels=panels,
         reasons=REASONS,

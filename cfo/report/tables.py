@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
-from cfo.store.results import Estimate
 
 _POLICIES = {
     "logged": "What was sent",
@@ -52,7 +52,7 @@ def policy_values(found: Findings) -> list[Interval]:
     return _intervals(found, rows, signed=False)
 
 
-def email_worths(found: Findings) -> list[Interval]:
+def estimate_email_effects(found: Findings) -> list[Interval]:
     """The best first; none at all if no type has enough randomised sends."""
     emails = found.campaign.emails if found.campaign else []
     ranked = sorted(

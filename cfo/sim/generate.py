@@ -14,10 +14,11 @@ import polars as pl
 from cfo.base.errors import require
 from cfo.base.files.tables import atomically, write_table
 from cfo.base.progress import Advance, progress
-from cfo.base.settings import CONFIG_NAME, toml
+from cfo.base.settings.text import CONFIG_NAME
+from cfo.base.settings.values import toml
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
-from cfo.sim.firms.demo import HISTORY_DAYS, SETTINGS, DemoFirm
+from cfo.sim.firms.trial_shop import HISTORY_DAYS, SETTINGS, DemoFirm
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."

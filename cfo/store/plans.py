@@ -7,8 +7,8 @@ import polars as pl
 
 from cfo.base.errors import listing
 from cfo.base.formatting import money
+from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
-from cfo.store.results import Estimate
 
 LONG_TEST_DAYS = 180
 _PATTERNS = {

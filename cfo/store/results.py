@@ -3,14 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import Funnel
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float
-    high: float  # infinite (null in JSON) where a ratio has no upper bound
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import solve
 from cfo.mdp.table import world_table
 from cfo.mdp.world import World
-from cfo.pooling.posterior import Doubt, Posterior
+from cfo.pooling.posterior import Posterior, PosteriorScale
 from tests.helpers import looping_world, two_step_world
 
 pytestmark = pytest.mark.xdist_group("learners")
@@ -31,9 +31,9 @@ def test_it_is_far_ahead_of_pmfabl_on_few_consumers():
 
 def test_with_ample_counts_its_values_are_the_exact_ones():
     posterior = Posterior(WORLD.layout.space, np.random.default_rng(0))
-    posterior.hear(WORLD.outcome_chances * 1e9, dict.fromkeys(posterior.beliefs, 30))
+    posterior.observe(WORLD.outcome_chances * 1e9, dict.fromkeys(posterior.beliefs, 30))
     np.testing.assert_allclose(
-        posterior.action_values(Doubt(1, (1, 1)))[..., 1], solve(WORLD).q, atol=1e-3
+        posterior.action_values(PosteriorScale(1, (1, 1)))[..., 1], solve(WORLD).q, atol=1e-3
     )
 
 

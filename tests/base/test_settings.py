@@ -1,8 +1,8 @@
 import pytest
 
 import cfo
-from cfo.base.settings import parse_config
-from cfo.etl.read.discover import matches
+from cfo.base.settings.text import parse_config
+from cfo.etl.read.finding.discover import matches
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import numpy as np
 import polars as pl
 
 import cfo
-from cfo.etl.days.leaks import leaking_bucket
+from cfo.etl.checks.leakage import leaking_bucket
 from tests.helpers import write
 
 

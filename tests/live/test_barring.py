@@ -6,8 +6,8 @@ import pytest
 
 import cfo
 from cfo.base.errors import CfoError
-from cfo.etl.read import addresses
-from cfo.etl.read.block_list import entries, listing_in
+from cfo.etl.read.formats.block_list import entries, listing_in
+from cfo.etl.read.meaning import addresses
 from tests.helpers import write
 
 PEOPLE = ["ann@x.io", "bob@x.io", "cy@rival.example", "di@eu.rival.example", "ed@norival.example"]

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import cfo
-from cfo.people.changes import expected_improvement
+from cfo.estimators.expected_improvement import expected_improvement
 from cfo.sim.firms.events import history
 from cfo.sim.firms.firm import Email, Firm, Law
 from tests.helpers import write, write_log

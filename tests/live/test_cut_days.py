@@ -9,13 +9,13 @@ import pytest
 
 import cfo
 from benchmarks.adaptive import coverage
+from cfo.estimators.excursion import stabilising_weights
 from cfo.etl.days.cut_counts import cut_counts
 from cfo.etl.days.ingested import Logs
 from cfo.live.campaign import Campaign
-from cfo.live.excursions import stabilising_weights
+from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.policies.tabular import Learning
 from cfo.live.known_people import known_people, people_queries
-from cfo.live.morning import read_morning
-from cfo.live.policies.tabular import Learning
 from cfo.store import notes
 from cfo.store.workspace import Workspace
 from cfo.store.worlds import stored_world

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.live.sequences import errors_for_any_look
+from cfo.estimators.sequential import errors_for_any_look
 from tests.helpers import SHARED, needs_shared, write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.live.policies.policy import Policy
+from cfo.live.deciding.policies.policy import Policy
 from cfo.sim.firms.events import history
 from cfo.sim.firms.firm import FIRST_DATE
 from cfo.sim.firms.staged import staged_firm

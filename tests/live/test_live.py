@@ -7,10 +7,10 @@ import pytest
 
 import cfo
 from benchmarks.outside_world import OutsideWorld
-from cfo.base.settings import Live
-from cfo.etl.read.block_list import suppressed_ids
-from cfo.live.evaluate import TOO_EARLY, lift, summarise_group
-from cfo.live.intervals import difference, rate
+from cfo.base.settings.campaign import Live
+from cfo.estimators.intervals import difference, rate
+from cfo.etl.read.formats.block_list import suppressed_ids
+from cfo.live.evidence.evaluate import TOO_EARLY, lift, summarise_group
 from tests.helpers import SHARED, needs_shared, two_step_world, write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")

@@ -8,8 +8,8 @@ import cfo
 from benchmarks.hillstrom import net_visits
 from benchmarks.in_memory import Ledger
 from cfo.live.campaign import Campaign
+from cfo.live.deciding.morning import read_morning
 from cfo.live.known_people import known_people, people_queries
-from cfo.live.morning import read_morning
 from cfo.sim.firms.events import Town
 from cfo.sim.firms.staged import STAGED, staged_firm
 from cfo.store.workspace import Workspace

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.people.paths import Paths
-from cfo.people.segments import as_sql, both_sides, meets
+from cfo.people.features.paths import Paths
+from cfo.people.planning.segments import as_sql, both_sides, meets
 from cfo.sim.firms.events import history
 from cfo.sim.firms.staged import STAGED, staged_firm
 from cfo.sim.firms.truth import playbook_reward

@@ -1,15 +1,15 @@
 import datetime
 
 import numpy as np
-import polars as pl
 import pytest
+from scipy import sparse
 from scipy.stats import norm
 
 import cfo
 from benchmarks.looks import campaign, daily_looks, is_clear
-from cfo.live.adjustment import residuals
-from cfo.live.comparison import Strata, compare
-from cfo.live.sequences import EARLY_LOOKS, PLANNED_LOOK
+from cfo.estimators.regression_adjustment import residuals
+from cfo.estimators.sequential import EARLY_LOOKS, PLANNED_LOOK
+from cfo.estimators.stratified import Strata, compare
 from tests.helpers import write, write_log
 
 
@@ -58,9 +58,7 @@ def test_adjustment_takes_out_what_attributes_explain_and_no_effect():
     rng = np.random.default_rng(0)
     is_team, is_treated, half = rng.random((3, 40_000)) < 0.5
     outcome = 4.0 * is_team + 1.0 * is_treated + rng.normal(size=40_000)
-    left = residuals(
-        pl.DataFrame({"plan": np.where(is_team, "team", "solo")}), outcome[:, None], half
-    )[:, 0]
+    left = residuals(sparse.csr_array(np.eye(2)[is_team.astype(int)]), outcome[:, None], half)[:, 0]
     assert left[is_treated].mean() - left[~is_treated].mean() == pytest.approx(1, abs=0.03)
     assert left[is_treated].var() == pytest.approx(1, abs=0.03)
 

@@ -4,7 +4,7 @@ import datetime
 import tomllib
 import uuid
 
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers import mailer_for
 from cfo.mailers.courier import Courier
 from cfo.mailers.messages import Email

@@ -5,7 +5,7 @@ import time
 import pytest
 
 import cfo
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.mailers import courier, mailer_for
 from cfo.mailers.messages import Outcome
 from tests.mailers.fakes import (

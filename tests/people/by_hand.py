@@ -4,36 +4,43 @@ import numpy as np
 import polars as pl
 from scipy.special import logit
 
-from cfo.people import features
-from cfo.people.design import Design
-from cfo.people.features import CONVERTS, LEAVES, OPENS, Shape, Vocabulary
-from cfo.people.model import Expectations, Firm, Model
-from cfo.people.paths import Paths
-from cfo.people.planner import Limits, Planner
-from cfo.people.questions import Answer
-from cfo.people.regression import Posterior
+from cfo.people.features import terms as features
+from cfo.people.features.adstock import Carryover
+from cfo.people.features.design import Design
+from cfo.people.features.paths import Paths
+from cfo.people.features.terms import CONVERTS, LEAVES, OPENS, FeatureSpace
+from cfo.people.model.fitting import Regression
+from cfo.people.model.joint import ExpectedResponses, Firm, Model
+from cfo.people.model.laplace import Posterior
+from cfo.people.planning.planner import Limits, Planner
 
 MONDAY = 4  # 5 January 1970
 
 
-def planner(horizon, types, logits, chances, limits=None, email=0.0, unsubscribe=0.0, worth=100):
-    """`logits` is by (question, fact, trace, by type). What `chances` leaves out never happens."""
-    words = Vocabulary(horizon, (), (), range(1, types + 1), MONDAY)
-    answers = {}
-    for question in range(LEAVES + 1):
-        key = lambda t: (question, t.fact.name, t.trace and t.trace.name, t.by_type)  # noqa: B023, E731
-        terms = [t for t in features.terms_of(words) if key(t) in logits or not t.trace]
+def planner(
+    horizon, types, logits, chances, limits=None, email=0.0, unsubscribe=0.0, action_values=100
+):
+    """`logits` is by (target, covariate, adstock, by type). What `chances` leaves out never happens."""
+    space = FeatureSpace(horizon, (), (), range(1, types + 1), MONDAY)
+    regressions = {}
+    for target in range(LEAVES + 1):
+        key = lambda t: (target, t.covariate.name, t.adstock and t.adstock.name, t.by_type)  # noqa: B023, E731
+        terms = [t for t in features.terms_of(space) if key(t) in logits or not t.adstock]
         design = Design(terms, types)
         mean = np.zeros(design.width)
         for term in terms:
             mean[design.columns(term)] = logits.get(key(term), 0)
         posterior = Posterior(mean, np.zeros((design.width, design.width)), np.zeros(0))
-        usual = 0 if question == features.PAYS else logit(chances.get(question, 1e-15))
-        answers[question] = Answer(design, usual, np.arange(len(mean)), posterior, 0 * mean, {})
+        usual = 0 if target == features.PAYS else logit(chances.get(target, 1e-15))
+        regressions[target] = Regression(
+            design, usual, np.arange(len(mean)), posterior, 0 * mean, {}
+        )
     assert CONVERTS in chances
-    firm = Firm(types, [], worth, unsubscribe, np.array([0] + [email] * types))
-    usual = Expectations((), [], answers[OPENS], answers[features.CLICKS], [], np.eye(4)[0])
-    model = Model(firm, words, usual, Shape(0.5, 0.5), answers, worth)
+    firm = Firm(types, [], action_values, unsubscribe, np.array([0] + [email] * types))
+    usual = ExpectedResponses(
+        (), [], regressions[OPENS], regressions[features.CLICKS], [], np.eye(4)[0]
+    )
+    model = Model(firm, space, usual, Carryover(0.5, 0.5), regressions, action_values)
     return Planner(model, limits or Limits.none(horizon, types))
 
 

@@ -6,13 +6,15 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.in_memory import Ledger, joined, logged
 from benchmarks.personal import model_terms
-from cfo.people import features, regression
-from cfo.people.attributes import UNSEEN, learn_attributes
-from cfo.people.design import Design
-from cfo.people.features import Shape, Vocabulary
-from cfo.people.model import Firm, fit_model, recency_weights
-from cfo.people.paths import Paths
-from cfo.people.planner import Limits, Planner
+from cfo.people.features import terms as features
+from cfo.people.features.adstock import Carryover
+from cfo.people.features.attributes import UNSEEN, learn_attributes
+from cfo.people.features.design import Design
+from cfo.people.features.paths import Paths
+from cfo.people.features.terms import FeatureSpace
+from cfo.people.model import laplace as regression
+from cfo.people.model.joint import Firm, fit_model, recency_weights
+from cfo.people.planning.planner import Limits, Planner
 from cfo.sim.firms.events import Town
 from cfo.sim.firms.staged import STAGED, staged_firm
 from tests.people.by_hand import MONDAY, person
@@ -25,13 +27,15 @@ def test_traces_by_hand():
     """Type 1 on days 0 and 2, each opened a day later; type 2 on day 1. Rows are days 2 and 4."""
     who = person(5, [1, 2, 1, 0, 0])
     who.opened[0, [0, 2]] = 1
-    terms = features.terms_of(Vocabulary(5, (), (), [1, 2], MONDAY))
+    terms = features.terms_of(FeatureSpace(5, (), (), [1, 2], MONDAY))
     design = Design(terms, 2)
-    rows = design.rows(design.days(who, {}, np.isin(np.arange(5), [2, 4])[None]), Shape(0.5, 0.1))
+    rows = design.rows(
+        design.days(who, {}, np.isin(np.arange(5), [2, 4])[None]), Carryover(0.5, 0.1)
+    )
     found = {
-        (t.fact.name, t.trace.name): rows.toarray()[:, design.columns(t)]
+        (t.covariate.name, t.adstock.name): rows.toarray()[:, design.columns(t)]
         for t in terms
-        if t.trace and t.by_type
+        if t.adstock and t.by_type
     }
     for key, expected in {
         ("one", "sent today each time"): [[1, 0], [0, 0]],
@@ -43,9 +47,9 @@ def test_traces_by_hand():
 
 
 def test_the_regression_equals_scikit_learns_at_a_fixed_prior():
-    luck = np.random.default_rng(0)
-    rows = luck.normal(size=(2000, 6)) * (luck.random((2000, 6)) < 0.5)
-    answers = (luck.random(2000) < 1 / (1 + np.exp(-rows @ np.arange(6) / 4))).astype(float)
+    uniforms = np.random.default_rng(0)
+    rows = uniforms.normal(size=(2000, 6)) * (uniforms.random((2000, 6)) < 0.5)
+    answers = (uniforms.random(2000) < 1 / (1 + np.exp(-rows @ np.arange(6) / 4))).astype(float)
     prior = regression.Prior(np.full(6, 0.3), np.zeros((6, 0)), np.zeros(0), np.zeros(0))
     data = regression.Data(sparse.csr_array(rows), answers, np.zeros(2000))
     found = regression.fit(data, prior, np.zeros(6), np.zeros(0))
@@ -75,8 +79,10 @@ def gains(paths, *schedules):
     """Of each schedule over no email, as a share of it."""
     plans = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0), Limits.none(14, 4))
     options = np.array([[[*each, *[0] * (14 - len(each))] for each in ([], *schedules)]])
-    worth = plans.worth(plans.outlook(paths[np.arange(300)].at_signup()), options).mean(axis=0)
-    return worth[1:] / worth[0] - 1
+    action_values = plans.action_values(
+        plans.prepare(paths[np.arange(300)].at_signup()), options
+    ).mean(axis=0)
+    return action_values[1:] / action_values[0] - 1
 
 
 def test_opens_that_only_show_who_is_keen_are_not_collected():
@@ -137,7 +143,7 @@ def test_a_season_is_not_credited_to_the_email_that_was_sent_more_in_it():
     in_season = start >= MONDAY + 38
     sent = (rng.random(len(start)) < np.where(in_season, 0.8, 0.2)).astype(int)
     planner, newcomer = one_day_planner(sent, np.where(in_season, 0.2, 0.1), start)
-    none, email, _ = planner.options(planner.outlook(newcomer))[1][0]
+    none, email, _ = planner.options(planner.prepare(newcomer))[1][0]
     # Those who were mailed bought 5.7 points more often.
     assert email - none == pytest.approx(-0.01, abs=0.015)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from cfo.people.features import CONVERTS, OPENS
+from cfo.people.features.terms import CONVERTS, OPENS
 from tests.people.by_hand import person, planner
 
 pytestmark = pytest.mark.xdist_group("people")
@@ -56,7 +56,7 @@ def test_every_plan_is_valued_nearly_as_by_enumeration():
         sequel=[0, SEQUEL],
     )
     plans = np.array(list(itertools.product(range(3), repeat=DAYS)))[::5]
-    found = model.worth(model.outlook(person(DAYS)), plans[None])[0]
+    found = model.action_values(model.prepare(person(DAYS)), plans[None])[0]
     errors = found / np.array([plain_value(plan) for plan in plans]) - 1
     assert np.abs(errors[(plans > 0).sum(axis=1) <= 1]).max() < 0.002
     assert np.abs(errors).max() < 0.06 and abs(errors.mean()) < 0.02
@@ -65,5 +65,5 @@ def test_every_plan_is_valued_nearly_as_by_enumeration():
 def test_two_emails_that_pay_only_together_are_found_in_their_order():
     logits = {(CONVERTS, "opened type 2 before", "opened lasting once", True): [1.5, 0]}
     model = planner(DAYS, 2, logits, {CONVERTS: 0.01, OPENS: 0.9}, email=-0.5)
-    plans, values = model.options(model.outlook(person(DAYS)))
+    plans, values = model.options(model.prepare(person(DAYS)))
     assert plans[0, values[0].argmax(), :2].tolist() == [2, 1]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from cfo.people.features import CONVERTS, LEAVES, OPENS
-from cfo.people.planner import Limits
+from cfo.people.features.terms import CONVERTS, LEAVES, OPENS
+from cfo.people.planning.planner import Limits
 from tests.people.by_hand import person, planner
 
 pytestmark = pytest.mark.xdist_group("people")
@@ -14,7 +14,7 @@ TODAY = "sent today each time"
 
 
 def values(plans, who):
-    return plans.options(plans.outlook(who))[1][0]
+    return plans.options(plans.prepare(who))[1][0]
 
 
 def test_the_weeks_last_email_is_saved_for_the_day_when_it_earns_most():
@@ -46,15 +46,15 @@ def test_a_gap_a_quiet_day_and_a_cap_by_type_are_planned_around():
         (replace(quiet, gap=2), [1, 0, 0]),
     ):
         plans = planner(3, 2, lifts, {CONVERTS: 0.1}, limits, -1)
-        options, worth = plans.options(plans.outlook(person(3)))
-        assert options[0, worth[0].argmax()].tolist() == best
+        options, action_values = plans.options(plans.prepare(person(3)))
+        assert options[0, action_values[0].argmax()].tolist() == best
 
 
 def test_an_unsubscribe_costs_its_price_and_the_later_emails_but_not_the_purchase():
     """Day 1's email loses half of the people. Day 2's lifts 10% to 50% for the others."""
     lifts = {(CONVERTS, "day", TODAY, True): np.log([1, 9])}
     plans = planner(2, 1, lifts, {CONVERTS: 0.1, LEAVES: 0.5}, unsubscribe=-4)
-    found = plans.worth(plans.outlook(person(2)), np.array([[[0, 0], [1, 0], [0, 1]]]))[0]
+    found = plans.action_values(plans.prepare(person(2)), np.array([[[0, 0], [1, 0], [0, 1]]]))[0]
     assert found == pytest.approx([19, 19 - 0.9 * 0.5 * 4, 55 - 0.45 * 0.5 * 4])
 
 
@@ -88,7 +88,7 @@ def test_the_one_pass_value_is_close_to_the_sum_over_every_pattern_of_opens():
             fresh[kind] /= 2
         chance = opens ** sum(pattern) * (1 - opens) ** (len(days) - sum(pattern))
         exact += chance * 100 * (1 - np.prod(1 - expit(log_odds)))
-    found = plans.worth(plans.outlook(person(8)), np.array([[schedule]]))
+    found = plans.action_values(plans.prepare(person(8)), np.array([[schedule]]))
     assert found.item() == pytest.approx(exact, rel=0.03)
 
 

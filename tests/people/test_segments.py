@@ -3,8 +3,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cfo.people.attributes import learn_attributes
-from cfo.people.segments import as_sql, possible_splits
+from cfo.people.features.attributes import learn_attributes
+from cfo.people.planning.segments import as_sql, possible_splits
 
 
 @pytest.mark.parametrize(("first", "step"), [(1, 1), (1950, 1), (20250101, 1), (48.85, 1e-4)])

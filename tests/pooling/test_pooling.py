@@ -37,7 +37,7 @@ def fitted(noise):
 
 @pytest.mark.parametrize("noise", [0.0, 0.5])
 def test_it_learns_how_far_cells_stray(noise):
-    assert fitted(noise)[0].stray == pytest.approx(noise**2, abs=0.003, rel=0.15)
+    assert fitted(noise)[0].overdispersion == pytest.approx(noise**2, abs=0.003, rel=0.15)
 
 
 def test_with_no_straying_it_is_a_ridge_logistic_regression():

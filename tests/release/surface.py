@@ -127,7 +127,8 @@ def describe(release, folder):
 
 def _settings():
     """The keys of cfo.toml, as the parameters of their sections."""
-    from cfo.base.settings import EVENTS, Config  # The first release has them elsewhere.
+    from cfo.base.settings.config import Config
+    from cfo.base.settings.sources import EVENTS
 
     sections = {"cfo.toml": Config}
     for name, field in Config.model_fields.items():

@@ -8,9 +8,9 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days.rules import STAGES, person_events, run_stages
 from cfo.etl.days.whole_log import WORDS, Context
-from cfo.etl.read.addresses import define_ids
-from cfo.etl.read.identity import LINKS
-from cfo.etl.read.loads import SHARDS, Load, events
+from cfo.etl.read.meaning.addresses import define_ids
+from cfo.etl.read.storing.identity import LINKS
+from cfo.etl.read.storing.loads import SHARDS, Load, events
 from cfo.store.database import Store, threads_within
 
 # The first that applies is a person's reason.

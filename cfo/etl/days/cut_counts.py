@@ -12,7 +12,7 @@ from cfo import sql
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.rules import map_parts
 from cfo.etl.days.whole_log import WORDS, Context
-from cfo.etl.read.loads import events
+from cfo.etl.read.storing.loads import events
 from cfo.mdp.funnel import CONVERT
 from cfo.store.database import Store
 

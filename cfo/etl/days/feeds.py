@@ -6,17 +6,17 @@ sign-ups, and responses follow sends. A silence is a stall if the driver promise
 
 import datetime
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from cfo import sql
-from cfo.base.errors import listing
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import Context, usable_rows
-from cfo.etl.read.event_names import SENDS
-from cfo.etl.read.loads import Load
+from cfo.etl.read.meaning.event_names import SENDS
+from cfo.etl.read.storing.loads import Load
 from cfo.store.database import Store
 from cfo.store.results import StoppedFeed
 
@@ -91,7 +91,11 @@ class Feeds:
     def _date(self, at: int) -> datetime.date:
         return self.first + datetime.timedelta(int(at))
 
-    def stopped(self) -> Iterator[StoppedFeed]:
+    @cached_property
+    def stopped(self) -> list[StoppedFeed]:
+        return list(self._stalls())
+
+    def _stalls(self) -> Iterator[StoppedFeed]:
         for kind in _KINDS:
             for rows in self._streams(kind):
                 counts = self._daily(rows)
@@ -143,24 +147,12 @@ class Feeds:
         trailing = sends.select(pl.max("date")).item() + datetime.timedelta(1)
         return not (self._of("opt-outs")["date"] > trailing).any()
 
-    def holes(self) -> Iterator[str]:
-        """Conversions that stopped and began again."""
+    def holes(self) -> Iterator[tuple[datetime.date, datetime.date, float]]:
+        """The first and last date of each gap in the conversions, and how many were due in it."""
         counts = self._daily(self._of("conversions"))
         active = np.flatnonzero(counts)
         for at in np.flatnonzero(np.diff(active) > _LEAST_SILENT_DAYS):
             first, end = active[at] + 1, active[at + 1]
             missing = missing_events(counts, self.drivers["conversions"], first, end)
             if missing >= 2 * _MANY_MISSING:  # A long log has many chances of a quiet spell.
-                yield (
-                    f"The logs have no conversions from {self._date(first)} to {self._date(end - 1)}, "
-                    f"where about {missing:,.0f} were due. If they are missing, every reward is too "
-                    "low: export them and ingest again."
-                )
-
-
-def describe(feed: StoppedFeed, last_date: datetime.date | None) -> str:
-    left_out = " Until then, no estimate uses a later day." * feed.ends_paths
-    return (
-        f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date}, and the log runs to "
-        f"{last_date}. If later ones are missing, export them and ingest again.{left_out}"
-    )
+                yield self._date(first), self._date(end - 1), missing

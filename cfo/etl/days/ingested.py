@@ -15,10 +15,10 @@ from cfo.base.errors import CfoError
 from cfo.etl.days.rules import Result, map_parts, person_events
 from cfo.etl.days.send_times import with_send_times
 from cfo.etl.days.whole_log import WORDS, Context, build_context
-from cfo.etl.read.catalog import Catalog
-from cfo.etl.read.discover import parsed
-from cfo.etl.read.loads import SHARDS
-from cfo.etl.read.vocabulary import with_events
+from cfo.etl.read.finding.discover import parsed
+from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.loads import SHARDS
+from cfo.etl.read.storing.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import Store, threads_within
 

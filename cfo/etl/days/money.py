@@ -9,7 +9,8 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import listing, quoted, require
-from cfo.base.settings import Reward, toml
+from cfo.base.settings.campaign import Reward
+from cfo.base.settings.values import toml
 from cfo.etl.days.totals import tally
 from cfo.store.database import Store
 from cfo.store.results import Money, Sales
@@ -60,7 +61,7 @@ def _counts(amounts: pl.DataFrame) -> dict[str, int]:
     return dict(counts.sort("orders", "currency", descending=[True, False]).iter_rows())
 
 
-class Worths:
+class OrderValues:
     """The purchases that count in rewards, in the reward's unit."""
 
     def __init__(self, store: Store, reward: Reward) -> None:
@@ -95,7 +96,7 @@ class Worths:
         rates = {name: self.rates[code] for name, code in self.meant.items() if code in self.rates}
         return {"currencies": list(rates), "rates": list(rates.values()), "cap": self.reward.cap}
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return [*self._about_currencies(), *self._about_the_largest()]
 
     def _about_currencies(self) -> Iterator[str]:

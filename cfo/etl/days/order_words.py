@@ -1,7 +1,7 @@
 """What each word of a log does to an order, and how its file's amounts are to be taken."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,9 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.files.delimited import plain_name
-from cfo.etl.read.event_names import MARK
-from cfo.etl.read.loads import Load, events
-from cfo.etl.read.order_columns import amounts_in, has_line_ids
+from cfo.etl.read.meaning.event_names import MARK
+from cfo.etl.read.meaning.order_columns import amounts_in, has_line_ids
+from cfo.etl.read.storing.loads import Load, events
 from cfo.store.database import Store
 
 _WORDS = ["load_id", "name", "label"]
@@ -105,35 +105,3 @@ def loose_changes(
     having = set(loose["load_id"])
     store.db.register("events", events(store, [load for load in loads if load.id in having]))
     return sql.frame(store.db, "days/loose_changes", changing=loose.select(*_WORDS, "role"))
-
-
-_DOUBTS = {
-    "added": "Orders whose rows have different amounts, and no product or update time: {}. The rows "
-    'were added up as lines. If they are versions, set amount_per = "order" and name the column of '
-    'their time as updated, under [[sources]]; if they are lines, set amount_per = "line".',
-    "repeated": "Orders whose lines all have one amount: {}. It was taken as the order's total, and "
-    'not added up. Set amount_per = "order", "line" or "unit" under [[sources]].',
-    "versions": "Orders with versions that differ in amount, and no update time: {}. The version in "
-    "the file whose name sorts last counts, and within a file the largest. Under [[sources]], name "
-    'the column of the time as updated, or set amount_per = "line" if the rows add up.',
-    "dropped": "Orders whose latest version lacks some earlier lines: {}. Those lines do not count. "
-    "If each line has its own update time, set updated = [] under [[sources]].",
-    "net": "Orders with a refund that was not subtracted, because the name of their amount's column "
-    "says that it is net or a margin: {}. Set net = true or net = false under [[sources]].",
-    "guessed": "Refunds or negative amounts that name no known order, and were taken off one of the "
-    "person's earlier orders: {}. Name the column of the refunded order as parent under [[sources]].",
-    "unmatched": "Refunds or negative amounts that match no order, and change nothing: {}. Their "
-    "orders may be older than the log. If not, name the column of the refunded order as parent "
-    "under [[sources]].",
-}
-_ALL_FREE = (
-    "Orders with an amount of 0, such as trials, are no purchases, and these are the only orders: "
-    "{}. If they should count, set free_orders = true under [[sources]]."
-)
-
-
-def about_orders(counts: dict[str, int]) -> Iterator[str]:
-    """`counts` is the topic `order_doubts` of the tallies."""
-    yield from (text.format(f"{counts[key]:,}") for key, text in _DOUBTS.items() if counts.get(key))
-    if counts.get("free") and not counts.get("sold"):
-        yield _ALL_FREE.format(f"{counts['free']:,}")

@@ -14,7 +14,7 @@ from cfo import sql
 from cfo.base.progress import Advance, progress
 from cfo.base.threads import side_by_side
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.loads import SHARDS, Load, events, in_shards, read_shards, write_sharded
+from cfo.etl.read.storing.loads import SHARDS, Load, events, in_shards, read_shards, write_sharded
 from cfo.store.database import Store, threads_within
 
 _OF_ORDERS = ("order_rows", "sales", "orders")

@@ -11,8 +11,8 @@ from cfo.base.formatting import percent
 from cfo.etl.days import send_patterns
 from cfo.etl.days.rules import sampled, set_clocks
 from cfo.etl.days.whole_log import Context, usable_rows
-from cfo.etl.read.event_names import SENDS
-from cfo.etl.read.loads import SHARDS, Load
+from cfo.etl.read.meaning.event_names import SENDS
+from cfo.etl.read.storing.loads import SHARDS, Load
 from cfo.store.database import Store
 from cfo.store.send_times import FEATURES, SendTimes
 

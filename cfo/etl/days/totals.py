@@ -10,7 +10,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days.rules import map_parts, person_events, set_clocks
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.loads import SHARDS, Load, events
+from cfo.etl.read.storing.loads import SHARDS, Load, events
 from cfo.store import notes
 from cfo.store.database import Store, threads_within
 from cfo.store.send_times import SendTimes

@@ -10,12 +10,12 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
-from cfo.base.settings import Config
+from cfo.base.settings.config import Config
 from cfo.etl.days.order_words import loose_changes, order_words
-from cfo.etl.read import type_names
-from cfo.etl.read.event_names import SENDS, signal_of
-from cfo.etl.read.identity import stored_names
-from cfo.etl.read.loads import Load, events
+from cfo.etl.read.meaning import type_names
+from cfo.etl.read.meaning.event_names import SENDS, signal_of
+from cfo.etl.read.storing.identity import stored_names
+from cfo.etl.read.storing.loads import Load, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
 from cfo.store.database import Store

@@ -9,14 +9,14 @@ import numpy as np
 
 from cfo import sql
 from cfo.base.errors import CfoError
-from cfo.base.settings import Config
-from cfo.etl.read import rejects
-from cfo.etl.read.file_formats import open_file
-from cfo.etl.read.json_files import PER_LINE
-from cfo.etl.read.loads import Load, still_holds
-from cfo.etl.read.origins import file_origin
-from cfo.etl.read.reader import define_macros
-from cfo.etl.read.source_rows import register_source_rows
+from cfo.base.settings.config import Config
+from cfo.etl.read.finding.origins import file_origin
+from cfo.etl.read.formats.file_formats import open_file
+from cfo.etl.read.formats.json_files import PER_LINE
+from cfo.etl.read.parsing.loader import define_macros
+from cfo.etl.read.parsing.source_rows import register_source_rows
+from cfo.etl.read.storing import rejects
+from cfo.etl.read.storing.loads import Load, still_holds
 from cfo.store.database import Store, threads_within
 
 

@@ -9,13 +9,13 @@ import polars as pl
 from cfo import sql
 from cfo.base.errors import listing, quoted
 from cfo.live.campaign import Campaign
-from cfo.live.decide import check_freshness, heavy_mailing, with_addresses
+from cfo.live.deciding.decide import check_freshness, heavy_mailing, with_addresses
+from cfo.live.deciding.draw import draw_actions, has_first_email
+from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.policies import policy_named
 from cfo.live.delivery.outbox import is_first_at_address
 from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.live.delivery.unconfirmed import LOGGED, unconfirmed
-from cfo.live.draw import draw_actions, has_first_email
-from cfo.live.morning import read_morning
-from cfo.live.policies import policy_named
 from cfo.mdp.funnel import NO_EMAIL
 
 
@@ -26,7 +26,7 @@ class Decided:
     next_at: datetime.datetime  # until then, nobody else whom the log knows becomes due
     unknown_zones: int
     standing_warnings: list[str]  # that hold until the logs change
-    doubts: list[str]  # that need saying only once a day
+    daily_notices: list[str]  # that need saying only once a day
 
     @property
     def emails(self) -> pl.DataFrame:
@@ -69,8 +69,8 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
         else clock.now,
         unknown_zones=strangers.height,
         standing_warnings=standing,
-        doubts=[
-            *_doubts(known, strangers, clock),
+        daily_notices=[
+            *_warnings(known, strangers, clock),
             *heavy_mailing(campaign, algo, due),
         ],
     )
@@ -115,7 +115,7 @@ def _other_senders(known: pl.DataFrame) -> Iterator[str]:
         )
 
 
-def _doubts(known: pl.DataFrame, strangers: pl.DataFrame, clock: Clock) -> Iterator[str]:
+def _warnings(known: pl.DataFrame, strangers: pl.DataFrame, clock: Clock) -> Iterator[str]:
     if strangers.height:
         names = strangers["zone"].drop_nulls().unique().sort()
         yield (

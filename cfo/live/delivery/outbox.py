@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from cfo import sql
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.etl.days.barring import REASONS
 from cfo.live.campaign import Campaign
 from cfo.live.delivery.timing import LEAST_GAP, Clock

@@ -7,7 +7,7 @@ from functools import cache
 
 import polars as pl
 
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 
 LEAST_GAP = datetime.timedelta(hours=8)  # between two emails to one person
 _DAY = datetime.timedelta(1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cfo import sql
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.morning import Morning
+from cfo.live.deciding.morning import Morning
 
 LOGGED: Queries = {"outbox/logged": {}}
 _USUAL_LOSS = 0.03  # as by bounces

@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from cfo.base.formatting import percent
-from cfo.live.evaluate import Evaluation
+from cfo.live.evidence.evaluate import Evaluation
 from cfo.report.answer import RIVALS
 from cfo.report.charts.style import (
     BLUE,

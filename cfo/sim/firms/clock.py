@@ -30,19 +30,19 @@ class Clock:
         }.get(timing.kind, np.full(count, hour))
 
     def send_time(
-        self, who: np.ndarray | slice, day: np.ndarray, date: np.ndarray, luck: np.ndarray
+        self, who: np.ndarray | slice, day: np.ndarray, date: np.ndarray, uniforms: np.ndarray
     ) -> np.ndarray:
         """When the day's email goes or would go. Days and dates count from 0."""
         timing = self._timing
         spread = _SPREADS.get(timing.kind, 0.0)
-        hour = np.minimum(self._usual[who], LAST_HOUR - spread) + spread * luck
+        hour = np.minimum(self._usual[who], LAST_HOUR - spread) + spread * uniforms
         if timing.kind == "changed":
             hour = np.where(date >= self._change_date, timing.later_hour, hour)
         return np.where(day == 0, self._first[who], hour)
 
-    def read_time(self, send_time: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read_time(self, send_time: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """Past 24 on a later date. Under `early`, it is before anyone shops."""
-        hour = send_time + 0.02 - _HOURS_TO_READ * np.log1p(-luck)
+        hour = send_time + 0.02 - _HOURS_TO_READ * np.log1p(-uniforms)
         return np.minimum(hour, self._shops_from - 0.1) if self._shops_from else hour
 
     def shopping_done(self, hour: np.ndarray) -> np.ndarray:

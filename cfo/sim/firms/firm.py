@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfo.base.settings import toml
+from cfo.base.settings.values import toml
 from cfo.mdp.funnel import NO_EMAIL
 
 FIRST_DATE = datetime.date(2025, 3, 3)

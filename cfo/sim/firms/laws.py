@@ -26,11 +26,11 @@ class Minds:
     def share_paid(self, who: Who) -> np.ndarray:
         return 1 - self.law.discount * (self.discount_days[who] > 0)
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """These people read these emails. Returns whether each clicks."""
-        return luck < 0.15
+        return uniforms < 0.15
 
-    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
         self.discount_days[who] -= 1
 
 
@@ -53,7 +53,7 @@ class Persuaded(Minds):
             return usual * 4 / (1 + 3 * np.exp(-2 * stock))
         return usual * np.exp(stock)
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         law = self.law
         effect = self._effects[who, actions] / (1 + law.fatigue * self._recent[who])
         self._effects[who, actions] *= law.repeat
@@ -63,10 +63,10 @@ class Persuaded(Minds):
         self._lasting[who] += lasting * effect
         if law.kind == "discount":
             self.discount_days[who[actions == self._effects.shape[1] - 1]] = law.discount_days
-        return luck < np.where(effect > 0, 0.25, 0.1)
+        return uniforms < np.where(effect > 0, 0.25, 0.1)
 
-    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
-        super().sleep(who, was_sent, luck)
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
         self._fading[who] *= 0.3 if self.law.kind == "forward" else self.law.kept
         self._recent[who] = 0.7 * (self._recent[who] + was_sent)
 
@@ -96,17 +96,17 @@ class Staged(Minds):
     def is_close(self, who: Who) -> np.ndarray:
         return self._stage[who] == 2
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         stage, is_offer = self._stage[who], actions == self._OFFER
         in_turn = actions == stage + 1
         self.discount_days[who[in_turn & is_offer]] = self.law.discount_days
-        self._stage[who] += in_turn & ~is_offer & (luck < 0.7)
+        self._stage[who] += in_turn & ~is_offer & (uniforms < 0.7)
         self._stage[who] -= ~in_turn & is_offer & (stage > 0)
-        return luck < np.where(in_turn, 0.5, 0.05)
+        return uniforms < np.where(in_turn, 0.5, 0.05)
 
-    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
-        super().sleep(who, was_sent, luck)
-        self._stage[who] -= (self._stage[who] > 0) & (luck < 0.05)
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
+        self._stage[who] -= (self._stage[who] > 0) & (uniforms < 0.05)
 
 
 class Chained(Minds):
@@ -126,13 +126,13 @@ class Chained(Minds):
     def is_close(self, who: Who) -> np.ndarray:
         return self._step[who] == 3
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         in_turn = (actions == self._step[who] + 1) & (actions <= 3)
-        self._step[who] += in_turn & (luck < 0.8)
-        return luck < np.where(in_turn, 0.3, 0.1)
+        self._step[who] += in_turn & (uniforms < 0.8)
+        return uniforms < np.where(in_turn, 0.3, 0.1)
 
-    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
-        self._step[who] -= (self._step[who] > 0) & (luck < 0.03)
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        self._step[who] -= (self._step[who] > 0) & (uniforms < 0.03)
 
 
 class Primed(Persuaded):
@@ -144,23 +144,23 @@ class Primed(Persuaded):
         super().__init__(firm, usual, is_team, rng)
         self._priming = np.zeros(len(usual))
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         self._priming[who[actions == 1]] = 1
-        works = (actions != 2) | (luck < self._priming[who])
-        super().read(who[works], actions[works], luck[works])
-        return (10 * luck) % 1 < 0.15
+        works = (actions != 2) | (uniforms < self._priming[who])
+        super().read(who[works], actions[works], uniforms[works])
+        return (10 * uniforms) % 1 < 0.15
 
-    def sleep(self, who: Who, was_sent: np.ndarray, luck: np.ndarray) -> None:
-        super().sleep(who, was_sent, luck)
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
         self._priming[who] *= 0.9
 
 
 class Spoiled(Persuaded):
     """Once the third type has been read, the first two do nothing more."""
 
-    def read(self, who: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         self._effects[who[actions == 3], 1:3] = 0
-        return super().read(who, actions, luck)
+        return super().read(who, actions, uniforms)
 
 
 MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}

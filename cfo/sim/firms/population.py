@@ -104,8 +104,11 @@ class Population:
         """The action that the firm's own sending gives each person on their next day."""
         firm, day = self.firm, np.minimum(self.day, self.firm.horizon - 1)
         if firm.sending == "random":
-            luck, bounds = self._sender.random(len(self)), firm.send_chances.cumsum(axis=1).T[:-1]
-            return np.sum([luck >= bound[day] for bound in bounds], axis=0)
+            uniforms, bounds = (
+                self._sender.random(len(self)),
+                firm.send_chances.cumsum(axis=1).T[:-1],
+            )
+            return np.sum([uniforms >= bound[day] for bound in bounds], axis=0)
         drip = firm.drip_schedule[day]
         if firm.sending == "drip":
             return drip
@@ -126,13 +129,16 @@ class Population:
             self._everyone[who],
             self.day[who].copy(),
         )
-        luck = self._rng.random((7, len(people)), np.float32)
+        uniforms = self._rng.random((7, len(people)), np.float32)
         is_first, has_left = day == 0, self.left[who].copy()
         actions = actions * ~has_left
         sent = actions > 0
-        send_time = clock.send_time(who, day, self.born[who] + day, luck[0])
-        read_time = clock.read_time(send_time, luck[1])
-        reads, leaves = sent & (luck[2] < self._reading[who]), luck[3] < self._leaving[actions]
+        send_time = clock.send_time(who, day, self.born[who] + day, uniforms[0])
+        read_time = clock.read_time(send_time, uniforms[1])
+        reads, leaves = (
+            sent & (uniforms[2] < self._reading[who]),
+            uniforms[3] < self._leaving[actions],
+        )
 
         # An email that is read after midnight works from midnight.
         start = clock.shopping_done(clock.signup[who] * is_first)
@@ -140,7 +146,7 @@ class Population:
         rate_before, paid_before = self._rates[day] * minds.rate(who), self._share_paid(who)
         clicks = np.zeros_like(reads)
         works = reads & (self.born[who] + day < self._works_until[actions])
-        clicks[works] = minds.read(people[works], actions[works], luck[4][works])
+        clicks[works] = minds.read(people[works], actions[works], uniforms[4][works])
         rate_after, paid_after = self._rates[day] * minds.rate(who), self._share_paid(who)
 
         at_dawn = self._hazard[who].copy()
@@ -166,15 +172,15 @@ class Population:
             start[new] + (needed - at_start[new]) / rate_before[new],
             turn[new] + (needed - at_turn[new]) / rate_after[new],
         )
-        on_first_visit = signup + luck[5][new] * np.minimum(send_time[new] - signup, 1 / 3)
+        on_first_visit = signup + uniforms[5][new] * np.minimum(send_time[new] - signup, 1 / 3)
         purchase_time[new] = np.where(needed < at_start[new], on_first_visit, clock.hour_of(done))
         amount = self._amount[who] * np.where(threshold < at_turn, paid_before, paid_after)
 
         signal_time = np.full(len(people), np.inf)
         if self.firm.has_signal:
-            share = luck[5] / np.where(minds.is_close(who), 0.3, 0.01)
+            share = uniforms[5] / np.where(minds.is_close(who), 0.3, 0.01)
             signal_time = np.where(share < 1, clock.hour_of(turn + share * (1 - turn)), np.inf)
-        minds.sleep(who, sent, luck[6])
+        minds.sleep(who, sent, uniforms[6])
         self._hazard[who] = at_end
         self.left[who] |= leaves
         self.day[who] += 1

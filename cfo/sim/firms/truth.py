@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cfo.people.paths import Paths
-from cfo.people.segments import meets
+from cfo.people.features.paths import Paths
+from cfo.people.planning.segments import meets
 from cfo.sim.firms.firm import Firm
 from cfo.sim.firms.population import Population
 from cfo.store.plans import Segment

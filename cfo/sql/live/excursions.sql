@@ -62,7 +62,7 @@ to_go as (
 weighed as (
     select
         path, type, was_sent, was_skipped, converted, weight, remaining,
-        was_sent::integer - share as surprise,
+        was_sent::integer - share as centred,
         share * (1 - share) as balance,
         coalesce(to_go.reward, 0) - usual as reward
     from draws
@@ -73,9 +73,9 @@ weighed as (
 consumers as (
     select
         type,
-        exact_sum(weight * surprise * reward) as a,
-        exact_sum(weight * surprise * remaining) as b,
-        exact_sum(weight * surprise * (surprise - was_skipped::integer)) as c,
+        exact_sum(weight * centred * reward) as a,
+        exact_sum(weight * centred * remaining) as b,
+        exact_sum(weight * centred * (centred - was_skipped::integer)) as c,
         count(*) filter (where was_skipped) as skipped,
         count(*) filter (where was_sent) as sends,
         exact_sum(balance * converted::integer) as conversions,

@@ -11,7 +11,7 @@ import pytest
 import cfo
 from cfo.etl.days import rules, totals
 from cfo.etl.days.ingested import Logs
-from cfo.etl.read import loads
+from cfo.etl.read.storing import loads
 from cfo.store.workspace import Workspace
 from tests.etl.days.plain_rules import tangled_log
 from tests.helpers import COMMAND, run_cfo, write, write_log

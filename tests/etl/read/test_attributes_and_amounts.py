@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.base.settings import parse_config
+from cfo.base.settings.text import parse_config
 from tests.helpers import write, write_log
 
 AMOUNT = '[reward]\nconversion = "total"\n'

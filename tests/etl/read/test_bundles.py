@@ -46,7 +46,7 @@ def test_together_equals_alone(save, monkeypatch):
         save(Path(f"logs/{number}"), rows)
     together = cfo.ingest("logs")
     assert len(list(Path("cfo-work/events").iterdir())) == 1
-    monkeypatch.setattr("cfo.etl.read.bundles.FEWEST", 100)
+    monkeypatch.setattr("cfo.etl.read.parsing.bundles.FEWEST", 100)
     alone = cfo.ingest("logs", workspace="alone")
     assert (together.rows_read, together.left_out) == (540, alone.left_out)
     for name in ("days", "rejects"):

@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 
 import cfo
-from cfo.base.settings import Consent, Source
-from cfo.etl.read import catalog, reader, source_rows
-from cfo.etl.read.consent import refusals
-from cfo.etl.read.consent_columns import looks_like_consent, role_of
+from cfo.base.settings.sources import Consent, Source
+from cfo.etl.read import reader
+from cfo.etl.read.meaning.consent import refusals
+from cfo.etl.read.meaning.consent_columns import looks_like_consent, role_of
+from cfo.etl.read.parsing import source_rows
+from cfo.etl.read.storing import catalog
 from tests.etl.read.test_meanings import (
     LIVE,
     braze,

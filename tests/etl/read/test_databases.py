@@ -5,7 +5,7 @@ import time
 import pytest
 
 import cfo
-from cfo.etl.read import loads
+from cfo.etl.read.storing import loads
 from cfo.store.workspace import Workspace
 from tests.helpers import days_of, places_holding, run_cfo, write
 from tests.servers import PASSWORD, free_port

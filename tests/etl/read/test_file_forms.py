@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import cfo
 from cfo.base.files import text
 from cfo.base.files.delimited import find_dialect
-from cfo.etl.read import json_files
-from cfo.etl.read.providers import recognise
+from cfo.etl.read.formats import json_files
+from cfo.etl.read.formats.providers import recognise
 from tests.helpers import HEADER, days_of, write, write_log
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import cfo
 from cfo.etl.days import rules, totals
-from cfo.etl.read import loads
+from cfo.etl.read.storing import loads
 from tests.etl.days.plain_rules import tangled_log
 from tests.helpers import days_of, write, write_log
 

@@ -12,8 +12,9 @@ import pytest
 
 import cfo
 from cfo.base.errors import CfoError
-from cfo.base.settings import Delivery, parse_config
-from cfo.etl.read.spool import Spool
+from cfo.base.settings.campaign import Delivery
+from cfo.base.settings.text import parse_config
+from cfo.etl.read.connectors.spool import Spool
 from cfo.mailers import klaviyo_events, mailer_for
 from tests.helpers import SHARED, needs_shared
 

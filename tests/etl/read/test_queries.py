@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import cfo
-from cfo.etl.read import recipes
+from cfo.etl.read.proposals import recipes
 from tests.helpers import ROOT, SHARED, needs_shared, write
 
 NINE = 1740992400  # on 3 March 2025

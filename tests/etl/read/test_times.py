@@ -7,7 +7,7 @@ import pytest
 
 import cfo
 from cfo import sql
-from cfo.etl.read.addresses import define_ids
+from cfo.etl.read.meaning.addresses import define_ids
 from tests.helpers import days_of, write, write_log
 
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.base.settings import Delivery
+from cfo.base.settings.campaign import Delivery
 from cfo.live.delivery.timing import Clock
 from cfo.mailers import courier
 from tests.helpers import COMMAND, HEADER, places_holding, run_cfo, write, write_log

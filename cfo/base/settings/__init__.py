@@ -1,0 +1,1 @@
+"""cfo.toml: its sections, the forms of their values, and its text."""

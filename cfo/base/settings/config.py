@@ -1,0 +1,125 @@
+"""The top of cfo.toml, and the rules that span its sections."""
+
+import datetime
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    model_validator,
+)
+
+from cfo.base.errors import quoted, suggest
+from cfo.base.settings.campaign import (
+    Delivery,
+    Live,
+    Reward,
+    Schedule,
+    schedule_name,
+)
+from cfo.base.settings.sources import EVENTS, Consent, Source
+from cfo.base.settings.values import (
+    Count,
+    DateOrder,
+    Encoding,
+    Section,
+    Share,
+    Texts,
+    TypeName,
+    TypeNames,
+    Zone,
+    identifier,
+)
+
+
+class Config(Section):
+    place: ClassVar[str] = "at the top of the file, above any [section]"
+    horizon: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 14
+    timezone: Zone = "UTC"
+    track_clicks: TypeNames | None = None
+    since: datetime.date | None = None
+    until: datetime.date | None = None
+    types: dict[TypeName, Texts] = {}
+    sources: list[Source] = []
+    ignore: Texts = []
+    transactional: Texts = []
+    date_order: DateOrder | None = None
+    encoding: Encoding | None = None
+    identify_by: Literal["email", "id"] | None = None
+    keep_machine_events: bool = False
+    scanner_seconds: Count | None = None
+    max_rejects: Share = 0.02
+    live: Live = Field(default_factory=Live)
+    attributes: Texts = []
+    signals: Annotated[dict[TypeName, Texts], Field(max_length=12)] = {}
+    randomised: bool = False
+    reward: Reward = Field(default_factory=Reward)
+    schedules: dict[Annotated[str, AfterValidator(schedule_name)], Schedule] = {}
+    start: Literal["signup", "send"] = "signup"
+    delivery: Delivery | None = None
+    consent: Consent = Field(default_factory=Consent)
+
+    @property
+    def signup_columns(self) -> list[str]:
+        zone = self.delivery and self.delivery.zone
+        return list(dict.fromkeys([*self.attributes, *([zone] if zone else [])]))
+
+    @property
+    def has_reward(self) -> bool:
+        return "reward" in self.model_fields_set
+
+    @property
+    def extra_columns(self) -> dict[str, str]:
+        """The columns that are kept beside each event, with the event that needs each."""
+        amount = {self.reward.column: "convert"} if self.reward.column else {}
+        return dict.fromkeys(self.signup_columns, "signup") | amount
+
+    def as_ingested(self) -> dict[str, Any]:
+        """What takes effect only with an ingest. The rest is read afresh by each command."""
+        fresh = {"live", "reward", "randomised", "schedules", "delivery"}
+        return self.model_dump(exclude=fresh) | {"columns": self.extra_columns}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _distinct_types(cls, values: Any) -> Any:
+        types = values.get("types") if isinstance(values, dict) else None
+        if isinstance(types, dict) and len({identifier(name) for name in types}) < len(types):
+            raise ValueError("two names under [types] differ only in case or punctuation")
+        return values
+
+    @model_validator(mode="after")
+    def _mailer_is_reachable(self) -> "Config":
+        asked = [source.mailer for source in self.sources if source.mailer]
+        if len(asked) > 1:
+            raise ValueError("two [[sources]] name a mailer. Keep one")
+        if asked and (self.delivery and self.delivery.mailer) != asked[0]:
+            found = f"names {quoted(self.delivery.mailer)}" if self.delivery else "is missing"
+            raise ValueError(
+                f"[[sources]] fetches from {asked[0]} with the key and url of [delivery], which "
+                f'{found}. Write [delivery] with mailer = "{asked[0]}" and its key'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> "Config":
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("since is later than until. Swap them")
+        return self
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> "Config":
+        kinds = [*EVENTS, *self.signals]
+        for name in (source.every_row for source in self.sources):
+            if name is not None and name not in kinds:
+                raise ValueError(f"every_row {quoted(name)} is no event. {suggest(name, kinds)}")
+        if self.live.schedule and self.live.schedule not in self.schedules:
+            name = self.live.schedule
+            raise ValueError(f"[live] names the schedule {quoted(name)}. Add [schedules.{name}]")
+        for name, schedule in self.schedules.items():
+            if (last := max(schedule, default=0)) > self.horizon:
+                raise ValueError(f"[schedules.{name}] has day {last}, after the horizon. Remove it")
+        if len(set(self.attributes)) < len(self.attributes):
+            raise ValueError("attributes names a column twice. Keep one")
+        if self.reward.column in self.attributes:
+            raise ValueError("the amount of a conversion cannot be an attribute. Remove it there")
+        return self

@@ -1,0 +1,1 @@
+"""`cfo demo`: the whole story at the synthetic firm of `cfo.sim.firms.trial_shop`."""

@@ -1,0 +1,28 @@
+"""What the demo returns. It loads no library, so that the demo can begin compiling first."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cfo.api.generate import GenerateResult
+    from cfo.api.report import ReportResult
+    from cfo.live.deciding.decide import DecideResult
+    from cfo.live.evidence.evaluate import Evaluation
+    from cfo.sim.race import SimulationResult
+    from cfo.store.plans import Plan
+    from cfo.store.results import CalibrationResult, IngestResult
+
+
+@dataclass(frozen=True)
+class DemoResult:
+    generated: GenerateResult
+    ingested: IngestResult  # the firm's past
+    calibrated: CalibrationResult
+    simulated: SimulationResult
+    reported: ReportResult
+    planned: Plan
+    evaluated: Evaluation
+    decided: DecideResult  # the last morning
+    campaign_days: int

@@ -1,0 +1,162 @@
+"""What every figure needs of a log: sign-ups, sends and conversions, with times and types."""
+
+import datetime
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from cfo.base.errors import listing, quoted
+from cfo.etl.checks.registry import Log, check, notice
+from cfo.etl.days.totals import tally
+from cfo.etl.days.whole_log import WORDS
+from cfo.etl.read.meaning.event_names import SENDS
+from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
+from cfo.etl.read.storing.loads import Load
+from cfo.mdp.funnel import OTHER
+
+_MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
+_MANY_MISSING = 20
+
+
+@check
+def missing_kinds_of_event(log: Log) -> Iterator[str]:
+    context, left_out, unmapped = log.context, log.left_out, log.unmapped
+    hint = ""
+    if unmapped:
+        hint = (
+            f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
+        )
+    if not context.has_signups and context.config.start != "send":
+        yield (
+            "The logs have no sign-ups, so each path starts at the consumer's first event other "
+            "than a conversion. Add your table of sign-ups to the folder or, for a campaign to "
+            f'existing customers, set start = "send" in cfo.toml.{hint}'
+        )
+    if not log.outcomes["convert"]:
+        yield (
+            "No conversion lies inside a path, so there is nothing to optimize yet. If the logs "
+            f"lack them, add your table of orders to the folder.{hint}"
+        )
+    if context.first_send is None:
+        yield f"The logs have no sends.{hint}"
+    if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (log.used + left_out["no_signup"]):
+        yield (
+            f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
+            "files name people alike, or add one that has both the id and the address."
+        )
+
+
+@check
+def link_scanners(log: Log) -> Iterator[str]:
+    clicks = Counter(tally(log.catalog.store, "clicks"))
+    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
+    if many_are_quick and log.context.config.scanner_seconds is None:
+        yield (
+            f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
+            "send, as a link scanner's do. scanner_seconds = 10 in cfo.toml leaves them out."
+        )
+
+
+@notice
+def rows_left_out(log: Log) -> Iterator[str]:
+    catalog, context, left_out = log.catalog, log.context, log.left_out
+    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+        yield (
+            "Some emails have several tags, and the first was taken as the type. [types] in "
+            "cfo.toml can match any of them."
+        )
+    if left_out["no_consumer"]:
+        yield (
+            f"Rows with no consumer, such as guests' orders, are left out: {left_out['no_consumer']:,}. "
+            "`cfo export rejects rejects.csv` lists them."
+        )
+    if left_out["in_the_future"]:
+        yield (
+            f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
+            "then, and do not move the log's end."
+        )
+    if (rejects := catalog.rejects.filter(pl.col("reason") != "no_consumer")).height:
+        files = listing(Path(file).name for file in rejects["file"].unique().sort())
+        yield (
+            f"{rejects.height:,} rows of {files} could not be read. "
+            "`cfo export rejects rejects.csv` lists them."
+        )
+
+
+@check
+def starts_of_paths(log: Log) -> Iterator[str]:
+    store, context = log.catalog.store, log.context
+    consumers, converting = (
+        Counter(tally(store, t)) for t in ("consumers", "consumers_converting")
+    )
+    too_early, used = consumers["ended_before_first_send"], consumers["used"]
+    if too_early > used:
+        yield (
+            f"Only {used:,} of {used + too_early:,} consumers are kept: the horizon of the others ended "
+            f"before the first send, on {context.first_send}. If the emails went to existing "
+            'customers, set start = "send" in cfo.toml.'
+        )
+    if context.config.horizon > 1 and converting["at_once"] > max(used / 2, _MANY_MISSING):
+        yield (
+            f"{converting['at_once']:,} of {used:,} consumers convert on the first day of their path. "
+            "If the log knows people only from their first purchase on, no figure means much: add "
+            'the real sign-ups, or set start = "send" in cfo.toml.'
+        )
+
+
+def _names(loads: Sequence[Load], ids: pl.Series) -> str:
+    wanted = set(ids)
+    return listing(sorted({Path(load.path).name for load in loads if load.id in wanted}), 3)
+
+
+@check
+def dates_without_times(log: Log) -> Iterator[str]:
+    """Read as midnight, these come before the day's email."""
+    loads, usable = log.catalog.active, log.usable
+    zones = {load.id: load.source.timezone or load.timezone for load in loads}
+    usable = usable.with_columns(zone=pl.col("load_id").replace_strict(zones, default=None))
+    in_utc, at_midnight = pl.col("first_at").dt.replace_time_zone("UTC"), pl.lit(False)
+    for zone in sorted(set(zones.values())):
+        clock = in_utc.dt.convert_time_zone(zone).dt.time()
+        at_midnight |= (pl.col("zone") == zone) & (clock == datetime.time())
+    usable = usable.with_columns(untimed=at_midnight.all().over("load_id", "event"))
+    if usable.filter(pl.col("event").is_in(SENDS))["untimed"].all():
+        return
+    settled = [load.id for load in loads if load.source.time_of_day is not None]
+    for event, noun in ("convert", "conversions"), ("open", "opens"), ("click", "clicks"):
+        rows = usable.filter("untimed", ~pl.col("load_id").is_in(settled), event=event)
+        if rows.height:
+            yield (
+                f"The {noun} in {_names(loads, rows['load_id'])} have a date but no time, so they "
+                "count as at midnight, and no email of their day gets credit for them. Export the "
+                'times, or set time_of_day = "23:59" under [[sources]] for those files.'
+            )
+
+
+@check
+def sends_without_types(log: Log) -> Iterator[str]:
+    loads, context, usable = log.catalog.active, log.context, log.usable
+    sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, WORDS)
+    others = sends.filter(type_name=OTHER)
+    no_column = [load.id for load in loads if load.columns and not load.source.type]
+    unlabelled = others.filter(pl.col("load_id").is_in(no_column))
+    if unlabelled.height:
+        yield (
+            f"No column of {_names(loads, unlabelled['load_id'])} was recognised as the email's "
+            f"type, so all its sends are '{OTHER}'. Name one with type = \"...\" under [[sources]]."
+        )
+    unmatched = [name for name in context.types if name not in sends["type_name"]]
+    labels = others.filter(pl.col("label") != "")["label"].unique().sort()
+    if unmatched and len(labels):
+        tags = dict.fromkeys(tag for label in labels for tag in label.split(LABEL_SEPARATOR))
+        yield (
+            f"No send matches these [types] of cfo.toml: {listing(unmatched)}. The sends that "
+            f"match no type have the labels {listing(map(quoted, tags))}."
+        )
+
+
+@check
+def unknown_send_times(log: Log) -> Iterator[str]:
+    yield from filter(None, [log.context.send_times.doubt])

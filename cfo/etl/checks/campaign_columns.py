@@ -1,0 +1,85 @@
+"""Amounts, orders and signals, which bear on every figure of the campaign."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from cfo.base.errors import listing, quoted, suggest
+from cfo.etl.checks.registry import Log, check
+from cfo.etl.days.money import OrderValues
+from cfo.etl.days.totals import tally
+
+_AMOUNT_FAULTS = {"missing": "missing", "negative": "negative", "not_a_number": "not a number"}
+
+
+@check
+def columns_of_lost_files(log: Log) -> Iterator[str]:
+    catalog = log.catalog
+    if lacking := catalog.lacking_columns():
+        yield (
+            f"The columns {listing(sorted(set().union(*lacking.values())))} need these files again, "
+            f"which are gone or were overwritten: {listing(Path(path).name for path in lacking)}. "
+            "Their rows count as missing those values until you restore them and ingest."
+        )
+
+
+@check
+def unmatched_signals(log: Log) -> Iterator[str]:
+    for at, name in enumerate(log.context.config.signals):
+        if at not in log.context.meanings["signal"]:
+            yield f"No event matches signals.{name} of cfo.toml, other than those that cfo uses already."
+
+
+@check
+def amounts_of_conversions(log: Log) -> Iterator[str]:
+    store, reward, headers = log.catalog.store, log.context.config.reward, log.headers
+    if not (column := reward.column):
+        return
+    amounts = Counter(tally(store, "amounts"))
+    faults = [f"{amounts[key]:,} {text}" for key, text in _AMOUNT_FAULTS.items() if amounts[key]]
+    if amounts["missing"] and amounts["missing"] == amounts.total():
+        yield (
+            f"None of the {amounts.total():,} conversions has an amount in the column {quoted(column)}, "
+            f"which [reward] names. {suggest(column, headers)}"
+        )
+    elif faults:
+        yield (
+            f"Of the {amounts.total():,} conversions, some have no usable amount ({listing(faults)}). "
+            f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
+        )
+    yield from OrderValues(store, reward).warnings()
+
+
+_ORDER_WARNINGS = {
+    "added": "Orders whose rows have different amounts, and no product or update time: {}. The rows "
+    'were added up as lines. If they are versions, set amount_per = "order" and name the column of '
+    'their time as updated, under [[sources]]; if they are lines, set amount_per = "line".',
+    "repeated": "Orders whose lines all have one amount: {}. It was taken as the order's total, and "
+    'not added up. Set amount_per = "order", "line" or "unit" under [[sources]].',
+    "versions": "Orders with versions that differ in amount, and no update time: {}. The version in "
+    "the file whose name sorts last counts, and within a file the largest. Under [[sources]], name "
+    'the column of the time as updated, or set amount_per = "line" if the rows add up.',
+    "dropped": "Orders whose latest version lacks some earlier lines: {}. Those lines do not count. "
+    "If each line has its own update time, set updated = [] under [[sources]].",
+    "net": "Orders with a refund that was not subtracted, because the name of their amount's column "
+    "says that it is net or a margin: {}. Set net = true or net = false under [[sources]].",
+    "guessed": "Refunds or negative amounts that name no known order, and were taken off one of the "
+    "person's earlier orders: {}. Name the column of the refunded order as parent under [[sources]].",
+    "unmatched": "Refunds or negative amounts that match no order, and change nothing: {}. Their "
+    "orders may be older than the log. If not, name the column of the refunded order as parent "
+    "under [[sources]].",
+}
+_ALL_FREE = (
+    "Orders with an amount of 0, such as trials, are no purchases, and these are the only orders: "
+    "{}. If they should count, set free_orders = true under [[sources]]."
+)
+
+
+@check
+def unclear_orders(log: Log) -> Iterator[str]:
+    counts = tally(log.catalog.store, "order_doubts")
+    yield from (
+        text.format(f"{counts[key]:,}") for key, text in _ORDER_WARNINGS.items() if counts.get(key)
+    )
+    if counts.get("free") and not counts.get("sold"):
+        yield _ALL_FREE.format(f"{counts['free']:,}")

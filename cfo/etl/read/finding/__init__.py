@@ -1,0 +1,1 @@
+"""Which files there are, and which settings go with each."""

@@ -1,0 +1,159 @@
+"""Find the log files and the cfo.toml that goes with them."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from cfo.base.errors import CfoError, listing, require
+from cfo.base.files.bucket import Location, located
+from cfo.base.settings.config import Config
+from cfo.base.settings.sources import Source
+from cfo.base.settings.text import CONFIG_NAME, parse_config, read_config_text
+from cfo.etl.read.meaning.known_tables import BUILT_IN_QUERIES
+from cfo.store import notes
+from cfo.store.database import Store
+
+# What else lies about in a folder of exports.
+_NOT_LOGS = {
+    *(".toml", ".md", ".rst", ".pdf", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".html", ".docx"),
+    *(".pptx", ".py", ".ipynb", ".sql", ".sh", ".r", ".yml", ".yaml", ".ini", ".crc", ".md5"),
+    *(".tmp", ".part", ".partial", ".crdownload", ".lock"),
+}
+_PROSE = ("readme", "license")
+_UNNAMED = Source(files=[])
+MAILER_EVENTS = "mailer/klaviyo"  # stands for the path of what is fetched
+
+
+def matches(patterns: Sequence[str], path: str | Path) -> bool:
+    """Whether a glob matches the file's name or the end of its path, in any case."""
+    if not patterns:
+        return False
+    parts = Path(str(path).lower()).parts
+    endings = ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+    for written in patterns:
+        pattern = written.lower().replace("\\", "/").removeprefix("./").lstrip("/")
+        # As in a shell, * stays within a name unless the pattern has ** in it.
+        tried = endings if "**" in pattern else endings[pattern.count("/") :][:1]
+        forms = (pattern, pattern.replace("**/", ""))
+        if any(end == form or fnmatchcase(end, form) for end in tried for form in forms):
+            return True
+    return False
+
+
+def query_sources(config: Config) -> dict[str, Source]:
+    """By the name that stands for each one's result."""
+    found: dict[str, Source] = {}
+    for source in (*config.sources, *BUILT_IN_QUERIES):
+        if source.query:
+            files = "+".join(source.files).replace("\\", "/").replace("/", "_")
+            if source.database:
+                table = re.search(r'(?i)\bfrom\s+(?:[\w"]+\.)*"?(\w+)', source.query)
+                files = table[1] if table else source.database
+            twins = sum(name.startswith(f"{files} (query") for name in found)
+            found[f"{files} (query{f' {twins + 1}' if twins else ''})"] = source
+    return found
+
+
+def is_a_query(path: str | Path) -> bool:
+    return bool(re.search(r" \(query( \d+)?\)$", str(path)))
+
+
+def sources_for(config: Config, path: str | Path) -> list[Source]:
+    """The sources that read the file as it is, or else one that leaves all to be recognised."""
+    if str(path) == MAILER_EVENTS:  # Its opt-outs hold even when it is no longer fetched.
+        return [source for source in config.sources if source.mailer] or [_UNNAMED]
+    if is_a_query(path):
+        return [source for name, source in query_sources(config).items() if name == Path(path).name]
+    named = [source for source in config.sources if matches(source.files, path)]
+    return [source for source in named if not source.query] if named else [_UNNAMED]
+
+
+def may_be_a_log(path: Path) -> bool:
+    is_prose = path.suffix.lower() in _NOT_LOGS or path.stem.lower() in _PROSE
+    return not is_prose and not any(map(_is_hidden, path.parts))
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX")) or name in ("Thumbs.db", "_SUCCESS")
+
+
+def _walk(folder: Path) -> Iterable[Path]:
+    def fail(error: OSError) -> None:
+        cause = f"{error.filename} cannot be listed ({error.strerror})"
+        raise CfoError(f"{cause}. Check its permissions.")
+
+    visited = set()
+    for root, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+        place = Path(root).resolve()
+        if place in visited or "cfo.duckdb" in names:  # a loop of links, or a workspace
+            folders.clear()
+            continue
+        visited.add(place)
+        folders[:] = [name for name in folders if not _is_hidden(name)]
+        for name in names:
+            path = Path(root, name)
+            if may_be_a_log(Path(name)) and path.is_file():
+                yield path
+
+
+def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
+    """Every file that may hold events, by absolute path. Empty and hidden ones are passed over."""
+    found: set[Path] = set()
+    for path in paths:
+        inside = _walk(path) if path.is_dir() else [path]
+        found.update(file.parent.resolve() / file.name for file in inside)
+    skipped = not_logs(config)
+    return sorted(file for file in found if file.stat().st_size and not matches(skipped, file))
+
+
+def not_logs(config: Config) -> list[str]:
+    return [*config.ignore, CONFIG_NAME, Path(config.live.suppress_file or CONFIG_NAME).name]
+
+
+def check_paths(paths: Sequence[Location]) -> None:
+    for path in paths:
+        require(path.is_dir() or path.is_file(), f"{path} is not a file or folder. Check the path.")
+
+
+def configs_beside(paths: Sequence[Location]) -> list[Location]:
+    folders = {(path if path.is_dir() else path.parent).resolve() for path in paths}
+    return sorted((folder / CONFIG_NAME for folder in folders), key=str)
+
+
+def choose_config(store: Store, paths: Sequence[Location], given: Location | None) -> Config:
+    """The one given, else the one in the logs' folder, else the one that was used last time."""
+    is_first = notes.SETTINGS_FILE.read(store) is None
+    beside = configs_beside(paths or [Path()] * is_first)
+    present = [given.resolve()] if given else [path for path in beside if path.is_file()]
+    require(
+        len({read_config_text(path) for path in present}) <= 1,
+        f"These settings differ: {listing(present)}. Choose one with --config.",
+    )
+    for path in [] if present else beside:
+        misnamed = path.parent / f"{CONFIG_NAME}.txt"  # as Notepad saves it
+        require(not misnamed.is_file(), f"Rename {misnamed} to {CONFIG_NAME}, or it has no effect.")
+    file = notes.SETTINGS_FILE.read(store)
+    if present:
+        file = notes.SettingsFile(str(present[0]), "")
+    elif file and located(file.path) in beside:
+        file = None  # It lay beside these logs and has been deleted.
+    file = _reread(file)
+    notes.SETTINGS_FILE.write(store, file)
+    return parsed(file)
+
+
+def current_config(store: Store) -> Config:
+    """The workspace's cfo.toml as it is now or, if the file is gone, as it was."""
+    return parsed(_reread(notes.SETTINGS_FILE.read(store)))
+
+
+def parsed(file: notes.SettingsFile | None) -> Config:
+    return parse_config(file.text, file.path) if file else Config()
+
+
+def _reread(file: notes.SettingsFile | None) -> notes.SettingsFile | None:
+    if file and located(file.path).is_file():
+        return notes.SettingsFile(file.path, read_config_text(located(file.path)))
+    return file

@@ -1,0 +1,1 @@
+"""What a column, a word or a status means."""

@@ -1,0 +1,159 @@
+"""The usual names of columns and files, and how a name is looked up."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from cfo.base.errors import CfoError, listing, quoted, suggest
+from cfo.base.files.delimited import plain_name
+
+
+class Unplaced(CfoError):
+    """A file whose columns or events need a [[sources]] block."""
+
+
+# Within a role, an earlier line wins. Two columns from one line are a question for the user.
+USUAL_NAMES = {
+    "consumer": (
+        "consumer_id",
+        "consumer user_id user customer_id customer subscriber_id subscriber_key subscriber "
+        "contact_id member_id person_id profile_id lead_id recipient_id recipient "
+        "email email_address e_mail_address customer_email user_email recipient_email "
+        "billing_email contact_email",
+    ),
+    "time": (
+        "timestamp",
+        "event_time event_timestamp event_date event_datetime event_at occurred_at datetime ts "
+        "time_stamp_utc",
+        "time date",
+    ),
+    "event": ("event", "event_type event_name", "action activity activity_type"),
+    "type": (
+        "email_type",
+        "campaign_type message_type email_category",
+        "campaign campaign_name category tag template template_name email_name",
+        "campaign_id template_id",
+    ),
+    "message": ("message_id", "sg_message_id msg_id delivery_id"),
+    "order": (
+        "order_id",
+        "order_number order_no order_ref",
+        "transaction_id invoice_id invoice_number invoice_no",
+        "payment_intent payment_intent_id charge_id",
+    ),
+    "amount": (
+        "amount total order_total order_amount order_value total_amount total_price grand_total revenue",
+        "amount_cents total_cents price_cents amount_in_cents",
+        "line_total line_amount price value",
+        "unit_price item_price net_total net_amount",
+    ),
+    "refunded": (
+        "refunded_amount amount_refunded refund_amount total_refunded refunded_cents "
+        "refund_total refunded_total order_refund_amount total_refunds",
+    ),
+    "url": ("url link link_url clicked_url href",),
+}
+# Every column with one of these names counts.
+EVERY_ONE = {
+    "machine": "machine sg_machine_open machine_open is_machine is_machine_open is_bot bot bot_click "
+    "is_bot_click is_suspected_bot_click apple_privacy_open is_mpp prefetched is_prefetched "
+    "filtered_event is_filtered is_filtered_event machine_opened machine_click bot_open is_bot_open "
+    "bot_activity is_robot mpp mpp_open apple_mpp proxy_open is_proxy_open is_prefetch non_human",
+    "status": "status order_status financial_status payment_status delivery_status email_status "
+    "message_status subscription_status order_state bounce_type bounce_category",
+    "channel": "channel message_channel delivery_channel",
+    "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
+    "test": "test is_test test_order is_test_order test_mode",
+}
+# On a row that is a send: whether the event followed, and the start of a status that says so.
+FLAGS = {
+    "open": ("opened open is_opened was_opened opens open_count", "open|read"),
+    "click": ("clicked click is_clicked was_clicked clicks click_count", "click"),
+    "unsubscribe": ("unsubscribed is_unsubscribed complained", "unsub|complain|spam"),
+}
+# A table with no event column says what its rows are through the name of a time column...
+TIME_OF = {
+    "signup": "(signup|signedup|registered|registration|joined)(at|on|date|time)|datejoined",
+    "sent": "(sent|send)(at|on|date|time)",
+    "delivered": "delivered(at|on|date|time)",
+    "open": "(first)?(opened|open)(at|on|date|time)",
+    "click": "(first)?(clicked|click)(at|on|date|time)",
+    "convert": "(purchased?|order(ed)?|converted|conversion)(at|on|date|time)",
+    "unsubscribe": "unsubscribed?(at|on|date|time)",
+    "bounce": "(email)?(hard)?bounced?(at|on|date|time)",
+}
+# ... or through the file's name.
+_FILE_OF = {
+    "signup": "sign ?ups?|users|customers|registrations",
+    "convert": "orders|purchases|conversions",
+    "unsubscribe": "unsubscribes|unsubscribed|unsubs|opt ?outs|complaints|spam ?reports",
+    "suppressed": "suppressions?|suppressed|do ?not ?(e?mail|contact)|(block|black|deny) ?lists?|"
+    "cleaned|non ?subscribed",
+    "refund": "refunds|chargebacks|disputes|credit notes",
+    "cancel": "order cancell?ations",
+}
+NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
+
+
+def is_our_output(headers: tuple[str, ...]) -> bool:
+    """A send list or a days table that was saved among the logs."""
+    return headers[:3] == ("consumer_id", "date", "day") and "action" in headers
+
+
+def named(columns: dict[str, str], names: str) -> list[str]:
+    wanted = {plain_name(name) for name in names.split()}
+    return [column for column in columns if plain_name(column) in wanted]
+
+
+def candidates(columns: dict[str, str], role: str) -> list[str]:
+    return next(filter(None, (named(columns, line) for line in USUAL_NAMES[role])), [])
+
+
+def only(found: list[str], role: str) -> str | None:
+    if len(found) > 1:
+        raise Unplaced(
+            f"the columns {listing(map(quoted, found))} could each be the {role}. "
+            f'Choose with {role} = "..." under [[sources]].'
+        )
+    return found[0] if found else None
+
+
+def configured(columns: dict[str, str], name: str, role: str) -> str:
+    if "|" in name and name not in columns:
+        return "|".join(configured(columns, each, role) for each in name.split("|"))
+    found = [name] if name in columns else [c for c in columns if plain_name(c) == plain_name(name)]
+    if not found:
+        raise CfoError(
+            f"it has no column {quoted(name)}, which cfo.toml names as the {role}. "
+            + suggest(name, columns)
+        )
+    return str(only(found, role))
+
+
+def column_named(columns: Iterable[str], name: str) -> str | None:
+    """As it is spelled, else in any case and spacing, else as the last key of a nested one."""
+    wanted = plain_name(name)
+    for is_it in (
+        name.__eq__,
+        lambda c: plain_name(c) == wanted,
+        lambda c: plain_name(c.rpartition(".")[2]) == wanted,
+    ):
+        if found := next(filter(is_it, columns), None):
+            return str(found)
+    return None
+
+
+def event_by_file_name(path: str | Path) -> str | None:
+    words = re.sub(r"[\W_\d]+", " ", Path(path).name.split(".")[0].lower())
+    events = [event for event, form in _FILE_OF.items() if re.search(rf"\b({form})\b", words)]
+    return events[0] if len(events) == 1 else None
+
+
+def told_by_name(path: str) -> tuple[str | None, bool]:
+    """All that `place_columns` takes from a file's name."""
+    return event_by_file_name(path), bool(re.search(NOT_SALES, Path(path).name.lower()))
+
+
+def times_of(columns: dict[str, str], event: str | None) -> list[str]:
+    form = (TIME_OF | {"refund": "refund(ed)?(at|on|date|time)"}).get(event or "")
+    return [column for column in columns if form and re.fullmatch(form, plain_name(column))]

@@ -1,0 +1,188 @@
+"""What a row means, from the log's own word for its event and the marks of its other columns."""
+
+import re
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from cfo.base.errors import CfoError, quoted
+from cfo.base.files.delimited import folded, plain_name
+from cfo.base.settings.config import Config
+from cfo.base.settings.sources import EVENTS, Source
+from cfo.etl.read.meaning.consent import refusals
+from cfo.etl.read.meaning.order_status import standing_of, was_given_back
+
+SENDS = ("sent", "delivered")
+_SYNONYMS = {
+    "signup": "signup signedup register registered registration accountcreated usercreated joined",
+    "sent": "sent send processed accepted",
+    "delivered": "delivered delivery deliver received",
+    "open": "open opened",
+    "click": "click clicked linkclicked clickedlink linkclick clickthrough",
+    "convert": "convert converted conversion purchase purchased order ordered placedorder "
+    "orderplaced ordercompleted completedorder",
+    "unsubscribe": "unsubscribe unsubscribed unsub optout optedout complaint complained spam "
+    "spamreport spamcomplaint markedasspam markedspam markasspam unsubscribedfrommarketing",
+    "bounce": "bounce bounced hardbounce hardbounced",
+    "dropped": "dropped",
+    "undelivered": "undelivered softbounce softbounced blocked",
+    "suppressed": "suppressed manuallysuppressedfrommarketing",
+    "resubscribe": "resubscribe resubscribed",
+    "refund": "refund refunded orderrefunded refundedorder chargeback",
+    "cancel": "ordercancelled ordercanceled cancelledorder canceledorder",
+    "contact": "contact",
+}
+_USUAL_EVENTS = {word: event for event, words in _SYNONYMS.items() for word in words.split()}
+
+
+def matches_any(patterns: Iterable[str], text: str, wildcards: bool = True) -> bool:
+    text = folded(text)
+    return any(
+        text == pattern or (wildcards and fnmatchcase(text, pattern))
+        for pattern in map(folded, patterns)
+    )
+
+
+def usual_event(name: str) -> str | None:
+    return _USUAL_EVENTS.get(plain_name(name).replace("email", ""))
+
+
+def event_of(name: str, source: Source) -> str | None:
+    """The event that a name stands for. Listing an event under `events` replaces its synonyms."""
+    usual = usual_event(name)
+    for wildcards in (False, True):  # a name spelled out beats a pattern
+        found = [
+            e for e, patterns in source.events.items() if matches_any(patterns, name, wildcards)
+        ]
+        if len(found) > 1:
+            raise CfoError(
+                f"the event {quoted(name)} matches both events.{found[0]} and events.{found[1]} "
+                "in cfo.toml. Narrow one of the patterns."
+            )
+        if found:
+            # A delivery that is listed as a send still is one send with its 'sent' row.
+            return "delivered" if (found[0], usual) == SENDS else found[0]
+    if name == source.every_row and name in EVENTS:
+        return name
+    replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
+    return None if replaced else usual
+
+
+def signal_of(name: str, config: Config) -> int | None:
+    """The position of the first signal that an event's name stands for."""
+    found = (name == key or matches_any(patterns, name) for key, patterns in config.signals.items())
+    return next((at for at, is_it in enumerate(found) if is_it), None)
+
+
+MARK = "\x1e"  # before each mark of sql/read/marks.sql
+_SOUNDS_LIKE_AN_OPT_OUT = re.compile(
+    "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
+    "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"
+    "|remov.*list|list.*remov|(consent|optin|marketing).*(denied|declin|refus|reject)"
+    "|(e?mails?|marketing|newsletter)(disabled|turnedoff|stopped)|abgemeld|abmeld|d[eé]sabonn|d[eé]sinscri"
+)
+_NO_OPT_OUT = re.compile("sms|push|whatsapp|textmessag|notspam|unsuppress|unblock|resub")
+# What a status says, by the start of its words.
+_HARD = re.compile("bounce|hard|permanent|invalid|cleaned")
+_SOFT = re.compile("soft|block(ed)?$|transient|temporary|defer|technical")
+_NOT_SENT = re.compile(
+    "fail|drop|undeliver|not (sent|deliver)|reject|queue|draft|schedul|cancel|skip|error|pend|suppress"
+)
+_MAIL = (
+    "sent",
+    "delivered",
+    "open",
+    "click",
+    "bounce",
+    "dropped",
+    "undelivered",
+    "unsubscribe",
+    "suppressed",
+)
+
+
+class Meaning(NamedTuple):
+    """Beyond cfo.toml's events: signal, void (an order that is none), aside (mail that is no send)."""
+
+    event: str | None
+    why: str | None = None  # the reason for leaving out a row with no event
+    bars: bool = False  # the person must not be mailed
+    doubt: str | None = None  # "opt-out" or "status": cfo had to guess
+
+
+def meaning_of(
+    marked: str, source: Source, config: Config, billing: Collection[str] = ()
+) -> Meaning:
+    word, *marks = marked.split(MARK)
+    if "own trigger" in marks:
+        return Meaning(None, "own_trigger")
+    statuses = [mark.removeprefix("status ") for mark in marks if mark.startswith("status ")]
+    event = event_of(word, source) or ("signal" if signal_of(word, config) is not None else None)
+    if source.message == ["automation_email_id"] and event in ("open", "click"):
+        return Meaning(None, "ignored_event")  # Mailchimp does not say when an automation was sent.
+    if "other channel" in marks and (event in _MAIL or event is None):
+        return Meaning(None, "other_channel")
+    bars = "opted out" in marks or any(map(_sounds_like_an_opt_out, statuses))
+    bars = bars or bool(refusals(marked, event, source, config.consent, billing))
+    if event is None:
+        is_suspect = _sounds_like_an_opt_out(word)
+        why = word if word in ("several_recipients", "repeated_header") else "unmapped_event"
+        return Meaning(
+            None,
+            why if word.strip() else "no_event",
+            bars or is_suspect,
+            "opt-out" if is_suspect else None,
+        )
+    found = (
+        _of_order(event, statuses, marks)
+        if event in ("convert", "refund")
+        else _of_others(event, statuses, marks)
+    )
+    return found._replace(bars=found.bars or bars)
+
+
+def _sounds_like_an_opt_out(text: str) -> bool:
+    words = plain_name(text)
+    return bool(_SOUNDS_LIKE_AN_OPT_OUT.search(words)) and not _NO_OPT_OUT.search(words)
+
+
+def _of_order(event: str, statuses: list[str], marks: list[str]) -> Meaning:
+    if event == "refund" or "refund" in marks:
+        if "test" in marks:
+            return Meaning(None, "test")
+        return Meaning("refund") if was_given_back(statuses) else Meaning(None, "not_a_refund")
+    standing = "void" if "test" in marks else standing_of(statuses)
+    if standing == "void":
+        return Meaning("void")
+    if standing == "unpaid" or "hold" in marks:
+        return Meaning(None, "not_a_purchase")  # A later row may show it paid.
+    return Meaning("convert", doubt="status" if standing == "unknown" else None)
+
+
+def _of_others(event: str, statuses: list[str], marks: list[str]) -> Meaning:
+    is_soft = any(map(_SOFT.match, statuses))
+    is_hard = not is_soft and any(map(_HARD.match, statuses))
+    if event in ("contact", "ignored"):
+        return Meaning(
+            None, {"contact": "no_event_of_its_own", "ignored": "ignored_event"}[event], is_hard
+        )
+    if event == "suppressed":
+        return Meaning("dropped", bars=True)
+    if "test" in marks and event != "unsubscribe":
+        return Meaning("aside") if event in SENDS else Meaning(None, "test")
+    if event in SENDS and (is_soft or is_hard or any(map(_NOT_SENT.match, statuses))):
+        return Meaning(None, "not_received", is_hard)
+    if event == "bounce" and is_soft:
+        return Meaning("undelivered")
+    if event == "click" and "unsubscribe link" in marks:
+        return Meaning("open")
+    return Meaning(event, bars=is_hard and event == "signup")
+
+
+def of_transactional(meaning: Meaning) -> Meaning:
+    """The same row, if its label is that of transactional mail. What bars a person still does."""
+    if meaning.event in SENDS:
+        return meaning._replace(event="aside")
+    if meaning.event in ("open", "click", "bounce", "dropped", "undelivered"):
+        return Meaning(None, "transactional", meaning.bars or meaning.event == "bounce")
+    return meaning

@@ -1,0 +1,60 @@
+"""Which email type a send's label stands for (rule 9)."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from cfo.base.errors import listing
+from cfo.base.progress import log
+from cfo.base.settings.config import Config
+from cfo.base.settings.values import identifier, toml
+from cfo.etl.read.meaning.event_names import matches_any
+from cfo.mdp.funnel import NO_EMAIL, OTHER
+
+LABEL_SEPARATOR = "\x1f"  # between the tags of a message that has several
+MOST_TYPES_UNASKED = 5
+
+
+def own_type(label: str) -> str:
+    """A label as a type's name, where cfo.toml has no [types]."""
+    name = identifier(label.split(LABEL_SEPARATOR)[0])
+    return "none_type" if name == NO_EMAIL else name or OTHER
+
+
+def is_transactional(label: str, config: Config) -> bool:
+    return any(matches_any(config.transactional, tag) for tag in label.split(LABEL_SEPARATOR))
+
+
+def configured_type(label: str, config: Config) -> str | None:
+    tags = [tag for tag in label.split(LABEL_SEPARATOR) if tag.strip()]
+    for name, patterns in config.types.items():
+        if any(matches_any(patterns, tag) for tag in tags):
+            return name
+    return None
+
+
+def choose_types(
+    labels: Sequence[str], count_sends: Callable[[], dict[str, int]]
+) -> tuple[str, ...]:
+    """The types that stay where cfo.toml has no [types], from the labels of sends."""
+    names = {own_type(label) for label in labels}
+    if len(names) <= MOST_TYPES_UNASKED:
+        return tuple(sorted(names - {OTHER}))
+    sends = Counter(count_sends())
+    ranked = sorted(names - {OTHER}, key=lambda name: (-sends[name], name))
+    kept, rest = sorted(ranked[: MOST_TYPES_UNASKED - 1]), ranked[MOST_TYPES_UNASKED - 1 :]
+    log.warning(
+        f"The log has {len(names):,} email types. The four most sent stay, and the rest "
+        f"({listing(rest)}) become '{OTHER}'. To group them yourself, edit this into cfo.toml:\n\n"
+        + types_block(kept, labels)
+    )
+    return tuple(kept)
+
+
+def types_block(names: Iterable[str], labels: Iterable[str]) -> str:
+    first_tags = sorted({label.split(LABEL_SEPARATOR)[0].strip() for label in labels})
+    lines = [
+        f"{name if name.isascii() else toml(name)} = "
+        + toml([tag for tag in first_tags if own_type(tag) == name])
+        for name in names
+    ]
+    return "\n".join(["[types]", *lines])

@@ -1,0 +1,1 @@
+"""The stored events, and what is known of them as a whole."""

@@ -1,0 +1,180 @@
+"""What an ingest read, used and left out."""
+
+from collections import Counter
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.errors import CfoError
+from cfo.base.progress import log
+from cfo.etl.checks.registry import CHECKS, NOTICES, Log, warnings_of
+from cfo.etl.days.barring import count_barred
+from cfo.etl.days.feeds import Feeds
+from cfo.etl.days.money import OrderValues, sum_up
+from cfo.etl.days.totals import tally
+from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
+from cfo.etl.read.formats.block_list import ENTRIES, configured_entries
+from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.rejects import BROKEN
+from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.results import IngestResult
+
+REASONS = {
+    "unmapped_event": "not an event that cfo uses",
+    "several_recipients": "response to a message that went to several people",
+    "own_trigger": "cfo's own calls to the mailer, which are no sends",
+    "ignored_event": "listed under events.ignored",
+    "no_event_of_its_own": "about a person (their names or consent), not an event",
+    "repeated_header": "repeated header",
+    "other_channel": "not of an email",
+    "transactional": "transactional or test mail, or a response to it",
+    "test": "test data",
+    "not_a_purchase": "order that was cancelled, unpaid, a test or refunded",
+    "not_a_refund": "refund that failed, or dispute that was not lost",
+    "change_by_order_id": "refund or cancellation with no consumer, matched by its order id",
+    "undone_unsubscribe": "unsubscribe undone on the same day",
+    "scanner_open": "open too soon after the send",
+    "erased": "of someone who was erased",
+    "no_event": "no event name",
+    "no_consumer": "no consumer id",
+    "mangled_consumer": "id rounded by a spreadsheet",
+    "no_time": "no time",
+    "unreadable_time": "unreadable time",
+    "too_few_columns": "too few columns",
+    "too_many_columns": "too many columns",
+    "broken_quotes": "broken quotes",
+    "invalid_json": "not valid JSON",
+    "unreadable_line": "unreadable line",
+    "outside_since_until": "outside since and until",
+    "machine_event": "flagged as a machine's open or click",
+    "in_the_future": "dated in the future",
+    "duplicate": "exact duplicate",
+    "no_signup": "consumer has no sign-up",
+    "no_send": "consumer was never mailed",
+    "ended_before_first_send": "consumer's horizon ended before the first send",
+    "before_signup": "before the day of sign-up",
+    "after_conversion": "after the conversion",
+    "after_unsubscribe": "after the day of unsubscribing",
+    "after_horizon": "after the horizon",
+    "repeated_signup": "repeated sign-up",
+    "path_already_ending": "second conversion or unsubscribe of the last day",
+    "later_send_of_the_day": "not the day's first send",
+    "same_message": "delivery of a message counted as sent",
+    "not_received": "never delivered",
+    "no_matching_send": "response with no send to belong to",
+    "send_outside_path": "response to a send outside the path",
+    "send_not_the_days_action": "response to another type than the day's action",
+    "scanner_click": "click too soon after the send",
+}
+
+
+def _listed(store: Store, context: Context) -> pl.DataFrame:
+    """A faulty list stops `decide`, but need not keep the logs out."""
+    try:
+        return configured_entries(store, context.config.live)
+    except CfoError as error:
+        log.warning(f"{error} Until then `cfo decide` will stop.")
+        return ENTRIES.to_frame()
+
+
+def summarise(
+    catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
+) -> IngestResult:
+    store, reward = catalog.store, context.config.reward
+    reasons = vocabulary.with_columns(reason=row_reason(context.config))
+    broken = catalog.rejects.filter(
+        pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
+    )
+    rows = Counter(tally(store, "rows")) + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
+    rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
+    by_file = notes.ERASED_ROWS.read(store) or {}
+    erased = sum(by_file.get(path, 0) for path in {load.path for load in catalog.active})
+    rows += Counter(erased=erased)
+    used = rows.pop("used", 0)
+    actions: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
+    for number, outcome, days in sql.run(store.db, "totals/seen").fetchall():
+        actions[NO_EMAIL if number is None else context.numbered[number]] += days
+        outcomes[OUTCOMES[outcome]] += days
+    funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
+    responses, purchases = tally(store, "responses"), tally(store, "purchases")
+    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "word")
+    feeds = Feeds(store, context, catalog.active, vocabulary)
+    checked = Log(catalog, context, vocabulary, rows, used, outcomes, unmapped, feeds)
+    lasting = warnings_of(CHECKS, checked)
+    barred = count_barred(store, context, catalog.active, _listed(store, context))
+    return IngestResult(
+        consumers=tally(store, "consumers").get("used", 0),
+        days=actions.total(),
+        rows_read=int(vocabulary["rows"].sum()) + broken.height + erased,
+        rows_used=used,
+        left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
+        funnel=funnel,
+        actions={action: actions[action] for action in funnel.actions},
+        outcomes={outcome: outcomes[outcome] for outcome in funnel.outcomes},
+        last_date=context.last_date.isoformat() if context.last_date else None,
+        late_response_share=responses.get("late", 0) / sum(responses.values())
+        if responses
+        else None,
+        unmapped_events=dict(list(unmapped.items())[:20]),
+        files=_descriptions(catalog),
+        files_read=read,
+        files_unchanged=unchanged,
+        warnings=[*lasting, *warnings_of(NOTICES, checked)],
+        doubts=lasting,
+        stopped_feeds=feeds.stopped,
+        money=sum_up(store, reward),
+        currency=OrderValues(store, reward).unit if reward.column else None,
+        barred=barred,
+        unused_columns={load.path: load.unused for load in catalog.active if load.unused},
+        before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
+        if purchases
+        else None,
+    )
+
+
+def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+    sums = vocabulary.group_by(key).agg(pl.col("rows").sum())
+    return dict(sums.sort("rows", key, descending=[True, False]).iter_rows())
+
+
+def _funnel(
+    catalog: Catalog,
+    context: Context,
+    vocabulary: pl.DataFrame,
+    actions: Counter[str],
+    outcomes: Counter[str],
+) -> Funnel:
+    sent = usable_rows(vocabulary, context.config, context.now).filter(event="sent")
+    sent = sent.join(context.meanings.filter(type_name=OTHER), WORDS, "semi")
+    has_other = sent.height or actions[OTHER] or OTHER in context.config.types
+    types = (*context.types, OTHER) if has_other else context.types
+    tracked = context.config.track_clicks
+    if tracked is None:
+        tracked = [context.numbered[int(key)] for key in tally(catalog.store, "clicked_types")]
+    tracked = [name for name in tracked if name in types]
+    return Funnel(types, tuple(tracked), context.config.horizon, outcomes["unsubscribe"] > 0)
+
+
+def _descriptions(catalog: Catalog) -> dict[str, str]:
+    latest = {load.path: load.stamp for load in catalog.active}
+    parts: dict[str, list[str]] = {}
+    for load in catalog.active:
+        if load.stamp == latest[load.path]:
+            said = parts.setdefault(load.path, [load.format])
+            if load.source.every_row:
+                where = (
+                    f"by {load.source.flag}"
+                    if load.source.flag
+                    else "at " + " ".join(load.source.time or ["no time"])
+                )
+                said.append(f"{load.source.every_row} {where}")
+            if len(load.identities) > 1:
+                said.append("ids linked to addresses")
+            if load.id_prefix:
+                said.append("numbers people in its own way")
+            if load.date_order:
+                said.append(f"dates {load.date_order}")
+    return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}

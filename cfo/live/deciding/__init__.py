@@ -1,0 +1,1 @@
+"""Who is due, what each may get, and the draw: `decide` and `explain`."""

@@ -1,0 +1,212 @@
+"""Each morning's send list."""
+
+import datetime
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from cfo import sql
+from cfo.base.errors import listing, require
+from cfo.base.files.bucket import Location
+from cfo.base.progress import log
+from cfo.live import constraints
+from cfo.live.campaign import Campaign, groups_of
+from cfo.live.deciding.draw import draw_actions
+from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.policies import policy_named
+from cfo.live.deciding.policies.fixed import Scheduled
+from cfo.mdp.funnel import NO_EMAIL
+
+MOST_DAYS_BEHIND = 3
+_ENOUGH_TO_TELL = 20  # people
+_MANY_MISSED = 0.2
+_STORED = [
+    "consumer_id",
+    "day",
+    "action",
+    "probability",
+    "group",
+    "algo",
+    "menu",
+    "draw",
+    "had_left",
+]
+
+
+@dataclass(frozen=True)
+class DecideResult:
+    date: datetime.date
+    algo: str
+    consumers: int
+    new: int  # decided by this run; the others were stored by an earlier one
+    dropped: int  # decided earlier, and since converted, unsubscribed, bounced or suppressed
+    actions: dict[str, int]
+    groups: dict[str, int]
+    barred: dict[str, int]  # of the new ones, those who could get no email at all, by the reason
+    sends: pl.DataFrame = field(repr=False)  # the send list
+    file: Location | None = None
+    table: str | None = None
+
+
+def decide_for(
+    campaign: Campaign, date: datetime.date, algo: str, seed: int, force: bool
+) -> DecideResult:
+    """Find who is due, keep what was decided for them already, draw for the rest, and store."""
+    kind = policy_named(algo, campaign)
+    check_freshness(campaign, date, force)
+    morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
+    due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
+    listed, fresh = _still_standing(due, date), due.filter(pl.col("action").is_null())
+    barred: dict[str, int] = {}
+    if fresh.height:
+        fresh, menus = draw_actions(kind(algo, campaign, morning), fresh)
+        reasons = fresh.filter(pl.col("barred_by") != "")["barred_by"].value_counts()
+        barred = dict(reasons.sort("barred_by").rows())
+        store_decisions(campaign, date, fresh, menus)
+        listed = pl.concat([listed, fresh.drop("barred_by")], how="vertical_relaxed")
+    dropped = _withdraw_the_rest(campaign, date, listed)
+    listed = with_addresses(campaign, _not_handed_over(campaign, date, listed))
+    logs = campaign.logs
+    has_addresses = (
+        any("email" in load.identities for load in logs.loads) or logs.context.names.height
+    )
+    sends = listed.sort("consumer_id").select(
+        pl.col("spelling").alias("consumer_id"),
+        pl.lit(date).alias("date"),
+        "day",
+        "action",
+        "probability",
+        "group",
+        *([pl.col("address").alias("email")] if has_addresses else []),
+    )
+    _warn_of_a_wrong_date(campaign, date, due.height, fresh.height)
+    doubts = *heavy_mailing(campaign, algo, sends), *_missed_first_days(campaign, date, fresh)
+    for doubt in (*doubts, *campaign.logs.ingested.lasting_doubts):
+        log.warning(doubt)
+    actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
+    return DecideResult(
+        date,
+        algo,
+        consumers=sends.height,
+        new=fresh.height,
+        dropped=dropped,
+        actions={name: actions.get(name, 0) for name in campaign.logs.funnel.actions}
+        | dict(sorted(actions.items())),
+        groups={name: groups.get(name, 0) for name in groups_of(campaign, groups)},
+        barred=barred,
+        sends=sends,
+    )
+
+
+def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
+    names = campaign.logs.context.names.select(consumer_id="name", address="address")
+    # The sign-up's own spelling, where that is the address that gets the mail.
+    is_own = pl.col("consumer_id").str.contains("@", literal=True) & (
+        pl.col("address").is_null() | (pl.col("address") == pl.col("consumer_id"))
+    )
+    found = people.join(names, "consumer_id", "left", maintain_order="left")
+    return found.with_columns(address=pl.when(is_own).then("spelling").otherwise("address"))
+
+
+def _not_handed_over(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> pl.DataFrame:
+    """What `cfo run` decided is its own to send, and must not be mailed from a list as well."""
+    rest = listed.join(sql.frame(campaign.db, "outbox/of_date", date=date), "consumer_id", "anti")
+    if theirs := listed.height - rest.height:
+        log.warning(
+            f"{theirs:,} people are left off the list, since `cfo run` sends their email of {date}."
+        )
+    return rest
+
+
+def _missed_first_days(
+    campaign: Campaign, date: datetime.date, fresh: pl.DataFrame
+) -> Iterator[str]:
+    second = fresh.filter(day=2)
+    if second.height >= _ENOUGH_TO_TELL and campaign.first_date(date) < date:
+        decided = sql.frame(campaign.db, "live/decided_on", date=date - datetime.timedelta(1))
+        missed = second.join(decided, "consumer_id", "anti").height
+        if decided.height and missed > _MANY_MISSED * second.height:
+            yield (
+                f"{missed / second.height:.0%} of yesterday's sign-ups came after its list was made, and "
+                "so never got a day 1. `cfo run`, every few minutes, sends day 1's email at once."
+            )
+
+
+def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    """The date's earlier decisions, less those of people who have since left."""
+    standing = due.drop_nulls("action").filter(
+        pl.col("left_on").is_null() | pl.col("had_left"),
+        pl.col("bar").is_null() | (pl.col("action") == NO_EMAIL),
+    )
+    if standing.height:
+        log.info(
+            f"The decisions that {standing['algo'][0]} made earlier for {date} stay, whatever --algo "
+            f"and [live] now say. If they were not sent, `cfo forget --date {date}` discards them."
+        )
+    return standing
+
+
+def store_decisions(
+    campaign: Campaign,
+    date: datetime.date,
+    decided: pl.DataFrame,
+    menus: pl.DataFrame,
+    at: datetime.datetime | None = None,
+) -> None:
+    """`at` is the send time, where cfo itself hands the emails over."""
+    campaign.db.register("new_decisions", decided.select(_STORED).to_arrow())
+    campaign.db.register("new_menus", menus.to_arrow())
+    sql.run(campaign.db, "live/keep", date=date, at=at)
+
+
+def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> int:
+    campaign.db.register("listed_consumers", listed.select("consumer_id").to_arrow())
+    return int(sql.run(campaign.db, "live/withdraw", date=date).fetchall()[0][0])
+
+
+def check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:
+    last = campaign.logs.context.last_date
+    if last is None or (date - last).days > MOST_DAYS_BEHIND:
+        ends = (
+            f"ends on {last}, {(date - last).days} days before" if last else "has no event before"
+        )
+        risk = f"The log {ends} {date}, so the list may email people who have since left."
+        require(force, f"{risk} Ingest newer events, or insist with --force.")
+        log.warning(risk)
+    for feed in campaign.logs.ingested.stopped_feeds:
+        require(
+            force or campaign.live.allow_stopped_feeds or not feed.carries_opt_outs,
+            f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date} while the log goes on, so "
+            "people who have since opted out could be mailed. Export the rest and ingest again. If "
+            "nothing is missing, set allow_stopped_feeds = true under [live] in cfo.toml, or add --force.",
+        )
+
+
+def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, new: int) -> None:
+    last = campaign.logs.context.last_date
+    if not listed:
+        log.warning(f"Nobody's path is open on {date}. The log ends on {last}; check the date.")
+    elif new and last and date < last:
+        log.warning(
+            f"The log already runs to {last}, so these decisions come too late to be sent, yet "
+            f"`cfo evaluate` counts them. `cfo forget --date {date}` discards them."
+        )
+
+
+def heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -> Iterator[str]:
+    """With nothing to lose, a learner mails whenever an email might help at all."""
+    reward, funnel = campaign.reward, campaign.logs.funnel
+    has_prices = reward.unsubscribe or any(map(reward.of_email, funnel.types))
+    mailed = sends.filter(group="learner")["action"] != NO_EMAIL
+    is_fixed = issubclass(policy_named(algo, campaign), Scheduled)
+    if constraints.has_caps(campaign.live) or is_fixed or (has_prices and algo == "personal"):
+        return
+    if funnel.horizon > 1 and len(mailed) >= _ENOUGH_TO_TELL and 2 * mailed.sum() > len(mailed):
+        mend = "Give email and unsubscribe a price under [reward]"
+        yield (
+            f"This mails {mailed.sum() / len(mailed):.0%} of the learner's group, as it will on "
+            f"most days, since {algo} knows of no cost to an email. "
+            f"{'Use --algo personal, which goes by [reward]' if has_prices else mend}, or set "
+            "max_per_week under [live] in cfo.toml."
+        )

@@ -1,0 +1,28 @@
+"""The ways of choosing emails that `decide --algo` names."""
+
+from cfo.base.errors import quoted, require, suggest
+from cfo.live.campaign import Campaign
+from cfo.live.deciding.policies.fixed import Playbook, Scheduled
+from cfo.live.deciding.policies.personal import Personal
+from cfo.live.deciding.policies.policy import Policy
+from cfo.live.deciding.policies.tabular import Calibrated, Learning
+from cfo.mdp.states import can_be_listed
+
+POLICIES: dict[str, type[Policy]] = {
+    "personal": Personal,
+    "playbook": Playbook,
+    **dict.fromkeys(("pooled", "pmfabl", "mfabl", "ts"), Learning),
+    "optimal": Calibrated,
+}
+
+
+def policy_named(algo: str, campaign: Campaign) -> type[Policy]:
+    kinds = POLICIES | dict.fromkeys(campaign.config.schedules, Scheduled)
+    require(algo in kinds, f"--algo {quoted(algo)} cannot decide. {suggest(algo, kinds)}")
+    return kinds[algo]
+
+
+def default_algo(campaign: Campaign) -> str:
+    config = campaign.config
+    knows_people = config.has_reward or config.attributes or config.signals
+    return "personal" if knows_people or not can_be_listed(campaign.logs.funnel) else "pooled"

@@ -1,0 +1,96 @@
+"""Policies that follow a calendar: a schedule of cfo.toml, and the playbook."""
+
+import datetime
+
+import numpy as np
+import polars as pl
+
+from cfo.base.errors import CfoError, require
+from cfo.live.campaign import Campaign, Queries
+from cfo.live.deciding.morning import Morning
+from cfo.live.deciding.policies.policy import Policy
+from cfo.live.known_people import known_people, people_queries
+from cfo.people.features.paths import Paths
+from cfo.people.planning.segments import meets
+from cfo.store import notes
+from cfo.store.plans import Plan
+
+
+def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """[row, action]: the calendar's action for certain, or else no email. Nothing is made up later."""
+    is_allowed = allowed[np.arange(len(actions)), actions]
+    return np.eye(allowed.shape[1])[np.where(is_allowed, actions, 0)]
+
+
+def calendar_days(people: pl.DataFrame) -> np.ndarray:
+    """From 0. Whoever `is_late` missed their first day, and gets its email now."""
+    return np.where(people["is_late"], 0, people["day"].to_numpy().astype(np.int64) - 1)
+
+
+class Scheduled(Policy):
+    """A state is a day of one of its calendars."""
+
+    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        super().__init__(name, campaign, morning)
+        self.calendars, self.horizon = self._calendars(), campaign.logs.funnel.horizon
+
+    def _calendars(self) -> np.ndarray:
+        return self.campaign.schedule(self.name)[None]
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        return calendar_days(people)
+
+    def describe(self, states: np.ndarray) -> pl.Series:
+        day = "day=" + pl.Series(states % self.horizon + 1).cast(pl.String)
+        segment = ", segment=" + pl.Series(states // self.horizon + 1).cast(pl.String)
+        return day + segment if len(self.calendars) > 1 else day
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return following(self.calendars.ravel()[states], allowed)
+
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
+        return dict.fromkeys(("mean", "low", "high", "p_best"), np.full(allowed.shape, np.nan))
+
+
+class Playbook(Scheduled):
+    """That of the latest `cfo plan`."""
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        _stored_plan(campaign)
+        return people_queries(campaign, date, scale=0)
+
+    queries_of_open = queries
+
+    def _calendars(self) -> np.ndarray:
+        actions, self.segments = (
+            self.campaign.logs.funnel.actions,
+            _stored_plan(self.campaign).playbook,
+        )
+        return np.array([[actions.index(name) for name in each.actions] for each in self.segments])
+
+    def paths_of(self, people: pl.DataFrame) -> Paths:
+        known = known_people(self.campaign, self.morning.answers, self.morning.date)
+        return known.open[known.open_ids.search_sorted(people["consumer_id"]).to_numpy()]
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        paths = self.paths_of(people)
+        members = [meets(each.conditions, paths) for each in self.segments]
+        return np.argmax(members, axis=0) * self.horizon + super().states(people)
+
+
+def _stored_plan(campaign: Campaign) -> Plan:
+    plan, funnel = notes.PLAN.read(campaign.store), campaign.logs.funnel
+    if plan is None:
+        raise CfoError(f"{campaign.store.folder} has no playbook yet. Run `cfo plan` first.")
+    require(
+        all(
+            len(segment.actions) == funnel.horizon
+            and set(segment.actions) <= set(funnel.actions)
+            and {each.attribute for each in segment.conditions}
+            <= set(campaign.logs.config.attributes)
+            for segment in plan.playbook
+        ),
+        "The horizon, types or attributes have changed since the playbook was made. Run `cfo plan`.",
+    )
+    return plan

@@ -1,0 +1,113 @@
+"""`personal`: the model of people, fitted on the log and planned with.
+
+Numba and SciPy are imported only once it is built: a run in which nobody is due needs neither.
+"""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cfo.live.campaign import Campaign, Queries
+from cfo.live.deciding.fit_cache import Arrays
+from cfo.live.deciding.morning import Morning
+from cfo.live.deciding.policies.policy import Policy
+from cfo.live.known_people import (
+    EPOCH,
+    baseline_of,
+    firm_of,
+    known_people,
+    limits_of,
+    people_queries,
+)
+from cfo.people.features.attributes import spelled_as
+from cfo.people.features.paths import NEVER, Paths
+
+ON_BASELINE = ", on your own schedule"
+_EXPLAINING_DRAWS = 400
+
+
+class Personal(Policy):
+    """A state is twice the position of the first person who is just alike, plus 1 on the baseline."""
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        return people_queries(campaign, date)
+
+    @classmethod
+    def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        return people_queries(campaign, date, scale=0)
+
+    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        from cfo.people.model.saving import from_arrays
+        from cfo.people.planning.planner import Planner
+
+        super().__init__(name, campaign, morning)
+        self.people = known_people(campaign, morning.answers, morning.date)
+        self.today = (morning.date - EPOCH).days
+        self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
+
+        def learn(whole: Morning) -> Arrays:
+            return self._learnt(known_people(campaign, whole.answers, whole.date).sample)
+
+        arrays = self._learnt(self.people.sample) if morning.is_whole else self._kept(learn)
+        model, waiting = from_arrays(arrays), self.people.open
+        attributes = spelled_as(model.space.attributes, waiting.attributes)
+        self.people = replace(self.people, open=replace(waiting, attributes=attributes))
+        self.planner = Planner(model, limits_of(campaign))
+        self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
+
+    def _learnt(self, sample: Paths) -> Arrays:
+        from cfo.people.model.joint import fit_model
+        from cfo.people.model.saving import to_arrays
+        from cfo.people.planning.baseline import planned_share
+        from cfo.people.planning.planner import Planner
+
+        campaign = self.campaign
+        firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
+        model, baseline = (
+            fit_model(sample, firm, self.today, self.seed),
+            baseline_of(campaign, sample),
+        )
+        share = planned_share(baseline, Planner(model, limits_of(campaign)), sample, self.seed)
+        arrays = to_arrays(model) | {"share": np.array(share)}
+        return arrays if baseline is None else arrays | {"baseline": baseline}
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
+        return 2 * self.people.open.twins()[at] + (people["own_draw"].to_numpy() >= self.share)
+
+    def describe(self, states: np.ndarray) -> pl.Series:
+        day = "day=" + pl.Series(self.people.open.seen[states // 2] + 1).cast(pl.String)
+        return day + pl.Series(["", ON_BASELINE]).gather(states % 2)
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        from cfo.people.planning.baseline import with_baseline
+
+        chances, has_choice = allowed.astype(np.float64), allowed.sum(axis=1) > 1
+        if has_choice.any():
+            paths, follows = self.people.open[states[has_choice] // 2], states[has_choice] % 2 > 0
+            chances[has_choice] = with_baseline(
+                self.planner, paths, allowed[has_choice], self.seed, self.baseline, follows
+            )
+        return chances
+
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
+        """The reward from today on, if the best plan follows. A barred email is not sent."""
+        from cfo.learning.learner import summarise_draws
+
+        planner = self.planner
+        inputs = planner.prepare(self.people.open[states // 2], allowed)
+        plans, means = planner.options(inputs)
+        draws = planner.draws(_EXPLAINING_DRAWS, np.random.default_rng(self.seed))
+        values = np.stack([planner.action_values(inputs, plans, each) for each in draws], axis=2)
+        return summarise_draws(values, allowed) | {"mean": means}
+
+    def reasons(self, state: int, action: int) -> list[str]:
+        from cfo.people.planning.reasons import reasons_for
+
+        person = self.people.open[np.array([state // 2])]
+        tracks_opens = bool((self.people.sample.opened != NEVER).any())
+        actions = self.campaign.logs.funnel.actions
+        return reasons_for(self.planner, person, action, actions, tracks_opens)

@@ -1,0 +1,1 @@
+"""From paths to the rows of a regression."""

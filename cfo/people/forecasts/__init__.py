@@ -1,0 +1,1 @@
+"""What a policy would earn, and how far the log can say."""

@@ -1,0 +1,1 @@
+"""The five regressions, and how they are fitted."""

@@ -1,0 +1,1 @@
+"""From the fitted model to action values, plans and the playbook."""

@@ -1,0 +1,105 @@
+"""Keep a firm's own schedule until the model's plans beat it on evidence.
+
+As in conservative bandits (Wu and others, 2016), only a share of the people get the learner's plans,
+and the others get the baseline. With z the plans' posterior gain over the baseline in standard
+deviations, and c the firm's conversions in 30 days:
+
+    share = max(sqrt(c / FULL_VOLUME), Phi(SLOPE * (z - MARGIN)))
+
+The first term is the exploration that the firm's size can repay. The margin in the second stands for
+what the model does not know: that someone chose the baseline with care.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from cfo.people.features.paths import Paths
+from cfo.people.features.terms import CONVERTS
+from cfo.people.planning.planner import Planner, with_floor
+from cfo.people.planning.playbook import own_plans
+
+FULL_VOLUME, MARGIN, SLOPE = 4000, 1.35, 2.5
+_LEAST_SHARE = 0.15
+_MOST_PEOPLE, _LEAST_PEOPLE = 0.7, 20  # who got a day's action, for it to be a drip's
+_RECENT_DAYS, _PEOPLE, _DRAWS = 7, 60, 120
+_DRIP_DAYS = 56  # of sign-ups, so that an older drip is not taken for the present one
+
+
+def logged_drip(paths: Paths, actions: int) -> np.ndarray | None:
+    """The action of each day, if most people got the same before anything was drawn at random."""
+    is_past = ~paths.trusted.any(axis=1)
+    last = paths.start[is_past & paths.sent.any(axis=1)].max(initial=0)
+    is_past &= (paths.start <= last) & (paths.start > last - _DRIP_DAYS - paths.horizon)
+    person, day = np.nonzero(paths.mailable & is_past[:, None])
+    cells, size = day * actions + paths.sent[person, day], paths.horizon * actions
+    counts = np.bincount(cells, paths.weight[person], size).reshape(-1, actions)
+    drip, people = counts.argmax(axis=1), counts.sum(axis=1)
+    is_usual = counts.max(axis=1) >= _MOST_PEOPLE * people
+    drip = drip * (is_usual & (people >= _LEAST_PEOPLE))
+    is_drip = (
+        drip.any() and counts[:, 1:].sum() * _MOST_PEOPLE <= counts.max(axis=1)[drip > 0].sum()
+    )
+    return drip if is_drip else None
+
+
+def exploring_share(conversions: float) -> float:
+    """For a firm with so many in 30 days."""
+    return float(np.clip(np.sqrt(conversions / FULL_VOLUME), _LEAST_SHARE, 1))
+
+
+def _monthly_conversions(paths: Paths) -> float:
+    """By the last week's sign-ups, and everyone's rate of converting."""
+    if not paths.converted.any():
+        return 0.0
+    last = paths.start.max()
+    daily = paths.weight[paths.start > last - _RECENT_DAYS].sum()
+    daily /= min(_RECENT_DAYS, last - paths.start.min() + 1)
+    return float(30 * daily * np.average(paths.converted, weights=paths.weight))
+
+
+def gain_over(baseline: np.ndarray, planner: Planner, paths: Paths, seed: int) -> float:
+    """What new sign-ups' own plans gain over the baseline, in posterior standard deviations."""
+    rng = np.random.default_rng(seed)
+    people = paths[rng.choice(len(paths), _PEOPLE, p=paths.weight / paths.weight.sum())]
+    inputs = planner.prepare(people.at_signup())
+    plans = own_plans(planner, inputs)
+    both = np.stack([np.broadcast_to(baseline, plans.shape), plans], axis=1)
+    gain, *drawn = (
+        np.diff(planner.action_values(inputs, both, each)).mean()
+        for each in (planner.mean, *planner.draws(_DRAWS, rng))
+    )
+    # If no email does anything, the gain is known: it is the price of the baseline's emails.
+    variance = np.var(drawn) * (1 - planner.model.regressions[CONVERTS].posterior.null_probability)
+    return float(gain / np.sqrt(max(variance, 1e-300)))
+
+
+def planned_share(baseline: np.ndarray | None, planner: Planner, paths: Paths, seed: int) -> float:
+    """The share of people who get their own plans. `paths` are those that the model was fitted on."""
+    if baseline is None:
+        return 1.0
+    share = exploring_share(_monthly_conversions(paths))
+    if share == 1 or not paths.converted.any():
+        return share
+    return max(share, float(ndtr(SLOPE * (gain_over(baseline, planner, paths, seed) - MARGIN))))
+
+
+def with_baseline(
+    planner: Planner,
+    paths: Paths,
+    allowed: np.ndarray,
+    seed: int,
+    baseline: np.ndarray | None,
+    follows: np.ndarray,
+) -> np.ndarray:
+    """[person, action]: the planner's chances, but the baseline's action for whoever `follows` it."""
+    chances = np.zeros(allowed.shape)
+    if not follows.all():
+        chances[~follows] = planner.chances(
+            paths[np.flatnonzero(~follows)], allowed[~follows], seed
+        )
+    if baseline is not None:
+        who = np.flatnonzero(follows)
+        action = baseline[paths.seen[who]]
+        chances[who, action * allowed[who, action]] = 1
+        chances[who] = with_floor(chances[who], allowed[who])
+    return chances
