@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import cfo
 from cfo.base.errors import CfoError, require
+from cfo.base.progress import doing
 from cfo.display import options, show
 from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.display.terminal import inert, print_notices
@@ -22,6 +23,23 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+_FIRST_TIME = " (the first time, this also compiles code)"
+_WAITS = {
+    "demo": "Making up a firm and its logs",
+    "generate": "Making up the logs",
+    "init": "Looking at the files",
+    "ingest": "Reading the logs",
+    "calibrate": "Fitting the models",
+    "simulate": f"Simulating{_FIRST_TIME}",
+    "plan": f"Fitting the model and searching for a playbook{_FIRST_TIME}",
+    "decide": f"Learning from the logs and deciding{_FIRST_TIME}",
+    "run": f"Reading what is new and deciding{_FIRST_TIME}",
+    "explain": f"Working out the decision again{_FIRST_TIME}",
+    "evaluate": "Comparing the groups",
+    "export": "Writing the table",
+    "erase": "Erasing",
+    "report": "Drawing the report",
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -34,15 +52,17 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _about(
+    context: typer.Context,
     version: Annotated[
         bool, Option("--version", callback=_print_version, help="Print it.")
     ] = False,
 ) -> None:
     """Which email, if any, should each new sign-up get today to earn the most?
 
-    Start with `cfo demo`. On your own logs: ingest, plan, report. Then each morning: ingest, decide,
+    Start with `cfo demo`. On your own logs: init, ingest, plan, report. To go live: run, then
     evaluate. The paper's lab: ingest, calibrate, simulate.
     """
+    context.with_resource(doing(_WAITS.get(context.invoked_subcommand or "", "Working")))
 
 
 @app.command()
@@ -67,13 +87,24 @@ def generate(
     firm: Annotated[bool, Option("--firm", help="The exports of the demo's firm instead.")] = False,
     workspace: WorkspaceOption = None,
     json: Json = False,
+    shopify: Annotated[
+        bool, Option("--shopify", help="That firm, on Shopify and Klaviyo.")
+    ] = False,
 ) -> None:
     """Write synthetic event logs from a world.
 
     Example: cfo generate logs --consumers 50000
     """
     show(
-        cfo.generate(folder, consumers, world=world, seed=seed, send_rate=send_rate, firm=firm),
+        cfo.generate(
+            folder,
+            consumers,
+            world=world,
+            seed=seed,
+            send_rate=send_rate,
+            firm=firm,
+            shopify=shopify,
+        ),
         json,
     )
 

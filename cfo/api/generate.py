@@ -26,17 +26,19 @@ def generate(
     seed: int = 0,
     send_rate: float | None = None,
     firm: bool = False,
+    shopify: bool = False,
 ) -> GenerateResult:
     """Write synthetic logs of a world. Each type is sent on `send_rate` of the days (0.1).
 
     With `firm`, they are the exports of the demo's firm, and the result's `file` is their cfo.toml.
+    With `shopify`, they are that firm's as Shopify and Klaviyo export them, with no cfo.toml yet.
     """
-    if firm:
+    if firm or shopify:
         require(
             world is None and send_rate is None,
             "--firm has its own world and sending. Drop the other option.",
         )
-        rows, _ = write_firm(Path(folder), consumers, seed)
+        rows, _ = write_firm(Path(folder), consumers, seed, shopify=shopify)
         return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
     if send_rate is None:

@@ -50,6 +50,7 @@ class Request:
     try_to: str | None
     force: bool
     config: str | None
+    is_demo: bool = False
 
 
 def run(

@@ -74,7 +74,8 @@ class Run:
         request = self.request
         self.logs_seen, self.ingested_at = idle.digest_of(self.watched), time.monotonic()
         config = None if request.config is None else located(request.config)
-        ingest_files(self.place, [located(path) for path in request.paths], config, now=request.now)
+        paths = [located(path) for path in request.paths]
+        ingest_files(self.place, paths, config, demo=request.is_demo, now=request.now)
 
     def _watch_settings(self, store: Store, config: Config) -> None:
         file = notes.SETTINGS_FILE.read(store)

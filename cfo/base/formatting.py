@@ -5,6 +5,25 @@ from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "$": "$", "¥": "¥"}
+# What people read, on the terminal and in the report. JSON and the workspace keep the keys.
+GROUP_NAMES = {
+    "learner": "cfo's choice",
+    "current": "your drip",
+    "holdout": "no email",
+    "random": "random emails",
+}
+_POLICY_NAMES = {
+    "logged": "What you sent",
+    "none": "No email",
+    "playbook": "The playbook",
+    "personal": "A choice for each person",
+}
+
+
+def policy_name(policy: str) -> str:
+    return _POLICY_NAMES.get(policy, f"Your schedule '{policy}'")
+
 
 def plain(value: Any) -> Any:
     """Fields left out of a result's repr are large frames, and are left out here too."""
@@ -36,16 +55,46 @@ def number(value: float | None, digits: int = 3, spread: float | None = None) ->
     return text if spread is None else f"{text} ± {spread:.{digits}f}"
 
 
-def money(value: float | None, signed: bool = False, beside: Iterable[float] = ()) -> str:
-    """A reward, with three digits that matter in the largest of it and those `beside` it."""
+def money(
+    value: float | None,
+    signed: bool = False,
+    beside: Iterable[float] = (),
+    currency: str | None = None,
+) -> str:
+    """A reward, with three digits that matter in the largest of it and those `beside` it.
+
+    With a `currency`, which is "" if it has no name, it stops at cents unless it is tiny.
+    """
     if value is None:
         return "-"
     size = max((abs(each) for each in (value, *beside) if math.isfinite(each)), default=0)
     digits = min(max(2 - math.floor(math.log10(size or 1)), 2 * (size < 1000)), 12)
-    return f"{value:{'+' if signed else ''}z,.{digits}f}"
+    if currency is not None and digits > 2:
+        digits -= 1
+    return _with_currency(f"{value:{'+' if signed else ''}z,.{digits}f}", currency)
 
 
-def money_range(value: float, low: float, high: float, signed: bool = False) -> str:
+def _with_currency(text: str, currency: str | None) -> str:
+    symbol = _SYMBOLS.get(currency or "")
+    if not symbol:
+        return f"{text} {currency}" if currency else text
+    return f"{text[0]}{symbol}{text[1:]}" if text[0] in "+-" else symbol + text
+
+
+def money_range(
+    value: float, low: float, high: float, signed: bool = False, currency: str | None = None
+) -> str:
     """A reward and its interval, all to the same decimal place."""
     ends = value, low, high
-    return "{} ({} to {})".format(*(money(each, signed, ends) for each in ends))
+    return "{} ({} to {})".format(*(money(each, signed, ends, currency) for each in ends))
+
+
+def roughly(
+    value: float, currency: str | None, beside: Iterable[float] = (), signed: bool = False
+) -> str:
+    """A forecast of a large sum, with two digits that matter."""
+    size = max(abs(each) for each in (value, *beside))
+    digits = 1 - math.floor(math.log10(size or 1))
+    return _with_currency(
+        f"{round(value, digits):{'+' if signed else ''}z,.{max(digits, 0)}f}", currency
+    )

@@ -2,12 +2,26 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("cfo")
 
 Advance = Callable[[float], None]
+
+
+@contextmanager
+def doing(what: str) -> Iterator[None]:
+    """On a terminal, say what is going on once it has taken a second."""
+    timer = threading.Timer(1, lambda: print(f"{what} ...", file=sys.stderr, flush=True))
+    timer.daemon = True
+    if sys.stderr.isatty():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cfo.api.generate import GenerateResult
     from cfo.api.report import ReportResult
+    from cfo.api.run import RunResult
     from cfo.live.deciding.decide import DecideResult
     from cfo.live.evidence.evaluate import Evaluation
     from cfo.sim.race import SimulationResult
@@ -24,5 +25,7 @@ class DemoResult:
     reported: ReportResult
     planned: Plan
     evaluated: Evaluation
-    decided: DecideResult  # the last morning
+    decided: DecideResult  # the last morning but one
     campaign_days: int
+    delivered: RunResult  # the last day
+    truth: dict[str, float]  # the reward per sign-up of some of the plan's policies

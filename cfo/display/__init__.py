@@ -9,8 +9,11 @@ from cfo.display.terminal import say
 
 
 def _reported(result: Any) -> None:
-    for heading, text in result.answer.items():
-        say(f"{heading}: {text}")
+    from cfo.report.answer import QUESTIONS
+
+    for key, text in result.answer.items():
+        say(QUESTIONS.get(key, key), style="bold")
+        say(f"  {text}")
     charts = "one chart" if result.charts == 1 else f"{result.charts} charts"
     say(f"Wrote the report, with {charts}, to {result.file}")
 

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import money, money_range, number, percent
+from cfo.base.formatting import GROUP_NAMES, money, money_range, number, percent
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ def decided(result: "DecideResult") -> None:
     say(
         f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {' and '.join(map(str, places))}"
     )
-    lines = [("actions", counts(result.actions)), ("groups", counts(result.groups))]
+    groups = {GROUP_NAMES[name]: count for name, count in result.groups.items()}
+    lines = [("actions", counts(result.actions)), ("groups", counts(groups))]
     lines += [("no email", f"{count:,}: {reason}") for reason, count in result.barred.items()]
     if result.new < result.consumers or result.dropped:
         kept = result.consumers - result.new
@@ -40,7 +41,8 @@ def explained(result: "Explanation") -> None:
     if result.history.height:
         table(["Date", "Day", "Sent", "Outcome"], result.history.rows(), (0, 2, 3))
     if result.options:
-        say(f"\nState when the day began: {result.state}. Group: {result.group}.")
+        group = GROUP_NAMES[result.group or "learner"]
+        say(f"\nState when the day began: {result.state}. Group: {group}.")
     if result.options and not math.isnan(result.options[0].mean):  # a calendar has no beliefs
         meanings = {"ts": "Converts today", "personal": "Expected reward"}
         meaning = meanings.get(result.algo or "", "Converts in the end")
@@ -88,10 +90,12 @@ def _rate(estimate: "Estimate | None") -> str:
     return f"{percent(estimate.value)} ({percent(estimate.low)} to {percent(estimate.high)})"
 
 
-def with_interval(estimate: "Estimate | None", signed: bool = False) -> str:
+def with_interval(
+    estimate: "Estimate | None", signed: bool = False, currency: str | None = None
+) -> str:
     if estimate is None:
         return "-"
-    return money_range(estimate.value, estimate.low, estimate.high, signed)
+    return money_range(estimate.value, estimate.low, estimate.high, signed, currency)
 
 
 def evaluated(result: "Evaluation") -> None:
@@ -104,7 +108,9 @@ def evaluated(result: "Evaluation") -> None:
             (
                 each.type,
                 f"{each.sends:,}",
-                with_interval(each.effect, True) if each.effect else "too few to say",
+                with_interval(each.effect, True, result.currency)
+                if each.effect
+                else "too few to say",
             )
             for each in result.emails
         ],
@@ -112,24 +118,26 @@ def evaluated(result: "Evaluation") -> None:
 
 
 def _groups(result: "Evaluation") -> None:
-    say(f"Consumers whose horizon had passed by {result.last_date}, with 95% intervals")
+    say(f"People whose horizon had passed by {result.last_date}, with 95% intervals")
     table(
-        ["Group", "Consumers", "Reward", "Converted", "Unsubscribed", "Emails"],
+        ["Group", "People", "Earned each", "Bought", "Unsubscribed", "Emails each"],
         [
             (
-                g.group,
+                GROUP_NAMES[g.group],
                 f"{g.consumers:,}",
-                with_interval(g.reward),
+                with_interval(g.reward, currency=result.currency),
                 _rate(g.conversion),
                 percent(g.unsubscribe.value if g.unsubscribe else None),
                 number(g.emails, 1),
             )
             for g in result.groups
+            if g.consumers
         ],
     )
     say(f"Still within their horizon: {result.waiting:,}\n")
     for lift in result.lifts:
-        say(lift.describe())
+        if lift.verdict != "no such group":
+            say(lift.describe(result.currency))
     say("These verdicts and their intervals hold however often you look.")
     if result.progress:
         say(result.progress.describe())

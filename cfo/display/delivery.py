@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+from cfo.base.formatting import GROUP_NAMES
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
     from cfo.api.run import RunResult
 
-_MOST_SHOWN = 20
+_MOST_SHOWN = 10
 _STATES = ("accepted", "failed", "unknown", "withdrawn", "waiting")
 
 
@@ -26,8 +27,11 @@ def ran(result: "RunResult") -> None:
     if any(states.values()):
         say(f"Emails: {counts({name: count for name, count in states.items() if count})}")
     if result.emails:
-        keys = "consumer_id", "email", "day", "action", "group"
-        rows = [[str(each[key] or "") for key in keys] for each in result.emails[:_MOST_SHOWN]]
+        keys = "consumer_id", "email", "day", "action"
+        rows = [
+            [*(each[key] or "" for key in keys), GROUP_NAMES[each["group"]]]
+            for each in result.emails[:_MOST_SHOWN]
+        ]
         table(["Consumer", "Address", "Day", "Email", "Group"], rows, (0, 1, 3, 4))
         if len(result.emails) > _MOST_SHOWN:
             say(f"... and {len(result.emails) - _MOST_SHOWN:,} more, which --json lists.")

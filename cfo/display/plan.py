@@ -1,7 +1,9 @@
 """What plan prints."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
+from cfo.base.formatting import policy_name
 from cfo.display.campaign import with_interval
 from cfo.display.terminal import say, table
 
@@ -10,16 +12,15 @@ if TYPE_CHECKING:
 
 
 def planned(result: "Plan") -> None:
-    say(
-        f"Reward per sign-up with 95% intervals, from {result.consumers:,} consumers ({result.basis})"
-    )
+    shown = partial(with_interval, currency=result.currency)
+    say(f"Reward per sign-up with 95% intervals, from {result.consumers:,} people ({result.basis})")
     table(
         ["Policy", "Reward", "Over no email"],
         [
             (
-                each.policy,
-                with_interval(each.reward) if each.reward else f"no forecast: {each.why_not}",
-                with_interval(each.gain, True) if each.gain else "",
+                policy_name(each.policy),
+                shown(each.reward) if each.reward else f"no forecast: {each.why_not}",
+                shown(each.gain, True) if each.gain else "",
             )
             for each in result.values
         ],
@@ -31,14 +32,16 @@ def planned(result: "Plan") -> None:
     )
     table(
         ["Who", "Share", "Day and email"],
-        [(each.description, f"{each.share:.0%}", each.calendar()) for each in result.playbook],
+        [(each.title, f"{each.share:.0%}", each.calendar()) for each in result.playbook],
         (0, 2),
     )
+    if gain := result.monthly_gain():
+        say(f"\nThe gain. {gain}")
     say(f"\nHow the past was sent. {result.belief()}")
     if capacity := result.capacity:
-        say(f"\nYour size. {capacity.describe()}")
+        say(f"\nYour size. {capacity.describe(result.currency)}")
         if capacity.changes:
-            rows = [(each.describe(), with_interval(each.gain, True)) for each in capacity.changes]
+            rows = [(each.describe(), shown(each.gain, True)) for each in capacity.changes]
             table(["The changes most worth a test", "The model's guess, per sign-up"], rows, (0, 1))
     if result.test:
-        say(f"\nNext. {result.test.describe()}")
+        say(f"\nNext. {result.test.describe(result.currency)}")

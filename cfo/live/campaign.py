@@ -109,6 +109,13 @@ class Campaign:
             for name in queries
         }
 
+    @property
+    def currency(self) -> str | None:
+        """Of rewards: "" if it has no name, and None if a reward is not money but a conversion."""
+        if not self.config.has_reward:
+            return None
+        return self.reward.currency or (self.worths.unit if self.worths else None) or ""
+
     def schedule(self, name: str) -> np.ndarray:
         """The action of each day."""
         days, funnel = self.config.schedules[name], self.logs.funnel

@@ -28,7 +28,8 @@ from cfo.people.forecasts.forecast import ForecastInputs, forecast, possible
 from cfo.people.forecasts.sending import overlap, sending_patterns
 from cfo.people.planning.action_value import MOST_DAYS
 from cfo.people.planning.playbook import Leaf, obeys
-from cfo.people.planning.segments import as_sql, in_words, meets
+from cfo.people.planning.segment_names import in_words
+from cfo.people.planning.segments import as_sql, meets
 from cfo.store.plans import (
     Change,
     Improvement,
@@ -125,9 +126,10 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         ]
         is_idle = not any(leaf.schedule.any() for leaf in leaves)
         if is_idle and not gaps["none"] and found.gains["logged"].high > 0:
+            most = money(found.gains["logged"].high, currency=campaign.currency)
             warnings.append(
                 "The playbook sends nothing because no email clearly pays, which does not show that "
-                f"none does: today's sending may add up to {money(found.gains['logged'].high)} per "
+                f"none does: today's sending may add up to {most} per "
                 "sign-up. Test that with a holdout before you stop sending."
             )
         values = [
@@ -151,6 +153,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         logs_stamp(campaign.store),
         improvement,
         None if baseline is None or is_early else capacity_of(cohorts, earned, changes),
+        campaign.currency,
     )
 
 
@@ -194,7 +197,7 @@ def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ..
     paths, rule = known.sample, as_sql(leaf.conditions, known.respelled)
     share = float(np.average(meets(leaf.conditions, paths), weights=paths.weight))
     names = [actions[action] for action in leaf.schedule]
-    return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions))
+    return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions, paths))
 
 
 def _warnings(campaign: Campaign, sending: list[Sending], earned: Sums) -> Iterator[str]:

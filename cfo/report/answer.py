@@ -1,86 +1,141 @@
-"""The report's opening: what today's sending earns, what the playbook should, and what is proven."""
+"""The report's first screen: what is doubtful, and the answers to four questions."""
 
 import math
 
-from cfo.base.formatting import percent
+from cfo.base.formatting import GROUP_NAMES, percent, roughly
 from cfo.live.evidence.evaluate import TOO_EARLY, Lift
+from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings
+from cfo.store.plans import Plan, Segment
 
-RIVALS = {"current": "your schedule", "holdout": "no email", "random": "random emails"}
+# The keys are those of `answer` in JSON.
+QUESTIONS = {
+    "Doubts": "Read this first",
+    "Today": "What does our sending earn now?",
+    "Playbook": "What should we change?",
+    "Gain": "What will that gain, and how sure is it?",
+    "So far": "When will we know?",
+}
+_MOST_SEGMENTS_NAMED, _MOST_LOST = 3, 0.02  # the second is a share of the outbox
 
 
 def sentences(found: Findings) -> list[tuple[str, str]]:
-    """(heading, text). Commands stand between backticks."""
+    """(key, text). Commands stand between backticks."""
     if not found.logs:
         return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`.")]
-    logs, horizon = found.logs, found.logs.funnel.horizon
-    if found.by_day is not None:
-        horizon = found.by_day.height  # fewer, in a log that is shorter than the horizon
-    span = "on the day they sign up" if horizon == 1 else f"within {horizon} days"
-    doubts = [("Doubts", " ".join(logs.lasting_doubts))] if logs.lasting_doubts else []
-    if not logs.outcomes["convert"] or found.by_day is None:
+    first = [("Doubts", " ".join(warnings(found)))] if warnings(found) else []
+    if not found.logs.outcomes["convert"] or found.by_day is None:
         text = (
-            f"None of the {logs.consumers:,} sign-ups in the logs converts {span}, so there is "
+            f"None of the {found.logs.consumers:,} sign-ups in the logs converts, so there is "
             "nothing to optimize yet. Add the orders to the logs, then run `cfo ingest` again."
         )
-        return [("Today", text), *doubts]
+        return [*first, ("Today", text)]
+    return [
+        *first,
+        ("Today", _today(found)),
+        ("Playbook", _changes(found)),
+        ("Gain", _gain(found)),
+        ("So far", _verdict(found)),
+    ]
+
+
+def warnings(found: Findings) -> list[str]:
+    """Whatever makes a figure doubtful, each once."""
+    texts = [*(found.logs.lasting_doubts if found.logs else [])]
+    texts += found.plan.warnings if found.plan else []
+    texts += found.campaign.warnings if found.campaign else []
+    lost = found.outbox.get("failed", 0) + found.outbox.get("unknown", 0)
+    if lost > _MOST_LOST * sum(found.outbox.values()):
+        texts.append(
+            f"{lost:,} emails failed or may not have gone, so the live test understates what they "
+            "would do. `cfo export outbox outbox.csv` gives the reasons."
+        )
+    return list(dict.fromkeys(texts))
+
+
+def _today(found: Findings) -> str:
+    assert found.logs and found.by_day is not None
+    days = found.by_day.height  # fewer than the horizon, in a shorter log
+    span = "on the day they sign up" if days == 1 else f"within {days} days"
     share = percent(float(found.by_day["share"].sum()))
-    rate = f"{share} of sign-ups convert {span}, going by {logs.consumers:,} in the logs."
-    lines = [("Today", f"{_earned(found)} {rate}".strip()), ("Playbook", _promised(found))]
-    return [*lines, *_shown(found), *doubts]
-
-
-def _earned(found: Findings) -> str:
+    rate = f"{share} of sign-ups convert {span}, going by {found.logs.consumers:,} in the logs."
+    drip = found.plan.value_of(found.schedule).reward if found.plan and found.schedule else None
     if not found.has_reward or not found.earned:
-        return ""
-    text = f"The logged sending earned {found.amount(found.earned)} per sign-up"
+        return rate
+    text = f"What you sent earned {found.amount(found.earned)} per sign-up"
+    if found.plan and found.plan.test:
+        monthly = 30 * found.plan.test.signups_per_day * found.earned.value
+        text += f", or about {roughly(monthly, found.currency)} a month"
     text += " before the plan." if found.plan and found.plan_is_stale else "."
-    if found.plan and found.schedule and (own := found.plan.value_of(found.schedule).reward):
-        text += f" Your schedule “{found.schedule}” alone should earn {found.amount(own)}."
-    return text
+    if drip and not found.earned.low <= drip.value <= found.earned.high:
+        text += f" Your drip alone should earn {found.amount(drip)}."
+    return f"{text} {rate}"
 
 
-def _promised(found: Findings) -> str:
+def _changes(found: Findings) -> str:
     plan = found.plan
     if not plan:
-        return "Run `cfo plan` to learn what to send instead, and what that should earn."
-    value = plan.value_of("playbook")
-    if value.reward is None:
-        return f"The logs cannot say what it would earn: {value.why_not}. A live test can."
-    verb = "earn" if found.has_reward else "convert"
-    text = f"It should {verb} {found.amount(value.reward)}{' per sign-up' * found.has_reward}"
-    if all(set(each.actions) == {"none"} for each in plan.playbook):
-        return f"Send nothing, since none of the emails shows a clear gain. {text}."
-    if value.gain is None:
-        return f"{text}. That is a forecast, not proof."
-    text += f", or {found.amount(value.gain, signed=True)} over no email."
-    if plan.basis != "randomised":
-        return (
-            f"{text} Past emails were not drawn at random, so only a live test can establish that."
-        )
-    sure = "and a clear gain" if value.gain.low > 0 else "and may be no gain at all"
-    return f"{text} That is a forecast, {sure}."
+        return "Run `cfo plan` to learn what to send instead."
+    if plan.improvement and plan.improvement.gain.value < 0:
+        return f"Nothing yet: the logs show no schedule that beats yours.{_worth_a_test(plan)}"
+    if plan.value_of("playbook").reward is None:
+        tests = _worth_a_test(plan) or " `--algo personal` makes its own evidence as it sends."
+        return f"Nothing yet: the logs cannot show what would do better.{tests}"
+    if all(set(each.actions) == {NO_EMAIL} for each in plan.playbook):
+        return "Try sending nothing, since none of the emails shows a clear gain."
+    if len(plan.playbook) > _MOST_SEGMENTS_NAMED:
+        text = f"Give {len(plan.playbook)} segments their own calendars, as shown below."
+    else:
+        text = " ".join(f"{each.title}: {_emails_of(each)}." for each in plan.playbook)
+    used = {name for each in plan.playbook for name in each.actions}
+    dropped = [each.type for each in plan.sending if each.sends and each.type not in used]
+    return text + f" Stop sending {_and(dropped)}." * bool(dropped)
 
 
-def _shown(found: Findings) -> list[tuple[str, str]]:
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _emails_of(segment: Segment) -> str:
+    days: dict[str, list[str]] = {}
+    for day, name in enumerate(segment.actions, 1):
+        days.setdefault(name, []).append(str(day))
+    days.pop(NO_EMAIL, None)
+    parts = [f"{name} on day{'s' * (len(each) > 1)} {_and(each)}" for name, each in days.items()]
+    return f"send {', '.join(parts) or 'nothing'}"
+
+
+def _worth_a_test(plan: Plan) -> str:
+    changes = [each.describe() for each in plan.capacity.changes] if plan.capacity else []
+    return f" These changes are most worth a test. {'. '.join(changes)}." if changes else ""
+
+
+def _gain(found: Findings) -> str:
+    if not found.plan:
+        return "There is no forecast until there is a plan."
+    if why_not := found.plan.value_of("playbook").why_not:
+        return f"The logs give no forecast: {why_not}. A live test can measure the gain."
+    return found.plan.monthly_gain() or "Run `cfo plan` again for the gain over your drip."
+
+
+def _verdict(found: Findings) -> str:
     if not found.campaign or not found.is_live:
-        test = found.plan.test.describe() if found.plan and found.plan.test else ""
-        return [("So far", f"No live test has run. {test}".strip())]
+        test = found.plan.test.duration(found.currency) if found.plan and found.plan.test else ""
+        return f"No live test has run. {test}".strip()
     lifts = {each.over: each for each in found.campaign.lifts if each.verdict != "no such group"}
-    said = [_against(found, lifts[name]) for name in RIVALS if name in lifts]
-    said = said or ["The campaign has no control group, so it can prove nothing."]
-    said += [found.campaign.progress.describe()] if found.campaign.progress else []
-    own = [
-        text
-        for text in found.campaign.warnings
-        if found.logs and text not in found.logs.lasting_doubts
-    ]
-    return [("So far", " ".join([*said, *own]))]
+    main = next((lifts[name] for name in GROUP_NAMES if name in lifts), None)
+    if main is None:
+        return "The campaign has no control group, so it can prove nothing."
+    progress = found.campaign.progress
+    if main.verdict != TOO_EARLY:
+        return f"We know now. {_against(found, main)}"
+    due = progress.describe() if progress else "With test_size under [live], there would be a date."
+    return f"{_against(found, main)} {due}"
 
 
 def _against(found: Findings, lift: Lift) -> str:
-    rival, gain = RIVALS[lift.over], lift.reward if found.has_reward else lift.conversion
-    text = f"In the live test, cfo did {lift.verdict} than {rival}"
+    rival, gain = GROUP_NAMES[lift.over], lift.reward if found.has_reward else lift.conversion
+    text = f"In the live test, cfo's choice did {lift.verdict} than {rival}"
     if lift.verdict == TOO_EARLY:
         text = f"Against {rival} it is too early to tell"
     if gain is None or not math.isfinite(gain.high):

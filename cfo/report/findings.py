@@ -5,6 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
+from cfo import sql
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.estimators.estimate import Estimate
@@ -12,6 +13,7 @@ from cfo.etl.days.totals import tally
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
+from cfo.live.sizing import own_schedule
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.playbook import worth
@@ -55,12 +57,14 @@ class Findings:
     has_reward: bool = False
     schedule: str | None = None  # the firm's own, if the plan values it
     earned: Estimate | None = None  # per sign-up, in the logs that the plan saw or else in all
+    currency: str | None = None
+    outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
 
     def amount(self, estimate: Estimate, signed: bool = False) -> str:
         """A reward with its interval. Without prices, a reward is a conversion."""
         ends = estimate.value, estimate.low, estimate.high
         if self.has_reward:
-            return money_range(*ends, signed)
+            return money_range(*ends, signed, self.currency)
         if signed:
             return "{:+.2f} points ({:+.2f} to {:+.2f})".format(*(100 * each for each in ends))
         return "{} ({} to {})".format(*map(percent, ends))
@@ -117,13 +121,16 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
     if can_evaluate(campaign):
         found.campaign = evaluation or evaluate_campaign(campaign)
     found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
+    found.currency = campaign.currency
+    if store.has("outbox"):
+        found.outbox = dict(sql.frame(store.db, "outbox/totals").rows())
     found.plan = plan = notes.PLAN.read(store)
     if plan:
         found.earned, found.plan_is_stale = (
             plan.value_of("logged").reward,
             plan.logs_stamp != logs_stamp(store),
         )
-        named = campaign.live.schedule or next(iter(campaign.config.schedules), None)
+        named = own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
     elif found.has_reward:
         cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]

@@ -10,10 +10,10 @@ import jinja2
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.base.formatting import money, number, percent
+from cfo.base.formatting import GROUP_NAMES, money, number, percent
 from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
-from cfo.report.answer import RIVALS
+from cfo.report.answer import QUESTIONS, warnings
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
@@ -86,7 +86,11 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters.update(
-        money=money, percent=percent, number=number, count="{:,}".format, commands=_with_commands
+        money=partial(money, currency=found.currency),
+        percent=percent,
+        number=number,
+        count="{:,}".format,
+        commands=_with_commands,
     )
     environment.tests["on_own_world"] = found.is_own_world
     panels = _panels(found)
@@ -95,11 +99,13 @@ def render(
         answer=answer,
         lab=lab,
         values=tables.policy_values(found),
-        worths=tables.estimate_email_effects(found),
+        effects=tables.email_effects(found),
         colours=tables.type_colours(found),
         panels=panels,
         reasons=REASONS,
-        rivals=RIVALS,
+        groups=GROUP_NAMES,
+        questions=QUESTIONS,
+        warnings=warnings(found),
         scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

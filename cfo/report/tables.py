@@ -3,17 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cfo.base.formatting import policy_name
 from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
 
-_POLICIES = {
-    "logged": "What was sent",
-    "none": "No email",
-    "playbook": "The playbook",
-    "personal": "A decision for each person",
-}
 Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
 
 
@@ -43,7 +38,7 @@ def _intervals(found: Findings, rows: Sequence[Row], signed: bool) -> list[Inter
 def policy_values(found: Findings) -> list[Interval]:
     rows = [
         (
-            _POLICIES.get(each.policy, f"Schedule “{each.policy}”"),
+            policy_name(each.policy),
             each.reward,
             f"no forecast: {each.why_not}",
         )
@@ -52,7 +47,7 @@ def policy_values(found: Findings) -> list[Interval]:
     return _intervals(found, rows, signed=False)
 
 
-def estimate_email_effects(found: Findings) -> list[Interval]:
+def email_effects(found: Findings) -> list[Interval]:
     """The best first; none at all if no type has enough randomised sends."""
     emails = found.campaign.emails if found.campaign else []
     ranked = sorted(

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import require
-from cfo.base.files.tables import atomically, write_table
+from cfo.base.files.tables import atomically, make_folder, write_table
 from cfo.base.progress import Advance, progress
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.base.settings.values import toml
@@ -47,7 +47,7 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
 
 
 def write_firm(
-    folder: Path, consumers: int, seed: int, days: int = HISTORY_DAYS
+    folder: Path, consumers: int, seed: int, days: int = HISTORY_DAYS, shopify: bool = False
 ) -> tuple[int, DemoFirm]:
     """Write the past of a firm that will have sign-ups for so many days, and its cfo.toml.
 
@@ -56,8 +56,11 @@ def write_firm(
     _check(folder, consumers, seed)
     firm = DemoFirm(consumers, days, seed)
     firm.live_the_past()
-    _write_config(folder, SETTINGS)
-    return firm.export(folder), firm
+    if shopify:
+        make_folder(folder)
+    else:
+        _write_config(folder, SETTINGS)
+    return firm.export(folder, shopify), firm
 
 
 def _check(folder: Path, consumers: int, seed: int) -> None:

@@ -6,7 +6,7 @@ from itertools import groupby
 import polars as pl
 
 from cfo.base.errors import listing
-from cfo.base.formatting import money
+from cfo.base.formatting import GROUP_NAMES, money, roughly
 from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 
@@ -36,6 +36,10 @@ class Segment:
     actions: list[str]  # for each day
     conditions: list[Condition]
     description: str
+
+    @property
+    def title(self) -> str:
+        return self.description[:1].upper() + self.description[1:]
 
     def calendar(self) -> str:
         emails = []
@@ -74,23 +78,29 @@ class LiveTest:
     days: int
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
 
-    def describe(self) -> str:
-        shares = ", ".join(
-            f"{name} = {share:g}" for name, share in self.shares.items() if name != "learner"
+    def describe(self, currency: str | None = None) -> str:
+        return f"{self.duration(currency)} {self.set_up()}"
+
+    def duration(self, currency: str | None = None) -> str:
+        source = "the forecast gain" if self.is_forecast else "a gain of a tenth"
+        text = (
+            f"A live test against {GROUP_NAMES[self.against]} would take about {self.days:,} days to show "
+            f"{source}: {self.signups:,} sign-ups, at your {self.signups_per_day:,.0f} a day."
         )
-        shares += f" and test_size = {self.signups}" * bool(self.smallest_gain)
-        limit = ""
         if self.smallest_gain and self.days > LONG_TEST_DAYS:
-            limit = (
+            text += (
                 f" In {LONG_TEST_DAYS} days, a firm of your size can show only a gain of "
-                f"{money(self.smallest_gain)} or more, so test bold changes."
+                f"{money(self.smallest_gain, currency=currency)} per sign-up or more, so test bold changes."
             )
-        source = "the forecast" if self.is_forecast else "a tenth of today's reward"
+        return text
+
+    def set_up(self) -> str:
+        lines = [f"{name} = {share:g}" for name, share in self.shares.items() if name != "learner"]
+        lines += [f"test_size = {self.signups}"] * bool(self.smallest_gain)
+        schedule = ", with your drip as its schedule," if self.against == "current" else ""
         return (
-            f"Set {shares} under [live]{', with its schedule,' if self.against == 'current' else ''} and run "
-            f"`cfo decide --algo {self.algo}` each morning. To show a gain of {money(self.gain)} per "
-            f"sign-up ({source}) over the {self.against} group takes about {self.signups:,} sign-ups: "
-            f"{self.days:,} days at your {self.signups_per_day:,.0f} a day.{limit}"
+            f"To start it, set {', '.join(lines)} under [live]{schedule} and use "
+            f"`--algo {self.algo}` with `cfo run` or `cfo decide`."
         )
 
 
@@ -119,12 +129,13 @@ class Capacity:
     monthly_cost: float  # of that, if the schedule is already the best one
     changes: list[Change]  # for a small firm
 
-    def describe(self) -> str:
+    def describe(self, currency: str | None = None) -> str:
+        cost = roughly(self.monthly_cost, currency) + " conversions" * (currency is None)
         return (
             f"With about {self.monthly_conversions:,.0f} conversions a month, personal would try its own "
             f"plans on at least {self.exploring_share:.0%} of the sign-ups, and keep the others on your "
             "schedule until its plans clearly earn more. If your schedule is already the best, expect "
-            f"the search to cost about {money(self.monthly_cost)} a month."
+            f"the search to cost about {cost} a month."
         )
 
 
@@ -149,9 +160,28 @@ class Plan:
     logs_stamp: str | None
     improvement: Improvement | None = None
     capacity: Capacity | None = None
+    currency: str | None = None
 
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)
+
+    def monthly_gain(self) -> str | None:
+        """What the playbook should gain over the present sending, and how sure that is."""
+        if not self.improvement or not self.test:
+            return None
+        gain, signups = self.improvement.gain, 30 * self.test.signups_per_day
+        ends = [signups * each for each in (gain.value, gain.low, gain.high)]
+        value, low, high = (roughly(each, self.currency, ends, signed=True) for each in ends)
+        rival = "what you sent" if self.improvement.over == "logged" else "your drip"
+        if gain.low == gain.high:
+            return f"The playbook is the same as {rival}, so it gains nothing."
+        unit = " conversions" * (self.currency is None)
+        text = f"About {value}{unit} a month over {rival}, and likely between {low} and {high}."
+        if gain.low <= 0:
+            return f"{text} It may be no gain at all, so test it before you switch."
+        if self.basis != "randomised":
+            return f"{text} Past emails were not drawn at random, so only a live test can establish it."
+        return f"{text} That is a forecast, and a clear gain."
 
     def belief(self) -> str:
         """How far the past can be believed."""

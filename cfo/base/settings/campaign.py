@@ -109,6 +109,7 @@ class Reward(Section):
     unsubscribe: Annotated[float, BeforeValidator(_price)] = 0.0
     email: Annotated[float | dict[TypeName, float], BeforeValidator(_prices)] = 0.0
     rates: dict[Annotated[str, AfterValidator(str.upper)], Positive] = {}  # by currency
+    currency: Annotated[str, AfterValidator(str.upper)] | None = None  # only a label
     cap: Positive | None = None  # the most that one order counts for
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from cfo import sql
 from cfo.base.errors import listing, require
-from cfo.base.formatting import money
+from cfo.base.formatting import GROUP_NAMES, money
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.intervals import difference, rate, relative
 from cfo.etl.read.meaning.event_names import SENDS
@@ -24,7 +24,7 @@ LEAST_FOLLOWED = 0.9
 _UNLIKELY = 0.001  # a chance of such group sizes
 _NOT_FOLLOWED = (
     "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
-    "learner's. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
+    "true one. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
     "date's list that was never sent."
 )
 _PAST_LEFT_OUT = (
@@ -59,14 +59,16 @@ class Lift:
     conversion: Estimate | None = None
     judged_by: str = "conversion"  # or "reward"
 
-    def describe(self) -> str:
-        text = f"The learner against the {self.over} group: {self.verdict}."
+    def describe(self, currency: str | None = None) -> str:
+        text = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[self.over]}: {self.verdict}."
         by_reward = self.judged_by == "reward"
         gain = self.reward if by_reward else self.conversion
         if gain is None or not math.isfinite(gain.high):
             return text
         value, low, high = (
-            money(each, True) if by_reward else f"{100 * each:+.2f}"
+            money(each, True, (gain.low, gain.high), currency)
+            if by_reward
+            else f"{100 * each:+.2f}"
             for each in (gain.value, gain.low, gain.high)
         )
         return f"{text} {value} {'per sign-up' if by_reward else 'points'} ({low} to {high})."
@@ -86,6 +88,7 @@ class Evaluation:
     emails: list[EmailEffect] = field(default_factory=list)
     trend: pl.DataFrame = field(repr=False, default_factory=_TREND.to_frame)  # of what is judged
     progress: Progress | None = None  # if [live] has test_size
+    currency: str | None = None
 
 
 def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
@@ -157,6 +160,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             _trend(name, each[measure], logs.funnel.horizon) for name, each in looks.items()
         ),
         progress=progress_of(cohorts, size, logs.funnel.horizon) if size else None,
+        currency=campaign.currency,
     )
 
 

@@ -103,7 +103,7 @@ def _updated_scales(
 def fit(
     data: Data, prior: Prior, mean: np.ndarray, log_scales: np.ndarray, rounds: int = _SHIFT_ROUNDS
 ) -> Posterior:
-    """From a first guess at the mean and the log scales. The first `rounds` steps learn the log scales too."""
+    """From a first guess at both. The first `rounds` steps learn the log scales too."""
     loss, residual, weights = data.loss_and_derivatives(data.rows @ mean)
     for step in range(_MOST_STEPS):
         curvature = gram(data.rows, weights)

@@ -104,11 +104,3 @@ def as_sql(conditions: Sequence[Condition], respelled: Container[str] = ()) -> s
             level = level.replace("'", "''")
             parts.append(f"{name} is {'not ' if each.holds else ''}distinct from '{level}'")
     return " and ".join(parts) or "true"
-
-
-def in_words(conditions: Sequence[Condition]) -> str:
-    parts = []
-    for each in conditions:
-        value = f"under {each.below:.15g}" if each.below is not None else each.level or "missing"
-        parts.append(f"{each.attribute} is {'' if each.holds else 'not '}{value}")
-    return ", ".join(parts) or "everyone"

@@ -5,9 +5,8 @@ from dataclasses import asdict
 import altair as alt
 import polars as pl
 
-from cfo.base.formatting import percent
+from cfo.base.formatting import GROUP_NAMES, percent
 from cfo.live.evidence.evaluate import Evaluation
-from cfo.report.answer import RIVALS
 from cfo.report.charts.style import (
     BLUE,
     SHARE,
@@ -44,7 +43,7 @@ def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
         x=alt.X("date:T", title=None, axis=axis, scale=alt.Scale(type="utc"))
     )
     title, shown = (
-        ("Gain per sign-up", alt.Axis(tickCount=5))
+        (f"Gain per sign-up{f', {found.currency}' * bool(found.currency)}", alt.Axis(tickCount=5))
         if found.has_reward
         else ("Gain in conversion", SHARE)
     )
@@ -56,13 +55,14 @@ def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
         alt.Chart(trend.head(1)).mark_rule().encode(y=alt.datum(0)),
         base.mark_line(color=BLUE, point=trend.height < 30).encode(y="value:Q"),
     )
-    return finished(alt.layer(*layers), f"Lift over {RIVALS[over]}", 190)
+    return finished(alt.layer(*layers), f"Gain over {GROUP_NAMES[over]}", 190)
 
 
 def lift(workspace: Readable = None) -> Chart:
     """Conversion per group, with 95% intervals."""
     rows = [
-        asdict(each.conversion) | {"group": each.group, "text": percent(each.conversion.value)}
+        asdict(each.conversion)
+        | {"group": GROUP_NAMES[each.group], "text": percent(each.conversion.value)}
         for each in _campaign(found_in(workspace)).groups
         if each.conversion
     ]
@@ -76,7 +76,7 @@ def lift(workspace: Readable = None) -> Chart:
 
 def action_mix(workspace: Readable = None) -> Chart:
     found = found_in(workspace)
-    mix = need(_campaign(found).mix, "The learner's group has had no decisions yet.")
+    mix = need(_campaign(found).mix, "cfo has chosen no email yet.")
     totals = (
         mix.group_by("action").agg(pl.sum("decisions")).sort("decisions", "action", descending=True)
     )
@@ -101,4 +101,4 @@ def action_mix(workspace: Readable = None) -> Chart:
             tooltip=["date", "action", "decisions"],
         )
     )
-    return finished(bars, "What the learner chose to send")
+    return finished(bars, "What cfo chose to send")

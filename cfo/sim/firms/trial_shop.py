@@ -2,8 +2,8 @@
 
 About one sign-up in eight buys, some on their first visit. Day 1's email goes half an hour after
 sign-up, and later ones from 9:00. An email works only once, and only if it is opened. The tutorial
-helps solo users and the case study helps teams, and each puts the others off. The welcome does
-nothing. The discount brings more orders and less money. Keen people both open and buy.
+helps solo users and the case study helps teams, and each puts the others off a little. The welcome
+helps everyone a little. The discount brings more orders and less money. Keen people both open and buy.
 """
 
 import datetime
@@ -15,12 +15,13 @@ import polars as pl
 
 from cfo.base.files.tables import atomically
 from cfo.sim.firms.events import Town, numbered
+from cfo.sim.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo
 from cfo.sim.firms.firm import Email, Firm, Law, Reward, Timing
 
 HORIZON, HISTORY_DAYS, _SHARE_TESTED = 7, 21, 0.7
 ACTIONS = ("none", "welcome", "tutorial", "case_study", "discount")
-DRIP = {1: "welcome", 3: "discount", 5: "tutorial"}
-_EFFECTS = ((0, 0), (0.8, -0.25), (-0.25, 0.8), (0.25, 0.2))
+DRIP = {1: "welcome", 2: "tutorial", 4: "case_study", 7: "discount"}
+_EFFECTS = ((0.15, 0.15), (0.8, -0.25), (-0.25, 0.8), (0.25, 0.2))
 _DRIP = [ACTIONS.index(DRIP.get(day + 1, "none")) for day in range(HORIZON)]
 _CHANCES = _SHARE_TESTED / len(ACTIONS) + (1 - _SHARE_TESTED) * np.eye(len(ACTIONS))[_DRIP]
 FIRM = Firm(
@@ -53,6 +54,7 @@ randomised = true  # This firm drew most past sends at random. Leave it out if y
 conversion = "amount"  # a column of the orders
 unsubscribe = -10
 email = -0.01
+currency = "USD"
 
 [schedules.drip]  # by day of the trial
 {_DRIP_LINES}
@@ -62,7 +64,8 @@ current = 0.45  # the share who go on getting the drip
 schedule = "drip"
 holdout = 0.1
 random = 0
-max_per_type = 1
+max_per_type = 2
+test_size = 18000
 """
 
 
@@ -114,34 +117,14 @@ class DemoFirm:
         self._sent[who, town.day[who]] = actions[who]
         self._events.append(town.live_rows(actions))
 
-    def export(self, folder: Path) -> int:
+    def export(self, folder: Path, shopify: bool = False) -> int:
         """Write what has happened since the last export. Returns the number of rows."""
-        tables, self._events = _as_exports(self._town.log_of(*self._events)), []
-        for name, table in tables.items():
+        layout = as_shopify_and_klaviyo if shopify else as_app_and_sendgrid
+        events, self._events = self._town.log_of(*self._events), []
+        for name, table in layout(events).items():
             if table.height:
-                is_json = name == "sendgrid"
+                is_json = name in ("sendgrid", "klaviyo-events")
                 file = folder / f"{name}-{self.date}.{'jsonl' if is_json else 'csv'}"
                 with atomically(file) as partial:
                     table.write_ndjson(partial) if is_json else table.write_csv(partial)
-        return sum(table.height for table in tables.values())
-
-
-def _as_exports(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    user_id, event, time = (
-        pl.col("consumer_id").alias("user_id"),
-        pl.col("event"),
-        pl.col("timestamp"),
-    )
-    email = (user_id + "@example.com").alias("email")
-    created_at = time.dt.strftime("%Y-%m-%d %H:%M:%S").alias("created_at")
-    return {
-        "users": events.filter(event="signup").select(user_id, email, created_at, *FIRM.attributes),
-        "sendgrid": events.filter(~event.is_in(["signup", "convert"])).select(
-            email,
-            time.dt.epoch("s"),
-            event.replace("sent", "delivered"),
-            category="email_type",
-            sg_message_id="message_id",
-        ),
-        "orders": events.filter(event="convert").select(user_id, created_at, "amount"),
-    }
+        return events.height

@@ -22,7 +22,10 @@ from cfo.etl.read.meaning.consent_columns import is_contact_status, role_of
 _NEED_NO_TIME = ("contact", "suppressed", "unsubscribe")  # they bar or link a person even so
 _TIME_LIKE = r"date|time|[_ ](at|on)$|^ts$|created|when|day"
 _CHANGED = "updat|modif|chang|consent|opt"
-_CREATED = "created_at created created_on creation_date date_created date_created_gmt created_utc"
+_CREATED = (
+    "created_at created created_on creation_date date_created date_created_gmt created_utc "
+    "date_added"
+)
 
 
 def bars_only_if_timed(source: Source, asked: Iterable[str], path: str) -> bool:

@@ -63,12 +63,13 @@ class CampaignColumns:
     def reward(self) -> str:
         likely = (c for word in _AMOUNTS for c in self.amounts if word in plain_name(c))
         amount = next(likely, None)
-        worth = (
+        conversion = (
             f"{toml(amount)}  # the column of each order's amount"
             if amount
-            else "100  # what a sale is worth"
+            else "1  # No amounts were found. Put in what a sale is worth."
         )
         return (
-            "# To choose by money. These prices are examples: put in your own.\n"
-            f"# [reward]\n# conversion = {worth}\n# unsubscribe = -20\n# email = -0.02\n"
+            f"[reward]\nconversion = {conversion}\n"
+            "unsubscribe = 0  # what losing a subscriber costs, such as -20\n"
+            "email = 0        # what one email costs, such as -0.02\n"
         )

@@ -26,6 +26,20 @@ _TOP = """\
 horizon = 14      # days from sign-up that count
 timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset
 """
+_GOING_LIVE = """\
+# Your present drip, by day from the sign-up. cfo starts from it, and tests against it.
+# [schedules.drip]
+# 1 = "welcome"
+# [live]
+# schedule = "drip"
+# current = 0.45  # the share who stay on it
+
+# For `cfo run`. Try it first with --dry-run.
+# [delivery]
+# mailer = "klaviyo"  # or "webhook", "customerio", "braze", "sendgrid"
+# key = "$MAILER_KEY"  # an environment variable
+# at = "09:00"  # the person's own time, on days after the first
+"""
 
 
 def _words(
@@ -61,6 +75,9 @@ def source_blocks(
     with suppress(CfoError):
         sources = placing.place_columns(columns, blank, files[0])
     blocks, labels = [], []
+    if table := placing.recognised_table(columns, files[0]):  # A block would override its recipe.
+        labels = [label for source in sources for label in _words(opened, source, campaign)[1]]
+        return f"# {toml(files)}: {table[0]}, recognised from the columns.\n", labels
     for source in sources:
         lines = [
             "[[sources]]",
@@ -121,4 +138,4 @@ def starter_config(store: Store, folder: Path, files: Sequence[Origin]) -> str:
             advice + (block if len(names) <= 5 else "# " + block.replace("\n", "\n# ")) + "\n"
         )
     parts += [block.replace("\0", toml(members)) for block, members in alike.items()]
-    return "\n".join(parts)
+    return "\n".join([*parts, _GOING_LIVE])

@@ -1,0 +1,76 @@
+"""A synthetic log as the files that real systems export."""
+
+import polars as pl
+
+_PAGE = 200
+_METRICS = {
+    "sent": "Received Email",
+    "open": "Opened Email",
+    "click": "Clicked Email",
+    "unsubscribe": "Unsubscribed from Email Marketing",
+}
+
+
+def as_app_and_sendgrid(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    user_id, event, time = (
+        pl.col("consumer_id").alias("user_id"),
+        pl.col("event"),
+        pl.col("timestamp"),
+    )
+    email = (user_id + "@example.com").alias("email")
+    created_at = time.dt.strftime("%Y-%m-%d %H:%M:%S").alias("created_at")
+    return {
+        "users": events.filter(event="signup").select(user_id, email, created_at, "plan", "source"),
+        "sendgrid": events.filter(~event.is_in(["signup", "convert"])).select(
+            email,
+            time.dt.epoch("s"),
+            event.replace("sent", "delivered"),
+            category="email_type",
+            sg_message_id="message_id",
+        ),
+        "orders": events.filter(event="convert").select(user_id, created_at, "amount"),
+    }
+
+
+def as_shopify_and_klaviyo(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """A list's members and pages of the Events API from Klaviyo, and Shopify's export of orders."""
+    events = events.with_row_index("row").with_columns(email=pl.col("consumer_id") + "@example.com")
+    email, time = pl.col("email"), pl.col("timestamp")
+
+    def resource(kind: str, key: str, name: pl.Expr, address: pl.Expr) -> pl.Expr:
+        return pl.struct(type=pl.lit(kind), id=key, attributes=pl.struct(name=name, email=address))
+
+    blank = pl.lit(None, pl.String)
+    links = {"profile": "consumer_id", "metric": "event"}
+    properties = pl.struct(
+        pl.col("email_type").alias("Campaign Name"), ("m-" + pl.col("email_type")).alias("$message")
+    )
+    event = pl.struct(
+        type=pl.lit("event"),
+        id=pl.col("row").cast(pl.String),
+        attributes=pl.struct(datetime=time.dt.strftime("%FT%T+00:00"), event_properties=properties),
+        relationships=pl.struct(pl.struct(data=pl.struct(id=v)).alias(k) for k, v in links.items()),
+    )
+    profiles = resource("profile", "consumer_id", blank, email)
+    metrics = resource("metric", "event", pl.col("event").replace(_METRICS), blank)
+    pages = (
+        events.filter(pl.col("event").is_in(list(_METRICS)))
+        .with_columns(data=event, profiles=profiles, metrics=metrics)
+        .group_by(pl.int_range(pl.len()).alias("page") // _PAGE, maintain_order=True)
+        .agg("data", pl.col("profiles", "metrics").unique(maintain_order=True))
+    )
+    orders = {
+        "Name": "#" + pl.col("row").cast(pl.String),
+        "Email": email,
+        "Financial Status": pl.lit("paid"),
+        "Currency": pl.lit("USD"),
+        "Total": pl.col("amount"),
+        "Created at": time.dt.strftime("%F %T +0000"),
+        "Lineitem quantity": pl.lit(1),
+    }
+    members = email.alias("Email"), time.dt.strftime("%F %T").alias("Date Added"), "plan", "source"
+    return {
+        "signups": events.filter(event="signup").select(members),
+        "klaviyo-events": pages.select("data", included=pl.concat_list("profiles", "metrics")),
+        "orders_export": events.filter(event="convert").select(**orders),
+    }

@@ -1,0 +1,2 @@
+-- Grain: one row per state of the outbox.
+select state, count(*) as emails from outbox group by state order by state;
