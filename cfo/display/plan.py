@@ -37,7 +37,7 @@ def planned(result: "Plan") -> None:
     )
     if gain := result.monthly_gain():
         say(f"\nThe gain. {gain}")
-    say(f"\nHow the past was sent. {result.belief()}")
+    say(f"\nThe past. {result.belief()}")
     if capacity := result.capacity:
         say(f"\nYour size. {capacity.describe(result.currency)}")
         if capacity.changes:

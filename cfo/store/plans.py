@@ -12,9 +12,11 @@ from cfo.mdp.funnel import NO_EMAIL
 
 LONG_TEST_DAYS = 180
 _PATTERNS = {
-    "random": "At random, as far as the log shows: {}.",
-    "fixed": "On fixed days: {}. What everyone got on the same day says almost nothing about its worth.",
-    "targeted": "To chosen people: {}. Those would have differed without the email too.",
+    "random": "These emails went out at random, as far as the log shows: {}.",
+    "fixed": "These emails went out on fixed days: {}. What everyone got on the same day says "
+    "almost nothing about its worth.",
+    "targeted": "These emails went to chosen people: {}. Those people would have differed without "
+    "the email too.",
 }
 
 
@@ -131,11 +133,14 @@ class Capacity:
 
     def describe(self, currency: str | None = None) -> str:
         cost = roughly(self.monthly_cost, currency) + " conversions" * (currency is None)
+        who = (
+            f"at least {self.exploring_share:.0%} of the sign-ups, and keep the others on your drip until "
+            "its plans clearly earn more"
+        )
         return (
-            f"With about {self.monthly_conversions:,.0f} conversions a month, personal would try its own "
-            f"plans on at least {self.exploring_share:.0%} of the sign-ups, and keep the others on your "
-            "schedule until its plans clearly earn more. If your schedule is already the best, expect "
-            f"the search to cost about {cost} a month."
+            f"With about {self.monthly_conversions:,.0f} conversions a month, `--algo personal` would try "
+            f"its own plans on {who if self.exploring_share < 1 else 'everyone'}. If your drip is already "
+            f"the best schedule, expect that search to cost about {cost} a month."
         )
 
 
@@ -196,7 +201,7 @@ class Plan:
             text.format(listing(by_pattern[p])) for p, text in _PATTERNS.items() if by_pattern[p]
         ]
         unsent = [each.type for each in self.sending if not each.sends and each.pattern == "fixed"]
-        parts += [f"Never sent: {listing(unsent)}."] * bool(unsent)
+        parts += [f"These were never sent: {listing(unsent)}."] * bool(unsent)
         if self.basis == "observational":
             parts.append(
                 "Unless sends were drawn at random (randomised = true), no gain here is "
