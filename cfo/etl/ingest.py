@@ -25,6 +25,7 @@ from cfo.etl.read.finding import discover
 from cfo.etl.read.finding.origins import find_origins
 from cfo.etl.read.reader import Reader
 from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.compaction import compact
 from cfo.etl.read.storing.identity import stored_names, update_names
 from cfo.etl.read.storing.loads import read_loads, sweep, unowned
 from cfo.etl.read.storing.systems import separate_systems
@@ -140,6 +141,7 @@ def _ingest(
         f"There are no {'rows' if live else 'log files'} in {places}. "
         "Empty and hidden files are passed over.",
     )
+    compact(catalog)
     catalog.save()
     if eraser:
         eraser.finish()
