@@ -1,4 +1,4 @@
-"""When a log's emails go, as ingest learns it. docs/send-times.md has the method."""
+"""When a log's emails go, as ingest learns it. docs/methods.md has the method."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""The playbook, and what policies would earn per sign-up. docs/plan.md gives the equations."""
+"""The playbook, and what policies would earn per sign-up. docs/methods.md gives the equations."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

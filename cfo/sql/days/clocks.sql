@@ -1,4 +1,4 @@
--- Macros that place a day's send time. docs/send-times.md has the method.
+-- Macros that place a day's send time. docs/methods.md has the method.
 -- Reads: timings, propensities (store/send_times.py). Times of day are seconds in the funnel's zone.
 set variable zone = $zone::varchar;
 set variable horizon = $horizon;
