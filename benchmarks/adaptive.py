@@ -55,13 +55,13 @@ def date_weights(chances: np.ndarray, people: np.ndarray) -> np.ndarray:
 def sums(chances: np.ndarray, people: np.ndarray, weights: np.ndarray) -> pl.DataFrame:
     """As sql/live/excursions.sql gives them."""
     weight, share = weights[:, None, None], chances[..., None]
-    surprise, balance = SENT - share, share * (1 - share)
-    each = {"a": weight * surprise * BOUGHT, "b": weight * surprise, "c": weight * surprise**2}
+    centred, balance = SENT - share, share * (1 - share)
+    each = {"a": weight * centred * BOUGHT, "b": weight * centred, "c": weight * centred**2}
     each |= {x + y: each[x] * each[y] for x, y in itertools.combinations_with_replacement("abc", 2)}
     each |= {"sends": SENT, "conversions": balance * BOUGHT, "rr": weight**2 * balance}
     each |= dict.fromkeys(("yy", "ry"), each["rr"] * BOUGHT)
     totals = {name: (people * value).sum() for name, value in each.items()}
-    return pl.DataFrame({"type": "email", **totals})
+    return pl.DataFrame({"type": "email", "skipped": 0, **totals})
 
 
 def coverage(

@@ -9,6 +9,7 @@ import duckdb
 import polars as pl
 
 FOLDER = Path(__file__).parent
+_PARSED: dict[str, list[duckdb.Statement]] = {}
 
 
 @cache
@@ -16,9 +17,16 @@ def text(name: str) -> str:
     return (FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
+def _statements(db: duckdb.DuckDBPyConnection, name: str) -> list[duckdb.Statement]:
+    """Parsing takes a tenth of a small ingest, so each file is parsed once."""
+    if name not in _PARSED:
+        _PARSED[name] = db.extract_statements(text(name))
+    return _PARSED[name]
+
+
 def run(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> duckdb.DuckDBPyConnection:
     """Run a file's statements, binding each one's $parameters. Fetch the last one's result."""
-    for statement in db.extract_statements(text(name)):
+    for statement in _statements(db, name):
         db.execute(statement, _bound(statement, values))
     return db
 
@@ -28,7 +36,7 @@ def frame(db: duckdb.DuckDBPyConnection, name: str, /, **values: Any) -> pl.Data
     for key, value in values.items():
         if isinstance(value, pl.DataFrame):
             db.register(key, value.to_arrow())
-    *steps, query = db.extract_statements(text(name))
+    *steps, query = _statements(db, name)
     for statement in steps:
         db.execute(statement, _bound(statement, values))
     return db.sql(query.query, params=_bound(query, values) or None).pl()

@@ -102,8 +102,8 @@ def test_an_attribute_that_is_overwritten_on_purchase_is_named_by_ingest_and_dec
     )
     doubts = doubts_of(cfo.ingest("logs"))
     assert [re.search("'(.*?)'", d)[1] for d in doubts if "gives away" in d] == ["plan", "spent"]
-    assert "No sign-up has a value of the attribute 'sead'" in doubts[2]
-    assert "No event matches signals.x" in doubts[3]
+    assert "No sign-up has a value of the attribute 'sead'" in doubts[3]
+    assert "No event matches signals.x" in doubts[0]
     caplog.clear()
     cfo.decide("2025-01-03", algo="ts")
     assert "'plan' all but gives away" in caplog.text

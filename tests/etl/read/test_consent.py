@@ -6,10 +6,9 @@ import pytest
 
 import cfo
 from cfo.base.settings.sources import Consent, Source
-from cfo.etl.read import reader
 from cfo.etl.read.meaning.consent import refusals
 from cfo.etl.read.meaning.consent_columns import looks_like_consent, role_of
-from cfo.etl.read.parsing import source_rows
+from cfo.etl.read.parsing import load_plan, source_rows
 from cfo.etl.read.storing import catalog
 from tests.etl.read.test_meanings import (
     LIVE,
@@ -262,7 +261,7 @@ def test_files_of_an_earlier_release_are_read_again_and_their_bars_outlast_them(
     }
     with monkeypatch.context() as earlier:
         earlier.setattr(source_rows, "marked_columns", lambda source: [])
-        for module in (reader, catalog):
+        for module in (load_plan, catalog):
             earlier.setattr(module, "MARKS_VERSION", 1)
         ingest("ok1 no1", files)
         assert "no1" in may_mail()
