@@ -56,7 +56,7 @@ def _interval(rates: "Conversion") -> None:
     else:
         verdict = "That includes the logged rate: no gain is shown."
     say(
-        f"The best policy's true rate lies between {percent(interval.low)} and "
+        f"If sending was random, the best policy's true rate lies between {percent(interval.low)} and "
         f"{percent(interval.high)} (95% interval). {verdict}"
     )
 
