@@ -18,7 +18,12 @@ from cfo.base.files.bucket import located
 from cfo.base.settings.config import Config
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.ingest import ingest_files
-from cfo.etl.read.finding.discover import check_paths, choose_config, current_config
+from cfo.etl.read.finding.discover import (
+    check_paths,
+    choose_config,
+    current_config,
+    logs_and_settings,
+)
 from cfo.live.campaign import Campaign, deciding
 from cfo.live.deciding.decide import store_decisions
 from cfo.live.deciding.policies import default_algo
@@ -61,11 +66,9 @@ class Run:
         request = self.request
         paths = [located(path) for path in request.paths]
         check_paths(paths)
-        given = [located(request.config)] if request.config else []
-        given += [path for path in paths if path.suffix == ".toml"]
+        logs, given = logs_and_settings(paths, located(request.config) if request.config else None)
         with self.place.open(write=True) as store:
-            logs = [path for path in paths if path.suffix != ".toml"]
-            delivery = choose_config(store, logs, given[0] if given else None).delivery
+            delivery = choose_config(store, logs, given).delivery
             require(not delivery or mailer_for(delivery, needs_key=False).is_loopback, _REAL_REPLAY)
             store.db.rollback()
             store.db.begin()

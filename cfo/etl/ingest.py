@@ -63,8 +63,7 @@ def ingest_files(
     """A replay's `now` may lie ahead of the real time."""
     discover.check_paths(paths)
     require(paths or config or workspace.exists() or Path(CONFIG_NAME).is_file(), _NO_SOURCE)
-    config = config or next((path for path in paths if path.suffix == ".toml"), None)
-    paths = [path for path in paths if path.suffix != ".toml"]
+    paths, config = discover.logs_and_settings(paths, config)
     needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:

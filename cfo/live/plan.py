@@ -114,9 +114,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int) -> Plan:
         gaps = {name: _untried(each, tried, funnel.actions) for name, each in uses.items()}
         if not logs.context.send_times.is_known and _share(paths, known.decided) <= _NEARLY_ALL:
             gaps = dict.fromkeys(gaps, "the log cannot show when an unsent email would have gone")
-        rival = next(
-            (name for name in [own_schedule(campaign)] if name and not gaps[name]), "logged"
-        )
+        own = own_schedule(campaign)
+        rival = own if own and not gaps[own] else "logged"
         improvement = None if gaps["playbook"] else Improvement(rival, found.improvements[rival])
         changes = [
             Change(

@@ -23,7 +23,8 @@ def sentences(found: Findings) -> list[tuple[str, str]]:
     """(key, text). Commands stand between backticks."""
     if not found.logs:
         return [("Today", "No logs have been read yet. Run `cfo ingest LOGS`.")]
-    first = [("Doubts", " ".join(warnings(found)))] if warnings(found) else []
+    texts = warnings(found)
+    first = [("Doubts", " ".join(texts))] if texts else []
     if not found.logs.outcomes["convert"] or found.by_day is None:
         text = (
             f"None of the {found.logs.consumers:,} sign-ups in the logs converts, so there is "

@@ -18,7 +18,7 @@ def text(name: str) -> str:
 
 
 def _statements(db: duckdb.DuckDBPyConnection, name: str) -> list[duckdb.Statement]:
-    """Parsing takes a tenth of a small ingest, so each file is parsed once."""
+    """Parsing takes a twentieth of a small ingest, so each file is parsed once."""
     if name not in _PARSED:
         _PARSED[name] = db.extract_statements(text(name))
     return _PARSED[name]

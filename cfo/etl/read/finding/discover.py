@@ -122,6 +122,14 @@ def configs_beside(paths: Sequence[Location]) -> list[Location]:
     return sorted((folder / CONFIG_NAME for folder in folders), key=str)
 
 
+def logs_and_settings(
+    paths: Sequence[Location], given: Location | None
+) -> tuple[list[Location], Location | None]:
+    """A .toml among the paths is no log. It is the settings, unless others are given."""
+    among = next((path for path in paths if path.suffix == ".toml"), None)
+    return [path for path in paths if path.suffix != ".toml"], given or among
+
+
 def choose_config(store: Store, paths: Sequence[Location], given: Location | None) -> Config:
     """The one given, else the one in the logs' folder, else the one that was used last time."""
     is_first = notes.SETTINGS_FILE.read(store) is None

@@ -20,8 +20,7 @@ def compact(catalog: Catalog) -> None:
     if len(small) <= MOST_SMALL_FOLDERS:
         return
     merged, number = [load for load in catalog.loads if load.folder in small], catalog.new_id()
-    as_written = [load.model_copy(update={"id_prefix": ""}) for load in merged]
-    store.db.register("events", loads.events(store, as_written))
+    store.db.register("events", loads.events_as_written(store, merged))
     sql.run(store.db, "read/compacted")
     loads.write_folder(store, number, sharded=False)
     for load in merged:

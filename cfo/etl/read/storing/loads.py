@@ -119,8 +119,7 @@ def store_events(
     `owners` has the `load_id` of each `row`, if several files were read as one.
     """
     if earlier:
-        as_written = [each.model_copy(update={"id_prefix": ""}) for each in earlier]
-        store.db.register("earlier_events", events(store, as_written))
+        store.db.register("earlier_events", events_as_written(store, earlier))
     if owners is not None:
         store.db.register("owners", owners.to_arrow())
     step = "bundled" if owners is not None else "later_version" if earlier else "first_version"
@@ -164,6 +163,11 @@ def events(
         return found
     wanted = pl.DataFrame({"load_id": [load.id for load in loads]}, {"load_id": pl.Int32})
     return found.join(store.db.from_arrow(wanted.to_arrow()), "load_id", "semi")
+
+
+def events_as_written(store: Store, loads: Sequence[Load]) -> duckdb.DuckDBPyRelation:
+    """Without the prefixes that keep one system's ids apart from another's."""
+    return events(store, [load.model_copy(update={"id_prefix": ""}) for load in loads])
 
 
 def in_folders(
