@@ -11,7 +11,7 @@ from cfo.people.features.paths import NEVER, Paths
 from cfo.people.features.sample import sampled
 from cfo.people.model.joint import Firm, fit_model
 from cfo.people.planning.baseline import planned_share, with_baseline
-from cfo.people.planning.planner import Limits, Planner
+from cfo.people.planning.planner import Planner
 
 EPOCH = datetime.date(1970, 1, 1)
 
@@ -87,7 +87,6 @@ def play(
 ) -> dict:
     """`refit` is the number of days for which a fit serves; `cfo decide` fits every day."""
     town, rng = ledger.town, np.random.default_rng([seed, 1])
-    limits = Limits.none(ledger.paths.horizon, firm.types)
     place = rng.random(len(town.day))
     for number in range(10**6):
         if town.done:
@@ -95,7 +94,7 @@ def play(
         paths, today = ledger.morning(), (town.date - EPOCH).days
         if number % refit == 0:
             known = sampled(joined([*past, paths]), rng)
-            planner = Planner(fit_model(known, firm, today, seed + today), limits)
+            planner = Planner(fit_model(known, firm, today, seed + today))
             share = planned_share(baseline, planner, known, seed + today)
         due, actions = np.flatnonzero(town.reachable), np.zeros(len(town.day), np.int64)
         allowed = np.ones((len(due), firm.types + 1), np.bool_)

@@ -4,8 +4,8 @@ import polars as pl
 
 from benchmarks.common import row
 
-_KINDS = {"drip": "schedules", "sensible": "schedules"}
-_ABOUT = ("seed", "timing", "law", "reward", "horizon", "signups")
+_KINDS = dict.fromkeys(("drip", "daily", "spaced"), "schedules")
+_ABOUT = ("seed", "firm", "timing", "law", "reward", "horizon", "signups")
 _FIGURES = ("truth", "value", "low", "high")
 _TRUTH, _VALUE, _LOW, _HIGH = map(pl.col, _FIGURES)
 _COVERS = _TRUTH.is_between(_LOW - 1e-9, _HIGH + 1e-9)
@@ -17,12 +17,15 @@ def _estimates(rows: list[dict]) -> pl.DataFrame:
     for firm in rows:
         named = [(_KINDS.get(name, name), name, each) for name, each in firm["values"].items()]
         named += [
-            ("gain", "playbook", each["gain"]) for _, name, each in named if name == "playbook"
+            ("gain" if kind == "playbook" else "schedules' gain", name, each["gain"])
+            for kind, name, each in named
+            if kind in ("playbook", "schedules")
         ]
+        named += [("improvement", "playbook", firm.get("improvement", {}))]
         named += [("emails", name, each) for name, each in firm["emails"].items()]
         found += [
             {key: firm[key] for key in _ABOUT}
-            | {"kind": kind, "name": name, "scale": firm["values"]["none"]["truth"]}
+            | {"kind": kind, "name": name, "scale": abs(firm["truths"]["none"])}
             | {key: each.get(key) for key in _FIGURES}
             for kind, name, each in named
         ]
@@ -51,10 +54,10 @@ def _coverage(estimates: pl.DataFrame) -> None:
         ),
     )
     groups = {
-        "plan": ~pl.col("kind").is_in(["emails", "gain"]),
+        "plan": pl.col("kind").is_in(["logged", "none", "schedules", "playbook"]),
         "emails": pl.col("kind") == "emails",
     }
-    for by in ("timing", "law", "reward", "horizon"):
+    for by in ("firm", "timing", "law", "reward", "horizon"):
         columns = {"firms": pl.col("seed").n_unique()}
         for name, chosen in groups.items():
             columns[name] = _COVERS.filter(chosen).mean()
@@ -68,16 +71,28 @@ def _playbooks(rows: list[dict], estimates: pl.DataFrame) -> None:
     forecast, true = ((gains[name] / gains["scale"]).sum() for name in ("value", "truth"))
     row("mean forecast gain over mean true gain", forecast / true if true else "no gain")
     idle = [firm for firm in rows if firm["law"] == "nothing"]
-    row(
-        "where email does nothing, those that send",
-        _share(sum(f["sends"] for f in idle), len(idle)),
-    )
-    worse = [
-        firm["seed"]
-        for firm in rows
-        if firm["values"]["playbook"]["truth"] < firm["values"]["logged"]["truth"] - 1e-9
-    ]
-    row("truly worse than the logged sending", _share(len(worse), len(rows)), f"seeds {worse}")
+    dripping = [firm for firm in rows if "no drip" not in firm["firm"]]
+    ordinary = [firm for firm in rows if firm["firm"] == "ordinary"]
+
+    def count(what: str, among: list[dict], is_so) -> None:
+        seeds = [firm["seed"] for firm in among if is_so(firm)]
+        row(what, _share(len(seeds), len(among)), f"seeds {seeds[:12]}")
+
+    def is_worse(firm: dict) -> bool:
+        drip = firm["truths"]["drip"]
+        return firm["truths"]["playbook"] < drip - 0.02 * abs(drip)
+
+    def warns_of_horizon(firm: dict) -> bool:
+        return any("after the horizon" in text for text in firm["warnings"])
+
+    count("a rule of advice is broken", rows, lambda firm: firm["broken"])
+    count("truly worse than the drip by over 2%", dripping, is_worse)
+    no_drip = [firm for firm in idle if firm not in dripping]
+    count("with no drip and no effect, those that send", no_drip, lambda firm: firm["sends"])
+    count("ordinary firms sent to an audit", ordinary, lambda firm: firm["test"] == "audit")
+    for bills_late in (True, False):
+        among = [firm for firm in rows if firm["bills_late"] == bills_late]
+        count(f"warned of the horizon, where billing late is {bills_late}", among, warns_of_horizon)
     ratios = {
         firm["seed"]: round(found["best_held_out"] / found["logged"], 3)
         for firm in idle

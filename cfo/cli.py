@@ -255,6 +255,9 @@ def export(
 @app.command()
 def plan(
     segments: Annotated[int, Option(metavar="N", help="The most that the playbook has.")] = 8,
+    gain: Annotated[
+        float | None, Option(metavar="SHARE", help="Size the test for this gain: 0.2 is a fifth.")
+    ] = None,
     seed: Seed = 0,
     workspace: WorkspaceOption = None,
     json: Json = False,
@@ -263,7 +266,7 @@ def plan(
 
     Example: cfo plan --segments 4
     """
-    show(cfo.plan(segments=segments, seed=seed, workspace=workspace), json)
+    show(cfo.plan(segments=segments, gain=gain, seed=seed, workspace=workspace), json)
 
 
 @app.command()
@@ -278,7 +281,7 @@ def decide(
     algo: Annotated[
         str | None,
         Option(
-            help="personal, playbook, a schedule's name, pooled, pmfabl, mfabl, ts or optimal "
+            help="personal, playbook, audit, a schedule's name, pooled, pmfabl, mfabl, ts or optimal "
             "[personal if cfo.toml has a reward, attributes or signals; else pooled]."
         ),
     ] = None,

@@ -1,6 +1,5 @@
 """cfo init."""
 
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,9 +9,8 @@ from cfo.base.settings.config import Config
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.read.finding.discover import find_files
 from cfo.etl.read.finding.origins import origins_in
-from cfo.etl.read.parsing.loader import define_macros
-from cfo.etl.read.proposals.proposed_settings import starter_config
-from cfo.store.workspace import Place, Workspace
+from cfo.etl.starter.text import starter_config
+from cfo.store.workspace import Place
 
 
 @dataclass(frozen=True)
@@ -28,11 +26,7 @@ def init(folder: Place) -> InitResult:
     require(not target.exists(), f"{target} exists already. Edit it, or move it away first.")
     files = [file for file in find_files([logs], Config()) if file.is_relative_to(logs.resolve())]
     require(files, f"There are no log files in {logs}. Empty and hidden files are passed over.")
-    with tempfile.TemporaryDirectory() as scratch, Workspace(scratch).open(write=True) as store:
-        define_macros(store)
-        text = starter_config(
-            store, logs.resolve(), [o for file in files for o in origins_in(file)]
-        )
+    text = starter_config(logs.resolve(), [origin for file in files for origin in origins_in(file)])
     with atomically(target) as partial:
         partial.write_text(text, encoding="utf-8")
     return InitResult(target, text)

@@ -11,12 +11,21 @@ from cfo.store.plans import Plan
 from cfo.store.workspace import Place, Workspace
 
 
-def plan(*, segments: int = 8, seed: int = 0, workspace: Place | None = None) -> Plan:
-    """Value today's sending and its alternatives, and keep a playbook of at most `segments`."""
+def plan(
+    *, segments: int = 8, seed: int = 0, workspace: Place | None = None, gain: float | None = None
+) -> Plan:
+    """Value today's sending and its alternatives, and keep a playbook of at most `segments`.
+
+    `gain` is the share of today's reward that the proposed test is sized to show.
+    """
+    require(
+        gain is None or 0.001 <= gain <= 1,
+        f"--gain {gain} must be a share from 0.001 to 1. For a gain of a fifth, write 0.2.",
+    )
     require(segments >= 1, "--segments must be at least 1.")
     require(seed >= 0, "--seed must be 0 or more.")
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        result = make_plan(Campaign(store), segments, seed)
+        result = make_plan(Campaign(store), segments, seed, gain)
         notes.PLAN.write(store, result)
     for warning in result.warnings:
         log.warning(warning)

@@ -27,12 +27,10 @@ def _compile_the_planner() -> None:
 
     from cfo.people.features.paths import Paths
     from cfo.people.model.joint import Firm, fit_model
-    from cfo.people.planning.planner import Limits, Planner
+    from cfo.people.planning.planner import Planner
 
     people = Paths.blank(pl.DataFrame(), np.zeros(2), 2, 0)
-    planner = Planner(
-        fit_model(people, Firm(1, [], 1.0, 0.0, np.zeros(2)), 0, 0), Limits.none(2, 1)
-    )
+    planner = Planner(fit_model(people, Firm(1, [], 1.0, 0.0, np.zeros(2)), 0, 0))
     planner.options(planner.prepare(people))
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cfo.api.campaign import ForgetResult
     from cfo.estimators.estimate import Estimate
     from cfo.live.deciding.decide import DecideResult
-    from cfo.live.deciding.explain import Explanation
+    from cfo.live.deciding.explain import Explanation, Option
     from cfo.live.evidence.evaluate import Evaluation
 
 
@@ -57,7 +57,7 @@ def explained(result: "Explanation") -> None:
                     f"{shown(each.low)} to {shown(each.high)}",
                     f"{each.p_best:.0%}",
                     f"{each.chance:.0%}",
-                    f"no: {each.barred_by}" if each.barred_by else "yes",
+                    _allowed(each),
                 )
                 for each in result.options
             ],
@@ -68,6 +68,9 @@ def explained(result: "Explanation") -> None:
         say(f"They allow for {caps}, and its draws need not match how often each is best.\n")
         if result.reasons:
             say("What mattered most:\n" + "".join(f"  {each}\n" for each in result.reasons))
+    elif result.options:
+        rows = [(each.action, f"{each.chance:.0%}", _allowed(each)) for each in result.options]
+        table(["Action", "Drawn with", "Allowed"], rows, (0, 2))
     if result.options:
         verb = (
             "Decided"
@@ -82,6 +85,10 @@ def explained(result: "Explanation") -> None:
         place = f"{bar.file}, line {bar.line:,}" if bar.line else bar.file
         time = f" at {bar.time:%Y-%m-%d %H:%M:%S} UTC" if bar.time else ""
         say(f"They must not be mailed: {REASONS[bar.reason]}.\nSource: {place}: {bar.event}{time}")
+
+
+def _allowed(option: "Option") -> str:
+    return f"no: {option.barred_by}" if option.barred_by else "yes"
 
 
 def _rate(estimate: "Estimate | None") -> str:

@@ -12,30 +12,44 @@ if TYPE_CHECKING:
 
 
 def planned(result: "Plan") -> None:
+    from cfo.store.plans import DRIP, NEW, NO_ADVICE
+
     shown = partial(with_interval, currency=result.currency)
     say(f"Reward per sign-up with 95% intervals, from {result.consumers:,} people ({result.basis})")
+    nothing = "Only the emails under always" if result.has_always else policy_name("none")
     table(
-        ["Policy", "Reward", "Over no email"],
+        ["Policy", "Reward", f"Over {nothing.lower()}"],
         [
             (
-                policy_name(each.policy),
-                shown(each.reward) if each.reward else f"no forecast: {each.why_not}",
+                nothing if each.policy == "none" else policy_name(each.policy),
+                shown(each.reward) + " *" * each.is_levelled
+                if each.reward
+                else f"no forecast: {each.why_not}",
                 shown(each.gain, True) if each.gain else "",
             )
             for each in result.values
         ],
         (0, 1, 2),
     )
-    is_guess = result.value_of("playbook").reward is None
-    say(
-        f"\nPlaybook{', a guess that the log cannot bear out' * is_guess} (`cfo export playbook FILE`)"
-    )
-    table(
-        ["Who", "Share", "Day and email"],
-        [(each.title, f"{each.share:.0%}", each.calendar()) for each in result.playbook],
-        (0, 2),
-    )
-    if gain := result.monthly_gain():
+    if any(each.is_levelled for each in result.values):
+        say(
+            "  * It leads the playbook, but chance could explain that, so it is shown level with it."
+        )
+    if result.advice == NO_ADVICE:
+        say(
+            "\nThere is no playbook yet: the logs show too little. Go on sending as you do, and test it."
+        )
+    else:
+        kept = ": keep your drip, since the logs show nothing clearly better" * (
+            result.advice == DRIP
+        )
+        say(f"\nPlaybook{kept} (`cfo export playbook FILE`)")
+        table(
+            ["Who", "Share", "Day and email"],
+            [(each.title, f"{each.share:.0%}", each.calendar()) for each in result.playbook],
+            (0, 2),
+        )
+    if result.advice == NEW and (gain := result.monthly_gain()):
         say(f"\nThe gain. {gain}")
     say(f"\nThe past. {result.belief()}")
     if capacity := result.capacity:

@@ -14,14 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 _LARGEST_WEIGHT = 1e12  # keeps squares finite; such a weight carries no information anyway
-# The model's error before a log checks it, as shares of a gain's main effects. These were fitted on
-# the firms of `python -m benchmarks.truth` with seeds 0 to 71 and 1000 to 1103; others test them.
-MAIN_ERROR, INTERACTION_ERROR = 0.2, 0.18  # standard deviations
-OVERLAP = 0.12  # the mean: emails persuade the same people more than the model thinks
-_DOUBTED_SYNERGY = 0.6  # the share of positive interactions that comes of multiplying effects
-OPTIMISM = 0.3  # standard errors by which a policy chosen on the log flatters it (winner's curse)
-_PRIOR_ERROR = 1.5  # a multiple of the posterior's variance, since its priors are learnt too
-_OUTLYING = 2.0  # standard errors of misfit, beyond which the allowance gives way
 
 
 @dataclass(frozen=True)
@@ -40,7 +32,7 @@ class Trial:
     is_drawn: np.ndarray  # the person could still be mailed
     residuals: np.ndarray
     weight: np.ndarray  # [person]: adds up to 1
-    chances: np.ndarray  # [day, action]
+    chances: np.ndarray  # [day, action]: all 0 on a day with no draw
 
     @classmethod
     def of(
@@ -55,20 +47,23 @@ class Trial:
         """`is_open` marks the days that can still bring a reward."""
         weight = weight / weight.sum()
         counts = np.stack([weight @ (is_drawn & (actions == a)) for a in range(action_count)], 1)
-        counts[:, 0] += counts.sum(axis=1) == 0
         to_go = (weight @ rewards)[::-1].cumsum()[::-1] / (weight @ is_open).clip(1e-300)
         expected = np.pad(to_go * is_open, ((0, 0), (0, 1)))
         residuals = rewards + expected[:, 1:] - expected[:, :-1]
-        return cls(actions, is_drawn, residuals, weight, counts / counts.sum(axis=1, keepdims=True))
-
-    def supports(self, schedules: np.ndarray) -> bool:
-        return bool((self.chances[np.arange(schedules.shape[1]), schedules] > 0).all())
+        return cls(
+            actions,
+            is_drawn,
+            residuals,
+            weight,
+            counts / counts.sum(axis=1, keepdims=True).clip(1e-300),
+        )
 
     def terms(self, schedules: np.ndarray) -> Terms:
-        """`schedules` is [person, day]."""
-        inverse = 1 / self.chances[np.arange(schedules.shape[1]), schedules]
-        inverse = np.where(self.is_drawn, inverse, 1.0)
-        ratio = inverse * ((self.actions == schedules) | ~self.is_drawn)
+        """`schedules` is [person, day]. A day whose action has no chance stays as it was drawn."""
+        chances = self.chances[np.arange(schedules.shape[1]), schedules]
+        is_set = self.is_drawn & (chances > 0)
+        inverse = 1 / np.where(is_set, chances, 1.0)
+        ratio = inverse * ((self.actions == schedules) | ~is_set)
 
         def parts(factors: np.ndarray) -> np.ndarray:
             main = (factors - 1).cumsum(axis=1)
@@ -91,30 +86,3 @@ class Trial:
         # A weight that is huge but seldom met leaves no trace in the sample's own variance.
         variance[1] = max(variance[1], expected[1] @ self.weight**2)
         return mean, variance
-
-
-def corrected_gain(
-    value: float,
-    variance: float,
-    parts: np.ndarray,
-    days: int,
-    trial: tuple[np.ndarray, np.ndarray] | None,
-) -> tuple[float, float]:
-    """A model's gain and its posterior variance, after allowing for the model's being wrong.
-
-    Each part's error has a normal prior, which the trial's estimate and variance of that part
-    update. So the answer goes from the model's toward the trial's as the log grows.
-    """
-    interacting = abs(parts[0]) * (1 - 1 / days)
-    doubted = _DOUBTED_SYNERGY * max(parts[1], 0)
-    bias = np.array([0, -OVERLAP * interacting - doubted])
-    prior = np.array([MAIN_ERROR * parts[0], INTERACTION_ERROR * interacting]) ** 2
-    prior += [_PRIOR_ERROR * variance, doubted**2]
-    if trial is None:
-        return value + float(bias.sum()), variance + float(prior.sum())
-    misfit, noise = trial[0] - parts - bias, trial[1]
-    prior = np.maximum(prior, misfit**2 - _OUTLYING**2 * noise)
-    trust = prior / (prior + noise).clip(1e-300)
-    return value + float(bias.sum() + trust @ misfit), (1 - trust[0]) * variance + float(
-        trust @ noise
-    )

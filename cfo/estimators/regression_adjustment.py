@@ -9,7 +9,7 @@ groups keeps its meaning and loses some noise (Deng and others, 2013).
 import numpy as np
 from scipy import linalg, sparse
 
-_RIDGE = 300  # people: a level with so many gets half its own mean
+from cfo.base import tuning
 
 
 def residuals(design: sparse.csr_array, outcomes: np.ndarray, half: np.ndarray) -> np.ndarray:
@@ -19,7 +19,7 @@ def residuals(design: sparse.csr_array, outcomes: np.ndarray, half: np.ndarray) 
         return left
     for is_fitted in (half, ~half):
         rows, centred = design[is_fitted], outcomes[is_fitted] - outcomes[is_fitted].mean(axis=0)
-        gram = (rows.T @ rows).toarray() + _RIDGE * np.eye(design.shape[1])
+        gram = (rows.T @ rows).toarray() + tuning.RIDGE * np.eye(design.shape[1])
         left[~is_fitted] -= design[~is_fitted] @ linalg.solve(
             gram, rows.T @ centred, assume_a="pos"
         )

@@ -15,10 +15,11 @@ crossing 2.4 and ending under 2.1 is that of ending beyond 2.7.
 
 import numpy as np
 
+from cfo.base import tuning
+
 PLANNED_LOOK, EARLY_LOOKS, _RESERVE = 2.1, 2.4, 0.005
 _ALPHA = 0.05
-_TIGHTEST_AT = 150  # conversions in the smaller group
-_TUNING = (-2 * np.log(_ALPHA) + np.log(1 - 2 * np.log(_ALPHA))) / _TIGHTEST_AT
+_TUNING = (-2 * np.log(_ALPHA) + np.log(1 - 2 * np.log(_ALPHA))) / tuning.TIGHTEST_AT
 
 
 def errors_for_any_look(conversions: np.ndarray | float, alpha: float = _ALPHA) -> np.ndarray:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.estimators.sequential import errors_for_any_look, errors_for_planned_looks
-
-LEAST_CONVERSIONS = 5  # to be expected in the smaller group, before the normal law is trusted
 
 
 class Strata(NamedTuple):
@@ -70,7 +69,7 @@ def compare(
         if finished is None
         else errors_for_planned_looks(expected, finished)
     )
-    half = np.where(expected >= LEAST_CONVERSIONS, errors * np.sqrt(variance), np.inf)
+    half = np.where(expected >= tuning.LEAST_FOR_A_VERDICT, errors * np.sqrt(variance), np.inf)
     return _with_planned_verdict(Looks(value, value - half, value + half), finished)
 
 

@@ -30,6 +30,7 @@ REASONS = {
     "repeated_header": "repeated header",
     "other_channel": "not of an email",
     "transactional": "transactional or test mail, or a response to it",
+    "background": "background mail, or a response to it",
     "test": "test data",
     "not_a_purchase": "order that was cancelled, unpaid, a test or refunded",
     "not_a_refund": "refund that failed, or dispute that was not lost",

@@ -15,7 +15,7 @@ from cfo.kernels.rng import KERNEL_OPTIONS, kernel
 
 _lock = threading.RLock()
 _SIMULATION = ("algorithms", "kernels", "learning", "mdp", "pooling", "sim")
-_PEOPLE = ("kernels", "mdp", "people")
+_PEOPLE = ("base", "kernels", "mdp", "people")
 
 
 @cache

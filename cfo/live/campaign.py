@@ -5,6 +5,7 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -15,11 +16,13 @@ from cfo.base.progress import log
 from cfo.etl.days.barring import find_bars
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.money import OrderValues
+from cfo.etl.days.starts import Counted
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.formats.block_list import configured_entries
 from cfo.etl.read.meaning.addresses import define_ids
-from cfo.mdp.funnel import NO_EMAIL
+from cfo.live.settings_as_rules import calendar_of, rules_of
+from cfo.people.rules.rules import Rules
 from cfo.store.database import Store
 
 Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
@@ -116,12 +119,24 @@ class Campaign:
             return None
         return self.reward.currency or (self.worths.unit if self.worths else None) or ""
 
+    @cached_property
+    def rules(self) -> Rules:
+        return rules_of(self.config, self.logs.config, self.logs.funnel)
+
+    @cached_property
+    def counted(self) -> Counted:
+        return Counted.of(self.logs.start_dates(), self.logs.context.first_send)
+
     def schedule(self, name: str) -> np.ndarray:
         """The action of each day."""
-        days, funnel = self.config.schedules[name], self.logs.funnel
-        return np.array(
-            [funnel.actions.index(days.get(d + 1, NO_EMAIL)) for d in range(funnel.horizon)]
+        return calendar_of(self.config.schedules[name], self.logs.funnel)
+
+    def midnight(self, date: datetime.date) -> datetime.datetime:
+        """When the date begins in the funnel's timezone, in UTC."""
+        local = datetime.datetime.combine(
+            date, datetime.time(), ZoneInfo(self.logs.config.timezone)
         )
+        return local.astimezone(datetime.UTC).replace(tzinfo=None)
 
     def facts(self, consumer: str | None = None) -> dict[str, Any]:
         return sql.frame(self.db, "live/campaign", consumer=consumer).row(0, named=True)

@@ -1,117 +1,119 @@
-"""Which emails a consumer may get today, under `[live]` in cfo.toml."""
+"""What bars each action today: what the logs say of the person, their group, and then the rules."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from cfo.base.errors import require, suggest
 from cfo.base.progress import log
-from cfo.base.settings.campaign import WEEKDAYS, Live
-from cfo.base.settings.config import Config
-from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
+from cfo.live.campaign import Campaign
+from cfo.live.conditions import COUNTS
+from cfo.people.rules.caps import NO_CAP, WEEK
+from cfo.people.rules.facts import Facts
+from cfo.people.rules.rules import REASONS, Situation
 
+_OF_PERSON = {
+    "has converted or unsubscribed": pl.col("bar").is_in(["converted", "unsubscribed"]),
+    "hard-bounced": pl.col("bar") == "bounced",
+    "opted out or suppressed, going by the logs": pl.col("bar") != "block_list",
+    "on the suppression list": pl.col("bar").is_not_null(),
+    "in the holdout group": pl.col("group") == "holdout",
+}
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
-BARS = (
-    "",
-    "has converted or unsubscribed",
-    "hard-bounced",
-    "opted out or suppressed, going by the logs",
-    "on the suppression list",
-    "in the holdout group",
-    "not an email that can be sent",
-    "a quiet weekday",
-    "not a day of the path for this type",
-    "too soon after the last email",
-    "the weekly cap is reached",
-    "the cap for this type is reached",
-)
-
-
-def check_types(config: Config, funnel: Funnel) -> None:
-    sendable = [name for name in funnel.types if name != OTHER]
-    require(
-        sendable,
-        "There is no email type to choose from. Name them under [types] in cfo.toml, then ingest.",
-    )
-    live, prices = config.live, config.reward.email
-    caps = live.max_per_type if isinstance(live.max_per_type, dict) else {}
-    named = dict.fromkeys((*caps, *live.days), "[live]")
-    named |= (
-        {name: "[reward]" for name in prices if name != OTHER} if isinstance(prices, dict) else {}
-    )
-    for key, schedule in config.schedules.items():
-        named |= {name: f"[schedules.{key}]" for name in schedule.values() if name != NO_EMAIL}
-    for name, section in named.items():
-        require(
-            name in sendable,
-            f"{section} in cfo.toml names '{name}', which is not an email type. {suggest(name, sendable)}",
-        )
-
-
-def has_caps(live: Live) -> bool:
-    return any(cap is not None for cap in (live.max_per_week, live.min_gap_days, live.max_per_type))
-
-
-def cap_of(live: Live, name: str) -> int | None:
-    caps = live.max_per_type
-    return caps.get(name) if isinstance(caps, dict) else caps
-
-
-def usable_on(days: np.ndarray, live: Live, funnel: Funnel) -> np.ndarray:
-    """[row, action]: what the day of the path alone allows."""
-    columns = [
-        np.isin(days, live.days[name]) if name in live.days else np.full(len(days), name != OTHER)
-        for name in funnel.actions
-    ]
-    return np.stack(columns, axis=1)
+BARS = ("", *_OF_PERSON, *REASONS[1:])
 
 
 def barred(
-    people: pl.DataFrame, emails: pl.DataFrame, live: Live, funnel: Funnel, date: datetime.date
+    campaign: Campaign,
+    people: pl.DataFrame,
+    emails: pl.DataFrame,
+    date: datetime.date,
+    now: datetime.datetime | None,
 ) -> np.ndarray:
     """[consumer, action]: a position in `BARS`. `emails` is sql/live/emails_before.sql."""
-    ago, sends = pl.col("days_ago"), pl.col("sends")
+    rules, names = campaign.rules, campaign.logs.funnel.actions
+    ago, sends, action = pl.col("days_ago"), pl.col("sends"), pl.col("action")
+    of_type = [f"of_{name}" for name in names]
     totals = (
         emails.join(people.select("consumer_id", "day"), "consumer_id")
         .group_by("consumer_id")
         .agg(
-            *(
-                sends.filter(pl.col("action") == name, ago < pl.col("day"))
-                .sum()
-                .alias(f"of_{name}")
-                for name in funnel.types
-            ),
-            gap=ago.min(),
-            this_week=sends.filter(ago < 7).sum(),
+            *(sends.filter(action == n, ago < pl.col("day")).sum().alias(f"of_{n}") for n in names),
+            since=ago.filter(action.is_not_null()).min(),
+            this_week=sends.filter(ago < WEEK).sum(),
         )
     )
     people = people.join(totals, "consumer_id", "left", maintain_order="left")
-    on_its_day = usable_on(people["day"].to_numpy(), live, funnel)
-    codes = np.zeros(on_its_day.shape, np.int8)
+    day = people["day"].to_numpy().astype(np.int64) - 1
+    holds = conditions_hold(campaign, people, date, now)
+    due = rules.due(day, holds)
+    # Whoever missed day 1 gets its email now, unless today has one of its own.
+    due = np.where(people["is_late"].to_numpy() & (due == 0), rules.due(0 * day, holds), due)
+    situation = Situation(
+        day[:, None],
+        rules.is_quiet[date.weekday()],
+        holds,
+        due[:, None],
+        people.select(pl.col("since").fill_null(NO_CAP)).to_numpy(),
+        people.select(pl.col("this_week").fill_null(0)).to_numpy(),
+        people.select(pl.col(of_type).fill_null(0)).to_numpy(),
+    )
+    by_rule = rules.bar(rules.actions, situation)
+    first = pl.coalesce(
+        *(pl.when(applies).then(code) for code, applies in enumerate(_OF_PERSON.values(), 1)), 0
+    )
+    own = people.select(first).to_numpy()
+    codes = np.where(
+        own > 0, own * (rules.actions > 0), (by_rule + len(_OF_PERSON)) * (by_rule > 0)
+    )
+    return codes.astype(np.int8)
 
-    def reached(count: str, cap: int | None) -> pl.Expr:
-        return pl.lit(False) if cap is None else pl.col(count).fill_null(0) >= cap
 
-    for action, name in enumerate(funnel.types, 1):
-        conditions = [
-            pl.col("bar").is_in(["converted", "unsubscribed"]),
-            pl.col("bar") == "bounced",
-            pl.col("bar") != "block_list",
-            pl.col("bar").is_not_null(),
-            pl.col("group") == "holdout",
-            pl.lit(name == OTHER),
-            pl.lit(WEEKDAYS[date.weekday()] in live.quiet_weekdays),
-            pl.lit(pl.Series(~on_its_day[:, action])),
-            pl.col("gap") < (live.min_gap_days or 0),
-            reached("this_week", live.max_per_week),
-            reached(f"of_{name}", cap_of(live, name)),
-        ]
-        first = pl.coalesce(
-            *(pl.when(applies).then(code) for code, applies in enumerate(conditions, 1)), 0
-        )
-        codes[:, action] = people.select(first).to_series().to_numpy()
-    return codes
+def conditions_hold(
+    campaign: Campaign, people: pl.DataFrame, date: datetime.date, now: datetime.datetime | None
+) -> np.ndarray:
+    """[row, action]: each `when`, by all that the logs hold up to `now`, or else the date's end."""
+    logs, rules = campaign.logs, campaign.rules
+    if not rules.when or people.is_empty():
+        return np.ones((people.height, len(rules.actions)), np.bool_)
+    context = logs.context.as_of(campaign.midnight(date + datetime.timedelta(1)), date)
+    context = replace(context, now=min(context.now, now or context.now))
+    asked = {"live/facts": {"date": date, "actions": list(logs.funnel.actions)}}
+    ids = people.select("consumer_id").with_row_index("row")
+    found = campaign.ask(asked, context, ids.select("consumer_id").unique())["live/facts"]
+    found = found.join(ids, "consumer_id")
+
+    def cells(kind: str) -> tuple[np.ndarray, np.ndarray]:
+        return found.filter(kind=kind)["row"].to_numpy(), found.filter(kind=kind)[
+            "position"
+        ].to_numpy()
+
+    signals = np.zeros((people.height, len(logs.config.signals)), np.bool_)
+    signals[cells("signal")] = True
+    counts = np.zeros((people.height, len(rules.actions), len(COUNTS)), np.int64)
+    for event, kind in enumerate(COUNTS):
+        counts[*cells(kind), event] = found.filter(kind=kind)["emails"].to_numpy()
+    attributes = {
+        name: ids.join(
+            found.filter(kind="attribute", position=at), "row", "left", maintain_order="left"
+        )["text"]
+        for at, name in enumerate(logs.config.attributes)
+    }
+    day = people["day"].to_numpy().astype(np.int64) - 1
+    return rules.holds(Facts(pl.DataFrame(attributes), np.arange(len(day)), day, signals, counts))
+
+
+def still_holds(
+    campaign: Campaign, decided: pl.DataFrame, date: datetime.date, now: datetime.datetime | None
+) -> pl.Series:
+    """Whether the `when` of each row's `action` is true, now that it is to be handed over."""
+    if not campaign.live.when:
+        return pl.repeat(True, decided.height, eager=True)
+    names = campaign.logs.funnel.actions
+    action = decided["action"].replace_strict(names, range(len(names)), default=0).to_numpy()
+    holds = conditions_hold(campaign, decided, date, now)
+    return pl.Series(holds[np.arange(decided.height), action.astype(np.int64)])
 
 
 def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:

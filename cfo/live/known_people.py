@@ -9,20 +9,21 @@ import numpy as np
 import polars as pl
 
 from cfo import sql
-from cfo.base.settings.campaign import WEEKDAYS
+from cfo.base.errors import listing
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.constraints import cap_of, usable_on
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.people.features.attributes import one_spelling
 from cfo.people.features.paths import NEVER, Paths
 from cfo.people.features.sample import sampling_rate
 
-if TYPE_CHECKING:  # They load Numba, which a schedule does not need.
+if TYPE_CHECKING:  # They load Numba or SciPy, which a schedule does not need.
+    from cfo.people.forecasts.sending import Past
     from cfo.people.model.joint import Firm
-    from cfo.people.planning.planner import Limits
 
 EPOCH = datetime.date(1970, 1, 1)
-_SEND, _OPEN, _CLICK, _SIGNAL, _DECISION = range(5)  # the kinds of sql/days/moments.sql
+_SEND, _OPEN, _CLICK, _SIGNAL, _DECISION, _BACKGROUND = range(
+    6
+)  # the kinds of sql/days/moments.sql
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
     given = {
         "date": date,
         "rates": rates,
-        "learn_since": since,
+        "learn_since": max(since, campaign.counted.since) if scale else since,
         "known_until": _known_until(campaign, date),
     }
     return {"days/people": given, "days/moments": given}
@@ -139,6 +140,8 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
         )
         if kind == _SIGNAL:
             paths.signals[*where, value] = True
+        elif kind == _BACKGROUND:
+            paths.background[where] = value
         elif kind in (_OPEN, _CLICK):
             (paths.opened if kind == _OPEN else paths.clicked)[where] = value
         else:
@@ -159,22 +162,44 @@ def firm_of(campaign: Campaign) -> "Firm":
     )
 
 
-def baseline_of(campaign: Campaign, sample: Paths) -> np.ndarray | None:
-    """The firm's own schedule: that of [live], or else a drip that the log shows."""
-    from cfo.people.planning.baseline import logged_drip
+@dataclass(frozen=True)
+class Evidence:
+    """The sample, trusted only as far as the log bears cfo.toml out."""
 
-    name = campaign.live.schedule
-    return (
-        campaign.schedule(name) if name else logged_drip(sample, len(campaign.logs.funnel.actions))
+    paths: Paths
+    past: "Past"
+    overruled: str | None  # why `randomised = true` cannot be so
+
+
+def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
+    from cfo.people.forecasts.sending import Past
+
+    logs, paths = campaign.logs, known.sample
+    past = Past(paths, ~known.decided, logs.funnel.types, list(logs.config.signals))
+    why = None
+    if campaign.config.randomised and past.targeted:
+        why = (
+            f"{listing(past.targeted)} went to chosen people. If that is triggered mail, list it under "
+            "background; if not, remove the setting."
+        )
+    elif campaign.config.randomised and past.is_split.any():
+        names = [
+            name for name, is_so in zip(logs.funnel.actions, past.is_split, strict=True) if is_so
+        ]
+        why = (
+            f"one day's email predicts another's ({listing(names)}). That was a split of people, not of "
+            "days, and cannot say what each email adds. It is a test for [experiments], which compares "
+            "whole arms; remove the setting."
+        )
+    if why is None:
+        return Evidence(paths, past, None)
+    return Evidence(
+        replace(paths, trusted=paths.trusted & known.decided),
+        past,
+        f"cfo.toml says randomised = true, but cfo treats the past as not random, since {why}",
     )
 
 
-def limits_of(campaign: Campaign) -> "Limits":
-    from cfo.people.planning.planner import Limits
-
-    live, funnel = campaign.live, campaign.logs.funnel
-    by_day = usable_on(np.arange(funnel.horizon) + 1, live, funnel)
-    usable = by_day[:, None].repeat(len(WEEKDAYS), axis=1)
-    usable[:, [WEEKDAYS.index(name) for name in live.quiet_weekdays], 1:] = False
-    per_type = tuple(cap_of(live, name) for name in funnel.actions)
-    return Limits(usable, live.max_per_week, live.min_gap_days, per_type)
+def drip_of(campaign: Campaign, past: "Past") -> np.ndarray | None:
+    """The firm's own schedule: that of [live], or else a drip that the log shows."""
+    return campaign.schedule(campaign.live.schedule) if campaign.live.schedule else past.drip

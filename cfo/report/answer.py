@@ -6,7 +6,7 @@ from cfo.base.formatting import GROUP_NAMES, percent, roughly
 from cfo.live.evidence.evaluate import TOO_EARLY, Lift
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings
-from cfo.store.plans import Plan, Segment
+from cfo.store.plans import DRIP, NEW, Plan, Segment
 
 # The keys are those of `answer` in JSON.
 QUESTIONS = {
@@ -64,7 +64,7 @@ def _today(found: Findings) -> str:
     if not found.has_reward or not found.earned:
         return rate
     text = f"What you sent earned {found.amount(found.earned)} per sign-up"
-    if found.plan and found.plan.test:
+    if found.plan and found.plan.test and found.plan.test.has_pace:
         monthly = 30 * found.plan.test.signups_per_day * found.earned.value
         text += f", or about {roughly(monthly, found.currency)} a month"
     text += " before the plan." if found.plan and found.plan_is_stale else "."
@@ -77,13 +77,18 @@ def _changes(found: Findings) -> str:
     plan = found.plan
     if not plan:
         return "Run `cfo plan` to learn what to send instead."
+    if plan.advice != NEW:
+        keep = "Keep your drip" if plan.advice == DRIP else "Go on sending as you do"
+        is_audit = plan.test and plan.test.algo == "audit"
+        step = _worth_a_test(plan) or " An audit will show which of its emails pay." * bool(
+            is_audit
+        )
+        step = step or " `--algo personal` makes its own evidence as it sends."
+        return f"Nothing yet. {keep}, since the logs show nothing that is clearly better.{step}"
     if plan.improvement and plan.improvement.gain.value < 0:
         return f"Nothing yet: the logs show no schedule that beats yours.{_worth_a_test(plan)}"
-    if plan.value_of("playbook").reward is None:
-        tests = _worth_a_test(plan) or " `--algo personal` makes its own evidence as it sends."
-        return f"Nothing yet: the logs cannot show what would do better.{tests}"
     if all(set(each.actions) == {NO_EMAIL} for each in plan.playbook):
-        return "Try sending nothing, since none of the emails shows a clear gain."
+        return "Try sending nothing, since the emails cost more than they bring."
     if len(plan.playbook) > _MOST_SEGMENTS_NAMED:
         text = f"Give {len(plan.playbook)} segments their own calendars, as shown below."
     else:
@@ -114,7 +119,10 @@ def _worth_a_test(plan: Plan) -> str:
 def _gain(found: Findings) -> str:
     if not found.plan:
         return "There is no forecast until there is a plan."
-    if why_not := found.plan.value_of("playbook").why_not:
+    why_not = found.plan.value_of("playbook").why_not
+    if found.plan.advice != NEW and not why_not:
+        return "Nothing yet, since nothing changes. The test below is what can find a gain."
+    if why_not and not found.plan.improvement:
         return f"The logs give no forecast: {why_not}. A live test can measure the gain."
     return found.plan.monthly_gain() or "Run `cfo plan` again for the gain over your drip."
 

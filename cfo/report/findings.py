@@ -135,7 +135,7 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
     elif found.has_reward:
         cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]
         found.earned = sums_of(
-            cohorts.filter("is_due").sort("start_date", "group", "part")
+            cohorts.filter("is_due", "is_counted").sort("start_date", "group", "part")
         ).estimate()
 
 

@@ -1,16 +1,18 @@
 """What `cfo plan` returns and the workspace keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import polars as pl
 
 from cfo.base.errors import listing
-from cfo.base.formatting import GROUP_NAMES, money, roughly
+from cfo.base.formatting import GROUP_NAMES, roughly
 from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 
-LONG_TEST_DAYS = 180
+LONG_TEST_DAYS, _QUICK_TEST_DAYS = 180, 60
+# What a playbook is: a clear gain, the firm's own drip, or empty for want of evidence.
+NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
 _PATTERNS = {
     "random": "These emails went out at random, as far as the log shows: {}.",
     "fixed": "These emails went out on fixed days: {}. What everyone got on the same day says "
@@ -58,6 +60,7 @@ class Value:
     reward: Estimate | None  # per sign-up; None where the log can give no forecast
     gain: Estimate | None = None  # over no email
     why_not: str | None = None
+    is_levelled: bool = False  # it led the playbook, but not clearly, and is shown level with it
 
 
 @dataclass(frozen=True)
@@ -74,34 +77,57 @@ class LiveTest:
     against: str  # a group
     shares: dict[str, float]
     gain: float  # per sign-up: what the test is sized to show, four times in five
-    is_forecast: bool  # else it is a tenth of today's reward
+    is_forecast: bool  # else it is --gain, or a tenth of today's reward
     signups: int
     signups_per_day: float
     days: int
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
+    gain_share: float = 0.1  # `gain` as a share of today's reward
+    cost: float | None = (
+        None  # of an audit: what it forgoes in all, for each email that is worth `gain`
+    )
+    sooner: dict[str, int] = field(default_factory=dict)  # the days that a larger --gain would take
+    unnamed_drip: dict[int, str] | None = None  # the log's, if cfo.toml does not have it yet
+    has_pace: bool = True  # else all signed up within a few dates, which says nothing of a month
 
     def describe(self, currency: str | None = None) -> str:
         return f"{self.duration(currency)} {self.set_up()}"
 
     def duration(self, currency: str | None = None) -> str:
-        source = "the forecast gain" if self.is_forecast else "a gain of a tenth"
-        text = (
-            f"A live test against {GROUP_NAMES[self.against]} would take about {self.days:,} days to show "
-            f"{source}: {self.signups:,} sign-ups, at your {self.signups_per_day:,.0f} a day."
-        )
-        if self.smallest_gain and self.days > LONG_TEST_DAYS:
-            text += (
-                f" In {LONG_TEST_DAYS} days, a firm of your size can show only a gain of "
-                f"{money(self.smallest_gain, currency=currency)} per sign-up or more, so test bold changes."
+        takes = f"{self.signups:,} people"
+        if self.has_pace:
+            pace = f"{self.signups:,} sign-ups, at your {self.signups_per_day:,.0f} a day"
+            takes = f"about {self.days:,} days ({pace})"
+        share = f"{100 * self.gain_share:.3g}%"
+        if self.cost is None:
+            gain = "the forecast gain" if self.is_forecast else f"a gain of {share}"
+            text = f"A live test against {GROUP_NAMES[self.against]} would take {takes} to show {gain}."
+        else:
+            cost = roughly(self.cost, currency) + " conversions" * (currency is None)
+            text = (
+                "Audit your drip: each of its emails goes to a random half of the people, so nobody gets "
+                f"anything new. It takes {takes} to show which emails add {share} or more to what you "
+                f"earn. Each email that adds that much makes the audit cost about {cost} in all, and "
+                "one that does nothing costs nothing."
             )
+        if self.sooner and self.has_pace and self.days > _QUICK_TEST_DAYS:
+            bolder = ", ".join(
+                f"{float(s):.0%} in {days:,} days" for s, days in self.sooner.items()
+            )
+            text += f" A larger gain shows sooner: {bolder}. `cfo plan --gain` sizes such a test."
         return text
 
     def set_up(self) -> str:
         lines = [f"{name} = {share:g}" for name, share in self.shares.items() if name != "learner"]
         lines += [f"test_size = {self.signups}"] * bool(self.smallest_gain)
-        schedule = ", with your drip as its schedule," if self.against == "current" else ""
+        needs_drip, first = "current" in self.shares, ""
+        if needs_drip and self.unnamed_drip:
+            days = ", ".join(f'{day} = "{name}"' for day, name in self.unnamed_drip.items())
+            first = f"put schedules.drip = {{ {days} }} at the top of cfo.toml, "
+            lines.insert(0, 'schedule = "drip"')
+        schedule = ", with your drip as its schedule," if needs_drip and not first else ""
         return (
-            f"To start it, set {', '.join(lines)} under [live]{schedule} and use "
+            f"To start it, {first}set {', '.join(lines)} under [live]{schedule} and use "
             f"`--algo {self.algo}` with `cfo run` or `cfo decide`."
         )
 
@@ -166,22 +192,26 @@ class Plan:
     improvement: Improvement | None = None
     capacity: Capacity | None = None
     currency: str | None = None
+    advice: str = NEW
+    left_out: int = 0  # paths that began before the log's first send
+    has_always: bool = False  # so that even `none` holds those emails
 
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)
 
     def monthly_gain(self) -> str | None:
         """What the playbook should gain over the present sending, and how sure that is."""
-        if not self.improvement or not self.test:
+        if not self.improvement or not self.test or self.advice == NO_ADVICE:
             return None
         gain, signups = self.improvement.gain, 30 * self.test.signups_per_day
+        signups, per = (signups, "a month") if self.test.has_pace else (10_000, "per 10,000 people")
         ends = [signups * each for each in (gain.value, gain.low, gain.high)]
         value, low, high = (roughly(each, self.currency, ends, signed=True) for each in ends)
         rival = "what you sent" if self.improvement.over == "logged" else "your drip"
         if gain.low == gain.high:
             return f"The playbook is the same as {rival}, so it gains nothing."
         unit = " conversions" * (self.currency is None)
-        text = f"About {value}{unit} a month over {rival}, and likely between {low} and {high}."
+        text = f"About {value}{unit} {per} over {rival}, and likely between {low} and {high}."
         if gain.low <= 0:
             return f"{text} It may be no gain at all, so test it before you switch."
         if self.basis != "randomised":
@@ -202,6 +232,8 @@ class Plan:
         ]
         unsent = [each.type for each in self.sending if not each.sends and each.pattern == "fixed"]
         parts += [f"These were never sent: {listing(unsent)}."] * bool(unsent)
+        if self.basis == "randomised" and by_pattern["fixed"] + by_pattern["targeted"]:
+            parts.append("The advice rests on the sends that were drawn at random.")
         if self.basis == "observational":
             parts.append(
                 "Unless sends were drawn at random (randomised = true), no gain here is "

@@ -1,11 +1,10 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from cfo.estimators.off_policy import Trial, corrected_gain
-from cfo.people.planning.planner import Limits
-from cfo.people.planning.playbook import within_limits
+from cfo.estimators.off_policy import Trial
 
 
 def every_path():
@@ -33,20 +32,9 @@ def test_the_parts_of_a_gain_are_those_worked_out_by_hand():
     assert trial.gain(both, neither)[0].sum() == pytest.approx(0.68 - 0.19)
 
 
-def test_a_forecast_goes_from_the_model_to_the_trial_as_the_trial_grows():
-    parts, observed = np.array([2.0, 0.0]), np.array([1.5, -0.5])
-    small, large = (
-        corrected_gain(2, 0.04, parts, 4, (observed, np.full(2, v))) for v in (1e9, 1e-9)
-    )
-    assert small == pytest.approx(corrected_gain(2, 0.04, parts, 4, None), rel=0.2)
-    assert small[0] > 1.8
-    assert large == pytest.approx((1.0, 0), abs=1e-6)
-
-
-def test_a_schedule_is_sent_within_the_caps_and_never_on_a_quiet_weekday():
-    usable = np.ones((6, 7, 3), np.bool_)
-    usable[:, 5, 1:] = False  # Saturday
-    limits = Limits(usable, gap=2, per_type=(None, 1, None))
-    # 1 January 1970 was a Thursday.
-    sent = within_limits(np.array([[1, 2, 2, 1, 2, 2]] * 2), np.array([0, 4]), limits)
-    assert sent.tolist() == [[1, 0, 0, 0, 2, 0], [1, 0, 2, 0, 2, 0]]
+def test_a_day_whose_action_was_never_drawn_is_left_as_it_came():
+    trial = every_path()
+    never = replace(trial, chances=trial.chances * [[1, 1], [0, 0]])
+    logged = 0.75**2 * 0.19 + 2 * 0.75 * 0.25 * 0.28 + 0.25**2 * 0.68
+    gain = never.gain(never.terms(np.ones((12, 2), int)))[0]
+    assert gain == pytest.approx([0.75 * 0.28 + 0.25 * 0.68 - logged, 0])

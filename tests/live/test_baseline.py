@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 import pytest
-from scipy import integrate, stats
 
 import cfo
-from cfo.estimators.expected_improvement import expected_improvement
 from cfo.sim.firms.events import history
 from cfo.sim.firms.firm import Email, Firm, Law
 from tests.helpers import write, write_log
@@ -48,8 +45,8 @@ def test_a_drip_that_the_log_shows_is_kept_and_plan_says_what_a_small_firm_can_t
     assert (first_day(SHOP.settings() + ALL_LEARN, SHOP)["action"] == "good").mean() > 0.7
     capacity = cfo.plan().capacity
     assert capacity.exploring_share == pytest.approx((capacity.monthly_conversions / 4000) ** 0.5)
-    assert 150 < capacity.monthly_conversions < 400 and len(capacity.changes) == 3
-    assert all(each.old == ["good", "none", "good"][each.day - 1] for each in capacity.changes)
+    assert 150 < capacity.monthly_conversions < 400
+    assert capacity.changes == []  # A drip that everyone got is no evidence for any.
 
 
 def test_a_schedule_that_the_evidence_condemns_is_left():
@@ -57,10 +54,3 @@ def test_a_schedule_that_the_evidence_condemns_is_left():
     sends = first_day(f'{firm.settings(drip=[2, 2])}{ALL_LEARN}schedule = "drip"', firm)
     assert (sends["action"] == "good").mean() > 0.9
     assert cfo.plan().improvement.gain.low > 0
-
-
-def test_expected_improvement_is_the_mean_of_the_positive_part():
-    expected = integrate.quad(lambda x: x * stats.norm.pdf(x, -1, 2), 0, 40)[0]
-    assert expected_improvement(np.array([-1.0, 3]), np.array([2.0, 0])) == pytest.approx(
-        [expected, 3]
-    )

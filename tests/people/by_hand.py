@@ -12,13 +12,13 @@ from cfo.people.features.terms import CONVERTS, LEAVES, OPENS, FeatureSpace
 from cfo.people.model.fitting import Regression
 from cfo.people.model.joint import ExpectedResponses, Firm, Model
 from cfo.people.model.laplace import Posterior
-from cfo.people.planning.planner import Limits, Planner
+from cfo.people.planning.planner import Planner
 
 MONDAY = 4  # 5 January 1970
 
 
 def planner(
-    horizon, types, logits, chances, limits=None, email=0.0, unsubscribe=0.0, action_values=100
+    horizon, types, logits, chances, rules=None, email=0.0, unsubscribe=0.0, action_values=100
 ):
     """`logits` is by (target, covariate, adstock, by type). What `chances` leaves out never happens."""
     space = FeatureSpace(horizon, (), (), range(1, types + 1), MONDAY)
@@ -41,7 +41,7 @@ def planner(
         (), [], regressions[OPENS], regressions[features.CLICKS], [], np.eye(4)[0]
     )
     model = Model(firm, space, usual, Carryover(0.5, 0.5), regressions, action_values)
-    return Planner(model, limits or Limits.none(horizon, types))
+    return Planner(model, rules)
 
 
 def person(horizon, sent=()):

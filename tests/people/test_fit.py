@@ -14,7 +14,7 @@ from cfo.people.features.paths import Paths
 from cfo.people.features.terms import FeatureSpace
 from cfo.people.model import laplace as regression
 from cfo.people.model.joint import Firm, fit_model, recency_weights
-from cfo.people.planning.planner import Limits, Planner
+from cfo.people.planning.planner import Planner
 from cfo.sim.firms.events import Town
 from cfo.sim.firms.staged import STAGED, staged_firm
 from tests.people.by_hand import MONDAY, person
@@ -77,7 +77,7 @@ def past(how, works, trusted, seed):
 
 def gains(paths, *schedules):
     """Of each schedule over no email, as a share of it."""
-    plans = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0), Limits.none(14, 4))
+    plans = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0))
     options = np.array([[[*each, *[0] * (14 - len(each))] for each in ([], *schedules)]])
     action_values = plans.action_values(
         plans.prepare(paths[np.arange(300)].at_signup()), options
@@ -122,9 +122,7 @@ def test_with_a_half_life_an_email_that_has_worn_out_is_dropped():
     newcomer, best = Paths.blank(pl.DataFrame(), start[-1:] + 1, 1, 0), []
     for half_life in (None, 1500):
         model = fit_model(paths, Firm(2, [], 1.0, 0.0, np.zeros(3), half_life), MONDAY + 70, 0)
-        best.append(
-            Planner(model, Limits.none(1, 2)).chances(newcomer, np.ones((1, 3), bool), 0).argmax()
-        )
+        best.append(Planner(model).chances(newcomer, np.ones((1, 3), bool), 0).argmax())
     assert best == [1, 2]
     assert recency_weights(paths, 1500)[[-1, -1501, -3001], 0] == pytest.approx([1, 0.5, 0.25])
 
@@ -135,7 +133,7 @@ def one_day_planner(sent, chance, start):
     paths.converted[:] = rng.random(len(start)) < chance
     model = fit_model(paths, Firm(2, [], 1.0, 0.0, np.array([0, -0.01, -0.01])), start[-1] + 1, 0)
     newcomer = Paths.blank(pl.DataFrame(), start[-1:] + 1, 1, 0)
-    return Planner(model, Limits.none(1, 2)), newcomer
+    return Planner(model), newcomer
 
 
 def test_a_season_is_not_credited_to_the_email_that_was_sent_more_in_it():

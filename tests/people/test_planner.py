@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from cfo.people.features.terms import CONVERTS, LEAVES, OPENS
-from cfo.people.planning.planner import Limits
+from cfo.people.rules.rules import Rules
 from tests.people.by_hand import person, planner
 
 pytestmark = pytest.mark.xdist_group("people")
@@ -25,7 +25,7 @@ def test_the_weeks_last_email_is_saved_for_the_day_when_it_earns_most():
     With no cap, both go: 100 (1 - 9/11 * 0.9 * 0.5) - 1 - 9/11 * 0.9 = 61.45.
     """
     lifts = {(CONVERTS, "day", TODAY, True): np.log([1, 1, 2, 1, 9])}
-    capped = replace(Limits.none(5, 1), per_week=3)
+    capped = replace(Rules.none(5, 1), per_week=3)
     saving, free = (planner(5, 1, lifts, {CONVERTS: 0.1}, each, -1) for each in (capped, None))
     who, anything = person(5, [1, 1]), np.ones((1, 2), np.bool_)
     assert values(saving, who) == pytest.approx([58.69, 32.727], abs=1e-3)
@@ -37,13 +37,16 @@ def test_the_weeks_last_email_is_saved_for_the_day_when_it_earns_most():
 
 def test_a_gap_a_quiet_day_and_a_cap_by_type_are_planned_around():
     lifts = {(CONVERTS, "day", TODAY, True): np.log([2, 9, 1, 1, 1, 1])}
-    free = Limits.none(3, 2)
-    quiet = replace(free, usable=free.usable & ((np.arange(7) != 1)[:, None] | (np.arange(3) == 0)))
+    free = Rules.none(3, 2)
+    quiet = replace(free, is_quiet=np.arange(7) == 1)
     for limits, best in (
         (free, [1, 1, 0]),
         (replace(free, gap=2), [0, 1, 0]),
-        (replace(free, per_type=(None, 1, None)), [0, 1, 0]),
+        (replace(free, per_type=np.array([9, 1, 9])), [0, 1, 0]),
         (replace(quiet, gap=2), [1, 0, 0]),
+        # Day 1's `always` leaves no room on day 2. The plan itself holds only what was chosen.
+        (replace(free, gap=2, always=np.array([2, 0, 0])), [0, 0, 0]),
+        (replace(free, when={1: lambda facts: facts.day > 0}), [0, 1, 0]),
     ):
         plans = planner(3, 2, lifts, {CONVERTS: 0.1}, limits, -1)
         options, action_values = plans.options(plans.prepare(person(3)))

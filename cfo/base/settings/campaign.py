@@ -48,6 +48,17 @@ def _days(value: Any) -> list[int]:
     return days
 
 
+def _day_of_path(key: Any) -> int:
+    if not re.fullmatch(r"[1-9]\d{0,4}", str(key)):
+        raise ValueError(f'{quoted(key)} is not a day of the path. Write lines like 3 = "tips"')
+    return int(key)
+
+
+Schedule = dict[
+    Annotated[int, BeforeValidator(_day_of_path)], Annotated[str, AfterValidator(identifier)]
+]
+
+
 class Live(Section):
     """The daily campaign's control groups and constraints."""
 
@@ -63,6 +74,8 @@ class Live(Section):
         list[Annotated[str, AfterValidator(_weekday)]], BeforeValidator(listed)
     ] = []
     days: dict[TypeName, Annotated[list[int], BeforeValidator(_days)]] = {}
+    when: dict[TypeName, str] = {}
+    always: Schedule = {}
     suppress: Texts = []
     suppress_file: str | None = None
     database: Variable | None = None
@@ -79,6 +92,8 @@ class Live(Section):
             raise ValueError('current needs the schedule that it gets. Add schedule = "NAME"')
         if any(name.lower().endswith((".csv", ".txt", ".tsv")) for name in self.suppress):
             raise ValueError("suppress lists ids. Name a file of them with suppress_file")
+        if "none" in self.always.values():
+            raise ValueError("always names emails. To keep a day free, use days")
         return self
 
 
@@ -129,12 +144,6 @@ class Reward(Section):
         return self.email.get(name, 0.0) if isinstance(self.email, dict) else self.email
 
 
-def _day_of_path(key: Any) -> int:
-    if not re.fullmatch(r"[1-9]\d{0,4}", str(key)):
-        raise ValueError(f'{quoted(key)} is not a day of the path. Write lines like 3 = "tips"')
-    return int(key)
-
-
 def schedule_name(name: str) -> str:
     if name in _NOT_SCHEDULES:
         raise ValueError(f"{quoted(name)} names a policy of cfo's own. Choose another name")
@@ -145,9 +154,6 @@ _NOT_SCHEDULES = (
     *("logged", "none", "playbook", "personal"),
     *("pooled", "pmfabl", "mfabl", "ts", "optimal"),
 )
-Schedule = dict[
-    Annotated[int, BeforeValidator(_day_of_path)], Annotated[str, AfterValidator(identifier)]
-]
 
 
 class Delivery(Section):

@@ -43,6 +43,7 @@ class Config(Section):
     sources: list[Source] = []
     ignore: Texts = []
     transactional: Texts = []
+    background: Texts = []
     date_order: DateOrder | None = None
     encoding: Encoding | None = None
     identify_by: Literal["email", "id"] | None = None
@@ -115,9 +116,12 @@ class Config(Section):
         if self.live.schedule and self.live.schedule not in self.schedules:
             name = self.live.schedule
             raise ValueError(f"[live] names the schedule {quoted(name)}. Add [schedules.{name}]")
-        for name, schedule in self.schedules.items():
-            if (last := max(schedule, default=0)) > self.horizon:
-                raise ValueError(f"[schedules.{name}] has day {last}, after the horizon. Remove it")
+        calendars = {f"[schedules.{name}]": days for name, days in self.schedules.items()}
+        for place, days in (calendars | {"always under [live]": self.live.always}).items():
+            if (last := max(days, default=0)) > self.horizon:
+                raise ValueError(
+                    f"{place} has day {last}, after the horizon. Remove it, or raise horizon"
+                )
         if len(set(self.attributes)) < len(self.attributes):
             raise ValueError("attributes names a column twice. Keep one")
         if self.reward.column in self.attributes:

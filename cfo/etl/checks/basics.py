@@ -9,6 +9,7 @@ import polars as pl
 
 from cfo.base.errors import listing, quoted
 from cfo.etl.checks.registry import Log, check, notice
+from cfo.etl.days.late_buying import late_buying
 from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS
 from cfo.etl.read.meaning.event_names import SENDS
@@ -103,6 +104,20 @@ def starts_of_paths(log: Log) -> Iterator[str]:
             f"{converting['at_once']:,} of {used:,} consumers convert on the first day of their path. "
             "If the log knows people only from their first purchase on, no figure means much: add "
             'the real sign-ups, or set start = "send" in cfo.toml.'
+        )
+
+
+@check
+def buying_past_the_horizon(log: Log) -> Iterator[str]:
+    store, context, horizon = log.catalog.store, log.context, log.context.config.horizon
+    starts = tally(store, "start_dates")
+    if not starts or not context.last_date:
+        return
+    if late := late_buying(tally(store, "convert_days"), starts, context.last_date, horizon):
+        yield (
+            f"{late.share:.0%} of the first purchases up to day {late.horizon} come after the horizon "
+            f"of {horizon}, so no figure counts them. Set horizon = {late.horizon} in cfo.toml, and "
+            "ingest again."
         )
 
 

@@ -20,7 +20,7 @@ _MATTERS = re.compile(
     r"status|^state$|cancel|refund|unsub|subscribed|opt.?(in|out)|consent|suppress|bounce|spam|complain"
     r"|\bbot\b|_bot|bot_|machine|prefetch|proxy|filtered|human|scanner|is_?test|deleted|open|click|convert|purchased"
 )
-_TRANSACTIONAL = re.compile(
+LOOKS_TRANSACTIONAL = re.compile(
     "receipt|invoice|password|verif|confirm|shipping.?(update|notif)|shipped|transactional|otp|2fa|magic.?link"
 )
 _FOR_PROVIDERS = {"consumer", "type", "timezone", "time_of_day", "minor_units", "own_ids"}
@@ -50,7 +50,7 @@ def guessed_events(log: Log) -> Iterator[str]:
     tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
     typed = [pattern for patterns in context.config.types.values() for pattern in patterns]
     if receipts := [
-        t for t in tags if _TRANSACTIONAL.search(t.lower()) and not matches_any(typed, t)
+        t for t in tags if LOOKS_TRANSACTIONAL.search(t.lower()) and not matches_any(typed, t)
     ]:
         yield (
             "Some emails look transactional, and a receipt would get the credit for its purchase. If they "
@@ -156,7 +156,8 @@ def idle_settings(log: Log) -> Iterator[str]:
         for event, patterns in source.events.items():
             if patterns and not any(matches_any(patterns, word) for word in words):
                 yield f"events.{event} {where} matches no event so far, so it has no effect."
-    if config.transactional and not vocabulary["is_transactional"].any():
-        yield "transactional in cfo.toml matches no email's label so far, so it has no effect."
+    for setting in ("transactional", "background"):
+        if getattr(config, setting) and setting not in vocabulary["aside"]:
+            yield f"{setting} in cfo.toml matches no email's label so far, so it has no effect."
     if config.identify_by and not any(len(load.identities) > 1 for load in loads):
         yield "identify_by in cfo.toml has no effect, since no file has both ids and addresses."

@@ -21,7 +21,10 @@ REASONS = {
     "block_list": "on a block list",
     "converted": "converted",
 }
-_OF_MAIL = ["signup", "sent", "delivered", "open", "click", "signal", "aside", "undelivered"]
+_OF_MAIL = [
+    *("signup", "sent", "delivered", "open", "click"),
+    *("signal", "aside", "background", "undelivered"),
+]
 _STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
 
 

@@ -62,7 +62,8 @@ class Feeds:
         starts = signups if context.starts_with == ["signup"] else sends
         by_day = sql.frame(store.db, "totals/by_day", horizon=context.config.horizon)
         shares = by_day.select(pl.col("sends", "conversions") / pl.col("starts").clip(1))
-        self.drivers = dict.fromkeys(("opens", "clicks", "opt-outs"), sends) | {
+        self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
+            "opt-outs": sends + self._daily(self.rows.filter(event="background")),
             "sign-ups": np.ones(self.days),
             "conversions": np.convolve(starts, shares["conversions"])[: self.days],
             "sends": np.convolve(signups, shares["sends"])[: self.days],

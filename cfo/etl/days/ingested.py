@@ -3,6 +3,7 @@
 import datetime
 import glob
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from cfo import sql
 from cfo.base.errors import CfoError
 from cfo.etl.days.rules import Result, map_parts, person_events
 from cfo.etl.days.send_times import with_send_times
+from cfo.etl.days.totals import tally
 from cfo.etl.days.whole_log import WORDS, Context, build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
@@ -69,6 +71,16 @@ class Logs:
         everyone = max(self.ingested.consumers, 1)
         rows = self.rows if only is None else self.rows * min(only.height, everyone) // everyone
         return map_parts(with_copies, self.store, context or self.context, self.loads, rows, only)
+
+    def start_dates(self) -> dict[str, int]:
+        """The paths that begin on each date. An earlier release did not keep this tally."""
+        found = Counter(tally(self.store, "start_dates"))
+        if self.ingested.consumers and not found:
+            given = {"sign": 1, "starts_with": self.context.starts_with}
+            for rows in self.map_parts(lambda part: sql.frame(part.db, "totals/tallies", **given)):
+                for date, paths in rows.filter(topic="start_dates")["key", "amount"].rows():
+                    found[date] += paths
+        return found
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
         """The `consumer_id` of all whose path starts on that date or later, and of a few others."""

@@ -21,7 +21,10 @@ from cfo.mdp.history import MOST_TYPES, Packing
 from cfo.store.database import Store
 from cfo.store.send_times import SendTimes
 
-_STARTING = ("signup", *SENDS, "open", "click", "unsubscribe", "bounce", "dropped", "signal")
+_STARTING = (
+    *("signup", *SENDS, "background", "open", "click"),
+    *("unsubscribe", "bounce", "dropped", "signal"),
+)
 _CHANGES = ["refund", "cancel"]
 WORDS = ["load_id", "name", "label"]
 
@@ -137,7 +140,13 @@ def build_context(
     sends = usable.filter(pl.col("event").is_in(SENDS))
     labels = sends["label"].unique().sort().to_list()
     if types is None:
-        types = [name for name in config.types if name != OTHER]
+        others = usable.filter(event="background")["label"].unique().to_list()
+        types = [
+            name
+            for name in config.types
+            if name != OTHER
+            and not (config.background and type_names.is_background(name, config, labels + others))
+        ]
         if not config.types:
             types = type_names.choose_types(
                 labels, lambda: _sends(store, config, loads, sends, now)
@@ -147,7 +156,7 @@ def build_context(
         f"cfo.toml has {len(types)} types, and the limit is {MOST_TYPES}. Merge some.",
     )
     for name in config.track_clicks or []:
-        if name not in (*types, OTHER):
+        if name not in (*types, *config.types, OTHER):
             fault = f"track_clicks in cfo.toml names '{name}', which is not an email type"
             require(not config.types, f"{fault}. {suggest(name, types)}")
             log.warning(f"{fault} in the logs so far.")

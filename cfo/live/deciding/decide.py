@@ -57,7 +57,7 @@ def decide_for(
     check_freshness(campaign, date, force)
     morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
     due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
-    listed, fresh = _still_standing(due, date), due.filter(pl.col("action").is_null())
+    listed, fresh = _still_standing(campaign, due, date), due.filter(pl.col("action").is_null())
     barred: dict[str, int] = {}
     if fresh.height:
         fresh, menus = draw_actions(kind(algo, campaign, morning), fresh)
@@ -133,12 +133,13 @@ def _missed_first_days(
             )
 
 
-def _still_standing(due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-    """The date's earlier decisions, less those of people who have since left."""
+def _still_standing(campaign: Campaign, due: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    """The date's earlier decisions, less those of people who have since left or fail a `when`."""
     standing = due.drop_nulls("action").filter(
         pl.col("left_on").is_null() | pl.col("had_left"),
         pl.col("bar").is_null() | (pl.col("action") == NO_EMAIL),
     )
+    standing = standing.filter(constraints.still_holds(campaign, standing, date, None))
     if standing.height:
         log.info(
             f"The decisions that {standing['algo'][0]} made earlier for {date} stay, whatever --algo "
@@ -200,7 +201,7 @@ def heavy_mailing(campaign: Campaign, algo: str, sends: pl.DataFrame) -> Iterato
     has_prices = reward.unsubscribe or any(map(reward.of_email, funnel.types))
     mailed = sends.filter(group="learner")["action"] != NO_EMAIL
     is_fixed = issubclass(policy_named(algo, campaign), Scheduled)
-    if constraints.has_caps(campaign.live) or is_fixed or (has_prices and algo == "personal"):
+    if campaign.rules.has_caps or is_fixed or (has_prices and algo == "personal"):
         return
     if funnel.horizon > 1 and len(mailed) >= _ENOUGH_TO_TELL and 2 * mailed.sum() > len(mailed):
         mend = "Give email and unsubscribe a price under [reward]"

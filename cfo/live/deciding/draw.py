@@ -15,10 +15,11 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     """`people` with an action, its probability and a menu; and the rows of those menus."""
     campaign, morning = policy.campaign, policy.morning
     funnel = campaign.logs.funnel
-    bars = constraints.barred(people, morning.emails, campaign.live, funnel, morning.date)
+    bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now)
+    people = policy.regrouped(people)
     situations = pl.DataFrame(bars, orient="row").with_columns(
         state=policy.states(people),
-        learns=people["group"] == "learner",
+        learns=people["group"].is_in(policy.groups),
         scheduled=_scheduled(campaign, people),
     )
     distinct = situations.unique().sort(pl.all()).with_row_index("menu")
@@ -29,10 +30,11 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     codes = distinct.drop("menu", "state", "learns", "scheduled").to_numpy()
     allowed = np.ascontiguousarray(codes == 0)
     chances = allowed / allowed.sum(axis=1, keepdims=True)
-    if learns.any():
-        chances[learns] = policy.chances(states[learns], allowed[learns])
-    scheduled = distinct["scheduled"].to_numpy()
-    chances[scheduled >= 0] = following(scheduled[scheduled >= 0], allowed[scheduled >= 0])
+    has_choice, scheduled = allowed.sum(axis=1) > 1, distinct["scheduled"].to_numpy()
+    if (asked := learns & has_choice).any():
+        chances[asked] = policy.chances(states[asked], allowed[asked])
+    follows = (scheduled >= 0) & has_choice
+    chances[follows] = following(scheduled[follows], allowed[follows])
     chances /= chances.sum(axis=1, keepdims=True)  # so that a sure thing is exactly 1
 
     # The action is drawn from these very chances, so the stored probability is the true one.
@@ -76,16 +78,20 @@ def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:
 
 
 def has_first_email(policy: Policy, people: pl.DataFrame) -> np.ndarray:
-    """Whether each follows a calendar that begins with an email."""
+    """Whether each is meant to get an email on day 1, by their calendar or by `always`."""
     on_first_day = people.with_columns(is_late=True)
-    is_learner, name = (people["group"] == "learner").to_numpy(), policy.campaign.live.schedule
+    is_learner, name = (
+        people["group"].is_in(policy.groups).to_numpy(),
+        policy.campaign.live.schedule,
+    )
     own = (
         policy.calendars.ravel()[policy.states(on_first_day)]
         if isinstance(policy, Scheduled)
         else 0
     )
     current = _scheduled(policy.campaign, on_first_day) if name else 0
-    return np.where(is_learner, own, current) > 0
+    has_always = (people["group"] != "holdout").to_numpy() & (policy.campaign.rules.always[0] > 0)
+    return (np.where(is_learner, own, current) > 0) | has_always
 
 
 def _alike(words: pl.Series, *arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,9 @@ from cfo.live.campaign import Campaign
 from cfo.live.deciding.draw import draw_actions
 from cfo.live.deciding.morning import read_morning
 from cfo.live.deciding.policies import default_algo, policy_named
+from cfo.live.deciding.policies.fixed import Audit
 from cfo.live.deciding.policies.personal import ON_BASELINE
+from cfo.mdp.funnel import NO_EMAIL
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,8 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     policy = kind(algo, campaign, morning)
     if not stored:
         decided, options = draw_actions(policy, person)
-        menu = decided.join(options.rename({"action": "option"}), "menu", maintain_order="right")
+        options = options.rename({"action": "option"})
+        menu = decided.drop("barred_by").join(options, "menu", maintain_order="right")
     actions, state = logs.funnel.actions, policy.states(person)
     allowed = menu.filter(pl.col("barred_by").is_null())["option"]
     beliefs = policy.beliefs(state, np.array([[name in allowed for name in actions]]))
@@ -104,7 +107,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
         if name in actions
     )
     decision = menu.row(0, named=True)
-    why = _why(decision, found, algo)
+    why = _why(decision, found, algo, kind)
     details = {key: decision[key] for key in ("state", "group", "action", "probability")}
     taken = actions.index(decision["action"]) if decision["action"] in actions else 0
     details["reasons"] = tuple(policy.reasons(int(state[0]), taken))
@@ -128,15 +131,19 @@ def _bar(campaign: Campaign, consumer: str, start: datetime.date) -> Bar | None:
     return Bar(row["reason"], load.path, line, row["occurred_at"], row["name"].replace(MARK, ", "))
 
 
-def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str) -> str:
-    allowed = sum(option.barred_by is None for option in options)
-    if allowed == 1:
+def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str, kind: type) -> str:
+    allowed = [option.action for option in options if option.barred_by is None]
+    if allowed == [NO_EMAIL]:
         bars = dict.fromkeys(option.barred_by for option in options if option.barred_by)
         why = f"No email was allowed: {'; '.join(bars)}."
-    elif decision["group"] == "random":
-        why = f"The random group gets each of the {allowed} allowed actions equally often."
+    elif len(allowed) == 1:
+        why = f"'{allowed[0]}' goes to everyone on this day, by always under [live]."
+    elif decision["group"] == "random" and kind is not Audit:
+        why = f"The random group gets each of the {len(allowed)} allowed actions equally often."
     elif decision["group"] == "current":
         why = "The group current gets the firm's own schedule, where that is allowed."
+    elif kind is Audit:
+        why = "The audit follows your schedule, and sends each allowed email with a chance of one half."
     elif math.isnan(options[0].mean):
         why = f"{algo} is a fixed calendar, which is followed where that is allowed."
     elif decision["state"].endswith(ON_BASELINE):

@@ -17,7 +17,18 @@ from cfo.store import notes
 
 Arrays = dict[str, np.ndarray]
 _PACKAGE = Path(__file__).parents[2]
-_CODE = ("algorithms", "etl/days", "kernels", "learning", "live", "mdp", "people", "pooling", "sql")
+_CODE = (
+    "algorithms",
+    "base",
+    "etl/days",
+    "kernels",
+    "learning",
+    "live",
+    "mdp",
+    "people",
+    "pooling",
+    "sql",
+)
 _MOST_CHANGE = 0.02  # in the number of rows before the date; a few always come late
 
 

@@ -2,7 +2,6 @@
 
 import datetime
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -18,23 +17,27 @@ class Morning:
     emails: pl.DataFrame  # sql/live/emails_before.sql
     answers: dict[str, pl.DataFrame]  # to the policy's queries, with the `part` that each row is of
     is_whole: bool = True  # or else only those whose path can be open were read
+    now: datetime.datetime | None = None  # in UTC, where cfo itself hands the emails over
 
 
 def read_morning(
-    campaign: Campaign, date: datetime.date, seed: int, queries: Queries, whole: bool = True
+    campaign: Campaign,
+    date: datetime.date,
+    seed: int,
+    queries: Queries,
+    whole: bool = True,
+    now: datetime.datetime | None = None,
 ) -> Morning:
     """One pass over the log. Sign-ups of the date itself are known."""
     logs, live = campaign.logs, campaign.live
-    constraints.check_types(campaign.config, logs.funnel)
-    midnight = datetime.datetime.combine(date, datetime.time(), ZoneInfo(logs.config.timezone))
-    context = logs.context.as_of(midnight.astimezone(datetime.UTC).replace(tzinfo=None), date)
+    rules, context = campaign.rules, logs.context.as_of(campaign.midnight(date), date)
     asked: Queries = {
         "live/due": {
             "holdout": live.holdout,
             "random": live.random,
             "current": live.current,
         },
-        "live/emails_before": {"capped": constraints.has_caps(live)},
+        "live/emails_before": {"capped": rules.has_caps},
         **queries,
     }
     only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
@@ -48,4 +51,4 @@ def read_morning(
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )
-    return Morning(date, seed, people.sort("consumer_id"), emails, found, whole)
+    return Morning(date, seed, people.sort("consumer_id"), emails, found, whole, now)

@@ -30,7 +30,8 @@ def check_brakes(campaign: Campaign, date: datetime.date, emails: int, new: int)
         pl.concat([logged, handed]).group_by("date").agg(pl.max("rows")).filter(pl.col("rows") > 0)
     )
     _check_surge(sends, date, new, campaign.first_date(date))
-    _check_opt_outs(sends, daily.filter(event="unsubscribe"), date)
+    background = daily.filter(event="background").drop("event")
+    _check_opt_outs(pl.concat([sends, background]), daily.filter(event="unsubscribe"), date)
 
 
 def _check_surge(

@@ -39,7 +39,7 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     check_freshness(campaign, date, force)
     clocks = {"outbox/clocks": {"run_at": clock.now, "zone": clock.delivery.zone or ""}}
     queries = {**kind.queries_of_open(campaign, date), **clocks, **LOGGED}
-    morning = read_morning(campaign, date, seed, queries, whole=False)
+    morning = read_morning(campaign, date, seed, queries, whole=False, now=clock.now)
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
     known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
     is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)
@@ -111,7 +111,8 @@ def _other_senders(known: pl.DataFrame) -> Iterator[str]:
         yield (
             f"Something else is still mailing the people whom cfo decides for: {strays:,} of them got "
             "emails in the last days that cfo did not ask for. Turn the old drip off for them, or "
-            "list its labels under transactional in cfo.toml if they are not marketing."
+            "list its labels in cfo.toml: under background if it is a newsletter or triggered "
+            "mail, and under transactional if it is not marketing."
         )
 
 

@@ -10,6 +10,7 @@ from cfo import sql
 from cfo.base.settings.campaign import Delivery
 from cfo.etl.days.barring import REASONS
 from cfo.live.campaign import Campaign
+from cfo.live.constraints import still_holds
 from cfo.live.delivery.timing import LEAST_GAP, Clock
 from cfo.mailers.messages import Answer, Email, Outcome
 from cfo.store.database import Store
@@ -50,12 +51,14 @@ def sendable(
         return pending, ended
     people = pending.unique("consumer_id", keep="first")
     bars = campaign.bars(people).select("consumer_id", bar="reason")
+    holds = still_holds(campaign, pending, clock.date, clock.now)
     is_repeat = pl.col("has_twin") | ~pl.struct("consumer_id", "date").is_first_distinct()
     judged = pending.join(bars, "consumer_id", "left", maintain_order="left").with_columns(
         why=pl.coalesce(
             pl.col("bar").replace(REASONS),
             pl.when(is_repeat).then(pl.lit("a repeat")),
             pl.when(pl.col("date") < clock.date).then(pl.lit("its day has passed")),
+            pl.when(~pl.lit(holds)).then(pl.lit("its condition under when has stopped holding")),
         ),
     )
     stopped = judged.drop_nulls("why").select("id", "why")

@@ -116,9 +116,10 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
     require(
         can_evaluate(campaign),
         "No decisions are stored yet. Run `cfo decide` first or, if past sends were drawn at "
-        "random, set randomised = true in cfo.toml.",
+        "random, set randomised = true in cfo.toml. `--algo audit` tests the drip that you have.",
     )
-    logs, answers = campaign.logs, campaign.ask(_queries(campaign))
+    of_emails, about_the_past = excursion_queries(campaign)
+    logs, answers = campaign.logs, campaign.ask({**_queries(campaign), **of_emails})
     cohorts = answers["live/outcomes"].drop_nulls("group").sort("start_date", "group", "part")
     due, names = cohorts.filter("is_due"), groups_of(campaign, cohorts["group"])
     measure = "reward" if campaign.config.has_reward else "converted"
@@ -150,6 +151,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         rest_share=rested,
         warnings=[
             *[_NOT_FOLLOWED] * (not is_followed),
+            *about_the_past,
             *_warnings(campaign, cohorts, answers["live/followed"]),
             *_skipped_emails(answers["live/excursions"]),
             *logs.ingested.lasting_doubts,
@@ -174,7 +176,6 @@ def _queries(campaign: Campaign) -> Queries:
         **outcome_queries(campaign),
         "live/finished": {},
         "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
-        **excursion_queries(campaign),
     }
 
 
@@ -216,6 +217,8 @@ def _warnings(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame)
             yield why
     live, everyone = campaign.live, int(cohorts["consumers"].sum())
     shares = {"holdout": live.holdout, "random": live.random, "current": live.current}
+    if everyone and campaign.facts()["algo"] == "audit" and "random" not in cohorts["group"]:
+        shares["random"] = 0.0  # An audit draws nobody into that group.
     shares["learner"] = max(1 - sum(shares.values()), 0)
     sizes = {name: int(cohorts.filter(group=name)["consumers"].sum()) for name in shares}
     misfit = sum(

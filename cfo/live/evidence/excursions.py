@@ -6,13 +6,22 @@ from dataclasses import dataclass
 import polars as pl
 
 from cfo import sql
+from cfo.base import tuning
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.excursion import excursion_effect, stabilising_weights
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.evidence.outcomes import outcome_queries
+from cfo.live.known_people import evidence_of, known_people, people_queries
 
-LEAST_CONVERSIONS = 8  # weighted by p(1 - p): 32 at even chances
-_SENDING = pl.Schema({"day": pl.Int32, "action": pl.String, "days": pl.Int64, "reward": pl.Float64})
+_SENDING = pl.Schema(
+    {
+        "day": pl.Int32,
+        "start_date": pl.Date,
+        "action": pl.String,
+        "days": pl.Int64,
+        "reward": pl.Float64,
+    }
+)
 _WEIGHTS = pl.Schema({"date": pl.Date, "type": pl.String, "weight": pl.Float64})
 
 
@@ -23,19 +32,28 @@ class EmailEffect:
     sends: int  # that were randomised against no email
 
 
-def excursion_queries(campaign: Campaign) -> Queries:
-    """They follow `outcome_queries`. The past counts only if it is known who could be mailed."""
-    known = campaign.logs.context.send_times.is_known
-    past: Queries = {"live/past_sending": {"randomised": campaign.config.randomised and known}}
+def excursion_queries(campaign: Campaign) -> tuple[Queries, list[str]]:
+    """They follow `outcome_queries`. With them comes what must be said of the past's draws."""
+    known, warnings = campaign.logs.context.send_times.is_known, list[str]()
     sending, weights = _SENDING.to_frame(), _WEIGHTS.to_frame()
-    if past["live/past_sending"]["randomised"]:
-        parts = campaign.ask({**outcome_queries(campaign), **past})["live/past_sending"]
-        sending = parts.group_by("day", "action").agg(pl.col("days", "reward").sum())
+    # The past counts only if it is known who could be mailed.
+    is_randomised = campaign.config.randomised and known
+    if is_randomised:
+        asked = {**outcome_queries(campaign), "live/past_sending": {"randomised": True}}
+        answers = campaign.ask({**asked, **people_queries(campaign, None, tuning.PLAN_SAMPLE)})
+        overruled = evidence_of(campaign, known_people(campaign, answers, None)).overruled
+        is_randomised, warnings = (
+            not overruled,
+            [overruled] if overruled else [*campaign.counted.notices()],
+        )
+        if is_randomised:
+            cells = answers["live/past_sending"].group_by("day", "start_date", "action")
+            sending = cells.agg(pl.col("days", "reward").sum())
     if campaign.has_decisions and sql.frame(campaign.db, "live/adaptive").item():
         given = campaign.logs.context.parameters()
         weights = stabilising_weights(sql.frame(campaign.db, "live/information", **given))
     given = {"past_sending": sending, "date_weights": weights, "knows_send_times": known}
-    return {**past, "live/excursions": given}
+    return {"live/past_sending": {"randomised": is_randomised}, "live/excursions": given}, warnings
 
 
 def estimate_email_effects(sums: pl.DataFrame, types: Sequence[str]) -> list[EmailEffect]:
@@ -44,7 +62,9 @@ def estimate_email_effects(sums: pl.DataFrame, types: Sequence[str]) -> list[Ema
     for name in types:
         total = sums.filter(type=name).drop("type").sum().row(0, named=True)
         really_sent = 1 - total["skipped"] / max(total["sends"], 1)
-        is_enough = total["conversions"] * really_sent**2 >= LEAST_CONVERSIONS and total["c"] > 0
+        is_enough = (
+            total["conversions"] * really_sent**2 >= tuning.LEAST_FOR_AN_EFFECT and total["c"] > 0
+        )
         found.append(
             EmailEffect(name, excursion_effect(total) if is_enough else None, total["sends"])
         )

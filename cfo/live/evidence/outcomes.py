@@ -20,6 +20,7 @@ def outcome_queries(campaign: Campaign) -> Queries:
         "prices": pl.DataFrame({"name": names, "price": [reward.of_email(name) for name in names]}),
         "unsubscribe": reward.unsubscribe,
         "usual": usual or 0.0,
+        "counted_since": campaign.counted.since,
     }
     return {"live/outcomes": given}
 

@@ -6,6 +6,8 @@ events. The decay is 1 on the day itself alone, retention^(t - s), or 1 for good
 
 from typing import NamedTuple
 
+from cfo.base import tuning
+
 EVENTS = SENT, OPENED, CLICKED = range(3)
 SPANS = TODAY, FADING, LASTING = range(3)
 EVENT_NAMES, SPAN_NAMES = ("sent", "opened", "clicked"), ("today", "fading", "lasting")
@@ -41,8 +43,8 @@ ADSTOCKS = (*_EFFECTS, *LOAD, NOVELTY, *BIAS, *SEQUELS)
 class Carryover(NamedTuple):
     """What all adstocks share. Both are learnt."""
 
-    retention: float = 0.55  # the share of a fading adstock that is left a day later
-    wearout: float = 0.4  # what a repeat counts for, against the time before
+    retention: float = tuning.RETENTION  # the share of a fading adstock that is left a day later
+    wearout: float = tuning.WEAROUT  # what a repeat counts for, against the time before
 
 
 # The adstocks whose effect may depend on what came before. The planner follows these ahead.

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-MOST_LEVELS = 600  # of all attributes together; rarer levels are like the average person
-FEW_VALUES = 8  # a column with no more different numbers than this is a category
-_LEAST_PEOPLE, _BANDS = 5, 5
+from cfo.base import tuning
+
 UNSEEN = -1
 
 
@@ -41,10 +40,15 @@ class Attribute:
     def learnt(cls, column: pl.Series, most_levels: int) -> "Attribute":
         numbers = as_numbers(column)
         numbers = numbers[~np.isnan(numbers)]
-        if len(numbers) >= 0.9 * column.count() and len(np.unique(numbers)) > FEW_VALUES:
-            bands = (*(f"band {band + 1}" for band in range(_BANDS)), None)
+        if (
+            len(numbers) >= tuning.NEARLY_ALL * column.count()
+            and len(np.unique(numbers)) > tuning.FEW_VALUES
+        ):
+            bands = (*(f"band {band + 1}" for band in range(tuning.BANDS)), None)
             return cls(column.name, bands, np.quantile(numbers, np.linspace(0, 1, 41)))
-        counts = column.rename("level").value_counts().filter(pl.col("count") >= _LEAST_PEOPLE)
+        counts = (
+            column.rename("level").value_counts().filter(pl.col("count") >= tuning.LEAST_OF_A_LEVEL)
+        )
         ranked = counts.sort("count", "level", descending=[True, False])["level"]
         return cls(column.name, tuple(ranked.head(most_levels)))
 
@@ -58,8 +62,8 @@ class Attribute:
     def codes(self, column: pl.Series) -> np.ndarray:
         """Positions in `levels`, or `UNSEEN`."""
         if self.quantiles is not None:
-            bands = np.minimum(self.ranks(column) * _BANDS, _BANDS - 1)
-            return np.nan_to_num(bands, nan=_BANDS).astype(np.int64)
+            bands = np.minimum(self.ranks(column) * tuning.BANDS, tuning.BANDS - 1)
+            return np.nan_to_num(bands, nan=tuning.BANDS).astype(np.int64)
         names = pl.Series(self.levels, dtype=pl.String)
         places = pl.Series(range(len(names)), dtype=pl.Int64)
         return column.replace_strict(names, places, default=UNSEEN).fill_null(UNSEEN).to_numpy()
@@ -77,5 +81,5 @@ def spelled_as(attributes: Sequence[Attribute], table: pl.DataFrame) -> pl.DataF
 
 
 def learn_attributes(table: pl.DataFrame) -> tuple[Attribute, ...]:
-    most = max(MOST_LEVELS // max(table.width, 1), 12)
+    most = max(tuning.MOST_LEVELS // max(table.width, 1), tuning.CROSSED_LEVELS)
     return tuple(Attribute.learnt(column, most) for column in table)

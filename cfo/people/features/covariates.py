@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.people.features.adstock import (
     EVENT_NAMES,
 )
 from cfo.people.features.attributes import Attribute
-from cfo.people.features.paths import NEVER, Paths
+from cfo.people.features.paths import NEVER, Paths, weekday_of
 
 # By the name of a covariate: attributes by [person], and those of residuals.py by [person, day].
 CovariateValues = dict[str, np.ndarray]
@@ -49,8 +50,9 @@ LEFT = Covariate("has unsubscribed", lambda at: at.before(at.paths.left))
 UNTRUSTED = Covariate(
     "untrusted", lambda at: at.paths.known[at.person, at.day] & ~at.paths.trusted[at.person, at.day]
 )
-WEEKDAY = Covariate("weekday", lambda at: (at.date + 3) % 7, 7)
-WEEKEND = Covariate("weekend", lambda at: (at.date + 3) % 7 >= 5)
+BACKGROUND = Covariate("background", lambda at: at.paths.background[at.person, at.day] > 0)
+WEEKDAY = Covariate("weekday", lambda at: weekday_of(at.date), 7)
+WEEKEND = Covariate("weekend", lambda at: weekday_of(at.date) >= 5)
 LATENESS = Covariate("lateness", lambda at: (2 * at.day + 1) / at.paths.horizon - 1)
 FIRST_DAY = Covariate("first day", lambda at: at.day == 0)
 # From its send time to the horizon's end, so it may be far shorter than the others.
@@ -58,8 +60,10 @@ LAST_DAY = Covariate("last day", lambda at: at.day == max(at.paths.horizon - 1, 
 
 
 def stretch(day: np.ndarray) -> np.ndarray:
-    """Each of the first 14 days alone, and later ones in ever longer stretches."""
-    return np.minimum(day, 14 + 8 * np.log(np.maximum(day, 14) / 14)).astype(np.int64)
+    """Each of the first days alone, and later ones in ever longer stretches."""
+    single = tuning.SINGLE_DAYS
+    later = single * (1 + np.log(np.maximum(day, single) / single) / 2)
+    return np.minimum(day, later).astype(np.int64)
 
 
 def _first_time(paths: Paths, event: int, action: int) -> np.ndarray:

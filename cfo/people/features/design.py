@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cfo.kernels.compiler import compiled
+from cfo.kernels.rng import kernel
 from cfo.people.features.adstock import ADSTOCKS, FADING, SENT, TODAY, Adstock, Carryover
 from cfo.people.features.covariates import CovariateValues, PersonDays
 from cfo.people.features.paths import NEVER, Paths
@@ -19,6 +20,7 @@ TERM_ROW = np.dtype(
 )
 ADSTOCK = np.dtype([(name, np.int32) for name in Adstock._fields])
 ADSTOCK_TABLE = np.array([tuple(adstock) for adstock in ADSTOCKS], ADSTOCK)
+_NEGLIGIBLE = 1e-3  # What is left of an old email, below which its entries are not stored.
 
 
 class Days(NamedTuple):
@@ -113,6 +115,21 @@ class Design:
         return sparse.csr_array(filled, shape=(len(days.day), self.width))
 
 
+@kernel
+def entry_of(
+    term_row: Any, levels: np.ndarray, values: np.ndarray, moment: int, action: int, worn: float
+) -> tuple[int, float]:
+    """The column that an email has in a term, and its value there, which may be 0.
+
+    Fitting and planning both build an email's effect from this. `worn` is what is left of it.
+    """
+    level = levels[moment, term_row["covariate"]]
+    if level >= term_row["size"]:
+        return 0, 0.0
+    column = term_row["first"] + term_row["stride"] * (action - 1) + level
+    return column, worn * values[moment, term_row["covariate"]]
+
+
 @compiled
 def _fill(
     days: Days,
@@ -153,21 +170,19 @@ def _fill(
                         continue
                     weight = fading[age] if adstock["span"] == FADING else 1.0
                     weight *= fresh[adstock["event"], action] if adstock["wears"] else 1.0
-                for each in range(low, high if weight > 1e-3 else low):
+                for each in range(low, high if weight > _NEGLIGIBLE else low):
                     term_row = term_rows[each]
-                    level, value = (
-                        days.level[moment, term_row["covariate"]],
-                        days.value[moment, term_row["covariate"]],
+                    column, value = entry_of(
+                        term_row, days.level, days.value, moment, action, weight
                     )
-                    if value == 0 or level >= term_row["size"]:
+                    if value == 0:
                         continue
-                    column = term_row["first"] + term_row["stride"] * (action - 1) + level
                     if place[column] < begin:
                         place[column], columns[end], values[end] = end, column, 0.0
                         end += 1
                     elif day <= today and adstocks[at]["once"]:
                         continue
-                    values[place[column]] += weight * value
+                    values[place[column]] += value
             for event in range(SENT, 3 if day <= today else SENT):
                 delay = days.delay[event, person, day]
                 if delay != NEVER and day + delay <= today:

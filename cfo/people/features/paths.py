@@ -5,7 +5,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import polars as pl
 
+from cfo.base import tuning
+
 NEVER = -1
+
+
+def weekday_of(date: np.ndarray) -> np.ndarray:
+    """From Monday, of days since 1970, which began on a Thursday."""
+    return (date + 3) % 7
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Paths:
     clicked: np.ndarray
     trusted: np.ndarray  # [person, day]: the action was drawn on nothing but what the log shows
     signals: np.ndarray  # [person, day, signal]
+    background: np.ndarray  # [person, day]: how many emails cfo did not choose
 
     @classmethod
     def blank(
@@ -42,6 +50,7 @@ class Paths:
             clicked=np.full(by_day, NEVER, np.int16),
             trusted=np.zeros(by_day, np.bool_),
             signals=np.zeros((*by_day, signals), np.bool_),
+            background=np.zeros(by_day, np.int8),
         )
 
     def __len__(self) -> int:
@@ -73,6 +82,11 @@ class Paths:
         """[person, day]."""
         return self.converted[:, None] & (np.arange(self.horizon) == self.seen[:, None] - 1)
 
+    @property
+    def has_signalled(self) -> np.ndarray:
+        """[person, signal]."""
+        return np.asarray(self.signals.any(axis=1))
+
     def at_signup(self) -> "Paths":
         """The same people on their first morning."""
         blank = Paths.blank(self.attributes, self.start, self.horizon, self.signals.shape[2])
@@ -89,13 +103,14 @@ class Paths:
             self.clicked,
             self.trusted,
             self.signals,
+            self.background,
         )
         columns = [column for each in arrays for column in each.reshape(len(self), each[0].size).T]
         keys = pl.DataFrame({str(at): each for at, each in enumerate([*columns, *self.attributes])})
         first = keys.with_row_index().select(pl.first("index").over(keys.columns))
         return first.to_series().to_numpy().astype(np.int64)
 
-    def batches(self, days: int = 100_000) -> list[np.ndarray]:
+    def batches(self) -> list[np.ndarray]:
         """Positions in runs that bound the memory. They do not depend on the number of threads."""
-        size = max(days // self.horizon, 1)
+        size = max(tuning.BATCH_DAYS // self.horizon, 1)
         return [np.arange(at, min(at + size, len(self))) for at in range(0, len(self), size)]

@@ -9,11 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.people.features.paths import NEVER, Paths
 
-_MEMORY = {"yesterday": 0.0, "lately": 0.7}  # the share that is left a day later
+_MEMORY = {
+    "yesterday": 0.0,
+    "lately": tuning.RECENT_RETENTION,
+}  # the share that is left a day later
 _OF_RESPONSES = ("today", "lately", "so far")  # Today's is 0 in a plan, as any later one is.
-DELAYS = 4  # an open is expected on its email's day, or on one of the next three
 
 
 def names_of(signals: Sequence[str]) -> list[str]:
@@ -25,9 +28,10 @@ def names_of(signals: Sequence[str]) -> list[str]:
 
 def delay_shares(paths: Paths) -> np.ndarray:
     """Of the opens, the share that came so many days after their email."""
-    followed = np.arange(paths.horizon) + DELAYS <= paths.seen[:, None]
-    delays = paths.opened[followed & (paths.opened != NEVER)].clip(max=DELAYS - 1)
-    counts = np.bincount(delays, minlength=DELAYS) + 10.0 * (np.arange(DELAYS) == 0)
+    most = tuning.OPEN_DELAYS
+    followed = np.arange(paths.horizon) + most <= paths.seen[:, None]
+    delays = paths.opened[followed & (paths.opened != NEVER)].clip(max=most - 1)
+    counts = np.bincount(np.append(delays, 0), minlength=most)  # With none logged, all are prompt.
     return counts / counts.sum()
 
 

@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.people.features.paths import Paths
-
-# Days of paths, for those whom cfo has decided for and for the others alike.
-BUYERS_DAYS, OTHERS_DAYS = 200_000, 300_000
-_LEAST_PEOPLE = 5000
 
 
 def sampling_rate(people: int, horizon: int, are_buyers: bool, scale: float = 1.0) -> float:
     """The share to keep of a stratum of so many."""
-    most = scale * max((BUYERS_DAYS if are_buyers else OTHERS_DAYS) // horizon, _LEAST_PEOPLE)
+    days = tuning.BUYERS_DAYS if are_buyers else tuning.OTHERS_DAYS
+    most = scale * max(days // horizon, tuning.LEAST_SAMPLE)
     return min(most / max(people, 1), 1.0)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.people.features.adstock import (
     BIAS,
     EVENT_NAMES,
@@ -29,6 +30,7 @@ from cfo.people.features.adstock import (
 )
 from cfo.people.features.attributes import Attribute
 from cfo.people.features.covariates import (
+    BACKGROUND,
     FIRST_DAY,
     LAST_DAY,
     LATENESS,
@@ -45,8 +47,6 @@ from cfo.people.features.covariates import (
 )
 
 TARGETS = CONVERTS, PAYS, OPENS, CLICKS, LEAVES, SIGNALS = range(6)
-MOST_PAIRED = 8  # the most sent types, whose order can matter
-_CROSSED_LEVELS, _WEEKS = 12, 26
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Term:
     by_type: bool
     prior_sds: dict[int, float] = field(compare=False)  # the prior's, for each target that uses it
     tags: tuple[str, ...] = ()  # terms with a tag learn together how far to trust their prior
-    is_fixed: bool = False  # its prior is not learnt
+    is_fixed: bool = field(default=False, compare=False)  # its prior is not learnt
     admission: float | None = None  # the log Bayes factor that admits it; None: it is always in
 
     @property
@@ -64,7 +64,7 @@ class Term:
         """Its columns, for each type if it goes by type."""
         levels = self.covariate.levels or 1
         is_crossed = self.adstock is not None and self.covariate.about
-        return min(levels, _CROSSED_LEVELS * (1 if self.by_type else 4)) if is_crossed else levels
+        return min(levels, tuning.CROSSED_LEVELS) if is_crossed else levels
 
 
 class FeatureSpace(NamedTuple):
@@ -95,40 +95,40 @@ def terms_of(space: FeatureSpace) -> list[Term]:
     ]
 
 
-_PASSING = {"opens: today": 0.3, "opens: lately": 0.12, "clicks: today": 0.5}
+# These say that someone is about to buy, and nothing of how they will take an email.
+_PASSING = ("opens: today", "opens: lately", "clicks: today")
 
 
 def _without_email(
     space: FeatureSpace, day: Covariate, people: list[Covariate], residuals: list[Covariate]
 ) -> Iterator[Term]:
     def every(prior_sd: float) -> dict[int, float]:
-        return dict.fromkeys(TARGETS, prior_sd) | {PAYS: prior_sd / 2}
+        return dict.fromkeys(TARGETS, prior_sd) | {PAYS: tuning.MINOR * prior_sd}
 
     # Seasons must not be credited to what was sent in them. The future is like the latest week.
     week = Covariate(
-        "week", lambda at: ((space.today - 1 - at.date) // 7).clip(0, _WEEKS), _WEEKS + 1
+        "week",
+        lambda at: ((space.today - 1 - at.date) // 7).clip(0, tuning.WEEKS),
+        tuning.WEEKS + 1,
     )
-    yield Term(ONE, None, False, dict.fromkeys(TARGETS, 3.0) | {LEAVES: 1.5}, is_fixed=True)
-    yield Term(LEFT, None, False, {CONVERTS: 0.5, SIGNALS: 0.5})
-    calendar = {LATENESS: 0.5, FIRST_DAY: 0.3, LAST_DAY: 0.3, WEEKEND: 0.3, UNTRUSTED: 0.15}
-    for covariate, prior_sd in (calendar | {day: 0.08, WEEKDAY: 0.08, week: 0.05}).items():
-        yield Term(covariate, None, False, every(prior_sd))
-    for covariate in people:
-        yield Term(covariate, None, False, every(0.25))
-    for (
-        covariate
-    ) in residuals:  # Were these to shrink, the emails' terms would take up their evidence.
-        prior_sds = {CONVERTS: 0.5, OPENS: 1, CLICKS: 0.5, LEAVES: 0.3, PAYS: 0.02}
-        if covariate.name in _PASSING:
-            prior_sds = {CONVERTS: _PASSING[covariate.name]}
-        yield Term(covariate, None, False, prior_sds, is_fixed=True)
+    yield Term(ONE, None, False, dict.fromkeys(TARGETS, tuning.INTERCEPT_SD), is_fixed=True)
+    yield Term(LEFT, None, False, dict.fromkeys((CONVERTS, SIGNALS), tuning.BASELINE_SD))
+    yield Term(BACKGROUND, None, False, {LEAVES: tuning.RESPONSE_SD})
+    for covariate in (LATENESS, FIRST_DAY, LAST_DAY, WEEKEND, UNTRUSTED, *people):
+        yield Term(covariate, None, False, every(tuning.BASELINE_SD))
+    for covariate in (day, WEEKDAY, week):
+        yield Term(covariate, None, False, every(tuning.CALENDAR_SD))
+    for covariate in residuals:
+        targets = (CONVERTS,) if covariate.name in _PASSING else (CONVERTS, OPENS, CLICKS, LEAVES)
+        yield Term(
+            covariate, None, False, dict.fromkeys(targets, tuning.RESIDUAL_SD), is_fixed=True
+        )
 
 
-# How far one type's effect on the log-odds of converting is expected to stray, by event and span.
-PRIOR_SDS = ((0.10, 0.10, 0.05), (0.15, 0.35, 0.15), (0.15, 0.15, 0.08))
-# The same for what all types share, as a multiple. Keenness can pass for a response's effect.
-COMMON = ((1.0, 0.7, 0.5), (1.0, 0.8, 0.3), (1.0, 0.3, 0.3))
-CROSSED = 0.5  # and for how an effect differs by person
+def _effect_sd(event: int, span: int) -> float:
+    """How far one type's effect on the log-odds of converting is expected to stray."""
+    of_event = (tuning.SENT_SD, tuning.OPENED_SD, tuning.MINOR * tuning.OPENED_SD)[event]
+    return of_event * (tuning.MINOR if span == LASTING else 1)
 
 
 def _tags(adstock: Adstock, *more: str) -> tuple[str, ...]:
@@ -136,76 +136,62 @@ def _tags(adstock: Adstock, *more: str) -> tuple[str, ...]:
 
 
 def _of_emails() -> Iterator[Term]:
+    responses = dict.fromkeys((OPENS, CLICKS, LEAVES), tuning.RESPONSE_SD)
     for event in EVENTS:
         for span in SPANS:
-            adstock, prior_sd = effect_of(event, span), PRIOR_SDS[event][span]
-            own = {CONVERTS: prior_sd, PAYS: prior_sd / 6}
-            own |= {SIGNALS: 0.15} if event == SENT else {}
-            if (event, span) == (SENT, TODAY):
-                own |= {OPENS: 0.4, CLICKS: 0.3, LEAVES: 0.3}
+            adstock, prior_sd = effect_of(event, span), _effect_sd(event, span)
+            own = {CONVERTS: prior_sd, PAYS: tuning.MINOR**2 * prior_sd}
+            own |= {SIGNALS: prior_sd} if event == SENT else {}
+            own |= responses if (event, span) == (SENT, TODAY) else {}
             yield Term(ONE, adstock, True, own, _tags(adstock))
-            shared = {target: COMMON[event][span] * each for target, each in own.items()}
-            # A purchase can come through a click, or cut the day short: that alone may be huge.
-            yield Term(
-                ONE, adstock, False, shared, ("same day",) if span == TODAY else _tags(adstock)
-            )
-    for adstock, prior_sd in zip(LOAD, (1.0, 0.3), strict=True):
-        tiring = {CONVERTS: 0.03, OPENS: 0.5, CLICKS: 0.2, LEAVES: 0.7, SIGNALS: 0.1}
-        yield Term(
-            ONE,
-            adstock,
-            False,
-            {key: prior_sd * each for key, each in tiring.items()},
-            _tags(adstock),
-        )
-    yield Term(
-        ONE, NOVELTY, False, {CONVERTS: 0.05, OPENS: 0.3, CLICKS: 0.2, LEAVES: 0.2}, _tags(NOVELTY)
-    )
-    for adstock, prior_sd in zip(BIAS, (0.3, 0.25, 0.1), strict=True):
+            if span == TODAY:
+                # A purchase can come through a click, or cut the day short: that alone may be huge.
+                yield Term(ONE, adstock, False, own, ("same day",))
+            else:
+                # Keenness can pass for what all types share.
+                shared = {target: tuning.MINOR * each for target, each in own.items()}
+                yield Term(ONE, adstock, False, shared, _tags(adstock))
+    for adstock in (*LOAD, NOVELTY):
+        tiring = responses | dict.fromkeys((CONVERTS, SIGNALS), tuning.MINOR * tuning.SENT_SD)
+        share = tuning.MINOR**2 if adstock.span == LASTING else 1  # That one adds up over a path.
+        prior_sds = {target: share * each for target, each in tiring.items()}
+        yield Term(ONE, adstock, False, prior_sds, _tags(adstock))
+    for adstock in BIAS:
+        targets = (CONVERTS, SIGNALS, CLICKS) if adstock.span == TODAY else (CONVERTS, SIGNALS)
+        prior_sd = tuning.CONFOUNDING_SD * (tuning.MINOR if adstock.span == LASTING else 1)
         for by_type in (False, True):
-            confounding = dict.fromkeys((CONVERTS, SIGNALS), prior_sd)
-            yield Term(
-                ONE,
-                adstock,
-                by_type,
-                confounding | ({CLICKS: 0.3} if adstock.span == TODAY else {}),
-            )
+            yield Term(ONE, adstock, by_type, dict.fromkeys(targets, prior_sd))
 
 
 def _by_person(people: list[Covariate]) -> Iterator[Term]:
-    ranked = {covariate.about for covariate in people if not covariate.levels}
     for covariate in people:
-        is_band = bool(covariate.levels) and covariate.about in ranked
         for event in (SENT, OPENED):
             for span in SPANS if event == SENT else (FADING, LASTING):
-                adstock = effect_of(event, span)
-                prior_sds = {CONVERTS: CROSSED * PRIOR_SDS[event][span]}
-                prior_sds |= {OPENS: 0.1} if span == TODAY else {}
+                adstock, prior_sd = effect_of(event, span), tuning.MINOR * _effect_sd(event, span)
+                targets = (CONVERTS, OPENS) if span == TODAY else (CONVERTS,)
                 tags = _tags(adstock, "by person", f"by {covariate.about}")
-                yield Term(
-                    covariate, adstock, True, prior_sds, tags, admission=0.5 if is_band else -1.5
-                )
-                yield Term(covariate, adstock, False, prior_sds, tags, admission=-0.5)
+                for by_type in (True, False):
+                    prior_sds = dict.fromkeys(targets, prior_sd)
+                    admission = tuning.ADMISSION_BY_PERSON
+                    yield Term(covariate, adstock, by_type, prior_sds, tags, admission=admission)
 
 
 def _by_moment(day: Covariate, residuals: list[Covariate], paired: Sequence[int]) -> Iterator[Term]:
     """The right email at the right moment. These are many, so the log must speak for each."""
+
+    def term(covariate: Covariate, adstock: Adstock, by_type: bool, tag: str) -> Term:
+        admission = tuning.ADMISSION_OF_SEQUEL if adstock.once else tuning.ADMISSION_BY_MOMENT
+        prior_sds = {CONVERTS: tuning.INTERACTION_SD}
+        return Term(covariate, adstock, by_type, prior_sds, (tag,), admission=admission)
+
     sent_today = effect_of(SENT, TODAY)
-    for covariate in (day, WEEKDAY):
-        for by_type in (False, True):
-            yield Term(covariate, sent_today, by_type, {CONVERTS: 0.3}, ("timing",), admission=2.0)
-    for covariate in (LATENESS, *residuals):
-        for adstock in (sent_today, effect_of(OPENED, FADING), effect_of(SENT, LASTING)):
-            for by_type in (False, True):
-                yield Term(
-                    covariate, adstock, by_type, {CONVERTS: 0.25}, ("reaction",), admission=2.0
-                )
-    for event in EVENTS:
-        for action in paired:
-            for adstock in ORDERED:
-                covariate = earlier(event, action)
-                yield Term(covariate, adstock, True, {CONVERTS: 0.25}, ("order",), admission=2.0)
+    for by_type in (False, True):
+        for covariate in (day, WEEKDAY):
+            yield term(covariate, sent_today, by_type, "timing")
+        for covariate in (LATENESS, *residuals):
+            for adstock in (sent_today, effect_of(OPENED, FADING), effect_of(SENT, LASTING)):
+                yield term(covariate, adstock, by_type, "reaction")
     for action in paired:
-        for adstock in SEQUELS:
-            covariate = earlier(OPENED, action)
-            yield Term(covariate, adstock, True, {CONVERTS: 0.2}, ("sequel",), admission=0.5)
+        for event in EVENTS:
+            yield from (term(earlier(event, action), each, True, "order") for each in ORDERED)
+        yield from (term(earlier(OPENED, action), each, True, "sequel") for each in SEQUELS)

@@ -1,23 +1,38 @@
 """How the past's emails went out, and so what the log can and cannot say about them."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
+from cfo.base import tuning
 from cfo.people.features.attributes import learn_attributes
 from cfo.people.features.paths import Paths
 from cfo.people.planning.segments import meets, possible_splits
 from cfo.store.plans import Sending
 
-_DECIDES, _MOSTLY_DECIDES = 0.9, 0.7  # shares of the variance in whether a type is sent
-_UNLIKELY, _NOTICEABLE = 4.5, 0.02  # standard errors, and a correlation
-_LEAST_DAYS, _NEARLY_ALL = 20, 0.9
+BY_OTHER_DRAWS = "their other emails"
+_MOST_CELLS = 200  # (day, type) pairs whose draws are compared, the most varied first
 
 
 def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each value less its group's mean."""
     means = np.bincount(groups, weights * values) / np.bincount(groups, weights).clip(1e-12)
     return values - means[groups]
+
+
+def _correlations(
+    one: np.ndarray, other: np.ndarray, weights: np.ndarray, tests: int
+) -> np.ndarray:
+    """Between the rows of two centred arrays, and 0 where chance could explain it in so many tests."""
+    one, other = ((each * np.sqrt(weights)).astype(np.float32) for each in (one, other))
+    products, squares = np.abs(one @ other.T), (one**2, other**2)
+    whole = np.outer(*(each.sum(axis=1) for each in squares))
+    # A rare pair of events may not have met yet, so the variance is no less than if they were independent.
+    variance = np.maximum(squares[0] @ squares[1].T, whole / max(len(weights), 1))
+    is_real = products > -ndtri(tuning.FALSE_ALARMS / 2 / max(tests, 1)) * np.sqrt(variance)
+    return np.asarray(is_real * products / np.sqrt(whole).clip(1e-30))
 
 
 def _traits(paths: Paths, signals: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
@@ -39,60 +54,142 @@ def _traits(paths: Paths, signals: Sequence[str]) -> Iterator[tuple[str, np.ndar
         yield name, before(at_once.cumsum(axis=1))
 
 
-def sending_patterns(
-    paths: Paths, among: np.ndarray, types: Sequence[str], signals: Sequence[str]
-) -> list[Sending]:
-    """`among` [person, day] are the days that cfo did not decide itself."""
+def cell_counts(paths: Paths, among: np.ndarray, actions: int, weighted: bool = True) -> np.ndarray:
+    """[day, action]: the people who could be mailed, on the days `among` [person, day]."""
     person, day = np.nonzero(among & paths.mailable)
-    weights, action = paths.weight[person], paths.sent[person, day]
-    date = paths.start[person] + day
-    date -= date.min(initial=10**9)
-    stray = np.stack(
-        [_within(day, action == at + 1, weights) for at in range(len(types))], dtype=np.float32
-    )
-    strongest: list[tuple[float, str | None]] = [(0.0, None)] * len(types)
-    pulls, squares = stray * weights.astype(np.float32), stray**2 * weights.astype(np.float32)
-    for name, trait in _traits(paths, signals) if len(day) else ():
-        centred = _within(day, trait[person, day], weights).astype(np.float32)
-        covariance = np.abs(pulls @ centred)
-        noise = np.sqrt(
-            np.maximum(
-                squares @ (weights * centred**2), squares.mean(axis=1) * (weights @ centred**2)
-            )
+    weights = paths.weight[person] if weighted else None
+    counts = np.bincount(day * actions + paths.sent[person, day], weights, paths.horizon * actions)
+    return counts.reshape(-1, actions)
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    return counts / counts.sum(axis=1, keepdims=True).clip(1e-12)
+
+
+class Past:
+    """The sending on the days that cfo did not decide itself, which are `among` [person, day]."""
+
+    def __init__(
+        self, paths: Paths, among: np.ndarray, types: Sequence[str], signals: Sequence[str]
+    ) -> None:
+        self.paths, self.among, self.types, self.signals = paths, among, types, signals
+        self.actions = np.arange(len(types) + 1)
+        self._person, self._day = np.nonzero(among & paths.mailable)
+        self._weights, self._action = (
+            paths.weight[self._person],
+            paths.sent[self._person, self._day],
         )
-        whole = np.sqrt(squares.sum(axis=1) * (weights @ centred**2))
-        for at in np.flatnonzero(
-            (covariance > _UNLIKELY * noise) & (covariance > _NOTICEABLE * whole)
-        ):
-            strongest[at] = max(
-                strongest[at], (covariance[at] / whole[at], name), key=lambda each: each[0]
-            )
-    found = []
-    for number, name in enumerate(types):
-        is_sent = (action == number + 1).astype(np.float64)
-        had_it = (paths.sent == number + 1).cumsum(axis=1)[person, day] > is_sent
-        left = [
-            float(weights @ _within(g, is_sent, weights) ** 2)
-            for g in (0 * day, day, date, 2 * day + had_it)
-        ]
-        decided = 1 - min(left[1:3]) / left[0] if left[0] else 1.0
-        by = strongest[number][1] if decided < _DECIDES else None
-        is_fixed = decided >= _DECIDES or min(left[1:]) < (1 - _MOSTLY_DECIDES) * left[0]
-        pattern = "targeted" if by else "fixed" if is_fixed else "random"
-        found.append(Sending(name, pattern if len(day) else "random", round(weights @ is_sent), by))
-    return found
+        self._counts = cell_counts(paths, among, len(self.actions))
 
+    @cached_property
+    def _explained(self) -> np.ndarray:
+        """[action, by]: the share of the variance in its sending that the calendar alone explains,
+        and that it explains with whether the person has had that type."""
+        person, day, weights = self._person, self._day, self._weights
+        date = self.paths.start[person] + day
+        explained = np.ones((len(self.actions), 2))
+        for action in np.flatnonzero(self._counts[:, 1:].any(axis=0)) + 1:
+            is_sent = (self._action == action).astype(np.float64)
+            had_it = (self.paths.sent == action).cumsum(axis=1)[person, day] > is_sent
+            groupings = 0 * day, day, date - date.min(), 2 * day + had_it
+            whole, *left = (weights @ _within(each, is_sent, weights) ** 2 for each in groupings)
+            if whole:
+                explained[action] = 1 - np.array([min(left[:2]), min(left)]) / whole
+        return explained
 
-def overlap(paths: Paths, actions: int) -> np.ndarray:
-    """[day, action]: whether the log has tried it. The stray exceptions to a drip are no trial."""
-    person, day = np.nonzero(paths.mailable)
-    cells, size = day * actions + paths.sent[person, day], paths.horizon * actions
-    is_trusted = paths.trusted[person, day]
-    trusted, others = (
-        np.bincount(cells[c], minlength=size).reshape(-1, actions)
-        for c in (is_trusted, ~is_trusted)
-    )
-    most = others.max(axis=1, keepdims=True)
-    is_stray = (most > _NEARLY_ALL * others.sum(axis=1, keepdims=True)) & (others < most)
-    is_stray &= others.argmax(axis=1)[:, None] > 0
-    return trusted + others * ~is_stray >= _LEAST_DAYS
+    @cached_property
+    def is_split(self) -> np.ndarray:
+        """[action]: whether it goes with what was drawn on another day, as in a split of people."""
+        paths, shares = self.paths, _shares(self._counts)
+        spread = (self._counts * (1 - shares))[:, 1:]
+        cells = np.argsort(-spread, axis=None, kind="stable")[:_MOST_CELLS]
+        day, kind = np.unravel_index(cells[spread.flat[cells] >= tuning.LEAST_PEOPLE], spread.shape)
+        is_split = np.zeros(len(self.actions), np.bool_)
+        if len(set(day)) < 2:
+            return is_split
+        is_drawn, cohort = self.among & paths.mailable, paths.start - paths.start.min()
+        draws = np.array(
+            [
+                is_drawn[:, d]
+                * _within(cohort, paths.sent[:, d] == k + 1, paths.weight * is_drawn[:, d])
+                for d, k in zip(day, kind, strict=True)
+            ],
+            np.float32,
+        )
+        found = _correlations(draws, draws, paths.weight, len(day) ** 2 // 2) * (
+            day[:, None] != day
+        )
+        is_split[kind[(found > tuning.NOTICEABLE_SPLIT).any(axis=1)] + 1] = True
+        return is_split
+
+    @cached_property
+    def _targeted_by(self) -> list[str | None]:
+        """For each type, what predicts it best, if anything does."""
+        person, day, weights = self._person, self._day, self._weights
+        varied = np.flatnonzero(self._explained[:, 0] < tuning.NEARLY_ALL)
+        found: list[str | None] = [None] * len(self.actions)
+        if len(varied):
+            draws = np.array([_within(day, self._action == a, weights) for a in varied], np.float32)
+            traits = list(_traits(self.paths, self.signals))
+            centred = (_within(day, trait[person, day], weights)[None] for _, trait in traits)
+            tests = len(traits) * len(varied)
+            strengths = np.hstack([_correlations(draws, each, weights, tests) for each in centred])
+            for action, row in zip(varied, strengths, strict=True):
+                if row.max() > tuning.NOTICEABLE_TARGETING:
+                    found[action] = traits[row.argmax()][0]
+        return found[1:]
+
+    @cached_property
+    def _is_fixed(self) -> np.ndarray:
+        """[action]."""
+        return np.asarray((self._explained[:, 1] > tuning.MOST) & bool(len(self._day)))
+
+    @cached_property
+    def sending(self) -> list[Sending]:
+        found = []
+        for action, (name, by) in enumerate(zip(self.types, self._targeted_by, strict=True), 1):
+            if self.is_split[action] and not self._is_fixed[action]:
+                by = by or BY_OTHER_DRAWS
+            pattern = "targeted" if by else "fixed" if self._is_fixed[action] else "random"
+            found.append(Sending(name, pattern, round(self._counts[:, action].sum()), by))
+        return found
+
+    @property
+    def targeted(self) -> list[str]:
+        """The types that went by who the person is, or by what they did."""
+        return [name for name, by in zip(self.types, self._targeted_by, strict=True) if by]
+
+    @cached_property
+    def drip(self) -> np.ndarray | None:
+        """The action of each day, where most people lately got the same email."""
+        paths = self.paths
+        is_mailed = (self.among & (paths.sent > 0)).any(axis=1)
+        last = paths.start[is_mailed].max(initial=0)
+        who = (paths.start <= last) & (paths.start > last - tuning.DRIP_DAYS - paths.horizon)
+        who &= is_mailed | (not self.is_split.any())  # The others were then a holdout.
+        counts = cell_counts(paths, self.among & who[:, None], len(self.actions))
+        shares = _shares(counts) * (counts.sum(axis=1, keepdims=True) >= tuning.LEAST_PEOPLE)
+        # A delay of some hours puts an email on either of two days. It counts on the commoner.
+        before, after = np.pad(shares, ((1, 1), (0, 0)))[:-2], np.pad(shares, ((1, 1), (0, 0)))[2:]
+        over_two = shares + np.maximum(before, after) * (shares > before) * (shares >= after)
+        is_usual = np.where(
+            self._is_fixed | self.is_split, over_two >= tuning.MOST, shares >= tuning.NEARLY_ALL
+        )
+        drip = (shares * is_usual * (self.actions > 0)).argmax(axis=1).astype(np.int8)
+        return drip if drip.any() else None
+
+    def known(self, trusted: np.ndarray) -> np.ndarray:
+        """[day, action]: whether the log can say what it does. `trusted` is as in `Paths`.
+
+        It can where the action was drawn, where it is what nearly everyone got, and where it varied
+        as if at random. Who was left out of a drip, or chosen for an email, is no evidence.
+        """
+        width, least = len(self.actions), tuning.LEAST_PEOPLE
+        drawn, others = (
+            cell_counts(self.paths, each, width, False) for each in (trusted, ~trusted)
+        )
+        shares = _shares(others)
+        is_fair = np.tile([False, *(e.pattern == "random" for e in self.sending)], (len(shares), 1))
+        is_fair[:, 0] = (shares * ~is_fair)[:, 1:].sum(axis=1) < 1 - tuning.MOST
+        is_fair &= shares[:, 1:].max(axis=1, keepdims=True) <= tuning.NEARLY_ALL
+        return np.asarray(drawn + others * (is_fair | (shares >= tuning.MOST)) >= least)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
+from cfo.base import tuning
 from cfo.people.features.adstock import Carryover
 from cfo.people.features.covariates import ONE, CovariateValues
 from cfo.people.features.design import Design
@@ -15,17 +16,7 @@ from cfo.people.features.terms import CONVERTS, PAYS, Term
 from cfo.people.model import laplace
 from cfo.people.model.laplace import Data, Posterior, Prior
 
-MOST_COLUMNS, MOST_OPTIONAL_TERMS = 1300, 60
-_WORTH_FITTING = 0.5  # roughly, the coefficients that the data would determine
-_CARRYOVER_SD, _NUDGE = 0.8, 0.2  # on the log-odds of the fade and of the wear
-HYPERPRIOR_SDS = {
-    "email": 1.5,
-    "same day": 3.0,
-    "own": 0.7,
-    "alone": 2.0,
-    "type": 1.7,
-    "other": 1.0,
-}
+_NUDGE = 0.2  # the step of a numerical derivative, on the log-odds of the carryover
 
 
 @dataclass(frozen=True)
@@ -82,8 +73,9 @@ def thinned(
     strata = [days for days in (among & is_own, among & ~is_own) if days.any()]
     for days in strata:
         room, rates = most / len(strata), []
-        found = int((days & yes).sum())
-        for kind, quota in ((yes, room / 4), (~yes, np.clip(12 * found, room / 10, room * 3 / 4))):
+        # A quarter of the room is for the event itself, and a rare event still gets a tenth.
+        others = np.clip(tuning.OTHERS_PER_EVENT * (days & yes).sum(), room / 10, room * 3 / 4)
+        for kind, quota in ((yes, room / 4), (~yes, others)):
             weights = weight[days & kind]
             rate = min(quota / weights.sum(), 1 / weights.max()) if len(weights) else 1.0
             wanted[days & kind] = uniforms[days & kind] < rate * weights
@@ -98,9 +90,12 @@ def _prior(
     target, prior_sd, hyperprior_sd, floor = observations.target, np.zeros(design.width), {}, {}
     members: dict[str, np.ndarray] = {}
 
-    def tag(name: str, columns: slice, kind: str, least: float = -np.inf) -> None:
+    def tag(name: str, columns: slice, is_wide: bool, least: float = -np.inf) -> None:
         members.setdefault(name, np.zeros(design.width, np.bool_))[columns] = True
-        hyperprior_sd[name], floor[name] = HYPERPRIOR_SDS.get(kind, HYPERPRIOR_SDS["other"]), least
+        hyperprior_sd[name], floor[name] = (
+            tuning.WIDE_HYPERPRIOR_SD if is_wide else tuning.HYPERPRIOR_SD,
+            least,
+        )
 
     for term in design.terms:
         columns, is_bias = design.columns(term), bool(term.adstock and term.adstock.untrusted)
@@ -109,15 +104,15 @@ def _prior(
             prior_sd[columns] *= confounding if term.by_type else confounding.max(initial=1.0)
         elif not term.is_fixed:
             name = f"{term.covariate.name}, {term.adstock and term.adstock.name}, {term.by_type}"
-            tag(name, columns, "own" if term.tags else "alone")
+            tag(name, columns, not term.tags)
         for name in term.tags:
-            tag(name, columns, name)
+            tag(name, columns, name in ("email", "same day"))
         # One type may be far unlike the rest: a discount, or one that went to chosen people.
         for action in range(design.types * (term.by_type and (is_bias or target == PAYS))):
             own = slice(
                 columns.start + action * term.size, columns.start + (action + 1) * term.size
             )
-            tag(f"type {action}", own, "type", 0.0 if is_bias else -np.inf)
+            tag(f"type {action}", own, True, 0.0 if is_bias else -np.inf)
     tags = np.array(list(members.values())).reshape(-1, design.width).T
     return Prior(
         prior_sd, tags, np.array([*hyperprior_sd.values()]), np.array([*floor.values()])
@@ -162,7 +157,7 @@ class Fitter:
     def _batches(self, design: Design, carryover: Carryover) -> Iterator[sparse.csr_array]:
         wanted = self.observations.wanted
         people = np.flatnonzero(wanted.any(axis=1))
-        for who in np.array_split(people, len(people) * wanted.shape[1] // 60_000 + 1):
+        for who in np.array_split(people, len(people) * wanted.shape[1] // tuning.BATCH_DAYS + 1):
             covariate_values = {name: each[who] for name, each in self.covariate_values.items()}
             yield design.rows(
                 design.days(self.paths[who], covariate_values, wanted[who]), carryover
@@ -228,20 +223,21 @@ class Fitter:
             columns = design.columns(term)
             shift = sum(core.log_scales.get(tag, 0.0) for tag in term.tags)
             variance = term.prior_sds[self.observations.target] ** 2 * np.exp(shift)
-            # It may also be one that is far larger than expected.
+            # It may also be far larger than expected, which is the less likely the larger it is.
             evidence = max(
-                _log_bayes_factor(score[columns], information[columns], variance * scale) - handicap
-                for scale, handicap in ((1, 0), (9, 1.5), (81, 3))
+                _log_bayes_factor(score[columns], information[columns], variance * wider)
+                - np.log(wider) / 2
+                for wider in tuning.WIDER_PRIORS
             )
-            # One that the data can hardly move is not worth its time.
-            if evidence > 1 or np.log1p(information[columns] * variance).sum() > _WORTH_FITTING:
+            determined = np.log1p(information[columns] * variance).sum()
+            if evidence > 1 or determined > tuning.LEAST_INFORMATION:
                 merits.append((evidence, int((information[columns] > 0).sum()), term))
-        admitted, room = [], MOST_COLUMNS - len(core.used)
+        admitted, room = [], tuning.MOST_COLUMNS - len(core.used)
         for evidence, width, term in sorted(merits, key=lambda each: -each[0]):
             if evidence > (term.admission or 0) and 0 < width <= room:
                 admitted.append(term)
                 room -= width
-        return admitted[:MOST_OPTIONAL_TERMS]
+        return admitted
 
     def _updated_carryover(
         self, regression: Regression, data: Data, carryover: Carryover
@@ -258,7 +254,9 @@ class Fitter:
             regression.posterior.root.T
             @ (data.rows.T @ (moves * weights[:, None]))[regression.used]
         )
-        information = (moves.T * weights) @ moves - shared.T @ shared + np.eye(2) / _CARRYOVER_SD**2
+        information = (
+            (moves.T * weights) @ moves - shared.T @ shared + np.eye(2) / tuning.CARRYOVER_SD**2
+        )
         step = np.linalg.solve(information, moves.T @ residual).clip(-2, 2)
         return Carryover(*map(float, expit(place + step)))
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
+from cfo.base import tuning
 from cfo.base.threads import side_by_side
 from cfo.people.features.adstock import Carryover
 from cfo.people.features.attributes import Attribute, learn_attributes
 from cfo.people.features.covariates import CovariateValues, attribute_values
 from cfo.people.features.paths import NEVER, Paths
-from cfo.people.features.residuals import DELAYS, delay_shares, names_of, response_residuals
+from cfo.people.features.residuals import delay_shares, names_of, response_residuals
 from cfo.people.features.terms import (
     CLICKS,
     CONVERTS,
     LEAVES,
-    MOST_PAIRED,
     OPENS,
     PAYS,
     SIGNALS,
@@ -26,11 +26,7 @@ from cfo.people.features.terms import (
 )
 from cfo.people.model.fitting import Fitter, Observations, Regression, thinned
 
-MOST_DAYS = {CONVERTS: 120_000, OPENS: 24_000, CLICKS: 16_000, LEAVES: 24_000, SIGNALS: 24_000}
-_USUAL = {CONVERTS: 0.005, OPENS: 0.3, CLICKS: 0.1, LEAVES: 0.003, SIGNALS: 0.02}
-# Posterior chances that no email does anything, from 3 in 4: Bayes factors of 1.5 and 3.
-_MOST_NULL_PROBABILITY = {CONVERTS: 2 / 3, PAYS: 1 / 2}
-_USUAL_AMOUNT_SD = 0.4  # of log amounts: what the priors of features.py are written for
+_USUAL = dict(zip((CONVERTS, OPENS, CLICKS, LEAVES, SIGNALS), tuning.USUAL_RATES, strict=True))
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,11 @@ class Firm:
     @property
     def guessed_amount(self) -> float:
         """Until an order is logged: enough that trying the emails is worth their price."""
-        return max(5 * abs(self.unsubscribe), 1000 * float(np.abs(self.email).max()), 1.0)
+        return max(
+            tuning.SALE_IN_UNSUBSCRIBES * abs(self.unsubscribe),
+            tuning.SALE_IN_EMAILS * float(np.abs(self.email).max()),
+            1.0,
+        )
 
     def amounts(self, paths: Paths) -> np.ndarray:
         """What each person's conversion was worth; NaN where there is none, or it is not known."""
@@ -96,23 +96,6 @@ class Model:
     regressions: dict[int, Regression]  # by target; for `PAYS`, the log of the amount
     amount_scale: float  # from the exponential of that to the expected amount
 
-    @property
-    def email_works(self) -> bool:
-        """Whether the log favours some email's changing orders, or their amounts."""
-        return any(map(self._shows_an_effect, _MOST_NULL_PROBABILITY))
-
-    def _shows_an_effect(self, target: int) -> bool:
-        return self.regressions[target].posterior.null_probability < _MOST_NULL_PROBABILITY[target]
-
-    def decided(self) -> "Model":
-        """Without the hedge that no email changes orders, once the log speaks against it."""
-        regression = self.regressions[CONVERTS]
-        mean = regression.posterior.mean_unless_null
-        if mean is None or not self._shows_an_effect(CONVERTS):
-            return self
-        regression = replace(regression, posterior=replace(regression.posterior, mean=mean))
-        return replace(self, regressions=self.regressions | {CONVERTS: regression})
-
 
 def _observations(
     paths: Paths, firm: Firm, delays: np.ndarray, uniforms: np.ndarray
@@ -122,21 +105,23 @@ def _observations(
     def observations(
         target: int, among: np.ndarray, yes: np.ndarray, late: object = 0.0
     ) -> Observations:
-        wanted, offset = thinned(paths, among, yes, MOST_DAYS[target], uniforms)
+        most = tuning.CONVERSION_DAYS if target == CONVERTS else tuning.RESPONSE_DAYS
+        wanted, offset = thinned(paths, among, yes, most, uniforms)
         return Observations(target, wanted, yes, offset + late, float(logit(_USUAL[target])))
 
     days, known = np.arange(paths.horizon), paths.known
     emailed, opened = (paths.sent > 0) & known, paths.opened != NEVER
     # Only a share of the opens of a path's latest emails can have come yet.
-    arrived = np.log(delays.cumsum())[(paths.seen[:, None] - 1 - days).clip(0, DELAYS - 1)]
-    before_leaving = emailed & (days <= paths.left[:, None])
-    last_straw = before_leaving & (before_leaving[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    arrived = np.log(delays.cumsum())[(paths.seen[:, None] - 1 - days).clip(0, len(delays) - 1)]
+    # An unsubscribe answers the last mail before it, which may have been background.
+    before_leaving = (emailed | (paths.background > 0)) & (days <= paths.left[:, None])
+    is_answered = before_leaving & (before_leaving[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
     return [
         observations(CONVERTS, known, paths.bought),
         _amounts(paths, firm),
         observations(OPENS, emailed, opened, arrived),
         observations(CLICKS, emailed & opened, paths.clicked != NEVER),
-        observations(LEAVES, emailed, last_straw),
+        observations(LEAVES, emailed, is_answered),
         *(observations(SIGNALS, known, paths.signals[..., at]) for at in range(len(firm.signals))),
     ]
 
@@ -151,12 +136,14 @@ def _amounts(paths: Paths, firm: Firm) -> Observations:
     paid, logs = amounts[wanted.any(axis=1)], np.zeros(len(paths))
     usual, squares = 0.0, 0.0
     if (paid > 0).any():
-        logs = np.log(np.nan_to_num(amounts).clip(np.median(paid[paid > 0]) / 20))
+        logs = np.log(
+            np.nan_to_num(amounts).clip(tuning.SMALLEST_AMOUNT * np.median(paid[paid > 0]))
+        )
         usual = float(logs[wanted.any(axis=1)].mean())
         squares = float(((logs[wanted.any(axis=1)] - usual) ** 2).sum())
     variance = _amount_variance(squares, len(paid), firm)
     response = np.broadcast_to(logs[:, None], wanted.shape)
-    prior_scale = min(np.sqrt(variance) / _USUAL_AMOUNT_SD, 1.0)
+    prior_scale = min(np.sqrt(variance) / tuning.AMOUNT_SD, 1.0)
     return Observations(
         PAYS, wanted, response, np.zeros(wanted.shape), usual, variance, prior_scale
     )
@@ -202,7 +189,7 @@ def fit_model(
     confounding = np.ones(firm.types) if confounding is None else confounding
     uniforms, delays = np.random.default_rng(seed).random(paths.sent.shape), delay_shares(paths)
     sends = np.bincount(paths.sent.ravel(), minlength=firm.types + 1)[1:]
-    paired = np.argsort(-sends, kind="stable")[:MOST_PAIRED] + 1
+    paired = np.argsort(-sends, kind="stable")[: tuning.MOST_PAIRED] + 1
     attributes = learn_attributes(paths.attributes)
     space = FeatureSpace(paths.horizon, attributes, names_of(firm.signals), paired.tolist(), today)
     weights = recency_weights(paths, firm.half_life) if firm.half_life and len(paths) else None

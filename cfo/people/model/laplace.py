@@ -10,11 +10,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import expit
 
+from cfo.base import tuning
 from cfo.kernels.compiler import compiled
 
-_MOST_STEPS, _SETTLED = 25, 0.05  # Newton's steps, and the gain in log density that ends them
-_SHIFT_ROUNDS = 3
-_PRIOR_ODDS_OF_NULL = 3.0  # before any data; see `averaged_with_null`
+_LARGEST_SCALE_STEP, _SCALE_RANGE = 1.5, (-12, 8)  # of a log variance, to keep Newton's steps sound
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Prior:
     floor: np.ndarray  # [tag]: its least log scale
 
     def variance(self, log_scales: np.ndarray) -> np.ndarray:
-        return self.prior_sd**2 * np.exp((self.tags @ log_scales).clip(-12, 8))
+        return self.prior_sd**2 * np.exp((self.tags @ log_scales).clip(*_SCALE_RANGE))
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,6 @@ class Posterior:
     root: np.ndarray  # upper triangular; the covariance is root @ root.T
     log_scales: np.ndarray
     null_probability: float = 0.0  # see `averaged_with_null`
-    mean_unless_null: np.ndarray | None = None
 
 
 @compiled
@@ -96,16 +94,17 @@ def _updated_scales(
     weight = determined * np.maximum(determined, signal) / 2
     information = (prior.tags.T * weight) @ prior.tags + np.diag(prior.hyperprior_sd**-2.0)
     step = np.linalg.solve(information, score)
-    step /= max(np.abs(prior.tags @ step).max(initial=0) / 1.5, 1)
+    step /= max(np.abs(prior.tags @ step).max(initial=0) / _LARGEST_SCALE_STEP, 1)
     return np.maximum(log_scales + step, prior.floor)
 
 
 def fit(
-    data: Data, prior: Prior, mean: np.ndarray, log_scales: np.ndarray, rounds: int = _SHIFT_ROUNDS
+    data: Data, prior: Prior, mean: np.ndarray, log_scales: np.ndarray, rounds: int | None = None
 ) -> Posterior:
     """From a first guess at both. The first `rounds` steps learn the log scales too."""
+    rounds = tuning.SCALE_STEPS if rounds is None else rounds
     loss, residual, weights = data.loss_and_derivatives(data.rows @ mean)
-    for step in range(_MOST_STEPS):
+    for step in range(tuning.NEWTON_STEPS):
         curvature = gram(data.rows, weights)
         gradient = data.rows.T @ residual + curvature @ mean
         root = _root(curvature, prior.variance(log_scales))
@@ -116,14 +115,14 @@ def fit(
             target = root @ (root.T @ gradient)
         variance = prior.variance(log_scales)
         before = loss + (mean**2 / variance).sum() / 2
-        for _ in range(20):  # Halve a step that overshoots.
+        for _ in range(tuning.NEWTON_STEPS):  # Halve a step that overshoots.
             loss, residual, weights = data.loss_and_derivatives(data.rows @ target)
             gain = before - loss - (target**2 / variance).sum() / 2
             if gain >= -1e-9:
                 break
             target = (target + mean) / 2
         mean = target
-        if step >= rounds - 1 and gain < _SETTLED + 0.002 * len(mean):
+        if step >= rounds - 1 and gain < tuning.SETTLED * len(mean):
             break
     return Posterior(mean, root, log_scales)
 
@@ -133,7 +132,7 @@ def averaged_with_null(posterior: Posterior, prior: Prior, is_effect: np.ndarray
 
     The Savage-Dickey ratio is the Bayes factor between them.
     """
-    if not is_effect.any():
+    if not is_effect.any() or not tuning.ODDS_OF_NO_EFFECT:
         return posterior
     part, log_scales = posterior.root[is_effect], posterior.log_scales
     lower = linalg.cholesky(part @ part.T, lower=True)
@@ -145,10 +144,9 @@ def averaged_with_null(posterior: Posterior, prior: Prior, is_effect: np.ndarray
         (log_scales / prior.hyperprior_sd)[prior.tags[is_effect].any(axis=0)] ** 2
     ).sum() / 2
     is_nothing = expit(
-        np.log(_PRIOR_ODDS_OF_NULL) + hyperprior_penalty - narrowing - scores @ scores / 2
+        np.log(tuning.ODDS_OF_NO_EFFECT) + hyperprior_penalty - narrowing - scores @ scores / 2
     )
     gradient = posterior.root @ (part.T @ linalg.solve_triangular(lower.T, scores))
-    mean = posterior.mean
     return Posterior(
-        mean - is_nothing * gradient, posterior.root, log_scales, float(is_nothing), mean
+        posterior.mean - is_nothing * gradient, posterior.root, log_scales, float(is_nothing)
     )

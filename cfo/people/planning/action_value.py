@@ -16,14 +16,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.kernels.rng import kernel, rare_kernel
 from cfo.mdp.history import MOST_TYPES
 from cfo.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
+from cfo.people.features.design import entry_of
 from cfo.people.features.terms import CLICKS, CONVERTS, LEAVES, OPENS, PAYS
+from cfo.people.rules.caps import WEEK, caps_reached
 
-MOST_DAYS = 92  # on which a schedule can have emails; any later ones count as one long day
-_DAYS, _ACTIONS = MOST_DAYS + 1, MOST_TYPES + 2
+_DAYS, _ACTIONS = tuning.MOST_DAYS + 1, MOST_TYPES + 2  # Any later days count as one long day.
 ODDS, REVENUE = 0, 1
+kernel(caps_reached)
 _EMAIL = np.dtype(
     [
         # [odds or revenue, span]. A last axis is the next time, and the time after that.
@@ -65,9 +68,10 @@ PLAN_STATE = np.dtype(
         ("actions", np.int64),
         ("base", np.float64, (_DAYS, LEAVES + 1)),
         ("usable", np.uint8, (_DAYS, _ACTIONS)),
+        ("always", np.int64, _DAYS),
         ("times", np.int64, (_ACTIONS, 3)),
         ("followed", np.int64, _ACTIONS),
-        ("recent", np.int64, 6),
+        ("recent", np.int64, WEEK - 1),
         ("since", np.int64),
         ("like", np.int64, _DAYS),  # the first day on which emails would do the same
         ("emails", _EMAIL, (_DAYS, _ACTIONS)),
@@ -77,7 +81,7 @@ PLAN_STATE = np.dtype(
         ("factors", np.float64, (_DAYS, 2)),
         ("revenue", np.float64, _DAYS),
         ("of_type", _OF_TYPE, _ACTIONS),
-        ("sums", np.float64, (3, 3, 2, LEAVES + 1)),  # [event, span, wears, target]
+        ("sums", np.float64, (3, 3, 2, tuning.DRAWS)),  # [event, span, wears, target or draw]
     ],
     align=True,
 )
@@ -93,9 +97,10 @@ class RemainingDays(NamedTuple):
     value: np.ndarray
     base: np.ndarray  # [row, target]: the expected amount, and the odds of each of the others
     usable: np.ndarray  # [row, action]
+    always: np.ndarray  # [row]: the action that goes whatever the plan, or 0
     times: np.ndarray  # [person, action, event]: so far
     followed: np.ndarray  # [person, action]: as bits, the types that it has been opened after
-    recent: np.ndarray  # [person, 6]: whether they got an email, from six days ago to yesterday
+    recent: np.ndarray  # [person, 6]: their emails, from six days ago to yesterday
     since: np.ndarray  # [person]: days since their last email
 
 
@@ -117,13 +122,13 @@ def load_person(
     days = future.first[person + 1] - first
     state.days, state.since = min(days, _DAYS), future.since[person]
     for day in range(state.days):
-        state.plan[day] = 0
+        state.plan[day], state.always[day] = 0, future.always[first + day] * (day < planned)
         for target in range(LEAVES + 1):
             state.base[day, target] = future.base[first + day, target]
     for row in range(first + _DAYS, first + days):
-        odds, more = state.base[MOST_DAYS, CONVERTS], future.base[row, CONVERTS]
-        state.base[MOST_DAYS, CONVERTS] = odds + more + odds * more
-    for ago in range(6):
+        odds, more = state.base[_DAYS - 1, CONVERTS], future.base[row, CONVERTS]
+        state.base[_DAYS - 1, CONVERTS] = odds + more + odds * more
+    for ago in range(WEEK - 1):
         state.recent[ago] = future.recent[person, ago]
     state.actions = actions
     for action in range(actions):
@@ -140,33 +145,39 @@ def load_person(
         for action in range(actions):
             state.usable[day, action] = future.usable[first + day, action]
             if action and is_new:
-                _sum_email_terms(state, effects, future, moment, day, action)
+                sum_email_terms(state, effects, future, moment, action, effects.coefficients)
+                _store_email(state, day, action)
 
 
 @kernel
-def _sum_email_terms(
-    state: PlanState, effects: Effects, future: RemainingDays, moment: int, day: int, action: int
+def sum_email_terms(
+    state: PlanState,
+    effects: Effects,
+    future: RemainingDays,
+    moment: int,
+    action: int,
+    coefficients: np.ndarray,
 ) -> None:
-    """Add up the terms of one email, as the design does when it fits them."""
-    sums, email = state.sums, state.emails[day, action]
+    """One email's effect under each column of coefficients, into `state.sums`."""
+    sums, width = state.sums, coefficients.shape[1]
     for event in range(3):
         for span in range(3):
-            for target in range(LEAVES + 1):
-                sums[event, span, 0, target] = sums[event, span, 1, target] = 0.0
+            for each in range(width):
+                sums[event, span, 0, each] = sums[event, span, 1, each] = 0.0
     for term_row in effects.term_rows:
-        level, value = (
-            future.level[moment, term_row["covariate"]],
-            future.value[moment, term_row["covariate"]],
-        )
-        if value != 0 and level < term_row["size"]:
-            adstock, column = effects.adstocks[term_row["adstock"]], term_row["first"] + level
-            column += term_row["stride"] * (action - 1)
-            worn = 1.0
-            for _ in range(state.times[action, adstock["event"]] * adstock["wears"]):
-                worn *= state.wearout
-            for target in range(LEAVES + 1):
-                share = worn * value * effects.coefficients[column, target]
-                sums[adstock["event"], adstock["span"], adstock["wears"], target] += share
+        adstock, worn = effects.adstocks[term_row["adstock"]], 1.0
+        event, span, wears = adstock["event"], adstock["span"], adstock["wears"]
+        for _ in range(state.times[action, event] * wears):
+            worn *= state.wearout
+        column, value = entry_of(term_row, future.level, future.value, moment, action, worn)
+        for each in range(width if value else 0):
+            sums[event, span, wears, each] += value * coefficients[column, each]
+
+
+@kernel
+def _store_email(state: PlanState, day: int, action: int) -> None:
+    """Turn `state.sums` into the factors that `action_value` multiplies."""
+    sums, email = state.sums, state.emails[day, action]
     clicks = 0.0
     for span in range(3):
         for wears in range(2):
@@ -196,13 +207,14 @@ def _sum_email_terms(
 @kernel
 def _within_caps(state: PlanState, day: int, action: int) -> bool:
     this_week, since = 0, state.since + day
-    for earlier in range(day - 6, 0):
-        this_week += state.recent[earlier + 6]
+    for earlier in range(day, WEEK - 1):
+        this_week += state.recent[earlier]
     for earlier in range(day):
         if state.mailed[earlier]:
-            this_week, since = this_week + (day - earlier < 7), day - earlier
+            this_week, since = this_week + (day - earlier < WEEK), day - earlier
     of_type = state.times[action, SENT] + state.of_type[action]["sends"]
-    return this_week < state.per_week and since >= state.gap and of_type < state.per_type[action]
+    too_soon, week_is_full, type_is_spent = caps_reached(state, action, since, this_week, of_type)
+    return not (too_soon or week_is_full or type_is_spent)
 
 
 @kernel
@@ -253,7 +265,7 @@ def action_value(state: PlanState) -> float:
     """The expected reward of `state.plan`. An email that a cap forbids is not sent."""
     days, factors = state.days, state.factors
     for day in range(days):
-        own = state.of_type[state.plan[day]]
+        own = state.of_type[state.always[day] or state.plan[day]]
         own["fresh"] = own["unread"][0] = factors[day, ODDS] = factors[day, REVENUE] = 1.0
         own["unread"][1] = 0.0
         own["happened"][OPENED] = own["happened"][CLICKED] = own["sends"] = 0
@@ -265,7 +277,7 @@ def action_value(state: PlanState) -> float:
             action = 0
         if action and state.is_capped and not _within_caps(state, day, action):
             action = 0
-        state.mailed[day] = action
+        state.mailed[day] = action = state.always[day] or action
         if action:
             email, own = state.emails[state.like[day], action], state.of_type[action]
             added, fresh, unread = email["response"], own["fresh"], own["unread"]

@@ -13,38 +13,16 @@ what the model does not know: that someone chose the baseline with care.
 import numpy as np
 from scipy.special import ndtr
 
+from cfo.base import tuning
 from cfo.people.features.paths import Paths
 from cfo.people.features.terms import CONVERTS
 from cfo.people.planning.planner import Planner, with_floor
-from cfo.people.planning.playbook import own_plans
-
-FULL_VOLUME, MARGIN, SLOPE = 4000, 1.35, 2.5
-_LEAST_SHARE = 0.15
-_MOST_PEOPLE, _LEAST_PEOPLE = 0.7, 20  # who got a day's action, for it to be a drip's
-_RECENT_DAYS, _PEOPLE, _DRAWS = 7, 60, 120
-_DRIP_DAYS = 56  # of sign-ups, so that an older drip is not taken for the present one
-
-
-def logged_drip(paths: Paths, actions: int) -> np.ndarray | None:
-    """The action of each day, if most people got the same before anything was drawn at random."""
-    is_past = ~paths.trusted.any(axis=1)
-    last = paths.start[is_past & paths.sent.any(axis=1)].max(initial=0)
-    is_past &= (paths.start <= last) & (paths.start > last - _DRIP_DAYS - paths.horizon)
-    person, day = np.nonzero(paths.mailable & is_past[:, None])
-    cells, size = day * actions + paths.sent[person, day], paths.horizon * actions
-    counts = np.bincount(cells, paths.weight[person], size).reshape(-1, actions)
-    drip, people = counts.argmax(axis=1), counts.sum(axis=1)
-    is_usual = counts.max(axis=1) >= _MOST_PEOPLE * people
-    drip = drip * (is_usual & (people >= _LEAST_PEOPLE))
-    is_drip = (
-        drip.any() and counts[:, 1:].sum() * _MOST_PEOPLE <= counts.max(axis=1)[drip > 0].sum()
-    )
-    return drip if is_drip else None
+from cfo.people.rules.caps import WEEK
 
 
 def exploring_share(conversions: float) -> float:
     """For a firm with so many in 30 days."""
-    return float(np.clip(np.sqrt(conversions / FULL_VOLUME), _LEAST_SHARE, 1))
+    return float(np.clip(np.sqrt(conversions / tuning.FULL_VOLUME), tuning.LEAST_EXPLORING, 1))
 
 
 def _monthly_conversions(paths: Paths) -> float:
@@ -52,21 +30,21 @@ def _monthly_conversions(paths: Paths) -> float:
     if not paths.converted.any():
         return 0.0
     last = paths.start.max()
-    daily = paths.weight[paths.start > last - _RECENT_DAYS].sum()
-    daily /= min(_RECENT_DAYS, last - paths.start.min() + 1)
+    daily = paths.weight[paths.start > last - WEEK].sum()
+    daily /= min(WEEK, last - paths.start.min() + 1)
     return float(30 * daily * np.average(paths.converted, weights=paths.weight))
 
 
 def gain_over(baseline: np.ndarray, planner: Planner, paths: Paths, seed: int) -> float:
     """What new sign-ups' own plans gain over the baseline, in posterior standard deviations."""
     rng = np.random.default_rng(seed)
-    people = paths[rng.choice(len(paths), _PEOPLE, p=paths.weight / paths.weight.sum())]
+    people = paths[rng.choice(len(paths), tuning.STAND_INS, p=paths.weight / paths.weight.sum())]
     inputs = planner.prepare(people.at_signup())
-    plans = own_plans(planner, inputs)
+    plans = planner.first_plans(inputs)
     both = np.stack([np.broadcast_to(baseline, plans.shape), plans], axis=1)
     gain, *drawn = (
         np.diff(planner.action_values(inputs, both, each)).mean()
-        for each in (planner.mean, *planner.draws(_DRAWS, rng))
+        for each in (planner.mean, *planner.draws(tuning.FORECAST_DRAWS, rng))
     )
     # If no email does anything, the gain is known: it is the price of the baseline's emails.
     variance = np.var(drawn) * (1 - planner.model.regressions[CONVERTS].posterior.null_probability)
@@ -80,7 +58,10 @@ def planned_share(baseline: np.ndarray | None, planner: Planner, paths: Paths, s
     share = exploring_share(_monthly_conversions(paths))
     if share == 1 or not paths.converted.any():
         return share
-    return max(share, float(ndtr(SLOPE * (gain_over(baseline, planner, paths, seed) - MARGIN))))
+    return max(
+        share,
+        float(ndtr(tuning.SLOPE * (gain_over(baseline, planner, paths, seed) - tuning.MARGIN))),
+    )
 
 
 def with_baseline(

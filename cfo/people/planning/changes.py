@@ -1,14 +1,15 @@
-"""The few changes to a firm's own schedule that are most worth a test, by expected improvement."""
+"""The few changes to a firm's own schedule that are most worth a test."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cfo.estimators.expected_improvement import expected_improvement
-from cfo.people.planning.planner import Limits
-from cfo.people.planning.playbook import obeys
+from cfo.base import tuning
+from cfo.people.planning.options import Options, moved
+from cfo.people.planning.playbook import free_email_prices
+from cfo.people.planning.valuation import Valuation, is_clear
 
-_MOST_CHANGES, _MOST_DAYS = 3, 14
+_MOST_SHOWN = 3
 
 
 class Change(NamedTuple):
@@ -19,28 +20,18 @@ class Change(NamedTuple):
     standard_deviation: float
 
 
-def single_changes(baseline: np.ndarray, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
-    """The (day, action) of each change that the limits allow, and the schedule that it gives."""
-    days = np.arange(len(baseline))
-    days = days[(days < _MOST_DAYS) | (baseline > 0)]
-    moves = np.array(
-        [(d, a) for d in days for a in range(limits.usable.shape[2]) if a != baseline[d]]
-    )
-    schedules = np.tile(baseline, (len(moves), 1))
-    schedules[np.arange(len(moves)), moves[:, 0]] = moves[:, 1]
-    is_allowed = obeys(schedules, limits) | (moves[:, 1] == 0)
-    return moves[is_allowed], schedules[is_allowed]
-
-
-def most_promising(
-    baseline: np.ndarray, moves: np.ndarray, gains: np.ndarray, deviations: np.ndarray
-) -> list[Change]:
-    """No two are of one day or bring in one type, since they would be the same test."""
+def likely_gains(valuation: Valuation, options: Options) -> list[Change]:
+    """The largest first. No two are of one day or bring in one type, since they would be the same test."""
+    baseline, schedules = options.baseline, moved(options.baseline, options.changes)
+    is_allowed = options.allows(schedules)
+    moves = options.changes[is_allowed]
+    gains = valuation.gains(valuation.stand_ins([]), schedules[is_allowed], baseline)
+    least = np.maximum(free_email_prices(valuation), tuning.LEAST_GAIN * valuation.revenue)
+    is_worthy = is_clear(gains, tuning.CLEAR_CHANGE) & (gains[0] > least[moves[:, 2]])
     chosen = list[Change]()
-    for at in np.argsort(-expected_improvement(gains, deviations), kind="stable"):
-        day, new = map(int, moves[at])
-        if not any(day == each.day or 0 < new == each.new for each in chosen):
-            chosen.append(
-                Change(day, int(baseline[day]), new, float(gains[at]), float(deviations[at]))
-            )
-    return chosen[:_MOST_CHANGES]
+    for at in np.argsort(-gains[0], kind="stable"):
+        day, _, new = map(int, moves[at])
+        if is_worthy[at] and not any(day == each.day or 0 < new == each.new for each in chosen):
+            gain, deviation = float(gains[0, at]), float(gains[1:, at].std())
+            chosen.append(Change(day, int(baseline[day]), new, gain, deviation))
+    return chosen[:_MOST_SHOWN]

@@ -6,41 +6,24 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from cfo.base import tuning
 from cfo.base.threads import side_by_side
 from cfo.people.features.adstock import EVENTS, ORDERED, SEQUELS
 from cfo.people.features.covariates import LEFT, earlier
 from cfo.people.features.design import ADSTOCK_TABLE, Design
-from cfo.people.features.paths import NEVER, Paths
-from cfo.people.features.terms import CLICKS, CONVERTS, OPENS, PAYS, Term
+from cfo.people.features.paths import NEVER, Paths, weekday_of
+from cfo.people.features.terms import CONVERTS, PAYS, Term
 from cfo.people.model.joint import Model
 from cfo.people.planning import search
 from cfo.people.planning.action_value import (
-    MOST_DAYS,
     PLAN_STATE,
     Effects,
     PlanState,
     RemainingDays,
 )
-
-DRAWS = 32
-POSTERIOR_SCALE = 0.35  # the share of the posterior's spread that exploration draws from
-EPSILON = 0.01  # the share of decisions that go to any allowed action, so that each stays in view
-_NO_CAP = 10**9
-_DAYS_AT_A_TIME = 30_000
-
-
-@dataclass(frozen=True)
-class Limits:
-    """What may be sent."""
-
-    usable: np.ndarray  # [day of the path, weekday from Monday, action]
-    per_week: int | None = None
-    gap: int | None = None
-    per_type: tuple[int | None, ...] = ()  # by action
-
-    @classmethod
-    def none(cls, horizon: int, types: int) -> "Limits":
-        return cls(np.ones((horizon, 7, types + 1), np.bool_))
+from cfo.people.rules.caps import NO_CAP, WEEK
+from cfo.people.rules.facts import Facts, event_counts
+from cfo.people.rules.rules import Rules, Situation
 
 
 @dataclass(frozen=True)
@@ -53,13 +36,15 @@ class PlanningInputs:
 
 
 def with_floor(chances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    return (1 - EPSILON) * chances + EPSILON * allowed / allowed.sum(axis=1, keepdims=True)
+    return (1 - tuning.EPSILON) * chances + tuning.EPSILON * allowed / allowed.sum(
+        axis=1, keepdims=True
+    )
 
 
 def _followed(paths: Paths, actions: int) -> np.ndarray:
     """[person, action]: a bit for each type that had been opened before an opened email of this one."""
     followed, rows = np.zeros((len(paths), actions), np.int64), np.arange(len(paths))
-    came_on = np.where(paths.opened != NEVER, np.arange(paths.horizon) + paths.opened, _NO_CAP)
+    came_on = np.where(paths.opened != NEVER, np.arange(paths.horizon) + paths.opened, NO_CAP)
     bits = 1 << paths.sent.astype(np.int64)
     for day in range(1, paths.seen.max(initial=0)):
         before = np.bitwise_or.reduce(bits[:, :day] * (came_on[:, :day] < day), axis=1)
@@ -70,8 +55,9 @@ def _followed(paths: Paths, actions: int) -> np.ndarray:
 class Planner:
     """A person's today is the first day whose outcome is not known."""
 
-    def __init__(self, model: Model, limits: Limits) -> None:
-        self.model, self.limits, self.actions = model, limits, model.firm.types + 1
+    def __init__(self, model: Model, rules: Rules | None = None) -> None:
+        self.model, self.actions = model, model.firm.types + 1
+        self.rules = rules or Rules.none(model.space.horizon, model.firm.types)
         terms = (
             term for regression in model.regressions.values() for term in regression.design.terms
         )
@@ -97,31 +83,43 @@ class Planner:
         return np.ascontiguousarray(self.mean + np.stack(errors, axis=2).transpose(1, 0, 2))
 
     def prepare(self, paths: Paths, allowed: np.ndarray | None = None) -> PlanningInputs:
-        """`allowed` [person, action] narrows what may be sent today."""
+        """`allowed` [person, action] is what may be sent today, where more is known than the paths show.
+
+        On later days, a `when` goes by what the person has done so far.
+        """
         days = self.design.days(
             paths, self.model.expectations.covariate_values(paths), ~paths.known
         )
-        weekday = (paths.start[days.person] + days.day + 3) % 7
-        usable = self.limits.usable[days.day, weekday] & (paths.left == NEVER)[days.person, None]
+        rules, person, times = self.rules, days.person, event_counts(paths, self.actions)
+        holds = np.ones((len(person), self.actions), np.bool_)
+        if rules.when:
+            signals = paths.has_signalled[person]
+            holds = rules.holds(Facts(paths.attributes, person, days.day, signals, times[person]))
+        is_quiet = rules.is_quiet[weekday_of(paths.start[person] + days.day)]
+        due = rules.due(days.day, holds)
+        ahead = Situation(days.day[:, None], is_quiet[:, None], holds, due[:, None])
+        usable = rules.bar(rules.actions, ahead) == 0
+        usable[(paths.left != NEVER)[person]] = rules.actions == 0
+        first = np.concatenate([[0], (paths.horizon - paths.seen).cumsum()])
+        if allowed is not None:
+            usable[first[:-1]] = allowed
         emailed, ago = paths.sent > 0, paths.seen[:, None] - np.arange(paths.horizon)
-        times = np.zeros((len(paths), self.actions, len(EVENTS)), np.int64)
-        for event, delay in enumerate(days.delay):
-            person, day = np.nonzero(emailed & (delay != NEVER))
-            np.add.at(times[..., event], (person, paths.sent[person, day]), 1)
+        mail = emailed + paths.background
         future = RemainingDays(
             followed=_followed(paths, self.actions),
-            first=np.concatenate([[0], (paths.horizon - paths.seen).cumsum()]),
+            first=first,
             moment=days.moment[days.person, days.day],
             level=days.level,
             value=days.value,
             base=np.zeros((0, 0)),
             usable=usable,
+            always=usable.argmax(axis=1),  # Only `always` bars sending nothing.
             times=times,
-            recent=np.stack([(emailed & (ago == n)).sum(axis=1) for n in range(6, 0, -1)], axis=1),
-            since=np.where(emailed, ago, _NO_CAP).min(axis=1),
+            recent=np.stack(
+                [(mail * (ago == n)).sum(axis=1) for n in range(WEEK - 1, 0, -1)], axis=1
+            ),
+            since=np.where(emailed, ago, NO_CAP).min(axis=1),
         )
-        if allowed is not None:
-            usable[future.first[:-1]] &= allowed
         return PlanningInputs(paths, self.design.rows(days, self.model.carryover), future)
 
     @cached_property
@@ -143,7 +141,7 @@ class Planner:
         ]
 
     def _plan_state(self, coefficients: np.ndarray) -> PlanState:
-        model, limits, state = self.model, self.limits, np.zeros(1, PLAN_STATE).view(np.recarray)[0]
+        model, rules, state = self.model, self.rules, np.zeros(1, PLAN_STATE).view(np.recarray)[0]
         state.fading[:], state.wearout = (
             model.carryover.retention ** np.arange(len(state.fading)),
             model.carryover.wearout,
@@ -155,34 +153,40 @@ class Planner:
         for lasts, earlier_action, event, columns in self._ordered:
             factors = np.expm1(coefficients[columns, CONVERTS])
             state.order[1 : self.actions, earlier_action, event, lasts] = factors
-        caps = (limits.per_week, *limits.per_type)
-        state.is_ordered = bool(self._ordered)
-        state.is_capped = bool(limits.gap) or any(cap is not None for cap in caps)
-        state.per_type[:], state.gap = _NO_CAP, limits.gap or 0
-        state.per_week, *per_type = (_NO_CAP if cap is None else cap for cap in caps)
-        state.per_type[: len(per_type)] = per_type
+        state.is_ordered, state.is_capped = bool(self._ordered), rules.has_caps
+        state.gap, state.per_week = rules.gap, rules.per_week
+        state.per_type[: self.actions] = rules.per_type
         return state
 
     def _run(
-        self, inputs: PlanningInputs, coefficients: np.ndarray, plans: np.ndarray, searching: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values and the weights of `search.plan_each`, and the base of `RemainingDays`."""
+        self,
+        inputs: PlanningInputs,
+        coefficients: np.ndarray,
+        plans: np.ndarray,
+        errors: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `values` and `drawn` of `search.plan_each`. It searches if it is given `errors`."""
         usual = [regression.usual for regression in self.model.regressions.values()]
         base = np.exp((inputs.rows @ coefficients + usual).clip(-50, 50))
         base[:, PAYS] *= self.model.amount_scale
-        covariates = np.unique(self._term_rows["covariate"])
-        values, weights = (np.zeros((len(inputs.paths), size)) for size in (plans.shape[1], 3))
+        covariates, is_search = np.unique(self._term_rows["covariate"]), errors is not None
+        errors = np.zeros((0, 0)) if errors is None else np.ascontiguousarray(errors)
+        values = np.zeros((len(inputs.paths), plans.shape[1]))
+        drawn = np.zeros((*values.shape, errors.shape[1]))
+        shortlist = np.zeros(1, search.SHORTLIST).view(np.recarray)[0]
+        shortlist.worth_a_run, shortlist.worth_a_sequel = tuning.WORTH_A_RUN, tuning.WORTH_A_SEQUEL
         search.plan_each(
             self._plan_state(coefficients),
-            np.zeros(1, search.SHORTLIST).view(np.recarray)[0],
+            shortlist,
             Effects(ADSTOCK_TABLE, self._term_rows, covariates, np.ascontiguousarray(coefficients)),
             inputs.future._replace(base=base),
-            searching,
+            is_search,
             plans,
             values,
-            weights,
+            errors,
+            drawn,
         )
-        return values, weights, base
+        return values, drawn
 
     def action_values(
         self, inputs: PlanningInputs, plans: np.ndarray, coefficients: np.ndarray | None = None
@@ -190,56 +194,33 @@ class Planner:
         """[person, option]: the expected reward of `plans`, [person or 1, option, days from today]."""
         chosen = self.mean if coefficients is None else coefficients
         return self._run(
-            inputs, chosen, np.array(plans[..., :MOST_DAYS], np.int8, order="C"), False
+            inputs, chosen, np.array(plans[..., : tuning.MOST_DAYS], np.int8, order="C")
         )[0]
 
     def options(self, inputs: PlanningInputs) -> tuple[np.ndarray, np.ndarray]:
         """For each [person, action]: the best plan that starts with it, and that plan's value."""
         plans = self._no_plans(inputs)
-        return plans, self._run(inputs, self.mean, plans, True)[0]
+        return plans, self._run(inputs, self.mean, plans, self.mean[:, :0])[0]
 
     def _no_plans(self, inputs: PlanningInputs) -> np.ndarray:
-        days = min(inputs.paths.horizon, search.WINDOW)
+        days = min(inputs.paths.horizon, tuning.PLANNED_DAYS)
         return np.zeros((len(inputs.paths), self.actions, days), np.int8)
 
     def chances(self, paths: Paths, allowed: np.ndarray, seed: int) -> np.ndarray:
         """[person, action]: how often each allowed action is the best under narrowed draws."""
-        errors = self.model.regressions[CONVERTS].errors(DRAWS, np.random.default_rng(seed))
-        errors = (POSTERIOR_SCALE * self._placed(CONVERTS, errors)).astype(np.float32)
+        errors = self.model.regressions[CONVERTS].errors(tuning.DRAWS, np.random.default_rng(seed))
+        errors = tuning.POSTERIOR_SCALE * self._placed(CONVERTS, errors)
 
         def shares(who: np.ndarray) -> np.ndarray:
             inputs = self.prepare(paths[who], allowed[who])
-            values, weights, base = self._run(inputs, self.mean, self._no_plans(inputs), True)
-            drawn = self._sampled_errors(inputs, weights, base, errors)
-            drawn += np.where(allowed[who], values - values[:, :1], -np.inf).T[..., None]
-            best = drawn.argmax(axis=0) + self.actions * np.arange(len(who))[:, None]
-            wins = np.bincount(best.ravel(), minlength=len(who) * self.actions)
-            return wins.reshape(len(who), self.actions) / DRAWS
+            values, drawn = self._run(inputs, self.mean, self._no_plans(inputs), errors)
+            drawn += np.where(allowed[who], values, -np.inf)[..., None]
+            return (drawn.argmax(axis=1)[:, None] == np.arange(self.actions)[:, None]).mean(axis=2)
 
-        planned = np.concatenate(list(side_by_side(shares, paths.batches(_DAYS_AT_A_TIME))))
-        return with_floor(planned, allowed)
+        return with_floor(np.concatenate(list(side_by_side(shares, paths.batches()))), allowed)
 
-    def _sampled_errors(
-        self, inputs: PlanningInputs, weights: np.ndarray, base: np.ndarray, errors: np.ndarray
-    ) -> np.ndarray:
-        """[action, person, draw]: to first order, how each draw moves the gain of today's email."""
-        future, people = inputs.future, len(inputs.paths)
-        today, term_rows = future.first[:-1], self._term_rows
-        adstock = ADSTOCK_TABLE[term_rows["adstock"]]
-        level = future.level[future.moment[today]][:, term_rows["covariate"]]
-        value = future.value[future.moment[today]][:, term_rows["covariate"]] * (
-            level < term_rows["size"]
-        )
-        level = level.clip(max=term_rows["size"] - 1)
-        opens, clicks = (1 - 1 / (1 + base[today, target]) for target in (OPENS, CLICKS))
-        reach = np.stack([np.ones(people), opens, opens * clicks], axis=1)
-        value = value * reach[:, adstock["event"]] * weights[:, adstock["span"]]
-        ends = np.arange(people + 1) * len(term_rows)
-        drawn = np.zeros((self.actions, people, errors.shape[1]), np.float32)
-        for action in range(1, self.actions):
-            worn = self.model.carryover.wearout ** future.times[:, action]
-            slopes = np.where(adstock["wears"], value * worn[:, adstock["event"]], value)
-            columns = term_rows["first"] + term_rows["stride"] * (action - 1) + level
-            entries = slopes.astype(np.float32).ravel(), columns.ravel(), ends
-            drawn[action] = sparse.csr_array(entries, shape=(people, len(errors))) @ errors
-        return drawn
+    def first_plans(self, inputs: PlanningInputs) -> np.ndarray:
+        """[person, day]: the best plan of each person, on their first morning."""
+        options, values = self.options(inputs)
+        best = options[np.arange(len(options)), values.argmax(axis=1)]
+        return np.pad(best, ((0, 0), (0, inputs.paths.horizon - best.shape[1])))

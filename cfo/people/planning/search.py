@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import kernel
 from cfo.mdp.history import MOST_TYPES
-from cfo.people.features.adstock import FADING, LASTING, OPENED, TODAY
+from cfo.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
+from cfo.people.features.terms import CLICKS, OPENS
 from cfo.people.planning.action_value import (
     ODDS,
     Effects,
@@ -15,18 +17,18 @@ from cfo.people.planning.action_value import (
     RemainingDays,
     action_value,
     load_person,
+    sum_email_terms,
 )
 
-WINDOW = 14  # days for which emails are chosen; what they earn is followed to the horizon
-MOST_CANDIDATES = 12  # types that are tried on the days after today
-_WORTH_A_RUN = 0.7  # what an open must add to the odds for good
-_WORTH_A_SEQUEL, _LONGEST_RUN = 0.15, 4  # the same, for an open that follows another's
+_LONGEST_RUN = 4  # of each of a pair of emails
 SHORTLIST = np.dtype(
     [
-        ("actions", np.int64, MOST_CANDIDATES),
-        ("gains", np.float64, (WINDOW, MOST_CANDIDATES)),
+        ("actions", np.int64, tuning.MOST_CANDIDATES),
+        ("gains", np.float64, (tuning.PLANNED_DAYS, tuning.MOST_CANDIDATES)),
         ("merits", np.float64, MOST_TYPES + 2),
-        ("kept", np.int64, WINDOW),
+        ("worth_a_run", np.float64),
+        ("worth_a_sequel", np.float64),
+        ("kept", np.int64, tuning.PLANNED_DAYS),
     ]
 )
 
@@ -42,7 +44,7 @@ def _try(state: PlanState, day: int, action: int) -> float:
 @kernel
 def _shortlist_types(state: PlanState, shortlist: Any, days: int, types: int) -> int:
     """List the types that do best alone, and count them."""
-    count = min(types, MOST_CANDIDATES, days + 2)
+    count = min(types, tuning.MOST_CANDIDATES, days + 2)
     for action in range(1, types + 1):
         shortlist.merits[action], day = -np.inf, 0
         while count < types and day < days:
@@ -78,7 +80,7 @@ def _add_emails(state: PlanState, shortlist: Any, days: int, count: int) -> floa
         if best <= least:
             return value
         gain = _try(state, best_day, shortlist.actions[best_at]) - value
-        if gain > least and gain >= 0.9 * second:
+        if gain > least and gain >= tuning.NEARLY_ALL * second:
             plan[best_day], value = shortlist.actions[best_at], value + gain
         gains[best_day, best_at] = gain
 
@@ -93,7 +95,7 @@ def _add_runs(state: PlanState, shortlist: Any, days: int, count: int, value: fl
             kept[day] = plan[day]
         for at in range(count):
             action = shortlist.actions[at]
-            if state.emails[0, action]["opened"][ODDS, LASTING, 0] > _WORTH_A_RUN:
+            if state.emails[0, action]["opened"][ODDS, LASTING, 0] > shortlist.worth_a_run:
                 for day in range(start, days):
                     plan[day] = action
                     changed = action_value(state)
@@ -123,7 +125,7 @@ def _add_sequel(state: PlanState, shortlist: Any, days: int, value: float) -> fl
         for second in range(1, state.actions):
             gains = state.order[second, first, OPENED]
             for run in range(1, min(_LONGEST_RUN, days // 2) + 1):
-                if gains[0] + gains[1] + gains[2] + gains[3] > _WORTH_A_SEQUEL:
+                if gains[0] + gains[1] + gains[2] + gains[3] > shortlist.worth_a_sequel:
                     _lead_with(state, shortlist, days, first, second, run)
                     changed = action_value(state)
                     if changed > value:
@@ -187,6 +189,30 @@ def _action_value(state: PlanState) -> float:
     return action_value(state)
 
 
+@kernel
+def _add_errors(
+    state: PlanState,
+    effects: Effects,
+    future: RemainingDays,
+    moment: int,
+    errors: np.ndarray,
+    drawn: np.ndarray,
+) -> None:
+    """To first order, how each column of `errors` moves the gain of today's email: [action, draw]."""
+    fading = lasting = 0.0  # the revenue that each span acts on
+    for day in range(state.days):
+        fading += state.revenue[day] * state.fading[day]
+        lasting += state.revenue[day]
+    opens, clicks = (1 - 1 / (1 + state.base[0, OPENS])), (1 - 1 / (1 + state.base[0, CLICKS]))
+    for action in range(1, state.actions):
+        sum_email_terms(state, effects, future, moment, action, errors)
+        for event, chance in ((SENT, 1.0), (OPENED, opens), (CLICKED, opens * clicks)):
+            for span, revenue in ((TODAY, state.revenue[0]), (FADING, fading), (LASTING, lasting)):
+                for draw in range(errors.shape[1]):
+                    effect = state.sums[event, span, 0, draw] + state.sums[event, span, 1, draw]
+                    drawn[action, draw] += chance * revenue * effect
+
+
 @compiled
 def plan_each(
     state: PlanState,
@@ -196,12 +222,13 @@ def plan_each(
     searching: bool,
     plans: np.ndarray,
     values: np.ndarray,
-    weights: np.ndarray,
+    errors: np.ndarray,
+    drawn: np.ndarray,
 ) -> None:
     """Value `plans` [person, option, day] into `values` [person, option]. One row may serve all.
 
-    If `searching`, first make option a the best plan that starts with action a, and put the revenue
-    that each span of today's email would act on into `weights` [person, span].
+    If `searching`, first make option a the best plan that starts with action a, and add what the
+    `errors` [column, draw] of converting would do to its value to `drawn` [person, action, draw].
     """
     for person in range(len(values)):
         load_person(state, effects, future, person, plans.shape[2])
@@ -214,10 +241,8 @@ def plan_each(
                 value = _add_sequel(state, shortlist, days, value)
             _improve(state, shortlist, days, count, value)
             _action_value(state)
-            weights[person, TODAY] = state.revenue[0]
-            for day in range(state.days):
-                weights[person, FADING] += state.revenue[day] * state.fading[day]
-                weights[person, LASTING] += state.revenue[day]
+            moment = future.moment[future.first[person]]
+            _add_errors(state, effects, future, moment, errors, drawn[person])
             _options(state, days, options, values[person])
         for option in range(0 if searching else len(options)):
             for day in range(days):

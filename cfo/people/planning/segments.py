@@ -9,11 +9,10 @@ import duckdb
 import numpy as np
 import polars as pl
 
+from cfo.base import tuning
 from cfo.people.features.attributes import Attribute, as_numbers, folded
 from cfo.people.features.paths import Paths
 from cfo.store.plans import Condition
-
-_MOST_LEVELS = 20
 
 
 def _folded(level: str | None) -> str | None:
@@ -37,7 +36,8 @@ def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
     for attribute in attributes:
         if attribute.quantiles is None:
             yield from (
-                Condition(attribute.name, level) for level in attribute.levels[:_MOST_LEVELS]
+                Condition(attribute.name, level)
+                for level in attribute.levels[: tuning.CROSSED_LEVELS]
             )
         else:
             cuts = _round_cuts(attribute.quantiles)

@@ -6,7 +6,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from cfo.sim.firms.firm import LAWS, REWARDS, TIMINGS, TRACKING, Email, Firm, Law, Reward, Timing
+from cfo.sim.firms.firm import (
+    LAWS,
+    REWARDS,
+    TIMINGS,
+    TRACKING,
+    Email,
+    Firm,
+    Law,
+    OneOffTest,
+    Reward,
+    Timing,
+)
 from cfo.sim.firms.truth import true_reward
 
 T = TypeVar("T")
@@ -86,6 +97,48 @@ def draw_firm(seed: int) -> Firm:
         drip=tuple((rng.integers(1, types + 1, horizon) * (np.arange(horizon) % 3 == 0)).tolist()),
     )
     return _with_gain(firm, between(1.2, 2.2))
+
+
+def draw_ordinary_firm(seed: int) -> Firm:
+    """A few hundred sign-ups a day, a drip that everyone got, and other mail beside it.
+
+    Some also ran a one-off test, have a mail export that begins late, or bill after the horizon.
+    """
+    rng, firm = np.random.default_rng([seed, 2]), draw_firm(seed)
+    horizon, dates = int(rng.choice([7, 14, 14, 30])), int(rng.integers(60, 150))
+    firm = replace(
+        firm,
+        horizon=horizon,
+        trend=firm.trend * max(firm.horizon, 5) / horizon,
+        signups=dates * int(rng.integers(100, 400)),
+        signup_days=dates,
+        is_cut_off=True,
+        sending="drip",
+        chances=(),
+        newsletter_weekdays=[(), (1,), (1, 4)][rng.integers(3)],
+        has_cart_mail=bool(rng.random() < 0.6),
+        export_begins=int(rng.integers(5, 25)) * bool(rng.random() < 0.3),
+        billed_late=0.7 * bool(rng.random() < 0.15),
+    )
+    firm = _with_gain(replace(firm, drip=_drip(firm, rng)), rng.uniform(1.1, 1.8))
+    if rng.random() < 0.3:
+        day = int(rng.integers(min(horizon, 14)))
+        action = int(rng.integers(1, len(firm.actions))) * (firm.drip_schedule[day] == 0)
+        first = int(rng.integers(25, dates - 30))
+        firm = replace(firm, test=OneOffTest(day, action, range(first, first + 28)))
+    return firm
+
+
+def _drip(firm: Firm, rng: np.random.Generator) -> tuple[int, ...]:
+    """Each type once, from day 1. Half of the firms have left out those that do harm."""
+    types = np.arange(1, len(firm.actions))
+    if rng.random() < 0.5:
+        helps = np.array([np.mean(email.effects) > 0 for email in firm.emails])
+        types = types[helps]
+    later = np.sort(rng.choice(np.arange(1, min(firm.horizon, 14)), len(types) - 1, replace=False))
+    drip = np.zeros(firm.horizon, np.int64)
+    drip[[0, *later]] = types
+    return tuple(drip.tolist())
 
 
 def sensible_schedule(firm: Firm) -> np.ndarray:

@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from cfo.sim.firms.clock import LAST_HOUR
-from cfo.sim.firms.firm import AMOUNTS, FIRST_DATE, Firm
+from cfo.sim.firms.firm import AMOUNTS, CART_MAIL, FIRST_DATE, NEWSLETTER, Firm
 from cfo.sim.firms.population import Day, Population
 
 _EVENTS = ["signup", "sent", "open", "click", "pricing_view", "unsubscribe", "convert"]
+_NEWSLETTER, _CART_MAIL = -1, -2  # in place of an action
+_NEWSLETTER_HOUR, _CART_HOUR, _BILLING_HOUR = 7.5, 19.0, 12.0
 _ROW = np.dtype(
     [(name, np.int64) for name in ("who", "second", "event", "day", "action")]
     + [("amount", np.float64)]
@@ -39,7 +41,16 @@ def _happenings(people: Population, day: Day) -> list[np.ndarray]:
         at = np.flatnonzero(did)
         return _rows(event, day.who[at], date[at], hour[at], **{k: v[at] for k, v in more.items()})
 
-    sent, email = (day.actions > 0) & (day.send_time < day.purchase_time), {"day": day.day}
+    is_late, signup = people.is_billed_late[day.who], people.clock.signup[day.who] * (day.day == 0)
+    ordered = np.where(is_late, np.inf, day.purchase_time)
+    billed = 24 * (people.firm.horizon - day.day) + _BILLING_HOUR
+
+    def background(kind: int, gets: np.ndarray, hour: float) -> np.ndarray:
+        hours = np.maximum(signup + 0.01, hour)
+        kinds = np.full(len(hours), kind)
+        return rows("sent", gets & (hours < ordered), hours, day=day.day, action=kinds)
+
+    sent, email = (day.actions > 0) & (day.send_time < ordered), {"day": day.day}
     email["action"] = day.actions
     fetches, leave_time = people.prefetches[day.who], np.minimum(day.read_time, LAST_HOUR)
     open_time = np.where(fetches, day.send_time + 0.015, day.read_time)
@@ -48,9 +59,12 @@ def _happenings(people: Population, day: Day) -> list[np.ndarray]:
         rows("sent", sent, day.send_time, **email),
         rows("open", sent & (day.reads | fetches) & (tracking != "none"), open_time, **email),
         rows("click", sent & day.clicks & (tracking == "clicks"), day.read_time + 0.01, **email),
-        rows("pricing_view", day.signal_time < day.purchase_time, day.signal_time),
+        rows("pricing_view", day.signal_time < ordered, day.signal_time),
         rows("unsubscribe", sent & day.leaves, leave_time, **email),
-        rows("convert", buys, day.purchase_time, amount=day.amount),
+        rows("convert", buys, np.where(is_late, billed, ordered), amount=day.amount),
+        background(_NEWSLETTER, day.gets_newsletter, _NEWSLETTER_HOUR),
+        background(_CART_MAIL, day.gets_cart_mail, _CART_HOUR),
+        rows("unsubscribe", day.leaves_by_background & (ordered > 24), 0 * signup + 23.999),
     ]
 
 
@@ -62,12 +76,18 @@ def _as_log(people: Population, ids: pl.Series, rows: np.ndarray) -> pl.DataFram
     """The plain event log. Sign-ups carry the attributes."""
     consumer_id, event = pl.lit(ids).gather("who"), pl.col("event")
     of_email, is_order = pl.when(pl.col("action") > 0), event == _EVENTS.index("convert")
+    time = pl.from_epoch(pl.col("second") + _FIRST_SECOND)
+    label = pl.coalesce(
+        pl.lit(pl.Series(people.firm.actions)).gather(of_email.then("action")),
+        pl.when(action=_CART_MAIL).then(pl.lit(CART_MAIL)),
+        pl.when(action=_NEWSLETTER).then(f"{NEWSLETTER} " + time.dt.date().cast(pl.String)),
+    )
     message_id = pl.concat_str(consumer_id, pl.col("day") + 1, separator="-")
     return pl.DataFrame({name: rows[name] for name in rows.dtype.names or ()}).select(
         consumer_id.alias("consumer_id"),
-        pl.from_epoch(pl.col("second") + _FIRST_SECOND).alias("timestamp"),
+        time.alias("timestamp"),
         pl.lit(pl.Series(_EVENTS)).gather(event).alias("event"),
-        pl.lit(pl.Series(people.firm.actions)).gather(of_email.then("action")).alias("email_type"),
+        label.alias("email_type"),
         of_email.then(message_id).alias("message_id"),
         *[pl.when(is_order).then("amount").round(2)] * (people.firm.reward.form in AMOUNTS),
         *(pl.lit(each).gather(pl.when(event == 0).then("who")) for each in people.attributes),
@@ -87,6 +107,13 @@ def history(firm: Firm) -> pl.DataFrame:
     rows = np.concatenate(parts)
     if firm.is_cut_off:
         rows = rows[rows["second"] < firm.signup_days * 86400]
+    if firm.export_begins:
+        is_mail = ~np.isin(rows["event"], [_EVENTS.index(name) for name in ("signup", "convert")])
+        is_known = (people.born >= firm.export_begins) | people.bought
+        rows = rows[
+            np.where(rows["second"] < firm.export_begins * 86400, ~is_mail, True)
+            & is_known[rows["who"]]
+        ]
     return _as_log(people, numbered("h", len(people)), _in_order(rows))
 
 

@@ -14,6 +14,7 @@ LAWS = ("nothing", "multiplicative", "additive", "saturating", "forward", "disco
 AMOUNTS = ("lognormal", "pareto", "one_value", "three_values")  # each is a column of the orders
 REWARDS = ("none", "number", *AMOUNTS)
 TRACKING = ("clicks", "opens", "none")
+NEWSLETTER, CART_MAIL = "News of", "Left in your cart"  # labels; the first ends with its date
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,15 @@ class Reward:
 
 
 @dataclass(frozen=True)
+class OneOffTest:
+    """For the sign-ups of some dates, half got another action on one day of the drip."""
+
+    day: int  # from 0
+    action: int
+    dates: range  # their numbers
+
+
+@dataclass(frozen=True)
 class Firm:
     emails: tuple[Email, ...]
     seed: int = 0
@@ -87,6 +97,15 @@ class Firm:
     sending: str = "random"  # or `drip`, or `targeted`: the drip, and more to those close to buying
     chances: tuple[tuple[float, ...], ...] = ()  # [day][action] under `random`; else 40% get one
     drip: tuple[int, ...] = ()  # an action for each day, and then none
+    test: OneOffTest | None = None  # under `drip`
+    newsletter_weekdays: tuple[
+        int, ...
+    ] = ()  # from Monday. These sell nothing, and lose some people.
+    has_cart_mail: bool = (
+        False  # it goes to some of those close to buying, and sells nothing either
+    )
+    export_begins: int = 0  # a date's number. Of earlier ones, the log has only buyers and no mail.
+    billed_late: float = 0.0  # the share whose order is logged on the day after the horizon
 
     @property
     def actions(self) -> list[str]:
@@ -103,9 +122,15 @@ class Firm:
         rows = np.array(self.chances or [[0.6, *[0.4 / types] * types]])
         return rows[np.arange(self.horizon) % len(rows)]
 
+    @property
+    def has_background(self) -> bool:
+        return bool(self.newsletter_weekdays) or self.has_cart_mail
+
     def settings(self, **schedules: np.ndarray) -> str:
         """The text of its cfo.toml. Each schedule has an action's number for each day."""
-        lines = [f"horizon = {self.horizon}", f"randomised = {toml(self.sending == 'random')}"]
+        is_randomised = self.sending == "random" or self.test is not None
+        lines = [f"horizon = {self.horizon}", f"randomised = {toml(is_randomised)}"]
+        lines += [f"background = {toml([f'{NEWSLETTER} *', CART_MAIL])}"] * self.has_background
         lines += [f"attributes = {toml(self.attributes)}"] * bool(self.attributes)
         lines += ['signals.pricing = "pricing_view"'] * self.has_signal
         lines += ["[types]", *(f"{name} = {toml(name)}" for name in self.actions[1:])]

@@ -17,6 +17,7 @@ from cfo.sim.firms.firm import AMOUNTS, Firm
 from cfo.sim.firms.laws import MINDS, Who
 
 _TEAM_SHARE, _PARETO_SHAPE = 0.3, 2.5
+_BACKGROUND_LEAVING = 0.003  # the chance that a newsletter or cart mail brings an unsubscribe
 _THREE_VALUES = np.array([0.4, 0.8, 1.8])  # their mean is 1
 
 
@@ -36,6 +37,9 @@ class Day:
     signal_time: np.ndarray  # infinite with no signal
     purchase_time: np.ndarray  # infinite with no purchase today, and -1 after an earlier one
     amount: np.ndarray
+    gets_newsletter: np.ndarray
+    gets_cart_mail: np.ndarray
+    leaves_by_background: np.ndarray  # at the day's end
 
 
 class Population:
@@ -45,7 +49,7 @@ class Population:
         self, firm: Firm, count: int, seed: int, days: int | None = None, first: int = 0
     ) -> None:
         self.firm, self._everyone = firm, np.arange(count)
-        self._rng, self._sender, traits, money = np.random.default_rng(seed).spawn(4)
+        self._rng, self._sender, traits, money, self._others = np.random.default_rng(seed).spawn(5)
         self.born = first + self._everyone * (days or firm.signup_days) // count
         self.day = np.zeros(count, np.int64)  # the next to be lived
         self.clock = Clock(firm, count, traits)
@@ -69,6 +73,7 @@ class Population:
         self._leaving = np.array([0, *(email.leaving for email in firm.emails)])
         self._works_until = np.array([0, *(email.works_until for email in firm.emails)])
         self._worth, self._amount = self._orders(money)
+        self.is_billed_late = self._others.random(count) < firm.billed_late
         self.left, self.expected_reward = np.zeros(count, np.bool_), np.zeros(count)
 
     def __len__(self) -> int:
@@ -89,7 +94,8 @@ class Population:
 
     @property
     def bought(self) -> np.ndarray:
-        return self._hazard > self._threshold
+        """As far as the firm knows within the horizon."""
+        return (self._hazard > self._threshold) & ~self.is_billed_late
 
     @cached_property
     def attributes(self) -> pl.DataFrame:
@@ -110,6 +116,9 @@ class Population:
             )
             return np.sum([uniforms >= bound[day] for bound in bounds], axis=0)
         drip = firm.drip_schedule[day]
+        if test := firm.test:
+            is_tested = (day == test.day) & np.isin(self.born, test.dates)
+            drip = np.where(is_tested & (self._sender.random(len(self)) < 0.5), test.action, drip)
         if firm.sending == "drip":
             return drip
         return np.where(self.minds.is_close(slice(None)) & (drip == 0), len(firm.emails), drip)
@@ -117,6 +126,18 @@ class Population:
     def _share_paid(self, who: Who) -> np.ndarray | float:
         shows = self.firm.reward.form in AMOUNTS and self.firm.reward.form != "one_value"
         return self.minds.share_paid(who) if shows else 1.0
+
+    def _background(self, who: Who, date: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Who gets a newsletter, who gets cart mail, and a uniform number for leaving over them."""
+        if not self.firm.has_background:
+            return np.zeros(len(date), np.bool_), np.zeros(len(date), np.bool_), np.ones(len(date))
+        is_subscribed, uniforms = ~self.left[who], self._others.random((2, len(date)))
+        has_cart = uniforms[0] < np.where(self.minds.is_close(who), 0.15, 0.003)
+        return (
+            is_subscribed & np.isin(date % 7, self.firm.newsletter_weekdays),
+            is_subscribed & has_cart & self.firm.has_cart_mail,
+            uniforms[1],
+        )
 
     def step(self, actions: np.ndarray, who: Who = slice(None)) -> Day:
         """The next day of each of `who`, with an action for each.
@@ -154,13 +175,19 @@ class Population:
         at_turn = at_start + rate_before * (turn - start)
         at_end = at_turn + rate_after * (1 - turn)
         at_send = at_start + rate_before * (clock.shopping_done(send_time) - start)
-        reached, stays = np.exp(-at_send) * ~has_left, np.exp(-at_turn)
+        # The chances that no order has been logged by then.
+        dawn, reached, stays, end = (
+            np.exp(-hazard * ~self.is_billed_late[who])
+            for hazard in (at_dawn, at_send, at_turn, at_end)
+        )
+        reached *= ~has_left
+        newsletter, cart_mail, leaving_uniforms = self._background(who, self.born[who] + day)
+        background_leaving = _BACKGROUND_LEAVING * (newsletter | cart_mail) * ~leaves
         email_price, leaving_price = self.firm.reward.prices
-        sold = paid_before * (np.exp(-at_dawn) - stays) + paid_after * (stays - np.exp(-at_end))
         self.expected_reward[who] += (
-            self._worth[who] * sold
+            self._worth[who] * (paid_before * (dawn - stays) + paid_after * (stays - end))
             + email_price * sent * reached
-            + leaving_price * self._leaving[actions] * stays
+            + leaving_price * (self._leaving[actions] * stays + background_leaving * end)
         )
 
         threshold = self._threshold[who]
@@ -182,7 +209,8 @@ class Population:
             signal_time = np.where(share < 1, clock.hour_of(turn + share * (1 - turn)), np.inf)
         minds.sleep(who, sent, uniforms[6])
         self._hazard[who] = at_end
-        self.left[who] |= leaves
+        leaves_by_background = leaving_uniforms < background_leaving
+        self.left[who] |= leaves | leaves_by_background
         self.day[who] += 1
         return Day(
             people,
@@ -197,4 +225,7 @@ class Population:
             signal_time,
             purchase_time,
             amount,
+            newsletter,
+            cart_mail,
+            leaves_by_background,
         )

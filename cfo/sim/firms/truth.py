@@ -40,13 +40,13 @@ def logged_reward(firm: Firm, count: int = PEOPLE) -> float:
 
 
 def email_effects(firm: Firm, count: int = PEOPLE) -> dict[str, float]:
-    """Each type's excursion effect under random sending, as `evaluate` defines it.
+    """Each type's excursion effect under random sending or a one-off test, as `evaluate` defines it.
 
     It is the reward from sending the type rather than nothing, with other days as logged, among
     those who reach the day's send time. A day counts by the chance that one of the two is drawn,
     times p(1 - p), where p is the type's share of that chance. Each person stands for one day.
     """
-    tried_on = np.arange(count) % firm.horizon
+    tried_on = np.full(count, firm.test.day) if firm.test else np.arange(count) % firm.horizon
 
     def with_action(action: int) -> tuple[np.ndarray, np.ndarray]:
         people, reached = Population(firm, count, _SEED), np.zeros(count)
@@ -57,6 +57,9 @@ def email_effects(firm: Firm, count: int = PEOPLE) -> dict[str, float]:
         return people.expected_reward, reached
 
     (resting, reached), chances, effects = with_action(0), firm.send_chances[tried_on], {}
+    if test := firm.test:
+        pair = np.isin(np.arange(len(firm.actions)), (test.action, firm.drip_schedule[test.day]))
+        chances = np.outer(tried_on == test.day, pair) / 2
     for action, name in enumerate(firm.actions[1:], 1):
         either = np.maximum(chances[:, 0] + chances[:, action], 1e-12)
         weight = chances[:, 0] * chances[:, action] / either

@@ -2,7 +2,7 @@
 -- Reads: meanings_frame and types_frame, which Python works out from cfo.toml and the vocabulary.
 create or replace temp type event_kind as enum (
     'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal',
-    'undelivered', 'resubscribe', 'refund', 'cancel', 'void', 'undone', 'aside'
+    'undelivered', 'resubscribe', 'refund', 'cancel', 'void', 'undone', 'aside', 'background'
 );
 
 create or replace temp table meanings as

@@ -1,6 +1,7 @@
 -- Grain: one row per path in `people`, day and kind of thing that happened on it.
--- `value` is the type of a send or signal, the days until a response, or a decision's type.
--- Reads: people, email_days, responses, placed, decisions, and send_times_of.
+-- `value` is the type of a send or signal, the days until a response, a decision's type, or
+-- a count of background mail. Reads: people, email_days, responses, placed, decisions, background_days
+-- and send_times_of.
 with timed (path, day, occurred_at, send_day, strength, signal) as (
     select path, known_day, occurred_at, send_day, strength, null from responses where reason is null
     union all
@@ -35,6 +36,11 @@ moments (path, day, kind, value) as (
     join people using (consumer_id)
     left join email_types on name = action
     where not withdrawn and date - start_date between 0 and $horizon - 1 and date is distinct from $date::date
+    union all
+    select path, date - start_date + 1, 5, least(emails, 100)
+    from background_days
+    join people using (consumer_id)
+    where date - start_date between 0 and $horizon - 1 and date <= $known_until::date
 )
 
 select path, day::smallint as day, kind::tinyint as kind, value::smallint as value

@@ -5,11 +5,12 @@ with answers as (
     select rowid as id, * from placed where event in ('open', 'click') and outside = 0
 ),
 
--- Transactional and test mail is no send, yet it keeps its own responses. Its type is 98.
+-- Mail that is no day's action keeps its own responses. Background has the type 97, the rest 98.
 owners as (
     select path, occurred_at, message, type, day, outside from sends
     union all
-    select path, occurred_at, message, 98, day, outside from placed where event = 'aside' and outside <> 1
+    select path, occurred_at, message, if(event = 'aside', 98, 97), day, outside
+    from placed where event in ('aside', 'background') and outside <> 1
 ),
 
 -- The best send has the message id, is at or before the response, is nearest, and sorts first.
@@ -63,6 +64,7 @@ select
     is_click and delay_us <= 10000000 and not (delay_us = 0 and on_the_minute) as is_quick,
     case
         when attributed.send_day is null then 'no_matching_send'
+        when attributed.type = 97 then 'background'
         when attributed.type = 98 then 'transactional'
         when attributed.send_day = 0 then 'send_outside_path'
         when email_days.type <> attributed.type then 'send_not_the_days_action'

@@ -1,5 +1,5 @@
 -- Grain: one row per 'sent' or 'delivered' row of placed that is not a send of its own.
--- Reads: placed. Without message ids, a receipt follows its send within three days.
+-- Reads: placed, events, meanings. Without message ids, a receipt follows its send within three days.
 create or replace temp table void_sends as
 with known as not materialized (
     select rowid as id, * from placed where $has_receipts and outside <> 1
@@ -10,7 +10,7 @@ second_records as (
     from known as delivery
     semi join known as send
         on send.path = delivery.path
-        and send.event = 'sent'
+        and send.event in ('sent', 'aside', 'background')
         and coalesce(
             send.message_id = delivery.message_id,
             send.occurred_at between delivery.occurred_at - interval 3 days and delivery.occurred_at
@@ -68,3 +68,18 @@ select placed.*
 from placed
 anti join void_sends on placed.rowid = void_sends.id
 where event in ('sent', 'delivered') and outside <> 1;
+
+-- Grain: one row per consumer and date with background mail, on any date and at any hour of it.
+-- A mailer may log one email under two words, as sent and as delivered.
+create or replace temp view background_days as
+with by_word as (
+    select consumer_id, date, label, count(distinct occurred_at) as emails
+    from events
+    join (from meanings where event = 'background') as meanings using (load_id, name, label)
+    where problem is null
+    group by consumer_id, date, label, name
+)
+
+select consumer_id, date, sum(emails)::integer as emails
+from (select consumer_id, date, max(emails) as emails from by_word group by consumer_id, date, label)
+group by consumer_id, date;

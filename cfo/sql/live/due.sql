@@ -40,6 +40,7 @@ select
     left_on,
     start_date,
     coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
+    groups."group" is not null as was_grouped,
     coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,
     draw_of(consumer_id, 'baseline', '') as own_draw,  -- the same on every day of their path
     decided.action, decided.probability, decided.menu, decided.had_left, decided.algo

@@ -1,4 +1,5 @@
--- Grain: one row per open consumer, earlier date and type. Reads: open_paths, sends, decisions.
+-- Grain: one row per open consumer, earlier date and type. Reads: open_paths, sends, decisions, background_days.
+-- Background mail has no action, and that of $date itself counts too.
 -- An email that was decided counts toward the caps even while its send is not yet in the log.
 with logged as (
     select consumer_id, start_date + day - 1 as date, type, count(*)::integer as sends
@@ -16,4 +17,9 @@ select consumer_id, $date::date - date, action, 1
 from decisions
 semi join open_paths using (consumer_id)
 anti join logged using (consumer_id, date)
-where action <> 'none' and date < $date::date and not withdrawn and $capped;
+where action <> 'none' and date < $date::date and not withdrawn and $capped
+union all
+select consumer_id, $date::date - date, null, emails
+from background_days
+semi join open_paths using (consumer_id)
+where date <= $date::date and $capped;

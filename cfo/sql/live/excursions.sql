@@ -1,6 +1,6 @@
 -- Grain: one row per type: the sums behind live/excursions.py, over consumers whose horizon has passed.
--- Reads: rewards, entries, cut_paths, decisions, menus, past_days, past_sending (day, action, days,
--- reward), date_weights (date, type, weight).
+-- Reads: rewards, entries, cut_paths, decisions, menus, past_days, past_sending (day, start_date,
+-- action, days, reward), date_weights (date, type, weight).
 with pairs as (
     select menu, action, chance / (chance + resting) as share
     from menus
@@ -8,14 +8,16 @@ with pairs as (
     where action <> 'none' and chance > 0 and resting > 0
 ),
 
+-- A test may have run on some dates only, so people are compared with those who signed up with them.
 past_pairs as (
     select
-        day, mailed.action,
+        day, start_date, mailed.action,
         mailed.days / (mailed.days + rested.days) as share,
-        (mailed.reward + rested.reward)::double / (mailed.days + rested.days) as usual
+        (sum(mailed.reward + rested.reward) over of_day)::double / sum(mailed.days + rested.days) over of_day as usual
     from past_sending as mailed
-    join (from past_sending where action = 'none') as rested using (day)
+    join (from past_sending where action = 'none') as rested using (day, start_date)
     where mailed.action <> 'none'
+    window of_day as (partition by day, mailed.action)
 ),
 
 -- A mailer may send an email on the day after it was handed over.
@@ -30,7 +32,7 @@ logged as (
 ),
 
 -- The days on which it could have been this type or nothing, and was one of them.
--- The past's chances are each day's own shares, so each day's own mean is its baseline.
+-- The past's chances are the shares that the log shows, and each day's own mean is its baseline.
 draws as (
     select
         path, day::integer as day, pairs.action as type, share, decisions.action <> 'none' as was_sent,
@@ -47,7 +49,7 @@ draws as (
     union all
     select path, day, past_pairs.action, share, past_days.action <> 'none', 1, usual, 0, false
     from past_days
-    join past_pairs using (day)
+    join past_pairs using (day, start_date)
     where past_days.action in ('none', past_pairs.action)
 ),
 

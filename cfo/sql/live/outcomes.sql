@@ -22,6 +22,7 @@ create or replace temp table rewards as
 select
     path, consumer_id, "group", start_date,
     start_date + $horizon::integer - 1 <= $complete_until::date as is_due,
+    start_date >= $counted_since::date as is_counted,  -- by etl/days/starts.py
     coalesce(convert_day <= $horizon, false) as converted,
     coalesce(unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity'), false) as unsubscribed,
     coalesce(reward, 0) as reward
@@ -31,7 +32,7 @@ left join (select path, exact_sum(amount) as reward from entries group by path) 
 where reason is null;
 
 select
-    "group", start_date, is_due,
+    "group", start_date, is_due, is_counted,
     count(*) as consumers,
     count(*) filter (where converted) as converted,
     count(*) filter (where unsubscribed) as unsubscribed,

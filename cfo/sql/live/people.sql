@@ -1,5 +1,5 @@
 -- Grain: one row per sign-up. Reads: paths, sends, purchases, and the rewards of outcomes.sql.
--- A reward is null unless the path counts in `plan`: it is over, and did not end before the first send.
+-- A reward is null unless the path counts in `plan`: it is over, and the mail log covers it.
 select
     paths.consumer_id,
     paths.start_date,
@@ -7,7 +7,7 @@ select
     coalesce(emails, 0) as emails,
     coalesce(convert_day <= $horizon, false) as converted,
     coalesce(unsubscribe_day <= $horizon and unsubscribed_at <= coalesce(converted_at, 'infinity'), false) as unsubscribed,
-    if(is_due, reward, null) as reward
+    if(is_due and is_counted, reward, null) as reward
 from paths
 left join rewards using (path)
 left join (select path, count(*) as emails from sends where outside in (0, 5) and day <= $horizon group by path) using (path)

@@ -30,6 +30,7 @@ first_reasons as (
                 when event = 'void' then 'not_a_purchase'
                 when event = 'undone' then 'undone_unsubscribe'
                 when event = 'aside' then 'transactional'
+                when event = 'background' then 'background'
                 else 'used'
             end
         end as key,
@@ -135,6 +136,12 @@ tallied (provisional, topic, key, amount) as (
     union all
     select provisional, 'consumers', 'converted_after_horizon', count(*)
     from paths where reason is null and converted_at is not null and ending is null group by provisional
+    union all
+    select provisional, 'start_dates', start_date::varchar, count(*)
+    from paths where reason is null group by all
+    union all
+    select provisional, 'convert_days', convert_day::varchar, count(*)
+    from paths where reason is null and convert_day is not null group by all
     union all
     select provisional, kind || '_' || measure, emails::varchar, amount
     from alike

@@ -102,7 +102,7 @@ _MAIL = (
 
 
 class Meaning(NamedTuple):
-    """Beyond cfo.toml's events: signal, void (an order that is none), aside (mail that is no send)."""
+    """Beyond cfo.toml's events: signal, background, void (no order) and aside (mail that is no send)."""
 
     event: str | None
     why: str | None = None  # the reason for leaving out a row with no event
@@ -179,10 +179,10 @@ def _of_others(event: str, statuses: list[str], marks: list[str]) -> Meaning:
     return Meaning(event, bars=is_hard and event == "signup")
 
 
-def of_transactional(meaning: Meaning) -> Meaning:
-    """The same row, if its label is that of transactional mail. What bars a person still does."""
+def set_aside(meaning: Meaning, kind: str) -> Meaning:
+    """The same row, if its label is `transactional` or `background`. What bars a person still does."""
     if meaning.event in SENDS:
-        return meaning._replace(event="aside")
+        return meaning._replace(event="aside" if kind == "transactional" else kind)
     if meaning.event in ("open", "click", "bounce", "dropped", "undelivered"):
-        return Meaning(None, "transactional", meaning.bars or meaning.event == "bounce")
+        return Meaning(None, kind, meaning.bars or meaning.event == "bounce")
     return meaning

@@ -20,8 +20,20 @@ def own_type(label: str) -> str:
     return "none_type" if name == NO_EMAIL else name or OTHER
 
 
-def is_transactional(label: str, config: Config) -> bool:
-    return any(matches_any(config.transactional, tag) for tag in label.split(LABEL_SEPARATOR))
+def aside_kind(label: str, config: Config) -> str | None:
+    """The setting that says that cfo does not choose this mail, whatever [types] says."""
+    tags = label.split(LABEL_SEPARATOR)
+    settings = {"transactional": config.transactional, "background": config.background}
+    return next(
+        (kind for kind, own in settings.items() if any(matches_any(own, tag) for tag in tags)), None
+    )
+
+
+def is_background(name: str, config: Config, labels: Iterable[str]) -> bool:
+    """Whether all that a type of [types] stands for is background. `labels` are the log's."""
+    own = [label for label in labels if configured_type(label, config) == name]
+    kinds = [aside_kind(label, config) for label in own or config.types[name]]
+    return set(kinds) == {"background"}
 
 
 def configured_type(label: str, config: Config) -> str | None:

@@ -1,7 +1,8 @@
-"""A cfo.toml to start from, written from what the files hold."""
+"""The [[sources]] to start from, written from what the files hold."""
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from cfo import sql
@@ -13,33 +14,18 @@ from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats.file_formats import Opened, open_file
 from cfo.etl.read.meaning import columns as placing
 from cfo.etl.read.meaning.event_names import SENDS, usual_event
-from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, own_type, types_block
 from cfo.etl.read.parsing.source_rows import register_source_rows
 from cfo.etl.read.proposals.proposed_campaign import CampaignColumns
-from cfo.mdp.funnel import OTHER
-from cfo.mdp.history import MOST_TYPES
 from cfo.store.database import Store
 
 _ROLES = ("consumer", "time", "event", "every_row", "type", "message", "machine")
-_TOP = """\
-# How cfo reads this folder. Fill in or delete the lines that start with #.
-horizon = 14      # days from sign-up that count
-timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset
-"""
-_GOING_LIVE = """\
-# Your present drip, by day from the sign-up. cfo starts from it, and tests against it.
-# [schedules.drip]
-# 1 = "welcome"
-# [live]
-# schedule = "drip"
-# current = 0.45  # the share who stay on it
 
-# For `cfo run`. Try it first with --dry-run.
-# [delivery]
-# mailer = "klaviyo"  # or "webhook", "customerio", "braze", "sendgrid"
-# key = "$MAILER_KEY"  # an environment variable
-# at = "09:00"  # the person's own time, on days after the first
-"""
+
+@dataclass(frozen=True)
+class Draft:
+    sources: list[str]  # a block of cfo.toml for each kind of file
+    labels: set[str]  # of the sends
+    campaign: CampaignColumns
 
 
 def _words(
@@ -110,7 +96,7 @@ def source_blocks(
     return "\n".join(blocks), labels
 
 
-def starter_config(store: Store, folder: Path, files: Sequence[Origin]) -> str:
+def draft_of(store: Store, folder: Path, files: Sequence[Origin]) -> Draft:
     """Files that would get the same block share one."""
     alike: dict[str, list[str]] = {}
     labels: set[str] = set()
@@ -126,16 +112,5 @@ def starter_config(store: Store, folder: Path, files: Sequence[Origin]) -> str:
             block, sent = f"# {toml([name])} could not be read: {toml(str(error))}\n", []
         alike.setdefault(block.replace(toml([name]), "\0"), []).append(name)
         labels.update(sent)
-    names = sorted({own_type(label) for label in labels} - {OTHER})
-    parts = [_TOP + campaign.top(), campaign.reward()]
-    if names:
-        block = types_block(names[:MOST_TYPES], labels)
-        advice = '# Give related emails one type; patterns like "promo*" work. calibrate suits up to five.\n'
-        if any(LABEL_SEPARATOR in label for label in labels):
-            tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
-            advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"
-        parts.append(
-            advice + (block if len(names) <= 5 else "# " + block.replace("\n", "\n# ")) + "\n"
-        )
-    parts += [block.replace("\0", toml(members)) for block, members in alike.items()]
-    return "\n".join([*parts, _GOING_LIVE])
+    blocks = [block.replace("\0", toml(members)) for block, members in alike.items()]
+    return Draft(blocks, labels, campaign)

@@ -2,7 +2,7 @@
 
 from cfo.base.errors import quoted, require, suggest
 from cfo.live.campaign import Campaign
-from cfo.live.deciding.policies.fixed import Playbook, Scheduled
+from cfo.live.deciding.policies.fixed import Audit, Playbook, Scheduled
 from cfo.live.deciding.policies.personal import Personal
 from cfo.live.deciding.policies.policy import Policy
 from cfo.live.deciding.policies.tabular import Calibrated, Learning
@@ -11,6 +11,7 @@ from cfo.mdp.states import can_be_listed
 POLICIES: dict[str, type[Policy]] = {
     "personal": Personal,
     "playbook": Playbook,
+    "audit": Audit,
     **dict.fromkeys(("pooled", "pmfabl", "mfabl", "ts"), Learning),
     "optimal": Calibrated,
 }

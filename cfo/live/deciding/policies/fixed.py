@@ -1,4 +1,4 @@
-"""Policies that follow a calendar: a schedule of cfo.toml, and the playbook."""
+"""Policies that follow a calendar: a schedule of cfo.toml, its audit, and the playbook."""
 
 import datetime
 
@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import CfoError, require
+from cfo.base.progress import log
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.morning import Morning
 from cfo.live.deciding.policies.policy import Policy
@@ -13,7 +14,7 @@ from cfo.live.known_people import known_people, people_queries
 from cfo.people.features.paths import Paths
 from cfo.people.planning.segments import meets
 from cfo.store import notes
-from cfo.store.plans import Plan
+from cfo.store.plans import NO_ADVICE, Plan
 
 
 def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -52,12 +53,43 @@ class Scheduled(Policy):
         return dict.fromkeys(("mean", "low", "high", "p_best"), np.full(allowed.shape, np.nan))
 
 
+class Audit(Scheduled):
+    """The firm's own schedule, each email of which goes with a chance of one half."""
+
+    groups = ("learner", "random")  # Random emails would be ones that the drip does not send.
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        require(
+            campaign.live.schedule,
+            "--algo audit follows your own drip. Write it under [schedules.drip] in cfo.toml, as "
+            '`cfo plan` prints it, and add schedule = "drip" under [live].',
+        )
+        return {}
+
+    queries_of_open = queries
+
+    def _calendars(self) -> np.ndarray:
+        return self.campaign.schedule(self.campaign.live.schedule or "")[None]
+
+    def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
+        joins = pl.col("group").replace("random", "learner")
+        return people.with_columns(group=pl.when("was_grouped").then("group").otherwise(joins))
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return (super().chances(states, allowed) + following(0 * states, allowed)) / 2
+
+
 class Playbook(Scheduled):
     """That of the latest `cfo plan`."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
-        _stored_plan(campaign)
+        if _stored_plan(campaign).advice == NO_ADVICE:
+            log.warning(
+                "The playbook is empty only because the logs show too little, so it stops your "
+                "emails for no reason. Use --algo personal, or a schedule's name."
+            )
         return people_queries(campaign, date, scale=0)
 
     queries_of_open = queries

@@ -9,20 +9,22 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cfo.base.progress import log
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.fit_cache import Arrays
 from cfo.live.deciding.morning import Morning
 from cfo.live.deciding.policies.policy import Policy
 from cfo.live.known_people import (
     EPOCH,
-    baseline_of,
+    KnownPeople,
+    drip_of,
+    evidence_of,
     firm_of,
     known_people,
-    limits_of,
     people_queries,
 )
 from cfo.people.features.attributes import spelled_as
-from cfo.people.features.paths import NEVER, Paths
+from cfo.people.features.paths import NEVER
 
 ON_BASELINE = ", on your own schedule"
 _EXPLAINING_DRAWS = 400
@@ -49,16 +51,16 @@ class Personal(Policy):
         self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
 
         def learn(whole: Morning) -> Arrays:
-            return self._learnt(known_people(campaign, whole.answers, whole.date).sample)
+            return self._learnt(known_people(campaign, whole.answers, whole.date))
 
-        arrays = self._learnt(self.people.sample) if morning.is_whole else self._kept(learn)
+        arrays = self._learnt(self.people) if morning.is_whole else self._kept(learn)
         model, waiting = from_arrays(arrays), self.people.open
         attributes = spelled_as(model.space.attributes, waiting.attributes)
         self.people = replace(self.people, open=replace(waiting, attributes=attributes))
-        self.planner = Planner(model, limits_of(campaign))
+        self.planner = Planner(model, campaign.rules)
         self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
 
-    def _learnt(self, sample: Paths) -> Arrays:
+    def _learnt(self, known: KnownPeople) -> Arrays:
         from cfo.people.model.joint import fit_model
         from cfo.people.model.saving import to_arrays
         from cfo.people.planning.baseline import planned_share
@@ -66,11 +68,12 @@ class Personal(Policy):
 
         campaign = self.campaign
         firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
-        model, baseline = (
-            fit_model(sample, firm, self.today, self.seed),
-            baseline_of(campaign, sample),
-        )
-        share = planned_share(baseline, Planner(model, limits_of(campaign)), sample, self.seed)
+        evidence = evidence_of(campaign, known)
+        if evidence.overruled:
+            log.warning(evidence.overruled)
+        sample, baseline = evidence.paths, drip_of(campaign, evidence.past)
+        model = fit_model(sample, firm, self.today, self.seed)
+        share = planned_share(baseline, Planner(model, campaign.rules), sample, self.seed)
         arrays = to_arrays(model) | {"share": np.array(share)}
         return arrays if baseline is None else arrays | {"baseline": baseline}
 
@@ -85,13 +88,8 @@ class Personal(Policy):
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         from cfo.people.planning.baseline import with_baseline
 
-        chances, has_choice = allowed.astype(np.float64), allowed.sum(axis=1) > 1
-        if has_choice.any():
-            paths, follows = self.people.open[states[has_choice] // 2], states[has_choice] % 2 > 0
-            chances[has_choice] = with_baseline(
-                self.planner, paths, allowed[has_choice], self.seed, self.baseline, follows
-            )
-        return chances
+        paths, follows = self.people.open[states // 2], states % 2 > 0
+        return with_baseline(self.planner, paths, allowed, self.seed, self.baseline, follows)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         """The reward from today on, if the best plan follows. A barred email is not sent."""

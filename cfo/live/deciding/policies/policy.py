@@ -15,6 +15,8 @@ from cfo.live.deciding.morning import Morning, read_morning
 class Policy(ABC):
     """A policy on one morning. It is built from the log alone, and keeps nothing between days."""
 
+    groups: tuple[str, ...] = ("learner",)  # for which it chooses
+
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         """What it needs to know of the log. The answers come with the morning."""
@@ -37,6 +39,10 @@ class Policy(ABC):
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         self.name, self.campaign, self.morning = name, campaign, morning
+
+    def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
+        """The people, each in the group that they have under this policy."""
+        return people
 
     @abstractmethod
     def states(self, people: pl.DataFrame) -> np.ndarray:

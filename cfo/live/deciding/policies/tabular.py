@@ -13,7 +13,6 @@ import polars as pl
 
 from cfo.base.errors import require
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.constraints import usable_on
 from cfo.live.deciding.fit_cache import Arrays
 from cfo.live.deciding.morning import Morning
 from cfo.live.deciding.policies.policy import Policy
@@ -53,7 +52,7 @@ class Tabular(Policy):
 
     @cached_property
     def _usable(self) -> np.ndarray:
-        return usable_on(self.space.day, self.campaign.live, self.space.funnel)
+        return self.campaign.rules.by_day_alone(self.space.day - 1)
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         first = self.space.day_start[people["day"].to_numpy() - 1]
@@ -162,8 +161,10 @@ class Calibrated(Tabular):
             "The funnel has changed since the world was calibrated. Run `cfo calibrate` again.",
         )
         allowed = supported(world, stored_min_support(store))
-        allowed = allowed & usable_on(space.day, self.campaign.live, space.funnel)
-        allowed[:, 0] |= ~allowed.any(axis=1)
+        ours = [funnel.actions.index(action) for action in space.funnel.actions]
+        usable = self.campaign.rules.by_day_alone(space.day - 1)[:, ours]
+        allowed = allowed & usable
+        allowed[np.arange(len(usable)), usable.argmax(axis=1)] |= ~allowed.any(axis=1)
         order = [space.funnel.actions.index(action) for action in funnel.actions]
         seen_as = space.find(self.space.frame)
         learner = Optimal(

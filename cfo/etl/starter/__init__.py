@@ -1,0 +1,1 @@
+"""The cfo.toml that `cfo init` proposes, from a trial reading of the logs."""

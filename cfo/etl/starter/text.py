@@ -1,0 +1,210 @@
+"""Write the proposed cfo.toml: how to read the files, and then what they show of the firm's mail."""
+
+import glob
+import logging
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from cfo import sql
+from cfo.base import tuning
+from cfo.base.errors import CfoError
+from cfo.base.progress import log
+from cfo.base.settings.text import CONFIG_NAME
+from cfo.base.settings.values import toml
+from cfo.etl.days.ingested import Logs
+from cfo.etl.days.late_buying import late_buying
+from cfo.etl.days.totals import tally
+from cfo.etl.ingest import ingest_files
+from cfo.etl.read.finding.origins import Origin
+from cfo.etl.read.meaning.event_names import matches_any
+from cfo.etl.read.meaning.type_names import (
+    LABEL_SEPARATOR,
+    MOST_TYPES_UNASKED,
+    own_type,
+    types_block,
+)
+from cfo.etl.read.parsing.loader import define_macros
+from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
+from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
+from cfo.mdp.funnel import OTHER
+from cfo.mdp.history import MOST_TYPES
+from cfo.store.workspace import Workspace
+
+_TIME_TO_BUY = 3  # days after the drip's last email
+_NO_DRIP = """\
+# No drip was found. If you have one, write it here by day from the sign-up.
+# [schedules.drip]
+# 1 = "welcome"
+"""
+_MORE_RULES = """\
+# when.TYPE = "not SIGNAL"  # that email goes only while this holds
+# always = { 1 = "TYPE" }   # an email that everyone must get, by day
+"""
+_DELIVERY = """\
+# For `cfo run`. Try it first with --dry-run.
+# [delivery]
+# mailer = "klaviyo"  # or "webhook", "customerio", "braze", "sendgrid"
+# key = "$MAILER_KEY"  # an environment variable
+# at = "09:00"  # the person's own time, on days after the first
+"""
+
+
+def starter_config(folder: Path, files: Sequence[Origin]) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        with Workspace(Path(scratch, "draft")).open(write=True) as store:
+            define_macros(store)
+            draft = draft_of(store, folder, files)
+        habits, horizon = _read_the_firm(folder, draft, Path(scratch))
+    if not habits.flow:  # With nothing to choose from, the user must say which mail is meant.
+        habits = Habits(sorted({label.split(LABEL_SEPARATOR)[0].strip() for label in draft.labels}))
+    top = (
+        "# How cfo reads this folder. Fill in or delete the lines that start with #.\n"
+        f"{horizon}\n"
+        'timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset\n'
+    )
+    top += _other_mail(habits, draft.labels) + draft.campaign.top()
+    names = [*dict.fromkeys(map(own_type, [*habits.drip.values(), *habits.flow]))]
+    names = [name for name in names if name != OTHER][:MOST_TYPES]
+    parts = [top, draft.campaign.reward(), *_types(names, habits, draft.labels), *draft.sources]
+    return "\n".join([*parts, *_live(names, habits), _DELIVERY])
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The real ingest will say what needs saying."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, str]:
+    """With the line for the horizon. Until the files can be read, there is nothing to go by."""
+    line, settings = (
+        f"horizon = {USUAL_HORIZON}      # days from sign-up that count",
+        scratch / CONFIG_NAME,
+    )
+    settings.write_text("\n".join(draft.sources), encoding="utf-8")
+    place = Workspace(scratch / "trial")
+    try:
+        with _quietly():
+            ingest_files(place, [folder], settings)
+    except CfoError:
+        return Habits(), line
+    with place.open() as store:
+        logs = Logs(store)
+        context, given = logs.context, logs.context.parameters()
+        if not (context.first_send and context.last_date and logs.ingested.consumers):
+            return Habits(), line
+        queries = "days/label_sends", "days/cohorts"
+        parts = logs.map_parts(lambda part: [sql.frame(part.db, q, **given) for q in queries])
+        sends, cohorts = (pl.concat(each) for each in zip(*parts, strict=True))
+        habits = habits_of(sends, cohorts)
+        horizon, last_email = USUAL_HORIZON, max(habits.drip, default=0)
+        if last_email > horizon:
+            horizon = last_email + _TIME_TO_BUY
+            line = f"horizon = {horizon}      # days that count; the drip ends on day {last_email}"
+        days = tally(store, "convert_days"), logs.start_dates()
+        if late := late_buying(*days, context.last_date, horizon):
+            line = (
+                f"horizon = {late.horizon}      # days from sign-up that count; {horizon} would miss "
+                f"{late.share:.0%} of the purchases"
+            )
+    return habits, line
+
+
+def _patterns(labels: Sequence[str], others: Sequence[str]) -> list[str]:
+    """A pattern where labels begin alike or end in a number, so that next week's matches too."""
+
+    def stems(label: str) -> list[str]:
+        """The longest first."""
+        plain = re.split(r"\d", label)[0]
+        ends = [found.end() for found in re.finditer(r"[\W_]+", plain)]
+        cuts = [plain] * (plain != label) + [plain[:end] for end in reversed(ends)]
+        return [each for each in dict.fromkeys(cuts) if len(each.strip()) > 2]
+
+    shared, found = Counter(stem.lower() for label in labels for stem in stems(label)), list[str]()
+    tags = [tag for label in others for tag in label.split(LABEL_SEPARATOR)]
+    for label in sorted(labels):
+        if not matches_any(found, label):
+            most = max((shared[stem.lower()] for stem in stems(label)), default=0)
+            alike = [glob.escape(s) + "*" for s in stems(label) if shared[s.lower()] == most > 1]
+            safe = (
+                p
+                for p in [*alike, glob.escape(label)]
+                if not any(matches_any([p], t) for t in tags)
+            )
+            found += [*safe][:1]
+    return found
+
+
+def _other_mail(habits: Habits, labels: set[str]) -> str:
+    def patterns(own: list[str]) -> str:
+        others = [each for each in labels if each.split(LABEL_SEPARATOR)[0].strip() not in own]
+        return toml(_patterns([label for label in own if label], others))
+
+    text = ""
+    if background := habits.newsletters + habits.triggered:
+        kinds = [f"newsletters, which go by the date ({len(habits.newsletters):,})"] * bool(
+            habits.newsletters
+        )
+        kinds += [f"mail that something triggers ({len(habits.triggered):,})"] * bool(
+            habits.triggered
+        )
+        text += (
+            f"\n# Labels of {', and of '.join(kinds)}.\n"
+            "# cfo never sends these. Make sure that the patterns match future ones too.\n"
+            f"background = {patterns(background)}\n"
+        )
+    if habits.transactional:
+        text += "\n# These look like receipts and notices, not marketing.\n"
+        text += f"transactional = {patterns(habits.transactional)}\n"
+    return text
+
+
+def _types(names: list[str], habits: Habits, labels: set[str]) -> Iterator[str]:
+    if not names:
+        return
+    advice = (
+        '# The emails that cfo may send. Give related ones one type; patterns like "promo*" work.\n'
+    )
+    if any(LABEL_SEPARATOR in label for label in labels):
+        tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
+        advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"
+    block = types_block(names, habits.flow)
+    is_guess = not habits.repeats and len(names) > MOST_TYPES_UNASKED
+    yield advice + ("# " + block.replace("\n", "\n# ") if is_guess else block) + "\n"
+
+
+def _live(names: list[str], habits: Habits) -> Iterator[str]:
+    drip = {day: own_type(label) for day, label in habits.drip.items() if own_type(label) in names}
+    lines = [
+        f"{day} = {toml(name)}"
+        + f"  # Only {habits.reach[day]:.0%} got it. If a filter chose them, add when.{name} under [live]."
+        * (habits.reach[day] < tuning.NEARLY_ALL)
+        for day, name in drip.items()
+    ]
+    intro = "# Your present drip, as the log shows it. cfo starts from it, and tests against it."
+    yield "\n".join([intro, "[schedules.drip]", *lines, ""]) if drip else _NO_DRIP
+    repeats = dict.fromkeys(names, 0)
+    for label, times in habits.repeats.items():
+        if own_type(label) in names:
+            repeats[own_type(label)] += times
+    caps = ", ".join(
+        f"{name if name.isascii() else toml(name)} = {n}" for name, n in repeats.items()
+    )
+    cap = f"{{ {caps} }}" if len(set(repeats.values())) > 1 else max(repeats.values(), default=0)
+    yield (
+        "[live]\n"
+        + ('schedule = "drip"\n' if drip else '# schedule = "drip"\n')
+        + (f"max_per_type = {cap}  # as often as people get each email now\n" if cap else "")
+        + _MORE_RULES
+    )

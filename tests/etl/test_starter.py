@@ -1,0 +1,76 @@
+"""What `cfo init` reads of a firm, and the warning of purchases past the horizon."""
+
+import datetime
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import cfo
+from cfo.base.settings.text import parse_config
+from cfo.etl.days.late_buying import late_buying
+from cfo.sim.firms.events import history
+from cfo.sim.firms.firm import Email, Firm, Timing
+
+SHOP = Firm(
+    (Email("welcome"), Email("tips"), Email("offer")),
+    signups=3000,
+    signup_days=50,
+    horizon=14,
+    is_cut_off=True,
+    timing=Timing("after_signup"),
+    sending="drip",
+    drip=(1, 0, 2, 0, 0, 2, 0, 0, 3),
+    newsletter_weekdays=(1, 4),
+    has_cart_mail=True,
+)
+
+
+def proposed(log):
+    Path("logs").mkdir()
+    log.write_csv("logs/events.csv")
+    return parse_config(cfo.init("logs").text)
+
+
+def test_a_drip_is_told_from_newsletters_and_from_triggered_mail_whatever_its_name():
+    is_offer, time = pl.col("email_type") == "offer", pl.col("timestamp")
+    log = history(SHOP).with_columns(
+        pl.col("email_type").replace("Left in your cart", "Still [thinking]?"),
+        timestamp=pl.when(is_offer).then(time + pl.duration(hours=5)).otherwise(time),
+    )
+    config = proposed(log)
+    assert config.background == ["News of *", "Still [[]thinking][?]"]
+    assert config.schedules == {"drip": {1: "welcome", 3: "tips", 6: "tips", 9: "offer"}}
+    assert config.live.max_per_type == {"welcome": 1, "tips": 2, "offer": 1}
+    assert (config.live.schedule, config.horizon) == ("drip", 14)
+    assert cfo.ingest("logs").funnel.types == ("welcome", "tips", "offer")
+
+
+def test_randomised_emails_stay_types_and_make_no_drip():
+    config = proposed(history(replace(SHOP, sending="random")))
+    assert (sorted(config.types), config.schedules) == (["offer", "tips", "welcome"], {})
+    assert config.background == ["Left in your cart", "News of *"]
+
+
+def test_a_trial_that_bills_after_the_horizon_gets_a_better_one_from_every_command():
+    assert proposed(history(replace(SHOP, billed_late=0.75))).horizon == 15
+    assert not [text for text in cfo.ingest("logs").warnings if "horizon" in text]
+    settings = Path("logs/cfo.toml")
+    settings.write_text(settings.read_text().replace("horizon = 15", "horizon = 14"))
+    for warnings in (cfo.ingest("logs").warnings, cfo.plan().warnings):
+        assert "Set horizon = 15" in " ".join(warnings)
+
+
+def test_a_spike_or_steady_buying_past_the_horizon_is_named_and_an_ordinary_tail_is_not():
+    def late(purchases, starts=None):
+        days = {str(day): count for day, count in enumerate(purchases, 1)}
+        return late_buying(days, starts or {"2025-01-01": 5000}, datetime.date(2025, 6, 1), 4)
+
+    assert late([25] * 4 + [0, 0, 300, 2]) == (7, pytest.approx(0.75))
+    assert late([25] * 8) == (8, pytest.approx(0.5))
+    assert late([200, 140, 100, 70, 50, 35, 25, 17]) is None
+    assert late([1, 1, 1, 1, 12]) is None
+    # Only a fifth of the people have reached day 5.
+    recent = {"2025-01-01": 1000, "2025-05-29": 4000}
+    assert late([25] * 4 + [20], recent) == (5, pytest.approx(0.5))
