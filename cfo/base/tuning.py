@@ -20,7 +20,7 @@ MINOR = 0.5                   # Halves a prior: for what lasts, for a click, for
 AMOUNT_SD = 0.4               # The spread of log amounts that those suit. They narrow with a smaller one.
 HYPERPRIOR_SD = 1.0           # Of the logarithm of a prior's variance, for a tag that terms share,
 WIDE_HYPERPRIOR_SD = 2.0      # and where one part may be unlike all the rest.
-CONFOUNDING_IF_RANDOM = 0.2   # Scales the confounding of a type that looks random, undeclared.
+CONFOUNDING_IF_RANDOM = 0.2   # Scales the confounding of a log that looks random, undeclared.
 ODDS_OF_NO_EFFECT = 3.0       # Prior odds that no email does anything. Else noise is worth mailing for.
 
 # What a fit starts from, and assumes until the log has more to say.
@@ -58,12 +58,16 @@ NOTICEABLE_SPLIT = 0.1        # The same. People who bounce make a smaller one i
 DRIP_DAYS = 56                # Of sign-ups, so that an older drip is not taken for the present one.
 
 # The playbook. A gain is clear if it is so many posterior standard deviations above 0.
-CLEAR_PLAYBOOK = 1.64         # Over the drip, or over no email: nineteen chances in twenty.
+CLEAR_PLAYBOOK = 1.96         # Over the drip, or over no email: a 95% interval leaves out 0.
 CLEAR_CHANGE = 0.85           # Of each day within it, and of a change worth a test: four in five.
 CLEAR_SPLIT = 1.3             # Nine in ten, since the split is the best of many.
 LEAST_SEGMENT = 0.03          # Of the sign-ups. Nobody keeps up a calendar for fewer.
 LEAST_GAIN = 0.003            # Of the revenue. A segment or change that adds less is not worth the work.
 PRICE_OF_FREE_EMAIL = 0.02    # Of the revenue: what an email must add where cfo.toml gives it no price.
+
+# The check of a forecast against the draws.
+DOUBTED_SYNERGY = 0.5         # An even bet on whether effects multiply or only add up.
+REFUTED_AT = 1.96             # Standard errors of misfit, beyond which the draws outweigh the model.
 
 # personal.
 POSTERIOR_SCALE = 0.35        # Thompson sampling explores too much when each person is a draw.

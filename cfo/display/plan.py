@@ -28,6 +28,7 @@ def planned(result: "Plan") -> None:
                 shown(each.gain, True) if each.gain else "",
             )
             for each in result.values
+            if each.policy != "playbook" or result.advice != NO_ADVICE
         ],
         (0, 1, 2),
     )

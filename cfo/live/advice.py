@@ -140,15 +140,12 @@ class Advice:
     ) -> "Advice":
         if grounds.is_blind:
             return cls.without_forecast(grounds, _UNKNOWN_SEND_TIMES)
-        campaign, is_random = (
-            grounds.campaign,
-            [e.pattern == "random" for e in grounds.evidence.past.sending],
-        )
+        campaign = grounds.campaign
         today = ((campaign.logs.context.complete_until or EPOCH) - EPOCH).days + 1
         given = ForecastInputs(
             firm_of(campaign),
             grounds.options,
-            np.where(is_random, tuning.CONFOUNDING_IF_RANDOM, 1.0),
+            tuning.CONFOUNDING_IF_RANDOM if grounds.evidence.past.looks_random else 1.0,
             grounds.schedules,
             grounds.drawn(today),
             most_segments,

@@ -58,8 +58,10 @@ def _today(found: Findings) -> str:
     assert found.logs and found.by_day is not None
     days = found.by_day.height  # fewer than the horizon, in a shorter log
     span = "on the day they sign up" if days == 1 else f"within {days} days"
-    share = percent(float(found.by_day["share"].sum()))
-    rate = f"{share} of sign-ups convert {span}, going by {found.logs.consumers:,} in the logs."
+    share, people = float(found.by_day["share"].sum()), found.logs.consumers
+    if found.counted:
+        share, people = found.counted.converted / found.counted.consumers, found.counted.consumers
+    rate = f"{percent(share)} of sign-ups convert {span}, going by {people:,} in the logs."
     drip = found.plan.value_of(found.schedule).reward if found.plan and found.schedule else None
     if not found.has_reward or not found.earned:
         return rate

@@ -9,6 +9,7 @@ from cfo import sql
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.estimators.estimate import Estimate
+from cfo.estimators.mean import Sums
 from cfo.etl.days.totals import tally
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
@@ -57,6 +58,7 @@ class Findings:
     has_reward: bool = False
     schedule: str | None = None  # the firm's own, if the plan values it
     earned: Estimate | None = None  # per sign-up, in the logs that the plan saw or else in all
+    counted: Sums | None = None  # the finished paths, where the mail log does not cover all
     currency: str | None = None
     outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
 
@@ -132,11 +134,11 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
         )
         named = own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
-    elif found.has_reward:
+    if campaign.counted.left_out or (found.has_reward and not plan):
         cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]
-        found.earned = sums_of(
-            cohorts.filter("is_due", "is_counted").sort("start_date", "group", "part")
-        ).estimate()
+        sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "group", "part"))
+        found.counted = sums if campaign.counted.left_out and sums.consumers else None
+        found.earned = found.earned if plan or not found.has_reward else sums.estimate()
 
 
 def _is_sweep(run: Simulation) -> bool:

@@ -20,6 +20,10 @@ _PATTERNS = {
     "targeted": "These emails went to chosen people: {}. Those people would have differed without "
     "the email too.",
 }
+_NO_RULE = (
+    "The log shows no rule for who got these: {}. If something triggers them, list them under "
+    "background in cfo.toml."
+)
 
 
 @dataclass(frozen=True)
@@ -215,7 +219,7 @@ class Plan:
         if gain.low <= 0:
             return f"{text} It may be no gain at all, so test it before you switch."
         if self.basis != "randomised":
-            return f"{text} Past emails were not drawn at random, so only a live test can establish it."
+            return f"{text} Past emails are not known to be random, so only a live test can establish it."
         return f"{text} That is a forecast, and a clear gain."
 
     def belief(self) -> str:
@@ -227,9 +231,10 @@ class Plan:
             ]
             for pattern in _PATTERNS
         }
-        parts = [
-            text.format(listing(by_pattern[p])) for p, text in _PATTERNS.items() if by_pattern[p]
-        ]
+        texts = dict(_PATTERNS)
+        if self.basis == "observational" and len(by_pattern["random"]) < len(sent):
+            texts["random"] = _NO_RULE
+        parts = [text.format(listing(by_pattern[p])) for p, text in texts.items() if by_pattern[p]]
         unsent = [each.type for each in self.sending if not each.sends and each.pattern == "fixed"]
         parts += [f"These were never sent: {listing(unsent)}."] * bool(unsent)
         if self.basis == "randomised" and by_pattern["fixed"] + by_pattern["targeted"]:

@@ -62,6 +62,15 @@ def test_every_plan_is_valued_nearly_as_by_enumeration():
     assert np.abs(errors).max() < 0.06 and abs(errors.mean()) < 0.02
 
 
+@pytest.mark.parametrize("effect", [3.0, -2.0])
+def test_a_large_effect_fades_on_the_scale_of_the_log_odds(effect):
+    logits = np.log(BASE / (1 - BASE)) + np.outer([1, 0], effect * FADE ** np.arange(DAYS))
+    opened, unopened = 100 * (1 - np.prod(1 - expit(logits), axis=1))
+    model, plans = with_effects(opened_fading=[effect, 0]), np.array([[[1] + [0] * (DAYS - 1)]])
+    found = model.action_values(model.prepare(person(DAYS)), plans).item()
+    assert found - unopened == pytest.approx(OPEN_RATE * (opened - unopened), rel=0.05)
+
+
 def test_two_emails_that_pay_only_together_are_found_in_their_order():
     logits = {(CONVERTS, "opened type 2 before", "opened lasting once", True): [1.5, 0]}
     model = planner(DAYS, 2, logits, {CONVERTS: 0.01, OPENS: 0.9}, email=-0.5)

@@ -68,6 +68,8 @@ def starter_config(folder: Path, files: Sequence[Origin]) -> str:
         f"{horizon}\n"
         'timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset\n'
     )
+    if habits.flow and not habits.drip:
+        top += "# randomised = true  # only if each day's past email was drawn at random\n"
     top += _other_mail(habits, draft.labels) + draft.campaign.top()
     names = [*dict.fromkeys(map(own_type, [*habits.drip.values(), *habits.flow]))]
     names = [name for name in names if name != OTHER][:MOST_TYPES]
@@ -112,6 +114,15 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, s
         if last_email > horizon:
             horizon = last_email + _TIME_TO_BUY
             line = f"horizon = {horizon}      # days that count; the drip ends on day {last_email}"
+        followed = int(cohorts["last_day"].to_numpy().max())
+        if (
+            followed < horizon
+            and len(logs.start_dates()) == 1
+            and logs.ingested.outcomes["convert"]
+        ):
+            line = (
+                f"horizon = {followed}       # days that count; this log of one cohort has no more"
+            )
         days = tally(store, "convert_days"), logs.start_dates()
         if late := late_buying(*days, context.last_date, horizon):
             line = (
@@ -176,8 +187,8 @@ def _types(names: list[str], habits: Habits, labels: set[str]) -> Iterator[str]:
     advice = (
         '# The emails that cfo may send. Give related ones one type; patterns like "promo*" work.\n'
     )
-    if any(LABEL_SEPARATOR in label for label in labels):
-        tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
+    tagged = [label.split(LABEL_SEPARATOR) for label in labels if LABEL_SEPARATOR in label]
+    if tags := sorted({tag for each in tagged if each[0].strip() in habits.flow for tag in each}):
         advice += f"# Only each email's first tag is below. Any may match: {toml(tags[:60])}\n"
     block = types_block(names, habits.flow)
     is_guess = not habits.repeats and len(names) > MOST_TYPES_UNASKED

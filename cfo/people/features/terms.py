@@ -119,16 +119,17 @@ def _without_email(
     for covariate in (day, WEEKDAY, week):
         yield Term(covariate, None, False, every(tuning.CALENDAR_SD))
     for covariate in residuals:
-        targets = (CONVERTS,) if covariate.name in _PASSING else (CONVERTS, OPENS, CLICKS, LEAVES)
-        yield Term(
-            covariate, None, False, dict.fromkeys(targets, tuning.RESIDUAL_SD), is_fixed=True
-        )
+        prior_sds = dict.fromkeys((CONVERTS, OPENS, CLICKS, LEAVES), tuning.RESIDUAL_SD)
+        if covariate.name in _PASSING:
+            prior_sds = {CONVERTS: tuning.MINOR * tuning.RESIDUAL_SD}
+        yield Term(covariate, None, False, prior_sds, is_fixed=True)
 
 
 def _effect_sd(event: int, span: int) -> float:
     """How far one type's effect on the log-odds of converting is expected to stray."""
-    of_event = (tuning.SENT_SD, tuning.OPENED_SD, tuning.MINOR * tuning.OPENED_SD)[event]
-    return of_event * (tuning.MINOR if span == LASTING else 1)
+    if event == SENT:
+        return tuning.SENT_SD * (tuning.MINOR if span == LASTING else 1)
+    return tuning.OPENED_SD * (1 if (event, span) == (OPENED, FADING) else tuning.MINOR)
 
 
 def _tags(adstock: Adstock, *more: str) -> tuple[str, ...]:
@@ -148,8 +149,9 @@ def _of_emails() -> Iterator[Term]:
                 # A purchase can come through a click, or cut the day short: that alone may be huge.
                 yield Term(ONE, adstock, False, own, ("same day",))
             else:
-                # Keenness can pass for what all types share.
-                shared = {target: tuning.MINOR * each for target, each in own.items()}
+                # Keenness can pass for what all types share, above all for a response's lasting effect.
+                share = tuning.MINOR ** ((event != SENT) + (span == LASTING))
+                shared = {target: share * each for target, each in own.items()}
                 yield Term(ONE, adstock, False, shared, _tags(adstock))
     for adstock in (*LOAD, NOVELTY):
         tiring = responses | dict.fromkeys((CONVERTS, SIGNALS), tuning.MINOR * tuning.SENT_SD)

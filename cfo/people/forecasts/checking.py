@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfo.base import tuning
 from cfo.estimators.off_policy import Terms, Trial
 from cfo.people.features.paths import Paths
 from cfo.people.model.joint import Firm
@@ -64,12 +65,14 @@ class Check:
     def checked(self, draws: np.ndarray, schedules: np.ndarray, of_trial: np.ndarray) -> Checked:
         """The policy's schedules are given for the valuation's people, and for those of the trial."""
         own, terms = self._modelled(schedules), self.trial.terms(of_trial)
-        synergy = (max(own[1], 0) - max(self.logged_parts[1], 0)) / 2
+        synergy = tuning.DOUBTED_SYNERGY * (max(own[1], 0) - max(self.logged_parts[1], 0))
         expected, spread = (
             own - self.logged_parts - [0, synergy],
             np.array([draws[1:].var(), synergy**2]),
         )
         observed, noise = self._observed(terms, self.logged_terms)
+        # Where the trial refutes the model, the misfit itself says how wrong the model may be.
+        spread = np.maximum(spread, (observed - expected) ** 2 - tuning.REFUTED_AT**2 * noise)
         weight = self.drawn.is_fair * spread / (spread + noise).clip(1e-300) * (noise > 0)
         value = draws[0] - synergy + weight @ (observed - expected)
         return Checked(float(value), draws, float(synergy * np.sqrt(1 - weight[1])), terms)

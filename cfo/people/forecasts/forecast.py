@@ -22,7 +22,7 @@ BASELINE, SEARCHED = " baseline", " searched"  # keys that no schedule of cfo.to
 class ForecastInputs:
     firm: Firm
     options: Options
-    confounding: np.ndarray  # [type]; see `Fitter`
+    confounding: float  # see `Fitter`
     schedules: Mapping[str, np.ndarray]  # as written, with `none` first
     drawn: Drawn | None
     most_segments: int
@@ -71,8 +71,10 @@ class Forecast:
 
 
 def _is_clear(one: Checked, over: Checked) -> bool:
-    deviation = float((one.draws - over.draws)[1:].std())
-    return deviation > 0 and one.value - over.value > tuning.CLEAR_PLAYBOOK * deviation
+    """The check can only count against a gain: what it adds may be the luck that chose the calendar."""
+    draws = one.draws - over.draws
+    gain, deviation = min(one.value - over.value, float(draws[0])), float(draws[1:].std())
+    return deviation > 0 and gain > tuning.CLEAR_PLAYBOOK * deviation
 
 
 def forecast(paths: Paths, given: ForecastInputs) -> Forecast:

@@ -155,6 +155,11 @@ class Past:
         return found
 
     @property
+    def looks_random(self) -> bool:
+        """All of it. Beside a drip, mail that follows no rule in the log was most likely triggered."""
+        return all(each.pattern == "random" for each in self.sending if each.sends)
+
+    @property
     def targeted(self) -> list[str]:
         """The types that went by who the person is, or by what they did."""
         return [name for name, by in zip(self.types, self._targeted_by, strict=True) if by]
@@ -172,24 +177,22 @@ class Past:
         # A delay of some hours puts an email on either of two days. It counts on the commoner.
         before, after = np.pad(shares, ((1, 1), (0, 0)))[:-2], np.pad(shares, ((1, 1), (0, 0)))[2:]
         over_two = shares + np.maximum(before, after) * (shares > before) * (shares >= after)
-        is_usual = np.where(
-            self._is_fixed | self.is_split, over_two >= tuning.MOST, shares >= tuning.NEARLY_ALL
-        )
+        is_usual = np.where(self.is_split, over_two, shares) >= tuning.NEARLY_ALL
+        is_usual |= self._is_fixed & (over_two >= tuning.MOST)
         drip = (shares * is_usual * (self.actions > 0)).argmax(axis=1).astype(np.int8)
         return drip if drip.any() else None
 
     def known(self, trusted: np.ndarray) -> np.ndarray:
         """[day, action]: whether the log can say what it does. `trusted` is as in `Paths`.
 
-        It can where the action was drawn, where it is what nearly everyone got, and where it varied
-        as if at random. Who was left out of a drip, or chosen for an email, is no evidence.
+        It can where the action was drawn, where it is what most people got, and where all the
+        sending looks random. Who was left out of a drip, or chosen for an email, is no evidence.
         """
         width, least = len(self.actions), tuning.LEAST_PEOPLE
         drawn, others = (
             cell_counts(self.paths, each, width, False) for each in (trusted, ~trusted)
         )
         shares = _shares(others)
-        is_fair = np.tile([False, *(e.pattern == "random" for e in self.sending)], (len(shares), 1))
-        is_fair[:, 0] = (shares * ~is_fair)[:, 1:].sum(axis=1) < 1 - tuning.MOST
-        is_fair &= shares[:, 1:].max(axis=1, keepdims=True) <= tuning.NEARLY_ALL
+        has_strays = shares[:, 1:].max(axis=1, keepdims=True) > tuning.NEARLY_ALL
+        is_fair = self.looks_random & ~has_strays
         return np.asarray(drawn + others * (is_fair | (shares >= tuning.MOST)) >= least)

@@ -85,7 +85,7 @@ def thinned(
 
 
 def _prior(
-    design: Design, observations: Observations, confounding: np.ndarray
+    design: Design, observations: Observations, confounding: float
 ) -> tuple[Prior, list[str]]:
     target, prior_sd, hyperprior_sd, floor = observations.target, np.zeros(design.width), {}, {}
     members: dict[str, np.ndarray] = {}
@@ -101,7 +101,7 @@ def _prior(
         columns, is_bias = design.columns(term), bool(term.adstock and term.adstock.untrusted)
         prior_sd[columns] = observations.prior_scale * term.prior_sds[target]
         if is_bias:
-            prior_sd[columns] *= confounding if term.by_type else confounding.max(initial=1.0)
+            prior_sd[columns] *= confounding
         elif not term.is_fixed:
             name = f"{term.covariate.name}, {term.adstock and term.adstock.name}, {term.by_type}"
             tag(name, columns, not term.tags)
@@ -120,27 +120,24 @@ def _prior(
 
 
 class Fitter:
-    """`confounding` scales each type's bias: 1 unless its past sending is known to look random."""
+    """`confounding` scales the bias of untrusted sends: 1, unless they are known to look random."""
 
     def __init__(
         self,
         paths: Paths,
         covariate_values: CovariateValues,
-        confounding: np.ndarray,
+        types: int,
+        confounding: float,
         observations: Observations,
     ) -> None:
-        self.paths, self.covariate_values, self.confounding, self.observations = (
-            paths,
-            covariate_values,
-            confounding,
-            observations,
-        )
+        self.paths, self.covariate_values, self.types = paths, covariate_values, types
+        self.confounding, self.observations = confounding, observations
 
     def fit(self, terms: Sequence[Term], carryover: Carryover) -> tuple[Regression, Carryover]:
         """With the carryover as learnt, if this is the target of converting."""
         target = self.observations.target
         terms = [term for term in terms if target in term.prior_sds]
-        core = Design([term for term in terms if term.admission is None], len(self.confounding))
+        core = Design([term for term in terms if term.admission is None], self.types)
         data = self._data(core, carryover)
         optional = [term for term in terms if term.admission is not None]
         regression = self._fitted(core, data, None, is_last=not optional)

@@ -182,11 +182,8 @@ def recency_weights(paths: Paths, half_life: float) -> np.ndarray:
     return 0.5 ** (since[start[:, None] + np.arange(paths.horizon)] / half_life)
 
 
-def fit_model(
-    paths: Paths, firm: Firm, today: int, seed: int, confounding: np.ndarray | None = None
-) -> Model:
+def fit_model(paths: Paths, firm: Firm, today: int, seed: int, confounding: float = 1.0) -> Model:
     """`confounding` is as in `Fitter`."""
-    confounding = np.ones(firm.types) if confounding is None else confounding
     uniforms, delays = np.random.default_rng(seed).random(paths.sent.shape), delay_shares(paths)
     sends = np.bincount(paths.sent.ravel(), minlength=firm.types + 1)[1:]
     paired = np.argsort(-sends, kind="stable")[: tuning.MOST_PAIRED] + 1
@@ -200,7 +197,7 @@ def fit_model(
     coded = attribute_values(attributes, paths)
     plain = [term for term in terms_of(space._replace(residuals=())) if term.admission is None]
     usual_opens, usual_clicks, *usual_signals = side_by_side(
-        lambda observations: Fitter(paths, coded, confounding, observations).fit(
+        lambda observations: Fitter(paths, coded, firm.types, confounding, observations).fit(
             plain, Carryover()
         )[0],
         [opens, clicks, *shown],
@@ -213,16 +210,16 @@ def fit_model(
     covariate_values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     terms = terms_of(space)
-    converting, carryover = Fitter(paths, covariate_values, confounding, converts).fit(
+    converting, carryover = Fitter(paths, covariate_values, firm.types, confounding, converts).fit(
         terms, Carryover()
     )
     paying, scale = _fit_amounts(
-        Fitter(paths, covariate_values, confounding, pays), terms, carryover, firm
+        Fitter(paths, covariate_values, firm.types, confounding, pays), terms, carryover, firm
     )
     responses = side_by_side(
-        lambda observations: Fitter(paths, covariate_values, confounding, observations).fit(
-            terms, carryover
-        )[0],
+        lambda observations: Fitter(
+            paths, covariate_values, firm.types, confounding, observations
+        ).fit(terms, carryover)[0],
         [opens, clicks, leaves],
     )
     regressions = dict(enumerate([converting, paying, *responses]))

@@ -260,6 +260,15 @@ def _chance(odds: float, added: float) -> float:
     return odds * factor / (1 + odds * factor) if added > 0 else odds / (factor + odds)
 
 
+@kernel
+def _left(share: float, bend: float) -> float:
+    """What is left of exp(x) - 1 when so much is left of x, where `bend` is exp(x / 2).
+
+    It is exact at 0, a half and 1, close in between, and far quicker than exp.
+    """
+    return share / (share + bend * (1 - share))
+
+
 @rare_kernel
 def action_value(state: PlanState) -> float:
     """The expected reward of `state.plan`. An email that a cap forbids is not sent."""
@@ -308,6 +317,7 @@ def action_value(state: PlanState) -> float:
                 stays = first * opened[kind, LASTING, 0] + later_open * opened[kind, LASTING, 1]
                 fades = first * opened[kind, FADING, 0] + later_open * opened[kind, FADING, 1]
                 stays, fades = (1 + stays) * sequel - 1, (1 + fades) * sequel_fading - 1
+                bend = math.sqrt(abs(fading * (1 + fades) / (lasting * (1 + stays))))
                 lasting, fading = lasting * (1 + opens * stays), fading * (1 + opens * fades)
                 at_once = state.same_day * opened[kind, TODAY, 0] * (1 + fades)
                 today *= 1 + opens * (at_once + in_time * fades)
@@ -315,7 +325,9 @@ def action_value(state: PlanState) -> float:
                 fading = reachable * (fading - lasting)
                 lasting = (1 + reachable * (lasting - 1)) * (1 + leaving * gone)
                 for later in range(day + 1, days):
-                    factors[later, kind] *= lasting + fading * state.fading[later - day]
+                    factors[later, kind] *= lasting + fading * _left(
+                        state.fading[later - day], bend
+                    )
             happened = own["happened"]
             own["fresh"], own["sends"] = fresh * state.wearout, own["sends"] + 1
             # Those who opened now weigh more in all later odds, so they weigh more here too.
