@@ -3,7 +3,6 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import policy_name
 from cfo.display.campaign import with_interval
 from cfo.display.terminal import say, table
 
@@ -16,19 +15,19 @@ def planned(result: "Plan") -> None:
 
     shown = partial(with_interval, currency=result.currency)
     say(f"Reward per sign-up with 95% intervals, from {result.consumers:,} people ({result.basis})")
-    nothing = "Only the emails under always" if result.has_always else policy_name("none")
+    values = result.named_values()
+    nothing = next(name for name, each in values if each.policy == "none")
     table(
         ["Policy", "Reward", f"Over {nothing.lower()}"],
         [
             (
-                nothing if each.policy == "none" else policy_name(each.policy),
+                name,
                 shown(each.reward) + " *" * each.is_levelled
                 if each.reward
                 else f"no forecast: {each.why_not}",
                 shown(each.gain, True) if each.gain else "",
             )
-            for each in result.values
-            if each.policy != "playbook" or result.advice != NO_ADVICE
+            for name, each in values
         ],
         (0, 1, 2),
     )
@@ -57,6 +56,6 @@ def planned(result: "Plan") -> None:
         say(f"\nYour size. {capacity.describe(result.currency)}")
         if capacity.changes:
             rows = [(each.describe(), shown(each.gain, True)) for each in capacity.changes]
-            table(["The changes most worth a test", "The model's guess, per sign-up"], rows, (0, 1))
+            table(["The changes most worth a test", "Gain per sign-up"], rows, (0, 1))
     if result.test:
         say(f"\nNext. {result.test.describe(result.currency)}")

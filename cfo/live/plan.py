@@ -9,9 +9,10 @@ from cfo.base import tuning
 from cfo.base.errors import require
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.mean import Sums
-from cfo.live.advice import Advice, Grounds
+from cfo.live.advice import Advice
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
+from cfo.live.grounds import Grounds
 from cfo.live.known_people import KnownPeople, firm_of, known_people, people_queries
 from cfo.live.sizing import capacity_of, has_pace, live_test
 from cfo.live.tried_ground import tried_ground, tried_queries

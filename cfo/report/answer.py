@@ -6,7 +6,7 @@ from cfo.base.formatting import GROUP_NAMES, percent, roughly
 from cfo.live.evidence.evaluate import TOO_EARLY, Lift
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings
-from cfo.store.plans import DRIP, NEW, Plan, Segment
+from cfo.store.plans import DRIP, Plan, Segment
 
 # The keys are those of `answer` in JSON.
 QUESTIONS = {
@@ -79,7 +79,7 @@ def _changes(found: Findings) -> str:
     plan = found.plan
     if not plan:
         return "Run `cfo plan` to learn what to send instead."
-    if plan.advice != NEW:
+    if not plan.advises_a_change:
         keep = "Keep your drip" if plan.advice == DRIP else "Go on sending as you do"
         is_audit = plan.test and plan.test.algo == "audit"
         step = _worth_a_test(plan) or " An audit will show which of its emails pay." * bool(
@@ -122,7 +122,7 @@ def _gain(found: Findings) -> str:
     if not found.plan:
         return "There is no forecast until there is a plan."
     why_not = found.plan.value_of("playbook").why_not
-    if found.plan.advice != NEW and not why_not:
+    if not found.plan.advises_a_change and not why_not:
         return "Nothing yet, since nothing changes. The test below is what can find a gain."
     if why_not and not found.plan.improvement:
         return f"The logs give no forecast: {why_not}. A live test can measure the gain."

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cfo.base.formatting import policy_name
 from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
@@ -36,14 +35,8 @@ def _intervals(found: Findings, rows: Sequence[Row], signed: bool) -> list[Inter
 
 
 def policy_values(found: Findings) -> list[Interval]:
-    rows = [
-        (
-            policy_name(each.policy),
-            each.reward,
-            f"no forecast: {each.why_not}",
-        )
-        for each in (found.plan.values if found.plan else [])
-    ]
+    values = found.plan.named_values() if found.plan else []
+    rows = [(name, each.reward, f"no forecast: {each.why_not}") for name, each in values]
     return _intervals(found, rows, signed=False)
 
 

@@ -6,7 +6,7 @@ from itertools import groupby
 import polars as pl
 
 from cfo.base.errors import listing
-from cfo.base.formatting import GROUP_NAMES, roughly
+from cfo.base.formatting import GROUP_NAMES, policy_name, roughly
 from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 
@@ -143,7 +143,7 @@ class Change:
     day: int
     old: str
     new: str
-    gain: Estimate  # per sign-up, by the model alone
+    gain: Estimate  # per sign-up
 
     def describe(self) -> str:
         if NO_EMAIL in (self.old, self.new):
@@ -178,7 +178,7 @@ class Capacity:
 class Improvement:
     """What the playbook gains over the firm's present sending."""
 
-    over: str  # "logged", or a schedule's name
+    over: str  # "logged", a schedule's name, or "none" where neither has a forecast
     gain: Estimate  # per sign-up
 
 
@@ -203,6 +203,20 @@ class Plan:
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)
 
+    @property
+    def advises_a_change(self) -> bool:
+        """An earlier release stored a guess as the playbook, where it had no forecast."""
+        return self.advice == NEW and bool(self.improvement or self.value_of("playbook").reward)
+
+    def named_values(self) -> list[tuple[str, Value]]:
+        """Those worth showing, with their plain names."""
+        names = {"none": "Only the emails under always"} if self.has_always else {}
+        return [
+            (names.get(each.policy, policy_name(each.policy)), each)
+            for each in self.values
+            if each.policy != "playbook" or self.advice != NO_ADVICE
+        ]
+
     def monthly_gain(self) -> str | None:
         """What the playbook should gain over the present sending, and how sure that is."""
         if not self.improvement or not self.test or self.advice == NO_ADVICE:
@@ -211,7 +225,8 @@ class Plan:
         signups, per = (signups, "a month") if self.test.has_pace else (10_000, "per 10,000 people")
         ends = [signups * each for each in (gain.value, gain.low, gain.high)]
         value, low, high = (roughly(each, self.currency, ends, signed=True) for each in ends)
-        rival = "what you sent" if self.improvement.over == "logged" else "your drip"
+        rivals = {"logged": "what you sent", "none": "the emails under always"}
+        rival = rivals.get(self.improvement.over, "your drip")
         if gain.low == gain.high:
             return f"The playbook is the same as {rival}, so it gains nothing."
         unit = " conversions" * (self.currency is None)

@@ -5,7 +5,7 @@ from polars.testing import assert_frame_equal
 
 import cfo
 from tests.helpers import HEADER, days_of, write, write_log
-from tests.mailers.fakes import FakeWebhook, Fault
+from tests.mailers.fakes import LIMITED, FakeWebhook
 
 TYPES = '[types]\nwelcome = "welcome"\nconnect = "connect"\nends = "ends"\n'
 DRIP = '[schedules.drip]\n1 = "welcome"\n2 = "connect"\n3 = "connect"\n'
@@ -136,7 +136,7 @@ def test_run_sends_always_late_and_on_quiet_days_and_asks_when_again_before_a_re
         start(rows, live, fake.settings)
         assert cfo.run("logs", now="2025-03-10T09:00Z", algo="personal").warnings == []
         assert sorted(each[:2] for each in fake.sent) == [("a", "ends"), ("b", "ends")]
-        fake.script += [Fault(500)] * 100
+        fake.script += [LIMITED] * 100
         assert cfo.run("logs", now="2025-03-11T09:00Z", algo="drip").failed
         fake.script.clear()
         write_log("logs/b.csv", [["a", "2025-03-11 09:30", "link"]])

@@ -171,6 +171,14 @@ def _add_result(found, owner, value):
             _add_result(found, owner, item)
 
 
+def _with_runs(release, folder):
+    """The settings. Only if a type may go on two days running does the playbook have segments to show."""
+    runs = '\n[schedules.runs]\n1 = "tips"\n2 = "tips"\n3 = "promo"\n4 = "promo"\n'
+    settings = folder / "cfo.toml"
+    settings.write_text(settings.read_text() + runs * (release.format >= 2))
+    return settings
+
+
 def _results(release, folder):
     """The simulation has a shift and snapshots, so that nothing nested is empty."""
     at = {"workspace": release.unpack(folder)}
@@ -179,7 +187,7 @@ def _results(release, folder):
     results = {
         "generate": cfo.generate(folder / "made", 20, world=folder / "expected/world.parquet"),
         "init": cfo.init(shutil.copytree(folder / "next", folder / "new")),
-        "ingest": cfo.ingest(folder / "next", **at),
+        "ingest": cfo.ingest(folder / "next", config=_with_runs(release, folder), **at),
         "calibrate": cfo.calibrate(12, **at),
         "simulate": cfo.simulate("pmfabl", **race, **at),
         "decide": cfo.decide(NEXT_DAY, folder / "sends.csv", algo=algo, **at),
@@ -201,7 +209,7 @@ def _printed(release, folder):
     commands = {
         "generate": [folder / "made", "--consumers", 20, "--world", world],
         "init": [shutil.copytree(folder / "next", folder / "new")],
-        "ingest": [folder / "next"],
+        "ingest": [folder / "next", "--config", _with_runs(release, folder)],
         "calibrate": [],
         "simulate": race,
         "decide": ["--date", NEXT_DAY, "--out", folder / "sends.csv", "--algo", algo],

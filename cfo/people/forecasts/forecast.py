@@ -38,7 +38,7 @@ class Forecast:
     is_baseline: bool  # nothing was clearly better
     gains: dict[str, Checked]  # over the logged sending
     uses: dict[str, np.ndarray]  # [day, action]: whether more than a stray few get that
-    changes: list[Change]  # to the baseline
+    changes: dict[str, Change]  # to the baseline, each under its name as a policy
     given: ForecastInputs
     check: Check | None
 
@@ -82,7 +82,10 @@ def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
     model = fit_model(paths, given.firm, given.today, given.seed, given.confounding)
     valuation = Valuation(model, paths, options.rules, given.logged.value + given.logged_cost, rng)
     everyone, search = valuation.everyone, PlaybookSearch(valuation, options)
+    likely = likely_gains(valuation, options) if options.baseline.any() else []
+    changes = {f" change {at}": each for at, each in enumerate(likely)}
     fixed = {BASELINE: options.baseline, **given.schedules}
+    fixed |= {name: each.applied_to(options.baseline) for name, each in changes.items()}
     policies = {name: [Leaf([], each)] for name, each in fixed.items()}
     policies[SEARCHED] = search.write(given.most_segments)
     written = {name: schedules_for(each, valuation.people) for name, each in policies.items()}
@@ -114,7 +117,6 @@ def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
         name: (each[:, 0, :, None] == options.rules.actions).mean(axis=0) >= tuning.LEAST_SHARE
         for name, each in sent.items()
     }
-    changes = likely_gains(valuation, options)
     return Forecast(policies[chosen], chosen == BASELINE, gains, uses, changes, given, check)
 
 

@@ -1,6 +1,6 @@
 """How the past's emails went out, and so what the log can and cannot say about them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,16 +23,20 @@ def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.n
 
 
 def _correlations(
-    one: np.ndarray, other: np.ndarray, weights: np.ndarray, tests: int
+    one: np.ndarray, others: Iterable[np.ndarray], weights: np.ndarray, tests: int
 ) -> np.ndarray:
-    """Between the rows of two centred arrays, and 0 where chance could explain it in so many tests."""
-    one, other = ((each * np.sqrt(weights)).astype(np.float32) for each in (one, other))
-    products, squares = np.abs(one @ other.T), (one**2, other**2)
-    whole = np.outer(*(each.sum(axis=1) for each in squares))
-    # A rare pair of events may not have met yet, so the variance is no less than if they were independent.
-    variance = np.maximum(squares[0] @ squares[1].T, whole / max(len(weights), 1))
-    is_real = products > -ndtri(tuning.FALSE_ALARMS / 2 / max(tests, 1)) * np.sqrt(variance)
-    return np.asarray(is_real * products / np.sqrt(whole).clip(1e-30))
+    """Between the rows of centred arrays, and 0 where chance could explain it in so many tests."""
+    root, found = np.sqrt(weights).astype(np.float32), []
+    one, least = one * root, -ndtri(tuning.FALSE_ALARMS / 2 / max(tests, 1))
+    squares = one**2
+    totals = squares.sum(axis=1)
+    for block in others:
+        other = block.astype(np.float32) * root
+        products, whole = np.abs(one @ other.T), np.outer(totals, (other**2).sum(axis=1))
+        # Two rare events may not have met yet, so the variance is no less than under independence.
+        variance = np.maximum(squares @ (other**2).T, whole / len(weights))
+        found.append((products > least * np.sqrt(variance)) * products / np.sqrt(whole).clip(1e-30))
+    return np.hstack(found)
 
 
 def _traits(paths: Paths, signals: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
@@ -116,7 +120,7 @@ class Past:
             ],
             np.float32,
         )
-        found = _correlations(draws, draws, paths.weight, len(day) ** 2 // 2) * (
+        found = _correlations(draws, [draws], paths.weight, len(day) ** 2 // 2) * (
             day[:, None] != day
         )
         is_split[kind[(found > tuning.NOTICEABLE_SPLIT).any(axis=1)] + 1] = True
@@ -133,7 +137,7 @@ class Past:
             traits = list(_traits(self.paths, self.signals))
             centred = (_within(day, trait[person, day], weights)[None] for _, trait in traits)
             tests = len(traits) * len(varied)
-            strengths = np.hstack([_correlations(draws, each, weights, tests) for each in centred])
+            strengths = _correlations(draws, centred, weights, tests)
             for action, row in zip(varied, strengths, strict=True):
                 if row.max() > tuning.NOTICEABLE_TARGETING:
                     found[action] = traits[row.argmax()][0]
@@ -182,17 +186,17 @@ class Past:
         drip = (shares * is_usual * (self.actions > 0)).argmax(axis=1).astype(np.int8)
         return drip if drip.any() else None
 
-    def known(self, trusted: np.ndarray) -> np.ndarray:
-        """[day, action]: whether the log can say what it does. `trusted` is as in `Paths`.
 
-        It can where the action was drawn, where it is what most people got, and where all the
-        sending looks random. Who was left out of a drip, or chosen for an email, is no evidence.
-        """
-        width, least = len(self.actions), tuning.LEAST_PEOPLE
-        drawn, others = (
-            cell_counts(self.paths, each, width, False) for each in (trusted, ~trusted)
-        )
-        shares = _shares(others)
-        has_strays = shares[:, 1:].max(axis=1, keepdims=True) > tuning.NEARLY_ALL
-        is_fair = self.looks_random & ~has_strays
-        return np.asarray(drawn + others * (is_fair | (shares >= tuning.MOST)) >= least)
+def known_cells(paths: Paths, actions: int, looks_random: bool) -> np.ndarray:
+    """[day, action]: whether the log can say what it does.
+
+    It can where the action was drawn, where it is what most people got, and where all the sending
+    looks random. Who was left out of a drip, or chosen for an email, is no evidence.
+    """
+    drawn, others = (
+        cell_counts(paths, days, actions, False) for days in (paths.trusted, ~paths.trusted)
+    )
+    shares = _shares(cell_counts(paths, ~paths.trusted, actions))
+    has_strays = shares[:, 1:].max(axis=1, keepdims=True) > tuning.NEARLY_ALL
+    is_evidence = (looks_random & ~has_strays) | (shares >= tuning.MOST)
+    return np.asarray(drawn + others * is_evidence >= tuning.LEAST_PEOPLE)

@@ -16,8 +16,9 @@ class Change(NamedTuple):
     day: int  # from 0
     old: int
     new: int
-    gain: float
-    standard_deviation: float
+
+    def applied_to(self, schedule: np.ndarray) -> np.ndarray:
+        return np.where(np.arange(len(schedule)) == self.day, self.new, schedule).astype(np.int8)
 
 
 def likely_gains(valuation: Valuation, options: Options) -> list[Change]:
@@ -32,6 +33,5 @@ def likely_gains(valuation: Valuation, options: Options) -> list[Change]:
     for at in np.argsort(-gains[0], kind="stable"):
         day, _, new = map(int, moves[at])
         if is_worthy[at] and not any(day == each.day or 0 < new == each.new for each in chosen):
-            gain, deviation = float(gains[0, at]), float(gains[1:, at].std())
-            chosen.append(Change(day, int(baseline[day]), new, gain, deviation))
+            chosen.append(Change(day, int(baseline[day]), new))
     return chosen[:_MOST_SHOWN]
