@@ -1,7 +1,7 @@
 """Every hand-set number of the campaign's model and estimators, each with its reason.
 
-`python -m benchmarks.ablation` takes the gates out one at a time, and docs/benchmarks.md has what
-each earns. Code reads them as `tuning.NAME`, so that the benchmark can change them.
+`python -m benchmarks.ablation` takes the gates out one at a time, and says what each earns.
+Code reads them as `tuning.NAME`, so that the benchmark can change them.
 """
 
 # fmt: off
@@ -38,7 +38,6 @@ SMALLEST_AMOUNT = 0.05        # Of the median, since a nearly free order has a h
 ADMISSION_BY_PERSON = -1.0    # Segments are expected, so only evidence against keeps these out.
 ADMISSION_OF_SEQUEL = 0.5     # There are 16 of these,
 ADMISSION_BY_MOMENT = 2.0     # and about a hundred of these.
-WIDER_PRIORS = (1, 9, 81)     # Multiples of its variance, since it may be far larger than expected.
 LEAST_INFORMATION = 0.5       # A term that the data can hardly move is not worth its time.
 
 # Attributes.
@@ -48,7 +47,7 @@ LEAST_OF_A_LEVEL = 5          # People. A rarer level is a typing error or a nam
 
 # What the log shows.
 LEAST_PEOPLE = 20             # Tried ground: so many people had it,
-LEAST_SHARE = 0.01            # and this share of all.
+LEAST_SHARE = 0.01            # and this share of all. No segment is smaller either.
 LEAST_CONVERSIONS = 60        # For any forecast. With fewer, the logged mean alone is unsure by a quarter.
 MOST = 0.7                    # The share who get a drip's email, after its filters and bounces.
 NEARLY_ALL = 0.9              # Beyond this share, the exceptions are strays and no trial.
@@ -61,7 +60,6 @@ DRIP_DAYS = 56                # Of sign-ups, so that an older drip is not taken 
 CLEAR_PLAYBOOK = 1.96         # Over the drip, or over no email: a 95% interval leaves out 0.
 CLEAR_CHANGE = 0.85           # Of each day within it, and of a change worth a test: four in five.
 CLEAR_SPLIT = 1.3             # Nine in ten, since the split is the best of many.
-LEAST_SEGMENT = 0.03          # Of the sign-ups. Nobody keeps up a calendar for fewer.
 LEAST_GAIN = 0.003            # Of the revenue. A segment or change that adds less is not worth the work.
 PRICE_OF_FREE_EMAIL = 0.02    # Of the revenue: what an email must add where cfo.toml gives it no price.
 
@@ -78,6 +76,7 @@ MARGIN = 1.35                 # The evidence at which half leave the drip, which
 SLOPE = 2.5                   # and how fast the rest follow.
 WORTH_A_RUN = 0.7             # What an open must add to the odds for good, for repeats to be tried.
 WORTH_A_SEQUEL = 0.15         # The same for a pair of emails. Both spare the search needless tries.
+LONGEST_RUN = 4               # Of each of that pair, by when nearly all who open have done so.
 
 # Verdicts and effects. estimators/sequential.py derives its boundaries from the 5% that they spend.
 LEAST_FOR_A_VERDICT = 5       # Conversions due in the smaller group, before the normal law is trusted.
@@ -109,4 +108,6 @@ PEOPLE = 1000                 # Stand for all sign-ups in a forecast,
 STAND_INS = 80                # and so many for a segment in a search.
 DRAWS = 32                    # From the posterior, for a choice,
 FORECAST_DRAWS = 120          # and for an interval.
+MOST_CELLS = 200              # Pairs of a day and a type whose draws are compared, the most varied.
+NEGLIGIBLE = 0.001            # What is left of an old email, below which it is not stored.
 BATCH_DAYS = 60_000           # Of paths, in memory at a time.

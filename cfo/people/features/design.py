@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cfo.base import tuning
 from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import kernel
 from cfo.people.features.adstock import ADSTOCKS, FADING, SENT, TODAY, Adstock, Carryover
@@ -20,7 +21,6 @@ TERM_ROW = np.dtype(
 )
 ADSTOCK = np.dtype([(name, np.int32) for name in Adstock._fields])
 ADSTOCK_TABLE = np.array([tuple(adstock) for adstock in ADSTOCKS], ADSTOCK)
-_NEGLIGIBLE = 1e-3  # What is left of an old email, below which its entries are not stored.
 
 
 class Days(NamedTuple):
@@ -170,7 +170,7 @@ def _fill(
                         continue
                     weight = fading[age] if adstock["span"] == FADING else 1.0
                     weight *= fresh[adstock["event"], action] if adstock["wears"] else 1.0
-                for each in range(low, high if weight > _NEGLIGIBLE else low):
+                for each in range(low, high if weight > tuning.NEGLIGIBLE else low):
                     term_row = term_rows[each]
                     column, value = entry_of(
                         term_row, days.level, days.value, moment, action, weight

@@ -13,7 +13,6 @@ from cfo.people.planning.segments import meets, possible_splits
 from cfo.store.plans import Sending
 
 BY_OTHER_DRAWS = "their other emails"
-_MOST_CELLS = 200  # (day, type) pairs whose draws are compared, the most varied first
 
 
 def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -106,7 +105,7 @@ class Past:
         """[action]: whether it goes with what was drawn on another day, as in a split of people."""
         paths, shares = self.paths, _shares(self._counts)
         spread = (self._counts * (1 - shares))[:, 1:]
-        cells = np.argsort(-spread, axis=None, kind="stable")[:_MOST_CELLS]
+        cells = np.argsort(-spread, axis=None, kind="stable")[: tuning.MOST_CELLS]
         day, kind = np.unravel_index(cells[spread.flat[cells] >= tuning.LEAST_PEOPLE], spread.shape)
         is_split = np.zeros(len(self.actions), np.bool_)
         if len(set(day)) < 2:

@@ -220,12 +220,7 @@ class Fitter:
             columns = design.columns(term)
             shift = sum(core.log_scales.get(tag, 0.0) for tag in term.tags)
             variance = term.prior_sds[self.observations.target] ** 2 * np.exp(shift)
-            # It may also be far larger than expected, which is the less likely the larger it is.
-            evidence = max(
-                _log_bayes_factor(score[columns], information[columns], variance * wider)
-                - np.log(wider) / 2
-                for wider in tuning.WIDER_PRIORS
-            )
+            evidence = _log_bayes_factor(score[columns], information[columns], variance)
             determined = np.log1p(information[columns] * variance).sum()
             if evidence > 1 or determined > tuning.LEAST_INFORMATION:
                 merits.append((evidence, int((information[columns] > 0).sum()), term))

@@ -105,7 +105,7 @@ class PlaybookSearch:
         members, best, chosen = meets(leaf.conditions, people), -np.inf, None
         for split, is_so in self.splits:
             sides = members & is_so, members & ~is_so
-            if min(side.mean() for side in sides) >= tuning.LEAST_SEGMENT:
+            if min(side.mean() for side in sides) >= tuning.LEAST_SHARE:
                 total = sum(self.values[side].sum(axis=0).max() for side in sides)
                 best, chosen = (total, split) if total > best else (best, chosen)
         if chosen is None:

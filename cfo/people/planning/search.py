@@ -20,7 +20,6 @@ from cfo.people.planning.action_value import (
     sum_email_terms,
 )
 
-_LONGEST_RUN = 4  # of each of a pair of emails
 SHORTLIST = np.dtype(
     [
         ("actions", np.int64, tuning.MOST_CANDIDATES),
@@ -124,7 +123,7 @@ def _add_sequel(state: PlanState, shortlist: Any, days: int, value: float) -> fl
     for first in range(1, state.actions):
         for second in range(1, state.actions):
             gains = state.order[second, first, OPENED]
-            for run in range(1, min(_LONGEST_RUN, days // 2) + 1):
+            for run in range(1, min(tuning.LONGEST_RUN, days // 2) + 1):
                 if gains[0] + gains[1] + gains[2] + gains[3] > shortlist.worth_a_sequel:
                     _lead_with(state, shortlist, days, first, second, run)
                     changed = action_value(state)
