@@ -63,7 +63,7 @@ OF_EXPLORING = {
     "MARGIN": {"MARGIN": 0},
     "ODDS_OF_NO_EFFECT": {"ODDS_OF_NO_EFFECT": 0},
 }
-OF_ORDER = {"WORTH_A_RUN": {"WORTH_A_RUN": NEVER}, "WORTH_A_SEQUEL": {"WORTH_A_SEQUEL": NEVER}}
+OF_ORDER = {"WORTH_A_SEQUEL": {"WORTH_A_SEQUEL": NEVER}}
 
 
 def measure(seed: int, names: list[str]) -> dict[str, dict]:

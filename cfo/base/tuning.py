@@ -74,8 +74,7 @@ FULL_VOLUME = 4000            # The monthly conversions that repay exploring on 
 LEAST_EXPLORING = 0.15        # With a smaller share, a small firm would never learn.
 MARGIN = 1.35                 # The evidence at which half leave the drip, which someone chose with care,
 SLOPE = 2.5                   # and how fast the rest follow.
-WORTH_A_RUN = 0.7             # What an open must add to the odds for good, for repeats to be tried.
-WORTH_A_SEQUEL = 0.15         # The same for a pair of emails. Both spare the search needless tries.
+WORTH_A_SEQUEL = 0.15         # What one email must add to another's odds, for the pair to be tried.
 LONGEST_RUN = 4               # Of each of that pair, by when nearly all who open have done so.
 
 # Verdicts and effects. estimators/sequential.py derives its boundaries from the 5% that they spend.

@@ -174,7 +174,7 @@ class Planner:
         values = np.zeros((len(inputs.paths), plans.shape[1]))
         drawn = np.zeros((*values.shape, errors.shape[1]))
         shortlist = np.zeros(1, search.SHORTLIST).view(np.recarray)[0]
-        shortlist.worth_a_run, shortlist.worth_a_sequel = tuning.WORTH_A_RUN, tuning.WORTH_A_SEQUEL
+        shortlist.worth_a_sequel = tuning.WORTH_A_SEQUEL
         search.plan_each(
             self._plan_state(coefficients),
             shortlist,

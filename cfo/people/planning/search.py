@@ -11,7 +11,6 @@ from cfo.mdp.history import MOST_TYPES
 from cfo.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
 from cfo.people.features.terms import CLICKS, OPENS
 from cfo.people.planning.action_value import (
-    ODDS,
     Effects,
     PlanState,
     RemainingDays,
@@ -25,7 +24,6 @@ SHORTLIST = np.dtype(
         ("actions", np.int64, tuning.MOST_CANDIDATES),
         ("gains", np.float64, (tuning.PLANNED_DAYS, tuning.MOST_CANDIDATES)),
         ("merits", np.float64, MOST_TYPES + 2),
-        ("worth_a_run", np.float64),
         ("worth_a_sequel", np.float64),
         ("kept", np.int64, tuning.PLANNED_DAYS),
     ]
@@ -82,36 +80,6 @@ def _add_emails(state: PlanState, shortlist: Any, days: int, count: int) -> floa
         if gain > least and gain >= tuning.NEARLY_ALL * second:
             plan[best_day], value = shortlist.actions[best_at], value + gain
         gains[best_day, best_at] = gain
-
-
-@kernel
-def _add_runs(state: PlanState, shortlist: Any, days: int, count: int, value: float) -> float:
-    """Where an open does much and lasts, sending until it comes can pay though no one send does."""
-    plan, kept, start = state.plan, shortlist.kept, 0
-    while start < days - 1:
-        best_action = best_end = 0
-        for day in range(start, days):
-            kept[day] = plan[day]
-        for at in range(count):
-            action = shortlist.actions[at]
-            if state.emails[0, action]["opened"][ODDS, LASTING, 0] > shortlist.worth_a_run:
-                for day in range(start, days):
-                    plan[day] = action
-                    changed = action_value(state)
-                    # A gain for each day that it takes, so as to leave room for other runs.
-                    if changed > value * (1 + 1e-9) and (changed - value) / (day + 1 - start) > (
-                        shortlist.merits[0] if best_action else 0.0
-                    ):
-                        best_action, best_end = action, day + 1
-                        shortlist.merits[0] = (changed - value) / (day + 1 - start)
-                for day in range(start, days):
-                    plan[day] = kept[day]
-        if not best_action:
-            break
-        for day in range(start, best_end):
-            plan[day] = best_action
-        start, value = best_end, action_value(state)
-    return value
 
 
 @kernel
@@ -235,7 +203,6 @@ def plan_each(
         if searching:
             count = _shortlist_types(state, shortlist, days, len(options) - 1)
             value = _add_emails(state, shortlist, days, count)
-            value = _add_runs(state, shortlist, days, count, value)
             if state.is_ordered:
                 value = _add_sequel(state, shortlist, days, value)
             _improve(state, shortlist, days, count, value)
