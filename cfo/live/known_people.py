@@ -21,9 +21,8 @@ if TYPE_CHECKING:  # They load Numba or SciPy, which a schedule does not need.
     from cfo.people.model.joint import Firm
 
 EPOCH = datetime.date(1970, 1, 1)
-_SEND, _OPEN, _CLICK, _SIGNAL, _DECISION, _BACKGROUND = range(
-    6
-)  # the kinds of sql/days/moments.sql
+# The kinds of sql/days/moments.sql.
+_SEND, _OPEN, _CLICK, _SIGNAL, _DECISION, _BACKGROUND = range(6)
 
 
 @dataclass(frozen=True)
@@ -188,8 +187,8 @@ def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
         ]
         why = (
             f"one day's email predicts another's ({listing(names)}). That was a split of people, not of "
-            "days, and cannot say what each email adds. It is a test for [experiments], which compares "
-            "whole arms; remove the setting."
+            "days, and cannot say what each email adds. Remove the setting. Such a test belongs under "
+            "[experiments], which this version cannot read yet."
         )
     if why is None:
         return Evidence(paths, past, None)

@@ -87,9 +87,7 @@ class LiveTest:
     days: int
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
     gain_share: float = 0.1  # `gain` as a share of today's reward
-    cost: float | None = (
-        None  # of an audit: what it forgoes in all, for each email that is worth `gain`
-    )
+    cost: float | None = None  # what an audit forgoes for each email that is worth `gain`
     sooner: dict[str, int] = field(default_factory=dict)  # the days that a larger --gain would take
     unnamed_drip: dict[int, str] | None = None  # the log's, if cfo.toml does not have it yet
     has_pace: bool = True  # else all signed up within a few dates, which says nothing of a month

@@ -97,6 +97,13 @@ def test_when_and_always_bind_every_policy_and_group(algo):
     assert got == {kind: {"none"} for kind in ("holdout", "free", "linked", "latefree")}
 
 
+def test_an_audit_sends_nothing_that_the_caps_would_have_kept_from_the_drip():
+    rows = [signup(f"{date}-{n}", date) for date in ("08", "09") for n in range(30)]
+    start(rows, 'holdout = 0\nschedule = "drip"\nmax_per_type = 1')
+    got = {(name[:2], action) for name, action in actions(algo="audit").items()}
+    assert got == {("09", "connect"), ("09", "none"), ("08", "none")}
+
+
 def test_explain_names_the_rule_before_and_after_a_decision_is_stored():
     rows = [signup("a", "09"), signup("b", "08"), ["a", "2025-03-09 06:00", "link"]]
     live = 'always.3 = "ends"\ndays.welcome = [1]\nwhen.connect = "not connected"'

@@ -89,7 +89,7 @@ def _quietly() -> Iterator[None]:
 
 
 def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, str]:
-    """With the line for the horizon. Until the files can be read, there is nothing to go by."""
+    """With the line for the horizon. A few people, or files that cannot be read yet, show nothing."""
     line, settings = (
         f"horizon = {USUAL_HORIZON}      # days from sign-up that count",
         scratch / CONFIG_NAME,
@@ -104,7 +104,8 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, s
     with place.open() as store:
         logs = Logs(store)
         context, given = logs.context, logs.context.parameters()
-        if not (context.first_send and context.last_date and logs.ingested.consumers):
+        is_enough = logs.ingested.consumers >= tuning.LEAST_PEOPLE
+        if not (context.first_send and context.last_date and is_enough):
             return Habits(), line
         queries = "days/label_sends", "days/cohorts"
         parts = logs.map_parts(lambda part: [sql.frame(part.db, q, **given) for q in queries])
@@ -114,7 +115,7 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, s
         if last_email > horizon:
             horizon = last_email + _TIME_TO_BUY
             line = f"horizon = {horizon}      # days that count; the drip ends on day {last_email}"
-        followed = int(cohorts["last_day"].to_numpy().max())
+        followed = (context.last_date - cohorts["start_date"][0]).days + 1
         if (
             followed < horizon
             and len(logs.start_dates()) == 1

@@ -70,7 +70,9 @@ class Audit(Scheduled):
     queries_of_open = queries
 
     def _calendars(self) -> np.ndarray:
-        return self.campaign.schedule(self.campaign.live.schedule or "")[None]
+        """A withheld email must not make room for one that the caps would have stopped."""
+        campaign = self.campaign
+        return campaign.rules.written(campaign.schedule(campaign.live.schedule or ""))[None]
 
     def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
         joins = pl.col("group").replace("random", "learner")
