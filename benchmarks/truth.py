@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -40,8 +40,9 @@ def ingested(
     firm: Firm, live: str = "", log: pl.DataFrame | None = None, **schedules: np.ndarray
 ) -> Iterator[Path]:
     """A workspace with the firm's log."""
-    logging.disable(logging.WARNING)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as quiet:
+        logging.disable(logging.WARNING)
+        quiet.callback(logging.disable, logging.NOTSET)
         config = Path(scratch) / "cfo.toml"
         config.write_text(f"{firm.settings(**schedules)}[live]\n{live}")
         log = history(firm) if log is None else log
