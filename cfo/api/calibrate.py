@@ -5,8 +5,8 @@ from cfo.base.files.tables import atomically
 from cfo.base.progress import log
 from cfo.calibration.calibrate import RECIPES, Calibrated, calibrate_counts
 from cfo.calibration.start import Start
-from cfo.etl.days.cut_counts import DayCounts, cut_counts
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.lab_counts import calendar_counts, cut_counts
 from cfo.mdp.funnel import MODELS
 from cfo.mdp.table import world_table
 from cfo.store import notes
@@ -36,7 +36,7 @@ def calibrate(
     place = Workspace(workspace)
     with place.open() as store:
         logs = Logs(store)
-        counts = DayCounts(logs.cells()) if recipe == "paper" else cut_counts(logs)
+        counts = calendar_counts(logs) if recipe == "paper" else cut_counts(logs)
         stamp = logs_stamp(store)
     late_share = logs.ingested.late_response_share
     done = calibrate_counts(

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from cfo import sql
 from cfo.base import postgres
 from cfo.base.errors import require
 from cfo.base.files.bucket import located
@@ -81,15 +80,15 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
     """Discard a date's decisions, for a list that was never sent."""
     day = parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store:
-        sql.run(store.db, "live/tables")
-        sql.run(store.db, "outbox/tables")
-        called = sql.run(store.db, "outbox/forget", date=day).fetchall()[0][0]
+        store.sql.run("live/tables")
+        store.sql.run("outbox/tables")
+        called = store.sql.run("outbox/forget", date=day)[0][0]
         require(
             not called,
             f"The mailer may have taken {called:,} emails of {day}, so its decisions stay: "
             "forgetting them could mail people twice.",
         )
-        decisions = sql.run(store.db, "live/forget", date=day).fetchall()[0][0]
+        decisions = store.sql.run("live/forget", date=day)[0][0]
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
     return ForgetResult(day, decisions)
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from cfo.base.addresses import addresses_in
 from cfo.base.errors import require
 from cfo.base.files.bucket import local_copy, located
 from cfo.base.files.tables import about
 from cfo.etl.ingest import erase_people
 from cfo.etl.read.formats.block_list import read_cells
-from cfo.etl.read.meaning.addresses import addresses_in
 from cfo.store.workspace import Place, Workspace
 
 

@@ -8,7 +8,6 @@ import datetime
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.decide import store_decisions
 from cfo.live.deciding.draw import draw_actions
@@ -29,9 +28,7 @@ def rehearse(
     """`reachable` has consumer_id, day and the attributes; `emails` is as in `Morning`."""
     live = campaign.live
     shares = {"holdout": live.holdout, "current": live.current, "random": live.random}
-    people = sql.frame(
-        campaign.db, "live/rehearsed", reachable=reachable, date=date, seed=0, **shares
-    )
+    people = campaign.sql.frame("live/rehearsed", reachable=reachable, date=date, seed=0, **shares)
     policy = _ToldPlaybook("playbook", campaign, Morning(date, 0, people, emails, {}))
     decided, menus = draw_actions(policy, people)
     store_decisions(campaign, date, decided, menus)

@@ -8,8 +8,8 @@ most, so no rare draw gets a huge weight. Errors are clustered by consumer.
     effect = sum w (A - p) (Y - u R) / sum w (A - p) S
 
 A is the draw, p its chance, S the send, Y the reward to come, R the days that remain, u the usual
-reward of a day, and w a weight. In `total`, a, b and c are the sums of w (A - p) times Y, R and S,
-and a pair of letters is the sum of the products of two of them, consumer by consumer.
+reward of a day, and w a weight. In `total`, outcome, baseline and treatment are the sums of
+w (A - p) times Y, R and S. Their squares and products are summed consumer by consumer.
 
 Where a mailer accepts emails and skips some, the draw is an instrument for the send (Wald's
 estimator), so the effect is that of the emails that really went.
@@ -37,10 +37,17 @@ def stabilising_weights(information: pl.DataFrame) -> pl.DataFrame:
 
 def excursion_effect(total: dict[str, float]) -> Estimate:
     """The baseline, a reward in proportion to the days that remain, only takes out noise."""
-    usual = total["ry"] / total["rr"] if total["rr"] else 0.0
-    effect = (total["a"] - usual * total["b"]) / total["c"]
-    clustered = total["aa"] + usual**2 * total["bb"] + effect**2 * total["cc"]
-    clustered += 2 * (usual * effect * total["bc"] - usual * total["ab"] - effect * total["ac"])
+    spread = total["remaining_squared"]
+    usual = total["reward_by_remaining"] / spread if spread else 0.0
+    effect = (total["outcome"] - usual * total["baseline"]) / total["treatment"]
+    clustered = (
+        total["outcome_squared"]
+        + usual**2 * total["baseline_squared"]
+        + effect**2 * total["treatment_squared"]
+        + 2 * usual * effect * total["baseline_by_treatment"]
+        - 2 * usual * total["outcome_by_baseline"]
+        - 2 * effect * total["outcome_by_treatment"]
+    )
     # The rarer side may not have met a large order yet, so allow for what the draws could have been.
-    by_design = total["yy"] - usual * total["ry"]
-    return Estimate.normal(effect, math.sqrt(max(clustered, by_design, 0)) / total["c"])
+    by_design = total["reward_squared"] - usual * total["reward_by_remaining"]
+    return Estimate.normal(effect, math.sqrt(max(clustered, by_design, 0)) / total["treatment"])

@@ -13,15 +13,14 @@ from cfo.base.errors import CfoError, listing, quoted
 from cfo.base.files.tables import sync
 from cfo.base.progress import log
 from cfo.etl.read.formats.json_files import KEPT_CHARACTERS
-from cfo.etl.read.meaning.addresses import define_ids
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.identity import STAND_IN, join_names
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import vocabulary_of, with_events
+from cfo.etl.read.storing.vocabulary import STOPS, vocabulary_of, with_events
 from cfo.store import notes, purge
 
-_ORDER = "order:"  # before the id of an order, as in sql/erase/owners.sql
+_ORDER = "order:"  # before the id of an order, as in sql/macros/orders.sql
 _FIELDS = (r"[^,;|\t\"]+", r"[\w.+\-@%']+")  # two ways to find a name in a broken line
 
 
@@ -30,8 +29,6 @@ class Eraser:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self.store = catalog, catalog.store
-        define_ids(self.store.db)
-        sql.run(self.store.db, "erase/owners")
         self.key = notes.ERASING_KEY.read(self.store) or secrets.token_hex(32)
         stored = self.store.read("erased")
         self.digests = pl.Series("digest", [], pl.String) if stored is None else stored["digest"]
@@ -42,8 +39,7 @@ class Eraser:
         """How many people were found, and the names that were not."""
         given = self._folded(pl.Series(asked, dtype=pl.String))
         links, names = self._links()
-        self.store.db.register("events", loads.events(self.store, self.catalog.loads))
-        odd = sql.frame(self.store.db, "erase/odd_names", given=given)["name"]
+        odd = self._events(self.catalog.loads).frame("erase/odd_names", names_given=given)["name"]
         gone = _with_all_names(pl.concat([given["name"], odd]), names)
         _refuse_shared(gone, links, names)
         found = self._remove(gone, links, names)
@@ -64,8 +60,7 @@ class Eraser:
 
     def keep_out(self, new: Sequence[Load]) -> None:
         """A new row may also show that a stored person is an erased one under another name."""
-        self.store.db.register("events", loads.events(self.store, new))
-        returning = sql.frame(self.store.db, "erase/returning", key=self.key)["name"]
+        returning = self._events(new).frame("erase/returning", key=self.key)["name"]
         if len(returning):
             links, names = self._links()
             gone = _with_all_names(returning, names)
@@ -98,17 +93,19 @@ class Eraser:
 
     def _folded(self, texts: pl.Series) -> pl.DataFrame:
         given = texts.alias("text").unique(maintain_order=True).to_frame()
-        found = sql.frame(self.store.db, "erase/folded", given=given, key=self.key)
+        found = self.store.sql.frame("erase/folded", texts=given, key=self.key)
         return given.join(found, "text", maintain_order="left")
 
     def _orders_of(self, gone: pl.Series, among: Sequence[Load]) -> pl.Series:
-        self.store.db.register("events", loads.events(self.store, among))
-        return sql.frame(self.store.db, "erase/orders", gone=gone.to_frame())["name"]
+        return self._events(among).frame("erase/orders", gone=gone.to_frame())["name"]
+
+    def _events(self, among: Sequence[Load]) -> sql.Runner:
+        return self.store.sql.given(**loads.events(self.store, among))
 
     def _digests_of(self, orders: pl.Series) -> pl.Series:
         """An order's id is not folded as a person's name is."""
         given = orders.alias("name").to_frame()
-        return sql.frame(self.store.db, "erase/digests", given=given, key=self.key)["digest"]
+        return self.store.sql.frame("erase/digests", names_given=given, key=self.key)["digest"]
 
     def _links(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Those of ignored files too, and the names that they join."""
@@ -130,10 +127,10 @@ class Eraser:
             store.write("links", self._unlinked(links, gone, names))
             self.catalog.new_links = []
         if store.has("decisions"):
-            decided = sql.frame(store.db, "erase/decisions", gone=gone.to_frame())
+            decided = store.sql.frame("erase/decisions", gone=gone.to_frame())
             found = pl.concat([found, decided.to_series()])
         if store.has("outbox"):
-            sql.run(store.db, "erase/outbox")
+            store.sql.run("erase/outbox", gone=gone.to_frame())
         notes.LINKED.write(store, None)
         notes.TOTALS.write(store, None)
         self._forget_in_settings(gone)
@@ -153,9 +150,10 @@ class Eraser:
         self, gone: pl.Series, among: Sequence[Load], new: Sequence[Load]
     ) -> pl.Series:
         """Each folder that has such rows is written anew, under a new number."""
-        store, catalog = self.store, self.catalog
-        store.db.register("events", loads.in_folders(store, among))
-        found = sql.frame(store.db, "erase/rows", gone=gone.to_frame())
+        catalog, in_their_folders = self.catalog, sql.select("unmarked_events")
+        found = self._events(among).frame(
+            "erase/rows", gone=gone.to_frame(), written_events=in_their_folders
+        )
         ids, by_folder = set(found["load_id"]), defaultdict(list)
         # A shared folder may still hold the rows of a file that has since been read again.
         has_strays = bool(ids - {load.id for load in among})
@@ -164,7 +162,7 @@ class Eraser:
         before = self._rows()
         for number, group in by_folder.items():
             if any(load.id in ids or (has_strays and load.kept_in) for load in group):
-                self._rewrite(number, group)
+                self._rewrite(number, group, gone)
         self._count(before - self._rows(), {load.id for load in new})
         touched = [load for load in among if load.id in ids]
         for path in {load.path for load in touched if Path(load.path).parent.name == "frames"}:
@@ -181,16 +179,17 @@ class Eraser:
             (again if load.id in new else counts)[load.path] += removed[load.id]
         notes.ERASED_ROWS.write(self.store, dict(counts | again))
 
-    def _rewrite(self, number: int, group: list[Load]) -> None:
+    def _rewrite(self, number: int, group: list[Load], gone: pl.Series) -> None:
         store, catalog, self.touches_files = self.store, self.catalog, True
-        words = with_events(catalog.vocabulary, group, catalog.config)
-        stopping = words.filter(pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]))
-        store.db.register("stopping", stopping.select("load_id", "name", "label").to_arrow())
-        store.db.register("events", loads.events(store, group))
-        sql.run(store.db, "erase/remaining")
+        stopping = (
+            with_events(catalog.vocabulary, group, catalog.config).filter(STOPS).select("word_id")
+        )
+        rows = self._events(group).given(
+            new_events=sql.MadeBy("erase/remaining"), gone=gone.to_frame(), stopping=stopping
+        )
         is_sharded = not (loads.folder_of(store, number) / "events.parquet").exists()
         successor = catalog.new_id()
-        loads.write_folder(store, successor, is_sharded)
+        loads.write_folder(store, successor, rows, is_sharded)
         for load in group:
             load.kept_in, load.hash_probe = successor, loads.hash_probe()
         others = catalog.vocabulary.filter(~pl.col("load_id").is_in([load.id for load in group]))

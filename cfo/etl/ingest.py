@@ -1,6 +1,7 @@
 """Add files to a workspace, all of them or none."""
 
 import datetime
+import hashlib
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,13 +11,11 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.base.settings.text import CONFIG_NAME
-from cfo.etl.days.send_times import with_send_times
-from cfo.etl.days.totals import is_unchanged, update_totals
+from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.erasure import Eraser
 from cfo.etl.read.connectors import databases, mailer_events, spool
@@ -29,7 +28,7 @@ from cfo.etl.read.storing.compaction import compact
 from cfo.etl.read.storing.identity import stored_names, update_names
 from cfo.etl.read.storing.loads import read_loads, sweep, unowned
 from cfo.etl.read.storing.systems import separate_systems
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import stored_vocabulary, with_events
 from cfo.etl.summary import summarise
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
@@ -95,7 +94,7 @@ def _ingest(
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
     dropped = (
-        (read_loads(store), store.read("vocabulary"))
+        (read_loads(store), stored_vocabulary(store))
         if rebuild and notes.MAILER_FETCHED.read(store)
         else None
     )
@@ -121,8 +120,7 @@ def _ingest(
     reader.read_all(changed)
     new = [load for load in catalog.loads if load.id not in old]
     if new:
-        signups = with_events(catalog.vocabulary, catalog.active, config).filter(event="signup")
-        separate_systems(catalog, set(signups["load_id"]))
+        separate_systems(catalog)
     if eraser:
         eraser.keep_out(new)
     if words is not None and (lost := mailer_events.lost_opt_outs(held, words, catalog)):
@@ -185,19 +183,15 @@ def _build_days(
     """`files` counts those that were read, and those that were unchanged."""
     store, config = catalog.store, catalog.config
     old_names = stored_names(store)
-    signups = vocabulary.filter(event="signup").select("load_id", "name", "label").unique()
+    signups = vocabulary.filter(event="signup").select("load_id", "word_id").unique()
     update_names(store, config, catalog.active, signups)
     context = build_context(store, config, catalog.active, vocabulary, now)
-    # An erasure takes events out of loads that keep their numbers.
-    times = None if store.has("erased") else notes.SEND_TIMES.read(store)
-    if times and is_unchanged(store, context, catalog.active, old_names):
-        context = replace(context, send_times=times)
-    else:
-        context = with_send_times(store, context, catalog.active, vocabulary)
-    update_totals(store, context, catalog.active, int(vocabulary["rows"].sum()), old_names)
-    result = summarise(catalog, context, vocabulary, *files)
+    times, tallies = update_totals(store, context, catalog.active, vocabulary, old_names)
+    result = summarise(catalog, replace(context, send_times=times), vocabulary, tallies, *files)
     result.warnings.extend(passed_over)
-    digest = sql.run(store.db, "totals/digest").fetchall()[0][0]
+    before, digest = notes.LOGS.read(store), _digest_of_days(result)
+    if before and _digest_of_days(before) == digest:
+        digest = before.days_digest  # An earlier release may have worked it out in another way.
     facts = notes.fields_of(result, IngestResult)
     notes.LOGS.write(
         store,
@@ -206,3 +200,8 @@ def _build_days(
         ),
     )
     return result
+
+
+def _digest_of_days(result: IngestResult) -> str:
+    counts = [result.consumers, result.actions, result.outcomes, result.late_response_share]
+    return hashlib.sha256(repr(counts).encode()).hexdigest()[:16]

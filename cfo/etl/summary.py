@@ -4,19 +4,20 @@ from collections import Counter
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import CfoError
 from cfo.base.progress import log
 from cfo.etl.checks.registry import CHECKS, NOTICES, Log, warnings_of
-from cfo.etl.days.barring import count_barred
+from cfo.etl.days.barring import REASONS as BARS
+from cfo.etl.days.barring import everyone_barred
 from cfo.etl.days.feeds import Feeds
 from cfo.etl.days.money import OrderValues, sum_up
-from cfo.etl.days.totals import tally
-from cfo.etl.days.whole_log import WORDS, Context, row_reason, usable_rows
+from cfo.etl.days.path_days import PathDays
+from cfo.etl.days.totals import Tallies
+from cfo.etl.days.whole_log import Context, row_reason, usable_rows
 from cfo.etl.read.formats.block_list import ENTRIES, configured_entries
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.rejects import BROKEN
-from cfo.mdp.funnel import NO_EMAIL, OTHER, OUTCOMES, Funnel
+from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.results import IngestResult
@@ -52,6 +53,8 @@ REASONS = {
     "machine_event": "flagged as a machine's open or click",
     "in_the_future": "dated in the future",
     "duplicate": "exact duplicate",
+    "same_order": "further line or version of an order",
+    "renewal": "automatic renewal",
     "no_signup": "consumer has no sign-up",
     "no_send": "consumer was never mailed",
     "ended_before_first_send": "consumer's horizon ended before the first send",
@@ -81,34 +84,41 @@ def _listed(store: Store, context: Context) -> pl.DataFrame:
 
 
 def summarise(
-    catalog: Catalog, context: Context, vocabulary: pl.DataFrame, read: int, unchanged: int
+    catalog: Catalog,
+    context: Context,
+    vocabulary: pl.DataFrame,
+    tallies: Tallies,
+    read: int,
+    unchanged: int,
 ) -> IngestResult:
     store, reward = catalog.store, context.config.reward
     reasons = vocabulary.with_columns(reason=row_reason(context.config))
     broken = catalog.rejects.filter(
         pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
     )
-    rows = Counter(tally(store, "rows")) + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
+    rows = tallies["rows"] + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
     rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
     by_file = notes.ERASED_ROWS.read(store) or {}
     erased = sum(by_file.get(path, 0) for path in {load.path for load in catalog.active})
     rows += Counter(erased=erased)
     used = rows.pop("used", 0)
-    actions: Counter[str] = Counter()
-    outcomes: Counter[str] = Counter()
-    for number, outcome, days in sql.run(store.db, "totals/seen").fetchall():
-        actions[NO_EMAIL if number is None else context.numbered[number]] += days
-        outcomes[OUTCOMES[outcome]] += days
-    funnel = _funnel(catalog, context, vocabulary, actions, outcomes)
-    responses, purchases = tally(store, "responses"), tally(store, "purchases")
-    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "word")
-    feeds = Feeds(store, context, catalog.active, vocabulary)
-    checked = Log(catalog, context, vocabulary, rows, used, outcomes, unmapped, feeds)
+    by_day = PathDays.of(tallies, context.config.horizon)
+    days, outcomes, responses = int(by_day.reached.sum()), by_day.outcomes, tallies["responses"]
+    actions = Counter({context.numbered[number]: sent for number, sent in by_day.by_type.items()})
+    actions[NO_EMAIL] = days - actions.total()
+    funnel = _funnel(context, vocabulary, tallies, actions, outcomes)
+    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
+    feeds = Feeds(store, context, catalog.active, vocabulary, by_day, rows["no_signup"])
+    bars = everyone_barred(store, context, catalog.active, _listed(store, context))
+    barred = dict(bars["reason"].value_counts().iter_rows())
+    checked = Log(
+        catalog, context, vocabulary, tallies, rows, used, outcomes, unmapped, feeds, bars
+    )
     lasting = warnings_of(CHECKS, checked)
-    barred = count_barred(store, context, catalog.active, _listed(store, context))
+    has_purchases = any(int(day) <= context.config.horizon for day in tallies["convert_days"])
     return IngestResult(
-        consumers=tally(store, "consumers").get("used", 0),
-        days=actions.total(),
+        consumers=tallies["consumers"]["used"],
+        days=days,
         rows_read=int(vocabulary["rows"].sum()) + broken.height + erased,
         rows_used=used,
         left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
@@ -126,13 +136,11 @@ def summarise(
         warnings=[*lasting, *warnings_of(NOTICES, checked)],
         doubts=lasting,
         stopped_feeds=feeds.stopped,
-        money=sum_up(store, reward),
-        currency=OrderValues(store, reward).unit if reward.column else None,
-        barred=barred,
+        money=sum_up(tallies, reward),
+        currency=OrderValues(tallies, reward).unit if reward.column else None,
+        barred={reason: barred[reason] for reason in BARS if reason in barred},
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
-        before_send_share=purchases.get("before_send", 0) / sum(purchases.values())
-        if purchases
-        else None,
+        before_send_share=context.send_times.before_send_share if has_purchases else None,
     )
 
 
@@ -142,19 +150,19 @@ def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
 
 
 def _funnel(
-    catalog: Catalog,
     context: Context,
     vocabulary: pl.DataFrame,
+    tallies: Tallies,
     actions: Counter[str],
     outcomes: Counter[str],
 ) -> Funnel:
     sent = usable_rows(vocabulary, context.config, context.now).filter(event="sent")
-    sent = sent.join(context.meanings.filter(type_name=OTHER), WORDS, "semi")
+    sent = sent.join(context.meanings.filter(type_name=OTHER), "word_id", "semi")
     has_other = sent.height or actions[OTHER] or OTHER in context.config.types
     types = (*context.types, OTHER) if has_other else context.types
     tracked = context.config.track_clicks
     if tracked is None:
-        tracked = [context.numbered[int(key)] for key in tally(catalog.store, "clicked_types")]
+        tracked = [context.numbered[int(key)] for key in tallies["clicked_types"]]
     tracked = [name for name in tracked if name in types]
     return Funnel(types, tuple(tracked), context.config.horizon, outcomes["unsubscribe"] > 0)
 
@@ -168,7 +176,7 @@ def _descriptions(catalog: Catalog) -> dict[str, str]:
             if load.source.every_row:
                 where = (
                     f"by {load.source.flag}"
-                    if load.source.flag
+                    if load.source.flag and not load.source.is_flagged_by_time
                     else "at " + " ".join(load.source.time or ["no time"])
                 )
                 said.append(f"{load.source.every_row} {where}")

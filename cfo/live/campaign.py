@@ -1,16 +1,17 @@
 """What decide and explain both start from."""
 
 import datetime
+import tempfile
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
 from cfo.etl.days.barring import find_bars
@@ -20,13 +21,13 @@ from cfo.etl.days.starts import Counted
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.formats.block_list import configured_entries
-from cfo.etl.read.meaning.addresses import define_ids
 from cfo.live.settings_as_rules import calendar_of, rules_of
 from cfo.people.rules.rules import Rules
+from cfo.sql import Runner, View, parquet, select
 from cfo.store.database import Store
 
 Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
-_NO_AMOUNTS: dict[str, Any] = {"currencies": [], "rates": [], "cap": None}
+_NO_AMOUNTS: dict[str, Any] = {"currencies": [], "exchange_rates": [], "cap": None}
 
 
 def parse_date(date: str | datetime.date) -> datetime.date:
@@ -55,20 +56,22 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
-        self.worths = OrderValues(store, self.reward) if self.reward.column else None
+        self.worths = OrderValues(self.logs.tallies, self.reward) if self.reward.column else None
         if self.worths and self.reward != self.logs.config.reward:
             self._reprice(self.worths)
-        define_ids(self.db)
+
+    @property
+    def sql(self) -> Runner:
+        """For the files of sql/live and sql/outbox that read the workspace's own tables."""
         names = self.logs.context.names
-        self.db.register("names", names.to_arrow())
-        if store.has("decisions"):
-            sql.run(self.db, "live/known_decisions" if names.height else "live/plain_decisions")
+        unlinked = select("numbered_decisions") if names.is_empty() else None
+        return self.store.sql.given(linked_names=names, known_decisions=unlinked)
 
     def _reprice(self, worths: OrderValues) -> None:
         """What the ingest said of currencies and the largest order rested on the prices of its time."""
         ingested, stale = (
             self.logs.ingested,
-            OrderValues(self.store, self.logs.config.reward).warnings(),
+            OrderValues(self.logs.tallies, self.logs.config.reward).warnings(),
         )
         doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.warnings()
         self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
@@ -88,29 +91,30 @@ class Campaign:
 
         `only` has the `consumer_id` of those wanted.
         """
-        common = (context or self.logs.context).parameters() | shared
-        prices = self.worths.parameters() if self.worths else _NO_AMOUNTS
-        sharing = {}
+        values = shared | (self.worths.parameters() if self.worths else _NO_AMOUNTS)
+        values |= {key: value for own in queries.values() for key, value in own.items()}
         if self.has_decisions:
-            decisions, menus = self.db.view("known_decisions"), self.db.table("menus")
-            if only is not None:
-                decisions = decisions.join(
-                    self.db.from_arrow(only.to_arrow()), "consumer_id", "semi"
-                )
-                menus = menus.join(decisions.select("menu"), "menu", "semi")
-            sharing = {"decisions": decisions, "menus": menus}
+            whose = select("known_decisions") if only is None else None
+            theirs = self.sql.given(wanted_people=only, wanted_decisions=whose)
+            values |= {"decided_endings": None}
+            values |= {
+                name: self._shared(theirs, f"wanted_{name}") for name in ("decisions", "menus")
+            }
 
-        def answer(part: Store) -> dict[str, pl.DataFrame]:
-            for name in ("read/ids", "live/decided_endings" if sharing else "live/tables"):
-                sql.run(part.db, name)
-            sql.run(part.db, "live/worths", **prices)
-            return {n: sql.frame(part.db, n, **common | dict(own)) for n, own in queries.items()}
+        def answer(part: Runner) -> dict[str, pl.DataFrame]:
+            return {name: part.frame(name, **values) for name in queries}
 
-        parts = list(self.logs.map_parts(answer, context, only, sharing))
+        parts = list(self.logs.map_parts(answer, context, only))
         return {
             name: pl.concat(each[name].with_columns(part=at) for at, each in enumerate(parts))
             for name in queries
         }
+
+    def _shared(self, rows: Runner, table: str) -> View:
+        """A copy that the parts' own databases can read."""
+        file = Path(tempfile.mkdtemp(dir=self.store.scratch), "rows.parquet")
+        rows.table(table).to_parquet(str(file))
+        return parquet(file)
 
     @property
     def currency(self) -> str | None:
@@ -125,7 +129,7 @@ class Campaign:
 
     @cached_property
     def counted(self) -> Counted:
-        return Counted.of(self.logs.start_dates(), self.logs.context.first_send)
+        return Counted.of(self.logs.tallies["start_dates"], self.logs.context.first_send)
 
     def schedule(self, name: str) -> np.ndarray:
         """The action of each day."""
@@ -139,7 +143,7 @@ class Campaign:
         return local.astimezone(datetime.UTC).replace(tzinfo=None)
 
     def facts(self, consumer: str | None = None) -> dict[str, Any]:
-        return sql.frame(self.db, "live/campaign", consumer=consumer).row(0, named=True)
+        return self.sql.frame("live/campaign", consumer=consumer).row(0, named=True)
 
     def first_date(self, today: datetime.date) -> datetime.date:
         """When the campaign began, or begins."""
@@ -157,7 +161,7 @@ class Campaign:
 
 def deciding(store: Store) -> Campaign:
     for tables in ("live/tables", "outbox/tables"):
-        sql.run(store.db, tables)
+        store.sql.run(tables)
     return Campaign(store)
 
 

@@ -93,7 +93,9 @@ class Condition:
 
     def _parsed(self) -> Node:
         with _database().cursor() as db:
-            found = sql.frame(db, "live/parsed_condition", statement=f"select {self.text}")
+            found = sql.Runner(sql.Connection(db)).frame(
+                "live/parsed_condition", statement=f"select {self.text}"
+            )
         tree, mend = (
             json.loads(found.item()),
             "Write one like \"not connected and plan <> 'free'\".",

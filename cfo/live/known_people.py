@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import listing
 from cfo.live.campaign import Campaign, Queries
 from cfo.mdp.funnel import NO_EMAIL
@@ -37,7 +36,7 @@ class KnownPeople:
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
     """With no date, for the whole log. `scale` enlarges the sample."""
     logs, horizon = campaign.logs, campaign.logs.funnel.horizon
-    own = sql.frame(campaign.db, "live/decided_consumers").item() if campaign.has_decisions else 0
+    own = campaign.sql.frame("live/decided_consumers").item() if campaign.has_decisions else 0
     buyers = logs.ingested.outcomes["convert"]
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.mean import Sums
-from cfo.etl.days.totals import tally
+from cfo.etl.days.lab_counts import activity
+from cfo.etl.days.path_days import PathDays
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
@@ -109,23 +109,16 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
     campaign = Campaign(store)
     logs = campaign.logs
     found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
-    rows = [
-        (kind, int(emails), consumers, converted.get(emails, 0))
-        for kind in ACTIVITIES
-        for converted in [tally(store, f"{kind}_converted")]
-        for emails, consumers in tally(store, f"{kind}_consumers").items()
-    ]
-    if rows:
-        columns = ["kind", "emails", "consumers", "converted"]
-        found.activity = pl.DataFrame(rows, columns, orient="row").sort("kind", "emails")
-        found.by_day = conversions_by_day(logs.cells())
-    found.converted_after_horizon = tally(store, "consumers").get("converted_after_horizon", 0)
+    if logs.ingested.consumers:
+        found.activity = activity(logs)
+        found.by_day = conversions_by_day(PathDays.of(logs.tallies, logs.config.horizon).endings())
+    found.converted_after_horizon = logs.tallies["consumers"]["converted_after_horizon"]
     if can_evaluate(campaign):
         found.campaign = evaluation or evaluate_campaign(campaign)
     found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
     found.currency = campaign.currency
     if store.has("outbox"):
-        found.outbox = dict(sql.frame(store.db, "outbox/totals").rows())
+        found.outbox = dict(store.sql.frame("outbox/totals").rows())
     found.plan = plan = notes.PLAN.read(store)
     if plan:
         found.earned, found.plan_is_stale = (

@@ -1,10 +1,9 @@
 """The DuckDB file of an open workspace."""
 
-import glob
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +12,8 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from cfo import sql
+from cfo.base.addresses import parsed_addresses
 from cfo.base.threads import usable_cores
 
 DEFAULT_MEMORY = 4 << 30
@@ -41,6 +42,10 @@ def connect(
     settings["temp_directory"] = str(scratch / "spill")
     db = duckdb.connect(database, read_only=read_only, config=SETTINGS | settings)
     db.execute(_SESSION)
+    with suppress(duckdb.CatalogException):  # Another connection of this process has added it.
+        db.create_function(
+            "parsed_addresses", parsed_addresses, ["varchar"], "varchar", type="arrow"
+        )  # type: ignore[call-overload]
     return db
 
 
@@ -53,6 +58,22 @@ class Store:
     scratch: Path
     memory: int = DEFAULT_MEMORY
 
+    @cached_property
+    def _connection(self) -> sql.Connection:
+        return sql.Connection(self.db)
+
+    @property
+    def sql(self) -> sql.Runner:
+        """A new one each time, so that no call sees another's values."""
+        return sql.Runner(self._connection)
+
+    @contextmanager
+    def beside(self) -> Iterator["Store"]:
+        """A connection for temporary tables, where an error does not end the transaction."""
+        with self.db.cursor() as db:
+            db.execute(_SESSION)
+            yield Store(db, self.folder, self.scratch, self.memory)
+
     @contextmanager
     def apart(self, memory: int, threads: int) -> Iterator["Store"]:
         """An empty database in memory, with its own share of the machine."""
@@ -61,12 +82,6 @@ class Store:
             connect(":memory:", False, memory, Path(scratch), threads=threads) as db,
         ):
             yield Store(db, self.folder, Path(scratch), memory)
-
-    def shared(self, rows: duckdb.DuckDBPyRelation) -> str:
-        """A file of these rows that the databases of `apart` can read, as a pattern."""
-        copy = str(Path(tempfile.mkdtemp(dir=self.scratch), "rows.parquet"))
-        rows.to_parquet(copy)
-        return glob.escape(copy)
 
     def has(self, table: str) -> bool:
         try:
@@ -115,9 +130,8 @@ class Store:
         notes, text = self._notes, json.dumps(value, default=str)
         if notes.get(key) != text:
             notes[key] = text
-            self.write("notes", pl.DataFrame({"key": list(notes), "value": list(notes.values())}))
+            self.sql.run("store/set_note", key=key, value=text)
 
     @cached_property
     def _notes(self) -> dict[str, str]:
-        notes = self.read("notes")
-        return {} if notes is None else dict(notes.iter_rows())
+        return dict(self.db.table("notes").fetchall()) if self.has("notes") else {}

@@ -26,8 +26,24 @@ def _keep_send_times(store: Store) -> None:
         store.db.execute("alter table decisions add column if not exists decided_at timestamp")
 
 
+def _type_the_marks(store: Store) -> None:
+    """Stored events keep their marks, and are read through sql/macros/format_3.sql."""
+    if store.has("vocabulary"):
+        store.sql.run("store/unmark_vocabulary")
+    if store.has("links"):
+        store.db.execute("alter table links add column if not exists is_billing boolean")
+    # The totals are worked out from the events whenever they are missing.
+    for table in ("counts", "tallies", "provisional_consumers", "unsent_endings"):
+        store.drop(table)
+    store.set_note("totals", None)
+
+
 # The first step leads from format 1 to format 2, and so on.
-STEPS: list[Callable[[Store], None]] = [_keep_attributes_and_amounts, _keep_send_times]
+STEPS: list[Callable[[Store], None]] = [
+    _keep_attributes_and_amounts,
+    _keep_send_times,
+    _type_the_marks,
+]
 
 
 def format_version() -> int:

@@ -62,13 +62,12 @@ class SettingsFile:
 
 @dataclass(frozen=True)
 class Totals:
-    """What the counts and tallies were worked out from."""
+    """What the tallies were worked out from."""
 
     loads: list[int]
     digest: str
     last_date: str
     now: str
-    consumers: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ KEPT_TABLE = "kept_fit"  # of live/kept.py; too large for a note, and it can hol
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
-SEND_TIMES = Note("send_times", SendTimes)  # those that the totals rest on
+SEND_TIMES = Note("send_times", SendTimes)
 LINKED = Note("linked", str)  # what the table `names` was worked out from
 NEXT_LOAD = Note("next_load", int)
 IS_DEMO = Note("demo", bool)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-# What can tell apart days that are mailed differently; sql/days/clocks.sql works them out.
+# What can tell apart days that are mailed differently; sql/macros/clocks.sql works them out.
 FEATURES = ("day", "date", "weekday", "start_hour", "previous_day", "previous_date")
 # A send's time counts from midnight, or from the time of day of the sign-up or the previous send.
 CLOCKS = MIDNIGHT, START, PREVIOUS = range(3)
@@ -42,6 +42,7 @@ class SendTimes:
     # Of emails due later on the day of a conversion, and of an unsubscribe, the share that still go.
     still_sent: list[float] = field(default_factory=lambda: [0.0, 0.0])
     doubt: str | None = None  # why the log cannot show when an unsent email would have gone
+    before_send_share: float = 0.0  # of the sample's purchases
 
     @property
     def is_known(self) -> bool:

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import cfo
+from cfo.base import addresses
 from cfo.base.errors import CfoError
 from cfo.etl.read.formats.block_list import entries, listing_in
-from cfo.etl.read.meaning import addresses
 from tests.helpers import write
 
 PEOPLE = ["ann@x.io", "bob@x.io", "cy@rival.example", "di@eu.rival.example", "ed@norival.example"]

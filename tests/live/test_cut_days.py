@@ -10,8 +10,8 @@ import pytest
 import cfo
 from benchmarks.adaptive import coverage
 from cfo.estimators.excursion import stabilising_weights
-from cfo.etl.days.cut_counts import cut_counts
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.lab_counts import cut_counts
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.morning import read_morning
 from cfo.live.deciding.policies.tabular import Learning

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cfo.base.errors import CfoError
-from cfo.base.files.text import head
+from cfo.base.files.text import CHUNK_BYTES, chunks, head
 
 SEPARATORS = (",", ";", "\t", "|")
 MAX_LINE_BYTES = 2_000_000
@@ -44,6 +44,24 @@ def read_dialect(path: Path) -> Dialect:
             raise CfoError(f"line 1 is longer than the limit of {MAX_LINE_BYTES:,} bytes.")
         start = start[: start.rindex(b"\n")]
     return find_dialect(start.decode("utf-8", errors="replace"))
+
+
+def check_line_lengths(path: Path) -> None:
+    """DuckDB reports a line that is somewhat too long, but drops one that outgrows its buffer."""
+    with path.open("rb") as file:
+
+        def has_no_break(start: int) -> bool:
+            file.seek(start)
+            return len(file.readline(MAX_LINE_BYTES + 2)) > MAX_LINE_BYTES + 1
+
+        inside = next(filter(has_no_break, range(0, path.stat().st_size, MAX_LINE_BYTES)), None)
+    if inside is not None:
+        before = itertools.islice(chunks(path), inside // CHUNK_BYTES + 1)
+        line = (
+            sum(chunk.count(b"\n", 0, inside - at * CHUNK_BYTES) for at, chunk in enumerate(before))
+            + 1
+        )
+        raise CfoError(f"line {line:,} is longer than the limit of {MAX_LINE_BYTES:,} bytes.")
 
 
 def find_dialect(sample: str) -> Dialect:

@@ -83,7 +83,8 @@ class Source(Section):
     encoding: Encoding | None = None
     currency: Texts | None = None
     decimal_mark: Literal[".", ","] | None = None
-    # Of orders. The first four are columns, found by their usual names too.
+    # Of orders. The first five are columns, found by their usual names too.
+    kind: Texts | None = None  # says that a row is a refund, a hold or a renewal
     updated: Texts | None = None
     line: Texts | None = None
     quantity: Texts | None = None

@@ -1,7 +1,6 @@
 """What every figure needs of a log: sign-ups, sends and conversions, with times and types."""
 
 import datetime
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,16 +8,12 @@ import polars as pl
 
 from cfo.base.errors import listing, quoted
 from cfo.etl.checks.registry import Log, check, notice
-from cfo.etl.days.late_buying import late_buying
-from cfo.etl.days.totals import tally
-from cfo.etl.days.whole_log import WORDS
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 from cfo.etl.read.storing.loads import Load
 from cfo.mdp.funnel import OTHER
 
 _MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
-_MANY_MISSING = 20
 
 
 @check
@@ -51,7 +46,7 @@ def missing_kinds_of_event(log: Log) -> Iterator[str]:
 
 @check
 def link_scanners(log: Log) -> Iterator[str]:
-    clicks = Counter(tally(log.catalog.store, "clicks"))
+    clicks = log.tallies["clicks"]
     many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
     if many_are_quick and log.context.config.scanner_seconds is None:
         yield (
@@ -83,41 +78,6 @@ def rows_left_out(log: Log) -> Iterator[str]:
         yield (
             f"{rejects.height:,} rows of {files} could not be read. "
             "`cfo export rejects rejects.csv` lists them."
-        )
-
-
-@check
-def starts_of_paths(log: Log) -> Iterator[str]:
-    store, context = log.catalog.store, log.context
-    consumers, converting = (
-        Counter(tally(store, t)) for t in ("consumers", "consumers_converting")
-    )
-    too_early, used = consumers["ended_before_first_send"], consumers["used"]
-    if too_early > used:
-        yield (
-            f"Only {used:,} of {used + too_early:,} consumers are kept: the horizon of the others ended "
-            f"before the first send, on {context.first_send}. If the emails went to existing "
-            'customers, set start = "send" in cfo.toml.'
-        )
-    if context.config.horizon > 1 and converting["at_once"] > max(used / 2, _MANY_MISSING):
-        yield (
-            f"{converting['at_once']:,} of {used:,} consumers convert on the first day of their path. "
-            "If the log knows people only from their first purchase on, no figure means much: add "
-            'the real sign-ups, or set start = "send" in cfo.toml.'
-        )
-
-
-@check
-def buying_past_the_horizon(log: Log) -> Iterator[str]:
-    store, context, horizon = log.catalog.store, log.context, log.context.config.horizon
-    starts = tally(store, "start_dates")
-    if not starts or not context.last_date:
-        return
-    if late := late_buying(tally(store, "convert_days"), starts, context.last_date, horizon):
-        yield (
-            f"{late.share:.0%} of the first purchases up to day {late.horizon} come after the horizon "
-            f"of {horizon}, so no figure counts them. Set horizon = {late.horizon} in cfo.toml, and "
-            "ingest again."
         )
 
 
@@ -153,7 +113,7 @@ def dates_without_times(log: Log) -> Iterator[str]:
 @check
 def sends_without_types(log: Log) -> Iterator[str]:
     loads, context, usable = log.catalog.active, log.context, log.usable
-    sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, WORDS)
+    sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, "word_id")
     others = sends.filter(type_name=OTHER)
     no_column = [load.id for load in loads if load.columns and not load.source.type]
     unlabelled = others.filter(pl.col("load_id").is_in(no_column))

@@ -1,13 +1,11 @@
 """Amounts, orders and signals, which bear on every figure of the campaign."""
 
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from cfo.base.errors import listing, quoted, suggest
 from cfo.etl.checks.registry import Log, check
 from cfo.etl.days.money import OrderValues
-from cfo.etl.days.totals import tally
 
 _AMOUNT_FAULTS = {"missing": "missing", "negative": "negative", "not_a_number": "not a number"}
 
@@ -32,10 +30,10 @@ def unmatched_signals(log: Log) -> Iterator[str]:
 
 @check
 def amounts_of_conversions(log: Log) -> Iterator[str]:
-    store, reward, headers = log.catalog.store, log.context.config.reward, log.headers
+    reward, headers = log.context.config.reward, log.headers
     if not (column := reward.column):
         return
-    amounts = Counter(tally(store, "amounts"))
+    amounts = log.tallies["amounts"]
     faults = [f"{amounts[key]:,} {text}" for key, text in _AMOUNT_FAULTS.items() if amounts[key]]
     if amounts["missing"] and amounts["missing"] == amounts.total():
         yield (
@@ -47,7 +45,7 @@ def amounts_of_conversions(log: Log) -> Iterator[str]:
             f"Of the {amounts.total():,} conversions, some have no usable amount ({listing(faults)}). "
             f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
         )
-    yield from OrderValues(store, reward).warnings()
+    yield from OrderValues(log.tallies, reward).warnings()
 
 
 _ORDER_WARNINGS = {
@@ -77,7 +75,7 @@ _ALL_FREE = (
 
 @check
 def unclear_orders(log: Log) -> Iterator[str]:
-    counts = tally(log.catalog.store, "order_doubts")
+    counts = log.tallies["order_doubts"]
     yield from (
         text.format(f"{counts[key]:,}") for key, text in _ORDER_WARNINGS.items() if counts.get(key)
     )

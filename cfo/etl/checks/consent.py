@@ -9,37 +9,58 @@ import polars as pl
 from cfo.base.errors import listing, quoted
 from cfo.base.settings.values import toml
 from cfo.etl.checks.registry import Log, check
-from cfo.etl.read.meaning.consent import Refusal, billing_columns, refusals, unused_fields
+from cfo.etl.read.meaning.consent import Verdict, billing_columns, unused_fields, verdicts
 from cfo.etl.read.meaning.consent_columns import looks_like_consent
-from cfo.etl.read.meaning.event_names import MARK, event_of, matches_any
+from cfo.etl.read.meaning.event_names import event_of, matches_any
+from cfo.etl.read.storing.vocabulary import words_in
 
 _MOST_NAMED = 20
+_ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"
 
 
-def _marked_words(vocabulary: pl.DataFrame) -> pl.DataFrame:
-    marked = vocabulary.filter(pl.col("name").str.contains("\x1d") | pl.col("bars"))
-    return marked.group_by("load_id", "name", "bars").agg(pl.sum("rows")).sort("load_id", "name")
+@check
+def damaged_opt_outs(log: Log) -> Iterator[str]:
+    """The names themselves stay out of this text, since it reaches the report."""
+    if log.bars.is_empty():
+        return
+    loads, name = {load.id: load for load in log.catalog.active}, pl.col("written")
+    of_addresses = [load.id for load in loads.values() if load.identities == ["email"]]
+    damaged = log.bars.join(log.context.meanings, "word_id").filter(
+        name.str.contains("@", literal=True) | pl.col("load_id").is_in(of_addresses),
+        ~name.str.contains(f"^{_ADDRESS}(, {_ADDRESS})*$|^[*@]"),
+    )
+    if damaged.height:
+        files = listing(sorted({Path(loads[each].path).name for each in damaged["load_id"]}), 3)
+        yield (
+            f"The addresses of {damaged['written'].n_unique():,} opt-outs in {files} are damaged, as by a space "
+            "or a cut. They may match nobody, and then those people can be mailed. Correct them."
+        )
 
 
 @check
 def unknown_consent_values(log: Log) -> Iterator[str]:
-    catalog, words = log.catalog, _marked_words(log.vocabulary)
-    loads, billing = {load.id: load for load in catalog.active}, billing_columns(words["name"])
+    catalog, rows = log.catalog, log.vocabulary
+    if not rows["bars"].any():
+        return
+    rows = rows.with_columns(pl.sum("rows").over("word_id")).unique("word_id", maintain_order=True)
+    rows = rows.filter(pl.col("bars") | pl.col("answers").is_not_null())
+    loads, billing = {load.id: load for load in catalog.active}, billing_columns(words_in(rows))
     # A table may be read once for each of its events, and its rows count once.
-    counts: dict[Refusal, Counter[tuple[str, int]]] = defaultdict(Counter)
-    for load_id, name, _, rows in words.filter("bars").iter_rows():
+    counts: dict[Verdict, Counter[tuple[str, int]]] = defaultdict(Counter)
+    rows = rows.filter("bars")
+    for load_id, count, word in zip(rows["load_id"], rows["rows"], words_in(rows), strict=True):
         load = loads[load_id]
-        event = event_of(name.split(MARK)[0], load.source)
-        for refusal in refusals(name, event, load.source, catalog.config.consent, billing):
-            if not refusal.is_known:
-                counts[refusal][load.path, load.slot] += rows
+        event = event_of(word.name, load.source)
+        for verdict in verdicts(word, event, load.source, catalog.config.consent, billing):
+            if verdict.allows is None:
+                counts[verdict][load.path, load.slot] += count
     found = []
     for refusal, by_slot in counts.items():
         by_file = dict(sorted(((path, n) for (path, _), n in by_slot.items()), key=lambda p: p[1]))
         files = listing(sorted({Path(path).name for path in by_file}), 2)
         found.append((-sum(by_file.values()), refusal, files))
     if found:
-        found.sort()
+        found.sort(key=lambda each: (each[0], str(each[1])))
         values = (
             f"{quoted(r.value)} in {quoted(r.column)} of {files} ({-n:,} row{'s' * (n != -1)})"
             for n, r, files in found
@@ -53,10 +74,13 @@ def unknown_consent_values(log: Log) -> Iterator[str]:
 
 @check
 def unused_consent_columns(log: Log) -> Iterator[str]:
-    catalog, words = log.catalog, _marked_words(log.vocabulary)
+    catalog, rows = (
+        log.catalog,
+        log.vocabulary.drop_nulls("answers").unique("word_id", maintain_order=True),
+    )
     fields = defaultdict[int, list[str]](list)
-    for load_id, name in words.select("load_id", "name").iter_rows():
-        fields[load_id] += unused_fields(name)
+    for load_id, word in zip(rows["load_id"], words_in(rows), strict=True):
+        fields[load_id] += unused_fields(word)
     found = {
         quoted(name): Path(load.path).name
         for load in catalog.active

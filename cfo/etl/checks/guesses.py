@@ -12,9 +12,10 @@ from cfo.base.settings.values import toml
 from cfo.etl.checks.registry import Log, check, notice
 from cfo.etl.read.finding.discover import matches, sources_for
 from cfo.etl.read.meaning.consent_columns import looks_like_consent
-from cfo.etl.read.meaning.event_names import MARK, SENDS, matches_any
+from cfo.etl.read.meaning.event_names import SENDS, matches_any
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
-from cfo.etl.read.storing.catalog import asked_keys
+from cfo.etl.read.storing.catalog import asked_of
+from cfo.etl.read.storing.vocabulary import STOPS
 
 _MATTERS = re.compile(
     r"status|^state$|cancel|refund|unsub|subscribed|opt.?(in|out)|consent|suppress|bounce|spam|complain"
@@ -23,6 +24,9 @@ _MATTERS = re.compile(
 LOOKS_TRANSACTIONAL = re.compile(
     "receipt|invoice|password|verif|confirm|shipping.?(update|notif)|shipped|transactional|otp|2fa|magic.?link"
 )
+_NAMES_A_ZONE = re.compile(
+    r"(?i)(?<![a-z])(utc|gmt|[ecmp][sd]t|[ep]t|[cew]es?t|bst|ist|jst|ae[sd]t|pacific|eastern)(?![a-z])"
+)
 _FOR_PROVIDERS = {"consumer", "type", "timezone", "time_of_day", "minor_units", "own_ids"}
 _LATE_START, _MANY_MISSING = 14, 15  # days, and rows that they would be expected to have
 
@@ -30,17 +34,14 @@ _LATE_START, _MANY_MISSING = 14, 15  # days, and rows that they would be expecte
 @check
 def guessed_events(log: Log) -> Iterator[str]:
     context, vocabulary = log.context, log.vocabulary
-    if suspects := sorted(set(vocabulary.filter(doubt="opt-out")["word"])):
+    if suspects := sorted(set(vocabulary.filter(doubt="opt-out")["name"])):
         yield (
             "These events sound like opt-outs, so their people get no email: "
             f"{listing(map(quoted, suspects))}. "
             "Under [[sources]], list each as events.unsubscribe or, if it is none, as events.ignored."
         )
-    marks = {
-        mark for name in vocabulary.filter(doubt="status")["name"] for mark in name.split(MARK)
-    }
     if statuses := sorted(
-        mark.removeprefix("status ") for mark in marks if mark.startswith("status ")
+        {each for own in vocabulary.filter(doubt="status")["statuses"] for each in own}
     ):
         yield (
             f"Orders with the status {listing(map(quoted, statuses))} count as purchases. If they are "
@@ -72,7 +73,7 @@ def unlinked_names(log: Log) -> Iterator[str]:
         set().union(*(kinds[each] for each in rows["load_id"].unique()))
         for rows in (
             vocabulary.filter(event="signup"),
-            vocabulary.filter(pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"])),
+            vocabulary.filter(STOPS),
         )
     )
     if ours and theirs - ours and context.names.is_empty():
@@ -99,6 +100,23 @@ def unused_columns(log: Log) -> Iterator[str]:
             "These columns look as if they matter, and are not used: "
             f"{listing(f'{name} of {file}' for name, file in found.items())}. Give each a role under "
             "[[sources]] (status, opted_out, consent, cancelled, flag, ...), or list it as unused."
+        )
+
+
+@check
+def zones_in_headers(log: Log) -> Iterator[str]:
+    unzoned = (load for load in log.catalog.active if not load.source.timezone)
+    found = {
+        name: load.path
+        for load in unzoned
+        for name in load.source.time or ()
+        if _NAMES_A_ZONE.search(name)
+    }
+    if found:
+        yield (
+            f"These columns seem to name a zone, and were read in {log.context.config.timezone}: "
+            f"{listing(f'{quoted(name)} of {Path(path).name}' for name, path in found.items())}. "
+            "Give each its timezone under [[sources]]."
         )
 
 
@@ -141,7 +159,7 @@ def idle_settings(log: Log) -> Iterator[str]:
                 yield f"No file matches {listing(map(quoted, source.files))} of cfo.toml."
             continue
         idle = (
-            set(asked_keys(source)) - _FOR_PROVIDERS
+            set(asked_of(source)) - _FOR_PROVIDERS
             if not any(load.columns for load in own)
             else set()
         )
@@ -152,7 +170,7 @@ def idle_settings(log: Log) -> Iterator[str]:
         )
         if idle:
             yield f"{listing(sorted(idle))} {where} has no effect on a {own[0].format} file. Remove it."
-        words = set(vocabulary.filter(pl.col("load_id").is_in([load.id for load in own]))["word"])
+        words = set(vocabulary.filter(pl.col("load_id").is_in([load.id for load in own]))["name"])
         for event, patterns in source.events.items():
             if patterns and not any(matches_any(patterns, word) for word in words):
                 yield f"events.{event} {where} matches no event so far, so it has no effect."

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfo import sql
 from cfo.base.errors import quoted, suggest
 from cfo.etl.checks.registry import Log, check
-from cfo.etl.days.totals import tally
 from cfo.etl.read.storing.loads import events
 
 _LEAKING_AUC, _LEAST_CONVERSIONS = 0.9, 20
@@ -19,7 +17,7 @@ _NEARLY_ALL, _FEW, _UNLIKELY = 0.85, 0.5, 1e-6
 def leaking_attributes(log: Log) -> Iterator[str]:
     catalog, context, headers = log.catalog, log.context, log.headers
     store = catalog.store
-    consumers, converted = (tally(store, f"attribute_{n}") for n in ("consumers", "converted"))
+    consumers, converted = (log.tallies[f"attribute_{n}"] for n in ("consumers", "converted"))
     for name in context.config.attributes:
         buckets = [key for key in consumers if key.partition(" ")[2] == name]
         if not set(buckets) - {f"missing {name}"}:
@@ -31,10 +29,9 @@ def leaking_attributes(log: Log) -> Iterator[str]:
         people, buyers = np.array([(consumers[key], converted.get(key, 0)) for key in buckets]).T
         at = leaking_bucket(people, buyers)
         if at is not None:
-            store.db.register("events", events(store, catalog.active))
-            sql.run(store.db, "days/attribute_bucket")
-            found = sql.frame(
-                store.db, "days/value_of_bucket", name=name, bucket=buckets[at].split()[0]
+            wanted = {"name": name, "bucket": buckets[at].split()[0]}
+            found = store.sql.frame(
+                "days/value_of_bucket", **wanted, **events(store, catalog.active)
             )
             value = f"the value {quoted(found.item())}" if found.height else "no value"
             yield (

@@ -8,6 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from cfo.etl.days.feeds import Feeds
+from cfo.etl.days.totals import Tallies
 from cfo.etl.days.whole_log import Context, usable_rows
 from cfo.etl.read.storing.catalog import Catalog
 
@@ -17,11 +18,13 @@ class Log:
     catalog: Catalog  # with the open workspace, the settings and the files
     context: Context
     vocabulary: pl.DataFrame  # rows counted by file, date and the log's own words
+    tallies: Tallies
     left_out: Counter[str]  # rows, by reason
     used: int  # rows
     outcomes: Counter[str]  # days
     unmapped: dict[str, int]  # rows, by the name of their event
     feeds: Feeds
+    bars: pl.DataFrame  # a row for each person who must not be mailed
 
     @cached_property
     def usable(self) -> pl.DataFrame:

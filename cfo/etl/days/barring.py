@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-import duckdb
 import polars as pl
 
 from cfo import sql
-from cfo.etl.days.rules import STAGES, person_events, run_stages
-from cfo.etl.days.whole_log import WORDS, Context
-from cfo.etl.read.meaning.addresses import define_ids
+from cfo.etl.days.rules import person_events
+from cfo.etl.days.whole_log import NOTHING, Context
 from cfo.etl.read.storing.identity import LINKS
-from cfo.etl.read.storing.loads import SHARDS, Load, events
-from cfo.store.database import Store, threads_within
+from cfo.etl.read.storing.loads import Load
+from cfo.etl.read.storing.vocabulary import STOPS
+from cfo.store.database import Store
 
 # The first that applies is a person's reason.
 REASONS = {
@@ -21,11 +20,7 @@ REASONS = {
     "block_list": "on a block list",
     "converted": "converted",
 }
-_OF_MAIL = [
-    *("signup", "sent", "delivered", "open", "click"),
-    *("signal", "aside", "background", "undelivered"),
-]
-_STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
+_NOBODY = pl.Schema({"consumer_id": pl.String}).to_frame()
 
 
 def find_bars(
@@ -41,57 +36,60 @@ def find_bars(
     Only barring rows and these people's orders are read. Without `people`, it is everyone whom a
     row or a list names, and a purchase is no bar.
     """
-    event, everyone = pl.col("event"), range(SHARDS)
+    words, event = context.meanings, pl.col("event")
     lists = [load.id for load in loads if _is_a_block_list(load)]
-    stopping = context.meanings.filter(_STOPS).select(
-        *WORDS, "event", "bars", is_list=pl.col("load_id").is_in(lists)
+    stopping = words.filter(STOPS).with_columns(is_list=pl.col("load_id").is_in(lists))
+    is_a_choice = STOPS | event.eq_missing("resubscribe")
+    has_lists, may_lift = (
+        bool(listed.height or stopping["is_list"].any()),
+        bool((stopping["not_yet"] > 0).any()),
     )
-    with store.apart(store.memory, threads_within(store.memory)) as side:
-
-        def rows(meant: pl.Expr, only: pl.DataFrame | None = None) -> duckdb.DuckDBPyRelation:
-            words = context.meanings.filter(meant).select(WORDS)
-            ids = set(words["load_id"])
-            having = [load for load in loads if load.id in ids]
-            found = person_events(side, context, having, everyone, only)
-            return found.join(side.db.from_arrow(words.to_arrow()), ", ".join(WORDS), "semi")
-
-        define_ids(side.db)
-        choices = _STOPS | (event == "resubscribe").fill_null(False)
-        rows(choices).create("noted")
-        if people is not None:
-            rows(~choices & ~event.is_in(_OF_MAIL), people.select("consumer_id")).insert_into(
-                "noted"
-            )
-        # The stages up to here find the purchases and the unsubscribes that were undone.
-        run_stages(side, context, side.db.table("noted"), stages=STAGES[: STAGES.index("mapped")])
-        has_shared, ids = context.names["is_shared"].any(), set(stopping["load_id"])
-        side.db.register(
-            "written_events", events(side, [e for e in loads if has_shared and e.id in ids])
+    agreeing = words.filter(pl.col("agrees") > 0, pl.lit(may_lift))
+    starting = words.filter(event.is_in(context.starts_with), pl.lit(has_lists and people is None))
+    of_orders = context.order_words.filter(pl.lit(people is not None)).select(
+        "load_id", "word_id", is_a_choice=False
+    )
+    noted = pl.concat(
+        [words.filter(is_a_choice).select("load_id", "word_id", is_a_choice=True), of_orders]
+    )
+    having = {load for each in (noted, agreeing, starting) for load in each["load_id"]}
+    links = store.read("links") if listed.height or stopping.height else None
+    values = person_events(store, context, [load for load in loads if load.id in having]) | {
+        "events": sql.MadeBy("bars/noted"),
+        "noted_words": noted.unique("word_id", keep="first"),
+        "stopping": stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
+        "agreeing_words": agreeing.select("word_id", "agrees"),
+        "starting_words": starting.select("word_id"),
+        "listed": listed,
+        "all_links": LINKS.to_frame() if links is None else links,
+        "lifted": None if may_lift else NOTHING,
+        "has_lists": has_lists,
+        "has_shared_names": context.names["is_shared"].any(),
+        "reasons": list(REASONS),
+    }
+    if people is None:
+        values |= {"people": _NOBODY, "asked": sql.MadeBy("bars/everyone")}
+        values |= {"no_purchases": NOTHING} | (
+            {} if values["has_resubscribes"] else {"undone": NOTHING}
         )
-        links = store.read("links") if listed.height or stopping.height else None
-        tables = {"names": context.names, "all_links": LINKS.to_frame() if links is None else links}
-        has_domains = sql.frame(side.db, "bars/names", listed=listed, stopping=stopping, **tables)
-        if people is None:
-            starts = event.is_in(context.starts_with) & pl.lit(has_domains.item())
-            rows(starts).select("consumer_id").distinct().create("starters")
-            people = sql.frame(side.db, "bars/everyone")
-        return sql.frame(
-            side.db,
-            "bars/bars",
-            people=people.select("consumer_id", "start_date"),
-            reasons=list(REASONS),
-            starts_with=context.starts_with,
-        )
+    else:
+        values |= {
+            "people": people.select("consumer_id", "start_date"),
+            "asked": sql.select("people"),
+        }
+    with store.beside() as side:
+        return side.sql.frame("bars/bars", **values)
 
 
-def count_barred(
+def everyone_barred(
     store: Store, context: Context, loads: Sequence[Load], listed: pl.DataFrame
-) -> dict[str, int]:
-    """People by reason, whether or not they have signed up."""
-    if listed.is_empty() and context.meanings.filter(_STOPS).is_empty():
-        return {}
-    counts = dict(find_bars(store, context, loads, listed)["reason"].value_counts().iter_rows())
-    return {reason: counts[reason] for reason in REASONS if reason in counts}
+) -> pl.DataFrame:
+    """Whether or not they have signed up."""
+    if listed.is_empty() and context.meanings.filter(STOPS).is_empty():
+        return pl.Schema(
+            {"reason": pl.String, "written": pl.String, "word_id": pl.UInt64}
+        ).to_frame()
+    return find_bars(store, context, loads, listed)
 
 
 def _is_a_block_list(load: Load) -> bool:

@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo import sql
-from cfo.etl.days.totals import tally
+from cfo.etl.days.path_days import PathDays
 from cfo.etl.days.whole_log import Context, usable_rows
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import Load
@@ -52,29 +51,35 @@ class Feeds:
     """Daily counts, from the log's first date up to its last, which may not be over."""
 
     def __init__(
-        self, store: Store, context: Context, loads: Sequence[Load], vocabulary: pl.DataFrame
+        self,
+        store: Store,
+        context: Context,
+        loads: Sequence[Load],
+        vocabulary: pl.DataFrame,
+        by_day: PathDays,
+        strangers: int,
     ) -> None:
-        self.store, self.loads = store, {load.id: load for load in loads}
+        """`strangers` counts the rows of people with no sign-up."""
+        self.loads, self.strangers = {load.id: load for load in loads}, strangers
         self.rows = usable_rows(vocabulary, context.config, context.now)
         self.first = self.rows.select(pl.min("date")).item() or datetime.date.min
         self.days = ((context.last_date or self.first) - self.first).days + 1
         signups, sends = (self._daily(self._of(kind)) for kind in ("sign-ups", "sends"))
         starts = signups if context.starts_with == ["signup"] else sends
-        by_day = sql.frame(store.db, "totals/by_day", horizon=context.config.horizon)
-        shares = by_day.select(pl.col("sends", "conversions") / pl.col("starts").clip(1))
+        paths = max(by_day.reached[0], 1)
         self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
             "opt-outs": sends + self._daily(self.rows.filter(event="background")),
             "sign-ups": np.ones(self.days),
-            "conversions": np.convolve(starts, shares["conversions"])[: self.days],
-            "sends": np.convolve(signups, shares["sends"])[: self.days],
+            "conversions": np.convolve(starts, by_day.conversions / paths)[: self.days],
+            "sends": np.convolve(signups, by_day.sends / paths)[: self.days],
         }
         if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
-            self._expect_sends(sql.frame(store.db, "live/daily_emails"))
-        if store.has("outbox") and (handed := sql.frame(store.db, "outbox/daily")).height:
+            self._expect_sends(store.sql.frame("live/daily_emails"))
+        if store.has("outbox") and (handed := store.sql.frame("outbox/daily")).height:
             # While `cfo run` or its mailer is down, no send is missing from the log.
             since = (handed.select(pl.min("date")).item() - self.first).days
             self.drivers["sends"][max(since, 0) :] = 0
-            self._expect_sends(sql.frame(store.db, "live/daily_emails"))
+            self._expect_sends(store.sql.frame("live/daily_emails"))
             self._expect_sends(handed)
 
     def _expect_sends(self, daily: pl.DataFrame) -> None:
@@ -131,10 +136,7 @@ class Feeds:
             # A log may follow its last sign-ups to their end. Then no strangers appear after them.
             ids = [each.id for each in self.loads.values() if each.path in files]
             own = self._daily(self.rows.filter(pl.col("load_id").is_in(ids)))
-            return (
-                not own[last + 1 :].any()
-                or tally(self.store, "rows").get("no_signup", 0) > missing / 2
-            )
+            return not own[last + 1 :].any() or self.strangers > missing / 2
         others, driver = self._daily(self._of(kind)) - counts, self.drivers[kind]
         if not others[: last + 1].any():
             return not others.any()  # or else a new source took over

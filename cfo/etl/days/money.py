@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import listing, quoted, require
 from cfo.base.settings.campaign import Reward
 from cfo.base.settings.values import toml
-from cfo.etl.days.totals import tally
-from cfo.store.database import Store
+from cfo.etl.days.totals import Tallies
 from cfo.store.results import Money, Sales
 
 # A shared symbol is the one of these that the logs or the rates name, and otherwise itself.
@@ -36,19 +34,16 @@ def _meanings(written: Collection[str], reward: Reward) -> dict[str, str]:
     return meant | {"": named.pop() if len(named) == 1 else ""}
 
 
-def _amounts(store: Store, topic: str) -> pl.DataFrame:
-    return sql.frame(store.db, "totals/amounts", topic=topic)
-
-
-def _purchases(store: Store) -> pl.DataFrame:
-    """Formats 1 and 2 kept only each currency's sum, so until their next ingest its mean stands in."""
-    found, sums = _amounts(store, "purchase_amounts"), tally(store, "thousandths_paid")
-    if found.height or not sums:
-        return found
-    counts = tally(store, "currencies")
-    counts[""] = tally(store, "amounts").get("known", 0) - sum(counts.values())
-    rows = [(name, sums.get(name, 0) / 1000 / n, n) for name, n in counts.items() if n > 0]
-    return pl.DataFrame(rows, found.schema, orient="row")
+def _amounts(tallies: Tallies, topic: str) -> pl.DataFrame:
+    """The topic's keys are an amount in thousandths and a currency."""
+    counts = tallies[topic]
+    rows = pl.DataFrame(
+        {"key": list(counts), "orders": list(counts.values())},
+        {"key": pl.String, "orders": pl.Int64},
+    )
+    parts = pl.col("key").str.splitn(" ", 2).struct
+    amounts = rows.select(currency=parts[1], amount=parts[0].cast(pl.Int64) / 1000, orders="orders")
+    return amounts.sort("currency", "amount")
 
 
 def _total(amounts: pl.DataFrame) -> float:
@@ -64,8 +59,8 @@ def _counts(amounts: pl.DataFrame) -> dict[str, int]:
 class OrderValues:
     """The purchases that count in rewards, in the reward's unit."""
 
-    def __init__(self, store: Store, reward: Reward) -> None:
-        written = _purchases(store)
+    def __init__(self, tallies: Tallies, reward: Reward) -> None:
+        written = _amounts(tallies, "purchase_amounts")
         self.reward, self.meant = reward, _meanings(set(written["currency"]), reward)
         self.paid = written.with_columns(pl.col("currency").replace(self.meant))
         self.counts = _counts(self.paid)
@@ -94,7 +89,11 @@ class OrderValues:
             "the orders. Add it, at 1 if it is the reward's unit.",
         )
         rates = {name: self.rates[code] for name, code in self.meant.items() if code in self.rates}
-        return {"currencies": list(rates), "rates": list(rates.values()), "cap": self.reward.cap}
+        return {
+            "currencies": list(rates),
+            "exchange_rates": list(rates.values()),
+            "cap": self.reward.cap,
+        }
 
     def warnings(self) -> list[str]:
         return [*self._about_currencies(), *self._about_the_largest()]
@@ -137,11 +136,11 @@ class OrderValues:
             )
 
 
-def sum_up(store: Store, reward: Reward) -> Money | None:
+def sum_up(tallies: Tallies, reward: Reward) -> Money | None:
     """None unless [reward] names a column of amounts."""
     if not reward.column:
         return None
-    tables = [_amounts(store, f"{kind}_amounts") for kind in ("order", "refund", "purchase")]
+    tables = [_amounts(tallies, f"{kind}_amounts") for kind in ("order", "refund", "purchase")]
     meant = _meanings({name for table in tables for name in table["currency"]}, reward)
     tables = [table.with_columns(pl.col("currency").replace(meant)) for table in tables]
     sales = []
@@ -159,7 +158,7 @@ def sum_up(store: Store, reward: Reward) -> Money | None:
             )
         )
     only = sales[0] if len(sales) == 1 else None
-    kinds = tally(store, "orders")
+    kinds = tallies["orders"]
     return Money(
         orders=sum(each.orders for each in sales) + kinds.get("no_amount", 0),
         total=only.total if only else None,

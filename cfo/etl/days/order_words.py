@@ -7,14 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.files.delimited import plain_name
-from cfo.etl.read.meaning.event_names import MARK
 from cfo.etl.read.meaning.order_columns import amounts_in, has_line_ids
+from cfo.etl.read.meaning.providers import export_named
 from cfo.etl.read.storing.loads import Load, events
 from cfo.store.database import Store
 
-_WORDS = ["load_id", "name", "label"]
 _ROLES = {"not_a_purchase": "unpaid", "not_a_refund": "failed refund"}
 _FACTS = pl.Schema(
     {
@@ -23,6 +21,7 @@ _FACTS = pl.Schema(
         "edition": pl.Int32,  # 0 while the file only grows
         "feed": pl.String,  # the same for files of one layout
         "is_table": pl.Boolean,
+        "reports": pl.String,  # orders, payments or mail
         "is_old": pl.Boolean,  # read by an earlier release, without `details`
         "per": pl.String,
         "basis": pl.String,
@@ -36,37 +35,44 @@ _FACTS = pl.Schema(
         "of_disputes": pl.Boolean,
     }
 )
+_NO_CHANGES = pl.Schema({"word_id": pl.UInt64})
 
 
 def order_words(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame:
-    """A row for each (load_id, name, label) that is about orders, with its `role` and `_FACTS`."""
+    """A row for each word that is about orders, with its `role` and `_FACTS`."""
     role = pl.coalesce("event", pl.col("why").replace_strict(_ROLES, default=None))
     words = (
-        vocabulary.select(*_WORDS, role=role)
+        vocabulary.select("word_id", "load_id", "name", "statuses", "kind", role=role)
         .filter(pl.col("role").is_in(["convert", "void", "refund", "cancel", *_ROLES.values()]))
-        .unique()
+        .unique("word_id", maintain_order=True)
     )
     wanted = set(words["load_id"])
     differing = {(load.path, load.slot) for load in loads if load.adds_up}
     rows = [_facts(load, differing) for load in loads if load.id in wanted]
-    name = pl.col("name")
     return (
-        words.join(pl.DataFrame(rows, _FACTS), "load_id")
+        words.join(pl.DataFrame(rows, _FACTS), "load_id", maintain_order="left")
         .with_columns(
-            lacks_status=pl.col("has_status") & ~name.str.contains(f"{MARK}status ", literal=True),
-            is_dispute=pl.col("of_disputes") | name.str.contains("(?i)^charge.?back"),
+            lacks_status=pl.col("has_status") & pl.col("statuses").is_null(),
+            is_dispute=pl.col("of_disputes") | pl.col("name").str.contains("(?i)^charge.?back"),
+            # A refund among the orders may have an id of its own.
+            has_own_ids=pl.col("has_own_ids") | pl.col("kind").eq_missing("refund"),
         )
-        .drop("has_status", "of_disputes")
-        .sort(_WORDS)
+        .drop("has_status", "of_disputes", "statuses")
     )
+
+
+def _reports(load: Load) -> str:
+    if load.columns is None:
+        return export.reports if (export := export_named(load.format)) else "mail"
+    return "mail" if load.source.event and (load.source.type or load.source.message) else "orders"
 
 
 def _facts(load: Load, differing: set[tuple[str, int]]) -> dict[str, Any]:
     source, column, is_table = load.source, load.amount_column, load.columns is not None
-    is_old, is_braze = not load.has_details, load.format == "Braze"
+    is_old = not load.has_details
     per, basis = amounts_in(column, source)
     if is_old or not is_table:
-        per = "line" if (load.adds_up if is_old else is_braze) else "order"
+        per = "line" if (load.adds_up if is_old else source.amount_per) else "order"
     asked = {plain_name(name) for name, event in load.extras.items() if event == "convert"}
     is_asked = bool(column) and plain_name(str(column).rpartition(".")[2]) in asked
     # A column that is merely called `value` may well be 0 on every conversion.
@@ -80,12 +86,14 @@ def _facts(load: Load, differing: set[tuple[str, int]]) -> dict[str, Any]:
         "edition": 0 if load.holds_all and not (is_old or is_frame) else load.id,
         "feed": " ".join(sorted(load.columns)) if load.columns else load.format,
         "is_table": is_table,
+        "reports": None if is_old else _reports(load),
         "is_old": is_old,
         "per": "line" if per == "unit" else per,
         "basis": None if is_old else basis,
         "lines_differ": (load.path, load.slot) in differing,
         "has_line_ids": not is_table or has_line_ids(source),
-        "has_own_ids": source.every_row != "refund"
+        "has_own_ids": is_table
+        and source.every_row != "refund"
         and plain_name("".join(source.order or ())) in ("id", "transactionid"),
         "has_status": not is_old and is_table and bool(source.status or not source.event),
         "is_asked": is_asked,
@@ -101,7 +109,10 @@ def loose_changes(
     store: Store, loads: Sequence[Load], vocabulary: pl.DataFrame, words: pl.DataFrame
 ) -> pl.DataFrame:
     """The stored events that change an order and name no consumer."""
-    loose = words.join(vocabulary.filter(problem="no_consumer"), _WORDS, "semi")
-    having = set(loose["load_id"])
-    store.db.register("events", events(store, [load for load in loads if load.id in having]))
-    return sql.frame(store.db, "days/loose_changes", changing=loose.select(*_WORDS, "role"))
+    loose = words.filter(
+        pl.col("word_id").is_in(vocabulary.filter(problem="no_consumer")["word_id"].implode())
+    )
+    if loose.is_empty():
+        return _NO_CHANGES.to_frame()
+    having = events(store, [load for load in loads if load.id in set(loose["load_id"])])
+    return store.sql.frame("days/loose_changes", changing=loose.select("word_id", "role"), **having)

@@ -9,8 +9,8 @@ import polars as pl
 from cfo import sql
 from cfo.base.formatting import percent
 from cfo.etl.days import send_patterns
-from cfo.etl.days.rules import sampled, set_clocks
-from cfo.etl.days.whole_log import Context, usable_rows
+from cfo.etl.days.rules import person_events
+from cfo.etl.days.whole_log import Context, clocks_of, usable_rows
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import SHARDS, Load
 from cfo.store.database import Store
@@ -21,28 +21,32 @@ _ENOUGH_SENDS, _LEAST_SENDS, _LEAST_PURCHASES = 100, 10, 20
 _MOST_MISPLACED = 0.12  # reached by sends spread over about half of the hours in which people buy
 
 
-def with_send_times(
-    store: Store, context: Context, loads: Sequence[Load], vocabulary: pl.DataFrame
-) -> Context:
+def sampled_shards(context: Context, vocabulary: pl.DataFrame) -> range:
     """`vocabulary` comes from `with_events`."""
     usable = usable_rows(vocabulary, context.config, context.now)
     sends, rows = usable.filter(pl.col("event").is_in(SENDS))["rows"].sum(), usable["rows"].sum()
-    if not sends:
-        return context
     shards = SHARDS
     while shards > 1 and max(sends / _MOST_SENDS, rows / _MOST_ROWS) * shards > SHARDS:
         shards //= 2
-    with sampled(store, context, loads, range(shards)) as sample:
-        return replace(context, send_times=_learn(sample, context))
+    return range(shards)
 
 
-def _learn(sample: Store, context: Context) -> SendTimes:
-    sends, times = sql.frame(sample.db, "days/sample_sends"), SendTimes()
+def from_a_sample(
+    store: Store, context: Context, loads: Sequence[Load], shards: range
+) -> SendTimes:
+    with store.beside() as side:
+        return learn(side.sql.given(**person_events(store, context, loads, shards)), context)
+
+
+def learn(sample: sql.Runner, context: Context) -> SendTimes:
+    if context.first_send is None:
+        return SendTimes()
+    sends, times = sample.frame("days/sample_sends"), SendTimes()
     # Late sends are thinned by earlier purchases, but not among those who stay the whole day.
     if sends["stayed"].sum() >= _ENOUGH_SENDS:
         sends = sends.filter("stayed")
     if sends.height:
-        days, features = sql.frame(sample.db, "days/sample_days"), _features(sends)
+        days, features = sample.frame("days/sample_days"), _features(sends)
         sent, started, previous = sends.select("sent", "started", "previous").to_numpy().T
         offsets = np.array([sent, sent - started, sent - previous])
         ahead = (sent < started)[features[:, FEATURES.index("day")] == 1]
@@ -53,11 +57,18 @@ def _learn(sample: Store, context: Context) -> SendTimes:
             ),
             waits_for_signup=bool(ahead.sum() < 0.01 * len(ahead)),
         )
-    set_clocks(sample, replace(context, send_times=times))
-    endings = sql.frame(sample.db, "days/sample_endings")
-    still_sent = [_still_sent(endings.filter(kind=kind)) for kind in (0, 1)]
-    doubt = _doubt(sends, endings.filter(kind=0), still_sent[0])
-    return replace(times, still_sent=still_sent, doubt=doubt)
+    if not context.meanings["event"].is_in(["convert", "unsubscribe"]).any():
+        return times
+    endings = sample.frame("days/chances", **clocks_of(times))
+    purchases, unsubscribes = (endings.filter(kind=kind) for kind in (0, 1))
+    still_sent = [_still_sent(purchases), _still_sent(unsubscribes)]
+    came_first = purchases["draw"].to_numpy() < _chance_before(purchases, still_sent[0])
+    return replace(
+        times,
+        still_sent=still_sent,
+        doubt=_doubt(sends, purchases, still_sent[0]),
+        before_send_share=int(came_first.sum()) / max(purchases.height, 1),
+    )
 
 
 def _features(rows: pl.DataFrame) -> np.ndarray:

@@ -1,8 +1,26 @@
 """Whose paths count. The mail log covers the dates from its first send."""
 
 import datetime
+import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+
+_LEAST_IMPORTED, _FAR_MORE_OFTEN = 20, 3
+
+
+def import_dates(start_dates: Mapping[str, int], mailed_before: Mapping[str, int]) -> list[str]:
+    """Those on which unusually many of the new people had been mailed before.
+
+    Many sign-ups at one instant prove nothing, since a nightly job stamps them so.
+    """
+    shares = {date: mailed_before.get(date, 0) / people for date, people in start_dates.items()}
+    usual = statistics.median_low(shares.values()) if len(shares) > 1 else 0
+    return sorted(
+        date
+        for date, share in shares.items()
+        if mailed_before.get(date, 0) >= _LEAST_IMPORTED
+        and share > max(_FAR_MORE_OFTEN * usual, 1 / _FAR_MORE_OFTEN)
+    )
 
 
 @dataclass(frozen=True)

@@ -1,99 +1,155 @@
-"""Keep the counts and tallies in step with the events, redoing only consumers who changed."""
+"""Keep the tallies in step with the events, redoing only consumers who changed."""
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple
 
+import duckdb
 import polars as pl
 
 from cfo import sql
-from cfo.etl.days.rules import map_parts, person_events, set_clocks
+from cfo.etl.days import send_times
+from cfo.etl.days.rules import map_parts, parts_of, person_events
 from cfo.etl.days.whole_log import Context
-from cfo.etl.read.storing.loads import SHARDS, Load, events
+from cfo.etl.read.storing.loads import EVERY_SHARD, Load, events
 from cfo.store import notes
-from cfo.store.database import Store, threads_within
+from cfo.store.database import Store
 from cfo.store.send_times import SendTimes
 
-_TABLES = ("counts", "tallies", "provisional_consumers", "unsent_endings")
+_IDS = sql.select("events", duckdb.ColumnExpression("consumer_id"))
 _FUNNEL_SETTINGS = {
     *("timezone", "horizon", "track_clicks", "since", "until", "types"),
     *("keep_machine_events", "scanner_seconds", "attributes", "signals"),
 }
+# The share of provisional consumers is kept apart, and redone by each ingest.
+_TALLIES = pl.Schema(
+    {"provisional": pl.Boolean, "topic": pl.String, "key": pl.String, "amount": pl.Int64}
+)
+
+Tally = tuple[bool, str, str, int]  # a row of `_TALLIES`
+Tallies = defaultdict[
+    str, Counter[str]
+]  # the topics of sql/totals, each with its largest key first
+
+
+class _Share(NamedTuple):
+    """What some consumers add to the totals."""
+
+    tallies: list[Tally]
+    provisional: pl.DataFrame
+
+
+def by_topic(rows: Iterable[Tally]) -> Tallies:
+    sums, found = Counter[tuple[str, str]](), Tallies(Counter)
+    for _, topic, key, amount in rows:
+        sums[topic, key] += amount
+    for (topic, key), amount in sorted(sums.items(), key=lambda item: (-item[1], item[0])):
+        if amount:
+            found[topic][key] = amount
+    return found
+
+
+def stored_tallies(store: Store) -> list[Tally] | None:
+    return store.db.table("tallies").fetchall() if store.has("tallies") else None
+
+
+def tallies_of(context: Context, part: sql.Runner) -> list[Tally]:
+    files = ["tallies", *["order_tallies"] * context.has_orders]
+    files += ["attribute_tallies"] * bool(context.config.attributes)
+    return [row for name in files for row in part.run(f"totals/{name}")]
+
+
+def _share_of(context: Context, part: sql.Runner) -> _Share:
+    return _Share(tallies_of(context, part), part.frame("totals/provisional_consumers"))
+
+
+@cache
+def _digest_of_rules() -> str:
+    files = (
+        file
+        for folder in ("macros", "read", "days", "totals")
+        for file in (sql.FOLDER / folder).glob("*.sql")
+    )
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
 
 
 def _digest(context: Context, loads: Sequence[Load]) -> str:
     """Covers everything, apart from their own events, that a settled consumer's days rest on."""
+    is_theirs = pl.col("load_id").is_in([load.id for load in loads])
     grounds = [
+        _digest_of_rules(),
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
         [context.has_orders, context.loose_changes.rows()],
-        context.order_words.filter(pl.col("load_id").is_in([load.id for load in loads])).rows(),
         [(load.id, load.source.events, load.id_prefix) for load in loads],
-        context.meanings.filter(context.meanings["load_id"].is_in([load.id for load in loads]))
-        .sort("load_id", "name", "label")
-        .rows(),
         [
-            file.read_text("utf-8")
-            for folder in ("read", "days", "totals")
-            for file in sorted((sql.FOLDER / folder).glob("*.sql"))
+            words.filter(is_theirs).sort("word_id").rows()
+            for words in (context.order_words, context.meanings)
         ],
     ]
     return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()
 
 
 def update_totals(
-    store: Store, context: Context, loads: Sequence[Load], rows: int, old_names: pl.DataFrame
-) -> None:
+    store: Store,
+    context: Context,
+    loads: Sequence[Load],
+    vocabulary: pl.DataFrame,
+    old_names: pl.DataFrame,
+) -> tuple[SendTimes, Tallies]:
     """`old_names` are those by which the totals were last worked out."""
-    before = notes.TOTALS.read(store) or notes.Totals([], "", "", "", {})
-    counted = set(before.loads)
-    old = [load for load in loads if load.id in counted]
-    new = [load for load in loads if load.id not in counted]
-    sql.run(store.db, "totals/tables")
-    earlier = replace(
-        context, names=old_names, send_times=notes.SEND_TIMES.read(store) or SendTimes()
+    before, times, kept = (
+        notes.TOTALS.read(store),
+        notes.SEND_TIMES.read(store),
+        stored_tallies(store) or [],
     )
-    notes.SEND_TIMES.write(store, context.send_times)
-    still_valid = _still_valid(context, old, before)
+    counted = set(before.loads if before else ())
+    old, new = (
+        [load for load in loads if (load.id in counted) == is_old] for is_old in (True, False)
+    )
+    is_valid = before is not None and _still_valid(context, old, before)
+    if before and times and is_valid and not new and old_names.equals(context.names):
+        # With no new file, only events that were in the future can change anything.
+        tallies = by_topic(kept)
+        if "in_the_future" not in tallies["rows"] and before.last_date == str(context.last_date):
+            return times, tallies
+    rows, sample = int(vocabulary["rows"].sum()), send_times.sampled_shards(context, vocabulary)
     if (
-        still_valid
-        and not new
-        and old_names.equals(context.names)
-        and earlier.send_times == context.send_times
-        and not _time_has_told(store, context, before)
-    ):
-        return
-    if not (
-        still_valid and _redo_changed(store, context, earlier, old, new, rows, before.consumers)
-    ):
-        for table in _TABLES:
-            store.drop(table)
-        sql.run(store.db, "totals/tables")
-        _add(store, context, loads, rows, +1)
-    sql.run(store.db, "totals/compact")
-    grounds = notes.Totals(
-        loads=[load.id for load in loads],
-        digest=_digest(context, loads),
-        last_date=str(context.last_date),
-        now=context.now.isoformat(),
-        consumers=tally(store, "consumers"),
-    )
-    notes.TOTALS.write(store, grounds)
+        sample == EVERY_SHARD and len(parts_of(store, rows)) == 1
+    ):  # The sample is everyone, so one pass does.
+        [(times, share)] = map_parts(
+            lambda part: (send_times.learn(part, context), _share_of(context, part)),
+            store,
+            context,
+            loads,
+            rows,
+        )
+        shares = [share]
+    else:
+        times = send_times.from_a_sample(store, context, loads, sample)
+        earlier = replace(context, names=old_names)
+        redone = _redo_changed(store, context, earlier, old, new, rows, kept) if is_valid else None
+        shares = redone or list(map_parts(partial(_share_of, context), store, context, loads, rows))
+    notes.SEND_TIMES.write(store, times)
+    return times, _save(store, context, loads, shares)
 
 
-def is_unchanged(
-    store: Store, context: Context, loads: Sequence[Load], old_names: pl.DataFrame
-) -> bool:
-    """Whether the rules would see just the events that the totals rest on."""
-    before = notes.TOTALS.read(store)
-    return (
-        before is not None
-        and before.loads == [load.id for load in loads]
-        and old_names.equals(context.names)
-        and _still_valid(context, loads, before)
-        and not _time_has_told(store, context, before)
+def _save(store: Store, context: Context, loads: Sequence[Load], shares: list[_Share]) -> Tallies:
+    sums = Counter[tuple[bool, str, str]]()
+    for provisional, topic, key, amount in (row for share in shares for row in share.tallies):
+        sums[provisional, topic, key] += amount
+    rows = sorted((*key, amount) for key, amount in sums.items() if amount)
+    store.write("tallies", pl.DataFrame(rows, _TALLIES, orient="row"))
+    store.write("provisional_consumers", pl.concat(share.provisional for share in shares))
+    ids, digest = [load.id for load in loads], _digest(context, loads)
+    notes.TOTALS.write(
+        store, notes.Totals(ids, digest, str(context.last_date), context.now.isoformat())
     )
+    return by_topic(rows)
 
 
 def _still_valid(context: Context, old: Sequence[Load], before: notes.Totals) -> bool:
@@ -104,11 +160,6 @@ def _still_valid(context: Context, old: Sequence[Load], before: notes.Totals) ->
     )
 
 
-def _time_has_told(store: Store, context: Context, before: notes.Totals) -> bool:
-    """With no new file, only events that were in the future can change anything."""
-    return "in_the_future" in tally(store, "rows") or before.last_date != str(context.last_date)
-
-
 def _redo_changed(
     store: Store,
     context: Context,
@@ -116,63 +167,29 @@ def _redo_changed(
     old: Sequence[Load],
     new: Sequence[Load],
     rows: int,
-    consumers: dict[str, int],
-) -> bool:
-    """False if so many changed that starting over is quicker. `earlier` is what the totals rest on."""
-    store.db.register("events", events(store, new))
-    changed = sql.frame(
-        store.db,
-        "totals/changed_consumers",
-        old_names=earlier.names,
-        new_names=context.names,
-        early_before=_early(store, earlier),
-        early_now=_early(store, context),
-    )
-    settled, everyone = changed.filter("was_settled"), max(sum(consumers.values()), 1)
+    kept: list[Tally],
+) -> list[_Share] | None:
+    """None if so many changed that starting over is quicker. `earlier` is what `kept` rests on."""
+    names = {"old_names": earlier.names, "new_names": context.names}
+    changed = store.sql.frame("totals/changed_consumers", **names, **events(store, new))
+    settled, everyone = changed.filter("was_settled"), max(by_topic(kept)["consumers"].total(), 1)
     if changed.height + settled.height > everyone:
-        return False
-    store.db.register("changed", changed.to_arrow())
-    sql.run(store.db, "totals/forget_provisional")
-    # A settled consumer's old events give the same days now as when they were added.
-    if _has_events(store, earlier, old, settled):  # New consumers have none.
-        _add(store, earlier, old, rows * settled.height // everyone, -1, settled)
-    _add(store, context, [*old, *new], rows * changed.height // everyone, +1, changed)
-    return True
-
-
-def _has_events(
-    store: Store, context: Context, loads: Sequence[Load], people: pl.DataFrame
-) -> bool:
-    if people.is_empty():
-        return False
-    with store.apart(store.memory, threads_within(store.memory)) as side:
-        found = person_events(side, context, loads, range(SHARDS), people)
-        return bool(found.select("consumer_id").limit(1).fetchall())
-
-
-def _early(store: Store, context: Context) -> pl.DataFrame:
-    """The counted conversions and unsubscribes that these send times put on the day before."""
-    set_clocks(store, context)
-    return sql.frame(store.db, "totals/early_endings")
-
-
-def _add(
-    store: Store,
-    context: Context,
-    loads: Sequence[Load],
-    rows: int,
-    sign: int,
-    only: pl.DataFrame | None = None,
-) -> None:
-    def totals_of(part: Store) -> dict[str, pl.DataFrame]:
-        given = {"sign": sign, "starts_with": context.starts_with}
-        return {table: sql.frame(part.db, f"totals/{table}", **given) for table in _TABLES}
-
-    for totals in map_parts(totals_of, store, context, loads, rows, only):
-        for table, frame in totals.items():
-            store.append(table, frame)
-
-
-def tally(store: Store, topic: str) -> dict[str, int]:
-    """One topic of totals/tallies.sql, largest first."""
-    return dict(sql.run(store.db, "totals/topic", topic=topic).fetchall())
+        return None
+    rest = [row for row in kept if not row[0]]
+    # A settled consumer's old events give the same days now as when they were added. New ones have none.
+    given = person_events(store, earlier, old, only=settled)
+    if settled.height and store.sql.run("read/sample", sampled=_IDS, most=1, **given):
+        parts = map_parts(
+            partial(tallies_of, earlier),
+            store,
+            earlier,
+            old,
+            rows * settled.height // everyone,
+            settled,
+        )
+        rest += [(*row[:3], -row[3]) for part in parts for row in part]
+    size = rows * changed.height // everyone
+    shares = list(
+        map_parts(partial(_share_of, context), store, context, [*old, *new], size, changed)
+    )
+    return [_Share(rest, shares[0].provisional.clear()), *shares]

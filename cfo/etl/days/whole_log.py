@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -15,7 +15,7 @@ from cfo.etl.days.order_words import loose_changes, order_words
 from cfo.etl.read.meaning import type_names
 from cfo.etl.read.meaning.event_names import SENDS, signal_of
 from cfo.etl.read.storing.identity import stored_names
-from cfo.etl.read.storing.loads import Load, events
+from cfo.etl.read.storing.loads import Load, Values, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
 from cfo.store.database import Store
@@ -26,7 +26,12 @@ _STARTING = (
     *("unsubscribe", "bounce", "dropped", "signal"),
 )
 _CHANGES = ["refund", "cancel"]
-WORDS = ["load_id", "name", "label"]
+_NEVER_SENT = 99  # the number of a type that a response names and no send has
+_BOUNDS = {"lowest": pl.List(pl.Int32), "highest": pl.List(pl.Int32)}
+_QUANTILE = pl.Struct({"clock": pl.Int32, "seconds": pl.Int32, "share": pl.Float64})
+_TIMINGS = pl.Schema(_BOUNDS | {"quantiles": pl.List(_QUANTILE), "typical": _QUANTILE})
+_PROPENSITIES = pl.Schema(_BOUNDS | {"chance": pl.Float64})
+NOTHING = sql.MadeBy("days/nothing")
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Context:
     config: Config
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
-    meanings: pl.DataFrame  # load_id, name, label, event, bars, is_flag, signal, type_name
+    meanings: pl.DataFrame  # a row for each word that is an event or bears on consent
     names: pl.DataFrame  # see `identity.NAMES`
     order_words: pl.DataFrame  # see `order_words`
     loose_changes: pl.DataFrame  # sql/days/loose_changes.sql
@@ -76,27 +81,69 @@ class Context:
         """As if the log had ended on that date."""
         return replace(self, config=self.config.model_copy(update={"until": date}), last_date=date)
 
-    def parameters(self) -> dict[str, Any]:
+    @cached_property
+    def values(self) -> Values:
+        """The parameters and small tables of sql/days."""
+        config, seen = self.config, set(self.meanings["event"])
+        has_receipts = bool(seen & {"delivered", "bounce", "dropped", "undelivered"})
+        is_needed = {
+            "orders": self.has_orders,
+            "no_purchases": self.has_orders,
+            "undone": self.has_orders or "resubscribe" in seen,
+            "void_sends": has_receipts,
+            "first_attributes": bool(config.signup_columns),
+            **dict.fromkeys(("decisions", "menus", "decided_endings"), False),
+        }
         return {
-            **window(self.config),
+            **{table: NOTHING for table, is_so in is_needed.items() if not is_so},
+            **window(config),
+            **clocks_of(self.send_times),
+            "zone": config.timezone,
             "now": self.now,
-            "horizon": self.config.horizon,
-            "keep_machines": self.config.keep_machine_events,
-            "scanner_seconds": self.config.scanner_seconds,
+            "horizon": config.horizon,
+            "keep_machines": config.keep_machine_events,
+            "scanner_seconds": config.scanner_seconds,
             "starts_with": self.starts_with,
             "first_send": self.first_send,
             "last_date": self.last_date,
             "complete_until": self.complete_until,
             "signups_until": self.signups_until,
-            "has_receipts": self.meanings["event"]
-            .is_in(["delivered", "bounce", "dropped", "undelivered"])
-            .any(),
-            "has_resubscribes": "resubscribe" in self.meanings["event"],
-            "attributes": self.config.attributes,
-            "has_signup_columns": bool(self.config.signup_columns),
+            "has_orders": self.has_orders,
+            "has_receipts": has_receipts,
+            "has_resubscribes": "resubscribe" in seen,
+            "attributes": config.attributes,
             "other": self.numbered.index(OTHER),
             "largest_history": self.packing.largest,
+            "linked_names": self.names,
+            "order_words": self.order_words,
+            "loose_changes": self.loose_changes,
+            "meant_words": self._meant_words,
+            "numbered_types": self._numbered_types,
         }
+
+    def _meant_words(self) -> pl.DataFrame:
+        names = self.numbered
+        number = pl.col("type_name").replace_strict(names, range(len(names)), default=_NEVER_SENT)
+        typed = pl.when(pl.col("type_name").is_not_null()).then(number).otherwise("signal")
+        return self.meanings.select("word_id", "event", "is_flag", type=typed)
+
+    def _numbered_types(self) -> pl.DataFrame:
+        # With no track_clicks, a type that turns out to have no counted click needs no special care.
+        names, tracked = self.numbered, self.config.track_clicks
+        tracks = [tracked is None or name in tracked for name in names]
+        columns = {"type": range(len(names)), "name": names, "tracks_clicks": tracks}
+        return pl.DataFrame(columns | self.packing.positions())
+
+
+def clocks_of(times: SendTimes) -> Values:
+    """For sql/macros/clocks.sql."""
+    return {
+        "timings": lambda: pl.DataFrame(map(asdict, times.timings), _TIMINGS).with_columns(
+            waits_for_signup=times.waits_for_signup
+        ),
+        "propensities": lambda: pl.DataFrame(map(asdict, times.propensities), _PROPENSITIES),
+        "still_sent": times.still_sent,
+    }
 
 
 def window(config: Config) -> dict[str, datetime.date]:
@@ -160,10 +207,12 @@ def build_context(
             fault = f"track_clicks in cfo.toml names '{name}', which is not an email type"
             require(not config.types, f"{fault}. {suggest(name, types)}")
             log.warning(f"{fault} in the logs so far.")
-    meant = vocabulary.filter(pl.col("event").is_not_null() | pl.col("bars"))
+    meant = vocabulary.filter(
+        pl.col("event").is_not_null() | pl.col("bars") | (pl.col("agrees") > 0)
+    )
     flagged = pl.col("load_id").is_in([load.id for load in loads if load.source.flag])
-    words = meant.select(*WORDS, "word", "event", "bars", is_flag=flagged).unique(
-        maintain_order=True
+    words = meant.unique("word_id", maintain_order=True).select(
+        "word_id", "load_id", "name", "label", "event", "bars", "not_yet", "agrees", is_flag=flagged
     )
     of_orders = order_words(vocabulary, loads)
     selling = set(of_orders["load_id"])
@@ -171,7 +220,7 @@ def build_context(
         not load.columns or load.source.refunded or load.source.amount or load.source.order
         for load in loads
         if load.id in selling
-    ) or bool((of_orders["role"] != "convert").any())
+    ) or bool(((of_orders["role"] != "convert") | of_orders["kind"].is_not_null()).any())
     return Context(
         config,
         now,
@@ -190,11 +239,10 @@ def build_context(
 def _sends(
     store: Store, config: Config, loads: Sequence[Load], sends: pl.DataFrame, now: datetime.datetime
 ) -> dict[str, int]:
-    words = sends.select(WORDS).unique()
+    words = sends.select("word_id", "label").unique()
     names = pl.Series("type_name", [type_names.own_type(label) for label in words["label"]])
-    store.db.register("named_labels", words.with_columns(names).to_arrow())
-    store.db.register("events", events(store, loads))
-    return dict(sql.run(store.db, "days/sends_per_label", now=now, **window(config)).fetchall())
+    given = {"named_labels": words.with_columns(names), "now": now, **window(config)}
+    return dict(store.sql.run("days/sends_per_label", **given, **events(store, loads)))
 
 
 def _with_types(
@@ -211,12 +259,12 @@ def _with_types(
         found = [OTHER if name in sent and name not in types else name for name in own]
     named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
     # Where one column is both event and type, 'email_open' is not the name of a type.
-    only_its_event = (pl.col("label") == pl.col("word")) & (not config.types)
-    names = words.filter(event="signal")["word"].unique().to_list()
+    only_its_event = (pl.col("label") == pl.col("name")) & (not config.types)
+    names = words.filter(event="signal")["name"].unique().to_list()
     signals = {name: signal_of(name, config) for name in names}
     return words.with_columns(
         signal=pl.when(event="signal").then(
-            pl.col("word").replace_strict(signals, default=None, return_dtype=pl.Int64)
+            pl.col("name").replace_strict(signals, default=None, return_dtype=pl.Int64)
         ),
         type_name=pl.when(pl.col("event").is_in(SENDS))
         .then(pl.when(named.is_in(list(types))).then(named).otherwise(pl.lit(OTHER)))

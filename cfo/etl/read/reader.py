@@ -7,15 +7,15 @@ from cfo.base.files.bucket import located
 from cfo.base.progress import log, progress
 from cfo.etl.read.finding.discover import is_a_query, sources_for
 from cfo.etl.read.finding.origins import Origin
-from cfo.etl.read.formats.file_formats import Opened, open_file
+from cfo.etl.read.formats.file_formats import open_file
+from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import Unplaced, is_our_output
 from cfo.etl.read.parsing.bundles import FEWEST, Bundle, Member, ReadAlone, gather
 from cfo.etl.read.parsing.load_plan import IDS_PER_FILE, plan_loads
-from cfo.etl.read.parsing.loader import DatesUnsettled, Loader, define_macros
+from cfo.etl.read.parsing.loader import DatesUnsettled, Loader
 from cfo.etl.read.proposals.proposed_settings import source_blocks
 from cfo.etl.read.proposals.recipes import nearest_recipe
 from cfo.etl.read.storing.catalog import Catalog, Loaded
-from cfo.store.database import threads_within
 
 
 class Reader:
@@ -26,7 +26,6 @@ class Reader:
     def read_all(self, files: Sequence[Origin]) -> None:
         if not files:
             return
-        define_macros(self.store)
         self.first_ids = {file.name: self.catalog.new_id(IDS_PER_FILE) for file in files}
         self.loader = Loader(self.catalog, self.first_ids)
         waiting, known = [], {load.path for load in self.catalog.loads}
@@ -65,9 +64,7 @@ class Reader:
         return members
 
     def _load_bundle(self, bundle: Bundle) -> list[Loaded]:
-        # In a database of its own, because an error would end the ingest's transaction.
-        with self.store.apart(self.store.memory, threads_within(self.store.memory)) as side:
-            define_macros(side)
+        with self.store.beside() as side:
             first_id = self.first_ids[bundle.origin.name]
             with open_file(side, self.config, bundle.origin) as opened:
                 if opened and is_our_output(opened.headers):

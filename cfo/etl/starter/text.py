@@ -11,7 +11,6 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo import sql
 from cfo.base import tuning
 from cfo.base.errors import CfoError
 from cfo.base.progress import log
@@ -19,7 +18,6 @@ from cfo.base.settings.text import CONFIG_NAME
 from cfo.base.settings.values import toml
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.late_buying import late_buying
-from cfo.etl.days.totals import tally
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.meaning.event_names import matches_any
@@ -29,7 +27,6 @@ from cfo.etl.read.meaning.type_names import (
     own_type,
     types_block,
 )
-from cfo.etl.read.parsing.loader import define_macros
 from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
 from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
 from cfo.mdp.funnel import OTHER
@@ -58,7 +55,6 @@ _DELIVERY = """\
 def starter_config(folder: Path, files: Sequence[Origin]) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         with Workspace(Path(scratch, "draft")).open(write=True) as store:
-            define_macros(store)
             draft = draft_of(store, folder, files)
         habits, horizon = _read_the_firm(folder, draft, Path(scratch))
     if not habits.flow:  # With nothing to choose from, the user must say which mail is meant.
@@ -103,12 +99,12 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, s
         return Habits(), line
     with place.open() as store:
         logs = Logs(store)
-        context, given = logs.context, logs.context.parameters()
+        context = logs.context
         is_enough = logs.ingested.consumers >= tuning.LEAST_PEOPLE
         if not (context.first_send and context.last_date and is_enough):
             return Habits(), line
         queries = "days/label_sends", "days/cohorts"
-        parts = logs.map_parts(lambda part: [sql.frame(part.db, q, **given) for q in queries])
+        parts = logs.map_parts(lambda part: [part.frame(q) for q in queries])
         sends, cohorts = (pl.concat(each) for each in zip(*parts, strict=True))
         habits = habits_of(sends, cohorts)
         horizon, last_email = USUAL_HORIZON, max(habits.drip, default=0)
@@ -118,13 +114,13 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, s
         followed = (context.last_date - cohorts["start_date"][0]).days + 1
         if (
             followed < horizon
-            and len(logs.start_dates()) == 1
+            and len(logs.tallies["start_dates"]) == 1
             and logs.ingested.outcomes["convert"]
         ):
             line = (
                 f"horizon = {followed}       # days that count; this log of one cohort has no more"
             )
-        days = tally(store, "convert_days"), logs.start_dates()
+        days = logs.tallies["convert_days"], logs.tallies["start_dates"]
         if late := late_buying(*days, context.last_date, horizon):
             line = (
                 f"horizon = {late.horizon}      # days from sign-up that count; {horizon} would miss "

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import listing, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
@@ -111,7 +110,7 @@ def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
 
 def _not_handed_over(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> pl.DataFrame:
     """What `cfo run` decided is its own to send, and must not be mailed from a list as well."""
-    rest = listed.join(sql.frame(campaign.db, "outbox/of_date", date=date), "consumer_id", "anti")
+    rest = listed.join(campaign.sql.frame("outbox/of_date", date=date), "consumer_id", "anti")
     if theirs := listed.height - rest.height:
         log.warning(
             f"{theirs:,} people are left off the list, since `cfo run` sends their email of {date}."
@@ -124,7 +123,7 @@ def _missed_first_days(
 ) -> Iterator[str]:
     second = fresh.filter(day=2)
     if second.height >= _ENOUGH_TO_TELL and campaign.first_date(date) < date:
-        decided = sql.frame(campaign.db, "live/decided_on", date=date - datetime.timedelta(1))
+        decided = campaign.sql.frame("live/decided_on", date=date - datetime.timedelta(1))
         missed = second.join(decided, "consumer_id", "anti").height
         if decided.height and missed > _MANY_MISSED * second.height:
             yield (
@@ -156,14 +155,17 @@ def store_decisions(
     at: datetime.datetime | None = None,
 ) -> None:
     """`at` is the send time, where cfo itself hands the emails over."""
-    campaign.db.register("new_decisions", decided.select(_STORED).to_arrow())
-    campaign.db.register("new_menus", menus.to_arrow())
-    sql.run(campaign.db, "live/keep", date=date, at=at)
+    campaign.sql.run(
+        "live/keep", new_decisions=decided.select(_STORED), new_menus=menus, date=date, at=at
+    )
 
 
 def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> int:
-    campaign.db.register("listed_consumers", listed.select("consumer_id").to_arrow())
-    return int(sql.run(campaign.db, "live/withdraw", date=date).fetchall()[0][0])
+    return int(
+        campaign.sql.run("live/withdraw", listed_consumers=listed.select("consumer_id"), date=date)[
+            0
+        ][0]
+    )
 
 
 def check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import quoted, require
-from cfo.etl.read.meaning.event_names import MARK
 from cfo.etl.read.source_lines import line_of
+from cfo.etl.read.storing.vocabulary import words_in
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.draw import draw_actions
 from cfo.live.deciding.morning import read_morning
@@ -61,8 +60,8 @@ class Explanation:
 
 
 def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | None) -> Explanation:
-    db, logs = campaign.db, campaign.logs
-    wanted = sql.frame(db, "live/find_consumer", consumer=spelled)
+    logs = campaign.logs
+    wanted = campaign.sql.frame("live/find_consumer", consumer=spelled)
     consumer, history = wanted.item(), pl.concat(logs.days(only=wanted))
     require(
         history.height,
@@ -71,7 +70,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     facts, barred = campaign.facts(consumer), _bar(campaign, consumer, history["date"][0])
     date = date or facts["last_date_of_consumer"] or history["date"][-1]
     shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
-    menu = sql.frame(db, "live/decision", consumer=consumer, date=date)
+    menu = campaign.sql.frame("live/decision", consumer=consumer, date=date)
     stored, algo = (
         bool(menu.height),
         menu["algo"][0] if menu.height else facts["algo"] or default_algo(campaign),
@@ -121,14 +120,18 @@ def _bar(campaign: Campaign, consumer: str, start: datetime.date) -> Bar | None:
     if bars.is_empty():
         return None
     row, logs = bars.row(0, named=True), campaign.logs
-    if row["load_id"] is None:
+    if row["word_id"] is None:
         return Bar(row["reason"], row["file"], row["line"], None, row["written"])
-    load = next(load for load in logs.loads if load.id == row["load_id"])
+    found = logs.vocabulary.filter(pl.col("word_id") == pl.lit(row["word_id"], pl.UInt64))
+    load, word = (
+        next(load for load in logs.loads if load.id == found["load_id"][0]),
+        words_in(found)[0],
+    )
     names = [row["written"], *logs.context.names.filter(person=row["written"])["name"]]
     names += logs.context.names.filter(person=consumer)["name"].to_list()
-    event = (row["name"], row["label"], row["occurred_at"])
+    event = (word, found["label"][0], row["occurred_at"])
     line = line_of(campaign.store, logs.config, load, names, event)
-    return Bar(row["reason"], load.path, line, row["occurred_at"], row["name"].replace(MARK, ", "))
+    return Bar(row["reason"], load.path, line, row["occurred_at"], str(word))
 
 
 def _why(decision: dict[str, Any], options: tuple[Option, ...], algo: str, kind: type) -> str:

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.morning import Morning
 from cfo.store import notes
@@ -51,7 +50,7 @@ def kept(campaign: Campaign, morning: Morning, algo: str, learn: Callable[[], Ar
 def _grounds(campaign: Campaign, morning: Morning, algo: str) -> str:
     logs, date = campaign.logs, morning.date
     known_until = min(logs.context.complete_until or date.min, date - datetime.timedelta(1))
-    decisions = sql.frame(campaign.db, "live/decided_before", date=date).item()
+    decisions = campaign.sql.frame("live/decided_before", date=date).item()
     grounds = [
         [algo, date, morning.seed, known_until, decisions],
         [logs.funnel, logs.context.numbered, logs.context.starts_with],

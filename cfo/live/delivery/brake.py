@@ -4,7 +4,6 @@ import datetime
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import require
 from cfo.etl.days.whole_log import usable_rows
 from cfo.live.campaign import Campaign
@@ -24,7 +23,7 @@ def check_brakes(campaign: Campaign, date: datetime.date, emails: int, new: int)
         pl.col("date") <= date
     )
     daily = rows.group_by("event", "date").agg(pl.col("rows").sum().cast(pl.Int64))
-    handed = sql.frame(campaign.db, "outbox/daily")
+    handed = campaign.sql.frame("outbox/daily")
     logged = daily.filter(pl.col("event").is_in(["sent", "delivered"])).drop("event")
     sends = (
         pl.concat([logged, handed]).group_by("date").agg(pl.max("rows")).filter(pl.col("rows") > 0)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import listing, quoted
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.decide import check_freshness, heavy_mailing, with_addresses
@@ -83,7 +82,7 @@ def _is_held(later: pl.DataFrame, clock: Clock) -> bool:
 
 def _with_gaps(campaign: Campaign, clock: Clock, people: pl.DataFrame) -> pl.DataFrame:
     """With `not_before`: their sign-up, or else a while after their last email from anyone."""
-    recent = sql.frame(campaign.db, "outbox/recent", date=clock.date)
+    recent = campaign.sql.frame("outbox/recent", date=clock.date)
     people = people.with_columns(mailbox=pl.col("address").str.to_lowercase())
     for key, theirs in (("consumer_id", "consumer_id"), ("mailbox", "address")):
         latest = recent.group_by(pl.col(theirs).alias(key)).agg(pl.max("at").alias(f"by_{key}"))
@@ -95,7 +94,7 @@ def _with_gaps(campaign: Campaign, clock: Clock, people: pl.DataFrame) -> pl.Dat
 def _with_lateness(campaign: Campaign, date: datetime.date, people: pl.DataFrame) -> pl.DataFrame:
     """`is_late` are those past day 1 with no email so far, and no decision but withdrawn ones."""
     horizon = campaign.logs.funnel.horizon
-    withdrawn = sql.frame(campaign.db, "outbox/withdrawn", date=date, horizon=horizon)
+    withdrawn = campaign.sql.frame("outbox/withdrawn", date=date, horizon=horizon)
     # Those who came before the campaign were the old sending's to welcome.
     since = campaign.first_date(date) - datetime.timedelta(1)
     return people.join(withdrawn, "consumer_id", "left", maintain_order="left").with_columns(

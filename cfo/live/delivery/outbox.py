@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.settings.campaign import Delivery
 from cfo.etl.days.barring import REASONS
 from cfo.live.campaign import Campaign
@@ -24,8 +23,7 @@ STATE_OF = dict.fromkeys(Outcome, "failed") | {
 
 def add(store: Store, emails: pl.DataFrame, clock: Clock) -> None:
     columns = "consumer_id", "day", "action", "spelling", "address", "zone", "is_at_once"
-    store.db.register("new_emails", emails.select(columns).to_arrow())
-    sql.run(store.db, "outbox/add", date=clock.date, now=clock.now)
+    store.sql.run("outbox/add", new_emails=emails.select(columns), date=clock.date, now=clock.now)
 
 
 def destination(delivery: Delivery) -> str:
@@ -38,15 +36,14 @@ def sendable(
     campaign: Campaign, clock: Clock, drops_repeats: bool
 ) -> tuple[pl.DataFrame, list[str]]:
     """The emails that may go now, and the ids of those whose end no run has reported yet."""
-    given_up = sql.run(
-        campaign.db,
+    given_up = campaign.sql.run(
         "outbox/give_up",
         most_attempts=MOST_ATTEMPTS,
         drops_repeats=drops_repeats,
         mailer=destination(clock.delivery),
     )
-    ended = [email for email, was_cut_off in given_up.fetchall() if was_cut_off]
-    pending = sql.frame(campaign.db, "outbox/pending")
+    ended = [email for email, was_cut_off in given_up if was_cut_off]
+    pending = campaign.sql.frame("outbox/pending")
     if pending.is_empty():
         return pending, ended
     people = pending.unique("consumer_id", keep="first")
@@ -63,8 +60,7 @@ def sendable(
     )
     stopped = judged.drop_nulls("why").select("id", "why")
     if stopped.height:
-        campaign.db.register("stopped", stopped.to_arrow())
-        sql.run(campaign.db, "outbox/withdraw", now=clock.now)
+        campaign.sql.run("outbox/withdraw", stopped=stopped, now=clock.now)
     standing = clock.in_zones(judged.filter(pl.col("why").is_null(), date=clock.date)).filter(
         pl.col("is_at_once") | pl.col("is_awake"),
         (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True),
@@ -83,25 +79,24 @@ def as_emails(rows: pl.DataFrame) -> list[Email]:
 
 
 def mark_calling(store: Store, ids: Sequence[str], clock: Clock) -> set[str]:
-    store.db.register("called", pl.DataFrame({"id": ids}, {"id": pl.String}).to_arrow())
-    marked = sql.run(store.db, "outbox/calling", now=clock.now, mailer=destination(clock.delivery))
-    return {row[0] for row in marked.fetchall()}
+    called = pl.DataFrame({"id": ids}, {"id": pl.String})
+    marked = store.sql.run(
+        "outbox/calling", called=called, now=clock.now, mailer=destination(clock.delivery)
+    )
+    return {row[0] for row in marked}
 
 
 def record(store: Store, answers: Sequence[Answer], now: datetime.datetime) -> None:
     rows = [(each.id, each.outcome.value, each.reason) for each in answers]
     table = pl.DataFrame(rows, dict.fromkeys(("id", "outcome", "why"), pl.String), orient="row")
-    store.db.register("answers", table.to_arrow())
-    sql.run(store.db, "outbox/answered", now=now)
+    store.sql.run("outbox/answered", answers=table, now=now)
 
 
 def states(store: Store, ids: Sequence[str]) -> dict[str, tuple[int, str | None]]:
     """How many of these emails are in each state, and the commonest reason."""
-    found = sql.frame(
-        store.db, "outbox/states", wanted=pl.DataFrame({"id": ids}, {"id": pl.String})
-    )
+    found = store.sql.frame("outbox/states", wanted=pl.DataFrame({"id": ids}, {"id": pl.String}))
     return {state: (count, reason) for state, count, reason in found.iter_rows()}
 
 
 def is_done(store: Store) -> bool:
-    return bool(sql.frame(store.db, "outbox/is_done").item())
+    return bool(store.sql.frame("outbox/is_done").item())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from cfo import sql
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.morning import Morning
 
@@ -12,7 +11,7 @@ _USUAL_LOSS = 0.03  # as by bounces
 
 def unconfirmed(campaign: Campaign, morning: Morning) -> Iterator[str]:
     logged = morning.answers["outbox/logged"]
-    counts = sql.frame(campaign.db, "outbox/unconfirmed", logged_dates=logged, date=morning.date)
+    counts = campaign.sql.frame("outbox/unconfirmed", logged_dates=logged, date=morning.date)
     accepted, unseen = counts.row(0)
     if unseen > _USUAL_LOSS * accepted:
         yield (

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 from scipy.special import chdtrc
 
-from cfo import sql
 from cfo.base.errors import listing, require
 from cfo.base.formatting import GROUP_NAMES, money
 from cfo.estimators.estimate import Estimate
@@ -156,7 +155,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             *_skipped_emails(answers["live/excursions"]),
             *logs.ingested.lasting_doubts,
         ],
-        mix=sql.frame(campaign.db, "live/mix") if campaign.has_decisions else pl.DataFrame(),
+        mix=campaign.sql.frame("live/mix") if campaign.has_decisions else pl.DataFrame(),
         emails=estimate_email_effects(answers["live/excursions"], logs.funnel.types),
         trend=pl.concat(
             _trend(name, each[measure], logs.funnel.horizon) for name, each in looks.items()
@@ -240,6 +239,11 @@ def _warnings(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame)
         yield (
             f"{mailed:,} consumers of the holdout were mailed, so it does not show what no email "
             "earns. Stop the other sending to them."
+        )
+    if mailed := int(followed.filter(group="holdout")["people_mailed_before"].sum()):
+        yield (
+            f"{mailed:,} consumers of the holdout were mailed before cfo first decided for them. For "
+            "people who were already on their path, a lift is only that of the days that remained."
         )
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cfo import sql
 from cfo.base import tuning
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.excursion import excursion_effect, stabilising_weights
@@ -49,9 +48,13 @@ def excursion_queries(campaign: Campaign) -> tuple[Queries, list[str]]:
         if is_randomised:
             cells = answers["live/past_sending"].group_by("day", "start_date", "action")
             sending = cells.agg(pl.col("days", "reward").sum())
-    if campaign.has_decisions and sql.frame(campaign.db, "live/adaptive").item():
-        given = campaign.logs.context.parameters()
-        weights = stabilising_weights(sql.frame(campaign.db, "live/information", **given))
+    if campaign.has_decisions and campaign.sql.frame("live/adaptive").item():
+        given = campaign.logs.context.values
+        weights = stabilising_weights(
+            campaign.sql.frame(
+                "live/information", horizon=given["horizon"], complete_until=given["complete_until"]
+            )
+        )
     given = {"past_sending": sending, "date_weights": weights, "knows_send_times": known}
     return {"live/past_sending": {"randomised": is_randomised}, "live/excursions": given}, warnings
 
@@ -63,7 +66,8 @@ def estimate_email_effects(sums: pl.DataFrame, types: Sequence[str]) -> list[Ema
         total = sums.filter(type=name).drop("type").sum().row(0, named=True)
         really_sent = 1 - total["skipped"] / max(total["sends"], 1)
         is_enough = (
-            total["conversions"] * really_sent**2 >= tuning.LEAST_FOR_AN_EFFECT and total["c"] > 0
+            total["conversions"] * really_sent**2 >= tuning.LEAST_FOR_AN_EFFECT
+            and total["treatment"] > 0
         )
         found.append(
             EmailEffect(name, excursion_effect(total) if is_enough else None, total["sends"])

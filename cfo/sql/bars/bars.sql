@@ -1,10 +1,11 @@
 -- Grain: one row per person who must not be mailed, with the reason and the row that gives it: a load's
--- event, or the file and line of a list. Reads: people, barred_names, noted, meanings, undone, names, all_links.
+-- event, or the file and line of a list.
 -- Every stored event counts, whatever its date: an unsubscribe is never too old or too new to obey.
+-- reads: asked, barred_names, events, meanings, undone, linked_names, all_links
 with own as (
-    select consumer_id, consumer_id as own_name from people
+    select consumer_id, consumer_id as own_name from asked
     union
-    select consumer_id, name from people join names on person = consumer_id
+    select consumer_id, name from asked join linked_names on person = consumer_id
 ),
 
 near_and_far as (
@@ -32,19 +33,20 @@ bars as (
     union all by name
     select consumer_id, barred_names.* from domains join barred_names on barred_name = known and is_list
     union all by name
-    select consumer_id, consumer_id as written, 'converted' as reason, load_id, name, label, occurred_at
-    from noted
-    join (from meanings where event = 'convert') as meanings using (load_id, name, label)
-    join people using (consumer_id)
-    anti join undone using (consumer_id, occurred_at, event)
-    -- A campaign to existing customers is not stopped by what they bought before it.
-    where start_date is not null and (date >= start_date or 'signup' in $starts_with::varchar[])
+    select consumer_id, consumer_id as written, 'converted' as reason, word_id, occurred_at
+    from events
+    join (from meanings where event = 'convert') using (word_id)
+    join asked using (consumer_id)
+    left join undone using (consumer_id, occurred_at, event)
+    -- A campaign to existing customers is not stopped by what they bought before it, nor by a renewal.
+    where start_date is not null
+        and if('signup' in $starts_with::varchar[], really is distinct from 'void', really is null and date >= start_date)
 )
 
-select consumer_id, reason, written, load_id, name, label, occurred_at, file, line
+select consumer_id, reason, written, word_id, occurred_at, file, line
 from bars
 qualify row_number() over (
     partition by consumer_id
-    order by list_position($reasons::varchar[], reason), occurred_at, load_id, name, label, file, line, written
+    order by list_position($reasons::varchar[], reason), occurred_at, file, line, written, word_id
 ) = 1
 order by consumer_id;

@@ -1,4 +1,7 @@
--- Grain: one row per person whom a bar may concern. Reads: barred_names, names, all_links, starters.
+-- Grain: one row per person whom a bar may concern.
+-- reads: barred_names, linked_names, all_links, person_events, starting_words
+-- offers: asked
+create or replace temp table asked as
 with named as (
     select barred_name as name, is_far from barred_names
     -- An entry that may be a domain is no person, unless someone starts under that name.
@@ -11,6 +14,9 @@ reached (name) as (
     union select one from all_links semi join named on other = name and is_far
 )
 
-select coalesce(person, name) as consumer_id, null::date as start_date from reached left join names using (name)
+select coalesce(person, name) as consumer_id, null::date as start_date from reached left join linked_names using (name)
 union
-select consumer_id, null from starters where consumer_id is not null;
+select consumer_id, null
+from person_events
+semi join starting_words using (word_id)
+where $has_lists and consumer_id is not null and exists (from barred_names where is_list and prefix(barred_name, '@'));

@@ -1,16 +1,20 @@
--- Grain of barred_names: one row per name and row that bars it. One row says whether any may be a domain.
--- Reads: noted and undone (by person), written_events (none unless a name is shared), stopping, listed, names.
+-- Grain: one row per name and row that bars it.
+-- reads: events, stored_events, undone, lifted, stopping, listed, linked_names
+-- makes: barred_names
 create or replace temp table barred_names as
 with stops as (
     select
-        consumer_id, load_id, name, label, noted.occurred_at, is_list,
+        consumer_id, word_id, noted.occurred_at, is_list,
         case
             when stopping.event = 'unsubscribe' and undone.event is null then 'unsubscribed'
             when stopping.event = 'bounce' then 'bounced'
             when bars then 'opted_out'
         end as reason
-    from noted
-    join stopping using (load_id, name, label)
+    from events as noted
+    join stopping using (word_id)
+    anti join lifted
+        on (lifted.consumer_id, lifted.word_id, lifted.occurred_at, lifted.answered_at)
+            is not distinct from (noted.consumer_id, noted.word_id, noted.occurred_at, noted.answered_at)
     left join (select distinct consumer_id, occurred_at, event from undone where event = 'unsubscribe') as undone
         using (consumer_id, occurred_at)
 ),
@@ -19,20 +23,21 @@ with stops as (
 shared_stops as (
     select
         unnest([if(alias is null or contains(consumer_id, '@'), consumer_id, null), alias]) as written,
-        load_id, name, label, occurred_at, is_list
-    from written_events
-    join stopping using (load_id, name, label)
+        word_id, occurred_at, is_list
+    from stored_events
+    join stopping using (word_id)
+    where $has_shared_names
 ),
 
 every_name as (
     select consumer_id as written, * exclude (consumer_id), false as is_far from stops
     union all by name
     select names.name as written, stops.* exclude (consumer_id), false as is_far
-    from stops join names on person = consumer_id and names.name <> consumer_id
+    from stops join linked_names as names on person = consumer_id and names.name <> consumer_id
     union all by name
     select *, 'opted_out' as reason, true as is_far
     from shared_stops
-    where written in (select name from names where is_shared)
+    where written in (select name from linked_names where is_shared)
     union all by name
     select folded(spelled(id)) as written, file, line, 'block_list' as reason, true as is_list, true as is_far
     from listed
@@ -51,5 +56,3 @@ where is_list and regexp_full_match(barred_name, '([\pL\d\-]+\.)+\pL{2,}');
 
 update barred_names set barred_name = regexp_replace(barred_name, '^(\*?@(\*?\.)?|\*\.)', '@')
 where is_list and (prefix(barred_name, '*') or prefix(barred_name, '@.') or prefix(barred_name, '@*'));
-
-select count(*) > 0 as has_domains from barred_names where is_list and prefix(barred_name, '@');

@@ -1,15 +1,17 @@
 -- Views of the days as all that compares actions sees them: each runs from its send time to the next.
 -- Grain of cut_paths: one row per path that counts. Of cut_spans: that of spans.
--- Reads: paths, action_days, spans. A path that ended before day 1's send time has the last_day 0.
-create or replace temp view cut_paths as
+-- A path that ended before day 1's send time has the last_day 0.
+-- reads: paths, action_days, spans
+-- makes: cut_paths, cut_spans
+create temp view cut_paths as
 with joined as (
     select
         path, consumer_id, start_date,
         paths.last_day as calendar_last_day,
         paths.ending as calendar_ending,
         -- The last day ends at its midnight, as the horizon does.
-        if(paths.convert_day <= getvariable('horizon'), action_days.convert_day, null) as converts_on,
-        if(paths.unsubscribe_day <= getvariable('horizon'), action_days.unsubscribe_day, null) as leaves_on,
+        if(paths.convert_day <= $horizon, action_days.convert_day, null) as converts_on,
+        if(paths.unsubscribe_day <= $horizon, action_days.unsubscribe_day, null) as leaves_on,
         -- Such a purchase shows that a day's outcome is not known until the next day's send time.
         coalesce(converts_on between 1 and paths.convert_day - 1, false) as converts_overnight
     from paths
@@ -26,7 +28,7 @@ select
 from joined;
 
 -- A history stays as it was when its calendar day began, since decisions are made from that.
-create or replace temp view cut_spans as
+create temp view cut_spans as
 select
     path,
     first_day,

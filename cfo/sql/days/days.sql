@@ -1,5 +1,6 @@
 -- Grain: one row per consumer and day of their path.
--- Reads: spans, paths. The history is text, since Parquet would round so large a number.
+-- The history is text, since Parquet would round so large a number.
+-- reads: spans, paths
 with expanded as (
     select *, unnest(generate_series(first_day, day))::integer as today from spans
 )

@@ -1,7 +1,14 @@
--- Grain: one row per (path, day) with a send. Rule 5: its type is that of the first.
--- Reads: sends.
+-- Grain of sends: one row per send. Of email_days: one per (path, day) with one, and the first's type (rule 5).
+-- reads: placed, void_sends
+-- makes: sends, email_days
+create temp view sends as
+select placed.*
+from placed
+anti join void_sends on placed.rowid = void_sends.id
+where event in ('sent', 'delivered') and place <> 'in_the_future';
+
 create or replace temp table email_days as
-select path, day, (min(epoch_us(occurred_at) * 32 + type) % 32)::tinyint as type, min(occurred_at) as sent_at
+select path, provisional, day, (min(epoch_us(occurred_at) * 32 + type) % 32)::tinyint as type, min(occurred_at) as sent_at
 from sends
-where outside = 0
-group by path, day;
+where place = 'inside'
+group by path, provisional, day;

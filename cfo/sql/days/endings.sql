@@ -1,19 +1,6 @@
--- Grain of endings: one row per path and first conversion (kind 0) or unsubscribe (1) within the horizon.
--- Reads: paths, sends, email_days, and the macros of clocks.sql.
-
--- Adds to rows of (path, day) what was known of the send time when the day began. Later sends are
--- no evidence: only those who did not buy have any.
-create or replace temp macro with_clocks(days_table) as table
-select
-    wanted.*,
-    time_of_day(started_at) as started,
-    time_of_day(coalesce(earlier.sent_at, started_at)) as previous,
-    features_of(wanted.day, start_date + wanted.day::integer - 1, started, coalesce(earlier.day, 0)) as features
-from query_table(days_table) as wanted
-join paths using (path)
-asof left join (from email_days semi join query_table(days_table) using (path)) as earlier
-    on earlier.path = wanted.path and earlier.day < wanted.day;
-
+-- Grain: one row per path and first conversion (kind 0) or unsubscribe (1) within the horizon.
+-- reads: paths, sends, email_days
+-- makes: endings
 create or replace temp table endings as
 with events_of_note as (
     select path, consumer_id, 0 as kind, convert_day as day, converted_at as occurred_at,
@@ -34,8 +21,8 @@ first_sends as (
 
 select
     path, consumer_id, kind, day, is_reachable, started, previous, features,
-    time_of_day(occurred_at) as happened,
+    time_of_day(occurred_at, $zone) as happened,
     occurred_at < sent_at as is_before,  -- null with no send
-    ('0x' || md5('send time:' || day || ':' || consumer_id)[:13])::bigint / 2 ** 52 as draw
-from with_clocks('events_of_note')
+    unit('send time:' || day || ':' || consumer_id) as draw
+from with_clocks('events_of_note', $zone)
 left join first_sends using (path, day);

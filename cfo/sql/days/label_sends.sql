@@ -1,9 +1,10 @@
 -- Grain: one row per label, date, day of the path and count of earlier sends of that label.
--- The day is null for people with no path. Reads: events, meanings, paths.
+-- The day is null for people with no path.
+-- reads: events, meanings, paths
 with sent as (
     select distinct consumer_id, split_part(label, chr(31), 1) as tag, date
     from events
-    join (from meanings where event in ('sent', 'delivered')) as meanings using (load_id, name, label)
+    join (from meanings where event in ('sent', 'delivered')) using (word_id)
     where problem is null and occurred_at <= $now::timestamp
 ),
 

@@ -1,12 +1,12 @@
 -- Grain: one row per path in `people`, day and kind of thing that happened on it.
 -- `value` is the type of a send or signal, the days until a response, a decision's type, or
--- a count of background mail. Reads: people, email_days, responses, placed, decisions, background_days
--- and send_times_of.
+-- a count of background mail.
+-- reads: people, paths, email_days, responses, placed, decisions, email_types, background_days, timings
 with timed (path, day, occurred_at, send_day, strength, signal) as (
     select path, known_day, occurred_at, send_day, strength, null from responses where reason is null
     union all
     select path, day, occurred_at, null, null, type
-    from placed where event = 'signal' and outside in (0, 5) and day <= $horizon
+    from placed where event = 'signal' and place in ('inside', 'after_unsubscribe') and day <= $horizon
 ),
 
 crossing as (
@@ -19,7 +19,7 @@ cut as (
         path, send_day, strength, signal,
         greatest(day - coalesce(occurred_at < send_at, false)::integer, send_day, 1) as day
     from (from timed semi join people using (path))
-    left join send_times_of('crossing') using (path, day)
+    left join send_times_of('crossing', $zone) using (path, day)
 ),
 
 moments (path, day, kind, value) as (

@@ -1,9 +1,10 @@
 -- Grain of order_rows: one row per event about an order. Of sale_rows: those that state the order
 -- itself, each under the one key of its order. Of order_ids: one per consumer and id of an order.
--- Reads: events, loose_changes, order_words.
+-- reads: events, loose_changes, order_words
+-- makes: order_rows, sale_rows, order_ids
 create or replace temp table order_rows as
 with stored as (
-    select consumer_id, load_id, name, label, occurred_at, reference, amount, refunded, currency, amount_problem, details
+    select consumer_id, word_id, occurred_at, reference, amount, refunded, currency, amount_problem, details
     from events
     where problem is null
     union all by name
@@ -12,12 +13,12 @@ with stored as (
 
 told as (
     select
-        * exclude (details, label), unnest(details),
+        * exclude (details), unnest(details),
         -- A margin may be below 0. Any other negative amount is money that went back.
         amount_problem is not distinct from 'negative' and role in ('convert', 'void') and not is_old
             and (basis is distinct from 'margin' or details.parent is not null or details.gross < 0) is true as is_negative
     from stored
-    join order_words using (load_id, name, label)
+    join order_words using (word_id)
     where coalesce(occurred_at <= $now::timestamp, true)
 )
 
@@ -26,12 +27,11 @@ select
     role as stated_role,
     coalesce(reference, other_ids[1], occurred_at::varchar) as own_key,
     list_filter(list_prepend(reference, other_ids), lambda id: id is not null) as ids,
-    -- Of the accounts of one payment, the shop's is preferred, and then the money that moved.
-    case
-        when is_old then null
-        when is_table or feed = 'Shopify' then 0
-        when feed = 'Stripe' then coalesce(list_position(['charge', 'payment_intent', 'invoice'], line), 4)
-        else 5
+    -- Of the accounts of one payment, the shop's is preferred, then the money that moved, and last the mailer's.
+    case reports
+        when 'orders' then 0
+        when 'payments' then coalesce(list_position(['charge', 'payment_intent', 'invoice'], line), 4)
+        when 'mail' then 5
     end as account
 from told;
 
@@ -63,12 +63,14 @@ keyed as (
 ),
 
 -- Accounts that share no id are one payment if they agree in person and amount, within the hour.
+-- A mailer may leave out the amount, and reports an order whether or not it is paid.
 payments as (
     select
         consumer_id, linked_key, min(account) as account, list(distinct if(account = 2, 1, account)) as accounts,
-        min(occurred_at) as paid_at, max(amount) as amount, min(currency) as currency
+        min(occurred_at) as paid_at, min(currency) as currency, bool_or(role = 'convert') as is_paid,
+        coalesce(max(amount) filter (where role = 'convert'), max(amount)) as amount
     from keyed
-    where role = 'convert' and account is not null
+    where account is not null
     group by all
 ),
 
@@ -77,10 +79,13 @@ candidates as (
         copy.consumer_id, copy.linked_key, copy.account, original.linked_key as key,
         original.account as original_account, abs(epoch(copy.paid_at - original.paid_at)) as apart
     from payments as copy
-    join payments as original on original.consumer_id = copy.consumer_id and original.amount = copy.amount
-    where copy.account > 0 and original.account < copy.account and not list_has_any(copy.accounts, original.accounts)
+    join payments as original using (consumer_id)
+    where original.account < copy.account and not list_has_any(copy.accounts, original.accounts)
+        and coalesce(original.amount = copy.amount, copy.account = 5) and (copy.is_paid and original.is_paid or copy.account = 5)
         and apart <= 3600 and coalesce(copy.currency = original.currency, true)
-    qualify row_number() over (partition by copy.consumer_id, copy.linked_key order by original_account, apart, key) = 1
+    qualify row_number() over (
+        partition by copy.consumer_id, copy.linked_key order by original_account, apart, original.is_paid desc, key
+    ) = 1
 ),
 
 copies as (

@@ -1,11 +1,12 @@
 -- Grain of changes: one row per refund or cancellation, with the key of its order if it has one.
 -- Of orders: one per consumer and order. Of order_doubts: one per guess that was made. Of no_purchases:
 -- one per consumer and instant whose conversions are none.
--- Reads: order_rows, order_ids, sales.
+-- reads: order_rows, order_ids, sales
+-- makes: changes, orders, order_doubts, no_purchases
 create or replace temp table changes as
 with stated as (
     select
-        consumer_id, feed, role, occurred_at, is_dispute, gross, reference, parent,
+        consumer_id, feed, reports, role, occurred_at, is_dispute, gross, reference, parent,
         is_negative, is_negative and basis is not null as is_in_net,
         list_filter(list_prepend(parent, ids), lambda id: id is not null) as ids,
         if(is_negative or has_own_ids, concat(reference, ' ', line), line) as own_id,
@@ -57,7 +58,7 @@ by_time as (
     join sales using (consumer_id)
     where placed_at <= occurred_at and (
         len(ids) = 0 or not has_id or may_be_own and parent is null
-        or feed = 'Stripe' and not has_charge and coalesce(change.gross = amount, true)
+        or reports = 'payments' and not has_charge and coalesce(change.gross = amount, true)
     )
     qualify row_number() over (
         partition by number
@@ -120,29 +121,47 @@ settled as (
     left join added using (consumer_id, key)
     left join changed using (consumer_id, key)
     where placed_at is not null
+),
+
+netted as (
+    select
+        consumer_id, key, placed_at, currency, problem, kind,
+        least(back, if(is_net, greatest(gross, back), amount)) as returned,
+        greatest(amount - taken, amount * 0) as amount,
+        coalesce(settled.amount = 0 and back = 0 and not zero_counts, false) as is_free,
+        coalesce(
+            is_whole or settled.is_void or is_free or is_net and back > 0 and gross - back < 0.005
+                or back > 0 and settled.amount - taken < 0.005 and (taken > 0 or basis is distinct from 'margin'),
+            false
+        ) as is_void,
+        coalesce(doubt, if(is_net and back > taken and not is_shown_net and basis in ('net', 'margin'), 'net', null)) as doubt
+    from settled
+),
+
+-- The first payment after a free trial is a purchase, whatever the shop calls it.
+renewed as (
+    select
+        *,
+        not is_void and case
+            when bool_or(not is_void) over earlier then kind is not null
+            else kind is not distinct from 'renewal' and bool_or(is_free) over earlier is not true
+        end as is_renewal
+    from netted
+    window earlier as (partition by consumer_id order by placed_at, key rows between unbounded preceding and 1 preceding)
 )
 
-select
-    consumer_id, key, placed_at, currency, problem,
-    least(back, if(is_net, greatest(gross, back), amount)) as returned,
-    greatest(amount - taken, amount * 0) as amount,
-    coalesce(settled.amount = 0 and back = 0 and not zero_counts, false) as is_free,
-    coalesce(
-        is_whole or settled.is_void or is_free or is_net and back > 0 and gross - back < 0.005
-            or back > 0 and settled.amount - taken < 0.005 and (taken > 0 or basis is distinct from 'margin'),
-        false
-    ) as is_void,
-    coalesce(doubt, if(is_net and back > taken and not is_shown_net and basis in ('net', 'margin'), 'net', null)) as doubt
-from settled;
+select *, not is_void and not is_renewal as is_purchase from renewed;
 
-create or replace temp view order_doubts as
+create temp view order_doubts as
 select consumer_id, case when is_free then 'free' when not is_void then 'sold' end as doubt from orders
 union all
 select consumer_id, doubt from orders where not is_void
 union all
 select consumer_id, case when key is null then 'unmatched' when is_guess then 'guessed' end from changes where may_be_own;
 
-create or replace temp view no_purchases as
-select consumer_id, occurred_at from order_rows where stated_role = 'convert' and consumer_id is not null
-except
-select consumer_id, placed_at from orders where not is_void;
+create temp view no_purchases as
+select consumer_id, occurred_at, if(bool_or(is_renewal), 'renewal', 'void')::event_kind as really
+from (select distinct consumer_id, occurred_at from order_rows where stated_role = 'convert' and consumer_id is not null)
+anti join (select consumer_id, placed_at as occurred_at from orders where is_purchase) using (consumer_id, occurred_at)
+left join (select consumer_id, placed_at as occurred_at, is_renewal from orders) using (consumer_id, occurred_at)
+group by consumer_id, occurred_at;

@@ -1,11 +1,13 @@
 -- Grain: one row per consumer in mapped. Rules 3 and 4.
 -- A consumer who is left out has a reason and no last_day.
+-- reads: mapped
+-- makes: paths
 create or replace temp table paths as
 with starts as (
     select
         consumer_id,
-        min(date) filter (where not is_future and event in (select unnest($starts_with::varchar[])::event_kind)) as start_date,
-        min(occurred_at) filter (where not is_future and event in (select unnest($starts_with::varchar[])::event_kind)) as started_at,
+        min(date) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as start_date,
+        min(occurred_at) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as started_at,
         bool_or(is_future) as has_future
     from mapped
     group by consumer_id
@@ -30,7 +32,7 @@ judged as (
         case
             when start_date is null then if('signup' in $starts_with::varchar[], 'no_signup', 'no_send')
             when start_date + $horizon::integer <= $first_send::date then 'ended_before_first_send'
-        end as reason,
+        end::event_place as reason,
         $last_date::date - start_date + 1 as days_logged
     from starts
     left join endings using (consumer_id)

@@ -1,6 +1,7 @@
 -- Grain: one row per path that is in the model's sample, or is open on $date.
--- Reads: paths, cut_paths, worths, first_attributes, decisions. It leaves them in `people`, for moments.sql.
 -- Days are cut at the send times, so `seen` is 0 for a purchase before day 1's.
+-- reads: paths, cut_paths, worths, first_attributes, decisions
+-- makes: people
 create or replace temp table people as
 with strata as (
     select

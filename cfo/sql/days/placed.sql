@@ -1,35 +1,42 @@
--- Grain: one row per distinct event. Rule 4: outside is 0 if it lies within its consumer's path.
--- Reads: mapped, paths. The copies that it drops stay in duplicates.
+-- Grain of placed: one row per distinct event, with its place by rule 4. Of copies: the rows that it lacks.
+-- reads: mapped, paths
+-- makes: placed, copies
 create or replace temp table placed as
 select
     paths.path,
+    paths.provisional,
     mapped.occurred_at,
     mapped.event,
     mapped.type,
     mapped.is_flag,
     mapped.message,
     mapped.message_id,
+    mapped.order_line,
     (mapped.date - paths.start_date + 1)::integer as day,
     case
-        when mapped.is_future then 1
-        when paths.reason is not null then 2
-        when day < 1 then 3
-        when mapped.occurred_at > paths.converted_at and paths.ending = 3 then 4
-        when day > paths.last_day then if(paths.ending = 4, 5, 6)
-        else 0
-    end::tinyint as outside  -- named in totals/tallies.sql
+        when mapped.is_future then 'in_the_future'::event_place
+        when paths.reason is not null then paths.reason
+        when day < 1 then 'before_signup'
+        when mapped.occurred_at > paths.converted_at and paths.ending = 3 then 'after_conversion'
+        when day > paths.last_day and paths.ending = 4 then 'after_unsubscribe'
+        when day > paths.last_day then 'after_horizon'
+        else 'inside'
+    end as place
 from mapped
 join paths using (consumer_id);
 
 -- Most events have no copy, and a hash finds the few that may at a third of the cost.
-create or replace temp table duplicates as
+create or replace temp table copies as
 with hashed as not materialized (
     select rowid as id, *, hash(path, occurred_at, event, type, message) as digest from placed
 )
 
-select id, path
+select
+    id, provisional,
+    event in ('convert', 'void', 'renewal', 'refund') and order_line is distinct from lag(order_line) over alike as is_another_line
 from hashed
 semi join (select digest from hashed group by digest having count(*) > 1) using (digest)
-qualify row_number() over (partition by path, occurred_at, event, type, message) > 1;
+window alike as (partition by path, occurred_at, event, type, message order by order_line)
+qualify row_number() over alike > 1;
 
-delete from placed where rowid in (select id from duplicates);
+delete from placed where rowid in (select id from copies);

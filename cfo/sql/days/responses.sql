@@ -1,16 +1,17 @@
 -- Grain: one row per open or click inside a path. Rule 6: the send it belongs to, and if it counts.
--- Reads: placed, sends, email_days, email_types.
+-- reads: placed, sends, email_days, email_types
+-- makes: responses
 create or replace temp table responses as
 with answers as (
-    select rowid as id, * from placed where event in ('open', 'click') and outside = 0
+    select rowid as id, * from placed where event in ('open', 'click') and place = 'inside'
 ),
 
 -- Mail that is no day's action keeps its own responses. Background has the type 97, the rest 98.
 owners as (
-    select path, occurred_at, message, type, day, outside from sends
+    select path, occurred_at, message, type, day, place from sends
     union all
-    select path, occurred_at, message, if(event = 'aside', 98, 97), day, outside
-    from placed where event in ('aside', 'background') and outside <> 1
+    select path, occurred_at, message, if(event = 'aside', 98, 97), day, place
+    from placed where event in ('aside', 'background') and place <> 'in_the_future'
 ),
 
 -- The best send has the message id, is at or before the response, is nearest, and sorts first.
@@ -22,7 +23,7 @@ ranked as (
             (if(sends.message = answers.message, 0, 2) + (sends.occurred_at > answers.occurred_at)::integer)::hugeint
                 * (1::hugeint << 100)
             + abs(epoch_us(answers.occurred_at) - epoch_us(sends.occurred_at))::hugeint * (1::hugeint << 32)
-            + (sends.type::integer * 65536 + if(sends.outside = 0, sends.day, 0))
+            + (sends.type::integer * 65536 + if(sends.place = 'inside', sends.day, 0))
         ) as best
     from answers
     join owners as sends
@@ -32,7 +33,7 @@ ranked as (
             or (
                 sends.occurred_at <= answers.occurred_at
                 and sends.type = coalesce(answers.type, sends.type)
-                and sends.outside = 0
+                and sends.place = 'inside'
             )
         )
     group by answers.id
@@ -41,6 +42,7 @@ ranked as (
 attributed as (
     select
         answers.path,
+        answers.provisional,
         answers.day,
         answers.occurred_at,
         answers.event,
@@ -54,6 +56,7 @@ attributed as (
 
 select
     attributed.path,
+    attributed.provisional,
     attributed.send_day,
     attributed.type,
     attributed.occurred_at,

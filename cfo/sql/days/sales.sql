@@ -1,8 +1,11 @@
--- Grain: one row per consumer and order, as its latest version stands before refunds. Reads: sale_rows.
+-- Grain: one row per consumer and order, as its latest version stands before refunds.
+-- reads: sale_rows
+-- makes: sales
 create or replace temp table sales as
 with dated as (
     select
         *,
+        account = 5 and min(account) over (partition by consumer_id, key) < 5 as is_overruled,  -- by the shop
         max(version) over (partition by consumer_id, key, feed) as last_version,
         max(version) over of_line as last_of_line,
         min(version) over of_line as first_of_line
@@ -32,8 +35,10 @@ standings as (
         -- An order's later lines leave its status blank.
         bool_or(role = 'void' and not is_replaced)
             or bool_or(role = 'unpaid' and not is_replaced) and not bool_or(role = 'convert' and not is_replaced and not lacks_status)
-            as is_void
+            as is_void,
+        max(kind) filter (where kind in ('renewal', 'recurring')) as kind
     from judged
+    where is_overruled is not true
     group by consumer_id, key
 ),
 
@@ -65,7 +70,7 @@ pieces as (
         if(adds_up and not bool_or(has_line_ids and line is not null), sum(amount::decimal(28, 6))::double, max(amount)) as amount,
         min(priced.amount) <> max(priced.amount) and not adds_up as varies,
         min(currency) as currency, min(amount_problem) as problem,
-        min(basis) as basis, bool_or(is_asked) as is_asked, bool_or(zero_counts) as zero_counts
+        min(basis) as basis, bool_or(is_asked) as is_asked, bool_or(zero_counts) as zero_counts, bool_or(is_table) as is_table
     from priced
     join layouts on (layouts.consumer_id, layouts.key, layouts.feed, layouts.is_old, layouts.account)
         is not distinct from (priced.consumer_id, priced.key, priced.feed, priced.is_old, priced.account)
@@ -73,7 +78,7 @@ pieces as (
 ),
 
 latest_pieces as (
-    select *, account = 0 and (varies or min(amount) over alike <> max(amount) over alike and min(file) over alike <> file) as is_contested
+    select *, is_table and (varies or min(amount) over alike <> max(amount) over alike and min(file) over alike <> file) as is_contested
     from pieces
     window alike as (partition by consumer_id, key, feed, is_old, account, piece)
     qualify row_number() over (alike order by amount is null, file desc, edition desc) = 1

@@ -1,5 +1,5 @@
 -- Grain: one row per day of the path, date, and whether an email went, among those who stayed all day.
--- Reads: paths, email_days, and the macros of clocks.sql.
+-- reads: paths, email_days
 with cohorts as (
     select start_date, last_day - (ending is not null)::integer as stayed, count(*) as paths
     from paths where reason is null group by all

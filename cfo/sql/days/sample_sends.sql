@@ -1,9 +1,9 @@
 -- Grain: one row per day with a send, in an order that depends on nothing but the log.
--- Reads: email_days, paths, and the macros of clocks.sql and endings.sql.
+-- reads: email_days, paths
 select
     features, started, previous,
-    time_of_day(sent_at) as sent,
+    time_of_day(sent_at, $zone) as sent,
     day < last_day or ending is null as stayed
-from with_clocks('email_days')
+from with_clocks('email_days', $zone)
 join paths using (path)
 order by hash(consumer_id, day), consumer_id, day;

@@ -1,6 +1,7 @@
 -- Grain: one row per (path, day) on which something happened or the path ended. Rules 5, 7 and 8.
 -- The quiet days from first_day up to it have the same history, no email and no response.
--- Reads: paths, email_days, responses, email_types.
+-- reads: paths, email_days, responses, email_types
+-- makes: spans
 create or replace temp table spans as
 with counted as (
     select path, send_day, known_day, strength, if(strength = 2, opened_bit | clicked_bit, opened_bit) as mark
@@ -33,7 +34,7 @@ eventful_days as (
     select
         path, day::smallint as day, type, coalesce(strength, 0) as strength, ending,
         coalesce(mark, 0) | coalesce(if(day > first_sent, repeated_bit, received_bit), 0) as mark
-    from email_days
+    from (select path, day, type from email_days)
     left join email_types using (type)
     left join repeated using (path, type)
     full join marked_days using (path, day)
@@ -50,8 +51,3 @@ select
     coalesce(ending, strength) as outcome
 from eventful_days
 window in_order as (partition by path order by day);
-
--- Grain: one row per path that counts. MD5 is the same in every version of every library.
-create or replace temp view folds as
-select path, provisional, (number % 5)::tinyint as fold, number // 5 % 20 = 0 as holdout
-from (select *, ('0x' || md5(consumer_id)[:8])::uinteger as number from paths where reason is null);

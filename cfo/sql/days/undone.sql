@@ -1,18 +1,19 @@
--- Grain: one row per conversion or unsubscribe that did not happen after all.
--- Reads: events, meanings, no_purchases.
+-- Grain: one row per conversion or unsubscribe that was really something else.
+-- reads: events, meanings, no_purchases
+-- makes: undone
 create or replace temp table undone as
 with choices as (
     select consumer_id, occurred_at, date, event, reference, regexp_matches(name, '(?i)spam|complain') as is_complaint
     from events
-    join (from meanings where event in ('unsubscribe', 'resubscribe')) using (load_id, name, label)
+    join (from meanings where event in ('unsubscribe', 'resubscribe')) using (word_id)
     where $has_resubscribes and problem is null and occurred_at <= $now::timestamp
 )
 
-select consumer_id, occurred_at, 'convert'::event_kind as event
+select consumer_id, occurred_at, 'convert'::event_kind as event, really
 from no_purchases
 union all
 -- Only by rejoining the same list on the same day, and never a complaint.
-select consumer_id, occurred_at, event
+select consumer_id, occurred_at, event, 'undone'::event_kind
 from choices as leaving
 where event = 'unsubscribe'
 group by consumer_id, occurred_at, event

@@ -1,8 +1,10 @@
 -- Grain: one row per 'sent' or 'delivered' row of placed that is not a send of its own.
--- Reads: placed, events, meanings. Without message ids, a receipt follows its send within three days.
+-- Without message ids, a receipt follows its send within three days.
+-- reads: placed
+-- makes: void_sends
 create or replace temp table void_sends as
 with known as not materialized (
-    select rowid as id, * from placed where $has_receipts and outside <> 1
+    select rowid as id, * from placed where place <> 'in_the_future'
 ),
 
 second_records as (
@@ -62,24 +64,3 @@ never_received as (
 select id, 'same_message' as reason from second_records
 union
 select id, 'not_received' as reason from never_received;
-
-create or replace temp view sends as
-select placed.*
-from placed
-anti join void_sends on placed.rowid = void_sends.id
-where event in ('sent', 'delivered') and outside <> 1;
-
--- Grain: one row per consumer and date with background mail, on any date and at any hour of it.
--- A mailer may log one email under two words, as sent and as delivered.
-create or replace temp view background_days as
-with by_word as (
-    select consumer_id, date, label, count(distinct occurred_at) as emails
-    from events
-    join (from meanings where event = 'background') as meanings using (load_id, name, label)
-    where problem is null
-    group by consumer_id, date, label, name
-)
-
-select consumer_id, date, sum(emails)::integer as emails
-from (select consumer_id, date, max(emails) as emails from by_word group by consumer_id, date, label)
-group by consumer_id, date;

@@ -1,10 +1,12 @@
--- Corrects action_days on the days that cfo decided. Reads: endings, paths, decisions, days/clocks.sql.
+-- Grain: one row per ending on a day that cfo decided, with whether it came before the send time.
 -- There an unsent email is no matter of chance: one that was drawn and did not go was not yet due,
 -- and where `none` was drawn, the lack of one says nothing. So both sides lose the same share.
+-- reads: endings, ending_chances, paths, decisions
+-- makes: decided_endings
 create or replace temp table decided_endings as
 with decided as (
-    select endings.*, is_reachable and action <> 'none' as was_drawn
-    from endings
+    select path, kind, passed, endings.draw, is_reachable and action <> 'none' as was_drawn
+    from ending_chances as endings
     join paths using (path)
     join decisions on decisions.consumer_id = endings.consumer_id and date = start_date + endings.day::integer - 1
     where is_before is null and decided_at is null
@@ -12,7 +14,7 @@ with decided as (
 
 -- `cfo run` stores the send time. While it was running, whoever it did not decide for had ended first.
 timed as (
-    select path, kind, endings.day, decided_at, if(kind = 0, converted_at, unsubscribed_at) as occurred_at
+    select path, kind, decided_at, if(kind = 0, converted_at, unsubscribed_at) as occurred_at
     from endings
     join paths using (path)
     left join decisions on decisions.consumer_id = endings.consumer_id and date = start_date + endings.day::integer - 1
@@ -20,13 +22,6 @@ timed as (
         (select min(decided_at) from decisions) and (select max(decided_at) + interval 1 day from decisions)
 )
 
-select path, kind, day - came_first(kind, passed, was_drawn::integer, draw)::integer as day
-from with_chances('decided')
+select path, kind, came_first(passed, was_drawn::integer, ($still_sent::double[])[kind + 1], draw) as is_early from decided
 union all
-select path, kind, day - coalesce(occurred_at < decided_at, true)::integer from timed;
-
-update action_days set convert_day = decided.day
-from decided_endings as decided where decided.path = action_days.path and kind = 0;
-
-update action_days set unsubscribe_day = decided.day
-from decided_endings as decided where decided.path = action_days.path and kind = 1;
+select path, kind, coalesce(occurred_at < decided_at, true) from timed;

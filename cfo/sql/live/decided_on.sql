@@ -1,5 +1,7 @@
--- Grain: one row per person with a decision for $date. Reads: decisions, names.
+-- Grain: one row per person with a decision for $date.
+-- reads: linked_names
+-- stored: decisions
 select distinct coalesce(person, consumer_id) as consumer_id
 from decisions
-left join names on name = consumer_id
+left join linked_names on name = consumer_id
 where date = $date::date;

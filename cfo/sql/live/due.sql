@@ -1,6 +1,7 @@
 -- Grain: one row per open path, with what was decided for it already.
--- Reads: paths (as known when $date began), spans, events, decisions. Who may be mailed is up to sql/bars.
--- It leaves open_paths for emails_before.sql. MD5 is the same in every library.
+-- The paths are as known when $date began. Who may be mailed is up to sql/bars.
+-- reads: paths, events, meanings, undone, decisions, spans
+-- makes: open_paths
 create or replace temp table open_paths as
 select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
 
@@ -8,7 +9,7 @@ with spellings as (
     -- As the sign-up spells it: that is the user's own system.
     select consumer_id, arg_min(coalesce(spelling, consumer_id), (event <> 'signup', occurred_at, spelling)) as spelling
     from events
-    join meanings using (load_id, name, label)
+    join meanings using (word_id)
     semi join (select consumer_id from events where spelling is not null) using (consumer_id)
     where problem is null
     group by consumer_id
@@ -18,7 +19,7 @@ with spellings as (
 stops as (
     select consumer_id, min(date) as left_on
     from events
-    join (from meanings where event in ('convert', 'unsubscribe')) as meanings using (load_id, name, label)
+    join (from meanings where event in ('convert', 'unsubscribe')) as meanings using (word_id)
     join open_paths using (consumer_id)
     anti join undone using (consumer_id, occurred_at, event)
     where date >= start_date

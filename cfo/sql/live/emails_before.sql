@@ -1,6 +1,7 @@
--- Grain: one row per open consumer, earlier date and type. Reads: open_paths, sends, decisions, background_days.
+-- Grain: one row per open consumer, earlier date and type.
 -- Background mail has no action, and that of $date itself counts too.
 -- An email that was decided counts toward the caps even while its send is not yet in the log.
+-- reads: sends, open_paths, email_types, decisions, background_days
 with logged as (
     select consumer_id, start_date + day - 1 as date, type, count(*)::integer as sends
     from sends

@@ -1,6 +1,5 @@
--- Grain: one row per type: the sums behind live/excursions.py, over consumers whose horizon has passed.
--- Reads: rewards, entries, cut_paths, decisions, menus, past_days, past_sending (day, start_date,
--- action, days, reward), date_weights (date, type, weight).
+-- Grain: one row per type: the sums of estimators/excursion.py, over consumers whose horizon has passed.
+-- reads: menus, past_sending, sends, email_types, paths, decisions, cut_paths, date_weights, past_days, entries, rewards
 with pairs as (
     select menu, action, chance / (chance + resting) as share
     from menus
@@ -75,15 +74,15 @@ weighed as (
 consumers as (
     select
         type,
-        exact_sum(weight * centred * reward) as a,
-        exact_sum(weight * centred * remaining) as b,
-        exact_sum(weight * centred * (centred - was_skipped::integer)) as c,
+        exact_sum(weight * centred * reward) as outcome,
+        exact_sum(weight * centred * remaining) as baseline,
+        exact_sum(weight * centred * (centred - was_skipped::integer)) as treatment,
         count(*) filter (where was_skipped) as skipped,
         count(*) filter (where was_sent) as sends,
         exact_sum(balance * converted::integer) as conversions,
-        exact_sum(weight * weight * balance * reward * reward) as yy,
-        exact_sum(weight * weight * balance * reward * remaining) as ry,
-        exact_sum(weight * weight * balance * remaining * remaining) as rr
+        exact_sum(weight * weight * balance * reward * reward) as reward_squared,
+        exact_sum(weight * weight * balance * reward * remaining) as reward_by_remaining,
+        exact_sum(weight * weight * balance * remaining * remaining) as remaining_squared
     from weighed
     group by type, path
 )
@@ -92,8 +91,12 @@ select
     type,
     sum(sends)::bigint as sends,
     sum(skipped)::bigint as skipped,
-    exact_sum(columns(['a', 'b', 'c', 'conversions', 'yy', 'ry', 'rr'])),
-    exact_sum(a * a) as aa, exact_sum(a * b) as ab, exact_sum(a * c) as ac,
-    exact_sum(b * b) as bb, exact_sum(b * c) as bc, exact_sum(c * c) as cc
+    exact_sum(columns(consumers.* exclude (type, sends, skipped))),
+    exact_sum(outcome * outcome) as outcome_squared,
+    exact_sum(baseline * baseline) as baseline_squared,
+    exact_sum(treatment * treatment) as treatment_squared,
+    exact_sum(outcome * baseline) as outcome_by_baseline,
+    exact_sum(outcome * treatment) as outcome_by_treatment,
+    exact_sum(baseline * treatment) as baseline_by_treatment
 from consumers
 group by type;

@@ -1,7 +1,7 @@
 -- Grain: one row per consumer, kind of fact and position: what a `when` may ask, as known by $now.
--- Reads: paths, mapped, email_days, responses, first_attributes, decisions, email_types.
 -- An email that was decided counts before its send is logged. That of $date itself does not, or it
 -- would stand against its own condition.
+-- reads: decisions, paths, email_days, email_types, responses, mapped, first_attributes
 with own as (
     select path, date - start_date + 1 as day, date, action as name
     from decisions

@@ -1,4 +1,5 @@
--- One row: the id under which cfo knows the person with this name. Reads: names.
+-- One row: the id under which cfo knows the person with this name.
+-- reads: linked_names
 select coalesce(person, name) as consumer_id
-from (select folded(spelled(bare_name(trimmed($consumer::varchar)))) as name)
-left join names using (name);
+from (select folded(spelled(trimmed($consumer))) as name)
+left join linked_names using (name);

@@ -1,4 +1,5 @@
--- Grain: one row per consumer in a group whose horizon has passed. Reads: rewards, decisions, first_attributes.
+-- Grain: one row per consumer in a group whose horizon has passed.
+-- reads: rewards, decisions, first_attributes
 select
     consumer_id, "group", start_date, drawn_on, converted, reward,
     unit('half:' || consumer_id) < 0.5 as half,

@@ -1,5 +1,6 @@
 -- Grain: one row per date and type: the decisions that could have been this type or nothing, among
--- paths whose horizon has passed, and the variance that their draws had. Reads: decisions, menus.
+-- paths whose horizon has passed, and the variance that their draws had.
+-- stored: decisions, menus
 select
     date, menus.action as type,
     count(*) as decisions,

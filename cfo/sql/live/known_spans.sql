@@ -1,2 +1,3 @@
--- Grain: one row per span of this part of the log. Reads: cut_spans.
+-- Grain: one row per span of this part of the log.
+-- reads: cut_spans
 select path, first_day, day, history::hugeint as history, type, outcome::tinyint as outcome from cut_spans;

@@ -1,5 +1,6 @@
 -- Grain: one row per group and date of sign-up; the group is null for those never decided for.
--- Reads: paths, worths, sends, decisions, prices (name, price). It leaves `entries` and `rewards`.
+-- reads: sends, email_types, prices, paths, worths, decisions
+-- makes: entries, rewards
 
 -- One row for each thing that adds to a reward: a send, an unsubscribe, the first conversion.
 create or replace temp table entries as
@@ -40,5 +41,5 @@ select
     exact_sum(reward) as reward,
     exact_sum(reward * reward) as squares
 from rewards
-left join (select path, count(*) as emails from sends where outside in (0, 5) and day <= $horizon group by path) using (path)
+left join (select path, count(*) as emails from sends where place in ('inside', 'after_unsubscribe') and day <= $horizon group by path) using (path)
 group by all;

@@ -1,6 +1,7 @@
 -- Grain: one row per day of the path, date of sign-up and action, among the days that cfo did not decide.
--- Reads: cut_paths, email_days, decisions, rewards, entries. It leaves those days in `past_days`.
 -- A day counts once its send time is reached: who bought before it could not have been mailed.
+-- reads: cut_paths, rewards, decisions, email_days, email_types, entries
+-- makes: past_days
 create or replace temp table past_days as
 select days.path, days.day, start_date, coalesce(name, 'none') as action
 from (

@@ -1,5 +1,6 @@
--- Grain: one row per sign-up. Reads: paths, sends, purchases, and the rewards of outcomes.sql.
+-- Grain: one row per sign-up.
 -- A reward is null unless the path counts in `plan`: it is over, and the mail log covers it.
+-- reads: paths, rewards, sends
 select
     paths.consumer_id,
     paths.start_date,
@@ -10,5 +11,5 @@ select
     if(is_due and is_counted, reward, null) as reward
 from paths
 left join rewards using (path)
-left join (select path, count(*) as emails from sends where outside in (0, 5) and day <= $horizon group by path) using (path)
+left join (select path, count(*) as emails from sends where place in ('inside', 'after_unsubscribe') and day <= $horizon group by path) using (path)
 where paths.start_date is not null;

@@ -1,4 +1,5 @@
 -- Grain: one row per person of `reachable`, with what draw.py needs of due.sql.
+-- reads: reachable
 select
     *,
     null::date as left_on,

@@ -1,4 +1,5 @@
 -- Grain: one row per consumer and date. A row is never changed, except to mark it withdrawn.
+-- stored: decisions, menus
 create table if not exists decisions (
     consumer_id varchar,
     date date,

@@ -1,5 +1,6 @@
 -- Grain: one row per measure, type and number: the people who had the type on that day ('day'), had it
--- so many times ('repeats'), or had so many emails of any type ('emails'). Reads: paths, email_days, email_types.
+-- so many times ('repeats'), or had so many emails of any type ('emails').
+-- reads: email_days, email_types, paths
 with had as (
     select path, day, name
     from email_days

@@ -1,5 +1,6 @@
 -- Marks the date's decisions that are not on its latest list, and counts them.
--- Reads: listed_consumers, known_decisions.
+-- reads: known_decisions, listed_consumers
+-- stored: decisions
 update decisions
 set withdrawn = not withdrawn
 where date = $date::date and withdrawn = (

@@ -1,4 +1,6 @@
--- Reads: new_emails.
+-- Adds emails, which then wait.
+-- reads: new_emails
+-- stored: outbox
 insert into outbox by name
 select
     md5(concat(consumer_id, ' ', $date::date, ' ', action))::uuid::varchar as id,

@@ -1,4 +1,6 @@
--- Reads: answers (id, outcome, why). The outcomes are those of mailers/messages.py.
+-- Stores the mailer's answers. The outcomes are those of mailers/messages.py.
+-- reads: answers
+-- stored: outbox
 update outbox
 set
     state = case when outcome = 'accepted' then 'accepted' when outcome = 'lost' or was_lost then 'unknown' else 'failed' end,

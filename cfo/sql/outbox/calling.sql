@@ -1,4 +1,6 @@
--- Stored before the call, so that a kill leaves these unknown. Gives their ids. Reads: called (id).
+-- Stored before the call, so that a kill leaves these unknown. Gives their ids.
+-- reads: called
+-- stored: outbox
 update outbox
 set
     was_lost = was_lost or state = 'unknown',

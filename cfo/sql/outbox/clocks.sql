@@ -1,5 +1,6 @@
 -- Grain: one row per open path, with what decides when it may be mailed.
--- Reads: open_paths, mapped (which has the date's own sends too), first_attributes, decisions, email_types.
+-- The date's own sends are in mapped, though not in the paths.
+-- reads: mapped, open_paths, email_types, decisions, first_attributes
 with logged as (
     select consumer_id, date, occurred_at, event, name
     from mapped

@@ -1,5 +1,6 @@
 -- Ends the attempts that may not go on. Grain: one row per such email.
 -- A lost call is repeated only to the same destination, and only if that drops repeats.
+-- stored: outbox
 update outbox set is_settled = true
 where not is_settled and (
     attempts >= $most_attempts

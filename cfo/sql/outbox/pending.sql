@@ -1,8 +1,10 @@
--- Grain: one row per email that may yet be handed over, under its person's present id. Reads: outbox, names.
+-- Grain: one row per email that may yet be handed over, under its person's present id.
+-- reads: linked_names
+-- stored: outbox
 with owned as (
     select outbox.* replace (coalesce(person, consumer_id) as consumer_id)
     from outbox
-    left join names on name = consumer_id
+    left join linked_names on name = consumer_id
     where date >= (select min(date) - 1 from outbox where not is_settled)
 ),
 

@@ -1,4 +1,6 @@
--- Grain: one row per state, among some emails. Reads: outbox, wanted (id).
+-- Grain: one row per state, among some emails.
+-- reads: wanted
+-- stored: outbox
 select state, count(*) as emails, mode(reason order by reason) as reason
 from outbox
 semi join wanted using (id)

@@ -1,4 +1,5 @@
 -- Grain: one row per email that `cfo run` decided.
+-- stored: outbox
 create table if not exists outbox (
     id varchar,
     consumer_id varchar,

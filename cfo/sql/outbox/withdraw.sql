@@ -1,4 +1,6 @@
--- Ends the attempts for some emails. One that may have gone stays unknown. Reads: stopped (id, why).
+-- Ends the attempts for some emails. One that may have gone stays unknown.
+-- reads: stopped
+-- stored: outbox, decisions
 update outbox
 set
     is_settled = true,

@@ -1,5 +1,6 @@
 -- Grain: one row per line that the latest CSV scan could not split.
--- Reads: reject_errors, which DuckDB fills.
+-- DuckDB fills that table.
+-- stored: reject_errors
 select
     min(line_byte_position)::bigint as byte,
     case min(error_type::varchar)

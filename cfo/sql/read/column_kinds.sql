@@ -1,5 +1,6 @@
 -- Grain: one row per column of `text_rows` that has values: the type that loses nothing of any.
 -- So 007 stays text, and so does a date whose order of day and month is in doubt.
+-- reads: text_rows
 select
     name,
     case

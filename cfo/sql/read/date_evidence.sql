@@ -1,10 +1,10 @@
 -- One row: what a file's dates of three numbers say about their order.
--- Reads: source_rows; only the first $most rows.
+-- reads: time_cells
 with numeric_dates as (
     select
         time,
         regexp_extract(trimmed(time), ambiguous_pattern(), ['one', 'separator', 'two', 'year']) as part
-    from (select time from source_rows limit $most)
+    from time_cells
 ),
 
 numbers as (

@@ -1,8 +1,9 @@
--- One row: what a file's first amounts say about its decimal mark. Reads: source_rows.
+-- One row: what a file's first amounts say about its decimal mark.
 -- $has_numbers: whether the format stores numbers as such, which have no thousands marks.
+-- reads: amount_cells
 with texts as materialized (
     select coalesce(amount, refunded) as text, given(currency) as named
-    from source_rows
+    from amount_cells
     where text is not null
     limit 20000
 ),

@@ -1,4 +1,5 @@
 -- Grain: one row per key of any record, or of an object in it, however late it first appears.
+-- reads: json_records
 with keys as (
     select unnest(json_keys(record)) as key, unnest(record -> '$.*') as value from json_records
 )

@@ -1,21 +1,22 @@
--- Grain: one row per row of a file that its earlier versions did not have.
--- Reads: full_rows, and earlier_events (what was stored from the same path).
-set variable load_id = $load_id::integer;
-
+-- Grain: one row per row of a file that its earlier versions, in written_events, did not have.
+-- reads: parsed_rows, written_events
+-- offers: this_version, new_events
 create or replace temp table this_version as
-select * exclude (load_id) from earlier_events where false  -- for the order of the columns
+select * exclude (load_id) from written_events where false  -- for the order of the columns
 union all by name
-select * exclude (row, time) from full_rows;
+select * exclude (row, time) from parsed_rows;
 
--- A file that is overwritten each day is then not compared with its whole past.
-set variable earliest = (select min(occurred_at) from this_version);
-
-create or replace temp view new_events as
-select getvariable('load_id') as load_id, *
+create temp view new_events as
+select $load_id::integer as load_id, *
 from (
+    select * replace (
+        coalesce(machine, false) as machine, coalesce(is_billing, false) as is_billing, coalesce(is_test, false) as is_test,
+        coalesce(is_other_channel, false) as is_other_channel, coalesce(is_unsubscribe_link, false) as is_unsubscribe_link
+    )
     from this_version
     except all
     select * exclude (load_id)
-    from earlier_events
-    where occurred_at >= getvariable('earliest') or occurred_at is null
+    from written_events
+    -- A file that is overwritten each day is then not compared with its whole past.
+    where occurred_at >= (select min(occurred_at) from this_version) or occurred_at is null
 );

@@ -1,9 +1,10 @@
--- One row: whether some version of an order has rows with different amounts. Reads: events.
+-- One row: whether some version of an order has rows with different amounts.
+-- reads: written_events
 select count(*) > 0
 from (
     select 1
-    from events
+    from written_events
     where amount is not null
-    group by consumer_id, occurred_at, name, reference, details.version
+    group by consumer_id, occurred_at, name, statuses, kind, reference, details.version
     having count(distinct amount) > 1
 );

@@ -1,6 +1,8 @@
 -- A large load is split by consumer, so that the rules can run on a part of the log at a time.
+-- reads: new_events
+
 -- By default DuckDB holds rows back until each shard has half a million, and spills them to disk.
 set partitioned_write_flush_threshold = 16384;
 
-copy (from sharded_events)
+copy (select *, shard_of(consumer_id) as shard from new_events)
 to $target (format parquet, partition_by shard, dictionary_size_limit 500, write_bloom_filter false, row_group_size 50000);

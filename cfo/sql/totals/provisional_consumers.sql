@@ -1,2 +1,3 @@
--- Grain: one row per consumer whom the next ingest must redo. Reads: paths.
-select consumer_id from paths where provisional and $sign > 0;
+-- Grain: one row per consumer whom the next ingest must redo.
+-- reads: paths
+select consumer_id from paths where provisional;

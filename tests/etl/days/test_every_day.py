@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 import cfo
-from cfo.etl.days import rules, totals
+from cfo.etl.days import rules, send_times, totals
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.lab_counts import calendar_counts
 from cfo.etl.read.storing import loads
 from cfo.store.workspace import Workspace
 from tests.etl.days.plain_rules import tangled_log
@@ -22,7 +23,7 @@ ROWS = sorted(set(map(tuple, tangled_log(7, 400))), key=lambda row: (row[1], row
 def tables(workspace):
     with Workspace(workspace).open() as store:
         logs = Logs(store)
-        return logs.cells().rows(), [part.rows() for part in logs.days()]
+        return calendar_counts(logs).cells.rows(), logs.tallies, [part.rows() for part in logs.days()]
 
 
 @pytest.fixture
@@ -39,6 +40,7 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
         [row for n, row in enumerate(ROWS[:-40]) if not any(row is r for r in late)],
     )
     cfo.ingest("logs", config="cfo.toml")
+    monkeypatch.setattr(send_times, "_MOST_SENDS", 100)  # or else one pass would do for all
     redone, redo = [], totals._redo_changed
     monkeypatch.setattr(
         totals, "_redo_changed", lambda *given: redone.append(redo(*given)) or redone[-1]
@@ -46,7 +48,7 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
     for rows in (ROWS[-40:-20], late, ROWS[-20:]):
         write_log("logs/today.csv", rows)
         result = cfo.ingest("logs")
-    assert redone == [True] * 3
+    assert list(map(bool, redone)) == [True] * 3
     assert tables("cfo-work") == tables("whole-work")
     assert (result.rows_read, result.left_out) == (whole.rows_read, whole.left_out)
 
@@ -105,7 +107,7 @@ def growing():
 
 def consumers():
     with Workspace().open() as store:
-        assert Logs(store).cells().filter(day=1)["days"].sum() == store.note("logs")["consumers"]
+        assert calendar_counts(Logs(store)).cells.filter(day=1)["days"].sum() == store.note("logs")["consumers"]
         return store.note("logs")["consumers"]
 
 

@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 import cfo
 from cfo.etl.days.ingested import Logs
+from cfo.etl.days.lab_counts import calendar_counts
 from cfo.mdp.states import StateSpace
 from cfo.store.workspace import Workspace
 from tests.etl.days.plain_rules import START, plain_days, tangled_log
@@ -28,7 +29,7 @@ def test_sql_agrees_with_plain_python(seed, zone, signups):
     assert days.to_dicts() == plain_days(rows, 6, ["news", "tips"], zone)
     assert (StateSpace(result.funnel).find(days) >= 0).all()
     with Workspace("one-work").open() as store:
-        cells = Logs(store).cells()
+        cells = calendar_counts(Logs(store)).cells
     keys = days.columns[2:]
     counted = days.group_by(keys).agg(days=pl.len().cast(pl.Int64))
     assert_frame_equal(cells.group_by(keys).agg(pl.sum("days")), counted, check_row_order=False)

@@ -53,7 +53,10 @@ def test_a_batch_at_nine_in_paris_across_the_change_of_the_clocks(tmp_path):
     expected = {(name, *days) for name, (_, *days) in stories.items()}
     assert set(ask("work", ACTION_DAYS).rows()) == expected
     assert result.before_send_share == 4 / 8
-    query = "select send_at from send_times join paths using (path) where consumer_id = 'mailed early' order by day"
+    query = (
+        "with days as (select path, unnest(generate_series(1, $horizon))::integer as day from paths "
+        "where consumer_id = 'mailed early') select send_at from send_times_of('days', $zone) order by day"
+    )
     in_utc = [12, 8, 5, 7, 7, 7]
     assert ask("work", query)["send_at"].to_list() == [
         datetime.datetime(2025, 3, 27) + datetime.timedelta(days=date, hours=hour)
@@ -132,16 +135,16 @@ def test_later_ingests_give_the_totals_of_one_and_redo_few(tmp_path, monkeypatch
     is_late = pl.col("timestamp") >= START + datetime.timedelta(33)
     (tmp_path / "cfo.toml").write_text(f"horizon = {HORIZON}")
     cfo.ingest(log.filter(~is_late), config="cfo.toml", workspace="daily")
-    before, redone, add = ask("daily", ACTION_DAYS), [], totals._add
+    before, redone, add = ask("daily", ACTION_DAYS), [], totals.map_parts
     with monkeypatch.context() as patch:
-        patch.setattr(totals, "_add", lambda *given: redone.append(given[5]) or add(*given))
+        patch.setattr(totals, "map_parts", lambda *given: redone.append(given[5]) or add(*given))
         cfo.ingest(log.filter(is_late), workspace="daily")
     monkeypatch.setattr(rules, "EVENTS_PER_PART", log.height // 2 + 1)
     cfo.ingest(log.reverse(), config="cfo.toml", workspace="once")
     after = ask("once", ACTION_DAYS)
     assert before.join(after, ["consumer_id", "convert_day"], "anti").height > 0
     assert max(people.height for people in redone) < 2000
-    for table in ("counts", "tallies", "unsent_endings"):
+    for table in ("tallies", "provisional_consumers"):
         assert stored("daily", table).equals(stored("once", table))
 
 

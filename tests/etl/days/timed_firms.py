@@ -8,6 +8,7 @@ import polars as pl
 
 import cfo
 from cfo.etl.days.ingested import Logs
+from cfo.sql import View
 from cfo.store.workspace import Workspace
 
 START, HORIZON, DATES = datetime.datetime(2025, 3, 10), 6, 40
@@ -103,7 +104,8 @@ def timed_firm(timing, people, seed, rate=0.1, chance=0.5, regardless=False):
 
 def ask(workspace, query):
     with Workspace(workspace).open() as store:
-        return pl.concat(Logs(store).map_parts(lambda part: part.db.sql(query).pl()))
+        asked = View(query, ("action_days", "paths", "email_days", "timings"))
+        return pl.concat(Logs(store).map_parts(lambda part: part.table("asked", asked=asked).pl()))
 
 
 def ingested(firm, folder):

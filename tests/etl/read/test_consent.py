@@ -6,10 +6,8 @@ import pytest
 
 import cfo
 from cfo.base.settings.sources import Consent, Source
-from cfo.etl.read.meaning.consent import refusals
+from cfo.etl.read.meaning.consent import Word, verdicts
 from cfo.etl.read.meaning.consent_columns import looks_like_consent, role_of
-from cfo.etl.read.parsing import load_plan, source_rows
-from cfo.etl.read.storing import catalog
 from tests.etl.read.test_meanings import (
     LIVE,
     braze,
@@ -254,27 +252,10 @@ def test_an_unused_column_is_named_by_its_name_or_its_values_until_it_is_listed(
     )
 
 
-def test_files_of_an_earlier_release_are_read_again_and_their_bars_outlast_them(monkeypatch):
-    files = {
-        "kept.csv": table("marketing_consent", ok1="given", no1="denied"),
-        "gone.csv": table("signed_up_at,status", no2=f"{AT},pending", ok2=f"{AT},active"),
-    }
-    with monkeypatch.context() as earlier:
-        earlier.setattr(source_rows, "marked_columns", lambda source: [])
-        for module in (load_plan, catalog):
-            earlier.setattr(module, "MARKS_VERSION", 1)
-        ingest("ok1 no1", files)
-        assert "no1" in may_mail()
-    cfo.forget("2025-03-06")
-    Path("logs/gone.csv").unlink()
-    cfo.ingest("logs")
-    assert may_mail() == {"ok1", "ok2"}
-
-
 def test_a_setting_for_no_outranks_one_for_yes():
     both = Consent(yes=["later"], no=["optin: later"])
-    found = refusals("signup\x1econsent\x1dOptIn\x1dlater", "signup", Source(files=["a"]), both)
-    assert found == [("OptIn", "later", True)]
+    word = Word("signup", answers=[{"role": "consent", "header": "OptIn", "value": "later"}])
+    assert verdicts(word, "signup", Source(files=["a"]), both) == [("OptIn", "later", False, 0)]
 
 
 def test_a_firms_own_table_from_a_pipeline_is_not_a_providers():

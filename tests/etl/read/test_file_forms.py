@@ -15,7 +15,7 @@ import cfo
 from cfo.base.files import text
 from cfo.base.files.delimited import find_dialect
 from cfo.etl.read.formats import json_files
-from cfo.etl.read.formats.providers import recognise
+from cfo.etl.read.meaning.providers import recognise
 from tests.helpers import HEADER, days_of, write, write_log
 
 
@@ -240,7 +240,7 @@ def depth(value):
 @settings(max_examples=30)
 @given(st.dictionaries(KEYS, VALUES), st.integers(1, 9))
 def test_fuzzed_json_is_measured_across_chunks(tmp_path_factory, record, chunk):
-    assert recognise([record]) in ([], ["klaviyo"])
+    assert [export.name for export in recognise([record])] in ([], ["Klaviyo"])
     path = write(tmp_path_factory.getbasetemp() / "fuzz.json", json.dumps(record, indent=1))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "CHUNK_BYTES", chunk)

@@ -43,7 +43,7 @@ def test_any_order_and_sharding_give_the_days_of_a_log_with_one_id(order, monkey
     )
     write_log("logs/ids.csv", links, ["user_id", "email"])
     result = cfo.ingest("logs")
-    assert redone == [True]
+    assert list(map(bool, redone)) == [True]
     assert cfo.table("days").equals(expected)
     assert result.actions == dict.fromkeys(result.actions, 0) | dict(
         expected["action"].value_counts().rows()

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.etl.read.parsing.amounts import currency_column
+from cfo.etl.read.meaning.order_columns import currency_column
 from cfo.store.results import Sales
 from tests.helpers import write, write_log
 

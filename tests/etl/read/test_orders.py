@@ -6,6 +6,7 @@ import pytest
 
 import cfo
 from cfo.etl.days.ingested import Logs
+from cfo.sql import View
 from cfo.store.workspace import Workspace
 from tests.etl.read.test_meanings import NOON, ingest
 from tests.helpers import places_holding
@@ -21,7 +22,7 @@ def paid():
     """The amount of each person's first purchase."""
     query = "select consumer_id, amount from purchases join paths using (path)"
     with Workspace().open() as store:
-        parts = Logs(store).map_parts(lambda part: part.db.sql(query).fetchall())
+        parts = Logs(store).map_parts(lambda part: part.table("paid", paid=View(query, ("purchases", "paths"))).fetchall())
         return {who.split("@")[0]: amount for rows in parts for who, amount in rows}
 
 

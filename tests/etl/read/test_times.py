@@ -7,30 +7,15 @@ import pytest
 
 import cfo
 from cfo import sql
-from cfo.etl.read.meaning.addresses import define_ids
 from tests.helpers import days_of, write, write_log
 
 
 def parsed(texts, order=None):
+    query = "select instant(text, 'UTC', null, $order) from texts order by index"
+    given = {"texts": pl.DataFrame({"text": texts}).with_row_index(), "order": order}
     with duckdb.connect() as db:
-        blank = dict.fromkeys(("name", "label", "message", "alias"), pl.lit(None, pl.String))
-        rows = (
-            pl.DataFrame({"time": texts})
-            .with_row_index("row")
-            .with_columns(consumer=pl.lit("a"), machine=False, **blank)
-        )
-        db.register("source_rows", rows.to_arrow())
-        define_ids(db)
-        for name in ("times", "parsed_rows"):
-            sql.run(
-                db,
-                f"read/{name}",
-                funnel_zone="UTC",
-                source_zone="UTC",
-                date_order=order,
-                time_of_day=None,
-            )
-        return db.view("parsed_rows").order("row").pl()["occurred_at"].to_list()
+        runner = sql.Runner(sql.Connection(db), times=sql.View(query, ("texts",)), **given)
+        return runner.table("times").pl().to_series().to_list()
 
 
 NAIVE = [

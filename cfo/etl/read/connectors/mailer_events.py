@@ -21,7 +21,7 @@ from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import STOPS, with_events
 from cfo.store import notes
 
 _DAY = 86_400
@@ -132,7 +132,7 @@ def _page_of(events: list[Record], included: dict[Any, Record]) -> Record:
 
 
 def _names(event: Record, included: dict[Any, Record], source: Source, prefix: str) -> set[str]:
-    """Those by which sql/read/providers/klaviyo.sql may know the event's person."""
+    """Those by which sql/providers/klaviyo.toml may know the event's person."""
     profile = _at(included.get(_related(event, "profile")), "attributes")
     own = _at(event, "attributes", "event_properties")
     key = (source.consumer or "").rpartition(".")[2]
@@ -159,8 +159,8 @@ def _opt_out_times(catalog: Catalog, own: Sequence[Load], vocabulary: pl.DataFra
     """By time alone, since the changed setting may name people in another way."""
     if not own:
         return Counter()
-    words = with_events(vocabulary, own, catalog.config)
-    barring = words.filter(pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]))
-    names = catalog.store.db.from_arrow(barring.select("name").unique().to_arrow())
-    rows = loads.events(catalog.store, own).join(names, "name", "semi")
-    return Counter(rows.select("occurred_at").pl().to_series())
+    stopping = with_events(vocabulary, own, catalog.config).filter(STOPS).select("word_id")
+    rows = catalog.store.sql.frame(
+        "read/stopping_times", stopping=stopping, **loads.events(catalog.store, own)
+    )
+    return Counter(rows.to_series())

@@ -21,8 +21,9 @@ from cfo.base.settings.sources import Source
 from cfo.base.settings.values import identifier
 from cfo.etl.read.finding.discover import matches, query_sources, sources_for
 from cfo.etl.read.finding.origins import Origin, joint_stamp
-from cfo.etl.read.formats.file_formats import Opened, open_file
-from cfo.etl.read.meaning.known_tables import BUILT_IN_QUERIES
+from cfo.etl.read.formats.file_formats import open_file
+from cfo.etl.read.formats.opened import Opened
+from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing import rejects
 from cfo.store.database import Store
 
@@ -35,7 +36,7 @@ def with_queries(store: Store, config: Config, files: Sequence[Origin]) -> list[
             continue
         by_pattern = {p: [file for file in files if matches([p], file.name)] for p in source.files}
         inputs = list(dict.fromkeys(file for found in by_pattern.values() for file in found))
-        if source in BUILT_IN_QUERIES:
+        if source in built_in_queries():
             if not all(by_pattern.values()) or not all(
                 map(partial(_is_left_to_cfo, config), inputs)
             ):
@@ -84,7 +85,7 @@ def _run(
                 side.db.read_parquet(
                     patterns, union_by_name=True, hive_partitioning=False
                 ).create_view(name)
-        sql.run(side.db, "read/lock_in", folder=f"{scratch}/")
+        side.sql.run("read/lock_in", folder=f"{scratch}/")
         try:
             statements = side.db.extract_statements(source.query or "")
             require(
@@ -116,14 +117,11 @@ def _as_parquet(
         rejects.forget_broken_lines(store)
         if opened.layout:
             lines = str(target.with_suffix(".jsonl"))
-            sql.run(store.db, "read/json_lines", lines=lines)
-            sql.run(store.db, "read/json_table", lines=lines, target=str(target))
-        elif opened.dialect:
-            _typed(opened).to_parquet(str(target))
+            opened.sql.run("read/json_table", lines=lines, target=str(target))
         else:
-            store.db.read_parquet(
-                glob.escape(str(opened.path)), hive_partitioning=False
-            ).to_parquet(str(target))
+            (_typed(opened) if opened.dialect else opened.sql.table("parquet_rows")).to_parquet(
+                str(target)
+            )
         broken = rejects.broken_lines(store, opened).filter(pl.col("text") != "")
         for line, reason in broken.select("line", "reason").head(1).iter_rows():
             raise CfoError(
@@ -134,12 +132,11 @@ def _as_parquet(
 
 
 def _typed(opened: Opened) -> duckdb.DuckDBPyRelation:
-    rows = opened.rows()
-    texts = rows.select(
-        *(FunctionExpression("given", ColumnExpression(c)).alias(c) for c in rows.columns[1:])
+    cells = (
+        FunctionExpression("given", ColumnExpression(c)).alias(c) for c in opened.cells.values()
     )
-    opened.db.register("text_rows", texts)
-    kinds = dict(sql.frame(opened.db, "read/column_kinds").iter_rows())
+    rows = opened.sql.given(text_rows=sql.select("cells", *cells))
+    kinds, texts = dict(rows.run("read/column_kinds")), rows.table("text_rows", keeps_rejects=True)
     names = (name or f"column{at}" for at, name in enumerate(opened.columns or ()))
     return texts.select(
         *(

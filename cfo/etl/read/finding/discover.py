@@ -11,7 +11,7 @@ from cfo.base.files.bucket import Location, located
 from cfo.base.settings.config import Config
 from cfo.base.settings.sources import Source
 from cfo.base.settings.text import CONFIG_NAME, parse_config, read_config_text
-from cfo.etl.read.meaning.known_tables import BUILT_IN_QUERIES
+from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -45,7 +45,7 @@ def matches(patterns: Sequence[str], path: str | Path) -> bool:
 def query_sources(config: Config) -> dict[str, Source]:
     """By the name that stands for each one's result."""
     found: dict[str, Source] = {}
-    for source in (*config.sources, *BUILT_IN_QUERIES):
+    for source in (*config.sources, *built_in_queries()):
         if source.query:
             files = "+".join(source.files).replace("\\", "/").replace("/", "_")
             if source.database:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cfo.base.addresses import addresses_in, visible
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.files.bucket import Location, local_copy, located
 from cfo.base.files.delimited import SEPARATORS, plain_name
@@ -19,7 +20,6 @@ from cfo.base.progress import log
 from cfo.base.settings.campaign import Live
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.read.formats import spreadsheets
-from cfo.etl.read.meaning.addresses import addresses_in, visible
 from cfo.etl.read.meaning.column_names import candidates
 from cfo.store import notes
 from cfo.store.database import Store

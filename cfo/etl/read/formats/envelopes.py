@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from cfo.etl.read.formats.providers import Record, recognise
 from cfo.etl.read.meaning.column_names import candidates
+from cfo.etl.read.meaning.providers import Record, recognise
 
 # Where SNS, SQS, Lambda and webhook relays put a payload, mostly as text.
 _PAYLOADS: tuple[tuple[str, ...], ...] = (
@@ -50,7 +50,7 @@ def envelope_of(sample: list[Record]) -> str | None:
     wrapped += [record for record in sample if "TopicArn" in record]  # SNS carries anyone's events
     found = [keys for keys in _PAYLOADS if any(_is_json(_at(record, keys)) for record in wrapped)]
     # Beside a shop's orders, a list in another record is part of that record.
-    if not found and "shopify" not in recognise(sample):
+    if not found and all(export.reports != "orders" for export in recognise(sample)):
         lists = [each for record in wrapped for each in _lists(record)]
         found = list({keys for keys, has_any in lists if has_any} or {keys for keys, _ in lists})
         found = found if len(found) == 1 else []

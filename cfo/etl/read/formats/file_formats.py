@@ -7,17 +7,20 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import duckdb
-import polars as pl
 from duckdb import ColumnExpression, ConstantExpression, FunctionExpression
 
 from cfo import sql
 from cfo.base.errors import CfoError, first_line, listing, require
-from cfo.base.files.delimited import MAX_LINE_BYTES, SEPARATORS, Dialect, read_dialect
+from cfo.base.files.delimited import (
+    MAX_LINE_BYTES,
+    SEPARATORS,
+    Dialect,
+    check_line_lengths,
+    read_dialect,
+)
 from cfo.base.files.tables import about
 from cfo.base.files.text import chunks, gunzipped, head, marked_encoding, plain_text
 from cfo.base.progress import log
@@ -27,93 +30,12 @@ from cfo.etl.read.finding.discover import sources_for
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats import block_list, json_files, spreadsheets
 from cfo.etl.read.formats.envelopes import envelope_of
-from cfo.etl.read.formats.json_files import ROW_NUMBER
-from cfo.etl.read.formats.providers import PROVIDERS, recognise
+from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import candidates, told_by_name
-from cfo.etl.read.meaning.consent_columns import OPT_OUT_VALUE
-from cfo.etl.read.meaning.event_names import usual_event
+from cfo.etl.read.meaning.providers import recognise
 from cfo.store.database import Store
 
-SAMPLE_ROWS = 1000
-_MOST_ENVELOPES = 4  # as in read/json_unwrapped.sql
-
-
-@dataclass
-class Opened:
-    """A table, whose columns are c0, c1, ... and hold text; or a provider's events."""
-
-    db: duckdb.DuckDBPyConnection
-    format: str
-    path: Path  # the unpacked and decoded file
-    headers: tuple[str, ...] = ()
-    table: duckdb.DuckDBPyRelation | None = None
-    dialect: Dialect | None = None
-    layout: str | None = None  # of JSON
-    pointers: tuple[str, ...] = ()  # to the columns of a table in JSON
-    provider: str | None = None
-    broken: pl.DataFrame | None = None  # lines of JSON that cannot be read
-    envelopes: tuple[str, ...] = ()  # of JSON: the paths that lead in to its records
-    fetched: Path = Path()  # as it came
-    encoding: str | None = None  # set if the file's own bytes did not tell
-    lines: tuple[int | None, ...] = ()  # of a block list that was written anew: each row's own
-
-    def rows(self, numbered: bool = False) -> duckdb.DuckDBPyRelation:
-        """With a column `row`. Numbering takes one thread, so it is done only to locate rejects."""
-        number = (ROW_NUMBER if numbered else ConstantExpression(0)).alias("row")
-        if self.table is not None:
-            return self.table.select(number, *self.table.columns)
-        assert self.layout is not None
-        values = json_files.values(self.db, self.path, self.layout)
-        self.db.register("json_values", values.select(number, "json"))
-        step = "read/json_unwrapped" if self.envelopes else "read/json_records"
-        sql.run(self.db, step, envelopes=list(self.envelopes))
-        if self.provider:
-            return self.db.sql(sql.text(f"read/providers/{self.provider}"))
-        cells = (
-            FunctionExpression(
-                "json_extract_string", ColumnExpression("record"), ConstantExpression(to)
-            )
-            for to in self.pointers
-        )
-        named = (cell.alias(f"c{at}") for at, cell in enumerate(cells))
-        return self.db.view("json_records").select("row", *named)
-
-    @cached_property
-    def _sample(self) -> pl.DataFrame:
-        return self.rows().limit(SAMPLE_ROWS).pl().drop("row")
-
-    @cached_property
-    def with_opt_outs(self) -> list[str]:
-        """The columns, whatever their names, with an opt-out among their first values."""
-        if not self.columns:
-            return []
-        found = self._sample.select(pl.all().str.contains(OPT_OUT_VALUE).any()).row(0)
-        return [name for name, has_one in zip(self.columns, found, strict=True) if has_one]
-
-    @cached_property
-    def columns(self) -> dict[str, str] | None:
-        """A table's headers, each with whether its first values are addresses or other ids."""
-        if self.provider:
-            return None
-        kinds: dict[str, str] = {}
-        for header, column in zip(self.headers, self._sample, strict=True):
-            values = column.str.strip_chars().replace("", None).drop_nulls()
-            addresses = 2 * values.str.contains("@", literal=True).sum() > len(values)
-            name = header if header not in kinds else f"{header} ({len(kinds) + 1})"
-            kinds[name] = "" if values.is_empty() else "email" if addresses else "id"
-        return kinds
-
-    def provider_identities(self) -> list[str]:
-        """The kinds of id, of "email" and "id", that nearly all the first events have."""
-        self.db.register("provider_rows", self.rows())
-        counts = sql.frame(self.db, "read/identities", most=SAMPLE_ROWS)
-        counts = counts.filter(
-            pl.Series([bool(usual_event(n or "")) for n in counts["name"]], dtype=pl.Boolean)
-        )
-        totals = {kind: int(counts[kind].sum()) for kind in ("email", "id")}
-        return [
-            kind for kind, total in totals.items() if total and total >= 0.99 * max(totals.values())
-        ]
+_MOST_ENVELOPES, _SAMPLE_RECORDS = 4, 50  # the first as in read/json_unwrapped.sql
 
 
 @contextmanager
@@ -142,9 +64,7 @@ def open_file(
                 log.info(f"{origin.name} was passed over, as it reads like a note.")
             encoding = source.encoding or config.encoding
             opened = (
-                None
-                if is_note
-                else _open(store.db, path, Path(scratch), encoding, source.sheet, kind)
+                None if is_note else _open(store, path, Path(scratch), encoding, source.sheet, kind)
             )
             if opened:
                 opened.fetched = path
@@ -168,7 +88,7 @@ def _is_prose(path: Path) -> bool:
 
 
 def _open(
-    db: duckdb.DuckDBPyConnection,
+    store: Store,
     path: Path,
     scratch: Path,
     encoding: str | None,
@@ -177,7 +97,7 @@ def _open(
 ) -> Opened | None:
     path = gunzipped(path, scratch)
     if head(path, 4) == b"PAR1":
-        return _open_parquet(db, path)
+        return _open_parquet(store, path)
     is_workbook = head(path, 4) in spreadsheets.MAGIC
     text = plain_text(
         spreadsheets.to_csv(path, scratch, sheet) if is_workbook else path, scratch, encoding
@@ -185,32 +105,34 @@ def _open(
     if not any(chunk.strip() for chunk in chunks(text.path)):
         return None
     if json_files.looks_like_json(text.path):
-        opened = _open_json(db, text.path)
+        opened = _open_json(store, text.path)
     else:
-        opened = _open_list(db, text.path, scratch, list_kind) if list_kind else None
-        opened = opened or _open_delimited(db, text.path, "Excel" if is_workbook else "CSV")
+        opened = _open_list(store, text.path, scratch, list_kind) if list_kind else None
+        opened = opened or _open_delimited(store, text.path, "Excel" if is_workbook else "CSV")
     if opened:
         opened.encoding = text.code_page
     return opened
 
 
-def _open_parquet(db: duckdb.DuckDBPyConnection, path: Path) -> Opened:
+def _open_parquet(store: Store, path: Path) -> Opened:
+    rows = store.sql.given(path=glob.escape(str(path)))
     try:
-        rows = db.read_parquet(glob.escape(str(path)), hive_partitioning=False)
+        headers = rows.table("parquet_rows").columns
     except duckdb.Error as error:
         raise CfoError(
             f"the Parquet file is cut off or damaged ({first_line(error)}). Fetch it again."
         ) from None
-    positions = range(len(rows.columns))
     as_text = (
-        duckdb.SQLExpression(f"#{at + 1}").cast("varchar").alias(f"c{at}") for at in positions
+        duckdb.SQLExpression(f"#{at + 1}").cast("varchar").alias(f"c{at}")
+        for at in range(len(headers))
     )
-    return Opened(db, "Parquet", path, tuple(rows.columns), rows.select(*as_text))
+    cells = sql.select(
+        "parquet_rows", *as_text, duckdb.SQLExpression("row_number() over ()").alias("row")
+    )
+    return Opened(rows.given(cells=cells), "Parquet", path, tuple(headers))
 
 
-def _open_list(
-    db: duckdb.DuckDBPyConnection, path: Path, scratch: Path, kind: str
-) -> Opened | None:
+def _open_list(store: Store, path: Path, scratch: Path, kind: str) -> Opened | None:
     """A bare list of people to bar, as a table of one column. None if it is a table already."""
     try:
         header = read_dialect(path).columns
@@ -225,57 +147,62 @@ def _open_list(
     with (scratch / "list").open("w", encoding="utf-8", newline="") as file:
         rows = (["consumer_id"], *([text] for _, text in entries))
         csv.writer(file, lineterminator="\n").writerows(rows)
-    opened = _open_delimited(db, scratch / "list", "list", Dialect(",", ("consumer_id",), 1, 1))
+    opened = _open_delimited(store, scratch / "list", "list", Dialect(",", ("consumer_id",), 1, 1))
     opened.lines = tuple(line for line, _ in entries)
     return opened
 
 
 def _open_delimited(
-    db: duckdb.DuckDBPyConnection, path: Path, format: str, dialect: Dialect | None = None
+    store: Store, path: Path, format: str, dialect: Dialect | None = None
 ) -> Opened:
     dialect = dialect or read_dialect(path)
-    rows = db.read_csv(
-        glob.escape(str(path)),
+    check_line_lengths(path)
+    rows = store.sql.given(
+        cells=sql.select("csv_cells"),
+        path=glob.escape(str(path)),
         columns={f"c{at}": "varchar" for at in range(len(dialect.columns))},
-        auto_detect=False,
-        header=False,
-        skiprows=dialect.header_rows,
-        sep=dialect.separator,
-        quotechar='"',
-        escapechar='"',
-        compression="none",
-        hive_partitioning=False,
-        max_line_size=MAX_LINE_BYTES,
-        store_rejects=True,
+        header_rows=dialect.header_rows,
+        separator=dialect.separator,
+        largest=MAX_LINE_BYTES,
+        keeps_rejects=False,
     )
-    return Opened(db, format, path, dialect.columns, rows, dialect)
+    return Opened(rows, format, path, dialect.columns, dialect)
 
 
-def _open_json(db: duckdb.DuckDBPyConnection, path: Path) -> Opened | None:
-    layout, broken = json_files.find_layout(db, path)
-    opened = Opened(db, "JSON", path, layout=layout, broken=broken)
+def _open_json(store: Store, path: Path) -> Opened | None:
+    layout, broken = json_files.find_layout(store, path)
+    rows, envelopes = json_files.values(store, path, layout), list[str]()
     while True:
-        opened.rows()  # defines json_records
-        texts = db.view("json_records").limit(50).select("json(record)").fetchall()
         # Through json(), since DuckDB forgives a trailing comma and Python does not.
-        sample = [json.loads(text) for (text,) in texts]
+        texts = sql.select("json_records", FunctionExpression("json", ColumnExpression("record")))
+        sample = [
+            json.loads(text)
+            for (text,) in rows.run("read/sample", sampled=texts, most=_SAMPLE_RECORDS)
+        ]
         if not sample:
             return None
-        providers, envelope = recognise(sample), envelope_of(sample)
-        if not envelope or len(opened.envelopes) == _MOST_ENVELOPES:
+        exports, envelope = recognise(sample), envelope_of(sample)
+        if not envelope or len(envelopes) == _MOST_ENVELOPES:
             break
-        opened.envelopes += (envelope,)
-    names = [PROVIDERS[provider][0] for provider in providers]
+        envelopes.append(envelope)
+        rows = rows.given(json_records=sql.MadeBy("read/json_unwrapped"), envelopes=envelopes)
+    names = [export.name for export in exports]
     require(len(names) <= 1, f"it mixes the events of {listing(names)}. Give each its own file.")
-    if providers:
-        opened.provider, opened.format = providers[0], names[0]
-        return opened
+    if exports:
+        query = sql.View(exports[0].query, ("json_records",))
+        rows = rows.given(provider_rows=query, cells=sql.select("provider_cells"))
+        return Opened(rows, names[0], path, layout=layout, broken=broken, export=exports[0])
     paths = dict.fromkeys(path for record in sample for path in json_files.leaf_paths(record))
-    late = dict.fromkeys(map(tuple, sql.frame(db, "read/json_keys")["path"].to_list()))
+    late = dict.fromkeys(tuple(keys) for (keys,) in rows.run("read/json_keys"))
     parents = {path[:depth] for path in paths | late for depth in range(1, len(path))}
-    paths = {path: None for path in paths | late if path not in parents}
-    opened.headers = tuple(".".join(path) for path in paths)
-    opened.pointers = tuple(
-        "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path) for path in paths
+    leaves = [keys for keys in paths | late if keys not in parents]
+    record, pointers = (
+        ColumnExpression("record"),
+        map(ConstantExpression, map(json_files.pointer_to, leaves)),
     )
-    return opened
+    cells = (
+        FunctionExpression("json_extract_string", record, to).alias(f"c{at}")
+        for at, to in enumerate(pointers)
+    )
+    rows = rows.given(cells=sql.select("json_records", *cells, ColumnExpression("row")))
+    return Opened(rows, "JSON", path, tuple(map(".".join, leaves)), layout=layout, broken=broken)

@@ -2,7 +2,7 @@
 
 import glob
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,12 @@ from cfo import sql
 from cfo.base.errors import CfoError, first_line
 from cfo.base.files.text import chunks, head
 from cfo.etl.read.meaning.consent_columns import looks_like_consent
+from cfo.store.database import Store
 
 MAX_RECORD_BYTES = 32 << 20
 MAX_NESTING = 64
 PER_LINE = "newline_delimited"
 KEPT_CHARACTERS = 200  # of a broken line, of JSON or any other
-ROW_NUMBER = duckdb.SQLExpression("row_number() over ()")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 _DEPTH_STEP = np.zeros(256, np.int32)
 _DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
@@ -83,9 +83,12 @@ def _since_break(steps: np.ndarray, breaks: np.ndarray, start: int) -> np.ndarra
     return running - np.append(0, running[at]).repeat(lengths)
 
 
-def values(db: duckdb.DuckDBPyConnection, path: Path, layout: str) -> duckdb.DuckDBPyRelation:
-    given = {"path": glob.escape(str(path)), "layout": layout, "largest": MAX_RECORD_BYTES}
-    return db.sql(sql.text("read/json_values"), params=given)
+def values(store: Store, path: Path, layout: str) -> sql.Runner:
+    return store.sql.given(path=glob.escape(str(path)), layout=layout, largest=MAX_RECORD_BYTES)
+
+
+def pointer_to(keys: Iterable[str]) -> str:
+    return "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in keys)
 
 
 def record_lines(path: Path) -> pl.LazyFrame:
@@ -94,7 +97,7 @@ def record_lines(path: Path) -> pl.LazyFrame:
     return lines.filter(pl.col("text").str.strip_chars() != "")
 
 
-def find_layout(db: duckdb.DuckDBPyConnection, path: Path) -> tuple[str, pl.DataFrame | None]:
+def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
     """The layout, by DuckDB's name for it, and the lines that are not valid JSON."""
     per_line = _has_a_value_per_line(path)
     check_nesting(path, per_line)
@@ -103,15 +106,10 @@ def find_layout(db: duckdb.DuckDBPyConnection, path: Path) -> tuple[str, pl.Data
     for layout in (
         [PER_LINE] * per_line + ["array"] * (is_array and not per_line) + ["unstructured"]
     ):
-        # On a connection of its own, because an error would end the ingest's transaction.
-        with db.cursor() as probe:
+        with store.beside() as probe:
             try:
-                if (
-                    not values(probe, path, layout)
-                    .filter("json is null")
-                    .count("*")
-                    .fetchall()[0][0]
-                ):
+                unreadable = values(probe, path, layout).frame("read/json_faults")["row"]
+                if unreadable.is_empty():
                     return layout, None
             except duckdb.InvalidInputException as error:
                 faults.append(first_line(error))
@@ -122,12 +120,12 @@ def find_layout(db: duckdb.DuckDBPyConnection, path: Path) -> tuple[str, pl.Data
         raise CfoError(
             f"it is cut off or is not valid JSON ({cause.rstrip('. ')}). Fetch it again."
         )
-    return PER_LINE, _broken_lines(db, path)
+    return PER_LINE, _broken_lines(
+        path, values(store, path, PER_LINE).frame("read/json_faults")["row"]
+    )
 
 
-def _broken_lines(db: duckdb.DuckDBPyConnection, path: Path) -> pl.DataFrame:
-    numbered = values(db, path, PER_LINE).select(ROW_NUMBER.alias("row"), "json")
-    rows = numbered.filter("json is null").pl()["row"]
+def _broken_lines(path: Path, rows: pl.Series) -> pl.DataFrame:
     lines = record_lines(path).with_row_index("row", 1)
     broken = lines.filter(pl.col("row").is_in(rows.implode())).collect()
     with path.open("rb") as file:

@@ -23,8 +23,7 @@ USUAL_NAMES = {
     ),
     "time": (
         "timestamp",
-        "event_time event_timestamp event_date event_datetime event_at occurred_at datetime ts "
-        "time_stamp_utc",
+        "event_time event_timestamp event_date event_datetime event_at occurred_at datetime ts",
         "time date",
     ),
     "event": ("event", "event_type event_name", "action activity activity_type"),
@@ -79,8 +78,8 @@ TIME_OF = {
     "open": "(first)?(opened|open)(at|on|date|time)",
     "click": "(first)?(clicked|click)(at|on|date|time)",
     "convert": "(purchased?|order(ed)?|converted|conversion)(at|on|date|time)",
-    "unsubscribe": "unsubscribed?(at|on|date|time)",
-    "bounce": "(email)?(hard)?bounced?(at|on|date|time)",
+    "unsubscribe": "unsub(scribed?)?(at|on|date|time)",
+    "bounce": "((email)?(hard)?bounced?|clean(ed)?)(at|on|date|time)",
 }
 # ... or through the file's name.
 _FILE_OF = {
@@ -98,6 +97,11 @@ NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
 def is_our_output(headers: tuple[str, ...]) -> bool:
     """A send list or a days table that was saved among the logs."""
     return headers[:3] == ("consumer_id", "date", "day") and "action" in headers
+
+
+def without_zone(name: str) -> str:
+    """A plain name, less the zone at its end."""
+    return plain_name(re.sub(r"(?i)[\W_]*(utc|gmt)([+-][\d:]+)?\)?$|\(\w+/[\w/]+\)$", "", name))
 
 
 def named(columns: dict[str, str], names: str) -> list[str]:
@@ -150,10 +154,10 @@ def event_by_file_name(path: str | Path) -> str | None:
 
 
 def told_by_name(path: str) -> tuple[str | None, bool]:
-    """All that `place_columns` takes from a file's name."""
+    """All that `mappings_of` takes from a file's name."""
     return event_by_file_name(path), bool(re.search(NOT_SALES, Path(path).name.lower()))
 
 
 def times_of(columns: dict[str, str], event: str | None) -> list[str]:
     form = (TIME_OF | {"refund": "refund(ed)?(at|on|date|time)"}).get(event or "")
-    return [column for column in columns if form and re.fullmatch(form, plain_name(column))]
+    return [column for column in columns if form and re.fullmatch(form, without_zone(column))]

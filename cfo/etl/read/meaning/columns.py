@@ -1,6 +1,6 @@
-"""Decide which column of a table holds what, from cfo.toml or else from the usual names."""
+"""Recognise a table: give the mapping of each kind of event that its rows hold."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 from cfo.base.settings.sources import Source
@@ -18,38 +18,149 @@ from cfo.etl.read.meaning.column_names import (
     times_of,
 )
 from cfo.etl.read.meaning.consent import OF_PEOPLE
-from cfo.etl.read.meaning.consent_columns import is_contact_status, role_of
-from cfo.etl.read.meaning.event_columns import (
-    events_without_a_column,
-    time_of,
-)
-from cfo.etl.read.meaning.known_tables import LIKE_ANY_TABLE, known_table
-from cfo.etl.read.meaning.order_columns import ORDER_ROLES, with_order_columns
+from cfo.etl.read.meaning.consent_columns import is_contact_status, role_of, times_of_answers
+from cfo.etl.read.meaning.event_columns import events_without_a_column, leaving_events, with_time
+from cfo.etl.read.meaning.mapping import FURTHER_ROLES, OWN_FIELDS, ROLES, SINGLE_ROLES, Mapping
+from cfo.etl.read.meaning.order_columns import with_amounts, with_order_columns
+from cfo.etl.read.meaning.providers import Export, export_with
 
-ROLES = (
-    "time",
-    "type",
-    "message",
-    "alias",
-    "order",
-    "amount",
-    "refunded",
-    "url",
-    "opted_out",
-    "consent",
-    *EVERY_ONE,
-    *ORDER_ROLES,
-)
+Columns = dict[str, str]  # each header, with "email", "id" or "" for what its first values are
+Extras = dict[str, str]  # `Config.extra_columns`
 
 
-def consumer_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[str]:
-    """The columns that might identify the consumer."""
+def recognised_table(columns: Columns, path: str) -> Export | None:
+    """A firm's own users or orders may have come through the same pipeline as a provider's table."""
+    known = export_with(columns)
+    if known and known.is_generic:
+        has_events = any(times_of(columns, event) for event in ("signup", "convert"))
+        if has_events or event_by_file_name(path) or candidates(columns, "order"):
+            return None
+    return known
+
+
+def mapping_of_records(
+    export: Export, columns: Sequence[str], source: Source, extras: Extras
+) -> Mapping:
+    """A column of the export's query has the role that it is named for."""
+    found: dict[str, Any] = {r: r for r in (*SINGLE_ROLES, *ROLES, *FURTHER_ROLES) if r in columns}
+    found |= {"files": [], "decimal_mark": "."} | export.mapping
+
+    def own(names: Sequence[str | None]) -> list[str]:
+        keys = [name.rpartition(".")[2] for name in names if name and OWN_FIELDS in columns]
+        return [f"{OWN_FIELDS}.{key}" for key in keys]
+
+    amounts = [name for name, event in extras.items() if event == "convert"]
+    for role, names in (
+        ("consumer", [source.consumer]),
+        ("type", source.type or []),
+        ("amount", amounts),
+    ):
+        if choices := [*own(names), *[role] * (role in columns)]:
+            found[role] = "|".join(choices)
+    traits = [name for name, event in extras.items() if event == "signup"]
+    found["attributes"] = dict(zip(traits, own(traits), strict=False))
+    fixed = {*SINGLE_ROLES, *ROLES, "every_row", "amount_per"}
+    return Mapping(**found).model_copy(update=source.model_dump(exclude=fixed, exclude_none=True))
+
+
+def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> list[Mapping]:
+    """What cfo.toml leaves open comes from the provider, or else from the usual names."""
+    known = None if source.event or source.every_row else recognised_table(columns, path)
+    if known and known.is_lookup:
+        return []
+    stated = {key: value for key, value in source if value is not None}
+    usual = dict(Mapping(files=[], **known.mapping) if known else Mapping(files=[]))
+    usual = {key: _present(columns, key, value) for key, value in usual.items()}
+    mapping = _with_roles(columns, Mapping.model_construct(**usual | stated), path)
+    if mapping.event or mapping.every_row:
+        placed = [mapping]
+        if known and mapping.every_row == "signup":
+            blank = mapping.model_copy(update={"time": None})
+            placed += [
+                blank.model_copy(update={"every_row": e}) for e in leaving_events(columns, path)
+            ]
+    else:
+        events = events_without_a_column(columns, mapping, path)
+        placed = [mapping.model_copy(update={"every_row": event}) for event in events]
+    placed = [with_time(columns, each, path, bool(source.every_row)) for each in placed]
+    placed += [flagged for each in placed for flagged in _of_flags(columns, each)]
+    traits = {n: column_named(columns, n) for n, event in extras.items() if event == "signup"}
+    attributes = {"attributes": {name: column for name, column in traits.items() if column}}
+    return [
+        with_amounts(
+            columns,
+            with_order_columns(columns, _with_consent(columns, source, each), source.order is None),
+            extras,
+        ).model_copy(update=attributes)
+        for each in placed
+    ]
+
+
+def _present(columns: Columns, key: str, value: Any) -> Any:
+    """What a provider names, less the columns that this export lacks."""
+    if key not in (*ROLES, *FURTHER_ROLES) or not value:
+        return value
+    choices = (
+        "|".join(filter(None, (column_named(columns, n) for n in name.split("|"))))
+        for name in value
+    )
+    return list(filter(None, choices))
+
+
+def _with_roles(columns: Columns, given: Mapping, path: str) -> Mapping:
+    found = _names(columns, given, path) | {
+        role: named(columns, names) for role, names in EVERY_ONE.items()
+    }
+    found |= {
+        role: candidates(columns, role)[:1] for role in ("order", "amount", "refunded", "url")
+    }
+    event = given.event and configured(columns, given.event, "event")
+    if not event and not given.every_row:
+        event = only(candidates(columns, "event"), "event")
+    for role in ("type", "message"):
+        if getattr(given, role) is None:
+            found[role] = list(filter(None, [only(candidates(columns, role), role)]))
+    for column in named(columns, "type")[:1]:
+        if event or given.every_row in ("sent", "delivered", "open", "click"):
+            found["type"] = found.get("type") or [column] * (column != event)
+        elif not given.every_row and not event_by_file_name(path):
+            event = column
+    for role in ROLES:
+        if (names := getattr(given, role)) is not None:
+            found[role] = [configured(columns, name, role) for name in names]
+    found |= {"event": event, "flag": given.flag and configured(columns, given.flag, "flag")}
+    if [name.lower() for name in found["message"]] == ["sg_message_id"]:
+        found["message_end"] = "."
+    is_change = (given.every_row or event_by_file_name(path)) in ("refund", "cancel")
+    if found["consumer"] is None and not (is_change and found["order"]):
+        raise Unplaced("no column could be recognised as the consumer.")
+    return given.model_copy(update=found)
+
+
+def _names(columns: Columns, source: Source, path: str) -> dict[str, Any]:
+    """The consumer, by id where there is one, and the column with their other kind of name."""
+    own_id = _own_id(columns, source, path)
+    people = candidates(columns, "consumer") + own_id
     if source.consumer:
-        return [configured(columns, source.consumer, "consumer")]
-    return candidates(columns, "consumer") + _own_id(columns, source, path)
+        people = [configured(columns, source.consumer, "consumer")]
+    for kind in ("id", "email"):
+        if len(people) > 1:
+            people = [name for name in people if columns[name] == kind] or people
+    if len(people) > 1 and not any(map(columns.get, people)):
+        people = people[:1]  # All are empty.
+    consumer = only(people, "consumer")
+    usual = [name for line in USUAL_NAMES["consumer"] for name in named(columns, line)]
+    others = [
+        name
+        for name in (*usual, *own_id)
+        if consumer and name != consumer and columns[name] != columns.get(consumer)
+    ]
+    # Of several ids beside an address, none is surely the person's.
+    addresses = [name for name in others if "mail" in name.lower() or columns[name] == "email"]
+    return {"consumer": consumer, "alias": addresses[:1] or (others if len(others) == 1 else [])}
 
 
-def _own_id(columns: dict[str, str], source: Source, path: str | Path) -> list[str]:
+def _own_id(columns: Columns, source: Source, path: str) -> list[str]:
     """In a table of users, `id` is the user's."""
     is_user_table = (source.every_row or event_by_file_name(path)) == "signup"
     is_user_table &= not source.event and not candidates(columns, "event")
@@ -59,48 +170,22 @@ def _own_id(columns: dict[str, str], source: Source, path: str | Path) -> list[s
     return named(columns, "id") if is_user_table and not has_id else []
 
 
-def _names(columns: dict[str, str], source: Source, path: str | Path) -> dict[str, Any]:
-    """The consumer, by id where there is one, and the column with their other kind of name."""
-    people = consumer_columns(columns, source, path)
-    for kind in ("id", "email"):
-        if len(people) > 1:
-            people = [name for name in people if columns[name] == kind] or people
-    if not source.consumer and len(people) > 1 and not any(map(columns.get, people)):
-        people = people[:1]  # All are empty.
-    consumer = only(people, "consumer")
-    usual = [name for line in USUAL_NAMES["consumer"] for name in named(columns, line)]
-    others = [
-        name
-        for name in (*usual, *_own_id(columns, source, path))
-        if consumer and name != consumer and columns[name] != columns[consumer]
+def _of_flags(columns: Columns, send: Mapping) -> list[Mapping]:
+    """A row that is a send may say in flags, or in its status, what became of it."""
+    if send.every_row not in ("sent", "delivered") or send.flag:
+        return []
+    return [
+        send.model_copy(update={"every_row": event, "flag": flag})
+        for event, (names, _) in FLAGS.items()
+        if not times_of(columns, event)
+        for flag in (named(columns, names) or send.status or [])[:1]
     ]
-    # Of several ids beside an address, none is surely the person's.
-    addresses = [name for name in others if "mail" in name.lower() or columns[name] == "email"]
-    return {"consumer": consumer, "alias": addresses[:1] or (others if len(others) == 1 else [])}
 
 
-def recognised_table(
-    columns: dict[str, str], path: str | Path
-) -> tuple[str, dict[str, Any] | None] | None:
-    """A firm's own users or orders may have come through the same pipeline as a provider's table."""
-    known = known_table(columns)
-    if known and known[0] in LIKE_ANY_TABLE:
-        has_events = any(times_of(columns, event) for event in ("signup", "convert"))
-        if has_events or event_by_file_name(path) or candidates(columns, "order"):
-            return None
-    return known
-
-
-def place_columns(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
-    """The source with every column named. A table with a column for each event gives several."""
-    placed = [_with_consent(columns, source, each) for each in _place(columns, source, path)]
-    return [with_order_columns(columns, each, source.order is None) for each in placed]
-
-
-def _with_consent(columns: dict[str, str], asked: Source, placed: Source) -> Source:
+def _with_consent(columns: Columns, asked: Source, placed: Mapping) -> Mapping:
     """Adds the columns about consent that have no role yet, unless cfo.toml names their kind."""
     of_people = placed.every_row in OF_PEOPLE
-    taken = columns_of(placed.model_copy(update={"time": None, "flag": None}))
+    taken = placed.model_copy(update={"time": None, "flag": None}).columns()
     free = [name for name in columns if name not in taken and columns[name] != "email"]
     found = {
         role: [name for name in free if role_of(name, of_people) == role]
@@ -111,90 +196,9 @@ def _with_consent(columns: dict[str, str], asked: Source, placed: Source) -> Sou
         found["consent"] = [name for name in found["consent"] if name != placed.flag]
     if of_people and asked.status is None:
         found["status"] = [*(placed.status or ()), *filter(is_contact_status, free)]
-    return placed.model_copy(update=found)
-
-
-def _place(columns: dict[str, str], source: Source, path: str | Path) -> list[Source]:
-    known = recognised_table(columns, path) if not (source.event or source.every_row) else None
-    if known and known[1] is None:
-        return []
-    usual = {
-        key: _present(columns, key, value) for key, value in ((known and known[1]) or {}).items()
-    }
-    source = source.model_copy(
-        update={k: v for k, v in usual.items() if getattr(source, k) is None}
+    # An order's box was ticked when it was placed, however often the order changed since.
+    is_order = placed.every_row in ("convert", "refund")
+    stated = [] if is_order else placed.updated or []
+    return placed.model_copy(
+        update=found | {"answered": stated or times_of_answers(columns, is_order)}
     )
-    found = _names(columns, source, path) | {
-        role: named(columns, names) for role, names in EVERY_ONE.items()
-    }
-    found |= {
-        role: candidates(columns, role)[:1] for role in ("order", "amount", "refunded", "url")
-    }
-    event = source.event and configured(columns, source.event, "event")
-    if not event and not source.every_row:
-        event = only(candidates(columns, "event"), "event")
-    for role in ("type", "message"):
-        if getattr(source, role) is None:
-            found[role] = list(filter(None, [only(candidates(columns, role), role)]))
-    for column in named(columns, "type")[:1]:
-        if event or source.every_row in ("sent", "delivered", "open", "click"):
-            found["type"] = found.get("type") or [column] * (column != event)
-        elif not source.every_row and not event_by_file_name(path):
-            event = column
-    for role in (*ROLES, "currency"):
-        if (given := getattr(source, role)) is not None:
-            found[role] = [configured(columns, name, role) for name in given]
-    found |= {"event": event, "flag": source.flag and configured(columns, source.flag, "flag")}
-    source = source.model_copy(update=found)
-    is_about_orders = source.order and (source.every_row or event_by_file_name(path)) in (
-        "refund",
-        "cancel",
-    )
-    if source.consumer is None and not is_about_orders:
-        raise Unplaced("no column could be recognised as the consumer.")
-    if event or source.every_row:
-        return _with_flags(columns, [source.model_copy(update={"time": time_of(columns, source)})])
-    placed = [
-        source.model_copy(update={"every_row": kind})
-        for kind in events_without_a_column(columns, source, path)
-    ]
-    return _with_flags(
-        columns, [s.model_copy(update={"time": time_of(columns, s)}) for s in placed]
-    )
-
-
-def _present(columns: dict[str, str], key: str, value: Any) -> Any:
-    """What a known table's recipe names, less the columns that this export lacks."""
-    if key not in ROLES:
-        return value
-    choices = (
-        "|".join(filter(None, (column_named(columns, n) for n in name.split("|"))))
-        for name in value
-    )
-    return list(filter(None, choices))
-
-
-def _with_flags(columns: dict[str, str], sources: list[Source]) -> list[Source]:
-    """A row that is a send may say in flags, or in its status, what became of it."""
-    more = []
-    for send in (
-        source
-        for source in sources
-        if source.every_row in ("sent", "delivered") and not source.flag
-    ):
-        for event, (names, _) in FLAGS.items():
-            flags = [] if times_of(columns, event) else named(columns, names) or send.status or []
-            more += [
-                send.model_copy(update={"every_row": event, "flag": flag}) for flag in flags[:1]
-            ]
-    return [*sources, *more]
-
-
-def columns_of(source: Source) -> set[str]:
-    names = [
-        source.consumer,
-        source.event,
-        source.flag,
-        *(n for r in ROLES for n in getattr(source, r) or []),
-    ]
-    return {part for name in filter(None, names) for part in (name, *name.split("|"))}

@@ -8,11 +8,11 @@ from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings.sources import Consent, Source
 from cfo.etl.read.meaning.consent_columns import is_contact_status, may_be_contact_status, role_of
 
-MARKS_VERSION = 2  # of sql/read/consent.sql. Files read with an earlier one are read again.
 OF_PEOPLE = ("signup", "contact")  # the events whose status is a person's
-_KINDS = ("consent", "opted_out", "standing", "failure", "field")
-_MARK = re.compile(f"\x1e({'|'.join(_KINDS)})\x1d([^\x1d\x1e]*)\x1d([^\x1e]*)")
-_DATE, _LONGEST = "(a date)", 60  # as in sql/read/consent.sql
+# How much a yes or a "not yet" says. `active` answers `pending`, but not an unticked box.
+OF_AN_ACCOUNT, OF_MAIL = 1, 2
+_DATE, _LONGEST = "(a date)", 60  # as in sql/macros/consent.sql
+_PENDING = re.compile("pending|awaiting|(un|not)(confirmed|verified)")
 
 
 def _set(words: str) -> frozenset[str]:
@@ -37,6 +37,9 @@ _UNWILLING = _set(
     "notoptedin noconsent cleaned bounced hardbounce hardbounced complained complaint spam suppressed "
     "blacklisted blocklisted donotemail donotcontact redacted nonmarketingcontact"
 )
+_NOT_YET = _set(
+    "notsubscribed nonsubscribed neversubscribed notoptedin noconsent notgiven nonmarketingcontact transactional"
+)
 # In a column of opt-outs, `active` or `denied` could be said of the opt-out itself.
 _GRANTED = _set(
     "given granted accepted agreed allowed approved confirmed verified active enabled ok valid explicit "
@@ -58,80 +61,99 @@ _OF_OTHER_THINGS = _OF_BILLING | _set(
 )
 
 
-class Refusal(NamedTuple):
-    """A value that bars its person."""
+class Word(NamedTuple):
+    """A log's own name for an event, with what the row's other cells say."""
+
+    name: str
+    statuses: list[str] | None = None
+    kind: str | None = None
+    is_test: bool = False
+    is_other_channel: bool = False
+    is_unsubscribe_link: bool = False
+    answers: list[dict[str, str]] | None = None  # each with its role, header and value
+
+    def __str__(self) -> str:
+        answers = (f"{each['header']}: {each['value']}" for each in self.answers or ())
+        return ", ".join([self.name, *(f"status {each}" for each in self.statuses or ()), *answers])
+
+
+class Verdict(NamedTuple):
+    """On one value about consent."""
 
     column: str
     value: str
-    is_known: bool  # to mean no, by cfo or by cfo.toml
+    allows: bool | None  # None: neither cfo nor cfo.toml knows, so it bars
+    level: int  # of a yes or a "not yet", else 0
 
     def __str__(self) -> str:
         """As [consent] takes it."""
         return f"{self.column}: {self.value}"
 
 
-def marked_columns(source: Source) -> list[tuple[str, str]]:
-    """Each column whose values travel with the source's rows, after the kind of its mark."""
-    statuses = source.status or () if source.every_row in (None, *OF_PEOPLE) else ()
-    return [
-        *(("consent", column) for column in source.consent or ()),
-        *(("opted_out", column) for column in source.opted_out or ()),
-        *(("standing", column) for column in statuses if may_be_contact_status(column)),
-    ]
-
-
-def refusals(
-    name: str, event: str | None, source: Source, consent: Consent, billing: Collection[str] = ()
-) -> list[Refusal]:
-    """Those among the marks of an event's name. `billing` is from `billing_columns`."""
+def verdicts(
+    word: Word, event: str | None, source: Source, consent: Consent, billing: Collection[str] = ()
+) -> list[Verdict]:
+    """`billing` is from `billing_columns`."""
     found = []
-    for kind, column, value in _answers(name, event, source):
-        allows = _by_setting(kind, column, value, consent)
+    for role, column, value in _answers(word, event, source):
+        allows = by_setting = _by_setting(role, column, value, consent)
         if allows is None:
-            allows = _by_usual_meaning(kind, value, column in billing)
-        if not allows:
-            found.append(Refusal(column, value, allows is not None))
+            allows = _by_usual_meaning(role, value, column in billing)
+        level = _level(role, _plain(value), bool(allows), bool(by_setting))
+        found.append(Verdict(column, value, allows, level))
     return found
 
 
-def billing_columns(names: Iterable[str]) -> set[str]:
+def _level(role: str, word: str, allows: bool, is_set: bool) -> int:
+    if role not in ("consent", "standing"):
+        return 0
+    if allows:
+        if role == "consent" or word in _WILLING:
+            return OF_MAIL
+        return OF_AN_ACCOUNT * (is_set or word in _GRANTED or word in _TRUE)
+    if _PENDING.match(word):
+        return OF_MAIL if role == "consent" else OF_AN_ACCOUNT
+    return OF_MAIL * (word in _NOT_YET or (role == "consent" and word in _FALSE))
+
+
+def billing_columns(words: Iterable[Word]) -> set[str]:
     """The status columns in which `canceled` is said of a paid plan, since `trialing` is too."""
     return {
-        column
-        for name in names
-        for kind, column, value in _MARK.findall(name)
-        if kind == "standing" and plain_name(value) in _OF_BILLING
+        answer["header"]
+        for word in words
+        for answer in word.answers or ()
+        if answer["role"] == "standing" and plain_name(answer["value"]) in _OF_BILLING
     }
 
 
-def unused_fields(name: str) -> list[str]:
+def unused_fields(word: Word) -> list[str]:
     """The sender's own fields on a provider's record whose meaning is not plain."""
-    marks = _MARK.findall(name)
-    return [key for kind, key, _ in marks if kind == "field" and not role_of(key, of_people=True)]
+    keys = (answer["header"] for answer in word.answers or () if answer["role"] == "field")
+    return [key for key in keys if not role_of(key, of_people=True)]
 
 
-def _answers(name: str, event: str | None, source: Source) -> Iterator[tuple[str, str, str]]:
-    marks = _MARK.findall(name)
-    for kind, column, value in marks:
-        if kind == "field":
-            if role := role_of(column, of_people=True):
-                yield role, column, value
+def _answers(word: Word, event: str | None, source: Source) -> Iterator[tuple[str, str, str]]:
+    answers = [(each["role"], each["header"], each["value"]) for each in word.answers or ()]
+    for role, column, value in answers:
+        if role == "field":
+            if meant := role_of(column, of_people=True):
+                yield meant, column, value
             elif is_contact_status(column):
                 yield "standing", column, value
-        elif kind != "standing" or event in OF_PEOPLE:
-            yield kind, column, value
+        elif role != "standing" or event in OF_PEOPLE:
+            yield role, column, value
     # Sign-ups under an unusual name, and rows read by an earlier release, have only the plain status.
     columns = source.status or []
     is_theirs = event in OF_PEOPLE and columns and all(map(may_be_contact_status, columns))
-    if is_theirs and all(kind != "standing" for kind, _, _ in marks):
-        for value in re.findall("\x1estatus ([^\x1e]*)", name):
+    if is_theirs and all(role != "standing" for role, _, _ in answers):
+        for value in word.statuses or ():
             if value != "soft" and not (value == "cancelled" and source.cancelled):
                 yield "standing", columns[0], value
 
 
-def _by_setting(kind: str, column: str, value: str, consent: Consent) -> bool | None:
+def _by_setting(role: str, column: str, value: str, consent: Consent) -> bool | None:
     """A bare value is not applied to a column of opt-outs, where yes and no change places."""
-    forms = {_key(f"{column}: {value}"), *([] if kind == "opted_out" else [_key(value)])}
+    forms = {_key(f"{column}: {value}"), *([] if role == "opted_out" else [_key(value)])}
     for allows, entries in ((False, consent.no), (True, consent.yes)):
         for entry in entries:
             cut = entry[: len(column) + 2 + _LONGEST], entry[:_LONGEST]
@@ -144,18 +166,23 @@ def _key(text: str) -> str:
     return re.sub(r"[\s_]+", "", folded(text))
 
 
-def _by_usual_meaning(kind: str, value: str, is_billing: bool) -> bool | None:
-    """Whether it allows mail. Little is dropped from it, since `yes?` and `-1` are no yes."""
-    word = re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value).strip("'\"").rstrip("."))
-    if kind == "failure":
+def _plain(value: str) -> str:
+    """Little is dropped from it, since `yes?` and `-1` are no yes."""
+    return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value).strip("'\"").rstrip("."))
+
+
+def _by_usual_meaning(role: str, value: str, is_billing: bool) -> bool | None:
+    """Whether it allows mail."""
+    word = _plain(value)
+    if role == "failure":
         return None
     if word in _WILLING or word in _UNWILLING:
         return word in _WILLING
-    if kind == "opted_out":
+    if role == "opted_out":
         if word in _FALSE or word in _NO_OPT_OUT or value in ("[]", "{}", "n/a"):
             return True
         return False if word in _TRUE or value == _DATE else None
-    if kind == "standing":
+    if role == "standing":
         if word in _OF_OTHER_THINGS or (is_billing and word in _END_OF_BILLING):
             return True
         if not word.isalpha():

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache
 from typing import Literal
 
@@ -67,6 +68,13 @@ _LOOKS_LIKE = re.compile(
     r"|^(is )?(disabled|blocked|archived)$|(communication|contact|notification) pref"
     "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
 )
+_OF_CONSENT = (
+    "((customer|email|accepts|marketing|newsletter|double) )*(consent(ed)?|marketing|opt(ed)? ?in|confirm(ed)?|subscri\\w+)"
+    "( consent)?( updated| changed)? (at|on|date|time|timestamp)"
+)
+_OF_ANY_CHANGE = (
+    "((date|last|status) )?(updated?|modified|changed)( at| on| date| time)?( gmt| utc)?|valid from"
+)
 
 
 def _words(name: str) -> str:
@@ -102,6 +110,12 @@ def role_of(name: str, of_people: bool = False) -> Role | None:
     if (is_of_mail and _MAIL_ON.fullmatch(core)) or (of_people and _OF_A_PERSON.fullmatch(whole)):
         return "consent"
     return role_of(name.partition(".")[2], of_people) if "." in name else None
+
+
+def times_of_answers(columns: Iterable[str], of_orders: bool) -> list[str]:
+    """The columns that say when a row's consent was last given or refused."""
+    form = _OF_CONSENT if of_orders else f"{_OF_CONSENT}|{_OF_ANY_CHANGE}"
+    return [name for name in columns if re.fullmatch(form, _words(name))]
 
 
 def is_contact_status(name: str) -> bool:

@@ -1,55 +1,88 @@
 """Which events a table with no event column holds, and which column has the time of each."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
+from zoneinfo import available_timezones
 
 from cfo.base.files.delimited import plain_name
-from cfo.base.settings.sources import Source
 from cfo.etl.read.meaning.column_names import (
     NOT_SALES,
     TIME_OF,
+    USUAL_NAMES,
     Unplaced,
-    candidates,
     column_named,
     event_by_file_name,
-    named,
     only,
     times_of,
+    without_zone,
 )
 from cfo.etl.read.meaning.consent_columns import is_contact_status, role_of
+from cfo.etl.read.meaning.mapping import Mapping
 
 _NEED_NO_TIME = ("contact", "suppressed", "unsubscribe")  # they bar or link a person even so
 _TIME_LIKE = r"date|time|[_ ](at|on)$|^ts$|created|when|day"
 _CHANGED = "updat|modif|chang|consent|opt"
-_CREATED = (
-    "created_at created created_on creation_date date_created date_created_gmt created_utc "
-    "date_added"
-)
+_CREATED = "created_at created created_on creation_date date_created date_added"
 
 
-def bars_only_if_timed(source: Source, asked: Iterable[str], path: str) -> bool:
-    """Whether it reads `bounced_at` or `unsubscribed_at` of a table that has other people too."""
-    is_of_all_rows = "every_row" in asked or event_by_file_name(path) == "unsubscribe"
-    if is_of_all_rows or source.flag or source.every_row not in ("bounce", "unsubscribe"):
-        return False
-    return bool(times_of(dict.fromkeys(source.time or (), ""), source.every_row))
+_BARRING = ("unsubscribe", "bounce")
 
 
-def time_of(columns: dict[str, str], source: Source) -> list[str]:
-    if source.time:
-        return source.time
-    event = source.every_row
-    found = times_of(columns, event) or candidates(columns, "time") or named(columns, _CREATED)
-    if sorted(map(plain_name, found)) == ["date", "time"]:
+def zone_in(header: str) -> str | None:
+    """As in `date_created_gmt`, `Time (UTC-5)` or `Sent (Europe/Paris)`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    if found := re.search(
+        r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-])0?(\d\d?)(?::?00)?\b(?!:))?(?! ?[+-]\d)",
+        words,
+    ):
+        # These zones have the opposite sign.
+        zone = (
+            f"Etc/GMT{'+' if found[1] == '-' else '-'}{found[2]}" if int(found[2] or 0) else "UTC"
+        )
+    else:
+        zone = next(iter(re.findall(r"[A-Z][a-z]+/[\w/]+", header)), "")
+    return zone if zone == "UTC" or (zone and zone in available_timezones()) else None
+
+
+def with_time(
+    columns: dict[str, str], mapping: Mapping, path: str, is_of_all_rows: bool
+) -> Mapping:
+    """`is_of_all_rows`: cfo.toml says that every row is this event, so one with no time is too."""
+    event, time = mapping.every_row, mapping.time or _time_of(columns, mapping.every_row)
+    zones = (zone_in(name) for name in time)
+    found = {"time": time, "timezone": mapping.timezone or next(filter(None, zones), None)}
+    is_of_all_rows |= event_by_file_name(path) in ("unsubscribe", "suppressed")
+    if (
+        event in _BARRING
+        and not (is_of_all_rows or mapping.flag)
+        and times_of(dict.fromkeys(time, ""), event)
+    ):
+        found["flag"] = time[0]  # The table has other people too.
+    return mapping.model_copy(update=found)
+
+
+def _time_of(columns: dict[str, str], event: str | None) -> list[str]:
+    bare = {name: without_zone(name) for name in columns}
+    lines = ({*map(without_zone, line.split())} for line in (*USUAL_NAMES["time"], _CREATED))
+    usual = ([name for name in columns if bare[name] in line] for line in lines)
+    found = times_of(columns, event) or next(filter(None, usual), [])
+    if sorted(map(without_zone, found)) == ["date", "time"]:
         return sorted(found, key=plain_name)
-    name = only(found, "time")
+    # One time may be given twice, and that in UTC is the surer.
+    name = only([each for each in found if zone_in(each)] or found, "time")
     if name is None and event not in _NEED_NO_TIME:
         raise Unplaced("no column could be recognised as the time.")
     return [name] if name else []
 
 
-def events_without_a_column(columns: dict[str, str], source: Source, path: str | Path) -> list[str]:
+def leaving_events(columns: dict[str, str], path: str) -> list[str]:
+    """What else became of the people in a provider's table of sign-ups."""
+    by_name = event_by_file_name(path)
+    timed = [event for event in _BARRING if times_of(columns, event)]
+    return timed or ([by_name] if by_name in ("unsubscribe", "suppressed") else [])
+
+
+def events_without_a_column(columns: dict[str, str], source: Mapping, path: str) -> list[str]:
     by_name = event_by_file_name(path)
     if by_name in ("refund", "cancel", "suppressed"):
         return [by_name]

@@ -1,4 +1,4 @@
-"""What a row means, from the log's own word for its event and the marks of its other columns."""
+"""What a row means, from the log's own word for its event and what its other cells say."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -8,8 +8,9 @@ from typing import NamedTuple
 from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings.config import Config
-from cfo.base.settings.sources import EVENTS, Source
-from cfo.etl.read.meaning.consent import refusals
+from cfo.base.settings.sources import EVENTS
+from cfo.etl.read.meaning.consent import OF_MAIL, Word, verdicts
+from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.meaning.order_status import standing_of, was_given_back
 
 SENDS = ("sent", "delivered")
@@ -47,7 +48,7 @@ def usual_event(name: str) -> str | None:
     return _USUAL_EVENTS.get(plain_name(name).replace("email", ""))
 
 
-def event_of(name: str, source: Source) -> str | None:
+def event_of(name: str, source: Mapping) -> str | None:
     """The event that a name stands for. Listing an event under `events` replaces its synonyms."""
     usual = usual_event(name)
     for wildcards in (False, True):  # a name spelled out beats a pattern
@@ -62,6 +63,9 @@ def event_of(name: str, source: Source) -> str | None:
         if found:
             # A delivery that is listed as a send still is one send with its 'sent' row.
             return "delivered" if (found[0], usual) == SENDS else found[0]
+    for event, patterns in source.words.items():
+        if matches_any(patterns, name):
+            return event
     if name == source.every_row and name in EVENTS:
         return name
     replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
@@ -74,7 +78,7 @@ def signal_of(name: str, config: Config) -> int | None:
     return next((at for at, is_it in enumerate(found) if is_it), None)
 
 
-MARK = "\x1e"  # before each mark of sql/read/marks.sql
+_REASONS = ("several_recipients", "repeated_header", "own_trigger")  # names that are no events
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
     "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"
@@ -108,37 +112,34 @@ class Meaning(NamedTuple):
     why: str | None = None  # the reason for leaving out a row with no event
     bars: bool = False  # the person must not be mailed
     doubt: str | None = None  # "opt-out" or "status": cfo had to guess
+    not_yet: int = 0  # if a later yes of this level lifts the bar
+    agrees: int = 0  # the level of its yes
 
 
 def meaning_of(
-    marked: str, source: Source, config: Config, billing: Collection[str] = ()
+    word: Word, source: Mapping, config: Config, billing: Collection[str] = ()
 ) -> Meaning:
-    word, *marks = marked.split(MARK)
-    if "own trigger" in marks:
-        return Meaning(None, "own_trigger")
-    statuses = [mark.removeprefix("status ") for mark in marks if mark.startswith("status ")]
-    event = event_of(word, source) or ("signal" if signal_of(word, config) is not None else None)
-    if source.message == ["automation_email_id"] and event in ("open", "click"):
-        return Meaning(None, "ignored_event")  # Mailchimp does not say when an automation was sent.
-    if "other channel" in marks and (event in _MAIL or event is None):
+    name, statuses = word.name, word.statuses or []
+    if name == "own_trigger":
+        return Meaning(None, name)
+    event = event_of(name, source) or ("signal" if signal_of(name, config) is not None else None)
+    if word.is_other_channel and (event in _MAIL or event is None):
         return Meaning(None, "other_channel")
-    bars = "opted out" in marks or any(map(_sounds_like_an_opt_out, statuses))
-    bars = bars or bool(refusals(marked, event, source, config.consent, billing))
     if event is None:
-        is_suspect = _sounds_like_an_opt_out(word)
-        why = word if word in ("several_recipients", "repeated_header") else "unmapped_event"
-        return Meaning(
-            None,
-            why if word.strip() else "no_event",
-            bars or is_suspect,
-            "opt-out" if is_suspect else None,
-        )
-    found = (
-        _of_order(event, statuses, marks)
-        if event in ("convert", "refund")
-        else _of_others(event, statuses, marks)
-    )
-    return found._replace(bars=found.bars or bars)
+        is_suspect = _sounds_like_an_opt_out(name)
+        why = name if name in _REASONS else "unmapped_event" if name.strip() else "no_event"
+        found = Meaning(None, why, is_suspect, "opt-out" if is_suspect else None)
+    else:
+        found = (_of_order if event in ("convert", "refund") else _of_others)(event, word, statuses)
+    said = verdicts(word, event, source, config.consent, billing)
+    refusals = [verdict.level for verdict in said if not verdict.allows]
+    bars = found.bars or any(map(_sounds_like_an_opt_out, statuses))
+    if bars or found.event in ("unsubscribe", "bounce") or not all(refusals):
+        return found._replace(bars=bars or bool(refusals))
+    if refusals:
+        return found._replace(bars=True, not_yet=max(refusals))
+    agrees = max((verdict.level for verdict in said), default=OF_MAIL * (event == "resubscribe"))
+    return found._replace(agrees=0 if word.is_test else agrees)
 
 
 def _sounds_like_an_opt_out(text: str) -> bool:
@@ -146,20 +147,20 @@ def _sounds_like_an_opt_out(text: str) -> bool:
     return bool(_SOUNDS_LIKE_AN_OPT_OUT.search(words)) and not _NO_OPT_OUT.search(words)
 
 
-def _of_order(event: str, statuses: list[str], marks: list[str]) -> Meaning:
-    if event == "refund" or "refund" in marks:
-        if "test" in marks:
+def _of_order(event: str, word: Word, statuses: list[str]) -> Meaning:
+    if event == "refund" or word.kind == "refund":
+        if word.is_test:
             return Meaning(None, "test")
         return Meaning("refund") if was_given_back(statuses) else Meaning(None, "not_a_refund")
-    standing = "void" if "test" in marks else standing_of(statuses)
+    standing = "void" if word.is_test else standing_of(statuses)
     if standing == "void":
         return Meaning("void")
-    if standing == "unpaid" or "hold" in marks:
+    if standing == "unpaid" or word.kind == "hold":
         return Meaning(None, "not_a_purchase")  # A later row may show it paid.
     return Meaning("convert", doubt="status" if standing == "unknown" else None)
 
 
-def _of_others(event: str, statuses: list[str], marks: list[str]) -> Meaning:
+def _of_others(event: str, word: Word, statuses: list[str]) -> Meaning:
     is_soft = any(map(_SOFT.match, statuses))
     is_hard = not is_soft and any(map(_HARD.match, statuses))
     if event in ("contact", "ignored"):
@@ -168,13 +169,13 @@ def _of_others(event: str, statuses: list[str], marks: list[str]) -> Meaning:
         )
     if event == "suppressed":
         return Meaning("dropped", bars=True)
-    if "test" in marks and event != "unsubscribe":
+    if word.is_test and event != "unsubscribe":
         return Meaning("aside") if event in SENDS else Meaning(None, "test")
     if event in SENDS and (is_soft or is_hard or any(map(_NOT_SENT.match, statuses))):
         return Meaning(None, "not_received", is_hard)
     if event == "bounce" and is_soft:
         return Meaning("undelivered")
-    if event == "click" and "unsubscribe link" in marks:
+    if event == "click" and word.is_unsubscribe_link:
         return Meaning("open")
     return Meaning(event, bars=is_hard and event == "signup")
 

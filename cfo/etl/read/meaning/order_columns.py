@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings.sources import Source
+from cfo.etl.read.meaning.column_names import column_named
+from cfo.etl.read.meaning.mapping import Mapping
 
-ORDER_ROLES = ("updated", "line", "quantity", "parent")
 # Within a role, an earlier name wins.
 _LINE_IDS = (
     "line_item_id line_id order_item_id order_line_id line_number line_no refund_id "
@@ -32,11 +33,21 @@ _PAYMENT_IDS = (
     "payment_id payment_reference transaction_id invoice_id"
 )
 _KINDS = (
-    "type kind transaction_type order_type record_type row_type entry_type post_type document_type"
+    "type kind transaction_type order_type record_type row_type entry_type post_type document_type "
+    "charge_type purchase_type billing_reason created_via source_name is_renewal is_recurring"
 )
 _GROSS = (
     "gross_total gross gross_amount gross_sales gross_revenue total order_total total_price amount"
 )
+_CURRENCY = re.compile(
+    "(.*?)(currency|curr|ccy|^cur|w(ä|ae?)hrung|devise|divisa|moneda|moeda|valuta|waluta|通貨|币种|валюта)"
+    "(iso)?(4217)?(code|cd|symbol|name|id)?(iso)?"
+)
+# A table may give each amount twice, in the buyer's currency and in the shop's.
+_SIDES = (
+    "base|shop|store|global|presentment|settle|convert|local|original|payout|refund|fee|tax|prefer"
+)
+_CODES = "usd|eur|gbp|cad|aud|nzd|chf|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|idr|clp|krw|zar|sgd"
 
 
 class Amounts(NamedTuple):
@@ -51,34 +62,64 @@ def _present(columns: Iterable[str], names: str) -> list[str]:
     return [by_name[name] for name in map(plain_name, names.split()) if name in by_name]
 
 
-def with_order_columns(columns: dict[str, str], source: Source, may_find_order: bool) -> Source:
-    """The source with the roles that cfo.toml leaves open, if its rows may be orders."""
-    is_sale, is_refund = (source.every_row == event for event in ("convert", "refund"))
-    if not (is_sale or is_refund or (source.event and (source.order or source.amount))):
-        return source
+def with_order_columns(columns: dict[str, str], mapping: Mapping, may_find_order: bool) -> Mapping:
+    """With the roles that cfo.toml leaves open, if its rows may be orders."""
+    is_sale, is_refund = (mapping.every_row == event for event in ("convert", "refund"))
+    if not (is_sale or is_refund or (mapping.event and (mapping.order or mapping.amount))):
+        return mapping
     found = {role: _present(columns, names)[:1] for role, names in _USUAL_NAMES.items()}
-    own_id = [name for name in _present(columns, "id") if name != source.consumer]
-    found = {role: names for role, names in found.items() if getattr(source, role) is None}
+    own_id = [name for name in _present(columns, "id") if name != mapping.consumer]
+    taken = {mapping.event, *(mapping.type or ())} if mapping.event else set()
+    found["kind"] = [
+        name for name in _present(columns, _KINDS) if name not in taken and not is_refund
+    ]
+    found = {role: names for role, names in found.items() if getattr(mapping, role) is None}
     if is_refund and "line" in found:
         found["line"] = own_id or found["line"]
-    if may_find_order and not source.order:
+    if may_find_order and not mapping.order:
         # Beside a product, `id` may number the lines.
-        is_order_id = is_sale and not (found.get("line") or source.line)
+        is_order_id = is_sale and not (found.get("line") or mapping.line)
         found["order"] = own_id if is_order_id else []
-    return source.model_copy(update=found)
+    found["payment"] = mapping.payment or _present(columns, _PAYMENT_IDS)
+    found["captured"] = _present(columns, "captured") if is_sale else []
+    return mapping.model_copy(update=found)
 
 
-def payment_ids(columns: Iterable[str]) -> list[str]:
-    return _present(columns, _PAYMENT_IDS)
+def with_amounts(columns: dict[str, str], mapping: Mapping, extras: dict[str, str]) -> Mapping:
+    """The amount is that of [reward], or else the table's own."""
+    asked = (column_named(columns, name) for name, event in extras.items() if event == "convert")
+    amount = next(asked, None) or next(iter(mapping.amount or ()), None)
+    currency = mapping.currency
+    if currency is None:
+        currency = list(filter(None, [currency_column(columns, amount)]))
+    may_be_orders = mapping.every_row in (None, "convert", "refund")
+    is_minor = bool(re.search("cents|minor|pence", (amount or "").lower()))
+    found = {
+        "amount": [amount] if amount else [],
+        "currency": currency,
+        "currency_code": currency_in_name(amount),
+        "minor_units": is_minor if mapping.minor_units is None else mapping.minor_units,
+        "gross": [name for name in _present(columns, _GROSS) if name != amount][:1] * may_be_orders,
+    }
+    return mapping.model_copy(update=found)
 
 
-def kind_columns(columns: Iterable[str]) -> list[str]:
-    """Those that may say that a row is a refund or a hold."""
-    return _present(columns, _KINDS)
+def currency_in_name(amount: str | None) -> str | None:
+    """As in `total_usd` or `Amount (EUR)`."""
+    found = re.search(rf"(?<![a-z])({_CODES})(?![a-z])", (amount or "").lower())
+    return found[1].upper() if found else None
 
 
-def gross_column(columns: Iterable[str], amount: str | None) -> str | None:
-    return next((name for name in _present(columns, _GROSS) if name != amount), None)
+def currency_column(columns: Iterable[str], amount: str | None) -> str | None:
+    """Of the columns named like a currency, the one that goes with the amount's."""
+    own = plain_name(amount or "")
+    sides = set(re.findall(_SIDES, own))
+    ranked = [
+        (len(sides ^ set(re.findall(_SIDES, found[1]))), found[1] not in own, len(found[0]), column)
+        for column in columns
+        if column != amount and (found := _CURRENCY.fullmatch(plain_name(column)))
+    ]
+    return min(ranked)[-1] if ranked and not currency_in_name(amount) else None
 
 
 def has_line_ids(source: Source) -> bool:

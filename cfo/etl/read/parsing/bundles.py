@@ -21,10 +21,10 @@ from cfo.base.settings.config import Config
 from cfo.base.threads import side_by_side
 from cfo.etl.read.finding.discover import sources_for
 from cfo.etl.read.finding.origins import Origin
-from cfo.etl.read.formats.file_formats import Opened
 from cfo.etl.read.formats.json_files import PER_LINE
-from cfo.etl.read.formats.providers import recognise
+from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import told_by_name
+from cfo.etl.read.meaning.providers import recognise
 from cfo.etl.read.storing.catalog import Loaded
 from cfo.etl.read.storing.loads import fingerprint
 
@@ -175,7 +175,7 @@ def _member(origin: Origin, path: Path) -> Member | None:
 
 def _kind_of_json(text: str) -> Hashable:
     record = json.JSONDecoder().raw_decode(text, text.index("{"))[0]
-    return tuple(recognise([record]) or sorted(record))
+    return tuple([export.name for export in recognise([record])] or sorted(record))
 
 
 def _json_lines(text: bytes) -> tuple[bytes, bool]:

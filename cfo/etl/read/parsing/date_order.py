@@ -4,20 +4,31 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from cfo import sql
 from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings.sources import Source
+from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.etl.read.storing.loads import Load
-from cfo.store.database import Store
 
-EVERY_ROW = 2**60
 _ASK = 'Set date_order = "day-first" or "month-first" in cfo.toml'
+_THREE_NUMBERS = r"^\s*(?:[A-Za-z]+,? )?\d\d?[ ./-] ?\d\d?[ ./-] ?\d\d"
 
 
-def survey(store: Store, most: int) -> dict[str, str]:
-    """An example of each kind of date in `source_rows`, as read/date_evidence.sql names them."""
-    found = sql.frame(store.db, "read/date_evidence", most=most).row(0, named=True)
+def may_be_in_doubt(file: MappedFile) -> bool:
+    """Going by the first rows."""
+    opened, mapping = file.opened, file.mapping
+    names = {
+        part
+        for name in (*(mapping.time or ()), mapping.flag or "")
+        for part in (name, *name.split("|"))
+    }
+    columns = (opened.sample[opened.cells[name]] for name in names & opened.cells.keys())
+    return any(column.str.contains(_THREE_NUMBERS).any() for column in columns)
+
+
+def survey(file: MappedFile) -> dict[str, str]:
+    """An example of each kind of date, as read/date_evidence.sql names them."""
+    found = file.times().frame("read/date_evidence").row(0, named=True)
     return {kind: example for kind, example in found.items() if example is not None}
 
 

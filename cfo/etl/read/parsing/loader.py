@@ -4,20 +4,12 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import listing, quoted, require
-from cfo.etl.read.formats.file_formats import SAMPLE_ROWS, Opened
-from cfo.etl.read.meaning.addresses import define_ids
+from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import Unplaced
-from cfo.etl.read.meaning.event_columns import bars_only_if_timed
 from cfo.etl.read.parsing import date_order
-from cfo.etl.read.parsing.amounts import read_numbers
 from cfo.etl.read.parsing.bundles import Bundle, ReadAlone
-from cfo.etl.read.parsing.source_rows import (
-    OTHER_HEADER,
-    always_empty,
-    amount_column,
-    is_in_minor_units,
-    register_source_rows,
-)
+from cfo.etl.read.parsing.decimal_mark import decimal_mark
+from cfo.etl.read.parsing.source_rows import OTHER_HEADER, MappedFile
 from cfo.etl.read.storing import loads, rejects
 from cfo.etl.read.storing.catalog import Catalog, Loaded
 from cfo.etl.read.storing.loads import Load
@@ -27,12 +19,6 @@ from cfo.store.database import Store
 
 class DatesUnsettled(Exception):
     """This file must wait until the other files of its source have been seen."""
-
-
-def define_macros(store: Store) -> None:
-    define_ids(store.db)
-    for name in ("times", "json", "amounts", "marks", "consent", "order_details"):
-        sql.run(store.db, f"read/{name}")
 
 
 class Loader:
@@ -51,32 +37,29 @@ class Loader:
         bundle: Bundle | None = None,
     ) -> Loaded:
         earlier = [other for other in self.catalog.of_path(load.path) if other.slot == load.slot]
-        _present(opened, load, numbered=bundle is not None)
-        if last_chance or (not opened.provider and date_order.survey(store, SAMPLE_ROWS)):
-            self._settle_dates(store, load, last_chance)
-        sql.run(
-            store.db,
-            "read/parsed_rows",
-            funnel_zone=self.config.timezone,
-            source_zone=load.source.timezone or self.config.timezone,
-            date_order=load.date_order,
-            time_of_day=load.source.time_of_day,
-        )
-        column = amount_column(opened, load.source, load.extras)
-        read_numbers(store, load, bool(column or load.source.refunded), bool(opened.provider))
-        minor_units = is_in_minor_units(opened, load.source, load.extras)
-        sql.run(store.db, "read/with_extras", minor_units=minor_units)
-        rejects.forget_broken_lines(store)
+        file = MappedFile(opened, load.source, self.config.timezone)
+        if last_chance or date_order.may_be_in_doubt(file):
+            self._settle_dates(file, load, last_chance)
+        rows = file.rows(load.date_order, decimal_mark(file, load))
         ids = [self.first_ids[m.origin.name] + load.slot for m in bundle.members] if bundle else []
-        owners = bundle.owners(ids) if bundle else None
-        empty = always_empty(opened, load.source, load.extras)
-        loads.store_events(store, load, earlier, opened.path.stat().st_size, owners, empty)
+        new = rows.given(load_id=load.id, keeps_rejects=True)
+        if bundle:
+            new = new.given(new_events=sql.MadeBy("read/bundled"), owners=bundle.owners(ids))
+        elif earlier:
+            new = new.given(
+                new_events=sql.MadeBy("read/later_version"), **loads.events(store, earlier)
+            )
+        rejects.forget_broken_lines(store)
+        loads.write_folder(
+            store, load.id, new, opened.path.stat().st_size >= loads.SHARDED_FROM_BYTES
+        )
+        store.drop("this_version")
         broken = rejects.broken_lines(store, opened)
         if bundle and broken.height:
             raise ReadAlone(set(bundle.positions(broken["line"]).tolist()))
         vocabulary = vocabulary_of(store, [load])
         if not load.date_order and not last_chance and "unreadable_time" in vocabulary["problem"]:
-            self._settle_dates(store, load, last_chance)
+            self._settle_dates(file, load, last_chance)
             if load.date_order:  # Such dates begin only after the rows that were sampled.
                 raise DatesUnsettled
         meant = with_events(vocabulary.with_columns(load_id=load.id), [load], self.config)
@@ -85,29 +68,33 @@ class Loader:
         self._check_events(load, meant, has_kin)
         if load.amount_column and "convert" in meant["event"]:
             whole = [*earlier, load] if load.holds_all else [load]
-            store.db.register("events", loads.events(store, whole))
-            load.adds_up = sql.frame(store.db, "read/lines_differ").item()
-        links = None
-        if opened.provider or load.source.alias:
-            is_billing = "bill" in " ".join((load.source.alias or [])[:1]).lower()
-            links = sql.frame(store.db, "read/links", is_billing=is_billing)
-        unreadable = self._unreadable_rows(store, opened, load, meant, broken)
+            [(load.adds_up,)] = store.sql.run("read/lines_differ", **loads.events(store, whole))
+        links = (
+            store.sql.frame("read/links", **loads.events(store, [load]))
+            if load.source.alias
+            else None
+        )
+        unreadable = self._unreadable_rows(rows, opened, load, meant, broken)
         found = pl.concat([unreadable, broken.filter(pl.col("text") != "")], how="vertical_relaxed")
         loaded = Loaded([load], vocabulary, found.with_columns(file=pl.lit(load.path)), links)
         if bundle:
             loaded = bundle.shared_out(loaded, ids, self.config.max_rejects)
         known = self.catalog.rejects.filter(pl.col("file") == load.path)
         fresh = found.join(known, ["line", "reason", "text"], "anti", nulls_equal=True)
-        rows = int(vocabulary["rows"].sum()) + int(fresh["reason"].is_in(rejects.BROKEN).sum())
-        if not load.source.consumer or meant["problem"].ne_missing("no_consumer").any() or has_kin:
+        count = int(vocabulary["rows"].sum()) + int(fresh["reason"].is_in(rejects.BROKEN).sum())
+        if (
+            not (load.source.consumer and load.columns)
+            or meant["problem"].ne_missing("no_consumer").any()
+            or has_kin
+        ):
             fresh = fresh.filter(
                 pl.col("reason") != "no_consumer"
             )  # Guests are no fault of a file.
-        rejects.check_share(fresh, max(rows, fresh.height), self.config.max_rejects)
+        rejects.check_share(fresh, max(count, fresh.height), self.config.max_rejects)
         return loaded
 
     def _check_events(self, load: Load, vocabulary: pl.DataFrame, has_kin: bool) -> None:
-        names = vocabulary["word"].unique(maintain_order=True)
+        names = vocabulary["name"].unique(maintain_order=True)
         require(
             OTHER_HEADER not in names,
             "a later line is a header with its columns in another order, so the rows after it would "
@@ -128,8 +115,8 @@ class Loader:
                 f"none of its events ({listing(map(quoted, names))}) could be recognised."
             )
 
-    def _settle_dates(self, store: Store, load: Load, last_chance: bool) -> None:
-        evidence = date_order.survey(store, date_order.EVERY_ROW)
+    def _settle_dates(self, file: MappedFile, load: Load, last_chance: bool) -> None:
+        evidence = date_order.survey(file)
         if not evidence:
             return
         load.date_order = load.source.date_order or self.config.date_order
@@ -143,7 +130,7 @@ class Loader:
 
     def _unreadable_rows(
         self,
-        store: Store,
+        rows: sql.Runner,
         opened: Opened,
         load: Load,
         vocabulary: pl.DataFrame,
@@ -153,20 +140,14 @@ class Loader:
         if load.source.every_row is None:  # else an empty time means that it did not happen
             problems.append("no_time")
         unusable = pl.col("event").is_not_null() & pl.col("problem").is_in(problems)
-        if load.source.order or opened.provider:  # These find their order by its id.
+        if load.source.order or opened.export:  # These find their order by its id.
             unusable &= ~(
                 pl.col("event").is_in(["refund", "cancel"]) & (pl.col("problem") == "no_consumer")
             )
-        faulty = vocabulary.filter(unusable | (pl.col("word") == ""))
+        faulty = vocabulary.filter(unusable | (pl.col("name") == ""))
         if faulty.is_empty():
             return broken.clear()
-        _present(opened, load, numbered=True)
         names = faulty["name"].unique().to_list()
-        found = sql.frame(store.db, "read/rejected_rows", problems=problems, names=names)
+        found = rows.frame("read/rejected_rows", problems=problems, names=names)
         lines = rejects.lines_of_rows(opened, found["row"].to_numpy(), broken)
         return found.select(pl.Series("line", lines, pl.Int64), "reason", "text")
-
-
-def _present(opened: Opened, load: Load, numbered: bool = False) -> None:
-    only_timed = bars_only_if_timed(load.source, load.asked, load.path)
-    register_source_rows(opened, load.source, numbered, load.extras, only_timed=only_timed)

@@ -1,237 +1,288 @@
-"""Present an opened file, through one source, as the view `source_rows` that SQL parses."""
+"""Carry out a mapping: from a file's cells to the typed columns that read/parsed_rows.sql completes."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import or_
+from typing import Any
 
-import duckdb
-from duckdb import CaseExpression, CoalesceOperator, ColumnExpression, Expression
+from duckdb import CaseExpression, CoalesceOperator, ColumnExpression, Expression, StarExpression
 from duckdb import ConstantExpression as Constant
 from duckdb import FunctionExpression as Function
 
-from cfo.base.settings.sources import Source
-from cfo.etl.read.formats.file_formats import Opened
-from cfo.etl.read.meaning.column_names import FLAGS, column_named
-from cfo.etl.read.meaning.consent import marked_columns
-from cfo.etl.read.meaning.order_columns import amounts_in, gross_column, kind_columns, payment_ids
+from cfo import sql
+from cfo.etl.read.formats.json_files import pointer_to
+from cfo.etl.read.formats.opened import Opened
+from cfo.etl.read.meaning.column_names import FLAGS
+from cfo.etl.read.meaning.consent import OF_PEOPLE
+from cfo.etl.read.meaning.consent_columns import may_be_contact_status
+from cfo.etl.read.meaning.mapping import OWN_FIELDS, Mapping
+from cfo.etl.read.meaning.order_columns import amounts_in
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
-from cfo.etl.read.parsing.amounts import currency_column, currency_in_name
 
-_NOTHING = Constant(None).cast("varchar")
-_NO_DETAILS = Constant(None).cast(
-    duckdb.sqltype(
-        "struct(line varchar, parent varchar, version double, gross double, other_ids varchar[])"
-    )
-)
-_MARKED = (
-    "status",
-    "channel",
-    "url",
-    "cancelled",
-    "test",
-)  # read/marks.sql
 REPEATED_HEADER = "repeated_header"
 OTHER_HEADER = "other_header"  # a later header line whose columns differ from the first's
+_NOTHING = Constant(None).cast("varchar")
+# Planning the full parsers takes longer than reading a small file, so one with plain values skips them.
+_PLAIN_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}((\.[0-9]{3})?Z)?$"
+_PLAIN_AMOUNT = r"^-?[0-9]+(\.[0-9][0-9]?)?$"
+
+Names = Sequence[str] | None
+Columns = dict[str, Expression]
 
 
-def amount_column(opened: Opened, source: Source, extras: Mapping[str, str]) -> str | None:
-    """That of [reward], or else the table's own."""
-    named = (
-        column_named(opened.columns or (), name)
-        for name, event in extras.items()
-        if event == "convert"
-    )
-    return next(named, None) or next(iter(source.amount or ()), None)
+def _call(name: str, *arguments: Any) -> Expression:
+    """Of a function or a macro of sql/macros. A Python list or value is a list or a constant in SQL."""
+
+    def expression(value: Any) -> Expression:
+        if isinstance(value, list):
+            return _call("list_value", *value)
+        return value if isinstance(value, Expression) else Constant(value)
+
+    return Function(name, *map(expression, arguments))
 
 
-def currency_named(opened: Opened, source: Source, extras: Mapping[str, str]) -> str | None:
-    """The column of the amounts' currency."""
-    if source.currency is not None:
-        return next(iter(source.currency), None)
-    return currency_column(opened.columns or (), amount_column(opened, source, extras))
+def _select(table: str, columns: Columns, where: Expression | None = None) -> sql.View:
+    return sql.select(table, *(value.alias(name) for name, value in columns.items()), where=where)
 
 
-def is_in_minor_units(opened: Opened, source: Source, extras: Mapping[str, str]) -> bool:
-    if source.minor_units is not None:
-        return source.minor_units
-    column = amount_column(opened, source, extras) or ""
-    return opened.provider == "stripe" or bool(re.search("cents|minor|pence", column.lower()))
+class MappedFile:
+    def __init__(self, opened: Opened, mapping: Mapping, zone: str) -> None:
+        """`zone` is the funnel's."""
+        self.opened, self.mapping, self.zone = opened, mapping, zone
 
+    def times(self) -> sql.Runner:
+        """It has the table `time_cells`."""
+        return self.opened.sql.given(time_cells=_select("cells", {"time": self._time()}))
 
-def register_source_rows(
-    opened: Opened,
-    source: Source,
-    numbered: bool = False,
-    extras: Mapping[str, str] = {},
-    only_timed: bool = False,
-) -> None:
-    """`extras` is `Config.extra_columns`."""
-    rows = opened.rows(numbered)
-    if opened.provider:
-        fields, traits = _of_provider(rows.columns, source, extras)
-    else:
-        table = _Table(opened)
-        fields, traits = table.fields(source, extras)
-        rows = rows.filter(table.is_flagged(source)) if source.flag else rows
-        if only_timed:  # An empty cell is no event, and bars nobody.
-            rows = rows.filter(Function("is_set", table.joined(source.time)))
-    has_alias = Constant(bool(opened.provider or source.alias))
-    own, other = (
-        Function("somebody", Function("trimmed", fields[key]), has_alias)
-        for key in ("consumer", "alias")
-    )
-    lists = (Function("list_value", *each) for each in (map(Constant, traits), traits.values()))
-    attributes = Function("map", *lists) if traits else Constant(None)
-    fields |= {
-        "consumer": CoalesceOperator(own, other),
-        "alias": other,
-        "attributes": attributes.cast(duckdb.sqltype("map(varchar, varchar)")),
-    }
-    named = (value.alias(name) for name, value in fields.items())
-    opened.db.register("source_rows", rows.select("row", *named))
+    def amounts(self) -> sql.Runner:
+        """It has the table `amount_cells`."""
+        return self.opened.sql.given(amount_cells=_select("cells", self._amounts()))
 
+    def has_plain_amounts(self) -> bool:
+        names = (*(self.mapping.amount or ()), *(self.mapping.refunded or ()))
+        return all(self.opened.all_match(name, _PLAIN_AMOUNT) for name in names)
 
-def always_empty(opened: Opened, source: Source, extras: Mapping[str, str]) -> list[str]:
-    """Columns of a stored event that this table cannot fill. Writing nulls takes a quarter longer."""
-    if opened.provider:
-        return [] if opened.provider in ("braze", "klaviyo", "shopify", "stripe") else ["details"]
-    fields, traits = _Table(opened).fields(source, extras)
-    empty = [name for name in ("alias", "reference") if fields[name] is _NOTHING]
-    empty += ["details"] * (fields["details"] is _NO_DETAILS)
-    if fields["amount"] is fields["refunded"] is _NOTHING:
-        empty += ["amount", "refunded", "currency", "amount_problem"]
-    return empty if traits else [*empty, "attributes"]
+    def rows(
+        self, date_order: str | None = None, mark: tuple[str, bool] = (".", True)
+    ) -> sql.Runner:
+        """It has the table `source_rows`, with no column that the file cannot fill.
 
-
-Fields = tuple[dict[str, Expression], dict[str, Expression]]  # the view's, and the attributes
-
-
-def _of_provider(columns: Sequence[str], source: Source, extras: Mapping[str, str]) -> Fields:
-    """A key that cfo.toml names is looked up among the sender's own fields of each record."""
-
-    def own(name: str) -> Expression:
-        return ColumnExpression(name) if name in columns else _NOTHING
-
-    def custom(name: str | None) -> Expression:
-        if not name or "properties" not in columns:
-            return _NOTHING
-        pointer = "/" + name.rpartition(".")[2].replace("~", "~0").replace("/", "~1")
-        return Function("json_extract_string", ColumnExpression("properties"), Constant(pointer))
-
-    names = ("time", "message", "machine", "reference", "refunded", "currency")
-    amount = next((name for name, event in extras.items() if event == "convert"), None)
-    fields = {name: own(name) for name in names} | {
-        "consumer": CoalesceOperator(custom(source.consumer), own("account")),
-        "alias": own("address"),
-        "name": Function("concat", own("name"), Function("url_mark", own("url"))),
-        "label": CoalesceOperator(*map(custom, source.type or ()), own("label")),
-        "amount": CoalesceOperator(custom(amount), own("amount")),
-        "quantity": CoalesceOperator(own("quantity").cast("double"), Constant(1)),
-        "details": own("details") if "details" in columns else _NO_DETAILS,
-    }
-    traits = [
-        name for name, event in extras.items() if event == "signup" and "properties" in columns
-    ]
-    return fields, {name: custom(name) for name in traits}
-
-
-class _Table:
-    def __init__(self, opened: Opened) -> None:
-        self.opened, self.position = (
-            opened,
-            {name: at for at, name in enumerate(opened.columns or {})},
+        `mark` is the decimal mark, and whether it holds even for a currency that has no decimals.
+        """
+        mapping, self.date_order = self.mapping, date_order
+        columns = {
+            "row": ColumnExpression("row"),
+            "time": self._time(),
+            "occurred_at": self._instant(self._time(), mapping.time, mapping.time_of_day),
+            "name": CoalesceOperator(self._name(), Constant("")),
+            "label": _call("label_of", self._joined(mapping.type, LABEL_SEPARATOR)),
+        }
+        columns |= self._people() | self._remarks() | self._order(mark)
+        later = []
+        if "money" in columns:
+            later.append(_call("unnest", ColumnExpression("money")))
+        if "answers" in columns:
+            later.append(self._answered_at(columns))
+        inner = [name for name in columns if name == "money" or name.startswith("answer_")]
+        return self.opened.sql.given(
+            mapped_cells=_select("cells", columns, self._is_wanted()),
+            source_rows=sql.select("mapped_cells", StarExpression(exclude=inner), *later),
+            zone=self.zone,
         )
 
-    def cell(self, name: str | None) -> Expression:
-        if name in self.position:
-            return ColumnExpression(f"c{self.position[name]}")
-        choices = (Function("given", self.cell(each)) for each in (name or "").split("|"))
-        return CoalesceOperator(*choices) if name else _NOTHING
+    def _cell(self, name: str | None) -> Expression:
+        if name in self.opened.cells:
+            return ColumnExpression(self.opened.cells[name])
+        if name and "|" in name:
+            return CoalesceOperator(*(_call("given", self._cell(each)) for each in name.split("|")))
+        if name and name.startswith(f"{OWN_FIELDS}."):
+            key = name.removeprefix(f"{OWN_FIELDS}.")
+            return _call("json_extract_string", self._cell(OWN_FIELDS), pointer_to([key]))
+        return _NOTHING
 
-    def joined(self, names: Sequence[str] | None, separator: str = " ") -> Expression:
-        if not names or len(names) == 1:
-            return self.cell(names[0] if names else None)
-        cells = (Function("given", self.cell(name)) for name in names)
-        return Function("concat_ws", Constant(separator), *cells)
+    def _cells(self, names: Iterable[str] | None) -> list[Expression]:
+        return [self._cell(name) for name in names or ()]
 
-    def currency(self, source: Source, extras: Mapping[str, str]) -> Expression:
-        if column := currency_named(self.opened, source, extras):
-            return self.cell(column)
-        code = currency_in_name(amount_column(self.opened, source, extras))
-        return Constant(code) if code else _NOTHING
+    def _first(self, names: Names) -> Expression:
+        return self._cell(names[0] if names else None)
 
-    def is_flagged(self, source: Source) -> Expression:
-        is_status = source.flag in (source.status or ()) and source.every_row in FLAGS
-        stem = FLAGS[source.every_row or ""][1] if is_status else ""
-        return Function("is_flagged", self.cell(source.flag), Constant(is_status), Constant(stem))
+    def _joined(self, names: Names, separator: str = " ") -> Expression:
+        if len(names or ()) <= 1:
+            return self._first(names)
+        return _call("concat_ws", separator, *(_call("given", cell) for cell in self._cells(names)))
 
-    def of_orders(self, source: Source, amount: str | None) -> dict[str, Expression]:
-        quantity = Constant(1)
-        if source.quantity and amounts_in(amount, source).per == "unit":
-            stated = Function("quantity_of", self.cell(source.quantity[0]))
-            quantity = CoalesceOperator(stated, quantity)
-        if source.updated is None or not (source.order or amount):
-            return {"quantity": quantity, "details": _NO_DETAILS}
-        gross, updated = gross_column(self.position, amount), self.joined(source.updated)
-        details = Function(
-            "order_details",
-            self.joined(source.line),
-            self.joined(source.parent),
-            Function("version_of", updated) if source.updated else _NOTHING,
-            Function("gross_of", self.cell(gross)) if gross else _NOTHING,
-            Function("list_value", _NOTHING, *map(self.cell, payment_ids(self.position))),
-        )
-        return {"quantity": quantity, "details": details}
-
-    def fields(self, source: Source, extras: Mapping[str, str]) -> Fields:
-        name = Constant(source.every_row) if source.every_row else self.cell(source.event)
-        marks = [
-            Function(f"{role}_mark", self.cell(column))
-            for role in _MARKED
-            for column in getattr(source, role) or ()
+    def _is_wanted(self) -> Expression:
+        mapping = self.mapping
+        names = [
+            *filter(None, [mapping.consumer]),
+            *(mapping.alias or ())[:1],
+            *(mapping.time or ()),
         ]
-        for kind, column in marked_columns(source):
-            mark = Function(f"{kind}_mark", Constant(column), self.cell(column))
-            marks.append(Function("if_of_a_person", name, mark) if kind == "standing" else mark)
-        if source.every_row == "convert":
-            marks += [Function("kind_mark", self.cell(c)) for c in kind_columns(self.position)]
-            if captured := column_named(self.position, "captured"):
-                marks.append(Function("captured_mark", self.cell(captured)))
-        name = Function("concat", name, *marks) if marks else name
-        time, message = self.joined(source.time), self.joined(source.message)
-        if source.consumer and source.time and source.time[0] in self.position:
-            titles = {column: Constant(column) for column in self.position if column}
-            is_header = self.cell(source.time[0]).isin(*titles.values())
-            cells = Function("list_value", *map(self.cell, titles))
-            is_reordered = Function("has_moved", cells, Function("list_value", *titles.values()))
-            header = CaseExpression(is_reordered, Constant(OTHER_HEADER)).otherwise(
-                Constant(REPEATED_HEADER)
+        cells = self._cells([*names, *(mapping.type or ()), *(mapping.message or ())]) or [_NOTHING]
+        is_filled = _call("has_text", cells[0], _call("concat", *cells))
+        if not mapping.flag:
+            return is_filled
+        flag = self._cell(mapping.flag)
+        if mapping.flag in (mapping.status or ()) and mapping.every_row in FLAGS:
+            start = f"^({FLAGS[mapping.every_row][1]})"  # A click is an open too.
+            return is_filled & _call("regexp_matches", _call("plain_status", flag), start)
+        return is_filled & _call("is_set", flag)
+
+    def _time(self) -> Expression:
+        names, flag = self.mapping.time, self.mapping.flag
+        time = (
+            _call("first_time", self._cells(names)) if len(names or ()) > 1 else self._first(names)
+        )
+        if flag and not self.mapping.is_flagged_by_time:  # It may hold the time itself.
+            return _call("if_timed", self._cell(flag), time)
+        return time
+
+    def _is_plain_time(self, names: Names) -> bool:
+        if self.mapping.flag and not self.opened.all_match(
+            self.mapping.flag, f"^[^:]*$|{_PLAIN_TIME}"
+        ):
+            return False
+        return not names or (len(names) == 1 and self.opened.all_match(names[0], _PLAIN_TIME))
+
+    def _instant(
+        self, cell: Expression, names: Names, time_of_day: Any = None, zone: str = ""
+    ) -> Expression:
+        zone = zone or self.mapping.timezone or self.zone
+        if self._is_plain_time(names):
+            return _call("plain_instant", cell, zone, time_of_day)
+        return _call("instant", cell, zone, time_of_day, self.date_order)
+
+    def _name(self) -> Expression:
+        mapping = self.mapping
+        name = Constant(mapping.every_row) if mapping.every_row else self._cell(mapping.event)
+        titles = [title for title in self.opened.columns or () if title]
+        if not (
+            mapping.consumer and mapping.time and mapping.time[0] in titles
+        ) or self._is_plain_time(mapping.time):
+            return name
+        has_moved = _call("has_moved", self._cells(titles), titles)
+        header = CaseExpression(has_moved, Constant(OTHER_HEADER)).otherwise(
+            Constant(REPEATED_HEADER)
+        )
+        return CaseExpression(
+            self._first(mapping.time).isin(*map(Constant, titles)), header
+        ).otherwise(name)
+
+    def _people(self) -> Columns:
+        mapping = self.mapping
+        own = _call("name_in", self._cell(mapping.consumer), bool(mapping.alias))
+        if not mapping.alias:
+            found = {"spelling": own}
+        else:
+            other = _call("name_in", self._first(mapping.alias), True)
+            found = {
+                "spelling": CoalesceOperator(own, other),
+                "alias": _call("alias_of", own, other),
+            }
+            choices = mapping.alias[0].split("|")
+            if any("bill" in name.lower() for name in choices):
+                others = (
+                    self._cell(name).isnull() for name in choices if "bill" not in name.lower()
+                )
+                found["is_billing"] = reduce(Expression.__and__, others, Constant(True))
+        if mapping.attributes:
+            values = [_call("given", cell) for cell in self._cells(mapping.attributes.values())]
+            found["attributes"] = _call("map", list(mapping.attributes), values)
+        return found
+
+    def _remarks(self) -> Columns:
+        """What the row's other cells say about its event."""
+        mapping, found = self.mapping, Columns()
+        if mapping.message:
+            message = self._joined(mapping.message)
+            message = (
+                _call("split_part", message, mapping.message_end, 1)
+                if mapping.message_end
+                else message
             )
-            name = CaseExpression(is_header, header).otherwise(name)
-        if source.flag:  # It may hold the time itself.
-            is_timed = Function("contains", self.cell(source.flag), Constant(":"))
-            time = CaseExpression(is_timed, self.cell(source.flag)).otherwise(time)
-        if [each.lower() for each in source.message or ()] == ["sg_message_id"]:
-            message = Function("split_part", message, Constant("."), Constant(1))
-        machine = Constant(False)
-        for column in source.machine or ():
-            machine |= Function("is_set", self.cell(column))
-        fields = {
-            "consumer": self.cell(source.consumer),
-            "alias": self.joined((source.alias or [])[:1]),
-            "time": time,
-            "name": name,
-            "label": self.joined(source.type, LABEL_SEPARATOR),
-            "message": message,
-            "machine": machine,
-            "reference": self.joined(source.order),
-            "amount": self.cell(amount_column(self.opened, source, extras)),
-            "refunded": self.joined((source.refunded or [])[:1]),
-            "currency": self.currency(source, extras),
-        }
-        fields |= self.of_orders(source, amount_column(self.opened, source, extras))
-        found = {
-            n: column_named(self.position, n) for n, event in extras.items() if event == "signup"
-        }
-        return fields, {
-            n: Function("given", self.cell(column)) for n, column in found.items() if column
-        }
+            found["message_id"] = _call("given", _call("trimmed", message))
+        for column, test, names in (
+            ("machine", "is_set", mapping.machine),
+            ("is_test", "is_set", mapping.test),
+            ("is_other_channel", "is_other_channel", mapping.channel),
+            ("is_unsubscribe_link", "is_unsubscribe_link", mapping.url),
+        ):
+            if names:
+                found[column] = reduce(or_, (_call(test, cell) for cell in self._cells(names)))
+        statuses = [_call("plain_status", cell) for cell in self._cells(mapping.status)]
+        statuses += [_call("if_set", cell, "cancelled") for cell in self._cells(mapping.cancelled)]
+        if statuses:
+            found["statuses"] = _call("present", statuses)
+        if mapping.kind or mapping.captured:
+            kinds = [_call("kind_in", name, self._cell(name)) for name in mapping.kind or ()]
+            found["kind"] = _call("kind_of", kinds, self._first(mapping.captured))
+        return found | self._answers()
+
+    def _answers(self) -> Columns:
+        mapping, roles = self.mapping, ("consent", "opted_out", "failure")
+        said = [
+            (role, name, self._cell(name))
+            for role in roles
+            for name in getattr(mapping, role) or ()
+        ]
+        if mapping.every_row in (None, *OF_PEOPLE):
+            event = Constant(mapping.every_row) if mapping.every_row else self._cell(mapping.event)
+            statuses = filter(may_be_contact_status, mapping.status or ())
+            said += [
+                ("standing", name, _call("if_of_a_person", event, self._cell(name)))
+                for name in statuses
+            ]
+        lists = [_call("list_value", *(_call("answer", *each) for each in said))] if said else []
+        lists += [_call("field_answers", self._cells(mapping.traits))] if mapping.traits else []
+        if not lists:
+            return {}
+        found = {"answers": _call("present", _call("list_concat", *lists))}
+        if mapping.answered:
+            times = [self._instant(self._cell(name), [name]) for name in mapping.answered]
+            found |= {"answer_cells": _call("list_value", *self._cells(mapping.answered))}
+            found |= {"answer_times": _call("list_value", *times)}
+        return found
+
+    def _answered_at(self, columns: Columns) -> Expression:
+        time = ColumnExpression("occurred_at")
+        if "answer_times" in columns:
+            time = _call(
+                "answered_at", *map(ColumnExpression, ("answer_cells", "answer_times")), time
+            )
+        return CaseExpression(ColumnExpression("answers").isnotnull(), time).alias("answered_at")
+
+    def _amounts(self) -> Columns:
+        mapping = self.mapping
+        currency = (
+            self._first(mapping.currency) if mapping.currency else Constant(mapping.currency_code)
+        )
+        cells = self._first(mapping.amount), self._first(mapping.refunded), currency.cast("varchar")
+        return dict(zip(("amount", "refunded", "currency"), cells, strict=True))
+
+    def _order(self, mark: tuple[str, bool]) -> Columns:
+        mapping, found = self.mapping, Columns()
+        if mapping.order:
+            found["reference"] = _call("order_id", self._joined(mapping.order))
+        if mapping.amount or mapping.refunded:
+            cells = self._amounts().values()
+            numbers = (
+                _call("plain_numbers", *cells)
+                if self.has_plain_amounts()
+                else _call("numbers_in", *cells, *mark)
+            )
+            is_per_unit = amounts_in(next(iter(mapping.amount or ()), None), mapping).per == "unit"
+            quantity = self._first(mapping.quantity if is_per_unit else None)
+            found["money"] = _call("money", numbers, quantity, bool(mapping.minor_units))
+        if (mapping.order or mapping.amount) and any(
+            (mapping.line, mapping.parent, mapping.updated, mapping.gross, mapping.payment)
+        ):
+            updated = self._joined(mapping.updated)
+            found["details"] = _call(
+                "order_details",
+                self._joined(mapping.line),
+                self._joined(mapping.parent),
+                _call("version_of", updated, self._instant(updated, mapping.updated, zone="UTC")),
+                _call("gross_of", self._first(mapping.gross)) if mapping.gross else None,
+                self._cells(mapping.payment),
+            )
+        return found

@@ -3,14 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from cfo import sql
 from cfo.base.files.delimited import plain_name
-from cfo.base.settings.sources import Source
 from cfo.base.settings.values import identifier, toml
-from cfo.etl.read.formats.file_formats import Opened
-from cfo.etl.read.meaning.columns import columns_of
 from cfo.etl.read.meaning.event_names import usual_event
-from cfo.etl.read.parsing.source_rows import register_source_rows
+from cfo.etl.read.parsing.source_rows import MappedFile
 
 # The likeliest first.
 _AMOUNTS = ("amount", "total", "revenue", "value", "price", "spend", "mrr", "margin", "profit")
@@ -25,18 +21,24 @@ class CampaignColumns:
     signals: list[str] = field(default_factory=list)
     amounts: list[str] = field(default_factory=list)
 
-    def add(self, opened: Opened, source: Source, names: list[str]) -> None:
+    def add(self, file: MappedFile, names: list[str]) -> None:
         """`names` are the file's events."""
+        opened, source = file.opened, file.mapping
         self.signals += [name for name in names if name and not usual_event(name)]
         events = {name: usual_event(name) for name in names}
         wanted = [name for name, event in events.items() if event in ("signup", "convert")]
         if opened.columns is None:
             self.amounts += ["amount"] * ("convert" in events.values())
             return
-        roles = columns_of(source) - set(source.amount or ()) - set(source.channel or ())
+        roles = source.columns() - set(source.amount or ()) - set(source.channel or ())
         others = [column for column in opened.columns if column not in roles][:_MOST_COLUMNS]
-        register_source_rows(opened, source, extras=dict.fromkeys(others, "signup"))
-        for row in sql.frame(opened.db, "read/column_profile", names=wanted).iter_rows(named=True):
+        if not others:
+            return
+        every = source.model_copy(update={"attributes": dict(zip(others, others, strict=True))})
+        profile = (
+            MappedFile(opened, every, file.zone).rows().frame("read/column_profile", names=wanted)
+        )
+        for row in profile.iter_rows(named=True):
             column, is_number = row["column"], row["numbers"] > 0.8
             word = plain_name(column.rpartition(".")[2])
             if events[row["name"]] == "convert":

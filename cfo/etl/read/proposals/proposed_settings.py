@@ -1,24 +1,38 @@
 """The [[sources]] to start from, written from what the files hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from cfo import sql
 from cfo.base.errors import CfoError
 from cfo.base.settings.config import Config
 from cfo.base.settings.sources import Source
 from cfo.base.settings.values import toml
 from cfo.etl.read.finding.origins import Origin
-from cfo.etl.read.formats.file_formats import Opened, open_file
-from cfo.etl.read.meaning import columns as placing
+from cfo.etl.read.formats.file_formats import open_file
+from cfo.etl.read.formats.opened import Opened
+from cfo.etl.read.meaning.column_names import candidates
+from cfo.etl.read.meaning.columns import recognised_table
 from cfo.etl.read.meaning.event_names import SENDS, usual_event
-from cfo.etl.read.parsing.source_rows import register_source_rows
+from cfo.etl.read.meaning.mapping import ROLES, Mapping
+from cfo.etl.read.parsing.load_plan import mappings_for
+from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.etl.read.proposals.proposed_campaign import CampaignColumns
 from cfo.store.database import Store
 
-_ROLES = ("consumer", "time", "event", "every_row", "type", "message", "machine")
+_PINNED = (
+    "consumer",
+    "time",
+    "timezone",
+    "event",
+    "every_row",
+    "flag",
+    "type",
+    "message",
+    "machine",
+)
 
 
 @dataclass(frozen=True)
@@ -28,72 +42,75 @@ class Draft:
     campaign: CampaignColumns
 
 
-def _words(
-    opened: Opened, source: Source, campaign: CampaignColumns | None
-) -> tuple[list[str], list[str]]:
-    """The event names that cfo does not know, and the labels of sends."""
-    register_source_rows(opened, source)
-    words = sql.frame(opened.db, "read/found_words").rows()
-    if campaign:
-        campaign.add(opened, source, list(dict.fromkeys(name for name, _, _ in words)))
-    unknown = dict.fromkeys(name for name, _, _ in words if name and not usual_event(name))
-    return list(unknown), [label for name, label, _ in words if usual_event(name) in SENDS]
-
-
 def source_blocks(
     opened: Opened, files: Sequence[str], campaign: CampaignColumns | None = None
 ) -> tuple[str, list[str]]:
     """The [[sources]] for files like this one, and the labels of its sends."""
-    columns, blank = opened.columns, Source(files=list(files))
-    if columns is None:
-        return f"# {toml(files)}: {opened.format}, recognised from the content.\n", _words(
-            opened, blank, campaign
-        )[1]
-    guesses = {
-        role: placing.candidates(columns, role) for role in ("consumer", "time", "event", "type")
-    }
-    sources = [
-        blank.model_copy(
-            update={r: found[0] for r, found in guesses.items() if found and r != "time"}
-            | {"type": guesses["type"][:1]}
-        )
-    ]
+    columns = opened.columns or {}
+    guesses: dict[str, Any] = {role: candidates(columns, role)[:1] for role in ("time", "type")}
+    guesses |= {role: next(iter(candidates(columns, role)), None) for role in ("consumer", "event")}
+    mappings = [Mapping(files=[], **guesses)]
     with suppress(CfoError):
-        sources = placing.place_columns(columns, blank, files[0])
-    blocks, labels = [], []
-    if table := placing.recognised_table(columns, files[0]):  # A block would override its recipe.
-        labels = [label for source in sources for label in _words(opened, source, campaign)[1]]
-        return f"# {toml(files)}: {table[0]}, recognised from the columns.\n", labels
-    for source in sources:
-        lines = [
-            "[[sources]]",
-            f"files = {toml(files)}",
-            f"# Its columns: {toml(list(columns)[:60])}",
-        ]
-        known = {role: getattr(source, role) for role in _ROLES if getattr(source, role)}
-        if "time" not in known and guesses["time"]:
-            known["time"] = guesses["time"][:1]
-        lines += [
-            f"{role} = {toml(value[0] if isinstance(value, list) and len(value) == 1 else value)}"
-            for role, value in known.items()
-        ]
-        lines += [f'# {role} = "a column"' for role in ("consumer", "time") if role not in known]
-        if "type" not in known and source.every_row in (None, *SENDS):
-            lines.append('# type = "a column"  # the campaign or kind of email, if it has sends')
-        if not source.event and not source.every_row:
-            lines.append(
-                '# event = "a column"  # or, if the rows are all alike: every_row = "signup"'
+        mappings = mappings_for(opened, Source(files=[]), files[0], {})
+    # A block would override what the provider's file says.
+    known = opened.export or recognised_table(columns, files[0])
+    blocks, labels = (
+        [f"# {toml(files)}: {known.name}, recognised from the content.\n"] if known else [],
+        [],
+    )
+    for mapping in mappings:
+        file = MappedFile(opened, mapping, "UTC")
+        words = file.rows().run("read/found_words")
+        names = list(dict.fromkeys(name for name, _, _ in words))
+        labels += [label for name, label, _ in words if usual_event(name) in SENDS]
+        if campaign:
+            campaign.add(file, names)
+        if known or (
+            mapping.flag and not mapping.is_flagged_by_time
+        ):  # A send's block implies its flags.
+            blocks += (
+                []
+                if opened.export
+                else [f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}\n"]
             )
-        unknown, sent = _words(opened, source, campaign)
-        labels += sent
-        if unknown:
-            lines.append(f"# Events that cfo does not know: {toml(unknown[:30])}")
-            lines += [
-                f"# events.{e} = []"
-                for e in ("signup", "sent", "open", "click", "convert", "unsubscribe")
-            ]
-        blocks.append("\n".join(lines) + "\n")
-    return "\n".join(blocks), labels
+        else:
+            blocks.append(_block(mapping, files, list(columns), names))
+    return ("" if known else "\n").join(blocks), labels
+
+
+def _settings(mapping: Mapping, keys: Iterable[str]) -> list[str]:
+    values = {key: getattr(mapping, key) for key in keys if getattr(mapping, key)}
+    return [
+        f"{k} = {toml(v[0] if isinstance(v, list) and len(v) == 1 else v)}"
+        for k, v in values.items()
+    ]
+
+
+def _block(mapping: Mapping, files: Sequence[str], columns: list[str], names: list[str]) -> str:
+    lines = ["[[sources]]", f"files = {toml(files)}", f"# Its columns: {toml(columns[:60])}"]
+    lines += _settings(mapping, _PINNED)
+    lines += [
+        f'# {role} = "a column"' for role in ("consumer", "time") if not getattr(mapping, role)
+    ]
+    if not mapping.type and mapping.every_row in (None, *SENDS):
+        lines.append('# type = "a column"  # the campaign or kind of email, if it has sends')
+    if not mapping.event and not mapping.every_row:
+        lines.append('# event = "a column"  # or, if the rows are all alike: every_row = "signup"')
+    # Once a role is written down, a new column of that kind is no longer found.
+    if found := _settings(mapping, (role for role in ROLES if role not in _PINNED)):
+        lines += ["# These were found by their names. Remove a # to keep that one as it is."]
+        lines += [f"# {line}" for line in found]
+    if meant := {name: event for name in names if (event := usual_event(name)) and event != name}:
+        lines.append(
+            "# Events: " + ", ".join(f"{toml(name)} is {event}" for name, event in meant.items())
+        )
+    if unknown := [name for name in names if name and not usual_event(name)]:
+        lines.append(f"# Events that cfo does not know: {toml(unknown[:30])}")
+        lines += [
+            f"# events.{e} = []"
+            for e in ("signup", "sent", "open", "click", "convert", "unsubscribe")
+        ]
+    return "\n".join(lines) + "\n"
 
 
 def draft_of(store: Store, folder: Path, files: Sequence[Origin]) -> Draft:

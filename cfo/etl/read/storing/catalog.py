@@ -3,11 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import listing, require
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings.config import Config
@@ -15,11 +14,12 @@ from cfo.base.settings.sources import Source
 from cfo.etl.read.finding.discover import MAILER_EVENTS, matches, sources_for
 from cfo.etl.read.finding.origins import Origin, file_origin
 from cfo.etl.read.meaning.column_names import column_named
-from cfo.etl.read.meaning.consent import MARKS_VERSION
+from cfo.etl.read.meaning.mapping import SINGLE_ROLES
+from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import Load, read_loads, still_holds, write_loads
 from cfo.etl.read.storing.rejects import REJECTS
-from cfo.etl.read.storing.vocabulary import vocabulary_of, with_events
+from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, vocabulary_of, with_events
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.migrations import format_version
@@ -39,9 +39,9 @@ _NO_REREADING = {
 }
 
 
-def asked_keys(source: Source) -> list[str]:
-    """Those that cfo.toml sets, and that bear on how rows are read."""
-    return [key for key, value in source if value is not None and key not in _NO_REREADING]
+def asked_of(source: Source) -> dict[str, Any]:
+    """What cfo.toml sets, and bears on how rows are read."""
+    return source.model_dump(mode="json", exclude=_NO_REREADING, exclude_none=True)
 
 
 class Loaded(NamedTuple):
@@ -56,7 +56,7 @@ class Catalog:
 
     def __init__(self, store: Store, config: Config) -> None:
         self.store, self.config, self.loads = store, config, read_loads(store)
-        vocabulary, rejects = store.read("vocabulary"), store.read("rejects")
+        vocabulary, rejects = stored_vocabulary(store), store.read("rejects")
         self.vocabulary = vocabulary_of(store, []) if vocabulary is None else vocabulary
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
         self.new_links: list[pl.DataFrame] = []
@@ -119,13 +119,11 @@ class Catalog:
 
     def save(self) -> None:
         write_loads(self.store, self.loads)
-        if self.store.has("links"):
-            sql.run(self.store.db, "read/widen_links")
         while self.new_links:
             self.store.append("links", self.new_links.pop(0))
         if self.store.has("links"):
-            sql.run(self.store.db, "read/forget_links")
-        self.store.write("vocabulary", self.vocabulary)
+            self.store.sql.run("read/forget_links")
+        self.store.write("vocabulary", self.vocabulary.drop(WORD_KEYS))
         self.store.write("rejects", self.rejects)
         notes.NEXT_LOAD.write(self.store, self._next_id)
 
@@ -148,10 +146,9 @@ class Catalog:
             by_path[load.path].append(load)
         needed = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
         # These are better read again, and stay as they are if they cannot be.
-        wished = {load.path for load in self.active if load.layout < format_version()}
         # A database may since have dropped rows that bar someone, so it is not asked again.
         live = {name for name, origin in origins.items() if origin.is_live}
-        wished |= {load.path for load in self.active if load.marks < MARKS_VERSION} - live
+        wished = {load.path for load in self.active if load.layout < format_version()} - live
         again = {
             path: _origin_that_holds(by_path[path][-1], origins)
             for path in (*needed, *wished, *self.lacking_columns())
@@ -171,6 +168,8 @@ class Catalog:
         """The files that were read without attributes or an amount that they have, and which."""
         wanted, found = self.config.extra_columns, dict[str, set[str]]()
         suspects = [load for load in self.active if not wanted.items() <= load.extras.items()]
+        if not suspects:
+            return found
         words = with_events(self.vocabulary, suspects, self.config)
         has = set(words.select("load_id", "event").unique().iter_rows())
         for load in suspects:
@@ -178,7 +177,7 @@ class Catalog:
                 name
                 for name, event in wanted.items() - load.extras.items()
                 if (load.id, event) in has
-                and name not in (load.source.amount or ())
+                and name != load.amount_column
                 and (not load.columns or column_named(load.columns, name))
             ]
             if names:
@@ -213,14 +212,15 @@ def _would_read(source: Source, load: Load) -> bool:
 
     def alike(key: str) -> bool:
         ours, used = getattr(source, key), getattr(load.source, key)
-        is_column = isinstance(ours, list) or key in ("consumer", "event", "flag")
+        is_column = isinstance(ours, list) or key in SINGLE_ROLES
         return bool(plain_name(str(ours)) == plain_name(str(used)) if is_column else ours == used)
 
-    keys = set(asked_keys(source))
-    is_derived = load.source.flag and not source.flag  # from a send's flags
-    return keys >= set(load.asked) and all(
-        map(alike, keys - ({"every_row"} if is_derived else set()))
-    )
+    asked = asked_of(source)
+    if asked == load.asked_values or source in built_in_queries():
+        return True
+    is_of_a_sends_flag = load.source.flag and not (source.flag or load.source.is_flagged_by_time)
+    compared = asked.keys() - ({"every_row"} if is_of_a_sends_flag else set())
+    return asked.keys() >= set(load.asked) and all(map(alike, compared))
 
 
 def _origin_that_holds(last: Load, origins: dict[str, Origin]) -> Origin | None:

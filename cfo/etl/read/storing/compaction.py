@@ -20,8 +20,7 @@ def compact(catalog: Catalog) -> None:
     if len(small) <= MOST_SMALL_FOLDERS:
         return
     merged, number = [load for load in catalog.loads if load.folder in small], catalog.new_id()
-    store.db.register("events", loads.events_as_written(store, merged))
-    sql.run(store.db, "read/compacted")
-    loads.write_folder(store, number, sharded=False)
+    rows = store.sql.given(new_events=sql.select("written_events"), **loads.events(store, merged))
+    loads.write_folder(store, number, rows, sharded=False)
     for load in merged:
         load.kept_in = number

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.settings.config import Config
 from cfo.etl.read.storing.loads import Load, events
 from cfo.store import notes
@@ -46,7 +45,7 @@ def preferred_kind(config: Config, loads: Sequence[Load]) -> str:
 def update_names(
     store: Store, config: Config, loads: Sequence[Load], signups: pl.DataFrame
 ) -> None:
-    """`signups` has the load, name and label of the rows that are sign-ups."""
+    """`signups` has the load and word of the rows that are sign-ups."""
     kind, of_signups = preferred_kind(config, loads), set(signups["load_id"])
     linking = [load.id for load in loads if load.source.alias or not load.columns]
     grounds = str([kind, linking, sorted(of_signups)])
@@ -54,8 +53,10 @@ def update_names(
         return
 
     def signed_up(wanted: pl.DataFrame) -> pl.DataFrame:
-        store.db.register("events", events(store, [e for e in loads if e.id in of_signups]))
-        return sql.frame(store.db, "read/signed_up", signup_words=signups, wanted=wanted)
+        own = events(store, [load for load in loads if load.id in of_signups])
+        return store.sql.frame(
+            "read/signed_up", signup_words=signups.select("word_id"), wanted=wanted, **own
+        )
 
     links = store.db.table("links").pl().filter(pl.col("load_id").is_in(linking))
     store.write("names", join_names(links, kind, signed_up))

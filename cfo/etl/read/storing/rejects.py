@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo import sql
 from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import MAX_LINE_BYTES
 from cfo.base.files.text import chunks
-from cfo.etl.read.formats.file_formats import Opened
 from cfo.etl.read.formats.json_files import KEPT_CHARACTERS, PER_LINE, record_lines
+from cfo.etl.read.formats.opened import Opened
 from cfo.store.database import Store
 
 REJECTS = pl.Schema({"file": pl.String, "line": pl.Int64, "reason": pl.String, "text": pl.String})
@@ -41,10 +40,10 @@ def broken_lines(store: Store, opened: Opened) -> pl.DataFrame:
     """`line`, `reason` and `text` of what the latest scan could not split into columns."""
     if opened.dialect is None:
         return REJECTS.to_frame().drop("file") if opened.broken is None else opened.broken
-    found = sql.frame(store.db, "read/broken_lines")
-    found = found.with_columns(pl.col("text").str.strip_chars())
-    if found.is_empty():
+    if not (rows := store.sql.run("read/broken_lines")):
         return REJECTS.to_frame().drop("file")
+    found = pl.DataFrame(rows, ["byte", "reason", "text"], orient="row")
+    found = found.with_columns(pl.col("text").cast(pl.String).str.strip_chars())
     line_ends = _line_ends(opened.path)
     found = found.select(
         "reason", "text", line=np.searchsorted(line_ends, found["byte"].to_numpy() - 1) + 1

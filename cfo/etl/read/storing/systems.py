@@ -1,28 +1,30 @@
 """Each system numbers people in its own way: the shop's customer 12 need not be the app's user 12."""
 
 from collections import defaultdict
-from collections.abc import Collection
 
 import polars as pl
 
+from cfo.etl.read.meaning.providers import export_named
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
+from cfo.etl.read.storing.vocabulary import with_events
 
-# These assign their own ids, whereas most mailers are handed the firm's.
-_NUMBERING_PROVIDERS = ("shopify", "hubspot")
 _MOST_ADDRESSES = 3  # an id with more is the guests'
 _CHANGES_OF_ADDRESS = 2  # so many ids with another address can be a move, or another's card
 
 
+def _numbers_people(load: Load) -> bool:
+    return bool((export := export_named(load.format)) and export.numbers_people)
+
+
 def system_of(load: Load) -> str:
     """A provider's name, or else what tells one table's layout from another's."""
-    provider = load.format.split()[0].lower()
-    if provider in _NUMBERING_PROVIDERS or load.columns is None:
-        return provider
+    if _numbers_people(load) or load.columns is None:
+        return load.format.split()[0].lower()
     return f"{load.source.every_row or load.source.event}.{load.source.consumer}".lower()
 
 
-def separate_systems(catalog: Catalog, of_signups: Collection[int]) -> None:
+def separate_systems(catalog: Catalog) -> None:
     """Give a prefix to the numeric ids of each system that contradicts those before it."""
     systems = defaultdict(list)
     for load in catalog.active:
@@ -30,17 +32,19 @@ def separate_systems(catalog: Catalog, of_signups: Collection[int]) -> None:
     if len(systems) < 2 or not (catalog.new_links or any(_is_own(each) for each in catalog.active)):
         return
     links, trusted = catalog.links(), None
+    words = with_events(catalog.vocabulary, catalog.active, catalog.config)
+    of_signups = set(words.filter(event="signup")["load_id"])
 
     def rank(name: str) -> tuple[bool, bool, str]:
         has_signups = any(load.id in of_signups for load in systems[name])
-        return not has_signups, name in _NUMBERING_PROVIDERS, name
+        return not has_signups, _numbers_people(systems[name][0]), name
 
     for name in sorted(systems, key=rank):
         loads, pairs = systems[name], _pairs(links, systems[name])
         said = {load.source.own_ids for load in loads} - {None}
         is_own = any(said) if said else any(load.id_prefix for load in loads)
         if not said and not is_own and trusted is not None and rank(name)[0]:
-            is_own = _contradicts(pairs, trusted, name in _NUMBERING_PROVIDERS)
+            is_own = _contradicts(pairs, trusted, _numbers_people(systems[name][0]))
         if is_own:
             catalog.set_id_prefix([load for load in loads if not load.id_prefix], f"{name}:")
         else:

@@ -1,0 +1,20 @@
+-- Helpers for sql/read/providers.
+create temp macro items(value) as
+    if(json_type(value) = 'ARRAY', json_extract(value, '$[*]'), [value]);
+
+-- What lies at the path, be it JSON or JSON in a string; or else the record itself.
+create temp macro unwrapped(record, path) as
+    items(coalesce(try_cast(json_extract_string(record, path) as json), record));
+
+-- A string, a list of them, or nothing, as a list.
+create temp macro texts(value) as [item ->> '$' for item in items(value)];
+
+-- A message's tags as one label; the separator is type_names.LABEL_SEPARATOR.
+create temp macro tags(names) as
+    array_to_string([name for name in names if name <> ''], chr(31));
+
+create temp macro bare_address(text) as
+    if(contains(text, '<'), regexp_extract(text, '<([^>]*)>', 1), text);
+
+create temp macro member(object, key) as
+    object::json -> ('/' || replace(replace(key, '~', '~0'), '/', '~1'));

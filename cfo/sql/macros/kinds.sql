@@ -1,0 +1,19 @@
+create temp type event_kind as enum (
+    'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal',
+    'undelivered', 'resubscribe', 'refund', 'cancel', 'void', 'renewal', 'undone', 'aside', 'background'
+);
+
+-- Where an event lies: inside its consumer's path, or else the reason why it is left out.
+create temp type event_place as enum (
+    'inside', 'in_the_future', 'no_signup', 'no_send', 'ended_before_first_send', 'before_signup',
+    'after_conversion', 'after_unsubscribe', 'after_horizon'
+);
+
+-- An attribute's values go into a few buckets, so that the totals stay small and name nobody.
+create temp macro attribute_bucket(value) as
+    case
+        when coalesce(trim(value), '') = '' then 'missing'
+        when isfinite(try_cast(value as double))
+            then round(2 * sign(value::double) * log2(1 + abs(value::double)))::varchar
+        else invoke(lambda text: 'text' || left(md5(text), 1) || (ascii(text) % 8), replace(lower(value), ' ', ''))
+    end;

@@ -1,2 +1,0 @@
--- Binds only if this database has the address parser already.
-select parsed_addresses(null);

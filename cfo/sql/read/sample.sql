@@ -1,0 +1,3 @@
+-- A table's first rows.
+-- reads: sampled
+from sampled limit $most;

@@ -1,0 +1,32 @@
+-- Grain of each: one row per stored event. storing/loads.py skips the steps that would change nothing.
+-- reads: wanted_loads
+-- makes: parquet_events, unmarked_events, written_events, stored_events
+create temp view parquet_events as
+select * replace (
+    coalesce(machine, false) as machine, coalesce(is_billing, false) as is_billing, coalesce(is_test, false) as is_test,
+    coalesce(is_other_channel, false) as is_other_channel, coalesce(is_unsubscribe_link, false) as is_unsubscribe_link
+)
+from read_parquet($files, union_by_name = true, hive_partitioning = false)
+where $shards is null or shard_of(consumer_id) between ($shards::integer[])[1] and ($shards::integer[])[2];
+
+create temp view unmarked_events as
+select * exclude (said) replace (
+    coalesce(said.name, name) as name, coalesce(said.statuses, statuses) as statuses, coalesce(said.kind, kind) as kind,
+    coalesce(said.answers, answers) as answers, is_test or said.is_test is true as is_test,
+    is_other_channel or said.is_other_channel is true as is_other_channel,
+    is_unsubscribe_link or said.is_unsubscribe_link is true as is_unsubscribe_link
+)
+from (select *, if(contains(name, chr(30)) and load_id in $marked_loads::integer[], unmarked(name), null) as said from parquet_events);
+
+create temp view written_events as
+from unmarked_events semi join wanted_loads using (load_id);
+
+-- Only an id of digits alone can be mistaken for another system's.
+create temp view stored_events as
+select
+    * exclude (prefix) replace (
+        if(prefix is not null and regexp_full_match(consumer_id, '[0-9]+'), prefix || consumer_id, consumer_id) as consumer_id,
+        if(prefix is not null and regexp_full_match(alias, '[0-9]+'), prefix || alias, alias) as alias
+    ),
+    hash(load_id, label, wording_of(name, statuses, kind, is_test, is_other_channel, is_unsubscribe_link, answers)) as word_id
+from (select *, ($prefixes::varchar[])[list_position($prefixed_loads::integer[], load_id)] as prefix from written_events);
