@@ -80,8 +80,8 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
     """Discard a date's decisions, for a list that was never sent."""
     day = parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store:
-        store.sql.run("live/tables")
-        store.sql.run("outbox/tables")
+        store.create("live/tables")
+        store.create("outbox/tables")
         called = store.sql.run("outbox/forget", date=day)[0][0]
         require(
             not called,

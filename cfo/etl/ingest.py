@@ -73,7 +73,7 @@ def ingest_files(
         needs_sweeping = has_replaced_some
     finally:
         if needs_sweeping:  # Only now is it certain which stored events can go.
-            with suppress(CfoError), workspace.open() as store:
+            with suppress(CfoError), workspace.open(write=not workspace.exists()) as store:
                 sweep(store)
     for warning in result.warnings:
         log.warning(warning)
@@ -123,7 +123,7 @@ def _ingest(
         separate_systems(catalog)
     if eraser:
         eraser.keep_out(new)
-    if words is not None and (lost := mailer_events.lost_opt_outs(held, words, catalog)):
+    if lost := mailer_events.lost_opt_outs(held, words, catalog):
         loss = f"{lost:,} opt-outs or bounces that were fetched from Klaviyo did not come again."
         require(
             rebuild,
@@ -186,7 +186,9 @@ def _build_days(
     signups = vocabulary.filter(event="signup").select("load_id", "word_id").unique()
     update_names(store, config, catalog.active, signups)
     context = build_context(store, config, catalog.active, vocabulary, now)
-    times, tallies = update_totals(store, context, catalog.active, vocabulary, old_names)
+    times, tallies = update_totals(
+        store, context, catalog.active, int(vocabulary["rows"].sum()), old_names
+    )
     result = summarise(catalog, replace(context, send_times=times), vocabulary, tallies, *files)
     result.warnings.extend(passed_over)
     before, digest = notes.LOGS.read(store), _digest_of_days(result)

@@ -13,7 +13,7 @@ from cfo.etl.days.feeds import Feeds
 from cfo.etl.days.money import OrderValues, sum_up
 from cfo.etl.days.path_days import PathDays
 from cfo.etl.days.totals import Tallies
-from cfo.etl.days.whole_log import Context, row_reason, usable_rows
+from cfo.etl.days.whole_log import Context, row_reason
 from cfo.etl.read.formats.block_list import ENTRIES, configured_entries
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.rejects import BROKEN
@@ -92,11 +92,13 @@ def summarise(
     unchanged: int,
 ) -> IngestResult:
     store, reward = catalog.store, context.config.reward
-    reasons = vocabulary.with_columns(reason=row_reason(context.config))
+    reasons = vocabulary.select("name", "rows", reason=row_reason(context.config)).drop_nulls(
+        "reason"
+    )
     broken = catalog.rejects.filter(
         pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
     )
-    rows = tallies["rows"] + Counter(_sums(reasons.drop_nulls("reason"), "reason"))
+    rows = tallies["rows"] + Counter(_sums(reasons, "reason"))
     rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
     by_file = notes.ERASED_ROWS.read(store) or {}
     erased = sum(by_file.get(path, 0) for path in {load.path for load in catalog.active})
@@ -106,9 +108,9 @@ def summarise(
     days, outcomes, responses = int(by_day.reached.sum()), by_day.outcomes, tallies["responses"]
     actions = Counter({context.numbered[number]: sent for number, sent in by_day.by_type.items()})
     actions[NO_EMAIL] = days - actions.total()
-    funnel = _funnel(context, vocabulary, tallies, actions, outcomes)
+    funnel = _funnel(context, tallies, actions, outcomes)
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
-    feeds = Feeds(store, context, catalog.active, vocabulary, by_day, rows["no_signup"])
+    feeds = Feeds(store, context, catalog.active, by_day, rows["no_signup"])
     bars = everyone_barred(store, context, catalog.active, _listed(store, context))
     barred = dict(bars["reason"].value_counts().iter_rows())
     checked = Log(
@@ -145,18 +147,19 @@ def summarise(
 
 
 def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+    if vocabulary.is_empty():
+        return {}
     sums = vocabulary.group_by(key).agg(pl.col("rows").sum())
     return dict(sums.sort("rows", key, descending=[True, False]).iter_rows())
 
 
 def _funnel(
     context: Context,
-    vocabulary: pl.DataFrame,
     tallies: Tallies,
     actions: Counter[str],
     outcomes: Counter[str],
 ) -> Funnel:
-    sent = usable_rows(vocabulary, context.config, context.now).filter(event="sent")
+    sent = context.usable.filter(event="sent")
     sent = sent.join(context.meanings.filter(type_name=OTHER), "word_id", "semi")
     has_other = sent.height or actions[OTHER] or OTHER in context.config.types
     types = (*context.types, OTHER) if has_other else context.types

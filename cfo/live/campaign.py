@@ -161,7 +161,7 @@ class Campaign:
 
 def deciding(store: Store) -> Campaign:
     for tables in ("live/tables", "outbox/tables"):
-        store.sql.run(tables)
+        store.create(tables)
     return Campaign(store)
 
 

@@ -19,6 +19,7 @@ from cfo.base.threads import usable_cores
 DEFAULT_MEMORY = 4 << 30
 _ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
 _BYTES_PER_THREAD = 256 << 20
+_ROWS_PER_VECTOR = 2048  # DuckDB never splits so few between threads
 _SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
 SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -83,12 +84,18 @@ class Store:
         ):
             yield Store(db, self.folder, Path(scratch), memory)
 
+    @cached_property
+    def _tables(self) -> set[str]:
+        return {name for (name,) in self.sql.run("store/tables")}
+
     def has(self, table: str) -> bool:
-        try:
-            self.db.table(table)
-        except duckdb.CatalogException:
-            return False
-        return True
+        return table in self._tables
+
+    def create(self, name: str) -> None:
+        """The tables that a file of SQL defines, unless they are there."""
+        if missing := set(sql.file(name).stored) - self._tables:
+            self.sql.run(name)
+            self._tables.update(missing)
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
         if self.has(table):
@@ -99,8 +106,7 @@ class Store:
     def clear(self) -> None:
         """Forget everything but the format version and which loads have been numbered."""
         kept = {key: self.note(key) for key in ("format_version", "next_load")}
-        tables = self.db.table_function("duckdb_tables").select("table_name")
-        for (table,) in tables.fetchall():
+        for table in self._tables - {"notes"}:
             self.drop(table)
         self._notes.clear()
         for key, value in kept.items():
@@ -114,12 +120,26 @@ class Store:
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
         self.drop(table)
-        self.db.execute("set preserve_insertion_order = true")
-        self.db.from_arrow(frame.to_arrow()).create(table)
-        self.db.execute("set preserve_insertion_order = false")
+        may_be_split = frame.height > _ROWS_PER_VECTOR
+        if may_be_split:
+            self.db.execute("set preserve_insertion_order = true")
+        self.db.from_arrow(frame.rechunk().to_arrow()).create(table)
+        if may_be_split:
+            self.db.execute("set preserve_insertion_order = false")
+        self._tables.add(table)
 
     def drop(self, table: str) -> None:
-        self.db.execute(f"drop table if exists {duckdb.ColumnExpression(table)}")
+        if self.has(table):
+            self.db.execute(f"drop table {duckdb.ColumnExpression(table)}")
+            self._tables.remove(table)
+
+    def commit(self) -> None:
+        if self._notes != self._stored_notes:
+            self.write(
+                "notes",
+                pl.DataFrame({"key": list(self._notes), "value": list(self._notes.values())}),
+            )
+        self.db.commit()
 
     def note(self, key: str) -> Any:
         """A stored JSON value, or None. Stages use the typed notes of `cfo.store.notes`."""
@@ -127,11 +147,12 @@ class Store:
         return None if text is None else json.loads(text)
 
     def set_note(self, key: str, value: Any) -> None:
-        notes, text = self._notes, json.dumps(value, default=str)
-        if notes.get(key) != text:
-            notes[key] = text
-            self.sql.run("store/set_note", key=key, value=text)
+        self._notes[key] = json.dumps(value, default=str)
+
+    @cached_property
+    def _stored_notes(self) -> dict[str, str]:
+        return dict(self.db.table("notes").fetchall()) if self.has("notes") else {}
 
     @cached_property
     def _notes(self) -> dict[str, str]:
-        return dict(self.db.table("notes").fetchall()) if self.has("notes") else {}
+        return dict(self._stored_notes)

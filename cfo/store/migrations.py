@@ -72,5 +72,5 @@ def migrate(store: Store) -> None:
     for step in STEPS[version - 1 :]:
         step(store)
     mark_as_current(store)
-    store.db.commit()
+    store.commit()
     log.info(f"Upgraded {store.folder} from format {version} to {format_version()}.")

@@ -35,8 +35,9 @@ def finish(database: Path, scratch: Path) -> None:
             _rewrite(database, scratch)
         with connect(database, False, DEFAULT_MEMORY, scratch) as db:
             db.begin()
-            notes.PURGE.write(Store(db, folder, scratch), None)
-            db.commit()
+            store = Store(db, folder, scratch)
+            notes.PURGE.write(store, None)
+            store.commit()
     (folder / _MARKER).unlink()
 
 

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -15,7 +15,7 @@ from cfo.base.errors import CfoError, first_line, require
 from cfo.base.files.tables import make_folder, move_in
 from cfo.base.progress import log
 from cfo.store import migrations, purge
-from cfo.store.database import DEFAULT_MEMORY, SETTINGS, Store, connect
+from cfo.store.database import DEFAULT_MEMORY, Store, connect
 from cfo.store.places import DATABASE, workspace_folder
 from cfo.store.places import Place as Place
 
@@ -43,33 +43,39 @@ class Workspace:
             "another with --workspace.",
         )
         with self._explained(), self._locked(write), self._scratch() as scratch:
-            if not self.exists():
-                self._create(scratch)
             self._finish_purge(scratch)
-            with self._connected(write, memory, scratch) as db:
-                db.begin()
-                yield Store(db, self.folder, scratch, memory)
-                db.commit()  # Closing without this rolls everything back.
+            with (
+                self._existing(write, memory, scratch)
+                if self.exists()
+                else self._new(memory, scratch)
+            ) as store:
+                yield store
+                store.commit()  # Closing without this rolls everything back.
             self._finish_purge(scratch)
 
     def _finish_purge(self, scratch: Path) -> None:
         if os.access(self.folder, os.W_OK):
             purge.finish(self.database, scratch)
 
-    def _create(self, scratch: Path) -> None:
+    @contextmanager
+    def _new(self, memory: int, scratch: Path) -> Iterator[Store]:
         """Built aside and moved in, so that a kill never leaves half a database."""
         draft = scratch / "draft.duckdb"
-        with duckdb.connect(draft, config=SETTINGS) as db:
-            migrations.mark_as_current(Store(db, self.folder, scratch))
+        with connect(draft, False, memory, scratch) as db:
+            db.begin()
+            migrations.mark_as_current(store := Store(db, self.folder, scratch, memory))
+            yield store
+            db.checkpoint()
         move_in(draft, self.database)
 
-    def _connected(self, write: bool, memory: int, scratch: Path) -> duckdb.DuckDBPyConnection:
+    @contextmanager
+    def _existing(self, write: bool, memory: int, scratch: Path) -> Iterator[Store]:
         """In today's format. A workspace that cannot be written is migrated in a copy."""
-        with ExitStack() as unless_current:
-            db = unless_current.enter_context(connect(self.database, not write, memory, scratch))
-            if migrations.is_current(Store(db, self.folder, scratch)):
-                unless_current.pop_all()
-                return db
+        with connect(self.database, not write, memory, scratch) as db:
+            db.begin()
+            if migrations.is_current(store := Store(db, self.folder, scratch, memory)):
+                yield store
+                return
         database = self.database
         if not write and not all(os.access(path, os.W_OK) for path in (self.folder, database)):
             for file in self.folder.glob(f"{database.name}*"):  # with its write-ahead log
@@ -77,7 +83,9 @@ class Workspace:
             database = scratch / database.name
         with connect(database, False, memory, scratch) as db:
             migrations.migrate(Store(db, self.folder, scratch, memory))
-        return connect(database, not write, memory, scratch)
+        with connect(database, not write, memory, scratch) as db:
+            db.begin()
+            yield Store(db, self.folder, scratch, memory)
 
     @contextmanager
     def _locked(self, write: bool) -> Iterator[None]:

@@ -38,9 +38,10 @@ def test_an_excursion_effect_at_even_chances_is_a_difference_of_means():
     The effect is 8 - 2. By design, its variance is 4 * 11.5 / 4, where 11.5 is that of the rewards.
     """
     centred, reward, days = np.array([0.5, 0.5, -0.5, -0.5]), np.array([6, 10, 1, 3]), np.ones(4)
-    own = {"a": centred * reward, "b": centred * days, "c": centred**2}
+    own = {"outcome": centred * reward, "baseline": centred * days, "treatment": centred**2}
     total = {name: each.sum() for name, each in own.items()}
-    total |= {x + y: own[x] @ own[y] for x in own for y in own}
-    total |= {"yy": reward @ reward / 4, "ry": reward @ days / 4, "rr": days @ days / 4}
+    total |= {f"{x}_squared" if x == y else f"{x}_by_{y}": own[x] @ own[y] for x in own for y in own}
+    total |= {"reward_squared": reward @ reward / 4, "reward_by_remaining": reward @ days / 4}
+    total |= {"remaining_squared": days @ days / 4}
     found = excursion_effect(total)
     assert (found.value, found.high) == pytest.approx((6, 6 + 1.959964 * 11.5**0.5))

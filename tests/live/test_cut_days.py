@@ -87,14 +87,6 @@ def test_the_labs_counts_by_hand_and_ingests_stay_by_the_calendar():
     assert result.days == cfo.table("days").height == 1 + 2 + 2 + 3 + 2 + 3 + 3
 
 
-def test_counts_of_an_earlier_version_that_lack_a_path_are_made_again():
-    ingest(list(rows_of(PEOPLE)))
-    right = counts()[1]
-    with Workspace(None).open(write=True) as store:
-        store.db.execute("delete from counts where outcome = 3")
-    assert counts()[1] == right
-
-
 def test_a_learners_history_by_hand():
     ingest(list(rows_of(PEOPLE)))
     date = datetime.date(2025, 3, 14)

@@ -89,7 +89,7 @@ def _names(loads: Sequence[Load], ids: pl.Series) -> str:
 @check
 def dates_without_times(log: Log) -> Iterator[str]:
     """Read as midnight, these come before the day's email."""
-    loads, usable = log.catalog.active, log.usable
+    loads, usable = log.catalog.active, log.context.usable
     zones = {load.id: load.source.timezone or load.timezone for load in loads}
     usable = usable.with_columns(zone=pl.col("load_id").replace_strict(zones, default=None))
     in_utc, at_midnight = pl.col("first_at").dt.replace_time_zone("UTC"), pl.lit(False)
@@ -112,7 +112,7 @@ def dates_without_times(log: Log) -> Iterator[str]:
 
 @check
 def sends_without_types(log: Log) -> Iterator[str]:
-    loads, context, usable = log.catalog.active, log.context, log.usable
+    loads, context, usable = log.catalog.active, log.context, log.context.usable
     sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, "word_id")
     others = sends.filter(type_name=OTHER)
     no_column = [load.id for load in loads if load.columns and not load.source.type]

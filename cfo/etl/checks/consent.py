@@ -25,15 +25,16 @@ def damaged_opt_outs(log: Log) -> Iterator[str]:
         return
     loads, name = {load.id: load for load in log.catalog.active}, pl.col("written")
     of_addresses = [load.id for load in loads.values() if load.identities == ["email"]]
+    is_linked = name.is_in(log.context.names["name"].implode())
     damaged = log.bars.join(log.context.meanings, "word_id").filter(
-        name.str.contains("@", literal=True) | pl.col("load_id").is_in(of_addresses),
+        name.str.contains("@", literal=True) | (pl.col("load_id").is_in(of_addresses) & ~is_linked),
         ~name.str.contains(f"^{_ADDRESS}(, {_ADDRESS})*$|^[*@]"),
     )
     if damaged.height:
         files = listing(sorted({Path(loads[each].path).name for each in damaged["load_id"]}), 3)
         yield (
-            f"The addresses of {damaged['written'].n_unique():,} opt-outs in {files} are damaged, as by a space "
-            "or a cut. They may match nobody, and then those people can be mailed. Correct them."
+            f"The addresses of {damaged['written'].n_unique():,} opt-outs in {files} are damaged, as by "
+            "a space or a cut. They may match nobody, and then those people can be mailed. Mend them."
         )
 
 

@@ -69,6 +69,8 @@ def unlinked_names(log: Log) -> Iterator[str]:
             "under one bars all who have it. The workspace's table `names` marks them is_shared."
         )
     kinds = {load.id: set(load.identities) for load in catalog.active}
+    if len(set().union(*kinds.values())) < 2:
+        return
     ours, theirs = (
         set().union(*(kinds[each] for each in rows["load_id"].unique()))
         for rows in (
@@ -123,7 +125,9 @@ def zones_in_headers(log: Log) -> Iterator[str]:
 @check
 def late_tracking(log: Log) -> Iterator[str]:
     """Before tracking began, everyone seems to have ignored everything."""
-    usable = log.usable
+    usable = log.context.usable
+    if usable["rows"].sum() < _MANY_MISSING:
+        return
     for event, noun, causes in (
         ("open", "opens", SENDS),
         ("click", "clicks", SENDS),

@@ -9,7 +9,7 @@ import polars as pl
 
 from cfo.etl.days.feeds import Feeds
 from cfo.etl.days.totals import Tallies
-from cfo.etl.days.whole_log import Context, usable_rows
+from cfo.etl.days.whole_log import Context
 from cfo.etl.read.storing.catalog import Catalog
 
 
@@ -25,10 +25,6 @@ class Log:
     unmapped: dict[str, int]  # rows, by the name of their event
     feeds: Feeds
     bars: pl.DataFrame  # a row for each person who must not be mailed
-
-    @cached_property
-    def usable(self) -> pl.DataFrame:
-        return usable_rows(self.vocabulary, self.context.config, self.context.now)
 
     @cached_property
     def headers(self) -> list[str]:

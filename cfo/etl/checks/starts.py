@@ -42,9 +42,10 @@ def missing_leavers(log: Log) -> Iterator[str]:
         signed_up + 1
     ):
         yield (
-            f"{lost:,} people who were mailed and unsubscribed have no sign-up, while {people['signed_up']:,} "
-            "who have one did so. If the sign-ups are an export of today's list, its leavers are missing, "
-            "and every email looks more harmless than it is. Add them, with the times of their sign-ups."
+            f"{lost:,} people who were mailed and unsubscribed have no sign-up, while "
+            f"{people['signed_up']:,} who have one did so. If the sign-ups are an export of today's list, "
+            "its leavers are missing, and every email looks more harmless than it is. Add them, "
+            "with the times of their sign-ups."
         )
 
 

@@ -6,14 +6,14 @@ sign-ups, and responses follow sends. A silence is a stall if the driver promise
 
 import datetime
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from cfo.etl.days.path_days import PathDays
-from cfo.etl.days.whole_log import Context, usable_rows
+from cfo.etl.days.whole_log import Context
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import Load
 from cfo.store.database import Store
@@ -55,14 +55,17 @@ class Feeds:
         store: Store,
         context: Context,
         loads: Sequence[Load],
-        vocabulary: pl.DataFrame,
         by_day: PathDays,
         strangers: int,
     ) -> None:
         """`strangers` counts the rows of people with no sign-up."""
         self.loads, self.strangers = {load.id: load for load in loads}, strangers
-        self.rows = usable_rows(vocabulary, context.config, context.now)
+        self.rows = context.usable
         self.first = self.rows.select(pl.min("date")).item() or datetime.date.min
+        self.rows = self.rows.select(
+            "load_id", "event", "date", "rows", at=(pl.col("date") - self.first).dt.total_days()
+        )
+        self._of = cache(self._of_kind)
         self.days = ((context.last_date or self.first) - self.first).days + 1
         signups, sends = (self._daily(self._of(kind)) for kind in ("sign-ups", "sends"))
         starts = signups if context.starts_with == ["signup"] else sends
@@ -87,12 +90,13 @@ class Feeds:
         is_inside = (at >= 0) & (at < self.days)
         self.drivers["sends"][at[is_inside]] = daily["rows"].to_numpy()[is_inside]
 
-    def _of(self, kind: str) -> pl.DataFrame:
+    def _of_kind(self, kind: str) -> pl.DataFrame:
         return self.rows.filter(pl.col("event").is_in(_KINDS[kind]))
 
     def _daily(self, rows: pl.DataFrame) -> np.ndarray:
-        at = (rows["date"] - self.first).dt.total_days().to_numpy()
-        return np.bincount(at, rows["rows"].to_numpy(), self.days).astype(np.float64)
+        return np.bincount(rows["at"].to_numpy(), rows["rows"].to_numpy(), self.days).astype(
+            np.float64
+        )
 
     def _date(self, at: int) -> datetime.date:
         return self.first + datetime.timedelta(int(at))
@@ -107,9 +111,11 @@ class Feeds:
                 counts = self._daily(rows)
                 last = int(np.flatnonzero(counts)[-1])
                 missing = missing_events(counts, self.drivers[kind], last + 1, self.days - 1)
+                if missing < _MANY_MISSING:
+                    continue
                 recent = rows.filter(pl.col("date") > self._date(last) - datetime.timedelta(7))
                 files = sorted({self.loads[each].path for each in recent["load_id"].unique()})
-                if missing >= _MANY_MISSING and self._is_stall(kind, counts, files, last, missing):
+                if self._is_stall(kind, counts, files, last, missing):
                     names = sorted({Path(path).name for path in files})[-3:]
                     bars = kind == "opt-outs" or (kind == "sends" and self._carry_opt_outs(rows))
                     yield StoppedFeed(kind, names, self._date(last).isoformat(), bars)
@@ -124,7 +130,7 @@ class Feeds:
             each.id: f"{each.format} {each.source.consumer} {each.source.time}"
             for each in self.loads.values()
         }
-        if rows.height and kind == "conversions":
+        if rows.height and kind == "conversions" and len(set(layouts.values())) > 1:
             layout = pl.col("load_id").replace_strict(layouts)
             shops = rows.with_columns(layout=layout).sort("layout").partition_by("layout")
             yield from shops if len(shops) > 1 else ()

@@ -46,7 +46,7 @@ class Logs:
             context = replace(context, stalled_after=whole)
         # Formats 1 and 2 have no send times.
         times = notes.SEND_TIMES.read(store) or send_times.from_a_sample(
-            store, context, self.loads, send_times.sampled_shards(context, self.vocabulary)
+            store, context, self.loads, send_times.sampled_shards(context)
         )
         self.context = replace(context, send_times=times)
 

@@ -10,7 +10,7 @@ from cfo import sql
 from cfo.base.formatting import percent
 from cfo.etl.days import send_patterns
 from cfo.etl.days.rules import person_events
-from cfo.etl.days.whole_log import Context, clocks_of, usable_rows
+from cfo.etl.days.whole_log import Context, clocks_of
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import SHARDS, Load
 from cfo.store.database import Store
@@ -21,9 +21,8 @@ _ENOUGH_SENDS, _LEAST_SENDS, _LEAST_PURCHASES = 100, 10, 20
 _MOST_MISPLACED = 0.12  # reached by sends spread over about half of the hours in which people buy
 
 
-def sampled_shards(context: Context, vocabulary: pl.DataFrame) -> range:
-    """`vocabulary` comes from `with_events`."""
-    usable = usable_rows(vocabulary, context.config, context.now)
+def sampled_shards(context: Context) -> range:
+    usable = context.usable
     sends, rows = usable.filter(pl.col("event").is_in(SENDS))["rows"].sum(), usable["rows"].sum()
     shards = SHARDS
     while shards > 1 and max(sends / _MOST_SENDS, rows / _MOST_ROWS) * shards > SHARDS:

@@ -98,7 +98,7 @@ def update_totals(
     store: Store,
     context: Context,
     loads: Sequence[Load],
-    vocabulary: pl.DataFrame,
+    rows: int,
     old_names: pl.DataFrame,
 ) -> tuple[SendTimes, Tallies]:
     """`old_names` are those by which the totals were last worked out."""
@@ -117,7 +117,7 @@ def update_totals(
         tallies = by_topic(kept)
         if "in_the_future" not in tallies["rows"] and before.last_date == str(context.last_date):
             return times, tallies
-    rows, sample = int(vocabulary["rows"].sum()), send_times.sampled_shards(context, vocabulary)
+    sample = send_times.sampled_shards(context)
     if (
         sample == EVERY_SHARD and len(parts_of(store, rows)) == 1
     ):  # The sample is everyone, so one pass does.

@@ -40,6 +40,7 @@ class Context:
     now: datetime.datetime  # in UTC; later events are in the future
     types: tuple[str, ...]  # in the funnel's order, without 'other'
     meanings: pl.DataFrame  # a row for each word that is an event or bears on consent
+    usable: pl.DataFrame  # the vocabulary's rows that reach the rules and are not in the future
     names: pl.DataFrame  # see `identity.NAMES`
     order_words: pl.DataFrame  # see `order_words`
     loose_changes: pl.DataFrame  # sql/days/loose_changes.sql
@@ -168,11 +169,6 @@ def row_reason(config: Config) -> pl.Expr:
     )
 
 
-def usable_rows(vocabulary: pl.DataFrame, config: Config, now: datetime.datetime) -> pl.DataFrame:
-    """The vocabulary's rows that reach the rules and are not in the future."""
-    return vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
-
-
 def build_context(
     store: Store,
     config: Config,
@@ -182,12 +178,15 @@ def build_context(
     types: Sequence[str] | None = None,
 ) -> Context:
     """`vocabulary` comes from `with_events`. `types` are worked out unless they are given."""
-    mapped = vocabulary.filter(pl.col("event").is_not_null())
-    usable = usable_rows(mapped, config, now)
+    usable = vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
     sends = usable.filter(pl.col("event").is_in(SENDS))
     labels = sends["label"].unique().sort().to_list()
     if types is None:
-        others = usable.filter(event="background")["label"].unique().to_list()
+        others = (
+            usable.filter(event="background")["label"].unique().to_list()
+            if config.background
+            else []
+        )
         types = [
             name
             for name in config.types
@@ -226,6 +225,7 @@ def build_context(
         now,
         tuple(types),
         meanings=_with_types(words, config, types, labels),
+        usable=usable,
         names=stored_names(store),
         order_words=of_orders,
         loose_changes=loose_changes(store, loads, vocabulary, of_orders),

@@ -5,7 +5,6 @@ import datetime
 import polars as pl
 
 from cfo.base.errors import require
-from cfo.etl.days.whole_log import usable_rows
 from cfo.live.campaign import Campaign
 
 _RECENT = datetime.timedelta(28)
@@ -18,10 +17,7 @@ def check_brakes(campaign: Campaign, date: datetime.date, emails: int, new: int)
     """`new` of the `emails` were decided by this run. With no past sends, nothing is stopped."""
     if not emails:
         return
-    logs = campaign.logs
-    rows = usable_rows(logs.vocabulary, logs.config, logs.context.now).filter(
-        pl.col("date") <= date
-    )
+    rows = campaign.logs.context.usable.filter(pl.col("date") <= date)
     daily = rows.group_by("event", "date").agg(pl.col("rows").sum().cast(pl.Int64))
     handed = campaign.sql.frame("outbox/daily")
     logged = daily.filter(pl.col("event").is_in(["sent", "delivered"])).drop("event")

@@ -1,4 +1,5 @@
 -- A large load is split by consumer, so that the rules can run on a part of the log at a time.
+-- It lacks the columns that its file cannot fill, since writing nulls takes a quarter longer.
 -- reads: new_events
 
 -- By default DuckDB holds rows back until each shard has half a million, and spills them to disk.

@@ -23,7 +23,7 @@ ROWS = sorted(set(map(tuple, tangled_log(7, 400))), key=lambda row: (row[1], row
 def tables(workspace):
     with Workspace(workspace).open() as store:
         logs = Logs(store)
-        return calendar_counts(logs).cells.rows(), logs.tallies, [part.rows() for part in logs.days()]
+        return calendar_counts(logs).cells.rows(), [part.rows() for part in logs.days()]
 
 
 @pytest.fixture
@@ -51,6 +51,7 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
     assert list(map(bool, redone)) == [True] * 3
     assert tables("cfo-work") == tables("whole-work")
     assert (result.rows_read, result.left_out) == (whole.rows_read, whole.left_out)
+    assert (result.actions, result.outcomes) == (whole.actions, whole.outcomes)
 
 
 def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monkeypatch):
@@ -107,7 +108,10 @@ def growing():
 
 def consumers():
     with Workspace().open() as store:
-        assert calendar_counts(Logs(store)).cells.filter(day=1)["days"].sum() == store.note("logs")["consumers"]
+        assert (
+            calendar_counts(Logs(store)).cells.filter(day=1)["days"].sum()
+            == store.note("logs")["consumers"]
+        )
         return store.note("logs")["consumers"]
 
 

@@ -80,7 +80,9 @@ def test_numeric_amounts_are_numbers(events):
     settings(top='reward.conversion = "amount"')
     cfo.ingest()
     with Workspace().open() as store:
-        stored = loads.events(store, loads.read_loads(store)).pl()
+        stored = store.sql.table(
+            "stored_events", **loads.events(store, loads.read_loads(store))
+        ).pl()
     assert stored["amount"].drop_nulls().to_list() == [1234.5]
 
 

@@ -22,7 +22,9 @@ def paid():
     """The amount of each person's first purchase."""
     query = "select consumer_id, amount from purchases join paths using (path)"
     with Workspace().open() as store:
-        parts = Logs(store).map_parts(lambda part: part.table("paid", paid=View(query, ("purchases", "paths"))).fetchall())
+        parts = Logs(store).map_parts(
+            lambda part: part.table("paid", paid=View(query, ("purchases", "paths"))).fetchall()
+        )
         return {who.split("@")[0]: amount for rows in parts for who, amount in rows}
 
 

@@ -14,6 +14,7 @@ from cfo.base.settings.text import CONFIG_NAME, parse_config, read_config_text
 from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.places import DATABASE
 
 # What else lies about in a folder of exports.
 _NOT_LOGS = {
@@ -79,6 +80,13 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX")) or name in ("Thumbs.db", "_SUCCESS")
 
 
+def _is_a_workspace(files: list[str], folders: list[str]) -> bool:
+    """Until its first ingest has landed, it has no database."""
+    return DATABASE in files or (
+        ".lock" in files and any(name.startswith(".scratch-") for name in folders)
+    )
+
+
 def _walk(folder: Path) -> Iterable[Path]:
     def fail(error: OSError) -> None:
         cause = f"{error.filename} cannot be listed ({error.strerror})"
@@ -87,7 +95,7 @@ def _walk(folder: Path) -> Iterable[Path]:
     visited = set()
     for root, folders, names in os.walk(folder, onerror=fail, followlinks=True):
         place = Path(root).resolve()
-        if place in visited or "cfo.duckdb" in names:  # a loop of links, or a workspace
+        if place in visited or _is_a_workspace(names, folders):  # a loop of links, or a workspace
             folders.clear()
             continue
         visited.add(place)

@@ -38,7 +38,8 @@ _UNWILLING = _set(
     "blacklisted blocklisted donotemail donotcontact redacted nonmarketingcontact"
 )
 _NOT_YET = _set(
-    "notsubscribed nonsubscribed neversubscribed notoptedin noconsent notgiven nonmarketingcontact transactional"
+    "notsubscribed nonsubscribed neversubscribed notoptedin noconsent notgiven nonmarketingcontact "
+    "transactional"
 )
 # In a column of opt-outs, `active` or `denied` could be said of the opt-out itself.
 _GRANTED = _set(

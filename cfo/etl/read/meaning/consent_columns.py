@@ -69,7 +69,8 @@ _LOOKS_LIKE = re.compile(
     "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
 )
 _OF_CONSENT = (
-    "((customer|email|accepts|marketing|newsletter|double) )*(consent(ed)?|marketing|opt(ed)? ?in|confirm(ed)?|subscri\\w+)"
+    "((customer|email|accepts|marketing|newsletter|double) )*"
+    "(consent(ed)?|marketing|opt(ed)? ?in|confirm(ed)?|subscri\\w+)"
     "( consent)?( updated| changed)? (at|on|date|time|timestamp)"
 )
 _OF_ANY_CHANGE = (

@@ -53,7 +53,6 @@ class Loader:
         loads.write_folder(
             store, load.id, new, opened.path.stat().st_size >= loads.SHARDED_FROM_BYTES
         )
-        store.drop("this_version")
         broken = rejects.broken_lines(store, opened)
         if bundle and broken.height:
             raise ReadAlone(set(bundle.positions(broken["line"]).tolist()))
@@ -79,19 +78,22 @@ class Loader:
         loaded = Loaded([load], vocabulary, found.with_columns(file=pl.lit(load.path)), links)
         if bundle:
             loaded = bundle.shared_out(loaded, ids, self.config.max_rejects)
+        if found.height:
+            self._check_share(load, found, meant, has_kin)
+        return loaded
+
+    def _check_share(
+        self, load: Load, found: pl.DataFrame, vocabulary: pl.DataFrame, has_kin: bool
+    ) -> None:
         known = self.catalog.rejects.filter(pl.col("file") == load.path)
         fresh = found.join(known, ["line", "reason", "text"], "anti", nulls_equal=True)
-        count = int(vocabulary["rows"].sum()) + int(fresh["reason"].is_in(rejects.BROKEN).sum())
-        if (
-            not (load.source.consumer and load.columns)
-            or meant["problem"].ne_missing("no_consumer").any()
-            or has_kin
-        ):
+        rows = int(vocabulary["rows"].sum()) + int(fresh["reason"].is_in(rejects.BROKEN).sum())
+        names_some = vocabulary["problem"].ne_missing("no_consumer").any()
+        if names_some or has_kin or not (load.source.consumer and load.columns):
             fresh = fresh.filter(
                 pl.col("reason") != "no_consumer"
             )  # Guests are no fault of a file.
-        rejects.check_share(fresh, max(count, fresh.height), self.config.max_rejects)
-        return loaded
+        rejects.check_share(fresh, max(rows, fresh.height), self.config.max_rejects)
 
     def _check_events(self, load: Load, vocabulary: pl.DataFrame, has_kin: bool) -> None:
         names = vocabulary["name"].unique(maintain_order=True)

@@ -19,7 +19,7 @@ from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import Load, read_loads, still_holds, write_loads
 from cfo.etl.read.storing.rejects import REJECTS
-from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, vocabulary_of, with_events
+from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, with_events
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.migrations import format_version
@@ -56,8 +56,7 @@ class Catalog:
 
     def __init__(self, store: Store, config: Config) -> None:
         self.store, self.config, self.loads = store, config, read_loads(store)
-        vocabulary, rejects = stored_vocabulary(store), store.read("rejects")
-        self.vocabulary = vocabulary_of(store, []) if vocabulary is None else vocabulary
+        self.vocabulary, rejects = stored_vocabulary(store), store.read("rejects")
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
         self.new_links: list[pl.DataFrame] = []
         self._next_id = notes.NEXT_LOAD.read(store) or 1
@@ -85,7 +84,8 @@ class Catalog:
         self.loads = sorted([*self.loads, *loaded.loads], key=lambda load: load.id)
         self.vocabulary = pl.concat([self.vocabulary, loaded.vocabulary])
         rejects = loaded.rejects.select(REJECTS.names()).cast(REJECTS)
-        self.rejects = pl.concat([self.rejects, rejects]).unique().sort(REJECTS.names())
+        if rejects.height:
+            self.rejects = pl.concat([self.rejects, rejects]).unique().sort(REJECTS.names())
         self.new_links += [] if loaded.links is None else [loaded.links]
 
     def remove(self, loads: Sequence[Load]) -> None:

@@ -63,7 +63,9 @@ class Load(BaseModel):
     def _with_the_providers_words(self) -> "Load":
         """Earlier formats had these in the code."""
         if self.has_marks and (export := export_named(self.format)):
-            kept = {key: own for key, own in export.mapping.items() if key in ("words", "amount_per")}
+            kept = {
+                key: own for key, own in export.mapping.items() if key in ("words", "amount_per")
+            }
             self.source = self.source.model_copy(update=kept)
         return self
 
@@ -163,7 +165,7 @@ def events_in(store: Store, files: Sequence[Path]) -> Values:
     """The same for all that some files hold, as it is written."""
     blank = store.scratch / "no_events.parquet"
     if not blank.exists():
-        store.sql.run("read/no_events", target=str(blank))
+        store.sql.run("read/store_whole", new_events=sql.select("no_events"), target=str(blank))
     return {
         "files": [glob.escape(str(file)) for file in (blank, *sorted(files))],
         "unmarked_events": sql.select("parquet_events"),

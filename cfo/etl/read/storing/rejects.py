@@ -32,8 +32,7 @@ _NEWLINE = ord("\n")
 
 
 def forget_broken_lines(store: Store) -> None:
-    store.drop("reject_errors")
-    store.drop("reject_scans")
+    store.sql.run("read/forget_broken_lines")
 
 
 def broken_lines(store: Store, opened: Opened) -> pl.DataFrame:

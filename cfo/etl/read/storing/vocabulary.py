@@ -15,6 +15,22 @@ from cfo.store.database import Store
 
 STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
 WORD_KEYS = ["wording", "word_id"]
+_COLUMNS = pl.Schema(  # of sql/read/words.sql
+    {
+        "load_id": pl.Int32(),
+        **dict.fromkeys(("name", "label"), pl.String()),
+        "statuses": pl.List(pl.String),
+        "kind": pl.String(),
+        **dict.fromkeys(("is_test", "is_other_channel", "is_unsubscribe_link"), pl.Boolean()),
+        "answers": pl.List(pl.Struct(dict.fromkeys(("role", "header", "value"), pl.String))),
+        "machine": pl.Boolean(),
+        "problem": pl.String(),
+        "date": pl.Date(),
+        "rows": pl.Int64(),
+        "first_at": pl.Datetime("us"),
+        **dict.fromkeys(WORD_KEYS, pl.UInt64()),
+    }
+)
 _KEYS = pl.Schema({"kin": pl.Int32, "wording": pl.UInt64, "aside": pl.String})
 _MEANING = pl.Schema(
     {
@@ -32,9 +48,9 @@ def vocabulary_of(store: Store, loads: Sequence[Load]) -> pl.DataFrame:
     return store.sql.frame("read/words", **events(store, loads))
 
 
-def stored_vocabulary(store: Store) -> pl.DataFrame | None:
+def stored_vocabulary(store: Store) -> pl.DataFrame:
     if not store.has("vocabulary"):
-        return None
+        return _COLUMNS.to_frame()
     return store.sql.frame("read/words", counted_words=sql.View("from vocabulary", ()))
 
 

@@ -1,0 +1,4 @@
+-- DuckDB adds to these with each scan of a CSV file.
+-- stored: reject_errors, reject_scans
+drop table if exists reject_errors;
+drop table if exists reject_scans;
