@@ -24,7 +24,7 @@ from cfo.etl.read.storing.loads import (
 from cfo.store.database import Store, threads_within
 
 BYTES_PER_EVENT = 500  # what the rules need at their peak
-EVENTS_PER_PART = 2_000_000  # larger parts are no quicker
+EVENTS_PER_PART = 1_000_000  # larger parts are no quicker
 _AS_STORED = {"person_events": sql.select("stored_events"), "events": sql.select("person_events")}
 
 Result = TypeVar("Result")

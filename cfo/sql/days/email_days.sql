@@ -8,7 +8,9 @@ anti join void_sends on placed.rowid = void_sends.id
 where event in ('sent', 'delivered') and place <> 'in_the_future';
 
 create or replace temp table email_days as
-select path, provisional, day, (min(epoch_us(occurred_at) * 32 + type) % 32)::tinyint as type, min(occurred_at) as sent_at
+select
+    path, any_value(provisional) as provisional, day,
+    (min(epoch_us(occurred_at) * 32 + type) % 32)::tinyint as type, min(occurred_at) as sent_at
 from sends
 where place = 'inside'
-group by path, provisional, day;
+group by path, day;

@@ -11,8 +11,7 @@ select
     meanings.is_flag,
     -- Compared only within a consumer, so 64 bits are plenty, and far quicker than text.
     if(events.message_id is null, null, hash(events.message_id)) as message,
-    if($has_receipts, events.message_id, null) as message_id,
-    if($has_orders, hash(reference, amount, refunded, details), null) as order_line,
+    if($has_orders, hash(reference, amount, refunded, details) >> 32, null)::uinteger as order_line,
     events.occurred_at > $now::timestamp
         and (meanings.event = 'signup' and events.date <= $signups_until::date) is not true as is_future
 from events

@@ -1,6 +1,6 @@
 -- Grain of placed: one row per distinct event, with its place by rule 4. Of copies: the rows that it lacks.
 -- reads: mapped, paths
--- makes: placed, copies
+-- makes: placed, repeated, copies
 create or replace temp table placed as
 select
     paths.path,
@@ -10,7 +10,6 @@ select
     mapped.type,
     mapped.is_flag,
     mapped.message,
-    mapped.message_id,
     mapped.order_line,
     (mapped.date - paths.start_date + 1)::integer as day,
     case
@@ -26,16 +25,17 @@ from mapped
 join paths using (consumer_id);
 
 -- Most events have no copy, and a hash finds the few that may at a third of the cost.
-create or replace temp table copies as
-with hashed as not materialized (
-    select rowid as id, *, hash(path, occurred_at, event, type, message) as digest from placed
-)
+create or replace temp table repeated as
+select digest
+from (select hash(path, occurred_at, event, type, message) as digest from placed)
+qualify digest = lag(digest) over (order by digest);
 
+create or replace temp table copies as
 select
-    id, provisional,
+    placed.rowid as id, provisional,
     event in ('convert', 'void', 'renewal', 'refund') and order_line is distinct from lag(order_line) over alike as is_another_line
-from hashed
-semi join (select digest from hashed group by digest having count(*) > 1) using (digest)
+from placed
+semi join repeated on digest = hash(path, occurred_at, event, type, message)
 window alike as (partition by path, occurred_at, event, type, message order by order_line)
 qualify row_number() over alike > 1;
 

@@ -14,7 +14,7 @@ second_records as (
         on send.path = delivery.path
         and send.event in ('sent', 'aside', 'background')
         and coalesce(
-            send.message_id = delivery.message_id,
+            send.message = delivery.message,
             send.occurred_at between delivery.occurred_at - interval 3 days and delivery.occurred_at
             and delivery.type in (send.type, $other)
         )
@@ -26,13 +26,13 @@ failures as (
     select
         failure.event = 'undelivered' as is_temporary,
         failure.occurred_at as failed_at,
-        arg_max(send.id, (send.occurred_at, send.type, send.message_id, send.event)) as id
+        arg_max(send.id, (send.occurred_at, send.type, send.message, send.event)) as id
     from known as failure
     join known as send
         on send.path = failure.path
         and (send.event = 'sent' or send.event = 'delivered' and failure.event <> 'undelivered')
         and coalesce(
-            send.message_id = failure.message_id and send.occurred_at between
+            send.message = failure.message and send.occurred_at between
                 failure.occurred_at - if(send.event = 'sent', interval 7 days, interval 1 day)
                 and failure.occurred_at + interval 1 hour,
             send.occurred_at between
@@ -52,7 +52,7 @@ never_received as (
     anti join known as proof
         on proof.path = send.path
         and proof.occurred_at >= send.occurred_at
-        and coalesce(proof.message_id = send.message_id, is_temporary and proof.occurred_at <= send.occurred_at + interval 3 days
+        and coalesce(proof.message = send.message, is_temporary and proof.occurred_at <= send.occurred_at + interval 3 days
             and send.type = coalesce(nullif(proof.type, $other), send.type))
         and if(
             is_temporary,
