@@ -56,11 +56,21 @@ def sums(chances: np.ndarray, people: np.ndarray, weights: np.ndarray) -> pl.Dat
     """As sql/live/excursions.sql gives them."""
     weight, share = weights[:, None, None], chances[..., None]
     centred, balance = SENT - share, share * (1 - share)
-    each = {"outcome": weight * centred * BOUGHT, "baseline": weight * centred, "treatment": weight * centred**2}
+    each = {
+        "outcome": weight * centred * BOUGHT,
+        "baseline": weight * centred,
+        "treatment": weight * centred**2,
+    }
     pairs = itertools.combinations_with_replacement(each, 2)
     each |= {f"{x}_squared" if x == y else f"{x}_by_{y}": each[x] * each[y] for x, y in pairs}
-    each |= {"sends": SENT, "conversions": balance * BOUGHT, "remaining_squared": weight**2 * balance}
-    each |= dict.fromkeys(("reward_squared", "reward_by_remaining"), each["remaining_squared"] * BOUGHT)
+    each |= {
+        "sends": SENT,
+        "conversions": balance * BOUGHT,
+        "remaining_squared": weight**2 * balance,
+    }
+    each |= dict.fromkeys(
+        ("reward_squared", "reward_by_remaining"), each["remaining_squared"] * BOUGHT
+    )
     totals = {name: (people * value).sum() for name, value in each.items()}
     return pl.DataFrame({"type": "email", "skipped": 0, **totals})
 

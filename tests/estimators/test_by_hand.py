@@ -40,7 +40,9 @@ def test_an_excursion_effect_at_even_chances_is_a_difference_of_means():
     centred, reward, days = np.array([0.5, 0.5, -0.5, -0.5]), np.array([6, 10, 1, 3]), np.ones(4)
     own = {"outcome": centred * reward, "baseline": centred * days, "treatment": centred**2}
     total = {name: each.sum() for name, each in own.items()}
-    total |= {f"{x}_squared" if x == y else f"{x}_by_{y}": own[x] @ own[y] for x in own for y in own}
+    total |= {
+        f"{x}_squared" if x == y else f"{x}_by_{y}": own[x] @ own[y] for x in own for y in own
+    }
     total |= {"reward_squared": reward @ reward / 4, "reward_by_remaining": reward @ days / 4}
     total |= {"remaining_squared": days @ days / 4}
     found = excursion_effect(total)

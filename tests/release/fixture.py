@@ -15,7 +15,7 @@ DECIDED = [datetime.date(2025, 3, day) for day in range(10, 17)]
 NEXT_DAY = datetime.date(2025, 3, 17)
 CAPITALS = "Ana.Lopez@Example.com"  # signs up on the day before the last decided date
 SUPPRESSED = "ceo@example.com"  # signs up on the last decided date
-# Format 2 alone has these. Each signs up when CAPITALS does, so their paths are open on NEXT_DAY.
+# Format 1 lacks these. Each signs up when CAPITALS does, so their paths are open on NEXT_DAY.
 NO_CONSENT = "no.consent@example.com"
 OPTED_OUT = "opted.out@example.com"  # in a list of contacts, under their id alone
 REFUNDED = "refunded@example.com"  # whose only order was wholly refunded
@@ -54,7 +54,8 @@ _TABLES = (
 )
 FORMAT_1 = Release(1, "184b9ff", _TABLES)
 FORMAT_2 = Release(2, "e13ce65", (*_TABLES, "playbook"))
-RELEASES = (FORMAT_1, FORMAT_2)
+FORMAT_3 = Release(3, "1d2bd59", (*_TABLES, "playbook", "people"))
+RELEASES = (FORMAT_1, FORMAT_2, FORMAT_3)
 unpack = FORMAT_1.unpack
 
 

@@ -1,4 +1,4 @@
-"""What record_1.py and record_2.py share. They run on the released code, started by remake.py."""
+"""What the record_N.py share. They run on the released code, started by remake.py."""
 
 import json
 import shutil

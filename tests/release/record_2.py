@@ -174,12 +174,14 @@ def record_next_day(people):
     shutil.rmtree(copy)
 
 
-def main():
+def main(release=FORMAT_2, more_files=None):
     record.begin(CONFIG)
+    for name, text in (more_files or {}).items():
+        Path("logs", name).write_text(text)
     people = Population()
     plan = run_campaign(people)
     assert len(plan.playbook) > 1, "the playbook should have rules"
-    record.export_tables(FORMAT_2)
+    record.export_tables(release)
     record_next_day(people)
     evaluation = cfo.evaluate(workspace=WORKSPACE)
     results = {
@@ -191,7 +193,7 @@ def main():
             for g in evaluation.groups
         ],
     }
-    record.finish(FORMAT_2, results)
+    record.finish(release, results)
 
 
 if __name__ == "__main__":

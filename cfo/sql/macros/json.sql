@@ -1,6 +1,9 @@
 -- Helpers for sql/read/providers.
 create temp macro items(value) as
-    if(json_type(value) = 'ARRAY', json_extract(value, '$[*]'), [value]);
+    invoke(lambda text: if(regexp_matches(text, '^\s*\['), json_extract(text, '$[*]'), [text]), value::json);
+
+-- Not as a filter on rows, after which DuckDB would gather pages into large batches again.
+create temp macro objects(list) as [item for item in list if regexp_matches(item, '^\s*\{')];
 
 -- What lies at the path, be it JSON or JSON in a string; or else the record itself.
 create temp macro unwrapped(record, path) as

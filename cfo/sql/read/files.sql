@@ -21,6 +21,6 @@ from read_json_objects(
 
 -- One row per object, whether it stands alone or in an array.
 create temp view json_records as
-from (select row, unnest(items(json)) as record from json_values where json is not null) where json_type(record) = 'OBJECT';
+select row, unnest(objects(items(json))) as record from json_values;
 
 create temp view provider_cells as select row, columns(* exclude (row))::varchar from provider_rows;

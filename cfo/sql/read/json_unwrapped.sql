@@ -2,10 +2,9 @@
 -- reads: json_values
 -- offers: json_records
 create temp view json_records as
-with one as (select row, unnest(items(json)) as record from json_values where json is not null),
+with one as (select row, unnest(items(json)) as record from json_values),
 two as (select row, unnest(unwrapped(record, ($envelopes::varchar[])[1])) as record from one),
 three as (select row, unnest(unwrapped(record, ($envelopes::varchar[])[2])) as record from two),
-four as (select row, unnest(unwrapped(record, ($envelopes::varchar[])[3])) as record from three),
-five as (select row, unnest(unwrapped(record, ($envelopes::varchar[])[4])) as record from four)
+four as (select row, unnest(unwrapped(record, ($envelopes::varchar[])[3])) as record from three)
 
-from five where json_type(record) = 'OBJECT';
+select row, unnest(objects(unwrapped(record, ($envelopes::varchar[])[4]))) as record from four;

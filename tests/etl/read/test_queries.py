@@ -123,3 +123,17 @@ def test_a_query_reads_its_files_only_and_its_errors_name_it(query, message):
     write("logs/cfo.toml", f'[[sources]]\nfiles = "a.csv"\nquery = "{query}"')
     with pytest.raises(cfo.CfoError, match=rf"a\.csv \(query\): .*{message}"):
         cfo.ingest("logs")
+
+
+def test_an_account_converts_its_first_sign_up_whoever_pays():
+    users = "email,account_id,signed_up_at\n" + "".join(
+        f"{who}@x.io,{account},2025-03-0{day} 09:00:00\n"
+        for who, account, day in (("ann", 1, 3), ("boss", 1, 4), ("cy", 2, 4))
+    )
+    payments = "payment_id,account_id,payer,paid_at,amount\np1,1,boss@x.io,2025-03-04 12:00:00,90\n"
+    days, _ = with_recipe("accounts", {"users.csv": users, "payments.csv": payments})
+    assert days == [
+        ("ann@x.io", "none", "ignore"),
+        ("ann@x.io", "none", "convert"),
+        ("cy@x.io", "none", "ignore"),
+    ]

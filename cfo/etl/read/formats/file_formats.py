@@ -105,7 +105,7 @@ def _open(
     if not any(chunk.strip() for chunk in chunks(text.path)):
         return None
     if json_files.looks_like_json(text.path):
-        opened = _open_json(store, text.path)
+        opened = _open_json(store, text.path, scratch)
     else:
         opened = _open_list(store, text.path, scratch, list_kind) if list_kind else None
         opened = opened or _open_delimited(store, text.path, "Excel" if is_workbook else "CSV")
@@ -169,9 +169,12 @@ def _open_delimited(
     return Opened(rows, format, path, dialect.columns, dialect)
 
 
-def _open_json(store: Store, path: Path) -> Opened | None:
+def _open_json(store: Store, path: Path, scratch: Path) -> Opened | None:
     layout, broken = json_files.find_layout(store, path)
-    rows, envelopes = json_files.values(store, path, layout), list[str]()
+    rows, envelopes = (
+        json_files.in_batches(json_files.values(store, path, layout), path, scratch),
+        list[str](),
+    )
     while True:
         # Through json(), since DuckDB forgives a trailing comma and Python does not.
         texts = sql.select("json_records", FunctionExpression("json", ColumnExpression("record")))

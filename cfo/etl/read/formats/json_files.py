@@ -20,6 +20,7 @@ MAX_RECORD_BYTES = 32 << 20
 MAX_NESTING = 64
 PER_LINE = "newline_delimited"
 KEPT_CHARACTERS = 200  # of a broken line, of JSON or any other
+_BATCHED_FROM_BYTES, _BYTES_PER_BATCH, _ROWS_PER_FETCH = 4 << 20, 1 << 20, 256
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
 _DEPTH_STEP = np.zeros(256, np.int32)
 _DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
@@ -85,6 +86,26 @@ def _since_break(steps: np.ndarray, breaks: np.ndarray, start: int) -> np.ndarra
 
 def values(store: Store, path: Path, layout: str) -> sql.Runner:
     return store.sql.given(path=glob.escape(str(path)), layout=layout, largest=MAX_RECORD_BYTES)
+
+
+def in_batches(rows: sql.Runner, path: Path, scratch: Path) -> sql.Runner:
+    """DuckDB takes tens of megabytes of JSON at a time, and each expression parses a copy of its own.
+
+    Pages of an API then fill any memory, so a large file is first cut into small row groups.
+    """
+    if path.stat().st_size <= _BATCHED_FROM_BYTES:
+        return rows
+    from pyarrow import parquet
+
+    batches, target = (
+        rows.table("json_values").to_arrow_reader(_ROWS_PER_FETCH),
+        scratch / "batches",
+    )
+    options = {"compression": "lz4", "use_dictionary": False, "write_statistics": False}
+    with parquet.ParquetWriter(target, batches.schema, **options) as writer:
+        for batch in batches:
+            writer.write_batch(batch, max(len(batch) * _BYTES_PER_BATCH // max(batch.nbytes, 1), 1))
+    return rows.given(json_values=sql.parquet(target))
 
 
 def pointer_to(keys: Iterable[str]) -> str:

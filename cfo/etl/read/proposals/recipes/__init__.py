@@ -9,6 +9,7 @@ FOLDER = Path(__file__).parent
 _SIGNS = {
     "iterable": r"datafields",
     "brevo": r"ts_event|ts_epoch",
+    "accounts": r"(account|company|team|workspace|org\w*).?id",
     "one_row_per_person": r"^(?!.*(date|time|_at\b|\bts\b))",
     "campaign_lookup": r"",
 }
