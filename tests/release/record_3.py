@@ -5,7 +5,7 @@ import json
 from . import record_2
 from .fixture import FORMAT_3
 
-DAY = "2025-02-21"
+START, DAY = "2025-02-19", "2025-02-20"  # before the first send, so that the past stays randomised
 
 
 def lines(header, *rows):
@@ -20,17 +20,17 @@ def stripe(number, amount, **more):
         "customer": f"cus_{number}",
     }
     charge |= {"billing_details": {"email": f"m{number}@example.com"}}
-    event = {"object": "event", "type": "charge.succeeded", "created": 1740150000, "livemode": True}
+    event = {"object": "event", "type": "charge.succeeded", "created": 1740063600, "livemode": True}
     return json.dumps(event | {"data": {"object": charge}} | more)
 
 
 MARKED = {
     "users.csv": lines(
         "signed_up_at,status,email_disabled",
-        *((n, f"{DAY}T05:00:00Z,active,false") for n in range(3, 12)),
-        (0, f"{DAY}T05:00:00Z,pending,false"),
-        (1, f"{DAY}T05:00:00Z,archived,false"),
-        (2, f"{DAY}T05:00:00Z,active,true"),
+        *((n, f"{START}T05:00:00Z,active,false") for n in range(3, 12)),
+        (0, f"{START}T05:00:00Z,pending,false"),
+        (1, f"{START}T05:00:00Z,archived,false"),
+        (2, f"{START}T05:00:00Z,active,true"),
     ),
     "mail.csv": lines(
         "timestamp,event,campaign,channel,url,status",

@@ -10,7 +10,7 @@ import typer
 
 import cfo
 
-from .fixture import RELEASES
+from .fixture import FORMAT_1, FORMAT_2, FORMAT_3
 from .surface import breaks, command_parameters, describe, json_keys, parameters
 
 pytestmark = pytest.mark.xdist_group("release")
@@ -79,11 +79,16 @@ half_life = 50000
 """
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
-def test_the_released_surface_is_whole(release, tmp_path):
-    released = json.loads(release.surface.read_text())
-    assert all(released[section] for section in ("names", "fields", "parameters"))
-    assert breaks(released, describe(release, tmp_path)) == []
+@pytest.mark.parametrize(
+    ("opened", "releases"), [(FORMAT_1, [FORMAT_1]), (FORMAT_2, [FORMAT_2, FORMAT_3])], ids=["lab", "campaign"]
+)
+def test_the_released_surface_is_whole(opened, releases, tmp_path):
+    """The workspaces of formats 2 and 3 hold the same campaign, so one run of the commands serves both."""
+    present = describe(opened, tmp_path)
+    for release in releases:
+        released = json.loads(release.surface.read_text())
+        assert all(released[section] for section in ("names", "fields", "parameters"))
+        assert breaks(released, present) == []
 
 
 def test_every_released_setting_is_accepted():

@@ -36,7 +36,7 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     """It stores nothing."""
     kind, date = policy_named(algo, campaign), clock.date
     check_freshness(campaign, date, force)
-    clocks = {"outbox/clocks": {"run_at": clock.now, "zone": clock.delivery.zone or ""}}
+    clocks = {"outbox/clocks": {"run_at": clock.now, "zone_column": clock.delivery.zone or ""}}
     queries = {**kind.queries_of_open(campaign, date), **clocks, **LOGGED}
     morning = read_morning(campaign, date, seed, queries, whole=False, now=clock.now)
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")

@@ -130,7 +130,7 @@ create temp macro in_utc(time, named_zone, zone, time_of_day) as invoke(
 );
 
 create temp macro plain_instant(text, zone, time_of_day) as
-    in_utc(try_cast(text as timestamp), if(strlen(text) = 19, '', 'Z'), zone, time_of_day);
+    in_utc(try_cast(text as timestamp), if(suffix(text, 'Z'), 'Z', ''), zone, time_of_day);
 
 create temp macro instant(cell, zone, time_of_day, date_order) as invoke(lambda written: case
     when is_plain_iso(written) then plain_instant(written, zone, time_of_day)

@@ -41,7 +41,7 @@ strays as (
 select
     consumer_id,
     started_at,
-    attributes[$zone::varchar] as zone,
+    attributes[$zone_column::varchar] as zone,
     last_sent_at,
     coalesce(decided_days, 0) as decided_days,
     coalesce(last_decided_day, 0) as last_decided_day,

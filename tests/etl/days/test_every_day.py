@@ -127,6 +127,7 @@ def test_a_kill_at_any_stage_leaves_the_workspace_as_it_was_or_complete(growing)
 
 
 def test_ctrl_c_in_a_query_is_an_interrupt_and_changes_nothing():
+    cfo.ingest(write("log.csv", "consumer_id,timestamp,event\na,2025-01-01,signup\n"))
     with pytest.raises(KeyboardInterrupt), Workspace().open(write=True) as store:
         store.set_note("half", "done")
         threading.Timer(0.2, store.db.interrupt).start()

@@ -23,7 +23,7 @@ REPEATED_HEADER = "repeated_header"
 OTHER_HEADER = "other_header"  # a later header line whose columns differ from the first's
 _NOTHING = Constant(None).cast("varchar")
 # Planning the full parsers takes longer than reading a small file, so one with plain values skips them.
-_PLAIN_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}((\.[0-9]{3})?Z)?$"
+_PLAIN_TIME = r"^(?-u:\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?Z?)?)?)$"
 _PLAIN_AMOUNT = r"^-?[0-9]+(\.[0-9][0-9]?)?$"
 
 Names = Sequence[str] | None
