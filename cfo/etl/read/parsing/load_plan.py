@@ -67,11 +67,16 @@ def _identities(opened: Opened, mapping: Mapping, asked: Source) -> list[str]:
     if opened.columns is not None:
         names = (mapping.consumer, *(mapping.alias or ()))
         return sorted({opened.columns.get(name or "", "") for name in names} - {""})
-    usual = [name for name in opened.sample["event"].drop_nulls().unique() if usual_event(name)]
-    events, totals = opened.sample.filter(pl.col("event").is_in(usual)), {}
-    for kind, choices in ("id", mapping.consumer or ""), ("email", "|".join(mapping.alias or ())):
-        present = [name for name in choices.split("|") if name in events.columns]
-        totals[kind] = events.select(pl.coalesce(present).count()).item() if present else 0
+    sample, choices = opened.sample, "".join(mapping.alias or ()).split("|")
+    usual = [name for name in sample["event"].drop_nulls().unique() if usual_event(name)]
+    events = sample.filter(pl.col("event").is_in(usual))
+    # An order with a status may be a guest's, and one with only a billing address another person's.
+    events = events.filter(pl.col("status").is_null()) if "status" in sample.columns else events
+    events = events.drop_nulls(choices[0]) if len(choices) > 1 else events
+    names = {"id": "consumer", "email": choices[0]}
+    totals = {
+        kind: events[name].count() if name in events.columns else 0 for kind, name in names.items()
+    }
     kinds = {
         kind for kind, total in totals.items() if total and total >= 0.99 * max(totals.values())
     }
