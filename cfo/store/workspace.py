@@ -44,11 +44,11 @@ class Workspace:
         )
         with self._explained(), self._locked(write), self._scratch() as scratch:
             self._finish_purge(scratch)
-            with (
-                self._existing(write, memory, scratch)
-                if self.exists()
-                else self._new(memory, scratch)
-            ) as store:
+            is_new = not self.exists()
+            opened = (
+                self._new(memory, scratch) if is_new else self._existing(write, memory, scratch)
+            )
+            with opened as store:
                 yield store
                 store.commit()  # Closing without this rolls everything back.
             self._finish_purge(scratch)

@@ -80,7 +80,9 @@ half_life = 50000
 
 
 @pytest.mark.parametrize(
-    ("opened", "releases"), [(FORMAT_1, [FORMAT_1]), (FORMAT_2, [FORMAT_2, FORMAT_3])], ids=["lab", "campaign"]
+    ("opened", "releases"),
+    [(FORMAT_1, [FORMAT_1]), (FORMAT_2, [FORMAT_2, FORMAT_3])],
+    ids=["lab", "campaign"],
 )
 def test_the_released_surface_is_whole(opened, releases, tmp_path):
     """The workspaces of formats 2 and 3 hold the same campaign, so one run of the commands serves both."""

@@ -70,8 +70,8 @@ def earlier_customers(log: Log) -> Iterator[str]:
         )
     if renewals := log.left_out["renewal"]:
         yield (
-            f"Renewals are no conversions, and {renewals:,} fall within the paths of people who had not "
-            "converted. If they are first payments after a trial, set kind = [] under [[sources]]."
+            f"Renewals within the paths of people who had not converted: {renewals:,}. They are no "
+            "conversions. If they are first payments after a trial, set kind = [] under [[sources]]."
         )
 
 

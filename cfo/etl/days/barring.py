@@ -8,7 +8,7 @@ from cfo import sql
 from cfo.etl.days.rules import person_events
 from cfo.etl.days.whole_log import NOTHING, Context
 from cfo.etl.read.storing.identity import LINKS
-from cfo.etl.read.storing.loads import Load
+from cfo.etl.read.storing.loads import Load, Values
 from cfo.etl.read.storing.vocabulary import STOPS
 from cfo.store.database import Store
 
@@ -39,46 +39,38 @@ def find_bars(
     words, event = context.meanings, pl.col("event")
     lists = [load.id for load in loads if _is_a_block_list(load)]
     stopping = words.filter(STOPS).with_columns(is_list=pl.col("load_id").is_in(lists))
-    is_a_choice = STOPS | event.eq_missing("resubscribe")
-    has_lists, may_lift = (
-        bool(listed.height or stopping["is_list"].any()),
-        bool((stopping["not_yet"] > 0).any()),
-    )
-    agreeing = words.filter(pl.col("agrees") > 0, pl.lit(may_lift))
-    starting = words.filter(event.is_in(context.starts_with), pl.lit(has_lists and people is None))
-    of_orders = context.order_words.filter(pl.lit(people is not None)).select(
-        "load_id", "word_id", is_a_choice=False
-    )
-    noted = pl.concat(
-        [words.filter(is_a_choice).select("load_id", "word_id", is_a_choice=True), of_orders]
-    )
-    having = {load for each in (noted, agreeing, starting) for load in each["load_id"]}
-    links = store.read("links") if listed.height or stopping.height else None
-    values = person_events(store, context, [load for load in loads if load.id in having]) | {
-        "events": sql.MadeBy("bars/noted"),
-        "noted_words": noted.unique("word_id", keep="first"),
-        "stopping": stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
-        "agreeing_words": agreeing.select("word_id", "agrees"),
-        "starting_words": starting.select("word_id"),
-        "listed": listed,
-        "all_links": LINKS.to_frame() if links is None else links,
-        "lifted": None if may_lift else NOTHING,
-        "has_lists": has_lists,
-        "has_shared_names": context.names["is_shared"].any(),
-        "reasons": list(REASONS),
-    }
-    if people is None:
-        values |= {"people": _NOBODY, "asked": sql.MadeBy("bars/everyone")}
-        values |= {"no_purchases": NOTHING} | (
-            {} if values["has_resubscribes"] else {"undone": NOTHING}
-        )
-    else:
-        values |= {
-            "people": people.select("consumer_id", "start_date"),
-            "asked": sql.select("people"),
+    choices = words.filter(STOPS | event.eq_missing("resubscribe"))
+    has_lists = bool(listed.height or stopping["is_list"].any())
+    may_lift = bool((stopping["not_yet"] > 0).any())
+    agreeing = words.filter(pl.col("agrees") > 0, may_lift)
+    if people is None:  # A domain on a list may bar anyone who starts a path.
+        others = words.filter(event.is_in(context.starts_with), has_lists)
+        own: Values = {
+            "asked": sql.MadeBy("bars/everyone"),
+            "people": _NOBODY,
+            "no_purchases": NOTHING,
         }
+    else:
+        others = context.order_words
+        own = {"asked": sql.select("people"), "people": people.select("consumer_id", "start_date")}
+    having = {load for each in (choices, agreeing, others) for load in each["load_id"]}
+    values = person_events(store, context, [load for load in loads if load.id in having])
+    links = store.read("links") if listed.height or stopping.height else None
     with store.beside() as side:
-        return side.sql.frame("bars/bars", **values)
+        return side.sql.given(**values | own).frame(
+            "bars/bars",
+            events=sql.MadeBy("bars/noted"),
+            lifted=None if may_lift else NOTHING,
+            choice_words=choices.select("word_id"),
+            stopping=stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
+            agreeing_words=agreeing.select("word_id", "agrees"),
+            starting_words=others.select("word_id"),
+            listed=listed,
+            all_links=LINKS.to_frame() if links is None else links,
+            has_lists=has_lists,
+            has_shared_names=context.names["is_shared"].any(),
+            reasons=list(REASONS),
+        )
 
 
 def everyone_barred(
@@ -86,9 +78,7 @@ def everyone_barred(
 ) -> pl.DataFrame:
     """Whether or not they have signed up."""
     if listed.is_empty() and context.meanings.filter(STOPS).is_empty():
-        return pl.Schema(
-            {"reason": pl.String, "written": pl.String, "word_id": pl.UInt64}
-        ).to_frame()
+        return pl.DataFrame(schema={"reason": pl.String})
     return find_bars(store, context, loads, listed)
 
 

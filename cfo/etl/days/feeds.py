@@ -6,7 +6,7 @@ sign-ups, and responses follow sends. A silence is a stall if the driver promise
 
 import datetime
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -60,14 +60,15 @@ class Feeds:
     ) -> None:
         """`strangers` counts the rows of people with no sign-up."""
         self.loads, self.strangers = {load.id: load for load in loads}, strangers
-        self.rows = context.usable
-        self.first = self.rows.select(pl.min("date")).item() or datetime.date.min
-        self.rows = self.rows.select(
+        self.first = context.usable.select(pl.min("date")).item() or datetime.date.min
+        self.rows = context.usable.select(
             "load_id", "event", "date", "rows", at=(pl.col("date") - self.first).dt.total_days()
         )
-        self._of = cache(self._of_kind)
+        self.of = {
+            kind: self.rows.filter(pl.col("event").is_in(own)) for kind, own in _KINDS.items()
+        }
         self.days = ((context.last_date or self.first) - self.first).days + 1
-        signups, sends = (self._daily(self._of(kind)) for kind in ("sign-ups", "sends"))
+        signups, sends = (self._daily(self.of[kind]) for kind in ("sign-ups", "sends"))
         starts = signups if context.starts_with == ["signup"] else sends
         paths = max(by_day.reached[0], 1)
         self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
@@ -89,9 +90,6 @@ class Feeds:
         at = (daily["date"] - self.first).dt.total_days().to_numpy()
         is_inside = (at >= 0) & (at < self.days)
         self.drivers["sends"][at[is_inside]] = daily["rows"].to_numpy()[is_inside]
-
-    def _of_kind(self, kind: str) -> pl.DataFrame:
-        return self.rows.filter(pl.col("event").is_in(_KINDS[kind]))
 
     def _daily(self, rows: pl.DataFrame) -> np.ndarray:
         return np.bincount(rows["at"].to_numpy(), rows["rows"].to_numpy(), self.days).astype(
@@ -123,7 +121,7 @@ class Feeds:
 
     def _streams(self, kind: str) -> Iterator[pl.DataFrame]:
         """All its rows and, since a firm may have several shops, the conversions of each layout."""
-        rows = self._of(kind)
+        rows = self.of[kind]
         if rows.height:
             yield rows
         layouts = {
@@ -143,7 +141,7 @@ class Feeds:
             ids = [each.id for each in self.loads.values() if each.path in files]
             own = self._daily(self.rows.filter(pl.col("load_id").is_in(ids)))
             return not own[last + 1 :].any() or self.strangers > missing / 2
-        others, driver = self._daily(self._of(kind)) - counts, self.drivers[kind]
+        others, driver = self._daily(self.of[kind]) - counts, self.drivers[kind]
         if not others[: last + 1].any():
             return not others.any()  # or else a new source took over
         before, after = slice(max(last - _USUAL_DAYS, 0), last), slice(last + 1, -1)
@@ -154,11 +152,11 @@ class Feeds:
         """The mailer's events do, unless opt-outs go on coming without them."""
         # The last emails' own opt-outs trail them by a day.
         trailing = sends.select(pl.max("date")).item() + datetime.timedelta(1)
-        return not (self._of("opt-outs")["date"] > trailing).any()
+        return not (self.of["opt-outs"]["date"] > trailing).any()
 
     def holes(self) -> Iterator[tuple[datetime.date, datetime.date, float]]:
         """The first and last date of each gap in the conversions, and how many were due in it."""
-        counts = self._daily(self._of("conversions"))
+        counts = self._daily(self.of["conversions"])
         active = np.flatnonzero(counts)
         for at in np.flatnonzero(np.diff(active) > _LEAST_SILENT_DAYS):
             first, end = active[at] + 1, active[at + 1]

@@ -1,7 +1,12 @@
 -- Grain: one row per event that may bar someone: anyone's choices, and the orders of those asked about.
--- reads: person_events, noted_words, people
+-- reads: person_events, choice_words, order_words, people
 -- offers: events
 create or replace temp table events as
+with noted_words as (
+    select word_id, word_id in (from choice_words) as is_a_choice
+    from (select word_id from choice_words union select word_id from order_words)
+)
+
 select person_events.*
 from person_events
 join noted_words using (word_id)

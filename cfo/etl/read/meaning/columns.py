@@ -199,6 +199,7 @@ def _with_consent(columns: Columns, asked: Source, placed: Mapping) -> Mapping:
     # An order's box was ticked when it was placed, however often the order changed since.
     is_order = placed.every_row in ("convert", "refund")
     stated = [] if is_order else placed.updated or []
-    return placed.model_copy(
-        update=found | {"answered": stated or times_of_answers(columns, is_order)}
-    )
+    placed = placed.model_copy(update=found)
+    has_answers = placed.consent or (placed.status and placed.every_row in (None, *OF_PEOPLE))
+    answered = stated or times_of_answers(columns, is_order) if has_answers else []
+    return placed.model_copy(update={"answered": answered})

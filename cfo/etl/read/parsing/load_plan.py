@@ -8,6 +8,7 @@ from cfo.etl.read.finding.discover import sources_for
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.columns import Extras, mapping_of_records, mappings_of, recognised_table
+from cfo.etl.read.meaning.consent_columns import looks_like_consent
 from cfo.etl.read.meaning.event_names import usual_event
 from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.storing import loads
@@ -31,6 +32,8 @@ def plan_loads(catalog: Catalog, opened: Opened, origin: Origin, first_id: int) 
     placed = [(s, each) for s in given for each in mappings_for(opened, s, origin.name, extras)]
     require(len(placed) <= IDS_PER_FILE, "too many [[sources]] name it. Use a query instead.")
     used = {name for _, each in placed for name in (*each.columns(), *each.attributes.values())}
+    used |= {name for _, each in placed for name in (*each.payment, *each.captured)}
+    used |= {name for _, each in placed for name in each.answered if not looks_like_consent(name)}
     known = recognised_table(columns or {}, origin.name)
     return [
         Load(
@@ -73,9 +76,10 @@ def _identities(opened: Opened, mapping: Mapping, asked: Source) -> list[str]:
     # An order with a status may be a guest's, and one with only a billing address another person's.
     events = events.filter(pl.col("status").is_null()) if "status" in sample.columns else events
     events = events.drop_nulls(choices[0]) if len(choices) > 1 else events
-    names = {"id": "consumer", "email": choices[0]}
+    columns = {"id": "consumer", "email": choices[0]}
     totals = {
-        kind: events[name].count() if name in events.columns else 0 for kind, name in names.items()
+        kind: events[name].count() if name in events.columns else 0
+        for kind, name in columns.items()
     }
     kinds = {
         kind for kind, total in totals.items() if total and total >= 0.99 * max(totals.values())
