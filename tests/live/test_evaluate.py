@@ -178,3 +178,13 @@ def test_a_learners_dates_are_weighted_by_the_spread_of_their_draws():
     assert effect.value == pytest.approx(weight @ (surprise * residual) / information)
     error = np.linalg.norm(weight * surprise * residual) / information
     assert effect.high - effect.value == pytest.approx(1.96 * error, rel=0.04)
+
+
+def test_mail_to_the_holdout_before_the_first_decision_is_told_apart_from_a_breach():
+    settings = 'horizon = 3\n[types]\na = "a"\n[live]\nholdout = 1\nrandom = 0'
+    rows = [[who, "2025-03-10 05:00", "signup"] for who in ("ann", "bo", "cy")]
+    rows += [["ann", "2025-03-10 09:00", "sent", "a"], ["cy", "2025-03-13 09:00", "convert"]]
+    ingest(rows, settings)
+    cfo.decide("2025-03-11", algo="ts")
+    said = [each for each in cfo.evaluate().warnings if "holdout were mailed" in each]
+    assert len(said) == 1 and "1 consumers of the holdout were mailed before cfo first" in said[0]

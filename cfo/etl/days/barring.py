@@ -8,7 +8,7 @@ from cfo import sql
 from cfo.etl.days.rules import person_events
 from cfo.etl.days.whole_log import NOTHING, Context
 from cfo.etl.read.storing.identity import LINKS
-from cfo.etl.read.storing.loads import Load, Values
+from cfo.etl.read.storing.loads import Load, Values, narrowed
 from cfo.etl.read.storing.vocabulary import STOPS
 from cfo.store.database import Store
 
@@ -55,6 +55,7 @@ def find_bars(
         own = {"asked": sql.select("people"), "people": people.select("consumer_id", "start_date")}
     having = {load for each in (choices, agreeing, others) for load in each["load_id"]}
     values = person_events(store, context, [load for load in loads if load.id in having])
+    values = narrowed(values, choices, agreeing, others)
     links = store.read("links") if listed.height or stopping.height else None
     with store.beside() as side:
         return side.sql.given(**values | own).frame(

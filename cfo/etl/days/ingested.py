@@ -18,6 +18,7 @@ from cfo.etl.days.rules import Result, map_parts, person_events
 from cfo.etl.days.whole_log import Context, build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.loads import narrowed
 from cfo.etl.read.storing.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import Store
@@ -83,7 +84,7 @@ class Logs:
             self.store, self.context, [load for load in self.loads if load.id in ids]
         )
         given |= {"starting_words": words.select("word_id"), "since": date}
-        return self.store.sql.frame("live/recent_starters", **given)
+        return self.store.sql.frame("live/recent_starters", **narrowed(given, words))
 
     def days(self, only: pl.DataFrame | None = None) -> Iterator[pl.DataFrame]:
         """The days table in batches, by consumer and day. It is not stored, but worked out anew.

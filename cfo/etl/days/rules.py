@@ -78,8 +78,10 @@ def map_parts(
     """
     cores, parts = threads_within(store.memory), parts_of(store, rows)
     if len(parts) == 1:
+        given = person_events(store, context, loads, only=only)
+        given |= {} if only is None else {"events": sql.MadeBy("days/few_events")}
         with store.beside() as side:
-            result = work(side.sql.given(**person_events(store, context, loads, only=only)))
+            result = work(side.sql.given(**given))
         yield result
         return
     if context.names.is_empty():

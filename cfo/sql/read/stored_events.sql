@@ -7,7 +7,8 @@ select * replace (
     coalesce(is_other_channel, false) as is_other_channel, coalesce(is_unsubscribe_link, false) as is_unsubscribe_link
 )
 from read_parquet($files, union_by_name = true, hive_partitioning = false)
-where $shards is null or shard_of(consumer_id) between ($shards::integer[])[1] and ($shards::integer[])[2];
+where ($shards is null or shard_of(consumer_id) between ($shards::integer[])[1] and ($shards::integer[])[2])
+    and ($event_names is null or name in $event_names::varchar[]);
 
 create temp view unmarked_events as
 select * exclude (said) replace (

@@ -157,6 +157,12 @@ def events(store: Store, loads: Sequence[Load], shards: range = EVERY_SHARD) -> 
     return values
 
 
+def narrowed(values: Values, *words: pl.DataFrame) -> Values:
+    """Lets the scan pass over rows whose name is none of these words'. A marked name may be any."""
+    names = sorted({name for each in words for name in each["name"].unique()})
+    return values if "marked_loads" in values else values | {"event_names": names}
+
+
 def files_in(folder: Path, shards: range) -> list[Path]:
     return [file for shard in shards for file in folder.glob(f"shard={shard}/*.parquet")]
 
@@ -170,7 +176,7 @@ def events_in(store: Store, files: Sequence[Path]) -> Values:
         "files": [glob.escape(str(file)) for file in (blank, *sorted(files))],
         "unmarked_events": sql.select("parquet_events"),
         "written_events": sql.select("unmarked_events"),
-        **dict.fromkeys(("shards", "prefixes", "prefixed_loads")),
+        **dict.fromkeys(("shards", "event_names", "prefixes", "prefixed_loads")),
     }
 
 
