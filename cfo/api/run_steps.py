@@ -70,8 +70,7 @@ class Run:
         with self.place.open(write=True) as store:
             delivery = choose_config(store, logs, given).delivery
             require(not delivery or mailer_for(delivery, needs_key=False).is_loopback, _REAL_REPLAY)
-            store.db.rollback()
-            store.db.begin()
+            store.roll_back()
 
     def _ingest(self) -> None:
         request = self.request

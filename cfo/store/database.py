@@ -141,6 +141,15 @@ class Store:
             )
         self.db.commit()
 
+    def roll_back(self) -> None:
+        """Take back all that was written, except the format version of a new workspace."""
+        version = self.note("format_version")
+        self.db.rollback()
+        self.db.begin()
+        for name in ("_connection", "_tables", "_stored_notes", "_notes"):
+            vars(self).pop(name, None)
+        self.set_note("format_version", version)
+
     def note(self, key: str) -> Any:
         """A stored JSON value, or None. Stages use the typed notes of `cfo.store.notes`."""
         text = self._notes.get(key)
