@@ -26,6 +26,7 @@ from .fixture import CAPITALS, DECIDED, NEXT_DAY
 # The default learner is left free to depend on the settings.
 FREE_DEFAULTS = {("cfo.decide", "algo"), ("$ cfo decide", "--algo")}
 KEYED_BY_DATA = {
+    "unused_columns",
     *("actions", "answer", "barred", "files", "left_out"),
     *("rounds_by_booster", "swept", "unmapped_events"),
 }
