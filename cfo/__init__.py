@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from cfo.api.init import init as init
     from cfo.api.plan import plan as plan
     from cfo.api.report import write_report as write_report
-    from cfo.api.run import RunResult as RunResult
     from cfo.api.run import run as run
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from cfo.learning.learner import Learner as Learner
     from cfo.live.deciding.decide import DecideResult as DecideResult
     from cfo.live.deciding.explain import Explanation as Explanation
+    from cfo.live.delivery.request import RunResult as RunResult
     from cfo.live.evidence.evaluate import Evaluation as Evaluation
     from cfo.mdp.states import CONVERTED as CONVERTED
     from cfo.mdp.states import QUIT as QUIT
@@ -50,7 +50,8 @@ _NAMES = {
     "api.init": "init",
     "api.plan": "plan",
     "api.report": "write_report",
-    "api.run": "run RunResult",
+    "api.run": "run",
+    "live.delivery.request": "RunResult",
     "api.simulate": "gym_env simulate",
     "base.errors": "CfoError",
     "kernels.rng": "below normal uniform",

@@ -132,7 +132,7 @@ def ingest(
         ),
     ] = None,
     config: Annotated[Path | None, Option(help="Settings [cfo.toml beside the logs].")] = None,
-    rebuild: Annotated[bool, Option("--rebuild", help="Forget the events read before.")] = False,
+    rebuild: Annotated[bool, Option("--rebuild", help="Read anew; keep only opt-outs.")] = False,
     memory_limit: Annotated[str | None, Option(metavar="SIZE", help="Stay within [4GiB].")] = None,
     workspace: WorkspaceOption = None,
     json: Json = False,
@@ -319,6 +319,9 @@ def run(
     force: Annotated[
         bool, Option("--force", help="Send although a brake or an old log forbids it.")
     ] = False,
+    dismiss: Annotated[
+        bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
+    ] = False,
     config: Annotated[Path | None, Option(help="Settings [cfo.toml in the logs' folder].")] = None,
     seed: Seed = 0,
     workspace: WorkspaceOption = None,
@@ -338,6 +341,7 @@ def run(
         force=force,
         seed=seed,
         config=config,
+        dismiss=dismiss,
     )
     show(result, json)
     raise typer.Exit(int(result.has_failures))

@@ -3,54 +3,17 @@
 import datetime
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cfo.api import idle
 from cfo.api.once_a_day import URGENT, once_a_day
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
+from cfo.live.delivery import idle
+from cfo.live.delivery.request import Request, RunResult
 from cfo.store.places import Place, workspace_folder
 
 _PATIENCE_SECONDS = 600
-
-
-@dataclass(frozen=True)
-class RunResult:
-    """The counts are of this run alone."""
-
-    now: datetime.datetime  # in UTC
-    decided: int = 0  # people, whether or not they get an email
-    accepted: int = 0
-    failed: int = 0  # refused, or not taken after several attempts
-    unknown: int = 0  # the answer was lost
-    withdrawn: int = 0
-    waiting: int = 0  # not tried, since the run stopped early
-    actions: dict[str, int] = field(default_factory=dict)  # of those decided
-    unknown_zones: int = 0
-    warnings: list[str] = field(default_factory=list)
-    dry_run: bool = False
-    emails: list[dict[str, Any]] = field(default_factory=list)  # of a dry run: who would get what
-    request: str | None = None  # of a dry run: the first call, without the key
-
-    @property
-    def has_failures(self) -> bool:
-        return bool(self.failed or self.unknown or self.waiting)
-
-
-@dataclass(frozen=True)
-class Request:
-    paths: list[str]
-    folder: Path
-    now: datetime.datetime | None
-    algo: str | None
-    seed: int
-    dry_run: bool
-    try_to: str | None
-    force: bool
-    config: str | None
-    is_demo: bool = False
 
 
 def run(
@@ -64,16 +27,28 @@ def run(
     force: bool = False,
     seed: int = 0,
     config: Place | None = None,
+    dismiss: bool = False,
 ) -> RunResult:
     """Ingest what is new, decide for those whose time has come, and hand their emails over.
 
     `now` is for tests and replays; without an offset it is in the funnel's timezone.
+    `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
     """
+    require(not (dismiss and force), "--dismiss bars an import, and --force mails it. Choose one.")
     require(seed >= 0, "--seed must be 0 or more.")
     listed = [str(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
     folder, settings = workspace_folder(workspace), None if config is None else str(config)
     request = Request(
-        listed, folder, _parse_time(now), algo, seed, dry_run, try_to, force, settings
+        listed,
+        folder,
+        _parse_time(now),
+        algo,
+        seed,
+        dry_run,
+        try_to,
+        force,
+        settings,
+        dismiss=dismiss,
     )
     with ExitStack() as stack:
         if not dry_run and try_to is None:
@@ -83,7 +58,7 @@ def run(
             )
         result, daily_notices = _if_idle(request), list[str]()
         if result is None:
-            from cfo.api.run_steps import Run
+            from cfo.live.delivery.run import Run
 
             steps = Run(request)
             result, daily_notices = steps.result(), steps.daily_notices
@@ -93,7 +68,7 @@ def run(
 
 
 def _if_idle(request: Request) -> RunResult | None:
-    if request.dry_run or request.try_to is not None or request.force:
+    if request.dry_run or request.try_to is not None or request.force or request.dismiss:
         return None
     found = idle.still_idle(
         request.folder, repr((request.paths, request.algo, request.config)), request.now

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cfo.api.generate import GenerateResult
     from cfo.api.report import ReportResult
-    from cfo.api.run import RunResult
     from cfo.live.deciding.decide import DecideResult
+    from cfo.live.delivery.request import RunResult
     from cfo.live.evidence.evaluate import Evaluation
     from cfo.sim.race import SimulationResult
     from cfo.store.plans import Plan

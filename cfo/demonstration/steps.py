@@ -9,8 +9,6 @@ from cfo.api.campaign import decide, deciding, evaluate
 from cfo.api.generate import GenerateResult
 from cfo.api.plan import plan
 from cfo.api.report import report_on
-from cfo.api.run import Request, RunResult
-from cfo.api.run_steps import Run
 from cfo.api.simulate import simulate
 from cfo.base.errors import require
 from cfo.base.progress import doing
@@ -22,6 +20,8 @@ from cfo.demonstration.rehearsal import rehearse
 from cfo.demonstration.result import DemoResult
 from cfo.etl.ingest import ingest_files
 from cfo.live.deciding.decide import DecideResult
+from cfo.live.delivery.request import Request, RunResult
+from cfo.live.delivery.run import Run
 from cfo.report.findings import read_findings
 from cfo.sim.firms.trial_shop import FIRM, HISTORY_DAYS
 from cfo.sim.firms.truth import playbook_reward, true_reward

@@ -6,7 +6,7 @@ from cfo.base.formatting import GROUP_NAMES
 from cfo.display.terminal import counts, say, table
 
 if TYPE_CHECKING:
-    from cfo.api.run import RunResult
+    from cfo.live.delivery.request import RunResult
 
 _MOST_SHOWN = 10
 _STATES = ("accepted", "failed", "unknown", "withdrawn", "waiting")

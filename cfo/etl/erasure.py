@@ -12,6 +12,7 @@ from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted
 from cfo.base.files.tables import sync
 from cfo.base.progress import log
+from cfo.etl.days.barring import KEPT_TABLE
 from cfo.etl.read.formats.json_files import KEPT_CHARACTERS
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
@@ -131,6 +132,8 @@ class Eraser:
             found = pl.concat([found, decided.to_series()])
         if store.has("outbox"):
             store.sql.run("erase/outbox", gone=gone.to_frame())
+        if (kept := store.read(KEPT_TABLE)) is not None:
+            store.write(KEPT_TABLE, kept.filter(~pl.col("id").is_in(gone.implode())))
         notes.LINKED.write(store, None)
         notes.TOTALS.write(store, None)
         self._forget_in_settings(gone)

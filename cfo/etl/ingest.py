@@ -15,6 +15,8 @@ from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.base.settings.text import CONFIG_NAME
+from cfo.etl.days.kept_bars import keep_missing, lasting_bars
+from cfo.etl.days.own_labels import learn_own_labels
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.erasure import Eraser
@@ -26,9 +28,9 @@ from cfo.etl.read.reader import Reader
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.compaction import compact
 from cfo.etl.read.storing.identity import stored_names, update_names
-from cfo.etl.read.storing.loads import read_loads, sweep, unowned
+from cfo.etl.read.storing.loads import sweep, unowned
 from cfo.etl.read.storing.systems import separate_systems
-from cfo.etl.read.storing.vocabulary import stored_vocabulary, with_events
+from cfo.etl.read.storing.vocabulary import with_events
 from cfo.etl.summary import summarise
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
@@ -93,11 +95,7 @@ def _ingest(
         # Synthetic consumers must never be counted among real ones.
         log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
         store.clear()
-    dropped = (
-        (read_loads(store), stored_vocabulary(store))
-        if rebuild and notes.MAILER_FETCHED.read(store)
-        else None
-    )
+    barred = lasting_bars(store) if rebuild else None
     if rebuild:
         for table in ("loads", "vocabulary", "rejects", "links", "names", notes.KEPT_TABLE):
             store.drop(table)
@@ -108,7 +106,7 @@ def _ingest(
             notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
-    held, words = dropped or (catalog.loads, catalog.vocabulary)
+    held, words = catalog.loads, catalog.vocabulary
     eraser = Eraser(catalog) if store.has("erased") else None
     live = databases.database_origins(catalog)
     live += mailer_events.mailer_origins(catalog, eraser.erased_among if eraser else None)
@@ -123,14 +121,12 @@ def _ingest(
         separate_systems(catalog)
     if eraser:
         eraser.keep_out(new)
-    if lost := mailer_events.lost_opt_outs(held, words, catalog):
-        loss = f"{lost:,} opt-outs or bounces that were fetched from Klaviyo did not come again."
-        require(
-            rebuild,
-            f"The change in cfo.toml needs Klaviyo's events again, and {loss} Undo the change, or "
-            "ingest with --rebuild to keep only what the sources hold now.",
-        )
-        reader.passed_over.append(f"{loss} List those people in the suppress_file of [live].")
+    lost = mailer_events.lost_opt_outs(held, words, catalog)
+    require(
+        not lost,
+        f"The change in cfo.toml needs Klaviyo's events again, and {lost:,} opt-outs or bounces that "
+        "were fetched from Klaviyo did not come again. Undo the change, or ingest with --rebuild.",
+    )
     databases.check_nothing_is_lost(earliest, databases.earliest_events(catalog))
     places = listing([*paths, *(origin.name for origin in live)])
     require(
@@ -153,7 +149,12 @@ def _ingest(
             now, replayed if replayed.tzinfo else replayed.replace(tzinfo=ZoneInfo(config.timezone))
         )
     now = now.astimezone(datetime.UTC).replace(tzinfo=None)
-    return _build_days(catalog, vocabulary, now, (read, unchanged + len(idle)), reader.passed_over)
+    result = _build_days(
+        catalog, vocabulary, now, (read, unchanged + len(idle)), reader.passed_over
+    )
+    if barred is not None:
+        result.warnings.extend(keep_missing(store, barred))
+    return result
 
 
 def erase_people(store: Store, names: Sequence[str]) -> tuple[int, list[str]]:
@@ -185,6 +186,7 @@ def _build_days(
     old_names = stored_names(store)
     signups = vocabulary.filter(event="signup").select("load_id", "word_id").unique()
     update_names(store, config, catalog.active, signups)
+    learn_own_labels(store, config, catalog.active, vocabulary)
     context = build_context(store, config, catalog.active, vocabulary, now)
     times, tallies = update_totals(
         store, context, catalog.active, int(vocabulary["rows"].sum()), old_names

@@ -16,12 +16,13 @@ from cfo.people.rules.rules import REASONS, Situation
 _OF_PERSON = {
     "has converted or unsubscribed": pl.col("bar").is_in(["converted", "unsubscribed"]),
     "hard-bounced": pl.col("bar") == "bounced",
+    "dismissed as an import": pl.col("bar") == "dismissed",
     "opted out or suppressed, going by the logs": pl.col("bar") != "block_list",
     "on the suppression list": pl.col("bar").is_not_null(),
     "in the holdout group": pl.col("group") == "holdout",
 }
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
-BARS = ("", *_OF_PERSON, *REASONS[1:])
+BARS = ("", *_OF_PERSON, *REASONS[1:], "they have had it already")
 
 
 def barred(
@@ -30,6 +31,7 @@ def barred(
     emails: pl.DataFrame,
     date: datetime.date,
     now: datetime.datetime | None,
+    repeats: np.ndarray | bool = False,
 ) -> np.ndarray:
     """[consumer, action]: a position in `BARS`. `emails` is sql/live/emails_before.sql."""
     rules, names = campaign.rules, campaign.logs.funnel.actions
@@ -67,7 +69,7 @@ def barred(
     codes = np.where(
         own > 0, own * (rules.actions > 0), (by_rule + len(_OF_PERSON)) * (by_rule > 0)
     )
-    return codes.astype(np.int8)
+    return np.where((codes == 0) & repeats, len(BARS) - 1, codes).astype(np.int8)
 
 
 def conditions_hold(

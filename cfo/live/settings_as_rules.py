@@ -33,13 +33,15 @@ def rules_of(config: Config, ingested: Config, funnel: Funnel) -> Rules:
         for name in funnel.actions
     ]
     per_type = [caps.get(name) if isinstance(caps, dict) else caps for name in funnel.actions]
+    series = config.delivery.series if config.delivery else {}
+    lengths = [len(series[name]) if name in series else NO_CAP for name in funnel.actions]
     words = words_of(ingested.attributes, list(ingested.signals), funnel.actions)
     return Rules(
         on_day=np.stack(on_day, axis=1) | (always[:, None] == np.arange(len(funnel.actions))),
         is_sendable=np.array([name != OTHER for name in funnel.actions]),
         is_quiet=np.isin(WEEKDAYS, live.quiet_weekdays),
         always=always,
-        per_type=np.array([NO_CAP if cap is None else cap for cap in per_type]),
+        per_type=np.minimum([NO_CAP if cap is None else cap for cap in per_type], lengths),
         per_week=NO_CAP if live.max_per_week is None else live.max_per_week,
         gap=live.min_gap_days or 0,
         when={

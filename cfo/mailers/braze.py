@@ -1,20 +1,52 @@
 """An API-triggered campaign for each type, sent to named people and never to a segment."""
 
+import json
+import re
 from collections.abc import Sequence
+from typing import Any
 
 from cfo.mailers.mailer import Call, Mailer, details
-from cfo.mailers.messages import Email
+from cfo.mailers.messages import Answer, Email, Outcome
+
+
+def _blamed(error: Any, emails: Sequence[Email]) -> list[Email]:
+    """By their place among the recipients, or else by an id that stands in quotes or ends the error."""
+    if isinstance(error, dict) and error.get("index") in range(len(emails)):
+        return [emails[error["index"]]]
+    texts = [str(each) for each in error.values()] if isinstance(error, dict) else [str(error)]
+    named = {word for text in texts for word in re.findall(r"""['"]([^'"]+)['"]""", text)}
+    named |= {word.rstrip(".") for text in texts for word in text.split()[-1:]}
+    return [each for each in emails if each.consumer_id in named]
 
 
 class Braze(Mailer):
     drops_repeats = False
-    needs_template = True
+    needs_template = goes_by_id = True
 
     def batch_size(self, emails: int) -> int:
         return 50
 
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
         return ((60, 1),)  # of 250,000 an hour, which the firm's other calls share
+
+    def objection(self, consumer_id: str, address: str | None) -> str | None:
+        """Braze would accept an address, and mail nobody."""
+        return "Braze needs their external id, not an address" if "@" in consumer_id else None
+
+    def exceptions(self, text: str, emails: Sequence[Email]) -> list[Answer]:
+        """An error that names nobody leaves the whole call in doubt."""
+        try:
+            errors = json.loads(text).get("errors") or []
+        except (ValueError, AttributeError):
+            return []
+        refused, in_doubt = dict[str, Answer](), dict[str, Answer]()
+        for error in errors if isinstance(errors, list) else [errors]:
+            reason = f"Braze reported {json.dumps(error)}"
+            if blamed := _blamed(error, emails):
+                refused |= {each.id: Answer(each.id, Outcome.REFUSED, reason) for each in blamed}
+            else:
+                in_doubt = {each.id: Answer(each.id, Outcome.LOST, reason) for each in emails}
+        return list((in_doubt | refused).values())
 
     def call(self, emails: Sequence[Email]) -> Call:
         recipients = [

@@ -1,19 +1,16 @@
 """The calls to any mailer: in waves, within its limits, and again where that is safe."""
 
-import datetime
-import json
 import threading
 import time
-import uuid
 from collections import Counter, deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import httpx
 
-from cfo.base.errors import CfoError, quoted, require
+from cfo.base.errors import quoted
 from cfo.base.http import client_for, seconds_to_wait, without_key
 from cfo.base.progress import progress
 from cfo.mailers.mailer import Mailer
@@ -24,7 +21,8 @@ MOST_ATTEMPTS = 6  # for one email in one run
 _THREADS, _MOST_BAD_WAVES = 8, 6
 _MOST_CALLS, _MOST_EMAILS = 256, 10_000  # of a wave
 _MOST_CALLS_AT_RISK = 4  # where a kill leaves the whole wave unknown for good
-_SECRET_HEADERS = ("authorization", "webhook-signature")
+_MOST_REFUSALS = 6  # of one template, with no recipient blamed
+_STRIDE = 0.382  # of the queue. Steps of the golden section never come back to one stretch.
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class _Reply:
     outcome: Outcome
     reason: str | None = None
     wait: float | None = None
+    is_refusal: bool = False  # The same call would get the same answer.
+    exceptions: Sequence[Answer] = ()
 
 
 class Courier:
@@ -48,62 +48,104 @@ class Courier:
         self.mailer, self.journal = mailer, journal
         self.stop: Stop | None = None
         self._called_at: list[float] = []
+        self._attempts, self._refusals = Counter[str](), Counter[str]()  # by email; by template
+        self._accepted = set[str]()
+        self._given_up: dict[str, str | None] = {}  # templates, each with its last refusal
         self._resume_at, self._lock = 0.0, threading.Lock()
 
     def hand_over(self, emails: Sequence[Email]) -> Stop | None:
         """The first wave is one call, so that a refused key stops the run at once."""
+        emails = list({each.id: each for each in emails}.values())  # A repeat fails a bulk call.
         mailer, size = self.mailer, self.mailer.batch_size(len(emails))
-        self._limits, queue = mailer.rate_limits(size), deque(_batches(emails, size))
+        self._limits = mailer.rate_limits(size)
+        self._untried, self._retries = deque(_batches(mailer, emails, size)), deque[list[Email]]()
         most = min(
             _MOST_CALLS if mailer.drops_repeats else _MOST_CALLS_AT_RISK, _MOST_EMAILS // size
         )
         most = min([most, *(max(calls // 2, 1) for calls, _ in self._limits)])
-        attempts, calls, bad_waves = Counter[str](), 1, 0
+        calls, bad_waves = 1, 0
         with (
             client_for(mailer.url) as self._client,
             ThreadPoolExecutor(_THREADS) as pool,
-            progress("Sending", len(emails)) as advance,
+            progress("Sending", len(emails)) as self._advance,
         ):
-            while queue and not self.stop:
-                wave = [queue.popleft() for _ in range(min(calls, len(queue)))]
+            while not self.stop and (wave := self._next_wave(calls)):
                 self._wait_for_room(len(wave))
-                again, is_bad = self._send(wave, pool, attempts)
-                advance(sum(map(len, wave)) - sum(map(len, again)))
-                queue.extend(again)
-                bad_waves = bad_waves + 1 if is_bad else 0
+                replies = self._send(wave, pool)
+                is_bad = all(each.outcome in _FAILURES for each in replies) and bool(replies)
                 calls = max(calls // 2, 1) if is_bad else min(4 * calls, most)
-                if queue and bad_waves >= _MOST_BAD_WAVES:
+                if is_bad:  # The fault may lie with these people, and with their neighbours.
+                    self._untried.rotate(-round(_STRIDE * len(self._untried)))
+                is_down = is_bad and not any(each.is_refusal for each in replies)
+                bad_waves = bad_waves + 1 if is_down else 0
+                if (self._untried or self._retries) and bad_waves >= _MOST_BAD_WAVES:
                     self.stop = self.stop or Stop(
                         "The mailer keeps failing. The next run tries again."
                     )
-        return self.stop
+        return self.stop or self._refused_templates()
 
-    def _send(
-        self, wave: list[list[Email]], pool: ThreadPoolExecutor, attempts: Counter[str]
-    ) -> tuple[list[list[Email]], bool]:
-        """The batches to send again, and whether the mailer took and refused nothing."""
+    def _next_wave(self, calls: int) -> list[list[Email]]:
+        wave = list[list[Email]]()
+        while len(wave) < calls and (queue := self._untried or self._retries):
+            if self.mailer.template((batch := queue.popleft())[0]) not in self._given_up:
+                wave.append(batch)
+        return wave
+
+    def _refused_templates(self) -> Stop | None:
+        if not self._given_up:
+            return None
+        return Stop(
+            f"{self.mailer.settings.mailer} refuses every call for {', '.join(map(quoted, self._given_up))} "
+            f"({next(iter(self._given_up.values()))}). Check url and templates under [delivery]; later "
+            "runs try these emails again while their day lasts."
+        )
+
+    def _send(self, wave: list[list[Email]], pool: ThreadPoolExecutor) -> list[_Reply]:
         allowed = set(self.journal.calling([email for batch in wave for email in batch]))
-        objections = {e: text for e in allowed if (text := self.mailer.objection(e))}
-        answers = [Answer(e.id, Outcome.REFUSED, text) for e, text in objections.items()]
+        objections = {
+            e: text for e in allowed if (text := self.mailer.objection(e.consumer_id, e.address))
+        }
+        answers = {e.id: Answer(e.id, Outcome.REFUSED, text) for e, text in objections.items()}
         kept = ([e for e in batch if e in allowed and e not in objections] for batch in wave)
-        batches, again = list(filter(None, kept)), list[list[Email]]()
+        batches, again = list(filter(None, kept)), 0
         replies = list(pool.map(self._call, batches))
         for batch, reply in zip(batches, replies, strict=True):
-            outcome = reply.outcome
-            if outcome is Outcome.REFUSED and len(batch) > 1:  # One bad address spoils its batch.
-                outcome, half = Outcome.NOT_TAKEN, len(batch) // 2
-                again += [batch[:half], batch[half:]]
-            elif outcome is Outcome.NOT_TAKEN or (
-                outcome is Outcome.LOST and self.mailer.drops_repeats
-            ):
-                tries = attempts[batch[0].id] = attempts[batch[0].id] + (reply is not _HELD)
-                if tries < MOST_ATTEMPTS:
-                    again.append(batch)
-                    self._pause(0 if reply.wait else FIRST_PAUSE * 2 ** (tries - 1))
-            answers += [Answer(email.id, outcome, reply.reason) for email in batch]
-        self.journal.answered(answers)
-        is_bad = all(each.outcome in (Outcome.NOT_TAKEN, Outcome.LOST) for each in replies)
-        return again, is_bad and bool(replies)
+            is_requeued = self._requeue(batch, reply)
+            again += len(batch) * is_requeued
+            outcome = Outcome.NOT_TAKEN if is_requeued and reply.is_refusal else reply.outcome
+            answers |= {email.id: Answer(email.id, outcome, reply.reason) for email in batch}
+            answers |= {each.id: each for each in reply.exceptions}
+        self.journal.answered(list(answers.values()))
+        self._advance(sum(map(len, wave)) - again)
+        self._count_refusals(batches, replies)
+        return replies
+
+    def _requeue(self, batch: list[Email], reply: _Reply) -> bool:
+        if reply.is_refusal:
+            if half := len(batch) // 2:  # One bad address spoils its batch.
+                self._untried += [batch[:half], batch[half:]]
+            return bool(half)
+        if reply.outcome is Outcome.NOT_TAKEN or (
+            reply.outcome is Outcome.LOST and self.mailer.drops_repeats
+        ):
+            self._attempts[batch[0].id] += reply is not _HELD
+            if (tries := self._attempts[batch[0].id]) < MOST_ATTEMPTS:
+                self._retries.append(batch)
+                self._pause(0 if reply.wait else FIRST_PAUSE * 2 ** (tries - 1))
+                return True
+        return False
+
+    def _count_refusals(self, batches: list[list[Email]], replies: list[_Reply]) -> None:
+        """A template that has been accepted once is sound."""
+        for batch, reply in zip(batches, replies, strict=True):
+            template = self.mailer.template(batch[0])
+            if reply.outcome is Outcome.ACCEPTED:
+                self._accepted.add(template)
+                self._given_up.pop(template, None)
+            elif reply.is_refusal and reply.outcome is Outcome.NOT_TAKEN:
+                self._refusals[template] += 1
+                if self._refusals[template] >= _MOST_REFUSALS and template not in self._accepted:
+                    self._given_up[template] = reply.reason
 
     def _pause(self, seconds: float) -> None:
         with self._lock:
@@ -133,7 +175,14 @@ class Courier:
             with self._lock:  # The mailer counted it no later than now.
                 self._called_at.append(time.monotonic())
         if response.is_success:
-            return _Reply(Outcome.ACCEPTED)
+            left_out = self.mailer.exceptions(response.text, batch)
+            return _Reply(
+                Outcome.ACCEPTED,
+                exceptions=[
+                    replace(each, reason=without_key(each.reason or "", self.mailer.key))
+                    for each in left_out
+                ],
+            )
         status, wait = response.status_code, None
         reason = without_key(f"HTTP {status} {response.text}", self.mailer.key)
         if status in (401, 403):
@@ -148,7 +197,9 @@ class Courier:
                 True,
             )
         elif status < 500 and status not in (408, 429):
-            return _Reply(Outcome.REFUSED, reason)
+            is_final = self.mailer.blames_recipient(status, response.text, batch)
+            outcome = Outcome.REFUSED if is_final else Outcome.NOT_TAKEN
+            return _Reply(outcome, reason, is_refusal=True)
         elif (status == 429 or "retry-after" in response.headers) and (
             wait := seconds_to_wait(response.headers)
         ):
@@ -162,51 +213,14 @@ class Courier:
         return _Reply(Outcome.LOST if status >= 500 else Outcome.NOT_TAKEN, reason, wait)
 
 
+_FAILURES = Outcome.NOT_TAKEN, Outcome.LOST
 _HELD = _Reply(Outcome.NOT_TAKEN, "held back after an earlier answer")
 
 
-def _batches(emails: Sequence[Email], size: int) -> list[list[Email]]:
-    ordered = sorted(emails, key=lambda each: each.action) if size > 1 else emails
-    alike = (list(group) for _, group in groupby(ordered, lambda each: each.action))
+def _batches(mailer: Mailer, emails: Sequence[Email], size: int) -> list[list[Email]]:
+    def kind(email: Email) -> tuple[str, str]:
+        return email.action, mailer.template(email)
+
+    ordered = sorted(emails, key=kind) if size > 1 else emails
+    alike = (list(group) for _, group in groupby(ordered, kind))
     return [group[at : at + size] for group in alike for at in range(0, len(group), size)]
-
-
-def preview(mailer: Mailer, email: Email) -> str:
-    """The request as text, without what would prove who sent it."""
-    call = mailer.call([email])
-    headers = (
-        f"{k}: {'***' if k.lower() in _SECRET_HEADERS else v}" for k, v in call.headers.items()
-    )
-    return "\n".join(
-        [f"POST {call.url.partition('?')[0]}", *headers, "", json.dumps(call.body, indent=2)]
-    )
-
-
-class _Unstored:
-    """The journal of a trial, which keeps the answers in memory."""
-
-    def __init__(self) -> None:
-        self.answers: dict[str, Answer] = {}
-
-    def calling(self, emails: Sequence[Email]) -> list[Email]:
-        return list(emails)
-
-    def answered(self, answers: Sequence[Answer]) -> None:
-        self.answers |= {each.id: each for each in answers}
-
-
-def try_each_type(
-    mailer: Mailer, address: str, types: Sequence[str], date: datetime.date
-) -> dict[str, Answer]:
-    """One email of each type, to that address alone. The ids are new, so a second trial goes too."""
-    require(
-        address.count("@") == 1 and all(address.split("@")) and not set(address) & set(" ,;<>\n"),
-        f"--try-to {quoted(address)} is not one email address. Write it like you@example.com.",
-    )
-    emails, journal = (
-        [Email(str(uuid.uuid4()), address, address, date, 1, name) for name in types],
-        _Unstored(),
-    )
-    if stop := Courier(mailer, journal).hand_over(emails):
-        raise CfoError(stop.message)
-    return {each.action: journal.answers[each.id] for each in emails}

@@ -37,6 +37,7 @@ def _profile(email: Email) -> dict[str, Any]:
 class Klaviyo(Mailer):
     default_url = "https://a.klaviyo.com"
     drops_repeats = True  # by `unique_id`
+    recipient_field = r"/profile/data/|(?i:invalid email)"
 
     def batch_size(self, emails: int) -> int:
         return 1000 if emails > _MOST_ALONE else 1

@@ -27,6 +27,7 @@ def pages(mailer: Mailer, start: int) -> Iterator[Page]:
         "filter": f"greater-or-equal(datetime,{since:%Y-%m-%dT%H:%M:%SZ})",
         "sort": "datetime",
         "include": "metric,profile",
+        "page[size]": 1000,  # the most that Klaviyo gives
     }
     url, visited = httpx.URL(mailer.endpoint("/api/events"), params=asked), set()
     with client_for(mailer.url) as client:

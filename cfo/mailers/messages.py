@@ -10,18 +10,21 @@ from typing import Protocol
 
 @dataclass(frozen=True)
 class Email:
-    id: str  # a UUID, the same in every attempt
+    id: str  # a UUID, the same in every attempt, on any date and in any workspace
     consumer_id: str  # as the sign-up spells it
     address: str | None
     date: datetime.date
     day: int
     action: str
+    turn: int = 1  # among the person's emails of this type
 
 
 class Outcome(Enum):
     ACCEPTED = "accepted"
-    REFUSED = "refused"  # for good, as a malformed address is
-    NOT_TAKEN = "not taken"  # surely, and only for now: a rate limit, or no connection
+    REFUSED = "refused"  # for good, since the answer blames the recipient
+    NOT_TAKEN = (
+        "not taken"  # surely, and only for now: a rate limit, no connection, a wrong setting
+    )
     LOST = "lost"  # it may have been taken: a timeout, or a server's error
 
 

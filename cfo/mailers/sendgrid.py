@@ -13,6 +13,7 @@ class SendGrid(Mailer):
     default_url = "https://api.sendgrid.com"
     drops_repeats = False
     needs_address = needs_template = True
+    recipient_field = r"personalizations\.\d+\.to\b"
 
     def __init__(self, settings: Delivery, key: str) -> None:
         super().__init__(settings, key)

@@ -37,8 +37,7 @@ class Webhook(Mailer):
             "email": email.address,
         }
         body |= {"date": str(email.date), "day": email.day, "action": email.action}
-        if email.action in self.settings.templates:
-            body["template"] = self.template(email)
+        body["template"] = self.template(email)
         signed = hmac.digest(self.secret, f"{email.id}.{now}.".encode() + encoded(body), "sha256")
         signature = f"v1,{base64.b64encode(signed).decode()}"
         headers = {"webhook-id": email.id, "webhook-timestamp": now, "webhook-signature": signature}

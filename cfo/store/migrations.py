@@ -38,11 +38,22 @@ def _type_the_marks(store: Store) -> None:
     store.set_note("totals", None)
 
 
+def _number_the_turns(store: Store) -> None:
+    """Earlier emails keep their ids, and are counted to find the next one's turn."""
+    if store.has("outbox"):
+        store.db.execute("alter table outbox add column if not exists turn smallint")
+
+
+def _to_format_4(store: Store) -> None:
+    _type_the_marks(store)
+    _number_the_turns(store)
+
+
 # The first step leads from format 1 to format 2, and so on.
 STEPS: list[Callable[[Store], None]] = [
     _keep_attributes_and_amounts,
     _keep_send_times,
-    _type_the_marks,
+    _to_format_4,
 ]
 
 

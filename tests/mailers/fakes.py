@@ -156,12 +156,15 @@ class FakeMailer:
         except (AssertionError, LookupError, TypeError, ValueError) as error:
             return Fault(400, text=f"Malformed: {error!r}")
         if bad := [sent.to for sent, _ in emails if sent.to in self.refused]:
-            return Fault(400, text=f"Invalid recipient: {bad[0]}")
+            return Fault(400, text=self.blaming(bad[0]))
         for sent, identity in emails:
             if not (self.drops_repeats and identity in self._seen):
                 self.sent.append(sent)
             self._seen.add(identity)
         return Fault(self.success)
+
+    def blaming(self, to):
+        return f"Invalid recipient: {to}"
 
     def _wait_needed(self, request):
         kind, now = self.kind_of(request), time.monotonic()
@@ -214,6 +217,10 @@ class FakeKlaviyo(FakeMailer):
     name, key, drops_repeats, success = "klaviyo", "pk_0123456789abcdef", True, 202
     SINGLE, BULK, MOST_IN_BULK = "/api/events", "/api/event-bulk-create-jobs", 1000
 
+    def blaming(self, to):
+        source = {"pointer": "/data/attributes/profile/data/attributes/email"}
+        return json.dumps({"errors": [{"detail": "Invalid input.", "source": source}]})
+
     def kind_of(self, request):
         return request.path
 
@@ -234,7 +241,7 @@ class FakeKlaviyo(FakeMailer):
                 for entry in attributes["events-bulk-create"]["data"]
                 for event in entry["attributes"]["events"]["data"]
             ]
-        assert len(events) <= self.MOST_IN_BULK
+        assert len({event["unique_id"] for _, event in events}) == len(events) <= self.MOST_IN_BULK
         for profile, event in events:
             names = profile["attributes"]
             to = profile.get("id") or names.get("email") or names["external_id"]
@@ -280,12 +287,17 @@ class FakeBraze(_Repeating):
         assert 1 <= len(body["recipients"]) <= 50
         for each in body["recipients"]:
             details = each["trigger_properties"]
-            yield Sent(each["external_user_id"], details["cfo_action"], details["cfo_id"]), None
+            if "@" not in (to := each["external_user_id"]):  # An address mails nobody.
+                yield Sent(to, details["cfo_action"], details["cfo_id"]), None
 
 
 class FakeSendGrid(_Repeating):
     name, key, success = "sendgrid", "SG.0123456789.abcdef", 202
     more_settings = 'sender = "shop@example.com"\n'
+
+    def blaming(self, to):
+        field = "personalizations.0.to.0.email"
+        return json.dumps({"errors": [{"message": "Not a valid address.", "field": field}]})
 
     def read(self, request):
         body = request.json

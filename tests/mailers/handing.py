@@ -13,9 +13,8 @@ DATE = datetime.date(2025, 3, 10)
 
 
 def email(number, action="welcome", name=None):
-    """Their id is their address, so every fake knows them by one name."""
-    name = name or f"p{number}@example.com"
-    return Email(str(uuid.uuid5(uuid.NAMESPACE_OID, str(number))), name, name, DATE, 1, action)
+    name, id = name or f"p{number}", str(uuid.uuid5(uuid.NAMESPACE_OID, str(number)))
+    return Email(id, name, f"{name}@example.com", DATE, 1, action)
 
 
 def emails(count):

@@ -166,9 +166,19 @@ class Delivery(Section):
     at: Time | None = None
     hours: tuple[Time, Time] = (datetime.time(8), datetime.time(21))
     zone: str | None = None
-    templates: dict[TypeName, str] = {}
+    templates: dict[TypeName, str | Annotated[list[str], Field(min_length=1)]] = {}
     sender: str | None = None  # these two are SendGrid's
     unsubscribe_group: Count | None = None
+
+    @property
+    def series(self) -> dict[str, list[str]]:
+        """The types whose templates go one each time, in order, and then no more."""
+        return {name: each for name, each in self.templates.items() if isinstance(each, list)}
+
+    def template(self, action: str, turn: int) -> str:
+        """For someone's first, second or later email of a type."""
+        named = self.templates.get(action, action)
+        return named if isinstance(named, str) else named[turn - 1]
 
     @property
     def own_hour(self) -> datetime.time:

@@ -7,6 +7,7 @@ import polars as pl
 from cfo import sql
 from cfo.etl.days.rules import person_events
 from cfo.etl.days.whole_log import NOTHING, Context
+from cfo.etl.read.finding.discover import matches
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import Load, Values, narrowed
 from cfo.etl.read.storing.vocabulary import STOPS
@@ -20,6 +21,7 @@ REASONS = {
     "block_list": "on a block list",
     "converted": "converted",
 }
+KEPT_TABLE = "kept_bars"  # a block list of those whose rows a rebuild did not find again
 _NOBODY = pl.Schema({"consumer_id": pl.String}).to_frame()
 
 
@@ -37,6 +39,11 @@ def find_bars(
     row or a list names, and a purchase is no bar.
     """
     words, event = context.meanings, pl.col("event")
+    if (kept := store.read(KEPT_TABLE)) is not None:
+        heeded = [
+            file for file in kept["file"].unique() if not matches(context.config.ignore, file)
+        ]
+        listed = pl.concat([listed, kept.filter(pl.col("file").is_in(heeded))])
     lists = [load.id for load in loads if _is_a_block_list(load)]
     stopping = words.filter(STOPS).with_columns(is_list=pl.col("load_id").is_in(lists))
     choices = words.filter(STOPS | event.eq_missing("resubscribe"))
@@ -78,7 +85,11 @@ def everyone_barred(
     store: Store, context: Context, loads: Sequence[Load], listed: pl.DataFrame
 ) -> pl.DataFrame:
     """Whether or not they have signed up."""
-    if listed.is_empty() and context.meanings.filter(STOPS).is_empty():
+    if (
+        listed.is_empty()
+        and not store.has(KEPT_TABLE)
+        and context.meanings.filter(STOPS).is_empty()
+    ):
         return pl.DataFrame(schema={"reason": pl.String})
     return find_bars(store, context, loads, listed)
 

@@ -1,9 +1,9 @@
 """What the rules need to know of the whole log before they look at any one consumer."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -18,6 +18,7 @@ from cfo.etl.read.storing.identity import stored_names
 from cfo.etl.read.storing.loads import Load, Values, events
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES, Packing
+from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.send_times import SendTimes
 
@@ -180,6 +181,7 @@ def build_context(
     usable = vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)
     sends = usable.filter(pl.col("event").is_in(SENDS))
     labels = sends["label"].unique().sort().to_list()
+    type_of = partial(type_names.type_of, config=config, learnt=notes.OWN_LABELS.read(store) or {})
     if types is None:
         others = (
             usable.filter(event="background")["label"].unique().to_list()
@@ -193,9 +195,9 @@ def build_context(
             and not (config.background and type_names.is_background(name, config, labels + others))
         ]
         if not config.types:
-            types = type_names.choose_types(
-                labels, lambda: _sends(store, config, loads, sends, now)
-            )
+            own = {label: type_of(label) or OTHER for label in labels}
+            typed = sends.with_columns(type_name=pl.col("label").replace(own))
+            types = type_names.choose_types(own, lambda: _sends(store, config, loads, typed, now))
     require(
         len(types) <= MOST_TYPES,
         f"cfo.toml has {len(types)} types, and the limit is {MOST_TYPES}. Merge some.",
@@ -223,7 +225,7 @@ def build_context(
         config,
         now,
         tuple(types),
-        meanings=_with_types(words, config, types, labels),
+        meanings=_with_types(words, config, types, labels, type_of),
         usable=usable,
         names=stored_names(store),
         order_words=of_orders,
@@ -238,23 +240,26 @@ def build_context(
 def _sends(
     store: Store, config: Config, loads: Sequence[Load], sends: pl.DataFrame, now: datetime.datetime
 ) -> dict[str, int]:
-    words = sends.select("word_id", "label").unique()
-    names = pl.Series("type_name", [type_names.own_type(label) for label in words["label"]])
-    given = {"named_labels": words.with_columns(names), "now": now, **window(config)}
+    words = sends.select("word_id", "label", "type_name").unique()
+    given = {"named_labels": words, "now": now, **window(config)}
     return dict(store.sql.run("days/sends_per_label", **given, **events(store, loads)))
 
 
 def _with_types(
-    words: pl.DataFrame, config: Config, types: Sequence[str], sent_labels: Sequence[str]
+    words: pl.DataFrame,
+    config: Config,
+    types: Sequence[str],
+    sent_labels: Sequence[str],
+    type_of: Callable[[str], str | None],
 ) -> pl.DataFrame:
     """A send with no type is 'other'; a response with none names no type."""
     labels = words["label"].unique().to_list()
     if config.types:
-        found = [type_names.configured_type(label, config) for label in labels]
+        found = list(map(type_of, labels))
     else:
-        sent = {type_names.own_type(label) for label in sent_labels}
+        sent = set(map(type_of, sent_labels))
         blank = ("",) if "None" in sent_labels else ("", "None")
-        own = [None if label.strip() in blank else type_names.own_type(label) for label in labels]
+        own = [None if label.strip() in blank else type_of(label) for label in labels]
         found = [OTHER if name in sent and name not in types else name for name in own]
     named = pl.col("label").replace_strict(labels, found, return_dtype=pl.String)
     # Where one column is both event and type, 'email_open' is not the name of a type.

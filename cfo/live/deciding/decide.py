@@ -6,18 +6,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cfo.base.errors import listing, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, groups_of
 from cfo.live.deciding.draw import draw_actions
 from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.opt_outs import check_opt_outs_are_known, remember_block_list
 from cfo.live.deciding.policies import policy_named
 from cfo.live.deciding.policies.fixed import Scheduled
 from cfo.mdp.funnel import NO_EMAIL
 
-MOST_DAYS_BEHIND = 3
 _ENOUGH_TO_TELL = 20  # people
 _MANY_MISSED = 0.2
 _STORED = [
@@ -53,7 +52,8 @@ def decide_for(
 ) -> DecideResult:
     """Find who is due, keep what was decided for them already, draw for the rest, and store."""
     kind = policy_named(algo, campaign)
-    check_freshness(campaign, date, force)
+    check_opt_outs_are_known(campaign, date, force)
+    remember_block_list(campaign)
     morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
     due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
     listed, fresh = _still_standing(campaign, due, date), due.filter(pl.col("action").is_null())
@@ -166,24 +166,6 @@ def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataF
             0
         ][0]
     )
-
-
-def check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:
-    last = campaign.logs.context.last_date
-    if last is None or (date - last).days > MOST_DAYS_BEHIND:
-        ends = (
-            f"ends on {last}, {(date - last).days} days before" if last else "has no event before"
-        )
-        risk = f"The log {ends} {date}, so the list may email people who have since left."
-        require(force, f"{risk} Ingest newer events, or insist with --force.")
-        log.warning(risk)
-    for feed in campaign.logs.ingested.stopped_feeds:
-        require(
-            force or campaign.live.allow_stopped_feeds or not feed.carries_opt_outs,
-            f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date} while the log goes on, so "
-            "people who have since opted out could be mailed. Export the rest and ingest again. If "
-            "nothing is missing, set allow_stopped_feeds = true under [live] in cfo.toml, or add --force.",
-        )
 
 
 def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, new: int) -> None:

@@ -11,11 +11,16 @@ from cfo.live.deciding.policies.policy import Policy
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
 
-def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`people` with an action, its probability and a menu; and the rows of those menus."""
+def draw_actions(
+    policy: Policy, people: pl.DataFrame, repeats: np.ndarray | bool = False
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`people` with an action, its probability and a menu; and the rows of those menus.
+
+    `repeats` [person, action] marks the emails that would reach someone once too often.
+    """
     campaign, morning = policy.campaign, policy.morning
     funnel = campaign.logs.funnel
-    bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now)
+    bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now, repeats)
     people = policy.regrouped(people)
     situations = pl.DataFrame(bars, orient="row").with_columns(
         state=policy.states(people),
@@ -77,21 +82,18 @@ def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:
     return np.where(is_current, campaign.schedule(name)[calendar_days(people)], -1)
 
 
-def has_first_email(policy: Policy, people: pl.DataFrame) -> np.ndarray:
-    """Whether each is meant to get an email on day 1, by their calendar or by `always`."""
-    on_first_day = people.with_columns(is_late=True)
-    is_learner, name = (
-        people["group"].is_in(policy.groups).to_numpy(),
-        policy.campaign.live.schedule,
-    )
-    own = (
-        policy.calendars.ravel()[policy.states(on_first_day)]
-        if isinstance(policy, Scheduled)
-        else 0
-    )
-    current = _scheduled(policy.campaign, on_first_day) if name else 0
-    has_always = (people["group"] != "holdout").to_numpy() & (policy.campaign.rules.always[0] > 0)
-    return (np.where(is_learner, own, current) > 0) | has_always
+def own_calendars(policy: Policy, people: pl.DataFrame) -> np.ndarray:
+    """[person, day]: the action that their schedule or `always` holds for them, or else 0."""
+    campaign, group = policy.campaign, policy.regrouped(people)["group"]
+    horizon, name = campaign.logs.funnel.horizon, campaign.live.schedule
+    calendars = np.zeros((people.height, horizon), np.int8)
+    if isinstance(policy, Scheduled):
+        follows = group.is_in(policy.groups).to_numpy()
+        calendars[follows] = policy.calendars[policy.states(people) // horizon][follows]
+    if name:
+        calendars[(group == "current").to_numpy()] = campaign.schedule(name)
+    always = campaign.rules.always
+    return np.where((group != "holdout").to_numpy()[:, None] & (always > 0), always, calendars)
 
 
 def _alike(words: pl.Series, *arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, Queries
+from cfo.live.deciding.imports import DISMISSED, is_dismissed
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,10 @@ def read_morning(
         found.pop("live/emails_before").drop("part"),
     )
     bars = campaign.bars(people).select("consumer_id", bar="reason")
-    people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
+    people = people.join(bars, "consumer_id", "left").with_columns(
+        bar=pl.coalesce("bar", pl.when(is_dismissed(campaign.store)).then(pl.lit(DISMISSED))),
+        is_late=False,
+    )
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )

@@ -1,1 +1,1 @@
-"""From the decision to the mailer: whose time has come, the brakes, and the outbox."""
+"""`cfo run`: whose time has come, the brakes, the outbox, and the steps that join them."""

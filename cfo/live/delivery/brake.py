@@ -1,71 +1,138 @@
-"""Stop a run that looks like an accident."""
+"""Stop a run that looks like an accident, until a person has decided."""
 
 import datetime
+from collections.abc import Callable
 
 import polars as pl
 
-from cfo.base.errors import require
+from cfo.base.errors import listing, require
+from cfo.etl.read.meaning.event_names import SENDS
 from cfo.live.campaign import Campaign
+from cfo.live.deciding import imports
+from cfo.live.delivery.due import Decided
+from cfo.live.delivery.timing import Clock
+from cfo.store import notes
 
-_RECENT = datetime.timedelta(28)
-_SURGE, _LEAST_SURGE = 4, 100  # times the busiest recent day; emails
+_USUAL_DAYS = 7  # the latest with any email; their median is the usual day
+_SURGE, _LEAST_SURGE = 4, 100  # times the usual day; emails
+_RECENT, _SPIKE_SPAN = datetime.timedelta(28), datetime.timedelta(2)
 # Opt-outs spike if, for each email, the last days had so many times the usual, and so many in all.
-_SPIKE_DAYS, _SPIKE, _LEAST_RATE, _LEAST_OPT_OUTS, _UNLIKELY = 2, 3, 0.01, 10, 1e-4
+_SPIKE, _LEAST_RATE, _LEAST_OPT_OUTS, _UNLIKELY = 3, 0.01, 10, 1e-4
+_NEVER = datetime.datetime(1970, 1, 1)
 
 
-def check_brakes(campaign: Campaign, date: datetime.date, emails: int, new: int) -> None:
-    """`new` of the `emails` were decided by this run. With no past sends, nothing is stopped."""
-    if not emails:
-        return
-    rows = campaign.logs.context.usable.filter(pl.col("date") <= date)
-    daily = rows.group_by("event", "date").agg(pl.col("rows").sum().cast(pl.Int64))
-    handed = campaign.sql.frame("outbox/daily")
-    logged = daily.filter(pl.col("event").is_in(["sent", "delivered"])).drop("event")
-    sends = (
-        pl.concat([logged, handed]).group_by("date").agg(pl.max("rows")).filter(pl.col("rows") > 0)
+class Brakes:
+    """Each brake looks only at what has come since --force last released it."""
+
+    def __init__(self, campaign: Campaign, clock: Clock, decided: Decided) -> None:
+        self.campaign, self.clock, self.decided = campaign, clock, decided
+        self.forced = notes.FORCED.read(campaign.store) or {}
+
+    def holding(self) -> dict[str, str]:
+        """The message of each brake that holds."""
+        checks: dict[str, Callable[[datetime.datetime], str | None]] = {
+            "unknown_emails": self._unknown_emails,
+            "surge": self._surge,
+            "opt_outs": self._opt_outs,
+        }
+        found = {name: check(self.forced.get(name, _NEVER)) for name, check in checks.items()}
+        return {name: text for name, text in found.items() if text}
+
+    def apply(self, force: bool) -> None:
+        holding = self.holding()
+        require(force or not holding, stopping(holding))
+        if holding:
+            released = dict.fromkeys(holding, self.clock.now)
+            notes.FORCED.write(self.campaign.store, self.forced | released)
+
+    def _unknown_emails(self, after: datetime.datetime) -> str | None:
+        logged = self.decided.logged_ids.filter(pl.col("sent_at") > after)
+        unknown = logged.height and len(
+            self.campaign.sql.run("outbox/unknown_ids", logged_ids=logged)
+        )
+        if not unknown:
+            return None
+        return (
+            f"The log shows {unknown:,} emails that cfo sent, and {self.campaign.store.folder} does not "
+            "know them. So it may also lack opt-outs and erasures. Restore the latest workspace, or name "
+            "it with --workspace. If it is lost, erase those people again and run once with --force."
+        )
+
+    def _surge(self, after: datetime.datetime) -> str | None:
+        usual = self._usual_day() if self.decided.emails.height else None
+        outlook = self.decided.outlook
+        emails = round(outlook.filter(pl.col("started_at") > after)["expected"].sum())
+        if usual is None or emails <= max(_SURGE * usual, _LEAST_SURGE):
+            return None
+        found = imports.bursts(outlook)
+        mend = (
+            f"{found['people'].sum():,} people signed up in bursts, at "
+            f"{listing(found['first'].dt.strftime('%F %R'), 5)} UTC. To bar them and go on with the "
+            "others, run once with --dismiss"
+            if found.height
+            else "See who they are with --dry-run. To bar them, list them in suppress_file under [live]"
+        )
+        return (
+            f"Today would have about {emails:,} emails, and a usual day has {usual:,}. Were old contacts "
+            f"imported? {mend}; to mail them all the same, run once with --force."
+        )
+
+    def _usual_day(self) -> int | None:
+        """Of the types that cfo sends, since a newsletter says nothing of the number of sign-ups."""
+        campaign, date = self.campaign, self.clock.date
+        context = campaign.logs.context
+        sends = context.usable.filter(pl.col("event").is_in(SENDS), pl.col("date") < date)
+        own = sends.join(
+            context.meanings.filter(pl.col("type_name").is_in(context.types)), "word_id", "semi"
+        )
+        logged = _daily(own if own.height else sends)
+        days = pl.concat([logged, campaign.sql.frame("outbox/daily")])
+        days = days.filter(pl.col("rows") > 0, pl.col("date") < date).group_by("date").max()
+        # A campaign's first date may have been a single hour.
+        whole = days.filter(pl.col("date") != campaign.first_date(date))
+        latest = (whole if whole.height else days).sort("date").tail(_USUAL_DAYS)["rows"]
+        return int(latest.quantile(0.5, "lower") or 0) or None
+
+    def _opt_outs(self, after: datetime.datetime) -> str | None:
+        campaign, since = self.campaign, self.clock.now - _SPIKE_SPAN
+        rows = campaign.logs.context.usable.filter(pl.col("date") >= since.date() - _RECENT)
+        is_earlier, is_opt_out = pl.col("date") < since.date(), pl.col("event") == "unsubscribe"
+        if rows.filter(~is_earlier, is_opt_out)["rows"].sum() < _LEAST_OPT_OUTS:
+            return None
+        people = campaign.sql.frame("outbox/mailed", after=max(since, after))
+        sends = rows.filter(is_earlier, pl.col("event").is_in([*SENDS, "background"]))
+        handed = campaign.sql.frame("outbox/daily").filter(is_earlier)
+        days = pl.concat([_daily(sends), handed]).group_by("date").max()
+        mailed, earlier_sends = int(people["emails"].sum()), int(days["rows"].sum())
+        if not mailed or not earlier_sends:
+            return None
+        left = campaign.bars(people).filter(reason="unsubscribed").height
+        earlier = int(rows.filter(is_earlier, is_opt_out)["rows"].sum())
+        usual = (earlier + 1) / earlier_sends * mailed
+        if left < max(_SPIKE * usual, _LEAST_RATE * mailed, _LEAST_OPT_OUTS):
+            return None
+        from scipy.special import bdtrc  # slow to load, and seldom needed
+
+        # The conditional test of two Poisson rates, since a young campaign's usual rate is uncertain too.
+        if bdtrc(left - 1, left + earlier, mailed / (mailed + earlier_sends)) >= _UNLIKELY:
+            return None
+        return (
+            f"{left:,} people have unsubscribed or complained after an email that cfo sent in the last two "
+            f"days, where about {usual:,.0f} would be usual. Look at the emails that went out; to go on, "
+            "run once with --force."
+        )
+
+
+def stopping(holding: dict[str, str]) -> str:
+    return (
+        f"The brake stopped this run, and nothing was sent or decided. {' '.join(holding.values())}"
     )
-    _check_surge(sends, date, new, campaign.first_date(date))
-    background = daily.filter(event="background").drop("event")
-    _check_opt_outs(pl.concat([sends, background]), daily.filter(event="unsubscribe"), date)
 
 
-def _check_surge(
-    sends: pl.DataFrame, date: datetime.date, emails: int, began: datetime.date
-) -> None:
-    past = sends.filter(pl.col("date") < date)
-    # A campaign's first date may have been a single hour, which says nothing of a whole day.
-    if past.filter(pl.col("date") != began).is_empty():
-        return
-    busiest = past.filter(pl.col("date") > pl.max("date") - _RECENT).select(pl.max("rows")).item()
-    require(
-        emails <= max(_SURGE * busiest, _LEAST_SURGE),
-        f"The brake stopped this run: it would send {emails:,} emails, and the busiest recent day had "
-        f"{busiest:,}. Were old contacts imported? Nothing was sent or decided. See who they are with "
-        "--dry-run; to send them all the same, run once with --force.",
-    )
-
-
-def _check_opt_outs(sends: pl.DataFrame, opt_outs: pl.DataFrame, date: datetime.date) -> None:
-    since = date - datetime.timedelta(_SPIKE_DAYS - 1)
-    before = pl.col("date").is_between(since - _RECENT, since, closed="left")
-    earlier_sends, earlier = (int(each.filter(before)["rows"].sum()) for each in (sends, opt_outs))
-    # People opt out up to a day after the email.
-    mailed = int(sends.filter(pl.col("date") >= since - datetime.timedelta(1))["rows"].sum())
-    left = int(opt_outs.filter(pl.col("date") >= since)["rows"].sum())
-    if not earlier_sends or not mailed:
-        return
-    share = _SPIKE_DAYS / (_SPIKE_DAYS + 1)
-    usual = (earlier + 1) / earlier_sends * mailed * share
-    is_spike = left >= max(_SPIKE * usual, _LEAST_RATE * mailed * share, _LEAST_OPT_OUTS)
-    if not is_spike:
-        return
-    from scipy.special import bdtrc  # slow to load, and seldom needed
-
-    # The conditional test of two Poisson rates, since a young campaign's usual rate is uncertain too.
-    p_value = bdtrc(left - 1, left + earlier, mailed * share / (mailed * share + earlier_sends))
-    require(
-        p_value >= _UNLIKELY,
-        f"The brake stopped this run: {left:,} people have unsubscribed or complained since {since}, "
-        f"where about {usual:,.0f} would be usual. Nothing was sent or decided. Look at the emails "
-        "that went out; to go on, run with --force.",
-    )
+def _daily(rows: pl.DataFrame) -> pl.DataFrame:
+    """An email that is logged as both sent and delivered counts once."""
+    by_event = rows.group_by("date", "event").agg(pl.col("rows").sum().cast(pl.Int64))
+    counts = pl.col("rows")
+    is_background = pl.col("event") == "background"
+    own = counts.filter(~is_background).max().fill_null(0)
+    return by_event.group_by("date").agg(rows=own + counts.filter(is_background).sum())

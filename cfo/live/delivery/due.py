@@ -7,37 +7,45 @@ from dataclasses import dataclass
 import polars as pl
 
 from cfo.base.errors import listing, quoted
-from cfo.live.campaign import Campaign
-from cfo.live.deciding.decide import check_freshness, heavy_mailing, with_addresses
-from cfo.live.deciding.draw import draw_actions, has_first_email
+from cfo.live.campaign import Campaign, Queries
+from cfo.live.deciding.decide import heavy_mailing, with_addresses
+from cfo.live.deciding.draw import draw_actions, own_calendars
 from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.opt_outs import check_opt_outs_are_known
 from cfo.live.deciding.policies import policy_named
 from cfo.live.delivery.outbox import is_first_at_address
+from cfo.live.delivery.recipients import addressed, check_names
+from cfo.live.delivery.repeats import emails_had, repeated_templates, repeats, with_turns
 from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.live.delivery.unconfirmed import LOGGED, unconfirmed
+from cfo.live.delivery.unfinished import unfinished_cells
+from cfo.mailers.mailer import Mailer
 from cfo.mdp.funnel import NO_EMAIL
 
 
 @dataclass(frozen=True)
 class Decided:
     people: pl.DataFrame  # with an action each
+    emails: pl.DataFrame  # those of them who get one, as the mailer knows them
     menus: pl.DataFrame
+    outlook: pl.DataFrame  # every open path, with its `started_at` and the date's `expected` emails
+    logged_ids: pl.DataFrame  # sql/outbox/logged_ids.sql
     next_at: datetime.datetime  # until then, nobody else whom the log knows becomes due
     unknown_zones: int
     standing_warnings: list[str]  # that hold until the logs change
+    mostly_unconfirmed: bool
     daily_notices: list[str]  # that need saying only once a day
 
-    @property
-    def emails(self) -> pl.DataFrame:
-        return self.people.filter(pl.col("action") != NO_EMAIL)
 
-
-def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bool) -> Decided:
-    """It stores nothing."""
+def decide_due(
+    campaign: Campaign, clock: Clock, mailer: Mailer, algo: str, seed: int, force: bool
+) -> Decided:
+    """It stores no decision."""
     kind, date = policy_named(algo, campaign), clock.date
-    check_freshness(campaign, date, force)
+    check_opt_outs_are_known(campaign, date, force)
     clocks = {"outbox/clocks": {"run_at": clock.now, "zone_column": clock.delivery.zone or ""}}
-    queries = {**kind.queries_of_open(campaign, date), **clocks, **LOGGED}
+    sends: Queries = {"outbox/logged_sends": {}, "outbox/logged_ids": {}}
+    queries = {**kind.queries_of_open(campaign, date), **clocks, **sends, **LOGGED}
     morning = read_morning(campaign, date, seed, queries, whole=False, now=clock.now)
     known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
     known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
@@ -46,33 +54,86 @@ def decide_due(campaign: Campaign, clock: Clock, algo: str, seed: int, force: bo
     is_new_day = pl.col("action").is_null() & (pl.col("day") > pl.col("last_decided_day"))
     waiting = _with_gaps(campaign, clock, known.filter(is_open, is_new_day))
     waiting = _with_lateness(campaign, date, waiting)
-    due, menus = waiting.filter(is_due(clock.now)), pl.DataFrame()
+    due, cut_off = _without_unfinished(campaign, clock, waiting.filter(is_due(clock.now)))
+    menus = pl.DataFrame()
+    had = emails_had(campaign, due, morning.answers["outbox/logged_sends"].drop("part"))
     if due.height:
         policy = kind(algo, campaign, morning)
-        due = due.with_columns(pl.col("is_late") & pl.Series(has_first_email(policy, due)))
+        calendars = own_calendars(policy, due)
+        due = due.with_columns(pl.col("is_late") & pl.Series(calendars[:, 0] > 0)).with_row_index()
         due = due.filter(is_due(clock.now)).filter(is_first_at_address())
+        calendars, due = calendars[due["index"].to_numpy()], due.drop("index")
     if due.height:
-        due, menus = draw_actions(policy, due)
+        marks = repeats(campaign, clock.delivery, due, calendars, had)
+        due, menus = draw_actions(policy, due, marks)
+    # A late first email that is tried again keeps to waking hours, if it was decided in them.
+    due = due.with_columns(is_at_once=due_at_once() & ((pl.col("day") == 1) | ~pl.col("is_awake")))
+    emails = addressed(campaign, mailer, with_turns(due.filter(pl.col("action") != NO_EMAIL), had))
+    check_names(campaign, mailer, emails, known)
     later = waiting.join(due, "consumer_id", "anti")
     changes = pl.concat(
         [known["changes_at"], later["not_before"].filter(later["not_before"] > clock.now)]
     )
     strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
-    standing = [*_other_senders(known), *unconfirmed(campaign, morning)]
+    unseen = unconfirmed(campaign, morning)
+    standing = [*_other_senders(known), *_on_a_list(known, date), *unseen.warnings]
     return Decided(
-        # A late first email that is tried again keeps to waking hours, if it was decided in them.
-        due.with_columns(is_at_once=due_at_once() & ((pl.col("day") == 1) | ~pl.col("is_awake"))),
+        due,
+        emails,
         menus,
+        outlook=_outlook(known, due, later),
+        logged_ids=morning.answers["outbox/logged_ids"].drop("part"),
         next_at=min([clock.midnight(1), *changes.sort().head(1)])
-        if not _is_held(later, clock)
+        if not (cut_off or _is_held(later, clock))
         else clock.now,
         unknown_zones=strangers.height,
         standing_warnings=standing,
+        mostly_unconfirmed=unseen.are_most,
         daily_notices=[
+            *cut_off,
             *_warnings(known, strangers, clock),
             *heavy_mailing(campaign, algo, due),
+            *repeated_templates(campaign, clock.delivery, emails, had),
         ],
     )
+
+
+def _without_unfinished(
+    campaign: Campaign, clock: Clock, due: pl.DataFrame
+) -> tuple[pl.DataFrame, list[str]]:
+    """With a notice for each file whose last row makes someone wait."""
+    notices = []
+    for file, cells in unfinished_cells(campaign, clock.now).items() if due.height else ():
+        names = pl.col("consumer_id", "spelling", "address").str.to_lowercase()
+        rest = due.filter(~pl.any_horizontal(names.is_in(list(cells)).fill_null(False)))
+        if rest.height < due.height:
+            notices.append(
+                f"The last row of {file} has no line break yet, so its person waits until the file "
+                "has stood still for two minutes."
+            )
+        due = rest
+    return due, notices
+
+
+def _outlook(known: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
+    """Whose hour is still to come will be mailed as often as others on their day of the path."""
+    columns = "consumer_id", "started_at", "day", "action", "bar"
+    rest = known.join(due, "consumer_id", "anti")
+    people = pl.concat([due.select(columns), rest.select(columns)], how="vertical_relaxed")
+    is_mailed = (pl.col("action") != NO_EMAIL).cast(pl.Float64)
+    is_to_come = pl.col("consumer_id").is_in(later["consumer_id"].implode())
+    likely = pl.when(is_to_come).then(is_mailed.filter(pl.col("bar").is_null()).mean().over("day"))
+    expected = pl.when(pl.col("bar").is_null()).then(pl.coalesce(is_mailed, likely))
+    return people.select("started_at", "bar", expected=expected.fill_null(0))
+
+
+def _on_a_list(known: pl.DataFrame, date: datetime.date) -> Iterator[str]:
+    if listed := int(known["is_on_a_list"].sum()):
+        yield (
+            f"`cfo decide` has put {listed:,} people's emails of {date} on a send list, so `cfo run` "
+            f"does not send them. If that list was never mailed, `cfo forget --date {date}` frees "
+            "them for the next run."
+        )
 
 
 def _is_held(later: pl.DataFrame, clock: Clock) -> bool:

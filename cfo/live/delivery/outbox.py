@@ -14,7 +14,7 @@ from cfo.live.delivery.timing import LEAST_GAP, Clock
 from cfo.mailers.messages import Answer, Email, Outcome
 from cfo.store.database import Store
 
-MOST_ATTEMPTS = 60  # over all runs
+DAY_HAS_PASSED = "its day has passed"
 STATE_OF = dict.fromkeys(Outcome, "failed") | {
     Outcome.ACCEPTED: "accepted",
     Outcome.LOST: "unknown",
@@ -22,27 +22,28 @@ STATE_OF = dict.fromkeys(Outcome, "failed") | {
 
 
 def add(store: Store, emails: pl.DataFrame, clock: Clock) -> None:
-    columns = "consumer_id", "day", "action", "spelling", "address", "zone", "is_at_once"
-    store.sql.run("outbox/add", new_emails=emails.select(columns), date=clock.date, now=clock.now)
+    columns = "consumer_id", "day", "action", "turn", "own_id", "spelling", "address", "zone"
+    rows = emails.select(*columns, "is_at_once")
+    store.sql.run("outbox/add", new_emails=rows, date=clock.date, now=clock.now)
 
 
 def destination(delivery: Delivery) -> str:
     """Only the same receiver, asked for the same template, knows a repeat. A url may hold a secret."""
-    place = repr((delivery.url, sorted(delivery.templates.items())))
+    # Up to format 3 a call's id had another form, so its repeat would not be known.
+    place = repr((delivery.url, sorted(delivery.templates.items()), "ids without dates"))
     return f"{delivery.mailer} {hashlib.sha256(place.encode()).hexdigest()[:12]}"
 
 
 def sendable(
     campaign: Campaign, clock: Clock, drops_repeats: bool
-) -> tuple[pl.DataFrame, list[str]]:
-    """The emails that may go now, and the ids of those whose end no run has reported yet."""
+) -> tuple[pl.DataFrame, dict[str, str | None]]:
+    """The emails that may go now; and by id, why others have ended, if no run has reported that."""
     given_up = campaign.sql.run(
         "outbox/give_up",
-        most_attempts=MOST_ATTEMPTS,
         drops_repeats=drops_repeats,
         mailer=destination(clock.delivery),
     )
-    ended = [email for email, was_cut_off in given_up if was_cut_off]
+    ended = dict.fromkeys(email for email, was_cut_off in given_up if was_cut_off)
     pending = campaign.sql.frame("outbox/pending")
     if pending.is_empty():
         return pending, ended
@@ -50,11 +51,14 @@ def sendable(
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     holds = still_holds(campaign, pending, clock.date, clock.now)
     is_repeat = pl.col("has_twin") | ~pl.struct("consumer_id", "date").is_first_distinct()
+    lengths = {name: len(templates) for name, templates in clock.delivery.series.items()}
+    length = pl.col("action").replace_strict(lengths, default=None, return_dtype=pl.Int64)
     judged = pending.join(bars, "consumer_id", "left", maintain_order="left").with_columns(
         why=pl.coalesce(
             pl.col("bar").replace(REASONS),
             pl.when(is_repeat).then(pl.lit("a repeat")),
-            pl.when(pl.col("date") < clock.date).then(pl.lit("its day has passed")),
+            pl.when(pl.col("date") < clock.date).then(pl.lit(DAY_HAS_PASSED)),
+            pl.when(pl.col("turn") > length).then(pl.lit("its series has been shortened")),
             pl.when(~pl.lit(holds)).then(pl.lit("its condition under when has stopped holding")),
         ),
     )
@@ -65,7 +69,9 @@ def sendable(
         pl.col("is_at_once") | pl.col("is_awake"),
         (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True),
     )
-    return standing.filter(is_first_at_address()), [*ended, *stopped["id"]]
+    # Those that keep failing must not stand in the way of the others.
+    ready = standing.filter(is_first_at_address()).sort("attempts", maintain_order=True)
+    return ready, ended | dict(stopped.iter_rows())
 
 
 def is_first_at_address() -> pl.Expr:
@@ -74,7 +80,7 @@ def is_first_at_address() -> pl.Expr:
 
 
 def as_emails(rows: pl.DataFrame) -> list[Email]:
-    columns = "id", "spelling", "address", "date", "day", "action"
+    columns = "id", "spelling", "address", "date", "day", "action", "turn"
     return [Email(*row) for row in rows.select(columns).iter_rows()]
 
 
@@ -92,9 +98,12 @@ def record(store: Store, answers: Sequence[Answer], now: datetime.datetime) -> N
     store.sql.run("outbox/answered", answers=table, now=now)
 
 
-def states(store: Store, ids: Sequence[str]) -> dict[str, tuple[int, str | None]]:
+def states(
+    store: Store, ids: Sequence[str], since: datetime.datetime
+) -> dict[str, tuple[int, str | None]]:
     """How many of these emails are in each state, and the commonest reason."""
-    found = store.sql.frame("outbox/states", wanted=pl.DataFrame({"id": ids}, {"id": pl.String}))
+    wanted = pl.DataFrame({"id": ids}, {"id": pl.String})
+    found = store.sql.frame("outbox/states", wanted=wanted, since=since)
     return {state: (count, reason) for state, count, reason in found.iter_rows()}
 
 

@@ -40,6 +40,7 @@ select
     history::hugeint as history,
     left_on,
     start_date,
+    started_at,
     coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
     groups."group" is not null as was_grouped,
     coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,

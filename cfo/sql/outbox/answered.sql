@@ -9,4 +9,4 @@ set
     was_lost = was_lost or outcome = 'lost',
     is_settled = outcome in ('accepted', 'refused')
 from answers
-where answers.id = outbox.id;
+where answers.id = outbox.id and state <> 'withdrawn';

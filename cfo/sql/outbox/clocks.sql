@@ -13,6 +13,7 @@ decided as (
     select
         consumer_id,
         count(*) as decided_days,
+        bool_or(date = $date::date and decided_at is null and action <> 'none') as is_on_a_list,
         max(day) filter (where date > $date::date - $horizon::integer) as last_decided_day
     from decisions
     semi join open_paths using (consumer_id)
@@ -40,11 +41,11 @@ strays as (
 
 select
     consumer_id,
-    started_at,
     attributes[$zone_column::varchar] as zone,
     last_sent_at,
     coalesce(decided_days, 0) as decided_days,
     coalesce(last_decided_day, 0) as last_decided_day,
+    is_on_a_list is true as is_on_a_list,
     consumer_id in (from strays) as has_stray_sends
 from open_paths
 left join first_attributes using (path)

@@ -2,8 +2,5 @@
 -- A lost call is repeated only to the same destination, and only if that drops repeats.
 -- stored: outbox
 update outbox set is_settled = true
-where not is_settled and (
-    attempts >= $most_attempts
-    or (was_lost or state = 'unknown') and not ($drops_repeats and mailer = $mailer)
-)
+where not is_settled and (was_lost or state = 'unknown') and not ($drops_repeats and mailer = $mailer)
 returning id, state = 'unknown' and not was_lost as was_cut_off;

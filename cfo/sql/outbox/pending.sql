@@ -2,7 +2,7 @@
 -- reads: linked_names
 -- stored: outbox
 with owned as (
-    select outbox.* replace (coalesce(person, consumer_id) as consumer_id)
+    select outbox.* replace (coalesce(person, consumer_id) as consumer_id, coalesce(turn, 1) as turn)
     from outbox
     left join linked_names on name = consumer_id
     where date >= (select min(date) - 1 from outbox where not is_settled)

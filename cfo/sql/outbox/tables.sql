@@ -1,7 +1,7 @@
 -- Grain: one row per email that `cfo run` decided.
 -- stored: outbox
 create table if not exists outbox (
-    id varchar,
+    id varchar,          -- that of a withdrawn email comes again if it is decided anew
     consumer_id varchar,
     date date,
     day smallint,
@@ -16,5 +16,6 @@ create table if not exists outbox (
     mailer varchar,      -- the destination that was last called
     attempts integer,
     is_settled boolean,  -- it will not be tried again
-    was_lost boolean     -- an attempt's answer was lost, so it may have gone
+    was_lost boolean,    -- an attempt's answer was lost, so it may have gone
+    turn smallint        -- 1 for the person's first email of this type
 );

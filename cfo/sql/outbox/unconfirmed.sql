@@ -1,9 +1,9 @@
--- One row: of the emails accepted two to seven days ago, those that the log does not show.
+-- One row: of the emails accepted two to seven days ago, those that the log does not show as their type.
 -- reads: linked_names, logged_dates
 -- stored: outbox
 select
     count(*) as accepted,
-    count(*) filter (where not list_has_any(dates, [date, date + 1])) as unseen
+    count(*) filter (where not list_has_any(emails, [{'date': date, 'action': action}, {'date': date + 1, 'action': action}])) as unseen
 from outbox
 left join linked_names on name = outbox.consumer_id
 join logged_dates on logged_dates.consumer_id = coalesce(person, outbox.consumer_id)

@@ -11,48 +11,9 @@ import pytest
 import cfo
 from cfo.base.settings.campaign import Delivery
 from cfo.live.delivery.timing import Clock
-from cfo.mailers import courier
-from tests.helpers import COMMAND, HEADER, places_holding, run_cfo, write, write_log
+from tests.helpers import COMMAND, places_holding, run_cfo, write, write_log
+from tests.live.delivery.running import SETTINGS, run, set_up, signups, states
 from tests.mailers.fakes import LIMITED, FakeBraze, FakeWebhook
-
-SETTINGS = """horizon = 5
-[types]
-a = "a"
-b = "b"
-[schedules.daily]
-1 = "a"
-2 = "b"
-3 = "b"
-4 = "b"
-[live]
-holdout = 0
-random = 0
-"""
-
-
-@pytest.fixture(autouse=True)
-def short_pauses(monkeypatch):
-    monkeypatch.setattr(courier, "FIRST_PAUSE", 0.001)
-
-
-def set_up(fake, rows, more=""):
-    write_log("logs/a.csv", rows, [*HEADER[:4], "zone"])
-    write("logs/cfo.toml", SETTINGS + fake.settings + more)
-
-
-def signups(*names, at="2025-03-10 05:00"):
-    return [[name, at, "signup"] for name in names]
-
-
-def run(fake, time, **options):
-    """Who was mailed what at this time in March 2025, and the result."""
-    before = len(fake.sent)
-    result = cfo.run("logs", now=f"2025-03-{time}Z", algo="daily", **options)
-    return sorted(each[:2] for each in fake.sent[before:]), result
-
-
-def states():
-    return dict(cfo.table("outbox").select("consumer_id", "state").rows())
 
 
 def test_day_1_goes_at_once_and_later_days_at_each_ones_own_hour_across_a_clock_change():
@@ -165,31 +126,6 @@ def test_a_replay_never_reaches_a_real_mailer():
     write("logs/cfo.toml", SETTINGS + delivery)
     with pytest.raises(cfo.CfoError, match="never mail real people"):
         cfo.run("logs", now="2025-03-10T05:05Z", algo="daily")
-
-
-def past(people_a_day):
-    return [
-        [f"old{day}-{n}", f"2025-03-0{day} 05:00", event, "a" * (event == "sent")]
-        for day in range(1, 10)
-        for n in range(people_a_day)
-        for event in ("signup", "sent")
-    ]
-
-
-def test_the_brake_stops_an_import_and_force_goes_on():
-    with FakeWebhook() as fake:
-        set_up(fake, past(5) + signups(*(f"new{n}" for n in range(150))))
-        with pytest.raises(cfo.CfoError, match=r"150 emails.*--force"):
-            run(fake, "10T05:05")
-        assert not fake.sent and len(run(fake, "10T05:05", force=True)[0]) == 150
-
-
-def test_the_brake_stops_a_spike_of_opt_outs():
-    leavers = [[f"old9-{n}", "2025-03-09 12:00", "unsubscribe"] for n in range(30)]
-    with FakeWebhook() as fake:
-        set_up(fake, past(100) + leavers + signups("new"))
-        with pytest.raises(cfo.CfoError, match="30 people have unsubscribed"):
-            run(fake, "10T05:05")
 
 
 def test_every_run_says_that_the_old_drip_is_still_on():

@@ -149,8 +149,6 @@ def lost_opt_outs(before: Sequence[Load], vocabulary: pl.DataFrame, catalog: Cat
     now = catalog.of_path(MAILER_EVENTS)
     if {load.id for load in before} <= {load.id for load in now}:
         return 0
-    # A folder that was lost is a reason to rebuild.
-    before = [load for load in before if loads.folder_of(catalog.store, load.folder).is_dir()]
     missing = _opt_out_times(catalog, before, vocabulary)
     return (missing - _opt_out_times(catalog, now, catalog.vocabulary)).total()
 

@@ -1,12 +1,12 @@
 """Which email type a send's label stands for (rule 9)."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 
 from cfo.base.errors import listing
 from cfo.base.progress import log
 from cfo.base.settings.config import Config
-from cfo.base.settings.values import identifier, toml
+from cfo.base.settings.values import identifier, listed, toml
 from cfo.etl.read.meaning.event_names import matches_any
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
@@ -44,11 +44,29 @@ def configured_type(label: str, config: Config) -> str | None:
     return None
 
 
+def named_type(label: str, config: Config) -> str | None:
+    """Where cfo sends, a template stands for its type, and so does the type's own name."""
+    if config.delivery is None:
+        return None
+    tags = [tag.strip().casefold() for tag in label.split(LABEL_SEPARATOR)]
+    for name, templates in config.delivery.templates.items():
+        is_a_type = name in config.types or not config.types
+        if is_a_type and any(each.casefold() in tags for each in listed(templates)):
+            return name
+    return next((name for name in map(identifier, tags) if name in config.types), None)
+
+
+def type_of(label: str, config: Config, learnt: Mapping[str, str]) -> str | None:
+    """`learnt` has the labels under which cfo's own emails have come back."""
+    known = configured_type(label, config) or named_type(label, config) or learnt.get(label)
+    return known or (None if config.types else own_type(label))
+
+
 def choose_types(
-    labels: Sequence[str], count_sends: Callable[[], dict[str, int]]
+    labels: Mapping[str, str], count_sends: Callable[[], dict[str, int]]
 ) -> tuple[str, ...]:
-    """The types that stay where cfo.toml has no [types], from the labels of sends."""
-    names = {own_type(label) for label in labels}
+    """The types that stay where cfo.toml has no [types], from the type of each label of a send."""
+    names = set(labels.values())
     if len(names) <= MOST_TYPES_UNASKED:
         return tuple(sorted(names - {OTHER}))
     sends = Counter(count_sends())

@@ -8,11 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import polars as pl
 from threadpoolctl import threadpool_limits
 
-from cfo.api import idle
-from cfo.api.run import Request, RunResult
 from cfo.base.errors import CfoError, require
 from cfo.base.files.bucket import located
 from cfo.base.settings.config import Config
@@ -25,16 +22,18 @@ from cfo.etl.read.finding.discover import (
     logs_and_settings,
 )
 from cfo.live.campaign import Campaign, deciding
+from cfo.live.deciding import imports
 from cfo.live.deciding.decide import store_decisions
+from cfo.live.deciding.opt_outs import remember_block_list
 from cfo.live.deciding.policies import default_algo
-from cfo.live.delivery import outbox
-from cfo.live.delivery.brake import check_brakes
+from cfo.live.delivery import idle, outbox, trials
+from cfo.live.delivery.brake import Brakes
 from cfo.live.delivery.due import Decided, decide_due
+from cfo.live.delivery.request import Request, RunResult
 from cfo.live.delivery.timing import Clock
 from cfo.mailers import mailer_for
-from cfo.mailers.courier import Courier, Stop, preview, try_each_type
+from cfo.mailers.courier import Courier, Stop
 from cfo.mailers.messages import Answer, Email
-from cfo.mdp.funnel import OTHER
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.workspace import Workspace
@@ -56,7 +55,8 @@ class Run:
         idle.forget(request.folder)
         self.watched = [*request.paths, request.config or CONFIG_NAME]
         self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
-        self.daily_notices = list[str]()
+        self.daily_notices, self.expired = list[str](), 0
+        self.is_new = not self.place.exists()
         if request.now and not request.dry_run:
             self._refuse_real_replay()
         self._ingest()
@@ -128,12 +128,11 @@ class Run:
             self._set_up(store)
             campaign, clock = deciding(store), self.clock
             if request.try_to is not None:
-                return self._try(campaign, request.try_to)
+                require(not request.dry_run, "--try-to sends, and --dry-run does not. Choose one.")
+                return trials.tried(campaign, self.mailer, clock, request.try_to)
             if not request.dry_run:  # What is withdrawn bears on the caps, and on who is late.
                 self._recheck(campaign)
-            decided = decide_due(
-                campaign, clock, request.algo or default_algo(campaign), request.seed, request.force
-            )
+            decided, said = self._decide(campaign, clock)
             self.daily_notices = decided.daily_notices
             self.mailer.check_templates(decided.emails["action"].unique())
             result = RunResult(
@@ -141,20 +140,42 @@ class Run:
                 decided.people.height,
                 actions=dict(decided.people["action"].value_counts().sort("action").rows()),
                 unknown_zones=decided.unknown_zones,
-                warnings=[*decided.standing_warnings, *decided.daily_notices],
+                mostly_unconfirmed=decided.mostly_unconfirmed,
+                warnings=[*said, *decided.standing_warnings, *decided.daily_notices],
             )
             if request.dry_run:
-                return self._rehearsed(campaign, decided, result)
+                return trials.rehearsed(campaign, self.mailer, clock, decided, result)
+            if decided.emails.height or not outbox.is_done(store):
+                Brakes(campaign, clock, decided).apply(request.force)
+            remember_block_list(campaign)
             if decided.people.height:
                 store_decisions(campaign, clock.date, decided.people, decided.menus, clock.now)
                 outbox.add(store, decided.emails, clock)
             emails = self._recheck(campaign)
-            if not request.force:  # Stopping here takes the decisions back.
-                check_brakes(campaign, clock.date, len(emails), decided.emails.height)
             notes.LAST_RUN.write(store, clock.now.isoformat())
             paused = notes.PAUSED_UNTIL.read(store) or ""
         self.touched += [each.id for each in emails]
         return self._counted(result, decided, self._hand_over(emails, paused) if emails else None)
+
+    def _decide(self, campaign: Campaign, clock: Clock) -> tuple[Decided, list[str]]:
+        """With what is to be said of this run alone."""
+        request, store, said = self.request, campaign.store, list[str]()
+        algo, dismissed = request.algo or default_algo(campaign), notes.DISMISSED.read(store)
+        decided = decide_due(campaign, clock, self.mailer, algo, request.seed, request.force)
+        if request.dismiss and "surge" not in Brakes(campaign, clock, decided).holding():
+            said.append("The brake holds no import, so --dismiss barred nobody.")
+        elif request.dismiss and (found := imports.bursts(decided.outlook)).height:
+            imports.dismiss(store, found)
+            said.append(f"{found['people'].sum():,} people are dismissed as an import, for good.")
+            decided = decide_due(campaign, clock, self.mailer, algo, request.seed, request.force)
+        if request.dry_run:
+            notes.DISMISSED.write(store, dismissed)
+        if self.is_new:
+            said.append(
+                f"This run made the workspace {self.place.folder.resolve()}. If cfo has mailed before, "
+                "it ran with another: stop it, and name that one with --workspace."
+            )
+        return decided, said
 
     def _hand_over(self, emails: list[Email], paused: str) -> Stop | None:
         if self.clock.now.isoformat() < paused:
@@ -173,6 +194,7 @@ class Run:
     def _recheck(self, campaign: Campaign) -> list[Email]:
         rows, ended = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
         self.touched += ended
+        self.expired += sum(why == outbox.DAY_HAS_PASSED for why in ended.values())
         self.allowed, self.checked = set(rows["id"]), (campaign.logs.ingested.now, self.clock.now)
         return outbox.as_emails(rows)
 
@@ -209,15 +231,26 @@ class Run:
 
     def _counted(self, result: RunResult, decided: Decided, stopped: Stop | None) -> RunResult:
         with self.place.open() as store:
-            states, is_done = outbox.states(store, self.touched), outbox.is_done(store)
+            states = outbox.states(store, self.touched, self.start.now)
+            is_done = outbox.is_done(store)
         result = replace(result, **{state: count for state, (count, _) in states.items()})  # type: ignore[arg-type]
-        if is_done and self.is_watchable and decided.next_at > self.start.now:
+        if (
+            is_done
+            and not result.mostly_unconfirmed
+            and self.is_watchable
+            and decided.next_at > self.start.now
+        ):
             self._remember_idle(decided)
         troubles = [
             f"{states[state][0]:,} emails {text} (mostly: {states[state][1]}). See `cfo export outbox`."
             for state, text in (("failed", "failed"), ("unknown", "may or may not have been taken"))
             if state in states
         ]
+        if self.expired:
+            troubles.append(
+                f"The day of {self.expired:,} emails passed before the mailer was known to take them. "
+                "See `cfo export outbox`."
+            )
         return replace(
             result, warnings=[*result.warnings, *troubles, *([stopped.message] if stopped else [])]
         )
@@ -238,32 +271,3 @@ class Run:
                 decided.standing_warnings,
             )
             idle.remember(request.folder, state)
-
-    def _rehearsed(self, campaign: Campaign, decided: Decided, result: RunResult) -> RunResult:
-        warnings, date = list(result.warnings), self.clock.date
-        try:
-            check_brakes(campaign, date, decided.emails.height, decided.emails.height)
-        except CfoError as stop:
-            warnings.append(f"A real run would end here. {stop}")
-        rows = decided.emails.with_columns(
-            id=pl.lit("00000000-0000-0000-0000-000000000000"), date=date
-        )
-        shown = rows.select("day", "action", "group", consumer_id="spelling", email="address")
-        first = outbox.as_emails(rows.head(1))
-        request = preview(self.mailer, first[0]) if first else None
-        return replace(
-            result, warnings=warnings, dry_run=True, emails=shown.to_dicts(), request=request
-        )
-
-    def _try(self, campaign: Campaign, address: str) -> RunResult:
-        require(not self.request.dry_run, "--try-to sends, and --dry-run does not. Choose one.")
-        types = [name for name in campaign.logs.funnel.types if name != OTHER]
-        self.mailer.check_templates(types)
-        answers = try_each_type(self.mailer, address, types, self.clock.date)
-        states = [outbox.STATE_OF[each.outcome] for each in answers.values()]
-        return RunResult(
-            self.clock.now.replace(tzinfo=datetime.UTC),
-            **{state: states.count(state) for state in set(states)},  # type: ignore[arg-type]
-            actions=dict.fromkeys(answers, 1),
-            warnings=[f"{name}: {each.reason}" for name, each in answers.items() if each.reason],
-        )

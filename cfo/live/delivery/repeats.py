@@ -1,0 +1,77 @@
+"""Which emails each person has had, so that none reaches them once too often."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cfo.base.errors import listing, quoted
+from cfo.base.settings.campaign import Delivery
+from cfo.live.campaign import Campaign
+from cfo.live.deciding.policies.fixed import calendar_days
+from cfo.people.rules.caps import NO_CAP
+
+
+def emails_had(campaign: Campaign, people: pl.DataFrame, logged: pl.DataFrame) -> pl.DataFrame:
+    """By person and type. `logged` is sql/outbox/logged_sends.sql, which may lag behind the outbox."""
+    handed = campaign.sql.frame("outbox/turns", wanted=people.select("consumer_id"))
+    both = logged.join(handed, ["consumer_id", "action"], "full", coalesce=True)
+    return both.with_columns(pl.col("logged", "handed").fill_null(0)).with_columns(
+        had=pl.max_horizontal("logged", "handed"),
+        is_from_another_today=pl.col("is_logged_today").fill_null(False)
+        & (pl.col("logged") > pl.col("handed")),
+    )
+
+
+def repeats(
+    campaign: Campaign,
+    delivery: Delivery,
+    people: pl.DataFrame,
+    calendars: np.ndarray,
+    had: pl.DataFrame,
+) -> np.ndarray:
+    """[person, action]. `calendars` is from `own_calendars`."""
+    actions = campaign.logs.funnel.actions
+    rows = people.select("consumer_id").with_row_index("row")
+    found = had.filter(pl.col("action").is_in(actions)).join(rows, "consumer_id")
+    row = found["row"].to_numpy()
+    action = found["action"].replace_strict(actions, range(len(actions)), return_dtype=pl.Int64)
+    lengths = {name: len(templates) for name, templates in delivery.series.items()}
+    length = found["action"].replace_strict(lengths, default=NO_CAP, return_dtype=pl.Int64)
+
+    today = calendar_days(people)[row, None]
+    holds = calendars[row] == action.to_numpy()[:, None]
+    days = np.arange(calendars.shape[1])
+    is_todays, held_so_far = (holds & (days == today)).any(1), (holds & (days <= today)).sum(1)
+    is_repeat = is_todays & (found["logged"].to_numpy() >= held_so_far)
+    is_repeat |= (found["is_from_another_today"] | (found["had"] >= length)).to_numpy()
+    marks = np.zeros((people.height, len(actions)), np.bool_)
+    marks[row, action.to_numpy()] = is_repeat
+    return marks
+
+
+def with_turns(decided: pl.DataFrame, had: pl.DataFrame) -> pl.DataFrame:
+    keys = ["consumer_id", "action"]
+    joined = decided.join(had.select(*keys, "had"), keys, "left", maintain_order="left")
+    return joined.with_columns(turn=pl.col("had").fill_null(0) + 1).drop("had")
+
+
+def repeated_templates(
+    campaign: Campaign, delivery: Delivery, emails: pl.DataFrame, had: pl.DataFrame
+) -> Iterator[str]:
+    """Unless a cap says that it is meant. Two types may share a template."""
+    actions = campaign.logs.funnel.actions
+    single = {name: delivery.template(name, 1) for name in actions if name not in delivery.series}
+    uncapped = [n for n, cap in zip(actions, campaign.rules.per_type, strict=True) if cap == NO_CAP]
+    template = pl.col("action").replace_strict(single, default=None, return_dtype=pl.String)
+    again = (
+        emails.filter(pl.col("action").is_in(uncapped))
+        .with_columns(template=template)
+        .join(had.with_columns(template=template), ["consumer_id", "template"], "semi")
+    )
+    if again.height:
+        yield (
+            f"{again.height:,} people get a template that they have had before: "
+            f"{listing(map(quoted, again['template'].unique().sort()))}. Give its type a list of "
+            "templates under [delivery], or set max_per_type under [live] to how often it may go."
+        )

@@ -1,0 +1,45 @@
+"""What a run is asked, and what it answers. It loads no library, since most runs are idle."""
+
+import datetime
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """The counts are of this run alone."""
+
+    now: datetime.datetime  # in UTC
+    decided: int = 0  # people, whether or not they get an email
+    accepted: int = 0
+    failed: int = 0  # refused, or not taken after several attempts
+    unknown: int = 0  # the answer was lost
+    withdrawn: int = 0
+    waiting: int = 0  # not tried, since the run stopped early
+    actions: dict[str, int] = field(default_factory=dict)  # of those decided
+    unknown_zones: int = 0
+    warnings: list[str] = field(default_factory=list)
+    dry_run: bool = False
+    emails: list[dict[str, Any]] = field(default_factory=list)  # of a dry run: who would get what
+    request: str | None = None  # of a dry run: the first call, without the key
+    mostly_unconfirmed: bool = False  # the log lacks most emails that were accepted days ago
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.failed or self.unknown or self.waiting or self.mostly_unconfirmed)
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: list[str]
+    folder: Path
+    now: datetime.datetime | None
+    algo: str | None
+    seed: int
+    dry_run: bool
+    try_to: str | None
+    force: bool
+    config: str | None
+    is_demo: bool = False
+    dismiss: bool = False

@@ -1,0 +1,8 @@
+-- Grain: one row per email on an open path that the log shows under an id of cfo's.
+-- reads: events, meanings, open_paths
+select message_id as id, min(occurred_at) as sent_at
+from events
+semi join (from meanings where event in ('sent', 'delivered')) as sending using (word_id)
+semi join open_paths using (consumer_id)
+where is_email_id(message_id) and occurred_at <= $run_at::timestamp
+group by message_id;

@@ -1,0 +1,123 @@
+"""Runs that stop until a person has decided."""
+
+from pathlib import Path
+
+import pytest
+
+import cfo
+from tests.helpers import write, write_log
+from tests.live.delivery.running import SETTINGS, run, set_up, signups
+from tests.mailers.fakes import FakeWebhook
+
+
+def past(people_a_day):
+    """Each signs up in an hour of their own, and buys the next day."""
+    return [
+        [f"old{day}-{n}", f"2025-03-0{day + later} {n % 24:02}:00", event, "a" * (event == "sent")]
+        for day in range(1, 9)
+        for n in range(people_a_day)
+        for event, later in (("signup", 0), ("sent", 0), ("convert", 1))
+    ]
+
+
+def imported(count, at="2025-03-10 05:00", name="contact"):
+    return signups(*(f"{name}{n}" for n in range(count)), at=at)
+
+
+def test_the_brake_stops_an_import_and_force_lasts():
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + imported(150))
+        with pytest.raises(cfo.CfoError, match=r"150 emails.*--force"):
+            run(fake, "10T05:05")
+        assert not fake.sent and len(run(fake, "10T05:05", force=True)[0]) == 150
+        assert len(run(fake, "11T10:00")[0]) == 150
+
+
+def test_an_import_in_pieces_is_counted_by_the_day_and_held_on_the_next():
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + imported(60))
+        run(fake, "10T05:05")
+        write_log("logs/b.csv", imported(60, "2025-03-10 06:00", "more"))
+        for time in ("10T06:05", "11T10:00"):
+            with pytest.raises(cfo.CfoError, match="120 emails, and a usual day has 5"):
+                run(fake, time)
+    assert len(fake.sent) == 60
+
+
+@pytest.mark.parametrize("label", ["newsletter", "a"])
+def test_one_large_mailing_does_not_excuse_an_import(label):
+    blast = [[f"reader{n}", "2025-03-09 12:00", "sent", label] for n in range(1000)]
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + blast + imported(150))
+        with pytest.raises(cfo.CfoError, match="a usual day has 5"):
+            run(fake, "10T05:05")
+
+
+def test_an_import_across_zones_is_stopped_in_the_first_zone():
+    zones = ["Asia/Tokyo", "Europe/Paris", "America/Chicago"]
+    rows = [[*row, "", zones[n % 3]] for n, row in enumerate(imported(150, "2025-03-08 05:00"))]
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + rows, 'zone = "zone"\n')
+        with pytest.raises(cfo.CfoError, match="150 emails"):
+            run(fake, "10T01:00")
+
+
+def test_an_import_on_a_campaigns_second_day_is_stopped():
+    with FakeWebhook() as fake:
+        set_up(fake, signups("first", "second"))
+        run(fake, "10T05:05")
+        write_log("logs/b.csv", imported(150, "2025-03-11 05:00"))
+        with pytest.raises(cfo.CfoError, match="a usual day has 2"):
+            run(fake, "11T05:05")
+
+
+def test_an_import_can_be_dismissed_while_real_sign_ups_go_on():
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + imported(150) + signups("real", at="2025-03-10 05:30"))
+        write_log("logs/b.csv", signups("early", at="2025-03-10 01:00"))
+        with pytest.raises(cfo.CfoError, match=r"150 people .* 2025-03-10 05:00 UTC.*--dismiss"):
+            run(fake, "10T06:00")
+        assert len(run(fake, "10T06:00", dismiss=True, dry_run=True)[1].emails) == 2
+        with pytest.raises(cfo.CfoError, match="--dismiss"):
+            run(fake, "10T06:00")
+        assert run(fake, "10T06:00", dismiss=True)[0] == [("early", "a"), ("real", "a")]
+        assert run(fake, "11T10:00")[0] == [("early", "b"), ("real", "b")]
+    assert cfo.decide("2025-03-12", algo="daily").barred == {"dismissed as an import": 150}
+
+
+def test_without_a_stop_dismissing_bars_nobody():
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + imported(50) + signups("early", at="2025-03-10 01:00"))
+        assert len(run(fake, "10T06:00", dismiss=True)[0]) == 51
+
+
+def test_only_opt_outs_after_cfos_own_mail_stop_it_and_an_answer_lasts():
+    def leaving(name, at):
+        return [[f"{name}{n}", at, "unsubscribe"] for n in range(30)]
+
+    with FakeWebhook() as fake:
+        set_up(fake, past(100) + leaving("old8-", "2025-03-09 12:00") + imported(60))
+        assert len(run(fake, "10T05:05")[0]) == 60
+        later = signups("new", at="2025-03-10 07:00")
+        write_log("logs/b.csv", leaving("contact", "2025-03-10 06:00") + later)
+        with pytest.raises(cfo.CfoError, match="30 people have unsubscribed"):
+            run(fake, "10T07:05")
+        assert run(fake, "10T07:05", force=True)[0] == [("new", "a")]
+        assert len(run(fake, "11T10:00")[0]) == 31
+
+
+@pytest.mark.parametrize("left", [3, 0])
+def test_a_suppression_list_that_loses_much_stops_until_it_is_confirmed(left):
+    names = [f"u{n}" for n in range(10)]
+    with FakeWebhook() as fake:
+        set_up(fake, signups(*names))
+        write("logs/cfo.toml", f'{SETTINGS}suppress_file = "../stop.txt"\n{fake.settings}')
+        write("stop.txt", "\n".join(names))
+        assert run(fake, "10T05:05")[0] == []
+        Path("stop.txt").write_text("\n".join(names[:left]))
+        run(fake, "11T10:00", dry_run=True, force=True)
+        for command in (lambda: run(fake, "11T10:00"), lambda: cfo.decide("2025-03-11")):
+            with pytest.raises(cfo.CfoError, match=f"from 10 entries to {left}"):
+                command()
+        assert len(run(fake, "11T10:00", force=True)[0]) == 10 - left
+        assert len(run(fake, "12T10:00")[0]) == 10 - left
