@@ -15,14 +15,14 @@ import json
 import math
 import os
 import re
-import sys
 import threading
 import time
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import unquote
+
+from tests.mailers.server import Handler, Server
 
 KEY_VARIABLE = "FAKE_MAILER_KEY"
 
@@ -31,16 +31,6 @@ class Sent(NamedTuple):
     to: str  # the consumer's id; the address where the call names people by it (Klaviyo, SendGrid)
     action: str
     id: str
-
-
-class Request(NamedTuple):
-    path: str
-    headers: dict  # with names in lower case
-    body: bytes
-
-    @property
-    def json(self):
-        return json.loads(self.body)
 
 
 @dataclass(frozen=True)
@@ -57,39 +47,6 @@ ERROR_BEFORE = Fault(500)
 ERROR_AFTER = Fault(500, takes=True)
 LOST_ANSWER = Fault(None, takes=True)
 REDIRECT = Fault(307, {"Location": "/moved"})
-
-
-class _Handler(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
-    disable_nagle_algorithm = True
-    wbufsize = -1  # one packet for each answer
-
-    def do_POST(self):
-        length = int(self.headers.get("Content-Length", 0))
-        body = self.rfile.read(length)
-        headers = {name.lower(): value for name, value in self.headers.items()}
-        is_whole = len(body) == length > 0
-        answer = self.server.fake.answer(Request(self.path, headers, body)) if is_whole else None
-        if answer is None or answer.status is None:
-            self.close_connection = True
-            return
-        text = answer.text.encode()
-        self.send_response(answer.status)
-        for name, value in (answer.headers | {"Content-Length": len(text)}).items():
-            self.send_header(name, str(value))
-        self.end_headers()
-        self.wfile.write(text)
-
-    def log_message(self, *_):
-        pass
-
-
-class _Server(ThreadingHTTPServer):
-    request_queue_size = 128
-
-    def handle_error(self, request, client_address):
-        if not isinstance(sys.exception(), ConnectionError):  # A killed client is no fault.
-            super().handle_error(request, client_address)
 
 
 class FakeMailer:
@@ -113,7 +70,7 @@ class FakeMailer:
         self._seen, self._lock = set(), threading.Lock()
 
     def __enter__(self):
-        self._server = _Server(("127.0.0.1", 0), _Handler)
+        self._server = Server(("127.0.0.1", 0), Handler)
         self._server.fake = self
         self.url = f"http://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()

@@ -9,6 +9,7 @@ from cfo.base.errors import listing, require
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.live.campaign import Campaign
 from cfo.live.deciding import imports
+from cfo.live.delivery import outbox
 from cfo.live.delivery.due import Decided
 from cfo.live.delivery.timing import Clock
 from cfo.store import notes
@@ -98,6 +99,8 @@ class Brakes:
         rows = campaign.logs.context.usable.filter(pl.col("date") >= since.date() - _RECENT)
         is_earlier, is_opt_out = pl.col("date") < since.date(), pl.col("event") == "unsubscribe"
         if rows.filter(~is_earlier, is_opt_out)["rows"].sum() < _LEAST_OPT_OUTS:
+            return None
+        if self.decided.emails.is_empty() and outbox.is_done(campaign.store):
             return None
         people = campaign.sql.frame("outbox/mailed", after=max(since, after))
         sends = rows.filter(is_earlier, pl.col("event").is_in([*SENDS, "background"]))

@@ -145,8 +145,7 @@ class Run:
             )
             if request.dry_run:
                 return trials.rehearsed(campaign, self.mailer, clock, decided, result)
-            if decided.emails.height or not outbox.is_done(store):
-                Brakes(campaign, clock, decided).apply(request.force)
+            Brakes(campaign, clock, decided).apply(request.force)
             remember_block_list(campaign)
             if decided.people.height:
                 store_decisions(campaign, clock.date, decided.people, decided.menus, clock.now)

@@ -20,7 +20,7 @@ def rehearsed(
     campaign: Campaign, mailer: Mailer, clock: Clock, decided: Decided, result: RunResult
 ) -> RunResult:
     warnings = list(result.warnings)
-    if decided.emails.height and (holding := Brakes(campaign, clock, decided).holding()):
+    if holding := Brakes(campaign, clock, decided).holding():
         warnings.append(f"A real run would end here. {stopping(holding)}")
     rows = decided.emails.with_columns(
         id=pl.lit("00000000-0000-0000-0000-000000000000"), date=clock.date

@@ -42,8 +42,9 @@ def test_a_restored_workspace_stops_where_the_log_shows_emails_that_it_does_not_
         rows = [[e.to, at, "sent", e.action, e.id] for e, at in zip(fake.sent, times, strict=True)]
         rows += [["one", "2025-03-10 07:00", "sent", "x", "0" * 8 + "-0000" * 3 + "-" + "0" * 12]]
         write_log("logs/b.csv", rows, [*HEADER[:4], "message_id"])
-        with pytest.raises(cfo.CfoError, match="shows 1 emails that cfo sent"):
-            run(fake, "12T10:00", workspace="backup")
+        for time in ("11T10:30", "12T10:00"):  # At the first, nobody is due.
+            with pytest.raises(cfo.CfoError, match="shows 1 emails that cfo sent"):
+                run(fake, time, workspace="backup")
         assert run(fake, "12T10:00", workspace="backup", force=True)[0] == [("one", "b")]
         assert "made the workspace" not in said(run(fake, "13T10:00", workspace="backup")[1])
 
