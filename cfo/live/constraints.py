@@ -69,7 +69,9 @@ def barred(
     codes = np.where(
         own > 0, own * (rules.actions > 0), (by_rule + len(_OF_PERSON)) * (by_rule > 0)
     )
-    return np.where((codes == 0) & repeats, len(BARS) - 1, codes).astype(np.int8)
+    codes = np.where((codes == 0) & repeats, len(BARS) - 1, codes)
+    codes[codes.all(axis=1), 0] = 0  # The day was kept for an email that they have had.
+    return codes.astype(np.int8)
 
 
 def conditions_hold(

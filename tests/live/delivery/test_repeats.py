@@ -57,6 +57,7 @@ def test_the_first_run_repeats_nothing_that_the_old_drip_has_sent(algo, live):
         write("logs/cfo.toml", SETTINGS + live + fake.settings)
         cfo.run("logs", now="2025-03-10T15:00Z", algo=algo)
     assert [each[:2] for each in fake.sent] == [("missed", "a")]
+    assert cfo.table("decisions")["probability"].to_list() == [1, 1]
 
 
 def test_an_email_that_the_old_drip_sent_earlier_than_the_schedule_counts():
