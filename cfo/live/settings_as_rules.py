@@ -33,8 +33,8 @@ def rules_of(config: Config, ingested: Config, funnel: Funnel) -> Rules:
         for name in funnel.actions
     ]
     per_type = [caps.get(name) if isinstance(caps, dict) else caps for name in funnel.actions]
-    series = config.delivery.series if config.delivery else {}
-    lengths = [len(series[name]) if name in series else NO_CAP for name in funnel.actions]
+    series = config.delivery.series_lengths if config.delivery else {}
+    lengths = [series.get(name, NO_CAP) for name in funnel.actions]
     words = words_of(ingested.attributes, list(ingested.signals), funnel.actions)
     return Rules(
         on_day=np.stack(on_day, axis=1) | (always[:, None] == np.arange(len(funnel.actions))),

@@ -171,9 +171,9 @@ class Delivery(Section):
     unsubscribe_group: Count | None = None
 
     @property
-    def series(self) -> dict[str, list[str]]:
-        """The types whose templates go one each time, in order, and then no more."""
-        return {name: each for name, each in self.templates.items() if isinstance(each, list)}
+    def series_lengths(self) -> dict[str, int]:
+        """Of the types whose templates go one each time, in order, and then no more."""
+        return {name: len(each) for name, each in self.templates.items() if isinstance(each, list)}
 
     def template(self, action: str, turn: int) -> str:
         """For someone's first, second or later email of a type."""

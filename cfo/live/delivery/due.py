@@ -124,7 +124,7 @@ def _outlook(known: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.
     is_to_come = pl.col("consumer_id").is_in(later["consumer_id"].implode())
     likely = pl.when(is_to_come).then(is_mailed.filter(pl.col("bar").is_null()).mean().over("day"))
     expected = pl.when(pl.col("bar").is_null()).then(pl.coalesce(is_mailed, likely))
-    return people.select("started_at", "bar", expected=expected.fill_null(0))
+    return people.select("started_at", expected=expected.fill_null(0))
 
 
 def _on_a_list(known: pl.DataFrame, date: datetime.date) -> Iterator[str]:

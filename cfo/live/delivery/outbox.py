@@ -51,7 +51,7 @@ def sendable(
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     holds = still_holds(campaign, pending, clock.date, clock.now)
     is_repeat = pl.col("has_twin") | ~pl.struct("consumer_id", "date").is_first_distinct()
-    lengths = {name: len(templates) for name, templates in clock.delivery.series.items()}
+    lengths = clock.delivery.series_lengths
     length = pl.col("action").replace_strict(lengths, default=None, return_dtype=pl.Int64)
     judged = pending.join(bars, "consumer_id", "left", maintain_order="left").with_columns(
         why=pl.coalesce(

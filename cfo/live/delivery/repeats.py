@@ -36,7 +36,7 @@ def repeats(
     found = had.filter(pl.col("action").is_in(actions)).join(rows, "consumer_id")
     row = found["row"].to_numpy()
     action = found["action"].replace_strict(actions, range(len(actions)), return_dtype=pl.Int64)
-    lengths = {name: len(templates) for name, templates in delivery.series.items()}
+    lengths = delivery.series_lengths
     length = found["action"].replace_strict(lengths, default=NO_CAP, return_dtype=pl.Int64)
 
     today = calendar_days(people)[row, None]
@@ -61,7 +61,9 @@ def repeated_templates(
 ) -> Iterator[str]:
     """Unless a cap says that it is meant. Two types may share a template."""
     actions = campaign.logs.funnel.actions
-    single = {name: delivery.template(name, 1) for name in actions if name not in delivery.series}
+    single = {
+        name: delivery.template(name, 1) for name in actions if name not in delivery.series_lengths
+    }
     uncapped = [n for n, cap in zip(actions, campaign.rules.per_type, strict=True) if cap == NO_CAP]
     template = pl.col("action").replace_strict(single, default=None, return_dtype=pl.String)
     again = (

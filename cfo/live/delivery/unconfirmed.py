@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from cfo.base.errors import listing, quoted
+from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.morning import Morning
@@ -41,7 +42,7 @@ def unconfirmed(campaign: Campaign, morning: Morning) -> Unconfirmed:
 def _labels_of_no_type(campaign: Campaign, since: datetime.date) -> list[str]:
     """The most sent come first."""
     context = campaign.logs.context
-    words = context.meanings.filter(pl.col("event").is_in(["sent", "delivered"]), type_name=OTHER)
+    words = context.meanings.filter(pl.col("event").is_in(SENDS), type_name=OTHER)
     rows = context.usable.filter(pl.col("date") >= since).join(words, "word_id", "semi")
     counts = rows.group_by(pl.col("label").str.split(LABEL_SEPARATOR).list.first()).agg(
         pl.sum("rows")
