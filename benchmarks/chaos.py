@@ -1,4 +1,4 @@
-"""Hourly runs with rate limits, errors, lost answers, overlapping runs and kills.
+"""Hourly runs with rate limits, errors, lost answers, overlapping runs, kills and `mishaps`.
 
 python -m benchmarks.chaos webhook|braze [--days 30] [--kills 200]
 
@@ -20,9 +20,11 @@ import numpy as np
 import polars as pl
 
 import cfo
+from benchmarks import mishaps
 from benchmarks.common import row
 from benchmarks.hourly import Crowd, RandomCrowd
 from tests.mailers import fakes
+from tests.mailers.server import Request
 
 _FAULTS = fakes.LIMITED, fakes.ERROR_BEFORE, fakes.ERROR_AFTER, fakes.LOST_ANSWER
 _FAULT_RATE, _OVERLAP_RATE = 0.12, 0.1
@@ -34,14 +36,18 @@ def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str
     logging.disable(logging.WARNING)
     while True:
         try:
-            now = pipe.recv()
+            now, options = pipe.recv()
         except EOFError:
             return
         try:
-            cfo.run(folder / "logs", now=now, algo=algo, workspace=folder / "work")
-            pipe.send(None)
+            result = cfo.run(
+                folder / "logs", now=now, algo=algo, workspace=folder / "work", **options
+            )
+            pipe.send(f"exit {int(result.has_failures)}: {' '.join(result.warnings)}")
+        except cfo.CfoError as error:
+            pipe.send(f"exit 2: {error}")
         except Exception as error:
-            pipe.send(repr(error))
+            pipe.send(f"crash: {error!r}")
 
 
 class Runner:
@@ -54,63 +60,85 @@ class Runner:
         self.process.start()
         theirs.close()
 
-    def error(self) -> str | None:
-        with suppress(EOFError, ConnectionError):  # It was killed.
+    def said(self) -> str:
+        with suppress(EOFError, ConnectionError):
             return self.pipe.recv()
-        return None
+        return "killed"
 
 
 def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: str = "drip") -> None:
     """Half the kills come while the mailer holds a call, and the others at any moment of a run."""
     rng, faults = np.random.default_rng(0).spawn(2)
     doomed, victims, killed = set(rng.choice(hours, kills, replace=False)), list[Runner](), 0
+    bad_month = mishaps.Mishaps(folder, hours)
 
-    def on_request(_: object) -> fakes.Fault | None:
+    def on_request(request: Request) -> fakes.Fault | None:
         with suppress(IndexError):
             victims.pop().process.kill()
-        return _FAULTS[faults.integers(4)] if faults.random() < _FAULT_RATE else None
+        by_chance = _FAULTS[faults.integers(4)] if faults.random() < _FAULT_RATE else None
+        return bad_month.fault(request) or by_chance
 
-    events, mailed, errors, lasted = [], [], [], 1.0
+    events, mailed, endings, lasted = [], [], [], 1.0
     (logs := folder / "logs").mkdir()
     with next(each for each in fakes.FAKES if each.name == name)(on_request=on_request) as fake:
-        (logs / "cfo.toml").write_text(f'{crowd.settings}{fake.settings}zone = "zone"\n')
+        settings = f'{crowd.settings}{mishaps.SETTINGS}{fake.settings}zone = "zone"\n'
+        (logs / "cfo.toml").write_text(settings)
         runners = [Runner(folder, algo), Runner(folder, algo)]
         for hour in range(hours):
             events.append(crowd.export())
             events[-1].write_csv(logs / f"{hour:04}.csv")
+            bad_month.before(hour, crowd.time, crowd.people)
             active, began = runners[: 1 + (rng.random() < _OVERLAP_RATE)], time.monotonic()
             victims[:] = runners[:1] * (hour in doomed and hour % 2)
+            now = crowd.time.replace(tzinfo=datetime.UTC)
             for runner in active:
-                runner.pipe.send(crowd.time.replace(tzinfo=datetime.UTC))
+                runner.pipe.send((now, {}))
             if hour in doomed and not hour % 2 and not runners[0].pipe.poll(rng.random() * lasted):
                 runners[0].process.kill()
-            errors += filter(None, [runner.error() for runner in active])
+            said = [runner.said() for runner in active]
+            victims.clear()
             runners[0].process.join(0.2 * (hour in doomed))
             if runners[0].process.is_alive():
                 lasted = min(time.monotonic() - began, 1.2 * lasted)
             else:
                 runners[0], killed = Runner(folder, algo), killed + 1
+            if (options := bad_month.after(" ".join(said))) is not None:
+                runners[0].pipe.send((now, options))
+                said.append(runners[0].said())
+            endings += [(crowd.time, each) for each in said]
             new = fake.sent[len(mailed) :]
             mailed += [(*each, crowd.time) for each in new]
-            crowd.live({each.to: each.action for each in new})
-    row("runs", "killed", "calls", "not accepted", "emails", "errors")
+            # Of these two, only a webhook's receiver can log cfo's own id.
+            crowd.live({e.to: (e.action, e.id if name == "webhook" else None) for e in new})
+    runs = pl.DataFrame(endings, ["at", "said"], orient="row")
+    row("hours", "killed", "calls", "not accepted", "emails")
     refused = sum(status != fake.success for status in fake.statuses)
-    row(hours, killed, len(fake.statuses), refused, len(mailed), sorted(set(errors)))
-    columns = ["consumer_id", "action", "id", "at"]
-    audit(pl.DataFrame(mailed, columns, orient="row"), pl.concat(events), folder / "work")
+    row(hours, killed, len(fake.statuses), refused, len(mailed))
+    stops = runs.filter(pl.col("said").str.contains("^(exit 2|crash)"))["said"]
+    for text, count in stops.str.replace_all(r"\d[\d,]+", "N").str.head(110).value_counts().rows():
+        row(text, count)
+    mail = pl.DataFrame(mailed, ["consumer_id", "action", "id", "at"], orient="row")
+    audit(mail, pl.concat([*events, *bad_month.events], how="diagonal_relaxed"), runs, bad_month)
 
 
-def audit(mailed: pl.DataFrame, events: pl.DataFrame, workspace: Path) -> None:
-    """From what the fake mailer saw, and the crowd's own log."""
-    outbox = cfo.table("outbox", workspace=workspace)
-    decided = cfo.table("decisions", workspace=workspace).filter(pl.col("action") != "none")
+def audit(
+    mailed: pl.DataFrame, events: pl.DataFrame, runs: pl.DataFrame, bad_month: mishaps.Mishaps
+) -> None:
+    """From what the fake mailer saw, the crowd's own log, and what each run said."""
+    outbox = cfo.table("outbox", workspace=bad_month.work)
+    decided = cfo.table("decisions", workspace=bad_month.work)
+    outboxes = pl.concat([*bad_month.lost_outboxes, outbox])
     signups = events.filter(event="signup").select("consumer_id", "zone", joined="timestamp")
     ends = events.filter(pl.col("event").is_in(["convert", "unsubscribe"]))
+    listed = pl.DataFrame(
+        list(bad_month.barred.items()), ["consumer_id", "timestamp"], orient="row"
+    )
+    ends = pl.concat([ends.select(listed.columns), listed])
     ends = ends.group_by("consumer_id").agg(ended=pl.min("timestamp"))
     at, in_utc = pl.col("at"), pl.col("at").dt.replace_time_zone("UTC")
-    mailed = mailed.join(signups, "consumer_id").join(ends, "consumer_id", "left")
+    mailed = mailed.join(signups, "consumer_id", "left").join(ends, "consumer_id", "left")
     mailed = pl.concat(
-        part.with_columns(hour=in_utc.dt.convert_time_zone(zone).dt.hour())
+        part.with_columns(hour=in_utc.dt.convert_time_zone(zone or "UTC").dt.hour())
         for (zone,), part in mailed.group_by("zone")
     ).sort("at")
     mailed = mailed.with_columns(gap=at.diff().over("consumer_id"), wait=at - pl.col("joined"))
@@ -118,21 +146,52 @@ def audit(mailed: pl.DataFrame, events: pl.DataFrame, workspace: Path) -> None:
     is_day_1 = (at.dt.date() == pl.col("joined").dt.date()) | pl.col("gap").is_null() & (
         pl.col("wait") < pl.duration(hours=24)
     )
-    may_have_gone = outbox.filter(pl.col("state").is_in(["accepted", "unknown"]))
+    may_have_gone = outboxes.filter(pl.col("state").is_in(["accepted", "unknown"]))
     row(*(f"{state}: {count}" for state, count in outbox["state"].value_counts(sort=True).rows()))
-    waits = mailed.filter(at.dt.date() == pl.col("joined").dt.date())["wait"].dt.total_minutes()
-    row("day 1's emails at the first run", (waits <= 60).mean(), "longest, minutes", waits.max())
+    is_imported = pl.col("consumer_id").str.starts_with("import")
+    reached = mailed.filter(is_imported)["consumer_id"].n_unique()
+    row("imported", signups.filter(is_imported).height, "mailed before the brake held", reached)
+
+    # Whoever follows the drip, and neither bought nor left, is owed its four emails.
+    last_whole = runs["at"].max() - datetime.timedelta(7)
+    owed = signups.filter(~is_imported, pl.col("joined") < last_whole).join(
+        ends, "consumer_id", "anti"
+    )
+    owed = owed.join(bad_month.groups().filter(group="learner"), "consumer_id", "semi")
+    owed = owed.join(pl.DataFrame({"day": [1, 2, 4, 6]}), how="cross").with_columns(
+        date=pl.col("joined").dt.date() + pl.duration(days=pl.col("day") - 1)
+    )
+    has_welcome = pl.col("consumer_id").is_in(bad_month.had_welcome)
+    keys, dated = ["consumer_id", "date"], mailed.with_columns(date=at.dt.date())
+    late = dated.filter(pl.col("gap").is_null(), action="a").select(
+        "consumer_id", day=pl.lit(1, pl.Int64)
+    )
+    missed = owed.filter(~(has_welcome & (pl.col("day") == 1))).join(dated, keys, "anti")
+    missed = missed.join(late, late.columns, "anti")
+    complaints = runs.filter(pl.col("said").str.contains("^exit [12]|export outbox"))
+    loud = complaints.select(date=at.dt.date())
+    reported = outboxes.join(
+        pl.concat([loud, loud.select(pl.col("date") - pl.duration(days=1))]), "date", "semi"
+    )
+    row("owed by the drip", owed.height, "not mailed", missed.height)
     faults = {
+        "crashes": runs.filter(pl.col("said").str.starts_with("crash")),
         "twice": mailed.filter(~pl.col("id").is_first_distinct()),
+        "a second welcome": mailed.filter(has_welcome, is_day_1, action="a"),
         "within eight hours": mailed.filter(pl.col("gap") < pl.duration(hours=8)),
-        "after an opt-out or purchase": mailed.filter(pl.col("ended") < at),
+        "after an opt-out or purchase": mailed.filter(pl.col("ended") <= at),
         "at night after day 1": mailed.filter(~is_day_1, ~pl.col("hour").is_between(8, 20)),
-        "decided, not in the outbox": decided.join(outbox, ["consumer_id", "date"], "anti"),
+        "decided, not in the outbox": decided.filter(pl.col("action") != "none").join(
+            outbox, keys, "anti"
+        ),
         "mailed, not so in the outbox": mailed.join(may_have_gone, "id", "anti"),
-        "accepted, not mailed": outbox.filter(state="accepted").join(mailed, "id", "anti"),
+        "accepted, not mailed": outboxes.filter(state="accepted").join(mailed, "id", "anti"),
+        "lost in silence": missed.join(
+            reported.filter(pl.col("state") != "accepted"), keys, "anti"
+        ),
     }
     for name, rows in faults.items():
-        row(name, rows.height)
+        row(name, rows.height, *rows.head(5).rows())
 
 
 if __name__ == "__main__":

@@ -16,12 +16,13 @@ class Crowd(Protocol):
     settings: str  # of cfo.toml, up to [delivery]; the sign-ups have a column `zone`
     time: datetime.datetime  # in UTC, with no zone attached
     done: bool
+    people: list[str]  # who have signed up
 
     def export(self) -> pl.DataFrame:
         """The events since the last export."""
 
-    def live(self, emails: Mapping[str, str]) -> None:
-        """These people get these types, and an hour passes."""
+    def live(self, emails: Mapping[str, tuple[str, str | None]]) -> None:
+        """These people get an email of this type and id, and an hour passes."""
 
 
 class RandomCrowd:
@@ -36,29 +37,29 @@ class RandomCrowd:
         self._rng, self._per_hour = np.random.default_rng(seed), per_hour
         self.time = datetime.datetime(2025, 3, 1, 0, 30)
         self._end = self.time + datetime.timedelta(days)
-        self._people, self._rows = list[str](), list[tuple]()
+        self.people, self._rows = list[str](), list[tuple]()
         self.live({})
 
     @property
     def done(self) -> bool:
         return self.time >= self._end
 
-    def live(self, emails: Mapping[str, str]) -> None:
+    def live(self, emails: Mapping[str, tuple[str, str | None]]) -> None:
         def log(minutes: int, who: str, event: str, *more: str | None) -> None:
             self._rows.append((who, self.time + datetime.timedelta(minutes=minutes), event, *more))
 
-        for who, name in emails.items():
-            log(1, who, "sent", name, None)
-        for who in self._people[-7 * 24 * self._per_hour :]:
+        for who, (name, message) in emails.items():
+            log(1, who, "sent", name, None, message)
+        for who in self.people[-7 * 24 * self._per_hour :]:
             if (luck := self._rng.random()) < 0.0012:
-                log(20, who, "convert" if luck < 0.001 else "unsubscribe", None, None)
+                log(20, who, "convert" if luck < 0.001 else "unsubscribe", None, None, None)
         for _ in range(self._per_hour):
-            self._people.append(f"p{len(self._people)}")
-            log(35, self._people[-1], "signup", None, str(self._rng.choice(ZONES)))
+            self.people.append(f"p{len(self.people)}")
+            log(35, self.people[-1], "signup", None, str(self._rng.choice(ZONES)), None)
         self.time += datetime.timedelta(hours=1)
 
     def export(self) -> pl.DataFrame:
-        texts = dict.fromkeys(("event", "email_type", "zone"), pl.String)
+        texts = dict.fromkeys(("event", "email_type", "zone", "message_id"), pl.String)
         schema = {"consumer_id": pl.String, "timestamp": pl.Datetime("us")} | texts
         rows, self._rows = self._rows, []
         return pl.DataFrame(rows, schema, orient="row")

@@ -29,7 +29,7 @@ from cfo.sim.firms.staged import staged_firm
 from tests.mailers.fakes import FakeWebhook
 
 ARRIVALS, DAYS = 500, 60
-RELEASE = "e13ce65"
+RELEASE = "1d2bd59"
 
 
 def campaign(path: Path, seed: int, algo: str, folder: Path) -> None:
@@ -80,7 +80,7 @@ def morning(consumers: int, folder: Path) -> None:
 
 
 def run(consumers: int, algo: str, turns: int, folder: Path) -> None:
-    """An idle run against `cfo --help`, and one with 100 new people against a release's morning.
+    """An idle run against `cfo --help`, and one with 100 new people against the same in a release.
 
     The history has 1,000 sign-ups a day. Each version keeps its workspace, and each turn adds a file.
     """
@@ -97,24 +97,22 @@ def run(consumers: int, algo: str, turns: int, folder: Path) -> None:
     compileall.compile_dir(folder, quiet=1)  # as an install does
     logs.mkdir()
     events.filter(~is_today).write_parquet(logs / "past.parquet")
-    (folder / "old.toml").write_text(firm.settings())
     table = []
-    row("idle s", "--help s", "run s", "ingest and decide s", "share of the baseline")
+    row("idle s", "--help s", "run s", f"run at {RELEASE}, s", "share of the baseline")
     with FakeWebhook() as mailer:
-        (folder / "new.toml").write_text(f"{firm.settings()}\n{mailer.settings}")
+        (logs / "cfo.toml").write_text(f"{firm.settings()}\n{mailer.settings}")
         for turn in range(-2, turns):  # The first two read the history, fit and compile.
             people = newcomers.slice(100 * (turn + 2), 100)
             assert people.height == 100, "the day has too few sign-ups for so many turns"
             people.write_csv(logs / f"new{turn}.csv")
-            command = "run", logs, "--config", "new.toml", "--algo", algo
+            command = "run", logs, "--algo", algo, "--now"
             now = datetime.datetime.combine(date, datetime.time(12, 2 * turn + 4), datetime.UTC)
-            busy = seconds(new, folder, *command, "--now", now, *["--force"] * (turn < -1))
-            idle = seconds(new, folder, *command, "--now", now + datetime.timedelta(minutes=1))
-            helping = seconds(new, folder, "--help")
-            theirs = seconds(old, folder, "ingest", logs, "--config", "old.toml")
-            theirs += seconds(
-                old, folder, "decide", "--date", date, "--out", "sends.csv", "--algo", algo
+            busy, theirs = (
+                seconds(code, folder, *command, now, *["--force"] * (turn < -1))
+                for code in (new, old)
             )
+            idle = seconds(new, folder, *command, now + datetime.timedelta(minutes=1))
+            helping = seconds(new, folder, "--help")
             if turn >= 0:
                 table.append((idle, helping, busy, theirs, busy / theirs))
                 row(*table[-1])

@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -15,6 +15,10 @@ from cfo.base.progress import doing
 from cfo.display import options, show
 from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.display.terminal import inert, print_notices
+
+Dismiss = Annotated[
+    bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
+]
 
 app = typer.Typer(
     add_completion=False,
@@ -286,7 +290,10 @@ def decide(
         ),
     ] = None,
     seed: Seed = 0,
-    force: Annotated[bool, Option("--force", help="Decide even if the log is days old.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Decide even if the log is days old, or a brake holds.")
+    ] = False,
+    dismiss: Dismiss = False,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
@@ -295,10 +302,8 @@ def decide(
     Example: cfo decide --date 2025-03-10 --out sends.csv
     """
     require(out or table is not None, "Say where the list goes, with --out FILE or --table NAME.")
-    show(
-        cfo.decide(date, out, algo=algo, seed=seed, force=force, workspace=workspace, table=table),
-        json,
-    )
+    options: dict[str, Any] = {"algo": algo, "seed": seed, "force": force, "dismiss": dismiss}
+    show(cfo.decide(date, out, workspace=workspace, table=table, **options), json)
 
 
 @app.command()
@@ -319,9 +324,7 @@ def run(
     force: Annotated[
         bool, Option("--force", help="Send although a brake or an old log forbids it.")
     ] = False,
-    dismiss: Annotated[
-        bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
-    ] = False,
+    dismiss: Dismiss = False,
     config: Annotated[Path | None, Option(help="Settings [cfo.toml in the logs' folder].")] = None,
     seed: Seed = 0,
     workspace: WorkspaceOption = None,
@@ -427,4 +430,5 @@ def main() -> None:
         if leaving.code == 130:  # Ctrl-C: do not wait for a thread that is still compiling.
             print("Stopped.", file=sys.stderr, flush=True)
             os._exit(130)
+        gc.freeze()  # Collecting what the libraries have built would delay the exit by half a second.
         raise

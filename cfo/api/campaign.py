@@ -17,6 +17,7 @@ from cfo.live.deciding import send_list
 from cfo.live.deciding.decide import DecideResult, decide_for
 from cfo.live.deciding.explain import Explanation, explain_consumer
 from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.occasion import Occasion
 from cfo.live.deciding.policies import POLICIES, default_algo
 from cfo.live.deciding.policies.tabular import Learning
 from cfo.live.evidence.evaluate import Evaluation, evaluate_campaign
@@ -40,12 +41,15 @@ def decide(
     force: bool = False,
     workspace: Place | None = None,
     table: str | None = None,
+    dismiss: bool = False,
 ) -> DecideResult:
     """Draw and store an action for everyone whose path is open on the date; write them to `out`.
 
     `algo` is by default personal if cfo.toml has a reward, attributes or signals, or if the states
     are too many to list; else pooled. `table` is in the database that [live] names.
+    `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
     """
+    require(not (dismiss and force), "--dismiss bars an import, and --force lists it. Choose one.")
     day = parse_date(date)
     require(seed >= 0, "--seed must be 0 or more.")
     file = None if out is None else located(out)
@@ -65,7 +69,7 @@ def decide(
             )
             postgres.url_in(database)
         algo = algo or default_algo(campaign)
-        result = decide_for(campaign, day, algo, seed, force)
+        result = decide_for(Occasion(campaign, day, algo, seed), force, dismiss)
         if POLICIES.get(algo) is Learning:
             notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
     # Stored first: a list that cfo could not reproduce must never reach the mailer.

@@ -1,6 +1,6 @@
 """A morning of the playbook for synthetic people, who can say who is due without a log being read.
 
-It draws and stores as `decide` does, so the demo can pass weeks in a second.
+So the demo can pass weeks in a second.
 """
 
 import datetime
@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from cfo.live.campaign import Campaign
-from cfo.live.deciding.decide import store_decisions
-from cfo.live.deciding.draw import draw_actions
+from cfo.live.deciding.draft import draft
 from cfo.live.deciding.morning import Morning
+from cfo.live.deciding.occasion import Occasion
 from cfo.live.deciding.policies.fixed import Playbook
 from cfo.people.features.paths import Paths
 
@@ -22,6 +22,15 @@ class _ToldPlaybook(Playbook):
         return Paths.blank(attributes, np.zeros(people.height), 1, 0)
 
 
+class _Told(Occasion):
+    def __init__(self, campaign: Campaign, morning: Morning) -> None:
+        super().__init__(campaign, morning.date, "playbook", morning.seed)
+        self.kind, self.morning = _ToldPlaybook, morning
+
+    def read(self, force: bool) -> Morning:
+        return self.morning
+
+
 def rehearse(
     campaign: Campaign, date: datetime.date, reachable: pl.DataFrame, emails: pl.DataFrame
 ) -> pl.DataFrame:
@@ -29,7 +38,9 @@ def rehearse(
     live = campaign.live
     shares = {"holdout": live.holdout, "current": live.current, "random": live.random}
     people = campaign.sql.frame("live/rehearsed", reachable=reachable, date=date, seed=0, **shares)
-    policy = _ToldPlaybook("playbook", campaign, Morning(date, 0, people, emails, {}))
-    decided, menus = draw_actions(policy, people)
-    store_decisions(campaign, date, decided, menus)
-    return decided
+    logged = emails.group_by("consumer_id", "action").agg(logged=pl.len(), is_logged_today=False)
+    no_ids = people.select(id="consumer_id", sent_at="started_at").clear()
+    answers = {"outbox/logged_sends": logged, "outbox/logged_ids": no_ids}
+    drawn = draft(_Told(campaign, Morning(date, 0, people, emails, answers)))
+    drawn.keep(force=False)
+    return drawn.people

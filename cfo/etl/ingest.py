@@ -3,9 +3,10 @@
 import datetime
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -23,7 +24,7 @@ from cfo.etl.erasure import Eraser
 from cfo.etl.read.connectors import databases, mailer_events, spool
 from cfo.etl.read.connectors.queries import with_queries
 from cfo.etl.read.finding import discover
-from cfo.etl.read.finding.origins import find_origins
+from cfo.etl.read.finding.origins import find_origins, unfinished_row, whole_lines_of
 from cfo.etl.read.reader import Reader
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.compaction import compact
@@ -60,15 +61,35 @@ def ingest_files(
     memory: int = DEFAULT_MEMORY,
     demo: bool = False,
     now: datetime.datetime | None = None,
+    lets_rows_wait: bool = False,
 ) -> IngestResult:
-    """A replay's `now` may lie ahead of the real time."""
+    """A replay's `now` may lie ahead of the real time.
+
+    With `lets_rows_wait`, a file that fails while it is being written is read without its last row.
+    """
     discover.check_paths(paths)
     require(paths or config or workspace.exists() or Path(CONFIG_NAME).is_file(), _NO_SOURCE)
     paths, config = discover.logs_and_settings(paths, config)
+    cut = set[str]()
+    while True:
+        try:
+            work = partial(_ingest, paths, config, rebuild, demo, now, cut)
+            return _all_or_nothing(workspace, memory, demo, work)
+        except CfoError as error:
+            file = str(error).partition(": ")[0]
+            row = unfinished_row(Path(file)) if lets_rows_wait and file not in cut else b""
+            if not row or len(row) == Path(file).stat().st_size:
+                raise
+            cut.add(file)
+
+
+def _all_or_nothing(
+    workspace: Workspace, memory: int, demo: bool, work: Callable[[Store], IngestResult]
+) -> IngestResult:
     needs_sweeping = True
     try:
         with workspace.open(write=True, memory=memory) as store:
-            result = _ingest(store, paths, config, rebuild, demo, now)
+            result = work(store)
             notes.IS_DEMO.write(store, demo)
             spool.discard(store.folder)
             has_replaced_some = bool(unowned(store))
@@ -83,13 +104,15 @@ def ingest_files(
 
 
 def _ingest(
-    store: Store,
     paths: Sequence[Location],
     given: Location | None,
     rebuild: bool,
     demo: bool,
     replayed: datetime.datetime | None,
+    cut: set[str],
+    store: Store,
 ) -> IngestResult:
+    """`cut` names the files to read without their last row."""
     sweep(store)
     if notes.IS_DEMO.read(store) and not demo:
         # Synthetic consumers must never be counted among real ones.
@@ -111,7 +134,10 @@ def _ingest(
     live = databases.database_origins(catalog)
     live += mailer_events.mailer_origins(catalog, eraser.erased_among if eraser else None)
     require(paths or live, _NO_SOURCE)
-    origins = with_queries(store, config, find_origins(paths, config)) + live
+    files = [
+        whole_lines_of(each) if each.name in cut else each for each in find_origins(paths, config)
+    ]
+    origins = with_queries(store, config, files) + live
     earliest = databases.earliest_events(catalog)
     changed = catalog.to_read(origins)
     old, reader = {load.id for load in catalog.loads}, Reader(catalog)

@@ -48,6 +48,7 @@ class Campaign:
         self.store, self.db, self.logs = store, store.db, Logs(store)
         self.config = config = current_config(store)
         self.live, self.reward = config.live, config.reward
+        self._bars: tuple[pl.DataFrame, pl.DataFrame] | None = None
         require(
             config.reward.column in (None, self.logs.config.reward.column),
             "[reward] in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
@@ -156,7 +157,16 @@ class Campaign:
 
     def bars(self, people: pl.DataFrame) -> pl.DataFrame:
         """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
-        return find_bars(self.store, self.logs.context, self.logs.loads, self.listed, people)
+        asked = people.select("consumer_id", "start_date")
+        if (
+            self._bars
+        ):  # Finding them reads the whole log, and a run asks again about the same people.
+            known, found = self._bars
+            if asked.join(known, asked.columns, "anti", nulls_equal=True).is_empty():
+                return found.join(asked, "consumer_id", "semi", maintain_order="left")
+        found = find_bars(self.store, self.logs.context, self.logs.loads, self.listed, asked)
+        self._bars = asked, found
+        return found
 
 
 def deciding(store: Store) -> Campaign:

@@ -13,10 +13,11 @@ from cfo.people.rules.caps import NO_CAP, WEEK
 from cfo.people.rules.facts import Facts
 from cfo.people.rules.rules import REASONS, Situation
 
+DISMISSED = "dismissed"  # as a person's `bar`
 _OF_PERSON = {
     "has converted or unsubscribed": pl.col("bar").is_in(["converted", "unsubscribed"]),
     "hard-bounced": pl.col("bar") == "bounced",
-    "dismissed as an import": pl.col("bar") == "dismissed",
+    "dismissed as an import": pl.col("bar") == DISMISSED,
     "opted out or suppressed, going by the logs": pl.col("bar") != "block_list",
     "on the suppression list": pl.col("bar").is_not_null(),
     "in the holdout group": pl.col("group") == "holdout",
@@ -31,7 +32,7 @@ def barred(
     emails: pl.DataFrame,
     date: datetime.date,
     now: datetime.datetime | None,
-    repeats: np.ndarray | bool = False,
+    repeats: np.ndarray,
 ) -> np.ndarray:
     """[consumer, action]: a position in `BARS`. `emails` is sql/live/emails_before.sql."""
     rules, names = campaign.rules, campaign.logs.funnel.actions

@@ -1,6 +1,7 @@
 """The pages of Klaviyo's events, oldest first."""
 
 import datetime
+import json
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -20,20 +21,34 @@ _LATER = "What was fetched is kept, and the next ingest or run goes on from ther
 Page = dict[str, Any]
 
 
-def pages(mailer: Mailer, start: int) -> Iterator[Page]:
-    """Of the events from `start` on, in seconds since 1970."""
+def metrics(mailer: Mailer) -> dict[str, str] | None:
+    """The name of each, by its id. None if they cannot be listed, as by a key that only reads events."""
+    try:
+        listed = _pages(mailer, httpx.URL(mailer.endpoint("/api/metrics")), attempts=1)
+        return {each["id"]: each["attributes"]["name"] for page in listed for each in page["data"]}
+    except (CfoError, KeyError, TypeError):
+        return None
+
+
+def pages(mailer: Mailer, start: int, metric: str | None = None) -> Iterator[Page]:
+    """Of the events from `start` on, in seconds since 1970. `metric` is an id."""
     since = datetime.datetime.fromtimestamp(start, datetime.UTC)
+    of_metric = f",equals(metric_id,{json.dumps(metric)})" if metric else ""
     asked = {
-        "filter": f"greater-or-equal(datetime,{since:%Y-%m-%dT%H:%M:%SZ})",
+        "filter": f"greater-or-equal(datetime,{since:%Y-%m-%dT%H:%M:%SZ}){of_metric}",
         "sort": "datetime",
         "include": "metric,profile",
         "page[size]": 1000,  # the most that Klaviyo gives
     }
-    url, visited = httpx.URL(mailer.endpoint("/api/events"), params=asked), set()
+    return _pages(mailer, httpx.URL(mailer.endpoint("/api/events"), params=asked), _ATTEMPTS)
+
+
+def _pages(mailer: Mailer, url: httpx.URL, attempts: int) -> Iterator[Page]:
+    visited = set()
     with client_for(mailer.url) as client:
         while True:
             visited.add(url)
-            page = _parsed(_get(client, url, mailer.key))
+            page = _parsed(_get(client, url, mailer.key, attempts))
             yield page
             if not page["links"].get("next"):
                 return
@@ -55,8 +70,8 @@ def _followed(url: httpx.URL, link: Any) -> httpx.URL:
     )
 
 
-def _get(client: httpx.Client, url: httpx.URL, key: str) -> httpx.Response:
-    for attempt in range(1, _ATTEMPTS + 1):
+def _get(client: httpx.Client, url: httpx.URL, key: str, attempts: int) -> httpx.Response:
+    for attempt in range(1, attempts + 1):
         asked = None
         try:
             reply = client.get(url, headers=headers_for(key))
@@ -70,9 +85,9 @@ def _get(client: httpx.Client, url: httpx.URL, key: str) -> httpx.Response:
         require(
             pause <= _LONGEST_PAUSE, f"{trouble}, and asked to wait {pause:,.0f} seconds. {_LATER}"
         )
-        if attempt < _ATTEMPTS:
+        if attempt < attempts:
             time.sleep(pause)
-    raise CfoError(f"{trouble} in the last of {_ATTEMPTS} attempts. {_LATER}")
+    raise CfoError(f"{trouble} in the last of {attempts} attempts. {_LATER}")
 
 
 def _checked(reply: httpx.Response, key: str) -> httpx.Response:

@@ -107,6 +107,7 @@ class MailerFetched:
     address: str  # a digest, as a url may hold a secret
     first: int
     position: int
+    metrics: list[str] | None = None  # the ids of those read so far; None is all
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,21 @@ def test_the_campaign_goes_on_and_the_barred_stay_barred(workspace, settings, al
     assert_unchanged(sends, expected.select("consumer_id", "day", "group"))
     calendars = ["holdout", "current", *["learner"] * (algo == "playbook")]
     on_a_calendar = pl.col("group").is_in(calendars)
-    assert_unchanged(sends.filter(on_a_calendar), expected.filter(on_a_calendar))
+    # That release repeated a calendar's email to people who had had it.
+    had = (
+        cfo.table("days", workspace=workspace)
+        .select("consumer_id", "action")
+        .filter(pl.col("action") != "none")
+    )
+    spared = expected.join(had, had.columns, "semi").join(
+        sends.filter(action="none"), "consumer_id", "semi"
+    )
+    assert_unchanged(
+        *(
+            each.filter(on_a_calendar).join(spared, "consumer_id", "anti", maintain_order="left")
+            for each in (sends, expected)
+        )
+    )
     assert REFUNDED in sends["consumer_id"]
 
     mailed = sends.filter(pl.col("action") != "none")

@@ -112,11 +112,12 @@ def update_totals(
         [load for load in loads if (load.id in counted) == is_old] for is_old in (True, False)
     )
     is_valid = before is not None and _still_valid(context, old, before)
-    if before and times and is_valid and not new and old_names.equals(context.names):
-        # With no new file, only events that were in the future can change anything.
-        tallies = by_topic(kept)
-        if "in_the_future" not in tallies["rows"] and before.last_date == str(context.last_date):
-            return times, tallies
+    tallies = by_topic(kept)
+    # Otherwise the mere passing of time has changed the days of provisional consumers.
+    stood_still = bool(before and before.last_date == str(context.last_date))
+    stood_still &= "in_the_future" not in tallies["rows"]
+    if times and is_valid and stood_still and not new and old_names.equals(context.names):
+        return times, tallies
     sample = send_times.sampled_shards(context)
     if (
         sample == EVERY_SHARD and len(parts_of(store, rows)) == 1
@@ -132,7 +133,9 @@ def update_totals(
     else:
         times = send_times.from_a_sample(store, context, loads, sample)
         earlier = replace(context, names=old_names)
-        redone = _redo_changed(store, context, earlier, old, new, rows, kept) if is_valid else None
+        redone = is_valid and _redo_changed(
+            store, context, earlier, old, new, rows, kept, stood_still
+        )
         shares = redone or list(map_parts(partial(_share_of, context), store, context, loads, rows))
     notes.SEND_TIMES.write(store, times)
     return times, _save(store, context, loads, shares)
@@ -168,17 +171,19 @@ def _redo_changed(
     new: Sequence[Load],
     rows: int,
     kept: list[Tally],
+    stood_still: bool,
 ) -> list[_Share] | None:
     """None if so many changed that starting over is quicker. `earlier` is what `kept` rests on."""
-    names = {"old_names": earlier.names, "new_names": context.names}
+    names = {"old_names": earlier.names, "new_names": context.names, "stood_still": stood_still}
     changed = store.sql.frame("totals/changed_consumers", **names, **events(store, new))
     settled, everyone = changed.filter("was_settled"), max(by_topic(kept)["consumers"].total(), 1)
     if changed.height + settled.height > everyone:
         return None
-    rest = [row for row in kept if not row[0]]
+    rest = [row for row in kept if stood_still or not row[0]]
     # A settled consumer's old events give the same days now as when they were added. New ones have none.
     given = person_events(store, earlier, old, only=settled)
-    if settled.height and store.sql.run("read/sample", sampled=_IDS, most=1, **given):
+    has_past = settled.height and store.sql.run("read/sample", sampled=_IDS, most=1, **given)
+    if has_past:
         parts = map_parts(
             partial(tallies_of, earlier),
             store,
@@ -189,7 +194,7 @@ def _redo_changed(
         )
         rest += [(*row[:3], -row[3]) for part in parts for row in part]
     size = rows * changed.height // everyone
-    shares = list(
-        map_parts(partial(_share_of, context), store, context, [*old, *new], size, changed)
-    )
-    return [_Share(rest, shares[0].provisional.clear()), *shares]
+    loads = [*old, *new] if has_past or not stood_still else new
+    shares = list(map_parts(partial(_share_of, context), store, context, loads, size, changed))
+    provisional = store.db.table("provisional_consumers").pl()
+    return [_Share(rest, provisional.join(changed, "consumer_id", "anti")), *shares]

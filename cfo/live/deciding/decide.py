@@ -10,26 +10,14 @@ from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, groups_of
-from cfo.live.deciding.draw import draw_actions
-from cfo.live.deciding.morning import read_morning
-from cfo.live.deciding.opt_outs import check_opt_outs_are_known, remember_block_list
+from cfo.live.deciding.draft import draft
+from cfo.live.deciding.occasion import Occasion
 from cfo.live.deciding.policies import policy_named
 from cfo.live.deciding.policies.fixed import Scheduled
 from cfo.mdp.funnel import NO_EMAIL
 
 _ENOUGH_TO_TELL = 20  # people
 _MANY_MISSED = 0.2
-_STORED = [
-    "consumer_id",
-    "day",
-    "action",
-    "probability",
-    "group",
-    "algo",
-    "menu",
-    "draw",
-    "had_left",
-]
 
 
 @dataclass(frozen=True)
@@ -47,23 +35,17 @@ class DecideResult:
     table: str | None = None
 
 
-def decide_for(
-    campaign: Campaign, date: datetime.date, algo: str, seed: int, force: bool
-) -> DecideResult:
-    """Find who is due, keep what was decided for them already, draw for the rest, and store."""
-    kind = policy_named(algo, campaign)
-    check_opt_outs_are_known(campaign, date, force)
-    remember_block_list(campaign)
-    morning = read_morning(campaign, date, seed, kind.queries(campaign, date))
-    due = morning.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > date))
-    listed, fresh = _still_standing(campaign, due, date), due.filter(pl.col("action").is_null())
-    barred: dict[str, int] = {}
+def decide_for(occasion: Occasion, force: bool, dismiss: bool) -> DecideResult:
+    """Keep what was decided for the date already, and draw for the rest."""
+    campaign, date, algo = occasion.campaign, occasion.date, occasion.algo
+    drawn = draft(occasion, force, dismiss)
+    drawn.keep(force)
+    due, fresh = drawn.morning.on_their_way, drawn.people
+    listed, barred = _still_standing(campaign, due, date), dict[str, int]()
     if fresh.height:
-        fresh, menus = draw_actions(kind(algo, campaign, morning), fresh)
         reasons = fresh.filter(pl.col("barred_by") != "")["barred_by"].value_counts()
         barred = dict(reasons.sort("barred_by").rows())
-        store_decisions(campaign, date, fresh, menus)
-        listed = pl.concat([listed, fresh.drop("barred_by")], how="vertical_relaxed")
+        listed = pl.concat([listed, fresh.select(listed.columns)], how="vertical_relaxed")
     dropped = _withdraw_the_rest(campaign, date, listed)
     listed = with_addresses(campaign, _not_handed_over(campaign, date, listed))
     logs = campaign.logs
@@ -81,7 +63,7 @@ def decide_for(
     )
     _warn_of_a_wrong_date(campaign, date, due.height, fresh.height)
     doubts = *heavy_mailing(campaign, algo, sends), *_missed_first_days(campaign, date, fresh)
-    for doubt in (*doubts, *campaign.logs.ingested.lasting_doubts):
+    for doubt in filter(None, (drawn.said, *doubts, *campaign.logs.ingested.lasting_doubts)):
         log.warning(doubt)
     actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
     return DecideResult(
@@ -145,19 +127,6 @@ def _still_standing(campaign: Campaign, due: pl.DataFrame, date: datetime.date) 
             f"and [live] now say. If they were not sent, `cfo forget --date {date}` discards them."
         )
     return standing
-
-
-def store_decisions(
-    campaign: Campaign,
-    date: datetime.date,
-    decided: pl.DataFrame,
-    menus: pl.DataFrame,
-    at: datetime.datetime | None = None,
-) -> None:
-    """`at` is the send time, where cfo itself hands the emails over."""
-    campaign.sql.run(
-        "live/keep", new_decisions=decided.select(_STORED), new_menus=menus, date=date, at=at
-    )
 
 
 def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> int:

@@ -8,19 +8,17 @@ from cfo.live import constraints
 from cfo.live.campaign import Campaign
 from cfo.live.deciding.policies.fixed import Scheduled, calendar_days, following
 from cfo.live.deciding.policies.policy import Policy
+from cfo.live.deciding.repeats import emails_had, repeats, with_turns
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
 
-def draw_actions(
-    policy: Policy, people: pl.DataFrame, repeats: np.ndarray | bool = False
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """`people` with an action, its probability and a menu; and the rows of those menus.
-
-    `repeats` [person, action] marks the emails that would reach someone once too often.
-    """
+def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`people` with an action, its probability, its turn and a menu; and the rows of those menus."""
     campaign, morning = policy.campaign, policy.morning
-    funnel = campaign.logs.funnel
-    bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now, repeats)
+    funnel, had = campaign.logs.funnel, emails_had(campaign, morning, people)
+    calendars = own_calendars(policy, people)
+    marks = repeats(campaign, people, calendars, had)
+    bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now, marks)
     people = policy.regrouped(people)
     situations = pl.DataFrame(bars, orient="row").with_columns(
         state=policy.states(people),
@@ -66,7 +64,7 @@ def draw_actions(
         "chance": chances.ravel(),
         "barred_by": pl.Series(constraints.BARS).gather(codes.ravel()).replace("", None),
     }
-    return decided, pl.DataFrame(menus)
+    return with_turns(decided, had), pl.DataFrame(menus)
 
 
 def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:

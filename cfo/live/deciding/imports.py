@@ -4,12 +4,13 @@ import datetime
 
 import polars as pl
 
+from cfo.live.constraints import DISMISSED
 from cfo.store import notes
 from cfo.store.database import Store
 
-DISMISSED = "dismissed"  # as a person's `bar`
 _WINDOW = "10m"
 _BURST, _LEAST_BURST = 4, 20  # times the sign-ups of the usual window that has any; people
+_LEAST_TRICKLE = 20  # windows
 
 
 def bursts(people: pl.DataFrame) -> pl.DataFrame:
@@ -23,15 +24,25 @@ def bursts(people: pl.DataFrame) -> pl.DataFrame:
     return windows.filter(is_burst).sort("first").select("first", "last", "people")
 
 
+def stand_out(people: pl.DataFrame, found: pl.DataFrame) -> bool:
+    """Whether these bursts are among a trickle. A firm whose sign-ups all come in batches has none."""
+    windows = people["started_at"].dt.truncate(_WINDOW).n_unique()
+    return bool(found.height) and windows - found.height >= _LEAST_TRICKLE
+
+
 def dismiss(store: Store, found: pl.DataFrame) -> None:
     """Only times are kept, so there is nothing to erase."""
     spans = {first.isoformat(): last for first, last in found.select("first", "last").iter_rows()}
     notes.DISMISSED.write(store, (notes.DISMISSED.read(store) or {}) | spans)
 
 
-def is_dismissed(store: Store) -> pl.Expr:
+def with_dismissals(store: Store, people: pl.DataFrame) -> pl.DataFrame:
+    """`people` has `started_at` and `bar`."""
     spans = (notes.DISMISSED.read(store) or {}).items()
     start = pl.col("started_at")
-    return pl.any_horizontal(
+    is_dismissed = pl.any_horizontal(
         False, *(start.is_between(datetime.datetime.fromisoformat(a), b) for a, b in spans)
+    )
+    return people.with_columns(
+        bar=pl.coalesce("bar", pl.when(is_dismissed).then(pl.lit(DISMISSED)))
     )

@@ -7,7 +7,7 @@ import polars as pl
 
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, Queries
-from cfo.live.deciding.imports import DISMISSED, is_dismissed
+from cfo.live.deciding.imports import with_dismissals
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Morning:
     answers: dict[str, pl.DataFrame]  # to the policy's queries, with the `part` that each row is of
     is_whole: bool = True  # or else only those whose path can be open were read
     now: datetime.datetime | None = None  # in UTC, where cfo itself hands the emails over
+
+    @property
+    def on_their_way(self) -> pl.DataFrame:
+        """The people who have not bought or left since the date began."""
+        return self.people.filter(pl.col("left_on").is_null() | (pl.col("left_on") > self.date))
 
 
 def read_morning(
@@ -39,6 +44,8 @@ def read_morning(
             "current": live.current,
         },
         "live/emails_before": {"capped": rules.has_caps},
+        "outbox/logged_sends": {"run_at": now or _sends_known_until(campaign, date)},
+        "outbox/logged_ids": {},
         **queries,
     }
     only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
@@ -48,11 +55,15 @@ def read_morning(
         found.pop("live/emails_before").drop("part"),
     )
     bars = campaign.bars(people).select("consumer_id", bar="reason")
-    people = people.join(bars, "consumer_id", "left").with_columns(
-        bar=pl.coalesce("bar", pl.when(is_dismissed(campaign.store)).then(pl.lit(DISMISSED))),
-        is_late=False,
-    )
+    people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
+    people = with_dismissals(campaign.store, people)
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )
     return Morning(date, seed, people.sort("consumer_id"), emails, found, whole, now)
+
+
+def _sends_known_until(campaign: Campaign, date: datetime.date) -> datetime.datetime:
+    """A list for a date that the log has passed is a replay, which must not see that date's sends."""
+    is_past = date < (campaign.logs.context.last_date or date)
+    return campaign.midnight(date + datetime.timedelta(not is_past)) - datetime.timedelta.resolution

@@ -1,21 +1,25 @@
-"""Decide for those whose time has come, by the same draws as `decide`."""
+"""Whose time has come, and what a run has to say of them."""
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from cfo.base.errors import listing, quoted
-from cfo.live.campaign import Campaign, Queries
+from cfo.live.campaign import Campaign
 from cfo.live.deciding.decide import heavy_mailing, with_addresses
-from cfo.live.deciding.draw import draw_actions, own_calendars
-from cfo.live.deciding.morning import read_morning
+from cfo.live.deciding.draft import Draft, draft
+from cfo.live.deciding.draw import own_calendars
+from cfo.live.deciding.morning import Morning, read_morning
+from cfo.live.deciding.occasion import Occasion
 from cfo.live.deciding.opt_outs import check_opt_outs_are_known
-from cfo.live.deciding.policies import policy_named
+from cfo.live.deciding.policies import default_algo
+from cfo.live.deciding.policies.policy import Policy
+from cfo.live.deciding.repeats import repeated_templates
 from cfo.live.delivery.outbox import is_first_at_address
 from cfo.live.delivery.recipients import addressed, check_names
-from cfo.live.delivery.repeats import emails_had, repeated_templates, repeats, with_turns
+from cfo.live.delivery.request import Request
 from cfo.live.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.live.delivery.unconfirmed import LOGGED, unconfirmed
 from cfo.live.delivery.unfinished import unfinished_cells
@@ -23,13 +27,43 @@ from cfo.mailers.mailer import Mailer
 from cfo.mdp.funnel import NO_EMAIL
 
 
+class ByTheClock(Occasion):
+    """Each person is due at their own hour."""
+
+    def __init__(self, campaign: Campaign, clock: Clock, algo: str, seed: int) -> None:
+        super().__init__(campaign, clock.date, algo, seed)
+        self.clock, self.cut_off = clock, list[str]()
+
+    def read(self, force: bool) -> Morning:
+        campaign, date, clock = self.campaign, self.date, self.clock
+        check_opt_outs_are_known(campaign, date, force)
+        clocks = {"outbox/clocks": {"zone_column": clock.delivery.zone or ""}}
+        queries = {**self.kind.queries_of_open(campaign, date), **clocks, **LOGGED}
+        morning = read_morning(campaign, date, self.seed, queries, whole=False, now=clock.now)
+        people = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
+        people = clock.in_zones(with_addresses(campaign, people.sort("consumer_id")))
+        return replace(morning, people=people)
+
+    def waiting(self, morning: Morning) -> pl.DataFrame:
+        # No day of a path comes twice, though a sign-up's date or the clock may be moved.
+        people = super().waiting(morning).filter(pl.col("day") > pl.col("last_decided_day"))
+        people = _with_gaps(self.campaign, self.clock, people)
+        return _with_lateness(self.campaign, self.date, people)
+
+    def due(self, morning: Morning, waiting: pl.DataFrame) -> tuple[pl.DataFrame, Policy | None]:
+        has_come = is_due(self.clock.now)
+        due, self.cut_off = _without_unfinished(self.campaign, self.clock, waiting.filter(has_come))
+        due, policy = super().due(morning, due)
+        if policy:  # Only a calendar has a first email to make up for.
+            has_first_email = pl.Series(own_calendars(policy, due)[:, 0] > 0)
+            due = due.with_columns(pl.col("is_late") & has_first_email).filter(has_come)
+        return due.filter(is_first_at_address()), policy
+
+
 @dataclass(frozen=True)
 class Decided:
-    people: pl.DataFrame  # with an action each
-    emails: pl.DataFrame  # those of them who get one, as the mailer knows them
-    menus: pl.DataFrame
-    outlook: pl.DataFrame  # every open path, with its `started_at` and the date's `expected` emails
-    logged_ids: pl.DataFrame  # sql/outbox/logged_ids.sql
+    draft: Draft
+    emails: pl.DataFrame  # those of its people who get one, as the mailer knows them
     next_at: datetime.datetime  # until then, nobody else whom the log knows becomes due
     unknown_zones: int
     standing_warnings: list[str]  # that hold until the logs change
@@ -37,63 +71,39 @@ class Decided:
     daily_notices: list[str]  # that need saying only once a day
 
 
-def decide_due(
-    campaign: Campaign, clock: Clock, mailer: Mailer, algo: str, seed: int, force: bool
-) -> Decided:
+def decide_due(campaign: Campaign, clock: Clock, mailer: Mailer, request: Request) -> Decided:
     """It stores no decision."""
-    kind, date = policy_named(algo, campaign), clock.date
-    check_opt_outs_are_known(campaign, date, force)
-    clocks = {"outbox/clocks": {"run_at": clock.now, "zone_column": clock.delivery.zone or ""}}
-    sends: Queries = {"outbox/logged_sends": {}, "outbox/logged_ids": {}}
-    queries = {**kind.queries_of_open(campaign, date), **clocks, **sends, **LOGGED}
-    morning = read_morning(campaign, date, seed, queries, whole=False, now=clock.now)
-    known = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
-    known = clock.in_zones(with_addresses(campaign, known.sort("consumer_id")))
-    is_open = pl.col("left_on").is_null() | (pl.col("left_on") > date)
-    # No day of a path comes twice, though a sign-up's date or the clock may be moved.
-    is_new_day = pl.col("action").is_null() & (pl.col("day") > pl.col("last_decided_day"))
-    waiting = _with_gaps(campaign, clock, known.filter(is_open, is_new_day))
-    waiting = _with_lateness(campaign, date, waiting)
-    due, cut_off = _without_unfinished(campaign, clock, waiting.filter(is_due(clock.now)))
-    menus = pl.DataFrame()
-    had = emails_had(campaign, due, morning.answers["outbox/logged_sends"].drop("part"))
-    if due.height:
-        policy = kind(algo, campaign, morning)
-        calendars = own_calendars(policy, due)
-        due = due.with_columns(pl.col("is_late") & pl.Series(calendars[:, 0] > 0)).with_row_index()
-        due = due.filter(is_due(clock.now)).filter(is_first_at_address())
-        calendars, due = calendars[due["index"].to_numpy()], due.drop("index")
-    if due.height:
-        marks = repeats(campaign, clock.delivery, due, calendars, had)
-        due, menus = draw_actions(policy, due, marks)
+    occasion = ByTheClock(campaign, clock, request.algo or default_algo(campaign), request.seed)
+    drawn = draft(occasion, request.force, request.dismiss)
+    morning, known, later = drawn.morning, drawn.morning.people, drawn.later
     # A late first email that is tried again keeps to waking hours, if it was decided in them.
-    due = due.with_columns(is_at_once=due_at_once() & ((pl.col("day") == 1) | ~pl.col("is_awake")))
-    emails = addressed(campaign, mailer, with_turns(due.filter(pl.col("action") != NO_EMAIL), had))
+    is_at_once = due_at_once() & ((pl.col("day") == 1) | ~pl.col("is_awake"))
+    due = drawn.people.with_columns(is_at_once=is_at_once)
+    emails = addressed(campaign, mailer, due.filter(pl.col("action") != NO_EMAIL))
     check_names(campaign, mailer, emails, known)
-    later = waiting.join(due, "consumer_id", "anti")
     changes = pl.concat(
         [known["changes_at"], later["not_before"].filter(later["not_before"] > clock.now)]
     )
     strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
     unseen = unconfirmed(campaign, morning)
-    standing = [*_other_senders(known), *_on_a_list(known, date), *unseen.warnings]
     return Decided(
-        due,
+        drawn,
         emails,
-        menus,
-        outlook=_outlook(known, due, later),
-        logged_ids=morning.answers["outbox/logged_ids"].drop("part"),
         next_at=min([clock.midnight(1), *changes.sort().head(1)])
-        if not (cut_off or _is_held(later, clock))
+        if not (occasion.cut_off or _is_held(later, clock))
         else clock.now,
         unknown_zones=strangers.height,
-        standing_warnings=standing,
+        standing_warnings=[
+            *_other_senders(known),
+            *_on_a_list(known, clock.date),
+            *unseen.warnings,
+        ],
         mostly_unconfirmed=unseen.are_most,
         daily_notices=[
-            *cut_off,
+            *occasion.cut_off,
             *_warnings(known, strangers, clock),
-            *heavy_mailing(campaign, algo, due),
-            *repeated_templates(campaign, clock.delivery, emails, had),
+            *heavy_mailing(campaign, occasion.algo, due),
+            *repeated_templates(campaign, morning, emails),
         ],
     )
 
@@ -103,28 +113,16 @@ def _without_unfinished(
 ) -> tuple[pl.DataFrame, list[str]]:
     """With a notice for each file whose last row makes someone wait."""
     notices = []
-    for file, cells in unfinished_cells(campaign, clock.now).items() if due.height else ():
+    for file, (cells, was_read) in unfinished_cells(campaign, clock.now).items():
         names = pl.col("consumer_id", "spelling", "address").str.to_lowercase()
         rest = due.filter(~pl.any_horizontal(names.is_in(list(cells)).fill_null(False)))
-        if rest.height < due.height:
+        if rest.height < due.height or not was_read:
             notices.append(
                 f"The last row of {file} has no line break yet, so its person waits until the file "
                 "has stood still for two minutes."
             )
         due = rest
     return due, notices
-
-
-def _outlook(known: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
-    """Whose hour is still to come will be mailed as often as others on their day of the path."""
-    columns = "consumer_id", "started_at", "day", "action", "bar"
-    rest = known.join(due, "consumer_id", "anti")
-    people = pl.concat([due.select(columns), rest.select(columns)], how="vertical_relaxed")
-    is_mailed = (pl.col("action") != NO_EMAIL).cast(pl.Float64)
-    is_to_come = pl.col("consumer_id").is_in(later["consumer_id"].implode())
-    likely = pl.when(is_to_come).then(is_mailed.filter(pl.col("bar").is_null()).mean().over("day"))
-    expected = pl.when(pl.col("bar").is_null()).then(pl.coalesce(is_mailed, likely))
-    return people.select("started_at", expected=expected.fill_null(0))
 
 
 def _on_a_list(known: pl.DataFrame, date: datetime.date) -> Iterator[str]:

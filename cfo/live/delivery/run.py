@@ -22,12 +22,7 @@ from cfo.etl.read.finding.discover import (
     logs_and_settings,
 )
 from cfo.live.campaign import Campaign, deciding
-from cfo.live.deciding import imports
-from cfo.live.deciding.decide import store_decisions
-from cfo.live.deciding.opt_outs import remember_block_list
-from cfo.live.deciding.policies import default_algo
 from cfo.live.delivery import idle, outbox, trials
-from cfo.live.delivery.brake import Brakes
 from cfo.live.delivery.due import Decided, decide_due
 from cfo.live.delivery.request import Request, RunResult
 from cfo.live.delivery.timing import Clock
@@ -77,7 +72,9 @@ class Run:
         self.logs_seen, self.ingested_at = idle.digest_of(self.watched), time.monotonic()
         config = None if request.config is None else located(request.config)
         paths = [located(path) for path in request.paths]
-        ingest_files(self.place, paths, config, demo=request.is_demo, now=request.now)
+        ingest_files(
+            self.place, paths, config, demo=request.is_demo, now=request.now, lets_rows_wait=True
+        )
 
     def _watch_settings(self, store: Store, config: Config) -> None:
         file = notes.SETTINGS_FILE.read(store)
@@ -133,22 +130,20 @@ class Run:
             if not request.dry_run:  # What is withdrawn bears on the caps, and on who is late.
                 self._recheck(campaign)
             decided, said = self._decide(campaign, clock)
-            self.daily_notices = decided.daily_notices
+            self.daily_notices, people = decided.daily_notices, decided.draft.people
             self.mailer.check_templates(decided.emails["action"].unique())
             result = RunResult(
                 clock.now.replace(tzinfo=datetime.UTC),
-                decided.people.height,
-                actions=dict(decided.people["action"].value_counts().sort("action").rows()),
+                people.height,
+                actions=dict(people["action"].value_counts().sort("action").rows()),
                 unknown_zones=decided.unknown_zones,
                 mostly_unconfirmed=decided.mostly_unconfirmed,
                 warnings=[*said, *decided.standing_warnings, *decided.daily_notices],
             )
             if request.dry_run:
-                return trials.rehearsed(campaign, self.mailer, clock, decided, result)
-            Brakes(campaign, clock, decided).apply(request.force)
-            remember_block_list(campaign)
-            if decided.people.height:
-                store_decisions(campaign, clock.date, decided.people, decided.menus, clock.now)
+                return trials.rehearsed(self.mailer, clock, decided, result)
+            decided.draft.keep(request.force)
+            if decided.emails.height:
                 outbox.add(store, decided.emails, clock)
             emails = self._recheck(campaign)
             notes.LAST_RUN.write(store, clock.now.isoformat())
@@ -158,17 +153,11 @@ class Run:
 
     def _decide(self, campaign: Campaign, clock: Clock) -> tuple[Decided, list[str]]:
         """With what is to be said of this run alone."""
-        request, store, said = self.request, campaign.store, list[str]()
-        algo, dismissed = request.algo or default_algo(campaign), notes.DISMISSED.read(store)
-        decided = decide_due(campaign, clock, self.mailer, algo, request.seed, request.force)
-        if request.dismiss and "surge" not in Brakes(campaign, clock, decided).holding():
-            said.append("The brake holds no import, so --dismiss barred nobody.")
-        elif request.dismiss and (found := imports.bursts(decided.outlook)).height:
-            imports.dismiss(store, found)
-            said.append(f"{found['people'].sum():,} people are dismissed as an import, for good.")
-            decided = decide_due(campaign, clock, self.mailer, algo, request.seed, request.force)
-        if request.dry_run:
-            notes.DISMISSED.write(store, dismissed)
+        dismissed = notes.DISMISSED.read(campaign.store)
+        decided = decide_due(campaign, clock, self.mailer, self.request)
+        if self.request.dry_run:
+            notes.DISMISSED.write(campaign.store, dismissed)
+        said = [decided.draft.said] if decided.draft.said else []
         if self.is_new:
             said.append(
                 f"This run made the workspace {self.place.folder.resolve()}. If cfo has mailed before, "

@@ -6,8 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from cfo.live.campaign import Campaign
+from cfo.live.deciding.brake import stopping
 from cfo.live.delivery import outbox
-from cfo.live.delivery.brake import Brakes, stopping
 from cfo.live.delivery.due import Decided
 from cfo.live.delivery.request import RunResult
 from cfo.live.delivery.timing import Clock
@@ -16,11 +16,9 @@ from cfo.mailers.trials import preview, try_each_type
 from cfo.mdp.funnel import OTHER
 
 
-def rehearsed(
-    campaign: Campaign, mailer: Mailer, clock: Clock, decided: Decided, result: RunResult
-) -> RunResult:
+def rehearsed(mailer: Mailer, clock: Clock, decided: Decided, result: RunResult) -> RunResult:
     warnings = list(result.warnings)
-    if holding := Brakes(campaign, clock, decided).holding():
+    if holding := decided.draft.brakes.holding:
         warnings.append(f"A real run would end here. {stopping(holding)}")
     rows = decided.emails.with_columns(
         id=pl.lit("00000000-0000-0000-0000-000000000000"), date=clock.date

@@ -1,9 +1,11 @@
--- Grain: one row per person of `reachable`, with what draw.py needs of due.sql.
+-- Grain: one row per person of `reachable`, with what a decision needs of due.sql.
 -- reads: reachable
 select
     *,
     null::date as left_on,
     null::varchar as bar,
+    null::varchar as action,
+    ($date::date - day::integer + 1)::timestamp as started_at,
     false as is_late,
     group_of(consumer_id, $holdout, $current, $random) as "group",
     draw_of(consumer_id, $seed, $date::date) as draw

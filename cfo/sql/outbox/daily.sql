@@ -1,3 +1,9 @@
--- Grain: one row per date in the outbox, with the emails that the mailer accepted.
--- stored: outbox
-select date, count(*) filter (where state = 'accepted') as rows from outbox group by date;
+-- Grain: one row per date, with the emails that the mailer accepted or that were put on a list.
+-- stored: outbox, decisions
+select date, count(*) as rows
+from (
+    select date from outbox where state = 'accepted'
+    union all
+    select date from decisions where decided_at is null and action <> 'none' and not withdrawn
+)
+group by date;

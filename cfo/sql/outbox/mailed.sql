@@ -1,8 +1,14 @@
--- Grain: one row per person whom cfo may have mailed after $after.
+-- Grain: one row per person whom cfo may have mailed after $after, itself or by a list before $date.
 -- reads: linked_names
--- stored: outbox
+-- stored: outbox, decisions
 select coalesce(person, consumer_id) as consumer_id, null::date as start_date, count(*) as emails
-from outbox
+from (
+    select consumer_id from outbox where state in ('accepted', 'unknown') and "at" > $after::timestamp
+    union all
+    select consumer_id
+    from decisions
+    where decided_at is null and action <> 'none' and not withdrawn
+        and date >= $after::timestamp::date and date < $date::date
+)
 left join linked_names on name = consumer_id
-where state in ('accepted', 'unknown') and "at" > $after::timestamp
 group by all;

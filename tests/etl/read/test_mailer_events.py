@@ -25,12 +25,17 @@ START = datetime.datetime(2025, 3, 3, 10, tzinfo=datetime.UTC)
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         fake, query = self.server, dict(parse_qsl(urlsplit(self.path).query))
+        if self.path.startswith("/api/metrics"):
+            listed = list({each[3][0]["id"]: each[3][0] for each in fake.events}.values())
+            return self.answer(200 if fake.lists_metrics else 403, {"data": listed, "links": {}})
         fake.requests.append((query, dict(self.headers)))
         if status := fake.faults.pop(len(fake.requests), None):
             headers = {"Retry-After": "0", "Location": f"{fake.url}/elsewhere"}
             return self.answer(status, {"echo": self.headers["Authorization"]}, headers)
-        since = datetime.datetime.fromisoformat(re.search(r",(.*)\)", query["filter"])[1])
+        since = datetime.datetime.fromisoformat(re.search(r",(.*?)\)", query["filter"])[1])
         events = sorted((each for each in fake.events if each[0] >= since), key=lambda e: e[:2])
+        if metric := re.search(r'equals\(metric_id,"(.*)"\)', query["filter"]):
+            events = [each for each in events if each[3][0]["id"] == metric[1]]
         at = int(query.get("page[cursor]", 0))
         link = f"{fake.link_root}/api/events?{urlencode(query | {'page[cursor]': at + 2})}"
         page = events[at : at + 2]
@@ -70,7 +75,7 @@ class Klaviyo(HTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = self.link_root = f"http://127.0.0.1:{self.server_port}"
         self.events, self.requests, self.mailed, self.faults = [], [], [], {}
-        self.count = self.hour = 0
+        self.count = self.hour = self.lists_metrics = 0
 
     def add(self, hour, who, metric, **properties):
         self.count += 1
@@ -252,3 +257,23 @@ def test_one_klaviyo_closes_the_loop(fake):
     assert run(15).unknown_zones == 0  # ten in the morning in Tokyo, and night in the funnel's zone
     assert sorted(fake.mailed) == [(1, "dee"), (1, "eve"), (1, "fay"), (15, "dee")]
     assert cfo.ingest().left_out["own_trigger"] == 4
+
+
+def test_only_metrics_with_a_meaning_are_fetched_and_a_new_one_from_its_start(fake):
+    fake.lists_metrics = True
+    fake.add(2, "ana", "Viewed Product")
+    fake.add(3, "ana", "Clicked email to unsubscribe")
+    fake.add(50, "bob", "Dropped Email")
+    result = cfo.ingest()
+    assert (result.rows_read, result.outcomes["unsubscribe"], result.unmapped_events) == (8, 1, {})
+    assert not any("Viewed" in query["filter"] for query, _ in fake.requests)
+    fake.configure('signals.viewed = "Viewed Product"')
+    assert [cfo.ingest().rows_read for _ in range(2)] == [9, 9]
+
+
+def test_a_fetch_that_broke_off_after_one_metric_loses_nothing_of_the_next(fake):
+    fake.lists_metrics = True
+    fake.fail_after(2)
+    with pytest.raises(CfoError, match="503"):
+        cfo.ingest()
+    assert cfo.ingest().rows_read == 6

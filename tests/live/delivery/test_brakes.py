@@ -121,3 +121,35 @@ def test_a_suppression_list_that_loses_much_stops_until_it_is_confirmed(left):
                 command()
         assert len(run(fake, "11T10:00", force=True)[0]) == 10 - left
         assert len(run(fake, "12T10:00")[0]) == 10 - left
+
+
+def test_a_send_list_stops_for_an_import_among_ordinary_sign_ups_until_it_is_dismissed():
+    trickle = [[f"real{hour}", f"2025-03-09 {hour:02}:00", "signup"] for hour in range(24)]
+    write_log("logs/a.csv", past(5) + trickle + imported(150))
+    write("logs/cfo.toml", SETTINGS)
+    cfo.ingest("logs")
+    with pytest.raises(cfo.CfoError, match=r"174 emails.*--dismiss"):
+        cfo.decide("2025-03-10", "sends.csv", algo="daily")
+    assert not Path("sends.csv").exists()
+    assert cfo.decide("2025-03-10", algo="daily", dismiss=True).actions == {
+        "none": 150,
+        "a": 0,
+        "b": 24,
+    }
+
+
+def test_any_other_surge_on_a_send_list_is_a_warning(caplog):
+    write_log("logs/a.csv", past(5) + imported(150))
+    write("logs/cfo.toml", SETTINGS)
+    cfo.ingest("logs")
+    assert cfo.decide("2025-03-10", algo="daily").actions["a"] == 150
+    assert "150 emails, and a usual day has 5. Before you send" in caplog.text
+
+
+def test_a_send_list_repeats_nothing_that_the_old_drip_has_sent_today():
+    sent = [["served", "2025-03-10 05:01", "sent", "a"]]
+    write_log("logs/a.csv", signups("served", "waiting") + sent)
+    write("logs/cfo.toml", SETTINGS)
+    cfo.ingest("logs")
+    sends = cfo.decide("2025-03-10", algo="daily").sends
+    assert sends["consumer_id", "action"].rows() == [("served", "none"), ("waiting", "a")]

@@ -1,6 +1,7 @@
 """cfo knows its own emails when they come back, and says so when they do not."""
 
 import datetime
+from collections import defaultdict
 
 import pytest
 
@@ -25,26 +26,41 @@ schedule = "drip"
 
 
 @pytest.mark.parametrize("kind", FAKES, ids=lambda kind: kind.name)
-def test_an_audit_finds_the_effect_of_emails_that_come_back_under_the_providers_names(kind):
+def test_two_weeks_of_an_audit_find_the_effect_of_emails_under_the_providers_names(kind):
     """A tenth buy on day 3, and half if they got the offer."""
-    people, had = [f"u{n}" for n in range(500)], {}
-    rows = "".join(f"{who},{who}@example.com,2025-03-10 05:00\n" for who in people)
-    write("logs/signups.csv", f"user_id,email,created_at\n{rows}")
+    cohorts, had = [[f"u{day}-{n}" for n in range(50)] for day in range(12)], defaultdict(set)
     with kind() as fake:
         write("logs/cfo.toml", SETTINGS + fake.settings + templates(["tips", "offer"]))
-        for day, name in ((10, "tips"), (11, "offer")):
-            now, before = datetime.datetime(2025, 3, day, 10, tzinfo=datetime.UTC), len(fake.sent)
+        for day in range(14):
+            now = datetime.datetime(2025, 3, 3 + day, 10, tzinfo=datetime.UTC)
+            rows = [
+                f"{who},{who}@example.com,{now:%F} 05:00\n"
+                for c in cohorts[day : day + 1]
+                for who in c
+            ]
+            write(f"logs/signups-{day}.csv", f"user_id,email,created_at\n{''.join(rows)}")
+            before = len(fake.sent)
             assert not cfo.run("logs", now=now, algo="audit").has_failures
-            new = fake.sent[before:]
-            had[name] = {each.to.partition("@")[0] for each in new}
-            write(f"logs/{day}.jsonl", reported(fake, new, now + datetime.timedelta(minutes=2)))
-    buyers = [*sorted(had["offer"])[::2], *sorted(set(people) - had["offer"])[::10]]
-    orders = [[who, "2025-03-12 15:00", "convert"] for who in buyers]
-    write_log("logs/shop.csv", [*orders, ["late", "2025-03-14 05:00", "signup"]])
+            for each in fake.sent[before:]:
+                had[each.action].add(each.to.partition("@")[0])
+            write(
+                f"logs/{day}.jsonl",
+                reported(fake, fake.sent[before:], now + datetime.timedelta(minutes=2)),
+            )
+            if day >= 2:
+                offered = had["offer"].intersection(cohorts[day - 2])
+                buyers = [
+                    *sorted(offered)[day % 2 :: 2],
+                    *sorted(set(cohorts[day - 2]) - offered)[day % 10 :: 10],
+                ]
+                write_log(
+                    f"logs/shop-{day}.csv", [[who, f"{now:%F} 15:00", "convert"] for who in buyers]
+                )
     actions = cfo.ingest("logs").actions
     assert [actions.get(name, 0) for name in (*had, "other")] == [*map(len, had.values()), 0]
+    assert len(fake.sent) == sum(map(len, had.values()))
     effects = {each.type: each.effect for each in cfo.evaluate().emails}
-    assert effects["offer"].value == pytest.approx(0.4, abs=0.02) and effects["offer"].low > 0
+    assert effects["offer"].value == pytest.approx(0.4, abs=0.03) and effects["offer"].low > 0
     assert effects["tips"].low < 0 < effects["tips"].high
 
 

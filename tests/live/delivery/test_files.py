@@ -1,5 +1,6 @@
 """Files that are overwritten, or still being written."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,11 @@ CONSENT_LAST = (
     "created_at,email,accepts_marketing\n{at},ann@example.com,true\n{at},bob@example.com,"
 )
 ADDRESS_LAST = "created_at,email\n{at},ann@example.com\n{at},bob@example.co"
+TIME_LAST = "email,created_at\nann@example.com,{at}\nbob@example.com,2025-03-"
+LINES_OF_JSON = (
+    '{{"created_at": "{at}", "email": "ann@example.com"}}\n'
+    '{{"created_at": "{at}", "email": "bob@example.co'
+)
 
 
 @pytest.mark.parametrize(
@@ -51,8 +57,12 @@ ADDRESS_LAST = "created_at,email\n{at},ann@example.com\n{at},bob@example.co"
         (CONSENT_LAST, "false\n", []),
         (ADDRESS_LAST, "m\n", [("bob@example.com", "a")]),
         (ADDRESS_LAST + "m", "", [("bob@example.com", "a")]),
+        (CONSENT_LAST[:-3], "om,false\n", []),
+        (CONSENT_LAST[:-3], "om,true\n", [("bob@example.com", "a")]),
+        (TIME_LAST, "10 05:00\n", [("bob@example.com", "a")]),
+        (LINES_OF_JSON, 'm"}\n', [("bob@example.com", "a")]),
     ],
-    ids=["consent", "address", "whole"],
+    ids=["consent", "address", "whole", "short no", "short yes", "time", "json"],
 )
 def test_an_unfinished_last_row_waits_until_its_file_stands_still(cut, rest, mailed):
     with FakeWebhook() as fake:
@@ -62,3 +72,14 @@ def test_an_unfinished_last_row_waits_until_its_file_stands_still(cut, rest, mai
         if rest:
             write(file, file.read_text() + rest)
         assert run(fake, "10T05:10")[0] == mailed
+
+
+def test_a_cut_row_holds_back_whom_it_names_and_is_a_fault_once_its_file_stands_still():
+    with FakeWebhook() as fake:
+        set_up(fake, signups("stayer", "leaver"))
+        file = write("logs/b.csv", "consumer_id,timestamp,event\nx,2025-03-10,open\nleaver,2025-0")
+        sent, result = run(fake, "10T05:05")
+        assert sent == [("stayer", "a")] and "b.csv has no line break" in " ".join(result.warnings)
+        os.utime(file, (0, 0))
+        with pytest.raises(cfo.CfoError, match="cut off in line 3"):
+            run(fake, "10T05:10")

@@ -8,16 +8,22 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from cfo.base.progress import progress
+from cfo.base.errors import listing, quoted
+from cfo.base.progress import log, progress
+from cfo.base.settings.config import Config
 from cfo.base.settings.sources import Source
 from cfo.etl.read.connectors import spool
 from cfo.etl.read.finding.discover import MAILER_EVENTS
 from cfo.etl.read.finding.origins import Origin
+from cfo.etl.read.meaning.consent import Word
+from cfo.etl.read.meaning.event_names import meaning_of
+from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
@@ -64,6 +70,12 @@ def _fetch(
     recent = store.read(_RECENT) if stored else None
     seen: dict[str, int] = {} if recent is None else dict(recent.iter_rows())
     began, withheld = int(time.time()), []
+    had = before.metrics if before and goes_on else []
+    wanted = _wanted(klaviyo_events.metrics(mailer), had, source, config)
+    # Where each goes on. The key None fetches all together.
+    starts: dict[str | None, int] = {None: position}
+    if wanted is not None:
+        starts = {each: position if had is None or each in had else first for each in wanted}
 
     def unseen(page: Record) -> list[Record]:
         nonlocal position
@@ -73,15 +85,22 @@ def _fetch(
             found += [] if digest in seen else [event]
             seen[digest] = second
             # An event dated in the future must not carry the position past those yet to come.
-            position = max(position, second) if second <= began else position
+            if second <= began:
+                position, metric = max(position, second), _related(event, "metric")[1]
+                for key in {None, metric} & starts.keys():
+                    starts[key] = max(starts[key], second)
         return found
 
-    kept = spool.Spool(store.folder, _digest((address, first, position, overlap, bool(stored))))
+    kept = spool.Spool(store.folder, _digest((address, first, starts, overlap, bool(stored))))
     for page in kept.pages():
         unseen(page)
     prefix = stored[-1].id_prefix if stored else ""
     with progress("Fetching from Klaviyo", None) as advance:
-        for page in klaviyo_events.pages(mailer, max(position - overlap, first)):
+        asked = [
+            klaviyo_events.pages(mailer, max(at - overlap, first), metric)
+            for metric, at in starts.items()
+        ]
+        for page in chain.from_iterable(asked):
             included = {(each["type"], each["id"]): each for each in page.get("included") or ()}
             events = unseen(page)
             if events and erased_among:  # Theirs are counted like any, but never spooled.
@@ -98,8 +117,28 @@ def _fetch(
         spool.append(file, page)
     table = pl.DataFrame([list(seen), list(seen.values())], _RECENT_COLUMNS, orient="col")
     store.write(_RECENT, table.filter(pl.col("second") >= position - overlap))
-    notes.MAILER_FETCHED.write(store, notes.MailerFetched(address, first, position))
+    read = wanted or had or None
+    notes.MAILER_FETCHED.write(store, notes.MailerFetched(address, first, position, read))
     return file
+
+
+def _wanted(
+    names: dict[str, str] | None, had: list[str] | None, source: Source, config: Config
+) -> list[str] | None:
+    """The ids of the metrics that mean something, or once did. A shop's page views can be most events."""
+    if not names:
+        return None
+    mapping = Mapping.model_construct(events=source.events)
+    meanings = {key: meaning_of(Word(name), mapping, config) for key, name in names.items()}
+    wanted = {key for key, meant in meanings.items() if meant.event or meant.bars} | (
+        set(had or ()) & names.keys()
+    )
+    if not had and (rest := sorted(names[key] for key in names.keys() - wanted)):
+        log.info(
+            f"These metrics are not fetched from Klaviyo, as cfo.toml gives them no meaning: "
+            f"{listing(map(quoted, rest), 40)}."
+        )
+    return sorted(wanted) or None
 
 
 def _digest(value: Any) -> str:

@@ -1,11 +1,15 @@
 """What is read as one table or one provider's records: a file, an object, a zip's member, a result."""
 
+import datetime
 import hashlib
+import os
+import re
 import shutil
+import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +19,9 @@ from cfo.base.files.text import CHUNK_BYTES
 from cfo.base.settings.config import Config
 from cfo.etl.read.finding.discover import find_files, matches, may_be_a_log, not_logs
 
+STANDS_STILL_AFTER = datetime.timedelta(minutes=2)
+WHOLE_LINES = " whole lines"  # ends the stamp of a file that was read without its last row
+_LONGEST_ROW = 1 << 16  # bytes
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
@@ -41,6 +48,32 @@ def file_origin(path: Path) -> Origin:
         f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}",
         size=status.st_size,
     )
+
+
+def unfinished_row(path: Path, size: int | None = None) -> bytes:
+    """What follows the last line break in the first `size` bytes of a text file just written."""
+    try:
+        status = path.stat()
+        is_text = not path.name.lower().endswith((".parquet", ".gz", ".zip", ".xlsx", ".xls"))
+        if not is_text or time.time() - status.st_mtime > STANDS_STILL_AFTER.total_seconds():
+            return b""
+        with path.open("rb") as file:
+            end = status.st_size if size is None else size
+            tail = file.read(end - file.seek(max(end - _LONGEST_ROW, 0)))
+    except OSError:
+        return b""  # Only a file of this machine can be half written.
+    return re.split(rb"[\r\n]\0?", tail)[-1]
+
+
+def whole_lines_of(origin: Origin) -> Origin:
+    """The file without its unfinished last row."""
+
+    def copy(scratch: Path) -> Path:
+        file = Path(shutil.copyfile(origin.name, scratch / "lines"))
+        os.truncate(file, file.stat().st_size - len(unfinished_row(file)))
+        return file
+
+    return replace(origin, stamp=origin.stamp + WHOLE_LINES, make=copy)
 
 
 def joint_stamp(origins: list[Origin]) -> str:

@@ -23,7 +23,8 @@ _SYNONYMS = {
     "convert": "convert converted conversion purchase purchased order ordered placedorder "
     "orderplaced ordercompleted completedorder",
     "unsubscribe": "unsubscribe unsubscribed unsub optout optedout complaint complained spam "
-    "spamreport spamcomplaint markedasspam markedspam markasspam unsubscribedfrommarketing",
+    "spamreport spamcomplaint markedasspam markedspam markasspam unsubscribedfrommarketing "
+    "clickedtounsubscribe",
     "bounce": "bounce bounced hardbounce hardbounced",
     "dropped": "dropped",
     "undelivered": "undelivered softbounce softbounced blocked",

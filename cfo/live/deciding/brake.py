@@ -1,17 +1,15 @@
-"""Stop a run that looks like an accident, until a person has decided."""
+"""Stop decisions that look like an accident, until a person has looked at them."""
 
 import datetime
 from collections.abc import Callable
 
 import polars as pl
 
-from cfo.base.errors import listing, require
+from cfo.base.errors import listing
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.live.campaign import Campaign
 from cfo.live.deciding import imports
-from cfo.live.delivery import outbox
-from cfo.live.delivery.due import Decided
-from cfo.live.delivery.timing import Clock
+from cfo.live.deciding.morning import Morning
 from cfo.store import notes
 
 _USUAL_DAYS = 7  # the latest with any email; their median is the usual day
@@ -23,31 +21,36 @@ _NEVER = datetime.datetime(1970, 1, 1)
 
 
 class Brakes:
-    """Each brake looks only at what has come since --force last released it."""
+    """Each brake looks only at what has come since --force last released it.
 
-    def __init__(self, campaign: Campaign, clock: Clock, decided: Decided) -> None:
-        self.campaign, self.clock, self.decided = campaign, clock, decided
-        self.forced = notes.FORCED.read(campaign.store) or {}
+    `outlook` has every open path, with its `started_at` and the date's `expected` emails.
+    `mails` is whether any email has just been drawn.
+    """
 
-    def holding(self) -> dict[str, str]:
-        """The message of each brake that holds."""
+    def __init__(
+        self, campaign: Campaign, morning: Morning, outlook: pl.DataFrame, mails: bool
+    ) -> None:
+        self.campaign, self.morning, self.outlook, self.mails = campaign, morning, outlook, mails
+        day_ends = campaign.midnight(morning.date + datetime.timedelta(1))
+        self.now = morning.now or min(
+            day_ends - datetime.timedelta.resolution, campaign.logs.context.now
+        )
+        self.forced, self.doubts = notes.FORCED.read(campaign.store) or {}, list[str]()
         checks: dict[str, Callable[[datetime.datetime], str | None]] = {
             "unknown_emails": self._unknown_emails,
             "surge": self._surge,
             "opt_outs": self._opt_outs,
         }
         found = {name: check(self.forced.get(name, _NEVER)) for name, check in checks.items()}
-        return {name: text for name, text in found.items() if text}
+        self.holding = {name: message for name, message in found.items() if message}
 
-    def apply(self, force: bool) -> None:
-        holding = self.holding()
-        require(force or not holding, stopping(holding))
-        if holding:
-            released = dict.fromkeys(holding, self.clock.now)
+    def release(self) -> None:
+        if self.holding:
+            released = dict.fromkeys(self.holding, self.now)
             notes.FORCED.write(self.campaign.store, self.forced | released)
 
     def _unknown_emails(self, after: datetime.datetime) -> str | None:
-        logged = self.decided.logged_ids.filter(pl.col("sent_at") > after)
+        logged = self.morning.answers["outbox/logged_ids"].filter(pl.col("sent_at") > after)
         unknown = logged.height and len(
             self.campaign.sql.run("outbox/unknown_ids", logged_ids=logged)
         )
@@ -60,12 +63,18 @@ class Brakes:
         )
 
     def _surge(self, after: datetime.datetime) -> str | None:
-        usual = self._usual_day() if self.decided.emails.height else None
-        outlook = self.decided.outlook
+        usual, outlook = self._usual_day() if self.mails else None, self.outlook
         emails = round(outlook.filter(pl.col("started_at") > after)["expected"].sum())
         if usual is None or emails <= max(_SURGE * usual, _LEAST_SURGE):
             return None
         found = imports.bursts(outlook)
+        surge = f"Today would have about {emails:,} emails, and a usual day has {usual:,}."
+        # Someone still has to send a list, so only a plain import stops it.
+        if not self.morning.now and not imports.stand_out(outlook, found):
+            self.doubts.append(
+                f"{surge} Before you send the list, check that it holds no imported contacts."
+            )
+            return None
         mend = (
             f"{found['people'].sum():,} people signed up in bursts, at "
             f"{listing(found['first'].dt.strftime('%F %R'), 5)} UTC. To bar them and go on with the "
@@ -74,13 +83,13 @@ class Brakes:
             else "See who they are with --dry-run. To bar them, list them in suppress_file under [live]"
         )
         return (
-            f"Today would have about {emails:,} emails, and a usual day has {usual:,}. Were old contacts "
-            f"imported? {mend}; to mail them all the same, run once with --force."
+            f"{surge} Were old contacts imported? {mend}; to mail them all the same, run once with "
+            "--force."
         )
 
     def _usual_day(self) -> int | None:
         """Of the types that cfo sends, since a newsletter says nothing of the number of sign-ups."""
-        campaign, date = self.campaign, self.clock.date
+        campaign, date = self.campaign, self.morning.date
         context = campaign.logs.context
         sends = context.usable.filter(pl.col("event").is_in(SENDS), pl.col("date") < date)
         own = sends.join(
@@ -95,24 +104,31 @@ class Brakes:
         return int(latest.quantile(0.5, "lower") or 0) or None
 
     def _opt_outs(self, after: datetime.datetime) -> str | None:
-        campaign, since = self.campaign, self.clock.now - _SPIKE_SPAN
+        campaign, since = self.campaign, self.now - _SPIKE_SPAN
         rows = campaign.logs.context.usable.filter(pl.col("date") >= since.date() - _RECENT)
         is_earlier, is_opt_out = pl.col("date") < since.date(), pl.col("event") == "unsubscribe"
-        if rows.filter(~is_earlier, is_opt_out)["rows"].sum() < _LEAST_OPT_OUTS:
+        recent = int(rows.filter(~is_earlier, is_opt_out)["rows"].sum())
+        if recent < _LEAST_OPT_OUTS or (
+            not self.mails and campaign.sql.frame("outbox/is_done").item()
+        ):
             return None
-        if self.decided.emails.is_empty() and outbox.is_done(campaign.store):
-            return None
-        people = campaign.sql.frame("outbox/mailed", after=max(since, after))
+        people = campaign.sql.frame(
+            "outbox/mailed", after=max(since, after), date=self.morning.date
+        )
         sends = rows.filter(is_earlier, pl.col("event").is_in([*SENDS, "background"]))
         handed = campaign.sql.frame("outbox/daily").filter(is_earlier)
         days = pl.concat([_daily(sends), handed]).group_by("date").max()
         mailed, earlier_sends = int(people["emails"].sum()), int(days["rows"].sum())
         if not mailed or not earlier_sends:
             return None
-        left = campaign.bars(people).filter(reason="unsubscribed").height
         earlier = int(rows.filter(is_earlier, is_opt_out)["rows"].sum())
         usual = (earlier + 1) / earlier_sends * mailed
-        if left < max(_SPIKE * usual, _LEAST_RATE * mailed, _LEAST_OPT_OUTS):
+        least = max(_SPIKE * usual, _LEAST_RATE * mailed, _LEAST_OPT_OUTS)
+        # The whole log is read only if its recent opt-outs are enough.
+        if (
+            recent < least
+            or (left := campaign.bars(people).filter(reason="unsubscribed").height) < least
+        ):
             return None
         from scipy.special import bdtrc  # slow to load, and seldom needed
 

@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import listing, quoted
-from cfo.base.settings.campaign import Delivery
 from cfo.live.campaign import Campaign
+from cfo.live.deciding.morning import Morning
 from cfo.live.deciding.policies.fixed import calendar_days
 from cfo.people.rules.caps import NO_CAP
 
 
-def emails_had(campaign: Campaign, people: pl.DataFrame, logged: pl.DataFrame) -> pl.DataFrame:
-    """By person and type. `logged` is sql/outbox/logged_sends.sql, which may lag behind the outbox."""
+def emails_had(campaign: Campaign, morning: Morning, people: pl.DataFrame) -> pl.DataFrame:
+    """By person and type. The log may lag behind the outbox."""
+    logged = morning.answers["outbox/logged_sends"].drop("part", strict=False)
     handed = campaign.sql.frame("outbox/turns", wanted=people.select("consumer_id"))
     both = logged.join(handed, ["consumer_id", "action"], "full", coalesce=True)
     return both.with_columns(pl.col("logged", "handed").fill_null(0)).with_columns(
@@ -24,11 +25,7 @@ def emails_had(campaign: Campaign, people: pl.DataFrame, logged: pl.DataFrame) -
 
 
 def repeats(
-    campaign: Campaign,
-    delivery: Delivery,
-    people: pl.DataFrame,
-    calendars: np.ndarray,
-    had: pl.DataFrame,
+    campaign: Campaign, people: pl.DataFrame, calendars: np.ndarray, had: pl.DataFrame
 ) -> np.ndarray:
     """[person, action]. `calendars` is from `own_calendars`."""
     actions = campaign.logs.funnel.actions
@@ -36,7 +33,7 @@ def repeats(
     found = had.filter(pl.col("action").is_in(actions)).join(rows, "consumer_id")
     row = found["row"].to_numpy()
     action = found["action"].replace_strict(actions, range(len(actions)), return_dtype=pl.Int64)
-    lengths = delivery.series_lengths
+    lengths = campaign.config.delivery.series_lengths if campaign.config.delivery else {}
     length = found["action"].replace_strict(lengths, default=NO_CAP, return_dtype=pl.Int64)
 
     today = calendar_days(people)[row, None]
@@ -56,11 +53,12 @@ def with_turns(decided: pl.DataFrame, had: pl.DataFrame) -> pl.DataFrame:
     return joined.with_columns(turn=pl.col("had").fill_null(0) + 1).drop("had")
 
 
-def repeated_templates(
-    campaign: Campaign, delivery: Delivery, emails: pl.DataFrame, had: pl.DataFrame
-) -> Iterator[str]:
+def repeated_templates(campaign: Campaign, morning: Morning, emails: pl.DataFrame) -> Iterator[str]:
     """Unless a cap says that it is meant. Two types may share a template."""
-    actions = campaign.logs.funnel.actions
+    actions, delivery = campaign.logs.funnel.actions, campaign.config.delivery
+    if not delivery or emails.is_empty():
+        return
+    had = emails_had(campaign, morning, emails)
     single = {
         name: delivery.template(name, 1) for name in actions if name not in delivery.series_lengths
     }
