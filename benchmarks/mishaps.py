@@ -141,4 +141,4 @@ class Mishaps:
         self.is_limited = True
 
     def _decide_by_hand(self) -> None:
-        cfo.decide(self.now.date(), algo="drip", workspace=self.work)
+        cfo.decide(self.now.date(), algo="drip", dismiss=True, workspace=self.work)

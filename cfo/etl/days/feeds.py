@@ -79,7 +79,7 @@ class Feeds:
         }
         if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
             self._expect_sends(store.sql.frame("live/daily_emails"))
-        if store.has("outbox") and (handed := store.sql.frame("outbox/daily")).height:
+        if store.has("outbox") and (handed := store.sql.frame("outbox/daily", with_lists=False)).height:
             # While `cfo run` or its mailer is down, no send is missing from the log.
             since = (handed.select(pl.min("date")).item() - self.first).days
             self.drivers["sends"][max(since, 0) :] = 0

@@ -96,7 +96,7 @@ class Brakes:
             context.meanings.filter(pl.col("type_name").is_in(context.types)), "word_id", "semi"
         )
         logged = _daily(own if own.height else sends)
-        days = pl.concat([logged, campaign.sql.frame("outbox/daily")])
+        days = pl.concat([logged, campaign.sql.frame("outbox/daily", with_lists=True)])
         days = days.filter(pl.col("rows") > 0, pl.col("date") < date).group_by("date").max()
         # A campaign's first date may have been a single hour.
         whole = days.filter(pl.col("date") != campaign.first_date(date))
@@ -116,7 +116,7 @@ class Brakes:
             "outbox/mailed", after=max(since, after), date=self.morning.date
         )
         sends = rows.filter(is_earlier, pl.col("event").is_in([*SENDS, "background"]))
-        handed = campaign.sql.frame("outbox/daily").filter(is_earlier)
+        handed = campaign.sql.frame("outbox/daily", with_lists=True).filter(is_earlier)
         days = pl.concat([_daily(sends), handed]).group_by("date").max()
         mailed, earlier_sends = int(people["emails"].sum()), int(days["rows"].sum())
         if not mailed or not earlier_sends:
