@@ -81,18 +81,18 @@ def decide(
 
 
 def forget(date: str | datetime.date, *, workspace: Place | None = None) -> ForgetResult:
-    """Discard a date's decisions, for a list that was never sent."""
+    """Discard a date's decisions, for a list that was never sent. Once `run` has mailed, its own stay."""
     day = parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store:
         store.create("live/tables")
         store.create("outbox/tables")
         called = store.sql.run("outbox/forget", date=day)[0][0]
+        decisions = store.sql.run("live/forget", date=day, only_listed=called > 0)[0][0]
         require(
-            not called,
+            decisions or not called,
             f"The mailer may have taken {called:,} emails of {day}, so its decisions stay: "
             "forgetting them could mail people twice.",
         )
-        decisions = store.sql.run("live/forget", date=day)[0][0]
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
     return ForgetResult(day, decisions)
 

@@ -14,6 +14,9 @@ from cfo.live.delivery.request import Request, RunResult
 from cfo.store.places import Place, workspace_folder
 
 _PATIENCE_SECONDS = 600
+_STILL_IDLE = (
+    "Nothing has changed since the last run, and nobody's hour has come. --dry-run says more."
+)
 
 
 def run(
@@ -73,7 +76,7 @@ def _if_idle(request: Request) -> RunResult | None:
     found = idle.still_idle(
         request.folder, repr((request.paths, request.algo, request.config)), request.now
     )
-    return None if found is None else RunResult(found[0], warnings=found[1])
+    return None if found is None else RunResult(found[0], warnings=found[1], why_none=_STILL_IDLE)
 
 
 def _parse_time(now: str | datetime.datetime | None) -> datetime.datetime | None:

@@ -83,6 +83,17 @@ LEAST_FOR_AN_EFFECT = 8       # The same, weighted by p(1 - p): 32 at even chanc
 TIGHTEST_AT = 150             # Conversions in the smaller group, where a confidence sequence is narrowest.
 RIDGE = 300                   # People: in regression adjustment, a level with so many gets half its mean.
 
+# A window of orders.
+DAYS_PAST_THE_HORIZON = 76    # That are followed without one, so that the usual fortnight makes a quarter.
+LEAST_FOLLOWED = 0.1          # The share who must have reached a day. Fewer would bring more noise than news.
+FOLDS = 5                     # A playbook is chosen on four fifths of the people, and valued on the rest.
+LONGEST_PAUSE = 3             # Days between the emails that `personal` plans. Fatigue has then mostly gone.
+# Prior standard deviations of blips, from which empirical Bayes starts. They are of a first send, a repeat,
+# any send, a whole horizon's delay, each recent email, and a trait of the person.
+BLIP_SDS = (0.05, 0.015, 0.004, 0.004, 0.002, 0.008)         # As shares of the revenue.
+LEAVING_SDS = (0.001, 0.001, 0.004, 0.0005, 0.001, 0.0005)   # Of the chance of leaving, which never wears out.
+UNSHRUNKEN = (10, 4)          # Times those, for a report: of the largest, and of the others.
+
 # Bounds on time and memory. They trade Monte Carlo error for speed, and assume nothing about people.
 BUYERS_DAYS = 200_000         # The sample of paths that a morning fits on: days of buyers,
 OTHERS_DAYS = 300_000         # days of the others,

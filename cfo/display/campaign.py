@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from cfo.estimators.estimate import Estimate
     from cfo.live.deciding.decide import DecideResult
     from cfo.live.deciding.explain import Explanation, Option
-    from cfo.live.evidence.evaluate import Evaluation
+    from cfo.live.evidence.evaluate import Evaluation, Lift
+    from cfo.live.evidence.experiments import ArmLift, ExperimentResult
 
 
 def decided(result: "DecideResult") -> None:
@@ -108,6 +109,10 @@ def with_interval(
 def evaluated(result: "Evaluation") -> None:
     if result.waiting or any(group.consumers for group in result.groups):
         _groups(result)
+    for experiment in result.experiments:
+        _experiment(experiment, result)
+    if result.experiments and not any(each.sends for each in result.emails):
+        return
     say("What sending each email on a day adds to the reward, against sending nothing then")
     table(
         ["Email", "Randomised sends", "Effect (95%)"],
@@ -124,8 +129,41 @@ def evaluated(result: "Evaluation") -> None:
     )
 
 
+def _span(result: "Evaluation") -> str:
+    return f"{result.window}-day window" if result.window else "horizon"
+
+
+def _curve(lift: "Lift | ArmLift", currency: str | None) -> None:
+    from cfo.live.evidence.curves import curve_in_a_line
+
+    if len(lift.curve) > 1:
+        say(f"  So far, per person: {curve_in_a_line(lift.curve, currency)}")
+    if lift.persistence:
+        say(f"  {lift.persistence.describe(currency)}")
+
+
+def _experiment(experiment: "ExperimentResult", result: "Evaluation") -> None:
+    say(
+        f"Your experiment {experiment.name}: people whose {_span(result)} has passed, with 95% intervals"
+    )
+    rows = [
+        (
+            arm.arm,
+            f"{arm.consumers:,}",
+            with_interval(arm.reward, currency=result.currency),
+            f"{arm.waiting:,}",
+        )
+        for arm in experiment.arms
+    ]
+    table(["Arm", "People", "Earned each", "Not finished"], rows)
+    for lift in experiment.lifts:
+        say(experiment.describe(lift, result.currency))
+        _curve(lift, result.currency)
+    say("")
+
+
 def _groups(result: "Evaluation") -> None:
-    say(f"People whose horizon had passed by {result.last_date}, with 95% intervals")
+    say(f"People whose {_span(result)} had passed by {result.last_date}, with 95% intervals")
     table(
         ["Group", "People", "Earned each", "Bought", "Unsubscribed", "Emails each"],
         [
@@ -141,10 +179,11 @@ def _groups(result: "Evaluation") -> None:
             if g.consumers
         ],
     )
-    say(f"Still within their horizon: {result.waiting:,}\n")
+    say(f"Still within their {_span(result)}: {result.waiting:,}\n")
     for lift in result.lifts:
         if lift.verdict != "no such group":
             say(lift.describe(result.currency))
+            _curve(lift, result.currency)
     say("These verdicts and their intervals hold however often you look.")
     if result.progress:
         say(result.progress.describe())

@@ -24,6 +24,8 @@ def ran(result: "RunResult") -> None:
         say(f"{time}: tried one email of each type: {', '.join(result.actions)}")
     else:
         say(f"{time}: nobody is due.")
+    if result.why_none:
+        say(result.why_none)
     if any(states.values()):
         say(f"Emails: {counts({name: count for name, count in states.items() if count})}")
     if result.emails:

@@ -14,7 +14,10 @@ def planned(result: "Plan") -> None:
     from cfo.store.plans import DRIP, NEW, NO_ADVICE
 
     shown = partial(with_interval, currency=result.currency)
-    say(f"Reward per sign-up with 95% intervals, from {result.consumers:,} people ({result.basis})")
+    span = f" over {result.window} days," * bool(result.window)
+    say(
+        f"Reward per sign-up{span} with 95% intervals, from {result.consumers:,} people ({result.basis})"
+    )
     values = result.named_values()
     nothing = next(name for name, each in values if each.policy == "none")
     table(

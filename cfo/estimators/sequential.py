@@ -13,6 +13,8 @@ Here t is the share of the planned size that has finished. By the reflection pri
 crossing 2.4 and ending under 2.1 is that of ending beyond 2.7.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from cfo.base import tuning
@@ -33,3 +35,13 @@ def errors_for_planned_looks(conversions: np.ndarray, finished: np.ndarray) -> n
     planned = np.where(finished < 1, EARLY_LOOKS / np.sqrt(finished.clip(1e-12)), np.inf)
     planned[np.flatnonzero(finished >= 1)[:1]] = PLANNED_LOOK
     return np.minimum(planned, errors_for_any_look(conversions, _RESERVE))
+
+
+def errors_for_an_arm(conversions: float, arms: int, has_ended: bool) -> float:
+    """For each of so many arms against one control, which share the error between them (Bonferroni).
+
+    A test that has ended gets the planned look's part. One that goes on may be looked at daily.
+    """
+    if has_ended:
+        return -NormalDist().inv_cdf(NormalDist().cdf(-PLANNED_LOOK) / arms)
+    return float(errors_for_any_look(conversions, _ALPHA / arms))

@@ -38,10 +38,16 @@ def _variance(count: np.ndarray, total: np.ndarray, squares: np.ndarray) -> np.n
     return (squares - total**2 / count.clip(1)).clip(0) / (count - 1).clip(1)
 
 
-def compare(
-    one: Strata, other: Strata, ends: np.ndarray, finished: np.ndarray | None = None
-) -> Looks:
-    """Each look sees the strata up to its position in `ends`, and that share of a planned test."""
+class Differences(NamedTuple):
+    """At each look. A value is NaN until a stratum has both groups."""
+
+    value: np.ndarray
+    error: np.ndarray
+    conversions: np.ndarray  # those due in the smaller group
+
+
+def differences(one: Strata, other: Strata, ends: np.ndarray) -> Differences:
+    """Each look sees the strata up to its position in `ends`."""
     is_shared = (one.consumers > 0) & (other.consumers > 0)
     one, other = (Strata(*(each * is_shared for each in side)) for side in (one, other))
     both = Strata(*(a + b for a, b in zip(one, other, strict=True)))
@@ -64,12 +70,20 @@ def compare(
         )
     smaller = np.minimum(one.consumers, other.consumers)
     expected = so_far(smaller * both.converted / both.consumers.clip(1))
+    return Differences(value, np.sqrt(variance), expected)
+
+
+def compare(
+    one: Strata, other: Strata, ends: np.ndarray, finished: np.ndarray | None = None
+) -> Looks:
+    """With intervals for all looks together. `finished` is each one's share of a planned test."""
+    value, error, expected = differences(one, other, ends)
     errors = (
         errors_for_any_look(expected)
         if finished is None
         else errors_for_planned_looks(expected, finished)
     )
-    half = np.where(expected >= tuning.LEAST_FOR_A_VERDICT, errors * np.sqrt(variance), np.inf)
+    half = np.where(expected >= tuning.LEAST_FOR_A_VERDICT, errors * error, np.inf)
     return _with_planned_verdict(Looks(value, value - half, value + half), finished)
 
 

@@ -1,18 +1,31 @@
 """What `plan` advises: the playbook, the forecasts that the log can bear, and the next test."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from cfo.base import tuning
 from cfo.base.formatting import money
 from cfo.estimators.estimate import Estimate
+from cfo.live.evidence.curves import Persistence, Point, borrowing_notice
 from cfo.live.grounds import UNKNOWN_SEND_TIMES, Grounds
 from cfo.live.known_people import EPOCH, firm_of
+from cfo.live.later_orders import what_it_rests_on
 from cfo.live.sizing import Question, own_schedule
 from cfo.people.forecasts.forecast import BASELINE, Forecast, ForecastInputs, forecast, possible
+from cfo.people.forecasts.window import early_and_late, window_forecast
+from cfo.people.planning.blips import BlipFit
 from cfo.people.planning.valuation import Leaf
 from cfo.store.plans import DRIP, NEW, NO_ADVICE, Change, Improvement, Value
+
+
+class Logged(NamedTuple):
+    """Per sign-up, as in `ForecastInputs`."""
+
+    reward: Estimate
+    cost: float
+    revenue: float
 
 
 @dataclass(frozen=True)
@@ -35,8 +48,9 @@ class Advice:
 
     @classmethod
     def forecast(
-        cls, grounds: Grounds, logged: Estimate, logged_cost: float, most_segments: int, seed: int
+        cls, grounds: Grounds, logged: Logged, fit: BlipFit | None, most_segments: int, seed: int
     ) -> "Advice":
+        """`fit` is of the window's orders or, without one, of those that follow the horizon too."""
         if grounds.is_blind:
             return cls.without_forecast(grounds, UNKNOWN_SEND_TIMES)
         campaign = grounds.campaign
@@ -48,12 +62,21 @@ class Advice:
             grounds.schedules,
             grounds.drawn(today),
             most_segments,
-            logged,
-            logged_cost,
+            *logged,
             today,
             seed,
         )
-        return _advice(grounds, forecast(grounds.evidence.paths, given))
+        if fit and campaign.reward.window:
+            advice = _advice(grounds, window_forecast(fit, given))
+        else:
+            advice = _advice(grounds, forecast(grounds.evidence.paths, given))
+        if fit and not campaign.reward.window:
+            early, whole, change = early_and_late(fit, advice.playbook, campaign.rules, seed)
+            fate = Persistence.of(Point(fit.paths.horizon, early), Point(fit.days, whole), change)
+            whose = "The playbook" if advice.kind == NEW else "Your drip"
+            advice.warnings.extend(borrowing_notice(campaign, f"{whose} against no email", fate))
+        advice.warnings.extend(what_it_rests_on(campaign, fit))
+        return advice
 
     def question(self, grounds: Grounds) -> Question:
         campaign, drip = grounds.campaign, grounds.drip

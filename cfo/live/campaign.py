@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from cfo.base import tuning
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
 from cfo.etl.days.barring import find_bars
@@ -93,6 +94,12 @@ class Campaign:
         `only` has the `consumer_id` of those wanted.
         """
         values = shared | (self.worths.parameters() if self.worths else _NO_AMOUNTS)
+        values |= {
+            "usual": self.usual_worth or 0.0,
+            "has_window": bool(self.reward.window),
+            "reward_days": self.reward_days,
+            "followed_days": self.followed_days,
+        }
         values |= {key: value for own in queries.values() for key, value in own.items()}
         if self.has_decisions:
             whose = select("known_decisions") if only is None else None
@@ -116,6 +123,21 @@ class Campaign:
         file = Path(tempfile.mkdtemp(dir=self.store.scratch), "rows.parquet")
         rows.table(table).to_parquet(str(file))
         return parquet(file)
+
+    @property
+    def usual_worth(self) -> float | None:
+        """Of a purchase whose own is not known."""
+        return self.worths.usual if self.worths else float(self.reward.conversion)
+
+    @property
+    def reward_days(self) -> int:
+        """The window, or else the horizon."""
+        return max(self.reward.window or 0, self.logs.funnel.horizon)
+
+    @property
+    def followed_days(self) -> int:
+        """Without a window, purchases are still followed, to see whether a gain lasts."""
+        return self.reward_days + tuning.DAYS_PAST_THE_HORIZON * (not self.reward.window)
 
     @property
     def currency(self) -> str | None:

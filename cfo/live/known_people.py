@@ -31,6 +31,7 @@ class KnownPeople:
     open_ids: pl.Series
     decided: np.ndarray  # [person of the sample, day]: whether cfo decided that day
     respelled: set[str]  # attributes with values that differ only in case or spaces
+    sample_keys: pl.DataFrame  # the `part` and `path` of each in the sample
 
 
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
@@ -38,6 +39,8 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
     logs, horizon = campaign.logs, campaign.logs.funnel.horizon
     own = campaign.sql.frame("live/decided_consumers").item() if campaign.has_decisions else 0
     buyers = logs.ingested.outcomes["convert"]
+    if window := campaign.reward.window:
+        buyers = sum(n for day, n in logs.tallies["convert_days"].items() if int(day) <= window)
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
         for people in (logs.ingested.consumers - own, own)
@@ -48,12 +51,12 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
         "date": date,
         "rates": rates,
         "learn_since": max(since, campaign.counted.since) if scale else since,
-        "known_until": _known_until(campaign, date),
+        "known_until": known_until(campaign, date),
     }
     return {"days/people": given, "days/moments": given}
 
 
-def _known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date:
+def known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date:
     """Days past the log's end are not known to have been quiet."""
     until = campaign.logs.context.complete_until or EPOCH
     return min(until, date - datetime.timedelta(1)) if date else until
@@ -100,9 +103,14 @@ def known_people(
     kept = np.flatnonzero(people["is_sampled"].to_numpy())
     # A day cut at the send times runs on into the next date, which the last one lacks.
     runs_overnight = bool(people["converts_overnight"].gather(kept).any())
-    sample = _censored(paths[kept], (_known_until(campaign, date) - EPOCH).days, runs_overnight)
+    sample = _censored(paths[kept], (known_until(campaign, date) - EPOCH).days, runs_overnight)
     return KnownPeople(
-        sample, waiting, people["consumer_id"].gather(due), decided[kept] != NEVER, respelled
+        sample,
+        waiting,
+        people["consumer_id"].gather(due),
+        decided[kept] != NEVER,
+        respelled,
+        people[kept].select("part", "path"),
     )
 
 
@@ -157,6 +165,7 @@ def firm_of(campaign: Campaign) -> "Firm":
         None if isinstance(reward.conversion, str) else reward.conversion,
         reward.unsubscribe,
         np.array([0.0 if name == NO_EMAIL else reward.of_email(name) for name in funnel.actions]),
+        counts_every_order=bool(reward.window),
     )
 
 
@@ -186,8 +195,8 @@ def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
         ]
         why = (
             f"one day's email predicts another's ({listing(names)}). That was a split of people, not of "
-            "days, and cannot say what each email adds. Remove the setting. Such a test belongs under "
-            "[experiments], which this version cannot read yet."
+            "days, and cannot say what each email adds. Remove the setting. Name the column of its arms "
+            "under [experiments], and `cfo evaluate` gives each arm's lift."
         )
     if why is None:
         return Evidence(paths, past, None)

@@ -1,5 +1,6 @@
 """What today's sending earns, what it should be instead, and how a live test would show it."""
 
+import datetime
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,11 +10,13 @@ from cfo.base import tuning
 from cfo.base.errors import require
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.mean import Sums
-from cfo.live.advice import Advice
+from cfo.live.advice import Advice, Logged
 from cfo.live.campaign import Campaign
+from cfo.live.evidence.curves import days_followed
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
 from cfo.live.grounds import Grounds
 from cfo.live.known_people import KnownPeople, firm_of, known_people, people_queries
+from cfo.live.later_orders import LATER_ORDERS, fit_blips
 from cfo.live.sizing import capacity_of, has_pace, live_test
 from cfo.live.tried_ground import tried_ground, tried_queries
 from cfo.mdp.funnel import OTHER
@@ -28,7 +31,10 @@ from cfo.store.worlds import logs_stamp
 def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
     funnel, rules = campaign.logs.funnel, campaign.rules
     sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
-    answers = campaign.ask({**outcome_queries(campaign), **sample, **tried_queries(campaign)})
+    days = _days_to_go_by(campaign)
+    answers = campaign.ask(
+        {**outcome_queries(campaign, days), **sample, **LATER_ORDERS, **tried_queries(campaign)}
+    )
     cohorts = answers["live/outcomes"].filter("is_counted").sort("start_date", "group", "part")
     due = cohorts.filter("is_due")
     is_early = due.is_empty() and bool(cohorts["converted"].sum())
@@ -42,7 +48,15 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         advice = Advice.without_forecast(grounds, "too few conversions")
     else:
         cost = _logged_cost(campaign, due)
-        advice = Advice.forecast(grounds, logged, cost, most_segments, seed)
+        paths, revenue, followed = (
+            grounds.evidence.paths,
+            logged.value + cost,
+            campaign.followed_days,
+        )
+        if campaign.reward.window:
+            revenue, followed = float(due["first_revenue"].sum()) / earned.consumers, days
+        fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed, seed)
+        advice = Advice.forecast(grounds, Logged(logged, cost, revenue), fit, most_segments, seed)
     has_capacity = grounds.drip is not None and not is_early and has_pace(cohorts)
     return Plan(
         "randomised" if grounds.is_randomised else "observational",
@@ -53,8 +67,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         grounds.evidence.past.sending,
         None
         if is_early
-        else live_test(cohorts, earned, funnel.horizon, advice.question(grounds), gain),
-        [*_warnings(campaign, grounds, earned, is_early), *advice.warnings],
+        else live_test(cohorts, earned, campaign.reward_days, advice.question(grounds), gain),
+        [*_warnings(campaign, grounds, earned, is_early, days), *advice.warnings],
         logs_stamp(campaign.store),
         advice.improvement,
         capacity_of(cohorts, earned, advice.changes) if has_capacity else None,
@@ -62,7 +76,19 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         advice.kind,
         campaign.counted.left_out,
         bool(rules.always.any()),
+        days if campaign.reward.window else None,
     )
+
+
+def _days_to_go_by(campaign: Campaign) -> int:
+    """The window's or, until enough people have finished it, as many as they have reached."""
+    starts, last = campaign.logs.tallies["start_dates"], campaign.logs.context.complete_until
+    counted = {date: n for date, n in starts.items() if date >= str(campaign.counted.since)}
+    reached = [
+        (last - datetime.date.fromisoformat(date)).days + 1 if last else 0 for date in counted
+    ]
+    followed = days_followed(np.array(reached, np.int64), np.array([*counted.values()]))
+    return max(min(followed, campaign.reward_days), campaign.logs.funnel.horizon)
 
 
 def _logged(campaign: Campaign, earned: Sums, is_early: bool) -> Estimate:
@@ -95,7 +121,14 @@ def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ..
     return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions, paths))
 
 
-def _warnings(campaign: Campaign, grounds: Grounds, earned: Sums, is_early: bool) -> Iterator[str]:
+def _warnings(
+    campaign: Campaign, grounds: Grounds, earned: Sums, is_early: bool, days: int
+) -> Iterator[str]:
+    if days < campaign.reward_days and not is_early:
+        yield (
+            f"Few people have been followed for the whole window of {campaign.reward_days} days, so "
+            f"every figure here is of the first {days}."
+        )
     if is_early:
         yield (
             f"Nobody in the logs has been followed for all {campaign.logs.funnel.horizon} days yet, so "

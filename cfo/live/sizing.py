@@ -50,7 +50,7 @@ def capacity_of(cohorts: pl.DataFrame, earned: Sums, changes: list[Change]) -> C
 
 
 def live_test(
-    cohorts: pl.DataFrame, earned: Sums, horizon: int, question: Question, wanted: float | None
+    cohorts: pl.DataFrame, earned: Sums, reward_days: int, question: Question, wanted: float | None
 ) -> LiveTest | None:
     """Sized for `cfo evaluate`: for its verdict or, in an audit, for each email's effect.
 
@@ -82,7 +82,7 @@ def live_test(
         return math.ceil(max((scale(share) / (share * usual)) ** 2, fewest) / 100) * 100
 
     def days(share: float) -> int:
-        return math.ceil(signups(share) / daily) + horizon - 1
+        return math.ceil(signups(share) / daily) + reward_days - 1
 
     is_forecast = wanted is None and question.forecast_gain is not None
     share = wanted or (question.forecast_gain or 0) / usual or _USUAL_GAIN
@@ -95,7 +95,7 @@ def live_test(
         signups(share),
         daily,
         days(share),
-        smallest_gain=scale(share) / math.sqrt(daily * max(LONG_TEST_DAYS - horizon + 1, 1)),
+        smallest_gain=scale(share) / math.sqrt(daily * max(LONG_TEST_DAYS - reward_days + 1, 1)),
         gain_share=share,
         cost=signups(share) * share * usual * (1 - sides[0]) if question.algo == "audit" else None,
         sooner={f"{each:g}": days(each) for each in _BOLDER_GAINS if days(each) < days(share)},

@@ -3,7 +3,8 @@
 import math
 
 from cfo.base.formatting import GROUP_NAMES, percent, roughly
-from cfo.live.evidence.evaluate import TOO_EARLY, Lift
+from cfo.live.evidence.evaluate import Lift
+from cfo.live.evidence.verdicts import TOO_EARLY
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.findings import Findings
 from cfo.store.plans import DRIP, Plan, Segment
@@ -132,7 +133,10 @@ def _gain(found: Findings) -> str:
 def _verdict(found: Findings) -> str:
     if not found.campaign or not found.is_live:
         test = found.plan.test.duration(found.currency) if found.plan and found.plan.test else ""
-        return f"No live test has run. {test}".strip()
+        own = " Your own test is judged below." * bool(
+            found.campaign and found.campaign.experiments
+        )
+        return f"No live test has run.{own} {test}".strip()
     lifts = {each.over: each for each in found.campaign.lifts if each.verdict != "no such group"}
     main = next((lifts[name] for name in GROUP_NAMES if name in lifts), None)
     if main is None:
@@ -151,4 +155,7 @@ def _against(found: Findings, lift: Lift) -> str:
         text = f"Against {rival} it is too early to tell"
     if gain is None or not math.isfinite(gain.high):
         return f"{text}."
-    return f"{text}: {found.amount(gain, signed=True)}{' per sign-up' * found.has_reward}."
+    fate = (
+        f" {lift.persistence.describe(found.currency)}" if lift.persistence and found.window else ""
+    )
+    return f"{text}: {found.amount(gain, signed=True)}{' per sign-up' * found.has_reward}.{fate}"

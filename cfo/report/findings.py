@@ -60,6 +60,7 @@ class Findings:
     earned: Estimate | None = None  # per sign-up, in the logs that the plan saw or else in all
     counted: Sums | None = None  # the finished paths, where the mail log does not cover all
     currency: str | None = None
+    window: int | None = None
     outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
 
     def amount(self, estimate: Estimate, signed: bool = False) -> str:
@@ -116,7 +117,7 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
     if can_evaluate(campaign):
         found.campaign = evaluation or evaluate_campaign(campaign)
     found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
-    found.currency = campaign.currency
+    found.currency, found.window = campaign.currency, campaign.reward.window
     if store.has("outbox"):
         found.outbox = dict(store.sql.frame("outbox/totals").rows())
     found.plan = plan = notes.PLAN.read(store)

@@ -14,6 +14,7 @@ from cfo.base.formatting import GROUP_NAMES, money, number, percent
 from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
 from cfo.report.answer import QUESTIONS, warnings
+from cfo.report.charts.campaign import arm_by_day, lift_by_day
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
@@ -61,7 +62,12 @@ def _panels(found: Findings) -> dict[str, Panel]:
         ],
         "trend": [partial(charts.lift_over_time, over=name) for name in _controls(found)],
         "campaign": [charts.lift, charts.action_mix],
+        "curves": [partial(lift_by_day, over=name) for name in _controls(found)[:1]],
     }
+    for at, experiment in enumerate(found.campaign.experiments if found.campaign else []):
+        drawers[f"experiment {at}"] = [
+            partial(arm_by_day, experiment=experiment, lift=each) for each in experiment.lifts
+        ]
     # Checking each part against the schema as it is built takes seconds; the browser test does it.
     with alt.data_transformers.disable_max_rows(), debug_mode(False):
         return {name: _panel(found, *each) for name, each in drawers.items()}

@@ -197,6 +197,7 @@ class Plan:
     advice: str = NEW
     left_out: int = 0  # paths that began before the log's first send
     has_always: bool = False  # so that even `none` holds those emails
+    window: int | None = None  # the days whose every order counts
 
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)

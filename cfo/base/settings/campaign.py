@@ -126,6 +126,7 @@ class Reward(Section):
     rates: dict[Annotated[str, AfterValidator(str.upper)], Positive] = {}  # by currency
     currency: Annotated[str, AfterValidator(str.upper)] | None = None  # only a label
     cap: Positive | None = None  # the most that one order counts for
+    window: Annotated[int, Field(ge=1, le=10_000, strict=True)] | None = None  # days
 
     @model_validator(mode="after")
     def _has_amounts(self) -> "Reward":

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     model_validator,
 )
@@ -18,6 +19,7 @@ from cfo.base.settings.campaign import (
     schedule_name,
 )
 from cfo.base.settings.sources import EVENTS, Consent, Source
+from cfo.base.settings.starts import PAST_ORDERS, PURCHASE, Experiment, Journey, start_of
 from cfo.base.settings.values import (
     Count,
     DateOrder,
@@ -56,14 +58,25 @@ class Config(Section):
     randomised: bool = False
     reward: Reward = Field(default_factory=Reward)
     schedules: dict[Annotated[str, AfterValidator(schedule_name)], Schedule] = {}
-    start: Literal["signup", "send"] = "signup"
+    start: Annotated[Journey | str, BeforeValidator(start_of)] = "signup"
+    experiments: dict[str, Experiment] = {}
     delivery: Delivery | None = None
     consent: Consent = Field(default_factory=Consent)
 
     @property
+    def journey(self) -> Journey | None:
+        return self.start if isinstance(self.start, Journey) else None
+
+    @property
+    def reward_days(self) -> int:
+        """For which a person's reward goes on."""
+        return self.reward.window or self.horizon
+
+    @property
     def signup_columns(self) -> list[str]:
         zone = self.delivery and self.delivery.zone
-        return list(dict.fromkeys([*self.attributes, *([zone] if zone else [])]))
+        read = [name for name in self.attributes if not (self.journey and name in PAST_ORDERS)]
+        return list(dict.fromkeys([*read, *([zone] if zone else [])]))
 
     @property
     def has_reward(self) -> bool:
@@ -71,13 +84,14 @@ class Config(Section):
 
     @property
     def extra_columns(self) -> dict[str, str]:
-        """The columns that are kept beside each event, with the event that needs each."""
+        """The columns that are kept beside each event, with the event that needs each, or else "arm"."""
         amount = {self.reward.column: "convert"} if self.reward.column else {}
-        return dict.fromkeys(self.signup_columns, "signup") | amount
+        arms = {each.arm: "arm" for each in self.experiments.values()}
+        return dict.fromkeys(self.signup_columns, "signup") | arms | amount
 
     def as_ingested(self) -> dict[str, Any]:
         """What takes effect only with an ingest. The rest is read afresh by each command."""
-        fresh = {"live", "reward", "randomised", "schedules", "delivery"}
+        fresh = {"live", "reward", "randomised", "schedules", "delivery", "experiments"}
         return self.model_dump(exclude=fresh) | {"columns": self.extra_columns}
 
     @model_validator(mode="before")
@@ -105,6 +119,20 @@ class Config(Section):
     def _dates_in_order(self) -> "Config":
         if self.since and self.until and self.since > self.until:
             raise ValueError("since is later than until. Swap them")
+        return self
+
+    @model_validator(mode="after")
+    def _paths_make_sense(self) -> "Config":
+        if self.reward_days < self.horizon:
+            raise ValueError(
+                f"window under [reward] is shorter than the horizon of {self.horizon} days. Raise it"
+            )
+        if self.journey and (name := self.journey.after) not in (
+            known := [PURCHASE, *self.signals]
+        ):
+            raise ValueError(
+                f"start.after {quoted(name)} is neither convert nor one of signals. {suggest(name, known)}"
+            )
         return self
 
     @model_validator(mode="after")

@@ -94,14 +94,14 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
         for key in values if isinstance(values, dict) else ():
-            if key in cls.model_fields:
+            if key in (known := [field.alias or name for name, field in cls.model_fields.items()]):
                 continue
             # The top of the file is declared last, and is asked first.
             *sections, top = Section.__subclasses__()
             for section in (top, *sections):
                 if key in section.model_fields:
                     raise ValueError(f"'{key}' belongs {section.place}")
-            raise ValueError(f"unknown key {quoted(key)}. {suggest(key, cls.model_fields)}")
+            raise ValueError(f"unknown key {quoted(key)}. {suggest(key, known)}")
         return values
 
 

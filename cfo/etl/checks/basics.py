@@ -24,7 +24,7 @@ def missing_kinds_of_event(log: Log) -> Iterator[str]:
         hint = (
             f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
         )
-    if not context.has_signups and context.config.start != "send":
+    if not context.has_signups and context.config.start == "signup":
         yield (
             "The logs have no sign-ups, so each path starts at the consumer's first event other "
             "than a conversion. Add your table of sign-ups to the folder or, for a campaign to "

@@ -34,6 +34,22 @@ def starts_of_paths(log: Log) -> Iterator[str]:
 
 
 @check
+def start_of_a_journey(log: Log) -> Iterator[str]:
+    context, journey = log.context, log.context.config.journey
+    if journey and not journey.earliest and not context.first_send:
+        yield (
+            "The logs have no send of this journey, so each person's path is the first that they "
+            "could ever have had. To begin it now, add from = YYYY-MM-DD to start in cfo.toml."
+        )
+    elif journey and not log.tallies["consumers"]["used"]:
+        signed_up = ", among people who had signed up" * context.has_signups
+        yield (
+            f"Nobody has started the journey: no {journey.after} has been followed by {journey.days} quiet "
+            f"days from {journey.earliest or context.first_send} on{signed_up}. Check start in cfo.toml."
+        )
+
+
+@check
 def missing_leavers(log: Log) -> Iterator[str]:
     """A list's export holds only those who are still on it."""
     people, signed_up = log.tallies["leavers"], log.tallies["consumers"]["used"]
@@ -52,7 +68,7 @@ def missing_leavers(log: Log) -> Iterator[str]:
 @check
 def imported_contacts(log: Log) -> Iterator[str]:
     starts, mailed = log.tallies["start_dates"], log.tallies["mailed_before"]
-    if dates := import_dates(starts, mailed):
+    if not log.context.config.journey and (dates := import_dates(starts, mailed)):
         found = listing(f"{mailed[date]:,} of the {starts[date]:,} of {date}" for date in dates)
         yield (
             f"Some sign-ups look like an import of old contacts, since they had mail before they signed up: "
@@ -66,7 +82,8 @@ def earlier_customers(log: Log) -> Iterator[str]:
     if log.context.starts_with == ["signup"] and returning > _NOTICEABLE * buyers:
         yield (
             f"{returning:,} of the {buyers:,} people who convert had ordered before they signed up. If those "
-            "orders are automatic renewals, name the column that says so as kind under [[sources]]."
+            "orders are automatic renewals, name the column that says so as kind under [[sources]]. "
+            "For a win-back, use start.after."
         )
     if renewals := log.left_out["renewal"]:
         yield (
@@ -84,6 +101,8 @@ def buying_past_the_horizon(log: Log) -> Iterator[str]:
     )
     if (
         starts
+        and not log.context.config.reward.window
+        and not log.context.config.journey  # Customers go on ordering, however long the horizon.
         and last_date
         and (late := late_buying(log.tallies["convert_days"], starts, last_date, horizon))
     ):

@@ -51,7 +51,7 @@ def find_bars(
     may_lift = bool((stopping["not_yet"] > 0).any())
     agreeing = words.filter(pl.col("agrees") > 0, may_lift)
     if people is None:  # A domain on a list may bar anyone who starts a path.
-        others = words.filter(event.is_in(context.starts_with), has_lists)
+        others = context.starting_words.filter(has_lists)
         own: Values = {
             "asked": sql.MadeBy("bars/everyone"),
             "people": _NOBODY,
@@ -60,9 +60,11 @@ def find_bars(
     else:
         others = context.order_words
         own = {"asked": sql.select("people"), "people": people.select("consumer_id", "start_date")}
-    having = {load for each in (choices, agreeing, others) for load in each["load_id"]}
+    journey = context.config.journey
+    triggers = context.starting_words.filter(bool(journey and not journey.days))
+    having = {load for each in (choices, agreeing, others, triggers) for load in each["load_id"]}
     values = person_events(store, context, [load for load in loads if load.id in having])
-    values = narrowed(values, choices, agreeing, others)
+    values = narrowed(values, choices, agreeing, others, triggers)
     links = store.read("links") if listed.height or stopping.height else None
     with store.beside() as side:
         return side.sql.given(**values | own).frame(
@@ -73,6 +75,7 @@ def find_bars(
             stopping=stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
             agreeing_words=agreeing.select("word_id", "agrees"),
             starting_words=others.select("word_id"),
+            trigger_words=triggers.select("word_id"),
             listed=listed,
             all_links=LINKS.to_frame() if links is None else links,
             has_lists=has_lists,

@@ -70,6 +70,8 @@ class Feeds:
         self.days = ((context.last_date or self.first) - self.first).days + 1
         signups, sends = (self._daily(self.of[kind]) for kind in ("sign-ups", "sends"))
         starts = signups if context.starts_with == ["signup"] else sends
+        if context.config.journey:  # Its sends follow orders, which no sign-up foretells.
+            signups = 0 * signups
         paths = max(by_day.reached[0], 1)
         self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
             "opt-outs": sends + self._daily(self.rows.filter(event="background")),
@@ -79,7 +81,10 @@ class Feeds:
         }
         if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
             self._expect_sends(store.sql.frame("live/daily_emails"))
-        if store.has("outbox") and (handed := store.sql.frame("outbox/daily", with_lists=False)).height:
+        if (
+            store.has("outbox")
+            and (handed := store.sql.frame("outbox/daily", with_lists=False)).height
+        ):
             # While `cfo run` or its mailer is down, no send is missing from the log.
             since = (handed.select(pl.min("date")).item() - self.first).days
             self.drivers["sends"][max(since, 0) :] = 0

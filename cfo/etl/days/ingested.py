@@ -76,8 +76,9 @@ class Logs:
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
         """The `consumer_id` of all whose path starts on that date or later, and of a few others."""
-        words = self.vocabulary.filter(
-            pl.col("event").is_in(self.context.starts_with), pl.col("date") >= date
+        date -= datetime.timedelta(self.config.journey.days if self.config.journey else 0)
+        words = self.vocabulary.filter(pl.col("date") >= date).join(
+            self.context.starting_words, "word_id", "semi"
         )
         ids = set(words["load_id"])
         given = person_events(

@@ -60,7 +60,7 @@ class OrderValues:
     """The purchases that count in rewards, in the reward's unit."""
 
     def __init__(self, tallies: Tallies, reward: Reward) -> None:
-        written = _amounts(tallies, "purchase_amounts")
+        written = _amounts(tallies, "order_amounts" if reward.window else "purchase_amounts")
         self.reward, self.meant = reward, _meanings(set(written["currency"]), reward)
         self.paid = written.with_columns(pl.col("currency").replace(self.meant))
         self.counts = _counts(self.paid)

@@ -1,5 +1,6 @@
 """Write the proposed cfo.toml: how to read the files, and then what they show of the firm's mail."""
 
+import datetime
 import glob
 import logging
 import re
@@ -8,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -28,12 +30,14 @@ from cfo.etl.read.meaning.type_names import (
     types_block,
 )
 from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
+from cfo.etl.starter import splits
 from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES
 from cfo.store.workspace import Workspace
 
 _TIME_TO_BUY = 3  # days after the drip's last email
+_QUARTER, _MANY_AGAIN = 90, 0.05  # days; a share of the buyers
 _NO_DRIP = """\
 # No drip was found. If you have one, write it here by day from the sign-up.
 # [schedules.drip]
@@ -56,7 +60,7 @@ def starter_config(folder: Path, files: Sequence[Origin]) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         with Workspace(Path(scratch, "draft")).open(write=True) as store:
             draft = draft_of(store, folder, files)
-        habits, horizon = _read_the_firm(folder, draft, Path(scratch))
+        habits, horizon, window, experiments = _read_the_firm(folder, draft, Path(scratch))
     if not habits.flow:  # With nothing to choose from, the user must say which mail is meant.
         habits = Habits(sorted({label.split(LABEL_SEPARATOR)[0].strip() for label in draft.labels}))
     top = (
@@ -66,10 +70,18 @@ def starter_config(folder: Path, files: Sequence[Origin]) -> str:
     )
     if habits.flow and not habits.drip:
         top += "# randomised = true  # only if each day's past email was drawn at random\n"
+    traits = draft.campaign.attributes
+    traits[:] = [name for name in traits if not splits.arm_columns([name])]
     top += _other_mail(habits, draft.labels) + draft.campaign.top()
     names = [*dict.fromkeys(map(own_type, [*habits.drip.values(), *habits.flow]))]
     names = [name for name in names if name != OTHER][:MOST_TYPES]
-    parts = [top, draft.campaign.reward(), *_types(names, habits, draft.labels), *draft.sources]
+    parts = [
+        top,
+        draft.campaign.reward(window),
+        *_types(names, habits, draft.labels),
+        *draft.sources,
+    ]
+    parts += [experiments] * bool(experiments)
     return "\n".join([*parts, *_live(names, habits), _DELIVERY])
 
 
@@ -84,49 +96,68 @@ def _quietly() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> tuple[Habits, str]:
-    """With the line for the horizon. A few people, or files that cannot be read yet, show nothing."""
-    line, settings = (
-        f"horizon = {USUAL_HORIZON}      # days from sign-up that count",
-        scratch / CONFIG_NAME,
-    )
-    settings.write_text("\n".join(draft.sources), encoding="utf-8")
-    place = Workspace(scratch / "trial")
+class _Firm(NamedTuple):
+    """With lines of cfo.toml."""
+
+    habits: Habits
+    horizon: str = f"horizon = {USUAL_HORIZON}      # days from sign-up that count"
+    window: str = ""
+    experiments: str = ""
+
+
+def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> _Firm:
+    """A few people, or files that cannot be read yet, show nothing."""
+    arms = splits.arm_columns(dict.fromkeys(draft.campaign.headers))
+    arms += [
+        name for name in splits.PROVIDERS_ARMS if draft.campaign.has_records and name not in arms
+    ]
+    settings, place = scratch / CONFIG_NAME, Workspace(scratch / "trial")
+    settings.write_text("\n".join([*draft.sources, splits.asking_for(arms)]), encoding="utf-8")
     try:
         with _quietly():
             ingest_files(place, [folder], settings)
     except CfoError:
-        return Habits(), line
+        return _Firm(Habits())
     with place.open() as store:
         logs = Logs(store)
-        context = logs.context
-        is_enough = logs.ingested.consumers >= tuning.LEAST_PEOPLE
-        if not (context.first_send and context.last_date and is_enough):
-            return Habits(), line
-        queries = "days/label_sends", "days/cohorts"
-        parts = logs.map_parts(lambda part: [part.frame(q) for q in queries])
-        sends, cohorts = (pl.concat(each) for each in zip(*parts, strict=True))
-        habits = habits_of(sends, cohorts)
-        horizon, last_email = USUAL_HORIZON, max(habits.drip, default=0)
-        if last_email > horizon:
-            horizon = last_email + _TIME_TO_BUY
-            line = f"horizon = {horizon}      # days that count; the drip ends on day {last_email}"
-        followed = (context.last_date - cohorts["start_date"][0]).days + 1
-        if (
-            followed < horizon
-            and len(logs.tallies["start_dates"]) == 1
-            and logs.ingested.outcomes["convert"]
-        ):
-            line = (
-                f"horizon = {followed}       # days that count; this log of one cohort has no more"
-            )
-        days = logs.tallies["convert_days"], logs.tallies["start_dates"]
-        if late := late_buying(*days, context.last_date, horizon):
-            line = (
-                f"horizon = {late.horizon}      # days from sign-up that count; {horizon} would miss "
-                f"{late.share:.0%} of the purchases"
-            )
-    return habits, line
+        queries = "days/label_sends", "days/cohorts", "days/repeat_buyers", "days/arm_values"
+        if logs.ingested.consumers < tuning.LEAST_PEOPLE:
+            return _Firm(Habits())
+        parts = logs.map_parts(lambda part: [part.frame(q, arm_columns=arms) for q in queries])
+        sends, cohorts, buyers, values = (pl.concat(each) for each in zip(*parts, strict=True))
+        habits = habits_of(sends, cohorts) if logs.context.first_send else Habits()
+        horizon, line = _horizon(logs, habits, cohorts["start_date"][0])
+    return _Firm(habits, line, _window(buyers, horizon), splits.proposed_experiments(values))
+
+
+def _horizon(logs: Logs, habits: Habits, first_start: datetime.date) -> tuple[int, str]:
+    """With its line."""
+    last_date, starts = logs.context.last_date, logs.tallies["start_dates"]
+    horizon, why = USUAL_HORIZON, "days from sign-up that count"
+    if (last_email := max(habits.drip, default=0)) > horizon:
+        horizon, why = (
+            last_email + _TIME_TO_BUY,
+            f"days that count; the drip ends on day {last_email}",
+        )
+    if logs.context.first_send and last_date:
+        followed = (last_date - first_start).days + 1
+        if late := late_buying(logs.tallies["convert_days"], starts, last_date, horizon):
+            why = f"days from sign-up that count; {horizon} would miss {late.share:.0%} of the purchases"
+            horizon = late.horizon
+        elif followed < horizon and len(starts) == 1 and logs.ingested.outcomes["convert"]:
+            horizon, why = followed, "days that count; this log of one cohort has no more"
+    return horizon, f"horizon = {horizon:<7} # {why}"
+
+
+def _window(counts: pl.DataFrame, horizon: int) -> str:
+    """`counts` is sql/days/repeat_buyers.sql."""
+    buyers, again = counts.sum().row(0)
+    if again < max(tuning.LEAST_PEOPLE, _MANY_AGAIN * buyers):
+        return ""
+    return (
+        f"window = {max(_QUARTER, horizon):<7} # every order of so many days counts, since "
+        f"{again / buyers:.0%} of your buyers order again\n"
+    )
 
 
 def _patterns(labels: Sequence[str], others: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ import polars as pl
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.imports import with_dismissals
+from cfo.live.deciding.opt_outs import needs_a_yes
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ def read_morning(
         "outbox/logged_ids": {},
         **queries,
     }
+    if needs_a_yes(campaign):
+        words = context.meanings.filter(pl.col("agrees") > 0).select("word_id")
+        asked = {**asked, "live/agreed": {"agreeing_words": words}}
     only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
     found = campaign.ask(asked, context, only, date=date, seed=seed)
     people, emails = (
@@ -56,6 +60,11 @@ def read_morning(
     )
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
+    if (agreed := found.pop("live/agreed", None)) is not None:
+        is_silent = ~pl.col("consumer_id").is_in(agreed["consumer_id"].implode())
+        people = people.with_columns(
+            bar=pl.coalesce("bar", pl.when(is_silent).then(pl.lit("opted_out")))
+        )
     people = with_dismissals(campaign.store, people)
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])

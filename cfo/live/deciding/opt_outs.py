@@ -15,6 +15,11 @@ _MOST_UNLISTED = (
 
 def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: bool) -> None:
     _check_freshness(campaign, date, force)
+    require(
+        not needs_a_yes(campaign) or (campaign.logs.context.meanings["agrees"] > 0).any(),
+        "Nothing in the logs shows who agreed to marketing mail, and a purchase is no consent. Add "
+        "your sign-ups to the folder, or a column of consent to the orders, and ingest again.",
+    )
     before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, _block_list_size(campaign)
     if before - now > max(_MOST_UNLISTED * before, min(now, 1)):
         risk = (
@@ -23,6 +28,11 @@ def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: boo
         )
         require(force, f"{risk} Restore it, or confirm the shorter list once with --force.")
         log.warning(risk)
+
+
+def needs_a_yes(campaign: Campaign) -> bool:
+    """A journey with no sign-ups reaches buyers and visitors, who may never have asked for mail."""
+    return bool(campaign.logs.config.journey) and not campaign.logs.context.has_signups
 
 
 def remember_block_list(campaign: Campaign) -> None:

@@ -17,6 +17,7 @@ from cfo.live.deciding.opt_outs import check_opt_outs_are_known
 from cfo.live.deciding.policies import default_algo
 from cfo.live.deciding.policies.policy import Policy
 from cfo.live.deciding.repeats import repeated_templates
+from cfo.live.delivery.nobody import why_nobody
 from cfo.live.delivery.outbox import is_first_at_address
 from cfo.live.delivery.recipients import addressed, check_names
 from cfo.live.delivery.request import Request
@@ -42,7 +43,10 @@ class ByTheClock(Occasion):
         morning = read_morning(campaign, date, self.seed, queries, whole=False, now=clock.now)
         people = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
         people = clock.in_zones(with_addresses(campaign, people.sort("consumer_id")))
-        return replace(morning, people=people)
+        journey = campaign.logs.config.journey
+        return replace(
+            morning, people=people.with_columns(starts_at_once=not (journey and journey.days))
+        )
 
     def waiting(self, morning: Morning) -> pl.DataFrame:
         # No day of a path comes twice, though a sign-up's date or the clock may be moved.
@@ -69,6 +73,7 @@ class Decided:
     standing_warnings: list[str]  # that hold until the logs change
     mostly_unconfirmed: bool
     daily_notices: list[str]  # that need saying only once a day
+    why_none: str | None  # if there is no email
 
 
 def decide_due(campaign: Campaign, clock: Clock, mailer: Mailer, request: Request) -> Decided:
@@ -86,6 +91,7 @@ def decide_due(campaign: Campaign, clock: Clock, mailer: Mailer, request: Reques
     )
     strangers = due.filter(~pl.col("is_known")) if clock.delivery.zone else due.clear()
     unseen = unconfirmed(campaign, morning)
+    why_none, is_odd = (None, False) if emails.height else why_nobody(drawn)
     return Decided(
         drawn,
         emails,
@@ -101,10 +107,12 @@ def decide_due(campaign: Campaign, clock: Clock, mailer: Mailer, request: Reques
         mostly_unconfirmed=unseen.are_most,
         daily_notices=[
             *occasion.cut_off,
+            *[f"Nobody is mailed. {why_none}"] * is_odd,
             *_warnings(known, strangers, clock),
             *heavy_mailing(campaign, occasion.algo, due),
             *repeated_templates(campaign, morning, emails),
         ],
+        why_none=why_none,
     )
 
 

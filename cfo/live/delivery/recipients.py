@@ -16,7 +16,8 @@ def addressed(campaign: Campaign, mailer: Mailer, emails: pl.DataFrame) -> pl.Da
     )
     own_ids = pl.Schema({"consumer_id": pl.String, "own_id": pl.String}).to_frame()
     if names.height:
-        words = context.meanings.filter(pl.col("event").is_in(context.starts_with))
+        has_signed_up = context.config.journey and context.has_signups
+        words = context.meanings.filter(event="signup") if has_signed_up else context.starting_words
         starting = set(words["load_id"])
         own_ids = campaign.store.sql.frame(
             "outbox/own_ids",

@@ -24,6 +24,7 @@ class RunResult:
     emails: list[dict[str, Any]] = field(default_factory=list)  # of a dry run: who would get what
     request: str | None = None  # of a dry run: the first call, without the key
     mostly_unconfirmed: bool = False  # the log lacks most emails that were accepted days ago
+    why_none: str | None = None  # if no email was decided
 
     @property
     def has_failures(self) -> bool:

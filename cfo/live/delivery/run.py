@@ -138,6 +138,7 @@ class Run:
                 actions=dict(people["action"].value_counts().sort("action").rows()),
                 unknown_zones=decided.unknown_zones,
                 mostly_unconfirmed=decided.mostly_unconfirmed,
+                why_none=decided.why_none,
                 warnings=[*said, *decided.standing_warnings, *decided.daily_notices],
             )
             if request.dry_run:

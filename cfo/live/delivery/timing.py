@@ -68,11 +68,16 @@ class Clock:
 
 
 def due_at_once() -> pl.Expr:
-    """Day 1's email waits for no hour, unless it is over a day late or has failed once."""
-    is_first_chance = (pl.col("day") == 2) & (pl.col("decided_days") == 0)
-    return (pl.col("day") == 1) | pl.col("is_late") & (pl.col("is_awake") | is_first_chance)
+    """Day 1's email waits for no hour, unless it is over a day late or has failed once.
+
+    It does wait where the path starts with a date, as a win-back's does, and not with something done.
+    """
+    is_first_chance = (pl.col("day") == 1) | pl.col("is_late") & (pl.col("day") == 2) & (
+        pl.col("decided_days") == 0
+    )
+    return pl.col("starts_at_once") & (is_first_chance | pl.col("is_late") & pl.col("is_awake"))
 
 
 def is_due(now: datetime.datetime) -> pl.Expr:
-    """Of rows from `Clock.in_zones` that also have `day`, `decided_days`, `is_late` and `not_before`."""
+    """Of rows from `Clock.in_zones` with `not_before`, and the columns of `due_at_once`."""
     return (pl.col("not_before") <= now) & (due_at_once() | pl.col("is_time") & pl.col("is_awake"))

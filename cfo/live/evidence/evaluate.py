@@ -14,11 +14,20 @@ from cfo.estimators.estimate import Estimate
 from cfo.estimators.intervals import difference, rate, relative
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.live.campaign import Campaign, Queries, groups_of
+from cfo.live.evidence.curves import Curves, Persistence, Point, borrowing_notice
 from cfo.live.evidence.excursions import EmailEffect, estimate_email_effects, excursion_queries
+from cfo.live.evidence.experiments import ExperimentResult, evaluate_experiment
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
-from cfo.live.evidence.verdicts import MEASURES, Progress, looks_at, progress_of, strata_of
+from cfo.live.evidence.verdicts import (
+    MEASURES,
+    TOO_EARLY,
+    Progress,
+    looks_at,
+    progress_of,
+    strata_of,
+    verdict_on,
+)
 
-TOO_EARLY = "too early to tell"
 LEAST_FOLLOWED = 0.9
 _UNLIKELY = 0.001  # a chance of such group sizes
 _NOT_FOLLOWED = (
@@ -39,7 +48,7 @@ _TREND = pl.Schema(
 @dataclass(frozen=True)
 class Group:
     group: str
-    consumers: int  # whose horizon has passed
+    consumers: int  # whose horizon, or window, has passed
     converted: int
     unsubscribed: int
     conversion: Estimate | None
@@ -57,6 +66,8 @@ class Lift:
     reward: Estimate | None = None  # per sign-up; this and `conversion` hold under daily looks
     conversion: Estimate | None = None
     judged_by: str = "conversion"  # or "reward"
+    curve: list[Point] = field(default_factory=list)
+    persistence: Persistence | None = None
 
     def describe(self, currency: str | None = None) -> str:
         text = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[self.over]}: {self.verdict}."
@@ -88,15 +99,13 @@ class Evaluation:
     trend: pl.DataFrame = field(repr=False, default_factory=_TREND.to_frame)  # of what is judged
     progress: Progress | None = None  # if [live] has test_size
     currency: str | None = None
+    experiments: list[ExperimentResult] = field(default_factory=list)
+    window: int | None = None
 
 
 def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
     rates = [rate(count, consumers) if consumers else None for count in (converted, unsubscribed)]
     return Group(name, consumers, converted, unsubscribed, rates[0], rates[1])
-
-
-def verdict_on(gain: Estimate | None) -> str:
-    return "better" if gain and gain.low > 0 else "worse" if gain and gain.high < 0 else TOO_EARLY
 
 
 def lift(learner: Group, control: Group) -> Lift:
@@ -108,14 +117,15 @@ def lift(learner: Group, control: Group) -> Lift:
 
 
 def can_evaluate(campaign: Campaign) -> bool:
-    return campaign.has_decisions or campaign.config.randomised
+    return campaign.has_decisions or campaign.config.randomised or bool(campaign.config.experiments)
 
 
 def evaluate_campaign(campaign: Campaign) -> Evaluation:
     require(
         can_evaluate(campaign),
         "No decisions are stored yet. Run `cfo decide` first or, if past sends were drawn at "
-        "random, set randomised = true in cfo.toml. `--algo audit` tests the drip that you have.",
+        "random, set randomised = true in cfo.toml. A split that you made yourself goes under "
+        "[experiments]. `--algo audit` tests the drip that you have.",
     )
     of_emails, about_the_past = excursion_queries(campaign)
     logs, answers = campaign.logs, campaign.ask({**_queries(campaign), **of_emails})
@@ -130,8 +140,16 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         name: {each: looks_at(strata, name, each, size) for each in MEASURES}
         for name in (*names[3:], "holdout", "random")
     }
+    curves = Curves(campaign, answers["live/curves"])
+    experiments = [
+        evaluate_experiment(campaign, *each) for each in campaign.config.experiments.items()
+    ]
     lifts = {
-        name: _lift(due, name, found, measure)
+        name: replace(
+            _lift(due, name, found, measure),
+            curve=curves.curve("learner", name),
+            persistence=curves.persistence("learner", name),
+        )
         if name in cohorts["group"]
         else Lift(name, None, None, "no such group")
         for name, found in looks.items()
@@ -153,15 +171,25 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             *about_the_past,
             *_warnings(campaign, cohorts, answers["live/followed"]),
             *_skipped_emails(answers["live/excursions"]),
+            *(
+                text
+                for name, each in lifts.items()
+                for text in borrowing_notice(
+                    campaign, f"Against {GROUP_NAMES[name]}", each.persistence
+                )
+            ),
+            *(text for each in experiments for text in each.warnings),
             *logs.ingested.lasting_doubts,
         ],
         mix=campaign.sql.frame("live/mix") if campaign.has_decisions else pl.DataFrame(),
         emails=estimate_email_effects(answers["live/excursions"], logs.funnel.types),
         trend=pl.concat(
-            _trend(name, each[measure], logs.funnel.horizon) for name, each in looks.items()
+            _trend(name, each[measure], campaign.reward_days) for name, each in looks.items()
         ),
-        progress=progress_of(cohorts, size, logs.funnel.horizon) if size else None,
+        progress=progress_of(cohorts, size, campaign.reward_days) if size else None,
         currency=campaign.currency,
+        experiments=experiments,
+        window=campaign.reward.window,
     )
 
 
@@ -174,6 +202,7 @@ def _queries(campaign: Campaign) -> Queries:
     return {
         **outcome_queries(campaign),
         "live/finished": {},
+        "live/curves": {},
         "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
     }
 
@@ -202,9 +231,9 @@ def _lift(due: pl.DataFrame, name: str, looks: dict[str, pl.DataFrame], measure:
     )
 
 
-def _trend(name: str, looks: pl.DataFrame, horizon: int) -> pl.DataFrame:
+def _trend(name: str, looks: pl.DataFrame, reward_days: int) -> pl.DataFrame:
     """What evaluate would have said on each date."""
-    date = pl.col("start_date") + datetime.timedelta(horizon - 1)
+    date = pl.col("start_date") + datetime.timedelta(reward_days - 1)
     bounded = looks.filter(pl.col("high").is_finite())
     return bounded.select(pl.lit(name).alias("over"), date.alias("date"), "value", "low", "high")
 

@@ -52,7 +52,9 @@ def excursion_queries(campaign: Campaign) -> tuple[Queries, list[str]]:
         given = campaign.logs.context.values
         weights = stabilising_weights(
             campaign.sql.frame(
-                "live/information", horizon=given["horizon"], complete_until=given["complete_until"]
+                "live/information",
+                reward_days=campaign.reward_days,
+                complete_until=given["complete_until"],
             )
         )
     given = {"past_sending": sending, "date_weights": weights, "knows_send_times": known}

@@ -24,9 +24,12 @@ def people_table(campaign: Campaign) -> pl.DataFrame:
             f"Each amount is in its order's own currency ({listing(currencies)}), so do not add "
             "them up. The rewards are all in one unit."
         )
+    amounts = (
+        found["live/amounts"].group_by("consumer_id").agg(pl.col("amount").sort().sum().round(6))
+    )
     bars = campaign.bars(people).filter(pl.col("reason") != "converted")
     return (
-        people.join(found["live/amounts"], "consumer_id", "left")
+        people.join(amounts, "consumer_id", "left")
         .join(bars.select("consumer_id", barred_by="reason"), "consumer_id", "left")
         .select(
             "consumer_id",

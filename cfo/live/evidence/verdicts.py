@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from cfo.estimators.estimate import Estimate
 from cfo.estimators.regression_adjustment import residuals
 from cfo.estimators.stratified import Strata, compare
 from cfo.people.features.attributes import learn_attributes, one_spelling
 
+TOO_EARLY = "too early to tell"
 MEASURES = ("reward", "converted")
 _STRATUM = ["start_date", "drawn_on"]
 _RECENT_DAYS = 28
@@ -39,6 +41,10 @@ class Progress:
         )
 
 
+def verdict_on(gain: Estimate | None) -> str:
+    return "better" if gain and gain.low > 0 else "worse" if gain and gain.high < 0 else TOO_EARLY
+
+
 def strata_of(finished: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame:
     """Each group's sums of the adjusted measures. `finished` is sql/live/finished.sql."""
     people = finished.sort("consumer_id")
@@ -53,11 +59,9 @@ def strata_of(finished: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame
     keys = people.select(*_STRATUM, "group")
     cells = keys.unique().sort(pl.all()).with_row_index("cell")
     cell = keys.join(cells, keys.columns, "left", maintain_order="left")["cell"].to_numpy()
-    sums = {
-        "consumers": np.bincount(cell),
-        "buyers": np.bincount(cell, people["converted"].to_numpy()),
-    }
-    for name, values in zip(MEASURES, left.T, strict=True):
+    sums = {"consumers": np.bincount(cell)}
+    for name, buyers, values in zip(MEASURES, ("has_bought", "converted"), left.T, strict=True):
+        sums[f"{name} buyers"] = np.bincount(cell, people[buyers].to_numpy())
         sums |= {name: np.bincount(cell, values), f"{name} squares": np.bincount(cell, values**2)}
     return cells.with_columns(**sums)
 
@@ -83,7 +87,7 @@ def looks_at(
 
     def side(group: str) -> Strata:
         own = everyone.join(strata.filter(group=group), _STRATUM, "left", maintain_order="left")
-        names = "consumers", "buyers", measure, f"{measure} squares"
+        names = "consumers", f"{measure} buyers", measure, f"{measure} squares"
         return Strata(*(own[name].fill_null(0).to_numpy() for name in names))
 
     ends = np.flatnonzero(everyone["start_date"].is_last_distinct().to_numpy())
@@ -93,7 +97,7 @@ def looks_at(
     return found.filter(pl.col("value").is_not_nan())
 
 
-def progress_of(cohorts: pl.DataFrame, size: int, horizon: int) -> Progress:
+def progress_of(cohorts: pl.DataFrame, size: int, reward_days: int) -> Progress:
     """`cohorts` are the rows of sql/live/outcomes.sql that are of a group."""
     daily = cohorts.group_by("start_date").agg(pl.sum("consumers")).sort("start_date")
     finished, date = int(cohorts.filter("is_due")["consumers"].sum()), None
@@ -105,7 +109,7 @@ def progress_of(cohorts: pl.DataFrame, size: int, horizon: int) -> Progress:
             date = dates[-1] + datetime.timedelta(
                 min(math.ceil(missing / signups_per_day(daily)), 36_500)
             )
-    return Progress(size, finished, date and date + datetime.timedelta(horizon - 1))
+    return Progress(size, finished, date and date + datetime.timedelta(reward_days - 1))
 
 
 def signups_per_day(cohorts: pl.DataFrame) -> float:

@@ -41,7 +41,7 @@ class Checked:
 class Check:
     def __init__(self, valuation: Valuation, drawn: Drawn, rng: np.random.Generator) -> None:
         self.valuation, self.drawn = valuation, drawn
-        self.trial = _trial(drawn, valuation.planner.model.firm)
+        self.trial = _trial(drawn, valuation.firm)
         # The sending that the parts are measured from.
         bounds = self.trial.chances.cumsum(axis=1)[:, :-1]
         tried = (rng.random((*valuation.logged.shape, 1)) >= bounds).sum(axis=2)

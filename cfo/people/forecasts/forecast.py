@@ -13,7 +13,7 @@ from cfo.people.model.joint import Firm, fit_model
 from cfo.people.planning.changes import Change, likely_gains
 from cfo.people.planning.options import Options
 from cfo.people.planning.playbook import PlaybookSearch
-from cfo.people.planning.valuation import Leaf, Valuation, schedules_for
+from cfo.people.planning.valuation import Leaf, ModelValuation, Valuation, schedules_for
 
 BASELINE, SEARCHED = " baseline", " searched"  # keys that no schedule of cfo.toml is likely to have
 
@@ -28,6 +28,7 @@ class ForecastInputs:
     most_segments: int
     logged: Estimate  # what the logged sending really earned
     logged_cost: float  # what its emails and unsubscribes took off that
+    revenue: float  # what its first purchases within the horizon brought in
     today: int
     seed: int
 
@@ -77,47 +78,74 @@ def _is_clear(one: Checked, over: Checked) -> bool:
     return deviation > 0 and gain > tuning.CLEAR_PLAYBOOK * deviation
 
 
+class Candidates:
+    """The policies to value: the baseline, cfo.toml's schedules, likely changes, and a search's playbook."""
+
+    def __init__(self, valuation: Valuation, given: ForecastInputs) -> None:
+        self.options = options = given.options
+        self.search = PlaybookSearch(valuation, options)
+        likely = likely_gains(valuation, options) if options.baseline.any() else []
+        self.changes = {f" change {at}": each for at, each in enumerate(likely)}
+        fixed = {BASELINE: options.baseline, **given.schedules}
+        fixed |= {name: each.applied_to(options.baseline) for name, each in self.changes.items()}
+        self.policies = {name: [Leaf([], each)] for name, each in fixed.items()}
+        self.policies[SEARCHED] = self.search.write(given.most_segments)
+        self.written = {
+            n: schedules_for(each, valuation.people) for n, each in self.policies.items()
+        }
+        outlook = valuation.everyone.outlook
+        self.sent = {
+            n: options.rules.sent(each[:, None], outlook) for n, each in self.written.items()
+        }
+
+    def best(self, gains: Mapping[str, Checked]) -> str:
+        """Of those that may be advised and are clearly better than the baseline; or else that."""
+        winners = [
+            name
+            for name, leaves in self.policies.items()
+            if self.options.allows(np.stack([leaf.schedule for leaf in leaves])).all()
+            and _is_clear(gains[name], gains[BASELINE])
+        ]
+        return max(winners, key=lambda name: gains[name].value, default=BASELINE)
+
+    def forecast(
+        self, chosen: str, gains: dict[str, Checked], given: ForecastInputs, check: Check | None
+    ) -> Forecast:
+        sent, actions = self.sent | {"playbook": self.sent[chosen]}, self.options.rules.actions
+        uses = {
+            name: (each[:, 0, :, None] == actions).mean(axis=0) >= tuning.LEAST_SHARE
+            for name, each in sent.items()
+        }
+        return Forecast(
+            self.policies[chosen], chosen == BASELINE, gains, uses, self.changes, given, check
+        )
+
+
 def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
-    options, rng = given.options, np.random.default_rng(given.seed)
+    """By first purchases within the horizon."""
+    rng = np.random.default_rng(given.seed)
     model = fit_model(paths, given.firm, given.today, given.seed, given.confounding)
-    valuation = Valuation(model, paths, options.rules, given.logged.value + given.logged_cost, rng)
-    everyone, search = valuation.everyone, PlaybookSearch(valuation, options)
-    likely = likely_gains(valuation, options) if options.baseline.any() else []
-    changes = {f" change {at}": each for at, each in enumerate(likely)}
-    fixed = {BASELINE: options.baseline, **given.schedules}
-    fixed |= {name: each.applied_to(options.baseline) for name, each in changes.items()}
-    policies = {name: [Leaf([], each)] for name, each in fixed.items()}
-    policies[SEARCHED] = search.write(given.most_segments)
-    written = {name: schedules_for(each, valuation.people) for name, each in policies.items()}
-    sent = {n: options.rules.sent(each[:, None], everyone.outlook) for n, each in written.items()}
-    sent["personal"] = _own_best(valuation, sent[SEARCHED], search.pool)
+    valuation = ModelValuation(model, paths, given.options.rules, given.revenue, rng)
+    everyone, candidates = valuation.everyone, Candidates(valuation, given)
+    sent = candidates.sent
+    sent["personal"] = _own_best(valuation, sent[SEARCHED], candidates.search.pool)
 
     plans = np.concatenate([valuation.logged[:, None], *sent.values()], axis=1)
     values = valuation.draws_of_sent(everyone, plans, tuning.FORECAST_DRAWS)
     draws = dict(zip(sent, (values[:, 1:] - values[:, :1]).T, strict=True))
     gains = {name: Checked(float(each[0]), each) for name, each in draws.items()}
     if check := Check(valuation, given.drawn, rng) if given.drawn else None:
-        for name, leaves in policies.items():
+        for name, leaves in candidates.policies.items():
             of_trial = schedules_for(leaves, check.drawn.paths)
-            gains[name] = check.checked(draws[name], written[name], of_trial)
+            gains[name] = check.checked(draws[name], candidates.written[name], of_trial)
     gains["logged"] = Checked(0.0, 0 * draws[BASELINE], 0.0, check.logged_terms if check else None)
 
-    winners = [
-        name
-        for name, leaves in policies.items()
-        if options.allows(np.stack([leaf.schedule for leaf in leaves])).all()
-        and _is_clear(gains[name], gains[BASELINE])
-    ]
-    chosen = max(winners, key=lambda name: gains[name].value, default=BASELINE)
-    gains["playbook"], sent["playbook"] = gains[chosen], sent[chosen]
+    chosen = candidates.best(gains)
+    gains["playbook"] = gains[chosen]
     own = gains[SEARCHED].value + float(draws["personal"][0] - draws[SEARCHED][0])
     personal = replace(gains[SEARCHED], value=own, draws=draws["personal"])
     gains["personal"] = personal if own > gains[chosen].value else gains[chosen]
-    uses = {
-        name: (each[:, 0, :, None] == options.rules.actions).mean(axis=0) >= tuning.LEAST_SHARE
-        for name, each in sent.items()
-    }
-    return Forecast(policies[chosen], chosen == BASELINE, gains, uses, changes, given, check)
+    return candidates.forecast(chosen, gains, given, check)
 
 
 def _own_best(valuation: Valuation, searched: np.ndarray, pool: np.ndarray) -> np.ndarray:
@@ -132,5 +160,6 @@ def _own_best(valuation: Valuation, searched: np.ndarray, pool: np.ndarray) -> n
 def possible(reward: Estimate, firm: Firm, emails: int, can_leave: bool = True) -> Estimate:
     """Between the cost of so many emails with no sale, and a sale to everyone."""
     least = emails * firm.email.min() + firm.unsubscribe * can_leave
-    ends = np.clip([reward.value, reward.low, reward.high], least, firm.conversion)
+    most = None if firm.counts_every_order else firm.conversion
+    ends = np.clip([reward.value, reward.low, reward.high], least, most)
     return Estimate(*map(float, ends + 0.0))

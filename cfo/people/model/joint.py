@@ -39,6 +39,7 @@ class Firm:
     unsubscribe: float
     email: np.ndarray  # [action]: the reward of sending it, so a price is below 0
     half_life: float | None = None  # of evidence, in sign-ups
+    counts_every_order: bool = False
 
     @property
     def guessed_amount(self) -> float:

@@ -21,6 +21,7 @@ from cfo.people.planning.action_value import (
     PlanState,
     RemainingDays,
 )
+from cfo.people.planning.plans import with_floor
 from cfo.people.rules.caps import NO_CAP, WEEK
 from cfo.people.rules.facts import Facts, event_counts
 from cfo.people.rules.rules import Rules, Situation
@@ -33,12 +34,6 @@ class PlanningInputs:
     paths: Paths
     rows: sparse.csr_array  # the design's, for each of them
     future: RemainingDays
-
-
-def with_floor(chances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    return (1 - tuning.EPSILON) * chances + tuning.EPSILON * allowed / allowed.sum(
-        axis=1, keepdims=True
-    )
 
 
 def _followed(paths: Paths, actions: int) -> np.ndarray:
@@ -66,6 +61,13 @@ class Planner:
         self.mean = np.stack(
             [self._placed(q, a.mean) for q, a in model.regressions.items()], axis=1
         )
+
+    @property
+    def null_probability(self) -> float:
+        return self.model.regressions[CONVERTS].posterior.null_probability
+
+    def within(self, rules: Rules) -> "Planner":
+        return Planner(self.model, rules)
 
     def _placed(self, target: int, values: np.ndarray) -> np.ndarray:
         """Values by a target's own columns, moved to those of all targets together."""
@@ -218,9 +220,3 @@ class Planner:
             return (drawn.argmax(axis=1)[:, None] == np.arange(self.actions)[:, None]).mean(axis=2)
 
         return with_floor(np.concatenate(list(side_by_side(shares, paths.batches()))), allowed)
-
-    def first_plans(self, inputs: PlanningInputs) -> np.ndarray:
-        """[person, day]: the best plan of each person, on their first morning."""
-        options, values = self.options(inputs)
-        best = options[np.arange(len(options)), values.argmax(axis=1)]
-        return np.pad(best, ((0, 0), (0, inputs.paths.horizon - best.shape[1])))

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfo.base import tuning
 from cfo.people.planning.options import Options, moved
-from cfo.people.planning.planner import Planner
+from cfo.people.planning.plans import first_plans
 from cfo.people.planning.segments import both_sides, meets, possible_splits
 from cfo.people.planning.valuation import Audience, Leaf, Valuation, is_clear
 from cfo.store.plans import Condition
@@ -12,7 +12,7 @@ from cfo.store.plans import Condition
 
 def free_email_prices(valuation: Valuation) -> np.ndarray:
     """[action]: what an email must add to earn its place, where neither it nor leaving has a price."""
-    firm = valuation.planner.model.firm
+    firm = valuation.firm
     is_free = (firm.email == 0) & (firm.unsubscribe == 0) & (valuation.rules.actions > 0)
     return np.asarray(is_free * tuning.PRICE_OF_FREE_EMAIL * valuation.revenue)
 
@@ -20,16 +20,16 @@ def free_email_prices(valuation: Valuation) -> np.ndarray:
 class PlaybookSearch:
     def __init__(self, valuation: Valuation, options: Options) -> None:
         self.valuation, self.options = valuation, options
-        model, people = valuation.planner.model, valuation.people
+        people = valuation.people
         # [day, action]. The drip's own emails have their place already.
         is_new = options.baseline[:, None] != options.rules.actions
         self.prices = is_new * free_email_prices(valuation)
         # Each person's own plan is a place to start from.
-        planner = Planner(model, options.as_rules)
-        plans = planner.first_plans(planner.prepare(people[np.arange(tuning.STAND_INS)]))
+        planner = valuation.planner.within(options.as_rules)
+        plans = first_plans(planner, planner.prepare(people[np.arange(tuning.STAND_INS)]))
         self.pool = np.unique(np.vstack([options.nearest(plans), options.baseline]), axis=0)
         self.values = self._values(valuation.everyone, self.pool)
-        self.splits = [(s, meets([s], people)) for s in possible_splits(model.space.attributes)]
+        self.splits = [(s, meets([s], people)) for s in possible_splits(valuation.attributes)]
 
     def _price(self, sent: np.ndarray) -> np.ndarray:
         return np.asarray(self.prices[np.arange(sent.shape[-1]), sent].sum(axis=-1))
@@ -61,7 +61,16 @@ class PlaybookSearch:
         audience = self.valuation.stand_ins(conditions)
         totals = self.values[meets(conditions, self.valuation.people)].sum(axis=0)
         best = self._improved(audience, self.pool[totals.argmax()])
-        return Leaf(conditions, self._pruned(audience, best))
+        return Leaf(conditions, self._in_order(audience, self._pruned(audience, best)))
+
+    def _in_order(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
+        """New emails go in the order of [types], so that a welcome comes first, unless that clearly loses."""
+        is_new, ordered = (schedule > 0) & (schedule != self.options.baseline), schedule.copy()
+        ordered[is_new] = np.sort(schedule[is_new])
+        if self.valuation.knows_order or not self.options.allows(ordered[None])[0]:
+            return schedule
+        loses = is_clear(self._gains(audience, schedule[None], ordered), tuning.CLEAR_CHANGE)[0]
+        return schedule if loses else ordered
 
     def _improved(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
         """Change a day or swap two while that gains. One look at all moves serves for several."""

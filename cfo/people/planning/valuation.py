@@ -1,21 +1,24 @@
 """What a calendar earns per sign-up, with its error. The same figures choose a playbook and report it.
 
-The model says what a calendar gains over the logged sending, as it would go out under the rules.
-Its amounts are scaled so that the logged sending brings in the revenue that it really did.
+A planner says what a calendar gains over the logged sending, as it would go out under the rules.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cfo.base import tuning
+from cfo.people.features.attributes import learn_attributes
 from cfo.people.features.covariates import ONE
 from cfo.people.features.paths import Paths
 from cfo.people.features.terms import PAYS, Term
 from cfo.people.model.joint import Firm, Model
-from cfo.people.planning.planner import Planner, PlanningInputs
+from cfo.people.planning.planner import Planner
+from cfo.people.planning.plans import Plans
 from cfo.people.planning.segments import meets
+from cfo.people.planning.window_planner import WindowPlanner
 from cfo.people.rules.facts import Outlook, event_counts
 from cfo.people.rules.rules import Rules
 from cfo.store.plans import Condition
@@ -34,7 +37,7 @@ class Audience:
     """Some of the people who stand for all sign-ups."""
 
     outlook: Outlook
-    inputs: PlanningInputs
+    inputs: Any  # as the planner has prepared them
 
 
 def schedules_for(leaves: Sequence[Leaf], paths: Paths) -> np.ndarray:
@@ -57,32 +60,33 @@ def paid(paths: Paths, firm: Firm) -> np.ndarray:
 
 
 class Valuation:
-    """`revenue` is what the logged sending brought in per sign-up, before its costs."""
+    """`revenue` is what the logged sending brought in per sign-up within the horizon, before its costs."""
+
+    knows_order = True  # what one email does for the next
 
     def __init__(
-        self, model: Model, paths: Paths, rules: Rules, revenue: float, rng: np.random.Generator
+        self,
+        planner: Plans,
+        firm: Firm,
+        paths: Paths,
+        rules: Rules,
+        revenue: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.planner, self.rules, self.revenue = Planner(model), rules, revenue
+        self.firm, self.rules, self.revenue = firm, rules, revenue
+        self.attributes = learn_attributes(paths.attributes)
         # Whoever bought before day 1's email earns the same under every policy.
         is_early = paths.converted & (paths.seen == 0)
         weight = paths.weight * (is_early | (paths.seen > 0))
         self.reached = 1 - float(np.average(is_early, weights=weight))
-        early_revenue = float(np.average(is_early * paid(paths, model.firm), weights=weight))
+        self.early_revenue = float(np.average(is_early * paid(paths, firm), weights=weight))
         outlook, self.logged = _drawn(paths, weight * ~is_early, len(rules.actions), rng)
-        self.everyone = Audience(outlook, self.planner.prepare(outlook.people))
-        self.coefficients = np.stack(
-            [self.planner.mean, *self.planner.draws(tuning.FORECAST_DRAWS, rng)]
-        )
-        self._scale_amounts(max(revenue - early_revenue, 1e-9 * revenue))
+        self.everyone = Audience(outlook, planner.prepare(outlook.people))
+        self.go_by(planner, rng)
 
-    def _scale_amounts(self, revenue: float) -> None:
-        model, inputs = self.planner.model, self.everyone.inputs
-        free = replace(model.firm, email=0 * model.firm.email, unsubscribe=0.0)
-        unpriced = Planner(replace(model, firm=free))
-        intercept = unpriced.design.columns(Term(ONE, None, False, {})).start
-        for each in self.coefficients:
-            modelled = unpriced.action_values(inputs, self.logged[:, None], each).mean()
-            each[intercept, PAYS] += np.log(revenue / (self.reached * modelled))
+    def go_by(self, planner: Plans, rng: np.random.Generator) -> None:
+        self.planner = planner
+        self.coefficients = np.stack([planner.mean, *planner.draws(tuning.FORECAST_DRAWS, rng)])
 
     @property
     def people(self) -> Paths:
@@ -112,6 +116,38 @@ class Valuation:
         sent = self.sent(audience, np.vstack([over, schedules]))
         values = self.draws_of_sent(audience, sent, tuning.DRAWS)
         return values[:, 1:] - values[:, :1]
+
+
+class ModelValuation(Valuation):
+    """By the model of first purchases, scaled so that the logged sending brings in `revenue`."""
+
+    def __init__(
+        self, model: Model, paths: Paths, rules: Rules, revenue: float, rng: np.random.Generator
+    ) -> None:
+        super().__init__(Planner(model), model.firm, paths, rules, revenue, rng)
+        revenue = max(revenue - self.early_revenue, 1e-9 * revenue)
+        free = replace(model.firm, email=0 * model.firm.email, unsubscribe=0.0)
+        unpriced = Planner(replace(model, firm=free))
+        intercept = unpriced.design.columns(Term(ONE, None, False, {})).start
+        for each in self.coefficients:
+            modelled = unpriced.action_values(
+                self.everyone.inputs, self.logged[:, None], each
+            ).mean()
+            each[intercept, PAYS] += np.log(revenue / (self.reached * modelled))
+
+
+class WindowValuation(Valuation):
+    """By blips, in which a calendar's gain is linear."""
+
+    planner: WindowPlanner
+    knows_order = False
+
+    def features(self, audience: Audience, sent: np.ndarray) -> np.ndarray:
+        """[option, feature]."""
+        return self.reached * self.planner.mean_features(audience.inputs, sent)
+
+    def draws_of_sent(self, audience: Audience, sent: np.ndarray, draws: int) -> np.ndarray:
+        return np.asarray(self.coefficients[: draws + 1] @ self.features(audience, sent).T)
 
 
 def _drawn(

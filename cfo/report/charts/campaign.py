@@ -1,12 +1,15 @@
 """Charts of the live campaign."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import altair as alt
 import polars as pl
 
 from cfo.base.formatting import GROUP_NAMES, percent
+from cfo.live.evidence.curves import Point
 from cfo.live.evidence.evaluate import Evaluation
+from cfo.live.evidence.experiments import ArmLift, ExperimentResult
 from cfo.report.charts.style import (
     BLUE,
     SHARE,
@@ -42,20 +45,56 @@ def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
     base = alt.Chart(trend).encode(
         x=alt.X("date:T", title=None, axis=axis, scale=alt.Scale(type="utc"))
     )
+    layers = _banded(found, base, trend, "Gain per sign-up", has_dots=trend.height < 30)
+    return finished(layers, f"Gain over {GROUP_NAMES[over]}", 190)
+
+
+def _banded(
+    found: Findings, base: alt.Chart, rows: pl.DataFrame, gain: str, has_dots: bool = False
+) -> Chart:
+    """A line of `value` in a band from `low` to `high`, over a rule at zero."""
     title, shown = (
-        (f"Gain per sign-up{f', {found.currency}' * bool(found.currency)}", alt.Axis(tickCount=5))
+        (f"{gain}{f', {found.currency}' * bool(found.currency)}", alt.Axis(tickCount=5))
         if found.has_reward
         else ("Gain in conversion", SHARE)
     )
-    band = base.mark_area if trend.height > 1 else base.mark_rule
-    layers = (
+    band = base.mark_area if rows.height > 1 else base.mark_rule
+    layers = [
         band(color=BLUE, opacity=0.2).encode(
             y=alt.Y("low:Q", title=title, axis=shown), y2="high:Q"
         ),
-        alt.Chart(trend.head(1)).mark_rule().encode(y=alt.datum(0)),
-        base.mark_line(color=BLUE, point=trend.height < 30).encode(y="value:Q"),
+        alt.Chart(rows.head(1)).mark_rule().encode(y=alt.datum(0)),
+        base.mark_line(color=BLUE, point=has_dots).encode(y="value:Q"),
+    ]
+    return alt.LayerChart(layer=layers)
+
+
+def _curve_chart(found: Findings, curve: Sequence[Point], title: str) -> Chart:
+    need(
+        len(curve) > 1 or None, "Nobody has been followed for long enough to draw the lift by day."
     )
-    return finished(alt.layer(*layers), f"Gain over {GROUP_NAMES[over]}", 190)
+    points = pl.DataFrame([{"day": each.day, **asdict(each.reward)} for each in curve])
+    days = alt.Axis(tickCount=6, tickMinStep=1, grid=False)
+    base = alt.Chart(points).encode(
+        x=alt.X(
+            "day:Q",
+            title="Days since the start",
+            axis=days,
+            scale=alt.Scale(zero=False, nice=False),
+        )
+    )
+    return finished(_banded(found, base, points, "Gain so far per person"), title, 220)
+
+
+def lift_by_day(workspace: Readable = None, over: str = "holdout") -> Chart:
+    """The gain over a control group up to each day of the path, with a 95% band for each day."""
+    found = found_in(workspace)
+    curve = next((each.curve for each in _campaign(found).lifts if each.over == over), [])
+    return _curve_chart(found, curve, f"Gain over {GROUP_NAMES[over]}, day by day")
+
+
+def arm_by_day(found: Findings, experiment: ExperimentResult, lift: ArmLift) -> Chart:
+    return _curve_chart(found, lift.curve, f"{lift.arm} against {experiment.control}, day by day")
 
 
 def lift(workspace: Readable = None) -> Chart:

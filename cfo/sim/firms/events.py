@@ -104,7 +104,10 @@ def history(firm: Firm) -> pl.DataFrame:
     parts = [_signups(people, np.arange(len(people)))]
     for _ in range(firm.horizon):
         parts += _happenings(people, people.step(people.past_sending()))
-    rows = np.concatenate(parts)
+    who, days, amount = people.later_orders()
+    rows = np.concatenate(
+        [*parts, _rows("convert", who, people.born[who], 24 * days, amount=amount)]
+    )
     if firm.is_cut_off:
         rows = rows[rows["second"] < firm.signup_days * 86400]
     if firm.export_begins:

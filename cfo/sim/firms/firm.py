@@ -33,6 +33,10 @@ class Email:
     effects: tuple[float, float] = (0.0, 0.0)  # of one that is read, on solo users and on teams
     leaving: float = 0.003  # the chance that a send brings an unsubscribe
     works_until: float = np.inf  # the date's number from which reading it does nothing
+    hurries: float = (
+        0.0  # days of later demand that its first reading brings forward; see `Repeats`
+    )
+    bonds: float = 0.0  # the share by which its first reading raises the rate of ordering again
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,16 @@ class Reward:
     def prices(self) -> tuple[float, float]:
         """Of a send and of an unsubscribe, as the settings give them."""
         return (0.0, 0.0) if self.form == "none" else (self.email, self.unsubscribe)
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Orders after the horizon, and after a first one. `later_orders.py` gives their law."""
+
+    window: int = 90  # days for which the log follows each person
+    tail: float = 0.3  # the rate of buying after the horizon, against the mean rate within it
+    again: float = 8.0  # how many times as fast a customer orders
+    owed_days: int = 45  # over which what was brought forward goes missing
 
 
 @dataclass(frozen=True)
@@ -106,6 +120,7 @@ class Firm:
     )
     export_begins: int = 0  # a date's number. Of earlier ones, the log has only buyers and no mail.
     billed_late: float = 0.0  # the share whose order is logged on the day after the horizon
+    repeats: Repeats | None = None
 
     @property
     def actions(self) -> list[str]:
@@ -138,6 +153,7 @@ class Firm:
             conversion = "amount" if reward.form in AMOUNTS else reward.worth
             lines += ["[reward]", f"conversion = {toml(conversion)}"]
             lines += [f"email = {reward.email}", f"unsubscribe = {reward.unsubscribe}"]
+            lines += [f"window = {self.repeats.window}"] if self.repeats else []
         for name, schedule in schedules.items():
             lines.append(f"[schedules.{name}]")
             lines += [f"{d} = {toml(self.actions[a])}" for d, a in enumerate(schedule, 1) if a]

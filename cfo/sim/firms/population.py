@@ -14,6 +14,7 @@ from scipy.special import expit, logit, ndtri
 
 from cfo.sim.firms.clock import LAST_HOUR, Clock
 from cfo.sim.firms.firm import AMOUNTS, Firm
+from cfo.sim.firms.later_orders import LaterOrders
 from cfo.sim.firms.laws import MINDS, Who
 
 _TEAM_SHARE, _PARETO_SHAPE = 0.3, 2.5
@@ -70,6 +71,7 @@ class Population:
         first_visit = 0 if firm.timing.kind == "early" else firm.first_visit
         self._first_visit = total * first_visit * usual
         self._rates = total * (1 - first_visit) * trend / trend.sum()
+        self._later = firm.repeats and LaterOrders(firm, firm.repeats, self._rates.mean() * usual)
         self._leaving = np.array([0, *(email.leaving for email in firm.emails)])
         self._works_until = np.array([0, *(email.works_until for email in firm.emails)])
         self._worth, self._amount = self._orders(money)
@@ -96,6 +98,18 @@ class Population:
     def bought(self) -> np.ndarray:
         """As far as the firm knows within the horizon."""
         return (self._hazard > self._threshold) & ~self.is_billed_late
+
+    def whole_reward(self) -> np.ndarray:
+        """Once the horizon has been lived: the expected reward, with any later orders."""
+        orders = self._later.expected(self._threshold - self._hazard) if self._later else 0
+        return np.asarray(self.expected_reward + self._worth * orders)
+
+    def later_orders(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Once the horizon has been lived: whose each is, its days from day 1's start, and its amount."""
+        if not self._later:
+            return np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+        who, days = self._later.drawn(self._threshold - self._hazard, self._others)
+        return who, days, self._amount[who]
 
     @cached_property
     def attributes(self) -> pl.DataFrame:
@@ -173,6 +187,11 @@ class Population:
         at_dawn = self._hazard[who].copy()
         at_start = at_dawn + self._first_visit[who] * is_first
         at_turn = at_start + rate_before * (turn - start)
+        hurried = np.zeros(len(people))
+        if self._later:
+            moved = works & (self._threshold[who] >= at_turn)
+            hurried[moved] = self._later.read(people[moved], actions[moved])
+            rate_after = rate_after + hurried * self._later.rate[who] / (1 - turn).clip(1e-9)
         at_end = at_turn + rate_after * (1 - turn)
         at_send = at_start + rate_before * (clock.shopping_done(send_time) - start)
         # The chances that no order has been logged by then.
@@ -202,6 +221,11 @@ class Population:
         on_first_visit = signup + uniforms[5][new] * np.minimum(send_time[new] - signup, 1 / 3)
         purchase_time[new] = np.where(needed < at_start[new], on_first_visit, clock.hour_of(done))
         amount = self._amount[who] * np.where(threshold < at_turn, paid_before, paid_after)
+        if self._later:  # Who buys has drawn only part of what was brought forward.
+            self._later.owed[who] += hurried * (
+                (threshold - at_turn) / (at_end - at_turn).clip(1e-300)
+            ).clip(0, 1)
+            self._later.bought_at[people[new]] = day[new] + purchase_time[new] / 24
 
         signal_time = np.full(len(people), np.inf)
         if self.firm.has_signal:

@@ -13,19 +13,19 @@ from cfo.sim.firms.firm import Firm
 from cfo.sim.firms.population import Population
 from cfo.store.plans import Segment
 
-PEOPLE, _SEED = 40_000, 2**40  # no log has this seed
+PEOPLE, SEED = 40_000, 2**40  # no log has this seed
 
 
 def true_reward(firm: Firm, schedule: Sequence[int] | np.ndarray, count: int = PEOPLE) -> float:
     """`schedule` has an action's number for each day, or for each [person, day]."""
-    people = Population(firm, count, _SEED)
+    people = Population(firm, count, SEED)
     for actions in np.broadcast_to(schedule, (count, firm.horizon)).T:
         people.step(actions)
-    return float(people.expected_reward.mean())
+    return float(people.whole_reward().mean())
 
 
 def playbook_reward(firm: Firm, playbook: Sequence[Segment], count: int = PEOPLE) -> float:
-    people = Population(firm, count, _SEED)
+    people = Population(firm, count, SEED)
     paths = Paths.blank(people.attributes, people.born, 1, 0)
     calendars = np.array([[firm.actions.index(name) for name in each.actions] for each in playbook])
     segment = np.argmax([meets(each.conditions, paths) for each in playbook], axis=0)
@@ -33,10 +33,10 @@ def playbook_reward(firm: Firm, playbook: Sequence[Segment], count: int = PEOPLE
 
 
 def logged_reward(firm: Firm, count: int = PEOPLE) -> float:
-    people = Population(firm, count, _SEED)
+    people = Population(firm, count, SEED)
     for _ in range(firm.horizon):
         people.step(people.past_sending())
-    return float(people.expected_reward.mean())
+    return float(people.whole_reward().mean())
 
 
 def email_effects(firm: Firm, count: int = PEOPLE) -> dict[str, float]:
@@ -49,7 +49,7 @@ def email_effects(firm: Firm, count: int = PEOPLE) -> dict[str, float]:
     tried_on = np.full(count, firm.test.day) if firm.test else np.arange(count) % firm.horizon
 
     def with_action(action: int) -> tuple[np.ndarray, np.ndarray]:
-        people, reached = Population(firm, count, _SEED), np.zeros(count)
+        people, reached = Population(firm, count, SEED), np.zeros(count)
         for day in range(firm.horizon):
             is_tried = tried_on == day
             lived = people.step(np.where(is_tried, action, people.past_sending()))

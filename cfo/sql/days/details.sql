@@ -1,6 +1,6 @@
 -- What the campaign knows beyond the lab's days.
 -- reads: events, meanings, orders, paths
--- makes: purchases, first_attributes, background_days
+-- makes: purchases, signup_attributes, first_attributes, background_days
 
 -- Grain: one row per path with a conversion. One after an unsubscribe counts here.
 create temp view purchases as
@@ -20,13 +20,15 @@ left join amounts using (path)
 where reason is null and convert_day <= $horizon;
 
 -- Grain: one row per path. As first seen: a table of users that is exported again may have been overwritten since.
-create temp view first_attributes as
+create temp view signup_attributes as
 select path, arg_min(attributes, (occurred_at, load_id, map_values(attributes))) as attributes
 from events
 join (from meanings where event = 'signup') using (word_id)
 join paths using (consumer_id)
 where attributes is not null and date <= start_date
 group by path;
+
+create temp view first_attributes as from signup_attributes;
 
 -- Grain: one row per consumer and date with background mail, on any date and at any hour of it.
 -- A mailer may log one email under two words, as sent and as delivered.

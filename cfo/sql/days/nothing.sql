@@ -3,7 +3,7 @@
 create temp view orders as
 select
     null::varchar as consumer_id, null::varchar as key, null::timestamp as placed_at, null::varchar as currency,
-    null::varchar as problem, null::double as amount, null::boolean as is_purchase
+    null::varchar as problem, null::double as amount, null::boolean as is_purchase, null::boolean as is_void
 where false;
 
 create temp view no_purchases as

@@ -1,16 +1,10 @@
 -- Grain: one row per consumer in mapped. Rules 3 and 4.
 -- A consumer who is left out has a reason and no last_day.
--- reads: mapped
+-- reads: mapped, starts
 -- makes: paths
 create or replace temp table paths as
-with starts as (
-    select
-        consumer_id,
-        min(date) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as start_date,
-        min(occurred_at) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as started_at,
-        bool_or(is_future) as has_future
-    from mapped
-    group by consumer_id
+with begun as materialized (
+    from starts
 ),
 
 endings as (
@@ -21,8 +15,9 @@ endings as (
         min(date - start_date + 1) filter (where event = 'convert') as convert_day,
         min(date - start_date + 1) filter (where event = 'unsubscribe') as unsubscribe_day
     from mapped
-    join starts using (consumer_id)
+    join begun using (consumer_id)
     where event in ('convert', 'unsubscribe') and date >= start_date and not is_future
+        and (event = 'convert' and occurred_at <= past_until) is not true
     group by consumer_id
 ),
 
@@ -30,11 +25,11 @@ judged as (
     select
         *,
         case
-            when start_date is null then if('signup' in $starts_with::varchar[], 'no_signup', 'no_send')
+            when start_date is null then $without_start
             when start_date + $horizon::integer <= $first_send::date then 'ended_before_first_send'
         end::event_place as reason,
         $last_date::date - start_date + 1 as days_logged
-    from starts
+    from begun
     left join endings using (consumer_id)
 )
 
@@ -43,6 +38,7 @@ select
     consumer_id,
     start_date,
     started_at,
+    past_until,
     reason,
     if(reason is null, least(convert_day, unsubscribe_day, $horizon, days_logged), null)::smallint
         as last_day,

@@ -8,7 +8,7 @@ with strata as (
         paths.*,
         worths.path is not null as converted,
         worth as amount,
-        ($rates::double[])[1 + 2 * (own.consumer_id is not null)::integer + converted::integer]
+        ($rates::double[])[1 + 2 * (own.consumer_id is not null)::integer + coalesce(convert_day <= $reward_days, false)::integer]
             as rate,
         start_date >= $learn_since::date and (rate = 1 or unit('sample:' || consumer_id) < rate) as is_sampled,
         coalesce(ending is null and start_date + last_day - 1 = $date::date, false) as is_open

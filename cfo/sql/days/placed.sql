@@ -15,7 +15,7 @@ select
     case
         when mapped.is_future then 'in_the_future'::event_place
         when paths.reason is not null then paths.reason
-        when day < 1 then 'before_signup'
+        when day < 1 or mapped.event in ('convert', 'renewal') and mapped.occurred_at <= paths.past_until then 'before_signup'
         when mapped.occurred_at > paths.converted_at and paths.ending = 3 then 'after_conversion'
         when day > paths.last_day and paths.ending = 4 then 'after_unsubscribe'
         when day > paths.last_day then 'after_horizon'

@@ -1,3 +1,10 @@
--- Grain: one row per sign-up whose first conversion, within the horizon, has an amount.
--- reads: purchases, paths
-select consumer_id, amount, currency from purchases join paths using (path) where amount is not null;
+-- Grain: one row per purchase that counts in a reward and has an amount.
+-- reads: purchases, all_purchases, paths
+select consumer_id, amount, currency
+from (
+    select path, amount, currency from purchases where not $has_window
+    union all
+    select path, amount, currency from all_purchases where $has_window and day <= $reward_days
+)
+join paths using (path)
+where amount is not null;

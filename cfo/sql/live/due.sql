@@ -22,7 +22,7 @@ stops as (
     join (from meanings where event in ('convert', 'unsubscribe')) as meanings using (word_id)
     join open_paths using (consumer_id)
     anti join undone using (consumer_id, occurred_at, event)
-    where date >= start_date
+    where date >= start_date and (event = 'convert' and occurred_at <= past_until) is not true
     group by consumer_id
 ),
 

@@ -1,4 +1,4 @@
--- Grain: one row per type: the sums of estimators/excursion.py, over consumers whose horizon has passed.
+-- Grain: one row per type: the sums of estimators/excursion.py, over consumers whose reward is complete.
 -- reads: menus, past_sending, sends, email_types, paths, decisions, cut_paths, date_weights, past_days, entries, rewards
 with pairs as (
     select menu, action, chance / (chance + resting) as share
@@ -35,7 +35,7 @@ logged as (
 draws as (
     select
         path, day::integer as day, pairs.action as type, share, decisions.action <> 'none' as was_sent,
-        coalesce(weight, 1) as weight, 0 as usual, 1 - (day - 1) / $horizon as remaining,
+        coalesce(weight, 1) as weight, 0 as usual, 1 - (day - 1) / $reward_days as remaining,
         -- Handed over by `cfo run` and never seen in the log, though their path went on.
         was_sent and decided_at is not null and (day < calendar_last_day or calendar_ending is null)
             and (path, day::integer, decisions.action) not in (from logged) as was_skipped
@@ -67,7 +67,7 @@ weighed as (
         share * (1 - share) as balance,
         coalesce(to_go.reward, 0) - usual as reward
     from draws
-    join (select path, converted from rewards where is_due) using (path)
+    join (select path, has_bought as converted from rewards where is_due) using (path)
     left join to_go using (path, day)
 ),
 

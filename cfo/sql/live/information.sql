@@ -1,5 +1,5 @@
 -- Grain: one row per date and type: the decisions that could have been this type or nothing, among
--- paths whose horizon has passed, and the variance that their draws had.
+-- paths whose reward is complete, and the variance that their draws had.
 -- stored: decisions, menus
 select
     date, menus.action as type,
@@ -9,6 +9,6 @@ from decisions
 join menus using (menu)
 join (select menu, chance as resting from menus where action = 'none') using (menu)
 where menus.action <> 'none' and chance > 0 and resting > 0
-    and date - day::integer + $horizon::integer <= $complete_until::date
+    and date - day::integer + $reward_days::integer <= $complete_until::date
 group by all
 order by all;

@@ -1,11 +1,8 @@
--- Grain: one row per purchase. Its worth is its amount in the reward's unit, up to the cap,
--- and null where the amount or its currency's rate is not known.
--- reads: purchases
--- makes: worths
+-- Grain of worths: one row per first purchase within the horizon. Of all_worths: one per purchase.
+-- reads: purchases, all_purchases
+-- makes: worths, all_worths
 create or replace temp table worths as
-with converted as (
-    select path, amount * ($exchange_rates::double[])[list_position($currencies::varchar[], coalesce(currency, ''))] as worth
-    from purchases
-)
+select path, worth_of(amount, currency, $currencies, $exchange_rates, $cap) as worth from purchases;
 
-select path, if(worth > $cap::double, $cap::double, worth) as worth from converted;
+create temp view all_worths as
+select path, day, worth_of(amount, currency, $currencies, $exchange_rates, $cap) as worth from all_purchases;

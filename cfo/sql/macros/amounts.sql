@@ -127,3 +127,9 @@ create temp macro money(numbers, quantity, has_minor_units) as invoke(lambda rea
     },
     read.paid * if(read.paid < 0, abs(items), items) / units
 ), if(has_minor_units, units_in(read.currency), 1)), numbers, coalesce(try_cast(replace(trim(quantity), ',', '.') as double), 1));
+
+-- An amount in the reward's unit, up to the cap. Null where the amount or its currency's rate is not known.
+create temp macro worth_of(amount, currency, currencies, rates, cap) as invoke(
+    lambda worth: if(worth > cap::double, cap::double, worth),
+    amount * (rates::double[])[list_position(currencies::varchar[], coalesce(currency, ''))]
+);

@@ -6,8 +6,11 @@ create temp type event_kind as enum (
 -- Where an event lies: inside its consumer's path, or else the reason why it is left out.
 create temp type event_place as enum (
     'inside', 'in_the_future', 'no_signup', 'no_send', 'ended_before_first_send', 'before_signup',
-    'after_conversion', 'after_unsubscribe', 'after_horizon'
+    'after_conversion', 'after_unsubscribe', 'after_horizon', 'no_start'
 );
+
+-- Up to when purchases precede a path that starts at once. One at the very instant of a signal follows it.
+create temp macro past_of(triggered_at, signal) as triggered_at - to_microseconds((signal is not null)::integer);
 
 -- An attribute's values go into a few buckets, so that the totals stay small and name nobody.
 create temp macro attribute_bucket(value) as

@@ -1,5 +1,6 @@
--- Deletes a date's emails that surely did not go, and counts the others.
+-- Counts a date's emails that may have gone. If there are none, it deletes the others.
 -- stored: outbox
-delete from outbox where date = $date::date and state not in ('accepted', 'unknown');
+delete from outbox
+where date = $date::date and not exists (from outbox where date = $date::date and state in ('accepted', 'unknown'));
 
-select count(*) from outbox where date = $date::date;
+select count(*) from outbox where date = $date::date and state in ('accepted', 'unknown');

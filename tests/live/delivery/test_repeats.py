@@ -136,3 +136,15 @@ def test_a_run_refuses_where_the_logs_lack_the_name_that_the_mailer_needs(kind, 
             run(fake, "10T05:05")
         run(fake, "10T05:05", try_to="u1" if kind is FakeBraze else "me@example.com")
     assert len(fake.requests) == 2 and states() == {}
+
+
+def test_a_list_that_was_never_sent_can_be_forgotten_after_a_run_has_mailed_others():
+    with FakeWebhook() as fake:
+        set_up(fake, signups("first"))
+        run(fake, "10T05:05")
+        write_log("logs/b.csv", signups("listed"))
+        cfo.ingest("logs")
+        cfo.decide("2025-03-10", algo="daily")
+        assert "cfo forget" in " ".join(run(fake, "10T06:00")[1].warnings)
+        assert cfo.forget("2025-03-10").decisions == 1
+        assert run(fake, "10T20:00")[0] == [("listed", "a")]

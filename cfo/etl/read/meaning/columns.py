@@ -57,7 +57,7 @@ def mapping_of_records(
     ):
         if choices := [*own(names), *[role] * (role in columns)]:
             found[role] = "|".join(choices)
-    traits = [name for name, event in extras.items() if event == "signup"]
+    traits = [name for name, event in extras.items() if event != "convert"]
     found["attributes"] = dict(zip(traits, own(traits), strict=False))
     fixed = {*SINGLE_ROLES, *ROLES, "every_row", "amount_per"}
     return Mapping(**found).model_copy(update=source.model_dump(exclude=fixed, exclude_none=True))
@@ -84,7 +84,7 @@ def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> 
         placed = [mapping.model_copy(update={"every_row": event}) for event in events]
     placed = [with_time(columns, each, path, bool(source.every_row)) for each in placed]
     placed += [flagged for each in placed for flagged in _of_flags(columns, each)]
-    traits = {n: column_named(columns, n) for n, event in extras.items() if event == "signup"}
+    traits = {n: column_named(columns, n) for n, event in extras.items() if event != "convert"}
     attributes = {"attributes": {name: column for name, column in traits.items() if column}}
     return [
         with_amounts(

@@ -20,6 +20,8 @@ class CampaignColumns:
     attributes: list[str] = field(default_factory=list)
     signals: list[str] = field(default_factory=list)
     amounts: list[str] = field(default_factory=list)
+    headers: list[str] = field(default_factory=list)  # of all tables
+    has_records: bool = False  # of a provider, in JSON
 
     def add(self, file: MappedFile, names: list[str]) -> None:
         """`names` are the file's events."""
@@ -27,7 +29,9 @@ class CampaignColumns:
         self.signals += [name for name in names if name and not usual_event(name)]
         events = {name: usual_event(name) for name in names}
         wanted = [name for name, event in events.items() if event in ("signup", "convert")]
+        self.headers += opened.columns or ()
         if opened.columns is None:
+            self.has_records = True
             self.amounts += ["amount"] * ("convert" in events.values())
             return
         roles = source.columns() - set(source.amount or ()) - set(source.channel or ())
@@ -62,7 +66,7 @@ class CampaignColumns:
             text += f"# signals.{key} = {toml(name)}\n"
         return text
 
-    def reward(self) -> str:
+    def reward(self, window: str) -> str:
         likely = (c for word in _AMOUNTS for c in self.amounts if word in plain_name(c))
         amount = next(likely, None)
         conversion = (
@@ -74,4 +78,5 @@ class CampaignColumns:
             f"[reward]\nconversion = {conversion}\n"
             "unsubscribe = 0  # what losing a subscriber costs, such as -20\n"
             "email = 0        # what one email costs, such as -0.02\n"
+            f"{window}"
         )

@@ -14,6 +14,7 @@ from cfo.base.settings.sources import Source
 from cfo.etl.read.finding.discover import MAILER_EVENTS, matches, sources_for
 from cfo.etl.read.finding.origins import Origin, file_origin
 from cfo.etl.read.meaning.column_names import column_named
+from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.mapping import SINGLE_ROLES
 from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing.identity import LINKS
@@ -172,6 +173,7 @@ class Catalog:
             return found
         words = with_events(self.vocabulary, suspects, self.config)
         has = set(words.select("load_id", "event").unique().iter_rows())
+        has |= {(load, "arm") for load, event in has if event in ("signup", *SENDS, "background")}
         for load in suspects:
             names = [
                 name

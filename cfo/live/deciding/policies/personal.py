@@ -5,10 +5,12 @@ Numba and SciPy are imported only once it is built: a run in which nobody is due
 
 import datetime
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
+from cfo.base import tuning
 from cfo.base.progress import log
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.fit_cache import Arrays
@@ -23,8 +25,13 @@ from cfo.live.known_people import (
     known_people,
     people_queries,
 )
+from cfo.live.later_orders import LATER_ORDERS, fit_blips, what_it_rests_on
 from cfo.people.features.attributes import spelled_as
 from cfo.people.features.paths import NEVER
+
+if TYPE_CHECKING:
+    from cfo.people.model.joint import Model
+    from cfo.people.planning.plans import Plans
 
 ON_BASELINE = ", on your own schedule"
 _EXPLAINING_DRAWS = 400
@@ -35,46 +42,68 @@ class Personal(Policy):
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
-        return people_queries(campaign, date)
+        if not campaign.reward.window:
+            return people_queries(campaign, date)
+        # A window's orders are noisier, and blips are quick to fit.
+        return {**people_queries(campaign, date, tuning.PLAN_SAMPLE), **LATER_ORDERS}
 
     @classmethod
     def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
         return people_queries(campaign, date, scale=0)
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
-        from cfo.people.model.saving import from_arrays
-        from cfo.people.planning.planner import Planner
-
         super().__init__(name, campaign, morning)
         self.people = known_people(campaign, morning.answers, morning.date)
         self.today = (morning.date - EPOCH).days
         self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
 
         def learn(whole: Morning) -> Arrays:
-            return self._learnt(known_people(campaign, whole.answers, whole.date))
+            return self._learnt(known_people(campaign, whole.answers, whole.date), whole)
 
-        arrays = self._learnt(self.people) if morning.is_whole else self._kept(learn)
-        model, waiting = from_arrays(arrays), self.people.open
-        attributes = spelled_as(model.space.attributes, waiting.attributes)
-        self.people = replace(self.people, open=replace(waiting, attributes=attributes))
-        self.planner = Planner(model, campaign.rules)
+        arrays = self._learnt(self.people, morning) if morning.is_whole else self._kept(learn)
+        self.planner, self.model = self._planner(arrays)
+        if self.model:
+            attributes = spelled_as(self.model.space.attributes, self.people.open.attributes)
+            self.people = replace(
+                self.people, open=replace(self.people.open, attributes=attributes)
+            )
         self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
 
-    def _learnt(self, known: KnownPeople) -> Arrays:
+    def _planner(self, arrays: Arrays) -> tuple["Plans", "Model | None"]:
+        """By blips if the arrays are those, and else by the model of first purchases."""
+        from cfo.people.model.saving import from_arrays
+        from cfo.people.planning.blips import Blips
+        from cfo.people.planning.planner import Planner
+        from cfo.people.planning.window_planner import WindowPlanner
+
+        if "staying" in arrays:
+            return WindowPlanner(Blips.from_arrays(arrays), self.campaign.rules), None
+        return Planner(model := from_arrays(arrays), self.campaign.rules), model
+
+    def _learnt(self, known: KnownPeople, morning: Morning) -> Arrays:
         from cfo.people.model.joint import fit_model
         from cfo.people.model.saving import to_arrays
         from cfo.people.planning.baseline import planned_share
-        from cfo.people.planning.planner import Planner
 
-        campaign = self.campaign
-        firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
+        campaign, fit = self.campaign, None
         evidence = evidence_of(campaign, known)
-        if evidence.overruled:
-            log.warning(evidence.overruled)
         sample, baseline = evidence.paths, drip_of(campaign, evidence.past)
-        model = fit_model(sample, firm, self.today, self.seed)
-        share = planned_share(baseline, Planner(model, campaign.rules), sample, self.seed)
-        arrays = to_arrays(model) | {"share": np.array(share)}
+        if window := campaign.reward.window:
+            drawn = replace(
+                sample, trusted=sample.trusted & campaign.logs.context.send_times.is_known
+            )
+            fit = fit_blips(
+                campaign, known, morning.answers, drawn, False, morning.date, window, self.seed
+            )
+        for doubt in filter(None, (evidence.overruled, *what_it_rests_on(campaign, fit))):
+            log.warning(doubt)
+        if fit:
+            arrays = fit.blips(fit.outcomes()).to_arrays()
+        else:
+            firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
+            arrays = to_arrays(fit_model(sample, firm, self.today, self.seed))
+        share = planned_share(baseline, self._planner(arrays)[0], sample, self.seed)
+        arrays |= {"share": np.array(share)}
         return arrays if baseline is None else arrays | {"baseline": baseline}
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
@@ -103,8 +132,11 @@ class Personal(Policy):
         return summarise_draws(values, allowed) | {"mean": means}
 
     def reasons(self, state: int, action: int) -> list[str]:
+        from cfo.people.planning.planner import Planner
         from cfo.people.planning.reasons import reasons_for
 
+        if not isinstance(self.planner, Planner):
+            return []
         person = self.people.open[np.array([state // 2])]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions

@@ -1,0 +1,72 @@
+"""The firm's own tests, found by the usual names of a column of arms."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from cfo.base import tuning
+from cfo.base.files.delimited import plain_name
+from cfo.base.settings.values import identifier, toml
+
+# Of Klaviyo, Braze, SendGrid and Customer.io, whose records can hold any key.
+PROVIDERS_ARMS = (
+    *("$variation", "_variation", "canvas_variation_name", "message_variation_name"),
+    *("marketing_campaign_version", "marketing_campaign_split_id", "content_id"),
+)
+_ARM = re.compile(
+    r"(property|ab|test|experiment|email|message|canvas)*(variation|variant|arm)(name|id)?"
+    r"|(ab|abtest|test|experiment|treatment|holdout)(group|bucket|cell)|abtest|treatment|holdout"
+    r"|incontrolgroup|marketingcampaign(version|splitid)|contentid"
+)
+_CONTROL = re.compile(r"(?i)control|hold.?out|no.?e?mail|baseline|original|^none$")
+_MOST_ARMS = 6
+
+
+def arm_columns(headers: Iterable[str]) -> list[str]:
+    return [name for name in headers if _ARM.fullmatch(plain_name(name.rpartition(".")[2]))]
+
+
+def asking_for(columns: Iterable[str]) -> str:
+    """Settings with which a trial ingest keeps these columns."""
+    return "".join(
+        f'[experiments.t{at}]\narm = {toml(c)}\ncontrol = ""\n' for at, c in enumerate(columns)
+    )
+
+
+def proposed_experiments(values: pl.DataFrame) -> str:
+    """`values` is sql/days/arm_values.sql, from every part of the log."""
+    sizes = (
+        values.group_by("name", "arm")
+        .agg(pl.sum("people"))
+        .filter(pl.col("people") >= tuning.LEAST_PEOPLE)
+    )
+    blocks = {}
+    for (column,), own in sizes.sort("name", "arm").partition_by("name", as_dict=True).items():
+        if own.height > 1:
+            blocks[identifier(str(column))] = _block(str(column), own)
+    return "\n".join(blocks.values())
+
+
+def _block(column: str, sizes: pl.DataFrame) -> str:
+    arms = sizes.top_k(_MOST_ARMS, by=["people", "arm"]).sort("arm")["arm"].to_list()
+    named = [
+        arm
+        for arm in arms
+        if _CONTROL.search(column if arm.lower() in ("true", "1", "yes") else arm)
+    ]
+    lines = [
+        f"[experiments.{toml(identifier(column)) if not column.isascii() else identifier(column)}]",
+        f"arm = {toml(column)}",
+        f"control = {toml((named or arms)[0])}" + f"  # a guess, among {toml(arms)}" * (not named),
+    ]
+    if sizes.height <= _MOST_ARMS:
+        return "\n".join(
+            [
+                "# A test of your own, if people were drawn at random. `cfo evaluate` judges it.",
+                *lines,
+                "",
+            ]
+        )
+    intro = f"# {sizes.height} variations, most likely of several tests. List those of one to have it judged."
+    return "\n".join([intro, *(f"# {line}" for line in (*lines, f"arms = {toml(arms)}")), ""])

@@ -1,0 +1,66 @@
+"""Repeat orders, and orders that an email only brought forward.
+
+Each person's demand grows at a steady rate, and they order whenever it passes their next threshold: a
+Poisson process, which runs faster once they are a customer. An email that hurries moves some demand to
+the present. That demand is missing from the weeks after the horizon.
+"""
+
+import numpy as np
+
+from cfo.sim.firms.firm import Firm, Repeats
+
+
+class LaterOrders:
+    """`rate` is each person's mean daily rate of buying within the horizon."""
+
+    def __init__(self, firm: Firm, repeats: Repeats, rate: np.ndarray) -> None:
+        self.repeats, self.horizon, self.rate = repeats, firm.horizon, repeats.tail * rate
+        self._hurries, self._bonds = np.array(
+            [(0, 0), *((e.hurries, e.bonds) for e in firm.emails)]
+        ).T
+        self._has_read = np.zeros((len(rate), len(firm.actions)), np.bool_)
+        self.owed, self.loyalty = (
+            np.zeros(len(rate)),
+            np.ones(len(rate)),
+        )  # the first in days of demand
+        self.bought_at = np.full(len(rate), np.inf)  # days from the start of day 1
+
+    def read(self, who: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """These people, who have not bought, read these emails. Returns the days brought forward."""
+        is_new, self._has_read[who, actions] = ~self._has_read[who, actions], True
+        self.loyalty[who] += is_new * self._bonds[actions]
+        return np.minimum(
+            is_new * self._hurries[actions], 0.9 * self.repeats.owed_days - self.owed[who]
+        )
+
+    def _demand_by(self, time: np.ndarray | float) -> np.ndarray:
+        """In days, counted from the horizon's end."""
+        since = time - self.horizon
+        return np.asarray(since - self.owed * np.clip(since / self.repeats.owed_days, 0, 1))
+
+    def _time_of(self, demand: np.ndarray, who: np.ndarray) -> np.ndarray:
+        owed, days = self.owed[who], self.repeats.owed_days
+        return self.horizon + demand + owed * np.clip(demand / (days - owed), 0, 1)
+
+    def _first_and_rate(self, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The demand at each one's first order, and their rate after it. Non-buyers still need `needed`."""
+        first = np.where(
+            np.isfinite(self.bought_at), self.bought_at - self.horizon, needed / self.rate
+        )
+        return first, self.rate * self.repeats.again * self.loyalty
+
+    def expected(self, needed: np.ndarray) -> np.ndarray:
+        """[person]: the orders of the window, but for a first one within the horizon."""
+        (first, rate), end = self._first_and_rate(needed), self._demand_by(self.repeats.window)
+        return np.asarray((first < end) * (np.isinf(self.bought_at) + rate * (end - first)))
+
+    def drawn(self, needed: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Whose each of those orders is, and when."""
+        (first, rate), end = self._first_and_rate(needed), self._demand_by(self.repeats.window)
+        again = np.arange(len(first)).repeat(rng.poisson(rate * (end - first).clip(0)))
+        late = np.flatnonzero((first < end) & np.isinf(self.bought_at))
+        who, demand = (
+            np.append(late, again),
+            np.append(first[late], rng.uniform(first[again], end[again])),
+        )
+        return who, self._time_of(demand, who)

@@ -1,0 +1,7 @@
+-- Grain: one row per person of the model's sample and day with a purchase, up to $followed_days.
+-- reads: people, all_worths
+select path, day::integer as day, exact_sum(coalesce(worth, $usual::double)) as worth
+from all_worths
+semi join (from people where is_sampled) using (path)
+where day <= $followed_days
+group by all;
