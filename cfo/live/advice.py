@@ -15,7 +15,7 @@ from cfo.live.later_orders import what_it_rests_on
 from cfo.live.sizing import Question, own_schedule
 from cfo.people.forecasts.forecast import BASELINE, Forecast, ForecastInputs, forecast, possible
 from cfo.people.forecasts.window import early_and_late, window_forecast
-from cfo.people.planning.blips import BlipFit
+from cfo.people.planning.blip_fit import BlipFit
 from cfo.people.planning.valuation import Leaf
 from cfo.store.plans import DRIP, NEW, NO_ADVICE, Change, Improvement, Value
 

@@ -14,7 +14,7 @@ from cfo.people.features.paths import NEVER, Paths
 from cfo.people.rules.caps import WEEK
 
 if TYPE_CHECKING:
-    from cfo.people.planning.blips import BlipFit
+    from cfo.people.planning.blip_fit import BlipFit
 
 LATER_ORDERS: Queries = {"live/follow_up": {}, "live/draws": {}}  # They follow `people_queries`.
 _MOST_PERIODS = 26
@@ -75,7 +75,7 @@ def fit_blips(
 
     `paths` is the sample, trusted as far as the log bears that out.
     """
-    from cfo.people.planning.blips import BlipFit
+    from cfo.people.planning.blip_fit import BlipFit
 
     is_drawn = (paths.trusted | looks_random) & ~known.decided
     if not (is_drawn | known.decided).any():

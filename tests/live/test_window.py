@@ -114,7 +114,7 @@ def test_the_plan_drops_the_email_that_borrows_and_finds_the_one_that_brings_lat
     assert plan.window == 25 and not any("rests on" in each for each in plan.warnings)
     for policy, truth in (("none", 2), ("playbook", 3.99)):
         found = plan.value_of(policy).reward
-        assert found.low < truth < found.high < found.low + 1.5
+        assert found.value == pytest.approx(truth, abs=0.25) and 0.2 < found.high - found.low < 0.6
 
 
 def test_personal_goes_by_the_window_too():

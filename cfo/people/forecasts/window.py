@@ -9,7 +9,8 @@ from cfo.base import tuning
 from cfo.estimators.estimate import Estimate
 from cfo.people.forecasts.checking import Checked
 from cfo.people.forecasts.forecast import BASELINE, SEARCHED, Candidates, Forecast, ForecastInputs
-from cfo.people.planning.blips import BlipFit
+from cfo.people.planning.blip_fit import BlipFit
+from cfo.people.planning.blips import EACH
 from cfo.people.planning.playbook import PlaybookSearch
 from cfo.people.planning.valuation import Leaf, WindowValuation, schedules_for
 from cfo.people.planning.window_planner import WindowPlanner
@@ -28,7 +29,7 @@ def window_forecast(fit: BlipFit, given: ForecastInputs) -> Forecast:
     planner = WindowPlanner(fit.blips(outcomes), rules)
     valuation = WindowValuation(planner, given.firm, fit.paths, rules, given.revenue, rng)
     candidates, everyone = Candidates(valuation, given), valuation.everyone
-    logged = valuation.features(everyone, valuation.logged[:, None])[0]
+    logged = fit.logged
     features = {
         n: valuation.features(everyone, each)[0] - logged for n, each in candidates.sent.items()
     }
@@ -63,8 +64,9 @@ def early_and_late(
     fit: BlipFit, playbook: Sequence[Leaf], rules: Rules, seed: int
 ) -> list[Estimate]:
     """The playbook's gain in purchases over no email: within the horizon, in all, and after the horizon."""
-    spans = slice(1), slice(None), slice(1, None)
-    parts = [fit.plain_blips(fit.outcomes(each)[:1], is_priced=False) for each in spans]
+    parts = [
+        fit.plain_blips([fit.purchases(each)]) for each in (slice(1), slice(None), slice(1, None))
+    ]
     rng = np.random.default_rng(seed)
     valuation = WindowValuation(
         WindowPlanner(parts[0], rules), fit.firm, fit.paths, rules, 0.0, rng
@@ -72,7 +74,10 @@ def early_and_late(
     gain = _features(valuation, playbook) - _features(
         valuation, [Leaf([], 0 * playbook[0].schedule)]
     )
+    prices = (
+        gain[parts[0].features.family == EACH] @ fit.firm.email[1:]
+    )  # They are in each part's mean.
     return [
-        Estimate.normal(float(gain @ each.mean), float(np.linalg.norm(gain @ each.root)))
+        Estimate.normal(float(gain @ each.mean - prices), float(np.linalg.norm(gain @ each.root)))
         for each in parts
     ]

@@ -81,7 +81,7 @@ class Personal(Policy):
         return Planner(model := from_arrays(arrays), self.campaign.rules), model
 
     def _learnt(self, known: KnownPeople, morning: Morning) -> Arrays:
-        from cfo.people.model.joint import fit_model
+        from cfo.people.model.joint import fit_model, recency_weights
         from cfo.people.model.saving import to_arrays
         from cfo.people.planning.baseline import planned_share
 
@@ -89,9 +89,13 @@ class Personal(Policy):
         evidence = evidence_of(campaign, known)
         sample, baseline = evidence.paths, drip_of(campaign, evidence.past)
         if window := campaign.reward.window:
-            drawn = replace(
-                sample, trusted=sample.trusted & campaign.logs.context.send_times.is_known
+            trusted, weight = (
+                sample.trusted & campaign.logs.context.send_times.is_known,
+                sample.weight,
             )
+            if campaign.live.half_life and len(sample):
+                weight = weight * recency_weights(sample, campaign.live.half_life)[:, 0]
+            drawn = replace(sample, trusted=trusted, weight=weight)
             fit = fit_blips(
                 campaign, known, morning.answers, drawn, False, morning.date, window, self.seed
             )
