@@ -110,4 +110,6 @@ def _money(money: "Money") -> None:
         say(f"  Orders with no usable amount, which are in no total: {money.without_amount:,}")
     if money.void:
         say(f"  Not counted, as cancelled, unpaid, tests or wholly refunded: {money.void:,}")
-    say("  Only conversions count in rewards: each sign-up's first order, if within the horizon.")
+    say(
+        "  A conversion is a first order within the horizon. Other orders count only with a window."
+    )

@@ -40,6 +40,10 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
     is_early = due.is_empty() and bool(cohorts["converted"].sum())
     earned = sums_of(cohorts if is_early else due)
     logged = _logged(campaign, earned, is_early)
+    window, first_revenue = (
+        campaign.reward.window,
+        float(due["first_revenue"].sum()) / earned.consumers,
+    )
     known = known_people(campaign, answers, None)
     grounds = Grounds(campaign, known, tried_ground(campaign, answers["live/tried"]))
     if is_early:
@@ -48,13 +52,10 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         advice = Advice.without_forecast(grounds, "too few conversions")
     else:
         cost = _logged_cost(campaign, due)
-        paths, revenue, followed = (
-            grounds.evidence.paths,
-            logged.value + cost,
-            campaign.followed_days,
+        revenue, followed = (
+            (first_revenue, days) if window else (logged.value + cost, campaign.followed_days)
         )
-        if campaign.reward.window:
-            revenue, followed = float(due["first_revenue"].sum()) / earned.consumers, days
+        paths = grounds.evidence.paths
         fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed, seed)
         advice = Advice.forecast(grounds, Logged(logged, cost, revenue), fit, most_segments, seed)
     has_capacity = grounds.drip is not None and not is_early and has_pace(cohorts)
@@ -71,12 +72,14 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         [*_warnings(campaign, grounds, earned, is_early, days), *advice.warnings],
         logs_stamp(campaign.store),
         advice.improvement,
-        capacity_of(cohorts, earned, advice.changes) if has_capacity else None,
+        capacity_of(cohorts, earned, first_revenue if window else earned.mean, advice.changes)
+        if has_capacity
+        else None,
         campaign.currency,
         advice.kind,
         campaign.counted.left_out,
         bool(rules.always.any()),
-        days if campaign.reward.window else None,
+        days if window else None,
     )
 
 

@@ -40,12 +40,15 @@ def has_pace(cohorts: pl.DataFrame) -> bool:
     return cohorts["start_date"].n_unique() > 2
 
 
-def capacity_of(cohorts: pl.DataFrame, earned: Sums, changes: list[Change]) -> Capacity:
+def capacity_of(
+    cohorts: pl.DataFrame, earned: Sums, at_stake: float, changes: list[Change]
+) -> Capacity:
+    """`at_stake` is the reward per sign-up within the horizon."""
     signups = 30 * signups_per_day(cohorts)
     conversions = signups * earned.converted / earned.consumers
     share = exploring_share(conversions)
     is_small = conversions < _SMALL_FIRM
-    cost = signups * abs(earned.mean) * _COST_OF_SEARCH
+    cost = signups * abs(at_stake) * _COST_OF_SEARCH
     return Capacity(conversions, share, cost, changes if is_small else [])
 
 

@@ -71,13 +71,14 @@ class Personal(Policy):
 
     def _planner(self, arrays: Arrays) -> tuple["Plans", "Model | None"]:
         """By blips if the arrays are those, and else by the model of first purchases."""
-        from cfo.people.model.saving import from_arrays
-        from cfo.people.planning.blips import Blips
-        from cfo.people.planning.planner import Planner
-        from cfo.people.planning.window_planner import WindowPlanner
-
         if "staying" in arrays:
+            from cfo.people.planning.blips import Blips
+            from cfo.people.planning.window_planner import WindowPlanner
+
             return WindowPlanner(Blips.from_arrays(arrays), self.campaign.rules), None
+        from cfo.people.model.saving import from_arrays
+        from cfo.people.planning.planner import Planner
+
         return Planner(model := from_arrays(arrays), self.campaign.rules), model
 
     def _learnt(self, known: KnownPeople, morning: Morning) -> Arrays:
