@@ -58,9 +58,8 @@ class Mishaps:
         if "on a send list" in said:
             cfo.forget(self.now.date(), workspace=self.work)
             return {}
-        if "--dismiss" in said:
-            return {"dismiss": True}
-        return {"force": True} if "does not know them" in said else None
+        options = {"dismiss": "--dismiss" in said, "force": "does not know them" in said}
+        return options if any(options.values()) else None
 
     def groups(self) -> pl.DataFrame:
         decisions = [*self._lost_decisions, cfo.table("decisions", workspace=self.work)]

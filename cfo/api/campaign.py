@@ -49,7 +49,6 @@ def decide(
     are too many to list; else pooled. `table` is in the database that [live] names.
     `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
     """
-    require(not (dismiss and force), "--dismiss bars an import, and --force lists it. Choose one.")
     day = parse_date(date)
     require(seed >= 0, "--seed must be 0 or more.")
     file = None if out is None else located(out)

@@ -37,7 +37,6 @@ def run(
     `now` is for tests and replays; without an offset it is in the funnel's timezone.
     `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
     """
-    require(not (dismiss and force), "--dismiss bars an import, and --force mails it. Choose one.")
     require(seed >= 0, "--seed must be 0 or more.")
     listed = [str(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
     folder, settings = workspace_folder(workspace), None if config is None else str(config)

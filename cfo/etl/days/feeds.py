@@ -70,8 +70,10 @@ class Feeds:
         self.days = ((context.last_date or self.first) - self.first).days + 1
         signups, sends = (self._daily(self.of[kind]) for kind in ("sign-ups", "sends"))
         starts = signups if context.starts_with == ["signup"] else sends
-        if context.config.journey:  # Its sends follow orders, which no sign-up foretells.
-            signups = 0 * signups
+        if (
+            context.config.journey
+        ):  # Its sends follow orders, which come whoever signs up or is mailed.
+            signups, starts = 0 * signups, np.ones(self.days)
         paths = max(by_day.reached[0], 1)
         self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
             "opt-outs": sends + self._daily(self.rows.filter(event="background")),

@@ -43,12 +43,16 @@ def proposed_experiments(values: pl.DataFrame) -> str:
     )
     blocks = {}
     for (column,), own in sizes.sort("name", "arm").partition_by("name", as_dict=True).items():
-        if own.height > 1:
-            blocks[identifier(str(column))] = _block(str(column), own)
+        arms, people = own.drop_nulls("arm"), own.filter(pl.col("arm").is_null())["people"].sum()
+        if arms.height > 1:  # In one test, nobody has two arms.
+            is_one = arms.height <= _MOST_ARMS and people >= tuning.NEARLY_ALL * int(
+                arms["people"].sum()
+            )
+            blocks[identifier(str(column))] = _block(str(column), arms, is_one)
     return "\n".join(blocks.values())
 
 
-def _block(column: str, sizes: pl.DataFrame) -> str:
+def _block(column: str, sizes: pl.DataFrame, is_one_test: bool) -> str:
     arms = sizes.top_k(_MOST_ARMS, by=["people", "arm"]).sort("arm")["arm"].to_list()
     named = [
         arm
@@ -60,7 +64,7 @@ def _block(column: str, sizes: pl.DataFrame) -> str:
         f"arm = {toml(column)}",
         f"control = {toml((named or arms)[0])}" + f"  # a guess, among {toml(arms)}" * (not named),
     ]
-    if sizes.height <= _MOST_ARMS:
+    if is_one_test:
         return "\n".join(
             [
                 "# A test of your own, if people were drawn at random. `cfo evaluate` judges it.",

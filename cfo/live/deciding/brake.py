@@ -143,8 +143,13 @@ class Brakes:
 
 
 def stopping(holding: dict[str, str]) -> str:
-    return (
+    text = (
         f"The brake stopped this run, and nothing was sent or decided. {' '.join(holding.values())}"
+    )
+    has_import = len(holding) > 1 and "surge" in holding
+    return (
+        text
+        + " --force releases all of these, so give --dismiss with it to bar an import." * has_import
     )
 
 

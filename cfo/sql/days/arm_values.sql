@@ -1,8 +1,13 @@
--- Grain: one row per column of $arm_columns and value that sign-ups or sends have in it.
+-- Grain: one row per column of $arm_columns and value that sign-ups or sends have in it, and a row with no
+-- value for all of a column's people.
 -- reads: events, meanings
-select name, trim(attributes[name]) as arm, count(distinct consumer_id) as people
-from (select consumer_id, attributes, word_id from events) as rows
-left join meanings using (word_id)
-cross join unnest($arm_columns::varchar[]) as columns (name)
-where arm <> '' and coalesce(event in ('signup', 'sent', 'delivered'), true)
-group by all;
+select name, arm, count(distinct consumer_id) as people
+from (
+    select consumer_id, columns.name, trim(attributes[columns.name]) as arm
+    from events
+    left join meanings using (word_id)
+    cross join unnest($arm_columns::varchar[]) as columns (name)
+    where coalesce(event in ('signup', 'sent', 'delivered'), true)
+)
+where arm <> ''
+group by grouping sets ((name, arm), (name));

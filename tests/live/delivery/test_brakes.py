@@ -153,3 +153,14 @@ def test_a_send_list_repeats_nothing_that_the_old_drip_has_sent_today():
     cfo.ingest("logs")
     sends = cfo.decide("2025-03-10", algo="daily").sends
     assert sends["consumer_id", "action"].rows() == [("served", "none"), ("waiting", "a")]
+
+
+def test_an_import_can_be_dismissed_while_another_brake_is_released():
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + signups("early", at="2025-03-10 01:00"))
+        run(fake, "10T01:05", workspace="lost")
+        sent = [["early", "2025-03-10 01:06", "sent", "a", fake.sent[0].id]]
+        write_log("logs/b.csv", sent + imported(150) + signups("real", at="2025-03-10 05:30"))
+        with pytest.raises(cfo.CfoError, match=r"does not know them.*give --dismiss with it"):
+            run(fake, "10T06:00")
+        assert run(fake, "10T06:00", dismiss=True, force=True)[0] == [("real", "a")]
