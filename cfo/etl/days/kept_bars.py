@@ -47,7 +47,7 @@ def lasting_bars(store: Store) -> pl.DataFrame:
         "written",
         file=pl.col("load_id").replace_strict(files, return_dtype=pl.String),
         is_intact=pl.col("load_id").is_in(intact),
-    )
+    ).cast(_BARS)
 
 
 def keep_missing(store: Store, before: pl.DataFrame) -> Iterator[str]:

@@ -83,3 +83,9 @@ def test_a_cut_row_holds_back_whom_it_names_and_is_a_fault_once_its_file_stands_
         os.utime(file, (0, 0))
         with pytest.raises(cfo.CfoError, match="cut off in line 3"):
             run(fake, "10T05:10")
+
+
+def test_a_rebuild_where_the_only_bar_is_an_unticked_box():
+    write("logs/signups.csv", CONSENT_LAST.format(at="2025-03-10 05:00") + "false\n")
+    barred = cfo.ingest("logs").barred
+    assert cfo.ingest("logs", rebuild=True).barred == barred == {"opted_out": 1}
