@@ -128,7 +128,7 @@ def dml_calendar(
     from econml.panel.dml import DynamicDML
     from sklearn.linear_model import LinearRegression
 
-    date = pl.col("timestamp").cast(pl.String).str.head(10).str.to_date()
+    date = pl.col("timestamp").dt.date()
     events = events.with_columns(
         who=pl.col("consumer_id").rank("dense") - 1,
         day=(date - date.min().over("consumer_id")).dt.total_days(),
@@ -142,11 +142,14 @@ def dml_calendar(
         sent[
             *events.filter(event="sent", email_type=name).select("who", "day").to_numpy().T, at
         ] = 1
-    ended = (
-        events.filter(pl.col("event").is_in(["convert", "unsubscribe"]))
-        .group_by("who")
-        .agg(pl.min("day"))
+    # It is told the true send times: whoever ended before a day's could not be mailed on that day.
+    time = pl.col("timestamp")
+    due = pl.when(day=0).then(time.min().over("who") + pl.duration(minutes=30))
+    is_early = time < due.otherwise(time.dt.truncate("1d") + pl.duration(hours=10))
+    ended = events.with_columns(pl.col("day") - is_early).filter(
+        pl.col("event").is_in(["convert", "unsubscribe"])
     )
+    ended = ended.group_by("who").agg(pl.min("day"))
     last = np.full(people, horizon)
     last[ended["who"].to_numpy()] = ended["day"].to_numpy()
     reward = np.bincount(orders["who"].to_numpy(), orders[amount].to_numpy(), people)

@@ -102,7 +102,7 @@ def test_every_chart_is_drawn_offline_and_no_consumer_is_named():
         marks = page.eval_on_selector_all(
             "figure", "all => all.map(f => f.querySelectorAll('.role-mark > *').length)"
         )
-        assert (len(marks), min(marks) > 0) == (20, True)
+        assert (len(marks), min(marks) > 0) == (21, True)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert hostile in page.inner_text("body")
         labels = page.eval_on_selector_all("svg text", "all => all.map(each => each.textContent)")

@@ -11,7 +11,7 @@ from cfo import sql
 from cfo.base.errors import require, suggest
 from cfo.base.progress import log
 from cfo.base.settings.config import Config
-from cfo.base.settings.starts import PURCHASE
+from cfo.etl.days import journey
 from cfo.etl.days.order_words import loose_changes, order_words
 from cfo.etl.read.meaning import type_names
 from cfo.etl.read.meaning.event_names import SENDS, signal_of
@@ -72,7 +72,7 @@ class Context:
     def starts_with(self) -> list[str]:
         """The events of which the first starts a path (rule 3)."""
         if self.config.journey:
-            return ["convert" if self._journey_signal is None else "signal"]
+            return ["convert" if journey.signal_of(self.config) is None else "signal"]
         if self.config.start == "send":
             return list(SENDS)
         return ["signup"] if self.has_signups else list(_STARTING)
@@ -82,33 +82,9 @@ class Context:
         """The rows of `meanings` that can start a path."""
         words, signal = (
             self.meanings.filter(pl.col("event").is_in(self.starts_with)),
-            self._journey_signal,
+            journey.signal_of(self.config),
         )
         return words if signal is None else words.filter(signal=signal)
-
-    @property
-    def _journey_signal(self) -> int | None:
-        journey = self.config.journey
-        return (
-            [*self.config.signals].index(journey.after)
-            if journey and journey.after != PURCHASE
-            else None
-        )
-
-    def _of_the_start(self) -> Values:
-        journey, values = self.config.journey, {"journey_signal": self._journey_signal}
-        if journey is None:
-            return values | {
-                "without_start": "no_signup" if "signup" in self.starts_with else "no_send"
-            }
-        return values | {
-            "starts": sql.MadeBy("days/journey_starts"),
-            "first_attributes": sql.MadeBy("days/journey_attributes"),
-            "without_start": "no_start",
-            "journey_days": journey.days,
-            "journey_from": journey.earliest or self.first_send or datetime.date.min,
-            "has_signups": self.has_signups,
-        }
 
     def as_of(self, instant: datetime.datetime, date: datetime.date) -> "Context":
         """What was known just before the instant at which `date` began."""
@@ -135,7 +111,12 @@ class Context:
         return {
             **{table: NOTHING for table, is_so in is_needed.items() if not is_so},
             **window(config),
-            **self._of_the_start(),
+            **journey.values(config, self.first_send, self.has_signups),
+            "without_start": "no_start"
+            if config.journey
+            else "no_signup"
+            if "signup" in self.starts_with
+            else "no_send",
             **clocks_of(self.send_times),
             "zone": config.timezone,
             "now": self.now,

@@ -1,0 +1,27 @@
+"""What the rules are told of `start.after`."""
+
+import datetime
+
+from cfo import sql
+from cfo.base.settings.config import Config
+from cfo.base.settings.starts import PURCHASE
+from cfo.etl.read.storing.loads import Values
+
+
+def signal_of(config: Config) -> int | None:
+    """The position of the signal that starts a path, if one does."""
+    after = config.journey.after if config.journey else PURCHASE
+    return None if after == PURCHASE else [*config.signals].index(after)
+
+
+def values(config: Config, first_send: datetime.date | None, has_signups: bool) -> Values:
+    if config.journey is None:
+        return {"journey_signal": None}
+    return {
+        "starts": sql.MadeBy("days/journey_starts"),
+        "first_attributes": sql.MadeBy("days/journey_attributes"),
+        "journey_signal": signal_of(config),
+        "journey_days": config.journey.days,
+        "journey_from": config.journey.earliest or first_send or datetime.date.min,
+        "has_signups": has_signups,
+    }
