@@ -80,11 +80,11 @@ def _drawn(occasion: Occasion, morning: Morning) -> Draft:
 
 def _outlook(everyone: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
     """Whose hour is still to come will be mailed as often as others on their day of the path."""
-    columns = "consumer_id", "started_at", "day", "action", "bar"
+    columns = "consumer_id", "started_at", "was_grouped", "day", "action", "bar"
     rest = everyone.join(due, "consumer_id", "anti")
     people = pl.concat([due.select(columns), rest.select(columns)], how="vertical_relaxed")
     is_mailed = (pl.col("action") != NO_EMAIL).cast(pl.Float64)
     is_to_come = pl.col("consumer_id").is_in(later["consumer_id"].implode())
     likely = pl.when(is_to_come).then(is_mailed.filter(pl.col("bar").is_null()).mean().over("day"))
     expected = pl.when(pl.col("bar").is_null()).then(pl.coalesce(is_mailed, likely))
-    return people.select("started_at", expected=expected.fill_null(0))
+    return people.select("started_at", "was_grouped", expected=expected.fill_null(0))

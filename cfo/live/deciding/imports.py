@@ -14,14 +14,19 @@ _LEAST_TRICKLE = 20  # windows
 
 
 def bursts(people: pl.DataFrame) -> pl.DataFrame:
-    """The `first` and `last` sign-up of each, and its `people`. `people` has `started_at`."""
+    """The `first` and `last` sign-up of each, and its `people`. `people` has `started_at` and `was_grouped`.
+
+    Where some bursts are new to cfo, those of other dates passed the brake, and are left alone.
+    """
     start = pl.col("started_at")
     windows = people.group_by(start.dt.truncate(_WINDOW)).agg(
-        first=start.min(), last=start.max(), people=pl.len()
+        first=start.min(), last=start.max(), people=pl.len(), is_new=~pl.col("was_grouped").all()
     )
     size = pl.col("people")
     is_burst = (size >= _LEAST_BURST) & (size > _BURST * size.quantile(0.5, "lower"))
-    return windows.filter(is_burst).sort("first").select("first", "last", "people")
+    is_new = pl.col("is_new").any()
+    found = windows.filter(is_burst).filter(is_new.over(pl.col("first").dt.date()) | ~is_new)
+    return found.sort("first").select("first", "last", "people")
 
 
 def stand_out(people: pl.DataFrame, found: pl.DataFrame) -> bool:

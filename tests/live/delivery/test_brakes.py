@@ -164,3 +164,12 @@ def test_an_import_can_be_dismissed_while_another_brake_is_released():
         with pytest.raises(cfo.CfoError, match=r"does not know them.*give --dismiss with it"):
             run(fake, "10T06:00")
         assert run(fake, "10T06:00", dismiss=True, force=True)[0] == [("real", "a")]
+
+
+def test_dismissing_an_import_spares_an_earlier_days_rush_of_real_sign_ups():
+    trickle = [[f"real{hour}", f"2025-03-10 {hour:02}:00", "signup"] for hour in range(4)]
+    with FakeWebhook() as fake:
+        set_up(fake, past(5) + trickle + imported(30, name="fan"))
+        run(fake, "10T06:00")
+        write_log("logs/b.csv", imported(150, "2025-03-11 05:00"))
+        assert len(run(fake, "11T10:00", dismiss=True)[0]) == 34
