@@ -170,6 +170,6 @@ def test_dismissing_an_import_spares_an_earlier_days_rush_of_real_sign_ups():
     trickle = [[f"real{hour}", f"2025-03-10 {hour:02}:00", "signup"] for hour in range(4)]
     with FakeWebhook() as fake:
         set_up(fake, past(5) + trickle + imported(30, name="fan"))
-        run(fake, "10T06:00")
-        write_log("logs/b.csv", imported(150, "2025-03-11 05:00"))
+        sent = [[who, "2025-03-10 06:01", "sent", name] for who, name in run(fake, "10T06:00")[0]]
+        write_log("logs/b.csv", sent + imported(150, "2025-03-11 05:00"))
         assert len(run(fake, "11T10:00", dismiss=True)[0]) == 34
