@@ -92,7 +92,7 @@ LONGEST_PAUSE = 3             # Days between the emails that `personal` plans. F
 # any send, a whole horizon's delay, each recent email, and a trait of the person.
 BLIP_SDS = (0.05, 0.015, 0.004, 0.004, 0.002, 0.008)         # As shares of the revenue.
 LEAVING_SDS = (0.001, 0.001, 0.004, 0.0005, 0.001, 0.0005)   # Of the chance of leaving.
-UNSHRUNKEN = (10, 4)          # Times those, for a report: of the largest, and of the others.
+UNSHRUNKEN = 10               # Times those, for a report, whose intervals must not lean on them.
 
 # Bounds on time and memory. They trade Monte Carlo error for speed, and assume nothing about people.
 BUYERS_DAYS = 200_000         # The sample of paths that a morning fits on: days of buyers,

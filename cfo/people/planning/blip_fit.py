@@ -35,8 +35,7 @@ class Outcome:
             price,
             Likelihood(reduce(add, folds)).learnt(prior[family], family),
         )
-        wide = prior[family] * np.where(family == prior.argmax(), *tuning.UNSHRUNKEN)
-        self._wide = np.maximum(self._learnt, wide)
+        self._wide = np.maximum(self._learnt, tuning.UNSHRUNKEN * prior[family])
         doubt = (unseen * self._learnt**2) @ unseen.T / len(folds)
         self._folds = [
             replace(each, variance=each.variance + doubt * _is_used(each)) for each in folds
@@ -48,7 +47,6 @@ class Outcome:
         return self._price * mean, self._price * root
 
     def plain(self, fold: int | None) -> Normal:
-        """The prior is nearly flat for a type's own blip, and wide for the others."""
         score = None if fold is None else len(self._folds) * self._folds[fold].score
         mean, root = Likelihood(reduce(add, self._folds)).posterior(self._wide, score)
         return self._price * mean, self._price * root
