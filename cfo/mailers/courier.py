@@ -20,6 +20,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.25, 120.0  # seconds; a longer wait is left to a 
 MOST_ATTEMPTS = 6  # for one email in one run
 _THREADS, _MOST_BAD_WAVES = 8, 6
 _MOST_CALLS, _MOST_EMAILS = 256, 10_000  # of a wave
+_GROWTH = 16  # from one wave to the next. Each wave costs two writes to the workspace.
 _MOST_CALLS_AT_RISK = 4  # where a kill leaves the whole wave unknown for good
 _MOST_REFUSALS = 6  # of one template, with no recipient blamed
 _STRIDE = 0.382  # of the queue. Steps of the golden section never come back to one stretch.
@@ -73,7 +74,7 @@ class Courier:
                 self._wait_for_room(len(wave))
                 replies = self._send(wave, pool)
                 is_bad = all(each.outcome in _FAILURES for each in replies) and bool(replies)
-                calls = max(calls // 2, 1) if is_bad else min(4 * calls, most)
+                calls = max(calls // 2, 1) if is_bad else min(_GROWTH * calls, most)
                 if is_bad:  # The fault may lie with these people, and with their neighbours.
                     self._untried.rotate(-round(_STRIDE * len(self._untried)))
                 is_down = is_bad and not any(each.is_refusal for each in replies)

@@ -119,7 +119,7 @@ class Purge:
     rewrite_database: bool
 
 
-KEPT_TABLE = "kept_fit"  # of live/kept.py; too large for a note, and it can hold attributes
+KEPT_TABLE = "kept_fit"  # of fit_cache.py; too large for a note, and it can hold attributes
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
@@ -140,6 +140,7 @@ PAUSED_UNTIL = Note("paused_until", str)  # as the mailer asked
 FORCED = Note("forced", dict[str, datetime.datetime])  # when --force last released each brake
 DISMISSED = Note("dismissed", dict[str, datetime.datetime])  # each import's first and last sign-up
 BLOCK_LIST_SIZE = Note("block_list_size", int)
+BLOCK_LIST_SAMPLE = Note("block_list_sample", list[int])  # the least checksums of its entries
 OWN_LABELS = Note("own_labels", dict[str, str])  # the type of each, as the outbox shows it
 UNFINISHED = Note("unfinished", dict[str, datetime.datetime])  # when a run first saw each version
 PURGE = Note("purge", Purge)

@@ -1,6 +1,7 @@
 """Refuse to decide while opt-outs may be missing."""
 
 import datetime
+import zlib
 
 from cfo.base.errors import listing, require
 from cfo.base.progress import log
@@ -8,9 +9,8 @@ from cfo.live.campaign import Campaign
 from cfo.store import notes
 
 MOST_DAYS_BEHIND = 3
-_MOST_UNLISTED = (
-    0.2  # the share of a block list that may go at once; one name of several always may
-)
+_MOST_UNLISTED = 0.2  # the share of a block list that may go at once; one of several always may
+_SAMPLE = 1000  # entries of the list, by which a later one is compared with it
 
 
 def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: bool) -> None:
@@ -20,14 +20,7 @@ def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: boo
         "Nothing in the logs shows who agreed to marketing mail, and a purchase is no consent. Add "
         "your sign-ups to the folder, or a column of consent to the orders, and ingest again.",
     )
-    before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, _block_list_size(campaign)
-    if before - now > max(_MOST_UNLISTED * before, min(now, 1)):
-        risk = (
-            f"The suppression list ({campaign.live.suppress_file or 'suppress under [live]'}) has "
-            f"shrunk from {before:,} entries to {now:,}, so people who opted out could be mailed."
-        )
-        require(force, f"{risk} Restore it, or confirm the shorter list once with --force.")
-        log.warning(risk)
+    _check_block_list(campaign, force)
 
 
 def needs_a_yes(campaign: Campaign) -> bool:
@@ -36,11 +29,34 @@ def needs_a_yes(campaign: Campaign) -> bool:
 
 
 def remember_block_list(campaign: Campaign) -> None:
-    notes.BLOCK_LIST_SIZE.write(campaign.store, _block_list_size(campaign))
+    """For the next decision to see what the list has lost."""
+    checksums = _checksums(campaign)
+    notes.BLOCK_LIST_SIZE.write(campaign.store, len(checksums))
+    notes.BLOCK_LIST_SAMPLE.write(campaign.store, sorted(checksums)[:_SAMPLE])
 
 
-def _block_list_size(campaign: Campaign) -> int:
-    return campaign.listed["id"].n_unique()
+def _checksums(campaign: Campaign) -> set[int]:
+    entries = campaign.listed["id"].str.to_lowercase()
+    return {zlib.crc32(each.encode(errors="replace")) for each in entries}
+
+
+def _check_block_list(campaign: Campaign, force: bool) -> None:
+    """Another list of the same length has lost its people too."""
+    before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, _checksums(campaign)
+    sample = set(notes.BLOCK_LIST_SAMPLE.read(campaign.store) or ())
+    lost = max(before - len(now), round(before * len(sample - now) / max(len(sample), 1)))
+    if lost > max(_MOST_UNLISTED * before, min(len(now), 1)):
+        change = (
+            f"shrunk from {before:,} entries to {len(now):,}"
+            if lost == before - len(now)
+            else f"lost about {lost:,} of its {before:,} entries"
+        )
+        risk = (
+            f"The suppression list ({campaign.live.suppress_file or 'suppress under [live]'}) has "
+            f"{change}, so people who opted out could be mailed."
+        )
+        require(force, f"{risk} Restore it, or confirm the new list once with --force.")
+        log.warning(risk)
 
 
 def _check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:

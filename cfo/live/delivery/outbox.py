@@ -74,6 +74,19 @@ def sendable(
     return ready, ended | dict(stopped.iter_rows())
 
 
+def withdraw_repeats(campaign: Campaign, logged: pl.DataFrame, clock: Clock) -> list[str]:
+    """Emails that something else has sent while they waited. `logged` is sql/outbox/logged_sends.sql."""
+    pending = campaign.sql.frame("outbox/pending").filter(pl.col("state") != "unknown")
+    stopped = (
+        pending.join(logged, ["consumer_id", "action"])
+        .filter(pl.col("logged") >= pl.col("turn"))
+        .select("id", why=pl.lit("the log shows that they have had it"))
+    )
+    if stopped.height:
+        campaign.sql.run("outbox/withdraw", stopped=stopped, now=clock.now)
+    return stopped["id"].to_list()
+
+
 def is_first_at_address() -> pl.Expr:
     """People who share an address take turns."""
     return pl.col("address").is_null() | pl.col("address").str.to_lowercase().is_first_distinct()

@@ -144,6 +144,8 @@ class Run:
             if request.dry_run:
                 return trials.rehearsed(self.mailer, clock, decided, result)
             decided.draft.keep(request.force)
+            logged = decided.draft.morning.answers["outbox/logged_sends"]
+            self.touched += outbox.withdraw_repeats(campaign, logged, clock)
             if decided.emails.height:
                 outbox.add(store, decided.emails, clock)
             emails = self._recheck(campaign)

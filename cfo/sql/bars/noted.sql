@@ -8,7 +8,8 @@ with noted_words as (
     from (select word_id from choice_words union select word_id from order_words union from trigger_words)
 )
 
-select person_events.*
+-- Message ids are a third of the stored bytes, and bar nobody.
+select person_events.* exclude (message_id)
 from person_events
 join noted_words using (word_id)
 where is_a_choice or consumer_id in (select consumer_id from people);

@@ -173,3 +173,16 @@ def test_dismissing_an_import_spares_an_earlier_days_rush_of_real_sign_ups():
         sent = [[who, "2025-03-10 06:01", "sent", name] for who, name in run(fake, "10T06:00")[0]]
         write_log("logs/b.csv", sent + imported(150, "2025-03-11 05:00"))
         assert len(run(fake, "11T10:00", dismiss=True)[0]) == 34
+
+
+def test_a_suppression_list_that_is_swapped_for_another_as_long_stops_too():
+    with FakeWebhook() as fake:
+        set_up(fake, signups("u1", "new"))
+        settings = Path("logs/cfo.toml").read_text()
+        write("logs/cfo.toml", settings.replace("[live]", '[live]\nsuppress_file = "../no.txt"'))
+        write("no.txt", "".join(f"u{n}\n" for n in range(10)))
+        assert run(fake, "10T10:00")[0] == [("new", "a")]
+        write("no.txt", "".join(f"other{n}\n" for n in range(10)))
+        with pytest.raises(cfo.CfoError, match="lost about 10 of its 10"):
+            run(fake, "11T10:00")
+        assert len(fake.sent) == 1

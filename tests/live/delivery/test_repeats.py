@@ -95,6 +95,16 @@ def test_an_email_goes_when_the_mailer_is_back_after_an_hour_or_a_wrong_url():
         assert run(fake, "10T06:05")[0] == [("one", "a")]
 
 
+def test_an_email_that_the_old_drip_sends_while_it_waits_is_withdrawn():
+    with FakeWebhook(on_request=lambda _: Fault(404)) as fake:
+        set_up(fake, signups("one", "two"))
+        assert run(fake, "10T05:05")[1].failed == 2
+        fake.on_request = None
+        write_log("logs/b.csv", [["one", "2025-03-10 05:30", "sent", "a"]])
+        assert run(fake, "10T06:00")[0] == [("two", "a")]
+    assert states() == {"one": "withdrawn", "two": "accepted"}
+
+
 def test_a_welcome_whose_day_passed_is_reported_and_goes_late_under_its_id():
     with FakeWebhook(on_request=lambda _: LIMITED) as fake:
         set_up(fake, signups("one"))
