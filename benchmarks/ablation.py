@@ -88,11 +88,9 @@ def measure(seed: int, names: list[str]) -> dict[str, dict]:
                     changed.enter_context(
                         mock.patch.object(forecast, "fit_model", return_value=model)
                     )
-                began, plan = (
-                    time.perf_counter(),
-                    forecast.forecast(
-                        paths, replace(given, drawn=None) if "check" in name else given
-                    ),
+                began = time.perf_counter()
+                plan = forecast.forecast(
+                    paths, replace(given, drawn=None) if "check" in name else given
                 )
                 seconds = time.perf_counter() - began
             playbook = [

@@ -88,10 +88,8 @@ def quality(worlds: dict[str, World], seeds: int, recipe: str, consumers: int) -
         for seed in range(seeds):
             counts = logged_counts(world, consumers, seed)
             ours = calibrate_counts(counts, funnel, [12], recipe)
-            rates, fitted = (
-                ours.result.conversion,
-                (ours.world, plain_trees(Cells(counts, funnel, 12))),
-            )
+            rates = ours.result.conversion
+            fitted = (ours.world, plain_trees(Cells(counts, funnel, 12)))
             interval = rates.best_held_out_interval
             if interval is None:
                 row(name, seed, "too few conversions")

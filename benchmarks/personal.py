@@ -80,10 +80,8 @@ def campaign(
     before = Town(replace(past, signup_days=50, sending="drip", drip=tuple(drip)))
     paths = logged(ledger(before), before.people.past_sending)
     terms = model_terms(firm, options.get("half_life"))
-    firm, baseline = (
-        replace(firm, seed=seed, signups=daily * days, signup_days=days),
-        options.get("baseline", drip),
-    )
+    firm = replace(firm, seed=seed, signups=daily * days, signup_days=days)
+    baseline = options.get("baseline", drip)
     found = rewards(
         firm, before.today, lambda t: play(ledger(t), terms, [paths], seed, REFIT, baseline)
     )

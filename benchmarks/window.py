@@ -96,7 +96,7 @@ def planner_of(workspace: Path) -> Plans:
 def drawn_by(planner: Plans, paths: Paths, day: int, rng: np.random.Generator) -> np.ndarray:
     """Each one's action on that day, with no type twice. It is noted in their paths."""
     paths.seen[...] = day
-    kinds, kind = np.unique(paths.twins(), return_inverse=True)
+    kinds, kind = np.unique(paths.first_alike(), return_inverse=True)
     actions = np.arange(paths.sent.max(initial=4) + 1)
     allowed = ~(paths.sent[kinds, :, None] == actions).any(axis=1) | (actions == 0)
     running = planner.chances(paths[kinds], allowed, day).cumsum(axis=1)[kind]
@@ -134,10 +134,8 @@ def dml_calendar(
         day=(date - date.min().over("consumer_id")).dt.total_days(),
     )
     people, types = events["who"].max() + 1, len(actions) - 1
-    sent, orders = (
-        np.zeros((people, horizon, types)),
-        events.filter(pl.col("day") < 90, event="convert"),
-    )
+    sent = np.zeros((people, horizon, types))
+    orders = events.filter(pl.col("day") < 90, event="convert")
     for at, name in enumerate(actions[1:]):
         sent[
             *events.filter(event="sent", email_type=name).select("who", "day").to_numpy().T, at
@@ -195,10 +193,8 @@ def splits(given: argparse.Namespace, folder: Path) -> None:
     for arms, people in ((2, 2_000), (2, 20_000), (4, 20_000)):
         results = []
         for seed in range(given.first, given.first + given.seeds):
-            firm, rng = (
-                replace(SHOPS["hurrying"], seed=seed, signups=people, sending="drip"),
-                np.random.default_rng(seed),
-            )
+            firm = replace(SHOPS["hurrying"], seed=seed, signups=people, sending="drip")
+            rng = np.random.default_rng(seed)
             events, names = history(firm), [f"split{n}" for n in range(20)]
             labels = {
                 n: pl.when(event="signup").then(pl.Series(rng.integers(arms, size=events.height)))

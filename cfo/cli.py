@@ -71,7 +71,7 @@ def _about(
 
 @app.command()
 def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
-    """Plan, run and evaluate a campaign for a synthetic firm, and write its report.
+    """Audit a synthetic shop's drip, test a better one, and write the report.
 
     Example: cfo demo
     """
@@ -88,12 +88,13 @@ def generate(
     world: Annotated[Path | None, Option(help="A transition table [a built-in one].")] = None,
     seed: Seed = 0,
     send_rate: Annotated[float | None, Option(help="Share of days for each type [0.1].")] = None,
-    firm: Annotated[bool, Option("--firm", help="The exports of the demo's firm instead.")] = False,
+    firm: Annotated[bool, Option("--firm", help="A firm that sent at random, instead.")] = False,
     workspace: WorkspaceOption = None,
     json: Json = False,
     shopify: Annotated[
-        bool, Option("--shopify", help="That firm, on Shopify and Klaviyo.")
+        bool, Option("--shopify", help="Either firm, on Shopify and Klaviyo.")
     ] = False,
+    drip: Annotated[bool, Option("--drip", help="The demo's shop, with a fixed drip.")] = False,
 ) -> None:
     """Write synthetic event logs from a world.
 
@@ -108,6 +109,7 @@ def generate(
             send_rate=send_rate,
             firm=firm,
             shopify=shopify,
+            drip=drip,
         ),
         json,
     )

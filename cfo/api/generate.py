@@ -27,18 +27,20 @@ def generate(
     send_rate: float | None = None,
     firm: bool = False,
     shopify: bool = False,
+    drip: bool = False,
 ) -> GenerateResult:
     """Write synthetic logs of a world. Each type is sent on `send_rate` of the days (0.1).
 
-    With `firm`, they are the exports of the demo's firm, and the result's `file` is their cfo.toml.
-    With `shopify`, they are that firm's as Shopify and Klaviyo export them, with no cfo.toml yet.
+    With `firm`, they are the exports of a firm that sent at random, and the result's `file` is their
+    cfo.toml. With `drip`, they are those of the demo's shop. With `shopify`, they are either firm's as
+    Shopify and Klaviyo export them, with no cfo.toml yet.
     """
-    if firm or shopify:
+    if firm or shopify or drip:
         require(
             world is None and send_rate is None,
-            "--firm has its own world and sending. Drop the other option.",
+            "A synthetic firm has its own world and sending. Drop --world and --send-rate.",
         )
-        rows, _ = write_firm(Path(folder), consumers, seed, shopify=shopify)
+        rows, _ = write_firm(Path(folder), consumers, seed, drip, shopify)
         return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
     if send_rate is None:

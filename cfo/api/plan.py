@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_limits
 from cfo.base.errors import require
 from cfo.base.progress import log
 from cfo.live.campaign import Campaign
-from cfo.live.plan import make_plan
+from cfo.live.plan import make_plan, stamp_of
 from cfo.store import notes
 from cfo.store.plans import Plan
 from cfo.store.workspace import Place, Workspace
@@ -25,8 +25,19 @@ def plan(
     require(segments >= 1, "--segments must be at least 1.")
     require(seed >= 0, "--seed must be 0 or more.")
     with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        result = make_plan(Campaign(store), segments, seed, gain)
+        campaign = Campaign(store)
+        result, before = make_plan(campaign, segments, seed, gain), notes.PLAN.read(store)
         notes.PLAN.write(store, result)
+        notes.PLAN_REQUEST.write(store, notes.PlanRequest(stamp_of(campaign), segments, seed, gain))
+        if (
+            before
+            and campaign.latest_algo == "playbook"
+            and not before.table().equals(result.table())
+        ):
+            log.warning(
+                "The playbook has changed, and `--algo playbook` follows the new one from now on. A "
+                "live test that is under way then judges the two together."
+            )
     for warning in result.warnings:
         log.warning(warning)
     return result

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
-from cfo.report.answer import sentences
 from cfo.report.findings import Findings, findings
 from cfo.report.lab_answer import lab_sentences
 from cfo.report.page import render
 from cfo.store.workspace import Place
+from cfo.wording.answer import sentences
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,9 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:
-    answer, lab = sentences(found), lab_sentences(found)
+    found = found.without_stale_lab()
+    answer, lab = sentences(found), dict(lab_sentences(found))
     page, charts = render(found, answer, lab)
     with atomically(path) as partial:
         partial.write_text(page, encoding="utf-8")
-    return ReportResult(path, charts, dict(answer + lab))
+    return ReportResult(path, charts, answer | lab)

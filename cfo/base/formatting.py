@@ -6,23 +6,6 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "$": "$", "¥": "¥"}
-# What people read, on the terminal and in the report. JSON and the workspace keep the keys.
-GROUP_NAMES = {
-    "learner": "cfo's choice",
-    "current": "your drip",
-    "holdout": "no email",
-    "random": "random emails",
-}
-_POLICY_NAMES = {
-    "logged": "What you sent",
-    "none": "No email",
-    "playbook": "The playbook",
-    "personal": "A choice for each person",
-}
-
-
-def policy_name(policy: str) -> str:
-    return _POLICY_NAMES.get(policy, f"Your schedule '{policy}'")
 
 
 def plain(value: Any) -> Any:

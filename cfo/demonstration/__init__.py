@@ -1,1 +1,1 @@
-"""`cfo demo`: the whole story at the synthetic firm of `cfo.sim.firms.trial_shop`."""
+"""`cfo demo`: the whole story at the synthetic shop of `cfo.sim.firms.drip_shop`."""

@@ -1,6 +1,6 @@
-"""A morning of the playbook for synthetic people, who can say who is due without a log being read.
+"""A morning for synthetic people, who can say who is due without a log being read.
 
-So the demo can pass weeks in a second.
+So the demo can pass months in seconds.
 """
 
 import datetime
@@ -12,7 +12,7 @@ from cfo.live.campaign import Campaign
 from cfo.live.deciding.draft import draft
 from cfo.live.deciding.morning import Morning
 from cfo.live.deciding.occasion import Occasion
-from cfo.live.deciding.policies.fixed import Playbook
+from cfo.live.deciding.policies.fixed import Audit, Playbook
 from cfo.people.features.paths import Paths
 
 
@@ -23,16 +23,20 @@ class _ToldPlaybook(Playbook):
 
 
 class _Told(Occasion):
-    def __init__(self, campaign: Campaign, morning: Morning) -> None:
-        super().__init__(campaign, morning.date, "playbook", morning.seed)
-        self.kind, self.morning = _ToldPlaybook, morning
+    def __init__(self, campaign: Campaign, morning: Morning, algo: str) -> None:
+        super().__init__(campaign, morning.date, algo, morning.seed)
+        self.kind, self.morning = {"audit": Audit, "playbook": _ToldPlaybook}[algo], morning
 
     def read(self, force: bool) -> Morning:
         return self.morning
 
 
 def rehearse(
-    campaign: Campaign, date: datetime.date, reachable: pl.DataFrame, emails: pl.DataFrame
+    campaign: Campaign,
+    algo: str,
+    date: datetime.date,
+    reachable: pl.DataFrame,
+    emails: pl.DataFrame,
 ) -> pl.DataFrame:
     """`reachable` has consumer_id, day and the attributes; `emails` is as in `Morning`."""
     live = campaign.live
@@ -41,6 +45,6 @@ def rehearse(
     logged = emails.group_by("consumer_id", "action").agg(logged=pl.len(), is_logged_today=False)
     no_ids = people.select(id="consumer_id", sent_at="started_at").clear()
     answers = {"outbox/logged_sends": logged, "outbox/logged_ids": no_ids}
-    drawn = draft(_Told(campaign, Morning(date, 0, people, emails, answers)))
+    drawn = draft(_Told(campaign, Morning(date, 0, people, emails, answers), algo))
     drawn.keep(force=False)
     return drawn.people

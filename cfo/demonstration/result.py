@@ -25,7 +25,9 @@ class DemoResult:
     reported: ReportResult
     planned: Plan
     evaluated: Evaluation
-    decided: DecideResult  # the last morning but one
-    campaign_days: int
+    decided: DecideResult  # the first morning of the live test
+    campaign_days: int  # of the live test
     delivered: RunResult  # the last day
     truth: dict[str, float]  # the reward per sign-up of some of the plan's policies
+    audited: Evaluation  # when the audit ended
+    audit_days: int

@@ -1,54 +1,58 @@
-"""What the demo prints: one screen."""
+"""What the demo prints: one screen. Every figure on it comes from the result."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import GROUP_NAMES, money, policy_name
-from cfo.display.campaign import with_interval
+from cfo.base.formatting import money
 from cfo.display.terminal import say, table
+from cfo.wording import evidence
+from cfo.wording.names import GROUP_NAMES, with_interval
 
 if TYPE_CHECKING:
     from cfo.demonstration.result import DemoResult
 
-# As measured by `python -m benchmarks.demo_seeds`.
-OTHER_SEEDS = "The seed was not picked: all of the next 20 also beat the drip."
-
 
 def ran(result: "DemoResult") -> None:
-    plan = result.planned
-    shown = partial(with_interval, currency=plan.currency)
+    plan, currency = result.planned, result.planned.currency
     _step(
         "cfo ingest",
-        f"{result.ingested.consumers:,} synthetic sign-ups, with their emails and orders",
+        f"a synthetic shop: {result.ingested.consumers:,} sign-ups, a drip, repeat orders",
     )
-    _step("cfo plan", "earnings per sign-up, with 95% intervals")
+    _step("cfo run --algo audit", f"{result.audit_days} days, in which each email goes to half")
+    _step("cfo evaluate", f"what each email adds in {plan.window} days, with 95% intervals")
     rows = [
-        (policy_name(name), shown(plan.value_of(name).reward), money(truth, currency=plan.currency))
-        for name, truth in result.truth.items()
+        (each.type, with_interval(each.effect, True, currency), evidence.email(each))
+        for each in result.audited.emails
     ]
-    table(["", "Forecast", "Synthetic truth"], rows, (0, 1))
-    table(
-        ["Who", "Day and email"], [(each.title, each.calendar()) for each in plan.playbook], (0, 1)
-    )
-    _step("cfo run", f"after {result.campaign_days + 1} days that were played without a mailer")
-    say(f"  A mailer on this machine accepted today's {result.delivered.accepted:,} emails.")
-    _step("cfo evaluate", "what cfo's choice gained per sign-up in the live test")
-    lifts = [each for each in result.evaluated.lifts[::-1] if each.reward]
-    rows = [(f"Over {GROUP_NAMES[e.over]}", shown(e.reward, True), e.verdict) for e in lifts]
     table(["", "", ""], rows, (0, 1, 2))
-    say(f"  {OTHER_SEEDS}")
+    [own_test] = result.audited.experiments
+    say(f"  The shop's own test of its {own_test.name}, as the gain so far per person:")
+    say(f"  {evidence.curve(own_test.lifts[0].curve, currency)}")
+    _step("cfo plan", "the playbook, by day from the sign-up")
+    table(["", ""], [(each.title, each.calendar()) for each in plan.playbook], (0, 1))
+    _step("cfo run --algo playbook", f"a live test of {result.campaign_days} days")
+    say(f"  The last day's {result.delivered.accepted:,} emails went to a mailer on this machine.")
+    say("  The other days were rehearsed without one.")
+    _step("cfo evaluate", "what the playbook gained per sign-up")
+    truth = {"current": result.truth["drip"], "holdout": result.truth["none"]}
+    lifts = [
+        (
+            f"Over {GROUP_NAMES[each.over]}",
+            with_interval(each.reward, True, currency),
+            each.verdict,
+            f"truly {money(result.truth['playbook'] - truth[each.over], True, currency=currency)}",
+        )
+        for each in result.evaluated.lifts[::-1]
+        if each.reward
+    ]
+    table(["", "", "", ""], lifts, (0, 1, 2, 3))
     ratios = {each.algo: each.pr for each in result.simulated.results}
     _step("cfo calibrate --model 12; cfo simulate --algo pmfabl", "the paper's lab")
     say(
         f"  pMFABL gets {ratios['pmfabl']:.2f} of the best conversion, "
         f"and random sending {ratios['random']:.2f}."
     )
-    say()
-    table(
-        ["", ""],
-        [("Report", result.reported.file), ("Settings and logs", result.generated.file)],
-        (0, 1),
-    )
+    _step("cfo report", str(result.reported.file))
+    say(f"  The settings and logs are in {result.generated.file.parent}")
 
 
 def _step(command: str, what: str) -> None:

@@ -8,7 +8,7 @@ from cfo.demonstration.result import DemoResult
 
 def demo(*, workspace: str | Path | None = None) -> DemoResult:
     """Run a synthetic firm's campaign and write its report. A later ingest replaces its data."""
-    with warm_up.warming_up() as wait_for_planner:
+    with warm_up.warming_up():
         from cfo.demonstration.steps import run_demo
 
-        return run_demo(workspace, wait_for_planner)
+        return run_demo(workspace)

@@ -2,10 +2,9 @@
 
 import datetime
 import shutil
-from collections.abc import Callable
 
 from cfo.api.calibrate import calibrate
-from cfo.api.campaign import decide, deciding, evaluate
+from cfo.api.campaign import decide, evaluate
 from cfo.api.generate import GenerateResult
 from cfo.api.plan import plan
 from cfo.api.report import report_on
@@ -19,17 +18,28 @@ from cfo.demonstration.mailer import local_mailer
 from cfo.demonstration.rehearsal import rehearse
 from cfo.demonstration.result import DemoResult
 from cfo.etl.ingest import ingest_files
-from cfo.live.deciding.decide import DecideResult
+from cfo.live.campaign import deciding
 from cfo.live.delivery.request import Request, RunResult
 from cfo.live.delivery.run import Run
 from cfo.report.findings import read_findings
-from cfo.sim.firms.trial_shop import FIRM, HISTORY_DAYS
+from cfo.sim.firms.drip_shop import FIRM, HISTORY_DAYS, SETTINGS, WINDOW
 from cfo.sim.firms.truth import playbook_reward, true_reward
-from cfo.sim.generate import write_firm
+from cfo.sim.generate import write_config, write_firm
 from cfo.store import notes
 from cfo.store.workspace import Place, Workspace
 
-DAILY_SIGNUPS, CAMPAIGN_DAYS, RACED_CONSUMERS, SEED = 1_200, 21, 100_000, 0
+DAILY_SIGNUPS, RACED_CONSUMERS, SEED = 300, 100_000, 0
+TEST_SIZE = 20 * DAILY_SIGNUPS
+TEST_DAYS = 20 + WINDOW  # for so many to sign up, and for the last of them to finish their window
+_LIVE = f"""
+[live]
+schedule = "drip"
+max_per_type = 1
+holdout = 0.05  # the share who get no email
+random = 0
+test_size = {TEST_SIZE}
+"""
+_STAYING = "current = 0.475  # the share who go on getting the drip\n"
 
 
 def _emptied(workspace: Place | None) -> Workspace:
@@ -47,30 +57,53 @@ def _emptied(workspace: Place | None) -> Workspace:
 
 
 class Story:
-    """The firm's past is read and planned from, and then its weeks of campaign pass."""
+    """A shop audits its drip, plans from the audit, and tests the playbook."""
 
-    def __init__(self, place: Workspace, seed: int, wait_for_planner: Callable[[], object]) -> None:
-        self.place, self.logs = place, place.folder / "demo-logs"
-        days = HISTORY_DAYS + CAMPAIGN_DAYS + 2
-        self.rows, self.firm = write_firm(self.logs, DAILY_SIGNUPS * days, seed, days)
+    def __init__(self, place: Workspace, seed: int) -> None:
+        self.place, self.logs, folder = place, place.folder / "demo-logs", place.folder
+        later_days = 2 * TEST_DAYS + 1
+        people = DAILY_SIGNUPS * (HISTORY_DAYS + later_days)
+        self.rows, self.firm = write_firm(self.logs, people, seed, True, False, later_days)
+        write_config(self.logs, SETTINGS + _LIVE)
         with doing("Reading its logs"):
             self.ingested = ingest_files(place, [self.logs], demo=True)
-        with doing("Planning (the first time, this also compiles code)"):
-            wait_for_planner()
-            self.planned = plan(workspace=place.folder)
-        with doing(f"Letting {CAMPAIGN_DAYS} days of campaign pass"):
-            self._rehearse()
+        with doing(f"Auditing its drip for {TEST_DAYS} days"):
+            self._pass("audit", TEST_DAYS)
+            ingest_files(place, [self.logs], demo=True)
+            self.audited = evaluate(workspace=folder)
+        with doing("Planning"):
+            self.planned = plan(workspace=folder)
+        with doing(f"Testing the playbook for {TEST_DAYS} days"):
+            write_config(self.logs, SETTINGS + _LIVE + _STAYING)
+            self.decided = decide(
+                self.firm.date, folder / "sends.csv", algo="playbook", workspace=folder
+            )
+            self.firm.live(self.decided.sends)
+            self._pass("playbook", TEST_DAYS - 1)
+        with doing("Handing the last day's emails to a mailer on this machine"):
+            self.delivered = self._run()
+        with doing("Comparing the groups"):
+            self.evaluated = evaluate(workspace=folder)
 
-    def _rehearse(self) -> None:
+    def _pass(self, algo: str, days: int) -> None:
+        """Up to the sign-ups of the day after."""
         firm = self.firm
         with self.place.open(write=True) as store:
             campaign = deciding(store)
-            for _ in range(CAMPAIGN_DAYS):
+            for _ in range(days):
                 firm.sign_up()
-                firm.live(rehearse(campaign, firm.date, *firm.reachable()))
+                firm.live(rehearse(campaign, algo, firm.date, *firm.reachable()))
         firm.sign_up()
         firm.export(self.logs)
-        ingest_files(self.place, [self.logs], demo=True)
+
+    def _run(self) -> RunResult:
+        now = datetime.datetime.combine(self.firm.date, datetime.time(20), datetime.UTC)
+        request = Request([str(self.logs)], self.place.folder, now, "playbook", is_demo=True)
+        with local_mailer() as mailer:
+            write_config(self.logs, SETTINGS + _LIVE + _STAYING + mailer.settings)
+            delivered = Run(request).result()
+        assert delivered.accepted == mailer.emails
+        return delivered
 
     def truth(self) -> dict[str, float]:
         """What each policy really earns per sign-up, which only a synthetic firm can say."""
@@ -80,36 +113,15 @@ class Story:
             "playbook": playbook_reward(FIRM, self.planned.playbook),
         }
 
-    def go_live(self) -> tuple[DecideResult, RunResult]:
-        """One more day goes by a send list, and the next through a mailer."""
-        firm, folder = self.firm, self.place.folder
-        decided = decide(firm.date, folder / "sends.csv", algo="playbook", workspace=folder)
-        firm.live(decided.sends)
-        firm.sign_up()
-        firm.export(self.logs)
-        now = datetime.datetime.combine(firm.date, datetime.time(20), datetime.UTC)
-        request = Request(
-            [str(self.logs)], folder, now, "playbook", 0, False, None, False, None, True
-        )
-        with local_mailer() as mailer:
-            with (self.logs / CONFIG_NAME).open("a", encoding="utf-8") as file:
-                file.write(mailer.settings)
-            delivered = Run(request).result()
-        assert delivered.accepted == mailer.emails
-        return decided, delivered
 
-
-def run_demo(workspace: Place | None, wait_for_planner: Callable[[], object]) -> DemoResult:
-    story = Story(_emptied(workspace), SEED, wait_for_planner)
+def run_demo(workspace: Place | None) -> DemoResult:
+    story = Story(_emptied(workspace), SEED)
     folder = story.place.folder
-    with doing("Handing the last day's emails to a mailer on this machine"):
-        decided, delivered = story.go_live()
-    with doing("Comparing the groups, and running the paper's lab"):
-        evaluated = evaluate(workspace=folder)
+    with doing("Running the paper's lab"):
         calibrated = calibrate(12, min_support=SELDOM, workspace=folder)
         simulated = simulate(warm_up.ALGOS, consumers=RACED_CONSUMERS, seeds=4, workspace=folder)
     with doing("Drawing the report"):
-        reported = report_on(read_findings(folder, evaluated), folder / "report.html")
+        reported = report_on(read_findings(folder, story.evaluated), folder / "report.html")
     return DemoResult(
         GenerateResult(story.logs / CONFIG_NAME, story.ingested.consumers, story.rows),
         story.ingested,
@@ -117,9 +129,11 @@ def run_demo(workspace: Place | None, wait_for_planner: Callable[[], object]) ->
         simulated,
         reported,
         story.planned,
-        evaluated,
-        decided,
-        CAMPAIGN_DAYS,
-        delivered,
+        story.evaluated,
+        story.decided,
+        TEST_DAYS,
+        story.delivered,
         story.truth(),
+        story.audited,
+        TEST_DAYS,
     )

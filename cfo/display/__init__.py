@@ -9,7 +9,7 @@ from cfo.display.terminal import say
 
 
 def _reported(result: Any) -> None:
-    from cfo.report.answer import QUESTIONS
+    from cfo.wording.answer import QUESTIONS
 
     for key, text in result.answer.items():
         say(QUESTIONS.get(key, key), style="bold")

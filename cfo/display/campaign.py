@@ -4,8 +4,10 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import GROUP_NAMES, money, money_range, number, percent
+from cfo.base.formatting import money, number, percent
 from cfo.display.terminal import counts, say, table
+from cfo.wording import evidence as words
+from cfo.wording.names import GROUP_NAMES, NO_SUCH_GROUP, with_interval
 
 if TYPE_CHECKING:
     from cfo.api.campaign import ForgetResult
@@ -98,14 +100,6 @@ def _rate(estimate: "Estimate | None") -> str:
     return f"{percent(estimate.value)} ({percent(estimate.low)} to {percent(estimate.high)})"
 
 
-def with_interval(
-    estimate: "Estimate | None", signed: bool = False, currency: str | None = None
-) -> str:
-    if estimate is None:
-        return "-"
-    return money_range(estimate.value, estimate.low, estimate.high, signed, currency)
-
-
 def evaluated(result: "Evaluation") -> None:
     if result.waiting or any(group.consumers for group in result.groups):
         _groups(result)
@@ -115,17 +109,17 @@ def evaluated(result: "Evaluation") -> None:
         return
     say("What sending each email on a day adds to the reward, against sending nothing then")
     table(
-        ["Email", "Randomised sends", "Effect (95%)"],
+        ["Email", "Randomised sends", "Effect (95%)", ""],
         [
             (
                 each.type,
                 f"{each.sends:,}",
-                with_interval(each.effect, True, result.currency)
-                if each.effect
-                else "too few to say",
+                with_interval(each.effect, True, result.currency),
+                words.email(each),
             )
             for each in result.emails
         ],
+        (0, 3),
     )
 
 
@@ -134,10 +128,8 @@ def _span(result: "Evaluation") -> str:
 
 
 def _curve(lift: "Lift | ArmLift", currency: str | None) -> None:
-    from cfo.live.evidence.curves import curve_in_a_line
-
     if len(lift.curve) > 1:
-        say(f"  So far, per person: {curve_in_a_line(lift.curve, currency)}")
+        say(f"  So far, per person: {words.curve(lift.curve, currency)}")
     if lift.persistence:
         say(f"  {lift.persistence.describe(currency)}")
 
@@ -179,9 +171,11 @@ def _groups(result: "Evaluation") -> None:
             if g.consumers
         ],
     )
+    if result.in_other_test:
+        say(words.other_test(result))
     say(f"Still within their {_span(result)}: {result.waiting:,}\n")
     for lift in result.lifts:
-        if lift.verdict != "no such group":
+        if lift.verdict != NO_SUCH_GROUP:
             say(lift.describe(result.currency))
             _curve(lift, result.currency)
     say("These verdicts and their intervals hold however often you look.")

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import GROUP_NAMES
 from cfo.display.terminal import counts, say, table
+from cfo.wording.names import GROUP_NAMES
 
 if TYPE_CHECKING:
     from cfo.live.delivery.request import RunResult
@@ -13,10 +13,8 @@ _STATES = ("accepted", "failed", "unknown", "withdrawn", "waiting")
 
 
 def ran(result: "RunResult") -> None:
-    time, states = (
-        f"{result.now:%Y-%m-%d %H:%M} UTC",
-        {name: getattr(result, name) for name in _STATES},
-    )
+    time = f"{result.now:%Y-%m-%d %H:%M} UTC"
+    states = {name: getattr(result, name) for name in _STATES}
     if result.decided:
         verb = "would decide" if result.dry_run else "decided"
         say(f"{time}: {verb} for {result.decided:,} people: {counts(result.actions)}")

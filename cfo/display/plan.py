@@ -3,15 +3,15 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.display.campaign import with_interval
 from cfo.display.terminal import say, table
+from cfo.wording.names import DRIP, NEW, NO_ADVICE, with_interval
 
 if TYPE_CHECKING:
     from cfo.store.plans import Plan
 
 
 def planned(result: "Plan") -> None:
-    from cfo.store.plans import DRIP, NEW, NO_ADVICE
+    from cfo.wording.plan import no_change  # It loads NumPy, which --help does without.
 
     shown = partial(with_interval, currency=result.currency)
     span = f" over {result.window} days," * bool(result.window)
@@ -38,15 +38,10 @@ def planned(result: "Plan") -> None:
         say(
             "  * It leads the playbook, but chance could explain that, so it is shown level with it."
         )
-    if result.advice == NO_ADVICE:
-        say(
-            "\nThere is no playbook yet: the logs show too little. Go on sending as you do, and test it."
-        )
-    else:
-        kept = ": keep your drip, since the logs show nothing clearly better" * (
-            result.advice == DRIP
-        )
-        say(f"\nPlaybook{kept} (`cfo export playbook FILE`)")
+    if result.advice in (DRIP, NO_ADVICE):
+        say(f"\n{no_change(result)}")
+    if result.advice != NO_ADVICE:
+        say("\nPlaybook (`cfo export playbook FILE`)")
         table(
             ["Who", "Share", "Day and email"],
             [(each.title, f"{each.share:.0%}", each.calendar()) for each in result.playbook],

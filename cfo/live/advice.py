@@ -17,7 +17,8 @@ from cfo.people.forecasts.forecast import BASELINE, Forecast, ForecastInputs, fo
 from cfo.people.forecasts.window import early_and_late, window_forecast
 from cfo.people.planning.blip_fit import BlipFit
 from cfo.people.planning.valuation import Leaf
-from cfo.store.plans import DRIP, NEW, NO_ADVICE, Change, Improvement, Value
+from cfo.store.plans import Change, Improvement, Value
+from cfo.wording.names import DRIP, NEW, NO_ADVICE
 
 
 class Logged(NamedTuple):
@@ -40,6 +41,7 @@ class Advice:
 
     @classmethod
     def without_forecast(cls, grounds: Grounds, why_not: str) -> "Advice":
+        """The drip, or nothing, with `why_not` in place of each figure."""
         values = [
             Value(n, None, why_not=why_not) for n in (*grounds.schedules, "playbook", "personal")
         ]
@@ -79,6 +81,7 @@ class Advice:
         return advice
 
     def question(self, grounds: Grounds) -> Question:
+        """What the next test is to show: a new playbook's gain, or else what the drip's emails are worth."""
         campaign, drip = grounds.campaign, grounds.drip
         gain = self.improvement.gain if self.improvement and self.kind == NEW else None
         algo = "playbook" if self.kind == NEW else "personal"
@@ -97,10 +100,8 @@ class Advice:
 
 
 def _advice(grounds: Grounds, found: Forecast) -> Advice:
-    policies, names = (
-        (*grounds.schedules, "playbook", "personal"),
-        grounds.campaign.logs.funnel.actions,
-    )
+    policies = (*grounds.schedules, "playbook", "personal")
+    names = grounds.campaign.logs.funnel.actions
     gaps = {n: grounds.why_not(found.uses[n], grounds.schedules.get(n)) for n in policies}
     gaps["personal"] = gaps["none"] or gaps["playbook"] or gaps["personal"]
     kind, warnings = NEW, []

@@ -54,7 +54,8 @@ class Campaign:
             config.reward.column in (None, self.logs.config.reward.column),
             "[reward] in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
         )
-        if config.as_ingested() != self.logs.config.as_ingested():
+        self.needs_ingest = config.as_ingested() != self.logs.config.as_ingested()
+        if self.needs_ingest:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
@@ -71,10 +72,8 @@ class Campaign:
 
     def _reprice(self, worths: OrderValues) -> None:
         """What the ingest said of currencies and the largest order rested on the prices of its time."""
-        ingested, stale = (
-            self.logs.ingested,
-            OrderValues(self.logs.tallies, self.logs.config.reward).warnings(),
-        )
+        ingested = self.logs.ingested
+        stale = OrderValues(self.logs.tallies, self.logs.config.reward).warnings()
         doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.warnings()
         self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
 
@@ -93,7 +92,9 @@ class Campaign:
 
         `only` has the `consumer_id` of those wanted.
         """
-        values = shared | (self.worths.parameters() if self.worths else _NO_AMOUNTS)
+        values = (
+            {"audited": None} | shared | (self.worths.parameters() if self.worths else _NO_AMOUNTS)
+        )
         values |= {
             "usual": self.usual_worth or 0.0,
             "has_window": bool(self.reward.window),
@@ -152,6 +153,7 @@ class Campaign:
 
     @cached_property
     def counted(self) -> Counted:
+        """Whose paths the mail log covers."""
         return Counted.of(self.logs.tallies["start_dates"], self.logs.context.first_send)
 
     def schedule(self, name: str) -> np.ndarray:
@@ -165,12 +167,18 @@ class Campaign:
         )
         return local.astimezone(datetime.UTC).replace(tzinfo=None)
 
-    def facts(self, consumer: str | None = None) -> dict[str, Any]:
-        return self.sql.frame("live/campaign", consumer=consumer).row(0, named=True)
+    @property
+    def last_menu(self) -> int:
+        """The number of the latest stored set of chances."""
+        return int(self.sql.run("live/campaign")[0][1])
+
+    @property
+    def latest_algo(self) -> str | None:
+        return self.sql.run("live/latest_algo")[0][0] if self.has_decisions else None
 
     def first_date(self, today: datetime.date) -> datetime.date:
         """When the campaign began, or begins."""
-        return min(self.facts()["first_date"] or today, today)
+        return min(self.sql.run("live/campaign")[0][0] or today, today)
 
     @cached_property
     def listed(self) -> pl.DataFrame:
@@ -192,11 +200,13 @@ class Campaign:
 
 
 def deciding(store: Store) -> Campaign:
+    """The campaign, with the tables that decisions need."""
     for tables in ("live/tables", "outbox/tables"):
         store.create(tables)
     return Campaign(store)
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:
+    """The groups to show. `current` is one only if it has a share, or has been `seen`."""
     has_current = campaign.live.current > 0 or "current" in seen
     return ["learner", "random", "holdout", *["current"] * has_current]

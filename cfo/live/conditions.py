@@ -96,10 +96,8 @@ class Condition:
             found = sql.Runner(sql.Connection(db)).frame(
                 "live/parsed_condition", statement=f"select {self.text}"
             )
-        tree, mend = (
-            json.loads(found.item()),
-            "Write one like \"not connected and plan <> 'free'\".",
-        )
+        tree = json.loads(found.item())
+        mend = "Write one like \"not connected and plan <> 'free'\"."
         if tree["error"]:
             cause = str(tree["error_message"]).splitlines()[0]
             raise CfoError(f"{self.place} is not a SQL condition: {cause}. {mend}")

@@ -20,10 +20,8 @@ UNKNOWN_SEND_TIMES = "the log cannot show when an unsent email would have gone"
 class Grounds:
     def __init__(self, campaign: Campaign, known: KnownPeople, tried: Tried) -> None:
         self.campaign, self.decided, rules = campaign, known.decided, campaign.rules
-        evidence, self.knows_times = (
-            evidence_of(campaign, known),
-            campaign.logs.context.send_times.is_known,
-        )
+        evidence = evidence_of(campaign, known)
+        self.knows_times = campaign.logs.context.send_times.is_known
         paths, past = evidence.paths, evidence.past
         if not self.knows_times:  # Then only cfo's own draws compare like with like.
             paths = replace(paths, trusted=paths.trusted & known.decided)
@@ -41,6 +39,7 @@ class Grounds:
 
     @property
     def is_blind(self) -> bool:
+        """Whether the log hides its send times, and has no draws of cfo's own to go by."""
         return not self.knows_times and not (self.options.known.sum(axis=1) > 1).any()
 
     @property

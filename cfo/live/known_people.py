@@ -65,6 +65,7 @@ def known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date
 def known_people(
     campaign: Campaign, answers: Mapping[str, pl.DataFrame], date: datetime.date | None
 ) -> KnownPeople:
+    """From the answers to `people_queries`, as on the morning of `date`."""
     logs, config = campaign.logs, campaign.logs.config
     people = answers["days/people"].sort("consumer_id").with_row_index("person")
     attributes = people.select(
@@ -140,10 +141,8 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
     action_of = np.array([*(actions.index(n) if n in actions else 0 for n in numbered), 0])
     decided = np.full(paths.sent.shape, NEVER, np.int8)
     for (kind,), rows in moments.partition_by("kind", as_dict=True).items():
-        where, value = (
-            (rows["person"].to_numpy(), rows["day"].to_numpy() - 1),
-            rows["value"].to_numpy(),
-        )
+        where = (rows["person"].to_numpy(), rows["day"].to_numpy() - 1)
+        value = rows["value"].to_numpy()
         if kind == _SIGNAL:
             paths.signals[*where, value] = True
         elif kind == _BACKGROUND:
@@ -156,6 +155,7 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
 
 
 def firm_of(campaign: Campaign) -> "Firm":
+    """The prices and signals of cfo.toml, as the model takes them."""
     from cfo.people.model.joint import Firm
 
     reward, funnel = campaign.reward, campaign.logs.funnel
@@ -179,6 +179,7 @@ class Evidence:
 
 
 def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
+    """`randomised = true` is overruled if sends were targeted, or people were split."""
     from cfo.people.forecasts.sending import Past
 
     logs, paths = campaign.logs, known.sample

@@ -1,6 +1,8 @@
 """What today's sending earns, what it should be instead, and how a live test would show it."""
 
 import datetime
+import hashlib
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,6 +30,20 @@ from cfo.store.plans import Plan, Segment, Value
 from cfo.store.worlds import logs_stamp
 
 
+def stamp_of(campaign: Campaign) -> str:
+    """It changes with anything that a plan rests on: events, settings or decisions."""
+    logs = campaign.logs
+    decisions = campaign.has_decisions and campaign.sql.run(
+        "live/decided_before", date=datetime.date.max
+    )
+    grounds = [
+        [logs_stamp(campaign.store), logs.rows, logs.context.last_date, decisions],
+        [load.id for load in logs.loads],
+        [campaign.config.model_dump(), logs.config.model_dump()],
+    ]
+    return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()[:16]
+
+
 def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
     funnel, rules = campaign.logs.funnel, campaign.rules
     sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
@@ -40,10 +56,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
     is_early = due.is_empty() and bool(cohorts["converted"].sum())
     earned = sums_of(cohorts if is_early else due)
     logged = _logged(campaign, earned, is_early)
-    window, first_revenue = (
-        campaign.reward.window,
-        float(due["first_revenue"].sum()) / earned.consumers,
-    )
+    window = campaign.reward.window
+    first_revenue = float(due["first_revenue"].sum()) / earned.consumers
     known = known_people(campaign, answers, None)
     grounds = Grounds(campaign, known, tried_ground(campaign, answers["live/tried"]))
     if is_early:

@@ -32,6 +32,7 @@ class Question:
 
 
 def own_schedule(campaign: Campaign) -> str | None:
+    """The name of the firm's drip: that of [live], or else its first schedule."""
     return campaign.live.schedule or next(iter(campaign.config.schedules), None)
 
 

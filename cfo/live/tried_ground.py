@@ -19,10 +19,8 @@ def tried_ground(campaign: Campaign, rows: pl.DataFrame) -> Tried:
 
     def people(measure: str) -> np.ndarray:
         """[number, action]."""
-        own, counts = (
-            rows.filter(measure=measure),
-            np.zeros((funnel.horizon + 1, len(funnel.actions))),
-        )
+        own = rows.filter(measure=measure)
+        counts = np.zeros((funnel.horizon + 1, len(funnel.actions)))
         action = own["name"].replace_strict(funnel.actions, range(len(funnel.actions)), default=0)
         np.add.at(
             counts,

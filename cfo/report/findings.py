@@ -1,10 +1,14 @@
 """Everything that the report shows, read from the workspace at one moment. It has no consumer id."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import polars as pl
+from threadpoolctl import threadpool_limits
 
+from cfo.base.errors import CfoError
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
 from cfo.estimators.estimate import Estimate
@@ -14,19 +18,22 @@ from cfo.etl.days.path_days import PathDays
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
-from cfo.live.sizing import own_schedule
+from cfo.live.evidence.verdicts import signups_per_day
+from cfo.live.plan import make_plan, stamp_of
+from cfo.live.sizing import has_pace, own_schedule
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.playbook import worth
 from cfo.store import notes
 from cfo.store.database import Store
-from cfo.store.plans import Plan
+from cfo.store.plans import Plan, Segment
 from cfo.store.results import LearnerResult, ModelScores
 from cfo.store.simulations import Simulation, read_simulations
 from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp, stored_min_support, world_is_stale, world_stamp
 
 ACTIVITIES = ("received", "opened", "clicked")
+_MOST_LOST = 0.02  # the share of the outbox
 
 
 @dataclass
@@ -53,12 +60,15 @@ class Findings:
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
     is_live: bool = False  # whether cfo has decided anything
-    plan: Plan | None = None
-    plan_is_stale: bool = False
+    plan: Plan | None = None  # of the logs and settings as they are now
+    plan_is_stored: bool = True  # or else it was made for this report
+    in_use: list[Segment] = field(default_factory=list)  # the playbook of a live test
     has_reward: bool = False
     schedule: str | None = None  # the firm's own, if the plan values it
-    earned: Estimate | None = None  # per sign-up, in the logs that the plan saw or else in all
+    earned: Estimate | None = None  # per sign-up
     counted: Sums | None = None  # the finished paths, where the mail log does not cover all
+    signups_per_day: float | None = None  # None if all came within a day or two
+    doubts: list[str] = field(default_factory=list)  # whatever makes a figure doubtful, each once
     currency: str | None = None
     window: int | None = None
     outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
@@ -71,6 +81,28 @@ class Findings:
         if signed:
             return "{:+.2f} points ({:+.2f} to {:+.2f})".format(*(100 * each for each in ends))
         return "{} ({} to {})".format(*map(percent, ends))
+
+    @property
+    def playbook(self) -> list[Segment]:
+        """That in use, or else that of the plan."""
+        return self.in_use or (self.plan.playbook if self.plan else [])
+
+    @property
+    def has_lab(self) -> bool:
+        """Whether anyone has run it."""
+        runs = self.race, self.shift, self.sweep, self.watched
+        return bool(self.scores or self.calibration or self.world_is_stale or any(runs))
+
+    def without_stale_lab(self) -> "Findings":
+        """Less what was fitted on earlier logs, or simulated on such a fit."""
+        stale: dict[str, Any] = {
+            name: None
+            for name in ("race", "shift", "sweep", "watched")
+            if (run := getattr(self, name)) and run.world_stamp and self.world_is_stale
+        }
+        if self.world_is_stale:
+            stale |= dict.fromkeys(("calibration", "world", "reliability")) | {"scores": []}
+        return replace(self, **stale)
 
     def is_own_world(self, run: Simulation) -> bool:
         return bool(self.world_stamp) and run.world_stamp == self.world_stamp
@@ -120,19 +152,55 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
     found.currency, found.window = campaign.currency, campaign.reward.window
     if store.has("outbox"):
         found.outbox = dict(store.sql.frame("outbox/totals").rows())
-    found.plan = plan = notes.PLAN.read(store)
-    if plan:
-        found.earned, found.plan_is_stale = (
-            plan.value_of("logged").reward,
-            plan.logs_stamp != logs_stamp(store),
-        )
-        named = own_schedule(campaign)
+    starts = sorted(logs.tallies["start_dates"].items())
+    daily = pl.DataFrame(starts, {"start_date": pl.String, "consumers": pl.Int64}, orient="row")
+    daily = daily.with_columns(pl.col("start_date").str.to_date())
+    found.signups_per_day = signups_per_day(daily) if has_pace(daily) else None
+    _read_plan(campaign, found)
+    if plan := found.plan:
+        found.earned, named = plan.value_of("logged").reward, own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
     if campaign.counted.left_out or (found.has_reward and not plan):
         cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]
         sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "group", "part"))
         found.counted = sums if campaign.counted.left_out and sums.consumers else None
         found.earned = found.earned if plan or not found.has_reward else sums.estimate()
+    found.doubts = list(dict.fromkeys(_doubts(campaign, found)))
+
+
+def _read_plan(campaign: Campaign, found: Findings) -> None:
+    """A stale plan is made again, but not stored. While its playbook is live, the test speaks instead."""
+    stored = notes.PLAN.read(campaign.store)
+    asked = notes.PLAN_REQUEST.read(campaign.store) or notes.PlanRequest()
+    if not stored:
+        return
+    fits = all(len(each.actions) == campaign.logs.funnel.horizon for each in stored.playbook)
+    if campaign.latest_algo == "playbook" and fits:
+        found.in_use = stored.playbook
+    if asked.stamp == stamp_of(campaign):
+        found.plan = stored
+    elif not found.in_use:
+        try:
+            with threadpool_limits(1):
+                found.plan = make_plan(campaign, asked.segments, asked.seed, asked.gain)
+            found.plan_is_stored = False
+        except CfoError as error:
+            found.doubts.append(f"The last plan is out of date, and is not shown. {error}")
+
+
+def _doubts(campaign: Campaign, found: Findings) -> Iterator[str]:
+    if campaign.needs_ingest:
+        yield "cfo.toml has changed since the logs were read, so the figures go by its old settings."
+    yield from campaign.logs.ingested.lasting_doubts
+    yield from found.doubts
+    yield from found.plan.warnings if found.plan else []
+    yield from found.campaign.warnings if found.campaign else []
+    lost = found.outbox.get("failed", 0) + found.outbox.get("unknown", 0)
+    if lost > _MOST_LOST * sum(found.outbox.values()):
+        yield (
+            f"{lost:,} emails failed or may not have gone, so the live test understates what they "
+            "would do. `cfo export outbox outbox.csv` gives the reasons."
+        )
 
 
 def _is_sweep(run: Simulation) -> bool:

@@ -20,6 +20,8 @@ _ASSOCIATION = (
 
 def lab_sentences(found: Findings) -> list[tuple[str, str]]:
     """(heading, text). Commands stand between backticks."""
+    if not found.has_lab or (found.world_is_stale and not found.race):
+        return []
     if not found.logs:
         return _learner(found)
     return [*_potential(found), *_learner(found)] if found.logs.outcomes["convert"] else []

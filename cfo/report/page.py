@@ -10,14 +10,16 @@ import jinja2
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.base.formatting import GROUP_NAMES, money, number, percent
+from cfo.base.formatting import money, number, percent
 from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
-from cfo.report.answer import QUESTIONS, warnings
 from cfo.report.charts.campaign import arm_by_day, lift_by_day
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
+from cfo.wording import evidence
+from cfo.wording.answer import QUESTIONS
+from cfo.wording.names import GROUP_NAMES, NO_SUCH_GROUP
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,18 @@ def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
 
 def _controls(found: Findings) -> list[str]:
     lifts = found.campaign.lifts if found.campaign and found.is_live else []
-    return sorted(each.over for each in lifts if each.verdict != "no such group")
+    return sorted(each.over for each in lifts if each.verdict != NO_SUCH_GROUP)
 
 
-def _panels(found: Findings) -> dict[str, Panel]:
+Drawers = dict[str, list[Callable[[Findings], Chart]]]
+
+
+def _of_the_lab(found: Findings) -> Drawers:
     outcomes = found.logs.outcomes if found.logs else {}
     seen = [outcome for outcome, days in outcomes.items() if days] or ["convert"]
-    drawers: dict[str, list[Callable[[Findings], Chart]]] = {
+    return {
         "activity": [partial(charts.emails_per_consumer, kind=kind) for kind in ACTIVITIES],
         "activity_conversion": [partial(charts.conversion_by_activity, kind=k) for k in ACTIVITIES],
-        "by_day": [charts.conversions_by_day],
         "reliability": [partial(charts.predicted_against_observed, outcome=name) for name in seen],
         "policy": [charts.policy, charts.type_worth],
         "learners": [
@@ -60,10 +64,18 @@ def _panels(found: Findings) -> dict[str, Panel]:
             charts.shift_phases,
             charts.sweep,
         ],
+    }
+
+
+def _panels(found: Findings) -> dict[str, Panel]:
+    drawers: Drawers = {
+        "by_day": [charts.conversions_by_day],
         "trend": [partial(charts.lift_over_time, over=name) for name in _controls(found)],
         "campaign": [charts.lift, charts.action_mix],
         "curves": [partial(lift_by_day, over=name) for name in _controls(found)[:1]],
     }
+    if found.has_lab and not (found.world_is_stale and not found.race):
+        drawers |= _of_the_lab(found)
     for at, experiment in enumerate(found.campaign.experiments if found.campaign else []):
         drawers[f"experiment {at}"] = [
             partial(arm_by_day, experiment=experiment, lift=each) for each in experiment.lifts
@@ -80,9 +92,7 @@ def _with_commands(text: str) -> Markup:
     )
 
 
-def render(
-    found: Findings, answer: list[tuple[str, str]], lab: list[tuple[str, str]]
-) -> tuple[str, int]:
+def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tuple[str, int]:
     """The page, and the number of charts on it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cfo.report", "."),
@@ -111,7 +121,7 @@ def render(
         reasons=REASONS,
         groups=GROUP_NAMES,
         questions=QUESTIONS,
-        warnings=warnings(found),
+        evidence=evidence,
         scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

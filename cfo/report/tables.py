@@ -7,6 +7,7 @@ from cfo.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
+from cfo.wording import evidence
 
 Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
 
@@ -46,12 +47,15 @@ def email_effects(found: Findings) -> list[Interval]:
     ranked = sorted(
         emails, key=lambda each: (not each.effect, -each.effect.value if each.effect else 0)
     )
-    rows = [(each.type, each.effect, "too few randomised sends to say") for each in ranked]
+    rows = [
+        (f"{e.type}: {evidence.email(e)}" if e.effect else e.type, e.effect, evidence.email(e))
+        for e in ranked
+    ]
     return _intervals(found, rows, signed=True) if any(each.effect for each in emails) else []
 
 
 def type_colours(found: Findings) -> dict[str, str]:
     """For the types in the playbook, each of which is also named in its cell."""
-    sent = [name for each in (found.plan.playbook if found.plan else []) for name in each.actions]
+    sent = [name for each in found.playbook for name in each.actions]
     names = dict.fromkeys(name for name in sent if name != NO_EMAIL)
     return {name: PALETTE[at % len(PALETTE)] for at, name in enumerate(names)}

@@ -6,6 +6,7 @@ is a purchase on the first visit: part of what day 1 brings whatever is sent com
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ from cfo.base.settings.text import CONFIG_NAME
 from cfo.base.settings.values import toml
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
-from cfo.sim.firms.trial_shop import HISTORY_DAYS, SETTINGS, DemoFirm
+from cfo.sim.firms import drip_shop, trial_shop
+from cfo.sim.firms.exporting import ExportingFirm
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."
@@ -42,25 +44,27 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
     with progress("Generating", consumers) as advance:
         batches = _batches(world, consumers, seed, send_rate, advance)
         events = write_table(batches, folder / EVENTS_FILE)
-    _write_config(folder, _config_text(space.funnel))
+    write_config(folder, _config_text(space.funnel))
     return events
 
 
 def write_firm(
-    folder: Path, consumers: int, seed: int, days: int = HISTORY_DAYS, shopify: bool = False
-) -> tuple[int, DemoFirm]:
-    """Write the past of a firm that will have sign-ups for so many days, and its cfo.toml.
+    folder: Path, consumers: int, seed: int, drip: bool, shopify: bool, later_days: int = 0
+) -> tuple[int, ExportingFirm]:
+    """Write the past of the drip shop or the trial shop, and its cfo.toml. Some sign up on `later_days`.
 
     Returns the number of rows, and the firm as it then is.
     """
     _check(folder, consumers, seed)
-    firm = DemoFirm(consumers, days, seed)
-    firm.live_the_past()
+    shop, split_days = (drip_shop, drip_shop.SPLIT_DAYS) if drip else (trial_shop, 0)
+    days = shop.HISTORY_DAYS + later_days
+    firm = replace(shop.FIRM, seed=seed, signups=consumers, signup_days=days)
+    exporting = ExportingFirm(firm, shop.HISTORY_DAYS, split_days)
     if shopify:
         make_folder(folder)
     else:
-        _write_config(folder, SETTINGS)
-    return firm.export(folder, shopify), firm
+        write_config(folder, shop.SETTINGS)
+    return exporting.export(folder, shopify), exporting
 
 
 def _check(folder: Path, consumers: int, seed: int) -> None:
@@ -74,7 +78,8 @@ def _check(folder: Path, consumers: int, seed: int) -> None:
     )
 
 
-def _write_config(folder: Path, text: str) -> None:
+def write_config(folder: Path, text: str) -> None:
+    """Marked, so that a later `generate` may replace it."""
     with atomically(folder / CONFIG_NAME) as partial:
         partial.write_text(f"{_MARK}\n{text}", encoding="utf-8")
 

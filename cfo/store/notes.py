@@ -92,6 +92,16 @@ class LiveBeliefs:
 
 
 @dataclass(frozen=True)
+class PlanRequest:
+    """What the stored plan was made from."""
+
+    stamp: str = ""  # see `live.plan.stamp_of`
+    segments: int = 8
+    seed: int = 0
+    gain: float | None = None
+
+
+@dataclass(frozen=True)
 class Fetched:
     """How far a database's query has been read."""
 
@@ -131,6 +141,7 @@ SCORES = Note("scores", Scores)
 CALIBRATION = Note("calibration", Calibration)
 LIVE_BELIEFS = Note("live_beliefs", LiveBeliefs)
 PLAN = Note("plan", Plan)
+PLAN_REQUEST = Note("plan_request", PlanRequest)
 FETCHED = Note("fetched", dict[str, Fetched])  # by the name of the query's result
 MAILER_FETCHED = Note("mailer_fetched", MailerFetched)
 ERASING_KEY = Note("erasing_key", str)

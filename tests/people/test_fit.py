@@ -105,11 +105,11 @@ def test_random_sends_outweigh_a_targeted_history():
     assert gains(joined([history, own[np.arange(10_000)]]), [0, 4, 0, 4, 4]) < 0.05
 
 
-def test_twins_are_alike_in_everything():
+def test_people_are_alike_only_in_everything():
     paths = Paths.blank(pl.DataFrame({"plan": ["a"] * 7 + [None]}), np.full(8, 20_000), 3, 1)
     paths.sent[1:5, 2], paths.opened[3, 2], paths.clicked[4, 2] = 1, 0, 0
     paths.signals[5, 1, 0] = True
-    assert paths.twins().tolist() == [0, 1, 1, 3, 4, 5, 0, 7]
+    assert paths.first_alike().tolist() == [0, 1, 1, 3, 4, 5, 0, 7]
 
 
 def test_with_a_half_life_an_email_that_has_worn_out_is_dropped():

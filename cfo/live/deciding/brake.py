@@ -45,6 +45,7 @@ class Brakes:
         self.holding = {name: message for name, message in found.items() if message}
 
     def release(self) -> None:
+        """Let all that has come so far pass the brakes that hold."""
         if self.holding:
             released = dict.fromkeys(self.holding, self.now)
             notes.FORCED.write(self.campaign.store, self.forced | released)
@@ -59,7 +60,8 @@ class Brakes:
         return (
             f"The log shows {unknown:,} emails that cfo sent, and {self.campaign.store.folder} does not "
             "know them. So it may also lack opt-outs and erasures. Restore the latest workspace, or name "
-            "it with --workspace. If it is lost, erase those people again and run once with --force."
+            "it with --workspace. If it is lost, export all opt-outs again, repeat the erasures, and run "
+            "once with --force."
         )
 
     def _surge(self, after: datetime.datetime) -> str | None:
@@ -143,6 +145,7 @@ class Brakes:
 
 
 def stopping(holding: dict[str, str]) -> str:
+    """The message for the brakes that hold."""
     text = (
         f"The brake stopped this run, and nothing was sent or decided. {' '.join(holding.values())}"
     )

@@ -81,6 +81,7 @@ def decide_for(occasion: Occasion, force: bool, dismiss: bool) -> DecideResult:
 
 
 def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
+    """`people`, with the `address` at which each is mailed."""
     names = campaign.logs.context.names.select(consumer_id="name", address="address")
     # The sign-up's own spelling, where that is the address that gets the mail.
     is_own = pl.col("consumer_id").str.contains("@", literal=True) & (

@@ -47,7 +47,7 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     words = policy.describe(states)
     shared, kept = _alike(words, learns, codes, chances)
     menu, words, codes, chances = shared[menu], words.gather(kept), codes[kept], chances[kept]
-    first_menu, width = campaign.facts()["last_menu"] + 1, len(funnel.actions)
+    first_menu, width = campaign.last_menu + 1, len(funnel.actions)
     decided = people.with_columns(
         action=pl.Series(funnel.actions).gather(action),
         probability=chances[menu, action].clip(max=1),

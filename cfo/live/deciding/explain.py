@@ -67,14 +67,13 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
         history.height,
         f"The logs have no path for {quoted(spelled)}. Check the spelling, and that they signed up.",
     )
-    facts, barred = campaign.facts(consumer), _bar(campaign, consumer, history["date"][0])
-    date = date or facts["last_date_of_consumer"] or history["date"][-1]
+    barred = _bar(campaign, consumer, history["date"][0])
+    date = date or campaign.sql.run("live/last_decided", consumer=consumer)[0][0]
+    date = date or history["date"][-1]
     shown = history.filter(pl.col("date") <= date).select("date", "day", "action", "outcome")
     menu = campaign.sql.frame("live/decision", consumer=consumer, date=date)
-    stored, algo = (
-        bool(menu.height),
-        menu["algo"][0] if menu.height else facts["algo"] or default_algo(campaign),
-    )
+    stored = bool(menu.height)
+    algo = menu["algo"][0] if menu.height else campaign.latest_algo or default_algo(campaign)
     kind = policy_named(algo, campaign)
     morning = read_morning(campaign, date, 0, kind.queries(campaign, date))
     person = morning.people.filter(consumer_id=consumer)
@@ -123,10 +122,8 @@ def _bar(campaign: Campaign, consumer: str, start: datetime.date) -> Bar | None:
     if row["word_id"] is None:
         return Bar(row["reason"], row["file"], row["line"], None, row["written"])
     found = logs.vocabulary.filter(pl.col("word_id") == pl.lit(row["word_id"], pl.UInt64))
-    load, word = (
-        next(load for load in logs.loads if load.id == found["load_id"][0]),
-        words_in(found)[0],
-    )
+    load = next(load for load in logs.loads if load.id == found["load_id"][0])
+    word = words_in(found)[0]
     names = [row["written"], *logs.context.names.filter(person=row["written"])["name"]]
     names += logs.context.names.filter(person=consumer)["name"].to_list()
     event = (word, found["label"][0], row["occurred_at"])

@@ -54,10 +54,8 @@ def read_morning(
         asked = {**asked, "live/agreed": {"agreeing_words": words}}
     only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
     found = campaign.ask(asked, context, only, date=date, seed=seed)
-    people, emails = (
-        found.pop("live/due").drop("part"),
-        found.pop("live/emails_before").drop("part"),
-    )
+    people = found.pop("live/due").drop("part")
+    emails = found.pop("live/emails_before").drop("part")
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
     if (agreed := found.pop("live/agreed", None)) is not None:

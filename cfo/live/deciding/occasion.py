@@ -19,6 +19,7 @@ class Occasion:
         self.kind = policy_named(algo, campaign)
 
     def read(self, force: bool) -> Morning:
+        """The open paths, once it is sure that no opt-outs are missing."""
         campaign, date = self.campaign, self.date
         check_opt_outs_are_known(campaign, date, force)
         return read_morning(campaign, date, self.seed, self.kind.queries(campaign, date))

@@ -14,6 +14,7 @@ _SAMPLE = 1000  # entries of the list, by which a later one is compared with it
 
 
 def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: bool) -> None:
+    """An old log, a stopped feed or a list that has lost much is an error, unless `force`."""
     _check_freshness(campaign, date, force)
     require(
         not needs_a_yes(campaign) or (campaign.logs.context.meanings["agrees"] > 0).any(),

@@ -48,6 +48,7 @@ def repeats(
 
 
 def with_turns(decided: pl.DataFrame, had: pl.DataFrame) -> pl.DataFrame:
+    """With `turn`: 1 for a person's first email of the type. It sets the id, and a series' template."""
     keys = ["consumer_id", "action"]
     joined = decided.join(had.select(*keys, "had"), keys, "left", maintain_order="left")
     return joined.with_columns(turn=pl.col("had").fill_null(0) + 1).drop("had")

@@ -58,10 +58,12 @@ def database_digest(folder: Path) -> str:
 
 
 def forget(folder: Path) -> None:
+    """So that the next run is a whole one."""
     (folder / _FILE).unlink(missing_ok=True)
 
 
 def remember(folder: Path, state: Idle) -> None:
+    """So that later runs can end early, while this state holds."""
     (folder / _FILE).write_text(json.dumps(asdict(state)), encoding="utf-8")
 
 

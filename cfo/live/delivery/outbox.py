@@ -22,6 +22,7 @@ STATE_OF = dict.fromkeys(Outcome, "failed") | {
 
 
 def add(store: Store, emails: pl.DataFrame, clock: Clock) -> None:
+    """As waiting."""
     columns = "consumer_id", "day", "action", "turn", "own_id", "spelling", "address", "zone"
     rows = emails.select(*columns, "is_at_once")
     store.sql.run("outbox/add", new_emails=rows, date=clock.date, now=clock.now)
@@ -98,6 +99,7 @@ def as_emails(rows: pl.DataFrame) -> list[Email]:
 
 
 def mark_calling(store: Store, ids: Sequence[str], clock: Clock) -> set[str]:
+    """Note an attempt before it is made, in case the run is killed. Returns the ids that may go."""
     called = pl.DataFrame({"id": ids}, {"id": pl.String})
     marked = store.sql.run(
         "outbox/calling", called=called, now=clock.now, mailer=destination(clock.delivery)
@@ -106,6 +108,7 @@ def mark_calling(store: Store, ids: Sequence[str], clock: Clock) -> set[str]:
 
 
 def record(store: Store, answers: Sequence[Answer], now: datetime.datetime) -> None:
+    """Each email's state after the mailer's answer."""
     rows = [(each.id, each.outcome.value, each.reason) for each in answers]
     table = pl.DataFrame(rows, dict.fromkeys(("id", "outcome", "why"), pl.String), orient="row")
     store.sql.run("outbox/answered", answers=table, now=now)
@@ -121,4 +124,5 @@ def states(
 
 
 def is_done(store: Store) -> bool:
+    """Whether no email may yet be handed over."""
     return bool(store.sql.frame("outbox/is_done").item())

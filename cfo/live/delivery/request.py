@@ -37,10 +37,10 @@ class Request:
     folder: Path
     now: datetime.datetime | None
     algo: str | None
-    seed: int
-    dry_run: bool
-    try_to: str | None
-    force: bool
-    config: str | None
+    seed: int = 0
+    dry_run: bool = False
+    try_to: str | None = None
+    force: bool = False
+    config: str | None = None
     is_demo: bool = False
     dismiss: bool = False

@@ -120,6 +120,7 @@ class Run:
             yield store
 
     def result(self) -> RunResult:
+        """Decide, store, hand over and count."""
         request = self.request
         with self._store() as store:
             self._set_up(store)
@@ -195,11 +196,9 @@ class Run:
         if has_read := is_old or idle.digest_of(self.watched) != self.logs_seen:
             self._ingest()
         with self._store() as store:
-            settings, ingested, clock = (
-                idle.digest_of(self.settings_files),
-                notes.LOGS.read(store),
-                self.clock,
-            )
+            settings = idle.digest_of(self.settings_files)
+            ingested = notes.LOGS.read(store)
+            clock = self.clock
             has_changed = (
                 has_read
                 or settings != self.settings_seen

@@ -41,6 +41,7 @@ class Clock:
         return self._local(zoneinfo.ZoneInfo(self.timezone)).date()
 
     def midnight(self, days_ahead: int = 0) -> datetime.datetime:
+        """When the funnel's present date began, or a later one begins."""
         zone = zoneinfo.ZoneInfo(self.timezone)
         return _instant(self.date + days_ahead * _DAY, datetime.time(), zone)
 

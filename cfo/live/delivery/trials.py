@@ -17,6 +17,7 @@ from cfo.mdp.funnel import OTHER
 
 
 def rehearsed(mailer: Mailer, clock: Clock, decided: Decided, result: RunResult) -> RunResult:
+    """The result of --dry-run: who would get what, and the first request."""
     warnings = list(result.warnings)
     if holding := decided.draft.brakes.holding:
         warnings.append(f"A real run would end here. {stopping(holding)}")
@@ -32,6 +33,7 @@ def rehearsed(mailer: Mailer, clock: Clock, decided: Decided, result: RunResult)
 
 
 def tried(campaign: Campaign, mailer: Mailer, clock: Clock, address: str) -> RunResult:
+    """--try-to: one email of each type to that address."""
     types = [name for name in campaign.logs.funnel.types if name != OTHER]
     mailer.check_templates(types)
     answers = try_each_type(mailer, address, types, clock.date)

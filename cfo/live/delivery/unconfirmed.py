@@ -24,6 +24,7 @@ class Unconfirmed:
 
 
 def unconfirmed(campaign: Campaign, morning: Morning) -> Unconfirmed:
+    """What to say of the emails that were accepted days ago, and that the log does not show."""
     logged = morning.answers["outbox/logged"]
     counts = campaign.sql.frame("outbox/unconfirmed", logged_dates=logged, date=morning.date)
     accepted, unseen = counts.row(0)

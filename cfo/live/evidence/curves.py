@@ -7,15 +7,14 @@ import numpy as np
 import polars as pl
 
 from cfo.base import tuning
-from cfo.base.formatting import money, money_range
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.stratified import Differences, Strata, differences
 from cfo.live.campaign import Campaign
+from cfo.wording import evidence as words
+from cfo.wording.names import FADES, IS_GONE, LASTS, UNCLEAR
 
 _SUMS = ("consumers", "buyers", "total", "squares", "later_total", "later_squares")
 _STRATUM = ["start_date", "drawn_on"]
-_SHOWN_DAYS = (7, 14, 30, 60, 90, 180, 365)
-LASTS, FADES, IS_GONE, UNCLEAR = "lasts", "fades", "is gone", "unclear"
 
 
 @dataclass(frozen=True)
@@ -47,23 +46,7 @@ class Persistence:
         return self.kind in (FADES, IS_GONE)
 
     def describe(self, currency: str | None = None) -> str:
-        early, late = (
-            f"{money_range(p.reward.value, p.reward.low, p.reward.high, True, currency)} by day {p.day}"
-            for p in (self.early, self.late)
-        )
-        start = {
-            LASTS: "The gain lasts",
-            FADES: "The gain fades, as some orders only came sooner",
-            IS_GONE: "The gain is gone weeks later, as orders only came sooner",
-            UNCLEAR: "It is not clear yet whether the gain lasts",
-        }
-        return f"{start[self.kind]}: {early}, and {late}."
-
-
-def curve_in_a_line(curve: list[Point], currency: str | None) -> str:
-    shown = [each for each in curve if each.day in _SHOWN_DAYS or each is curve[-1]]
-    values = [each.reward.value for each in shown]
-    return ", ".join(f"day {p.day} {money(p.reward.value, True, values, currency)}" for p in shown)
+        return words.persistence(self, currency)
 
 
 class Curves:
@@ -110,15 +93,15 @@ class Curves:
         return found and Point(day, Estimate.normal(float(found.value[0]), float(found.error[0])))
 
     def curve(self, group: str, control: str) -> list[Point]:
+        """The group's gain over the control up to each day."""
         days = range(1, min(self.campaign.reward_days, self.days) + 1)
         return list(filter(None, (self._point(group, control, day) for day in days)))
 
     def persistence(self, group: str, control: str) -> Persistence | None:
+        """None until enough people have passed the horizon, and where there is no gain."""
         people = sum(self.sums(name)[0, 0] for name in (group, control))
-        day, horizon = (
-            min(days_followed(self.reached, np.asarray(people)), self.days),
-            self.campaign.logs.funnel.horizon,
-        )
+        day = min(days_followed(self.reached, np.asarray(people)), self.days)
+        horizon = self.campaign.logs.funnel.horizon
         found = self.difference(group, control, day) if day > horizon else None
         if not found or found.conversions[0] < tuning.LEAST_FOR_A_VERDICT:
             return None
@@ -136,7 +119,7 @@ def days_followed(reached: np.ndarray, people: np.ndarray) -> int:
 
 
 def borrowing_notice(campaign: Campaign, whose: str, persistence: Persistence | None) -> list[str]:
-    """With a window, the figures themselves allow for it."""
+    """A warning, if the gain was borrowed. With a window, the figures themselves allow for that."""
     if campaign.reward.window or not (persistence and persistence.was_borrowed):
         return []
     return [

@@ -1,7 +1,6 @@
 """What the campaign has gained over its control groups."""
 
 import datetime
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +8,6 @@ import polars as pl
 from scipy.special import chdtrc
 
 from cfo.base.errors import listing, require
-from cfo.base.formatting import GROUP_NAMES, money
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.intervals import difference, rate, relative
 from cfo.etl.read.meaning.event_names import SENDS
@@ -20,13 +18,14 @@ from cfo.live.evidence.experiments import ExperimentResult, evaluate_experiment
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
 from cfo.live.evidence.verdicts import (
     MEASURES,
-    TOO_EARLY,
     Progress,
     looks_at,
     progress_of,
     strata_of,
     verdict_on,
 )
+from cfo.wording import evidence as words
+from cfo.wording.names import GROUP_NAMES, NO_SUCH_GROUP, TOO_EARLY
 
 LEAST_FOLLOWED = 0.9
 _UNLIKELY = 0.001  # a chance of such group sizes
@@ -69,19 +68,13 @@ class Lift:
     curve: list[Point] = field(default_factory=list)
     persistence: Persistence | None = None
 
+    @property
+    def gain(self) -> Estimate | None:
+        """The one that the verdict goes by."""
+        return self.reward if self.judged_by == "reward" else self.conversion
+
     def describe(self, currency: str | None = None) -> str:
-        text = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[self.over]}: {self.verdict}."
-        by_reward = self.judged_by == "reward"
-        gain = self.reward if by_reward else self.conversion
-        if gain is None or not math.isfinite(gain.high):
-            return text
-        value, low, high = (
-            money(each, True, (gain.low, gain.high), currency)
-            if by_reward
-            else f"{100 * each:+.2f}"
-            for each in (gain.value, gain.low, gain.high)
-        )
-        return f"{text} {value} {'per sign-up' if by_reward else 'points'} ({low} to {high})."
+        return words.lift(self, currency)
 
 
 @dataclass(frozen=True)
@@ -101,6 +94,14 @@ class Evaluation:
     currency: str | None = None
     experiments: list[ExperimentResult] = field(default_factory=list)
     window: int | None = None
+    is_audit: bool = False  # An audit and any other campaign are two tests; this is of the later.
+    in_other_test: int = 0  # people
+
+    @property
+    def main_lift(self) -> Lift | None:
+        """Over the firm's drip if some people stayed on it, or else over the plainest control."""
+        found = {each.over: each for each in self.lifts if each.verdict != NO_SUCH_GROUP}
+        return next((found[name] for name in GROUP_NAMES if name in found), None)
 
 
 def summarise_group(name: str, consumers: int, converted: int, unsubscribed: int) -> Group:
@@ -128,14 +129,14 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         "[experiments]. `--algo audit` tests the drip that you have.",
     )
     of_emails, about_the_past = excursion_queries(campaign)
-    logs, answers = campaign.logs, campaign.ask({**_queries(campaign), **of_emails})
+    is_audit = campaign.latest_algo == "audit"
+    logs = campaign.logs
+    answers = campaign.ask({**_queries(campaign), **of_emails}, audited=is_audit)
     cohorts = answers["live/outcomes"].drop_nulls("group").sort("start_date", "group", "part")
     due, names = cohorts.filter("is_due"), groups_of(campaign, cohorts["group"])
     measure = "reward" if campaign.config.has_reward else "converted"
-    strata, size = (
-        strata_of(answers["live/finished"], logs.config.attributes),
-        campaign.live.test_size,
-    )
+    strata = strata_of(answers["live/finished"], logs.config.attributes)
+    size = campaign.live.test_size
     looks = {
         name: {each: looks_at(strata, name, each, size) for each in MEASURES}
         for name in (*names[3:], "holdout", "random")
@@ -151,7 +152,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
             persistence=curves.persistence("learner", name),
         )
         if name in cohorts["group"]
-        else Lift(name, None, None, "no such group")
+        else Lift(name, None, None, NO_SUCH_GROUP)
         for name, found in looks.items()
     }
     total = answers["live/followed"].drop("group").sum().row(0, named=True)
@@ -169,7 +170,7 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         warnings=[
             *[_NOT_FOLLOWED] * (not is_followed),
             *about_the_past,
-            *_warnings(campaign, cohorts, answers["live/followed"]),
+            *_warnings(campaign, cohorts, answers["live/followed"], is_audit),
             *_skipped_emails(answers["live/excursions"]),
             *(
                 text
@@ -190,6 +191,8 @@ def evaluate_campaign(campaign: Campaign) -> Evaluation:
         currency=campaign.currency,
         experiments=experiments,
         window=campaign.reward.window,
+        is_audit=is_audit,
+        in_other_test=int(answers["live/other_test"]["people"].sum()),
     )
 
 
@@ -203,6 +206,7 @@ def _queries(campaign: Campaign) -> Queries:
         **outcome_queries(campaign),
         "live/finished": {},
         "live/curves": {},
+        "live/other_test": {},
         "live/followed": {"judged_until": last and last - datetime.timedelta(0 if has_sent else 1)},
     }
 
@@ -238,14 +242,16 @@ def _trend(name: str, looks: pl.DataFrame, reward_days: int) -> pl.DataFrame:
     return bounded.select(pl.lit(name).alias("over"), date.alias("date"), "value", "low", "high")
 
 
-def _warnings(campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame) -> Iterator[str]:
+def _warnings(
+    campaign: Campaign, cohorts: pl.DataFrame, followed: pl.DataFrame, is_audit: bool
+) -> Iterator[str]:
     if campaign.config.randomised and (why := campaign.logs.context.send_times.doubt):
         yield _PAST_LEFT_OUT
         if why not in campaign.logs.ingested.lasting_doubts:  # An earlier version ingested them.
             yield why
     live, everyone = campaign.live, int(cohorts["consumers"].sum())
     shares = {"holdout": live.holdout, "random": live.random, "current": live.current}
-    if everyone and campaign.facts()["algo"] == "audit" and "random" not in cohorts["group"]:
+    if is_audit and "random" not in cohorts["group"]:
         shares["random"] = 0.0  # An audit draws nobody into that group.
     shares["learner"] = max(1 - sum(shares.values()), 0)
     sizes = {name: int(cohorts.filter(group=name)["consumers"].sum()) for name in shares}

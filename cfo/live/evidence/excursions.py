@@ -41,10 +41,8 @@ def excursion_queries(campaign: Campaign) -> tuple[Queries, list[str]]:
         asked = {**outcome_queries(campaign), "live/past_sending": {"randomised": True}}
         answers = campaign.ask({**asked, **people_queries(campaign, None, tuning.PLAN_SAMPLE)})
         overruled = evidence_of(campaign, known_people(campaign, answers, None)).overruled
-        is_randomised, warnings = (
-            not overruled,
-            [overruled] if overruled else [*campaign.counted.notices()],
-        )
+        is_randomised = not overruled
+        warnings = [overruled] if overruled else [*campaign.counted.notices()]
         if is_randomised:
             cells = answers["live/past_sending"].group_by("day", "start_date", "action")
             sending = cells.agg(pl.col("days", "reward").sum())

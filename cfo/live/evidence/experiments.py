@@ -10,14 +10,14 @@ from scipy.special import chdtrc
 from cfo import sql
 from cfo.base import tuning
 from cfo.base.errors import listing, quoted, require, suggest
-from cfo.base.formatting import money_range
 from cfo.base.settings.starts import Experiment
 from cfo.estimators.estimate import Estimate
 from cfo.estimators.sequential import errors_for_an_arm
 from cfo.live.campaign import Campaign
 from cfo.live.evidence.curves import Curves, Persistence, Point, borrowing_notice
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
-from cfo.live.evidence.verdicts import TOO_EARLY, verdict_on
+from cfo.live.evidence.verdicts import verdict_on
+from cfo.wording import evidence as words
 
 _MOST_ARMS = 20
 _USUAL_HOLDOUTS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3)
@@ -48,13 +48,10 @@ class ExperimentResult:
     arms: list[Arm]
     lifts: list[ArmLift]
     warnings: list[str]
+    is_sound: bool = True  # The arms' sizes and balance are those of a random split.
 
     def describe(self, lift: ArmLift, currency: str | None = None) -> str:
-        is_over = lift.verdict == TOO_EARLY and not any(each.waiting for each in self.arms)
-        text = f"{lift.arm} against {self.control}: {'no clear difference' if is_over else lift.verdict}."
-        if not (gain := lift.reward) or not np.isfinite(gain.high):
-            return text
-        return f"{text} {money_range(gain.value, gain.low, gain.high, True, currency)} per person."
+        return words.arm(self, lift, currency)
 
 
 def evaluate_experiment(campaign: Campaign, name: str, split: Experiment) -> ExperimentResult:
@@ -73,6 +70,7 @@ def evaluate_experiment(campaign: Campaign, name: str, split: Experiment) -> Exp
     curves = Curves(campaign, answers["live/curves"], by_date=has_moved)
     lifts = [_lift(curves, arm, names, bool(cohorts["is_due"].all())) for arm in names[1:]]
     doubts = [*_sizes(cohorts, split, names), *_balance(answers["live/balance"])]
+    is_sound = not doubts
     if has_moved:
         doubts.append(
             "its arms' shares changed over time, so people are compared only with those who began on "
@@ -82,7 +80,7 @@ def evaluate_experiment(campaign: Campaign, name: str, split: Experiment) -> Exp
     for lift in lifts:
         warnings += borrowing_notice(campaign, f"{lift.arm} in {name}", lift.persistence)
     arms = [_arm(arm, cohorts.filter(group=arm)) for arm in names]
-    return ExperimentResult(name, names[0], arms, lifts, warnings)
+    return ExperimentResult(name, names[0], arms, lifts, warnings, is_sound)
 
 
 def _arms(campaign: Campaign, place: str, split: Experiment, found: list[str]) -> list[str]:
@@ -136,10 +134,8 @@ def _fits(sizes: np.ndarray, shares: np.ndarray) -> bool:
 
 def _sizes(cohorts: pl.DataFrame, split: Experiment, names: list[str]) -> Iterator[str]:
     """A sample ratio mismatch. Unless shares are given, arms are equal, or the control is a round holdout."""
-    sizes, others = (
-        np.array([cohorts.filter(group=n)["consumers"].sum() for n in names]),
-        len(names) - 1,
-    )
+    sizes = np.array([cohorts.filter(group=n)["consumers"].sum() for n in names])
+    others = len(names) - 1
     plans = [
         [1.0] * len(names),
         *([share, *[(1 - share) / others] * others] for share in _USUAL_HOLDOUTS),

@@ -13,8 +13,9 @@ from cfo.estimators.estimate import Estimate
 from cfo.estimators.regression_adjustment import residuals
 from cfo.estimators.stratified import Strata, compare
 from cfo.people.features.attributes import learn_attributes, one_spelling
+from cfo.wording import evidence as words
+from cfo.wording.names import TOO_EARLY
 
-TOO_EARLY = "too early to tell"
 MEASURES = ("reward", "converted")
 _STRATUM = ["start_date", "drawn_on"]
 _RECENT_DAYS = 28
@@ -29,16 +30,7 @@ class Progress:
     date: datetime.date | None  # of the planned look: as it was, or at the recent pace of sign-ups
 
     def describe(self) -> str:
-        if self.finished >= self.size:
-            return (
-                f"The planned test of {self.size:,} sign-ups ended on {self.date}. Its verdict stands, "
-                "and a later one needs much stronger evidence."
-            )
-        due = f" The verdict is due by about {self.date}." if self.date else ""
-        return (
-            f"{self.finished:,} of the {self.size:,} sign-ups of the planned test have finished "
-            f"({self.finished / self.size:.0%}).{due}"
-        )
+        return words.progress(self)
 
 
 def verdict_on(gain: Estimate | None) -> str:
@@ -68,10 +60,8 @@ def strata_of(finished: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame
 
 def _indicators(traits: pl.DataFrame, people: int) -> sparse.csr_array:
     """A column for each level of each attribute."""
-    tidy, blocks = (
-        pl.DataFrame([one_spelling(column) for column in traits]),
-        [sparse.csr_array((people, 0))],
-    )
+    tidy = pl.DataFrame([one_spelling(column) for column in traits])
+    blocks = [sparse.csr_array((people, 0))]
     for attribute in learn_attributes(tidy):
         codes = attribute.codes(tidy[attribute.name])
         who, shape = np.flatnonzero(codes >= 0), (people, len(attribute.levels))

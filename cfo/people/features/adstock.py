@@ -28,6 +28,7 @@ class Adstock(NamedTuple):
 
 
 def effect_of(event: int, span: int) -> Adstock:
+    """The adstock of an email's main effect. Only that of its own day does not wear out."""
     return Adstock(event, span, wears=span != TODAY)
 
 

@@ -74,6 +74,7 @@ def _first_time(paths: Paths, event: int, action: int) -> np.ndarray:
 
 
 def earlier(event: int, action: int) -> Covariate:
+    """Whether that type had been sent, opened or clicked before the day."""
     return Covariate(
         f"{EVENT_NAMES[event]} type {action} before",
         lambda at: at.before(_first_time(at.paths, event, action)),
@@ -81,6 +82,8 @@ def earlier(event: int, action: int) -> Covariate:
 
 
 def from_values(name: str, about: str, levels: int | None = None) -> Covariate:
+    """One that is looked up in `CovariateValues` by its name."""
+
     def read(at: PersonDays) -> np.ndarray:
         values = at.covariate_values[name]
         return values[at.person] if values.ndim == 1 else values[at.person, at.day]
@@ -89,6 +92,7 @@ def from_values(name: str, about: str, levels: int | None = None) -> Covariate:
 
 
 def of_attribute(attribute: Attribute) -> Iterator[Covariate]:
+    """Its level and, of a number, its rank."""
     if attribute.quantiles is not None:
         yield from_values(f"rank of {attribute.name}", attribute.name)
     if len(attribute.levels) > 1:

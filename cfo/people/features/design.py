@@ -10,7 +10,7 @@ from scipy import sparse
 from cfo.base import tuning
 from cfo.kernels.compiler import compiled
 from cfo.kernels.rng import kernel
-from cfo.people.features.adstock import ADSTOCKS, FADING, SENT, TODAY, Adstock, Carryover
+from cfo.people.features.adstock import ADSTOCKS, FADING, TODAY, Adstock, Carryover
 from cfo.people.features.covariates import CovariateValues, PersonDays
 from cfo.people.features.paths import NEVER, Paths
 from cfo.people.features.terms import Term
@@ -40,7 +40,7 @@ class Design:
     """Each term has a run of columns: its levels, for one type after another if it goes by type."""
 
     def __init__(self, terms: Sequence[Term], types: int) -> None:
-        # Those with no adstock come first, and the others by adstock, as `_fill` needs them.
+        # Those with no adstock come first, and the others by adstock, as `_write_rows` needs them.
         self.terms = sorted(
             terms, key=lambda term: ADSTOCKS.index(term.adstock) if term.adstock else -1
         )
@@ -56,6 +56,7 @@ class Design:
 
     @cached_property
     def term_rows(self) -> np.ndarray:
+        """The terms as `TERM_ROW`s."""
         rows = [
             (
                 ADSTOCKS.index(term.adstock) if term.adstock else -1,
@@ -108,9 +109,9 @@ class Design:
         columns, values = np.empty(most.sum(), np.int32), np.empty(most.sum(), np.float32)
         ends = np.zeros(len(days.day) + 1, np.int32)
         fading = carryover.retention ** np.arange(days.sent.shape[1])
-        scratch = np.full(self.width, -1, np.int32), np.zeros((3, self.types + 1))
+        out = SparseRows(ends, columns, values, np.full(self.width, -1, np.int32))
         tables = ADSTOCK_TABLE, self.term_rows, self.starts
-        _fill(days, *tables, fading, carryover.wearout, *scratch, ends, columns, values)
+        _write_rows(out, days, *tables, fading, carryover.wearout, np.zeros((3, self.types + 1)))
         filled = values[: ends[-1]].astype(np.float64), columns[: ends[-1]].copy(), ends
         return sparse.csr_array(filled, shape=(len(days.day), self.width))
 
@@ -130,61 +131,92 @@ def entry_of(
     return column, worn * values[moment, term_row["covariate"]]
 
 
+class SparseRows(NamedTuple):
+    """A CSR matrix that is being written, a row at a time."""
+
+    ends: np.ndarray  # [row + 1]: where each row's entries end
+    columns: np.ndarray
+    values: np.ndarray
+    place: np.ndarray  # [column]: its latest entry
+
+
+@kernel
+def _add_terms(
+    out: SparseRows,
+    row: int,
+    term_rows: np.ndarray,
+    span: tuple[int, int],
+    days: Days,
+    moment: int,
+    action: int,
+    weight: float,
+    once: bool,
+) -> None:
+    """Add to the row what an email gives the terms in `span`. If `once`, a column keeps its first value."""
+    for at in range(span[0], span[1]):
+        column, value = entry_of(term_rows[at], days.level, days.value, moment, action, weight)
+        if value == 0:
+            continue
+        if out.place[column] < out.ends[row]:
+            end = out.ends[row + 1]
+            out.place[column], out.columns[end], out.values[end] = end, column, 0.0
+            out.ends[row + 1] = end + 1
+        elif once:
+            continue
+        out.values[out.place[column]] += value
+
+
+@kernel
+def _still_acting(
+    adstock: Any, days: Days, person: int, day: int, today: int, fading: np.ndarray
+) -> float:
+    """The share of an adstock of the email of `day` that is left today, wearout apart."""
+    delay = days.delay[adstock["event"], person, day]
+    age = today - day - delay
+    if delay == NEVER or age < 0 or (adstock["span"] == TODAY and day < today):
+        return 0.0
+    if adstock["untrusted"] and days.trusted[person, day]:
+        return 0.0
+    return fading[age] if adstock["span"] == FADING else 1.0
+
+
 @compiled
-def _fill(
+def _write_rows(
+    out: SparseRows,
     days: Days,
     adstocks: np.ndarray,
     term_rows: np.ndarray,
     starts: np.ndarray,
     fading: np.ndarray,
     wearout: float,
-    place: np.ndarray,
-    fresh: np.ndarray,
-    ends: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
+    unworn: np.ndarray,
 ) -> None:
-    """`place` has where each column was last written; `fresh`, what a repeat now counts for."""
-    end = 0
+    """Each wanted day's row: the adstocks of the emails up to it, and then its own terms.
+
+    `unworn` [event, action] is room for what the next such event counts for.
+    """
     for row in range(len(days.day)):
-        person, today, begin = days.person[row], days.day[row], end
+        person, today = days.person[row], days.day[row]
+        out.ends[row + 1] = out.ends[row]
         for event in range(3):
-            for action in range(fresh.shape[1]):
-                fresh[event, action] = 1.0
-        for day in range(today + 2):  # the last turn is for the terms with no adstock
-            action = days.sent[person, day] if day <= today else 1
+            for action in range(unworn.shape[1]):
+                unworn[event, action] = 1.0
+        for day in range(today + 1):
+            action, moment = np.int64(days.sent[person, day]), days.moment[person, day]
             if action == 0:
                 continue
-            moment = days.moment[person, min(day, today)]
-            for at in range(len(adstocks) if day <= today else 1):
-                weight, low, high = 1.0, 0, starts[0]
-                if day <= today:
-                    adstock, low, high = adstocks[at], starts[at], starts[at + 1]
-                    if low == high:
-                        continue
-                    delay = days.delay[adstock["event"], person, day]
-                    age = today - day - delay
-                    if delay == NEVER or age < 0 or (adstock["span"] == TODAY and day < today):
-                        continue
-                    if adstock["untrusted"] and days.trusted[person, day]:
-                        continue
-                    weight = fading[age] if adstock["span"] == FADING else 1.0
-                    weight *= fresh[adstock["event"], action] if adstock["wears"] else 1.0
-                for each in range(low, high if weight > tuning.NEGLIGIBLE else low):
-                    term_row = term_rows[each]
-                    column, value = entry_of(
-                        term_row, days.level, days.value, moment, action, weight
-                    )
-                    if value == 0:
-                        continue
-                    if place[column] < begin:
-                        place[column], columns[end], values[end] = end, column, 0.0
-                        end += 1
-                    elif day <= today and adstocks[at]["once"]:
-                        continue
-                    values[place[column]] += value
-            for event in range(SENT, 3 if day <= today else SENT):
+            for at in range(len(adstocks)):
+                adstock, span = adstocks[at], (starts[at], starts[at + 1])
+                if span[0] == span[1]:
+                    continue
+                weight = _still_acting(adstock, days, person, day, today, fading)
+                weight *= unworn[adstock["event"], action] if adstock["wears"] else 1.0
+                if weight > tuning.NEGLIGIBLE:
+                    once = adstock["once"] > 0
+                    _add_terms(out, row, term_rows, span, days, moment, action, weight, once)
+            for event in range(3):
                 delay = days.delay[event, person, day]
                 if delay != NEVER and day + delay <= today:
-                    fresh[event, action] *= wearout
-        ends[row + 1] = end
+                    unworn[event, action] *= wearout
+        plain, moment = (np.int64(0), starts[0]), days.moment[person, today]
+        _add_terms(out, row, term_rows, plain, days, moment, np.int64(1), 1.0, np.bool_(False))

@@ -92,8 +92,8 @@ class Paths:
         blank = Paths.blank(self.attributes, self.start, self.horizon, self.signals.shape[2])
         return replace(blank, weight=self.weight)
 
-    def twins(self) -> np.ndarray:
-        """For each person, the first of whom all the same is known."""
+    def first_alike(self) -> np.ndarray:
+        """[person]: the position of the first person with the same attributes and history."""
         arrays = (
             self.start,
             self.seen,

@@ -20,6 +20,7 @@ _OF_RESPONSES = ("today", "lately", "so far")  # Today's is 0 in a plan, as any 
 
 
 def names_of(signals: Sequence[str]) -> list[str]:
+    """Of the covariates that `response_residuals` gives."""
     kinds = [*_MEMORY, "so far"]
     of_signals = (f"signal {name}: {kind}" for name in signals for kind in kinds)
     of_responses = (f"{name}: {kind}" for name in ("opens", "clicks") for kind in _OF_RESPONSES)

@@ -78,6 +78,7 @@ class FeatureSpace(NamedTuple):
 
 
 def terms_of(space: FeatureSpace) -> list[Term]:
+    """Every term that a regression may have, in a fixed order."""
     day = Covariate(
         "day", lambda at: stretch(at.day), int(stretch(np.array(space.horizon - 1))) + 1
     )

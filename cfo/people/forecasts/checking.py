@@ -66,10 +66,8 @@ class Check:
         """The policy's schedules are given for the valuation's people, and for those of the trial."""
         own, terms = self._modelled(schedules), self.trial.terms(of_trial)
         synergy = tuning.DOUBTED_SYNERGY * (max(own[1], 0) - max(self.logged_parts[1], 0))
-        expected, spread = (
-            own - self.logged_parts - [0, synergy],
-            np.array([draws[1:].var(), synergy**2]),
-        )
+        expected = own - self.logged_parts - [0, synergy]
+        spread = np.array([draws[1:].var(), synergy**2])
         observed, noise = self._observed(terms, self.logged_terms)
         # Where the trial refutes the model, the misfit itself says how wrong the model may be.
         spread = np.maximum(spread, (observed - expected) ** 2 - tuning.REFUTED_AT**2 * noise)

@@ -52,6 +52,7 @@ class Forecast:
         return self.gains["playbook" if self.is_levelled(policy) else policy].value
 
     def reward(self, policy: str) -> Estimate:
+        """Per sign-up: the logged mean plus the policy's gain over it."""
         logged = self.given.logged.value
         gain = self.gain(policy, "logged", logged + self.given.logged_cost)
         return Estimate(logged + gain.value, logged + gain.low, logged + gain.high)

@@ -78,10 +78,8 @@ class Past:
         self.paths, self.among, self.types, self.signals = paths, among, types, signals
         self.actions = np.arange(len(types) + 1)
         self._person, self._day = np.nonzero(among & paths.mailable)
-        self._weights, self._action = (
-            paths.weight[self._person],
-            paths.sent[self._person, self._day],
-        )
+        self._weights = paths.weight[self._person]
+        self._action = paths.sent[self._person, self._day]
         self._counts = cell_counts(paths, among, len(self.actions))
 
     @cached_property
@@ -149,6 +147,7 @@ class Past:
 
     @cached_property
     def sending(self) -> list[Sending]:
+        """Each type's pattern: random, fixed or targeted."""
         found = []
         for action, (name, by) in enumerate(zip(self.types, self._targeted_by, strict=True), 1):
             if self.is_split[action] and not self._is_fixed[action]:

@@ -163,10 +163,8 @@ class Fitter:
     def _data(self, design: Design, carryover: Carryover) -> Data:
         observations = self.observations
         rows = sparse.vstack(list(self._batches(design, carryover)), "csr")
-        response, offset = (
-            observations.response[observations.wanted],
-            observations.offset[observations.wanted] + observations.usual,
-        )
+        response = observations.response[observations.wanted]
+        offset = observations.offset[observations.wanted] + observations.usual
         weights = 1.0 if observations.weights is None else observations.weights[observations.wanted]
         return Data(rows, response.astype(np.float64), offset, observations.noise, weights)
 

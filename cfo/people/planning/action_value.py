@@ -12,196 +12,14 @@ email at a time is a mean-field approximation; tests/people/test_plain_value.py 
 """
 
 import math
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from cfo.base import tuning
 from cfo.kernels.rng import kernel, rare_kernel
-from cfo.mdp.history import MOST_TYPES
 from cfo.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
-from cfo.people.features.design import entry_of
-from cfo.people.features.terms import CLICKS, CONVERTS, LEAVES, OPENS, PAYS
+from cfo.people.features.terms import CONVERTS, LEAVES, OPENS, PAYS
+from cfo.people.planning.plan_state import ODDS, OF_LEAVING, OF_OPENS, REVENUE, PlanState
 from cfo.people.rules.caps import WEEK, caps_reached
 
-_DAYS, _ACTIONS = tuning.MOST_DAYS + 1, MOST_TYPES + 2  # Any later days count as one long day.
-ODDS, REVENUE = 0, 1
 kernel(caps_reached)
-_EMAIL = np.dtype(
-    [
-        # [odds or revenue, span]. A last axis is the next time, and the time after that.
-        ("sent", np.float64, (2, 3)),  # the factor that does not wear
-        ("worn", np.float64, (2, 3, 2)),  # the one that does, less 1
-        ("opened", np.float64, (2, 3, 2)),  # that of an open with its chance of a click, less 1
-        ("response", np.float64, (2, 3, 2)),  # [opens or leaves, span, wears]: added log-odds
-        ("clicks", np.float64),
-    ]
-)
-_OF_TYPE = np.dtype(
-    [
-        ("fresh", np.float64),  # what a further send counts for
-        # The chances that an open would be the plan's first, and a later one (less what it has worn).
-        ("unread", np.float64, 2),
-        ("happened", np.float64, 3),  # [event]
-        ("sends", np.int64),
-        ("sequels", np.float64, _ACTIONS),  # [earlier]: the chance that it was opened after that
-    ]
-)
-# One record, so that compiled code passes a single pointer: arrays would cost more than the work.
-PLAN_STATE = np.dtype(
-    [
-        # The same for everyone.
-        ("fading", np.float64, _DAYS),
-        ("wearout", np.float64),
-        ("same_day", np.float64),  # the share of opens that come on the day of their email
-        ("after_leaving", np.float64),  # a factor on the odds
-        ("price", np.float64, _ACTIONS),
-        ("unsubscribe", np.float64),
-        ("order", np.float64, (_ACTIONS, _ACTIONS, 3, 4)),  # [action, earlier, event, adstock]
-        ("is_ordered", np.int64),
-        ("is_capped", np.int64),
-        ("per_week", np.int64),
-        ("gap", np.int64),
-        ("per_type", np.int64, _ACTIONS),
-        # The person at hand; see `RemainingDays`.
-        ("days", np.int64),
-        ("actions", np.int64),
-        ("base", np.float64, (_DAYS, LEAVES + 1)),
-        ("usable", np.uint8, (_DAYS, _ACTIONS)),
-        ("always", np.int64, _DAYS),
-        ("times", np.int64, (_ACTIONS, 3)),
-        ("followed", np.int64, _ACTIONS),
-        ("recent", np.int64, WEEK - 1),
-        ("since", np.int64),
-        ("like", np.int64, _DAYS),  # the first day on which emails would do the same
-        ("emails", _EMAIL, (_DAYS, _ACTIONS)),
-        # Room to work in.
-        ("plan", np.int64, _DAYS),
-        ("mailed", np.int64, _DAYS),  # the plan as the caps leave it
-        ("factors", np.float64, (_DAYS, 2)),
-        ("revenue", np.float64, _DAYS),
-        ("of_type", _OF_TYPE, _ACTIONS),
-        ("sums", np.float64, (3, 3, 2, tuning.DRAWS)),  # [event, span, wears, target or draw]
-    ],
-    align=True,
-)
-PlanState = Any  # a record of `PLAN_STATE`
-
-
-class RemainingDays(NamedTuple):
-    """Some people's remaining days if they got no more email. Each has a run of rows."""
-
-    first: np.ndarray  # [person + 1]
-    moment: np.ndarray  # [row]
-    level: np.ndarray  # [moment, covariate]
-    value: np.ndarray
-    base: np.ndarray  # [row, target]: the expected amount, and the odds of each of the others
-    usable: np.ndarray  # [row, action]
-    always: np.ndarray  # [row]: the action that goes whatever the plan, or 0
-    times: np.ndarray  # [person, action, event]: so far
-    followed: np.ndarray  # [person, action]: as bits, the types that it has been opened after
-    recent: np.ndarray  # [person, 6]: their emails, from six days ago to yesterday
-    since: np.ndarray  # [person]: days since their last email
-
-
-class Effects(NamedTuple):
-    """The model's terms of cfo's own emails."""
-
-    adstocks: np.ndarray
-    term_rows: np.ndarray
-    covariates: np.ndarray  # those that the term_rows read
-    coefficients: np.ndarray  # [column, target]
-
-
-@kernel
-def load_person(
-    state: PlanState, effects: Effects, future: RemainingDays, person: int, planned: int
-) -> None:
-    """Make the state this person's, for plans of so many days."""
-    first, actions = future.first[person], future.usable.shape[1]
-    days = future.first[person + 1] - first
-    state.days, state.since = min(days, _DAYS), future.since[person]
-    for day in range(state.days):
-        state.plan[day], state.always[day] = 0, future.always[first + day] * (day < planned)
-        for target in range(LEAVES + 1):
-            state.base[day, target] = future.base[first + day, target]
-    for row in range(first + _DAYS, first + days):
-        odds, more = state.base[_DAYS - 1, CONVERTS], future.base[row, CONVERTS]
-        state.base[_DAYS - 1, CONVERTS] = odds + more + odds * more
-    for ago in range(WEEK - 1):
-        state.recent[ago] = future.recent[person, ago]
-    state.actions = actions
-    for action in range(actions):
-        state.followed[action] = future.followed[person, action]
-        for event in range(3):
-            state.times[action, event] = future.times[person, action, event]
-    for day in range(min(days, planned)):
-        moment, is_new = future.moment[first + day], day == 0
-        for covariate in effects.covariates:
-            before = moment - (day > 0)
-            is_new |= future.value[moment, covariate] != future.value[before, covariate]
-            is_new |= future.level[moment, covariate] != future.level[before, covariate]
-        state.like[day] = day if is_new else state.like[day - 1]
-        for action in range(actions):
-            state.usable[day, action] = future.usable[first + day, action]
-            if action and is_new:
-                sum_email_terms(state, effects, future, moment, action, effects.coefficients)
-                _store_email(state, day, action)
-
-
-@kernel
-def sum_email_terms(
-    state: PlanState,
-    effects: Effects,
-    future: RemainingDays,
-    moment: int,
-    action: int,
-    coefficients: np.ndarray,
-) -> None:
-    """One email's effect under each column of coefficients, into `state.sums`."""
-    sums, width = state.sums, coefficients.shape[1]
-    for event in range(3):
-        for span in range(3):
-            for each in range(width):
-                sums[event, span, 0, each] = sums[event, span, 1, each] = 0.0
-    for term_row in effects.term_rows:
-        adstock, worn = effects.adstocks[term_row["adstock"]], 1.0
-        event, span, wears = adstock["event"], adstock["span"], adstock["wears"]
-        for _ in range(state.times[action, event] * wears):
-            worn *= state.wearout
-        column, value = entry_of(term_row, future.level, future.value, moment, action, worn)
-        for each in range(width if value else 0):
-            sums[event, span, wears, each] += value * coefficients[column, each]
-
-
-@kernel
-def _store_email(state: PlanState, day: int, action: int) -> None:
-    """Turn `state.sums` into the factors that `action_value` multiplies."""
-    sums, email = state.sums, state.emails[day, action]
-    clicks = 0.0
-    for span in range(3):
-        for wears in range(2):
-            email["response"][0, span, wears] = sums[SENT, span, wears, OPENS]
-            email["response"][1, span, wears] = sums[SENT, span, wears, LEAVES]
-            clicks += sums[SENT, span, wears, CLICKS]
-    odds = state.base[day, CLICKS] * math.exp(clicks)
-    email["clicks"] = odds / (1 + odds)
-    for kind in range(2):
-        sent = worn = opened = clicked = 0.0
-        for span in range(LASTING, -1, -1):
-            if span == TODAY:  # An open's factor for today is on top of its fading one.
-                opened = clicked = 0.0
-            for target in range(CONVERTS, PAYS + kind):
-                sent += sums[SENT, span, 0, target]
-                worn += sums[SENT, span, 1, target]
-                opened += sums[OPENED, span, 0, target] + sums[OPENED, span, 1, target]
-                clicked += sums[CLICKED, span, 0, target] + sums[CLICKED, span, 1, target]
-            email["sent"][kind, span] = math.exp(sent)
-            for again in range(2):
-                share = state.wearout if again else 1.0
-                after_click = 1 + email["clicks"] * (math.exp(share * clicked) - 1)
-                email["worn"][kind, span, again] = math.exp(share * worn) - 1
-                email["opened"][kind, span, again] = math.exp(share * opened) * after_click - 1
 
 
 @kernel
@@ -261,7 +79,7 @@ def _chance(odds: float, added: float) -> float:
 
 
 @kernel
-def _left(share: float, bend: float) -> float:
+def _still_left(share: float, bend: float) -> float:
     """What is left of exp(x) - 1 when so much is left of x, where `bend` is exp(x / 2).
 
     It is exact at 0, a half and 1, close in between, and far quicker than exp.
@@ -269,84 +87,124 @@ def _left(share: float, bend: float) -> float:
     return share / (share + bend * (1 - share))
 
 
+@kernel
+def _begin(state: PlanState) -> None:
+    """As if no email of the plan had gone yet."""
+    for day in range(state.days):
+        own = state.of_type[state.always[day] or state.plan[day]]
+        own["fresh"] = own["unread"][0] = state.factors[day, ODDS] = state.factors[day, REVENUE] = (
+            1.0
+        )
+        own["unread"][1] = 0.0
+        own["happened"][OPENED] = own["happened"][CLICKED] = own["sends"] = 0
+    for response in range(2):
+        state.carried[response, 0] = state.carried[response, 1] = 0.0
+
+
+@kernel
+def _goes_out(state: PlanState, day: int) -> int:
+    """The day's action once the rules have had their say."""
+    action = state.plan[day]
+    if action and not state.usable[day, action]:
+        action = 0
+    if action and state.is_capped and not _within_caps(state, day, action):
+        action = 0
+    return state.always[day] or action
+
+
+@kernel
+def _response(state: PlanState, day: int, action: int, response: int) -> float:
+    """What this email and the plan's earlier ones add to the log-odds of an open, or of leaving."""
+    added, carried = state.emails[state.like[day], action]["response"], state.carried
+    fresh = state.of_type[action]["fresh"]
+    carried[response, 0] += added[response, FADING, 0] + fresh * added[response, FADING, 1]
+    carried[response, 1] += added[response, LASTING, 0] + fresh * added[response, LASTING, 1]
+    today = added[response, TODAY, 0] + fresh * added[response, TODAY, 1]
+    return today + carried[response, 0] + carried[response, 1]
+
+
+@kernel
+def _move_purchases(
+    state: PlanState, day: int, action: int, opens: float, leaves: float, subscribed: float
+) -> float:
+    """Multiply F and G, from `day` on, by what its email does. Returns an open's factor as a sequel.
+
+    `opens` is the chance that it is opened, `subscribed` that it goes at all, and `leaves` that it ends in
+    an unsubscribe.
+    """
+    email, own = state.emails[state.like[day], action], state.of_type[action]
+    sent, worn, opened = email["sent"], email["worn"], email["opened"]
+    in_turn_today = in_turn = sequel_fading = sequel = 1.0
+    if state.is_ordered:
+        in_turn_today, in_turn = _after_others(state, day, action)
+        sequel_fading, sequel = _as_sequel(state, day, action, opens)
+    # A late open counts as if it came today, unless the path ends first.
+    in_time = 1.0 if day + 1 < state.days else state.same_day
+    again = min(own["sends"], 1)
+    unworn = own["fresh"] / state.wearout if again else 1.0
+    first_open, later_open = own["unread"][0], own["unread"][1]
+    for kind in range(2):  # the odds, and the revenue
+        # The factors of the send itself: for good, on the days while it fades, and today.
+        lasting = sent[kind, LASTING] * (1 + unworn * worn[kind, LASTING, again]) * in_turn
+        fading = sent[kind, FADING] * (1 + unworn * worn[kind, FADING, again]) * in_turn
+        today = sent[kind, TODAY] * (1 + unworn * worn[kind, TODAY, again]) * in_turn
+        # What an open would add to each.
+        stays = first_open * opened[kind, LASTING, 0] + later_open * opened[kind, LASTING, 1]
+        fades = first_open * opened[kind, FADING, 0] + later_open * opened[kind, FADING, 1]
+        stays, fades = (1 + stays) * sequel - 1, (1 + fades) * sequel_fading - 1
+        at_once = state.same_day * opened[kind, TODAY, 0] * (1 + fades)
+        bend = math.sqrt(abs(fading * (1 + fades) / (lasting * (1 + stays))))
+        # Their means over whether it is opened, and then over whether it goes.
+        lasting, fading = lasting * (1 + opens * stays), fading * (1 + opens * fades)
+        today *= 1 + opens * (at_once + in_time * fades)
+        state.factors[day, kind] *= 1 + subscribed * (today * in_turn_today - 1)
+        fading = subscribed * (fading - lasting)
+        lasting = (1 + subscribed * (lasting - 1)) * (1 + leaves * (state.after_leaving - 1))
+        for later in range(day + 1, state.days):
+            state.factors[later, kind] *= lasting + fading * _still_left(
+                state.fading[later - day], bend
+            )
+    return sequel
+
+
+@kernel
+def _count_send(state: PlanState, day: int, action: int, opens: float, sequel: float) -> None:
+    """What a later email of the plan must know of this one."""
+    email, own = state.emails[state.like[day], action], state.of_type[action]
+    unread, happened = own["unread"], own["happened"]
+    own["fresh"], own["sends"] = own["fresh"] * state.wearout, own["sends"] + 1
+    # Those who opened now weigh more in all later odds, so they weigh more here too.
+    first_open, later_open = unread[0], unread[1]
+    once, twice = email["opened"][ODDS, LASTING, 0], email["opened"][ODDS, LASTING, 1]
+    whole = 1 + opens * ((1 + first_open * once + later_open * twice) * sequel - 1)
+    unread[0] = first_open * (1 - opens) / whole
+    unread[1] = later_open * (1 - opens + opens * state.wearout * (1 + twice) * sequel) / whole
+    unread[1] += first_open * opens * (1 + once) * sequel / whole
+    happened[SENT] = 1.0
+    happened[OPENED] += (1 - happened[OPENED]) * opens
+    happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]
+
+
 @rare_kernel
 def action_value(state: PlanState) -> float:
     """The expected reward of `state.plan`. An email that a cap forbids is not sent."""
-    days, factors = state.days, state.factors
-    for day in range(days):
-        own = state.of_type[state.always[day] or state.plan[day]]
-        own["fresh"] = own["unread"][0] = factors[day, ODDS] = factors[day, REVENUE] = 1.0
-        own["unread"][1] = 0.0
-        own["happened"][OPENED] = own["happened"][CLICKED] = own["sends"] = 0
-    total, waiting, reachable = 0.0, 1.0, 1.0
-    opens_fading = opens_lasting = leaves_fading = leaves_lasting = 0.0
-    for day in range(days):
-        action, leaving = state.plan[day], 0.0
-        if action and not state.usable[day, action]:
-            action = 0
-        if action and state.is_capped and not _within_caps(state, day, action):
-            action = 0
-        state.mailed[day] = action = state.always[day] or action
+    _begin(state)
+    total, not_bought, subscribed = 0.0, 1.0, 1.0  # the last two are S and R
+    for day in range(state.days):
+        state.mailed[day] = action = _goes_out(state, day)
+        leaves = 0.0
         if action:
-            email, own = state.emails[state.like[day], action], state.of_type[action]
-            added, fresh, unread = email["response"], own["fresh"], own["unread"]
-            opens_fading += added[0, FADING, 0] + fresh * added[0, FADING, 1]
-            opens_lasting += added[0, LASTING, 0] + fresh * added[0, LASTING, 1]
-            leaves_fading += added[1, FADING, 0] + fresh * added[1, FADING, 1]
-            leaves_lasting += added[1, LASTING, 0] + fresh * added[1, LASTING, 1]
-            opens = added[0, TODAY, 0] + fresh * added[0, TODAY, 1] + opens_fading + opens_lasting
-            leaving = added[1, TODAY, 0] + fresh * added[1, TODAY, 1] + leaves_fading
-            opens = _chance(state.base[day, OPENS], opens)
-            leaving = reachable * _chance(state.base[day, LEAVES], leaving + leaves_lasting)
-            in_turn_today, in_turn = (
-                _after_others(state, day, action) if state.is_ordered else (1.0, 1.0)
-            )
-            sequel_fading, sequel = (
-                _as_sequel(state, day, action, opens) if state.is_ordered else (1.0, 1.0)
-            )
-            # A late open counts as if it came today, unless the path ends first.
-            in_time, gone = 1.0 if day + 1 < days else state.same_day, state.after_leaving - 1
-            sent, worn, opened = email["sent"], email["worn"], email["opened"]
-            again = min(own["sends"], 1)
-            of_sent = fresh / state.wearout if again else 1.0
-            first, later_open = unread[0], unread[1]
-            for kind in range(2):
-                lasting = sent[kind, LASTING] * (1 + of_sent * worn[kind, LASTING, again]) * in_turn
-                fading = sent[kind, FADING] * (1 + of_sent * worn[kind, FADING, again]) * in_turn
-                today = sent[kind, TODAY] * (1 + of_sent * worn[kind, TODAY, again]) * in_turn
-                stays = first * opened[kind, LASTING, 0] + later_open * opened[kind, LASTING, 1]
-                fades = first * opened[kind, FADING, 0] + later_open * opened[kind, FADING, 1]
-                stays, fades = (1 + stays) * sequel - 1, (1 + fades) * sequel_fading - 1
-                bend = math.sqrt(abs(fading * (1 + fades) / (lasting * (1 + stays))))
-                lasting, fading = lasting * (1 + opens * stays), fading * (1 + opens * fades)
-                at_once = state.same_day * opened[kind, TODAY, 0] * (1 + fades)
-                today *= 1 + opens * (at_once + in_time * fades)
-                factors[day, kind] *= 1 + reachable * (today * in_turn_today - 1)
-                fading = reachable * (fading - lasting)
-                lasting = (1 + reachable * (lasting - 1)) * (1 + leaving * gone)
-                for later in range(day + 1, days):
-                    factors[later, kind] *= lasting + fading * _left(
-                        state.fading[later - day], bend
-                    )
-            happened = own["happened"]
-            own["fresh"], own["sends"] = fresh * state.wearout, own["sends"] + 1
-            # Those who opened now weigh more in all later odds, so they weigh more here too.
-            once, twice = opened[ODDS, LASTING, 0], opened[ODDS, LASTING, 1]
-            whole = 1 + opens * ((1 + first * once + later_open * twice) * sequel - 1)
-            unread[0] = first * (1 - opens) / whole
-            unread[1] = (
-                later_open * (1 - opens + opens * state.wearout * (1 + twice) * sequel) / whole
-            )
-            unread[1] += first * opens * (1 + once) * sequel / whole
-            happened[SENT] = 1.0
-            happened[OPENED] += (1 - happened[OPENED]) * opens
-            happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]
-            total += waiting * reachable * state.price[action]
-            reachable -= leaving
-        odds = state.base[day, CONVERTS]
-        waiting /= 1 + odds * factors[day, ODDS]
-        state.revenue[day] = waiting * odds * factors[day, REVENUE] * state.base[day, PAYS]
-        total += state.revenue[day] + waiting * leaving * state.unsubscribe
-        opens_fading *= state.fading[1]
-        leaves_fading *= state.fading[1]
+            opens = _chance(state.base[day, OPENS], _response(state, day, action, OF_OPENS))
+            leaves = _chance(state.base[day, LEAVES], _response(state, day, action, OF_LEAVING))
+            leaves *= subscribed
+            sequel = _move_purchases(state, day, action, opens, leaves, subscribed)
+            _count_send(state, day, action, opens, sequel)
+            total += not_bought * subscribed * state.price[action]
+            subscribed -= leaves
+        odds, factors = state.base[day, CONVERTS], state.factors
+        not_bought /= 1 + odds * factors[day, ODDS]
+        state.revenue[day] = not_bought * odds * factors[day, REVENUE] * state.base[day, PAYS]
+        total += state.revenue[day] + not_bought * leaves * state.unsubscribe
+        state.carried[OF_OPENS, 0] *= state.fading[1]
+        state.carried[OF_LEAVING, 0] *= state.fading[1]
     return total

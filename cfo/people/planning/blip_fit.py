@@ -31,10 +31,8 @@ class Outcome:
         family: np.ndarray,
         price: float,
     ) -> None:
-        self._price, self._learnt = (
-            price,
-            Likelihood(reduce(add, folds)).learnt(prior[family], family),
-        )
+        self._price = price
+        self._learnt = Likelihood(reduce(add, folds)).learnt(prior[family], family)
         self._wide = np.maximum(self._learnt, tuning.UNSHRUNKEN * prior[family])
         doubt = (unseen * self._learnt**2) @ unseen.T / len(folds)
         self._folds = [
@@ -42,11 +40,13 @@ class Outcome:
         ]
 
     def shrunken(self, held_out: int | None) -> Normal:
+        """Under the learnt prior, from all folds but `held_out`."""
         rest = (each for at, each in enumerate(self._folds) if at != held_out)
         mean, root = Likelihood(reduce(add, rest)).posterior(self._learnt)
         return self._price * mean, self._price * root
 
     def plain(self, fold: int | None) -> Normal:
+        """Under a wide prior. With `fold`, the mean is by its people alone."""
         score = None if fold is None else len(self._folds) * self._folds[fold].score
         mean, root = Likelihood(reduce(add, self._folds)).posterior(self._wide, score)
         return self._price * mean, self._price * root
@@ -79,10 +79,8 @@ class BlipFit:
         self._fold = np.random.default_rng(seed).permutation(len(paths)) % tuning.FOLDS
 
         bought, finished = follow_up.bought * has_finished, (weight @ has_finished).clip(1e-9)
-        self._revenues, self._people = (
-            weight @ bought / finished,
-            (weight @ self._mailable).clip(1e-9),
-        )
+        self._revenues = weight @ bought / finished
+        self._people = (weight @ self._mailable).clip(1e-9)
         self._to_come = (
             (weight * (bought @ (finished[0] / finished))) @ self._mailable / self._people
         )
@@ -158,10 +156,8 @@ class BlipFit:
                 self.logged += share[who] @ sent
             times += emails
         by_fold = slopes.reshape(tuning.FOLDS, periods, width, width)
-        self._slopes, self._period_slopes = (
-            by_fold.sum(axis=1),
-            by_fold.sum(axis=0)[::-1].cumsum(axis=0)[::-1],
-        )
+        self._slopes = by_fold.sum(axis=1)
+        self._period_slopes = by_fold.sum(axis=0)[::-1].cumsum(axis=0)[::-1]
         # With few buyers behind it, an equation's variance cannot be told from the sample.
         buyers = self.follow_up.bought.any(axis=1)
         information = features.crossed(squares[buyers], traits[buyers] ** 2).sum(axis=0)
@@ -170,10 +166,8 @@ class BlipFit:
 
     def _residuals(self, outcomes: np.ndarray, has_finished: np.ndarray) -> np.ndarray:
         """[person, period]: less what their traits predict, and 0 for a period that is not over."""
-        design, found = (
-            np.hstack([np.ones((len(self.paths), 1)), self._traits]),
-            np.zeros(outcomes.shape),
-        )
+        design = np.hstack([np.ones((len(self.paths), 1)), self._traits])
+        found = np.zeros(outcomes.shape)
         for period, rows in enumerate((has_finished & self._mailable[:, :1]).T):
             weighted = design[rows].T * self.paths.weight[rows]
             usual = np.linalg.lstsq(weighted @ design[rows], weighted @ outcomes[rows, period])[0]
@@ -195,6 +189,7 @@ class BlipFit:
         return Outcome(folds, unseen, prior, self.features.family, price)
 
     def purchases(self, periods: slice = slice(None)) -> Outcome:
+        """What emails add to the orders of those periods."""
         revenue = max(float(self._revenues[periods].sum()), 1e-9)
         return self._outcome(
             self.follow_up.bought[:, periods], periods, revenue * np.array(tuning.BLIP_SDS), 1

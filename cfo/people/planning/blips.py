@@ -40,6 +40,7 @@ class BlipFeatures:
         return np.asarray(tuning.WEAROUT**times * np.exp(-self.fatigue * load) * prospects)
 
     def delay(self, day: np.ndarray | int) -> np.ndarray | float:
+        """How late the day is, from -1/2 to 1/2."""
         return (day + 0.5) / self.horizon - 0.5
 
     def of_day(

@@ -27,7 +27,7 @@ def likely_gains(valuation: Valuation, options: Options) -> list[Change]:
     is_allowed = options.allows(schedules)
     moves = options.changes[is_allowed]
     gains = valuation.gains(valuation.stand_ins([]), schedules[is_allowed], baseline)
-    least = np.maximum(free_email_prices(valuation), tuning.LEAST_GAIN * valuation.revenue)
+    least = np.maximum(free_email_prices(valuation), valuation.least_gain)
     is_worthy = is_clear(gains, tuning.CLEAR_CHANGE) & (gains[0] > least[moves[:, 2]])
     chosen = list[Change]()
     for at in np.argsort(-gains[0], kind="stable"):

@@ -15,7 +15,7 @@ from cfo.people.features.paths import NEVER, Paths, weekday_of
 from cfo.people.features.terms import CONVERTS, PAYS, Term
 from cfo.people.model.joint import Model
 from cfo.people.planning import search
-from cfo.people.planning.action_value import (
+from cfo.people.planning.plan_state import (
     PLAN_STATE,
     Effects,
     PlanState,
@@ -67,14 +67,13 @@ class Planner:
         return self.model.regressions[CONVERTS].posterior.null_probability
 
     def within(self, rules: Rules) -> "Planner":
+        """The same model, under other rules."""
         return Planner(self.model, rules)
 
     def _placed(self, target: int, values: np.ndarray) -> np.ndarray:
         """Values by a target's own columns, moved to those of all targets together."""
-        own, placed = (
-            self.model.regressions[target].design,
-            np.zeros((self.design.width, *values.shape[1:])),
-        )
+        own = self.model.regressions[target].design
+        placed = np.zeros((self.design.width, *values.shape[1:]))
         for term in own.terms:
             placed[self.design.columns(term)] = values[own.columns(term)]
         return placed

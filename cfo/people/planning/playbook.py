@@ -47,11 +47,12 @@ class PlaybookSearch:
         return self.valuation.gains(audience, schedules, over) - prices[1:] + prices[0]
 
     def write(self, most_segments: int) -> list[Leaf]:
+        """Split the segment that gains most by it, until none clearly does."""
         leaves, offers = [self._leaf([])], list[tuple[float, list[Leaf]] | None]([None])
         while len(leaves) < most_segments:
             found = [offer or self._split(leaf) for leaf, offer in zip(leaves, offers, strict=True)]
             at = int(np.argmax([gain for gain, _ in found]))
-            if found[at][0] <= tuning.LEAST_GAIN * self.valuation.revenue:
+            if found[at][0] <= self.valuation.least_gain:
                 break
             leaves[at : at + 1] = found[at][1]
             offers = [*found[:at], None, None, *found[at + 1 :]]
@@ -64,13 +65,13 @@ class PlaybookSearch:
         return Leaf(conditions, self._in_order(audience, self._pruned(audience, best)))
 
     def _in_order(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
-        """New emails go in the order of [types], so that a welcome comes first, unless that clearly loses."""
+        """New emails go in the order of [types], so that a welcome comes first, unless that loses much."""
         is_new, ordered = (schedule > 0) & (schedule != self.options.baseline), schedule.copy()
         ordered[is_new] = np.sort(schedule[is_new])
         if self.valuation.knows_order or not self.options.allows(ordered[None])[0]:
             return schedule
-        loses = is_clear(self._gains(audience, schedule[None], ordered), tuning.CLEAR_CHANGE)[0]
-        return schedule if loses else ordered
+        gains = self._gains(audience, schedule[None], ordered) - self.valuation.least_gain
+        return schedule if is_clear(gains, tuning.CLEAR_CHANGE)[0] else ordered
 
     def _improved(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
         """Change a day or swap two while that gains. One look at all moves serves for several."""
@@ -122,9 +123,7 @@ class PlaybookSearch:
         halves = [self._leaf(conditions) for conditions in both_sides(leaf.conditions, chosen)]
         gains = np.zeros(tuning.DRAWS + 1)
         for half in halves:
-            audience, share = (
-                self.valuation.stand_ins(half.conditions),
-                meets(half.conditions, people).mean(),
-            )
+            audience = self.valuation.stand_ins(half.conditions)
+            share = meets(half.conditions, people).mean()
             gains += share * self._gains(audience, half.schedule[None], leaf.schedule)[:, 0]
         return float(gains[0] * is_clear(gains, tuning.CLEAR_SPLIT)), halves

@@ -10,11 +10,11 @@ from cfo.kernels.rng import kernel
 from cfo.mdp.history import MOST_TYPES
 from cfo.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
 from cfo.people.features.terms import CLICKS, OPENS
-from cfo.people.planning.action_value import (
+from cfo.people.planning.action_value import action_value
+from cfo.people.planning.plan_state import (
     Effects,
     PlanState,
     RemainingDays,
-    action_value,
     load_person,
     sum_email_terms,
 )

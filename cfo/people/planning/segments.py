@@ -20,6 +20,7 @@ def _folded(level: str | None) -> str | None:
 
 
 def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
+    """[person]: whether all the conditions hold."""
     found = np.ones(len(paths), np.bool_)
     for each in conditions:
         column = paths.attributes[each.attribute]
@@ -33,6 +34,7 @@ def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
 
 
 def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
+    """Each common level of a category, and round cuts of a number."""
     for attribute in attributes:
         if attribute.quantiles is None:
             yield from (
@@ -97,10 +99,8 @@ def as_sql(conditions: Sequence[Condition], respelled: Container[str] = ()) -> s
         else:
             level = each.level
             if each.attribute in respelled:
-                name, level = (
-                    rf"regexp_replace(lower({name}), '[\s\pZ]', '', 'g')",
-                    str(_folded(level)),
-                )
+                name = rf"regexp_replace(lower({name}), '[\s\pZ]', '', 'g')"
+                level = str(_folded(level))
             level = level.replace("'", "''")
             parts.append(f"{name} is {'not ' if each.holds else ''}distinct from '{level}'")
     return " and ".join(parts) or "true"

@@ -85,8 +85,14 @@ class Valuation:
         self.go_by(planner, rng)
 
     def go_by(self, planner: Plans, rng: np.random.Generator) -> None:
+        """Take this planner's coefficients, and draws of them, from now on."""
         self.planner = planner
         self.coefficients = np.stack([planner.mean, *planner.draws(tuning.FORECAST_DRAWS, rng)])
+
+    @property
+    def least_gain(self) -> float:
+        """Per sign-up. A segment, a change or an odd order that adds less is not worth having."""
+        return tuning.LEAST_GAIN * self.revenue
 
     @property
     def people(self) -> Paths:
@@ -141,6 +147,10 @@ class WindowValuation(Valuation):
 
     planner: WindowPlanner
     knows_order = False
+
+    @property
+    def least_gain(self) -> float:
+        return tuning.LEAST_GAIN * max(self.revenue, float(self.planner.blips.unmailed[0]))
 
     def features(self, audience: Audience, sent: np.ndarray) -> np.ndarray:
         """[option, feature]."""

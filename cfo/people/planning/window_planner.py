@@ -52,10 +52,8 @@ class WindowPlanner:
         seen, load = paths.seen[rows, None, None], inputs.load[rows, None, None]
         times, total = inputs.counts[rows, None, 1:, 0], np.zeros((1, 1, 1))
         for ahead in range(int(np.flatnonzero(plans.any(axis=(0, 1))).max(initial=0)) + 1):
-            emails, day = (
-                plans[..., ahead, None] == self._types,
-                np.minimum(seen + ahead, paths.horizon),
-            )
+            emails = plans[..., ahead, None] == self._types
+            day = np.minimum(seen + ahead, paths.horizon)
             columns = self.features.of_day(emails * staying[day] / staying[seen], times, load, day)
             total, times = total + columns, times + emails
             load = tuning.RECENT_RETENTION * (load + emails.any(axis=-1, keepdims=True))
@@ -107,10 +105,8 @@ class WindowPlanner:
             self.mean[family == f] for f in (FIRST, REPEAT, EACH, DELAY, LOAD, TRAIT)
         )
         first = (first + inputs.traits @ by_trait.reshape(len(first), -1).T)[:, None]
-        plans, ago = (
-            np.zeros((len(paths), len(actions), days), np.int8),
-            paths.seen[:, None] - np.arange(paths.horizon),
-        )
+        plans = np.zeros((len(paths), len(actions), days), np.int8)
+        ago = paths.seen[:, None] - np.arange(paths.horizon)
         times, load = inputs.counts[:, None, :, 0], inputs.load[:, None, None]
         since = np.where(paths.sent > 0, ago, NO_CAP).min(axis=1)[:, None, None]
         mail = ((paths.sent > 0) + paths.background) * (ago >= 0)
@@ -148,10 +144,8 @@ class WindowPlanner:
                 today = may[:, 0] if inputs.allowed is None else inputs.allowed
                 plans[..., 0] = np.where(today, actions, today.argmax(axis=1)[:, None])
             is_sent = plans[..., ahead, None] > 0
-            times, since = (
-                times + (plans[..., ahead, None] == actions),
-                np.where(is_sent, 1, since + 1),
-            )
+            times = times + (plans[..., ahead, None] == actions)
+            since = np.where(is_sent, 1, since + 1)
             load = tuning.RECENT_RETENTION * (load + is_sent)
         return plans
 

@@ -49,6 +49,7 @@ class Rules:
 
     @classmethod
     def none(cls, horizon: int, types: int) -> "Rules":
+        """Rules that allow everything."""
         return cls(
             on_day=np.ones((horizon, types + 1), np.bool_),
             is_sendable=np.ones(types + 1, np.bool_),
@@ -100,6 +101,7 @@ class Rules:
         return self.sent(schedules.reshape(1, -1, schedules.shape[-1])).reshape(schedules.shape)
 
     def obeys(self, schedules: np.ndarray) -> np.ndarray:
+        """For each schedule: whether the rules would leave it as it is."""
         return np.asarray((self.written(schedules) == schedules).all(axis=-1))
 
     def sent(self, schedules: np.ndarray, outlook: Outlook | None = None) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import altair as alt
 import polars as pl
 
-from cfo.base.formatting import GROUP_NAMES, percent
+from cfo.base.formatting import percent
 from cfo.live.evidence.curves import Point
 from cfo.live.evidence.evaluate import Evaluation
 from cfo.live.evidence.experiments import ArmLift, ExperimentResult
@@ -22,6 +22,7 @@ from cfo.report.charts.style import (
     with_intervals,
 )
 from cfo.report.findings import Findings
+from cfo.wording.names import GROUP_NAMES
 
 _DECIDE = "No campaign has run yet. Start one with `cfo decide --date YYYY-MM-DD --out sends.csv`."
 

@@ -158,10 +158,8 @@ def sweep(workspace: Readable = None) -> Chart:
 
 def beliefs(workspace: Readable = None, learner: str | None = None) -> Chart:
     """95% intervals in one state as consumers come, for the learner named or else the best."""
-    found, advice = (
-        found_in(workspace),
-        "To watch beliefs sharpen, run `cfo simulate --snapshot-at 0,1000,25000`.",
-    )
+    found = found_in(workspace)
+    advice = "To watch beliefs sharpen, run `cfo simulate --snapshot-at 0,1000,25000`."
     snapshots = need(found.snapshots, advice)
     ranked = sorted(need(found.watched, advice).results, key=lambda each: -each.pr)
     learner = learner or next(each.label for each in ranked if each.label in snapshots["label"])

@@ -38,10 +38,8 @@ def draw_firm(seed: int) -> Firm:
         """Uniform in the logarithm, to three digits."""
         return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3g}")
 
-    kind, horizon = (
-        one_of(LAWS, 4, 4, 2, 2, 2, 3, 3),
-        one_of((1, 3, 7, 14, 30, 60), 2, 4, 7, 6, 1, 1),
-    )
+    kind = one_of(LAWS, 4, 4, 2, 2, 2, 3, 3)
+    horizon = one_of((1, 3, 7, 14, 30, 60), 2, 4, 7, 6, 1, 1)
     types, attributes = int(rng.integers(3 if kind == "stages" else 1, 7)), one_of(_ATTRIBUTES)
     plan_matters, conversion, worth = "plan" in attributes, between(0.02, 0.3), between(10, 500)
     effects = rng.normal(0.15, 0.45, (types, 1)) + plan_matters * rng.normal(0, 0.3, (types, 2))

@@ -68,6 +68,11 @@ def _happenings(people: Population, day: Day) -> list[np.ndarray]:
     ]
 
 
+def _later_orders(people: Population, who: np.ndarray) -> np.ndarray:
+    buyers, days, amount = people.later_orders(who)
+    return _rows("convert", buyers, people.born[buyers], 24 * days, amount=amount)
+
+
 def _in_order(rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(rows["second"] * len(_EVENTS) + rows["event"], kind="stable")]
 
@@ -104,10 +109,7 @@ def history(firm: Firm) -> pl.DataFrame:
     parts = [_signups(people, np.arange(len(people)))]
     for _ in range(firm.horizon):
         parts += _happenings(people, people.step(people.past_sending()))
-    who, days, amount = people.later_orders()
-    rows = np.concatenate(
-        [*parts, _rows("convert", who, people.born[who], 24 * days, amount=amount)]
-    )
+    rows = np.concatenate([*parts, _later_orders(people, np.arange(len(people)))])
     if firm.is_cut_off:
         rows = rows[rows["second"] < firm.signup_days * 86400]
     if firm.export_begins:
@@ -127,7 +129,7 @@ class Town:
         self.people = Population(firm, firm.signups, firm.seed, first=today)
         self.today, self._end = today, today + firm.signup_days + firm.horizon - 1
         self.ids = numbered("p", firm.signups) if ids is None else ids
-        self._later = np.zeros(0, _ROW)  # late opens and clicks
+        self._later = np.zeros(0, _ROW)  # late opens and clicks, and later orders
 
     @property
     def done(self) -> bool:
@@ -161,7 +163,8 @@ class Town:
     def live_rows(self, actions: np.ndarray) -> np.ndarray:
         who = np.flatnonzero(self._on_path)
         new = _happenings(self.people, self.people.step(actions[who], who))
-        rows = np.concatenate([self._later, *new])
+        finished = who[self.people.day[who] == self.people.firm.horizon]
+        rows = np.concatenate([self._later, *new, _later_orders(self.people, finished)])
         self.today += 1
         is_past = rows["second"] < self.today * 86400
         self._later = rows[~is_past]

@@ -11,16 +11,15 @@ _METRICS = {
 }
 
 
-def as_app_and_sendgrid(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    user_id, event, time = (
-        pl.col("consumer_id").alias("user_id"),
-        pl.col("event"),
-        pl.col("timestamp"),
-    )
+def as_app_and_sendgrid(events: pl.DataFrame, of_signups: list[str]) -> dict[str, pl.DataFrame]:
+    """`of_signups` are further columns."""
+    user_id = pl.col("consumer_id").alias("user_id")
+    event = pl.col("event")
+    time = pl.col("timestamp")
     email = (user_id + "@example.com").alias("email")
     created_at = time.dt.strftime("%Y-%m-%d %H:%M:%S").alias("created_at")
     return {
-        "users": events.filter(event="signup").select(user_id, email, created_at, "plan", "source"),
+        "users": events.filter(event="signup").select(user_id, email, created_at, *of_signups),
         "sendgrid": events.filter(~event.is_in(["signup", "convert"])).select(
             email,
             time.dt.epoch("s"),
@@ -32,7 +31,7 @@ def as_app_and_sendgrid(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
     }
 
 
-def as_shopify_and_klaviyo(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def as_shopify_and_klaviyo(events: pl.DataFrame, of_signups: list[str]) -> dict[str, pl.DataFrame]:
     """A list's members and pages of the Events API from Klaviyo, and Shopify's export of orders."""
     events = events.with_row_index("row").with_columns(email=pl.col("consumer_id") + "@example.com")
     email, time = pl.col("email"), pl.col("timestamp")
@@ -68,7 +67,7 @@ def as_shopify_and_klaviyo(events: pl.DataFrame) -> dict[str, pl.DataFrame]:
         "Created at": time.dt.strftime("%F %T +0000"),
         "Lineitem quantity": pl.lit(1),
     }
-    members = email.alias("Email"), time.dt.strftime("%F %T").alias("Date Added"), "plan", "source"
+    members = email.alias("Email"), time.dt.strftime("%F %T").alias("Date Added"), *of_signups
     return {
         "signups": events.filter(event="signup").select(members),
         "klaviyo-events": pages.select("data", included=pl.concat_list("profiles", "metrics")),

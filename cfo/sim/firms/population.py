@@ -101,15 +101,18 @@ class Population:
 
     def whole_reward(self) -> np.ndarray:
         """Once the horizon has been lived: the expected reward, with any later orders."""
-        orders = self._later.expected(self._threshold - self._hazard) if self._later else 0
+        needed = self._threshold - self._hazard
+        orders = self._later.expected(self._everyone, needed) if self._later else 0
         return np.asarray(self.expected_reward + self._worth * orders)
 
-    def later_orders(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Once the horizon has been lived: whose each is, its days from day 1's start, and its amount."""
+    def later_orders(self, who: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of people who have lived the horizon: whose each is, its days from day 1, and its amount."""
         if not self._later:
             return np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
-        who, days = self._later.drawn(self._threshold - self._hazard, self._others)
-        return who, days, self._amount[who]
+        buyers, days = self._later.drawn(
+            who, self._threshold[who] - self._hazard[who], self._others
+        )
+        return buyers, days, self._amount[buyers]
 
     @cached_property
     def attributes(self) -> pl.DataFrame:
@@ -124,10 +127,8 @@ class Population:
         """The action that the firm's own sending gives each person on their next day."""
         firm, day = self.firm, np.minimum(self.day, self.firm.horizon - 1)
         if firm.sending == "random":
-            uniforms, bounds = (
-                self._sender.random(len(self)),
-                firm.send_chances.cumsum(axis=1).T[:-1],
-            )
+            uniforms = self._sender.random(len(self))
+            bounds = firm.send_chances.cumsum(axis=1).T[:-1]
             return np.sum([uniforms >= bound[day] for bound in bounds], axis=0)
         drip = firm.drip_schedule[day]
         if test := firm.test:
@@ -158,22 +159,18 @@ class Population:
 
         The random numbers do not depend on the actions, so two sendings can be compared closely.
         """
-        clock, minds, people, day = (
-            self.clock,
-            self.minds,
-            self._everyone[who],
-            self.day[who].copy(),
-        )
+        clock = self.clock
+        minds = self.minds
+        people = self._everyone[who]
+        day = self.day[who].copy()
         uniforms = self._rng.random((7, len(people)), np.float32)
         is_first, has_left = day == 0, self.left[who].copy()
         actions = actions * ~has_left
         sent = actions > 0
         send_time = clock.send_time(who, day, self.born[who] + day, uniforms[0])
         read_time = clock.read_time(send_time, uniforms[1])
-        reads, leaves = (
-            sent & (uniforms[2] < self._reading[who]),
-            uniforms[3] < self._leaving[actions],
-        )
+        reads = sent & (uniforms[2] < self._reading[who])
+        leaves = uniforms[3] < self._leaving[actions]
 
         # An email that is read after midnight works from midnight.
         start = clock.shopping_done(clock.signup[who] * is_first)

@@ -1,5 +1,5 @@
--- Grain: one row per group: how far the log bears out its decisions.
--- reads: sends, email_types, decisions, paths
+-- Grain: one row per group: how far the log bears out its decisions, in the test at hand.
+-- reads: sends, email_types, decisions, paths, members
 with sent as (
     select distinct path, day, name from sends join email_types using (type)
 ),
@@ -11,6 +11,7 @@ judged as (
         (path, decisions.day::integer) in (select path, day from sent) as was_mailed
     from decisions
     join paths using (consumer_id)
+    semi join members using (consumer_id)
     where date <= $judged_until::date and not withdrawn
 )
 
@@ -31,6 +32,7 @@ select
     count(distinct path) filter (where sends.day >= first_day) as people_mailed,
     count(distinct path) filter (where sends.day < first_day) as people_mailed_before
 from (select consumer_id, any_value("group") as "group", min(day) as first_day from decisions group by all)
+semi join members using (consumer_id)
 join paths using (consumer_id)
 join sends using (path)
 where sends.day between 1 and $horizon and occurred_at <= coalesce(converted_at, 'infinity')

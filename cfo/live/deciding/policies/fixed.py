@@ -14,7 +14,8 @@ from cfo.live.known_people import known_people, people_queries
 from cfo.people.features.paths import Paths
 from cfo.people.planning.segments import meets
 from cfo.store import notes
-from cfo.store.plans import NO_ADVICE, Plan
+from cfo.store.plans import Plan
+from cfo.wording.names import NO_ADVICE
 
 
 def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -97,10 +98,8 @@ class Playbook(Scheduled):
     queries_of_open = queries
 
     def _calendars(self) -> np.ndarray:
-        actions, self.segments = (
-            self.campaign.logs.funnel.actions,
-            _stored_plan(self.campaign).playbook,
-        )
+        actions = self.campaign.logs.funnel.actions
+        self.segments = _stored_plan(self.campaign).playbook
         return np.array([[actions.index(name) for name in each.actions] for each in self.segments])
 
     def paths_of(self, people: pl.DataFrame) -> Paths:

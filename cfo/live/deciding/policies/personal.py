@@ -27,7 +27,7 @@ from cfo.live.known_people import (
 )
 from cfo.live.later_orders import LATER_ORDERS, fit_blips, what_it_rests_on
 from cfo.people.features.attributes import spelled_as
-from cfo.people.features.paths import NEVER
+from cfo.people.features.paths import NEVER, Paths
 
 if TYPE_CHECKING:
     from cfo.people.model.joint import Model
@@ -38,7 +38,7 @@ _EXPLAINING_DRAWS = 400
 
 
 class Personal(Policy):
-    """A state is twice the position of the first person who is just alike, plus 1 on the baseline."""
+    """A state is a pair: a person who stands for all alike, and whether they stay on the firm's drip."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
@@ -90,10 +90,8 @@ class Personal(Policy):
         evidence = evidence_of(campaign, known)
         sample, baseline = evidence.paths, drip_of(campaign, evidence.past)
         if window := campaign.reward.window:
-            trusted, weight = (
-                sample.trusted & campaign.logs.context.send_times.is_known,
-                sample.weight,
-            )
+            trusted = sample.trusted & campaign.logs.context.send_times.is_known
+            weight = sample.weight
             if campaign.live.half_life and len(sample):
                 weight = weight * recency_weights(sample, campaign.live.half_life)[:, 0]
             drawn = replace(sample, trusted=trusted, weight=weight)
@@ -113,24 +111,36 @@ class Personal(Policy):
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
-        return 2 * self.people.open.twins()[at] + (people["own_draw"].to_numpy() >= self.share)
+        stays = people["own_draw"].to_numpy() >= self.share
+        return np.asarray(
+            np.ravel_multi_index((self.people.open.first_alike()[at], stays), self._shape)
+        )
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.people.open), 2
+
+    def _pairs(self, states: np.ndarray) -> tuple[Paths, np.ndarray]:
+        person, stays = np.unravel_index(states, self._shape)
+        return self.people.open[person], stays > 0
 
     def describe(self, states: np.ndarray) -> pl.Series:
-        day = "day=" + pl.Series(self.people.open.seen[states // 2] + 1).cast(pl.String)
-        return day + pl.Series(["", ON_BASELINE]).gather(states % 2)
+        paths, stays = self._pairs(states)
+        day = "day=" + pl.Series(paths.seen + 1).cast(pl.String)
+        return day + pl.Series(np.where(stays, ON_BASELINE, ""))
 
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         from cfo.people.planning.baseline import with_baseline
 
-        paths, follows = self.people.open[states // 2], states % 2 > 0
-        return with_baseline(self.planner, paths, allowed, self.seed, self.baseline, follows)
+        paths, stays = self._pairs(states)
+        return with_baseline(self.planner, paths, allowed, self.seed, self.baseline, stays)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         """The reward from today on, if the best plan follows. A barred email is not sent."""
         from cfo.learning.learner import summarise_draws
 
         planner = self.planner
-        inputs = planner.prepare(self.people.open[states // 2], allowed)
+        inputs = planner.prepare(self._pairs(states)[0], allowed)
         plans, means = planner.options(inputs)
         draws = planner.draws(_EXPLAINING_DRAWS, np.random.default_rng(self.seed))
         values = np.stack([planner.action_values(inputs, plans, each) for each in draws], axis=2)
@@ -142,7 +152,7 @@ class Personal(Policy):
 
         if not isinstance(self.planner, Planner):
             return []
-        person = self.people.open[np.array([state // 2])]
+        person = self._pairs(np.array([state]))[0]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions
         return reasons_for(self.planner, person, action, actions, tracks_opens)
