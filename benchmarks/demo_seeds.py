@@ -7,31 +7,21 @@ import argparse
 import logging
 import tempfile
 
-import cfo
 from benchmarks.common import row
 from cfo.demonstration.steps import SEED, Story
 from cfo.store.workspace import Workspace
 
 
 def main(seeds: int) -> None:
-    row(
-        "seed",
-        "segments",
-        "forecast gain",
-        "true gain",
-        "forecast holds",
-        "verdict against the drip",
-    )
+    row("seed", "playbook", "forecast gain", "true gain", "forecast holds", "against the drip")
     for seed in range(SEED + 1, SEED + 1 + seeds):
         with tempfile.TemporaryDirectory() as folder:
-            story = Story(Workspace(folder), seed, lambda: None)
-            lift = next(
-                each for each in cfo.evaluate(workspace=folder).lifts if each.over == "current"
-            )
+            story = Story(Workspace(folder), seed)
         truth, forecast = story.truth(), story.planned.improvement.gain
         gain = truth["playbook"] - truth["drip"]
+        calendars = "; ".join(each.calendar() for each in story.planned.playbook)
         holds = forecast.low <= gain <= forecast.high
-        row(seed, len(story.planned.playbook), forecast.value, gain, holds, lift.verdict)
+        row(seed, calendars, forecast.value, gain, holds, story.evaluated.main_lift.verdict)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Plans by every order of 90 days, in the synthetic shops of cfo.sim.firms.repeat_shops.
 
-python -m benchmarks.window playbook|personal|dml [--seeds N] [--first S] [--signups N] [--days D]
+python -m benchmarks.window playbook|dml [--seeds N] [--first S] [--signups N] [--days D]
 python -m benchmarks.window splits [--seeds N]
 python -m benchmarks.window million [--turns N]
 
@@ -70,18 +70,26 @@ def _share(reward: float, none: float, useful: float) -> float:
 
 
 def playbook(given: argparse.Namespace, folder: Path) -> None:
-    row("shop", "no email", "useful", "mean share", "least", "intervals that cover", "of")
+    """With what `personal` earns over it, from the same history."""
+    row("shop", "no email", "useful", "mean share", "least", "cover", "of", "personal gains", "±")
     for name, none, useful, firms in _firms(given):
-        shares, covers = [], []
+        shares, covers, gains = [], [], []
         for firm in firms:
-            plan = cfo.plan(workspace=ingested(firm, folder, given.days)[0])
+            workspace = ingested(firm, folder, given.days)[0]
+            plan = cfo.plan(workspace=workspace)
             truth, found = playbook_reward(firm, plan.playbook, PEOPLE), plan.value_of("playbook")
             shares.append(_share(truth, none, useful))
+            gains.append(personal_reward(firm, workspace) - truth)
             claims = [(found.reward, truth), (plan.value_of("none").reward, none)]
             claims += [(found.gain, truth - none)] * (truth != none)
             covers += [each.low <= true <= each.high for each, true in claims if each]
-            row(name, firm.seed, shares[-1], *(each.calendar() for each in plan.playbook))
-        row(name, none, useful, np.mean(shares), min(shares), sum(covers), len(covers))
+            row(
+                name, firm.seed, shares[-1], gains[-1], *(each.calendar() for each in plan.playbook)
+            )
+        of_personal = np.mean(gains), np.std(gains, ddof=1) / len(gains) ** 0.5
+        row(
+            name, none, useful, np.mean(shares), min(shares), sum(covers), len(covers), *of_personal
+        )
 
 
 def planner_of(workspace: Path) -> Plans:
@@ -104,21 +112,14 @@ def drawn_by(planner: Plans, paths: Paths, day: int, rng: np.random.Generator) -
     return paths.sent[:, day]
 
 
-def personal(given: argparse.Namespace, folder: Path) -> None:
+def personal_reward(firm: Firm, workspace: Path) -> float:
     """With one fit, on the history alone, and with its exploring."""
-    row("shop", "playbook", "personal", "its gain over the playbook", "standard error")
-    for name, _, _, firms in _firms(given):
-        rewards = []
-        for firm in firms:
-            workspace, rng = ingested(firm, folder, given.days)[0], np.random.default_rng(firm.seed)
-            planner, people = planner_of(workspace), Population(firm, PEOPLE, SEED)
-            paths = Paths.blank(people.attributes, 0 * people.born, firm.horizon, 0)
-            for day in range(firm.horizon):
-                people.step(drawn_by(planner, paths, day, rng).astype(np.int64))
-            fixed = playbook_reward(firm, cfo.plan(workspace=workspace).playbook, PEOPLE)
-            rewards.append((fixed, people.whole_reward().mean()))
-        gains = np.diff(rewards).ravel()
-        row(name, *np.mean(rewards, axis=0), gains.mean(), gains.std(ddof=1) / len(gains) ** 0.5)
+    planner, people = planner_of(workspace), Population(firm, PEOPLE, SEED)
+    paths = Paths.blank(people.attributes, 0 * people.born, firm.horizon, 0)
+    rng = np.random.default_rng(firm.seed)
+    for day in range(firm.horizon):
+        people.step(drawn_by(planner, paths, day, rng).astype(np.int64))
+    return float(people.whole_reward().mean())
 
 
 def dml_calendar(
@@ -230,7 +231,7 @@ def million(given: argparse.Namespace, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (playbook, personal, dml, splits, million)}
+    parts = {each.__name__: each for each in (playbook, dml, splits, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=parts)
     for option, default in {

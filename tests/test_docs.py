@@ -14,9 +14,10 @@ import typer
 import cfo
 from benchmarks.worlds import random_world
 from cfo import cli
-from cfo.base.settings.campaign import Live
+from cfo.base.settings.campaign import Delivery, Live, Reward
 from cfo.base.settings.config import Config
 from cfo.base.settings.sources import Source
+from cfo.base.settings.starts import Experiment
 from cfo.base.settings.text import parse_config
 from cfo.mdp.funnel import Funnel
 from tests.helpers import ROOT, days_of, write
@@ -89,24 +90,57 @@ def test_what_a_page_shows_runs(page, prepared, monkeypatch):
             run_lines(code)
 
 
-def test_every_command_option_and_setting_is_in_the_manual():
-    commands = typer.main.get_command(cli.app).commands
-    flags = {
-        flag
-        for command in commands.values()
-        for each in command.params
-        for flag in each.opts
-        if flag[0] == "-"
-    }
-    keys = {key for section in (Config, Source, Live) for key in section.model_fields}
-    wanted = [
-        *(f"cfo {name}" for name in commands),
-        *flags,
-        *keys,
-        *cfo.__all__,
-        *cfo.charts.__all__,
+def in_code():
+    """The whole words of the manual's code, inline or in blocks. Prose would hold `time` by chance."""
+    fenced = [code for page in PAGES.values() for _, _, code in blocks(page)]
+    prose = re.sub(r"(?ms)^ *```.*?^ *```", "", MANUAL)
+    return [*fenced, *re.findall(r"`([^`]+)`", prose)]
+
+
+def test_every_command_option_and_name_is_in_the_manual():
+    commands, code = typer.main.get_command(cli.app).commands, "\n".join(in_code())
+    flags = {flag for command in commands.values() for each in command.params for flag in each.opts}
+    wanted = {*(flag for flag in flags if flag[0] == "-"), *cfo.__all__, *cfo.charts.__all__}
+    assert wanted - set(re.findall(r"-*\w[\w-]*", code)) == set()
+    assert set(commands) - set(re.findall(r"\bcfo (\w+)", code)) == set()
+
+
+def keys_in(page, heading, end):
+    """Those that a part of a page defines: in a table's first column, or in an example of TOML."""
+    text = PAGES[page].partition(heading)[2].partition(end)[0]
+    cells = " ".join(re.findall(r"(?m)^\| ([^|]+)\|", text))
+    return {*re.findall(r"`\[*(\w+)", cells), *re.findall(r"(?m)^(\w+)(?:\.\w+)? = ", text)}
+
+
+@pytest.mark.parametrize(
+    ("section", "page", "heading", "end"),
+    [
+        (Config, "settings.md", "| Top-level key", "\n\n"),
+        (Source, "settings.md", "| Key of `[[sources]]`", "\n\n"),
+        (Reward, "settings.md", "## Prices", "## What"),
+        (Live, "campaign.md", "## `[live]`", "## The table"),
+        (Delivery, "delivery.md", "# Delivery", "## When"),
+        (Experiment, "experiments.md", "# Read", "## Who"),
+    ],
+)
+def test_every_setting_is_defined_where_its_section_is(section, page, heading, end):
+    keys = {field.alias or name for name, field in section.model_fields.items()}
+    assert keys - keys_in(page, heading, end) == set()
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    def anchors(text):
+        headings = re.findall(r"(?m)^#+ (.*)", re.sub(r"(?ms)^```.*?^```", "", text))
+        return {"", *(re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings)}
+
+    broken = [
+        (name, page, anchor)
+        for name, text in PAGES.items()
+        for page, anchor in re.findall(r"\]\((?:docs/)?([\w-]+\.md)?(?:#([\w-]+))?\)", text)
+        if anchor not in anchors(PAGES.get(page or name, "")) or (page or name) not in PAGES
     ]
-    assert [word for word in wanted if word not in MANUAL] == []
+    assert broken == []
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES["README.md"])) == {*PAGES} - {"README.md"}
 
 
 def recipe(title):

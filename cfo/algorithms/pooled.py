@@ -1,6 +1,6 @@
 """cfo's own learner: posterior sampling with a model that shares evidence across states.
 
-docs/pooled.md describes the method. Its memory is the count of each outcome for each state and
+docs/simulation.md describes the method. Its memory is the count of each outcome for each state and
 action; the beliefs and the plans follow from those counts.
 """
 

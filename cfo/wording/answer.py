@@ -59,7 +59,9 @@ def _today(found: "Findings") -> str:
     drip = found.plan.value_of(found.schedule).reward if found.plan and found.schedule else None
     if not found.has_reward or not found.earned:
         return rate
+    window = found.plan.window if found.plan else found.window
     text = f"What you sent earned {found.amount(found.earned)} per sign-up"
+    text += f" in {window} days" if window else ""
     if found.signups_per_day:
         monthly = 30 * found.signups_per_day * found.earned.value
         text += f", or about {total(monthly, found.currency)} a month"

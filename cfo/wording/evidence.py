@@ -9,6 +9,7 @@ from cfo.wording.names import (
     GROUP_NAMES,
     IS_GONE,
     LASTS,
+    RECOVERS,
     TOO_EARLY,
     UNCLEAR,
     with_interval,
@@ -26,6 +27,7 @@ _FATES = {
     LASTS: "The gain lasts",
     FADES: "The gain fades, as some orders only came sooner",
     IS_GONE: "The gain is gone weeks later, as orders only came sooner",
+    RECOVERS: "The early loss is won back, wholly or in part, as orders only came later",
     UNCLEAR: "It is not clear yet whether the gain lasts",
 }
 
@@ -64,10 +66,14 @@ def persistence(fate: "Persistence", currency: str | None) -> str:
 
 
 def curve(points: list["Point"], currency: str | None) -> str:
-    """A few of its days, in one line."""
+    """A few of its days in one line, each with its band."""
     shown = [each for each in points if each.day in _SHOWN_DAYS or each is points[-1]]
-    values = [each.reward.value for each in shown]
-    return ", ".join(f"day {p.day} {money(p.reward.value, True, values, currency)}" for p in shown)
+    ends = [each.reward.high for each in shown]
+    return ", ".join(
+        f"day {p.day} {money(p.reward.value, True, ends, currency)} "
+        f"± {money(p.reward.high - p.reward.value, False, ends, currency)}"
+        for p in shown
+    )
 
 
 def email(found: "EmailEffect") -> str:

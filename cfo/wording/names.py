@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
 TOO_EARLY, NO_SUCH_GROUP = "too early to tell", "no such group"  # beside "better" and "worse"
 LASTS, FADES, IS_GONE, UNCLEAR = "lasts", "fades", "is gone", "unclear"  # of a gain
+RECOVERS = "recovers"  # of a loss
 GROUP_NAMES = {
     "learner": "cfo's choice",
     "current": "your drip",

@@ -31,7 +31,7 @@ CONFIG = 'horizon = 5\n[reward]\nconversion = "total"\n'
 CONFIG += '[[sources]]\nfiles = "*orders_by_line*"\namount = "line_total"\n'
 
 
-@settings(max_examples=2, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
 @example(list(reversed(FILES)), {2, 5})
 @given(st.permutations(list(FILES)), st.sets(st.integers(1, len(FILES) - 1), max_size=2))
 def test_the_same_people_and_money_whatever_came_first(names, splits):

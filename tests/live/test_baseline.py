@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 import cfo
+from cfo.people.planning.baseline import exploring_share
 from cfo.sim.firms.events import history
 from cfo.sim.firms.firm import Email, Firm, Law
 from tests.helpers import write, write_log
@@ -44,9 +45,17 @@ def test_with_no_history_most_get_the_schedule_and_explain_says_so():
 def test_a_drip_that_the_log_shows_is_kept_and_plan_says_what_a_small_firm_can_try():
     assert (first_day(SHOP.settings() + ALL_LEARN, SHOP)["action"] == "good").mean() > 0.7
     capacity = cfo.plan().capacity
-    assert capacity.exploring_share == pytest.approx((capacity.monthly_conversions / 4000) ** 0.5)
-    assert 150 < capacity.monthly_conversions < 400
+    buyers = history(replace(SHOP, is_cut_off=True)).filter(event="convert").height  # in 30 days
+    assert capacity.monthly_conversions == pytest.approx(buyers, rel=0.1)
+    assert 0.2 < capacity.exploring_share < 0.32  # that of 160 to 400 conversions a month
     assert capacity.changes == []  # A drip that everyone got is no evidence for any.
+
+
+@pytest.mark.parametrize(
+    ("conversions", "share"), [(10, 0.15), (250, 0.25), (1000, 0.5), (9000, 1)]
+)
+def test_the_share_who_get_their_own_plans_by_hand(conversions, share):
+    assert exploring_share(conversions) == pytest.approx(share)
 
 
 def test_a_schedule_that_the_evidence_condemns_is_left():

@@ -93,6 +93,11 @@ def test_a_gain_that_was_only_borrowed_is_no_verdict_and_is_said_without_a_windo
     assert shown["experiments"][0]["lifts"][0]["verdict"] == "better"
     assert shown["experiments"][0]["lifts"][0]["curve"][1]["reward"]["value"] == 2.5
     assert "The gain is gone" in shown["warnings"][0]
+    assert not cfo.write_report().answer["Next"].startswith("Use B")
+    write("logs/cfo.toml", SETTINGS.replace("window = 6", "").replace('"A"', '"B"'))
+    mirrored = cfo.evaluate()
+    assert mirrored.experiments[0].lifts[0].persistence.kind == "recovers"
+    assert "The early loss is won back" in mirrored.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_overtaking_must_last_and_be_clear():
     assert (overtakes(curve, 0.3, seeds=4), overtakes(curve, 0.55, seeds=4)) == (40, None)
 
 
-def test_a_bare_workspace_names_the_commands_for_what_is_missing():
+def test_a_bare_workspace_names_the_next_command_and_not_the_lab():
     write_log(
         "logs/a.csv",
         [
@@ -56,13 +56,8 @@ def test_a_bare_workspace_names_the_commands_for_what_is_missing():
         .startswith("50.0% of sign-ups convert on the day they sign up")
     )
     page = Path("report.html").read_text()
-    for command in (
-        "cfo calibrate --model all",
-        "cfo simulate --algo all",
-        "cfo decide",
-        "cfo plan",
-    ):
-        assert f"<code>{command}" in page
+    assert "<code>cfo plan" in page
+    assert not any(word in page for word in ('id="lab"', "cfo calibrate", "cfo simulate"))
     with pytest.raises(cfo.CfoError, match="cfo simulate"):
         cfo.charts.ratios()
 

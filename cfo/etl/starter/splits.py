@@ -19,7 +19,9 @@ _ARM = re.compile(
     r"|(ab|abtest|test|experiment|treatment|holdout)(group|bucket|cell)|abtest|treatment|holdout"
     r"|incontrolgroup|marketingcampaign(version|splitid)|contentid"
 )
-_CONTROL = re.compile(r"(?i)control|hold.?out|no.?e?mail|baseline|original|^none$")
+_CONTROL = re.compile(
+    r"(?i)control|hold.?out|no.?e?mail|baseline|original|^none$|^(no|without)[ _-]"
+)
 _MOST_ARMS = 6
 
 

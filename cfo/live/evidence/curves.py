@@ -11,7 +11,7 @@ from cfo.estimators.estimate import Estimate
 from cfo.estimators.stratified import Differences, Strata, differences
 from cfo.live.campaign import Campaign
 from cfo.wording import evidence as words
-from cfo.wording.names import FADES, IS_GONE, LASTS, UNCLEAR
+from cfo.wording.names import FADES, IS_GONE, LASTS, RECOVERS, UNCLEAR
 
 _SUMS = ("consumers", "buyers", "total", "squares", "later_total", "later_squares")
 _STRATUM = ["start_date", "drawn_on"]
@@ -27,23 +27,26 @@ class Point:
 class Persistence:
     """What becomes of the gain after the horizon."""
 
-    kind: str  # "lasts", "fades", "is gone" or "unclear"
+    kind: str  # "lasts", "fades", "is gone" or "unclear"; of an early loss, "recovers"
     early: Point  # at the horizon
     late: Point  # on the last day that enough people have reached
 
     @classmethod
     def of(cls, early: Point, late: Point, change: Estimate) -> "Persistence | None":
-        """None where neither day shows a gain. `change` is from the one to the other."""
+        """None where there is no gain, and no loss is won back. `change` is from the one day to the other."""
         if early.reward.low > 0 and change.high < 0:
             is_gone = late.reward.low <= 0 and late.reward.value < early.reward.value / 2
             return cls(IS_GONE if is_gone else FADES, early, late)
+        if early.reward.high < 0 and change.low > 0:
+            return cls(RECOVERS, early, late)
         if late.reward.low > 0:
             return cls(LASTS, early, late)
         return cls(UNCLEAR, early, late) if early.reward.low > 0 else None
 
     @property
     def was_borrowed(self) -> bool:
-        return self.kind in (FADES, IS_GONE)
+        """Whether one side led at the horizon by orders that only came sooner."""
+        return self.kind in (FADES, IS_GONE, RECOVERS)
 
     def describe(self, currency: str | None = None) -> str:
         return words.persistence(self, currency)

@@ -202,7 +202,7 @@ def _write_rows(
             for action in range(unworn.shape[1]):
                 unworn[event, action] = 1.0
         for day in range(today + 1):
-            action, moment = np.int64(days.sent[person, day]), days.moment[person, day]
+            action, moment = days.sent[person, day], days.moment[person, day]
             if action == 0:
                 continue
             for at in range(len(adstocks)):
@@ -218,5 +218,5 @@ def _write_rows(
                 delay = days.delay[event, person, day]
                 if delay != NEVER and day + delay <= today:
                     unworn[event, action] *= wearout
-        plain, moment = (np.int64(0), starts[0]), days.moment[person, today]
-        _add_terms(out, row, term_rows, plain, days, moment, np.int64(1), 1.0, np.bool_(False))
+        plain, moment = (0, starts[0]), days.moment[person, today]
+        _add_terms(out, row, term_rows, plain, days, moment, 1, 1.0, False)

@@ -67,9 +67,9 @@ def as_shopify_and_klaviyo(events: pl.DataFrame, of_signups: list[str]) -> dict[
         "Created at": time.dt.strftime("%F %T +0000"),
         "Lineitem quantity": pl.lit(1),
     }
-    members = email.alias("Email"), time.dt.strftime("%F %T").alias("Date Added"), *of_signups
+    members = email.alias("Email"), time.dt.strftime("%F %T").alias("Date Added")
     return {
-        "signups": events.filter(event="signup").select(members),
+        "signups": events.filter(event="signup").select(*members, *of_signups),
         "klaviyo-events": pages.select("data", included=pl.concat_list("profiles", "metrics")),
         "orders_export": events.filter(event="convert").select(**orders),
     }

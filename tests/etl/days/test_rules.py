@@ -35,7 +35,7 @@ def test_sql_agrees_with_plain_python(seed, zone, signups):
     assert_frame_equal(cells.group_by(keys).agg(pl.sum("days")), counted, check_row_order=False)
 
 
-@settings(max_examples=2)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10**6))
 def test_row_order_and_duplicates_change_nothing(seed):
     rows, rng = tangled_log(seed), random.Random(seed)
@@ -49,7 +49,7 @@ def test_row_order_and_duplicates_change_nothing(seed):
     assert twice.left_out == once.left_out | {"duplicate": once.left_out.get("duplicate", 0) + 200}
 
 
-@settings(max_examples=2)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), cut=st.integers(6, 14))
 def test_no_event_changes_a_feature_of_its_own_day_or_an_earlier_one(seed, cut):
     instant = START + timedelta(cut)
