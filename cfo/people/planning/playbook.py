@@ -62,12 +62,13 @@ class PlaybookSearch:
         audience = self.valuation.stand_ins(conditions)
         totals = self.values[meets(conditions, self.valuation.people)].sum(axis=0)
         best = self._improved(audience, self.pool[totals.argmax()])
-        return Leaf(conditions, self._in_order(audience, self._pruned(audience, best)))
+        return Leaf(conditions, self._welcome_first(audience, self._pruned(audience, best)))
 
-    def _in_order(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
-        """New emails go in the order of [types], so that a welcome comes first, unless that loses much."""
+    def _welcome_first(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
+        """The first of [types] leads the new emails, as a welcome should, unless that clearly loses much."""
         is_new, ordered = (schedule > 0) & (schedule != self.options.baseline), schedule.copy()
-        ordered[is_new] = np.sort(schedule[is_new])
+        new = schedule[is_new]
+        ordered[is_new] = new[np.argsort(np.arange(len(new)) != np.argmax(new == 1), kind="stable")]
         if self.valuation.knows_order or not self.options.allows(ordered[None])[0]:
             return schedule
         gains = self._gains(audience, schedule[None], ordered) - self.valuation.least_gain
