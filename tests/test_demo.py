@@ -21,7 +21,7 @@ pytestmark = pytest.mark.xdist_group("people")
 
 def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monkeypatch, capsys):
     # In this process, where the other tests need the same kernels anyway.
-    monkeypatch.setattr(warm_up, "warming_up", lambda: nullcontext(warm_up.fill_the_cache))
+    monkeypatch.setattr(warm_up, "warming_up", nullcontext)
     for language, file, code in blocks(PAGES["tutorial.md"]):
         if language == "toml":
             assert parse_config(Path(file).read_text()).reward.column == "Total"  # as init left it
@@ -29,35 +29,40 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
         elif language == "sh":
             run_lines(code)
     said = capsys.readouterr()
-    screen = re.search(r"(?s)\$ cfo ingest.*cfo\.toml\n", said.out)[0].splitlines()
+    screen = re.search(r"(?s)\$ cfo ingest.*random sending.*?\n", said.out)[0].splitlines()
     assert (len(screen) <= 24, max(map(len, screen)) <= 80) == (True, True)
-    for line in ("Rows: 186,711 read", "This was a dry run", "against your drip: better"):
-        assert line in said.out and line in PAGES["tutorial.md"]
-    assert "discount" not in pl.read_csv("playbook.csv")["action"]
-    assert set(cfo.table("outbox", workspace="weeks-later")["state"]) == {"accepted"}
-    page = Path("weeks-later/report.html").read_text()
-    assert "All its data is synthetic" in page and "a month over your drip" in page
-    assert re.findall(r'<h2 id="(\w+)"', page) == ["playbook", "campaign", "data", "lab"]
-    assert "did better than your drip" in page
+    shown = [code for language, _, code in blocks(PAGES["tutorial.md"]) if language == "text"]
+    for line in "".join(shown).splitlines():
+        assert " ".join(line.split()) in " ".join(said.out.split())
+    assert "discount" not in cfo.table("playbook", workspace="months-later")["action"]
+    assert set(cfo.table("outbox", workspace="months-later")["state"]) == {"accepted"}
+    mailed = cfo.table("decisions", workspace="months-later").filter(pl.col("action") != "none")
+    assert not mailed.select("consumer_id", "action").is_duplicated().any()
+    page = Path("months-later/report.html").read_text()
+    assert "All its data is synthetic" in page and "Switch everyone from your drip" in page
+    sections = ["playbook", "emails", "campaign", "data", "operator"]
+    assert re.findall(r'<h2 id="(\w+)"', page) == sections
 
     write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
-    assert cfo.ingest("logs", workspace="weeks-later").consumers == 1
+    assert cfo.ingest("logs", workspace="months-later").consumers == 1
     with pytest.raises(cfo.CfoError, match="holds your own logs"):
-        cfo.demo(workspace="weeks-later")
+        cfo.demo(workspace="months-later")
 
 
-def test_rehearsed_mornings_store_what_decide_stores():
-    _, firm = write_firm(Path("logs"), 24_000, 1, days=24)
+@pytest.mark.parametrize("algo", ["audit", "playbook"])
+def test_rehearsed_mornings_store_what_decide_stores(algo):
+    _, firm = write_firm(Path("logs"), 24_000, 1, drip=False, shopify=False, later_days=3)
     cfo.ingest("logs")
-    assert any(set(each.actions) != {"none"} for each in cfo.plan().playbook)
+    if algo == "playbook":
+        assert any(set(each.actions) != {"none"} for each in cfo.plan().playbook)
     shutil.copytree("cfo-work", "rehearsed")
     for _ in range(3):
         firm.sign_up()
         firm.export(Path("logs"))
         cfo.ingest("logs")
-        cfo.decide(firm.date, algo="playbook")
+        cfo.decide(firm.date, algo=algo)
         with Workspace("rehearsed").open(write=True) as store:
-            firm.live(rehearse(deciding(store), firm.date, *firm.reachable()))
+            firm.live(rehearse(deciding(store), algo, firm.date, *firm.reachable()))
     real, rehearsed = (
         cfo.table("decisions", workspace=folder).select(
             "consumer_id", "date", "day", "action", "probability", "group"

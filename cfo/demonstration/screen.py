@@ -45,14 +45,14 @@ def ran(result: "DemoResult") -> None:
         if each.reward
     ]
     table(["", "", "", ""], lifts, (0, 1, 2, 3))
+    _step("cfo report", str(result.reported.file))
+    say(f"  The settings and logs are in {result.generated.file.parent}")
     ratios = {each.algo: each.pr for each in result.simulated.results}
     _step("cfo calibrate --model 12; cfo simulate --algo pmfabl", "the paper's lab")
     say(
         f"  pMFABL gets {ratios['pmfabl']:.2f} of the best conversion, "
         f"and random sending {ratios['random']:.2f}."
     )
-    _step("cfo report", str(result.reported.file))
-    say(f"  The settings and logs are in {result.generated.file.parent}")
 
 
 def _step(command: str, what: str) -> None:

@@ -117,11 +117,12 @@ class Story:
 def run_demo(workspace: Place | None) -> DemoResult:
     story = Story(_emptied(workspace), SEED)
     folder = story.place.folder
+    # First, since the lab goes by conversion alone, and would praise the discount in it.
+    with doing("Drawing the report"):
+        reported = report_on(read_findings(folder, story.evaluated), folder / "report.html")
     with doing("Running the paper's lab"):
         calibrated = calibrate(12, min_support=SELDOM, workspace=folder)
         simulated = simulate(warm_up.ALGOS, consumers=RACED_CONSUMERS, seeds=4, workspace=folder)
-    with doing("Drawing the report"):
-        reported = report_on(read_findings(folder, story.evaluated), folder / "report.html")
     return DemoResult(
         GenerateResult(story.logs / CONFIG_NAME, story.ingested.consumers, story.rows),
         story.ingested,

@@ -21,6 +21,10 @@ def warming_up() -> Iterator[None]:
 
 def fill_the_cache() -> None:
     """In the order in which the demo needs them."""
+    from cfo.report.scripts import chart_scripts
+
+    chart_scripts()
+
     from cfo.sim.demo_world import demo_world
     from cfo.sim.entries import build_entries
     from cfo.sim.experiment import Experiment
@@ -29,10 +33,6 @@ def fill_the_cache() -> None:
     experiment = Experiment(demo_world(), consumers=1)
     for entry in build_entries([ALGOS], {}, {}):
         Run(*experiment.prepare(entry), seed=(0, 1)).complete()
-
-    from cfo.report.scripts import chart_scripts
-
-    chart_scripts()
 
 
 if __name__ == "__main__":

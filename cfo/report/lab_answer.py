@@ -138,6 +138,8 @@ def _payoff(found: Findings, learner: LearnerResult) -> str:
             "In that simulation it is not clearly ahead of today's sending within "
             f"{found.race.consumers:,} sign-ups."
         )
+    if found.min_support:
+        text += " The simulation is not kept to well-logged actions, so it can promise far more."
     if _flaws(rates, support):
         text += " The simulation runs on the same model, and is no surer."
     return text

@@ -71,7 +71,8 @@ def _panels(found: Findings) -> dict[str, Panel]:
     drawers: Drawers = {
         "by_day": [charts.conversions_by_day],
         "trend": [partial(charts.lift_over_time, over=name) for name in _controls(found)],
-        "campaign": [charts.lift, charts.action_mix],
+        # Early orders alone would mislead beside a verdict on the whole window.
+        "campaign": [charts.action_mix] if found.window else [charts.lift, charts.action_mix],
         "curves": [partial(lift_by_day, over=name) for name in _controls(found)[:1]],
     }
     if found.has_lab and not (found.world_is_stale and not found.race):

@@ -21,6 +21,7 @@ from cfo.mdp.funnel import CLICK, CONVERT, OPEN, UNSUBSCRIBE, Funnel
 from cfo.mdp.world import World
 from cfo.sim.firms import drip_shop, trial_shop
 from cfo.sim.firms.exporting import ExportingFirm
+from cfo.sim.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo, as_tables
 
 EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."
@@ -59,12 +60,13 @@ def write_firm(
     shop, split_days = (drip_shop, drip_shop.SPLIT_DAYS) if drip else (trial_shop, 0)
     days = shop.HISTORY_DAYS + later_days
     firm = replace(shop.FIRM, seed=seed, signups=consumers, signup_days=days)
-    exporting = ExportingFirm(firm, shop.HISTORY_DAYS, split_days)
+    layout = as_shopify_and_klaviyo if shopify else as_tables if drip else as_app_and_sendgrid
+    exporting = ExportingFirm(firm, layout, shop.HISTORY_DAYS, split_days)
     if shopify:
         make_folder(folder)
     else:
         write_config(folder, shop.SETTINGS)
-    return exporting.export(folder, shopify), exporting
+    return exporting.export(folder), exporting
 
 
 def _check(folder: Path, consumers: int, seed: int) -> None:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 from cfo.base.formatting import percent
 from cfo.wording import evidence
 from cfo.wording import plan as plan_words
-from cfo.wording.names import GROUP_NAMES, TOO_EARLY, added_up, total
+from cfo.wording.names import GROUP_NAMES, TOO_EARLY, total
 from cfo.wording.next_step import next_step
 
 if TYPE_CHECKING:
-    from cfo.live.evidence.evaluate import Lift
+    from cfo.estimators.estimate import Estimate
+    from cfo.live.evidence.evaluate import Evaluation, Lift
     from cfo.report.findings import Findings
 
 # The keys are those of `answer` in JSON.
@@ -80,9 +81,14 @@ def _gain(found: "Findings") -> str:
     """What a live test has measured stands over a forecast."""
     campaign, plan = found.campaign, found.plan
     lift = campaign.main_lift if campaign and not campaign.is_audit else None
-    if lift and lift.gain and math.isfinite(lift.gain.high) and (found.in_use or not plan):
-        gain = added_up(lift.gain, found.signups_per_day, GROUP_NAMES[lift.over], found.currency)
-        return f"{gain} That is from the live test{' so far' * (lift.verdict == TOO_EARLY)}."
+    if (
+        campaign
+        and lift
+        and lift.gain
+        and math.isfinite(lift.gain.high)
+        and (found.in_use or not plan)
+    ):
+        return _measured(found, campaign, lift, lift.gain)
     if not plan:
         return "The live test will say." if lift else "There is no forecast until there is a plan."
     why_not = plan.value_of("playbook").why_not
@@ -90,6 +96,16 @@ def _gain(found: "Findings") -> str:
         return "Nothing yet, since nothing changes. A test is what can find a gain."
     forecast = plan.monthly_gain() if plan.improvement else None
     return forecast or f"The logs give no forecast: {why_not}. A live test can measure the gain."
+
+
+def _measured(found: "Findings", campaign: "Evaluation", lift: "Lift", gain: "Estimate") -> str:
+    emails = {each.group: each.emails or 0 for each in campaign.groups}
+    return (
+        f"{'So far, the' if lift.verdict == TOO_EARLY else 'The'} live test shows "
+        f"{found.amount(gain, signed=True)}{' per sign-up' * found.has_reward} over "
+        f"{GROUP_NAMES[lift.over]}, with {emails['learner']:.1f} emails each in place of "
+        f"{emails[lift.over]:.1f}."
+    )
 
 
 def _verdict(found: "Findings") -> str:
@@ -107,7 +123,12 @@ def _verdict(found: "Findings") -> str:
         return "The campaign has no control group, so it can prove nothing."
     if lift.verdict != TOO_EARLY:
         sure = "There is a verdict, but see the doubts above." if found.doubts else "We know now."
-        return f"{sure} {_against(found, lift)}"
+        ended = (
+            due
+            if campaign.progress and campaign.progress.finished >= campaign.progress.size
+            else ""
+        )
+        return f"{sure} {_against(found, lift)} {ended}".strip()
     return f"{_against(found, lift)} {due or 'With test_size under [live], there would be a date.'}"
 
 
@@ -118,7 +139,4 @@ def _against(found: "Findings", lift: "Lift") -> str:
         text = f"Against {rival} it is too early to tell"
     if lift.gain is None or not math.isfinite(lift.gain.high):
         return f"{text}."
-    text += f": {found.amount(lift.gain, signed=True)}{' per sign-up' * found.has_reward}."
-    if lift.persistence and found.window:
-        return f"{text} {evidence.persistence(lift.persistence, found.currency)}"
-    return text
+    return f"{text}: {found.amount(lift.gain, signed=True)}{' per sign-up' * found.has_reward}."

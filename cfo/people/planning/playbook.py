@@ -68,7 +68,8 @@ class PlaybookSearch:
         """The first of [types] leads the new emails, as a welcome should, unless that clearly loses much."""
         is_new, ordered = (schedule > 0) & (schedule != self.options.baseline), schedule.copy()
         new = schedule[is_new]
-        ordered[is_new] = new[np.argsort(np.arange(len(new)) != np.argmax(new == 1), kind="stable")]
+        leads = (new == 1) & ((new == 1).cumsum() == 1)
+        ordered[is_new] = np.concatenate([new[leads], new[~leads]])
         if self.valuation.knows_order or not self.options.allows(ordered[None])[0]:
             return schedule
         gains = self._gains(audience, schedule[None], ordered) - self.valuation.least_gain

@@ -9,7 +9,7 @@ import polars as pl
 from cfo.base.files.tables import atomically
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.sim.firms.events import Town, numbered
-from cfo.sim.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo
+from cfo.sim.firms.exports import Layout, as_tables
 from cfo.sim.firms.firm import Firm
 
 
@@ -19,8 +19,10 @@ class ExportingFirm:
     Half of the sign-ups of the first `split_days` never get its last type of email.
     """
 
-    def __init__(self, firm: Firm, past_days: int, split_days: int = 0) -> None:
-        self.ids = numbered(f"u{firm.seed}-", firm.signups, first=1)
+    def __init__(self, firm: Firm, layout: Layout, past_days: int, split_days: int = 0) -> None:
+        self._layout, self.ids = layout, numbered(f"u{firm.seed}-", firm.signups, first=1)
+        if layout is as_tables:  # These know people by their addresses alone.
+            self.ids += "@example.com"
         self._town, self._actions = Town(firm, ids=self.ids), pl.Series(firm.actions)
         born, self._last = self._town.people.born, len(firm.emails)
         self.is_past = born < past_days  # The others join the campaign.
@@ -68,15 +70,14 @@ class ExportingFirm:
         self._sent[who, town.day[who]] = actions[who]
         self._events.append(town.live_rows(actions))
 
-    def export(self, folder: Path, shopify: bool = False) -> int:
+    def export(self, folder: Path) -> int:
         """Write what has happened since the last export. Returns the number of rows."""
-        layout = as_shopify_and_klaviyo if shopify else as_app_and_sendgrid
         events, self._events = self._town.log_of(*self._events), []
         columns = self._town.people.attributes.columns
         if self._arms.height:
             events = events.join(self._arms, "consumer_id", "left", maintain_order="left")
             columns.append("variation")
-        for name, table in layout(events, columns).items():
+        for name, table in self._layout(events, columns).items():
             if table.height:
                 is_json = name in ("sendgrid", "klaviyo-events")
                 file = folder / f"{name}-{self.date}.{'jsonl' if is_json else 'csv'}"

@@ -1,7 +1,11 @@
 """A synthetic log as the files that real systems export."""
 
+from collections.abc import Callable
+
 import polars as pl
 
+# From the log and the further columns of its sign-ups, to tables by the names of their files.
+Layout = Callable[[pl.DataFrame, list[str]], dict[str, pl.DataFrame]]
 _PAGE = 200
 _METRICS = {
     "sent": "Received Email",
@@ -11,8 +15,18 @@ _METRICS = {
 }
 
 
+def as_tables(events: pl.DataFrame, of_signups: list[str]) -> dict[str, pl.DataFrame]:
+    email, event = pl.col("consumer_id").alias("email"), pl.col("event")
+    time = pl.col("timestamp").dt.strftime("%F %T")
+    mail = events.filter(~event.is_in(["signup", "convert"]))
+    return {
+        "signups": events.filter(event="signup").select(email, time, *of_signups),
+        "emails": mail.select(email, time, event, "email_type"),
+        "orders": events.filter(event="convert").select(email, time, "amount"),
+    }
+
+
 def as_app_and_sendgrid(events: pl.DataFrame, of_signups: list[str]) -> dict[str, pl.DataFrame]:
-    """`of_signups` are further columns."""
     user_id = pl.col("consumer_id").alias("user_id")
     event = pl.col("event")
     time = pl.col("timestamp")
