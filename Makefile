@@ -8,6 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/cfo demo --workspace cfo-demo
 
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q cfo
 	$(BIN)/python -m pytest -n 2
 
 lint: $(VENV)/.lint

@@ -7,7 +7,7 @@ from cfo.base.formatting import percent
 from cfo.wording import evidence
 from cfo.wording import plan as plan_words
 from cfo.wording.names import GROUP_NAMES, TOO_EARLY, total
-from cfo.wording.next_step import next_step
+from cfo.wording.next_step import after_own_test, next_step
 
 if TYPE_CHECKING:
     from cfo.estimators.estimate import Estimate
@@ -71,9 +71,16 @@ def _today(found: "Findings") -> str:
     return f"{text}. {rate}"
 
 
+def _own_test_alone(found: "Findings") -> tuple[str, str] | None:
+    """Its step and worth, where cfo itself has found no change."""
+    return None if found.plan and found.plan.advises_a_change else after_own_test(found)
+
+
 def _changes(found: "Findings") -> str:
     if found.in_use:
         return f"This playbook is in use. {plan_words.playbook(found.in_use)}"
+    if own := _own_test_alone(found):
+        return own[0] + " The rest of the logs show nothing else to change." * bool(found.plan)
     return plan_words.changes(found.plan) if found.plan else "That takes a plan: run `cfo plan`."
 
 
@@ -89,6 +96,8 @@ def _gain(found: "Findings") -> str:
         and (found.in_use or not plan)
     ):
         return _measured(found, campaign, lift, lift.gain)
+    if own := _own_test_alone(found):
+        return f"{own[1]} Your own test measured that."
     if not plan:
         return "The live test will say." if lift else "There is no forecast until there is a plan."
     why_not = plan.value_of("playbook").why_not

@@ -16,7 +16,7 @@ Step = tuple[str, str]  # the step, and its worth
 
 def next_step(found: "Findings") -> Step:
     """The firmest evidence comes first: a live test, a forecast, the firm's own test, and then none."""
-    steps = _after_live_test, _test_the_playbook, _finish_the_audit, _after_own_test, _begin_a_test
+    steps = _after_live_test, _test_the_playbook, _finish_the_audit, after_own_test, _begin_a_test
     first = "Run `cfo plan`.", "It says what to send instead, and what that should gain."
     return next(filter(None, (step(found) for step in steps)), first)
 
@@ -89,8 +89,8 @@ def _finish_the_audit(found: "Findings") -> Step | None:
     return f"End the audit and keep your drip, since no change to it clearly gains.{shown}", worth
 
 
-def _after_own_test(found: "Findings") -> Step | None:
-    """A gain that was only borrowed is none."""
+def after_own_test(found: "Findings") -> Step | None:
+    """The first sound test of the firm's own that has a verdict. A gain that was only borrowed is none."""
     for test in found.campaign.experiments if found.campaign else []:
         gains = {
             each.arm: each.reward
