@@ -29,7 +29,6 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:
-    found = found.without_stale_lab()
     answer, lab = sentences(found), dict(lab_sentences(found))
     page, charts = render(found, answer, lab)
     with atomically(path) as partial:

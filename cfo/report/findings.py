@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 from threadpoolctl import threadpool_limits
@@ -60,6 +59,7 @@ class Findings:
     snapshots: pl.DataFrame | None = None  # of the one watched
     campaign: Evaluation | None = None
     is_live: bool = False  # whether cfo has decided anything
+    still_drips: bool = False  # whether some new sign-ups are kept on the drip
     plan: Plan | None = None  # of the logs and settings as they are now
     plan_is_stored: bool = True  # or else it was made for this report
     in_use: list[Segment] = field(default_factory=list)  # the playbook of a live test
@@ -93,16 +93,14 @@ class Findings:
         runs = self.race, self.shift, self.sweep, self.watched
         return bool(self.scores or self.calibration or self.world_is_stale or any(runs))
 
-    def without_stale_lab(self) -> "Findings":
-        """Less what was fitted on earlier logs, or simulated on such a fit."""
-        stale: dict[str, Any] = {
-            name: None
-            for name in ("race", "shift", "sweep", "watched")
-            if (run := getattr(self, name)) and run.world_stamp and self.world_is_stale
-        }
-        if self.world_is_stale:
-            stale |= dict.fromkeys(("calibration", "world", "reliability")) | {"scores": []}
-        return replace(self, **stale)
+    @property
+    def lab_is_obsolete(self) -> bool:
+        """Whether its models are of another horizon or other types, and not just of fewer days."""
+        space = self.world.layout.space if self.world else None
+        if not (self.world_is_stale and self.logs and space):
+            return self.world_is_stale
+        then, now = space.funnel, self.logs.funnel
+        return then.horizon != now.horizon or not set(then.types) <= set(now.types)
 
     def is_own_world(self, run: Simulation) -> bool:
         return bool(self.world_stamp) and run.world_stamp == self.world_stamp
@@ -150,6 +148,7 @@ def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> 
         found.campaign = evaluation or evaluate_campaign(campaign)
     found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
     found.currency, found.window = campaign.currency, campaign.reward.window
+    found.still_drips = campaign.live.current > 0
     if store.has("outbox"):
         found.outbox = dict(store.sql.frame("outbox/totals").rows())
     starts = sorted(logs.tallies["start_dates"].items())

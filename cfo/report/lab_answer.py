@@ -20,7 +20,7 @@ _ASSOCIATION = (
 
 def lab_sentences(found: Findings) -> list[tuple[str, str]]:
     """(heading, text). Commands stand between backticks."""
-    if not found.has_lab or (found.world_is_stale and not found.race):
+    if not found.has_lab or found.world_is_stale:  # Its answers are set against "today".
         return []
     if not found.logs:
         return _learner(found)

@@ -75,7 +75,7 @@ def _panels(found: Findings) -> dict[str, Panel]:
         "campaign": [charts.action_mix] if found.window else [charts.lift, charts.action_mix],
         "curves": [partial(lift_by_day, over=name) for name in _controls(found)[:1]],
     }
-    if found.has_lab and not (found.world_is_stale and not found.race):
+    if found.has_lab and not found.lab_is_obsolete:
         drawers |= _of_the_lab(found)
     for at, experiment in enumerate(found.campaign.experiments if found.campaign else []):
         drawers[f"experiment {at}"] = [

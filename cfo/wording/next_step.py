@@ -31,7 +31,7 @@ def _reversed(gain: Estimate) -> Estimate:
 
 def _at_stake(found: "Findings") -> str:
     if not found.earned or found.earned.value <= 0:
-        return "Nobody has finished yet, so it is too early for a figure."
+        return "That is not known yet."
     people, per = period(found.signups_per_day)
     tenth = total(people * found.earned.value / 10, found.currency)
     return f"That is not known yet. Each 10% of what you earn now is about {tenth} {per}."
@@ -54,8 +54,11 @@ def _after_live_test(found: "Findings") -> Step | None:
     gain = lift.gain if lift.gain and math.isfinite(lift.gain.high) else None
     measured = "The live test measured that."
     if gain and lift.verdict == "better":
-        step = f"Switch everyone from your drip to {ours}." if lift.over == "current" else ""
-        return step or f"Go on sending {ours}.", f"{_worth(found, gain, rival)} {measured}"
+        switches = lift.over == "current" and found.still_drips
+        step = (
+            f"Switch everyone from your drip to {ours}." if switches else f"Go on sending {ours}."
+        )
+        return step, f"{_worth(found, gain, rival)} {measured}"
     if gain and lift.verdict == "worse":
         step = "Go back to your drip." if lift.over == "current" else f"Stop sending {ours}."
         return step, f"{_worth(found, _reversed(gain), ours)} {measured}"

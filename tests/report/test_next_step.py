@@ -69,5 +69,8 @@ def test_the_labs_figures_go_when_the_logs_change():
     write_log("logs/more.csv", [["new", "2025-03-01", "signup"]])
     cfo.ingest("logs")
     assert "At best" not in cfo.write_report().answer
-    page = Path("report.html").read_text()
+    assert "a record of that run" in Path("report.html").read_text()
+    write("logs/cfo.toml", Path("logs/cfo.toml").read_text().replace("horizon = 14", "horizon = 5"))
+    cfo.ingest("logs")
+    page = Path(cfo.write_report().file).read_text()
     assert "older than the logs" in page and "Log-loss" not in page
