@@ -42,7 +42,9 @@ def rehearse(
     live = campaign.live
     shares = {"holdout": live.holdout, "current": live.current, "random": live.random}
     people = campaign.sql.frame("live/rehearsed", reachable=reachable, date=date, seed=0, **shares)
-    logged = emails.group_by("consumer_id", "action").agg(logged=pl.len(), is_logged_today=False)
+    logged = emails.group_by("consumer_id", "action").agg(
+        logged=pl.len(), dates=date - pl.duration(days="days_ago"), is_logged_today=False
+    )
     no_ids = people.select(id="consumer_id", sent_at="started_at").clear()
     answers = {"outbox/logged_sends": logged, "outbox/logged_ids": no_ids}
     drawn = draft(_Told(campaign, Morning(date, 0, people, emails, answers), algo))

@@ -17,10 +17,16 @@ def emails_had(campaign: Campaign, morning: Morning, people: pl.DataFrame) -> pl
     logged = morning.answers["outbox/logged_sends"].drop("part", strict=False)
     handed = campaign.sql.frame("outbox/turns", wanted=people.select("consumer_id"))
     both = logged.join(handed, ["consumer_id", "action"], "full", coalesce=True)
-    return both.with_columns(pl.col("logged", "handed").fill_null(0)).with_columns(
-        had=pl.max_horizontal("logged", "handed"),
-        is_from_another_today=pl.col("is_logged_today").fill_null(False)
-        & (pl.col("logged") > pl.col("handed")),
+    # The log may lack an email of the outbox, and show later ones that a restored outbox lacks.
+    # A mailer may send on the day after.
+    is_later = (
+        pl.col("dates").cast(pl.List(pl.Int32)) - pl.col("handed_on").cast(pl.Int32)
+    ).list.eval(pl.element() > 1)
+    both = both.with_columns(pl.col("logged", "handed").fill_null(0))
+    had = pl.max_horizontal("logged", pl.col("handed") + is_later.list.sum().fill_null(0))
+    return both.with_columns(
+        had=had,
+        is_from_another_today=pl.col("is_logged_today").fill_null(False) & (had > pl.col("handed")),
     )
 
 

@@ -60,6 +60,20 @@ def test_the_first_run_repeats_nothing_that_the_old_drip_has_sent(algo, live):
     assert cfo.table("decisions")["probability"].to_list() == [1, 1]
 
 
+def test_a_restored_workspace_repeats_nothing_though_an_earlier_email_never_reached_the_log():
+    """Braze gives no id back. Day 3's `b` is lost there, and day 5's goes from the other workspace."""
+    with FakeBraze() as fake:
+        set_up(fake, signups("one"))
+        run(fake, "11T10:00")
+        run(fake, "12T10:00")
+        shutil.copytree("cfo-work", "backup")
+        write_log("logs/b.csv", [["other", "2025-03-13 05:00", "signup"]])
+        write("logs/cfo.toml", SETTINGS.replace('4 = "b"', '5 = "b"') + fake.settings)
+        assert ("one", "b") in run(fake, "14T09:00")[0]
+        write_log("logs/c.csv", [["one", "2025-03-14 09:01", "sent", "b"]])
+        assert ("one", "b") not in run(fake, "14T19:00", workspace="backup")[0]
+
+
 def test_an_email_that_the_old_drip_sent_earlier_than_the_schedule_counts():
     rows = [*signups("one", at="2025-03-09 05:00"), ["one", "2025-03-09 06:00", "sent", "b"]]
     with FakeWebhook() as fake:
