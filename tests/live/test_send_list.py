@@ -62,7 +62,7 @@ def test_a_failed_morning_leaves_no_list_of_another_day():
 
 
 def test_the_manuals_set_up_from_database_to_database(warehouse, monkeypatch):
-    (_, _, settings), (_, _, cron) = blocks(PAGES["databases.md"])[:2]
+    (_, _, settings), (_, _, cron) = blocks(PAGES["recipes.md"].split("## PostgreSQL")[1])[:2]
     write("job/cfo.toml", settings)
     monkeypatch.chdir("job")
     warehouse.run(
