@@ -132,11 +132,7 @@ def _verdict(found: "Findings") -> str:
         return "The campaign has no control group, so it can prove nothing."
     if lift.verdict != TOO_EARLY:
         sure = "There is a verdict, but see the doubts above." if found.doubts else "We know now."
-        ended = (
-            due
-            if campaign.progress and campaign.progress.finished >= campaign.progress.size
-            else ""
-        )
+        ended = due if campaign.progress and campaign.progress.has_ended else ""
         return f"{sure} {_against(found, lift)} {ended}".strip()
     return f"{_against(found, lift)} {due or 'With test_size under [live], there would be a date.'}"
 

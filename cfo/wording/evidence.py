@@ -86,7 +86,7 @@ def email(found: "EmailEffect") -> str:
 
 
 def progress(test: "Progress") -> str:
-    if test.finished >= test.size:
+    if test.has_ended:
         return (
             f"The planned test of {test.size:,} sign-ups ended on {test.date}. Its verdict stands, "
             "and a later one needs much stronger evidence."

@@ -43,7 +43,7 @@ def _until(campaign: "Evaluation") -> str:
 
 
 def _has_ended(campaign: "Evaluation") -> bool:
-    return bool(campaign.progress and campaign.progress.finished >= campaign.progress.size)
+    return bool(campaign.progress and campaign.progress.has_ended)
 
 
 def _after_live_test(found: "Findings") -> Step | None:

@@ -29,6 +29,10 @@ class Progress:
     finished: int
     date: datetime.date | None  # of the planned look: as it was, or at the recent pace of sign-ups
 
+    @property
+    def has_ended(self) -> bool:
+        return self.finished >= self.size
+
     def describe(self) -> str:
         return words.progress(self)
 
