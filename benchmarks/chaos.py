@@ -28,6 +28,11 @@ from tests.mailers.server import Request
 
 _FAULTS = fakes.LIMITED, fakes.ERROR_BEFORE, fakes.ERROR_AFTER, fakes.LOST_ANSWER
 _FAULT_RATE, _OVERLAP_RATE = 0.12, 0.1
+# With series, no template is meant to go twice, so the mailer can tell a repeat whatever its id.
+_DELIVERY = """zone = "zone"
+templates.a = ["a-1", "a-2", "a-3", "a-4"]
+templates.b = ["b-1", "b-2", "b-3", "b-4"]
+"""
 
 
 def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str]) -> None:
@@ -81,7 +86,7 @@ def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: st
     events, mailed, endings, lasted = [], [], [], 1.0
     (logs := folder / "logs").mkdir()
     with next(each for each in fakes.FAKES if each.name == name)(on_request=on_request) as fake:
-        settings = f'{crowd.settings}{mishaps.SETTINGS}{fake.settings}zone = "zone"\n'
+        settings = f"{crowd.settings}{mishaps.SETTINGS}{fake.settings}{_DELIVERY}"
         (logs / "cfo.toml").write_text(settings)
         runners = [Runner(folder, algo), Runner(folder, algo)]
         for hour in range(hours):
@@ -109,7 +114,7 @@ def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: st
             new = fake.sent[len(mailed) :]
             mailed += [(*each, crowd.time) for each in new]
             # Of these two, only a webhook's receiver can log cfo's own id.
-            crowd.live({e.to: (e.action, e.id if name == "webhook" else None) for e in new})
+            crowd.live({e.to: (e.template, e.id if name == "webhook" else None) for e in new})
     runs = pl.DataFrame(endings, ["at", "said"], orient="row")
     row("hours", "killed", "calls", "not accepted", "emails")
     refused = sum(status != fake.success for status in fake.statuses)
@@ -117,7 +122,7 @@ def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: st
     stops = runs.filter(pl.col("said").str.contains("^(exit 2|crash)"))["said"]
     for text, count in stops.str.replace_all(r"\d[\d,]+", "N").str.head(110).value_counts().rows():
         row(text, count)
-    mail = pl.DataFrame(mailed, ["consumer_id", "action", "id", "at"], orient="row")
+    mail = pl.DataFrame(mailed, ["consumer_id", "action", "id", "template", "at"], orient="row")
     audit(mail, pl.concat([*events, *bad_month.events], how="diagonal_relaxed"), runs, bad_month)
 
 
@@ -176,7 +181,10 @@ def audit(
     row("owed by the drip", owed.height, "not mailed", missed.height)
     faults = {
         "crashes": runs.filter(pl.col("said").str.starts_with("crash")),
-        "twice": mailed.filter(~pl.col("id").is_first_distinct()),
+        "an id twice": mailed.filter(~pl.col("id").is_first_distinct()),
+        "a template twice": mailed.filter(
+            ~pl.struct("consumer_id", "template").is_first_distinct()
+        ),
         "a second welcome": mailed.filter(has_welcome, is_day_1, action="a"),
         "within eight hours": mailed.filter(pl.col("gap") < pl.duration(hours=8)),
         "after an opt-out or purchase": mailed.filter(pl.col("ended") <= at),

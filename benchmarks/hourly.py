@@ -22,7 +22,7 @@ class Crowd(Protocol):
         """The events since the last export."""
 
     def live(self, emails: Mapping[str, tuple[str, str | None]]) -> None:
-        """These people get an email of this type and id, and an hour passes."""
+        """These people get an email with this label and id, and an hour passes."""
 
 
 class RandomCrowd:

@@ -5,6 +5,7 @@ import email.utils
 import ipaddress
 import math
 import os
+import ssl
 import time
 from collections.abc import Mapping
 
@@ -55,7 +56,11 @@ def key_in(variable: str | None) -> str:
 
 def client_for(url: str) -> httpx.Client:
     """It follows no redirect, and a proxy never sees what is meant for this machine."""
-    return httpx.Client(timeout=_TIMEOUT, follow_redirects=False, trust_env=not is_loopback(url))
+    # Plain http needs no authorities, which take long to load. This context trusts nobody.
+    verify = httpx.URL(url).scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    return httpx.Client(
+        timeout=_TIMEOUT, follow_redirects=False, trust_env=not is_loopback(url), verify=verify
+    )
 
 
 def without_key(text: str, key: str) -> str:

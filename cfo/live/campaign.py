@@ -2,6 +2,7 @@
 
 import datetime
 import tempfile
+import zlib
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -170,7 +171,7 @@ class Campaign:
     @property
     def last_menu(self) -> int:
         """The number of the latest stored set of chances."""
-        return int(self.sql.run("live/campaign")[0][1])
+        return int(self.sql.run("live/last_menu")[0][0])
 
     @property
     def latest_algo(self) -> str | None:
@@ -178,19 +179,24 @@ class Campaign:
 
     def first_date(self, today: datetime.date) -> datetime.date:
         """When the campaign began, or begins."""
-        return min(self.sql.run("live/campaign")[0][0] or today, today)
+        return min(self.sql.run("live/first_date")[0][0] or today, today)
 
     @cached_property
     def listed(self) -> pl.DataFrame:
         """The suppression list, as it is written."""
         return configured_entries(self.store, self.live)
 
+    @cached_property
+    def listed_checksums(self) -> set[int]:
+        """One for each entry of the list, so that it can be compared later with no name stored."""
+        entries = self.listed["id"].str.to_lowercase()
+        return {zlib.crc32(each.encode(errors="replace")) for each in entries}
+
     def bars(self, people: pl.DataFrame) -> pl.DataFrame:
         """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
         asked = people.select("consumer_id", "start_date")
-        if (
-            self._bars
-        ):  # Finding them reads the whole log, and a run asks again about the same people.
+        # Finding them reads the whole log, and a run asks again about the same people.
+        if self._bars:
             known, found = self._bars
             if asked.join(known, asked.columns, "anti", nulls_equal=True).is_empty():
                 return found.join(asked, "consumer_id", "semi", maintain_order="left")

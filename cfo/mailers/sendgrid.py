@@ -29,11 +29,13 @@ class SendGrid(Mailer):
         return ()
 
     def call(self, emails: Sequence[Email]) -> Call:
-        # The category and the custom arguments come back on the events, as the type and the id.
+        # Categories and custom arguments come back on the events, and a template's id does not.
+        action, template = emails[0].action, self.template(emails[0])
+        is_series = action in self.settings.series_lengths
         body: dict[str, Any] = {
             "from": {"email": self.settings.sender or "sender@example.com"},
-            "template_id": self.template(emails[0]),
-            "categories": [emails[0].action],
+            "template_id": template,
+            "categories": [action, template] if is_series and template != action else [action],
             "personalizations": [
                 {
                     "to": [{"email": each.address}],

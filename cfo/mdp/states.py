@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-import psutil
 
 from cfo.base.errors import CfoError
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, OUTCOMES, UNSUBSCRIBE, Funnel
@@ -50,6 +49,8 @@ def count_states(funnel: Funnel) -> int:
 
 def machine_memory() -> int:
     """Bytes of memory, or a container's limit where that is lower."""
+    import psutil  # slow to load, and only the lab needs it
+
     total = int(psutil.virtual_memory().total)
     with suppress(OSError, ValueError):
         return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))

@@ -31,6 +31,7 @@ class Sent(NamedTuple):
     to: str  # the consumer's id; the address where the call names people by it (Klaviyo, SendGrid)
     action: str
     id: str
+    template: str
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,8 @@ class FakeWebhook(FakeMailer):
 
     def read(self, request):
         body = request.json
-        yield Sent(body["consumer_id"], body["action"], body["id"]), request.headers["webhook-id"]
+        sent = Sent(*(body[key] for key in ("consumer_id", "action", "id", "template")))
+        yield sent, request.headers["webhook-id"]
 
 
 class FakeKlaviyo(FakeMailer):
@@ -203,7 +205,7 @@ class FakeKlaviyo(FakeMailer):
             names = profile["attributes"]
             to = profile.get("id") or names.get("email") or names["external_id"]
             metric, properties = event["metric"]["data"]["attributes"]["name"], event["properties"]
-            sent = Sent(to, properties["cfo_action"], properties["cfo_id"])
+            sent = Sent(to, properties["cfo_action"], properties["cfo_id"], metric)
             yield sent, (to, metric, event.get("unique_id") or object())
 
 
@@ -221,7 +223,8 @@ class FakeCustomerIo(FakeMailer):
     def read(self, request):
         path, body = re.fullmatch("/api/v1/customers/([^/?#]+)/events", request.path), request.json
         assert path and body["name"] and re.fullmatch("[0-7][0-9A-HJKMNP-TV-Z]{25}", body["id"])
-        yield Sent(unquote(path[1]), body["data"]["cfo_action"], body["data"]["cfo_id"]), body["id"]
+        data = body["data"]
+        yield Sent(unquote(path[1]), data["cfo_action"], data["cfo_id"], body["name"]), body["id"]
 
 
 class _Repeating(FakeMailer):
@@ -239,13 +242,13 @@ class FakeBraze(_Repeating):
         body = request.json
         assert request.path == "/campaigns/trigger/send" and body["campaign_id"]
         if body.get("broadcast"):
-            yield Sent("the whole segment", body["campaign_id"], ""), None
+            yield Sent("the whole segment", "", "", body["campaign_id"]), None
             return
         assert 1 <= len(body["recipients"]) <= 50
         for each in body["recipients"]:
             details = each["trigger_properties"]
             if "@" not in (to := each["external_user_id"]):  # An address mails nobody.
-                yield Sent(to, details["cfo_action"], details["cfo_id"]), None
+                yield Sent(to, details["cfo_action"], details["cfo_id"], body["campaign_id"]), None
 
 
 class FakeSendGrid(_Repeating):
@@ -262,7 +265,8 @@ class FakeSendGrid(_Repeating):
         assert 1 <= len(body["personalizations"]) <= 1000
         for each in body["personalizations"]:
             for to in each["to"]:
-                yield Sent(to["email"], body["categories"][0], each["custom_args"]["cfo_id"]), None
+                action, own_id = body["categories"][0], each["custom_args"]["cfo_id"]
+                yield Sent(to["email"], action, own_id, body["template_id"]), None
 
 
 FAKES = (FakeWebhook, FakeKlaviyo, FakeCustomerIo, FakeBraze, FakeSendGrid)

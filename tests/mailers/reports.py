@@ -10,7 +10,7 @@ def _number(sent):
 
 def _webhook(sent, user, at):
     row = {"consumer_id": user, "timestamp": f"{at:%FT%TZ}", "event": "sent"}
-    return row | {"email_type": f"template-{_number(sent)}", "message_id": sent.id}
+    return row | {"email_type": sent.template, "message_id": sent.id}
 
 
 def _klaviyo(sent, user, at):
@@ -42,7 +42,7 @@ def _customerio(sent, user, at):
 
 
 def _braze(sent, user, at):
-    properties = {"campaign_id": f"template-{_number(sent)}", "dispatch_id": sent.id[:8]}
+    properties = {"campaign_id": sent.template, "dispatch_id": sent.id[:8]}
     return {
         "event_type": "users.messages.email.Send",
         "time": int(at.timestamp()),

@@ -93,8 +93,9 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in values if isinstance(values, dict) else ():
-            if key in (known := [field.alias or name for name, field in cls.model_fields.items()]):
+            if key in known:
                 continue
             # The top of the file is declared last, and is asked first.
             *sections, top = Section.__subclasses__()

@@ -12,7 +12,7 @@ from cfo.live.deciding import imports
 from cfo.live.deciding.morning import Morning
 from cfo.store import notes
 
-_USUAL_DAYS = 7  # the latest with any email; their median is the usual day
+_USUAL_DAYS = 7  # the latest with any; their median is the usual day
 _SURGE, _LEAST_SURGE = 4, 100  # times the usual day; emails
 _RECENT, _SPIKE_SPAN = datetime.timedelta(28), datetime.timedelta(2)
 # Opt-outs spike if, for each email, the last days had so many times the usual, and so many in all.
@@ -65,14 +65,18 @@ class Brakes:
         )
 
     def _surge(self, after: datetime.datetime) -> str | None:
-        usual, outlook = self._usual_day() if self.mails else None, self.outlook
-        emails = round(outlook.filter(pl.col("started_at") > after)["expected"].sum())
-        if usual is None or emails <= max(_SURGE * usual, _LEAST_SURGE):
+        if not self.mails:
             return None
-        found = imports.bursts(outlook)
-        surge = f"Today would have about {emails:,} emails, and a usual day has {usual:,}."
+        found = imports.bursts(self.outlook)
+        is_plain_import = imports.stand_out(self.outlook, found)
+        recent = self.outlook.filter(pl.col("started_at") > after)
+        surge = self._too_many_emails(recent)
+        if not surge and is_plain_import:
+            surge = self._too_many_in_bursts(imports.members(recent, found))
+        if not surge:
+            return None
         # Someone still has to send a list, so only a plain import stops it.
-        if not self.morning.now and not imports.stand_out(outlook, found):
+        if not self.morning.now and not is_plain_import:
             self.doubts.append(
                 f"{surge} Before you send the list, check that it holds no imported contacts."
             )
@@ -89,7 +93,26 @@ class Brakes:
             "--force."
         )
 
-    def _usual_day(self) -> int | None:
+    def _too_many_emails(self, people: pl.DataFrame) -> str | None:
+        emails, usual = round(people["expected"].sum()), self._usual_emails()
+        if not _is_surge(emails, usual):
+            return None
+        return f"Today would have about {emails:,} emails, and a usual day has {usual:,}."
+
+    def _too_many_in_bursts(self, people: pl.DataFrame) -> str | None:
+        """Under a long drip, days' worth of sign-ups could be mailed before the emails surge."""
+        by_date = people.group_by(pl.col("started_at").dt.date()).agg(pl.sum("expected"))
+        emails = round(max(by_date["expected"], default=0))
+        starts, today = self.campaign.logs.tallies["start_dates"], str(self.morning.date)
+        usual = _usual(pl.Series([starts[date] for date in sorted(starts) if date < today]))
+        if not _is_surge(emails, usual):
+            return None
+        return (
+            f"About {emails:,} emails would go to one day's sudden sign-ups, and a usual day has "
+            f"{usual:,} sign-ups in all."
+        )
+
+    def _usual_emails(self) -> int:
         """Of the types that cfo sends, since a newsletter says nothing of the number of sign-ups."""
         campaign, date = self.campaign, self.morning.date
         context = campaign.logs.context
@@ -102,8 +125,7 @@ class Brakes:
         days = days.filter(pl.col("rows") > 0, pl.col("date") < date).group_by("date").max()
         # A campaign's first date may have been a single hour.
         whole = days.filter(pl.col("date") != campaign.first_date(date))
-        latest = (whole if whole.height else days).sort("date").tail(_USUAL_DAYS)["rows"]
-        return int(latest.quantile(0.5, "lower") or 0) or None
+        return _usual((whole if whole.height else days).sort("date")["rows"])
 
     def _opt_outs(self, after: datetime.datetime) -> str | None:
         campaign, since = self.campaign, self.now - _SPIKE_SPAN
@@ -154,6 +176,15 @@ def stopping(holding: dict[str, str]) -> str:
         text
         + " --force releases all of these, so give --dismiss with it to bar an import." * has_import
     )
+
+
+def _usual(by_date: pl.Series) -> int:
+    """0 if there are no dates to go by."""
+    return int(by_date.cast(pl.Int64).tail(_USUAL_DAYS).quantile(0.5, "lower") or 0)
+
+
+def _is_surge(emails: int, usual: int) -> bool:
+    return usual > 0 and emails > max(_SURGE * usual, _LEAST_SURGE)
 
 
 def _daily(rows: pl.DataFrame) -> pl.DataFrame:

@@ -35,6 +35,12 @@ def stand_out(people: pl.DataFrame, found: pl.DataFrame) -> bool:
     return bool(found.height) and windows - found.height >= _LEAST_TRICKLE
 
 
+def members(people: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    """Those who signed up in these bursts."""
+    windows = found["first"].dt.truncate(_WINDOW).implode()
+    return people.filter(pl.col("started_at").dt.truncate(_WINDOW).is_in(windows))
+
+
 def dismiss(store: Store, found: pl.DataFrame) -> None:
     """Only times are kept, so there is nothing to erase."""
     spans = {first.isoformat(): last for first, last in found.select("first", "last").iter_rows()}

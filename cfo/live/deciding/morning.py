@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from cfo.base.settings.values import listed
+from cfo.etl.read.meaning.event_names import SENDS
+from cfo.etl.read.meaning.type_names import turn_in_series
 from cfo.live import constraints
 from cfo.live.campaign import Campaign, Queries
 from cfo.live.deciding.imports import with_dismissals
@@ -45,7 +48,10 @@ def read_morning(
             "current": live.current,
         },
         "live/emails_before": {"capped": rules.has_caps},
-        "outbox/logged_sends": {"run_at": now or _sends_known_until(campaign, date)},
+        "outbox/logged_sends": {
+            "run_at": now or _sends_known_until(campaign, date),
+            "series_words": _series_words(campaign),
+        },
         "outbox/logged_ids": {},
         **queries,
     }
@@ -68,6 +74,20 @@ def read_morning(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )
     return Morning(date, seed, people.sort("consumer_id"), emails, found, whole, now)
+
+
+def _series_words(campaign: Campaign) -> pl.DataFrame:
+    """The words of the sends whose label names a template of a series, with its type and `turn`."""
+    delivery = campaign.config.delivery
+    series = {n: listed(delivery.templates[n]) for n in delivery.series_lengths} if delivery else {}
+    sends = campaign.logs.context.meanings.filter(
+        pl.col("event").is_in(SENDS), pl.col("type_name").is_in(list(series))
+    ).select("word_id", "label", action="type_name")
+    labels = sends.select("label", "action").unique()
+    turns = [turn_in_series(label, series[action]) for label, action in labels.iter_rows()]
+    return sends.join(
+        labels.with_columns(turn=pl.Series(turns, dtype=pl.Int64)), labels.columns
+    ).select("word_id", "action", "turn")
 
 
 def _sends_known_until(campaign: Campaign, date: datetime.date) -> datetime.datetime:

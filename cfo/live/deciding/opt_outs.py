@@ -1,7 +1,6 @@
 """Refuse to decide while opt-outs may be missing."""
 
 import datetime
-import zlib
 
 from cfo.base.errors import listing, require
 from cfo.base.progress import log
@@ -31,19 +30,14 @@ def needs_a_yes(campaign: Campaign) -> bool:
 
 def remember_block_list(campaign: Campaign) -> None:
     """For the next decision to see what the list has lost."""
-    checksums = _checksums(campaign)
+    checksums = campaign.listed_checksums
     notes.BLOCK_LIST_SIZE.write(campaign.store, len(checksums))
     notes.BLOCK_LIST_SAMPLE.write(campaign.store, sorted(checksums)[:_SAMPLE])
 
 
-def _checksums(campaign: Campaign) -> set[int]:
-    entries = campaign.listed["id"].str.to_lowercase()
-    return {zlib.crc32(each.encode(errors="replace")) for each in entries}
-
-
 def _check_block_list(campaign: Campaign, force: bool) -> None:
     """Another list of the same length has lost its people too."""
-    before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, _checksums(campaign)
+    before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, campaign.listed_checksums
     sample = set(notes.BLOCK_LIST_SAMPLE.read(campaign.store) or ())
     lost = max(before - len(now), round(before * len(sample - now) / max(len(sample), 1)))
     if lost > max(_MOST_UNLISTED * before, min(len(now), 1)):

@@ -44,6 +44,27 @@ def test_an_import_in_pieces_is_counted_by_the_day_and_held_on_the_next():
     assert len(fake.sent) == 60
 
 
+@pytest.mark.parametrize(("gap", "holds"), [(0, True), (2, False)])
+def test_a_burst_of_sign_ups_is_held_though_a_long_drip_makes_its_emails_look_few(gap, holds):
+    """A usual day has 24 sign-ups and 96 emails. The same 150 spread over five hours pass."""
+    usual = [
+        [f"u{day}-{hour}", f"2025-03-{day + later:02} {hour:02}:00", event, "b" * (event == "sent")]
+        for day in range(1, 10)
+        for hour in range(24)
+        for event, later in (("signup", 0), *(("sent", later) for later in range(4)))
+        if day + later < 10
+    ]
+    new = [
+        [f"n{n}", f"2025-03-10 {n * gap // 60:02}:{n * gap % 60:02}", "signup"] for n in range(150)
+    ]
+    with FakeWebhook() as fake:
+        set_up(fake, usual + new)
+        if holds:
+            with pytest.raises(cfo.CfoError, match=r"150 emails .* 24 sign-ups in all.*--dismiss"):
+                run(fake, "10T05:05")
+        assert len(run(fake, "10T05:05", dismiss=True)[0]) == (0 if holds else 150)
+
+
 @pytest.mark.parametrize("label", ["newsletter", "a"])
 def test_one_large_mailing_does_not_excuse_an_import(label):
     blast = [[f"reader{n}", "2025-03-09 12:00", "sent", label] for n in range(1000)]

@@ -1,5 +1,7 @@
 """Nobody gets an email once too often, and none is lost in silence."""
 
+import datetime
+import json
 import shutil
 
 import pytest
@@ -8,6 +10,7 @@ import cfo
 from tests.helpers import HEADER, write, write_log
 from tests.live.delivery.running import SETTINGS, run, set_up, signups, states
 from tests.mailers.fakes import (
+    ERROR_BEFORE,
     LIMITED,
     FakeBraze,
     FakeCustomerIo,
@@ -16,6 +19,7 @@ from tests.mailers.fakes import (
     FakeWebhook,
     Fault,
 )
+from tests.mailers.reports import reported
 
 
 def said(result):
@@ -72,6 +76,32 @@ def test_a_restored_workspace_repeats_nothing_though_an_earlier_email_never_reac
         assert ("one", "b") in run(fake, "14T09:00")[0]
         write_log("logs/c.csv", [["one", "2025-03-14 09:01", "sent", "b"]])
         assert ("one", "b") not in run(fake, "14T19:00", workspace="backup")[0]
+
+
+@pytest.mark.parametrize("kind", [FakeBraze, FakeSendGrid])
+def test_a_series_goes_on_after_a_lost_workspace_though_its_first_email_never_arrived(kind):
+    who = "one" if kind is FakeBraze else "one@example.com"
+    with kind() as fake:
+        set_up(fake, signups(who), 'templates.a = "a-1"\ntemplates.b = ["b-1", "b-2", "b-3"]\n')
+        run(fake, "10T10:00")
+        fake.script = [ERROR_BEFORE]
+        assert run(fake, "11T10:00")[1].unknown == 1
+        run(fake, "12T10:00")
+        if kind is FakeBraze:
+            report = reported(
+                fake, fake.sent[1:], datetime.datetime(2025, 3, 12, 10, 1, tzinfo=datetime.UTC)
+            )
+        else:  # Its events have the call's categories, and no template.
+            event = {
+                "email": who,
+                "timestamp": 1741773660,
+                "event": "processed",
+                "sg_message_id": "m",
+            }
+            report = json.dumps(event | {"category": fake.requests[-1].json["categories"]}) + "\n"
+        write("logs/sends.jsonl", report)
+        run(fake, "13T10:00", workspace="new")
+    assert [each.template for each in fake.sent] == ["a-1", "b-2", "b-3"]
 
 
 def test_an_email_that_the_old_drip_sent_earlier_than_the_schedule_counts():

@@ -1,7 +1,7 @@
 """Which email type a send's label stands for (rule 9)."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from cfo.base.errors import listing
 from cfo.base.progress import log
@@ -48,12 +48,22 @@ def named_type(label: str, config: Config) -> str | None:
     """Where cfo sends, a template stands for its type, and so does the type's own name."""
     if config.delivery is None:
         return None
-    tags = [tag.strip().casefold() for tag in label.split(LABEL_SEPARATOR)]
+    tags = _tags(label)
     for name, templates in config.delivery.templates.items():
         is_a_type = name in config.types or not config.types
         if is_a_type and any(each.casefold() in tags for each in listed(templates)):
             return name
     return next((name for name in map(identifier, tags) if name in config.types), None)
+
+
+def turn_in_series(label: str, series: Sequence[str]) -> int | None:
+    """Which of these templates the label names, from 1."""
+    tags = _tags(label)
+    return next((turn for turn, each in enumerate(series, 1) if each.casefold() in tags), None)
+
+
+def _tags(label: str) -> list[str]:
+    return [tag.strip().casefold() for tag in label.split(LABEL_SEPARATOR)]
 
 
 def type_of(label: str, config: Config, learnt: Mapping[str, str]) -> str | None:

@@ -125,8 +125,8 @@ class Personal(Policy):
         return self.people.open[person], stays > 0
 
     def describe(self, states: np.ndarray) -> pl.Series:
-        paths, stays = self._pairs(states)
-        day = "day=" + pl.Series(paths.seen + 1).cast(pl.String)
+        person, stays = np.unravel_index(states, self._shape)
+        day = "day=" + pl.Series(self.people.open.seen[person] + 1).cast(pl.String)
         return day + pl.Series(np.where(stays, ON_BASELINE, ""))
 
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:

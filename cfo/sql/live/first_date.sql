@@ -1,0 +1,3 @@
+-- One row: the date of the first decision, or null.
+-- stored: decisions
+select min(date) from decisions;
