@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import xgboost
 
-from benchmarks.common import logged_counts, row, timed
-from benchmarks.null_logs import NULL_FUNNEL, null_counts
+from benchmarks.common import row, timed
+from benchmarks.counts import NULL_FUNNEL, logged_counts, null_counts
 from benchmarks.worlds import other_worlds, reference_worlds
 from cfo.calibration import paper
 from cfo.calibration.boosting import COMMON

@@ -40,7 +40,7 @@ def generate(
             world is None and send_rate is None,
             "A synthetic firm has its own world and sending. Drop --world and --send-rate.",
         )
-        rows, _ = write_firm(Path(folder), consumers, seed, drip, shopify)
+        rows, _ = write_firm(Path(folder), consumers, seed, drip=drip, shopify=shopify)
         return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
     if send_rate is None:

@@ -6,10 +6,11 @@ from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
 from cfo.report.findings import Findings, findings
-from cfo.report.lab_answer import lab_sentences
+from cfo.report.lab_findings import potential, standings
 from cfo.report.page import render
 from cfo.store.workspace import Place
-from cfo.wording.answer import sentences
+from cfo.wording import answer as campaign_words
+from cfo.wording import lab as lab_words
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:
-    answer, lab = sentences(found), dict(lab_sentences(found))
+    answer = campaign_words.sentences(found)
+    lab = lab_words.sentences(found, potential(found), standings(found))
     page, charts = render(found, answer, lab)
     with atomically(path) as partial:
         partial.write_text(page, encoding="utf-8")

@@ -63,7 +63,7 @@ class Story:
         self.place, self.logs, folder = place, place.folder / "demo-logs", place.folder
         later_days = 2 * TEST_DAYS + 1
         people = DAILY_SIGNUPS * (HISTORY_DAYS + later_days)
-        self.rows, self.firm = write_firm(self.logs, people, seed, True, False, later_days)
+        self.rows, self.firm = write_firm(self.logs, people, seed, drip=True, later_days=later_days)
         write_config(self.logs, SETTINGS + _LIVE)
         with doing("Reading its logs"):
             self.ingested = ingest_files(place, [self.logs], demo=True)

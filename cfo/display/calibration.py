@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 from cfo.base.formatting import number, percent
 from cfo.display.terminal import say, table
+from cfo.wording.lab import true_rate
 
 if TYPE_CHECKING:
-    from cfo.store.results import CalibrationResult, Conversion, ModelScores
+    from cfo.store.results import CalibrationResult, ModelScores
 
 
 def _scores(models: list["ModelScores"]) -> None:
@@ -45,22 +46,6 @@ def _scores(models: list["ModelScores"]) -> None:
     table(headers[:shown], [row[:shown] for row in rows], ())
 
 
-def _interval(rates: "Conversion") -> None:
-    interval = rates.best_held_out_interval
-    if interval is None:
-        return
-    if interval.low > rates.logged:
-        verdict = "That is above the logged rate."
-    elif interval.high < rates.logged:
-        verdict = "That is below the logged rate: no gain is shown."
-    else:
-        verdict = "That includes the logged rate: no gain is shown."
-    say(
-        f"If sending was random, the best policy's true rate lies between {percent(interval.low)} and "
-        f"{percent(interval.high)} (95% interval). {verdict}"
-    )
-
-
 def calibrated(result: "CalibrationResult") -> None:
     _scores(result.models)
     rates, support = result.conversion, result.support
@@ -92,7 +77,8 @@ def calibrated(result: "CalibrationResult") -> None:
         ],
         (0, 2),
     )
-    _interval(rates)
+    if text := true_rate(rates):
+        say(text)
     say(
         f"Of the best policy's decisions, {support.seldom_logged:.0%} rest on pairs logged on fewer "
         f"than {support.seldom_below} days, and {support.never_logged:.0%} on pairs never logged."

@@ -15,14 +15,15 @@ from cfo.estimators.mean import Sums
 from cfo.etl.days.lab_counts import activity
 from cfo.etl.days.path_days import PathDays
 from cfo.live.campaign import Campaign
-from cfo.live.evidence.evaluate import Evaluation, can_evaluate, evaluate_campaign
+from cfo.live.deciding.policies.fixed import can_follow
+from cfo.live.evidence.evaluate import Evaluation, Lift, can_evaluate, evaluate_campaign
 from cfo.live.evidence.outcomes import outcome_queries, sums_of
 from cfo.live.evidence.verdicts import signups_per_day
 from cfo.live.plan import make_plan, stamp_of
 from cfo.live.sizing import has_pace, own_schedule
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
-from cfo.report.playbook import worth
+from cfo.report.best_policy import worth
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.plans import Plan, Segment
@@ -86,6 +87,11 @@ class Findings:
     def playbook(self) -> list[Segment]:
         """That in use, or else that of the plan."""
         return self.in_use or (self.plan.playbook if self.plan else [])
+
+    @property
+    def tested_lift(self) -> Lift | None:
+        """That of a live test. An audit's own says nothing of what to send."""
+        return self.campaign.main_lift if self.campaign and not self.campaign.is_audit else None
 
     @property
     def has_lab(self) -> bool:
@@ -173,8 +179,7 @@ def _read_plan(campaign: Campaign, found: Findings) -> None:
     asked = notes.PLAN_REQUEST.read(campaign.store) or notes.PlanRequest()
     if not stored:
         return
-    fits = all(len(each.actions) == campaign.logs.funnel.horizon for each in stored.playbook)
-    if campaign.latest_algo == "playbook" and fits:
+    if campaign.latest_algo == "playbook" and can_follow(campaign, stored):
         found.in_use = stored.playbook
     if asked.stamp == stamp_of(campaign):
         found.plan = stored

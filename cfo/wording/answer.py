@@ -86,8 +86,7 @@ def _changes(found: "Findings") -> str:
 
 def _gain(found: "Findings") -> str:
     """What a live test has measured stands over a forecast."""
-    campaign, plan = found.campaign, found.plan
-    lift = campaign.main_lift if campaign and not campaign.is_audit else None
+    campaign, plan, lift = found.campaign, found.plan, found.tested_lift
     if (
         campaign
         and lift
@@ -128,7 +127,7 @@ def _verdict(found: "Findings") -> str:
         if plan and plan.advises_a_change:
             return f"The audit has shown what to change. {test}".strip()
         return f"The audit counts each person once their days have passed. {due}".strip()
-    if (lift := campaign.main_lift) is None:
+    if (lift := found.tested_lift) is None:
         return "The campaign has no control group, so it can prove nothing."
     if lift.verdict != TOO_EARLY:
         sure = "There is a verdict, but see the doubts above." if found.doubts else "We know now."

@@ -48,7 +48,7 @@ def _has_ended(campaign: "Evaluation") -> bool:
 
 def _after_live_test(found: "Findings") -> Step | None:
     campaign = found.campaign
-    if not campaign or campaign.is_audit or not (lift := campaign.main_lift):
+    if not campaign or not (lift := found.tested_lift):
         return None
     rival, ours = GROUP_NAMES[lift.over], "the playbook" if found.in_use else "cfo's choice"
     gain = lift.gain if lift.gain and math.isfinite(lift.gain.high) else None

@@ -7,7 +7,7 @@ import xgboost
 from sklearn import metrics
 
 import cfo
-from benchmarks.common import logged_counts
+from benchmarks.counts import logged_counts
 from benchmarks.worlds import random_world
 from cfo.calibration import paper, scores
 from cfo.calibration.calibrate import calibrate_counts

@@ -9,8 +9,7 @@ import polars as pl
 import pytest
 from scipy.stats import chi2_contingency
 
-from benchmarks.common import logged_counts
-from benchmarks.null_logs import NULL_FUNNEL, null_counts
+from benchmarks.counts import NULL_FUNNEL, logged_counts, null_counts
 from benchmarks.worlds import random_world
 from cfo.calibration.calibrate import calibrate_counts
 from cfo.calibration.cells import Cells
@@ -20,7 +19,8 @@ from cfo.calibration.uncertainty import posterior_error
 from cfo.display.calibration import calibrated
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import as_chances, conversion, solve
-from cfo.report.lab_answer import _potential
+from cfo.report.lab_findings import potential
+from cfo.wording import lab
 
 
 def printed(result, capsys):
@@ -71,7 +71,10 @@ def test_where_email_does_nothing_no_gain_is_shown(capsys):
     assert any("do not show that sending changes" in each for each in result.warnings)
     stored_earlier = replace(result, conversion=replace(rates, best_held_out_interval=None))
     for each in (result, stored_earlier):
-        assert "no gain is shown" in dict(_potential(SimpleNamespace(calibration=each)))["How sure"]
+        assert (
+            "no gain is shown"
+            in lab.potential(potential(SimpleNamespace(calibration=each)))["How sure"]
+        )
 
 
 def test_where_email_works_the_interval_holds_the_truth_and_shows_the_gain(capsys):

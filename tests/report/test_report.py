@@ -7,8 +7,8 @@ import pytest
 import cfo
 from benchmarks.outside_world import OutsideWorld
 from cfo.mdp.table import world_table
-from cfo.report.lab_answer import overtakes
-from cfo.report.playbook import playbook, worth
+from cfo.report.best_policy import commonest_actions, worth
+from cfo.report.lab_findings import overtakes
 from tests.helpers import two_step_world, write_log
 
 pytestmark = pytest.mark.xdist_group("learners")
@@ -23,9 +23,9 @@ QUIET = [
 ]
 
 
-def test_the_playbook_and_each_types_worth_by_hand():
+def test_the_commonest_actions_and_each_types_worth_by_hand():
     world = cfo.read_world(world_table(two_step_world()).with_columns(support=10 * pl.col("day")))
-    assert playbook(world, 0).select("day", "segment", "action", "support").rows() == [
+    assert commonest_actions(world, 0).select("day", "segment", "action", "support").rows() == [
         (1, "Unengaged", "teach", 10),
         (2, "Openers", "pitch", 20),
         (2, "Unengaged", "pitch", 20),

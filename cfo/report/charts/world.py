@@ -7,6 +7,7 @@ from cfo.base.formatting import percent
 from cfo.calibration.trust import SELDOM
 from cfo.mdp.funnel import CONVERT
 from cfo.mdp.world import World
+from cfo.report.best_policy import SEGMENTS, commonest_actions
 from cfo.report.charts.style import (
     BLUE,
     GREY,
@@ -20,7 +21,6 @@ from cfo.report.charts.style import (
     need,
     with_intervals,
 )
-from cfo.report.playbook import SEGMENTS, playbook
 
 _CALIBRATE = "Run `cfo calibrate --model 12`."
 
@@ -61,7 +61,7 @@ def _world(workspace: Readable) -> tuple[World, int]:
 def policy(workspace: Readable = None) -> Chart:
     """What the best policy most often sends, with the logged days behind it."""
     world, min_support = _world(workspace)
-    cells = playbook(world, min_support).with_columns(
+    cells = commonest_actions(world, min_support).with_columns(
         shade=pl.when(pl.col("support") < SELDOM).then(0.16).otherwise(0.55)
     )
     base = alt.Chart(cells).encode(

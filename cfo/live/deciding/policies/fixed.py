@@ -112,18 +112,22 @@ class Playbook(Scheduled):
         return np.argmax(members, axis=0) * self.horizon + super().states(people)
 
 
+def can_follow(campaign: Campaign, plan: Plan) -> bool:
+    """Whether its playbook is of the present horizon, types and attributes."""
+    funnel, attributes = campaign.logs.funnel, set(campaign.logs.config.attributes)
+    return all(
+        len(segment.actions) == funnel.horizon
+        and set(segment.actions) <= set(funnel.actions)
+        and {each.attribute for each in segment.conditions} <= attributes
+        for segment in plan.playbook
+    )
+
+
 def _stored_plan(campaign: Campaign) -> Plan:
-    plan, funnel = notes.PLAN.read(campaign.store), campaign.logs.funnel
-    if plan is None:
+    if (plan := notes.PLAN.read(campaign.store)) is None:
         raise CfoError(f"{campaign.store.folder} has no playbook yet. Run `cfo plan` first.")
     require(
-        all(
-            len(segment.actions) == funnel.horizon
-            and set(segment.actions) <= set(funnel.actions)
-            and {each.attribute for each in segment.conditions}
-            <= set(campaign.logs.config.attributes)
-            for segment in plan.playbook
-        ),
+        can_follow(campaign, plan),
         "The horizon, types or attributes have changed since the playbook was made. Run `cfo plan`.",
     )
     return plan

@@ -1,4 +1,4 @@
-"""The best policy in a marketer's terms: whom to send what, and what each type is worth."""
+"""The lab's best policy in a marketer's terms: whom to send what, and what each type is worth."""
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ SEGMENTS = ("Unengaged", "Openers", "Clickers")
 EVERYONE = "Everyone"
 
 
-def playbook(world: World, min_support: int) -> pl.DataFrame:
+def commonest_actions(world: World, min_support: int) -> pl.DataFrame:
     """Per day and segment: the commonest action, its share, and the logged days behind it.
 
     States count by how often the policy meets them; `support` is their weighted median.
