@@ -140,6 +140,8 @@ def test_every_link_leads_to_a_page_and_a_heading():
         if anchor not in anchors(PAGES.get(page or name, "")) or (page or name) not in PAGES
     ]
     assert broken == []
+    files = re.findall(r"\]\(\.\./([^)]+)\)", MANUAL)
+    assert files and all((ROOT / each).is_file() for each in files)
     assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES["README.md"])) == {*PAGES} - {"README.md"}
 
 

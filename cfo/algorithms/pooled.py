@@ -2,6 +2,12 @@
 
 docs/simulation.md describes the method. Its memory is the count of each outcome for each state and
 action; the beliefs and the plans follow from those counts.
+
+The draws are narrower than the posterior, because the best of thousands of full-width draws mostly chases
+noise. Small funnels also get a few blind paths, which can find what the model is sure and wrong about.
+In a simulation each refit takes a Newton step or a few from the last. `decide`, `explain` and snapshots
+fit until settled, and their intervals use the full posterior. When a shift permutes the actions, it
+notices where each now leads.
 """
 
 import math

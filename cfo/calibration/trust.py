@@ -1,4 +1,4 @@
-"""How far to believe the exported world."""
+"""How far to believe the exported world. Intervals are taken on the logit scale."""
 
 import math
 

@@ -2,7 +2,10 @@
 
 Each cell's chance is Beta-distributed around the regression's. The prior variance of each group of
 coefficients, and the overdispersion, maximise the marginal likelihood (MacKay, 1992) under a Laplace
-approximation. docs/architecture.md says why this is not the regression of `cfo.people`.
+approximation.
+
+It is not the regression of `cfo.people`, since on a grid of histories and contexts the curvature is a
+product that needs no design matrix. `python -m benchmarks.regressions` times both ways.
 """
 
 import copy

@@ -1,4 +1,10 @@
-"""The files of SQL, each with what its header declares. docs/architecture.md has the form."""
+"""The files of SQL, each with what its header declares.
+
+A header has lines such as `-- reads: paths, events`, for the four lists of `File`. Asked for one file,
+`Runner` first runs those that make its inputs, each once, so a command pays only for the tables that it
+reads. Each table has one maker, and tests/sql holds every header against its SQL. A connection gets a
+macro of sql/macros when a statement first calls it.
+"""
 
 import re
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ class File:
     name: str
     reads: tuple[str, ...]  # tables that another file makes, or that the caller gives
     stored: tuple[str, ...]  # tables of the workspace that it reads or changes
-    makes: tuple[str, ...]
+    makes: tuple[str, ...]  # its temporary tables and views
     offers: tuple[str, ...]  # made only where the caller asks for this file in place of the usual
     views: dict[str, str]  # their queries
     statements: tuple[str, ...]  # all the others

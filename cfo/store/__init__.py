@@ -1,1 +1,21 @@
-"""The workspace, its lock, the results kept in it, and its migrations."""
+"""The workspace, its lock, the results kept in it, and its migrations.
+
+Each table of cfo.duckdb has a row for each:
+
+    loads                    version of a file, with the mapping that read it
+    vocabulary               load, event name, label and date, with its number of rows
+    links, names             pair of names that share a row; linked name, with its person and address
+    erased                   keyed hash of an erased name
+    rejects                  unreadable row
+    kept_bars                name that stays barred though a rebuild did not find its opt-out again
+    tallies                  running total that ingest keeps
+    provisional_consumers    consumer whom the next ingest must redo
+    world                    state and action
+    reliability              outcome and bin of predicted against observed
+    simulations              simulation, with its summary as JSON
+    runs, curves, snapshots  simulation, learner, and seed or number of consumers
+    beliefs                  learner, state and action of the latest simulation
+    decisions, menus         see sql/live/tables.sql
+    outbox                   see sql/outbox/tables.sql
+    notes                    key, with a JSON value: see notes.py
+"""

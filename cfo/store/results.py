@@ -106,7 +106,7 @@ class Conversion:
     modelled: float | None = None
     best: float | None = None
     best_held_out: float | None = None
-    best_held_out_se: float | None = None  # the largest of three: see docs/calibration.md
+    best_held_out_se: float | None = None  # the largest: by folds, by the count, by the posterior
     best_held_out_interval: Estimate | None = None  # 95%, for the exported policy's true rate
     no_effect_p_value: float | None = None  # of the test that sending changes no purchase
 

@@ -1,4 +1,7 @@
-"""Whether the sign-ups are the real new people, and their paths the right length."""
+"""Whether the sign-ups are the real new people, and their paths the right length.
+
+Many sign-ups at one instant prove no import, since a nightly job stamps them so.
+"""
 
 from collections.abc import Iterator
 

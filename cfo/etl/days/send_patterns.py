@@ -1,4 +1,9 @@
-"""Find groups of days that are mailed alike, and describe each group's times and chance of an email."""
+"""Find groups of days that are mailed alike, and describe each group's times and chance of an email.
+
+One classification tree splits days wherever their times differ: by day of the path, date, weekday, hour
+of sign-up, and the day and date of the previous send. A second finds the chance of an email, by the first
+three. A person's later sends are never used, because only those who did not buy have any.
+"""
 
 from collections.abc import Callable, Iterator
 

@@ -1,4 +1,8 @@
-"""Keep the tallies in step with the events, redoing only consumers who changed."""
+"""Keep the tallies in step with the events, redoing only consumers who changed.
+
+Those whose paths are open are redone by each ingest. A settled consumer with a late event is subtracted
+and added again. A small log is redone whole, in the pass that learns its send times.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,5 @@
--- The columns of a stored event, with no rows.
+-- The columns of a stored event, with no rows. Before format 4, what a row's other cells said
+-- followed its name, after character 30.
 -- makes: no_events
 create temp view no_events as
 select

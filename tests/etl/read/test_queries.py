@@ -17,7 +17,7 @@ def with_recipe(name, files):
             content if isinstance(content, str) else "\n".join(map(json.dumps, content)),
         )
     text = (recipes.FOLDER / f"{name}.toml").read_text()
-    assert text in (ROOT / "docs/recipes.md").read_text()
+    assert f"recipes/{name}.toml)" in (ROOT / "docs/recipes.md").read_text()
     write("logs/cfo.toml", text)
     result = cfo.ingest("logs")
     return cfo.table("days").select("consumer_id", "action", "outcome").rows(), result

@@ -1,4 +1,9 @@
-"""Klaviyo's events as a source: all of them at first, and after that those not yet stored."""
+"""Klaviyo's events as a source: all of them at first, and after that those not yet stored.
+
+The pages of a fetch that fails wait in the workspace, and the next goes on from them. They never hold
+erased people. A metric that is added to cfo.toml is fetched from its start, and a setting that changes how
+events are read fetches them all again. Removing the source keeps what it fetched.
+"""
 
 import datetime
 import hashlib

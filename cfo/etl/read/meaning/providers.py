@@ -1,4 +1,20 @@
-"""The known providers. Each is one file in sql/providers; docs/architecture.md says how to add one."""
+"""The known providers. Each is one file in sql/providers, with an entry for each `Export`.
+
+This one is complete:
+
+    [[exports]]
+    name = "Pigeon"
+    records = ["ring flight.kind=mail*"]
+    mapping.words.sent = "released"
+    query = '''
+    select row, record ->> 'to' as alias, record ->> 'at' as time, record ->> 'ring' as event
+    from json_records
+    '''
+
+A sign in `records` lists keys that must all be there. `a|b` is either key, and `a=x` also tests the value.
+`query` gives a row for each event and recipient. A column that is named for a key of `Mapping` has that
+role, and `properties` holds the sender's own fields as JSON. `mapping` has further keys of `Mapping`.
+"""
 
 import tomllib
 from collections import Counter

@@ -1,4 +1,7 @@
-"""Small files of one kind, joined so that they are read at the cost of one."""
+"""Small files of one kind, joined so that they are read at the cost of one.
+
+Any other file costs some tenths of a second of its own.
+"""
 
 import codecs
 import gzip

@@ -1,4 +1,9 @@
-"""Whether a file's amounts have a decimal point or a decimal comma."""
+"""Whether a file's amounts have a decimal point or a decimal comma.
+
+The mark in 19.990 may divide thousands or decimals. The currency settles that if it has no decimals or
+three, and otherwise the file's other amounts do. Failing those, a comma divides thousands, and so does a
+point beside a currency symbol or among whole numbers.
+"""
 
 import re
 from pathlib import Path

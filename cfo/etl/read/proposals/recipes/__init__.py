@@ -1,4 +1,4 @@
-"""Settings to start from, for files that cfo cannot place by itself. docs/recipes.md shows them."""
+"""Settings to start from, for files that cfo cannot place by itself. docs/recipes.md lists them."""
 
 import re
 from collections.abc import Sequence
