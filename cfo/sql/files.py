@@ -8,7 +8,7 @@ macro of sql/macros when a statement first calls it.
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
@@ -70,9 +70,10 @@ def macros() -> dict[str, str]:
     return {found[1]: each for each in statements if (found := _DEFINITION.match(each))}
 
 
-def macros_in(text: str) -> list[str]:
+@lru_cache(1000)
+def macros_in(text: str) -> tuple[str, ...]:
     used = re.findall(r"(\w+)\(|::(\w+)", text)
-    return [name for name in dict.fromkeys(map("".join, used)) if name in macros()]
+    return tuple(name for name in dict.fromkeys(map("".join, used)) if name in macros())
 
 
 def for_postgres(name: str, /, **parts: str) -> list[str]:
