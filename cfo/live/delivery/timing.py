@@ -69,7 +69,7 @@ class Clock:
 
 
 def due_at_once() -> pl.Expr:
-    """Day 1's email waits for no hour, unless it is over a day late or has failed once.
+    """Day 1's email waits for no hour, unless day 2 has passed or it has failed once.
 
     It does wait where the path starts with a date, as a win-back's does, and not with something done.
     """
