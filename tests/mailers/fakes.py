@@ -168,7 +168,7 @@ class FakeWebhook(FakeMailer):
 
     def read(self, request):
         body = request.json
-        sent = Sent(*(body[key] for key in ("consumer_id", "action", "id", "template")))
+        sent = Sent(body["consumer_id"], body["action"], body["id"], body.get("template"))
         yield sent, request.headers["webhook-id"]
 
 
