@@ -11,6 +11,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 _KEY = "CFO_DEMO_KEY"
 
 
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 64  # A connection that finds the queue full tries again a second later.
+
+
 @dataclass
 class LocalMailer:
     settings: str = ""  # for cfo.toml
@@ -22,6 +26,8 @@ def local_mailer() -> Iterator[LocalMailer]:
     mailer, lock = LocalMailer(), threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"  # which keeps a connection for the next call
+
         def do_POST(self) -> None:
             call = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             bulk = call["data"]["attributes"].get("events-bulk-create")
@@ -34,7 +40,7 @@ def local_mailer() -> Iterator[LocalMailer]:
         def log_message(self, *_: object) -> None:
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with _Server(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         mailer.settings = (
             f'\n[delivery]\nmailer = "klaviyo"\nkey = "${_KEY}"\n'
