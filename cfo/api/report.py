@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
-from cfo.report.findings import Findings, findings
+from cfo.report.findings import Findings, for_the_report
 from cfo.report.lab_findings import potential, standings
 from cfo.report.page import render
 from cfo.store.workspace import Place
@@ -26,7 +26,7 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
     require(
         path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
     )
-    return report_on(findings(workspace), path)
+    return report_on(for_the_report(workspace), path)
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:

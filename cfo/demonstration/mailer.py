@@ -1,4 +1,4 @@
-"""A stand-in for Klaviyo on this machine, which counts the emails that it is asked for."""
+"""A stand-in for SendGrid on this machine, which counts the emails that it is asked for."""
 
 import json
 import os
@@ -9,10 +9,6 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 _KEY = "CFO_DEMO_KEY"
-
-
-class _Server(ThreadingHTTPServer):
-    request_queue_size = 64  # A connection that finds the queue full tries again a second later.
 
 
 @dataclass
@@ -26,13 +22,10 @@ def local_mailer() -> Iterator[LocalMailer]:
     mailer, lock = LocalMailer(), threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
-        protocol_version = "HTTP/1.1"  # which keeps a connection for the next call
-
         def do_POST(self) -> None:
             call = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            bulk = call["data"]["attributes"].get("events-bulk-create")
             with lock:
-                mailer.emails += len(bulk["data"]) if bulk else 1
+                mailer.emails += len(call["personalizations"])
             self.send_response(202)
             self.send_header("Content-Length", "0")
             self.end_headers()
@@ -40,10 +33,10 @@ def local_mailer() -> Iterator[LocalMailer]:
         def log_message(self, *_: object) -> None:
             pass
 
-    with _Server(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         mailer.settings = (
-            f'\n[delivery]\nmailer = "klaviyo"\nkey = "${_KEY}"\n'
+            f'\n[delivery]\nmailer = "sendgrid"\nkey = "${_KEY}"\n'
             f'url = "http://127.0.0.1:{server.server_port}"  # the demo\'s stand-in, while it ran\n'
         )
         os.environ[_KEY] = "unchecked"

@@ -21,7 +21,7 @@ from cfo.etl.ingest import ingest_files
 from cfo.live.campaign import deciding
 from cfo.live.delivery.request import Request, RunResult
 from cfo.live.delivery.run import Run
-from cfo.report.findings import read_findings
+from cfo.report.findings import for_the_report
 from cfo.sim.firms.drip_shop import FIRM, HISTORY_DAYS, SETTINGS, WINDOW
 from cfo.sim.firms.truth import playbook_reward, true_reward
 from cfo.sim.generate import write_config, write_firm
@@ -119,7 +119,7 @@ def run_demo(workspace: Place | None) -> DemoResult:
     folder = story.place.folder
     # First, since the lab goes by conversion alone, and would praise the discount in it.
     with doing("Drawing the report"):
-        reported = report_on(read_findings(folder, story.evaluated), folder / "report.html")
+        reported = report_on(for_the_report(folder, story.evaluated), folder / "report.html")
     with doing("Running the paper's lab"):
         calibrated = calibrate(12, min_support=SELDOM, workspace=folder)
         simulated = simulate(warm_up.ALGOS, consumers=RACED_CONSUMERS, seeds=4, workspace=folder)

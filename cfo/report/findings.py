@@ -121,15 +121,17 @@ class Findings:
 
 def findings(workspace: Place | None = None) -> Findings:
     """Read once, to draw several charts from."""
-    return read_findings(workspace, None)
+    return _read(workspace, None, for_any_chart=True)
 
 
-def read_findings(workspace: Place | None, evaluation: Evaluation | None) -> Findings:
+def for_the_report(workspace: Place | None, evaluation: Evaluation | None = None) -> Findings:
     """An evaluation that has just been made is not made again."""
+    return _read(workspace, evaluation, for_any_chart=False)
+
+
+def _read(workspace: Place | None, evaluation: Evaluation | None, for_any_chart: bool) -> Findings:
     found = Findings()
     with Workspace(workspace).open() as store:
-        if notes.LOGS.read(store):
-            _read_logs(store, found, evaluation)
         scores = notes.SCORES.read(store)
         found.scores = scores.models if scores else []
         found.calibration, table = notes.CALIBRATION.read(store), store.read("world")
@@ -139,15 +141,19 @@ def read_findings(workspace: Place | None, evaluation: Evaluation | None) -> Fin
         scores_are_stale = scores is not None and scores.logs_stamp != logs_stamp(store)
         found.world_is_stale = world_is_stale(store) or scores_are_stale
         _read_simulations(store, found)
+        if notes.LOGS.read(store):
+            campaign = Campaign(store)
+            _read_logs(campaign, found, evaluation)
+            # It takes a pass over the log, and the report shows it only with the lab.
+            if campaign.logs.ingested.consumers and (for_any_chart or found.has_lab):
+                found.activity = activity(campaign.logs)
     return found
 
 
-def _read_logs(store: Store, found: Findings, evaluation: Evaluation | None) -> None:
-    campaign = Campaign(store)
-    logs = campaign.logs
+def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | None) -> None:
+    store, logs = campaign.store, campaign.logs
     found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
     if logs.ingested.consumers:
-        found.activity = activity(logs)
         found.by_day = conversions_by_day(PathDays.of(logs.tallies, logs.config.horizon).endings())
     found.converted_after_horizon = logs.tallies["consumers"]["converted_after_horizon"]
     if can_evaluate(campaign):
