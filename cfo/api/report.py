@@ -30,8 +30,9 @@ def write_report(out: Place = "report.html", *, workspace: Place | None = None) 
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:
-    answer = campaign_words.sentences(found)
-    lab = lab_words.sentences(found, potential(found), standings(found))
+    answer, lab = campaign_words.sentences(found), dict[str, str]()
+    if found.has_lab and not found.world_is_stale:  # Its answers are set against "today".
+        lab = lab_words.sentences(found, potential(found), standings(found))
     page, charts = render(found, answer, lab)
     with atomically(path) as partial:
         partial.write_text(page, encoding="utf-8")

@@ -49,7 +49,7 @@ def count_states(funnel: Funnel) -> int:
 
 def machine_memory() -> int:
     """Bytes of memory, or a container's limit where that is lower."""
-    import psutil  # slow to load, and only the lab needs it
+    import psutil  # slow to load, and most runs do without it
 
     total = int(psutil.virtual_memory().total)
     with suppress(OSError, ValueError):

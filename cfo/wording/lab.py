@@ -18,8 +18,6 @@ def sentences(
     found: "Findings", best: "Potential | None", race: "Standings | None"
 ) -> dict[str, str]:
     """By heading."""
-    if not found.has_lab or found.world_is_stale:  # Its answers are set against "today".
-        return {}
     if not found.logs:
         return _learners(found, best, race)
     if not found.logs.outcomes["convert"]:
