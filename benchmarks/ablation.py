@@ -23,12 +23,12 @@ from threadpoolctl import threadpool_limits
 
 import cfo
 from benchmarks.common import row
+from benchmarks.firms.staged import ORDERED_FIRMS
 from benchmarks.personal import FIRMS, after_a_drip
 from benchmarks.truth import KINDS, case_of, ingested
 from cfo.base import tuning
-from cfo.people.forecasts import forecast
-from cfo.sim.firms.staged import ORDERED_FIRMS
-from cfo.sim.firms.truth import playbook_reward, true_reward
+from cfo.campaign.people.forecasts import forecast
+from cfo.demonstration.firms.truth import playbook_reward, true_reward
 
 NEVER, PEOPLE = np.inf, 10_000
 # What each gate is when it is out. Those of the second kind leave the fitted model as it is.
@@ -73,7 +73,7 @@ def measure(seed: int, names: list[str]) -> dict[str, dict]:
     planning, fitting = mock.Mock(wraps=forecast.forecast), forecast.fit_model
     with (
         ingested(firm, case.live, **case.schedules) as workspace,
-        mock.patch("cfo.live.advice.forecast", planning),
+        mock.patch("cfo.campaign.advice.forecast", planning),
     ):
         cfo.plan(workspace=workspace)
     if not planning.called:

@@ -13,8 +13,8 @@ import polars as pl
 from scipy.special import ndtr
 
 from benchmarks.common import row
-from cfo.estimators.excursion import stabilising_weights
-from cfo.live.evidence.excursions import estimate_email_effects
+from cfo.campaign.measuring.excursions import estimate_email_effects
+from cfo.evidence.estimators.excursion import stabilising_weights
 
 DAYS, DAILY = 40, 500
 SENT, BOUGHT = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])  # the four kinds of people

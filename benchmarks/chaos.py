@@ -58,7 +58,7 @@ def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str
 class Runner:
     def __init__(self, folder: Path, algo: str) -> None:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["cfo.live.delivery.run"])
+        context.set_forkserver_preload(["cfo.campaign.delivery.run"])
         self.pipe, theirs = context.Pipe()
         arguments = theirs, folder, algo, {fakes.KEY_VARIABLE: os.environ[fakes.KEY_VARIABLE]}
         self.process = context.Process(target=_serve, args=arguments, daemon=True)

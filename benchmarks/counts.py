@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
+from cfo.algorithms.pooling.regression import sigmoid
 from cfo.calibration.cells import FOLDS
 from cfo.mdp.funnel import CONVERT, IGNORE, OPEN, OUTCOMES, Funnel
 from cfo.mdp.world import Layout, World
-from cfo.pooling.regression import sigmoid
 
 NULL_FUNNEL = Funnel(("a", "b"), (), 12)
 SENDING = (0.7, 0.15, 0.15)

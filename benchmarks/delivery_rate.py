@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.common import row, run_cfo
-from cfo.sim.firms.events import numbered
+from cfo.demonstration.firms.events import numbered
 from tests.mailers.fakes import FakeKlaviyo
 
 SETTINGS = '[types]\na = "a"\n[schedules.once]\n1 = "a"\n[live]\nholdout = 0\nrandom = 0\n'

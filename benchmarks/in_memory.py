@@ -7,11 +7,11 @@ from dataclasses import fields, replace
 import numpy as np
 import polars as pl
 
-from cfo.people.features.paths import NEVER, Paths
-from cfo.people.features.sample import sampled
-from cfo.people.model.joint import Firm, fit_model
-from cfo.people.planning.baseline import planned_share, with_baseline
-from cfo.people.planning.planner import Planner
+from cfo.campaign.people.features.paths import NEVER, Paths
+from cfo.campaign.people.features.sample import sampled
+from cfo.campaign.people.model.joint import Firm, fit_model
+from cfo.campaign.people.planning.baseline import planned_share, with_baseline
+from cfo.campaign.people.planning.planner import Planner
 
 EPOCH = datetime.date(1970, 1, 1)
 

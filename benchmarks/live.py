@@ -19,13 +19,13 @@ import polars as pl
 
 import cfo
 from benchmarks.common import row, run_cfo
+from benchmarks.firms.staged import staged_firm
 from benchmarks.outside_world import OutsideWorld
 from benchmarks.release import ROOT, seconds, unpack
+from cfo.demonstration.firms.events import history
+from cfo.demonstration.firms.firm import FIRST_DATE
 from cfo.mdp.solve import solve
 from cfo.sim import generate
-from cfo.sim.firms.events import history
-from cfo.sim.firms.firm import FIRST_DATE
-from cfo.sim.firms.staged import staged_firm
 from tests.mailers.fakes import FakeWebhook
 
 ARRIVALS, DAYS = 500, 60

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from benchmarks.common import row
-from cfo.estimators.stratified import Looks, Strata, compare
+from cfo.evidence.estimators.stratified import Looks, Strata, compare
 
 DAYS, PLANNED_DAYS, DAILY = 180, 90, 1000
 AMOUNTS = {

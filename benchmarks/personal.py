@@ -21,12 +21,12 @@ from threadpoolctl import threadpool_limits
 
 import cfo
 from benchmarks.common import row
+from benchmarks.firms.staged import ORDERED_FIRMS, STAGED
 from benchmarks.in_memory import Ledger, logged, play
-from cfo.people.model import joint as model
-from cfo.sim.firms.events import Town, history
-from cfo.sim.firms.firm import Firm, Law
-from cfo.sim.firms.staged import ORDERED_FIRMS, STAGED
-from cfo.sim.firms.truth import best_schedule, playbook_reward, true_reward
+from cfo.campaign.people.model import joint as model
+from cfo.demonstration.firms.events import Town, history
+from cfo.demonstration.firms.firm import Firm, Law
+from cfo.demonstration.firms.truth import best_schedule, playbook_reward, true_reward
 
 FIRST_SEED, REFIT, HALF_LIFE = 100, 6, 10_000
 

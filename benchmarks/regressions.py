@@ -8,8 +8,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import row, timed
-from cfo.people.model.laplace import gram
-from cfo.pooling.design import Design
+from cfo.algorithms.pooling.design import Design
+from cfo.campaign.people.model.laplace import gram
 from cfo.sim.demo_world import demo_world
 
 

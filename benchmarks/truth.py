@@ -26,11 +26,11 @@ import polars as pl
 import cfo
 from benchmarks.advice_rules import broken_rules
 from benchmarks.common import row
+from benchmarks.firms.draw import draw_firm, draw_ordinary_firm, sensible_schedule
 from benchmarks.truth_tables import summarise
-from cfo.sim.firms.draw import draw_firm, draw_ordinary_firm, sensible_schedule
-from cfo.sim.firms.events import history
-from cfo.sim.firms.firm import TIMINGS, Email, Firm, Law, Reward, Timing
-from cfo.sim.firms.truth import email_effects, logged_reward, playbook_reward, true_reward
+from cfo.demonstration.firms.events import history
+from cfo.demonstration.firms.firm import TIMINGS, Email, Firm, Law, Reward, Timing
+from cfo.demonstration.firms.truth import email_effects, logged_reward, playbook_reward, true_reward
 
 KINDS = ("ordinary", "randomised, with a drip", "randomised, with no drip")
 

@@ -1,4 +1,4 @@
-"""Plans by every order of 90 days, in the synthetic shops of cfo.sim.firms.repeat_shops.
+"""Plans by every order of 90 days, in the synthetic shops of benchmarks.firms.repeat_shops.
 
 python -m benchmarks.window playbook|dml [--seeds N] [--first S] [--signups N] [--days D]
 python -m benchmarks.window splits [--seeds N]
@@ -23,17 +23,17 @@ import polars as pl
 
 import cfo
 from benchmarks.common import row, run_cfo
+from benchmarks.firms.repeat_shops import SHOPS, USEFUL
 from cfo.base import tuning
-from cfo.live.campaign import Campaign
-from cfo.live.deciding.morning import read_morning
-from cfo.live.deciding.policies.personal import Personal
-from cfo.people.features.paths import Paths
-from cfo.people.planning.plans import Plans
-from cfo.sim.firms.events import history
-from cfo.sim.firms.firm import FIRST_DATE, Firm
-from cfo.sim.firms.population import Population
-from cfo.sim.firms.repeat_shops import SHOPS, USEFUL
-from cfo.sim.firms.truth import SEED, playbook_reward, true_reward
+from cfo.campaign.campaign import Campaign
+from cfo.campaign.deciding.morning import read_morning
+from cfo.campaign.deciding.policies.personal import Personal
+from cfo.campaign.people.features.paths import Paths
+from cfo.campaign.people.planning.plans import Plans
+from cfo.demonstration.firms.events import history
+from cfo.demonstration.firms.firm import FIRST_DATE, Firm
+from cfo.demonstration.firms.population import Population
+from cfo.demonstration.firms.truth import SEED, playbook_reward, true_reward
 from cfo.store.workspace import Workspace
 
 PEOPLE = 300_000  # behind each true figure

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
+from cfo.algorithms.pooling.dichotomies import outcome_chances
+from cfo.algorithms.pooling.regression import sigmoid
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import solve
 from cfo.mdp.table import read_world
 from cfo.mdp.world import Layout, World
-from cfo.pooling.dichotomies import outcome_chances
-from cfo.pooling.regression import sigmoid
 from cfo.sim.demo_world import PAPER_FUNNEL, demo_world
 
 

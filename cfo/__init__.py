@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cfo.algorithms.learning.learner import Learner as Learner
     from cfo.api.calibrate import calibrate as calibrate
     from cfo.api.campaign import decide as decide
     from cfo.api.campaign import evaluate as evaluate
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from cfo.api.erase import erase as erase
     from cfo.api.export import export as export
     from cfo.api.export import table as table
-    from cfo.api.generate import generate as generate
     from cfo.api.ingest import ingest as ingest
     from cfo.api.init import init as init
     from cfo.api.plan import plan as plan
@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
     from cfo.base.errors import CfoError as CfoError
+    from cfo.base.kernels.rng import below as below
+    from cfo.base.kernels.rng import normal as normal
+    from cfo.base.kernels.rng import uniform as uniform
+    from cfo.campaign.deciding.decide import DecideResult as DecideResult
+    from cfo.campaign.deciding.explain import Explanation as Explanation
+    from cfo.campaign.delivery.request import RunResult as RunResult
+    from cfo.campaign.measuring.evaluate import Evaluation as Evaluation
+    from cfo.demonstration.generate import generate as generate
     from cfo.demonstration.start import demo as demo
-    from cfo.kernels.rng import below as below
-    from cfo.kernels.rng import normal as normal
-    from cfo.kernels.rng import uniform as uniform
-    from cfo.learning.learner import Learner as Learner
-    from cfo.live.deciding.decide import DecideResult as DecideResult
-    from cfo.live.deciding.explain import Explanation as Explanation
-    from cfo.live.delivery.request import RunResult as RunResult
-    from cfo.live.evidence.evaluate import Evaluation as Evaluation
     from cfo.mdp.states import CONVERTED as CONVERTED
     from cfo.mdp.states import QUIT as QUIT
     from cfo.mdp.table import read_world as read_world
@@ -45,20 +45,20 @@ _NAMES = {
     "demonstration.start": "demo",
     "api.erase": "erase",
     "api.export": "export table",
-    "api.generate": "generate",
+    "demonstration.generate": "generate",
     "api.ingest": "ingest",
     "api.init": "init",
     "api.plan": "plan",
     "api.report": "write_report",
     "api.run": "run",
-    "live.delivery.request": "RunResult",
+    "campaign.delivery.request": "RunResult",
     "api.simulate": "gym_env simulate",
     "base.errors": "CfoError",
-    "kernels.rng": "below normal uniform",
-    "learning.learner": "Learner",
-    "live.deciding.decide": "DecideResult",
-    "live.evidence.evaluate": "Evaluation",
-    "live.deciding.explain": "Explanation",
+    "base.kernels.rng": "below normal uniform",
+    "algorithms.learning.learner": "Learner",
+    "campaign.deciding.decide": "DecideResult",
+    "campaign.measuring.evaluate": "Evaluation",
+    "campaign.deciding.explain": "Explanation",
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",
     "sim.race": "SimulationResult",

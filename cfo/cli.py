@@ -12,9 +12,9 @@ from typer import Argument, Option
 import cfo
 from cfo.base.errors import CfoError, require
 from cfo.base.progress import doing
-from cfo.display import options, show
-from cfo.display.options import HalfLife, Json, Seed, WorkspaceOption
-from cfo.display.terminal import inert, print_notices
+from cfo.report.terminal import options, show
+from cfo.report.terminal.options import HalfLife, Json, Seed, WorkspaceOption
+from cfo.report.terminal.screen import inert, print_notices
 
 Dismiss = Annotated[
     bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")

@@ -1,16 +1,1 @@
-"""One tabular learner per file, and all of them by name."""
-
-from cfo.algorithms.fixed import Optimal, Random
-from cfo.algorithms.hybrid import Hybrid
-from cfo.algorithms.mfabl import Mfabl
-from cfo.algorithms.pmfabl import PathwiseMfabl
-from cfo.algorithms.pooled import Pooled
-from cfo.algorithms.psrl import Psrl
-from cfo.algorithms.qlucb import QlUcb
-from cfo.algorithms.ts import Thompson
-from cfo.learning.learner import Learner
-
-LEARNERS: dict[str, type[Learner]] = {
-    learner.name: learner
-    for learner in (Thompson, Mfabl, PathwiseMfabl, Hybrid, Psrl, QlUcb, Pooled, Random, Optimal)
-}
+"""The lab's learners, one to a file. `learning/` and `pooling/` hold what several of them share."""

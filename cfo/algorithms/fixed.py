@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfo.kernels.rng import Rng, below
-from cfo.learning.learner import Learner, Menu, summarise_draws, win_shares
+from cfo.algorithms.learning.learner import Learner, Menu, summarise_draws, win_shares
+from cfo.base.kernels.rng import Rng, below
 from cfo.mdp.world import Layout
 
 ANY_ACTION = -1

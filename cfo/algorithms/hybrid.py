@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfo.algorithms.learning.beta import Beliefs, ExploringLearner, credit
+from cfo.algorithms.learning.learner import check_range
 from cfo.algorithms.mfabl import feedback
 from cfo.algorithms.pmfabl import credit_path, path_marks
-from cfo.kernels.rng import Rng
-from cfo.learning.beta import Beliefs, ExploringLearner, credit
-from cfo.learning.learner import check_range
+from cfo.base.kernels.rng import Rng
 from cfo.mdp.world import Layout
 
 

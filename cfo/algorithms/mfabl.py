@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.kernels.rng import Rng, kernel, rare_kernel, uniform
-from cfo.kernels.sampling import ALPHA, BETA, lanes_below, set_count
-from cfo.kernels.vectors import LANES, load_column, marks, out_of_line
-from cfo.learning.beta import Beliefs, ExploringLearner, credit
-from cfo.learning.learner import check_range
+from cfo.algorithms.learning.beta import Beliefs, ExploringLearner, credit
+from cfo.algorithms.learning.learner import check_range
+from cfo.base.kernels.rng import Rng, kernel, rare_kernel, uniform
+from cfo.base.kernels.sampling import ALPHA, BETA, lanes_below, set_count
+from cfo.base.kernels.vectors import LANES, load_column, marks, out_of_line
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

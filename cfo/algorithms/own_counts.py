@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfo.algorithms.learning.fading import Fading
+from cfo.algorithms.learning.learner import matching_counts, summarise_draws
 from cfo.algorithms.psrl import Memory, Psrl
-from cfo.kernels.rng import Rng
-from cfo.kernels.sampling import gamma_constants
-from cfo.learning.fading import Fading
-from cfo.learning.learner import matching_counts, summarise_draws
+from cfo.base.kernels.rng import Rng
+from cfo.base.kernels.sampling import gamma_constants
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfo.kernels.rng import Rng, kernel
-from cfo.learning.beta import Beliefs, ExploringLearner, credit
+from cfo.algorithms.learning.beta import Beliefs, ExploringLearner, credit
+from cfo.base.kernels.rng import Rng, kernel
 from cfo.mdp.world import Layout
 
 

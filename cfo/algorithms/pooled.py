@@ -16,14 +16,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfo.algorithms.learning.fading import Fading
+from cfo.algorithms.learning.learner import (
+    Learner,
+    Menu,
+    matching_counts,
+    summarise_draws,
+    win_shares,
+)
 from cfo.algorithms.own_counts import OwnCounts
-from cfo.kernels.rng import Rng, below, spawn, uniform
-from cfo.learning.fading import Fading
-from cfo.learning.learner import Learner, Menu, matching_counts, summarise_draws, win_shares
+from cfo.algorithms.pooling.posterior import Posterior, PosteriorScale
+from cfo.base.kernels.rng import Rng, below, spawn, uniform
 from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.states import QUIT
 from cfo.mdp.world import Layout
-from cfo.pooling.posterior import Posterior, PosteriorScale
 
 # Worlds are drawn and solved a few at a time: steady ones first, then bold ones.
 STEADY, BOLD = 2, 6

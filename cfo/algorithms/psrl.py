@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.kernels.compiler import compiled
-from cfo.kernels.rng import Rng, kernel
-from cfo.kernels.sampling import gamma_constant, gammas
-from cfo.kernels.vectors import LANES
-from cfo.learning.learner import Learner, check_range
+from cfo.algorithms.learning.learner import Learner, check_range
+from cfo.base.kernels.compiler import compiled
+from cfo.base.kernels.rng import Rng, kernel
+from cfo.base.kernels.sampling import gamma_constant, gammas
+from cfo.base.kernels.vectors import LANES
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfo.kernels.rng import Rng, below, kernel
-from cfo.learning.learner import Learner, check_range
+from cfo.algorithms.learning.learner import Learner, check_range
+from cfo.base.kernels.rng import Rng, below, kernel
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

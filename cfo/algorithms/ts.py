@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cfo.kernels.rng import Rng
-from cfo.learning.beta import Beliefs, BetaLearner, credit
+from cfo.algorithms.learning.beta import Beliefs, BetaLearner, credit
+from cfo.base.kernels.rng import Rng
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 

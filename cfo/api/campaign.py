@@ -1,7 +1,7 @@
 """cfo decide, cfo forget, cfo explain and cfo evaluate."""
 
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 from threadpoolctl import threadpool_limits
@@ -11,25 +11,20 @@ from cfo.base.errors import require
 from cfo.base.files.bucket import located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
+from cfo.campaign.campaign import Campaign, deciding, parse_date
+from cfo.campaign.deciding import send_list
+from cfo.campaign.deciding.decide import DecideResult, decide_for
+from cfo.campaign.deciding.explain import Explanation, explain_consumer
+from cfo.campaign.deciding.morning import read_morning
+from cfo.campaign.deciding.occasion import Occasion
+from cfo.campaign.deciding.policies import POLICIES, default_algo
+from cfo.campaign.deciding.policies.tabular import Learning
+from cfo.campaign.measuring.evaluate import Evaluation, evaluate_campaign
 from cfo.etl.read.storing.loads import check_not_a_log
-from cfo.live.campaign import Campaign, deciding, parse_date
-from cfo.live.deciding import send_list
-from cfo.live.deciding.decide import DecideResult, decide_for
-from cfo.live.deciding.explain import Explanation, explain_consumer
-from cfo.live.deciding.morning import read_morning
-from cfo.live.deciding.occasion import Occasion
-from cfo.live.deciding.policies import POLICIES, default_algo
-from cfo.live.deciding.policies.tabular import Learning
-from cfo.live.evidence.evaluate import Evaluation, evaluate_campaign
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.results import ForgetResult
 from cfo.store.workspace import Place, Workspace
-
-
-@dataclass(frozen=True)
-class ForgetResult:
-    date: datetime.date
-    decisions: int
 
 
 def decide(

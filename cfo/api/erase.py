@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 
 from cfo.base.addresses import addresses_in
@@ -11,13 +10,8 @@ from cfo.base.files.bucket import local_copy, located
 from cfo.base.files.tables import about
 from cfo.etl.ingest import erase_people
 from cfo.etl.read.formats.block_list import read_cells
+from cfo.store.results import EraseResult
 from cfo.store.workspace import Place, Workspace
-
-
-@dataclass(frozen=True)
-class EraseResult:
-    erased: int  # people
-    not_found: list[str]  # Later ingests leave these out too.
 
 
 def erase(

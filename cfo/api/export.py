@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
 from cfo.store import notes
 from cfo.store.database import Store
+from cfo.store.results import ExportResult
 from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp, stored_min_support, stored_world
 
@@ -28,13 +29,6 @@ _STORED = {
     "snapshots": "cfo simulate --snapshot-at N",
 }
 TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", "people", "outbox", *_STORED)
-
-
-@dataclass(frozen=True)
-class ExportResult:
-    table: str
-    file: Location
-    rows: int
 
 
 def table(
@@ -137,8 +131,8 @@ def _beliefs(store: Store, algo: str | None) -> pl.DataFrame:
 
 
 def _people(store: Store) -> pl.DataFrame:
-    from cfo.live.campaign import Campaign
-    from cfo.live.evidence.people_table import people_table
+    from cfo.campaign.campaign import Campaign
+    from cfo.campaign.measuring.people_table import people_table
 
     return people_table(Campaign(store))
 

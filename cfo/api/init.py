@@ -1,6 +1,5 @@
 """cfo init."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 from cfo.base.errors import require
@@ -10,13 +9,8 @@ from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.read.finding.discover import find_files
 from cfo.etl.read.finding.origins import origins_in
 from cfo.etl.starter.text import starter_config
+from cfo.store.results import InitResult
 from cfo.store.workspace import Place
-
-
-@dataclass(frozen=True)
-class InitResult:
-    file: Path
-    text: str
 
 
 def init(folder: Place) -> InitResult:

@@ -2,10 +2,11 @@
 
 from threadpoolctl import threadpool_limits
 
+from cfo.api import released_methods  # noqa: F401 - importing it adds them to the results
 from cfo.base.errors import require
 from cfo.base.progress import log
-from cfo.live.campaign import Campaign
-from cfo.live.plan import make_plan, stamp_of
+from cfo.campaign.campaign import Campaign
+from cfo.campaign.plan import make_plan, stamp_of
 from cfo.store import notes
 from cfo.store.plans import Plan
 from cfo.store.workspace import Place, Workspace

@@ -1,23 +1,15 @@
 """cfo report."""
 
-from dataclasses import dataclass
-
 from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import atomically
 from cfo.report.findings import Findings, for_the_report
 from cfo.report.lab_findings import potential, standings
 from cfo.report.page import render
+from cfo.report.wording import answer as campaign_words
+from cfo.report.wording import lab as lab_words
+from cfo.store.results import ReportResult
 from cfo.store.workspace import Place
-from cfo.wording import answer as campaign_words
-from cfo.wording import lab as lab_words
-
-
-@dataclass(frozen=True)
-class ReportResult:
-    file: Location
-    charts: int
-    answer: dict[str, str]
 
 
 def write_report(out: Place = "report.html", *, workspace: Place | None = None) -> ReportResult:

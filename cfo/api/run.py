@@ -9,8 +9,8 @@ from typing import Any
 from cfo.api.once_a_day import URGENT, once_a_day
 from cfo.base.errors import CfoError, quoted, require
 from cfo.base.progress import log
-from cfo.live.delivery import idle
-from cfo.live.delivery.request import Request, RunResult
+from cfo.campaign.delivery import idle
+from cfo.campaign.delivery.request import Request, RunResult
 from cfo.store.places import Place, workspace_folder
 
 _PATIENCE_SECONDS = 600
@@ -60,7 +60,7 @@ def run(
             )
         result, daily_notices = _if_idle(request), list[str]()
         if result is None:
-            from cfo.live.delivery.run import Run
+            from cfo.campaign.delivery.run import Run
 
             steps = Run(request)
             result, daily_notices = steps.result(), steps.daily_notices

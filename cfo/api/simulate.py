@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cfo.algorithms.learning.learner import Learner
 from cfo.base.errors import CfoError, import_extra, require
 from cfo.base.progress import log
-from cfo.learning.learner import Learner
 from cfo.mdp.table import WorldSource, read_world
 from cfo.mdp.world import World
 from cfo.sim.cluster import run_on_cluster

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from cfo.algorithms.pooling.design import Design
 from cfo.mdp.funnel import MODELS, OUTCOMES, Funnel
 from cfo.mdp.world import Layout
-from cfo.pooling.design import Design
 
 FOLDS = 5
 

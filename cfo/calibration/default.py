@@ -1,6 +1,6 @@
 """cfo's own recipe. Each question about a day's outcome is answered in three layers.
 
-1. The shared regression of `cfo.pooling`, whose priors are learnt from the data.
+1. The shared regression of `cfo.algorithms.pooling`, whose priors are learnt from the data.
 2. The cell's own counts, weighed against it by how far cells are seen to stray.
 3. Trees on what is left, for as many rounds as cross-validation rewards, often none.
 
@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 import xgboost
 
+from cfo.algorithms.pooling.dichotomies import DICHOTOMIES, Dichotomy, outcome_chances
+from cfo.algorithms.pooling.regression import Regression, Trials, sigmoid
 from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import (
     COMMON,
@@ -26,8 +28,6 @@ from cfo.calibration.boosting import (
     first_rounds,
 )
 from cfo.calibration.cells import Cells
-from cfo.pooling.dichotomies import DICHOTOMIES, Dichotomy, outcome_chances
-from cfo.pooling.regression import Regression, Trials, sigmoid
 
 MOST_ROUNDS, PATIENCE = 100, 3
 NO_CLEAR_HARM = 2.0  # in log likelihood, over all folds

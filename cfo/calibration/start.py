@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from cfo.estimators.estimate import Estimate
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.store.results import Conversion, Support
 
 

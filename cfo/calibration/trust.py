@@ -7,7 +7,7 @@ import polars as pl
 from scipy.special import expit, logit
 
 from cfo.base.errors import listing
-from cfo.estimators.estimate import Estimate
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.policy import best_policy, logged_chances
 from cfo.mdp.solve import as_chances, conversion, visits
 from cfo.mdp.world import World

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from cfo.algorithms.pooling.dichotomies import DICHOTOMIES
+from cfo.algorithms.pooling.regression import Regression
 from cfo.calibration.cells import Cells
 from cfo.calibration.default import trials_of
 from cfo.mdp.funnel import CONVERT
 from cfo.mdp.policy import best_policy
 from cfo.mdp.solve import as_chances, visits
 from cfo.mdp.world import World
-from cfo.pooling.dichotomies import DICHOTOMIES
-from cfo.pooling.regression import Regression
 
 
 def posterior_error(cells: Cells, world: World, min_support: int) -> float:

@@ -1,1 +1,1 @@
-"""`cfo demo`: the whole story at the synthetic shop of `cfo.sim.firms.drip_shop`."""
+"""Synthetic logs: `cfo generate` writes them, and `cfo demo` tells a whole story with them."""

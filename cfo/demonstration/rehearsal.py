@@ -8,12 +8,12 @@ import datetime
 import numpy as np
 import polars as pl
 
-from cfo.live.campaign import Campaign
-from cfo.live.deciding.draft import draft
-from cfo.live.deciding.morning import Morning
-from cfo.live.deciding.occasion import Occasion
-from cfo.live.deciding.policies.fixed import Audit, Playbook
-from cfo.people.features.paths import Paths
+from cfo.campaign.campaign import Campaign
+from cfo.campaign.deciding.draft import draft
+from cfo.campaign.deciding.morning import Morning
+from cfo.campaign.deciding.occasion import Occasion
+from cfo.campaign.deciding.policies.fixed import Audit, Playbook
+from cfo.campaign.people.features.paths import Paths
 
 
 class _ToldPlaybook(Playbook):

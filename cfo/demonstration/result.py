@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cfo.api.generate import GenerateResult
-    from cfo.api.report import ReportResult
-    from cfo.live.deciding.decide import DecideResult
-    from cfo.live.delivery.request import RunResult
-    from cfo.live.evidence.evaluate import Evaluation
+    from cfo.campaign.deciding.decide import DecideResult
+    from cfo.campaign.delivery.request import RunResult
+    from cfo.campaign.measuring.evaluate import Evaluation
     from cfo.sim.race import SimulationResult
     from cfo.store.plans import Plan
-    from cfo.store.results import CalibrationResult, IngestResult
+    from cfo.store.results import CalibrationResult, GenerateResult, IngestResult, ReportResult
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,18 @@
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import money
-from cfo.display.terminal import say, table
-from cfo.wording import evidence
-from cfo.wording.names import GROUP_NAMES, with_interval
+from cfo.base.names import GROUP_NAMES
+from cfo.report.terminal.screen import say, table
+from cfo.report.wording import evidence
+from cfo.report.wording.names import with_interval
 
 if TYPE_CHECKING:
     from cfo.demonstration.result import DemoResult
 
 
 def ran(result: "DemoResult") -> None:
+    from cfo.report.wording.plan import calendar  # It loads NumPy, which must wait for the warm-up.
+
     plan, currency = result.planned, result.planned.currency
     _step(
         "cfo ingest",
@@ -28,7 +31,7 @@ def ran(result: "DemoResult") -> None:
     say(f"  The shop's own test of its {own_test.name}, as the gain so far per person:")
     say(f"  {evidence.curve(own_test.lifts[0].curve, currency)}")
     _step("cfo plan", "the playbook, by day from the sign-up")
-    table(["", ""], [(each.title, each.calendar()) for each in plan.playbook], (0, 1))
+    table(["", ""], [(each.title, calendar(each)) for each in plan.playbook], (0, 1))
     _step("cfo run --algo playbook", f"a live test of {result.campaign_days} days")
     say(f"  The last day's {result.delivered.accepted:,} emails went to a mailer on this machine.")
     say("  The other days were rehearsed without one.")

@@ -5,7 +5,6 @@ import shutil
 
 from cfo.api.calibrate import calibrate
 from cfo.api.campaign import decide, evaluate
-from cfo.api.generate import GenerateResult
 from cfo.api.plan import plan
 from cfo.api.report import report_on
 from cfo.api.simulate import simulate
@@ -13,19 +12,21 @@ from cfo.base.errors import require
 from cfo.base.progress import doing
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.calibration.trust import SELDOM
+from cfo.campaign.campaign import deciding
+from cfo.campaign.delivery.request import Request, RunResult
+from cfo.campaign.delivery.run import Run
 from cfo.demonstration import warm_up
+from cfo.demonstration.firm_logs import write_firm
+from cfo.demonstration.firms.drip_shop import FIRM, HISTORY_DAYS, SETTINGS, WINDOW
+from cfo.demonstration.firms.truth import playbook_reward, true_reward
 from cfo.demonstration.mailer import local_mailer
 from cfo.demonstration.rehearsal import rehearse
 from cfo.demonstration.result import DemoResult
 from cfo.etl.ingest import ingest_files
-from cfo.live.campaign import deciding
-from cfo.live.delivery.request import Request, RunResult
-from cfo.live.delivery.run import Run
 from cfo.report.findings import for_the_report
-from cfo.sim.firms.drip_shop import FIRM, HISTORY_DAYS, SETTINGS, WINDOW
-from cfo.sim.firms.truth import playbook_reward, true_reward
-from cfo.sim.generate import write_config, write_firm
+from cfo.sim.generate import write_config
 from cfo.store import notes
+from cfo.store.results import GenerateResult
 from cfo.store.workspace import Place, Workspace
 
 DAILY_SIGNUPS, RACED_CONSUMERS, SEED = 300, 100_000, 0

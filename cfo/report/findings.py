@@ -10,17 +10,17 @@ from threadpoolctl import threadpool_limits
 from cfo.base.errors import CfoError
 from cfo.base.formatting import money_range, percent
 from cfo.calibration.trust import conversions_by_day
-from cfo.estimators.estimate import Estimate
-from cfo.estimators.mean import Sums
+from cfo.campaign.campaign import Campaign
+from cfo.campaign.deciding.policies.fixed import can_follow
+from cfo.campaign.measuring.evaluate import Evaluation, Lift, can_evaluate, evaluate_campaign
+from cfo.campaign.measuring.outcomes import outcome_queries, sums_of
+from cfo.campaign.measuring.verdicts import signups_per_day
+from cfo.campaign.plan import make_plan, stamp_of
+from cfo.campaign.sizing import has_pace, own_schedule
 from cfo.etl.days.lab_counts import activity
 from cfo.etl.days.path_days import PathDays
-from cfo.live.campaign import Campaign
-from cfo.live.deciding.policies.fixed import can_follow
-from cfo.live.evidence.evaluate import Evaluation, Lift, can_evaluate, evaluate_campaign
-from cfo.live.evidence.outcomes import outcome_queries, sums_of
-from cfo.live.evidence.verdicts import signups_per_day
-from cfo.live.plan import make_plan, stamp_of
-from cfo.live.sizing import has_pace, own_schedule
+from cfo.evidence.estimators.estimate import Estimate
+from cfo.evidence.estimators.mean import Sums
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.best_policy import worth

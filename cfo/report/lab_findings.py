@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from cfo.calibration.cells import FOLDS
 from cfo.calibration.trust import LARGE_GAP, MUCH_AVOIDED, held_out_interval, shows_no_effect
-from cfo.estimators.estimate import Estimate
-from cfo.live.deciding.policies import POLICIES
+from cfo.campaign.deciding.policies import POLICIES
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.report.findings import Findings
 from cfo.store.results import Conversion, LearnerResult, Support
 

@@ -11,15 +11,16 @@ from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
 from cfo.base.formatting import money, number, percent
+from cfo.base.names import GROUP_NAMES, NO_SUCH_GROUP
 from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
 from cfo.report.charts.campaign import arm_by_day, lift_by_day
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
-from cfo.wording import evidence
-from cfo.wording.answer import QUESTIONS
-from cfo.wording.names import GROUP_NAMES, NO_SUCH_GROUP
+from cfo.report.wording import evidence
+from cfo.report.wording import plan as plan_words
+from cfo.report.wording.answer import QUESTIONS
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         groups=GROUP_NAMES,
         questions=QUESTIONS,
         evidence=evidence,
+        plan_words=plan_words,
         scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cfo.estimators.estimate import Estimate
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
-from cfo.wording import evidence
+from cfo.report.wording import evidence
+from cfo.report.wording.plan import named_values
 
 Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
 
@@ -36,7 +37,7 @@ def _intervals(found: Findings, rows: Sequence[Row], signed: bool) -> list[Inter
 
 
 def policy_values(found: Findings) -> list[Interval]:
-    values = found.plan.named_values() if found.plan else []
+    values = named_values(found.plan) if found.plan else []
     rows = [(name, each.reward, f"no forecast: {each.why_not}") for name, each in values]
     return _intervals(found, rows, signed=False)
 

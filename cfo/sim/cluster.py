@@ -6,10 +6,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from cfo.algorithms.learning.learner import Learner
 from cfo.base.errors import CfoError, first_line, import_extra, require
+from cfo.base.kernels.compiler import source_digest
 from cfo.base.progress import Advance
-from cfo.kernels.compiler import source_digest
-from cfo.learning.learner import Learner
 from cfo.sim.run import Run, RunResult, Stage
 from cfo.sim.workers import Job
 

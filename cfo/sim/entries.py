@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from cfo.algorithms import LEARNERS
 from cfo.algorithms.fixed import Optimal
+from cfo.algorithms.learning.learner import Learner, option
+from cfo.algorithms.registry import LEARNERS
 from cfo.base.errors import CfoError, listing, quoted, require, suggest
-from cfo.learning.learner import Learner, option
 
 SEES = "sees"  # a setting of every learner: the model whose state it sees
 

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from cfo.algorithms.fixed import Optimal
+from cfo.algorithms.learning.beta import BetaLearner
+from cfo.algorithms.learning.learner import Learner
+from cfo.algorithms.learning.priors import read_priors
 from cfo.base.errors import quoted, require, suggest
-from cfo.learning.beta import BetaLearner
-from cfo.learning.learner import Learner
-from cfo.learning.priors import read_priors
 from cfo.mdp.align import aligned
 from cfo.mdp.solve import Solution, solve
 from cfo.mdp.world import Layout, World

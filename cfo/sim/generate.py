@@ -1,22 +1,18 @@
-"""Write a folder of synthetic logs: of a world whose emails go at random, or of a firm."""
+"""Write a folder of synthetic logs of a world whose emails go at random."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from cfo.base.errors import require
-from cfo.base.files.tables import atomically, make_folder, write_table
+from cfo.base.files.tables import atomically, write_table
 from cfo.base.progress import Advance, progress
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.base.settings.values import toml
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.world import World
-from cfo.sim.firms import drip_shop, trial_shop
-from cfo.sim.firms.exporting import ExportingFirm
-from cfo.sim.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo, as_tables
 from cfo.sim.world_log import DAY, HOUR, Cohort, as_log
 
 EVENTS_FILE = "synthetic-events.csv"
@@ -33,7 +29,7 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
     assert space is not None
     most = 1 / max(len(space.funnel.types), 1)
     require(0 <= send_rate <= most, f"--send-rate must be from 0 to {most:.3g} for this world.")
-    _check(folder, consumers, seed)
+    check_request(folder, consumers, seed)
     with progress("Generating", consumers) as advance:
         batches = _batches(world, consumers, seed, send_rate, advance)
         events = write_table(batches, folder / EVENTS_FILE)
@@ -41,33 +37,7 @@ def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate:
     return events
 
 
-def write_firm(
-    folder: Path,
-    consumers: int,
-    seed: int,
-    *,
-    drip: bool,
-    shopify: bool = False,
-    later_days: int = 0,
-) -> tuple[int, ExportingFirm]:
-    """Write the past of the drip shop or the trial shop, and its cfo.toml. Some sign up on `later_days`.
-
-    Returns the number of rows, and the firm as it then is.
-    """
-    _check(folder, consumers, seed)
-    shop, split_days = (drip_shop, drip_shop.SPLIT_DAYS) if drip else (trial_shop, 0)
-    days = shop.HISTORY_DAYS + later_days
-    firm = replace(shop.FIRM, seed=seed, signups=consumers, signup_days=days)
-    layout = as_shopify_and_klaviyo if shopify else as_tables if drip else as_app_and_sendgrid
-    exporting = ExportingFirm(firm, layout, shop.HISTORY_DAYS, split_days)
-    if shopify:
-        make_folder(folder)
-    else:
-        write_config(folder, shop.SETTINGS)
-    return exporting.export(folder), exporting
-
-
-def _check(folder: Path, consumers: int, seed: int) -> None:
+def check_request(folder: Path, consumers: int, seed: int) -> None:
     require(consumers >= 1, "--consumers must be at least 1.")
     require(seed >= 0, "--seed must be 0 or more.")
     require(not folder.is_file(), f"{folder} is a file. Name a folder for the logs.")

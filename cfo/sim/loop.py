@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfo.kernels.prefetch import prefetch
-from cfo.kernels.rng import Rng, kernel, uniform
+from cfo.base.kernels.prefetch import prefetch
+from cfo.base.kernels.rng import Rng, kernel, uniform
 from cfo.mdp.states import CONVERTED
 
 # One record, so that a step reads one cache line. The threshold is cumulative within its pair.

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cfo.algorithms.learning.learner import NEVER, Learner
 from cfo.base.errors import CfoError, require
-from cfo.kernels.compiler import compile_for
-from cfo.kernels.rng import new_rng
-from cfo.learning.learner import NEVER, Learner
+from cfo.base.kernels.compiler import compile_for
+from cfo.base.kernels.rng import new_rng
 from cfo.mdp.states import machine_memory
 from cfo.mdp.world import Layout
 from cfo.sim import loop

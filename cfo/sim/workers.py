@@ -6,9 +6,9 @@ from concurrent.futures import CancelledError
 
 from threadpoolctl import threadpool_limits
 
+from cfo.algorithms.learning.learner import Learner
 from cfo.base.progress import Advance
 from cfo.base.threads import side_by_side
-from cfo.learning.learner import Learner
 from cfo.sim.run import Run, RunResult, Stage
 
 Job = tuple[Stage, Learner, tuple[int, int]]

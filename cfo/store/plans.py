@@ -1,12 +1,11 @@
-"""What `cfo plan` returns and the workspace keeps. Its sentences come from `cfo.wording.plan`."""
+"""What `cfo plan` returns and the workspace keeps."""
 
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from cfo.estimators.estimate import Estimate
-from cfo.wording import plan as words
-from cfo.wording.names import NEW
+from cfo.base.names import NEW
+from cfo.evidence.estimators.estimate import Estimate
 
 LONG_TEST_DAYS = 180
 
@@ -33,9 +32,6 @@ class Segment:
     @property
     def title(self) -> str:
         return self.description[:1].upper() + self.description[1:]
-
-    def calendar(self) -> str:
-        return words.calendar(self)
 
 
 @dataclass(frozen=True)
@@ -72,15 +68,6 @@ class LiveTest:
     unnamed_drip: dict[int, str] | None = None  # the log's, if cfo.toml does not have it yet
     has_pace: bool = True  # else all signed up within a few dates, which says nothing of a month
 
-    def describe(self, currency: str | None = None) -> str:
-        return f"{self.duration(currency)} {self.set_up()}"
-
-    def duration(self, currency: str | None = None) -> str:
-        return words.duration(self, currency)
-
-    def set_up(self) -> str:
-        return words.set_up(self)
-
 
 @dataclass(frozen=True)
 class Change:
@@ -91,9 +78,6 @@ class Change:
     new: str
     gain: Estimate  # per sign-up
 
-    def describe(self) -> str:
-        return words.change(self)
-
 
 @dataclass(frozen=True)
 class Capacity:
@@ -103,9 +87,6 @@ class Capacity:
     exploring_share: float
     monthly_cost: float  # of that, if the schedule is already the best one
     changes: list[Change]  # for a small firm
-
-    def describe(self, currency: str | None = None) -> str:
-        return words.capacity(self, currency)
 
 
 @dataclass(frozen=True)
@@ -142,15 +123,6 @@ class Plan:
     def advises_a_change(self) -> bool:
         """An earlier release stored a guess as the playbook, where it had no forecast."""
         return self.advice == NEW and bool(self.improvement or self.value_of("playbook").reward)
-
-    def named_values(self) -> list[tuple[str, Value]]:
-        return words.named_values(self)
-
-    def monthly_gain(self) -> str | None:
-        return words.monthly_gain(self)
-
-    def belief(self) -> str:
-        return words.belief(self)
 
     def table(self) -> pl.DataFrame:
         """The playbook, with a row for each segment and day."""

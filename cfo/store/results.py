@@ -1,10 +1,52 @@
-"""What the stages return and the workspace keeps. A field added later needs a default."""
+"""What the commands return. The workspace keeps some of it, so a field added later needs a default."""
 
+import datetime
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from cfo.estimators.estimate import Estimate
+from cfo.base.files.bucket import Location
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.funnel import Funnel
+
+
+@dataclass(frozen=True)
+class GenerateResult:
+    file: Path
+    consumers: int
+    events: int
+
+
+@dataclass(frozen=True)
+class InitResult:
+    file: Path
+    text: str
+
+
+@dataclass(frozen=True)
+class EraseResult:
+    erased: int  # people
+    not_found: list[str]  # Later ingests leave these out too.
+
+
+@dataclass(frozen=True)
+class ExportResult:
+    table: str
+    file: Location
+    rows: int
+
+
+@dataclass(frozen=True)
+class ForgetResult:
+    date: datetime.date
+    decisions: int
+
+
+@dataclass(frozen=True)
+class ReportResult:
+    file: Location
+    charts: int
+    answer: dict[str, str]
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ import pytest
 
 import cfo
 from benchmarks.worlds import random_world
-from cfo.algorithms import LEARNERS
 from cfo.algorithms.hybrid import Hybrid
 from cfo.algorithms.mfabl import Mfabl
 from cfo.algorithms.pmfabl import PathwiseMfabl
 from cfo.algorithms.psrl import Psrl
 from cfo.algorithms.qlucb import QlUcb, effective_horizon
+from cfo.algorithms.registry import LEARNERS
 from cfo.algorithms.ts import Thompson
-from cfo.kernels.rng import new_rng
+from cfo.base.kernels.rng import new_rng
 from cfo.mdp.funnel import Funnel
 from cfo.sim.entries import build_entries
 from cfo.sim.experiment import Experiment

@@ -7,13 +7,13 @@ import pytest
 import cfo
 from benchmarks.worlds import random_world
 from cfo.algorithms.pooled import Pooled
+from cfo.algorithms.pooling.posterior import Posterior, PosteriorScale
 from cfo.algorithms.ts import Thompson
-from cfo.kernels.rng import new_rng
+from cfo.base.kernels.rng import new_rng
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import solve
 from cfo.mdp.table import world_table
 from cfo.mdp.world import World
-from cfo.pooling.posterior import Posterior, PosteriorScale
 from tests.helpers import looping_world, two_step_world
 
 pytestmark = pytest.mark.xdist_group("learners")

@@ -16,11 +16,11 @@ from cfo.calibration.cells import Cells
 from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.trust import held_out_interval
 from cfo.calibration.uncertainty import posterior_error
-from cfo.display.calibration import calibrated
 from cfo.mdp.funnel import Funnel
 from cfo.mdp.solve import as_chances, conversion, solve
 from cfo.report.lab_findings import potential
-from cfo.wording import lab
+from cfo.report.terminal.calibration import calibrated
+from cfo.report.wording import lab
 
 
 def printed(result, capsys):

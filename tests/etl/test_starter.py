@@ -9,9 +9,9 @@ import pytest
 
 import cfo
 from cfo.base.settings.text import parse_config
+from cfo.demonstration.firms.events import history
+from cfo.demonstration.firms.firm import Email, Firm, Timing
 from cfo.etl.days.late_buying import late_buying
-from cfo.sim.firms.events import history
-from cfo.sim.firms.firm import Email, Firm, Timing
 
 SHOP = Firm(
     (Email("welcome"), Email("tips"), Email("offer")),

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.sim.firms.events import history
-from cfo.sim.firms.firm import Email, Firm, Law, Reward
+from cfo.demonstration.firms.events import history
+from cfo.demonstration.firms.firm import Email, Firm, Law, Reward
 from tests.helpers import write, write_log
 
 pytestmark = pytest.mark.xdist_group("people")

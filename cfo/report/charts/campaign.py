@@ -7,9 +7,10 @@ import altair as alt
 import polars as pl
 
 from cfo.base.formatting import percent
-from cfo.live.evidence.curves import Point
-from cfo.live.evidence.evaluate import Evaluation
-from cfo.live.evidence.experiments import ArmLift, ExperimentResult
+from cfo.base.names import GROUP_NAMES
+from cfo.campaign.measuring.curves import Point
+from cfo.campaign.measuring.evaluate import Evaluation
+from cfo.campaign.measuring.experiments import ArmLift, ExperimentResult
 from cfo.report.charts.style import (
     BLUE,
     SHARE,
@@ -22,7 +23,6 @@ from cfo.report.charts.style import (
     with_intervals,
 )
 from cfo.report.findings import Findings
-from cfo.wording.names import GROUP_NAMES
 
 _DECIDE = "No campaign has run yet. Start one with `cfo decide --date YYYY-MM-DD --out sends.csv`."
 

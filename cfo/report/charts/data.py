@@ -4,7 +4,7 @@ import altair as alt
 import polars as pl
 
 from cfo.base.errors import require, suggest
-from cfo.estimators.intervals import rate
+from cfo.evidence.estimators.intervals import rate
 from cfo.report.charts.style import BLUE, COUNT, SHARE, Chart, Readable, finished, found_in, need
 from cfo.report.findings import ACTIVITIES
 

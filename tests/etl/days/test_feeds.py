@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 import cfo
+from benchmarks.firms.draw import draw_firm
+from cfo.demonstration.firms.events import history
 from cfo.etl.days.feeds import missing_events
-from cfo.sim.firms.draw import draw_firm
-from cfo.sim.firms.events import history
 from tests.helpers import write, write_log
 
 FIRST = datetime.date(2025, 3, 3)  # a Monday

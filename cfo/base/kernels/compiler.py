@@ -1,0 +1,70 @@
+"""Compile a loop around a learner's functions, and keep the machine code on disk."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.extending import register_jitable
+
+from cfo.base.files.cache import cache_folder
+from cfo.base.kernels.rng import KERNEL_OPTIONS, kernel
+
+_lock = threading.RLock()
+_SIMULATION = ("algorithms", "base/kernels", "mdp", "sim")
+_PEOPLE = ("base/kernels", "mdp", "campaign/people")
+
+
+@cache
+def source_digest(folders: tuple[str, ...] = _SIMULATION) -> str:
+    """Changes with any code in those folders."""
+    package = Path(__file__).parents[2]
+    digest = hashlib.sha256()
+    for folder in folders:
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
+    # Numba notices an edit only in the file that defines a function, not in those it inlines.
+    folder = cache_folder(
+        source_digest(_PEOPLE if ".people." in function.__module__ else _SIMULATION)
+    )
+    with _lock:
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder or before)  # read once, as the function is wrapped
+        try:
+            return numba.njit(nogil=True, cache=bool(folder), **KERNEL_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = before
+
+
+_built_in_kernel = cache(kernel)
+_user_kernel = cache(register_jitable)  # may allocate, unlike a built-in one
+
+
+def compile_for(build: Callable[..., Callable[..., Any]], learner: Any) -> Any:
+    """Compile `build(choose, update, finish)`. A user's learner is compiled anew in each process."""
+    with _lock:  # or two threads would each compile their own
+        return _compile_once(build, learner.choose, learner.update, learner.finish)
+
+
+@cache
+def _compile_once(build: Callable[..., Callable[..., Any]], *steps: Callable[..., Any]) -> Any:
+    ours = [step.__module__.startswith("cfo.") for step in steps]
+    loop = build(
+        *(
+            _built_in_kernel(step) if built_in else _user_kernel(step)
+            for step, built_in in zip(steps, ours, strict=True)
+        )
+    )
+    # Numba names its cache files after the function, and two loops must not share them.
+    loop.__qualname__ = "_".join(
+        [loop.__name__, *(step.__qualname__.split(".")[0] for step in steps)]
+    )
+    return compiled(loop) if all(ours) else numba.njit(nogil=True)(loop)

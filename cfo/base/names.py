@@ -1,0 +1,20 @@
+"""The fixed words of results. JSON and the workspace hold them, so none may change."""
+
+# A playbook is a clear gain, the firm's own drip, or empty for want of evidence.
+NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
+
+# The verdicts on a lift.
+BETTER, WORSE, TOO_EARLY = "better", "worse", "too early to tell"
+NO_SUCH_GROUP = "no such group"
+NOT_COMPARABLE = "not comparable"  # The arms entered the test in different ways.
+
+# What becomes of a gain after the horizon. Only a loss recovers.
+LASTS, FADES, IS_GONE, UNCLEAR, RECOVERS = "lasts", "fades", "is gone", "unclear", "recovers"
+
+# The groups of a live test, each with what people read for it.
+GROUP_NAMES = {
+    "learner": "cfo's choice",
+    "current": "your drip",
+    "holdout": "no email",
+    "random": "random emails",
+}

@@ -1,0 +1,90 @@
+"""The one way to a decision: read the morning, draw, ask the brakes, and store."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from cfo.base.errors import require
+from cfo.base.progress import log
+from cfo.campaign.deciding import imports
+from cfo.campaign.deciding.brake import Brakes, stopping
+from cfo.campaign.deciding.draw import draw_actions
+from cfo.campaign.deciding.morning import Morning
+from cfo.campaign.deciding.occasion import Occasion
+from cfo.campaign.deciding.opt_outs import remember_block_list
+from cfo.mdp.funnel import NO_EMAIL
+
+_STORED = (
+    *("consumer_id", "day", "action", "probability", "group"),
+    *("algo", "menu", "draw", "had_left"),
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Decisions that are drawn, and not yet stored."""
+
+    occasion: Occasion
+    morning: Morning
+    people: pl.DataFrame  # with an action each
+    menus: pl.DataFrame
+    later: pl.DataFrame  # those whose time is still to come
+    brakes: Brakes
+    said: str | None = None  # of the dismissal of an import
+
+    def keep(self, force: bool) -> None:
+        """`force` releases the brakes that hold, for all that has come so far."""
+        campaign, holding = self.occasion.campaign, self.brakes.holding
+        require(force or not holding, stopping(holding))
+        self.brakes.release()
+        for doubt in self.brakes.doubts:
+            log.warning(doubt)
+        remember_block_list(campaign)
+        if self.people.height:
+            campaign.sql.run(
+                "live/keep",
+                new_decisions=self.people.select(_STORED),
+                new_menus=self.menus,
+                date=self.morning.date,
+                at=self.morning.now,
+            )
+
+
+def draft(occasion: Occasion, force: bool = False, dismiss: bool = False) -> Draft:
+    """`dismiss` bars the people of an import that a brake holds, and draws for the rest."""
+    drawn, store = _drawn(occasion, occasion.read(force)), occasion.campaign.store
+    if not dismiss:
+        return drawn
+    if "surge" not in drawn.brakes.holding:
+        return replace(drawn, said="The brake holds no import, so --dismiss barred nobody.")
+    if (found := imports.bursts(drawn.brakes.outlook)).is_empty():
+        return drawn
+    imports.dismiss(store, found)
+    morning = replace(drawn.morning, people=imports.with_dismissals(store, drawn.morning.people))
+    said = f"{found['people'].sum():,} people are dismissed as an import, for good."
+    return replace(_drawn(occasion, morning), said=said)
+
+
+def _drawn(occasion: Occasion, morning: Morning) -> Draft:
+    waiting = occasion.waiting(morning)
+    (due, policy), menus = occasion.due(morning, waiting), pl.DataFrame()
+    if policy and due.height:
+        due, menus = draw_actions(policy, due)
+    else:
+        due = due.with_columns(turn=1)
+    later = waiting.join(due, "consumer_id", "anti")
+    mails = bool((due["action"] != NO_EMAIL).any())
+    brakes = Brakes(occasion.campaign, morning, _outlook(morning.people, due, later), mails)
+    return Draft(occasion, morning, due, menus, later, brakes)
+
+
+def _outlook(everyone: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:
+    """Whose hour is still to come will be mailed as often as others on their day of the path."""
+    columns = "consumer_id", "started_at", "was_grouped", "day", "action", "bar"
+    rest = everyone.join(due, "consumer_id", "anti")
+    people = pl.concat([due.select(columns), rest.select(columns)], how="vertical_relaxed")
+    is_mailed = (pl.col("action") != NO_EMAIL).cast(pl.Float64)
+    is_to_come = pl.col("consumer_id").is_in(later["consumer_id"].implode())
+    likely = pl.when(is_to_come).then(is_mailed.filter(pl.col("bar").is_null()).mean().over("day"))
+    expected = pl.when(pl.col("bar").is_null()).then(pl.coalesce(is_mailed, likely))
+    return people.select("started_at", "was_grouped", expected=expected.fill_null(0))

@@ -1,0 +1,133 @@
+"""Policies that follow a calendar: a schedule of cfo.toml, its audit, and the playbook."""
+
+import datetime
+
+import numpy as np
+import polars as pl
+
+from cfo.base.errors import CfoError, require
+from cfo.base.names import NO_ADVICE
+from cfo.base.progress import log
+from cfo.campaign.campaign import Campaign, Queries
+from cfo.campaign.deciding.morning import Morning
+from cfo.campaign.deciding.policies.policy import Policy
+from cfo.campaign.known_people import known_people, people_queries
+from cfo.campaign.people.features.paths import Paths
+from cfo.campaign.people.planning.segments import meets
+from cfo.store import notes
+from cfo.store.plans import Plan
+
+
+def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """[row, action]: the calendar's action for certain, or else no email. Nothing is made up later."""
+    is_allowed = allowed[np.arange(len(actions)), actions]
+    return np.eye(allowed.shape[1])[np.where(is_allowed, actions, 0)]
+
+
+def calendar_days(people: pl.DataFrame) -> np.ndarray:
+    """From 0. Whoever `is_late` missed their first day, and gets its email now."""
+    return np.where(people["is_late"], 0, people["day"].to_numpy().astype(np.int64) - 1)
+
+
+class Scheduled(Policy):
+    """A state is a day of one of its calendars."""
+
+    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        super().__init__(name, campaign, morning)
+        self.calendars, self.horizon = self._calendars(), campaign.logs.funnel.horizon
+
+    def _calendars(self) -> np.ndarray:
+        return self.campaign.schedule(self.name)[None]
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        return calendar_days(people)
+
+    def describe(self, states: np.ndarray) -> pl.Series:
+        day = "day=" + pl.Series(states % self.horizon + 1).cast(pl.String)
+        segment = ", segment=" + pl.Series(states // self.horizon + 1).cast(pl.String)
+        return day + segment if len(self.calendars) > 1 else day
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return following(self.calendars.ravel()[states], allowed)
+
+    def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
+        return dict.fromkeys(("mean", "low", "high", "p_best"), np.full(allowed.shape, np.nan))
+
+
+class Audit(Scheduled):
+    """The firm's own schedule, each email of which goes with a chance of one half."""
+
+    groups = ("learner", "random")  # Random emails would be ones that the drip does not send.
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        require(
+            campaign.live.schedule,
+            "--algo audit follows your own drip. Write it under [schedules.drip] in cfo.toml, as "
+            '`cfo plan` prints it, and add schedule = "drip" under [live].',
+        )
+        return {}
+
+    queries_of_open = queries
+
+    def _calendars(self) -> np.ndarray:
+        """A withheld email must not make room for one that the caps would have stopped."""
+        campaign = self.campaign
+        return campaign.rules.written(campaign.schedule(campaign.live.schedule or ""))[None]
+
+    def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
+        joins = pl.col("group").replace("random", "learner")
+        return people.with_columns(group=pl.when("was_grouped").then("group").otherwise(joins))
+
+    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return (super().chances(states, allowed) + following(0 * states, allowed)) / 2
+
+
+class Playbook(Scheduled):
+    """That of the latest `cfo plan`."""
+
+    @classmethod
+    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+        if _stored_plan(campaign).advice == NO_ADVICE:
+            log.warning(
+                "The playbook is empty only because the logs show too little, so it stops your "
+                "emails for no reason. Use --algo personal, or a schedule's name."
+            )
+        return people_queries(campaign, date, scale=0)
+
+    queries_of_open = queries
+
+    def _calendars(self) -> np.ndarray:
+        actions = self.campaign.logs.funnel.actions
+        self.segments = _stored_plan(self.campaign).playbook
+        return np.array([[actions.index(name) for name in each.actions] for each in self.segments])
+
+    def paths_of(self, people: pl.DataFrame) -> Paths:
+        known = known_people(self.campaign, self.morning.answers, self.morning.date)
+        return known.open[known.open_ids.search_sorted(people["consumer_id"]).to_numpy()]
+
+    def states(self, people: pl.DataFrame) -> np.ndarray:
+        paths = self.paths_of(people)
+        members = [meets(each.conditions, paths) for each in self.segments]
+        return np.argmax(members, axis=0) * self.horizon + super().states(people)
+
+
+def can_follow(campaign: Campaign, plan: Plan) -> bool:
+    """Whether its playbook is of the present horizon, types and attributes."""
+    funnel, attributes = campaign.logs.funnel, set(campaign.logs.config.attributes)
+    return all(
+        len(segment.actions) == funnel.horizon
+        and set(segment.actions) <= set(funnel.actions)
+        and {each.attribute for each in segment.conditions} <= attributes
+        for segment in plan.playbook
+    )
+
+
+def _stored_plan(campaign: Campaign) -> Plan:
+    if (plan := notes.PLAN.read(campaign.store)) is None:
+        raise CfoError(f"{campaign.store.folder} has no playbook yet. Run `cfo plan` first.")
+    require(
+        can_follow(campaign, plan),
+        "The horizon, types or attributes have changed since the playbook was made. Run `cfo plan`.",
+    )
+    return plan

@@ -1,0 +1,1 @@
+"""What the campaign earned: the queries that feed `cfo.evidence.estimators`."""

@@ -1,0 +1,106 @@
+"""Segments as conditions on attributes: who meets them, and how they read in SQL and in words."""
+
+import re
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from cfo.base import tuning
+from cfo.campaign.people.features.attributes import Attribute, as_numbers, folded
+from cfo.campaign.people.features.paths import Paths
+from cfo.store.plans import Condition
+
+
+def _folded(level: str | None) -> str | None:
+    return folded(pl.Series([level])).item()
+
+
+def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
+    """[person]: whether all the conditions hold."""
+    found = np.ones(len(paths), np.bool_)
+    for each in conditions:
+        column = paths.attributes[each.attribute]
+        is_so = (
+            folded(column).eq_missing(_folded(each.level)).to_numpy()
+            if each.below is None
+            else as_numbers(column) < each.below
+        )
+        found &= is_so == each.holds
+    return found
+
+
+def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
+    """Each common level of a category, and round cuts of a number."""
+    for attribute in attributes:
+        if attribute.quantiles is None:
+            yield from (
+                Condition(attribute.name, level)
+                for level in attribute.levels[: tuning.CROSSED_LEVELS]
+            )
+        else:
+            cuts = _round_cuts(attribute.quantiles)
+            yield from (Condition(attribute.name, below=cut) for cut in cuts)
+
+
+def _round_cuts(quantiles: np.ndarray) -> list[float]:
+    """Near each eighth, with two digits or as many as stay between the quantiles beside it.
+
+    Two digits alone would make one cut of all years of birth.
+    """
+    cuts = []
+    for at in range(5, len(quantiles) - 1, 5):
+        low, cut, high = quantiles[at - 2 : at + 3 : 2]
+        rounded = (float(f"{cut:.{digits}g}") for digits in range(2, 18))
+        cuts.append(next(each for each in rounded if low <= each <= high))
+    return list(dict.fromkeys(cuts))
+
+
+def both_sides(conditions: Sequence[Condition], split: Condition) -> list[list[Condition]]:
+    """Each without the conditions that the new one makes needless."""
+
+    def with_(new: Condition) -> list[Condition]:
+        def is_implied(old: Condition) -> bool:
+            settles = new.holds if new.below is None else new.holds == old.holds
+            return old.attribute == new.attribute and settles
+
+        return [*(old for old in conditions if not is_implied(old)), new]
+
+    return [with_(split), with_(replace(split, holds=False))]
+
+
+@cache
+def _reserved() -> set[str]:
+    with duckdb.connect() as db:
+        space = (
+            db.table_function("duckdb_keywords").select("keyword_name, keyword_category").fetchall()
+        )
+    return {word for word, category in space if category != "unreserved"}
+
+
+def as_sql(conditions: Sequence[Condition], respelled: Container[str] = ()) -> str:
+    """Never null, so that each person meets exactly one segment's.
+
+    The attributes in `respelled` have values that are spelled in several ways.
+    """
+    parts = []
+    for each in conditions:
+        name = each.attribute
+        if not re.fullmatch(r"[a-z_][a-z0-9_]*", name) or name in _reserved():
+            name = '"' + name.replace('"', '""') + '"'
+        if each.below is not None:
+            is_below = f"coalesce(try_cast({name} as double) < {each.below:.15g}, false)"
+            parts.append(is_below if each.holds else f"not {is_below}")
+        elif each.level is None:
+            parts.append(f"{name} is {'' if each.holds else 'not '}null")
+        else:
+            level = each.level
+            if each.attribute in respelled:
+                name = rf"regexp_replace(lower({name}), '[\s\pZ]', '', 'g')"
+                level = str(_folded(level))
+            level = level.replace("'", "''")
+            parts.append(f"{name} is {'not ' if each.holds else ''}distinct from '{level}'")
+    return " and ".join(parts) or "true"

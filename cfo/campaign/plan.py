@@ -1,0 +1,173 @@
+"""What today's sending earns, what it should be instead, and how a live test would show it."""
+
+import datetime
+import hashlib
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cfo.base import tuning
+from cfo.base.errors import require
+from cfo.campaign.advice import Advice, Logged
+from cfo.campaign.campaign import Campaign
+from cfo.campaign.grounds import Grounds
+from cfo.campaign.known_people import KnownPeople, firm_of, known_people, people_queries
+from cfo.campaign.later_orders import LATER_ORDERS, fit_blips
+from cfo.campaign.measuring.curves import days_followed
+from cfo.campaign.measuring.outcomes import outcome_queries, sums_of
+from cfo.campaign.people.forecasts.forecast import possible
+from cfo.campaign.people.planning.segment_names import in_words
+from cfo.campaign.people.planning.segments import as_sql, meets
+from cfo.campaign.people.planning.valuation import Leaf
+from cfo.campaign.sizing import capacity_of, has_pace, live_test
+from cfo.campaign.tried_ground import tried_ground, tried_queries
+from cfo.evidence.estimators.estimate import Estimate
+from cfo.evidence.estimators.mean import Sums
+from cfo.mdp.funnel import OTHER
+from cfo.store.plans import Plan, Segment, Value
+from cfo.store.worlds import logs_stamp
+
+
+def stamp_of(campaign: Campaign) -> str:
+    """It changes with anything that a plan rests on: events, settings or decisions."""
+    logs = campaign.logs
+    decisions = campaign.has_decisions and campaign.sql.run(
+        "live/decided_before", date=datetime.date.max
+    )
+    grounds = [
+        [logs_stamp(campaign.store), logs.rows, logs.context.last_date, decisions],
+        [load.id for load in logs.loads],
+        [campaign.config.model_dump(), logs.config.model_dump()],
+    ]
+    return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()[:16]
+
+
+def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
+    funnel, rules = campaign.logs.funnel, campaign.rules
+    sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
+    days = _days_to_go_by(campaign)
+    answers = campaign.ask(
+        {**outcome_queries(campaign, days), **sample, **LATER_ORDERS, **tried_queries(campaign)}
+    )
+    cohorts = answers["live/outcomes"].filter("is_counted").sort("start_date", "group", "part")
+    due = cohorts.filter("is_due")
+    is_early = due.is_empty() and bool(cohorts["converted"].sum())
+    earned = sums_of(cohorts if is_early else due)
+    logged = _logged(campaign, earned, is_early)
+    window = campaign.reward.window
+    first_revenue = float(due["first_revenue"].sum()) / earned.consumers
+    known = known_people(campaign, answers, None)
+    grounds = Grounds(campaign, known, tried_ground(campaign, answers["live/tried"]))
+    if is_early:
+        advice = Advice.without_forecast(grounds, "no path is finished")
+    elif earned.converted < tuning.LEAST_CONVERSIONS or not known.sample.seen.any():
+        advice = Advice.without_forecast(grounds, "too few conversions")
+    else:
+        cost = _logged_cost(campaign, due)
+        revenue, followed = (
+            (first_revenue, days) if window else (logged.value + cost, campaign.followed_days)
+        )
+        paths = grounds.evidence.paths
+        fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed, seed)
+        advice = Advice.forecast(grounds, Logged(logged, cost, revenue), fit, most_segments, seed)
+    has_capacity = grounds.drip is not None and not is_early and has_pace(cohorts)
+    return Plan(
+        "randomised" if grounds.is_randomised else "observational",
+        earned.consumers,
+        earned.converted,
+        [Value("logged", logged), *advice.values],
+        [_segment(n, leaf, known, funnel.actions) for n, leaf in enumerate(advice.playbook, 1)],
+        grounds.evidence.past.sending,
+        None
+        if is_early
+        else live_test(cohorts, earned, campaign.reward_days, advice.question(grounds), gain),
+        [*_warnings(campaign, grounds, earned, is_early, days), *advice.warnings],
+        logs_stamp(campaign.store),
+        advice.improvement,
+        capacity_of(cohorts, earned, first_revenue if window else earned.mean, advice.changes)
+        if has_capacity
+        else None,
+        campaign.currency,
+        advice.kind,
+        campaign.counted.left_out,
+        bool(rules.always.any()),
+        days if window else None,
+    )
+
+
+def _days_to_go_by(campaign: Campaign) -> int:
+    """The window's or, until enough people have finished it, as many as they have reached."""
+    starts, last = campaign.logs.tallies["start_dates"], campaign.logs.context.complete_until
+    counted = {date: n for date, n in starts.items() if date >= str(campaign.counted.since)}
+    reached = [
+        (last - datetime.date.fromisoformat(date)).days + 1 if last else 0 for date in counted
+    ]
+    followed = days_followed(np.array(reached, np.int64), np.array([*counted.values()]))
+    return max(min(followed, campaign.reward_days), campaign.logs.funnel.horizon)
+
+
+def _logged(campaign: Campaign, earned: Sums, is_early: bool) -> Estimate:
+    logged, horizon = earned.estimate(), campaign.logs.funnel.horizon
+    if is_early and logged is None:  # One person has no spread, and this forecasts nothing.
+        logged = Estimate(earned.mean, earned.mean, earned.mean)
+    require(
+        logged,
+        f"Nobody in the logs has been followed for all {horizon} days yet, so there is nothing "
+        "to plan from. Ingest older logs, shorten horizon, or start learning with `cfo decide`.",
+    )
+    assert logged is not None
+    return possible(logged, firm_of(campaign), horizon)
+
+
+def _logged_cost(campaign: Campaign, due: pl.DataFrame) -> float:
+    reward, sent = campaign.reward, campaign.logs.ingested.actions
+    types = campaign.logs.funnel.types
+    price = sum(reward.of_email(name) * sent[name] for name in types) / max(
+        sum(sent[n] for n in types), 1
+    )
+    emails, left, consumers = due.select("emails", "unsubscribed", "consumers").sum().row(0)
+    return float(-(price * emails + reward.unsubscribe * left) / consumers)
+
+
+def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ...]) -> Segment:
+    paths, rule = known.sample, as_sql(leaf.conditions, known.respelled)
+    share = float(np.average(meets(leaf.conditions, paths), weights=paths.weight))
+    names = [actions[action] for action in leaf.schedule]
+    return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions, paths))
+
+
+def _warnings(
+    campaign: Campaign, grounds: Grounds, earned: Sums, is_early: bool, days: int
+) -> Iterator[str]:
+    if days < campaign.reward_days and not is_early:
+        yield (
+            f"Few people have been followed for the whole window of {campaign.reward_days} days, so "
+            f"every figure here is of the first {days}."
+        )
+    if is_early:
+        yield (
+            f"Nobody in the logs has been followed for all {campaign.logs.funnel.horizon} days yet, so "
+            "nothing is forecast, and the logged reward is only what has come in so far. Ingest older "
+            "logs, or shorten horizon."
+        )
+    yield from filter(None, [grounds.evidence.overruled])
+    yield from campaign.counted.notices()
+    if earned.converted < tuning.LEAST_CONVERSIONS:
+        least = tuning.LEAST_CONVERSIONS
+        yield f"A forecast needs {least} conversions, and the logs have {earned.converted}."
+    for name in campaign.config.schedules:
+        own = campaign.schedule(name)
+        if ((own > 0) & (own != grounds.schedules[name])).any():
+            yield f"The schedule {name} breaks a limit of [live]. It is valued and sent within it."
+    yield from grounds.idle_conditions()
+    actions = campaign.logs.ingested.actions
+    if actions.get(OTHER, 0) > tuning.LEAST_SHARE * campaign.logs.ingested.consumers:
+        yield (
+            f"{actions[OTHER]:,} sends match no type, and hide any later email of their day. In cfo.toml, "
+            "list newsletters and triggered mail under background, and the rest under [types]."
+        )
+    if not campaign.config.has_reward:
+        yield "cfo.toml has no [reward], so a reward here is a conversion, and emails cost nothing."
+    yield from campaign.logs.ingested.lasting_doubts

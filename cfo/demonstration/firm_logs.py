@@ -1,0 +1,36 @@
+"""Write a synthetic firm's past as a folder of logs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cfo.base.files.tables import make_folder
+from cfo.demonstration.firms import drip_shop, trial_shop
+from cfo.demonstration.firms.exporting import ExportingFirm
+from cfo.demonstration.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo, as_tables
+from cfo.sim.generate import check_request, write_config
+
+
+def write_firm(
+    folder: Path,
+    consumers: int,
+    seed: int,
+    *,
+    drip: bool,
+    shopify: bool = False,
+    later_days: int = 0,
+) -> tuple[int, ExportingFirm]:
+    """Write the past of the drip shop or the trial shop, and its cfo.toml. Some sign up on `later_days`.
+
+    Returns the number of rows, and the firm as it then is.
+    """
+    check_request(folder, consumers, seed)
+    shop, split_days = (drip_shop, drip_shop.SPLIT_DAYS) if drip else (trial_shop, 0)
+    days = shop.HISTORY_DAYS + later_days
+    firm = replace(shop.FIRM, seed=seed, signups=consumers, signup_days=days)
+    layout = as_shopify_and_klaviyo if shopify else as_tables if drip else as_app_and_sendgrid
+    exporting = ExportingFirm(firm, layout, shop.HISTORY_DAYS, split_days)
+    if shopify:
+        make_folder(folder)
+    else:
+        write_config(folder, shop.SETTINGS)
+    return exporting.export(folder), exporting

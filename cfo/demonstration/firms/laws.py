@@ -1,0 +1,167 @@
+"""How email moves people. cfo's model assumes multiplicative effects, and none of the others."""
+
+import numpy as np
+
+from cfo.demonstration.firms.firm import LAWS, Firm
+
+Who = np.ndarray | slice
+
+
+class Minds:
+    """People whom no email moves. `usual` is each one's rate of buying, against the average."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self.law, self.usual = firm.law, usual
+        self.discount_days = np.zeros(len(usual), np.int64)  # that are left
+
+    def rate(self, who: Who) -> np.ndarray:
+        return self.usual[who].copy()
+
+    def is_close(self, who: Who) -> np.ndarray:
+        """Whether they are close to buying."""
+        return self.rate(who) > 1.6
+
+    def share_paid(self, who: Who) -> np.ndarray:
+        return 1 - self.law.discount * (self.discount_days[who] > 0)
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        """These people read these emails. Returns whether each clicks."""
+        return uniforms < 0.15
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        self.discount_days[who] -= 1
+
+
+class Persuaded(Minds):
+    """Each email that is read adds to a stock, part of which fades. The kinds differ in its use."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        effects = np.array([(0, 0), *(email.effects for email in firm.emails)])
+        self._effects = self.law.strength * effects.T[is_team.astype(np.int64)]  # [person, action]
+        self._fading, self._lasting, self._recent = np.zeros((3, len(usual)))
+
+    def rate(self, who: Who) -> np.ndarray:
+        usual, stock = self.usual[who], self._fading[who] + self._lasting[who]
+        if self.law.kind == "additive":
+            return np.maximum(usual + stock, 0.2 * usual)
+        if self.law.kind == "saturating":
+            return usual * 4 / (1 + 3 * np.exp(-2 * stock))
+        return usual * np.exp(stock)
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        law = self.law
+        effect = self._effects[who, actions] / (1 + law.fatigue * self._recent[who])
+        self._effects[who, actions] *= law.repeat
+        # A purchase that is pulled forward is missing from the later days.
+        lasting = -0.15 if law.kind == "forward" else law.lasting
+        self._fading[who] += (1 - lasting) * effect
+        self._lasting[who] += lasting * effect
+        if law.kind == "discount":
+            self.discount_days[who[actions == self._effects.shape[1] - 1]] = law.discount_days
+        return uniforms < np.where(effect > 0, 0.25, 0.1)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
+        self._fading[who] *= 0.3 if self.law.kind == "forward" else self.law.kept
+        self._recent[who] = 0.7 * (self._recent[who] + was_sent)
+
+
+class Staged(Minds):
+    """People browse, compare and then decide, so order and reaction matter.
+
+    The first type moves a browser on and the second a comparer; out of turn they do nothing. The
+    third makes a decider buy at a discount, and sends anyone else back a stage. Other types do
+    nothing, and people slip back.
+    """
+
+    _RATES, _OFFER, _OFFER_FACTOR = np.array([0.5, 4 / 3, 4]), 3, 4.0
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._stage = rng.binomial(2, 0.05 + 0.3 * usual / (1 + usual))
+        self._rates = self._RATES**self.law.strength
+        self._offer_factor = self._OFFER_FACTOR**self.law.strength
+
+    def rate(self, who: Who) -> np.ndarray:
+        offer = np.where(self.discount_days[who] > 0, self._offer_factor, 1)
+        return self.usual[who] * self._rates[self._stage[who]] * offer
+
+    def is_close(self, who: Who) -> np.ndarray:
+        return self._stage[who] == 2
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        stage, is_offer = self._stage[who], actions == self._OFFER
+        in_turn = actions == stage + 1
+        self.discount_days[who[in_turn & is_offer]] = self.law.discount_days
+        self._stage[who] += in_turn & ~is_offer & (uniforms < 0.7)
+        self._stage[who] -= ~in_turn & is_offer & (stage > 0)
+        return uniforms < np.where(in_turn, 0.5, 0.05)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
+        self._stage[who] -= (self._stage[who] > 0) & (uniforms < 0.05)
+
+
+class Chained(Minds):
+    """The first three types, read in turn, each move people a step. Only the last step sells much."""
+
+    _RATES = np.array([0.7, 0.8, 1.6, 7.0])
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._step = rng.choice(4, len(usual), p=[0.72, 0.18, 0.08, 0.02])
+
+    def rate(self, who: Who) -> np.ndarray:
+        return self.usual[who] * self._RATES[self._step[who]] ** self.law.strength
+
+    def is_close(self, who: Who) -> np.ndarray:
+        return self._step[who] == 3
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        in_turn = (actions == self._step[who] + 1) & (actions <= 3)
+        self._step[who] += in_turn & (uniforms < 0.8)
+        return uniforms < np.where(in_turn, 0.3, 0.1)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        self._step[who] -= (self._step[who] > 0) & (uniforms < 0.03)
+
+
+class Primed(Persuaded):
+    """The second type works only for a while after the first was read. Clicks do not show that."""
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._priming = np.zeros(len(usual))
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        self._priming[who[actions == 1]] = 1
+        works = (actions != 2) | (uniforms < self._priming[who])
+        super().read(who[works], actions[works], uniforms[works])
+        return (10 * uniforms) % 1 < 0.15
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
+        self._priming[who] *= 0.9
+
+
+class Spoiled(Persuaded):
+    """Once the third type has been read, the first two do nothing more."""
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        self._effects[who[actions == 3], 1:3] = 0
+        return super().read(who, actions, uniforms)
+
+
+MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}
+MINDS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled}

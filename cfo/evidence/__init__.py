@@ -1,0 +1,1 @@
+"""What tests have shown, as pure functions of frames. Nothing here knows a workspace."""

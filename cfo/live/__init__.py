@@ -1,1 +1,0 @@
-"""The daily campaign: decisions, their explanation, and the lift that they give."""

@@ -1,1 +1,0 @@
-"""What the campaign earned: the queries that feed `cfo.estimators`."""

@@ -1,0 +1,43 @@
+"""What the commands print. `show` finds the printer of a result by the name of its class."""
+
+import json
+from typing import Any
+
+from cfo.base.formatting import plain
+from cfo.report.terminal import calibration, campaign, delivery, logs, plan, simulation
+from cfo.report.terminal.screen import say
+
+
+def _reported(result: Any) -> None:
+    from cfo.report.wording.answer import QUESTIONS
+
+    for key, text in result.answer.items():
+        say(QUESTIONS.get(key, key), style="bold")
+        say(f"  {text}")
+    charts = "one chart" if result.charts == 1 else f"{result.charts} charts"
+    say(f"Wrote the report, with {charts}, to {result.file}")
+
+
+_PRINTERS = {
+    "ReportResult": _reported,
+    "GenerateResult": logs.generated,
+    "InitResult": logs.initialised,
+    "IngestResult": logs.ingested,
+    "EraseResult": logs.erased,
+    "ExportResult": logs.exported,
+    "CalibrationResult": calibration.calibrated,
+    "SimulationResult": simulation.simulated,
+    "Plan": plan.planned,
+    "DecideResult": campaign.decided,
+    "RunResult": delivery.ran,
+    "ForgetResult": campaign.forgot,
+    "Explanation": campaign.explained,
+    "Evaluation": campaign.evaluated,
+}
+
+
+def show(result: Any, as_json: bool = False) -> None:
+    if as_json:
+        print(json.dumps(plain(result)))
+    else:
+        _PRINTERS[type(result).__name__](result)

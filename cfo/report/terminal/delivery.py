@@ -1,0 +1,41 @@
+"""What run prints."""
+
+from typing import TYPE_CHECKING
+
+from cfo.base.names import GROUP_NAMES
+from cfo.report.terminal.screen import counts, say, table
+
+if TYPE_CHECKING:
+    from cfo.campaign.delivery.request import RunResult
+
+_MOST_SHOWN = 10
+_STATES = ("accepted", "failed", "unknown", "withdrawn", "waiting")
+
+
+def ran(result: "RunResult") -> None:
+    time = f"{result.now:%Y-%m-%d %H:%M} UTC"
+    states = {name: getattr(result, name) for name in _STATES}
+    if result.decided:
+        verb = "would decide" if result.dry_run else "decided"
+        say(f"{time}: {verb} for {result.decided:,} people: {counts(result.actions)}")
+    elif result.actions:
+        say(f"{time}: tried one email of each type: {', '.join(result.actions)}")
+    else:
+        say(f"{time}: nobody is due.")
+    if result.why_none:
+        say(result.why_none)
+    if any(states.values()):
+        say(f"Emails: {counts({name: count for name, count in states.items() if count})}")
+    if result.emails:
+        keys = "consumer_id", "email", "day", "action"
+        rows = [
+            [*(each[key] or "" for key in keys), GROUP_NAMES[each["group"]]]
+            for each in result.emails[:_MOST_SHOWN]
+        ]
+        table(["Consumer", "Address", "Day", "Email", "Group"], rows, (0, 1, 3, 4))
+        if len(result.emails) > _MOST_SHOWN:
+            say(f"... and {len(result.emails) - _MOST_SHOWN:,} more, which --json lists.")
+    if result.request:
+        say(f"\nThe first request would be:\n{result.request}")
+    if result.dry_run:
+        say("\nThis was a dry run: nothing was sent, and no decision was stored.")

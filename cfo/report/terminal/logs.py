@@ -1,0 +1,118 @@
+"""What generate, ingest and export print."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cfo.base.errors import listing, quoted
+from cfo.base.formatting import percent
+from cfo.report.terminal.screen import counts, say, table
+
+if TYPE_CHECKING:
+    from cfo.store.results import (
+        EraseResult,
+        ExportResult,
+        GenerateResult,
+        IngestResult,
+        InitResult,
+        Money,
+    )
+
+_MOST_FILES = 8
+_MOST_CURRENCIES = 20
+
+
+def generated(result: "GenerateResult") -> None:
+    place = result.file.parent if result.file.suffix == ".toml" else result.file
+    say(f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {place}")
+
+
+def initialised(result: "InitResult") -> None:
+    say(
+        f"{result.text}\nWrote this to {result.file}. Check it, then run `cfo ingest {result.file.parent}`."
+    )
+
+
+def exported(result: "ExportResult") -> None:
+    say(f"Wrote {result.rows:,} rows of {result.table} to {result.file}")
+
+
+def erased(result: "EraseResult") -> None:
+    say(
+        f"Erased {result.erased:,} {'person' if result.erased == 1 else 'people'} from the workspace."
+    )
+    if result.not_found:
+        say(f"Not found: {listing(map(quoted, result.not_found))}")
+    say(
+        "Later ingests leave all of these out. Your own logs, send lists and backups are unchanged."
+    )
+
+
+def ingested(result: "IngestResult") -> None:
+    from cfo.etl.days import barring
+    from cfo.etl.summary import REASONS
+
+    say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
+    if len(result.files) <= _MOST_FILES:
+        table(["", ""], [(Path(file).name, how) for file, how in result.files.items()], (0, 1))
+    else:
+        kinds = Counter(result.files.values())
+        table(["", ""], [(f"{count:,} of", how) for how, count in kinds.items()], (1,))
+    say(f"Rows: {result.rows_read:,} read")
+    reasons = [(f"{n:,}", f"left out: {REASONS[key]}") for key, n in result.left_out.items()]
+    table(["", ""], [(f"{result.rows_used:,}", "used"), *reasons], (1,))
+    if result.unmapped_events:
+        say(f"Events that cfo does not use: {listing(map(quoted, result.unmapped_events))}")
+    if result.unused_columns:
+        unused = dict.fromkeys(name for names in result.unused_columns.values() for name in names)
+        say(f"Columns that cfo does not use: {listing(map(quoted, unused), 20)}")
+    if result.barred:
+        say(f"People who must not be mailed: {sum(result.barred.values()):,}")
+        table(
+            ["", ""], [(f"{n:,}", barring.REASONS[key]) for key, n in result.barred.items()], (1,)
+        )
+    funnel = result.funnel
+    until = f", up to {result.last_date}" if result.last_date else ""
+    say(
+        f"Days: {result.days:,} of {result.consumers:,} consumers (horizon {funnel.horizon}{until})"
+    )
+    lines = [
+        ("actions", counts(result.actions)),
+        ("outcomes", counts(result.outcomes)),
+        ("clicks tracked", ", ".join(funnel.tracked) or "on no type"),
+    ]
+    if result.late_response_share is not None:
+        share = percent(result.late_response_share)
+        lines.append(("late responses", f"{share} came on a later day than their email"))
+    if result.before_send_share is not None:
+        share = percent(result.before_send_share)
+        lines.append(("early purchases", f"{share} came before the day's email was due"))
+    table(["", ""], lines, (0, 1))
+    if result.money:
+        _money(result.money)
+
+
+def _money(money: "Money") -> None:
+    say(f"Orders: {money.orders:,} that name a consumer, of any date, repeat orders included")
+    rows = [
+        (
+            each.currency or "not named",
+            f"{each.orders:,}",
+            *(f"{amount:,.2f}" for amount in (each.total, each.refunds, each.largest)),
+            f"{each.conversions:,}",
+            f"{each.conversions_total:,.2f}",
+        )
+        for each in money.by_currency[:_MOST_CURRENCIES]
+    ]
+    if rows:
+        sums = ["orders", "total after refunds", "refunds", "largest"]
+        table(["currency", *sums, "conversions", "their total"], rows)
+    if rest := money.by_currency[_MOST_CURRENCIES:]:
+        say(f"  --json has {len(rest):,} more currencies.")
+    if money.without_amount:
+        say(f"  Orders with no usable amount, which are in no total: {money.without_amount:,}")
+    if money.void:
+        say(f"  Not counted, as cancelled, unpaid, tests or wholly refunded: {money.void:,}")
+    say(
+        "  A conversion is a first order within the horizon. Other orders count only with a window."
+    )

@@ -1,0 +1,147 @@
+"""The report's first screen: the next step, what is doubtful, and the answers to four questions."""
+
+import math
+from typing import TYPE_CHECKING
+
+from cfo.base.formatting import percent
+from cfo.base.names import GROUP_NAMES, TOO_EARLY
+from cfo.report.wording import evidence
+from cfo.report.wording import plan as plan_words
+from cfo.report.wording.names import total
+from cfo.report.wording.next_step import after_own_test, next_step
+
+if TYPE_CHECKING:
+    from cfo.campaign.measuring.evaluate import Evaluation, Lift
+    from cfo.evidence.estimators.estimate import Estimate
+    from cfo.report.findings import Findings
+
+# The keys are those of `answer` in JSON.
+QUESTIONS = {
+    "Next": "What to do next",
+    "Worth": "What that is worth",
+    "Doubts": "Before you rely on this",
+    "Today": "What does our sending earn now?",
+    "Playbook": "What should we change?",
+    "Gain": "What will that gain, and how sure is it?",
+    "So far": "When will we know?",
+}
+
+
+def sentences(found: "Findings") -> dict[str, str]:
+    """By the keys of `QUESTIONS`. Commands stand between backticks."""
+    if not found.logs:
+        return {"Today": "No logs have been read yet. Run `cfo ingest LOGS`."}
+    doubts = {"Doubts": " ".join(found.doubts)} if found.doubts else {}
+    if not found.logs.outcomes["convert"] or found.by_day is None:
+        text = (
+            f"None of the {found.logs.consumers:,} sign-ups in the logs converts, so there is "
+            "nothing to optimize yet. Add the orders to the logs, then run `cfo ingest` again."
+        )
+        return {**doubts, "Today": text}
+    step, worth = next_step(found)
+    return {
+        "Next": step,
+        "Worth": worth,
+        **doubts,
+        "Today": _today(found),
+        "Playbook": _changes(found),
+        "Gain": _gain(found),
+        "So far": _verdict(found),
+    }
+
+
+def _today(found: "Findings") -> str:
+    assert found.logs and found.by_day is not None
+    days = found.by_day.height  # fewer than the horizon, in a shorter log
+    span = "on the day they sign up" if days == 1 else f"within {days} days"
+    share, people = float(found.by_day["share"].sum()), found.logs.consumers
+    if found.counted:
+        share, people = found.counted.converted / found.counted.consumers, found.counted.consumers
+    rate = f"{percent(share)} of sign-ups convert {span}, going by {people:,} in the logs."
+    drip = found.plan.value_of(found.schedule).reward if found.plan and found.schedule else None
+    if not found.has_reward or not found.earned:
+        return rate
+    window = found.plan.window if found.plan else found.window
+    text = f"What you sent earned {found.amount(found.earned)} per sign-up"
+    text += f" in {window} days" if window else ""
+    if found.signups_per_day:
+        monthly = 30 * found.signups_per_day * found.earned.value
+        text += f", or about {total(monthly, found.currency)} a month"
+    if drip and not found.earned.low <= drip.value <= found.earned.high:
+        text += f". Your drip alone should earn {found.amount(drip)}"
+    return f"{text}. {rate}"
+
+
+def _own_test_alone(found: "Findings") -> tuple[str, str] | None:
+    """Its step and worth, where cfo itself has found no change."""
+    return None if found.plan and found.plan.advises_a_change else after_own_test(found)
+
+
+def _changes(found: "Findings") -> str:
+    if found.in_use:
+        return f"This playbook is in use. {plan_words.playbook(found.in_use)}"
+    if own := _own_test_alone(found):
+        return own[0] + " The rest of the logs show nothing else to change." * bool(found.plan)
+    return plan_words.changes(found.plan) if found.plan else "That takes a plan: run `cfo plan`."
+
+
+def _gain(found: "Findings") -> str:
+    """What a live test has measured stands over a forecast."""
+    campaign, plan, lift = found.campaign, found.plan, found.tested_lift
+    if (
+        campaign
+        and lift
+        and lift.gain
+        and math.isfinite(lift.gain.high)
+        and (found.in_use or not plan)
+    ):
+        return _measured(found, campaign, lift, lift.gain)
+    if own := _own_test_alone(found):
+        return f"{own[1]} Your own test measured that."
+    if not plan:
+        return "The live test will say." if lift else "There is no forecast until there is a plan."
+    why_not = plan.value_of("playbook").why_not
+    if not plan.advises_a_change and not why_not:
+        return "Nothing yet, since nothing changes. A test is what can find a gain."
+    forecast = plan_words.monthly_gain(plan) if plan.improvement else None
+    return forecast or f"The logs give no forecast: {why_not}. A live test can measure the gain."
+
+
+def _measured(found: "Findings", campaign: "Evaluation", lift: "Lift", gain: "Estimate") -> str:
+    emails = {each.group: each.emails or 0 for each in campaign.groups}
+    return (
+        f"{'So far, the' if lift.verdict == TOO_EARLY else 'The'} live test shows "
+        f"{found.amount(gain, signed=True)}{' per sign-up' * found.has_reward} over "
+        f"{GROUP_NAMES[lift.over]}, with {emails['learner']:.1f} emails each in place of "
+        f"{emails[lift.over]:.1f}."
+    )
+
+
+def _verdict(found: "Findings") -> str:
+    campaign, plan = found.campaign, found.plan
+    test = plan_words.duration(plan.test, found.currency) if plan and plan.test else ""
+    if not campaign or not found.is_live:
+        own = " Your own test is judged below." * bool(campaign and campaign.experiments)
+        return f"No live test has run.{own} {test}".strip()
+    due = evidence.progress(campaign.progress) if campaign.progress else ""
+    if campaign.is_audit:
+        if plan and plan.advises_a_change:
+            return f"The audit has shown what to change. {test}".strip()
+        return f"The audit counts each person once their days have passed. {due}".strip()
+    if (lift := found.tested_lift) is None:
+        return "The campaign has no control group, so it can prove nothing."
+    if lift.verdict != TOO_EARLY:
+        sure = "There is a verdict, but see the doubts above." if found.doubts else "We know now."
+        ended = due if campaign.progress and campaign.progress.has_ended else ""
+        return f"{sure} {_against(found, lift)} {ended}".strip()
+    return f"{_against(found, lift)} {due or 'With test_size under [live], there would be a date.'}"
+
+
+def _against(found: "Findings", lift: "Lift") -> str:
+    rival = GROUP_NAMES[lift.over]
+    text = f"In the live test, cfo's choice did {lift.verdict} than {rival}"
+    if lift.verdict == TOO_EARLY:
+        text = f"Against {rival} it is too early to tell"
+    if lift.gain is None or not math.isfinite(lift.gain.high):
+        return f"{text}."
+    return f"{text}: {found.amount(lift.gain, signed=True)}{' per sign-up' * found.has_reward}."

@@ -1,5 +1,0 @@
-"""Synthetic firms whose truth is known.
-
-`firm` describes one and `draw` draws one from a seed. A `Population` lives its days by one of the
-`laws`, `events` writes what it did, and `truth` says what any sending is worth.
-"""

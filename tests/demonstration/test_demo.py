@@ -1,0 +1,74 @@
+import re
+import shutil
+from contextlib import nullcontext
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import cfo
+from cfo.api.campaign import deciding
+from cfo.base.settings.text import parse_config
+from cfo.demonstration import warm_up
+from cfo.demonstration.firm_logs import write_firm
+from cfo.demonstration.rehearsal import rehearse
+from cfo.store.workspace import Workspace
+from tests.helpers import write, write_log
+from tests.test_docs import PAGES, blocks, run_lines
+
+pytestmark = pytest.mark.xdist_group("people")
+
+
+def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monkeypatch, capsys):
+    # In this process, where the other tests need the same kernels anyway.
+    monkeypatch.setattr(warm_up, "warming_up", nullcontext)
+    for language, file, code in blocks(PAGES["tutorial.md"]):
+        if language == "toml":
+            assert parse_config(Path(file).read_text()).reward.column == "Total"  # as init left it
+            write(file, code)
+        elif language == "sh":
+            run_lines(code)
+    said = capsys.readouterr()
+    screen = re.search(r"(?s)\$ cfo ingest.*random sending.*?\n", said.out)[0].splitlines()
+    assert (len(screen) <= 24, max(map(len, screen)) <= 80) == (True, True)
+    shown = [code for language, _, code in blocks(PAGES["tutorial.md"]) if language == "text"]
+    for line in "".join(shown).splitlines():
+        assert " ".join(line.split()) in " ".join(said.out.split())
+    assert "discount" not in cfo.table("playbook", workspace="months-later")["action"]
+    assert set(cfo.table("outbox", workspace="months-later")["state"]) == {"accepted"}
+    mailed = cfo.table("decisions", workspace="months-later").filter(pl.col("action") != "none")
+    assert not mailed.select("consumer_id", "action").is_duplicated().any()
+    page = Path("months-later/report.html").read_text()
+    assert "All its data is synthetic" in page and "Switch everyone from your drip" in page
+    sections = ["playbook", "emails", "campaign", "data", "operator"]
+    assert re.findall(r'<h2 id="(\w+)"', page) == sections
+
+    write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
+    assert cfo.ingest("logs", workspace="months-later").consumers == 1
+    with pytest.raises(cfo.CfoError, match="holds your own logs"):
+        cfo.demo(workspace="months-later")
+
+
+@pytest.mark.parametrize("algo", ["audit", "playbook"])
+def test_rehearsed_mornings_store_what_decide_stores(algo):
+    _, firm = write_firm(Path("logs"), 24_000, 1, drip=False, shopify=False, later_days=3)
+    cfo.ingest("logs")
+    if algo == "playbook":
+        assert any(set(each.actions) != {"none"} for each in cfo.plan().playbook)
+    shutil.copytree("cfo-work", "rehearsed")
+    for _ in range(3):
+        firm.sign_up()
+        firm.export(Path("logs"))
+        cfo.ingest("logs")
+        cfo.decide(firm.date, algo=algo)
+        with Workspace("rehearsed").open(write=True) as store:
+            firm.live(rehearse(deciding(store), algo, firm.date, *firm.reachable()))
+    real, rehearsed = (
+        cfo.table("decisions", workspace=folder).select(
+            "consumer_id", "date", "day", "action", "probability", "group"
+        )
+        for folder in ("cfo-work", "rehearsed")
+    )
+    newcomers = real.filter(pl.col("consumer_id").is_in(firm.ids.filter(~firm.is_past).implode()))
+    assert newcomers.height > 5000
+    assert newcomers.sort(pl.all()).equals(rehearsed.sort(pl.all()))
