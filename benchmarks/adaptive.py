@@ -6,14 +6,14 @@ Synthetic campaigns of one day's horizon: Thompson sampling chooses between one 
 """
 
 import argparse
-import itertools
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
 from benchmarks.common import row
-from cfo.campaign.measuring.excursions import estimate_email_effects
+from cfo.evidence.emails import email_effect
+from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.excursion import stabilising_weights
 
 DAYS, DAILY = 40, 500
@@ -52,27 +52,38 @@ def date_weights(chances: np.ndarray, people: np.ndarray) -> np.ndarray:
     return weights
 
 
-def sums(chances: np.ndarray, people: np.ndarray, weights: np.ndarray) -> pl.DataFrame:
-    """As sql/live/excursions.sql gives them."""
+def estimate(chances: np.ndarray, people: np.ndarray, weights: np.ndarray) -> Estimate | None:
+    """From each person's sums, as sql/measuring/draws.sql and draw_outcomes.sql give them."""
     weight, share = weights[:, None, None], chances[..., None]
-    centred, balance = SENT - share, share * (1 - share)
-    each = {
-        "outcome": weight * centred * BOUGHT,
+    centred, variance = SENT - share, share * (1 - share)
+    kinds = {
+        "sends": SENT,
+        "skipped": 0,
+        "variance": variance,
         "baseline": weight * centred,
         "treatment": weight * centred**2,
+        "outcome": weight * centred * BOUGHT,
+        "bought": BOUGHT,
+        "remaining_squared": weight**2 * variance,
     }
-    pairs = itertools.combinations_with_replacement(each, 2)
-    each |= {f"{x}_squared" if x == y else f"{x}_by_{y}": each[x] * each[y] for x, y in pairs}
-    each |= {
-        "sends": SENT,
-        "conversions": balance * BOUGHT,
-        "remaining_squared": weight**2 * balance,
-    }
-    each |= dict.fromkeys(
-        ("reward_squared", "reward_by_remaining"), each["remaining_squared"] * BOUGHT
+    counts = people.ravel().astype(int)
+    rows = pl.DataFrame(
+        {
+            name: np.broadcast_to(each, people.shape).ravel().repeat(counts)
+            for name, each in kinds.items()
+        }
+    ).with_row_index("person")
+    bought = rows.filter(bought=1).select(
+        "person",
+        "outcome",
+        outcome_squared="remaining_squared",
+        outcome_by_remaining="remaining_squared",
     )
-    totals = {name: (people * value).sum() for name, value in each.items()}
-    return pl.DataFrame({"type": "email", "skipped": 0, **totals})
+    metrics = ["reward", "converted"]
+    sums = bought.join(pl.DataFrame({"metric": metrics}), how="cross")
+    return email_effect(
+        "email", rows.drop("outcome"), sums, rows.select("person"), metrics[:1]
+    ).effect
 
 
 def coverage(
@@ -83,7 +94,7 @@ def coverage(
     for _ in range(campaigns):
         drawn = campaign(rng, rate, effect, random)
         for results, weights in zip(found, (date_weights(*drawn), np.ones(DAYS)), strict=True):
-            if said := estimate_email_effects(sums(*drawn, weights), ["email"])[0].effect:
+            if said := estimate(*drawn, weights):
                 results.append((said.low < effect < said.high, said.high - said.low))
     return [
         float(figure)

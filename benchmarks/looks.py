@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from benchmarks.common import row
-from cfo.evidence.estimators.stratified import Looks, Strata, compare
+from cfo.evidence.estimators.stratified import Looks, Strata, differences, intervals
 
 DAYS, PLANNED_DAYS, DAILY = 180, 90, 1000
 AMOUNTS = {
@@ -46,7 +46,9 @@ def campaign(
 
 def daily_looks(ours: Strata, theirs: Strata, planned_days: int | None) -> Looks:
     days = np.arange(len(ours.consumers))
-    return compare(ours, theirs, days, (days + 1) / planned_days if planned_days else None)
+    return intervals(
+        differences(ours, theirs, days), (days + 1) / planned_days if planned_days else None
+    )
 
 
 def is_clear(looks: Looks) -> np.ndarray:

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from cfo.campaign.deciding.decide import DecideResult as DecideResult
     from cfo.campaign.deciding.explain import Explanation as Explanation
     from cfo.campaign.delivery.request import RunResult as RunResult
-    from cfo.campaign.measuring.evaluate import Evaluation as Evaluation
     from cfo.demonstration.generate import generate as generate
     from cfo.demonstration.start import demo as demo
+    from cfo.evidence.results import Evaluation as Evaluation
     from cfo.mdp.states import CONVERTED as CONVERTED
     from cfo.mdp.states import QUIT as QUIT
     from cfo.mdp.table import read_world as read_world
@@ -57,7 +57,7 @@ _NAMES = {
     "base.kernels.rng": "below normal uniform",
     "algorithms.learning.learner": "Learner",
     "campaign.deciding.decide": "DecideResult",
-    "campaign.measuring.evaluate": "Evaluation",
+    "evidence.results": "Evaluation",
     "campaign.deciding.explain": "Explanation",
     "mdp.states": "CONVERTED QUIT",
     "mdp.table": "read_world",

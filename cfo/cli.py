@@ -380,12 +380,18 @@ def explain(
 
 
 @app.command()
-def evaluate(workspace: WorkspaceOption = None, json: Json = False) -> None:
-    """Measure the campaign's lift over its control groups.
+def evaluate(
+    test: Annotated[
+        str | None, Option(metavar="NAME", help="Judge this test alone [the latest, and your own].")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Judge the live test and your own tests, and measure each email.
 
     Example: cfo evaluate
     """
-    show(cfo.evaluate(workspace=workspace), json)
+    show(cfo.evaluate(workspace=workspace, test=test), json)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from cfo.api import released_methods  # noqa: F401 - importing it adds them to the results
 from cfo.base import postgres
 from cfo.base.errors import require
 from cfo.base.files.bucket import located
@@ -19,8 +20,9 @@ from cfo.campaign.deciding.morning import read_morning
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies import POLICIES, default_algo
 from cfo.campaign.deciding.policies.tabular import Learning
-from cfo.campaign.measuring.evaluate import Evaluation, evaluate_campaign
+from cfo.campaign.measuring.evaluate import evaluate_campaign
 from cfo.etl.read.storing.loads import check_not_a_log
+from cfo.evidence.results import Evaluation
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.results import ForgetResult
@@ -78,16 +80,17 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
     """Discard a date's decisions, for a list that was never sent. Once `run` has mailed, its own stay."""
     day = parse_date(date)
     with Workspace(workspace).open(write=True, create=False) as store:
-        store.create("live/tables")
+        store.create("ledger/tables")
         store.create("outbox/tables")
         called = store.sql.run("outbox/forget", date=day)[0][0]
-        decisions = store.sql.run("live/forget", date=day, only_listed=called > 0)[0][0]
+        decisions = store.sql.run("ledger/forget", date=day, only_listed=called > 0)[0][0]
         require(
             decisions or not called,
             f"The mailer may have taken {called:,} emails of {day}, so its decisions stay: "
             "forgetting them could mail people twice.",
         )
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
+        store.sql.run("ledger/prune")
     return ForgetResult(day, decisions)
 
 
@@ -100,10 +103,13 @@ def explain(
         return explain_consumer(deciding(store), str(consumer), day)
 
 
-def evaluate(*, workspace: Place | None = None) -> Evaluation:
-    """Reward and conversion per group, the learner's lift over each, and each email's worth."""
-    with Workspace(workspace).open() as store:
-        result = evaluate_campaign(Campaign(store))
+def evaluate(*, workspace: Place | None = None, test: str | None = None) -> Evaluation:
+    """Judge the latest live test and the firm's own tests, and give each email's worth.
+
+    `test` names one to judge alone: an earlier live test, or one of the firm's own.
+    """
+    with Workspace(workspace).open() as store, threadpool_limits(1):
+        result = evaluate_campaign(Campaign(store), test)
     for warning in result.warnings:
         log.warning(warning)
     return result

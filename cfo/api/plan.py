@@ -36,8 +36,8 @@ def plan(
             and not before.table().equals(result.table())
         ):
             log.warning(
-                "The playbook has changed, and `--algo playbook` follows the new one from now on. A "
-                "live test that is under way then judges the two together."
+                "The playbook has changed, and `--algo playbook` follows the new one from now on. That "
+                "ends the live test that is under way, and begins a new one."
             )
     for warning in result.warnings:
         log.warning(warning)

@@ -7,7 +7,10 @@ methods must keep working, so importing this module adds them. No new result get
 from collections.abc import Callable
 from typing import Any
 
-from cfo.report.wording import plan
+from cfo.campaign.measuring.phrases import persistence_in_words
+from cfo.evidence.curves import Persistence
+from cfo.evidence.results import ExperimentResult, Lift, Progress
+from cfo.report.wording import evidence, plan
 from cfo.store.plans import Capacity, Change, LiveTest, Plan, Segment
 
 
@@ -33,6 +36,12 @@ _METHODS: dict[type, dict[str, Callable[..., Any]]] = {
     },
     Change: {"describe": _plain(plan.change)},
     Capacity: {"describe": _with_currency(plan.capacity)},
+    Lift: {"describe": _with_currency(evidence.lift)},
+    Persistence: {"describe": _with_currency(persistence_in_words)},
+    Progress: {"describe": _plain(evidence.progress)},
+    ExperimentResult: {
+        "describe": lambda self, lift, currency=None: evidence.arm(self, lift, currency)
+    },
 }
 
 for _result, _methods in _METHODS.items():

@@ -72,6 +72,11 @@ def money_range(
     return "{} ({} to {})".format(*(money(each, signed, ends, currency) for each in ends))
 
 
+def points_range(value: float, low: float, high: float) -> str:
+    """Return a difference of two shares, and its interval, in percentage points."""
+    return f"{100 * value:+z.2f} points ({100 * low:+z.2f} to {100 * high:+z.2f})"
+
+
 def roughly(
     value: float, currency: str | None, beside: Iterable[float] = (), signed: bool = False
 ) -> str:

@@ -3,10 +3,18 @@
 # A playbook is a clear gain, the firm's own drip, or empty for want of evidence.
 NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
 
+# What a test can be judged by, beside each signal.
+REWARD, CONVERTED, ORDERS, UNSUBSCRIBED = "reward", "converted", "orders", "unsubscribed"
+METRICS = (REWARD, CONVERTED, ORDERS, UNSUBSCRIBED, "opened", "clicked")
+
 # The verdicts on a lift.
 BETTER, WORSE, TOO_EARLY = "better", "worse", "too early to tell"
 NO_SUCH_GROUP = "no such group"
 NOT_COMPARABLE = "not comparable"  # The arms entered the test in different ways.
+
+# The verdicts on an email. By any metric but the reward, a clear one is "better" or "worse".
+PAYS, COSTS = "pays", "costs more than it brings"
+NO_CLEAR_EFFECT, TOO_FEW = "no clear effect", "too few to say"
 
 # What becomes of a gain after the horizon. Only a loss recovers.
 LASTS, FADES, IS_GONE, UNCLEAR, RECOVERS = "lasts", "fades", "is gone", "unclear", "recovers"

@@ -82,6 +82,8 @@ LEAST_FOR_A_VERDICT = 5       # Conversions due in the smaller group, before the
 LEAST_FOR_AN_EFFECT = 8       # The same, weighted by p(1 - p): 32 at even chances.
 TIGHTEST_AT = 150             # Conversions in the smaller group, where a confidence sequence is narrowest.
 RIDGE = 300                   # People: in regression adjustment, a level with so many gets half its mean.
+PAST_DAYS = (30, 90, 365)     # What a person did lately predicts more than what they did long ago.
+BATCH_SECONDS = 3600          # A mailer sends one batch within this time, and a winner waits longer.
 
 # A window of orders.
 DAYS_PAST_THE_HORIZON = 76    # That are followed without one, so that the usual fortnight makes a quarter.

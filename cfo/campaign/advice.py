@@ -11,7 +11,7 @@ from cfo.base.names import DRIP, NEW, NO_ADVICE
 from cfo.campaign.grounds import UNKNOWN_SEND_TIMES, Grounds
 from cfo.campaign.known_people import EPOCH, firm_of
 from cfo.campaign.later_orders import what_it_rests_on
-from cfo.campaign.measuring.curves import Persistence, Point, borrowing_notice
+from cfo.campaign.measuring.warnings import of_borrowing
 from cfo.campaign.people.forecasts.forecast import (
     BASELINE,
     Forecast,
@@ -23,6 +23,7 @@ from cfo.campaign.people.forecasts.window import early_and_late, window_forecast
 from cfo.campaign.people.planning.blip_fit import BlipFit
 from cfo.campaign.people.planning.valuation import Leaf
 from cfo.campaign.sizing import Question, own_schedule
+from cfo.evidence.curves import Persistence, Point
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.store.plans import Change, Improvement, Value
 
@@ -82,7 +83,7 @@ class Advice:
             early, whole, change = early_and_late(fit, advice.playbook, campaign.rules, seed)
             fate = Persistence.of(Point(fit.paths.horizon, early), Point(fit.days, whole), change)
             whose = "The playbook" if advice.kind == NEW else "Your drip"
-            advice.warnings.extend(borrowing_notice(campaign, f"{whose} against no email", fate))
+            advice.warnings.extend(of_borrowing(campaign, f"{whose} against no email", fate))
         advice.warnings.extend(what_it_rests_on(campaign, fit))
         return advice
 

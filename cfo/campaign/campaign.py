@@ -1,9 +1,9 @@
-"""What decide and explain both start from."""
+"""What every command of the campaign starts from: the logs, the ledger and the settings."""
 
 import datetime
 import tempfile
 import zlib
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ import polars as pl
 
 from cfo.base import tuning
 from cfo.base.errors import CfoError, quoted, require
+from cfo.base.names import METRICS
 from cfo.base.progress import log
 from cfo.campaign.people.rules.rules import Rules
 from cfo.campaign.settings_as_rules import calendar_of, rules_of
@@ -25,10 +26,13 @@ from cfo.etl.days.starts import Counted
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.formats.block_list import configured_entries
-from cfo.sql import Runner, View, parquet, select
+from cfo.sql import Runner, View, empty, parquet, select
 from cfo.store.database import Store
+from cfo.store.ledger import StoredTest, stored_tests
 
-Queries = Mapping[str, Mapping[str, Any]]  # files of cfo.sql, each with its parameters
+Queries = Mapping[
+    str, Mapping[str, Any]
+]  # files of cfo.sql, each with its own parameters and tables
 _NO_AMOUNTS: dict[str, Any] = {"currencies": [], "exchange_rates": [], "cap": None}
 
 
@@ -66,10 +70,15 @@ class Campaign:
 
     @property
     def sql(self) -> Runner:
-        """For the files of sql/live and sql/outbox that read the workspace's own tables."""
+        """A runner for the files that read the workspace's own tables, under each person's present id."""
         names = self.logs.context.names
-        unlinked = select("numbered_decisions") if names.is_empty() else None
-        return self.store.sql.given(linked_names=names, known_decisions=unlinked)
+        runner = self.store.sql.given(linked_names=names)
+        if names.is_empty():
+            return runner.given(
+                known_decisions=select("numbered_decisions"),
+                known_assignments=select("salted_assignments"),
+            )
+        return runner
 
     def _reprice(self, worths: OrderValues) -> None:
         """What the ingest said of currencies and the largest order rested on the prices of its time."""
@@ -82,49 +91,67 @@ class Campaign:
     def has_decisions(self) -> bool:
         return self.store.has("decisions") and bool(self.db.table("decisions").limit(1).fetchall())
 
+    @property
+    def tests(self) -> list[StoredTest]:
+        return stored_tests(self.store)
+
     def ask(
+        self, queries: Queries, context: Context | None = None, only: pl.DataFrame | None = None
+    ) -> dict[str, pl.DataFrame]:
+        """Return each query's rows from every part of the log, in one pass, with a column `part`.
+
+        A query reads its own values, the tables of sql/days, and those of `_ledger`. `only` has the
+        `consumer_id` of those wanted.
+        """
+        return self.ask_each([queries], context, only)[0]
+
+    def ask_each(
         self,
-        queries: Queries,
+        batches: Sequence[Queries],
         context: Context | None = None,
         only: pl.DataFrame | None = None,
-        **shared: Any,
-    ) -> dict[str, pl.DataFrame]:
-        """Each query's rows from every part of the log, in one pass, with a column `part`.
+    ) -> list[dict[str, pl.DataFrame]]:
+        """Do as `ask` for several sets of queries, which may name the same files, in one pass."""
+        ledger = self._ledger(only)
 
-        `only` has the `consumer_id` of those wanted.
-        """
-        values = (
-            {"audited": None} | shared | (self.worths.parameters() if self.worths else _NO_AMOUNTS)
-        )
-        values |= {
-            "usual": self.usual_worth or 0.0,
-            "has_window": bool(self.reward.window),
-            "reward_days": self.reward_days,
-            "followed_days": self.followed_days,
-        }
-        values |= {key: value for own in queries.values() for key, value in own.items()}
-        if self.has_decisions:
-            whose = select("known_decisions") if only is None else None
-            theirs = self.sql.given(wanted_people=only, wanted_decisions=whose)
-            values |= {"decided_endings": None}
-            values |= {
-                name: self._shared(theirs, f"wanted_{name}") for name in ("decisions", "menus")
-            }
-
-        def answer(part: Runner) -> dict[str, pl.DataFrame]:
-            return {name: part.frame(name, **values) for name in queries}
+        def answer(part: Runner) -> list[dict[str, pl.DataFrame]]:
+            tables = part.given(**ledger)
+            return [
+                {name: tables.frame(name, **own) for name, own in each.items()} for each in batches
+            ]
 
         parts = list(self.logs.map_parts(answer, context, only))
-        return {
-            name: pl.concat(each[name].with_columns(part=at) for at, each in enumerate(parts))
-            for name in queries
-        }
+        return [
+            {
+                name: pl.concat(part[at][name].with_columns(part=n) for n, part in enumerate(parts))
+                for name in queries
+            }
+            for at, queries in enumerate(batches)
+        ]
 
-    def _shared(self, rows: Runner, table: str) -> View:
-        """A copy that the parts' own databases can read."""
-        file = Path(tempfile.mkdtemp(dir=self.store.scratch), "rows.parquet")
-        rows.table(table).to_parquet(str(file))
-        return parquet(file)
+    def _ledger(self, only: pl.DataFrame | None) -> dict[str, View]:
+        """Return copies of the ledger's tables, which the parts' own databases can read."""
+        names = "assignments", "decisions", "menus"
+        if not self.has_decisions:
+            return {name: empty(name) for name in names}
+        if only is None:
+            rows = self.sql.given(
+                wanted_assignments=select("known_assignments"),
+                wanted_decisions=select("known_decisions"),
+            )
+        else:
+            rows = self.sql.given(wanted_people=only)
+        folder = Path(tempfile.mkdtemp(dir=self.store.scratch))
+        for name in names:
+            rows.table(f"wanted_{name}").to_parquet(str(folder / name))
+        copies = {name: parquet(folder / name) for name in names}
+        return copies | {"known_endings": select("decided_endings")}
+
+    @property
+    def order_values(self) -> dict[str, Any]:
+        """The parameters by which sql/live/worths.sql values an order, and the `usual` value of one."""
+        rates = self.worths.parameters() if self.worths else _NO_AMOUNTS
+        return rates | {"usual": self.usual_worth or 0.0}
 
     @property
     def usual_worth(self) -> float | None:
@@ -140,6 +167,11 @@ class Campaign:
     def followed_days(self) -> int:
         """Without a window, purchases are still followed, to see whether a gain lasts."""
         return self.reward_days + tuning.DAYS_PAST_THE_HORIZON * (not self.reward.window)
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of all metrics. A signal that has a built-in metric's name is not one."""
+        return list(dict.fromkeys([*METRICS, *self.logs.config.signals]))
 
     @property
     def currency(self) -> str | None:
@@ -175,7 +207,7 @@ class Campaign:
 
     @property
     def latest_algo(self) -> str | None:
-        return self.sql.run("live/latest_algo")[0][0] if self.has_decisions else None
+        return next((test.algo for test in reversed(self.tests)), None)
 
     def first_date(self, today: datetime.date) -> datetime.date:
         """When the campaign began, or begins."""
@@ -207,7 +239,7 @@ class Campaign:
 
 def deciding(store: Store) -> Campaign:
     """The campaign, with the tables that decisions need."""
-    for tables in ("live/tables", "outbox/tables"):
+    for tables in ("ledger/tables", "outbox/tables"):
         store.create(tables)
     return Campaign(store)
 
@@ -215,4 +247,4 @@ def deciding(store: Store) -> Campaign:
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:
     """The groups to show. `current` is one only if it has a share, or has been `seen`."""
     has_current = campaign.live.current > 0 or "current" in seen
-    return ["learner", "random", "holdout", *["current"] * has_current]
+    return ["learner", "random", "holdout", *(["current"] if has_current else [])]

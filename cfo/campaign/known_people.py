@@ -52,6 +52,8 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
         "rates": rates,
         "learn_since": max(since, campaign.counted.since) if scale else since,
         "known_until": known_until(campaign, date),
+        "reward_days": campaign.reward_days,
+        **campaign.order_values,
     }
     return {"days/people": given, "days/moments": given}
 

@@ -16,8 +16,14 @@ from cfo.campaign.people.rules.caps import WEEK
 if TYPE_CHECKING:
     from cfo.campaign.people.planning.blip_fit import BlipFit
 
-LATER_ORDERS: Queries = {"live/follow_up": {}, "live/draws": {}}  # They follow `people_queries`.
 _MOST_PERIODS = 26
+
+
+def with_later_orders(campaign: Campaign, people: Queries) -> Queries:
+    """Return `people_queries`, and those for the same sample's later orders and stored draws."""
+    sample = people["days/people"]
+    orders = {**sample, "followed_days": campaign.followed_days}
+    return {**people, "live/follow_up": orders, "live/draws": sample}
 
 
 def _follow_up(

@@ -1,28 +1,27 @@
 """What today's sending earns, what it should be instead, and how a live test would show it."""
 
 import datetime
-import hashlib
-import json
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from cfo.base import tuning
+from cfo.base.digest import code_digest, digest
 from cfo.base.errors import require
 from cfo.campaign.advice import Advice, Logged
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.grounds import Grounds
 from cfo.campaign.known_people import KnownPeople, firm_of, known_people, people_queries
-from cfo.campaign.later_orders import LATER_ORDERS, fit_blips
-from cfo.campaign.measuring.curves import days_followed
-from cfo.campaign.measuring.outcomes import outcome_queries, sums_of
+from cfo.campaign.later_orders import fit_blips, with_later_orders
+from cfo.campaign.measuring.rewards import reward_inputs, sums_of
 from cfo.campaign.people.forecasts.forecast import possible
 from cfo.campaign.people.planning.segment_names import in_words
 from cfo.campaign.people.planning.segments import as_sql, meets
 from cfo.campaign.people.planning.valuation import Leaf
 from cfo.campaign.sizing import capacity_of, has_pace, live_test
 from cfo.campaign.tried_ground import tried_ground, tried_queries
+from cfo.evidence.curves import days_followed
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums
 from cfo.mdp.funnel import OTHER
@@ -31,17 +30,17 @@ from cfo.store.worlds import logs_stamp
 
 
 def stamp_of(campaign: Campaign) -> str:
-    """It changes with anything that a plan rests on: events, settings or decisions."""
+    """It changes with anything that a plan rests on: code, events, settings or decisions."""
     logs = campaign.logs
     decisions = campaign.has_decisions and campaign.sql.run(
         "live/decided_before", date=datetime.date.max
     )
-    grounds = [
+    return digest(
+        code_digest(),
         [logs_stamp(campaign.store), logs.rows, logs.context.last_date, decisions],
         [load.id for load in logs.loads],
         [campaign.config.model_dump(), logs.config.model_dump()],
-    ]
-    return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()[:16]
+    )
 
 
 def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
@@ -49,9 +48,13 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
     sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
     days = _days_to_go_by(campaign)
     answers = campaign.ask(
-        {**outcome_queries(campaign, days), **sample, **LATER_ORDERS, **tried_queries(campaign)}
+        {
+            "measuring/cohorts": reward_inputs(campaign, days),
+            **with_later_orders(campaign, sample),
+            **tried_queries(campaign),
+        }
     )
-    cohorts = answers["live/outcomes"].filter("is_counted").sort("start_date", "group", "part")
+    cohorts = answers["measuring/cohorts"].filter("is_counted").sort("start_date", "part")
     due = cohorts.filter("is_due")
     is_early = due.is_empty() and bool(cohorts["converted"].sum())
     earned = sums_of(cohorts if is_early else due)

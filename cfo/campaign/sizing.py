@@ -7,7 +7,7 @@ import polars as pl
 
 from cfo.base import tuning
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.measuring.verdicts import signups_per_day
+from cfo.campaign.measuring.progress import signups_per_day
 from cfo.campaign.people.planning.baseline import exploring_share
 from cfo.evidence.estimators.estimate import Z
 from cfo.evidence.estimators.mean import Sums

@@ -39,9 +39,13 @@ def rehearse(
     emails: pl.DataFrame,
 ) -> pl.DataFrame:
     """`reachable` has consumer_id, day and the attributes; `emails` is as in `Morning`."""
-    live = campaign.live
-    shares = {"holdout": live.holdout, "current": live.current, "random": live.random}
-    people = campaign.sql.frame("live/rehearsed", reachable=reachable, date=date, seed=0, **shares)
+    people = reachable.sort("consumer_id").with_columns(
+        left_on=pl.lit(None, pl.Date),
+        bar=pl.lit(None, pl.String),
+        action=pl.lit(None, pl.String),
+        started_at=(date - pl.duration(days=pl.col("day") - 1)).cast(pl.Datetime),
+        is_late=False,
+    )
     logged = emails.group_by("consumer_id", "action").agg(
         logged=pl.len(), dates=date - pl.duration(days="days_ago"), is_logged_today=False
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cfo.campaign.deciding.decide import DecideResult
     from cfo.campaign.delivery.request import RunResult
-    from cfo.campaign.measuring.evaluate import Evaluation
+    from cfo.evidence.results import Evaluation
     from cfo.sim.race import SimulationResult
     from cfo.store.plans import Plan
     from cfo.store.results import CalibrationResult, GenerateResult, IngestResult, ReportResult

@@ -23,7 +23,7 @@ def ran(result: "DemoResult") -> None:
     _step("cfo run --algo audit", f"{result.audit_days} days, in which each email goes to half")
     _step("cfo evaluate", f"what each email adds in {plan.window} days, with 95% intervals")
     rows = [
-        (each.type, with_interval(each.effect, True, currency), evidence.email(each))
+        (each.type, with_interval(each.effect, True, currency), each.verdict)
         for each in result.audited.emails
     ]
     table(["", "", ""], rows, (0, 1, 2))

@@ -188,7 +188,7 @@ class Eraser:
             with_events(catalog.vocabulary, group, catalog.config).filter(STOPS).select("word_id")
         )
         rows = self._events(group).given(
-            new_events=sql.MadeBy("erase/remaining"), gone=gone.to_frame(), stopping=stopping
+            new_events=sql.select("remaining_events"), gone=gone.to_frame(), stopping=stopping
         )
         is_sharded = not (loads.folder_of(store, number) / "events.parquet").exists()
         successor = catalog.new_id()

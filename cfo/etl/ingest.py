@@ -1,7 +1,6 @@
 """Add files to a workspace, all of them or none."""
 
 import datetime
-import hashlib
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from cfo.base.digest import digest
 from cfo.base.errors import CfoError, listing, quoted, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
@@ -219,19 +219,16 @@ def _build_days(
     )
     result = summarise(catalog, replace(context, send_times=times), vocabulary, tallies, *files)
     result.warnings.extend(passed_over)
-    before, digest = notes.LOGS.read(store), _digest_of_days(result)
-    if before and _digest_of_days(before) == digest:
-        digest = before.days_digest  # An earlier release may have worked it out in another way.
+    before, days = notes.LOGS.read(store), _digest_of_days(result)
+    if before and _digest_of_days(before) == days:
+        days = before.days_digest  # An earlier release may have worked it out in another way.
     facts = notes.fields_of(result, IngestResult)
     notes.LOGS.write(
         store,
-        notes.Ingested(
-            **facts, now=now, types=context.types, days_digest=digest, sorts_doubts=True
-        ),
+        notes.Ingested(**facts, now=now, types=context.types, days_digest=days, sorts_doubts=True),
     )
     return result
 
 
 def _digest_of_days(result: IngestResult) -> str:
-    counts = [result.consumers, result.actions, result.outcomes, result.late_response_share]
-    return hashlib.sha256(repr(counts).encode()).hexdigest()[:16]
+    return digest(result.consumers, result.actions, result.outcomes, result.late_response_share)

@@ -8,19 +8,21 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cfo.base.errors import CfoError
-from cfo.base.formatting import money_range, percent
+from cfo.base.formatting import money_range, percent, points_range
 from cfo.calibration.trust import conversions_by_day
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.policies.fixed import can_follow
-from cfo.campaign.measuring.evaluate import Evaluation, Lift, can_evaluate, evaluate_campaign
-from cfo.campaign.measuring.outcomes import outcome_queries, sums_of
-from cfo.campaign.measuring.verdicts import signups_per_day
+from cfo.campaign.measuring.evaluate import can_evaluate, evaluate_campaign
+from cfo.campaign.measuring.phrases import UNSUBSCRIBES_RISE
+from cfo.campaign.measuring.progress import signups_per_day
+from cfo.campaign.measuring.rewards import reward_inputs, sums_of
 from cfo.campaign.plan import make_plan, stamp_of
 from cfo.campaign.sizing import has_pace, own_schedule
 from cfo.etl.days.lab_counts import activity
 from cfo.etl.days.path_days import PathDays
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums
+from cfo.evidence.results import Evaluation, Lift
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.best_policy import worth
@@ -80,7 +82,7 @@ class Findings:
         if self.has_reward:
             return money_range(*ends, signed, self.currency)
         if signed:
-            return "{:+.2f} points ({:+.2f} to {:+.2f})".format(*(100 * each for each in ends))
+            return points_range(*ends)
         return "{} ({} to {})".format(*map(percent, ends))
 
     @property
@@ -92,6 +94,12 @@ class Findings:
     def tested_lift(self) -> Lift | None:
         """That of a live test. An audit's own says nothing of what to send."""
         return self.campaign.main_lift if self.campaign and not self.campaign.is_audit else None
+
+    @property
+    def unsubscribes(self) -> list[str]:
+        """A sentence for each clear rise in unsubscribes."""
+        said = self.campaign.warnings if self.campaign else []
+        return [each for each in said if each.startswith(UNSUBSCRIBES_RISE)]
 
     @property
     def has_lab(self) -> bool:
@@ -157,7 +165,13 @@ def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | Non
         found.by_day = conversions_by_day(PathDays.of(logs.tallies, logs.config.horizon).endings())
     found.converted_after_horizon = logs.tallies["consumers"]["converted_after_horizon"]
     if can_evaluate(campaign):
-        found.campaign = evaluation or evaluate_campaign(campaign)
+        try:
+            with threadpool_limits(1):
+                found.campaign = evaluation or evaluate_campaign(campaign)
+        except CfoError as error:
+            if campaign.has_decisions:
+                raise
+            found.doubts.append(f"No test is shown. {error}")
     found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
     found.currency, found.window = campaign.currency, campaign.reward.window
     found.still_drips = campaign.live.current > 0
@@ -172,8 +186,8 @@ def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | Non
         found.earned, named = plan.value_of("logged").reward, own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
     if campaign.counted.left_out or (found.has_reward and not plan):
-        cohorts = campaign.ask(outcome_queries(campaign))["live/outcomes"]
-        sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "group", "part"))
+        cohorts = campaign.ask({"measuring/cohorts": reward_inputs(campaign)})["measuring/cohorts"]
+        sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "part"))
         found.counted = sums if campaign.counted.left_out and sums.consumers else None
         found.earned = found.earned if plan or not found.has_reward else sums.estimate()
     found.doubts = list(dict.fromkeys(_doubts(campaign, found)))
@@ -204,7 +218,8 @@ def _doubts(campaign: Campaign, found: Findings) -> Iterator[str]:
     yield from campaign.logs.ingested.lasting_doubts
     yield from found.doubts
     yield from found.plan.warnings if found.plan else []
-    yield from found.campaign.warnings if found.campaign else []
+    if found.campaign:
+        yield from (each for each in found.campaign.warnings if each not in found.unsubscribes)
     lost = found.outbox.get("failed", 0) + found.outbox.get("unknown", 0)
     if lost > _MOST_LOST * sum(found.outbox.values()):
         yield (

@@ -12,6 +12,7 @@ from markupsafe import Markup, escape
 
 from cfo.base.formatting import money, number, percent
 from cfo.base.names import GROUP_NAMES, NO_SUCH_GROUP
+from cfo.campaign.measuring.phrases import persistence_in_words
 from cfo.etl.summary import REASONS
 from cfo.report import charts, tables
 from cfo.report.charts.campaign import arm_by_day, lift_by_day
@@ -78,10 +79,11 @@ def _panels(found: Findings) -> dict[str, Panel]:
     }
     if found.has_lab and not found.lab_is_obsolete:
         drawers |= _of_the_lab(found)
-    for at, experiment in enumerate(found.campaign.experiments if found.campaign else []):
-        drawers[f"experiment {at}"] = [
-            partial(arm_by_day, experiment=experiment, lift=each) for each in experiment.lifts
-        ]
+    for experiment in found.campaign.experiments if found.campaign else []:
+        if not experiment.label:
+            drawers[f"experiment {experiment.name}"] = [
+                partial(arm_by_day, experiment=experiment, lift=each) for each in experiment.lifts
+            ]
     # Checking each part against the schema as it is built takes seconds; the browser test does it.
     with alt.data_transformers.disable_max_rows(), debug_mode(False):
         return {name: _panel(found, *each) for name, each in drawers.items()}
@@ -124,6 +126,7 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         groups=GROUP_NAMES,
         questions=QUESTIONS,
         evidence=evidence,
+        persistence=persistence_in_words,
         plan_words=plan_words,
         scripts=Markup(chart_scripts()),
     )

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cfo.base.names import TOO_FEW
+from cfo.evidence.emails import email_verdict
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
-from cfo.report.wording import evidence
 from cfo.report.wording.plan import named_values
 
 Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
@@ -49,8 +50,10 @@ def email_effects(found: Findings) -> list[Interval]:
         emails, key=lambda each: (not each.effect, -each.effect.value if each.effect else 0)
     )
     rows = [
-        (f"{e.type}: {evidence.email(e)}" if e.effect else e.type, e.effect, evidence.email(e))
-        for e in ranked
+        (f"{each.type}: {email_verdict(each.effect)}", each.effect, "")
+        if each.effect
+        else (each.type, None, TOO_FEW)
+        for each in ranked
     ]
     return _intervals(found, rows, signed=True) if any(each.effect for each in emails) else []
 

@@ -1,14 +1,14 @@
 """DuckDB SQL, and what runs it."""
 
 from cfo.sql.files import FOLDER, file, for_postgres
-from cfo.sql.runner import Connection, MadeBy, Runner, View, parquet, select
+from cfo.sql.runner import Connection, Runner, View, empty, parquet, select
 
 __all__ = [
     "FOLDER",
     "Connection",
-    "MadeBy",
     "Runner",
     "View",
+    "empty",
     "file",
     "for_postgres",
     "parquet",

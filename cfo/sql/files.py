@@ -1,7 +1,7 @@
 """The files of SQL, each with what its header declares.
 
-A header has lines such as `-- reads: paths, events`, for the four lists of `File`. Asked for one file,
-`Runner` first runs those that make its inputs, each once, so a command pays only for the tables that it
+A header has lines such as `-- reads: paths, events`, for the three lists of `File`. Asked for one file,
+`Runner` first runs those that make its inputs, so a command pays only for the tables that it
 reads. Each table has one maker, and tests/sql holds every header against its SQL. A connection gets a
 macro of sql/macros when a statement first calls it.
 """
@@ -22,7 +22,6 @@ class File:
     reads: tuple[str, ...]  # tables that another file makes, or that the caller gives
     stored: tuple[str, ...]  # tables of the workspace that it reads or changes
     makes: tuple[str, ...]  # its temporary tables and views
-    offers: tuple[str, ...]  # made only where the caller asks for this file in place of the usual
     views: dict[str, str]  # their queries
     statements: tuple[str, ...]  # all the others
 
@@ -47,7 +46,6 @@ def file(name: str) -> File:
         declared("reads"),
         declared("stored"),
         declared("makes"),
-        declared("offers"),
         views,
         others,
     )

@@ -15,7 +15,8 @@ Each table of cfo.duckdb has a row for each:
     simulations              simulation, with its summary as JSON
     runs, curves, snapshots  simulation, learner, and seed or number of consumers
     beliefs                  learner, state and action of the latest simulation
-    decisions, menus         see sql/live/tables.sql
+    tests, assignments       see sql/ledger/tables.sql
+    decisions, menus         see the same
     outbox                   see sql/outbox/tables.sql
     notes                    key, with a JSON value: see notes.py
 """

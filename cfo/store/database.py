@@ -91,6 +91,10 @@ class Store:
     def has(self, table: str) -> bool:
         return table in self._tables
 
+    def forget_tables(self) -> None:
+        """Look again which tables there are, after SQL has made or dropped some."""
+        vars(self).pop("_tables", None)
+
     def create(self, name: str) -> None:
         """The tables that a file of SQL defines, unless they are there."""
         if missing := set(sql.file(name).stored) - self._tables:

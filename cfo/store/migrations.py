@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from cfo.base.errors import require
 from cfo.base.progress import log
+from cfo.store import ledger
 from cfo.store.database import Store
 
 
@@ -49,11 +50,18 @@ def _to_format_4(store: Store) -> None:
     _number_the_turns(store)
 
 
+def _begin_the_ledger(store: Store) -> None:
+    """Everyone keeps their group and their draws, and the outbox stays as it is."""
+    if store.has("decisions"):
+        ledger.sort_decisions_into_tests(store)
+
+
 # The first step leads from format 1 to format 2, and so on.
 STEPS: list[Callable[[Store], None]] = [
     _keep_attributes_and_amounts,
     _keep_send_times,
     _to_format_4,
+    _begin_the_ledger,
 ]
 
 

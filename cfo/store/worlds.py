@@ -1,9 +1,8 @@
 """The calibrated world, and whether it is still that of the logs."""
 
-import hashlib
-import json
 from dataclasses import asdict
 
+from cfo.base.digest import digest
 from cfo.base.errors import CfoError
 from cfo.base.progress import log
 from cfo.mdp.table import read_world
@@ -17,8 +16,7 @@ def logs_stamp(store: Store) -> str | None:
     logs = notes.LOGS.read(store)
     if logs is None:
         return None
-    facts = [asdict(logs.funnel), logs.days_digest]
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+    return digest(asdict(logs.funnel), logs.days_digest)
 
 
 def world_is_stale(store: Store) -> bool:

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.evidence.estimators.sequential import errors_for_any_look
+from cfo.evidence.estimators.sequential import critical_for_any_look
 from tests.helpers import SHARED, needs_shared, write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")
@@ -106,7 +106,7 @@ def test_the_current_group_gets_the_schedule_and_the_verdict_goes_by_reward():
 
 def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
     for conversions in (10, 150, 5000):
-        time, z = conversions * 7.936 / 150, errors_for_any_look(conversions)
+        time, z = conversions * 7.936 / 150, critical_for_any_look(conversions)
         assert math.exp(z**2 * time / (2 * (1 + time))) / math.sqrt(1 + time) == pytest.approx(
             20, 1e-3
         )

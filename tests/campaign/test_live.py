@@ -7,10 +7,10 @@ import pytest
 
 import cfo
 from benchmarks.outside_world import OutsideWorld
+from cfo.base.names import TOO_EARLY
 from cfo.base.settings.campaign import Live
-from cfo.campaign.measuring.evaluate import TOO_EARLY, lift, summarise_group
 from cfo.etl.read.formats.block_list import suppressed_ids
-from cfo.evidence.estimators.intervals import difference, rate
+from cfo.evidence.estimators.intervals import difference, rate, relative
 from tests.helpers import SHARED, needs_shared, two_step_world, write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")
@@ -193,23 +193,11 @@ def test_intervals_match_newcombes_worked_example():
 )
 def test_intervals_cover_95_percent_also_with_no_true_effect(ours, theirs, size):
     generator = np.random.default_rng(0)
-    lifts = [
-        lift(
-            summarise_group("learner", 18 * size, won, 0),
-            summarise_group("holdout", size, control, 0),
-        )
-        for won, control in generator.binomial(
-            [18 * size, size], [ours, theirs], (6000, 2)
-        ).tolist()
-    ]
-    covered = np.mean(
-        [each.difference.low <= ours - theirs <= each.difference.high for each in lifts]
-    )
-    ratios = [
-        each.relative.low <= ours / theirs - 1 <= each.relative.high
-        for each in lifts
-        if each.relative
-    ]
+    drawn = generator.binomial([18 * size, size], [ours, theirs], (6000, 2)).tolist()
+    rates = [(rate(won, 18 * size), rate(control, size)) for won, control in drawn]
+    gaps, quotients = ([compared(*each) for each in rates] for compared in (difference, relative))
+    covered = np.mean([each.low <= ours - theirs <= each.high for each in gaps])
+    ratios = [each.low <= ours / theirs - 1 <= each.high for each in quotients if each]
     assert (covered, np.mean(ratios)) == pytest.approx((0.95, 0.95), abs=0.012)
 
 

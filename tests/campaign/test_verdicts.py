@@ -7,9 +7,9 @@ from scipy.stats import norm
 
 import cfo
 from benchmarks.looks import campaign, daily_looks, is_clear
-from cfo.evidence.estimators.regression_adjustment import residuals
+from cfo.evidence.estimators.regression_adjustment import Regression
 from cfo.evidence.estimators.sequential import EARLY_LOOKS, PLANNED_LOOK
-from cfo.evidence.estimators.stratified import Strata, compare
+from cfo.evidence.estimators.stratified import Strata, differences, intervals
 from tests.helpers import write, write_log
 
 
@@ -20,7 +20,7 @@ def rates(people, buyers):
 def test_strata_weigh_as_mantel_and_haenszel_say_and_undo_simpsons_paradox():
     """The learner is 2 and 10 points ahead in the two seasons, and behind in its plain mean."""
     ours, theirs = rates([900, 500], [108, 250]), rates([100, 500], [10, 200])
-    looks = compare(ours, theirs, np.arange(2))
+    looks = intervals(differences(ours, theirs, np.arange(2)))
     assert looks.value == pytest.approx([0.02, (90 * 0.02 + 250 * 0.1) / 340])
     assert ours.total.sum() / 1400 < theirs.total.sum() / 600
 
@@ -32,12 +32,10 @@ def test_the_planned_looks_spend_under_five_percent_by_the_reflection_principle(
 
 def test_the_planned_verdict_comes_at_its_size_and_stands():
     # After two looks, 0.12 against 0.09 among 1,000 each is 2.15 standard errors.
-    looks = compare(
-        rates([500] * 3, [60, 60, 50]),
-        rates([500] * 3, [45, 45, 50]),
-        np.arange(3),
-        np.array([0.5, 1, 1.5]),
+    found = differences(
+        rates([500] * 3, [60, 60, 50]), rates([500] * 3, [45, 45, 50]), np.arange(3)
     )
+    looks = intervals(found, np.array([0.5, 1, 1.5]))
     assert (looks.low > 0).tolist() == [False, True, True]
     assert looks.high[2] - looks.value[2] == pytest.approx(
         2.1 * (0.12 * 0.88 / 1000 + 0.105 * 0.895 / 1000) ** 0.5, rel=0.01
@@ -56,9 +54,10 @@ def test_daily_looks_are_seldom_wrong_with_skewed_amounts_and_changing_shares(pl
 
 def test_adjustment_takes_out_what_attributes_explain_and_no_effect():
     rng = np.random.default_rng(0)
-    is_team, is_treated, half = rng.random((3, 40_000)) < 0.5
+    is_team, is_treated = rng.random((2, 40_000)) < 0.5
     outcome = 4.0 * is_team + 1.0 * is_treated + rng.normal(size=40_000)
-    left = residuals(sparse.csr_array(np.eye(2)[is_team.astype(int)]), outcome[:, None], half)[:, 0]
+    design = sparse.csr_array(np.eye(2)[is_team.astype(int)])
+    left = outcome - Regression.on(design, np.ones(40_000)).predictions(outcome)
     assert left[is_treated].mean() - left[~is_treated].mean() == pytest.approx(1, abs=0.03)
     assert left[is_treated].var() == pytest.approx(1, abs=0.03)
 

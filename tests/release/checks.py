@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import cfo
 
-from .fixture import BUILT_IN, DECIDED, released
+from .fixture import BUILT_IN, DECIDED, NEXT_DAY, released
 
 
 def assert_unchanged(frame, expected):
@@ -22,6 +22,13 @@ def assert_decisions_are_whole(workspace):
     stored = cfo.table("decisions", workspace=workspace).filter(pl.col("date").is_in(DECIDED))
     order = ["date", "consumer_id"]
     assert_unchanged(stored.sort(order), released("decisions").sort(order))
+
+
+def assert_goes_on_as_released(sends):
+    """Another algo begins a test, so only those who were drawn before have the release's groups."""
+    expected, is_old = released(f"sends-{NEXT_DAY}"), pl.col("day") > 1
+    assert_unchanged(sends, expected.select("consumer_id", "day"))
+    assert_unchanged(sends.filter(is_old), expected.filter(is_old).select("consumer_id", "group"))
 
 
 def content_of(folder):

@@ -7,11 +7,13 @@ import pytest
 
 import cfo
 from cfo.etl.read.storing.loads import read_loads, write_loads
+from cfo.store.migrations import format_version
 from cfo.store.workspace import Workspace
 from cfo.store.worlds import logs_stamp
 
 from .checks import (
     assert_decisions_are_whole,
+    assert_goes_on_as_released,
     assert_is_of_its_format_and_names_no_machine,
     assert_unchanged,
 )
@@ -66,7 +68,7 @@ def test_the_marks_outlast_an_ingest_and_an_erasure_and_the_campaign_goes_on(wor
     stayed = marked(released("people")).filter(~pl.col("consumer_id").str.contains("^m[57]@"))
     assert_unchanged(marked(cfo.table("people", workspace=workspace)), stayed)
     sends = cfo.decide(NEXT_DAY, algo="playbook", workspace=workspace).sends
-    assert_unchanged(sends, released(f"sends-{NEXT_DAY}").select("consumer_id", "day", "group"))
+    assert_goes_on_as_released(sends)
     assert_decisions_are_whole(workspace)
 
 
@@ -79,6 +81,8 @@ def test_a_file_that_is_still_there_is_read_again_and_the_world_stays_fresh(work
         write_loads(store, loads)
     assert cfo.ingest(file, workspace=workspace).files_read == 1
     with Workspace(workspace).open() as store:
-        assert [load.layout for load in read_loads(store) if load.path == str(file)] == [4]
+        assert [load.layout for load in read_loads(store) if load.path == str(file)] == [
+            format_version()
+        ]
         assert logs_stamp(store) == stamp
     assert_unchanged(cfo.table("days", workspace=workspace), released("days"))

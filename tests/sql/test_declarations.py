@@ -18,7 +18,9 @@ PYTHON = "\n".join(file.read_text() for file in (ROOT / "cfo").rglob("*.py"))
 def named_tables(statement):
     """Those after from, join and the like, also in the macros that it calls, less its own steps."""
     code = re.sub(r"distinct from|--.*|'[^']*'", "", statement)
-    named = re.findall(r"\b(?:from|join|update|into|exists)\s+([a-z_]+)\b(?![(.])", code)
+    named = re.findall(
+        r"\b(?:from|join|update|into|exists|alter table)\s+([a-z_]+)\b(?![(.])", code
+    )
     named += re.findall(r"(?:with_clocks|send_times_of)\('(\w+)'", statement)
     inner = [
         files.macros()[name] for name in files.macros_in(code) if files.macros()[name] != statement
@@ -33,7 +35,7 @@ def test_a_header_declares_just_the_tables_that_its_file_names():
         created = re.findall(r"create or replace temp table (\w+)", "\n".join(file.statements))
         made = {*file.views, *created}
         named = set().union(*map(named_tables, (*file.statements, *file.views.values())))
-        if wrong := made ^ {*file.makes, *file.offers} | (named - made) ^ {
+        if wrong := made ^ set(file.makes) | (named - made) ^ {
             *file.reads,
             *file.stored,
         }:
@@ -50,6 +52,8 @@ def test_what_a_file_reads_is_made_by_one_file_or_given_by_the_code():
 
 def test_every_file_and_macro_is_used_and_none_keeps_a_variable():
     read = {table for file in FILES for table in file.reads}
+    read |= set(re.findall(r'select\("(\w+)"\)', PYTHON))
+    read |= {f"empty_{table}" for table in re.findall(r'empty\("(\w+)"\)', PYTHON)}
     unnamed = [
         f
         for f in FILES
@@ -95,6 +99,19 @@ def test_a_runner_makes_only_what_is_read_and_binds_the_parameters_of_views(runn
 
 
 def test_a_table_that_nobody_gave_is_not_taken_from_an_earlier_call(runner):
-    runner.given(sampled=pl.DataFrame({"a": [1]})).run("read/sample", most=1)
+    runner.run("read/sample", sampled=pl.DataFrame({"a": [1]}), most=1)
     with pytest.raises(KeyError, match="sampled"):
         runner.run("read/sample", most=1)
+
+
+def test_a_table_is_made_again_just_when_what_it_was_made_from_differs(runner):
+    purchases = pl.DataFrame({"path": [1], "amount": [50.0], "currency": ["USD"]})
+    priced = runner.given(purchases=purchases, currencies=["USD"], exchange_rates=[1.0])
+
+    def worth(**values):
+        return priced.table("worths", **values).fetchall()[0][1]
+
+    assert [worth(cap=30.0), worth(cap=40.0)] == [30, 40]
+    runner.connection.db.execute("update worths set worth = -1")
+    assert worth(cap=40.0, unrelated=1) == -1
+    assert worth(cap=40.0, purchases=purchases.with_columns(amount=5.0)) == 5

@@ -4,7 +4,7 @@ Each cell's chance is Beta-distributed around the regression's. The prior varian
 coefficients, and the overdispersion, maximise the marginal likelihood (MacKay, 1992) under a Laplace
 approximation.
 
-It is not the regression of `cfo.campaign.people`, since on a grid of histories and contexts the curvature is a
+It is not the campaign's regression, since on a grid of histories and contexts the curvature is a
 product that needs no design matrix. `python -m benchmarks.regressions` times both ways.
 """
 

@@ -15,6 +15,7 @@ from pydantic import (
 from cfo.base.errors import quoted
 from cfo.base.settings.values import (
     Count,
+    Metric,
     Positive,
     Section,
     Share,
@@ -83,6 +84,7 @@ class Live(Section):
     half_life: Annotated[float, Field(ge=10, le=1e15)] | None = None
     allow_stopped_feeds: bool = False
     test_size: Annotated[int, Field(ge=1, le=10**12, strict=True)] | None = None
+    metric: Metric | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Live":

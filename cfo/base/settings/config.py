@@ -11,6 +11,7 @@ from pydantic import (
 )
 
 from cfo.base.errors import quoted, suggest
+from cfo.base.names import METRICS
 from cfo.base.settings.campaign import (
     Delivery,
     Live,
@@ -144,6 +145,12 @@ class Config(Section):
         if self.live.schedule and self.live.schedule not in self.schedules:
             name = self.live.schedule
             raise ValueError(f"[live] names the schedule {quoted(name)}. Add [schedules.{name}]")
+        metrics = [*METRICS, *self.signals]
+        if self.live.metric is not None and self.live.metric not in metrics:
+            name = self.live.metric
+            raise ValueError(
+                f"metric {quoted(name)} under [live] is no metric or signal. {suggest(name, metrics)}"
+            )
         calendars = {f"[schedules.{name}]": days for name, days in self.schedules.items()}
         for place, days in (calendars | {"always under [live]": self.live.always}).items():
             if (last := max(days, default=0)) > self.horizon:

@@ -3,10 +3,10 @@
 import datetime
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from cfo.base.errors import quoted
-from cfo.base.settings.values import Positive, Section, listed
+from cfo.base.settings.values import Metric, Positive, Section, listed
 
 PURCHASE = "convert"
 PAST_ORDERS = ("orders_before", "spent_before", "days_since_order")  # attributes of a journey
@@ -44,15 +44,10 @@ class Experiment(Section):
 
     place: ClassVar[str] = "under [experiments.NAME]"
     arm: str  # a column
-    control: Arm
+    control: Arm | None = None  # Only `per_label` can do without.
     arms: Annotated[
         list[Arm], BeforeValidator(listed)
     ] = []  # where the column serves several tests
     shares: dict[Arm, Positive] = {}  # as they were planned
-
-    @model_validator(mode="after")
-    def _has_its_control(self) -> "Experiment":
-        for key, names in (("arms", self.arms), ("shares", self.shares)):
-            if names and self.control not in names:
-                raise ValueError(f"{key} lacks the control, {quoted(self.control)}. Add it")
-        return self
+    per_label: Annotated[bool, Field(strict=True)] = False  # Each label that has arms is a test.
+    metric: Metric | None = None

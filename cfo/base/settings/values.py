@@ -82,6 +82,7 @@ Encoding = Annotated[str, AfterValidator(_encoding)]
 Variable = Annotated[str, BeforeValidator(_variable)]
 TypeName = Annotated[str, AfterValidator(_type_name)]
 TypeNames = Annotated[list[TypeName], BeforeValidator(listed)]
+Metric = Annotated[str, AfterValidator(identifier)]
 Count = Annotated[int, Field(ge=0, le=10**9, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 

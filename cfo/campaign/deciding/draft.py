@@ -1,11 +1,13 @@
 """The one way to a decision: read the morning, draw, ask the brakes, and store."""
 
+import json
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from cfo.base.errors import require
 from cfo.base.progress import log
+from cfo.campaign import ledger
 from cfo.campaign.deciding import imports
 from cfo.campaign.deciding.brake import Brakes, stopping
 from cfo.campaign.deciding.draw import draw_actions
@@ -30,7 +32,7 @@ class Draft:
     menus: pl.DataFrame
     later: pl.DataFrame  # those whose time is still to come
     brakes: Brakes
-    said: str | None = None  # of the dismissal of an import
+    notices: list[str]  # of a new test, and of the dismissal of an import
 
     def keep(self, force: bool) -> None:
         """`force` releases the brakes that hold, for all that has come so far."""
@@ -41,28 +43,42 @@ class Draft:
             log.warning(doubt)
         remember_block_list(campaign)
         if self.people.height:
-            campaign.sql.run(
-                "live/keep",
-                new_decisions=self.people.select(_STORED),
-                new_menus=self.menus,
-                date=self.morning.date,
-                at=self.morning.now,
-            )
+            self._store()
+
+    def _store(self) -> None:
+        campaign, test = self.occasion.campaign, self.occasion.test
+        newcomers = self.people.filter(~pl.col("was_grouped"))
+        campaign.sql.run(
+            "ledger/keep",
+            test_in_force=pl.DataFrame([test]),
+            test=test.name,
+            new_assignments=newcomers.select("consumer_id", arm="group"),
+            shares=json.dumps(ledger.shares_of(campaign.live, self.occasion.kind.groups)),
+            new_decisions=self.people.select(_STORED),
+            new_menus=self.menus,
+            date=self.morning.date,
+            at=self.morning.now,
+        )
 
 
 def draft(occasion: Occasion, force: bool = False, dismiss: bool = False) -> Draft:
     """`dismiss` bars the people of an import that a brake holds, and draws for the rest."""
-    drawn, store = _drawn(occasion, occasion.read(force)), occasion.campaign.store
+    morning, store = occasion.with_draws(occasion.read(force)), occasion.campaign.store
+    drawn = _drawn(occasion, morning)
     if not dismiss:
         return drawn
     if "surge" not in drawn.brakes.holding:
-        return replace(drawn, said="The brake holds no import, so --dismiss barred nobody.")
+        return _saying(drawn, "The brake holds no import, so --dismiss barred nobody.")
     if (found := imports.bursts(drawn.brakes.outlook)).is_empty():
         return drawn
     imports.dismiss(store, found)
     morning = replace(drawn.morning, people=imports.with_dismissals(store, drawn.morning.people))
     said = f"{found['people'].sum():,} people are dismissed as an import, for good."
-    return replace(_drawn(occasion, morning), said=said)
+    return _saying(_drawn(occasion, morning), said)
+
+
+def _saying(drawn: Draft, notice: str) -> Draft:
+    return replace(drawn, notices=[*drawn.notices, notice])
 
 
 def _drawn(occasion: Occasion, morning: Morning) -> Draft:
@@ -75,7 +91,22 @@ def _drawn(occasion: Occasion, morning: Morning) -> Draft:
     later = waiting.join(due, "consumer_id", "anti")
     mails = bool((due["action"] != NO_EMAIL).any())
     brakes = Brakes(occasion.campaign, morning, _outlook(morning.people, due, later), mails)
-    return Draft(occasion, morning, due, menus, later, brakes)
+    notices = _new_test(occasion) if due.height else []
+    return Draft(occasion, morning, due, menus, later, brakes, notices)
+
+
+def _new_test(occasion: Occasion) -> list[str]:
+    """A forgotten --algo or a new plan ends a test, which must not go unnoticed."""
+    tests, test = occasion.campaign.tests, occasion.test
+    if not tests or tests[-1].name == test.name:
+        return []
+    change = (
+        "a calendar has changed" if test.algo == tests[-1].algo else f"--algo is now {test.algo}"
+    )
+    return [
+        f"Since {change}, these decisions end the test {tests[-1].name} and begin {test.name}. "
+        "People who are on their way keep their groups, and count in neither."
+    ]
 
 
 def _outlook(everyone: pl.DataFrame, due: pl.DataFrame, later: pl.DataFrame) -> pl.DataFrame:

@@ -12,7 +12,8 @@ from cfo.base.errors import quoted, require
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.draw import draw_actions
 from cfo.campaign.deciding.morning import read_morning
-from cfo.campaign.deciding.policies import default_algo, policy_named
+from cfo.campaign.deciding.occasion import Occasion
+from cfo.campaign.deciding.policies import default_algo
 from cfo.campaign.deciding.policies.fixed import Audit
 from cfo.campaign.deciding.policies.personal import ON_BASELINE
 from cfo.etl.read.source_lines import line_of
@@ -74,8 +75,9 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     menu = campaign.sql.frame("live/decision", consumer=consumer, date=date)
     stored = bool(menu.height)
     algo = menu["algo"][0] if menu.height else campaign.latest_algo or default_algo(campaign)
-    kind = policy_named(algo, campaign)
-    morning = read_morning(campaign, date, 0, kind.queries(campaign, date))
+    occasion = Occasion(campaign, date, algo, seed=0)
+    kind = occasion.kind
+    morning = occasion.with_draws(read_morning(campaign, date, 0, kind.queries(campaign, date)))
     person = morning.people.filter(consumer_id=consumer)
     if person.is_empty() or (not stored and (person["left_on"] <= date).any()):
         first, last = history["date"][0], history.row(-1, named=True)

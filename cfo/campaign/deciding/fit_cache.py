@@ -1,22 +1,18 @@
 """What a policy learnt from the whole log, kept from a date's first run for its later ones."""
 
 import datetime
-import hashlib
 import io
-import json
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from cfo.base.digest import code_digest, digest
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.morning import Morning
 from cfo.store import notes
 
 Arrays = dict[str, np.ndarray]
-_PACKAGE = Path(__file__).parents[2]
-_CODE = ("algorithms", "base", "etl/days", "campaign", "mdp", "sql")
 _MOST_CHANGE = 0.02  # in the number of rows before the date; a few always come late
 
 
@@ -40,13 +36,9 @@ def _grounds(campaign: Campaign, morning: Morning, algo: str) -> str:
     logs, date = campaign.logs, morning.date
     known_until = min(logs.context.complete_until or date.min, date - datetime.timedelta(1))
     decisions = campaign.sql.frame("live/decided_before", date=date).item()
-    grounds = [
+    return digest(
+        code_digest(),
         [algo, date, morning.seed, known_until, decisions],
         [logs.funnel, logs.context.numbered, logs.context.starts_with],
         [campaign.config.model_dump(), logs.config.model_dump()],
-    ]
-    digest = hashlib.sha256(json.dumps(grounds, default=str).encode())
-    for folder in _CODE:
-        for file in sorted((_PACKAGE / folder).rglob("*.sql" if folder == "sql" else "*.py")):
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
+    )

@@ -39,27 +39,21 @@ def read_morning(
     now: datetime.datetime | None = None,
 ) -> Morning:
     """One pass over the log. Sign-ups of the date itself are known."""
-    logs, live = campaign.logs, campaign.live
+    logs = campaign.logs
     rules, context = campaign.rules, logs.context.as_of(campaign.midnight(date), date)
+    known = {"date": date, "run_at": now or _sends_known_until(campaign, date)}
     asked: Queries = {
-        "live/due": {
-            "holdout": live.holdout,
-            "random": live.random,
-            "current": live.current,
-        },
-        "live/emails_before": {"capped": rules.has_caps},
-        "outbox/logged_sends": {
-            "run_at": now or _sends_known_until(campaign, date),
-            "series_words": _series_words(campaign),
-        },
-        "outbox/logged_ids": {},
+        "live/due": {"date": date},
+        "live/emails_before": {"date": date, "capped": rules.has_caps},
+        "outbox/logged_sends": {**known, "series_words": _series_words(campaign)},
+        "outbox/logged_ids": known,
         **queries,
     }
     if needs_a_yes(campaign):
         words = context.meanings.filter(pl.col("agrees") > 0).select("word_id")
-        asked = {**asked, "live/agreed": {"agreeing_words": words}}
+        asked = {**asked, "live/agreed": {"date": date, "agreeing_words": words}}
     only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
-    found = campaign.ask(asked, context, only, date=date, seed=seed)
+    found = campaign.ask(asked, context, only)
     people = found.pop("live/due").drop("part")
     emails = found.pop("live/emails_before").drop("part")
     bars = campaign.bars(people).select("consumer_id", bar="reason")

@@ -22,7 +22,7 @@ from cfo.campaign.delivery.outbox import is_first_at_address
 from cfo.campaign.delivery.recipients import addressed, check_names
 from cfo.campaign.delivery.request import Request
 from cfo.campaign.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
-from cfo.campaign.delivery.unconfirmed import LOGGED, unconfirmed
+from cfo.campaign.delivery.unconfirmed import unconfirmed
 from cfo.campaign.delivery.unfinished import unfinished_cells
 from cfo.mailers.mailer import Mailer
 from cfo.mdp.funnel import NO_EMAIL
@@ -38,8 +38,12 @@ class ByTheClock(Occasion):
     def read(self, force: bool) -> Morning:
         campaign, date, clock = self.campaign, self.date, self.clock
         check_opt_outs_are_known(campaign, date, force)
-        clocks = {"outbox/clocks": {"zone_column": clock.delivery.zone or ""}}
-        queries = {**self.kind.queries_of_open(campaign, date), **clocks, **LOGGED}
+        zone = clock.delivery.zone or ""
+        queries = {
+            **self.kind.queries_of_open(campaign, date),
+            "outbox/clocks": {"date": date, "run_at": clock.now, "zone_column": zone},
+            "outbox/logged": {"date": date},
+        }
         morning = read_morning(campaign, date, self.seed, queries, whole=False, now=clock.now)
         people = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
         people = clock.in_zones(with_addresses(campaign, people.sort("consumer_id")))

@@ -1,13 +1,13 @@
 """Tell, from files alone, that a run has nothing to do. Most runs from cron end here."""
 
 import datetime
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from cfo.base.digest import digest
 from cfo.store.places import DATABASE
 
 _FILE = "idle.json"
@@ -28,8 +28,8 @@ class Idle:
 
 def digest_of(places: Iterable[str | Path]) -> str:
     """It changes with any file in these places, but for a workspace that lies among them."""
-    lines = (f"{file} {_stamp(file)}" for place in places for file in _files(str(place), set()))
-    return hashlib.sha256("\n".join(sorted(lines)).encode(errors="replace")).hexdigest()
+    files = (file for place in places for file in _files(str(place), set()))
+    return digest(sorted((file, _stamp(file)) for file in files))
 
 
 def _files(place: str, visited: set[str]) -> Iterator[str]:

@@ -161,7 +161,7 @@ class Run:
         decided = decide_due(campaign, clock, self.mailer, self.request)
         if self.request.dry_run:
             notes.DISMISSED.write(campaign.store, dismissed)
-        said = [decided.draft.said] if decided.draft.said else []
+        said = list(decided.draft.notices)
         if self.is_new:
             said.append(
                 f"This run made the workspace {self.place.folder.resolve()}. If cfo has mailed before, "

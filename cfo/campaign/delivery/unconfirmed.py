@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from cfo.base.errors import listing, quoted
-from cfo.campaign.campaign import Campaign, Queries
+from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.morning import Morning
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 from cfo.mdp.funnel import OTHER
 
-LOGGED: Queries = {"outbox/logged": {}}
 _USUAL_LOSS = 0.03  # as by bounces
 _ENOUGH_TO_TELL = 10  # emails
 

@@ -1,1 +1,1 @@
-"""What the campaign earned: the queries that feed `cfo.evidence.estimators`."""
+"""Read each test's frames from the workspace, have `cfo.evidence` compare them, and word the warnings."""

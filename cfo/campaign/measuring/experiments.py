@@ -1,177 +1,240 @@
-"""The splits that a firm made itself: each arm against the control, and whether the split was sound."""
+"""The splits that a firm made itself: which tests a block of [experiments] holds, and how each came out."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 import polars as pl
-from scipy.special import chdtrc
 
 from cfo import sql
-from cfo.base import tuning
 from cfo.base.errors import listing, quoted, require, suggest
+from cfo.base.names import REWARD
 from cfo.base.settings.starts import Experiment
-from cfo.campaign.campaign import Campaign
-from cfo.campaign.measuring.curves import Curves, Persistence, Point, borrowing_notice
-from cfo.campaign.measuring.outcomes import outcome_queries, sums_of
-from cfo.campaign.measuring.verdicts import verdict_on
-from cfo.evidence.estimators.estimate import Estimate
-from cfo.evidence.estimators.sequential import errors_for_an_arm
-from cfo.report.wording import evidence as words
+from cfo.campaign.campaign import Campaign, Queries
+from cfo.campaign.measuring import warnings
+from cfo.campaign.measuring.frames import (
+    Answers,
+    Frames,
+    days_followed_until,
+    frame_queries,
+    numbered,
+)
+from cfo.campaign.measuring.words import arm_words
+from cfo.etl.starter.splits import CONTROL_NAME
+from cfo.evidence.checks import HARMLESS
+from cfo.evidence.comparison import Comparison, Design, compare, with_false_discovery_rate
+from cfo.evidence.metrics import MetricEffect
+from cfo.evidence.results import Arm, ArmLift, ExperimentResult
 
 _MOST_ARMS = 20
-_USUAL_HOLDOUTS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3)
-_LEAST_EXPECTED = 5  # people in a cell, for the chi-square law
 
 
 @dataclass(frozen=True)
-class Arm:
-    arm: str
-    consumers: int  # whose reward is complete
-    reward: Estimate | None
-    waiting: int
+class Block:
+    """A block of [experiments], with the key by which the log knows each arm that it names."""
 
-
-@dataclass(frozen=True)
-class ArmLift:
-    arm: str
-    reward: Estimate | None  # its interval allows for the other arms, and for daily looks
-    verdict: str  # "better", "worse" or "too early to tell"
-    curve: list[Point]
-    persistence: Persistence | None
-
-
-@dataclass(frozen=True)
-class ExperimentResult:
     name: str
-    control: str
-    arms: list[Arm]
-    lifts: list[ArmLift]
-    warnings: list[str]
-    is_sound: bool = True  # The arms' sizes and balance are those of a random split.
+    split: Experiment
+    keys: dict[str | None, str]
 
-    def describe(self, lift: ArmLift, currency: str | None = None) -> str:
-        return words.arm(self, lift, currency)
+    @property
+    def place(self) -> str:
+        return f"[experiments.{self.name}]"
 
-
-def evaluate_experiment(campaign: Campaign, name: str, split: Experiment) -> ExperimentResult:
-    place = f"[experiments.{name}]"
-    require(
-        split.arm in campaign.logs.config.extra_columns,
-        f"{place} in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
-    )
-    given = dict.fromkeys(("starts", "members"), sql.MadeBy("live/arms"))
-    own = given | {"arm_column": split.arm, "arms": split.arms, "first_send": None}
-    answers = campaign.ask({**outcome_queries(campaign), "live/curves": own, "live/balance": {}})
-    cohorts = answers["live/outcomes"].sort("start_date", "group", "part")
-    names = _arms(campaign, place, split, cohorts["group"].unique().sort().to_list())
-    weekly = cohorts.with_columns(level=pl.col("start_date").dt.truncate("1w"))
-    has_moved = _is_unbalanced(weekly, 1)
-    curves = Curves(campaign, answers["live/curves"], by_date=has_moved)
-    lifts = [_lift(curves, arm, names, bool(cohorts["is_due"].all())) for arm in names[1:]]
-    doubts = [*_sizes(cohorts, split, names), *_balance(answers["live/balance"])]
-    is_sound = not doubts
-    if has_moved:
-        doubts.append(
-            "its arms' shares changed over time, so people are compared only with those who began on "
-            "the same date. The arms' plain means mix different seasons."
+    @classmethod
+    def checked(cls, campaign: Campaign, name: str) -> "Block":
+        """Raise `CfoError` for any fault that shows without reading the log."""
+        split = campaign.config.experiments[name]
+        named = [*filter(None, [split.control]), *split.arms, *split.shares]
+        block = cls(name, split, dict(campaign.store.sql.run("measuring/arm_keys", names=named)))
+        place, metric = block.place, split.metric or REWARD
+        require(
+            split.arm in campaign.logs.config.extra_columns,
+            f"{place} in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
         )
-    warnings = [f"In the experiment {name}, {doubt}" for doubt in doubts]
-    for lift in lifts:
-        warnings += borrowing_notice(campaign, f"{lift.arm} in {name}", lift.persistence)
-    arms = [_arm(arm, cohorts.filter(group=arm)) for arm in names]
-    return ExperimentResult(name, names[0], arms, lifts, warnings, is_sound)
+        require(
+            split.control is not None or split.per_label,
+            f'{place} in cfo.toml has no control. Add control = "NAME", or per_label = true.',
+        )
+        require(
+            metric in campaign.metrics,
+            f"metric {quoted(metric)} under {place} is no metric or signal. "
+            f"{suggest(metric, campaign.metrics)}",
+        )
+        for key, names in (("arms", split.arms), ("shares", split.shares)):
+            require(
+                not (names and split.control)
+                or block.keys[split.control] in map(block.keys.get, names),
+                f"{key} under {place} lacks the control, {quoted(split.control)}. Add it.",
+            )
+        return block
+
+    def queries(self, campaign: Campaign, inputs: Mapping[str, Any]) -> Queries:
+        """`inputs` are `metric_inputs`."""
+        given = {
+            **inputs,
+            "arm_words": arm_words(campaign.logs),
+            "arm_column": self.split.arm,
+            "arms": [self.keys[name] for name in self.split.arms],
+            "per_label": self.split.per_label,
+            "subjects": sql.select("arm_subjects"),
+            "tested_labels": sql.select("arm_labels"),
+        }
+        return {
+            "measuring/arms": given,
+            "measuring/received": given,
+            **frame_queries(campaign, given),
+        }
 
 
-def _arms(campaign: Campaign, place: str, split: Experiment, found: list[str]) -> list[str]:
-    """The control comes first."""
+@dataclass(frozen=True)
+class _Test:
+    """One test of a block, with each arm under its commonest spelling."""
+
+    label: str | None
+    members: pl.DataFrame
+    spellings: dict[str, str]  # by key, the control first
+    notices: list[str]
+
+
+def judge_block(campaign: Campaign, block: Block, answers: Answers) -> list[ExperimentResult]:
+    """`answers` are to the block's queries. Raise `CfoError` if the log has no test that fits it."""
+    members = numbered(answers["measuring/arms"]).sort("test", "consumer_id")
+    members = members.with_columns(days_followed_until(_last_date(campaign)))
+    tests = _tests_in(campaign, block, members)
+    frames = Frames.of(campaign, answers, unused=[block.split.arm])
+    received = answers["measuring/received"].group_by("arm", "label").agg(pl.sum("people"))
+    compared = [_compared(campaign, block, test, frames, received) for test in tests]
+    if block.split.per_label:
+        compared = with_false_discovery_rate(compared)
+    return [_result(campaign, block, *each) for each in zip(tests, compared, strict=True)]
+
+
+def _last_date(campaign: Campaign) -> datetime.date | None:
+    """Return the last date with all its orders. A firm may export only the sends that it tested."""
+    logs = campaign.logs
+    stalls = [
+        datetime.date.fromisoformat(feed.last_date) - datetime.timedelta(1)
+        for feed in logs.ingested.stopped_feeds
+        if feed.kind == "conversions"
+    ]
+    return min(filter(None, [logs.context.last_date, *stalls]), default=None)
+
+
+def _tests_in(campaign: Campaign, block: Block, members: pl.DataFrame) -> list[_Test]:
+    split, place = block.split, block.place
     headers = sorted({name for load in campaign.logs.loads for name in load.columns or ()})
     require(
-        found,
-        f"No sign-up or send has {'one of the arms' if split.arms else 'a value'} in the column "
-        f"{quoted(split.arm)}, which {place} names. {suggest(split.arm, headers)}",
+        members.height,
+        f"No {'send' if split.per_label else 'sign-up, send or event of your own'} has "
+        f"{'one of the arms' if split.arms else 'a value'} in the column {quoted(split.arm)}, which "
+        f"{place} names. {suggest(split.arm, headers)}",
     )
+    if not split.per_label:
+        return [_test(block, None, members)]
+    several = members.filter(pl.col("arm").n_unique().over("test") > 1)
     require(
-        len(found) <= _MOST_ARMS,
-        f"The column {quoted(split.arm)} has {len(found):,} values, too many for one test. Under "
-        f"{place}, list those of this test as arms = [...].",
+        several.height,
+        f"No label has two arms in the column {quoted(split.arm)}, so per_label under {place} finds no "
+        "test. If each arm has a label of its own, remove that setting.",
     )
-    alike = [name for name in found if name.lower() == split.control.lower()]
+    by_label = several.sort(pl.min("entered_at").over("test"), maintain_order=True)
+    return [_test(block, rows["test"][0], rows) for rows in by_label.partition_by("test")]
+
+
+def _test(block: Block, label: str | None, members: pl.DataFrame) -> _Test:
+    split, place = block.split, block.place
+    counts = (
+        members.group_by("arm", "spelled").len().sort("len", "spelled", descending=[True, False])
+    )
+    usual = counts.unique("arm", keep="first", maintain_order=True).sort("spelled")
+    spellings: dict[str, str] = dict(usual.select("arm", "spelled").rows())
     require(
-        alike and len(found) > 1,
+        len(spellings) <= _MOST_ARMS,
+        f"The column {quoted(split.arm)} has {len(spellings):,} values"
+        f"{f' under {quoted(label)}' if label else ''}, too many for one test. Under {place}, list those "
+        "of this test as arms = [...], or set per_label = true if each email has arms of its own.",
+    )
+    control = block.keys.get(split.control)
+    if split.per_label and control not in spellings:
+        named = [key for key, name in spellings.items() if CONTROL_NAME.search(name)]
+        control = [*named, *spellings][0]
+    require(
+        control in spellings and len(spellings) > 1,
         f"{place} needs people in its control, {quoted(split.control)}, and in another arm. The log has "
-        f"{listing(map(quoted, found), _MOST_ARMS)}. A holdout gets no sends, so its arm must be a "
-        "column of the sign-ups.",
+        f"{listing(map(quoted, spellings.values()), _MOST_ARMS)}. A holdout gets no sends, so put "
+        "everyone's arm on their sign-up, or on an event of its own at the moment of the draw.",
     )
-    control = split.control if split.control in alike else alike[0]
-    return [control, *(name for name in found if name != control)]
+    assert control is not None
+    unnamed = [name for key, name in spellings.items() if key not in block.keys.values()]
+    notices = warnings.of_spelling(counts.filter(pl.col("arm").is_duplicated())["spelled"], unnamed)
+    members = members.with_columns(pl.col("arm").replace_strict(spellings))
+    return _Test(label, members, {control: spellings[control]} | spellings, notices)
 
 
-def _arm(name: str, cohorts: pl.DataFrame) -> Arm:
-    sums = sums_of(cohorts.filter("is_due"))
-    return Arm(
-        name, sums.consumers, sums.estimate(), int(cohorts["consumers"].sum()) - sums.consumers
+def _compared(
+    campaign: Campaign, block: Block, test: _Test, frames: Frames, received: pl.DataFrame
+) -> Comparison:
+    control, *others = test.spellings.values()
+    shares = {block.keys[name]: share for name, share in block.split.shares.items()}
+    design = Design(
+        arms=[control, *others],
+        pairs=[(arm, control) for arm in others],
+        metrics=campaign.metrics,
+        metric=block.split.metric or REWARD,
+        horizon=campaign.logs.funnel.horizon,
+        days=campaign.reward_days,
+        followed_days=campaign.followed_days,
+        shares={name: shares[key] for key, name in test.spellings.items() if key in shares},
+        has_ended=bool((test.members["days_followed"] >= campaign.reward_days).all()),
+        error_share=1 / len(others),
     )
+    received = received.with_columns(pl.col("arm").replace(test.spellings))
+    return compare(test.members, frames.covariates(test.members), frames.outcomes, design, received)
 
 
-def _lift(curves: Curves, arm: str, names: list[str], has_ended: bool) -> ArmLift:
-    control, gain = names[0], None
-    if found := curves.difference(arm, control, curves.campaign.reward_days):
-        value, error, conversions = (float(each[0]) for each in found)
-        half = error * errors_for_an_arm(conversions, len(names) - 1, has_ended)
-        half = half if conversions >= tuning.LEAST_FOR_A_VERDICT else np.inf
-        gain = Estimate(value, value - half, value + half)
-    return ArmLift(
-        arm, gain, verdict_on(gain), curves.curve(arm, control), curves.persistence(arm, control)
-    )
-
-
-def _fits(sizes: np.ndarray, shares: np.ndarray) -> bool:
-    expected = sizes.sum() * shares / shares.sum()
-    misfit = ((sizes - expected) ** 2 / expected.clip(1)).sum()
-    return bool(chdtrc(len(sizes) - 1, misfit) >= tuning.FALSE_ALARMS)
-
-
-def _sizes(cohorts: pl.DataFrame, split: Experiment, names: list[str]) -> Iterator[str]:
-    """A sample ratio mismatch. Unless shares are given, arms are equal, or the control is a round holdout."""
-    sizes = np.array([cohorts.filter(group=n)["consumers"].sum() for n in names])
-    others = len(names) - 1
-    plans = [
-        [1.0] * len(names),
-        *([share, *[(1 - share) / others] * others] for share in _USUAL_HOLDOUTS),
+def _result(campaign: Campaign, block: Block, test: _Test, found: Comparison) -> ExperimentResult:
+    name = f"{block.name}/{test.label}" if test.label else block.name
+    control, metric = next(iter(test.spellings.values())), block.split.metric or REWARD
+    lifts = [
+        ArmLift(
+            arm,
+            contrast.effect(REWARD),
+            contrast.verdict,
+            contrast.curve,
+            contrast.persistence,
+            plain=contrast.plain.get(REWARD),
+            metrics=contrast.metrics,
+        )
+        for (arm, _), contrast in found.contrasts.items()
     ]
-    if split.shares:
-        plans = [[split.shares.get(name, 0) for name in (split.control, *names[1:])]]
-    if not any(_fits(sizes, np.array(plan)) for plan in plans):
-        found = listing(
-            (f"{quoted(n)} {size / sizes.sum():.1%}" for n, size in zip(names, sizes, strict=True)),
-            _MOST_ARMS,
+    effects = {lift.arm: lift.metrics for lift in lifts}
+    effects[control] = [MetricEffect(each, None) for each in campaign.metrics]
+    arms = [
+        Arm(
+            arm,
+            sums.consumers,
+            sums.estimate(),
+            found.sizes[arm] - sums.consumers,
+            metrics=effects[arm],
+            mean=found.sums[metric][arm].estimate(),
         )
-        mend = "" if split.shares else " If that was the plan, give the arms' shares in its block."
-        yield (
-            f"the arms' sizes ({found}) differ from {'its shares' if split.shares else 'an even split'} "
-            f"by more than chance allows. If people are missing from an arm, its lift may be wrong.{mend}"
-        )
-
-
-def _is_unbalanced(counts: pl.DataFrame, tests: int) -> bool:
-    """Pearson's test of `consumers` by `group` and `level`. Rare levels count as one."""
-    table = counts.pivot("group", index="level", values="consumers", aggregate_function="sum")
-    seen = table.drop("level").fill_null(0).to_numpy().astype(np.float64)
-    shares = seen.sum(axis=0) / seen.sum()
-    is_common = seen.sum(axis=1) * shares.min() >= _LEAST_EXPECTED
-    seen = np.vstack([seen[is_common], seen[~is_common].sum(axis=0)])
-    expected = np.outer(seen.sum(axis=1), shares)
-    is_used = expected.min(axis=1) >= _LEAST_EXPECTED
-    freedom = (is_used.sum() - 1) * (len(shares) - 1)
-    misfit = ((seen - expected)[is_used] ** 2 / expected[is_used]).sum()
-    return bool(freedom > 0 and chdtrc(freedom, misfit) < tuning.FALSE_ALARMS / tests)
-
-
-def _balance(counts: pl.DataFrame) -> Iterator[str]:
-    traits = counts.sort("trait").partition_by("trait", as_dict=True)
-    if uneven := [str(name) for (name,), own in traits.items() if _is_unbalanced(own, len(traits))]:
-        yield (
-            f"the arms are out of balance: they differed beforehand in {listing(uneven)}. People were then "
-            "not drawn at random, and a lift mixes the emails' effect with who got them."
-        )
+        for arm, sums in found.sums[REWARD].items()
+    ]
+    result = ExperimentResult(
+        name,
+        control,
+        arms,
+        lifts,
+        warnings=[],
+        is_sound=all(each.fault in HARMLESS for each in found.findings),
+        metric=metric,
+        label=test.label,
+    )
+    doubts = [
+        *test.notices,
+        *(warnings.of_own_split(each, block.split, control) for each in found.findings),
+    ]
+    said = [f"In the experiment {name}, {doubt}" for doubt in doubts]
+    return replace(result, warnings=[*said, *warnings.of_arms(campaign, result)])

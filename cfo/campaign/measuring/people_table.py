@@ -7,25 +7,27 @@ import polars as pl
 from cfo.base.errors import listing
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.measuring.outcomes import outcome_queries
+from cfo.campaign.measuring.rewards import reward_inputs
 
 
 def people_table(campaign: Campaign) -> pl.DataFrame:
-    context, queries = campaign.logs.context, {**outcome_queries(campaign), "live/people": {}}
+    context, inputs = campaign.logs.context, reward_inputs(campaign)
     if context.has_orders:
-        found = campaign.ask({**queries, "live/amounts": {}})
+        found = campaign.ask({"measuring/people": inputs, "measuring/amounts": inputs})
     else:  # The rewards need no orders, and must stay those of `plan`.
-        found = campaign.ask(queries)
-        found |= campaign.ask({"live/amounts": {}}, replace(context, has_orders=True))
-    people = found["live/people"]
-    currencies = found["live/amounts"]["currency"].drop_nulls().unique().sort()
+        found = campaign.ask({"measuring/people": inputs})
+        found |= campaign.ask({"measuring/amounts": inputs}, replace(context, has_orders=True))
+    people = found["measuring/people"]
+    currencies = found["measuring/amounts"]["currency"].drop_nulls().unique().sort()
     if len(currencies) > 1:
         log.warning(
             f"Each amount is in its order's own currency ({listing(currencies)}), so do not add "
             "them up. The rewards are all in one unit."
         )
     amounts = (
-        found["live/amounts"].group_by("consumer_id").agg(pl.col("amount").sort().sum().round(6))
+        found["measuring/amounts"]
+        .group_by("consumer_id")
+        .agg(pl.col("amount").sort().sum().round(6))
     )
     bars = campaign.bars(people).filter(pl.col("reason") != "converted")
     return (

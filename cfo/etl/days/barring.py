@@ -6,7 +6,7 @@ import polars as pl
 
 from cfo import sql
 from cfo.etl.days.rules import person_events
-from cfo.etl.days.whole_log import NOTHING, Context
+from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import matches
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import Load, Values, narrowed
@@ -53,13 +53,15 @@ def find_bars(
     if people is None:  # A domain on a list may bar anyone who starts a path.
         others = context.starting_words.filter(has_lists)
         own: Values = {
-            "asked": sql.MadeBy("bars/everyone"),
+            "asked": sql.select("everyone_named"),
             "people": _NOBODY,
-            "no_purchases": NOTHING,
+            "no_purchases": sql.empty("no_purchases"),
         }
     else:
         others = context.order_words
         own = {"asked": sql.select("people"), "people": people.select("consumer_id", "start_date")}
+    if not may_lift:
+        own["lifted"] = sql.empty("lifted")
     journey = context.config.journey
     triggers = context.starting_words.filter(bool(journey and not journey.days))
     having = {load for each in (choices, agreeing, others, triggers) for load in each["load_id"]}
@@ -69,8 +71,7 @@ def find_bars(
     with store.beside() as side:
         return side.sql.given(**values | own).frame(
             "bars/bars",
-            events=sql.MadeBy("bars/noted"),
-            lifted=None if may_lift else NOTHING,
+            events=sql.select("noted_events"),
             choice_words=choices.select("word_id"),
             stopping=stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
             agreeing_words=agreeing.select("word_id", "agrees"),

@@ -18,8 +18,8 @@ def values(config: Config, first_send: datetime.date | None, has_signups: bool) 
     if config.journey is None:
         return {"journey_signal": None}
     return {
-        "starts": sql.MadeBy("days/journey_starts"),
-        "first_attributes": sql.MadeBy("days/journey_attributes"),
+        "starts": sql.select("journey_starts"),
+        "first_attributes": sql.select("journey_attributes"),
         "journey_signal": signal_of(config),
         "journey_days": config.journey.days,
         "journey_from": config.journey.earliest or first_send or datetime.date.min,

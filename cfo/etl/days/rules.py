@@ -41,17 +41,16 @@ def person_events(
 
     Where names are linked, the shards must start at 0.
     """
-    is_linked = not context.names.is_empty()
-    values = (
-        context.values | _AS_STORED | events(store, loads, EVERY_SHARD if is_linked else shards)
-    )
-    if is_linked:
-        values |= {
-            "person_events": None,
-            "sampled_shards": None if shards == EVERY_SHARD else len(shards),
-        }
-    if only is not None:
-        values |= {"events": None, "wanted_people": only.select("consumer_id")}
+    if context.names.is_empty():
+        values = context.values | events(store, loads, shards)
+        values["person_events"] = sql.select("stored_events")
+    else:
+        values = context.values | events(store, loads)
+        values["sampled_shards"] = None if shards == EVERY_SHARD else len(shards)
+    if only is None:
+        values["events"] = sql.select("person_events")
+    else:
+        values["wanted_people"] = only.select("consumer_id")
     return values
 
 
@@ -79,7 +78,8 @@ def map_parts(
     cores, parts = threads_within(store.memory), parts_of(store, rows)
     if len(parts) == 1:
         given = person_events(store, context, loads, only=only)
-        given |= {} if only is None else {"events": sql.MadeBy("days/few_events")}
+        if only is not None:
+            given["events"] = sql.select("few_events")
         with store.beside() as side:
             result = work(side.sql.given(**given))
         yield result

@@ -4,18 +4,17 @@ Those whose paths are open are redone by each ingest. A settled consumer with a 
 and added again. A small log is redone whole, in the pass that learns its send times.
 """
 
-import hashlib
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import duckdb
 import polars as pl
 
 from cfo import sql
+from cfo.base.digest import code_digest, digest
 from cfo.etl.days import send_times
 from cfo.etl.days.rules import map_parts, parts_of, person_events
 from cfo.etl.days.whole_log import Context
@@ -71,21 +70,11 @@ def _share_of(context: Context, part: sql.Runner) -> _Share:
     return _Share(tallies_of(context, part), part.frame("totals/provisional_consumers"))
 
 
-@cache
-def _digest_of_rules() -> str:
-    files = (
-        file
-        for folder in ("macros", "read", "days", "totals")
-        for file in (sql.FOLDER / folder).glob("*.sql")
-    )
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
-
-
-def _digest(context: Context, loads: Sequence[Load]) -> str:
+def _stamp(context: Context, loads: Sequence[Load]) -> str:
     """Covers everything, apart from their own events, that a settled consumer's days rest on."""
     is_theirs = pl.col("load_id").is_in([load.id for load in loads])
-    grounds = [
-        _digest_of_rules(),
+    return digest(
+        code_digest(),
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
         [context.has_orders, context.loose_changes.rows()],
@@ -95,8 +84,7 @@ def _digest(context: Context, loads: Sequence[Load]) -> str:
             words.filter(is_theirs).sort("word_id").rows()
             for words in (context.order_words, context.meanings)
         ],
-    ]
-    return hashlib.sha256(json.dumps(grounds, default=str).encode()).hexdigest()
+    )
 
 
 def update_totals(
@@ -153,16 +141,16 @@ def _save(store: Store, context: Context, loads: Sequence[Load], shares: list[_S
     rows = sorted((*key, amount) for key, amount in sums.items() if amount)
     store.write("tallies", pl.DataFrame(rows, _TALLIES, orient="row"))
     store.write("provisional_consumers", pl.concat(share.provisional for share in shares))
-    ids, digest = [load.id for load in loads], _digest(context, loads)
+    ids, stamp = [load.id for load in loads], _stamp(context, loads)
     notes.TOTALS.write(
-        store, notes.Totals(ids, digest, str(context.last_date), context.now.isoformat())
+        store, notes.Totals(ids, stamp, str(context.last_date), context.now.isoformat())
     )
     return by_topic(rows)
 
 
 def _still_valid(context: Context, old: Sequence[Load], before: notes.Totals) -> bool:
     return (
-        before.digest == _digest(context, old)
+        before.digest == _stamp(context, old)
         and before.last_date <= str(context.last_date)
         and before.now <= context.now.isoformat()
     )

@@ -33,7 +33,6 @@ _BOUNDS = {"lowest": pl.List(pl.Int32), "highest": pl.List(pl.Int32)}
 _QUANTILE = pl.Struct({"clock": pl.Int32, "seconds": pl.Int32, "share": pl.Float64})
 _TIMINGS = pl.Schema(_BOUNDS | {"quantiles": pl.List(_QUANTILE), "typical": _QUANTILE})
 _PROPENSITIES = pl.Schema(_BOUNDS | {"chance": pl.Float64})
-NOTHING = sql.MadeBy("days/nothing")
 
 
 @dataclass(frozen=True)
@@ -106,10 +105,10 @@ class Context:
             "undone": self.has_orders or "resubscribe" in seen,
             "void_sends": has_receipts,
             "first_attributes": bool(config.signup_columns),
-            **dict.fromkeys(("decisions", "menus", "decided_endings"), False),
         }
         return {
-            **{table: NOTHING for table, is_so in is_needed.items() if not is_so},
+            **{table: sql.empty(table) for table, is_so in is_needed.items() if not is_so},
+            "known_endings": sql.empty("known_endings"),  # Only the campaign has decisions.
             **window(config),
             **journey.values(config, self.first_send, self.has_signups),
             "without_start": "no_start"
@@ -136,8 +135,8 @@ class Context:
             "linked_names": self.names,
             "order_words": self.order_words,
             "loose_changes": self.loose_changes,
-            "meant_words": self._meant_words,
-            "numbered_types": self._numbered_types,
+            "meant_words": self._meant_words(),
+            "numbered_types": self._numbered_types(),
         }
 
     def _meant_words(self) -> pl.DataFrame:
@@ -157,10 +156,10 @@ class Context:
 def clocks_of(times: SendTimes) -> Values:
     """For sql/macros/clocks.sql."""
     return {
-        "timings": lambda: pl.DataFrame(map(asdict, times.timings), _TIMINGS).with_columns(
+        "timings": pl.DataFrame(map(asdict, times.timings), _TIMINGS).with_columns(
             waits_for_signup=times.waits_for_signup
         ),
-        "propensities": lambda: pl.DataFrame(map(asdict, times.propensities), _PROPENSITIES),
+        "propensities": pl.DataFrame(map(asdict, times.propensities), _PROPENSITIES),
         "still_sent": times.still_sent,
     }
 

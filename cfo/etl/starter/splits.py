@@ -19,7 +19,7 @@ _ARM = re.compile(
     r"|(ab|abtest|test|experiment|treatment|holdout)(group|bucket|cell)|abtest|treatment|holdout"
     r"|incontrolgroup|marketingcampaign(version|splitid)|contentid"
 )
-_CONTROL = re.compile(
+CONTROL_NAME = re.compile(
     r"(?i)control|hold.?out|no.?e?mail|baseline|original|^none$|^(no|without)[ _-]"
 )
 _MOST_ARMS = 6
@@ -59,7 +59,7 @@ def _block(column: str, sizes: pl.DataFrame, is_one_test: bool) -> str:
     named = [
         arm
         for arm in arms
-        if _CONTROL.search(column if arm.lower() in ("true", "1", "yes") else arm)
+        if CONTROL_NAME.search(column if arm.lower() in ("true", "1", "yes") else arm)
     ]
     lines = [
         f"[experiments.{toml(identifier(column)) if not column.isascii() else identifier(column)}]",

@@ -15,3 +15,7 @@ class Estimate:
     @classmethod
     def normal(cls, value: float, standard_error: float) -> "Estimate":
         return cls(value, value - Z * standard_error, value + Z * standard_error)
+
+    def negated(self) -> "Estimate":
+        """Return the same difference, taken the other way round."""
+        return Estimate(-self.value, -self.high, -self.low)

@@ -28,3 +28,11 @@ class Sums:
         if self.consumers < 2:
             return None
         return Estimate.normal(self.mean, math.sqrt(self.variance / self.consumers))
+
+
+def difference_of_means(one: Sums, other: Sums) -> Estimate | None:
+    """Return Welch's difference of two plain means, with an interval for one look."""
+    if min(one.consumers, other.consumers) < 2:
+        return None
+    variance = one.variance / one.consumers + other.variance / other.consumers
+    return Estimate.normal(one.mean - other.mean, math.sqrt(variance))

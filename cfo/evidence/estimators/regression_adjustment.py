@@ -1,26 +1,110 @@
-"""Regression adjustment: take out of each outcome what the person's attributes predict of it.
+"""Regression adjustment (CUPED): take out of each outcome what was predictable before the draw.
 
-Attributes are known before the draw, and the fit does not see the groups, so the difference of two
-groups keeps its meaning and loses some noise (Deng and others, 2013).
+Covariates are known before the draw, so the difference of two arms' residuals keeps its meaning and
+loses some noise (Deng and others, 2013). As in the analysis of covariance, the slopes are fitted
+within the arms, so that they take up none of the effect.
 
-    residual = y - X (X'X + ridge I)^-1 X' (y - mean y), fitted on the other half of the people
+    slopes = (X'X + ridge I)^-1 X'y, with X and y centred within each arm
+    residual = y - (X - mean X) slopes
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
+import polars as pl
 from scipy import linalg, sparse
 
 from cfo.base import tuning
 
 
-def residuals(design: sparse.csr_array, outcomes: np.ndarray, half: np.ndarray) -> np.ndarray:
-    """`outcomes` is [person, measure]. Each `half` of the people is predicted from the other."""
-    left = outcomes.astype(np.float64)
-    if not design.shape[1] or half.all() or not half.any():
-        return left
-    for is_fitted in (half, ~half):
-        rows, centred = design[is_fitted], outcomes[is_fitted] - outcomes[is_fitted].mean(axis=0)
-        gram = (rows.T @ rows).toarray() + tuning.RIDGE * np.eye(design.shape[1])
-        left[~is_fitted] -= design[~is_fitted] @ linalg.solve(
-            gram, rows.T @ centred, assume_a="pos"
+def design_matrix(covariates: pl.DataFrame, people: int) -> sparse.csr_array:
+    """Return a column for each quantity, in standard deviations, and for each level of a category.
+
+    Columns of floats are quantities, and all others are categories. Null is 0, or no level.
+    """
+    blocks = [sparse.csr_array((people, 0))]
+    for column in covariates:
+        if column.dtype.is_float():
+            values = column.fill_null(0).to_numpy()
+            if people and values.min() < values.max():
+                blocks.append(sparse.csr_array(values[:, None] / values.std()))
+        elif column.count():
+            who = np.flatnonzero(column.is_not_null().to_numpy())
+            level = column.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
+            shape = people, level.max() + 1
+            blocks.append(sparse.csr_array((np.ones(len(who)), (who, level)), shape))
+    return sparse.hstack(blocks, "csr")
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A ridge regression on the rows of a design matrix, each with a weight. A weight of 0 leaves it out."""
+
+    design: sparse.csr_array
+    weights: np.ndarray
+    arm: np.ndarray  # each row's, from 0
+    gram: np.ndarray  # X' W X
+
+    @classmethod
+    def on(
+        cls, design: sparse.csr_array, weights: np.ndarray, arm: np.ndarray | None = None
+    ) -> "Regression":
+        arm = np.zeros(len(weights), np.int64) if arm is None else arm
+        return cls(design, weights, arm, _gram(design, weights))
+
+    def without(self, rows: np.ndarray) -> "Regression":
+        """Return the regression on all but these rows, which is quicker than starting again."""
+        weights = self.weights.copy()
+        weights[rows] = 0
+        gram = self.gram - _gram(self.design[rows], self.weights[rows])
+        return Regression(self.design, weights, self.arm, gram)
+
+    def predictions(self, outcome: np.ndarray) -> np.ndarray:
+        """Return by how much each row's covariates predict its outcome to exceed the mean."""
+        if self._is_empty:
+            return np.zeros(len(outcome))
+        means = np.bincount(self.arm, self.weights * outcome) / self._sizes
+        slopes = self._inverse @ (self.design.T @ (self.weights * (outcome - means[self.arm])))
+        return np.asarray(
+            self.design @ slopes - self._totals.sum(axis=1) @ slopes / self._sizes.sum()
         )
-    return left
+
+    @property
+    def inflation(self) -> float:
+        """The factor on a standard error that allows for the fit's degrees of freedom.
+
+        Each makes the residuals look smaller than they are, and adds the error of a slope.
+        """
+        if self._is_empty:
+            return 1.0
+        freedom = len(self._inverse) - tuning.RIDGE * np.trace(self._inverse)
+        people = self._sizes.sum()
+        return float(np.sqrt((people + freedom) / (people - freedom)))
+
+    @property
+    def _is_empty(self) -> bool:
+        return not self.design.shape[1] or not self.weights.any()
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        return np.bincount(self.arm, self.weights).clip(1e-300)
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        """[column, arm]: the weighted sums of the design."""
+        arms = range(len(self._sizes))
+        return np.stack(
+            [self.design.T @ (self.weights * (self.arm == arm)) for arm in arms], axis=1
+        )
+
+    @cached_property
+    def _inverse(self) -> np.ndarray:
+        centred = self.gram - self._totals / self._sizes @ self._totals.T
+        return np.asarray(linalg.inv(centred + tuning.RIDGE * np.eye(len(centred))))
+
+
+def _gram(design: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
+    if not design.shape[1]:
+        return np.zeros((0, 0))
+    return np.asarray((design.T @ design.multiply(weights[:, None])).toarray())

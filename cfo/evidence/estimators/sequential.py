@@ -24,24 +24,34 @@ _ALPHA = 0.05
 _TUNING = (-2 * np.log(_ALPHA) + np.log(1 - 2 * np.log(_ALPHA))) / tuning.TIGHTEST_AT
 
 
-def errors_for_any_look(conversions: np.ndarray | float, alpha: float = _ALPHA) -> np.ndarray:
-    """Half the interval in standard errors, where one look would take 1.96."""
+def critical_for_any_look(conversions: np.ndarray | float, alpha: float = _ALPHA) -> np.ndarray:
+    """Return half the interval in standard errors, where one look would take 1.96."""
     time = np.maximum(conversions, 1e-9) * _TUNING
     return np.sqrt(2 * (1 + 1 / time) * np.log(np.sqrt(1 + time) / alpha))
 
 
-def errors_for_planned_looks(conversions: np.ndarray, finished: np.ndarray) -> np.ndarray:
-    """The same for each look in turn, at which this share of the planned size had finished."""
+def critical_for_planned_looks(conversions: np.ndarray, finished: np.ndarray) -> np.ndarray:
+    """Return the critical value of each look, at which this share of the planned size had finished."""
     planned = np.where(finished < 1, EARLY_LOOKS / np.sqrt(finished.clip(1e-12)), np.inf)
     planned[np.flatnonzero(finished >= 1)[:1]] = PLANNED_LOOK
-    return np.minimum(planned, errors_for_any_look(conversions, _RESERVE))
+    return np.minimum(planned, critical_for_any_look(conversions, _RESERVE))
 
 
-def errors_for_an_arm(conversions: float, arms: int, has_ended: bool) -> float:
-    """For each of so many arms against one control, which share the error between them (Bonferroni).
+def critical_values(conversions: np.ndarray, error_share: float, has_ended: bool) -> np.ndarray:
+    """Return the critical value of each look at a test with no planned size.
 
-    A test that has ended gets the planned look's part. One that goes on may be looked at daily.
+    The comparison may spend `error_share` of the chance of a false verdict. A test that has ended
+    gets the planned look's part of that chance, and one that goes on may be looked at daily.
     """
     if has_ended:
-        return -NormalDist().inv_cdf(NormalDist().cdf(-PLANNED_LOOK) / arms)
-    return float(errors_for_any_look(conversions, _ALPHA / arms))
+        tail = NormalDist().cdf(-PLANNED_LOOK) * error_share
+        return np.full(len(conversions), -NormalDist().inv_cdf(tail))
+    return critical_for_any_look(conversions, _ALPHA * error_share)
+
+
+def least_error_share(z: float, conversions: float, has_ended: bool) -> float:
+    """Return the `error_share` at which `critical_values` is just |z|: a p-value over its level."""
+    if has_ended:
+        return NormalDist().cdf(-abs(z)) / NormalDist().cdf(-PLANNED_LOOK)
+    time = conversions * _TUNING
+    return float(np.sqrt(1 + time) * np.exp(-(z**2) * time / (2 * (1 + time))) / _ALPHA)

@@ -1,7 +1,7 @@
 """The difference of two groups' means, within strata, at each look.
 
-A stratum is people who signed up on one date and were drawn on one date, so the groups' shares stood
-still in it. With n and m people, it weighs h = nm / (n + m), as in Mantel and Haenszel's estimator:
+A stratum is people among whom the groups' shares stood still, such as those who were drawn on one
+date. With n and m people, it weighs h = nm / (n + m), as in Mantel and Haenszel's estimator:
 
     difference = sum h (mean - other mean) / sum h
     variance = sum h^2 (v / n + other v / m) / (sum h)^2
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfo.base import tuning
-from cfo.evidence.estimators.sequential import errors_for_any_look, errors_for_planned_looks
+from cfo.evidence.estimators.sequential import critical_for_planned_looks, critical_values
 
 
 class Strata(NamedTuple):
@@ -73,17 +73,22 @@ def differences(one: Strata, other: Strata, ends: np.ndarray) -> Differences:
     return Differences(value, np.sqrt(variance), expected)
 
 
-def compare(
-    one: Strata, other: Strata, ends: np.ndarray, finished: np.ndarray | None = None
+def intervals(
+    found: Differences,
+    finished: np.ndarray | None = None,
+    error_share: float = 1.0,
+    has_ended: bool = False,
 ) -> Looks:
-    """With intervals for all looks together. `finished` is each one's share of a planned test."""
-    value, error, expected = differences(one, other, ends)
-    errors = (
-        errors_for_any_look(expected)
-        if finished is None
-        else errors_for_planned_looks(expected, finished)
-    )
-    half = np.where(expected >= tuning.LEAST_FOR_A_VERDICT, errors * error, np.inf)
+    """Return intervals that hold for all looks together.
+
+    `finished` is each look's share of a planned size. Without one, see `critical_values`.
+    """
+    value, error, expected = found
+    if finished is None:
+        critical = critical_values(expected, error_share, has_ended)
+    else:
+        critical = critical_for_planned_looks(expected, finished)
+    half = np.where(expected >= tuning.LEAST_FOR_A_VERDICT, critical * error, np.inf)
     return _with_planned_verdict(Looks(value, value - half, value + half), finished)
 
 

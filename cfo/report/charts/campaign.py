@@ -7,10 +7,10 @@ import altair as alt
 import polars as pl
 
 from cfo.base.formatting import percent
-from cfo.base.names import GROUP_NAMES
-from cfo.campaign.measuring.curves import Point
-from cfo.campaign.measuring.evaluate import Evaluation
-from cfo.campaign.measuring.experiments import ArmLift, ExperimentResult
+from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD
+from cfo.evidence.curves import Point
+from cfo.evidence.metrics import is_a_share
+from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult
 from cfo.report.charts.style import (
     BLUE,
     SHARE,
@@ -46,19 +46,26 @@ def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
     base = alt.Chart(trend).encode(
         x=alt.X("date:T", title=None, axis=axis, scale=alt.Scale(type="utc"))
     )
-    layers = _banded(found, base, trend, "Gain per sign-up", has_dots=trend.height < 30)
+    layers = _banded(
+        found, base, trend, "Gain per sign-up", _campaign(found).metric, trend.height < 30
+    )
     return finished(layers, f"Gain over {GROUP_NAMES[over]}", 190)
 
 
 def _banded(
-    found: Findings, base: alt.Chart, rows: pl.DataFrame, gain: str, has_dots: bool = False
+    found: Findings,
+    base: alt.Chart,
+    rows: pl.DataFrame,
+    gain: str,
+    metric: str,
+    has_dots: bool = False,
 ) -> Chart:
     """A line of `value` in a band from `low` to `high`, over a rule at zero."""
-    title, shown = (
-        (f"{gain}{f', {found.currency}' * bool(found.currency)}", alt.Axis(tickCount=5))
-        if found.has_reward
-        else ("Gain in conversion", SHARE)
-    )
+    title, shown = f"{gain}, in {metric}", alt.Axis(tickCount=5)
+    if is_a_share(metric):
+        title, shown = f"Gain in {'conversion' if metric == CONVERTED else metric}", SHARE
+    elif metric == REWARD:
+        title = f"{gain}, {found.currency}" if found.currency else gain
     band = base.mark_area if rows.height > 1 else base.mark_rule
     layers = [
         band(color=BLUE, opacity=0.2).encode(
@@ -84,7 +91,8 @@ def _curve_chart(found: Findings, curve: Sequence[Point], title: str) -> Chart:
             scale=alt.Scale(zero=False, nice=False),
         )
     )
-    return finished(_banded(found, base, points, "Gain so far per person"), title, 220)
+    metric = REWARD if found.has_reward else CONVERTED
+    return finished(_banded(found, base, points, "Gain so far per person", metric), title, 220)
 
 
 def lift_by_day(workspace: Readable = None, over: str = "holdout") -> Chart:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.report.terminal import calibration, campaign, delivery, logs, plan, simulation
+from cfo.report.terminal import calibration, campaign, delivery, evaluation, logs, plan, simulation
 from cfo.report.terminal.screen import say
 
 
@@ -32,7 +32,7 @@ _PRINTERS = {
     "RunResult": delivery.ran,
     "ForgetResult": campaign.forgot,
     "Explanation": campaign.explained,
-    "Evaluation": campaign.evaluated,
+    "Evaluation": evaluation.evaluated,
 }
 
 

@@ -1,21 +1,16 @@
-"""What decide, explain and evaluate print."""
+"""What decide, forget and explain print."""
 
 import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import money, number, percent
-from cfo.base.names import GROUP_NAMES, NO_SUCH_GROUP
+from cfo.base.formatting import money, percent
+from cfo.base.names import GROUP_NAMES
 from cfo.report.terminal.screen import counts, say, table
-from cfo.report.wording import evidence as words
-from cfo.report.wording.names import with_interval
 
 if TYPE_CHECKING:
     from cfo.campaign.deciding.decide import DecideResult
     from cfo.campaign.deciding.explain import Explanation, Option
-    from cfo.campaign.measuring.evaluate import Evaluation, Lift
-    from cfo.campaign.measuring.experiments import ArmLift, ExperimentResult
-    from cfo.evidence.estimators.estimate import Estimate
     from cfo.store.results import ForgetResult
 
 
@@ -93,103 +88,3 @@ def explained(result: "Explanation") -> None:
 
 def _allowed(option: "Option") -> str:
     return f"no: {option.barred_by}" if option.barred_by else "yes"
-
-
-def _rate(estimate: "Estimate | None") -> str:
-    if estimate is None:
-        return "-"
-    return f"{percent(estimate.value)} ({percent(estimate.low)} to {percent(estimate.high)})"
-
-
-def evaluated(result: "Evaluation") -> None:
-    if result.waiting or any(group.consumers for group in result.groups):
-        _groups(result)
-    for experiment in result.experiments:
-        _experiment(experiment, result)
-    if result.experiments and not any(each.sends for each in result.emails):
-        return
-    say("What sending each email on a day adds to the reward, against sending nothing then")
-    table(
-        ["Email", "Randomised sends", "Effect (95%)", ""],
-        [
-            (
-                each.type,
-                f"{each.sends:,}",
-                with_interval(each.effect, True, result.currency),
-                words.email(each),
-            )
-            for each in result.emails
-        ],
-        (0, 3),
-    )
-
-
-def _span(result: "Evaluation") -> str:
-    return f"{result.window}-day window" if result.window else "horizon"
-
-
-def _curve(lift: "Lift | ArmLift", currency: str | None) -> None:
-    if len(lift.curve) > 1:
-        say(f"  So far, per person: {words.curve(lift.curve, currency)}")
-    if lift.persistence:
-        say(f"  {lift.persistence.describe(currency)}")
-
-
-def _experiment(experiment: "ExperimentResult", result: "Evaluation") -> None:
-    say(
-        f"Your experiment {experiment.name}: people whose {_span(result)} has passed, with 95% intervals"
-    )
-    rows = [
-        (
-            arm.arm,
-            f"{arm.consumers:,}",
-            with_interval(arm.reward, currency=result.currency),
-            f"{arm.waiting:,}",
-        )
-        for arm in experiment.arms
-    ]
-    table(["Arm", "People", "Earned each", "Not finished"], rows)
-    for lift in experiment.lifts:
-        say(experiment.describe(lift, result.currency))
-        _curve(lift, result.currency)
-    say("")
-
-
-def _groups(result: "Evaluation") -> None:
-    say(f"People whose {_span(result)} had passed by {result.last_date}, with 95% intervals")
-    table(
-        ["Group", "People", "Earned each", "Bought", "Unsubscribed", "Emails each"],
-        [
-            (
-                GROUP_NAMES[g.group],
-                f"{g.consumers:,}",
-                with_interval(g.reward, currency=result.currency),
-                _rate(g.conversion),
-                percent(g.unsubscribe.value if g.unsubscribe else None),
-                number(g.emails, 1),
-            )
-            for g in result.groups
-            if g.consumers
-        ],
-    )
-    if result.in_other_test:
-        say(words.other_test(result))
-    say(f"Still within their {_span(result)}: {result.waiting:,}\n")
-    for lift in result.lifts:
-        if lift.verdict != NO_SUCH_GROUP:
-            say(lift.describe(result.currency))
-            _curve(lift, result.currency)
-    say("These verdicts and their intervals hold however often you look.")
-    if result.progress:
-        say(result.progress.describe())
-    if result.sent_share is None:
-        say("The log does not yet cover any email that was decided.\n")
-        return
-    kept = (
-        ""
-        if result.rest_share is None
-        else f", and {percent(result.rest_share)} of the rests were kept"
-    )
-    say(
-        f"Really sent: {percent(result.sent_share)} of the {result.emails_decided:,} emails decided{kept}.\n"
-    )

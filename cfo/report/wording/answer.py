@@ -4,15 +4,15 @@ import math
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import percent
-from cfo.base.names import GROUP_NAMES, TOO_EARLY
+from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD, TOO_EARLY
 from cfo.report.wording import evidence
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import total
 from cfo.report.wording.next_step import after_own_test, next_step
 
 if TYPE_CHECKING:
-    from cfo.campaign.measuring.evaluate import Evaluation, Lift
     from cfo.evidence.estimators.estimate import Estimate
+    from cfo.evidence.results import Evaluation, Lift
     from cfo.report.findings import Findings
 
 # The keys are those of `answer` in JSON.
@@ -88,14 +88,9 @@ def _changes(found: "Findings") -> str:
 def _gain(found: "Findings") -> str:
     """What a live test has measured stands over a forecast."""
     campaign, plan, lift = found.campaign, found.plan, found.tested_lift
-    if (
-        campaign
-        and lift
-        and lift.gain
-        and math.isfinite(lift.gain.high)
-        and (found.in_use or not plan)
-    ):
-        return _measured(found, campaign, lift, lift.gain)
+    gain = lift.reward if lift else None
+    if campaign and lift and gain and math.isfinite(gain.high) and (found.in_use or not plan):
+        return _measured(found, campaign, lift, gain)
     if own := _own_test_alone(found):
         return f"{own[1]} Your own test measured that."
     if not plan:
@@ -142,6 +137,10 @@ def _against(found: "Findings", lift: "Lift") -> str:
     text = f"In the live test, cfo's choice did {lift.verdict} than {rival}"
     if lift.verdict == TOO_EARLY:
         text = f"Against {rival} it is too early to tell"
-    if lift.gain is None or not math.isfinite(lift.gain.high):
+    metric = CONVERTED if lift.metric == REWARD and not found.has_reward else lift.metric
+    gain = evidence.effect(lift.gain, metric, found.currency)
+    if gain is None:
         return f"{text}."
-    return f"{text}: {found.amount(lift.gain, signed=True)}{' per sign-up' * found.has_reward}."
+    if metric == REWARD:
+        return f"{text}: {gain} per sign-up."
+    return f"{text}: {gain} in {'conversion' if metric == CONVERTED else metric}."

@@ -3,62 +3,98 @@
 import math
 from typing import TYPE_CHECKING
 
-from cfo.base.formatting import money
-from cfo.base.names import FADES, GROUP_NAMES, IS_GONE, LASTS, RECOVERS, TOO_EARLY, UNCLEAR
+from cfo.base.formatting import money, percent, points_range
+from cfo.base.names import CONVERTED, GROUP_NAMES, ORDERS, REWARD, TOO_EARLY, UNSUBSCRIBED
+from cfo.evidence.metrics import effect_on, is_a_share
 from cfo.report.wording.names import with_interval
 
-if TYPE_CHECKING:
-    from cfo.campaign.measuring.curves import Persistence, Point
-    from cfo.campaign.measuring.evaluate import Evaluation, Lift
-    from cfo.campaign.measuring.excursions import EmailEffect
-    from cfo.campaign.measuring.experiments import ArmLift, ExperimentResult
-    from cfo.campaign.measuring.verdicts import Progress
+if TYPE_CHECKING:  # They load Polars, which --help does without.
+    from cfo.evidence.curves import Point
+    from cfo.evidence.emails import EmailEffect
+    from cfo.evidence.estimators.estimate import Estimate
+    from cfo.evidence.metrics import MetricEffect
+    from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult, Lift, Progress
 
 _SHOWN_DAYS = (7, 14, 30, 60, 90, 180, 365)
-_FATES = {
-    LASTS: "The gain lasts",
-    FADES: "The gain fades, as some orders only came sooner",
-    IS_GONE: "The gain is gone weeks later, as orders only came sooner",
-    RECOVERS: "The early loss is won back, wholly or in part, as orders only came later",
-    UNCLEAR: "It is not clear yet whether the gain lasts",
-}
+
+
+def effect(found: "Estimate | None", metric: str, currency: str | None) -> str | None:
+    """Return an effect with its interval, in its metric's unit, or None while it has no interval."""
+    if found is None or not math.isfinite(found.high):
+        return None
+    if is_a_share(metric):
+        return points_range(found.value, found.low, found.high)
+    return with_interval(found, True, currency if metric == REWARD else None)
+
+
+def mean(found: "Estimate | None", metric: str, currency: str | None) -> str:
+    if found and is_a_share(metric):
+        return percent(found.value)
+    return with_interval(found, currency=currency if metric == REWARD else None)
+
+
+def _gain(metrics: list["MetricEffect"], metric: str, currency: str | None, per: str) -> str:
+    """Return a sentence on the judged metric, and one on the reward if that is another."""
+    units = {REWARD: f" per {per}", ORDERS: f" orders per {per}", CONVERTED: " in conversion"}
+    sentences = [
+        f" {text}{units.get(name, f' in {name}')}."
+        for name in dict.fromkeys([metric, REWARD] if currency is not None else [metric])
+        if (text := effect(effect_on(metrics, name), name, currency))
+    ]
+    return "".join(sentences)
 
 
 def lift(found: "Lift", currency: str | None) -> str:
     text = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[found.over]}: {found.verdict}."
-    gain = found.gain
-    if gain is None or not math.isfinite(gain.high):
-        return text
-    by_reward = found.judged_by == "reward"
-    value, low, high = (
-        money(each, True, (gain.low, gain.high), currency) if by_reward else f"{100 * each:+.2f}"
-        for each in (gain.value, gain.low, gain.high)
-    )
-    return f"{text} {value} {'per sign-up' if by_reward else 'points'} ({low} to {high})."
+    return text + _gain(found.metrics, found.metric, currency, "sign-up")
+
+
+def arm_verdict(experiment: "ExperimentResult", found: "ArmLift") -> str:
+    is_over = found.verdict == TOO_EARLY and not any(each.waiting for each in experiment.arms)
+    return "no clear difference" if is_over else found.verdict
 
 
 def arm(experiment: "ExperimentResult", found: "ArmLift", currency: str | None) -> str:
-    is_over = found.verdict == TOO_EARLY and not any(each.waiting for each in experiment.arms)
-    verdict = "no clear difference" if is_over else found.verdict
-    text = f"{found.arm} against {experiment.control}: {verdict}."
-    if not found.reward or not math.isfinite(found.reward.high):
-        return text
-    return f"{text} {with_interval(found.reward, True, currency)} per person."
+    text = f"{found.arm} against {experiment.control}: {arm_verdict(experiment, found)}."
+    return text + _gain(found.metrics, experiment.metric, currency, "person")
 
 
-def persistence(fate: "Persistence", currency: str | None) -> str:
-    early, late = (
-        f"{with_interval(point.reward, True, currency)} by day {point.day}"
-        for point in (fate.early, fate.late)
+def other_metrics(found: "Lift | ArmLift", metric: str, currency: str | None) -> str:
+    """Return the effects on the metrics that have no verdict, as far as they have intervals."""
+    return ", ".join(
+        f"{each.name} {text}"
+        for each in found.metrics
+        if each.name not in (metric, REWARD) and (text := effect(each.effect, each.name, currency))
     )
-    comes_late = fate.kind == LASTS and fate.early.reward.low <= 0
-    return (
-        f"{'The gain comes with time' if comes_late else _FATES[fate.kind]}: {early}, and {late}."
-    )
+
+
+def unadjusted(found: "Lift | ArmLift", currency: str | None) -> str | None:
+    """Return the plain difference, where the adjustment has moved the reward's figure."""
+    if not found.plain or not found.reward or math.isclose(found.plain.value, found.reward.value):
+        return None
+    return f"With no adjustment, the mean rewards differ by {with_interval(found.plain, True, currency)}."
+
+
+def label_rows(
+    experiments: list["ExperimentResult"], currency: str | None
+) -> list[tuple[str, ...]]:
+    """Return a row for each lift: the test, its people, the arms, the metric, the effect and the verdict."""
+    return [
+        (
+            test.name,
+            f"{sum(each.consumers + each.waiting for each in test.arms):,}",
+            f"{found.arm} against {test.control}",
+            test.metric,
+            effect(effect_on(found.metrics, test.metric), test.metric, currency) or "-",
+            arm_verdict(test, found),
+        )
+        for test in experiments
+        for found in test.lifts
+    ]
 
 
 def curve(points: list["Point"], currency: str | None) -> str:
-    """A few of its days in one line, each with its band."""
+    """Return a few of its days in one line, each with its band."""
     shown = [each for each in points if each.day in _SHOWN_DAYS or each is points[-1]]
     ends = [each.reward.high for each in shown]
     return ", ".join(
@@ -68,13 +104,8 @@ def curve(points: list["Point"], currency: str | None) -> str:
     )
 
 
-def email(found: "EmailEffect") -> str:
-    """Whether it pays."""
-    if not found.effect:
-        return "too few to say"
-    if found.effect.low > 0:
-        return "pays"
-    return "costs more than it brings" if found.effect.high < 0 else "no clear effect"
+def unsubscribes(email: "EmailEffect") -> str | None:
+    return effect(effect_on(email.metrics, UNSUBSCRIBED), UNSUBSCRIBED, None)
 
 
 def progress(test: "Progress") -> str:
@@ -90,10 +121,9 @@ def progress(test: "Progress") -> str:
     )
 
 
-def other_test(found: "Evaluation") -> str:
-    """Of those whom cfo decided for, and who are in none of these groups."""
-    which = "campaign" if found.is_audit else "audit"
+def other_tests(found: "Evaluation") -> str:
+    """Return a sentence on those whom cfo decided for, and who are in none of these groups."""
     return (
-        f"The {found.in_other_test:,} people of the earlier {which} are in none of these groups. "
-        "Their draws count in each email's effect."
+        f"{found.in_other_test:,} people are in none of these groups, as they are of another test or were "
+        "on their way at a change. Their draws count in each email's effect."
     )

@@ -3,13 +3,14 @@
 import math
 from typing import TYPE_CHECKING
 
-from cfo.base.names import GROUP_NAMES, TOO_EARLY
+from cfo.base.names import GROUP_NAMES, REWARD, TOO_EARLY
 from cfo.evidence.estimators.estimate import Estimate
+from cfo.evidence.metrics import verdict_on
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import added_up, joined, period, total
 
 if TYPE_CHECKING:
-    from cfo.campaign.measuring.evaluate import Evaluation
+    from cfo.evidence.results import Evaluation, Lift
     from cfo.report.findings import Findings
 
 Step = tuple[str, str]  # the step, and its worth
@@ -24,10 +25,6 @@ def next_step(found: "Findings") -> Step:
 
 def _worth(found: "Findings", gain: Estimate, rival: str) -> str:
     return added_up(gain, found.signups_per_day, rival, found.currency)
-
-
-def _reversed(gain: Estimate) -> Estimate:
-    return Estimate(-gain.value, -gain.high, -gain.low)
 
 
 def _at_stake(found: "Findings") -> str:
@@ -52,8 +49,11 @@ def _after_live_test(found: "Findings") -> Step | None:
     if not campaign or not (lift := found.tested_lift):
         return None
     rival, ours = GROUP_NAMES[lift.over], "the playbook" if found.in_use else "cfo's choice"
-    gain = lift.gain if lift.gain and math.isfinite(lift.gain.high) else None
+    gain = lift.reward if lift.reward and math.isfinite(lift.reward.high) else None
+    by_money = verdict_on(gain, REWARD)
     measured = "The live test measured that."
+    if lift.verdict != by_money and lift.verdict != TOO_EARLY:
+        return _after_another_metric(found, lift, gain, ours)
     if gain and lift.verdict == "better":
         switches = lift.over == "current" and found.still_drips
         step = (
@@ -62,11 +62,28 @@ def _after_live_test(found: "Findings") -> Step | None:
         return step, f"{_worth(found, gain, rival)} {measured}"
     if gain and lift.verdict == "worse":
         step = "Go back to your drip." if lift.over == "current" else f"Stop sending {ours}."
-        return step, f"{_worth(found, _reversed(gain), ours)} {measured}"
+        return step, f"{_worth(found, gain.negated(), ours)} {measured}"
     so_far = f"{_worth(found, gain, rival)} That may be no gain." if gain else _at_stake(found)
     if _has_ended(campaign):
         return f"End the test, which found no clear difference between {ours} and {rival}.", so_far
     return f"Let the live test run{_until(campaign)}.", so_far
+
+
+def _after_another_metric(
+    found: "Findings", lift: "Lift", gain: Estimate | None, ours: str
+) -> Step:
+    """The verdict goes by another metric, and the money does not bear it out, or not yet."""
+    rival, shown = GROUP_NAMES[lift.over], f"is {lift.verdict} by the metric {lift.metric}"
+    worth = _worth(found, gain, rival) if gain else _at_stake(found)
+    if gain and gain.high < 0:
+        return f"Stop sending {ours}: it {shown}, but earns less than {rival}.", worth
+    if gain and gain.low > 0:
+        return f"Go on sending {ours}: it {shown}, but earns more than {rival}.", worth
+    if lift.verdict == "better":
+        step = f"Go on sending {ours}, which {shown}. Keep the test running until the money shows it too."
+    else:
+        step = f"Stop sending {ours}, which {shown} than {rival}."
+    return step, f"{worth} The money itself has no verdict yet."
 
 
 def _test_the_playbook(found: "Findings") -> Step | None:
@@ -104,15 +121,17 @@ def after_own_test(found: "Findings") -> Step | None:
         gains = {
             each.arm: each.reward
             for each in test.lifts
-            if each.reward and each.verdict != TOO_EARLY
+            if each.reward and each.verdict == verdict_on(each.reward, REWARD) != TOO_EARLY
             if found.window or not (each.persistence and each.persistence.was_borrowed)
         }
-        if not gains or not test.is_sound:
+        if (
+            not gains or not test.is_sound or test.label
+        ):  # One email's test is over once it is sent.
             continue
         best = max(gains, key=lambda arm: gains[arm].value)
         winner, loser, gain = best, test.control, gains[best]
         if gain.value < 0:
-            winner, loser, gain = loser, winner, _reversed(gain)
+            winner, loser, gain = loser, winner, gain.negated()
         step = f"Use {winner} rather than {loser}, as your own test '{test.name}' shows."
         return step, added_up(gain, None, loser, found.currency)
     return None

@@ -1,7 +1,7 @@
 -- Grain: one row per person whom a bar may concern.
 -- reads: barred_names, linked_names, all_links, person_events, starting_words
--- offers: asked
-create or replace temp table asked as
+-- makes: everyone_named
+create or replace temp table everyone_named as
 with named as (
     select barred_name as name, is_far from barred_names
     -- An entry that may be a domain is no person, unless someone starts under that name.

@@ -1,8 +1,8 @@
 -- Grain: one row per event that may bar someone: anyone's choices, and the orders of those asked about,
 -- with what starts their journey.
 -- reads: person_events, choice_words, order_words, trigger_words, people
--- offers: events
-create or replace temp table events as
+-- makes: noted_events
+create or replace temp table noted_events as
 with noted_words as (
     select word_id, word_id in (from choice_words) as is_a_choice
     from (select word_id from choice_words union select word_id from order_words union from trigger_words)

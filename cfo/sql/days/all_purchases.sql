@@ -1,11 +1,16 @@
--- Grain: one row per purchase from a path's first on, however late. A renewal counts only after that one.
--- reads: placed, paths, orders
--- makes: all_purchases
-create temp view all_purchases as
-select path, day, amount, currency
+-- Grain of person_purchases: one row per purchase or renewal.
+-- Of all_purchases: one per purchase from a subject's first on, however late. A renewal counts only after that one.
+-- reads: mapped, subjects, orders
+-- makes: person_purchases, all_purchases
+create temp view person_purchases as
+select bought.*, amount, currency
 from (
-    select distinct path, day, occurred_at from placed where event in ('convert', 'renewal') and place <> 'in_the_future'
-)
-join paths using (path)
-left join (from orders where not is_void) as kept on kept.consumer_id = paths.consumer_id and placed_at = occurred_at
-where reason is null and occurred_at >= converted_at;
+    select distinct consumer_id, occurred_at, date, is_future from mapped where event in ('convert', 'renewal')
+) as bought
+left join (from orders where not is_void) as kept on kept.consumer_id = bought.consumer_id and placed_at = occurred_at;
+
+create temp view all_purchases as
+select path, (date - start_date + 1)::integer as day, amount, currency
+from person_purchases
+join subjects using (consumer_id)
+where occurred_at >= converted_at and not is_future;

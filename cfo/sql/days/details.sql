@@ -1,23 +1,23 @@
 -- What the campaign knows beyond the lab's days.
--- reads: events, meanings, orders, paths
+-- reads: events, meanings, orders, paths, subjects
 -- makes: purchases, signup_attributes, first_attributes, background_days
 
--- Grain: one row per path with a conversion. One after an unsubscribe counts here.
+-- Grain: one row per subject with a conversion. One after an unsubscribe counts here.
 create temp view purchases as
 with amounts as (
     select
         path,
         arg_min({'amount': amount, 'currency': currency, 'problem': problem}, (amount is null, -amount, key)) as first
     from orders
-    join paths using (consumer_id)
+    join subjects using (consumer_id)
     where placed_at = converted_at and is_purchase
     group by path
 )
 
 select path, first.amount, first.currency, first.problem
-from paths
+from subjects
 left join amounts using (path)
-where reason is null and convert_day <= $horizon;
+where convert_day <= $horizon;
 
 -- Grain: one row per path. As first seen: a table of users that is exported again may have been overwritten since.
 create temp view signup_attributes as

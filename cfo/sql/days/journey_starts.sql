@@ -1,8 +1,8 @@
 -- Grain: that of starts.sql. Day 1 is $journey_days after a purchase, or after the signal $journey_signal,
 -- if no other, and no purchase, has come since and before that date. A person's first such start counts.
 -- reads: mapped
--- offers: starts
-create temp view starts as
+-- makes: journey_starts
+create temp view journey_starts as
 with known as (
     select
         consumer_id, date, occurred_at,

@@ -6,6 +6,7 @@ select
     paths.path,
     paths.provisional,
     mapped.occurred_at,
+    mapped.date,
     mapped.event,
     mapped.type,
     mapped.is_flag,

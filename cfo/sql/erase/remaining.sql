@@ -1,8 +1,8 @@
 -- Grain: that of events, less the rows of erased names.
 -- An opt-out also bars whoever shares its other name, so it stays under that name alone.
 -- reads: stored_events, gone, stopping
--- offers: new_events
-create temp view new_events as
+-- makes: remaining_events
+create temp view remaining_events as
 with flagged as (
     select *, coalesce(consumer_id in (from gone), false) as own, coalesce(alias in (from gone), false) as other
     from stored_events

@@ -24,13 +24,6 @@ stops as (
     anti join undone using (consumer_id, occurred_at, event)
     where date >= start_date and (event = 'convert' and occurred_at <= past_until) is not true
     group by consumer_id
-),
-
-groups as (
-    select consumer_id, any_value("group") as "group"
-    from decisions
-    semi join open_paths using (consumer_id)
-    group by consumer_id
 )
 
 select
@@ -41,14 +34,9 @@ select
     left_on,
     start_date,
     started_at,
-    coalesce(groups."group", group_of(consumer_id, $holdout, $current, $random)) as "group",
-    groups."group" is not null as was_grouped,
-    coalesce(decided.draw, draw_of(consumer_id, $seed, $date::date)) as draw,
-    draw_of(consumer_id, 'baseline', '') as own_draw,  -- the same on every day of their path
     decided.action, decided.probability, decided.menu, decided.had_left, decided.algo
 from open_paths
 join spans on spans.path = open_paths.path and spans.day = last_day
 left join spellings using (consumer_id)
 left join stops using (consumer_id)
-left join groups using (consumer_id)
 left join (from decisions where date = $date::date) as decided using (consumer_id);

@@ -5,8 +5,10 @@ create temp macro is_set(flag) as
 create temp macro has_text(first_cell, all_cells) as
     case when ascii(first_cell) between 33 and 126 then true else regexp_matches(all_cells, '[^\s\pZ\x{FEFF}]') end;
 
--- An email may be called None.
-create temp macro label_of(cell) as coalesce(if(cell = 'None', cell, given(cell)), '');
+-- An email or an arm may be called None.
+create temp macro given_name(cell) as if(cell = 'None', cell, given(cell));
+
+create temp macro label_of(cell) as coalesce(given_name(cell), '');
 
 -- A status in a few plain words, or the class of an SMTP code.
 create temp macro plain_status(text) as

@@ -1,12 +1,12 @@
 -- Grain: one row per row of a file that its earlier versions, in written_events, did not have.
 -- reads: parsed_rows, written_events
--- offers: this_version, new_events
+-- makes: this_version, added_events
 create or replace temp table this_version as
 select * exclude (load_id) from written_events where false  -- for the order of the columns
 union all by name
 select * exclude (row, time) from parsed_rows;
 
-create temp view new_events as
+create temp view added_events as
 select $load_id::integer as load_id, *
 from (
     select * replace (

@@ -1,6 +1,7 @@
 """Policies that follow a calendar: a schedule of cfo.toml, its audit, and the playbook."""
 
 import datetime
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,12 +11,12 @@ from cfo.base.names import NO_ADVICE
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.deciding.morning import Morning
-from cfo.campaign.deciding.policies.policy import Policy
+from cfo.campaign.deciding.policies.policy import Policy, emails_by_day
 from cfo.campaign.known_people import known_people, people_queries
 from cfo.campaign.people.features.paths import Paths
 from cfo.campaign.people.planning.segments import meets
 from cfo.store import notes
-from cfo.store.plans import Plan
+from cfo.store.plans import Plan, Segment
 
 
 def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -35,6 +36,10 @@ class Scheduled(Policy):
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         super().__init__(name, campaign, morning)
         self.calendars, self.horizon = self._calendars(), campaign.logs.funnel.horizon
+
+    @classmethod
+    def sending(cls, campaign: Campaign, name: str) -> Any:
+        return emails_by_day(campaign, campaign.schedule(name))
 
     def _calendars(self) -> np.ndarray:
         return self.campaign.schedule(self.name)[None]
@@ -60,15 +65,13 @@ class Audit(Scheduled):
     groups = ("learner", "random")  # Random emails would be ones that the drip does not send.
 
     @classmethod
-    def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
+    def sending(cls, campaign: Campaign, name: str) -> Any:
         require(
             campaign.live.schedule,
             "--algo audit follows your own drip. Write it under [schedules.drip] in cfo.toml, as "
             '`cfo plan` prints it, and add schedule = "drip" under [live].',
         )
-        return {}
-
-    queries_of_open = queries
+        return super().sending(campaign, campaign.live.schedule or "")
 
     def _calendars(self) -> np.ndarray:
         """A withheld email must not make room for one that the caps would have stopped."""
@@ -97,10 +100,16 @@ class Playbook(Scheduled):
 
     queries_of_open = queries
 
+    @classmethod
+    def sending(cls, campaign: Campaign, name: str) -> Any:
+        return {
+            each.rule: emails_by_day(campaign, _calendar_of(campaign, each))
+            for each in _stored_plan(campaign).playbook
+        }
+
     def _calendars(self) -> np.ndarray:
-        actions = self.campaign.logs.funnel.actions
         self.segments = _stored_plan(self.campaign).playbook
-        return np.array([[actions.index(name) for name in each.actions] for each in self.segments])
+        return np.array([_calendar_of(self.campaign, each) for each in self.segments])
 
     def paths_of(self, people: pl.DataFrame) -> Paths:
         known = known_people(self.campaign, self.morning.answers, self.morning.date)
@@ -110,6 +119,10 @@ class Playbook(Scheduled):
         paths = self.paths_of(people)
         members = [meets(each.conditions, paths) for each in self.segments]
         return np.argmax(members, axis=0) * self.horizon + super().states(people)
+
+
+def _calendar_of(campaign: Campaign, segment: Segment) -> np.ndarray:
+    return np.array([campaign.logs.funnel.actions.index(name) for name in segment.actions])
 
 
 def can_follow(campaign: Campaign, plan: Plan) -> bool:

@@ -25,7 +25,7 @@ from cfo.campaign.known_people import (
     known_people,
     people_queries,
 )
-from cfo.campaign.later_orders import LATER_ORDERS, fit_blips, what_it_rests_on
+from cfo.campaign.later_orders import fit_blips, what_it_rests_on, with_later_orders
 from cfo.campaign.people.features.attributes import spelled_as
 from cfo.campaign.people.features.paths import NEVER, Paths
 
@@ -45,7 +45,7 @@ class Personal(Policy):
         if not campaign.reward.window:
             return people_queries(campaign, date)
         # A window's orders are noisier, and blips are quick to fit.
-        return {**people_queries(campaign, date, tuning.PLAN_SAMPLE), **LATER_ORDERS}
+        return with_later_orders(campaign, people_queries(campaign, date, tuning.PLAN_SAMPLE))
 
     @classmethod
     def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:

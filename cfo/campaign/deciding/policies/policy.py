@@ -3,6 +3,7 @@
 import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,12 @@ import polars as pl
 from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.deciding.fit_cache import Arrays, kept
 from cfo.campaign.deciding.morning import Morning, read_morning
+
+
+def emails_by_day(campaign: Campaign, calendar: np.ndarray) -> dict[int, str]:
+    """Return a calendar's emails by name, with `always` and within the limits of [live]."""
+    actions, written = campaign.logs.funnel.actions, campaign.rules.written(calendar)
+    return {day: actions[action] for day, action in enumerate(written, 1) if action}
 
 
 class Policy(ABC):
@@ -26,6 +33,11 @@ class Policy(ABC):
     def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
         """What it needs to know of the open paths, on a morning that is not whole."""
         return {}
+
+    @classmethod
+    def sending(cls, campaign: Campaign, name: str) -> Any:
+        """Return what its groups get, as far as that is fixed. A change to it begins a new test."""
+        return emails_by_day(campaign, campaign.rules.always)
 
     def _kept(self, learn: Callable[[Morning], Arrays]) -> Arrays:
         """What `learn` makes of the whole log, which is read only if no earlier run has done so."""

@@ -188,7 +188,7 @@ def _open_json(store: Store, path: Path, scratch: Path) -> Opened | None:
         if not envelope or len(envelopes) == _MOST_ENVELOPES:
             break
         envelopes.append(envelope)
-        rows = rows.given(json_records=sql.MadeBy("read/json_unwrapped"), envelopes=envelopes)
+        rows = rows.given(json_records=sql.select("unwrapped_records"), envelopes=envelopes)
     names = [export.name for export in exports]
     require(len(names) <= 1, f"it mixes the events of {listing(names)}. Give each its own file.")
     if exports:

@@ -37,18 +37,16 @@ class Loader:
         bundle: Bundle | None = None,
     ) -> Loaded:
         earlier = [other for other in self.catalog.of_path(load.path) if other.slot == load.slot]
-        file = MappedFile(opened, load.source, self.config.timezone)
+        file = MappedFile(opened, load.source, self.config.timezone, load.arms)
         if last_chance or date_order.may_be_in_doubt(file):
             self._settle_dates(file, load, last_chance)
         rows = file.rows(load.date_order, decimal_mark(file, load))
         ids = [self.first_ids[m.origin.name] + load.slot for m in bundle.members] if bundle else []
         new = rows.given(load_id=load.id, keeps_rejects=True)
         if bundle:
-            new = new.given(new_events=sql.MadeBy("read/bundled"), owners=bundle.owners(ids))
+            new = new.given(new_events=sql.select("bundled_events"), owners=bundle.owners(ids))
         elif earlier:
-            new = new.given(
-                new_events=sql.MadeBy("read/later_version"), **loads.events(store, earlier)
-            )
+            new = new.given(new_events=sql.select("added_events"), **loads.events(store, earlier))
         rejects.forget_broken_lines(store)
         loads.write_folder(
             store, load.id, new, opened.path.stat().st_size >= loads.SHARDED_FROM_BYTES
@@ -112,7 +110,8 @@ class Loader:
             not names.str.starts_with("Klaviyo metric ").any(),
             "Klaviyo left out the names of its events. Fetch the pages with include=metric,profile.",
         )
-        if load.columns and not (has_kin or load.source.events or vocabulary["bars"].any()):
+        is_of_use = has_kin or load.source.events or load.arms or vocabulary["bars"].any()
+        if load.columns and not is_of_use:
             raise Unplaced(
                 f"none of its events ({listing(map(quoted, names))}) could be recognised."
             )

@@ -1,6 +1,6 @@
 """Carry out a mapping: from a file's cells to the typed columns that read/parsed_rows.sql completes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -46,9 +46,11 @@ def _select(table: str, columns: Columns, where: Expression | None = None) -> sq
 
 
 class MappedFile:
-    def __init__(self, opened: Opened, mapping: Mapping, zone: str) -> None:
-        """`zone` is the funnel's."""
-        self.opened, self.mapping, self.zone = opened, mapping, zone
+    def __init__(
+        self, opened: Opened, mapping: Mapping, zone: str, arms: Collection[str] = ()
+    ) -> None:
+        """`zone` is the funnel's, and `arms` names the attributes that hold an experiment's arms."""
+        self.opened, self.mapping, self.zone, self.arms = opened, mapping, zone, arms
 
     def times(self) -> sql.Runner:
         """It has the table `time_cells`."""
@@ -186,7 +188,10 @@ class MappedFile:
                 )
                 found["is_billing"] = reduce(Expression.__and__, others, Constant(True))
         if mapping.attributes:
-            values = [_call("given", cell) for cell in self._cells(mapping.attributes.values())]
+            values = [
+                _call("given_name" if name in self.arms else "given", self._cell(column))
+                for name, column in mapping.attributes.items()
+            ]
             found["attributes"] = _call("map", list(mapping.attributes), values)
         return found
 

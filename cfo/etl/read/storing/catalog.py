@@ -39,6 +39,8 @@ _NO_REREADING = {
     "free_orders",
 }
 
+_GIVE_ARMS = ("signup", *SENDS, "background", "signal", None)  # None is an event of the firm's own.
+
 
 def asked_of(source: Source) -> dict[str, Any]:
     """What cfo.toml sets, and bears on how rows are read."""
@@ -173,7 +175,7 @@ class Catalog:
             return found
         words = with_events(self.vocabulary, suspects, self.config)
         has = set(words.select("load_id", "event").unique().iter_rows())
-        has |= {(load, "arm") for load, event in has if event in ("signup", *SENDS, "background")}
+        has |= {(load, "arm") for load, event in has if event in _GIVE_ARMS}
         for load in suspects:
             names = [
                 name

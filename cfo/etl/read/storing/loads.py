@@ -70,6 +70,11 @@ class Load(BaseModel):
         return self
 
     @property
+    def arms(self) -> list[str]:
+        """The attributes that it was read with, and that hold an experiment's arms."""
+        return [name for name in self.source.attributes if self.extras.get(name) == "arm"]
+
+    @property
     def has_marks(self) -> bool:
         return self.layout < _TYPED_FROM_FORMAT
 
@@ -147,10 +152,12 @@ def events(store: Store, loads: Sequence[Load], shards: range = EVERY_SHARD) -> 
     if not is_exact and shards != EVERY_SHARD:
         values["shards"] = [shards[0], shards[-1]]
     if marked := [load.id for load in loads if load.has_marks]:
-        values |= {"unmarked_events": None, "marked_loads": marked}
+        del values["unmarked_events"]  # so that the step is not skipped
+        values["marked_loads"] = marked
     if any(load.kept_in is not None for load in loads):
         wanted = pl.DataFrame({"load_id": [load.id for load in loads]}, {"load_id": pl.Int32})
-        values |= {"written_events": None, "wanted_loads": wanted}
+        del values["written_events"]
+        values["wanted_loads"] = wanted
     prefixes = {load.id: load.id_prefix for load in loads if load.id_prefix}
     if prefixes:
         values |= {"prefixed_loads": list(prefixes), "prefixes": list(prefixes.values())}

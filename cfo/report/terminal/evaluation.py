@@ -1,0 +1,150 @@
+"""What evaluate prints."""
+
+from typing import TYPE_CHECKING
+
+from cfo.base.formatting import number, percent
+from cfo.base.names import CONVERTED, GROUP_NAMES, NO_SUCH_GROUP, REWARD
+from cfo.evidence.metrics import effect_on
+from cfo.report.terminal.screen import say, table
+from cfo.report.wording import evidence as words
+from cfo.report.wording.names import with_interval
+
+if TYPE_CHECKING:  # They load Polars, which --help does without.
+    from cfo.evidence.estimators.estimate import Estimate
+    from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult, Lift
+
+
+def evaluated(result: "Evaluation") -> None:
+    if result.test:
+        _live_test(result)
+    by_label = [each for each in result.experiments if each.label]
+    if len(by_label) == 1:
+        by_label = []
+    for experiment in result.experiments:
+        if experiment not in by_label:
+            _experiment(experiment, result)
+    if by_label:
+        _by_label(by_label, result)
+    if not result.experiments or any(each.sends for each in result.emails):
+        _emails(result)
+
+
+def _span(result: "Evaluation") -> str:
+    return f"{result.window}-day window" if result.window else "horizon"
+
+
+def _rate(estimate: "Estimate | None") -> str:
+    if estimate is None:
+        return "-"
+    return f"{percent(estimate.value)} ({percent(estimate.low)} to {percent(estimate.high)})"
+
+
+def _details(lift: "Lift | ArmLift", metric: str, currency: str | None) -> None:
+    from cfo.campaign.measuring.phrases import persistence_in_words
+
+    if plain := words.unadjusted(lift, currency):
+        say(f"  {plain}")
+    if others := words.other_metrics(lift, metric, currency):
+        say(f"  Other metrics: {others}")
+    if len(lift.curve) > 1:
+        say(f"  So far, per person: {words.curve(lift.curve, currency)}")
+    if lift.persistence:
+        say(f"  {persistence_in_words(lift.persistence, currency)}")
+
+
+def _live_test(result: "Evaluation") -> None:
+    if len(result.tests) > 1:
+        rows = [
+            (
+                each.name,
+                each.first_date,
+                each.last_date,
+                "judged below" if each.name == result.test else "",
+            )
+            for each in result.tests
+        ]
+        say("Live tests, of which `cfo evaluate --test NAME` judges any")
+        table(["Test", "From", "To", ""], rows, (0, 3))
+        say("")
+    say(
+        f"The test {result.test}: people whose {_span(result)} had passed by {result.last_date}, "
+        "with 95% intervals"
+    )
+    table(
+        ["Group", "People", "Earned each", "Bought", "Unsubscribed", "Emails each"],
+        [
+            (
+                GROUP_NAMES[g.group],
+                f"{g.consumers:,}",
+                with_interval(g.reward, currency=result.currency),
+                _rate(g.conversion),
+                percent(g.unsubscribe.value if g.unsubscribe else None),
+                number(g.emails, 1),
+            )
+            for g in result.groups
+            if g.consumers
+        ],
+    )
+    if result.in_other_test:
+        say(words.other_tests(result))
+    say(f"Still within their {_span(result)}: {result.waiting:,}\n")
+    for lift in result.lifts:
+        if lift.verdict != NO_SUCH_GROUP:
+            say(words.lift(lift, result.currency))
+            _details(lift, lift.metric, result.currency)
+    say("These verdicts and their intervals hold however often you look.")
+    if result.progress:
+        say(words.progress(result.progress))
+    if result.sent_share is None:
+        say("The log does not yet cover any email that was decided.\n")
+        return
+    sent = f"{percent(result.sent_share)} of the {result.emails_decided:,} emails decided"
+    if result.rest_share is not None:
+        sent += f", and {percent(result.rest_share)} of the rests were kept"
+    say(f"Really sent: {sent}.\n")
+
+
+def _experiment(experiment: "ExperimentResult", result: "Evaluation") -> None:
+    say(
+        f"Your experiment {experiment.name}: people whose {_span(result)} has passed, with 95% intervals"
+    )
+    metric, currency = experiment.metric, result.currency
+    columns = {
+        "Arm": [arm.arm for arm in experiment.arms],
+        "People": [f"{arm.consumers:,}" for arm in experiment.arms],
+        "Earned each": [with_interval(arm.reward, currency=currency) for arm in experiment.arms],
+    }
+    if metric != REWARD:
+        columns[metric] = [words.mean(arm.mean, metric, currency) for arm in experiment.arms]
+    columns["Not finished"] = [f"{arm.waiting:,}" for arm in experiment.arms]
+    table(list(columns), zip(*columns.values(), strict=True))
+    for lift in experiment.lifts:
+        say(words.arm(experiment, lift, currency))
+        _details(lift, metric, currency)
+    say("")
+
+
+def _by_label(experiments: list["ExperimentResult"], result: "Evaluation") -> None:
+    say(f"Your {len(experiments)} tests of single emails, of which `--test NAME` shows any in full")
+    rows = words.label_rows(experiments, result.currency)
+    table(["Test", "People", "Arms", "Metric", "Effect", ""], rows, (0, 2, 3, 5))
+    say(
+        "The intervals allow for the number of tests: under one verdict in twenty is expected to be false.\n"
+    )
+
+
+def _emails(result: "Evaluation") -> None:
+    say("What sending each email on a day adds, against sending nothing then, with 95% intervals")
+    emails, metric = result.emails, result.metric
+    columns = {
+        "Email": [each.type for each in emails],
+        "Randomised sends": [f"{each.sends:,}" for each in emails],
+        "Reward": [with_interval(each.effect, True, result.currency) for each in emails],
+    }
+    if metric != REWARD and (metric != CONVERTED or result.currency is not None):
+        effects = (effect_on(each.metrics, metric) for each in emails)
+        columns[metric] = [words.effect(each, metric, None) or "-" for each in effects]
+    columns["Verdict"] = [each.verdict for each in emails]
+    if any(map(words.unsubscribes, emails)):
+        columns["Unsubscribes"] = [words.unsubscribes(each) or "too few to say" for each in emails]
+    table(list(columns), zip(*columns.values(), strict=True), (0, list(columns).index("Verdict")))

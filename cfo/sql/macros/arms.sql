@@ -1,0 +1,2 @@
+-- Arms that differ only in case, spaces or a trailing .0 are one.
+create temp macro arm_key(text) as nullif(regexp_replace(regexp_replace(lower(text), '[\s\pZ]', '', 'g'), '^(\d+)\.0+$', '\1'), '');

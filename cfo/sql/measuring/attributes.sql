@@ -1,0 +1,8 @@
+-- Grain: one row per subject whose attributes were known by their day 1.
+-- reads: subjects, paths, first_attributes
+select
+    subjects.path,
+    [if(trim(attributes[name]) = '', null, attributes[name]) for name in $attributes::varchar[]]::varchar[] as attributes
+from subjects
+join (select consumer_id, start_date as known_on, attributes from paths join first_attributes using (path)) using (consumer_id)
+where known_on <= start_date;

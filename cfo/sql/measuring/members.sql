@@ -1,0 +1,5 @@
+-- Grain: one row per person whom cfo has drawn into an arm of any test.
+-- reads: rewards, assignments
+select path, consumer_id, test, arm, start_date, drawn_on, shares, converted, unsubscribed, emails
+from rewards
+join assignments using (consumer_id);
