@@ -25,6 +25,7 @@ from cfo.store.results import IngestResult
 REASONS = {
     "unmapped_event": "not an event that cfo uses",
     "several_recipients": "response to a message that went to several people",
+    "arm_only": "only gives a person an arm, which `cfo evaluate` reads",
     "own_trigger": "cfo's own calls to the mailer, which are no sends",
     "ignored_event": "listed under events.ignored",
     "no_event_of_its_own": "about a person (their names or consent), not an event",

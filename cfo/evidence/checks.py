@@ -63,7 +63,7 @@ def levels_of(column: pl.Series) -> np.ndarray:
     """Number the levels of a category, or the bands of a quantity, of which zero is one."""
     if not column.dtype.is_float():
         return column.rank("dense").fill_null(0).to_numpy().astype(np.int64)
-    values = column.fill_null(0).to_numpy()
+    values = np.nan_to_num(column.to_numpy())
     if not values.any():
         return np.zeros(len(values), np.int64)
     edges = np.quantile(values[values != 0], np.arange(1, tuning.BANDS) / tuning.BANDS)

@@ -66,11 +66,15 @@ class Contrast:
     fate: Persistence | None  # going by the curve alone
     finished: np.ndarray  # the people of all arms who had finished at each look
     is_comparable: bool = True
+    error_shares: Mapping[str, float] = field(
+        default_factory=dict
+    )  # by metric, in place of the design's
 
     def looks(self, metric: str) -> Looks:
         design = self.design
         planned = self.finished / design.size if design.size else None
-        return intervals(self.differences[metric], planned, design.error_share, design.has_ended)
+        share = self.error_shares.get(metric, design.error_share)
+        return intervals(self.differences[metric], planned, share, design.has_ended)
 
     def effect(self, metric: str) -> Estimate | None:
         """Return the adjusted effect at the latest look, or None until both arms have finished people."""
@@ -100,12 +104,11 @@ class Contrast:
             return replace(self.fate, kind=UNCLEAR)
         return self.fate
 
-    @property
-    def least_error_share(self) -> float:
-        """The share of the chance of a false verdict that would just give this one a verdict."""
-        if self.effect(self.design.metric) is None:
+    def least_error_share(self, metric: str) -> float:
+        """Return the share of the chance of a false verdict that would just make this effect clear."""
+        if self.effect(metric) is None:
             return np.inf
-        value, error, events = (float(each[-1]) for each in self.differences[self.design.metric])
+        value, error, events = (float(each[-1]) for each in self.differences[metric])
         if events < tuning.LEAST_FOR_A_VERDICT or not value:
             return np.inf
         return least_error_share(value / error if error else np.inf, events, self.design.has_ended)
@@ -168,12 +171,15 @@ def compare(
 
 
 def with_false_discovery_rate(comparisons: Sequence[Comparison]) -> list[Comparison]:
-    """Return the comparisons with intervals that hold the false discovery rate over all their verdicts."""
-    needed = [one.least_error_share for each in comparisons for one in each.contrasts.values()]
-    share = false_discovery.error_share(needed)
+    """Return the comparisons with intervals that hold each metric's false discovery rate over them all."""
+    contrasts = [one for each in comparisons for one in each.contrasts.values()]
+    shares = {
+        metric: false_discovery.error_share([one.least_error_share(metric) for one in contrasts])
+        for metric in contrasts[0].design.metrics
+    }
 
     def judged(contrast: Contrast) -> Contrast:
-        return replace(contrast, design=replace(contrast.design, error_share=share))
+        return replace(contrast, error_shares=shares)
 
     return [
         replace(each, contrasts={pair: judged(one) for pair, one in each.contrasts.items()})

@@ -1,5 +1,4 @@
 import datetime
-import math
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +6,6 @@ import polars as pl
 import pytest
 
 import cfo
-from cfo.evidence.estimators.sequential import critical_for_any_look
 from tests.helpers import SHARED, needs_shared, write, write_log
 
 pytestmark = pytest.mark.xdist_group("live")
@@ -100,16 +98,12 @@ def test_the_current_group_gets_the_schedule_and_the_verdict_goes_by_reward():
         )
     ]
     assert "1 consumers of the holdout were mailed" in " ".join(result.warnings)
-    write("logs/cfo.toml", settings.replace("current = 0.4", "current = 0.1"))
+    assert "shares under [live] changed" in " ".join(result.warnings)
+    assert "do not match their shares" not in " ".join(result.warnings)
+    lost = set(second.filter(group="current")["consumer_id"][:400])
+    write_log("logs/events.csv", [row for row in rows if row[0] not in lost], HEADER)
+    cfo.ingest("logs", rebuild=True)
     assert "do not match their shares" in " ".join(cfo.evaluate().warnings)
-
-
-def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
-    for conversions in (10, 150, 5000):
-        time, z = conversions * 7.936 / 150, critical_for_any_look(conversions)
-        assert math.exp(z**2 * time / (2 * (1 + time))) / math.sqrt(1 + time) == pytest.approx(
-            20, 1e-3
-        )
 
 
 def test_an_emails_worth_from_uneven_chances_is_not_fooled_by_who_gets_it():
@@ -188,3 +182,42 @@ def test_mail_to_the_holdout_before_the_first_decision_is_told_apart_from_a_brea
     cfo.decide("2025-03-11", algo="ts")
     said = [each for each in cfo.evaluate().warnings if "holdout were mailed" in each]
     assert len(said) == 1 and "1 consumers of the holdout were mailed before cfo first" in said[0]
+
+
+def test_an_email_that_makes_people_unsubscribe_is_named_and_a_signal_can_judge():
+    """On day 1 half get `a`. It makes 2% leave, where `b` makes 0.2% leave on day 2, and it activates."""
+    settings = f'signals.activated = "activated"\n{TOP}1 = "a"\n[live]\nschedule = "drip"\nrandom = 0\nholdout = 0.2\nmetric = "activated"'
+    rows = signups(5000)
+    for date, action, every in (("2025-03-10", "a", 50), ("2025-03-11", "b", 500)):
+        ingest(rows, settings)
+        mailed = cfo.decide(date, algo="audit").sends.filter(action=action)["consumer_id"]
+        rows += [[who, f"{date} 09:00", "sent", action] for who in mailed]
+        rows += [[who, f"{date} 10:00", "unsubscribe"] for who in mailed[::every]]
+        rows += [[who, f"{date} 11:00", "activated"] for who in mailed[::10] if action == "a"]
+    ingest(rows + [[f"u{n}", "2025-03-11 20:00", "convert"] for n in range(0, 5000, 10)], settings)
+    result = cfo.evaluate()
+    a, b = ({each.name: each.effect for each in email.metrics} for email in result.emails)
+    assert list(a) == [
+        "reward",
+        "converted",
+        "orders",
+        "unsubscribed",
+        "opened",
+        "clicked",
+        "activated",
+    ]
+    assert (a["unsubscribed"].value, a["activated"].value) == pytest.approx((0.02, 0.1), abs=0.003)
+    assert a["reward"].low < 0 < a["reward"].high and b["unsubscribed"] is None
+    [named] = [each for each in result.warnings if "nsubscribes" in each and "the email" in each]
+    assert (
+        named.startswith("Unsubscribes clearly rise with the email a, by +2.0")
+        and "email b" not in named
+    )
+    lift = result.lifts[0]
+    assert (result.emails[0].verdict, lift.verdict, lift.judged_by) == (
+        "better",
+        "better",
+        "activated",
+    )
+    assert lift.gain.value == pytest.approx(0.05, abs=0.005) and lift.reward.low < 0
+    assert named in Path(cfo.write_report().file).read_text()

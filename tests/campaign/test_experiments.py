@@ -2,7 +2,8 @@
 
 import datetime
 import json
-import statistics
+import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -24,49 +25,21 @@ def at(day, hour=12):
     return FIRST + datetime.timedelta(days=day - 1, hours=hour)
 
 
-def evaluated(rows, settings=SETTINGS):
+def evaluation(rows, settings):
     write_log("logs/a.csv", rows, COLUMNS)
     write("logs/cfo.toml", settings)
     cfo.ingest("logs")
-    return cfo.evaluate().experiments[0]
+    return cfo.evaluate()
+
+
+def evaluated(rows, settings=SETTINGS):
+    return evaluation(rows, settings).experiments[0]
 
 
 def signups(arm, count, day=1, plan="solo"):
     return [
         [f"{arm}{plan}{day}-{n}", at(day, 5), "signup", "", "", arm, plan] for n in range(count)
     ]
-
-
-def test_a_curve_is_the_difference_of_plain_means_among_those_who_reached_each_day():
-    rng, rows, people = np.random.default_rng(0), [["last", at(8), "signup"]], []
-    for n in range(120):
-        arm, start = "AB"[rng.integers(2)], int(rng.integers(1, 7))
-        orders = {
-            day: int(rng.integers(1, 50)) for day in range(1, 10 - start) if rng.random() < 0.3
-        }
-        people.append((arm, 9 - start, orders))
-        rows.append([n + 1, at(start, 5), "signup", "", "", arm])
-        rows += [[n + 1, at(start + day - 1), "convert", "", paid] for day, paid in orders.items()]
-
-    def totals(arm, day):
-        return [
-            sum(p for d, p in own.items() if d <= day)
-            for a, reached, own in people
-            if a == arm and reached >= day
-        ]
-
-    found = evaluated(rows)
-    expected = [
-        statistics.mean(totals("B", day)) - statistics.mean(totals("A", day)) for day in range(1, 7)
-    ]
-    lift = found.lifts[0]
-    assert [each.reward.value for each in lift.curve] == pytest.approx(expected)
-    assert lift.reward.value == pytest.approx(expected[-1]) and found.warnings == []
-    assert [(each.arm, each.consumers) for each in found.arms] == [
-        (a, len(totals(a, 6))) for a in "AB"
-    ]
-    error = sum(statistics.variance(totals(arm, 3)) / len(totals(arm, 3)) for arm in "AB") ** 0.5
-    assert lift.curve[2].reward.high - expected[2] == pytest.approx(1.96 * error, rel=0.05)
 
 
 def test_a_person_counts_from_the_first_send_that_gives_them_an_arm():
@@ -100,56 +73,176 @@ def test_a_gain_that_was_only_borrowed_is_no_verdict_and_is_said_without_a_windo
     assert "The early loss is won back" in mirrored.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("rows", "more", "told"),
-    [
-        (signups("A", 100) + signups("B", 900), "", None),
-        (signups("A", 560) + signups("B", 440), "", "differ from an even split"),
-        (signups("A", 560) + signups("B", 440), "shares = { A = 55, B = 45 }", None),
-        (
-            signups("A", 100) + signups("B", 900),
-            "shares = { A = 1, B = 1 }",
+def block(name, more=""):
+    return f'[experiments.{name}]\narm = "variation"\n{more}\n'
+
+
+def test_each_block_is_checked_and_a_faulty_one_stops_no_other():
+    rows = signups("A", 560) + signups("B", 440) + signups("E", 200) + signups("F", 100)
+    rows += signups("F", 100, plan="team") + signups("G", 150) + signups("H", 50)
+    rows += signups("G", 50, 9) + signups("H", 150, 9)
+    blocks = {
+        "uneven": ('control = "A"\narms = ["A", "B"]', "differ from an even split"),
+        "planned": ('control = "a"\narms = ["A", "b"]\nshares = { A = 55, B = 45 }', None),
+        "unplanned": (
+            'control = "A"\narms = ["A", "B"]\nshares = { A = 1, B = 1 }',
             "differ from its shares",
         ),
-        (
-            signups("A", 200) + signups("B", 100) + signups("B", 100, plan="team"),
-            "",
-            "beforehand in plan",
-        ),
-        (
-            signups("A", 150) + signups("B", 50) + signups("A", 50, 9) + signups("B", 150, 9),
-            "",
-            "over time",
-        ),
-    ],
-    ids=["holdout", "uneven", "planned", "not as planned", "unbalanced", "moved"],
-)
-def test_a_split_is_checked(rows, more, told):
-    warnings = evaluated(rows, SETTINGS + more).warnings
-    assert [told in each for each in warnings] == [True] * bool(told)
+        "unbalanced": ('control = "E"\narms = ["E", "F"]', "beforehand in plan."),
+        "moved": ('control = "G"\narms = ["G", "H"]', "over time"),
+    }
+    faulty = {
+        "wrong": ('control = "Z"', "The log has 'A', 'B'"),
+        "lacking": ("", "has no control"),
+        "outside": ('control = "A"\narms = ["E", "F"]', "lacks the control"),
+        "measured": ('control = "A"\nmetric = "clickd"', "Did you mean 'clicked'"),
+    }
+    settings = (
+        SETTINGS.removesuffix(BLOCK) + '[experiments.misspelt]\narm = "variaton"\ncontrol = "A"\n'
+    )
+    settings += "".join(block(name, own) for name, (own, _) in (faulty | blocks).items())
+    result = evaluation(rows, settings)
+    assert [each.name for each in result.experiments] == list(blocks)
+    for found, (_, told) in zip(result.experiments, blocks.values(), strict=True):
+        assert [told in each for each in found.warnings] == ([True] if told else []), found.name
+    assert [each.name for each in result.experiments if each.is_sound] == ["planned", "moved"]
+    for name, (_, told) in (faulty | {"misspelt": ("", "Did you mean 'variation'")}).items():
+        assert any(f"{name} is left out" in each and told in each for each in result.warnings), name
+    with pytest.raises(cfo.CfoError, match="The log has 'A', 'B'"):
+        cfo.evaluate(test="wrong")
 
 
 def test_each_further_arm_widens_the_interval():
     rows = [row for arm in "ABCD" for row in signups(arm, 100)]
     rows += [[row[0], at(1), "convert", "", 10] for row in rows[::2]] + [["last", at(9), "signup"]]
-    widths = [
-        evaluated(rows, SETTINGS + more).lifts[0].reward.high for more in ('arms = ["A", "B"]', "")
-    ]
-    assert widths[1] / widths[0] == pytest.approx(
+    four, two = evaluation(
+        rows, SETTINGS + block("two", 'control = "A"\narms = ["A", "B"]')
+    ).experiments
+    # The second is 3.57% over three, by a table.
+    assert four.lifts[0].reward.high / two.lifts[0].reward.high == pytest.approx(
         2.515 / 2.1, rel=0.002
-    )  # 3.57% over three, by a table
+    )
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "told"),
-    [
-        ('"A"', '"Z"', "The log has 'A', 'B'"),
-        ('"variation"', '"variaton"', "Did you mean 'variation'"),
-    ],
-)
-def test_a_wrong_arm_or_control_is_one_message(old, new, told):
-    with pytest.raises(cfo.CfoError, match=told):
-        evaluated(signups("A", 5) + signups("B", 5), SETTINGS.replace(old, new))
+def test_a_past_test_is_adjusted_for_years_of_orders():
+    rng, people = np.random.default_rng(0), 3000
+    rate, rows = rng.gamma(0.5, 1, people), []
+    for first, days, times in ((-700, 700, 8), (2, 5, 2)):
+        buyers = np.arange(people).repeat(rng.poisson(times * rate))
+        minutes = rng.uniform(0, days * 1440, len(buyers))
+        rows += [
+            [f"u{n}", at(first, m / 60), "convert", "", 30]
+            for n, m in zip(buyers, minutes, strict=True)
+        ]
+    rows += [[f"u{n}", at(1), "sent", "x", "", "AB"[n % 2]] for n in range(people)]
+    lift = evaluated(rows).lifts[0]
+    adjusted = lift.curve[-1].reward
+    # Of a variance of 3, the rate explains 2, and the past knows 8/9 of that.
+    assert (adjusted.high - adjusted.low) / (lift.plain.high - lift.plain.low) == pytest.approx(
+        (1 - 16 / 27) ** 0.5, abs=0.04
+    )
+    spent = pl.DataFrame(
+        [
+            (int(who[1:]) % 2, paid)
+            for who, time, _, _, paid, *_ in rows
+            if paid and time > at(1, 24)
+        ],
+        orient="row",
+    )
+    totals = dict(spent.group_by("column_0").sum().rows())
+    assert lift.plain.value == pytest.approx((totals[1] - totals[0]) / 1500)
+
+
+def test_each_label_is_a_test_of_its_own_clicks_and_background_mail_counts():
+    """The same people get three campaigns in one window. B wins the first, and loses the second."""
+    rng, rows = np.random.default_rng(0), [["last", at(20), "signup"]]
+    clicking = {"Weekly 1": (10, 30), "Weekly 2": (30, 10), "Weekly 3": (20, 20)}
+    for day, (label, shares) in enumerate(clicking.items(), 1):
+        for place, n in enumerate(rng.permutation(1000)):
+            rows.append([n + 1, at(day, 9), "sent", label, "", "AB"[place % 2]])
+            if place // 2 % 100 < shares[place % 2]:
+                rows.append([n + 1, at(day, 10), "click", label])
+    rows += [[n + 1, at(4, 9), "sent", "Weekly 4", "", "A"] for n in range(1000)]
+    settings = 'horizon = 7\nbackground = "Weekly *"\n' + BLOCK
+    result = evaluation(rows, settings + block("subjects", 'per_label = true\nmetric = "clicked"'))
+    pooled, *own = result.experiments
+    assert (
+        "several tests: 'Weekly 1', 'Weekly 2'" in " ".join(pooled.warnings) and not pooled.is_sound
+    )
+    assert [each.name for each in own] == [f"subjects/{label}" for label in clicking]
+    assert [each.lifts[0].verdict for each in own] == ["better", "worse", "too early to tell"]
+    clicks = [
+        next(m.plain.value for m in each.lifts[0].metrics if m.name == "clicked") for each in own
+    ]
+    assert clicks == pytest.approx([0.2, -0.2, 0]) and not any(each.warnings for each in own)
+    assert cfo.evaluate(test="subjects/Weekly 2").experiments == [own[1]]
+    assert "subjects/Weekly 3" in Path(cfo.write_report().file).read_text()
+
+
+def test_a_warning_that_many_labels_share_is_given_once():
+    rows = [
+        [
+            n + 1,
+            at(day, 9 if n < 60 else 15),
+            "sent",
+            f"news {day}",
+            "",
+            "B" if n >= 60 else "AB"[n % 2],
+        ]
+        for day in (1, 2, 3)
+        for n in range(200 + day)
+    ]
+    result = evaluation(rows, block("s", "per_label = true"))
+    [said] = [each for each in result.warnings if "only one arm" in each]
+    assert "s/news 1, 141 people" in said and said.endswith("holds in s/news 2, s/news 3.")
+    assert "143 people" in result.experiments[2].warnings[0]
+
+
+def test_init_proposes_a_test_for_each_label_where_people_are_drawn_again():
+    rows = [[n + 1, at(1, 5), "signup"] for n in range(100)]
+    rows += [
+        [n + 1, at(day), "sent", f"news {day}", "", "AB"[n // day % 2]]
+        for n in range(100)
+        for day in (1, 2)
+    ]
+    write_log("logs/a.csv", rows, COLUMNS)
+    assert tomllib.loads(cfo.init("logs").text)["experiments"] == {
+        "variation": {"arm": "variation", "per_label": True}
+    }
+
+
+def test_an_arm_may_be_on_an_event_of_its_own_or_in_a_table_of_its_own():
+    arms = [(n + 1, ("held", "mailed")[n % 2]) for n in range(60)]
+    write_log(
+        "logs/draws.csv", [[n, at(1), "entered_test", "", "", arm] for n, arm in arms[:40]], COLUMNS
+    )
+    write_log(
+        "logs/split.csv",
+        [[n, at(1), arm] for n, arm in arms[40:]],
+        ["user_id", "assigned_at", "variation"],
+    )
+    rows = [[n + 1, at(1, 5), "signup"] for n in range(60)] + [[2, at(9), "convert", "", 5]]
+    found = evaluated(rows, SETTINGS.replace('"A"', '"held"'))
+    assert [(each.arm, each.consumers) for each in found.arms] == [("held", 30), ("mailed", 30)]
+
+
+CASES = [
+    *("winner-to-the-rest", "arms-start-apart", "two-arms", "own-holdout-mailed"),
+    *("two-tests-one-column", "arm-case", "arm-named-none", "one-off-test"),
+]
+
+
+@needs_shared
+@pytest.mark.parametrize("name", CASES)
+def test_a_split_that_misleads(name):
+    expected = tomllib.loads((SHARED / "cases/expected.toml").read_text())[name]
+    cfo.ingest(SHARED / "cases" / name)
+    [found] = cfo.evaluate().experiments
+    sizes = sorted(each.consumers for each in found.arms)
+    assert sizes == expected.get("arm_sizes", sizes)
+    assert not {each.verdict for each in found.lifts} & set(expected.get("no_verdict", []))
+    told = expected.get("evaluate_warns") or expected.get("or_warns", "")
+    assert re.search(told, " ".join(found.warnings), re.IGNORECASE)
 
 
 def test_a_new_experiment_reads_the_files_again_and_loses_nothing_where_they_are_gone():

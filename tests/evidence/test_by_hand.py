@@ -5,10 +5,10 @@ import pytest
 from scipy import sparse, stats
 from sklearn.linear_model import Ridge
 
-from cfo.evidence.estimators.excursion import excursion_effect
+from cfo.evidence.estimators.excursion import Excursions, excursion_effect
 from cfo.evidence.estimators.intervals import rate
 from cfo.evidence.estimators.mean import Sums
-from cfo.evidence.estimators.regression_adjustment import residuals
+from cfo.evidence.estimators.regression_adjustment import Regression
 
 
 def test_a_mean_from_sums_is_scipys():
@@ -23,13 +23,15 @@ def test_a_rate_has_scipys_wilson_interval():
     assert (found.low, found.high) == pytest.approx(tuple(expected))
 
 
-def test_adjustment_is_scikit_learns_ridge_on_the_other_half():
+def test_adjustment_is_scikit_learns_ridge_with_a_free_mean_for_each_arm():
     rng = np.random.default_rng(0)
-    design, half = np.eye(3)[rng.integers(3, size=2000)], np.arange(2000) < 900
-    outcome = design @ [0, 1, 5] + rng.normal(size=2000)
-    ridge = Ridge(300, fit_intercept=False).fit(design[half], outcome[half] - outcome[half].mean())
-    found = residuals(sparse.csr_array(design), outcome[:, None], half)[~half, 0]
-    assert found == pytest.approx(outcome[~half] - ridge.predict(design[~half]))
+    design, arm = np.eye(3)[rng.integers(3, size=2000)], rng.integers(2, size=2000)
+    outcome, kept = design @ [0, 1, 5] + 3 * arm + rng.normal(size=2000), np.arange(900)
+    # On so large a scale, the arm's slope is not shrunk.
+    ridge = Ridge(300).fit(np.column_stack([design, 1e6 * arm])[kept], outcome[kept])
+    expected = (design - design[kept].mean(axis=0)) @ ridge.coef_[:3]
+    regression = Regression.on(sparse.csr_array(design), np.ones(2000), arm)
+    assert regression.without(np.arange(900, 2000)).predictions(outcome) == pytest.approx(expected)
 
 
 def test_an_excursion_effect_at_even_chances_is_a_difference_of_means():
@@ -38,12 +40,13 @@ def test_an_excursion_effect_at_even_chances_is_a_difference_of_means():
     The effect is 8 - 2. By design, its variance is 4 * 11.5 / 4, where 11.5 is that of the rewards.
     """
     centred, reward, days = np.array([0.5, 0.5, -0.5, -0.5]), np.array([6, 10, 1, 3]), np.ones(4)
-    own = {"outcome": centred * reward, "baseline": centred * days, "treatment": centred**2}
-    total = {name: each.sum() for name, each in own.items()}
-    total |= {
-        f"{x}_squared" if x == y else f"{x}_by_{y}": own[x] @ own[y] for x in own for y in own
-    }
-    total |= {"reward_squared": reward @ reward / 4, "reward_by_remaining": reward @ days / 4}
-    total |= {"remaining_squared": days @ days / 4}
-    found = excursion_effect(total)
+    sums = (
+        centred * reward,
+        centred * days,
+        centred**2,
+        reward**2 / 4,
+        reward * days / 4,
+        days**2 / 4,
+    )
+    found = excursion_effect(Excursions(*sums))
     assert (found.value, found.high) == pytest.approx((6, 6 + 1.959964 * 11.5**0.5))

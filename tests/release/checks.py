@@ -24,9 +24,10 @@ def assert_decisions_are_whole(workspace):
     assert_unchanged(stored.sort(order), released("decisions").sort(order))
 
 
-def assert_goes_on_as_released(sends):
-    """Another algo begins a test, so only those who were drawn before have the release's groups."""
-    expected, is_old = released(f"sends-{NEXT_DAY}"), pl.col("day") > 1
+def assert_goes_on_as_released(sends, is_a_new_test=True):
+    """In a new test, only those who were drawn before it have the release's groups."""
+    expected = released(f"sends-{NEXT_DAY}")
+    is_old = pl.col("day") > (1 if is_a_new_test else 0)
     assert_unchanged(sends, expected.select("consumer_id", "day"))
     assert_unchanged(sends.filter(is_old), expected.filter(is_old).select("consumer_id", "group"))
 

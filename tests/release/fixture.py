@@ -20,6 +20,8 @@ NO_CONSENT = "no.consent@example.com"
 OPTED_OUT = "opted.out@example.com"  # in a list of contacts, under their id alone
 REFUNDED = "refunded@example.com"  # whose only order was wholly refunded
 ERASED, ERASED_ID = "erased.person@example.com", "u-erased"
+# From format 4 on, the playbook has segments only if a type may go on two days running.
+RUNS = '\n[schedules.runs]\n1 = "tips"\n2 = "tips"\n3 = "promo"\n4 = "promo"\n'
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Release:
         cfo.toml    a copy of the settings that the workspace remembers
         next/       logs that it has not read, which bring it up to the morning of NEXT_DAY
         expected/   what the release gave: TABLE.parquet, sends-DATE.parquet, and results.json
+        in-flight/  from format 4 on: the logs and workspace of a `cfo run` whose mailer went down
         """
         with tarfile.open(self.archive) as archive:
             archive.extractall(folder, filter="data")
@@ -55,7 +58,8 @@ _TABLES = (
 FORMAT_1 = Release(1, "184b9ff", _TABLES)
 FORMAT_2 = Release(2, "e13ce65", (*_TABLES, "playbook"))
 FORMAT_3 = Release(3, "1d2bd59", (*_TABLES, "playbook", "people"))
-RELEASES = (FORMAT_1, FORMAT_2, FORMAT_3)
+FORMAT_4 = Release(4, "3bbdd70", FORMAT_3.tables)
+RELEASES = (FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4)
 unpack = FORMAT_1.unpack
 
 

@@ -32,7 +32,7 @@ def export_tables(release):
 def finish(release, results):
     Path("expected/results.json").write_text(json.dumps(results))
     with tarfile.open(release.archive, "w:xz") as archive:
-        for name in (WORKSPACE, "cfo.toml", "next", "expected"):
+        for name in (WORKSPACE, "cfo.toml", "next", "expected", *Path().glob("in-flight")):
             archive.add(name, filter=anonymous)
     with tempfile.TemporaryDirectory() as folder:
         release.surface.write_text(as_json(surface.describe(release, Path(folder))))

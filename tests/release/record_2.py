@@ -174,8 +174,8 @@ def record_next_day(people):
     shutil.rmtree(copy)
 
 
-def main(release=FORMAT_2, more_files=None):
-    record.begin(CONFIG)
+def main(release=FORMAT_2, more_files=None, more_settings=""):
+    record.begin(CONFIG + more_settings)
     for name, text in (more_files or {}).items():
         Path("logs", name).write_text(text)
     people = Population()

@@ -13,6 +13,7 @@ import json
 import shutil
 import typing
 from collections import Counter, defaultdict
+from unittest import mock
 
 import polars as pl
 import typer
@@ -21,7 +22,7 @@ from typer.testing import CliRunner
 import cfo
 import cfo.cli
 
-from .fixture import CAPITALS, DECIDED, NEXT_DAY
+from .fixture import CAPITALS, DECIDED, NEXT_DAY, RUNS
 
 # The default learner is left free to depend on the settings.
 FREE_DEFAULTS = {("cfo.decide", "algo"), ("$ cfo decide", "--algo")}
@@ -113,14 +114,15 @@ def describe(release, folder):
                 found["parameters"][f"{owner}.{name}"] = parameters(value, f"{owner}.{name}")
     _add_class(found, "cfo.Learner", cfo.Learner)
     _add_class(found, "demo()", _demo_result())
-    for name, result in _results(release, folder / "python").items():
+    results, printed = _run_commands(release, folder)
+    for name, result in results.items():
         _add_result(found, f"{name}()", result)
     program = typer.main.get_command(cfo.cli.app)
     commands = {f"$ cfo {name}": command for name, command in program.commands.items()}
     for owner, command in {"$ cfo": program, **commands}.items():
         found["parameters"][owner] = command_parameters(command, owner)
-    for name, printed in _printed(release, folder / "commands").items():
-        found["names"][f"$ cfo {name} --json"] = sorted(json_keys(printed))
+    for name, value in printed.items():
+        found["names"][f"$ cfo {name} --json"] = sorted(json_keys(value))
     if release.format >= 2:
         found["parameters"] |= _settings()
     return dict(found)
@@ -173,37 +175,17 @@ def _add_result(found, owner, value):
 
 
 def _with_runs(release, folder):
-    """The settings. Only if a type may go on two days running does the playbook have segments to show."""
-    runs = '\n[schedules.runs]\n1 = "tips"\n2 = "tips"\n3 = "promo"\n4 = "promo"\n'
+    """Return the settings, with `RUNS` where they lack it."""
     settings = folder / "cfo.toml"
-    settings.write_text(settings.read_text() + runs * (release.format >= 2))
+    settings.write_text(settings.read_text() + (RUNS if release.format in (2, 3) else ""))
     return settings
 
 
-def _results(release, folder):
-    """The simulation has a shift and snapshots, so that nothing nested is empty."""
-    at = {"workspace": release.unpack(folder)}
-    race = {"consumers": 200, "seeds": 2, "jobs": 1, "shift_at": 100, "snapshot_at": [50]}
-    algo = "pmfabl" if release.format == 1 else "personal"
-    results = {
-        "generate": cfo.generate(folder / "made", 20, world=folder / "expected/world.parquet"),
-        "init": cfo.init(shutil.copytree(folder / "next", folder / "new")),
-        "ingest": cfo.ingest(folder / "next", config=_with_runs(release, folder), **at),
-        "calibrate": cfo.calibrate(12, **at),
-        "simulate": cfo.simulate("pmfabl", **race, **at),
-        "decide": cfo.decide(NEXT_DAY, folder / "sends.csv", algo=algo, **at),
-        "explain": cfo.explain(CAPITALS, DECIDED[-1], **at),
-        "evaluate": cfo.evaluate(**at),
-        "export": cfo.export("scores", folder / "scores.csv", **at),
-        "write_report": cfo.write_report(folder / "report.html", **at),
-        "forget": cfo.forget(NEXT_DAY, **at),
-    }
-    if release.format >= 2:
-        results |= {"plan": cfo.plan(**at), "erase": cfo.erase([CAPITALS, "nobody"], **at)}
-    return results
+def _run_commands(release, folder):
+    """Return what each command's function gave, and what the command printed.
 
-
-def _printed(release, folder):
+    The simulation has a shift and snapshots, so that nothing nested is empty.
+    """
     workspace, world = release.unpack(folder), folder / "expected/world.parquet"
     race = ["--consumers", 200, "--seeds", 2, "--jobs", 1, "--shift-at", 100, "--snapshot-at", 50]
     algo = "pmfabl" if release.format == 1 else "personal"
@@ -222,10 +204,33 @@ def _printed(release, folder):
     }
     if release.format >= 2:
         commands |= {"plan": [], "erase": [CAPITALS, "nobody"]}
-    printed = {}
-    for name, words in commands.items():
-        line = [str(word) for word in (name, *words, "--workspace", workspace, "--json")]
-        done = CliRunner().invoke(cfo.cli.app, line, catch_exceptions=False)
-        assert done.exit_code == 0, done.output
-        printed[name] = json.loads(done.stdout)
-    return printed
+    lines = {name: [name, *words, "--workspace", workspace] for name, words in commands.items()}
+    if release.format >= 4:
+        own = ["--workspace", folder / "in-flight/cfo-work"]
+        dry_run = [
+            folder / "in-flight/logs",
+            "--dry-run",
+            "--algo",
+            "audit",
+            "--now",
+            "2025-03-08T10:00Z",
+        ]
+        lines |= {"evaluate with tests": ["evaluate", *own], "run": ["run", *dry_run, *own]}
+    results, printed = {}, {}
+    for name, line in lines.items():
+        function = {"report": "write_report"}.get(line[0], line[0])
+        results[name.replace(line[0], function)], printed[name] = _run_command(function, line)
+    return results, printed
+
+
+def _run_command(function, line):
+    real, results = getattr(cfo, function), []
+
+    def watched(*arguments, **options):
+        results.append(real(*arguments, **options))
+        return results[-1]
+
+    with mock.patch.object(cfo, function, watched):
+        done = CliRunner().invoke(cfo.cli.app, [*map(str, line), "--json"], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return results[0], json.loads(done.stdout)

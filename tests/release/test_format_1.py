@@ -10,6 +10,7 @@ import cfo
 
 from .checks import (
     assert_decisions_are_whole,
+    assert_goes_on_as_released,
     assert_is_of_its_format_and_names_no_machine,
     assert_unchanged,
 )
@@ -59,11 +60,22 @@ def test_deciding_an_earlier_date_again_repeats_it_for_those_who_have_not_left(w
     assert_unchanged(result.sends, released(f"sends-{date}").join(left, "consumer_id", "anti"))
 
 
-def test_evaluate_counts_as_the_release_did(workspace):
-    result, expected = cfo.evaluate(workspace=workspace), released_results()
-    groups = [[g.group, g.consumers, g.converted, g.unsubscribed] for g in result.groups]
-    assert (groups, result.waiting) == (expected["groups"], expected["waiting"])
+def test_everyone_has_the_group_and_the_outcome_that_the_release_gave_them(workspace):
+    """That release judged two tests as one, so the table of people is held against its groups."""
+    result, expected = (
+        cfo.evaluate(workspace=workspace, test="pooled-2025-03-10"),
+        released_results(),
+    )
+    assert [each.algo for each in result.tests] == ["pooled", "pmfabl"]
     assert (result.sent_share, result.rest_share) == (1, 1)
+    drawn = cfo.table("people", workspace=workspace).drop_nulls("group")
+    assert drawn["reward"].null_count() == expected["waiting"]
+    groups = (
+        drawn.drop_nulls("reward")
+        .group_by("group")
+        .agg(pl.len(), pl.sum("converted", "unsubscribed"))
+    )
+    assert sorted(map(list, groups.rows())) == sorted(expected["groups"])
 
 
 @pytest.mark.parametrize(("date", "algo"), [(DECIDED[0], "pooled"), (DECIDED[-1], "pmfabl")])
@@ -92,7 +104,7 @@ def test_the_campaign_goes_on_from_a_new_folder(workspace, settings):
         shutil.copy("cfo.toml", "next")
     assert cfo.ingest("next", workspace=workspace).files_read == 1
     sends = cfo.decide(NEXT_DAY, workspace=workspace).sends
-    assert_unchanged(sends, released(f"sends-{NEXT_DAY}").select("consumer_id", "day", "group"))
+    assert_goes_on_as_released(sends)
 
     both = sends.join(released(f"sends-{DECIDED[-1]}"), "consumer_id", suffix="_before")
     assert set(both["group"]) == {"learner", "random", "holdout"}

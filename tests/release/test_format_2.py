@@ -16,6 +16,7 @@ from cfo.store.workspace import Workspace
 
 from .checks import (
     assert_decisions_are_whole,
+    assert_goes_on_as_released,
     assert_is_of_its_format_and_names_no_machine,
     assert_unchanged,
     content_of,
@@ -85,13 +86,18 @@ def test_deciding_the_last_date_again_repeats_its_list(workspace):
     assert_decisions_are_whole(workspace)
 
 
-def test_evaluate_counts_people_and_money_as_the_release_did(workspace):
+def test_everyone_has_the_group_and_the_money_that_the_release_gave_them(workspace):
+    """That release judged five tests as one, so the table of people is held against its groups."""
     result, expected = cfo.evaluate(workspace=workspace), released_results()
-    assert result.waiting == expected["waiting"]
+    assert [each.algo for each in result.tests] == ["pooled", *["playbook", "personal"] * 2]
+    drawn = cfo.table("people", workspace=workspace).drop_nulls("group")
+    assert drawn["reward"].null_count() == expected["waiting"]
+    assert drawn.height == result.in_other_test + result.waiting
     assert {g.group for g in result.groups} == {"learner", "random", "holdout", "current"}
-    for g, before in zip(result.groups, expected["groups"], strict=True):
-        now = [g.group, g.consumers, g.converted, g.unsubscribed, g.emails, g.reward.value]
-        assert now == pytest.approx(before)
+    for group, *before in expected["groups"]:
+        own = drawn.drop_nulls("reward").filter(group=group)
+        now = own.select(pl.len(), pl.sum("converted", "unsubscribed"), pl.mean("emails", "reward"))
+        assert list(now.row(0)) == pytest.approx(before)
     assert [email.type for email in result.emails] == ["promo", "tips"]
 
 
@@ -127,7 +133,9 @@ def test_the_campaign_goes_on_and_the_barred_stay_barred(workspace, settings, al
     assert cfo.ingest("next", workspace=workspace).files_read == 3
     result = cfo.decide(NEXT_DAY, algo=algo, workspace=workspace)
     sends, expected = result.sends, released(f"sends-{NEXT_DAY}")
-    assert_unchanged(sends, expected.select("consumer_id", "day", "group"))
+    assert_goes_on_as_released(sends, is_a_new_test=algo != "personal")
+    if algo != "personal":
+        sends, expected = (each.filter(pl.col("day") > 1) for each in (sends, expected))
     calendars = ["holdout", "current", *["learner"] * (algo == "playbook")]
     on_a_calendar = pl.col("group").is_in(calendars)
     # That release repeated a calendar's email to people who had had it.
@@ -154,7 +162,7 @@ def test_the_campaign_goes_on_and_the_barred_stay_barred(workspace, settings, al
     assert not {*barred, *left} & set(mailed["consumer_id"])
     # One of them is in the holdout, so only the reason shows that the opt-out is remembered.
     assert result.barred["opted out or suppressed, going by the logs"] == 2
-    assert ERASED not in sends["consumer_id"]
+    assert ERASED not in result.sends["consumer_id"]
 
     assert_decisions_are_whole(workspace)
     days = cfo.table("days", workspace=workspace).filter(pl.col("date") < DECIDED[-1])

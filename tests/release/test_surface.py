@@ -10,7 +10,7 @@ import typer
 
 import cfo
 
-from .fixture import FORMAT_1, FORMAT_2, FORMAT_3
+from .fixture import FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4
 from .surface import breaks, command_parameters, describe, json_keys, parameters
 
 pytestmark = pytest.mark.xdist_group("release")
@@ -81,11 +81,11 @@ half_life = 50000
 
 @pytest.mark.parametrize(
     ("opened", "releases"),
-    [(FORMAT_1, [FORMAT_1]), (FORMAT_2, [FORMAT_2, FORMAT_3])],
+    [(FORMAT_1, [FORMAT_1]), (FORMAT_4, [FORMAT_2, FORMAT_3, FORMAT_4])],
     ids=["lab", "campaign"],
 )
 def test_the_released_surface_is_whole(opened, releases, tmp_path):
-    """The workspaces of formats 2 and 3 hold the same campaign, so one run of the commands serves both."""
+    """The workspaces from format 2 on hold the same campaign, so one run of the commands serves all."""
     present = describe(opened, tmp_path)
     for release in releases:
         released = json.loads(release.surface.read_text())

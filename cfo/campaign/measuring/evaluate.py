@@ -66,7 +66,7 @@ def evaluate_campaign(campaign: Campaign, wanted: str | None = None) -> Evaluati
     said = [
         *result.warnings,
         *(f"The experiment {name} is left out. {fault}" for name, fault in faults.items()),
-        *(text for each in experiments for text in each.warnings),
+        *warnings.of_experiments(experiments),
         *campaign.logs.ingested.lasting_doubts,
     ]
     return replace(

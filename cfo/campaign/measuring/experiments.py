@@ -236,5 +236,5 @@ def _result(campaign: Campaign, block: Block, test: _Test, found: Comparison) ->
         *test.notices,
         *(warnings.of_own_split(each, block.split, control) for each in found.findings),
     ]
-    said = [f"In the experiment {name}, {doubt}" for doubt in doubts]
+    said = [warnings.in_experiment(name, doubt) for doubt in doubts]
     return replace(result, warnings=[*said, *warnings.of_arms(campaign, result)])

@@ -1,5 +1,7 @@
 """What must be said beside a test's figures."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from cfo.base.errors import listing, quoted
@@ -185,6 +187,25 @@ def of_arms(campaign: Campaign, test: ExperimentResult) -> Iterator[str]:
             yield from _unsubscribes(
                 {f"{test.control} against {lift.arm} in {test.name}": mirrored}
             )
+
+
+def of_experiments(tests: Sequence[ExperimentResult]) -> Iterator[str]:
+    """Yield all their warnings. One that many labels' tests share but for its numbers is given once."""
+    alike = defaultdict[str, list[tuple[str, str]]](list)
+    for test in tests:
+        for text in test.warnings:
+            is_a_check = test.label and text.startswith(in_experiment(test.name, ""))
+            kind = (
+                re.sub(r"'[^']*'|[\d,.]+", "", text.replace(test.name, "")) if is_a_check else text
+            )
+            alike[kind].append((test.name, text))
+    for (_, text), *others in alike.values():
+        names = listing((name for name, _ in others), 3)
+        yield f"{text} Much the same holds in {names}." if others else text
+
+
+def in_experiment(name: str, doubt: str) -> str:
+    return f"In the experiment {name}, {doubt}"
 
 
 def of_emails(

@@ -10,7 +10,7 @@ from cfo.evidence.checks import SEND, SIGNUP
 
 # Why a row has no event: it is a send all the same, or it is an event that only the firm knows.
 _UNCOUNTED_SENDS = ("not_received", "other_channel")
-_OWN_EVENTS = ("unmapped_event", "ignored_event", "no_event_of_its_own")
+_OWN_EVENTS = ("unmapped_event", "ignored_event", "no_event_of_its_own", "arm_only")
 _LABEL = (
     pl.col("label")
     .str.strip_chars_start(LABEL_SEPARATOR)

@@ -39,19 +39,45 @@ def asking_for(columns: Iterable[str]) -> str:
 def proposed_experiments(values: pl.DataFrame) -> str:
     """`values` is sql/days/arm_values.sql, from every part of the log."""
     sizes = (
-        values.group_by("name", "arm")
+        values.group_by("name", "arm", "label")
         .agg(pl.sum("people"))
         .filter(pl.col("people") >= tuning.LEAST_PEOPLE)
     )
     blocks = {}
     for (column,), own in sizes.sort("name", "arm").partition_by("name", as_dict=True).items():
-        arms, people = own.drop_nulls("arm"), own.filter(pl.col("arm").is_null())["people"].sum()
-        if arms.height > 1:  # In one test, nobody has two arms.
-            is_one = arms.height <= _MOST_ARMS and people >= tuning.NEARLY_ALL * int(
-                arms["people"].sum()
+        people = int(own.filter(pl.col("arm").is_null())["people"].sum())
+        arms = own.drop_nulls("arm").filter(pl.col("label").is_null())
+        tested = own.filter(pl.col("label") != "").filter(pl.len().over("label") > 1)
+        # In one test, nobody has two arms.
+        is_one = arms.height <= _MOST_ARMS and _are_distinct(arms, people)
+        has_own_people = tested["label"].n_unique() > 1 and _are_distinct(tested, people)
+        if has_own_people or (tested.height and not is_one):
+            blocks[identifier(str(column))] = _block_per_label(
+                str(column), tested["label"].n_unique()
             )
+        elif arms.height > 1:
             blocks[identifier(str(column))] = _block(str(column), arms, is_one)
     return "\n".join(blocks.values())
+
+
+def _are_distinct(cells: pl.DataFrame, people: int) -> bool:
+    """Return whether hardly any of so many people are in two of these cells."""
+    return people >= tuning.NEARLY_ALL * int(cells["people"].sum())
+
+
+def _heading(column: str) -> list[str]:
+    name = identifier(column) if column.isascii() else toml(identifier(column))
+    return [f"[experiments.{name}]", f"arm = {toml(column)}"]
+
+
+def _block_per_label(column: str, labels: int) -> str:
+    lines = [
+        f"# {labels} of your emails went out in several versions. `cfo evaluate` judges each as a test.",
+        *_heading(column),
+        "per_label = true",
+        '# metric = "clicked"  # for subject lines; by default the reward',
+    ]
+    return "\n".join([*lines, ""])
 
 
 def _block(column: str, sizes: pl.DataFrame, is_one_test: bool) -> str:
@@ -62,8 +88,7 @@ def _block(column: str, sizes: pl.DataFrame, is_one_test: bool) -> str:
         if CONTROL_NAME.search(column if arm.lower() in ("true", "1", "yes") else arm)
     ]
     lines = [
-        f"[experiments.{toml(identifier(column)) if not column.isascii() else identifier(column)}]",
-        f"arm = {toml(column)}",
+        *_heading(column),
         f"control = {toml((named or arms)[0])}" + f"  # a guess, among {toml(arms)}" * (not named),
     ]
     if is_one_test:

@@ -23,18 +23,24 @@ def design_matrix(covariates: pl.DataFrame, people: int) -> sparse.csr_array:
 
     Columns of floats are quantities, and all others are categories. Null is 0, or no level.
     """
-    blocks = [sparse.csr_array((people, 0))]
-    for column in covariates:
-        if column.dtype.is_float():
-            values = column.fill_null(0).to_numpy()
-            if people and values.min() < values.max():
-                blocks.append(sparse.csr_array(values[:, None] / values.std()))
-        elif column.count():
-            who = np.flatnonzero(column.is_not_null().to_numpy())
-            level = column.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
-            shape = people, level.max() + 1
-            blocks.append(sparse.csr_array((np.ones(len(who)), (who, level)), shape))
-    return sparse.hstack(blocks, "csr")
+    rows, columns, cells, width = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)], 0
+    for covariate in covariates:
+        if covariate.dtype.is_float():
+            values = np.nan_to_num(covariate.to_numpy())
+            if not people or values.min() == values.max():
+                continue
+            who = np.flatnonzero(values)
+            level, scaled = np.zeros(len(who), np.int64), values[who] / values.std()
+        else:
+            who = np.flatnonzero(covariate.is_not_null().to_numpy())
+            level = covariate.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
+            scaled = np.ones(len(who))
+        rows.append(who)
+        columns.append(width + level)
+        cells.append(scaled)
+        width += level.max(initial=-1) + 1
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(cells), places), (people, width))
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,8 @@ def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> 
                 blank.model_copy(update={"every_row": e}) for e in leaving_events(columns, path)
             ]
     else:
-        events = events_without_a_column(columns, mapping, path)
+        has_arms = any(column_named(columns, n) for n, event in extras.items() if event == "arm")
+        events = events_without_a_column(columns, mapping, path, has_arms)
         placed = [mapping.model_copy(update={"every_row": event}) for event in events]
     placed = [with_time(columns, each, path, bool(source.every_row)) for each in placed]
     placed += [flagged for each in placed for flagged in _of_flags(columns, each)]

@@ -25,6 +25,7 @@ _CHANGED = "updat|modif|chang|consent|opt"
 _CREATED = "created_at created created_on creation_date date_created date_added"
 
 
+_ASSIGNED = "arm_only"  # an event that only [experiments] reads
 _BARRING = ("unsubscribe", "bounce")
 
 
@@ -66,6 +67,8 @@ def _time_of(columns: dict[str, str], event: str | None) -> list[str]:
     lines = ({*map(without_zone, line.split())} for line in (*USUAL_NAMES["time"], _CREATED))
     usual = ([name for name in columns if bare[name] in line] for line in lines)
     found = times_of(columns, event) or next(filter(None, usual), [])
+    if event == _ASSIGNED and not found:
+        found = [name for name in columns if re.search(_TIME_LIKE, name.lower())]
     if sorted(map(without_zone, found)) == ["date", "time"]:
         return sorted(found, key=plain_name)
     # One time may be given twice, and that in UTC is the surer.
@@ -82,7 +85,10 @@ def leaving_events(columns: dict[str, str], path: str) -> list[str]:
     return timed or ([by_name] if by_name in ("unsubscribe", "suppressed") else [])
 
 
-def events_without_a_column(columns: dict[str, str], source: Mapping, path: str) -> list[str]:
+def events_without_a_column(
+    columns: dict[str, str], source: Mapping, path: str, has_arms: bool = False
+) -> list[str]:
+    """A table that `has_arms` of an experiment, and is nothing else, says who was drawn into which."""
     by_name = event_by_file_name(path)
     if by_name in ("refund", "cancel", "suppressed"):
         return [by_name]
@@ -101,6 +107,8 @@ def events_without_a_column(columns: dict[str, str], source: Mapping, path: str)
             events or is_of_shopify or all(re.search(_CHANGED, time) for time in times)
         ):
             return [*events, "contact"]
+    if not events and has_arms:
+        return [_ASSIGNED]
     if not events:
         raise Unplaced("no column could be recognised as the event.")
     suspect_word = re.search(NOT_SALES, Path(path).name.lower())

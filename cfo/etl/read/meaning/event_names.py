@@ -79,7 +79,12 @@ def signal_of(name: str, config: Config) -> int | None:
     return next((at for at, is_it in enumerate(found) if is_it), None)
 
 
-_REASONS = ("several_recipients", "repeated_header", "own_trigger")  # names that are no events
+_REASONS = (
+    "several_recipients",
+    "repeated_header",
+    "own_trigger",
+    "arm_only",
+)  # names that are no events
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
     "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"

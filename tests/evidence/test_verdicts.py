@@ -1,16 +1,21 @@
-import datetime
+import math
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.stats import norm
+from scipy.stats import false_discovery_control, norm
 
-import cfo
 from benchmarks.looks import campaign, daily_looks, is_clear
+from cfo.evidence.estimators.false_discovery import error_share
 from cfo.evidence.estimators.regression_adjustment import Regression
-from cfo.evidence.estimators.sequential import EARLY_LOOKS, PLANNED_LOOK
+from cfo.evidence.estimators.sequential import (
+    EARLY_LOOKS,
+    PLANNED_LOOK,
+    critical_for_any_look,
+    critical_values,
+    least_error_share,
+)
 from cfo.evidence.estimators.stratified import Strata, differences, intervals
-from tests.helpers import write, write_log
 
 
 def rates(people, buyers):
@@ -62,26 +67,25 @@ def test_adjustment_takes_out_what_attributes_explain_and_no_effect():
     assert left[is_treated].var() == pytest.approx(1, abs=0.03)
 
 
-def test_changed_shares_give_no_false_verdict_and_evaluate_shows_the_progress():
-    """A tenth buy on the first date and half on the second, whatever their group."""
-    top, rows = (
-        'horizon = 1\n[types]\na = "a"\n[schedules.idle]\n[live]\nrandom = 0\ntest_size = 9000\n',
-        [],
-    )
-    for date, holdout, every in (("2025-03-10", 0.05, 10), ("2025-03-11", 0.8, 2)):
-        rows += [[f"{date}-{n}", f"{date} 01:00", "signup"] for n in range(2000)]
-        rows += [[f"{date}-{n}", f"{date} 15:00", "convert"] for n in range(0, 2000, every)]
-        write_log("logs/a.csv", rows[: -2000 // every])
-        write("logs/cfo.toml", f"{top}holdout = {holdout}")
-        cfo.ingest("logs")
-        cfo.decide(date, algo="idle")
-    write_log("logs/a.csv", rows)
-    cfo.ingest("logs")
-    result = cfo.evaluate()
-    assert result.groups[0].conversion.high < result.groups[2].conversion.low
-    assert (result.lifts[0].verdict, abs(result.lifts[0].conversion.value) < 0.04) == (
-        "too early to tell",
-        True,
-    )
-    # The other 5,000 sign up within three more days.
-    assert (result.progress.finished, result.progress.date) == (4000, datetime.date(2025, 3, 14))
+def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
+    for conversions in (10, 150, 5000):
+        time, z = conversions * 7.936 / 150, critical_for_any_look(conversions)
+        assert math.exp(z**2 * time / (2 * (1 + time))) / math.sqrt(1 + time) == pytest.approx(
+            20, 1e-3
+        )
+
+
+@pytest.mark.parametrize("has_ended", [True, False])
+def test_the_least_error_share_is_the_one_whose_critical_value_is_z(has_ended):
+    share = least_error_share(3.5, 200, has_ended)
+    assert critical_values(np.array([200]), share, has_ended) == pytest.approx([3.5])
+
+
+def test_the_discoveries_are_those_of_scipys_benjamini_hochberg():
+    rng, counts = np.random.default_rng(0), set()
+    for _ in range(50):
+        p_values = rng.random(30) ** rng.choice([1, 6], 30, p=[0.8, 0.2])
+        found = p_values / 0.05 < error_share(p_values / 0.05)
+        assert found.tolist() == (false_discovery_control(p_values) < 0.05).tolist()
+        counts.add(found.sum())
+    assert {0, 1, 5} <= counts
