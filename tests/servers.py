@@ -99,3 +99,11 @@ def bucket(s3_endpoint, monkeypatch):
         monkeypatch.setenv(name, value)
     s3 = boto3.Session().resource("s3", region_name="us-east-1", endpoint_url=s3_endpoint)
     return s3.create_bucket(Bucket=f"test-{uuid.uuid4().hex}")
+
+
+def put_without_http(bucket, key, content):
+    """Put an object straight into the server's memory, which is much quicker than an upload."""
+    from moto.core import DEFAULT_ACCOUNT_ID
+    from moto.s3.models import s3_backends
+
+    s3_backends[DEFAULT_ACCOUNT_ID]["aws"].put_object(bucket.name, key, content)

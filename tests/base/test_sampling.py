@@ -15,8 +15,9 @@ from cfo.base.kernels.sampling import (
     gamma_constant,
     gamma_constants,
     gammas,
-    thompson,
 )
+from tests.base import draws
+from tests.base.draws import choices
 
 DRAWS = 1_000_000
 pytestmark = pytest.mark.xdist_group("sampling")  # compiled once
@@ -40,19 +41,15 @@ def variates(rng, shape, size):
     return drawn
 
 
-@numba.njit
 def wins(table, rng, size):
-    counts = np.zeros(table.shape[1])
-    for _ in range(size):
-        counts[thompson(table, 0, table.shape[1], rng)] += 1
-    return counts
+    return np.bincount(choices(table, rng, size), minlength=table.shape[1])
 
 
 def fits(sample, distribution):
     """Chi-square over 200 equal bins, with the outer ones split to see the tails."""
     tails = np.array([1e-5, 1e-4, 1e-3])
     levels = np.concatenate([[0], tails, np.arange(1, 200) / 200, 1 - tails[::-1], [1]])
-    seen = np.histogram(distribution.cdf(sample), levels)[0]
+    seen = np.histogram(sample, distribution.ppf(levels))[0]
     return stats.chisquare(seen, np.diff(levels) * len(sample)).pvalue > 1e-4
 
 
@@ -121,20 +118,8 @@ def test_a_vector_of_gamma_draws_with_a_shape_for_each_lane():
     assert abs(np.corrcoef(drawn[1:-64:56], drawn[9:-56:56])[0, 1]) < 0.016  # one lane's next draw
 
 
-DIGEST = """
-import hashlib, numba, numpy as np
-from cfo.base.kernels.rng import new_rng
-from cfo.base.kernels.sampling import belief_table, thompson
-draw = numba.njit(lambda table, rng: np.array([thompson(table, 0, 5, rng) for _ in range(100_000)]))
-rng = new_rng(5)
-choices = draw(belief_table(np.array([[1.0, 2, 3, 1, 40]]), np.array([[9.0, 9, 30, 12, 300]])), rng)
-print(hashlib.sha256(choices.tobytes() + rng.normals.tobytes() + rng.slack.tobytes()).hexdigest())
-"""
-
-
 def test_a_seed_gives_the_same_draws_on_a_processor_without_wide_vectors():
-    def digest(**environment):
-        command = [sys.executable, "-c", DIGEST]
-        return subprocess.check_output(command, env=os.environ | environment)
-
-    assert digest() == digest(NUMBA_CPU_NAME="generic")
+    generic = subprocess.check_output(
+        [sys.executable, draws.__file__], env=os.environ | {"NUMBA_CPU_NAME": "generic"}, text=True
+    )
+    assert generic.strip() == draws.digest()

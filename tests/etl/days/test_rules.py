@@ -4,8 +4,6 @@ from datetime import datetime, timedelta
 
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import cfo
@@ -35,36 +33,41 @@ def test_sql_agrees_with_plain_python(seed, zone, signups):
     assert_frame_equal(cells.group_by(keys).agg(pl.sum("days")), counted, check_row_order=False)
 
 
-@settings(max_examples=10)
-@given(seed=st.integers(0, 10**6))
-def test_row_order_and_duplicates_change_nothing(seed):
-    rows, rng = tangled_log(seed), random.Random(seed)
-    shuffled = rows + rng.sample(rows, 200)
+def test_row_order_and_duplicates_change_nothing():
+    rows, rng = tangled_log(4, 1500), random.Random(4)
+    shuffled = rows + rng.sample(rows, 2000)
     rng.shuffle(shuffled)
-    (days, once), (again, twice) = (
-        days_of(rows, CONFIG, f"a{seed}"),
-        days_of(shuffled, CONFIG, f"b{seed}"),
-    )
-    assert days.equals(again)
-    assert twice.left_out == once.left_out | {"duplicate": once.left_out.get("duplicate", 0) + 200}
+    days, once = days_of(rows, CONFIG, "once")
+    again, twice = days_of(shuffled, CONFIG, "twice")
+    assert_frame_equal(days, again)
+    assert twice.left_out == once.left_out | {"duplicate": once.left_out.get("duplicate", 0) + 2000}
 
 
-@settings(max_examples=10)
-@given(seed=st.integers(0, 10**6), cut=st.integers(6, 14))
-def test_no_event_changes_a_feature_of_its_own_day_or_an_earlier_one(seed, cut):
-    instant = START + timedelta(cut)
-    rows = tangled_log(seed, 300)
+def cohort(name, seed, days_earlier):
+    """Return a tangled log of 300 people, moved back in time, whose ids begin with the name."""
+    rows = []
+    for who, at, kind, label, message in tangled_log(seed, 300):
+        moved = datetime.fromisoformat(at) - timedelta(days_earlier)
+        rows.append([f"{name}/{who}", moved.isoformat(), kind, label, message and name + message])
+    return rows
+
+
+def test_no_event_changes_a_feature_of_its_own_day_or_an_earlier_one():
+    """The log is cut at one instant, when each of ten cohorts is between 6 and 14 days old."""
+    ages = [*range(6, 15), 10]
+    names = [f"seed{seed}-age{age}" for seed, age in enumerate(ages)]
+    rows = [row for seed, age in enumerate(ages) for row in cohort(names[seed], seed, age)]
     # By rule 6, a response stamped before the send whose id it bears waits for that send.
-    later_ids = {r[4] for r in rows if r[2] == "sent" and datetime.fromisoformat(r[1]) >= instant}
+    later_ids = {r[4] for r in rows if r[2] == "sent" and datetime.fromisoformat(r[1]) >= START}
     rows = [r for r in rows if r[2] == "sent" or not r[4] or r[4] not in later_ids]
-    before = [r for r in rows if datetime.fromisoformat(r[1]) < instant]
-    before.append(["clock", instant.isoformat(), "signup"])
-    known, full = (
-        days_of(r, CONFIG, f"{n}{seed}-{cut}")[0] for n, r in (("a", before), ("b", rows))
-    )
+    before = [r for r in rows if datetime.fromisoformat(r[1]) < START]
+    before.append(["clock", START.isoformat(), "signup"])
+    known, full = days_of(before, CONFIG, "before")[0], days_of(rows, CONFIG, "full")[0]
     known = known.filter(pl.col("consumer_id") != "clock").drop("action", "outcome")
     full = full.join(known, ["consumer_id", "date"], "semi").drop("action", "outcome")
-    assert known.filter(date=instant.date()).height > 20
+    for name in names:
+        is_member = pl.col("consumer_id").str.starts_with(f"{name}/")
+        assert known.filter(is_member, date=START.date()).height > 20, name
     assert_frame_equal(known, full, check_row_order=False)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import cfo
 from tests.helpers import days_of
+from tests.servers import put_without_http
 
 pytestmark = pytest.mark.xdist_group("servers")
 HEAD = "consumer_id,timestamp,event,email_type\n"
@@ -14,7 +15,7 @@ HEAD = "consumer_id,timestamp,event,email_type\n"
 
 def test_only_new_and_changed_objects_are_read_beyond_a_thousand_keys(bucket):
     def put(key, text):
-        bucket.put_object(Key=key, Body=text if isinstance(text, bytes) else text.encode())
+        put_without_http(bucket, key, text if isinstance(text, bytes) else text.encode())
 
     for number in range(1005):
         put(f"logs/{number % 3}/{number}.csv", f"{HEAD}u{number},2025-03-10 05:00,signup,\n")
