@@ -100,9 +100,10 @@ def test_hillstrom_as_published():
     write("logs/cfo.toml", (recipes.FOLDER / "one_row_per_person.toml").read_text())
     shutil.copyfile(SHARED / "data/hillstrom_customers.csv.gz", "logs/hillstrom_customers.csv.gz")
     assert cfo.ingest("logs").consumers == 64_000
-    assert [each.effect.value for each in cfo.evaluate().emails] == pytest.approx(
-        [0.770, 0.424], abs=0.002
-    )
+    published, emails = [0.770, 0.424], cfo.evaluate().emails
+    assert [each.plain.value for each in emails] == pytest.approx(published, abs=0.002)
+    # The published figures are not adjusted for the attributes, which moves them by chance alone.
+    assert [each.effect.value for each in emails] == pytest.approx(published, abs=0.01)
 
 
 @pytest.mark.parametrize(
