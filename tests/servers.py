@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 import uuid
 from pathlib import Path
 
@@ -74,11 +75,14 @@ def warehouse(postgres_port, monkeypatch):
 
 @pytest.fixture(scope="session")
 def s3_endpoint():
+    """Serve S3 alone, since moto's whole server searches all its services at every request."""
     moto = pytest.importorskip("moto.server")
-    server = moto.ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
-    server.start()
-    yield f"http://127.0.0.1:{port}"
-    server.stop()
+    from werkzeug.serving import make_server
+
+    server = make_server("127.0.0.1", 0, moto.create_backend_app("s3"), threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    yield f"http://127.0.0.1:{server.server_port}"
+    server.shutdown()
 
 
 @pytest.fixture

@@ -4,12 +4,15 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 import cfo
+from cfo import cli
 from cfo.store import purge
-from tests.helpers import places_holding, run_cfo, write, write_log
+from tests.helpers import places_holding, write, write_log
 from tests.release import fixture
 
+pytestmark = pytest.mark.xdist_group("erasure")
 HEADER = ["consumer_id", "email", "timestamp", "event", "email_type"]
 ID, ADDRESS = "zq-7734-xk", "zelda.quist@example.com"
 SETTINGS = 'max_rejects = 0.5\ntypes.tips = "tips"\nschedules.drip = { 1 = "tips", 2 = "tips" }'
@@ -26,8 +29,7 @@ def life(name, address):
 OTHERS = [row for number in range(30) for row in life(f"u{number}", f"u{number}@example.com")]
 
 
-@pytest.fixture
-def with_zelda():
+def ingest_and_decide_with_zelda():
     write("logs/cfo.toml", SETTINGS)
     broken = [ID, ADDRESS, "no time", "open", "tips"]
     write_log("logs/a.csv", [*OTHERS, *life(ID, ADDRESS.title()), broken], HEADER)
@@ -41,15 +43,37 @@ def with_zelda():
     assert places_holding(ID) and places_holding(ADDRESS)
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    """Return the folder in which the workspace was made, and a copy of that folder."""
+    place, copy = tmp_path_factory.mktemp("zelda"), tmp_path_factory.mktemp("copy")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(place)
+        patch.delenv("CFO_WORKSPACE", raising=False)
+        ingest_and_decide_with_zelda()
+    shutil.copytree(place, copy, dirs_exist_ok=True)
+    return place, copy
+
+
+@pytest.fixture
+def with_zelda(saved, monkeypatch):
+    """Restore the folder where it was made, since a workspace knows its logs by their paths."""
+    place, copy = saved
+    shutil.rmtree(place)
+    shutil.copytree(copy, place)
+    monkeypatch.chdir(place)
+
+
 def test_a_person_goes_under_every_name_and_stays_out(with_zelda):
     before = {name: cfo.table(name) for name in ("days", "decisions")}
-    done = run_cfo("erase", ADDRESS.upper(), "stranger", "--json")
+    done = CliRunner().invoke(cli.app, ["erase", ADDRESS.upper(), "stranger", "--json"])
     assert json.loads(done.stdout) == {"erased": 1, "not_found": ["stranger"]}
 
     def is_gone():
         for name, table in before.items():
             kept = table.filter(pl.col("consumer_id") != ID)
-            assert cfo.table(name).equals(kept.select(cfo.table(name).columns))
+            now = cfo.table(name)
+            assert now.equals(kept.select(now.columns))
         assert places_holding(ID) == places_holding(ADDRESS) == []
 
     is_gone()

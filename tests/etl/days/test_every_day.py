@@ -17,6 +17,7 @@ from cfo.store.workspace import Workspace
 from tests.etl.days.plain_rules import tangled_log
 from tests.helpers import COMMAND, run_cfo, write, write_log
 
+pytestmark = pytest.mark.xdist_group("every_day")
 ROWS = sorted(set(map(tuple, tangled_log(7, 400))), key=lambda row: (row[1], row))
 
 
@@ -26,11 +27,22 @@ def tables(workspace):
         return calendar_counts(logs).cells.rows(), [part.rows() for part in logs.days()]
 
 
+@pytest.fixture(scope="module")
+def ingested_at_once(tmp_path_factory):
+    """Return a folder with all rows in `logs` and their workspace in `work`, and the result."""
+    folder = tmp_path_factory.mktemp("whole")
+    write_log(folder / "logs/all.csv", ROWS)
+    config = write(folder / "cfo.toml", "horizon = 4")
+    return folder, cfo.ingest(folder / "logs", config=config, workspace=folder / "work")
+
+
 @pytest.fixture
-def whole():
-    write("cfo.toml", "horizon = 4")
-    write_log("whole/all.csv", ROWS)
-    return cfo.ingest("whole", config="cfo.toml", workspace="whole-work")
+def whole(ingested_at_once):
+    """Return the result of ingesting all rows at once, whose workspace is in `whole-work`."""
+    folder, result = ingested_at_once
+    shutil.copy(folder / "cfo.toml", "cfo.toml")
+    shutil.copytree(folder / "work", "whole-work")
+    return result
 
 
 def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
@@ -70,10 +82,11 @@ def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monke
     assert cfo.ingest("logs", rebuild=True).rows_read == len(ROWS) - 2000
 
 
-def test_many_cores_change_nothing_and_fit_in_little_memory(whole, monkeypatch):
+def test_many_cores_change_nothing_and_fit_in_little_memory(ingested_at_once, monkeypatch):
+    folder, whole = ingested_at_once
     monkeypatch.setattr("cfo.store.database.usable_cores", lambda: 64)
     monkeypatch.setattr(rules, "EVENTS_PER_PART", len(ROWS) // 3)
-    assert cfo.ingest("whole", config="cfo.toml", memory_limit="800MB") == whole
+    assert cfo.ingest(folder / "logs", config=folder / "cfo.toml", memory_limit="800MB") == whole
 
 
 def test_a_line_that_was_cut_short_is_replaced_when_the_file_grows():
@@ -98,11 +111,18 @@ def test_a_changed_config_takes_effect_or_names_the_files_it_needs():
     assert cfo.table("days")["action"].to_list() == ["y", "none"]
 
 
+@pytest.fixture(scope="module")
+def large_logs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("large") / "logs"
+    cfo.generate(folder, 20_000)
+    return folder
+
+
 @pytest.fixture
-def growing():
+def growing(large_logs):
     """A workspace with one small file, and a large file that is yet to be read."""
+    shutil.copytree(large_logs, "logs")
     write_log("logs/first.csv", [["first", "2025-01-01", "signup"]])
-    cfo.generate("logs", 20_000)
     cfo.ingest("logs/first.csv")
 
 

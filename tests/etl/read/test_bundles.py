@@ -49,9 +49,10 @@ def test_together_equals_alone(save, monkeypatch):
     monkeypatch.setattr("cfo.etl.read.parsing.bundles.FEWEST", 100)
     alone = cfo.ingest("logs", workspace="alone")
     assert (together.rows_read, together.left_out) == (540, alone.left_out)
-    for name in ("days", "rejects"):
-        assert cfo.table(name).equals(cfo.table(name, workspace="alone"))
-    assert cfo.table("rejects").height == 2
+    assert cfo.table("days").equals(cfo.table("days", workspace="alone"))
+    rejects = cfo.table("rejects")
+    assert rejects.equals(cfo.table("rejects", workspace="alone"))
+    assert rejects.height == 2
     save(Path("logs/2"), [*rows_of(2), ["u2-0", "2025-03-05 09:00", "convert", "", ""]])
     assert cfo.ingest("logs").rows_read == 541
     assert cfo.table("days").filter(outcome="convert")["consumer_id"].to_list() == ["u2-0"]

@@ -291,5 +291,6 @@ def test_a_bounce_in_a_column_of_its_own():
         "users.csv": table("signed_up_at,unsubscribed_at", ok3=f"{AT},", no3=f"{AT},{AT}"),
     }
     ingest("ok1 ok2 no1 no2", files)
-    assert [paths()[who][:2] for who in ("ok1", "ok2", "no1")] == ["ne", "- ", "- "]
+    found = paths()
+    assert [found[who][:2] for who in ("ok1", "ok2", "no1")] == ["ne", "- ", "- "]
     assert may_mail() == names("ok", 3)

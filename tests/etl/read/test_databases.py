@@ -1,4 +1,3 @@
-import json
 import threading
 import time
 
@@ -41,22 +40,27 @@ def events(warehouse):
     return warehouse
 
 
+SLOW = ["ann", "2025-03-10 10:00:00+00", "unsubscribe", ""]
+TIE = ["cy", "2025-03-10 10:00:00+00", "signup", ""]
+LATER = ["bob", "2025-03-11 10:00:00+00", "convert", ""]
+
+
+@pytest.fixture(scope="module")
+def days_from_a_file(tmp_path_factory):
+    return days_of([*ROWS, SLOW, TIE, LATER], name=tmp_path_factory.mktemp("file") / "one")[0]
+
+
 @pytest.mark.parametrize("cursor", ['cursor = "loaded_at"', 'cursor = "serial"', ""])
-def test_ties_and_rows_committed_late_are_fetched_once(events, cursor):
+def test_ties_and_rows_committed_late_are_fetched_once(events, cursor, days_from_a_file):
     settings(more=cursor)
-    slow, tie, later = (
-        ["ann", "2025-03-10 10:00:00+00", "unsubscribe", ""],
-        ["cy", "2025-03-10 10:00:00+00", "signup", ""],
-        ["bob", "2025-03-11 10:00:00+00", "convert", ""],
-    )
     with events.connect(autocommit=False) as loader, loader.cursor() as open_transaction:
-        open_transaction.execute(insert([slow], "2025-03-11 06:10+00"))
-        events.run(insert([later], "2025-03-11 06:20+00"))
+        open_transaction.execute(insert([SLOW], "2025-03-11 06:10+00"))
+        events.run(insert([LATER], "2025-03-11 06:20+00"))
         assert cfo.ingest().rows_read == 5
         loader.commit()
-    events.run(insert([tie], "2025-03-11 06:20+00"))
+    events.run(insert([TIE], "2025-03-11 06:20+00"))
     assert [cfo.ingest().rows_read for _ in range(2)] == [7, 7]
-    assert cfo.table("days").equals(days_of([*ROWS, slow, tie, later])[0])
+    assert cfo.table("days").equals(days_from_a_file)
     assert places_holding(PASSWORD) == []
 
 
@@ -139,7 +143,7 @@ def test_a_connection_cut_part_way_stores_nothing(events):
     assert "The connection was cut" in " ".join(done.stderr.split())
     assert PASSWORD not in done.stdout + done.stderr
     settings()
-    assert json.loads(run_cfo("ingest", "--json").stdout)["rows_read"] == 4
+    assert cfo.ingest().rows_read == 4
 
 
 @pytest.mark.parametrize("password", ["wh?t", "this&that", "a?b=c&connect_timeout=d"])

@@ -13,42 +13,65 @@ from tests.etl.days.plain_rules import tangled_log
 from tests.helpers import days_of, write, write_log
 
 LIVE = '[types]\na = "a"\n[live]\nholdout = 0\nrandom = 1'
+LINKS = [(f"p{n:03}", f"P{n:03}@x.io") for n in range(120)]
+ROWS = tangled_log(3, 120)
 
 
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
-def test_any_order_and_sharding_give_the_days_of_a_log_with_one_id(order, monkeypatch):
-    rows, luck = tangled_log(3, 120), random.Random(0)
-    expected = days_of(rows, "horizon = 4")[0]
+def shard_small_logs(monkeypatch):
     monkeypatch.setattr(loads, "SHARDED_FROM_BYTES", 1000)
-    monkeypatch.setattr(rules, "EVENTS_PER_PART", len(rows) // 2 + 200)
-    by_address = [luck.random() < 0.5 for _ in rows]
-    links = [(f"p{n:03}", f"P{n:03}@x.io") for n in range(120)]
-    files = [
-        lambda: write_log(
-            "logs/shop.csv", [r for r, a in zip(rows, by_address, strict=True) if not a]
-        ),
-        lambda: write_log(
-            "logs/mail.csv",
-            [[f"{r[0]}@x.io", *r[1:]] for r, a in zip(rows, by_address, strict=True) if a],
-        ),
-        lambda: write_log("logs/ids.csv", links[:-3], ["user_id", "email"]),
+    monkeypatch.setattr(rules, "EVENTS_PER_PART", len(ROWS) // 2 + 200)
+
+
+def split_files(links):
+    """Return the arguments of `write_log` for rows by id, rows by address, and these links."""
+    rng, by_id, by_address = random.Random(0), [], []
+    for who, *rest in ROWS:
+        if rng.random() < 0.5:
+            by_address.append([f"{who}@x.io", *rest])
+        else:
+            by_id.append([who, *rest])
+    return [
+        ("logs/shop.csv", by_id),
+        ("logs/mail.csv", by_address),
+        ("logs/ids.csv", links, ["user_id", "email"]),
     ]
+
+
+@pytest.fixture(scope="module")
+def at_once(tmp_path_factory):
+    """Return the days of the log with one id, and what one ingest of the split files leaves out."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("identity"))
+        days = days_of(ROWS, "horizon = 4")[0]
+        shard_small_logs(patch)
+        write("logs/cfo.toml", "horizon = 4")
+        for file in split_files(LINKS):
+            write_log(*file)
+        return days, cfo.ingest("logs", workspace="fresh").left_out
+
+
+@pytest.mark.xdist_group("identity")
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
+def test_any_order_and_sharding_give_the_days_of_a_log_with_one_id(order, at_once, monkeypatch):
+    expected, left_out = at_once
+    shard_small_logs(monkeypatch)
+    files = split_files(LINKS[:-3])
     write("logs/cfo.toml", "horizon = 4")
     for at in order:
-        files[at]()
+        write_log(*files[at])
         cfo.ingest("logs")
     redone, redo = [], totals._redo_changed
     monkeypatch.setattr(
         totals, "_redo_changed", lambda *given: redone.append(redo(*given)) or redone[-1]
     )
-    write_log("logs/ids.csv", links, ["user_id", "email"])
+    write_log("logs/ids.csv", LINKS, ["user_id", "email"])
     result = cfo.ingest("logs")
     assert list(map(bool, redone)) == [True]
     assert cfo.table("days").equals(expected)
     assert result.actions == dict.fromkeys(result.actions, 0) | dict(
         expected["action"].value_counts().rows()
     )
-    assert result.left_out == cfo.ingest("logs", workspace="fresh").left_out
+    assert result.left_out == left_out
 
 
 def test_a_shared_name_links_nobody_yet_an_opt_out_under_any_name_bars():

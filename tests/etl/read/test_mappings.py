@@ -159,15 +159,13 @@ def test_the_mapping_that_init_writes_reads_as_the_guess_did():
         ),
     }
     guessed, days = ingest("", files), cfo.table("days")
+    shutil.copytree("logs", "shown", ignore=shutil.ignore_patterns("cfo.toml"))
+    text = cfo.init("shown").text
+    assert '# status = "status"' in text and 'timezone = "UTC"\nevery_row = "convert"' in text
+    shutil.copytree("shown", "pinned")
+    pinned = text.replace("# status =", "status =").replace("# consent =", "consent =")
+    write("pinned/cfo.toml", pinned)
     for name in ("shown", "pinned"):
-        shutil.copytree("logs", name, ignore=shutil.ignore_patterns("cfo.toml"))
-        text = cfo.init(name).text
-        assert '# status = "status"' in text and 'timezone = "UTC"\nevery_row = "convert"' in text
-        if name == "pinned":
-            write(
-                "pinned/cfo.toml",
-                text.replace("# status =", "status =").replace("# consent =", "consent ="),
-            )
         result = cfo.ingest(name, workspace=f"{name}-work")
         assert (result.barred, result.left_out) == (
             guessed.barred,

@@ -45,7 +45,8 @@ def may_mail():
 
 def revenue():
     """Of everyone together."""
-    return round(next(each for each in cfo.plan().values).reward.value * cfo.plan().consumers, 6)
+    plan = cfo.plan()
+    return round(plan.values[0].reward.value * plan.consumers, 6)
 
 
 def sendgrid(who, event, delay=0, **more):
