@@ -30,7 +30,9 @@ class Fault(Enum):
     LATER_ENTRY = auto()  # the later arm, and the earlier
     CROSSOVER = auto()  # no name; those who were in another arm too, and everyone
     SEVERAL_TESTS = auto()  # their labels
-    CONTROL_MAILED = auto()  # labels; those of the control who got the first, and all the control
+    HOLDOUT_MAILED = (
+        auto()
+    )  # the arm, then labels; those of it who got the first label, and all of it
 
 
 # With these, no lift can be given. With the others, it is given and doubted.
@@ -143,40 +145,48 @@ def crossover(members: pl.DataFrame) -> Iterator[Finding]:
         yield Finding(Fault.CROSSOVER, people=[crossed.height, members.height])
 
 
-def mailed_control(
-    members: pl.DataFrame, received: pl.DataFrame, control: str, has_moved: bool
+def mailed_holdouts(
+    members: pl.DataFrame, received: pl.DataFrame, arms: Sequence[str], has_moved: bool
 ) -> Iterator[Finding]:
-    """Find mail that reached a control which was meant to be spared it.
+    """Find mail that reached an arm which was meant to be spared it. The first arm is the control.
 
     `received` has the `people` of each `arm` who got each `label` within the horizon.
     """
     sizes = dict(members["arm"].value_counts().rows())
-    own = members.filter(arm=control)
-    if own.is_empty() or (own["entered_by"] == SEND).any():
-        return
-    is_control, share = (
-        pl.col("arm") == control,
-        pl.col("people") / pl.col("arm").replace_strict(sizes),
-    )
+    by_sends = members.filter(arm=arms[0], entered_by=SEND).height
+    for arm in arms:
+        if _HOLDOUT.search(arm):
+            leaks = _mail_of(arm, received, sizes)
+            # A holdout from one flow gets the other mail just as everyone does.
+            leaks = leaks.filter(pl.col("is_withheld") | ~pl.col("is_withheld").any())
+        elif arm == arms[0] and by_sends < sizes[arm] / 2 and not has_moved:
+            leaks = _mail_of(arm, received, sizes).filter("is_withheld")
+        else:
+            continue
+        leaks = leaks.filter(pl.col("ours") >= tuning.LEAST_SHARE)
+        if leaks.height:
+            leaks = leaks.sort("people", "label", descending=[True, False])
+            yield Finding(
+                Fault.HOLDOUT_MAILED, [arm, *leaks["label"]], [leaks["people"][0], sizes[arm]]
+            )
+
+
+def _mail_of(arm: str, received: pl.DataFrame, sizes: Mapping[str, int]) -> pl.DataFrame:
+    """Return each label's share of this arm (`ours`), and whether another arm clearly got it more often."""
+    is_own = pl.col("arm") == arm
+    share = pl.col("people") / pl.col("arm").replace_strict(sizes, return_dtype=pl.Int64)
     labels = (
         received.filter(pl.col("arm").is_in(list(sizes)))
         .group_by("label")
         .agg(
-            people=pl.col("people").filter(is_control).sum(),
-            ours=share.filter(is_control).sum(),
-            theirs=share.filter(~is_control).max().fill_null(0),
+            people=pl.col("people").filter(is_own).sum(),
+            ours=share.filter(is_own).sum(),
+            theirs=share.filter(~is_own).max().fill_null(0),
         )
     )
     ours, theirs = pl.col("ours"), pl.col("theirs")
     # By Hoeffding's bound, chance alone seldom puts two shares further apart than this.
     noise = np.sqrt(np.log(max(labels.height, 1) / tuning.FALSE_ALARMS) / min(sizes.values()))
-    is_withheld = (ours < tuning.NEARLY_ALL * theirs) & (theirs - ours > noise)
-    leaks = labels.filter(ours >= tuning.LEAST_SHARE)
-    if _HOLDOUT.search(control):
-        # A holdout from one flow gets the other mail just as everyone does.
-        leaks = leaks.filter(is_withheld | labels.filter(is_withheld).is_empty())
-    else:
-        leaks = leaks.filter(is_withheld, not has_moved)
-    if leaks.height:
-        leaks = leaks.sort("people", "label", descending=[True, False])
-        yield Finding(Fault.CONTROL_MAILED, [*leaks["label"]], [leaks["people"][0], own.height])
+    return labels.with_columns(
+        is_withheld=(ours < tuning.NEARLY_ALL * theirs) & (theirs - ours > noise)
+    )

@@ -132,7 +132,7 @@ def compare(
 ) -> Comparison:
     """Compare each pair of arms on every metric, and check the split.
 
-    `received` is as in `checks.mailed_control`. The sums are taken in the order of `members`.
+    `received` is as in `checks.mailed_holdouts`. The sums are taken in the order of `members`.
     """
     strata = stratified(members, design.arms)
     people = strata.members
@@ -142,7 +142,7 @@ def compare(
     if fatal := [each for each in findings if each.fault in checks.FATAL]:
         return _without_lifts(members, outcomes, design, fatal)
     if received is not None:
-        findings += checks.mailed_control(members, received, design.arms[0], strata.has_moved)
+        findings += checks.mailed_holdouts(members, received, design.arms, strata.has_moved)
 
     totals = {name: sample.outcome(name).between(1, design.days) for name in design.metrics}
     sums = _plain_sums(sample, design)

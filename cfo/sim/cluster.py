@@ -7,8 +7,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from cfo.algorithms.learning.learner import Learner
+from cfo.base.digest import code_digest
 from cfo.base.errors import CfoError, first_line, import_extra, require
-from cfo.base.kernels.compiler import source_digest
 from cfo.base.progress import Advance
 from cfo.sim.run import Run, RunResult, Stage
 from cfo.sim.workers import Job
@@ -22,7 +22,7 @@ def _held(stage: Stage) -> Stage:
 
 def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> RunResult:
     require(
-        digest == source_digest(),
+        digest == code_digest(),
         "A Dask worker has another version of cfo. Install this one there.",
     )
     threadpool_limits(1)  # and left so: tasks in other threads depend on it
@@ -50,7 +50,7 @@ def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> lis
         stages = {id(stage): stage for stage, _, _ in jobs}
         held = {key: client.submit(_held, stage, pure=False) for key, stage in stages.items()}
         futures = [
-            client.submit(_run, held[id(stage)], learner, seed, source_digest(), pure=False)
+            client.submit(_run, held[id(stage)], learner, seed, code_digest(), pure=False)
             for stage, learner, seed in jobs
         ]
         cleanup.callback(client.cancel, futures)

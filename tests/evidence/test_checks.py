@@ -164,4 +164,11 @@ def test_a_control_that_was_mailed(control, got, leaked):
     ]
     received = pl.DataFrame(rows, ["arm", "label", "people"], orient="row")
     found = compared(members, received=received).findings
-    assert [each.names for each in found] == ([leaked] if leaked else [])
+    assert [each.names for each in found] == ([[control, *leaked]] if leaked else [])
+
+
+def test_a_holdout_is_checked_though_another_arm_is_the_control():
+    received = pl.DataFrame({"arm": ["A", "no email"], "label": "sale", "people": [500, 60]})
+    members = members_of(np.where(IS_B, "no email", "A"), entered_by="sign-up")
+    [found] = compared(members, received=received).findings
+    assert (found.names, found.people) == (["no email", "sale"], [60, 500])

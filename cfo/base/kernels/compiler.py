@@ -1,40 +1,24 @@
 """Compile a loop around a learner's functions, and keep the machine code on disk."""
 
-import hashlib
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.extending import register_jitable
 
+from cfo.base.digest import code_digest
 from cfo.base.files.cache import cache_folder
 from cfo.base.kernels.rng import KERNEL_OPTIONS, kernel
 
 _lock = threading.RLock()
-_SIMULATION = ("algorithms", "base/kernels", "mdp", "sim")
-_PEOPLE = ("base/kernels", "mdp", "campaign/people")
-
-
-@cache
-def source_digest(folders: tuple[str, ...] = _SIMULATION) -> str:
-    """Changes with any code in those folders."""
-    package = Path(__file__).parents[2]
-    digest = hashlib.sha256()
-    for folder in folders:
-        for source in sorted((package / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
     # Numba notices an edit only in the file that defines a function, not in those it inlines.
-    folder = cache_folder(
-        source_digest(_PEOPLE if ".people." in function.__module__ else _SIMULATION)
-    )
+    folder = cache_folder(code_digest())
     with _lock:
         before = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder or before)  # read once, as the function is wrapped

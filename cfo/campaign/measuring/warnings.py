@@ -155,11 +155,12 @@ def of_own_split(finding: Finding, split: Experiment, control: str) -> str:
                 f"the column {quoted(split.arm)} seems to hold several tests: {listing(names)}. Judged as "
                 "one, a gain in one test can hide a loss in another. Add per_label = true to its block."
             )
-        case Fault.CONTROL_MAILED:
-            more = f", and some got {listing(names[1:], 3)}" if names[1:] else ""
+        case Fault.HOLDOUT_MAILED:
+            role = "control" if finding.names[0] == control else "holdout"
+            more = f", and some got {listing(names[2:], 3)}" if names[2:] else ""
             return (
-                f"{people[0]:,} of the {people[1]:,} people of the control, {quoted(control)}, were mailed "
-                f"{names[0]}{more}. If they were to be spared that, a lift understates what it earns."
+                f"{people[0]:,} of the {people[1]:,} people of the {role}, {names[0]}, were mailed "
+                f"{names[1]}{more}. If they were to be spared that, a lift understates what it earns."
             )
 
 
