@@ -37,7 +37,7 @@ def destination(delivery: Delivery) -> str:
 
 def sendable(
     campaign: Campaign, clock: Clock, drops_repeats: bool
-) -> tuple[pl.DataFrame, dict[str, str | None]]:
+) -> tuple[list[Email], dict[str, str | None]]:
     """The emails that may go now; and by id, why others have ended, if no run has reported that."""
     given_up = campaign.sql.run(
         "outbox/give_up",
@@ -45,9 +45,9 @@ def sendable(
         mailer=destination(clock.delivery),
     )
     ended = dict.fromkeys(email for email, was_cut_off in given_up if was_cut_off)
+    if is_done(campaign.store):
+        return [], ended
     pending = campaign.sql.frame("outbox/pending")
-    if pending.is_empty():
-        return pending, ended
     people = pending.unique("consumer_id", keep="first")
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     holds = still_holds(campaign, pending, clock.date, clock.now)
@@ -72,11 +72,13 @@ def sendable(
     )
     # Those that keep failing must not stand in the way of the others.
     ready = standing.filter(is_first_at_address()).sort("attempts", maintain_order=True)
-    return ready, ended | dict(stopped.iter_rows())
+    return as_emails(ready), ended | dict(stopped.iter_rows())
 
 
 def withdraw_repeats(campaign: Campaign, logged: pl.DataFrame, clock: Clock) -> list[str]:
     """Emails that something else has sent while they waited. `logged` is sql/outbox/logged_sends.sql."""
+    if logged.is_empty() or is_done(campaign.store):
+        return []
     pending = campaign.sql.frame("outbox/pending").filter(pl.col("state") != "unknown")
     stopped = (
         pending.join(logged, ["consumer_id", "action"])
@@ -125,4 +127,4 @@ def states(
 
 def is_done(store: Store) -> bool:
     """Whether no email may yet be handed over."""
-    return bool(store.sql.frame("outbox/is_done").item())
+    return bool(store.sql.run("outbox/is_done")[0][0])

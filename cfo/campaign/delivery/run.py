@@ -184,11 +184,12 @@ class Run:
         return stop
 
     def _recheck(self, campaign: Campaign) -> list[Email]:
-        rows, ended = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
+        emails, ended = outbox.sendable(campaign, self.clock, self.mailer.drops_repeats)
         self.touched += ended
         self.expired += sum(why == outbox.DAY_HAS_PASSED for why in ended.values())
-        self.allowed, self.checked = set(rows["id"]), (campaign.logs.ingested.now, self.clock.now)
-        return outbox.as_emails(rows)
+        self.allowed = {each.id for each in emails}
+        self.checked = campaign.logs.ingested.now, self.clock.now
+        return emails
 
     def calling(self, emails: Sequence[Email]) -> list[Email]:
         """Consent and purchases are checked again if anything that bears on them has changed."""
