@@ -127,12 +127,11 @@ def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
     rng = np.random.default_rng(given.seed)
     model = fit_model(paths, given.firm, given.today, given.seed, given.confounding)
     valuation = ModelValuation(model, paths, given.options.rules, given.revenue, rng)
-    everyone, candidates = valuation.everyone, Candidates(valuation, given)
+    candidates = Candidates(valuation, given)
     sent = candidates.sent
     sent["personal"] = _own_best(valuation, sent[SEARCHED], candidates.search.pool)
 
-    plans = np.concatenate([valuation.logged[:, None], *sent.values()], axis=1)
-    values = valuation.draws_of_sent(everyone, plans, tuning.FORECAST_DRAWS)
+    values = _draws_of_each(valuation, [valuation.logged[:, None], *sent.values()])
     draws = dict(zip(sent, (values[:, 1:] - values[:, :1]).T, strict=True))
     gains = {name: Checked(float(each[0]), each) for name, each in draws.items()}
     if check := Check(valuation, given.drawn, rng) if given.drawn else None:
@@ -147,6 +146,15 @@ def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
     personal = replace(gains[SEARCHED], value=own, draws=draws["personal"])
     gains["personal"] = personal if own > gains[chosen].value else gains[chosen]
     return candidates.forecast(chosen, gains, given, check)
+
+
+def _draws_of_each(valuation: Valuation, policies: list[np.ndarray]) -> np.ndarray:
+    """Return [draw, policy] for policies of [person, 1, day]. Equal ones are valued only once."""
+    keys = [each.astype(np.int8).tobytes() for each in policies]
+    distinct = dict(zip(keys, policies, strict=True))
+    plans = np.concatenate(list(distinct.values()), axis=1)
+    values = valuation.draws_of_sent(valuation.everyone, plans, tuning.FORECAST_DRAWS)
+    return values.take([list(distinct).index(key) for key in keys], axis=1)
 
 
 def _own_best(valuation: Valuation, searched: np.ndarray, pool: np.ndarray) -> np.ndarray:
