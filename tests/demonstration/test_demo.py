@@ -1,3 +1,4 @@
+import copy
 import re
 import shutil
 from contextlib import nullcontext
@@ -49,17 +50,27 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
         cfo.demo(workspace="months-later")
 
 
+@pytest.fixture(scope="module")
+def past(tmp_path_factory):
+    """Return a folder with a firm's past in `logs` and ingested into `work`, and that firm."""
+    folder = tmp_path_factory.mktemp("past")
+    _, firm = write_firm(folder / "logs", 24_000, 1, drip=False, shopify=False, later_days=3)
+    cfo.ingest(folder / "logs", workspace=folder / "work")
+    return folder, firm
+
+
 @pytest.mark.parametrize("algo", ["audit", "playbook"])
-def test_rehearsed_mornings_store_what_decide_stores(algo):
-    _, firm = write_firm(Path("logs"), 24_000, 1, drip=False, shopify=False, later_days=3)
-    cfo.ingest("logs")
+def test_rehearsed_mornings_store_what_decide_stores(past, algo):
+    folder, firm = copy.deepcopy(past)
+    shutil.copytree(folder / "work", "cfo-work")
     if algo == "playbook":
         assert any(set(each.actions) != {"none"} for each in cfo.plan().playbook)
     shutil.copytree("cfo-work", "rehearsed")
+    Path("logs").mkdir()
     for _ in range(3):
         firm.sign_up()
         firm.export(Path("logs"))
-        cfo.ingest("logs")
+        cfo.ingest([folder / "logs", "logs"])
         cfo.decide(firm.date, algo=algo)
         with Workspace("rehearsed").open(write=True) as store:
             firm.live(rehearse(deciding(store), algo, firm.date, *firm.reachable()))

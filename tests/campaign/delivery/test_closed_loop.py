@@ -8,7 +8,7 @@ import pytest
 import cfo
 from tests.campaign.delivery.running import run, set_up, signups
 from tests.helpers import write, write_log
-from tests.mailers.fakes import FAKES, FakeWebhook
+from tests.mailers.fakes import FAKES, FakeKlaviyo, FakeWebhook
 from tests.mailers.reports import reported, templates
 
 SETTINGS = """horizon = 3
@@ -26,12 +26,18 @@ schedule = "drip"
 
 
 @pytest.mark.parametrize("kind", FAKES, ids=lambda kind: kind.name)
-def test_two_weeks_of_an_audit_find_the_effect_of_emails_under_the_providers_names(kind):
-    """A tenth buy on day 3, and half if they got the offer."""
-    cohorts, had = [[f"u{day}-{n}" for n in range(50)] for day in range(12)], defaultdict(set)
+def test_an_audit_finds_the_effect_of_emails_under_the_providers_names(kind):
+    """Of 600 people, a tenth buy on day 3, and half if they got the offer.
+
+    Klaviyo's audit lasts two weeks, since its labels must be learnt and then kept. For the other
+    mailers the same number sign up on two dates, and every day of their paths is run.
+    """
+    dates = 12 if kind is FakeKlaviyo else 2
+    cohorts = [[f"u{day}-{n}" for n in range(600 // dates)] for day in range(dates)]
+    had = defaultdict(set)
     with kind() as fake:
         write("logs/cfo.toml", SETTINGS + fake.settings + templates(["tips", "offer"]))
-        for day in range(14):
+        for day in range(dates + 2):
             now = datetime.datetime(2025, 3, 3 + day, 10, tzinfo=datetime.UTC)
             rows = [
                 f"{who},{who}@example.com,{now:%F} 05:00\n"

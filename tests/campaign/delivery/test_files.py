@@ -40,38 +40,44 @@ def test_an_erasure_covers_the_opt_outs_that_a_rebuild_kept():
     assert places_holding("gone@example.com") == []
 
 
-CONSENT_LAST = (
-    "created_at,email,accepts_marketing\n{at},ann@example.com,true\n{at},bob@example.com,"
-)
-ADDRESS_LAST = "created_at,email\n{at},ann@example.com\n{at},bob@example.co"
-TIME_LAST = "email,created_at\nann@example.com,{at}\nbob@example.com,2025-03-"
-LINES_OF_JSON = (
-    '{{"created_at": "{at}", "email": "ann@example.com"}}\n'
-    '{{"created_at": "{at}", "email": "bob@example.co'
-)
+AT = "2025-03-10 05:00"
+CONSENT, ADDRESS = "created_at,email,accepts_marketing\n", "created_at,email\n"
+# For each file: what it holds at first, and the rest of its last row.
+UNFINISHED = {
+    "consent": (f"{CONSENT}{AT},ann1@example.com,true\n{AT},no@example.com,", "false\n"),
+    "address": (f"{ADDRESS}{AT},ann2@example.com\n{AT},address@example.co", "m\n"),
+    "short-no": (f"{CONSENT}{AT},ann3@example.com,true\n{AT},short-no@example.c", "om,false\n"),
+    "short-yes": (f"{CONSENT}{AT},ann4@example.com,true\n{AT},yes@example.c", "om,true\n"),
+    "time": (f"email,created_at\nann5@example.com,{AT}\ntime@example.com,2025-03-", "10 05:00\n"),
+    "json": (
+        f'{{"created_at": "{AT}", "email": "ann6@example.com"}}\n'
+        f'{{"created_at": "{AT}", "email": "json@example.co',
+        'm"}\n',
+    ),
+}
 
 
-@pytest.mark.parametrize(
-    ("cut", "rest", "mailed"),
-    [
-        (CONSENT_LAST, "false\n", []),
-        (ADDRESS_LAST, "m\n", [("bob@example.com", "a")]),
-        (ADDRESS_LAST + "m", "", [("bob@example.com", "a")]),
-        (CONSENT_LAST[:-3], "om,false\n", []),
-        (CONSENT_LAST[:-3], "om,true\n", [("bob@example.com", "a")]),
-        (TIME_LAST, "10 05:00\n", [("bob@example.com", "a")]),
-        (LINES_OF_JSON, 'm"}\n', [("bob@example.com", "a")]),
-    ],
-    ids=["consent", "address", "whole", "short no", "short yes", "time", "json"],
-)
-def test_an_unfinished_last_row_waits_until_its_file_stands_still(cut, rest, mailed):
+def welcomes(*names):
+    return [(f"{name}@example.com", "a") for name in names]
+
+
+def test_an_unfinished_last_row_waits_until_it_is_finished():
     with FakeWebhook() as fake:
         write("logs/cfo.toml", SETTINGS + fake.settings)
-        file = write("logs/signups.csv", cut.format(at="2025-03-10 05:00"))
-        assert run(fake, "10T05:05")[0] == [("ann@example.com", "a")]
-        if rest:
-            write(file, file.read_text() + rest)
-        assert run(fake, "10T05:10")[0] == mailed
+        for name, (cut, _) in UNFINISHED.items():
+            write(f"logs/{name}/signups.csv", cut)
+        assert run(fake, "10T05:05")[0] == welcomes("ann1", "ann2", "ann3", "ann4", "ann5", "ann6")
+        for name, (cut, rest) in UNFINISHED.items():
+            write(f"logs/{name}/signups.csv", cut + rest)
+        assert run(fake, "10T05:10")[0] == welcomes("address", "json", "time", "yes")
+
+
+def test_a_whole_last_row_with_no_line_break_waits_until_its_file_stands_still():
+    with FakeWebhook() as fake:
+        write("logs/cfo.toml", SETTINGS + fake.settings)
+        write("logs/signups.csv", f"{ADDRESS}{AT},ann@example.com\n{AT},bob@example.com")
+        assert run(fake, "10T05:05")[0] == welcomes("ann")
+        assert run(fake, "10T05:10")[0] == welcomes("bob")
 
 
 def test_a_cut_row_holds_back_whom_it_names_and_is_a_fault_once_its_file_stands_still():
@@ -86,6 +92,6 @@ def test_a_cut_row_holds_back_whom_it_names_and_is_a_fault_once_its_file_stands_
 
 
 def test_a_rebuild_where_the_only_bar_is_an_unticked_box():
-    write("logs/signups.csv", CONSENT_LAST.format(at="2025-03-10 05:00") + "false\n")
+    write("logs/signups.csv", "".join(UNFINISHED["consent"]))
     barred = cfo.ingest("logs").barred
     assert cfo.ingest("logs", rebuild=True).barred == barred == {"opted_out": 1}

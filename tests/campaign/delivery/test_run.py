@@ -3,6 +3,7 @@
 import datetime
 import json
 import subprocess
+import sys
 import threading
 
 import polars as pl
@@ -77,6 +78,19 @@ def test_an_opt_out_that_arrives_during_the_run_is_honoured():
     with FakeWebhook(on_request=opt_out) as fake:
         set_up(fake, signups("a", "z"))
         assert run(fake, "10T05:05")[0] == [("a", "a")]
+
+
+def test_during_a_call_the_workspace_is_free_and_has_stored_the_attempt():
+    program = "import duckdb; print(duckdb.connect('cfo-work/cfo.duckdb').sql('select state from outbox').fetchall())"
+    seen = []
+
+    def look(_):
+        seen.append(subprocess.check_output([sys.executable, "-c", program], text=True).strip())
+
+    with FakeWebhook(on_request=look) as fake:
+        set_up(fake, signups("one"))
+        run(fake, "10T05:05")
+    assert seen == ["[('unknown',)]"] and states() == {"one": "accepted"}
 
 
 @pytest.mark.parametrize(("kind", "state"), [(FakeWebhook, "accepted"), (FakeBraze, "unknown")])
