@@ -41,7 +41,7 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
     assert not mailed.select("consumer_id", "action").is_duplicated().any()
     page = Path("months-later/report.html").read_text()
     assert "All its data is synthetic" in page and "Switch everyone from your drip" in page
-    sections = ["playbook", "emails", "campaign", "data", "operator"]
+    sections = ["playbook", "emails", "unsubscribes", "campaign", "data", "operator"]
     assert re.findall(r'<h2 id="(\w+)"', page) == sections
 
     write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
