@@ -59,7 +59,8 @@ def _changed(old, new):
         before = old.get(name, {})
         if now["required"] and not before.get("required"):
             yield f"{name} is newly required"
-        for fact in ("kind", "position", "default"):
+        # What was required had no default that a caller could rely on.
+        for fact in ("kind", "position", *(() if before.get("required") else ("default",))):
             if fact in before and now.get(fact) != before[fact]:
                 yield f"the {fact} of {name} was {before[fact]}, and is {now.get(fact)}"
 
@@ -189,6 +190,7 @@ def _run_commands(release, folder):
     workspace, world = release.unpack(folder), folder / "expected/world.parquet"
     race = ["--consumers", 200, "--seeds", 2, "--jobs", 1, "--shift-at", 100, "--snapshot-at", 50]
     algo = "pmfabl" if release.format == 1 else "personal"
+    first_test = ["--test", f"pooled-{DECIDED[0]}"]  # the only one that anyone has finished
     commands = {
         "generate": [folder / "made", "--consumers", 20, "--world", world],
         "init": [shutil.copytree(folder / "next", folder / "new")],
@@ -197,7 +199,7 @@ def _run_commands(release, folder):
         "simulate": race,
         "decide": ["--date", NEXT_DAY, "--out", folder / "sends.csv", "--algo", algo],
         "explain": [CAPITALS, "--date", DECIDED[-1]],
-        "evaluate": [],
+        "evaluate": first_test if "test" in inspect.signature(cfo.evaluate).parameters else [],
         "export": ["scores", folder / "scores.csv"],
         "report": ["--out", folder / "report.html"],
         "forget": ["--date", NEXT_DAY],

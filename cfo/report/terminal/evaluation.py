@@ -52,6 +52,28 @@ def _details(lift: "Lift | ArmLift", metric: str, currency: str | None) -> None:
         say(f"  {persistence_in_words(lift.persistence, currency)}")
 
 
+def _groups(result: "Evaluation") -> None:
+    passed = f"{_span(result)} had passed by {result.last_date}"
+    rows = [
+        (
+            GROUP_NAMES[g.group],
+            f"{g.consumers:,}",
+            with_interval(g.reward, currency=result.currency),
+            _rate(g.conversion),
+            percent(g.unsubscribe.value if g.unsubscribe else None),
+            number(g.emails, 1),
+        )
+        for g in result.groups
+        if g.consumers
+    ]
+    if not rows:
+        say(f"The test {result.test} has nobody yet whose {passed}.")
+        return
+    say(f"The test {result.test}: people whose {passed}, with 95% intervals")
+    bought = "Bought in the horizon" if result.window else "Bought"
+    table(["Group", "People", "Earned each", bought, "Unsubscribed", "Emails each"], rows)
+
+
 def _live_test(result: "Evaluation") -> None:
     if len(result.tests) > 1:
         rows = [
@@ -66,25 +88,7 @@ def _live_test(result: "Evaluation") -> None:
         say("Live tests, of which `cfo evaluate --test NAME` judges any")
         table(["Test", "From", "To", ""], rows, (0, 3))
         say("")
-    say(
-        f"The test {result.test}: people whose {_span(result)} had passed by {result.last_date}, "
-        "with 95% intervals"
-    )
-    table(
-        ["Group", "People", "Earned each", "Bought", "Unsubscribed", "Emails each"],
-        [
-            (
-                GROUP_NAMES[g.group],
-                f"{g.consumers:,}",
-                with_interval(g.reward, currency=result.currency),
-                _rate(g.conversion),
-                percent(g.unsubscribe.value if g.unsubscribe else None),
-                number(g.emails, 1),
-            )
-            for g in result.groups
-            if g.consumers
-        ],
-    )
+    _groups(result)
     if result.in_other_test:
         say(words.other_tests(result))
     say(f"Still within their {_span(result)}: {result.waiting:,}\n")

@@ -69,10 +69,14 @@ def other_metrics(found: "Lift | ArmLift", metric: str, currency: str | None) ->
 
 
 def unadjusted(found: "Lift | ArmLift", currency: str | None) -> str | None:
-    """Return the plain difference, where the adjustment has moved the reward's figure."""
+    """Return the plain difference, where the adjustment has moved the reward's figure.
+
+    Its interval is for one look, so beside a verdict for daily looks it would only mislead.
+    """
     if not found.plain or not found.reward or math.isclose(found.plain.value, found.reward.value):
         return None
-    return f"With no adjustment, the mean rewards differ by {with_interval(found.plain, True, currency)}."
+    difference = money(found.plain.value, True, currency=currency)
+    return f"With no adjustment, the mean rewards differ by {difference}."
 
 
 def label_rows(
