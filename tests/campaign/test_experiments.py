@@ -95,6 +95,8 @@ def test_each_block_is_checked_and_a_faulty_one_stops_no_other():
         "wrong": ('control = "Z"', "The log has 'A', 'B'"),
         "lacking": ("", "has no control"),
         "outside": ('control = "A"\narms = ["E", "F"]', "lacks the control"),
+        "absent": ('control = "X"\narms = ["X", "Y"]', "Check the names under arms"),
+        "unsent": ("per_label = true", "remove per_label"),
         "measured": ('control = "A"\nmetric = "clickd"', "Did you mean 'clicked'"),
     }
     settings = (

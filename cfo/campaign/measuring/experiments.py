@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from cfo import sql
-from cfo.base.errors import listing, quoted, require, suggest
+from cfo.base.errors import CfoError, listing, quoted, require, suggest
 from cfo.base.names import REWARD
 from cfo.base.settings.starts import Experiment
 from cfo.campaign.campaign import Campaign, Queries
@@ -122,15 +122,28 @@ def _last_date(campaign: Campaign) -> datetime.date | None:
     return min(filter(None, [logs.context.last_date, *stalls]), default=None)
 
 
-def _tests_in(campaign: Campaign, block: Block, members: pl.DataFrame) -> list[_Test]:
-    split, place = block.split, block.place
+def _nobody_has_an_arm(campaign: Campaign, block: Block) -> str:
+    split = block.split
     headers = sorted({name for load in campaign.logs.loads for name in load.columns or ()})
-    require(
-        members.height,
+    if split.arm not in headers:
+        mend = suggest(split.arm, headers)
+    elif split.arms:
+        mend = "Check the names under arms."
+    elif split.per_label:
+        mend = "If the arms are on other rows, remove per_label."
+    else:
+        mend = "Export each person's arm on one of those rows."
+    return (
         f"No {'send' if split.per_label else 'sign-up, send or event of your own'} has "
         f"{'one of the arms' if split.arms else 'a value'} in the column {quoted(split.arm)}, which "
-        f"{place} names. {suggest(split.arm, headers)}",
+        f"{block.place} names. {mend}"
     )
+
+
+def _tests_in(campaign: Campaign, block: Block, members: pl.DataFrame) -> list[_Test]:
+    split, place = block.split, block.place
+    if members.is_empty():
+        raise CfoError(_nobody_has_an_arm(campaign, block))
     if not split.per_label:
         return [_test(block, None, members)]
     several = members.filter(pl.col("arm").n_unique().over("test") > 1)
