@@ -190,7 +190,7 @@ def dml(given: argparse.Namespace, folder: Path) -> None:
 
 def splits(given: argparse.Namespace, folder: Path) -> None:
     """Experiments whose arms are labels drawn afterwards, so that they differ in nothing."""
-    row("arms", "people", "splits", "with a verdict", "with a warning")
+    row("arms", "people", "splits", "with a verdict", "a rise in unsubscribes", "another warning")
     for arms, people in ((2, 2_000), (2, 20_000), (4, 20_000)):
         results = []
         for seed in range(given.first, given.first + given.seeds):
@@ -211,7 +211,9 @@ def splits(given: argparse.Namespace, folder: Path) -> None:
         judged = sum(
             any(lift.verdict in ("better", "worse") for lift in each.lifts) for each in results
         )
-        row(arms, people, len(results), judged, sum(bool(each.warnings) for each in results))
+        of_unsubscribes = [[w.startswith("Unsubscribes") for w in e.warnings] for e in results]
+        rises, others = sum(map(any, of_unsubscribes)), sum(not all(e) for e in of_unsubscribes)
+        row(arms, people, len(results), judged, rises, others)
 
 
 def million(given: argparse.Namespace, folder: Path) -> None:
