@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cfo.api.erase import erase as erase
     from cfo.api.export import export as export
     from cfo.api.export import table as table
+    from cfo.api.holdouts import holdouts as holdouts
     from cfo.api.ingest import ingest as ingest
     from cfo.api.init import init as init
     from cfo.api.plan import plan as plan
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from cfo.campaign.deciding.decide import DecideResult as DecideResult
     from cfo.campaign.deciding.explain import Explanation as Explanation
     from cfo.campaign.delivery.request import RunResult as RunResult
+    from cfo.campaign.programme.result import HoldoutsResult as HoldoutsResult
     from cfo.demonstration.generate import generate as generate
     from cfo.demonstration.start import demo as demo
     from cfo.evidence.results import Evaluation as Evaluation
@@ -46,6 +48,8 @@ _NAMES = {
     "api.erase": "erase",
     "api.export": "export table",
     "demonstration.generate": "generate",
+    "api.holdouts": "holdouts",
+    "campaign.programme.result": "HoldoutsResult",
     "api.ingest": "ingest",
     "api.init": "init",
     "api.plan": "plan",

@@ -38,6 +38,7 @@ _WAITS = {
     "plan": f"Fitting the model and searching for a playbook{_FIRST_TIME}",
     "decide": f"Learning from the logs and deciding{_FIRST_TIME}",
     "run": f"Reading what is new and deciding{_FIRST_TIME}",
+    "holdouts": "Drawing the holdouts and telling the mailer",
     "explain": f"Working out the decision again{_FIRST_TIME}",
     "evaluate": "Comparing the groups",
     "export": "Writing the table",
@@ -61,10 +62,11 @@ def _about(
         bool, Option("--version", callback=_print_version, help="Print it.")
     ] = False,
 ) -> None:
-    """Which email, if any, should each new sign-up get today to earn the most?
+    """What does your email really earn, and which should each new sign-up get today?
 
-    Start with `cfo demo`. On your own logs: init, ingest, plan, report. To go live: run, then
-    evaluate. The paper's lab: ingest, calibrate, simulate.
+    Start with `cfo demo`. On your own logs: init, ingest, plan, report. To measure campaigns and
+    flows: holdouts, then evaluate. To choose the drip: run, then evaluate. The paper's lab: ingest,
+    calibrate, simulate.
     """
     context.with_resource(doing(_WAITS.get(context.invoked_subcommand or "", "Working")))
 
@@ -92,9 +94,12 @@ def generate(
     workspace: WorkspaceOption = None,
     json: Json = False,
     shopify: Annotated[
-        bool, Option("--shopify", help="Either firm, on Shopify and Klaviyo.")
+        bool, Option("--shopify", help="Any of the firms, on Shopify and Klaviyo.")
     ] = False,
     drip: Annotated[bool, Option("--drip", help="The demo's shop, with a fixed drip.")] = False,
+    programme: Annotated[
+        bool, Option("--programme", help="A shop's whole list, with campaigns and flows.")
+    ] = False,
 ) -> None:
     """Write synthetic event logs from a world.
 
@@ -110,6 +115,7 @@ def generate(
             firm=firm,
             shopify=shopify,
             drip=drip,
+            programme=programme,
         ),
         json,
     )
@@ -237,8 +243,8 @@ def export(
     table: Annotated[
         str,
         Argument(
-            help="playbook, outbox, people, decisions, days, rejects, world, policy, beliefs, "
-            "scores, runs, curves, snapshots."
+            help="playbook, holdouts, outbox, people, decisions, days, rejects, world, policy, "
+            "beliefs, scores, runs, curves, snapshots."
         ),
     ],
     file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
@@ -268,7 +274,7 @@ def plan(
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
-    """Value today's sending, and write a playbook to replace it.
+    """Say which holdouts to run, and write a playbook to replace the drip.
 
     Example: cfo plan --segments 4
     """
@@ -353,6 +359,26 @@ def run(
 
 
 @app.command()
+def holdouts(
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the calls; make none, and store nothing.")
+    ] = False,
+    now: Annotated[
+        str | None, Option(metavar="TIME", help="With no mailer, one on loopback, or a dry run.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Draw who is spared each stream of your mail, and keep those lists in your mailer.
+
+    Example: cfo holdouts --dry-run
+    """
+    result = cfo.holdouts(now=now, dry_run=dry_run, workspace=workspace)
+    show(result, json)
+    raise typer.Exit(int(result.has_failures))
+
+
+@app.command()
 def forget(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The date of the list.")],
     workspace: WorkspaceOption = None,
@@ -382,12 +408,12 @@ def explain(
 @app.command()
 def evaluate(
     test: Annotated[
-        str | None, Option(metavar="NAME", help="Judge this test alone [the latest, and your own].")
+        str | None, Option(metavar="NAME", help="Judge this test or stream alone.")
     ] = None,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
-    """Judge the live test and your own tests, and measure each email.
+    """Measure each stream and email, and judge the live test and your own tests.
 
     Example: cfo evaluate
     """

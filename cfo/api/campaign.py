@@ -20,7 +20,7 @@ from cfo.campaign.deciding.morning import read_morning
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies import POLICIES, default_algo
 from cfo.campaign.deciding.policies.tabular import Learning
-from cfo.campaign.measuring.evaluate import evaluate_campaign
+from cfo.campaign.evaluate import evaluate_campaign
 from cfo.etl.read.storing.loads import check_not_a_log
 from cfo.evidence.results import Evaluation
 from cfo.store import notes

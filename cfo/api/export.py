@@ -28,7 +28,18 @@ _STORED = {
     "curves": "cfo simulate",
     "snapshots": "cfo simulate --snapshot-at N",
 }
-TABLES = ("days", "world", "policy", "beliefs", "scores", "playbook", "people", "outbox", *_STORED)
+TABLES = (
+    "days",
+    "world",
+    "policy",
+    "beliefs",
+    "scores",
+    "playbook",
+    "people",
+    "outbox",
+    "holdouts",
+    *_STORED,
+)
 
 
 def table(
@@ -89,6 +100,7 @@ def _parts(
         "playbook": lambda store: [_playbook(store)],
         "people": lambda store: [_people(store)],
         "outbox": lambda store: [_outbox(store)],
+        "holdouts": lambda store: [_holdouts(store)],
         "scores": lambda store: [_scores(store)],
     }
     with Workspace(workspace).open() as store:
@@ -137,10 +149,20 @@ def _people(store: Store) -> pl.DataFrame:
     return people_table(Campaign(store))
 
 
+def _holdouts(store: Store) -> pl.DataFrame:
+    from cfo.campaign.campaign import Campaign
+    from cfo.campaign.programme.keeping import holdouts_table
+
+    return holdouts_table(Campaign(store))
+
+
 def _playbook(store: Store) -> pl.DataFrame:
     plan = notes.PLAN.read(store)
     if plan is None:
         raise CfoError(f"{store.folder} has no playbook yet. Run `cfo plan` first.")
+    require(
+        plan.has_funnel, "The plan is of streams alone, and has no playbook. That needs [types]."
+    )
     if plan.logs_stamp != logs_stamp(store):
         log.warning("The playbook is older than the logs. Run `cfo plan` to bring it up to date.")
     return plan.table()

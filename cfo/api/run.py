@@ -4,16 +4,15 @@ import datetime
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from cfo.api.once_a_day import URGENT, once_a_day
-from cfo.base.errors import CfoError, quoted, require
+from cfo.api.turns import alone, parse_time
+from cfo.base.errors import require
 from cfo.base.progress import log
 from cfo.campaign.delivery import idle
 from cfo.campaign.delivery.request import Request, RunResult
 from cfo.store.places import Place, workspace_folder
 
-_PATIENCE_SECONDS = 600
 _STILL_IDLE = (
     "Nothing has changed since the last run, and nobody's hour has come. --dry-run says more."
 )
@@ -43,7 +42,7 @@ def run(
     request = Request(
         listed,
         folder,
-        _parse_time(now),
+        parse_time(now),
         algo,
         seed,
         dry_run,
@@ -54,7 +53,7 @@ def run(
     )
     with ExitStack() as stack:
         if not dry_run and try_to is None:
-            stack.enter_context(_alone(folder))
+            stack.enter_context(alone(folder))
             stack.enter_context(
                 once_a_day(folder, (request.now or datetime.datetime.now(datetime.UTC)).date())
             )
@@ -76,34 +75,3 @@ def _if_idle(request: Request) -> RunResult | None:
         request.folder, repr((request.paths, request.algo, request.config)), request.now
     )
     return None if found is None else RunResult(found[0], warnings=found[1], why_none=_STILL_IDLE)
-
-
-def _parse_time(now: str | datetime.datetime | None) -> datetime.datetime | None:
-    try:
-        parsed = datetime.datetime.fromisoformat(now) if isinstance(now, str) else now
-    except ValueError:
-        raise CfoError(
-            f"--now {quoted(now)} is not a time. Write it like 2025-03-10T09:00Z."
-        ) from None
-    require(
-        not parsed or 1971 <= parsed.year <= 8999,
-        f"--now {parsed} is not a time that a log can have.",
-    )
-    return parsed
-
-
-def _alone(folder: Path) -> Any:
-    """Runs take turns. The lock ends with the process, however that ends."""
-    import filelock
-
-    lock = filelock.FileLock(folder / ".run.lock")
-    try:
-        return lock.acquire(timeout=_PATIENCE_SECONDS)
-    except filelock.Timeout:
-        raise CfoError(
-            f"Another `cfo run` has been at work on {folder} for ten minutes. This one did nothing."
-        ) from None
-    except OSError as error:
-        raise CfoError(
-            f"The workspace {folder} cannot be used: {error.strerror}. Check the path."
-        ) from None

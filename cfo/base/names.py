@@ -5,7 +5,8 @@ NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
 
 # What a test can be judged by, beside each signal.
 REWARD, CONVERTED, ORDERS, UNSUBSCRIBED = "reward", "converted", "orders", "unsubscribed"
-METRICS = (REWARD, CONVERTED, ORDERS, UNSUBSCRIBED, "opened", "clicked")
+OPENED, CLICKED = "opened", "clicked"
+METRICS = (REWARD, CONVERTED, ORDERS, UNSUBSCRIBED, OPENED, CLICKED)
 
 # The verdicts on a lift.
 BETTER, WORSE, TOO_EARLY = "better", "worse", "too early to tell"
@@ -15,6 +16,9 @@ NOT_COMPARABLE = "not comparable"  # The arms entered the test in different ways
 # The verdicts on an email. By any metric but the reward, a clear one is "better" or "worse".
 PAYS, COSTS = "pays", "costs more than it brings"
 NO_CLEAR_EFFECT, TOO_FEW = "no clear effect", "too few to say"
+
+# The segments of a stream's holdout.
+ENGAGED, DORMANT = "engaged", "dormant"
 
 # What becomes of a gain after the horizon. Only a loss recovers.
 LASTS, FADES, IS_GONE, UNCLEAR, RECOVERS = "lasts", "fades", "is gone", "unclear", "recovers"

@@ -85,6 +85,15 @@ RIDGE = 300                   # People: in regression adjustment, a level with s
 PAST_DAYS = (30, 90, 365)     # What a person did lately predicts more than what they did long ago.
 BATCH_SECONDS = 3600          # A mailer sends one batch within this time, and a winner waits longer.
 
+# The whole programme.
+RECENT_DAYS = 90              # A stream's volume and claims are those of a quarter,
+ATTRIBUTION_DAYS = 5          # and mailers credit an email with the orders of so many days.
+ENGAGED_DAYS = 180            # Whoever has not clicked, ordered or signed up for so long is dormant.
+STRAY_DELAYS = 0.002          # Of a flow's sends, at each end. Both ends stay well within LEAST_SHARE.
+SERIOUS_LEAK = 0.1            # Of a stream's mail. If more reaches its holdout, no advice rests on it.
+CAUSED_SHARE = 0.25           # Of what a mailer claims. A holdout is sized to show this much.
+MOST_AT_RISK = 0.15           # Of all that a mailer claims, which one holdout may put at risk.
+
 # A window of orders.
 DAYS_PAST_THE_HORIZON = 76    # That are followed without one, so that the usual fortnight makes a quarter.
 LEAST_FOLLOWED = 0.1          # The share who must have reached a day. Fewer would bring more noise than news.

@@ -64,7 +64,7 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
-        self.worths = OrderValues(self.logs.tallies, self.reward) if self.reward.column else None
+        self.worths = OrderValues(self.logs.tallies, config) if self.reward.column else None
         if self.worths and self.reward != self.logs.config.reward:
             self._reprice(self.worths)
 
@@ -77,13 +77,14 @@ class Campaign:
             return runner.given(
                 known_decisions=select("numbered_decisions"),
                 known_assignments=select("salted_assignments"),
+                known_draws=select("unmerged_draws"),
             )
         return runner
 
     def _reprice(self, worths: OrderValues) -> None:
         """What the ingest said of currencies and the largest order rested on the prices of its time."""
         ingested = self.logs.ingested
-        stale = OrderValues(self.logs.tallies, self.logs.config.reward).warnings()
+        stale = OrderValues(self.logs.tallies, self.logs.config).warnings()
         doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.warnings()
         self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
 
@@ -199,6 +200,11 @@ class Campaign:
             date, datetime.time(), ZoneInfo(self.logs.config.timezone)
         )
         return local.astimezone(datetime.UTC).replace(tzinfo=None)
+
+    def date_of(self, instant: datetime.datetime) -> datetime.date:
+        """Return the date in the funnel's timezone of an instant in UTC."""
+        zone = ZoneInfo(self.logs.config.timezone)
+        return instant.replace(tzinfo=datetime.UTC).astimezone(zone).date()
 
     @property
     def last_menu(self) -> int:

@@ -9,6 +9,7 @@ import polars as pl
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.conditions import COUNTS
+from cfo.campaign.holdout_ledger import spared
 from cfo.campaign.people.rules.caps import NO_CAP, WEEK
 from cfo.campaign.people.rules.facts import Facts
 from cfo.campaign.people.rules.rules import REASONS, Situation
@@ -23,7 +24,8 @@ _OF_PERSON = {
     "in the holdout group": pl.col("group") == "holdout",
 }
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
-BARS = ("", *_OF_PERSON, *REASONS[1:], "they have had it already")
+SPARED, _REPEAT = "in a stream's holdout", "they have had it already"
+BARS = ("", *_OF_PERSON, *REASONS[1:], _REPEAT, SPARED)
 
 
 def barred(
@@ -70,8 +72,10 @@ def barred(
     codes = np.where(
         own > 0, own * (rules.actions > 0), (by_rule + len(_OF_PERSON)) * (by_rule > 0)
     )
-    codes = np.where((codes == 0) & repeats, len(BARS) - 1, codes)
-    codes[codes.all(axis=1), 0] = 0  # The day was kept for an email that they have had.
+    codes = np.where((codes == 0) & repeats, BARS.index(_REPEAT), codes)
+    is_spared = spared(campaign, people["consumer_id"], date)
+    codes = np.where((codes == 0) & is_spared, BARS.index(SPARED), codes)
+    codes[codes.all(axis=1), 0] = 0  # The day was kept for an email that they cannot get.
     return codes.astype(np.int8)
 
 
@@ -115,10 +119,20 @@ def still_holds(
     """Whether the `when` of each row's `action` is true, now that it is to be handed over."""
     if not campaign.live.when:
         return pl.repeat(True, decided.height, eager=True)
-    names = campaign.logs.funnel.actions
-    action = decided["action"].replace_strict(names, range(len(names)), default=0).to_numpy()
     holds = conditions_hold(campaign, decided, date, now)
-    return pl.Series(holds[np.arange(decided.height), action.astype(np.int64)])
+    return pl.Series(holds[np.arange(decided.height), _numbered_actions(campaign, decided)])
+
+
+def is_now_spared(campaign: Campaign, decided: pl.DataFrame, date: datetime.date) -> pl.Series:
+    """Return whether a stream's holdout now spares each row its `action`."""
+    marks = spared(campaign, decided["consumer_id"], date)
+    return pl.Series(marks[np.arange(decided.height), _numbered_actions(campaign, decided)])
+
+
+def _numbered_actions(campaign: Campaign, decided: pl.DataFrame) -> np.ndarray:
+    names = campaign.logs.funnel.actions
+    numbers = decided["action"].replace_strict(names, range(len(names)), default=0)
+    return numbers.to_numpy().astype(np.int64)
 
 
 def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:

@@ -2,13 +2,15 @@
 
 import datetime
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from cfo.base import tuning
 from cfo.base.digest import code_digest, digest
-from cfo.base.errors import require
+from cfo.base.errors import CfoError, require
+from cfo.base.names import NO_ADVICE
 from cfo.campaign.advice import Advice, Logged
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.grounds import Grounds
@@ -19,6 +21,7 @@ from cfo.campaign.people.forecasts.forecast import possible
 from cfo.campaign.people.planning.segment_names import in_words
 from cfo.campaign.people.planning.segments import as_sql, meets
 from cfo.campaign.people.planning.valuation import Leaf
+from cfo.campaign.programme.sizing import plan_holdouts
 from cfo.campaign.sizing import capacity_of, has_pace, live_test
 from cfo.campaign.tried_ground import tried_ground, tried_queries
 from cfo.evidence.curves import days_followed
@@ -44,6 +47,41 @@ def stamp_of(campaign: Campaign) -> str:
 
 
 def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
+    """Plan the sign-up drip and the streams' holdouts. A drip that cannot be planned does not stop those."""
+    if not campaign.config.streams:
+        return _plan_drip(campaign, most_segments, seed, gain)
+    plan = _without_a_drip(campaign)
+    if campaign.logs.context.has_funnel:
+        try:
+            plan = _plan_drip(campaign, most_segments, seed, gain)
+        except CfoError as fault:
+            plan = replace(plan, warnings=[f"The drip has no plan. {fault}", *plan.warnings])
+    advice = plan_holdouts(campaign, seed)
+    return replace(
+        plan,
+        holdouts=advice.worth_running,
+        too_small=advice.too_small,
+        warnings=[*plan.warnings, *advice.warnings],
+    )
+
+
+def _without_a_drip(campaign: Campaign) -> Plan:
+    return Plan(
+        basis="observational",
+        consumers=0,
+        conversions=0,
+        values=[],
+        playbook=[],
+        sending=[],
+        test=None,
+        warnings=list(campaign.logs.ingested.lasting_doubts),
+        logs_stamp=logs_stamp(campaign.store),
+        currency=campaign.currency,
+        advice=NO_ADVICE,
+    )
+
+
+def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
     funnel, rules = campaign.logs.funnel, campaign.rules
     sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
     days = _days_to_go_by(campaign)

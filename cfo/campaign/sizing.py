@@ -11,10 +11,9 @@ from cfo.campaign.measuring.progress import signups_per_day
 from cfo.campaign.people.planning.baseline import exploring_share
 from cfo.evidence.estimators.estimate import Z
 from cfo.evidence.estimators.mean import Sums
-from cfo.evidence.estimators.sequential import PLANNED_LOOK
+from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
 from cfo.store.plans import LONG_TEST_DAYS, Capacity, Change, LiveTest
 
-_POWER = 0.84  # standard errors, for four chances in five
 _SMALL_FIRM = 1000  # conversions a month
 _COST_OF_SEARCH = 0.04  # of the reward; `python -m benchmarks.personal drip` measures it
 _SMALL_HOLDOUT, _LARGE_HOLDOUT = 0.05, 0.35
@@ -78,7 +77,7 @@ def live_test(
 
     def scale(share: float) -> float:
         """A gain g takes (scale / g)^2 sign-ups. More buyers bring more spread."""
-        return (errors + _POWER) * math.sqrt(
+        return (errors + POWER) * math.sqrt(
             earned.variance * (1 + share) * sum(1 / s for s in sides)
         )
 

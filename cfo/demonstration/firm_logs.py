@@ -3,11 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
+import polars as pl
+
 from cfo.base.files.tables import make_folder
 from cfo.demonstration.firms import drip_shop, trial_shop
 from cfo.demonstration.firms.exporting import ExportingFirm
-from cfo.demonstration.firms.exports import as_app_and_sendgrid, as_shopify_and_klaviyo, as_tables
+from cfo.demonstration.firms.exports import (
+    as_app_and_sendgrid,
+    as_shopify_and_klaviyo,
+    as_tables,
+    write_exports,
+)
+from cfo.demonstration.firms.whole_list import WholeList
 from cfo.sim.generate import check_request, write_config
+
+_MONTH, _MONTHS_OF_HISTORY = 30, 6
 
 
 def write_firm(
@@ -34,3 +44,21 @@ def write_firm(
     else:
         write_config(folder, shop.SETTINGS)
     return exporting.export(folder), exporting
+
+
+def write_whole_list(folder: Path, consumers: int, seed: int, *, shopify: bool) -> int:
+    """Write half a year of a whole list, with no cfo.toml yet. Returns the number of rows."""
+    check_request(folder, consumers, seed)
+    shop = WholeList(consumers, _MONTH * _MONTHS_OF_HISTORY, seed)
+    return sum(export_days(shop, _MONTH, folder, shopify) for _ in range(_MONTHS_OF_HISTORY))
+
+
+def export_days(shop: WholeList, days: int, folder: Path, shopify: bool = False) -> int:
+    """Let so many days pass, and write what happened in them. Returns the number of rows."""
+    events = pl.concat(shop.live() for _ in range(days))
+    if shopify:
+        tables = as_shopify_and_klaviyo(events, [])
+    else:
+        tables = as_tables(events.with_columns(pl.col("consumer_id") + "@example.com"), [])
+    write_exports(tables, folder, shop.date)
+    return events.height

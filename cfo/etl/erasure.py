@@ -130,6 +130,9 @@ class Eraser:
         if store.has("decisions"):
             decided = store.sql.frame("erase/decisions", gone=gone.to_frame())
             found = pl.concat([found, decided.to_series()])
+        if store.has("holdouts"):
+            drawn = store.sql.frame("erase/holdouts", gone=gone.to_frame())
+            found = pl.concat([found, drawn.to_series()])
         if store.has("outbox"):
             store.sql.run("erase/outbox", gone=gone.to_frame())
         if (kept := store.read(KEPT_TABLE)) is not None:

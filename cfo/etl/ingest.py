@@ -31,7 +31,7 @@ from cfo.etl.read.storing.compaction import compact
 from cfo.etl.read.storing.identity import stored_names, update_names
 from cfo.etl.read.storing.loads import sweep, unowned
 from cfo.etl.read.storing.systems import separate_systems
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_events, with_streams_aside
 from cfo.etl.summary import summarise
 from cfo.store import notes
 from cfo.store.database import DEFAULT_MEMORY, Store
@@ -213,6 +213,7 @@ def _build_days(
     signups = vocabulary.filter(event="signup").select("load_id", "word_id").unique()
     update_names(store, config, catalog.active, signups)
     learn_own_labels(store, config, catalog.active, vocabulary)
+    vocabulary = with_streams_aside(store, vocabulary, catalog.active, config)
     context = build_context(store, config, catalog.active, vocabulary, now)
     times, tallies = update_totals(
         store, context, catalog.active, int(vocabulary["rows"].sum()), old_names

@@ -141,7 +141,7 @@ def summarise(
         doubts=lasting,
         stopped_feeds=feeds.stopped,
         money=sum_up(tallies, reward),
-        currency=OrderValues(tallies, reward).unit if reward.column else None,
+        currency=OrderValues(tallies, context.config).unit if reward.column else None,
         barred={reason: barred[reason] for reason in BARS if reason in barred},
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=context.send_times.before_send_share if has_purchases else None,

@@ -34,7 +34,7 @@ from cfo.evidence.estimators.regression_adjustment import Regression
 from cfo.evidence.estimators.sequential import least_error_share
 from cfo.evidence.estimators.stratified import Differences, Looks, intervals
 from cfo.evidence.metrics import MetricEffect, counted_event, verdict_on
-from cfo.evidence.sample import Pair, Sample
+from cfo.evidence.sample import Pair, Residuals, Sample
 from cfo.evidence.strata import Stratified, chances_within, stratified
 
 
@@ -121,6 +121,8 @@ class Comparison:
     contrasts: dict[Pair, Contrast]
     look_dates: pl.Series  # the latest `start_date` that each look has seen
     findings: list[Finding]
+    # By metric, for differences within any part of the members, such as a segment.
+    residuals: dict[str, Residuals] = field(default_factory=dict)
 
 
 def compare(
@@ -149,12 +151,11 @@ def compare(
     looks = _looks(people.filter(pl.col("days_followed") >= design.days))
     finished, ends = looks["finished"].to_numpy(), looks["stratum"].to_numpy()
     regression = sample.reaching(design.days)
-    adjusted = {
-        name: sample.differences(
-            design.pairs, regression, totals[name], totals[counted_event(name)], ends
-        )
+    residuals = {
+        name: sample.residuals(regression, totals[name], totals[counted_event(name)])
         for name in (design.metrics if len(ends) else ())
     }
+    adjusted = {name: each.differences(design.pairs, ends) for name, each in residuals.items()}
     curves, fates = _curves(sample, design), _fates(sample, design)
     contrasts = {
         (arm, other): Contrast(
@@ -167,7 +168,7 @@ def compare(
         )
         for arm, other in design.pairs
     }
-    return Comparison(sample.sizes, sums, contrasts, looks["start_date"], findings)
+    return Comparison(sample.sizes, sums, contrasts, looks["start_date"], findings, residuals)
 
 
 def with_false_discovery_rate(comparisons: Sequence[Comparison]) -> list[Comparison]:
@@ -237,7 +238,7 @@ def _gains(
     bought: np.ndarray,
 ) -> dict[Pair, Differences]:
     """Return the difference of each pair that has people in both arms, at one look."""
-    found = sample.differences(pairs, regression, rewards, bought)
+    found = sample.residuals(regression, rewards, bought).differences(pairs)
     return {pair: each for pair, each in found.items() if not np.isnan(each.value[0])}
 
 

@@ -116,6 +116,42 @@ class ListedTest:
 
 
 @dataclass(frozen=True)
+class StreamSegment:
+    name: str  # "engaged" or "dormant"
+    consumers: int
+    reward: Estimate | None  # for each of them
+    monthly: Estimate | None  # for them all, in 30 days
+    monthly_unsubscribes: Estimate | None
+
+
+@dataclass(frozen=True)
+class StreamResult:
+    """What a stream of the firm's own mail sends and is credited with, and what it truly adds."""
+
+    name: str
+    emails: int  # This and the next two are totals of the log's last 90 days.
+    unsubscribes: int
+    attributed: float  # what mailers claim, which is not what the mail caused
+    monthly_attributed: float  # in 30 days, had nobody been spared it
+    consumers: int = 0  # who were drawn
+    held: int = 0
+    reward: Estimate | None = None  # for each of `consumers`, from `first_date` to `last_date`
+    monthly: Estimate | None = None  # for the whole list, in 30 days
+    verdict: str | None = None  # None with no holdout
+    metrics: list[MetricEffect] = field(default_factory=list)
+    segments: list[StreamSegment] = field(default_factory=list)
+    curve: list[Point] = field(default_factory=list)
+    plain: Estimate | None = None  # the difference of the plain mean rewards
+    monthly_unsubscribes: Estimate | None = None  # that it causes
+    first_date: datetime.date | None = None
+    last_date: datetime.date | None = None
+    until: datetime.date | None = None  # as planned
+    is_sound: bool = True  # No check has found a reason to doubt its effects.
+    is_all_mail: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Evaluation:
     last_date: datetime.date | None
     groups: list[Group]
@@ -137,6 +173,7 @@ class Evaluation:
     test: str | None = None  # the name of the live test that `groups` and `lifts` are of
     tests: list[ListedTest] = field(default_factory=list)
     metric: str = REWARD  # that the verdicts of `lifts` and `emails` go by
+    streams: list[StreamResult] = field(default_factory=list)
 
     @property
     def main_lift(self) -> Lift | None:

@@ -73,30 +73,10 @@ class Sample:
             if len(leaving := np.flatnonzero(self.reached == day)):
                 regression = regression.without(leaving)
 
-    def differences(
-        self,
-        pairs: Sequence[Pair],
-        regression: Regression,
-        values: np.ndarray,
-        has_event: np.ndarray,
-        ends: np.ndarray | None = None,
-    ) -> dict[Pair, Differences]:
-        """Return each pair's difference in the regression's residuals, among the regression's people.
-
-        A look sees the strata up to each of `ends`. By default there is one, which sees them all.
-        """
-        counts, left = regression.weights, values - regression.predictions(values)
-        cell, cells = self.arm * self.strata + self.stratum, len(self.arms) * self.strata
-        sums = np.stack(
-            [np.bincount(cell, counts * each, cells) for each in (1, has_event, left, left**2)]
-        ).reshape(4, len(self.arms), self.strata)
-        by_arm = {arm: Strata(*sums[:, at]) for at, arm in enumerate(self.arms)}
-        ends = np.array([self.strata - 1]) if ends is None else ends
-        found = {pair: differences(by_arm[pair[0]], by_arm[pair[1]], ends) for pair in pairs}
-        return {
-            pair: each._replace(error=each.error * regression.inflation)
-            for pair, each in found.items()
-        }
+    def residuals(
+        self, regression: Regression, values: np.ndarray, has_event: np.ndarray
+    ) -> "Residuals":
+        return Residuals(self, regression, values - regression.predictions(values), has_event)
 
     def plain_sums(self, metric: str, day: int) -> dict[str, Sums]:
         """Return each arm's sums of the metric up to that day, among those who have reached it."""
@@ -111,4 +91,38 @@ class Sample:
         return {
             arm: Sums(int(people[at]), int(events[at]), float(total[at]), float(squares[at]))
             for at, arm in enumerate(self.arms)
+        }
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """What a regression leaves of each member's outcome."""
+
+    sample: Sample
+    regression: Regression
+    left: np.ndarray
+    has_event: np.ndarray
+
+    def differences(
+        self,
+        pairs: Sequence[Pair],
+        ends: np.ndarray | None = None,
+        among: np.ndarray | None = None,
+    ) -> dict[Pair, Differences]:
+        """Return each pair's difference among the regression's people, or those of them in `among`.
+
+        A look sees the strata up to each of `ends`. By default there is one, which sees them all.
+        """
+        sample, left, arms = self.sample, self.left, len(self.sample.arms)
+        counts = self.regression.weights if among is None else self.regression.weights * among
+        cell, cells = sample.arm * sample.strata + sample.stratum, arms * sample.strata
+        sums = np.stack(
+            [np.bincount(cell, counts * each, cells) for each in (1, self.has_event, left, left**2)]
+        ).reshape(4, arms, sample.strata)
+        by_arm = {arm: Strata(*sums[:, at]) for at, arm in enumerate(sample.arms)}
+        ends = np.array([sample.strata - 1]) if ends is None else ends
+        found = {pair: differences(by_arm[pair[0]], by_arm[pair[1]], ends) for pair in pairs}
+        return {
+            pair: each._replace(error=each.error * self.regression.inflation)
+            for pair, each in found.items()
         }

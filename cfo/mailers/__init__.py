@@ -1,11 +1,15 @@
 """Handing emails to the firm's mailer. Each mailer is one file; `courier.py` makes all the calls."""
 
+from typing import Any
+
 from cfo.base.errors import quoted, require, suggest
 from cfo.base.http import key_in
 from cfo.base.settings.campaign import Delivery
 from cfo.mailers.braze import Braze
 from cfo.mailers.customerio import CustomerIo
 from cfo.mailers.klaviyo import Klaviyo
+from cfo.mailers.klaviyo_lists import KlaviyoLists
+from cfo.mailers.lists import BrazeAttributes, CustomerIoAttributes, Lists, WebhookCalls
 from cfo.mailers.mailer import Mailer
 from cfo.mailers.sendgrid import SendGrid
 from cfo.mailers.webhook import Webhook
@@ -16,6 +20,13 @@ MAILERS: dict[str, type[Mailer]] = {
     "customerio": CustomerIo,
     "braze": Braze,
     "sendgrid": SendGrid,
+}
+# The mailers that can keep a holdout. For any other, the user exports the table of holdouts.
+LISTS: dict[str, type[Lists[Any]]] = {
+    "webhook": WebhookCalls,
+    "klaviyo": KlaviyoLists,
+    "customerio": CustomerIoAttributes,
+    "braze": BrazeAttributes,
 }
 
 

@@ -30,8 +30,12 @@ class CustomerIo(Mailer):
 
     def call(self, emails: Sequence[Email]) -> Call:
         (email,) = emails
-        url = f"{self.endpoint('/api/v1')}/customers/{quote(email.consumer_id, safe='')}/events"
         body = {"name": self.template(email), "id": ulid_of(email), "data": details(email)}
-        return Call(
-            url, body, {"Authorization": f"Basic {base64.b64encode(self.key.encode()).decode()}"}
-        )
+        return Call(f"{self.url_of(email.consumer_id)}/events", body, self.headers)
+
+    def url_of(self, consumer_id: str) -> str:
+        return f"{self.endpoint('/api/v1')}/customers/{quote(consumer_id, safe='')}"
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {"Authorization": f"Basic {base64.b64encode(self.key.encode()).decode()}"}

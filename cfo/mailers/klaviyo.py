@@ -4,6 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import httpx
+
+from cfo.base.errors import CfoError
 from cfo.mailers.mailer import Call, Mailer, details
 from cfo.mailers.messages import Email
 
@@ -21,6 +24,25 @@ def headers_for(key: str) -> dict[str, str]:
     }
 
 
+def followed(url: httpx.URL, link: Any) -> httpx.URL:
+    """Return the address of the next page, unless it is elsewhere, since the key would go along."""
+    try:
+        to = url.join(str(link))
+        if (to.scheme, to.netloc, to.userinfo) == (url.scheme, url.netloc, b""):
+            return to
+    except (httpx.InvalidURL, ValueError):
+        pass
+    raise CfoError(
+        "a paging link leads to another host, port or scheme, and was refused. "
+        "Check url under [delivery]."
+    )
+
+
+def is_a_profile_id(name: str) -> bool:
+    """Return whether the name is one of Klaviyo's own ids."""
+    return bool(re.fullmatch("01[0-9A-Z]{24}", name))
+
+
 def _resource(kind: str, **attributes: Any) -> dict[str, Any]:
     return {"type": kind, "attributes": attributes}
 
@@ -29,7 +51,7 @@ def _profile(email: Email) -> dict[str, Any]:
     """By one name alone, since a second would overwrite the profile's."""
     if email.address:
         return {"data": _resource("profile", email=email.address)}
-    if re.fullmatch("01[0-9A-Z]{24}", email.consumer_id):  # one of Klaviyo's own ids
+    if is_a_profile_id(email.consumer_id):
         return {"data": _resource("profile") | {"id": email.consumer_id}}
     return {"data": _resource("profile", external_id=email.consumer_id)}
 

@@ -10,7 +10,7 @@ import httpx
 
 from cfo.base.errors import CfoError, require
 from cfo.base.http import client_for, seconds_to_wait, without_key
-from cfo.mailers.klaviyo import headers_for
+from cfo.mailers.klaviyo import followed, headers_for
 from cfo.mailers.mailer import Mailer
 
 _ATTEMPTS = 6
@@ -52,22 +52,8 @@ def _pages(mailer: Mailer, url: httpx.URL, attempts: int) -> Iterator[Page]:
             yield page
             if not page["links"].get("next"):
                 return
-            url = _followed(url, page["links"]["next"])
+            url = followed(url, page["links"]["next"])
             require(url not in visited, f"its paging links run in a circle. {_LATER}")
-
-
-def _followed(url: httpx.URL, link: Any) -> httpx.URL:
-    """The key would go along with it."""
-    try:
-        to = url.join(str(link))
-        if (to.scheme, to.netloc, to.userinfo) == (url.scheme, url.netloc, b""):
-            return to
-    except (httpx.InvalidURL, ValueError):
-        pass
-    raise CfoError(
-        "a paging link leads to another host, port or scheme, and was refused. "
-        "Check url under [delivery]."
-    )
 
 
 def _get(client: httpx.Client, url: httpx.URL, key: str, attempts: int) -> httpx.Response:

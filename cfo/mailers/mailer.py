@@ -22,11 +22,12 @@ _BLAME = re.compile(
 
 @dataclass(frozen=True)
 class Call:
-    """A POST of JSON."""
+    """A request, whose body is JSON."""
 
     url: str
     body: Any
     headers: dict[str, str] = field(default_factory=dict)
+    method: str = "POST"
 
 
 class Mailer(ABC):

@@ -4,10 +4,11 @@ import datetime
 import json
 import uuid
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 from cfo.base.errors import CfoError, quoted, require
 from cfo.mailers.courier import Courier
-from cfo.mailers.mailer import Mailer
+from cfo.mailers.mailer import Call, Mailer
 from cfo.mailers.messages import Answer, Email
 
 _SECRET_HEADERS = ("authorization", "webhook-signature")
@@ -22,6 +23,13 @@ def preview(mailer: Mailer, email: Email) -> str:
     return "\n".join(
         [f"POST {call.url.partition('?')[0]}", *headers, "", json.dumps(call.body, indent=2)]
     )
+
+
+def in_a_line(call: Call) -> str:
+    """Return a call as text. A webhook's address may hold a secret after its question mark."""
+    if call.body is None:
+        return f"{call.method} {unquote(call.url)}"
+    return f"{call.method} {call.url.partition('?')[0]} {json.dumps(call.body, ensure_ascii=False)}"
 
 
 class _Unstored:

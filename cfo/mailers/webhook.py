@@ -30,7 +30,7 @@ class Webhook(Mailer):
         return ()
 
     def call(self, emails: Sequence[Email]) -> Call:
-        (email,), now = emails, str(int(time.time()))
+        (email,) = emails
         body: dict[str, object] = {
             "id": email.id,
             "consumer_id": email.consumer_id,
@@ -38,7 +38,15 @@ class Webhook(Mailer):
         }
         body |= {"date": str(email.date), "day": email.day, "action": email.action}
         body["template"] = self.template(email)
-        signed = hmac.digest(self.secret, f"{email.id}.{now}.".encode() + encoded(body), "sha256")
+        return self.signed(email.id, body)
+
+    def signed(self, message_id: str, body: object) -> Call:
+        now = str(int(time.time()))
+        signed = hmac.digest(self.secret, f"{message_id}.{now}.".encode() + encoded(body), "sha256")
         signature = f"v1,{base64.b64encode(signed).decode()}"
-        headers = {"webhook-id": email.id, "webhook-timestamp": now, "webhook-signature": signature}
+        headers = {
+            "webhook-id": message_id,
+            "webhook-timestamp": now,
+            "webhook-signature": signature,
+        }
         return Call(self.url, body, headers)

@@ -12,7 +12,7 @@ from cfo.base.formatting import money_range, percent, points_range
 from cfo.calibration.trust import conversions_by_day
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.policies.fixed import can_follow
-from cfo.campaign.measuring.evaluate import can_evaluate, evaluate_campaign
+from cfo.campaign.evaluate import can_evaluate, evaluate_campaign
 from cfo.campaign.measuring.phrases import UNSUBSCRIBES_RISE
 from cfo.campaign.measuring.progress import signups_per_day
 from cfo.campaign.measuring.rewards import reward_inputs, sums_of

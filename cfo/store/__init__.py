@@ -18,5 +18,7 @@ Each table of cfo.duckdb has a row for each:
     tests, assignments       see sql/ledger/tables.sql
     decisions, menus         see the same
     outbox                   see sql/outbox/tables.sql
+    holdouts, holdout_draws  see sql/programme/tables.sql
+    holdout_syncs            see the same
     notes                    key, with a JSON value: see notes.py
 """

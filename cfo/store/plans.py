@@ -98,6 +98,20 @@ class Improvement:
 
 
 @dataclass(frozen=True)
+class PlannedHoldout:
+    """A test of one stream, beside the others that are worth running."""
+
+    stream: str
+    share: float
+    days: int
+    smallest_gain: float  # for each of `consumers` in those days, that it shows four times in five
+    consumers: int  # whom it would draw
+    monthly_smallest_gain: float  # the same for the whole list, in 30 days
+    monthly_attributed: float  # what mailers claim for the stream
+    cost: float  # of the whole test, if the stream causes all that is claimed for it
+
+
+@dataclass(frozen=True)
 class Plan:
     basis: str  # "randomised" or "observational"
     consumers: int
@@ -115,6 +129,17 @@ class Plan:
     left_out: int = 0  # paths that began before the log's first send
     has_always: bool = False  # so that even `none` holds those emails
     window: int | None = None  # the days whose every order counts
+    holdouts: list[PlannedHoldout] = field(
+        default_factory=list
+    )  # that are worth running, best first
+    too_small: list[PlannedHoldout] = field(
+        default_factory=list
+    )  # the largest test of each other stream
+
+    @property
+    def has_funnel(self) -> bool:
+        """Whether it says anything of the sign-up drip, and not only of streams."""
+        return bool(self.values)
 
     def value_of(self, policy: str) -> Value:
         return next(each for each in self.values if each.policy == policy)

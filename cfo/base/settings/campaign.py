@@ -55,6 +55,7 @@ def _day_of_path(key: Any) -> int:
     return int(key)
 
 
+Weekdays = Annotated[list[Annotated[str, AfterValidator(_weekday)]], BeforeValidator(listed)]
 Schedule = dict[
     Annotated[int, BeforeValidator(_day_of_path)], Annotated[str, AfterValidator(identifier)]
 ]
@@ -71,9 +72,7 @@ class Live(Section):
     max_per_week: Count | None = None
     min_gap_days: Count | None = None
     max_per_type: Count | dict[TypeName, Count] | None = None
-    quiet_weekdays: Annotated[
-        list[Annotated[str, AfterValidator(_weekday)]], BeforeValidator(listed)
-    ] = []
+    quiet_weekdays: Weekdays = []
     days: dict[TypeName, Annotated[list[int], BeforeValidator(_days)]] = {}
     when: dict[TypeName, str] = {}
     always: Schedule = {}

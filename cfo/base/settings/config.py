@@ -21,6 +21,7 @@ from cfo.base.settings.campaign import (
 )
 from cfo.base.settings.sources import EVENTS, Consent, Source
 from cfo.base.settings.starts import PAST_ORDERS, PURCHASE, Experiment, Journey, start_of
+from cfo.base.settings.streams import OWN_TRIGGERS, Stream, StreamName
 from cfo.base.settings.values import (
     Count,
     DateOrder,
@@ -61,6 +62,7 @@ class Config(Section):
     schedules: dict[Annotated[str, AfterValidator(schedule_name)], Schedule] = {}
     start: Annotated[Journey | str, BeforeValidator(start_of)] = "signup"
     experiments: dict[str, Experiment] = {}
+    streams: dict[StreamName, Stream] = {}
     delivery: Delivery | None = None
     consent: Consent = Field(default_factory=Consent)
 
@@ -72,6 +74,11 @@ class Config(Section):
     def reward_days(self) -> int:
         """For which a person's reward goes on."""
         return self.reward.window or self.horizon
+
+    @property
+    def counts_every_order(self) -> bool:
+        """Whether any figure goes beyond a path's first purchase."""
+        return bool(self.reward.window or self.streams)
 
     @property
     def signup_columns(self) -> list[str]:
@@ -93,14 +100,16 @@ class Config(Section):
     def as_ingested(self) -> dict[str, Any]:
         """What takes effect only with an ingest. The rest is read afresh by each command."""
         fresh = {"live", "reward", "randomised", "schedules", "delivery", "experiments"}
-        return self.model_dump(exclude=fresh) | {"columns": self.extra_columns}
+        patterns = {(*each.labels, "", *each.excepted) for each in self.streams.values()}
+        return self.model_dump(exclude=fresh) | {"columns": self.extra_columns, "streams": patterns}
 
     @model_validator(mode="before")
     @classmethod
-    def _distinct_types(cls, values: Any) -> Any:
-        types = values.get("types") if isinstance(values, dict) else None
-        if isinstance(types, dict) and len({identifier(name) for name in types}) < len(types):
-            raise ValueError("two names under [types] differ only in case or punctuation")
+    def _distinct_names(cls, values: Any) -> Any:
+        for section in ("types", "streams"):
+            names = values.get(section) if isinstance(values, dict) else None
+            if isinstance(names, dict) and len(set(map(identifier, names))) < len(names):
+                raise ValueError(f"two names under [{section}] differ only in case or punctuation")
         return values
 
     @model_validator(mode="after")
@@ -151,6 +160,13 @@ class Config(Section):
             raise ValueError(
                 f"metric {quoted(name)} under [live] is no metric or signal. {suggest(name, metrics)}"
             )
+        triggers = [*OWN_TRIGGERS, *self.signals]
+        for name, stream in self.streams.items():
+            if stream.trigger is not None and stream.trigger not in triggers:
+                raise ValueError(
+                    f"trigger {quoted(stream.trigger)} under [streams.{name}] is neither signup, "
+                    f"convert nor one of signals. {suggest(stream.trigger, triggers)}"
+                )
         calendars = {f"[schedules.{name}]": days for name, days in self.schedules.items()}
         for place, days in (calendars | {"always under [live]": self.live.always}).items():
             if (last := max(days, default=0)) > self.horizon:

@@ -14,6 +14,7 @@ from cfo.campaign.deciding.draft import draft
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies import policy_named
 from cfo.campaign.deciding.policies.fixed import Scheduled
+from cfo.campaign.recipients import with_addresses
 from cfo.mdp.funnel import NO_EMAIL
 
 _ENOUGH_TO_TELL = 20  # people
@@ -80,17 +81,6 @@ def decide_for(occasion: Occasion, force: bool, dismiss: bool) -> DecideResult:
     )
 
 
-def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
-    """`people`, with the `address` at which each is mailed."""
-    names = campaign.logs.context.names.select(consumer_id="name", address="address")
-    # The sign-up's own spelling, where that is the address that gets the mail.
-    is_own = pl.col("consumer_id").str.contains("@", literal=True) & (
-        pl.col("address").is_null() | (pl.col("address") == pl.col("consumer_id"))
-    )
-    found = people.join(names, "consumer_id", "left", maintain_order="left")
-    return found.with_columns(address=pl.when(is_own).then("spelling").otherwise("address"))
-
-
 def _not_handed_over(campaign: Campaign, date: datetime.date, listed: pl.DataFrame) -> pl.DataFrame:
     """What `cfo run` decided is its own to send, and must not be mailed from a list as well."""
     rest = listed.join(campaign.sql.frame("outbox/of_date", date=date), "consumer_id", "anti")
@@ -122,6 +112,7 @@ def _still_standing(campaign: Campaign, due: pl.DataFrame, date: datetime.date) 
         pl.col("bar").is_null() | (pl.col("action") == NO_EMAIL),
     )
     standing = standing.filter(constraints.still_holds(campaign, standing, date, None))
+    standing = standing.filter(~constraints.is_now_spared(campaign, standing, date))
     if standing.height:
         log.info(
             f"The decisions that {standing['algo'][0]} made earlier for {date} stay, whatever --algo "

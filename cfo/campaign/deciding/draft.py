@@ -7,7 +7,7 @@ import polars as pl
 
 from cfo.base.errors import require
 from cfo.base.progress import log
-from cfo.campaign import ledger
+from cfo.campaign import holdout_ledger, ledger
 from cfo.campaign.deciding import imports
 from cfo.campaign.deciding.brake import Brakes, stopping
 from cfo.campaign.deciding.draw import draw_actions
@@ -59,6 +59,9 @@ class Draft:
             date=self.morning.date,
             at=self.morning.now,
         )
+        # A holdout spares them cfo's emails from now on, so they must count from now on too.
+        now = self.morning.now or campaign.midnight(self.morning.date)
+        holdout_ledger.draw_newcomers(campaign, self.people.filter(pl.col("bar").is_null()), now)
 
 
 def draft(occasion: Occasion, force: bool = False, dismiss: bool = False) -> Draft:

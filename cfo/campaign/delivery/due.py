@@ -8,7 +8,7 @@ import polars as pl
 
 from cfo.base.errors import listing, quoted
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.deciding.decide import heavy_mailing, with_addresses
+from cfo.campaign.deciding.decide import heavy_mailing
 from cfo.campaign.deciding.draft import Draft, draft
 from cfo.campaign.deciding.draw import own_calendars
 from cfo.campaign.deciding.morning import Morning, read_morning
@@ -19,11 +19,11 @@ from cfo.campaign.deciding.policies.policy import Policy
 from cfo.campaign.deciding.repeats import repeated_templates
 from cfo.campaign.delivery.nobody import why_nobody
 from cfo.campaign.delivery.outbox import is_first_at_address
-from cfo.campaign.delivery.recipients import addressed, check_names
 from cfo.campaign.delivery.request import Request
 from cfo.campaign.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.campaign.delivery.unconfirmed import unconfirmed
 from cfo.campaign.delivery.unfinished import unfinished_cells
+from cfo.campaign.recipients import addressed, check_names, with_addresses
 from cfo.mailers.mailer import Mailer
 from cfo.mdp.funnel import NO_EMAIL
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from cfo.base.settings.campaign import Delivery
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.constraints import still_holds
+from cfo.campaign.constraints import SPARED, is_now_spared, still_holds
 from cfo.campaign.delivery.timing import LEAST_GAP, Clock
 from cfo.etl.days.barring import REASONS
 from cfo.mailers.messages import Answer, Email, Outcome
@@ -61,6 +61,7 @@ def sendable(
             pl.when(pl.col("date") < clock.date).then(pl.lit(DAY_HAS_PASSED)),
             pl.when(pl.col("turn") > length).then(pl.lit("its series has been shortened")),
             pl.when(~pl.lit(holds)).then(pl.lit("its condition under when has stopped holding")),
+            pl.when(pl.lit(is_now_spared(campaign, pending, clock.date))).then(pl.lit(SPARED)),
         ),
     )
     stopped = judged.drop_nulls("why").select("id", "why")

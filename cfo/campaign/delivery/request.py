@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cfo.campaign.programme.result import HoldoutsResult
+
 
 @dataclass(frozen=True)
 class RunResult:
@@ -25,10 +27,12 @@ class RunResult:
     request: str | None = None  # of a dry run: the first call, without the key
     mostly_unconfirmed: bool = False  # the log lacks most emails that were accepted days ago
     why_none: str | None = None  # if no email was decided
+    holdouts: HoldoutsResult | None = None  # if any stream has one
 
     @property
     def has_failures(self) -> bool:
-        return bool(self.failed or self.unknown or self.waiting or self.mostly_unconfirmed)
+        of_emails = self.failed or self.unknown or self.waiting or self.mostly_unconfirmed
+        return bool(of_emails or (self.holdouts and self.holdouts.has_failures))
 
 
 @dataclass(frozen=True)

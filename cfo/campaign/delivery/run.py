@@ -6,19 +6,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from threadpoolctl import threadpool_limits
 
 from cfo.base.errors import CfoError, require
 from cfo.base.files.bucket import located
+from cfo.base.progress import log
 from cfo.base.settings.config import Config
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.campaign.campaign import Campaign, deciding
 from cfo.campaign.delivery import idle, outbox, trials
 from cfo.campaign.delivery.due import Decided, decide_due
 from cfo.campaign.delivery.request import Request, RunResult
-from cfo.campaign.delivery.timing import Clock
+from cfo.campaign.delivery.timing import Clock, in_utc
+from cfo.campaign.holdout_ledger import has_holdouts
+from cfo.campaign.programme.keeping import draw_holdouts
+from cfo.campaign.programme.result import HoldoutsResult
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.finding.discover import (
     check_paths,
@@ -34,6 +37,7 @@ from cfo.store.database import Store
 from cfo.store.workspace import Workspace
 
 _REFETCH_SECONDS = 300  # in a long run, for sources that show no change until they are asked
+_NO_DRIP = "cfo.toml has streams and no [types], so cfo sends no email of its own."
 _REAL_REPLAY = (
     "--now is for tests and replays, which must never mail real people. Add --dry-run, or "
     "set url under [delivery] to a mailer on 127.0.0.1."
@@ -94,7 +98,7 @@ class Run:
         elapsed = 0 if self.request.now else time.monotonic() - self.began
         return replace(self.start, now=self.start.now + datetime.timedelta(seconds=elapsed))
 
-    def _set_up(self, store: Store) -> None:
+    def _set_up(self, store: Store) -> Config:
         request, config = self.request, current_config(store)
         if config.delivery is None:
             raise CfoError(
@@ -102,9 +106,7 @@ class Run:
             )
         self.mailer = mailer_for(config.delivery, needs_key=not request.dry_run)
         require(not request.now or request.dry_run or self.mailer.is_loopback, _REAL_REPLAY)
-        now = request.now or self.started
-        now = now if now.tzinfo else now.replace(tzinfo=ZoneInfo(config.timezone))
-        now = now.astimezone(datetime.UTC).replace(tzinfo=None)
+        now = in_utc(request.now or self.started, config.timezone)
         last = notes.LAST_RUN.read(store)
         self.start = Clock(
             now,
@@ -113,6 +115,7 @@ class Run:
             datetime.datetime.fromisoformat(last) if last else None,
         )
         self._watch_settings(store, config)
+        return config
 
     @contextmanager
     def _store(self) -> Iterator[Store]:
@@ -120,6 +123,35 @@ class Run:
             yield store
 
     def result(self) -> RunResult:
+        """Keep the holdouts first, so that a brake on cfo's own emails does not stop them."""
+        has_funnel, self.holdouts = self._keep_holdouts()
+        if has_funnel:
+            return replace(self._send(), holdouts=self.holdouts)
+        now = self.clock.now.replace(tzinfo=datetime.UTC)
+        return RunResult(
+            now, dry_run=self.request.dry_run, why_none=_NO_DRIP, holdouts=self.holdouts
+        )
+
+    def _keep_holdouts(self) -> tuple[bool, HoldoutsResult | None]:
+        """Return whether cfo has emails of its own to decide, and what became of any holdouts."""
+        request = self.request
+        with self._store() as store:
+            config = self._set_up(store)
+            if request.try_to is not None or not (config.streams or store.has("holdouts")):
+                return True, None
+            campaign = Campaign(store)
+            has_funnel = campaign.logs.context.has_funnel
+            if not has_holdouts(campaign):
+                return has_funnel, None
+            drawing = draw_holdouts(campaign, self.mailer, self.clock.now)
+            if request.dry_run:
+                store.roll_back()
+        kept = drawing.rehearsed() if request.dry_run else drawing.synced(self.place)
+        for warning in kept.warnings:
+            log.warning(warning)
+        return has_funnel, kept
+
+    def _send(self) -> RunResult:
         """Decide, store, hand over and count."""
         request = self.request
         with self._store() as store:
@@ -228,6 +260,7 @@ class Run:
         if (
             is_done
             and not result.mostly_unconfirmed
+            and not (self.holdouts and (self.holdouts.waiting or self.holdouts.not_found))
             and self.is_watchable
             and decided.next_at > self.start.now
         ):

@@ -82,3 +82,10 @@ def due_at_once() -> pl.Expr:
 def is_due(now: datetime.datetime) -> pl.Expr:
     """Of rows from `Clock.in_zones` with `not_before`, and the columns of `due_at_once`."""
     return (pl.col("not_before") <= now) & (due_at_once() | pl.col("is_time") & pl.col("is_awake"))
+
+
+def in_utc(now: datetime.datetime | None, timezone: str) -> datetime.datetime:
+    """Return that time, or else the present, in UTC. One with no offset is in `timezone`."""
+    now = now or datetime.datetime.now(datetime.UTC)
+    now = now if now.tzinfo else now.replace(tzinfo=zoneinfo.ZoneInfo(timezone))
+    return now.astimezone(datetime.UTC).replace(tzinfo=None)

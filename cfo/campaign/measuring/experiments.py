@@ -1,6 +1,5 @@
 """The splits that a firm made itself: which tests a block of [experiments] holds, and how each came out."""
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -101,7 +100,7 @@ class _Test:
 def judge_block(campaign: Campaign, block: Block, answers: Answers) -> list[ExperimentResult]:
     """`answers` are to the block's queries. Raise `CfoError` if the log has no test that fits it."""
     members = numbered(answers["measuring/arms"]).sort("test", "consumer_id")
-    members = members.with_columns(days_followed_until(_last_date(campaign)))
+    members = members.with_columns(days_followed_until(campaign.logs.orders_known_until))
     tests = _tests_in(campaign, block, members)
     frames = Frames.of(campaign, answers, unused=[block.split.arm])
     received = answers["measuring/received"].group_by("arm", "label").agg(pl.sum("people"))
@@ -109,17 +108,6 @@ def judge_block(campaign: Campaign, block: Block, answers: Answers) -> list[Expe
     if block.split.per_label:
         compared = with_false_discovery_rate(compared)
     return [_result(campaign, block, *each) for each in zip(tests, compared, strict=True)]
-
-
-def _last_date(campaign: Campaign) -> datetime.date | None:
-    """Return the last date with all its orders. A firm may export only the sends that it tested."""
-    logs = campaign.logs
-    stalls = [
-        datetime.date.fromisoformat(feed.last_date) - datetime.timedelta(1)
-        for feed in logs.ingested.stopped_feeds
-        if feed.kind == "conversions"
-    ]
-    return min(filter(None, [logs.context.last_date, *stalls]), default=None)
 
 
 def _nobody_has_an_arm(campaign: Campaign, block: Block) -> str:

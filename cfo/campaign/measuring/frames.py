@@ -25,11 +25,16 @@ Answers = Mapping[str, pl.DataFrame]
 _PATHS_PER_PART = 1 << 32
 
 
-def metric_inputs(campaign: Campaign) -> dict[str, Any]:
-    """Return what sql/measuring/outcomes.sql and past.sql need, but for their `subjects`."""
+def signal_names(campaign: Campaign) -> pl.DataFrame:
+    """Return the number and the name of each signal that is a metric."""
     signals = [
         (at, name) for at, name in enumerate(campaign.logs.config.signals) if name not in METRICS
     ]
+    return pl.DataFrame(signals, {"type": pl.Int8, "name": pl.String}, orient="row")
+
+
+def metric_inputs(campaign: Campaign) -> dict[str, Any]:
+    """Return what sql/measuring/outcomes.sql and past.sql need, but for their `subjects`."""
     words = mail_words(campaign.logs)
     return {
         **reward_inputs(campaign),
@@ -38,7 +43,7 @@ def metric_inputs(campaign: Campaign) -> dict[str, Any]:
         "mail_words": words,
         "sent_labels": words.filter(pl.col("label") != "", event="sent").select("label").unique(),
         "tested_labels": sql.empty("tested_labels"),
-        "signal_names": pl.DataFrame(signals, {"type": pl.Int8, "name": pl.String}, orient="row"),
+        "signal_names": signal_names(campaign),
     }
 
 
@@ -95,6 +100,13 @@ class Frames:
             own = people.join(rows, "person", "left", maintain_order="left").drop("person", "fact")
             columns += [column.alias(f"earlier {fact}: {column.name}") for column in own]
         return pl.DataFrame(columns)
+
+
+def attribute_covariates(campaign: Campaign, attributes: pl.Series) -> pl.DataFrame:
+    """Return the covariates of people who each have a list of the values of `attributes` in cfo.toml."""
+    names = campaign.logs.config.attributes
+    columns = {f"attribute {name}": attributes.list.get(at) for at, name in enumerate(names)}
+    return pl.DataFrame(_attribute_columns(pl.DataFrame(columns)))
 
 
 def _attribute_columns(table: pl.DataFrame) -> list[pl.Series]:

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from cfo.base.names import CONVERTED, NO_SUCH_GROUP, REWARD
-from cfo.campaign import ledger
+from cfo.campaign import holdout_ledger, ledger
 from cfo.campaign.campaign import Campaign, Queries, groups_of
 from cfo.campaign.measuring import warnings
 from cfo.campaign.measuring.frames import Answers, Frames, days_followed_until, numbered
@@ -82,6 +82,8 @@ def judge_live_test(
     )
     counts = ledger.starts_within(test, campaign.tests, horizon)
     drawn = numbered(answers["measuring/members"])
+    # Whoever a stream's holdout spared cfo's emails would dilute every lift.
+    drawn = drawn.filter(~holdout_ledger.ever_spared(campaign, drawn))
     members = (
         drawn.filter(counts, test=test.name)
         .sort("consumer_id")

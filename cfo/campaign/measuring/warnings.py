@@ -14,7 +14,7 @@ from cfo.evidence.checks import SEND, SIGNUP, Fault, Finding
 from cfo.evidence.curves import Persistence
 from cfo.evidence.emails import EmailEffect
 from cfo.evidence.metrics import MetricEffect, effect_on, verdict_on
-from cfo.evidence.results import ArmLift, ExperimentResult, Lift
+from cfo.evidence.results import ArmLift, ExperimentResult, Lift, StreamResult
 from cfo.store.ledger import StoredTest
 
 LEAST_FOLLOWED = 0.9
@@ -220,6 +220,10 @@ def of_emails(
     for email in emails:
         yield from _contradiction(campaign, f"The email {email.type}", email.metrics, metric)
     yield from _unsubscribes({f"the email {email.type}": email.metrics for email in emails})
+
+
+def of_streams(streams: Sequence[StreamResult]) -> Iterator[str]:
+    yield from _unsubscribes({f"the stream {each.name}": each.metrics for each in streams})
 
 
 def _of_lift(campaign: Campaign, whose: str, lift: Lift | ArmLift, metric: str) -> Iterator[str]:

@@ -20,13 +20,18 @@ _LABEL = (
 )
 
 
+def with_background_as_mail(logs: Logs) -> pl.DataFrame:
+    """Return the vocabulary as if no marketing mail were background."""
+    if not (logs.config.background or logs.config.streams):
+        return logs.vocabulary
+    return with_events(
+        logs.vocabulary, logs.loads, logs.config.model_copy(update={"background": []})
+    )
+
+
 def mail_words(logs: Logs) -> pl.DataFrame:
     """Return the sends, opens and clicks, background mail's too. Transactional sends are 'aside'."""
-    words = logs.vocabulary
-    if logs.config.background:
-        config = logs.config.model_copy(update={"background": []})
-        meanings = "event", "why", "bars", "doubt", "not_yet", "agrees"
-        words = with_events(words.drop(meanings), logs.loads, config)
+    words = with_background_as_mail(logs)
     flagged = [load.id for load in logs.loads if load.source.flag]
     return (
         words.filter(pl.col("event").is_in([*SENDS, "aside", "open", "click"]))

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from cfo.base.files.tables import atomically
 from cfo.demonstration.firms.events import Town, numbered
-from cfo.demonstration.firms.exports import Layout, as_tables
+from cfo.demonstration.firms.exports import Layout, as_tables, write_exports
 from cfo.demonstration.firms.firm import Firm
 from cfo.mdp.funnel import NO_EMAIL
 
@@ -77,10 +76,5 @@ class ExportingFirm:
         if self._arms.height:
             events = events.join(self._arms, "consumer_id", "left", maintain_order="left")
             columns.append("variation")
-        for name, table in self._layout(events, columns).items():
-            if table.height:
-                is_json = name in ("sendgrid", "klaviyo-events")
-                file = folder / f"{name}-{self.date}.{'jsonl' if is_json else 'csv'}"
-                with atomically(file) as partial:
-                    table.write_ndjson(partial) if is_json else table.write_csv(partial)
+        write_exports(self._layout(events, columns), folder, self.date)
         return events.height

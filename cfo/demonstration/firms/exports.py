@@ -1,8 +1,12 @@
 """A synthetic log as the files that real systems export."""
 
+import datetime
 from collections.abc import Callable
+from pathlib import Path
 
 import polars as pl
+
+from cfo.base.files.tables import atomically
 
 # From the log and the further columns of its sign-ups, to tables by the names of their files.
 Layout = Callable[[pl.DataFrame, list[str]], dict[str, pl.DataFrame]]
@@ -12,7 +16,17 @@ _METRICS = {
     "open": "Opened Email",
     "click": "Clicked Email",
     "unsubscribe": "Unsubscribed from Email Marketing",
+    "Started Checkout": "Started Checkout",
 }
+
+
+def write_exports(tables: dict[str, pl.DataFrame], folder: Path, date: datetime.date) -> None:
+    """Write a layout's tables, each under its name and the date of the export."""
+    for name, table in tables.items():
+        if table.height:
+            is_json = name in ("sendgrid", "klaviyo-events")
+            with atomically(folder / f"{name}-{date}.{'jsonl' if is_json else 'csv'}") as partial:
+                table.write_ndjson(partial) if is_json else table.write_csv(partial)
 
 
 def as_tables(events: pl.DataFrame, of_signups: list[str]) -> dict[str, pl.DataFrame]:
@@ -55,9 +69,9 @@ def as_shopify_and_klaviyo(events: pl.DataFrame, of_signups: list[str]) -> dict[
 
     blank = pl.lit(None, pl.String)
     links = {"profile": "consumer_id", "metric": "event"}
-    properties = pl.struct(
-        pl.col("email_type").alias("Campaign Name"), ("m-" + pl.col("email_type")).alias("$message")
-    )
+    label = pl.col("email_type")
+    flow = [pl.col("flow").alias("$flow")] if "flow" in events.columns else []
+    properties = pl.struct(label.alias("Campaign Name"), ("m-" + label).alias("$message"), *flow)
     event = pl.struct(
         type=pl.lit("event"),
         id=pl.col("row").cast(pl.String),

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from cfo.base.errors import listing, quoted
-from cfo.etl.checks.registry import Log, check, notice
+from cfo.etl.checks.registry import Log, check, check_of_paths, notice
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 from cfo.etl.read.storing.loads import Load
@@ -16,14 +16,25 @@ from cfo.mdp.funnel import OTHER
 _MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
 
 
+def _unmapped_hint(log: Log) -> str:
+    names = listing(map(quoted, log.unmapped))
+    return f" If one of these events is it, map it in cfo.toml: {names}." if names else ""
+
+
 @check
+def missing_from_a_programme(log: Log) -> Iterator[str]:
+    if log.context.has_funnel:
+        return
+    seen = set(log.context.usable["event"])
+    if "convert" not in seen:
+        yield f"The logs have no orders, so no stream can earn anything. Add them.{_unmapped_hint(log)}"
+    if not seen & {*SENDS, "background"}:
+        yield f"The logs have no sends.{_unmapped_hint(log)}"
+
+
+@check_of_paths
 def missing_kinds_of_event(log: Log) -> Iterator[str]:
-    context, left_out, unmapped = log.context, log.left_out, log.unmapped
-    hint = ""
-    if unmapped:
-        hint = (
-            f" If one of these events is it, map it in cfo.toml: {listing(map(quoted, unmapped))}."
-        )
+    context, left_out, hint = log.context, log.left_out, _unmapped_hint(log)
     if not context.has_signups and context.config.start == "signup":
         yield (
             "The logs have no sign-ups, so each path starts at the consumer's first event other "
@@ -132,6 +143,6 @@ def sends_without_types(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def unknown_send_times(log: Log) -> Iterator[str]:
     yield from filter(None, [log.context.send_times.doubt])

@@ -45,7 +45,7 @@ def amounts_of_conversions(log: Log) -> Iterator[str]:
             f"Of the {amounts.total():,} conversions, some have no usable amount ({listing(faults)}). "
             f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
         )
-    yield from OrderValues(log.tallies, reward).warnings()
+    yield from OrderValues(log.tallies, log.context.config).warnings()
 
 
 _ORDER_WARNINGS = {

@@ -13,7 +13,7 @@ from cfo.etl.checks.registry import Log, check, notice
 from cfo.etl.read.finding.discover import matches, sources_for
 from cfo.etl.read.meaning.consent_columns import looks_like_consent
 from cfo.etl.read.meaning.event_names import SENDS, matches_any
-from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
+from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, aside_kind
 from cfo.etl.read.storing.catalog import asked_of
 from cfo.etl.read.storing.vocabulary import STOPS
 
@@ -47,15 +47,20 @@ def guessed_events(log: Log) -> Iterator[str]:
             f"Orders with the status {listing(map(quoted, statuses))} count as purchases. If they are "
             "none, leave them out with a query; if they are, set status = [] under [[sources]]."
         )
-    labels = vocabulary.filter(pl.col("event").is_in(SENDS))["label"].unique()
-    tags = sorted({tag for label in labels for tag in label.split(LABEL_SEPARATOR)})
-    typed = [pattern for patterns in context.config.types.values() for pattern in patterns]
+    config = context.config
+    labels = vocabulary.filter(pl.col("event").is_in([*SENDS, "background"]))["label"].unique()
+    # A stream of "*" takes in a receipt without anyone having said that it is marketing.
+    named = [*config.types.values(), *(stream.labels for stream in config.streams.values())]
+    typed = [pattern for patterns in named for pattern in patterns if pattern != "*"]
+    marketing = (label for label in labels if not aside_kind(label, config))
+    tags = sorted({tag for label in marketing for tag in label.split(LABEL_SEPARATOR)})
     if receipts := [
         t for t in tags if LOOKS_TRANSACTIONAL.search(t.lower()) and not matches_any(typed, t)
     ]:
         yield (
             "Some emails look transactional, and a receipt would get the credit for its purchase. If they "
-            f"are, put transactional = {toml(receipts[:8])} in cfo.toml; if not, name them under [types]."
+            f"are, put transactional = {toml(receipts[:8])} in cfo.toml; if not, name them under "
+            "[types] or in a stream."
         )
 
 
@@ -128,6 +133,10 @@ def late_tracking(log: Log) -> Iterator[str]:
     usable = log.context.usable
     if usable["rows"].sum() < _MANY_MISSING:
         return
+    # A table of sign-ups may reach years further back than the mail and the orders.
+    mail = usable.filter(pl.col("event").is_in([*SENDS, "background"]))
+    if log.context.config.streams and mail.height:
+        usable = usable.filter(pl.col("date") >= mail["date"].min())
     for event, noun, causes in (
         ("open", "opens", SENDS),
         ("click", "clicks", SENDS),

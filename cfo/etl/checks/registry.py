@@ -42,6 +42,12 @@ def check(function: Check) -> Check:
     return function
 
 
+def check_of_paths(function: Check) -> Check:
+    """As `check`, but only where there is a funnel whose paths matter."""
+    CHECKS.append(lambda log: function(log) if log.context.has_funnel else iter(()))
+    return function
+
+
 def notice(function: Check) -> Check:
     """Its warnings are given at ingest alone."""
     NOTICES.append(function)

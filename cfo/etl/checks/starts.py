@@ -6,7 +6,7 @@ Many sign-ups at one instant prove no import, since a nightly job stamps them so
 from collections.abc import Iterator
 
 from cfo.base.errors import listing
-from cfo.etl.checks.registry import Log, check
+from cfo.etl.checks.registry import Log, check_of_paths
 from cfo.etl.days.late_buying import late_buying
 from cfo.etl.days.starts import import_dates
 
@@ -14,7 +14,7 @@ _MANY, _SEVERAL = 20, 5  # people
 _FAR_MORE_OFTEN, _NOTICEABLE = 5, 0.1
 
 
-@check
+@check_of_paths
 def starts_of_paths(log: Log) -> Iterator[str]:
     context, consumers, at_once = (
         log.context,
@@ -22,7 +22,7 @@ def starts_of_paths(log: Log) -> Iterator[str]:
         log.tallies["last_days"]["1 3"],
     )
     too_early, used = consumers["ended_before_first_send"], consumers["used"]
-    if too_early > used:
+    if too_early > used and not context.config.streams:  # A whole list is mostly old subscribers.
         yield (
             f"Only {used:,} of {used + too_early:,} consumers are kept: the horizon of the others ended "
             f"before the first send, on {context.first_send}. If the emails went to existing "
@@ -36,7 +36,7 @@ def starts_of_paths(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def start_of_a_journey(log: Log) -> Iterator[str]:
     context, journey = log.context, log.context.config.journey
     if journey and not journey.earliest and not context.first_send:
@@ -52,7 +52,7 @@ def start_of_a_journey(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def missing_leavers(log: Log) -> Iterator[str]:
     """A list's export holds only those who are still on it."""
     people, signed_up = log.tallies["leavers"], log.tallies["consumers"]["used"]
@@ -68,7 +68,7 @@ def missing_leavers(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def imported_contacts(log: Log) -> Iterator[str]:
     starts, mailed = log.tallies["start_dates"], log.tallies["mailed_before"]
     if not log.context.config.journey and (dates := import_dates(starts, mailed)):
@@ -79,7 +79,7 @@ def imported_contacts(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def earlier_customers(log: Log) -> Iterator[str]:
     returning, buyers = log.tallies["bought_before"].total(), log.outcomes["convert"]
     if log.context.starts_with == ["signup"] and returning > _NOTICEABLE * buyers:
@@ -95,7 +95,7 @@ def earlier_customers(log: Log) -> Iterator[str]:
         )
 
 
-@check
+@check_of_paths
 def buying_past_the_horizon(log: Log) -> Iterator[str]:
     starts, last_date, horizon = (
         log.tallies["start_dates"],

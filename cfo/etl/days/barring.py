@@ -94,7 +94,9 @@ def everyone_barred(
         and not store.has(KEPT_TABLE)
         and context.meanings.filter(STOPS).is_empty()
     ):
-        return pl.DataFrame(schema={"reason": pl.String})
+        return _NOBODY.with_columns(
+            reason=pl.lit(None, pl.String), occurred_at=pl.lit(None, pl.Datetime("us"))
+        )
     return find_bars(store, context, loads, listed)
 
 

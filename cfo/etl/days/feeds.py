@@ -81,6 +81,8 @@ class Feeds:
             "conversions": np.convolve(starts, by_day.conversions / paths)[: self.days],
             "sends": np.convolve(signups, by_day.sends / paths)[: self.days],
         }
+        if context.config.streams:  # Old subscribers order every day, whoever signs up.
+            self.drivers["conversions"] = np.ones(self.days)
         if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
             self._expect_sends(store.sql.frame("live/daily_emails"))
         if (

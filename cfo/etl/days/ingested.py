@@ -19,7 +19,7 @@ from cfo.etl.days.whole_log import Context, build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import narrowed
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_events, with_streams_aside
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -37,7 +37,8 @@ class Logs:
         self.config = parsed(notes.SETTINGS_FILE.read(store))
         catalog = Catalog(store, self.config)
         self.loads, self.rows = catalog.active, int(catalog.vocabulary["rows"].sum())
-        self.vocabulary = with_events(catalog.vocabulary, self.loads, self.config)
+        words = with_events(catalog.vocabulary, self.loads, self.config)
+        self.vocabulary = with_streams_aside(store, words, self.loads, self.config)
         context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
         )
@@ -63,6 +64,16 @@ class Logs:
             ]
         return totals.by_topic(rows)
 
+    @property
+    def orders_known_until(self) -> datetime.date | None:
+        """The last date with all its orders, whether or not the log has every send up to it."""
+        stalls = [
+            datetime.date.fromisoformat(feed.last_date) - datetime.timedelta(1)
+            for feed in self.ingested.stopped_feeds
+            if feed.kind == "conversions"
+        ]
+        return min(filter(None, [self.context.last_date, *stalls]), default=None)
+
     def map_parts(
         self,
         work: Callable[[sql.Runner], Result],
@@ -73,6 +84,13 @@ class Logs:
         everyone = max(self.ingested.consumers, 1)
         rows = self.rows if only is None else self.rows * min(only.height, everyone) // everyone
         return map_parts(work, self.store, context or self.context, self.loads, rows, only)
+
+    def map_words(
+        self, work: Callable[[sql.Runner], Result], words: pl.DataFrame
+    ) -> Iterator[Result]:
+        """Do as `map_parts`, for work that reads only these rows of the vocabulary."""
+        rows = int(words["rows"].sum())
+        return map_parts(work, self.store, self.context, self.loads, rows, words=words)
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
         """The `consumer_id` of all whose path starts on that date or later, and of a few others."""

@@ -9,6 +9,7 @@ import polars as pl
 
 from cfo.base.errors import listing, quoted, require
 from cfo.base.settings.campaign import Reward
+from cfo.base.settings.config import Config
 from cfo.base.settings.values import toml
 from cfo.etl.days.totals import Tallies
 from cfo.store.results import Money, Sales
@@ -59,8 +60,9 @@ def _counts(amounts: pl.DataFrame) -> dict[str, int]:
 class OrderValues:
     """The purchases that count in rewards, in the reward's unit."""
 
-    def __init__(self, tallies: Tallies, reward: Reward) -> None:
-        written = _amounts(tallies, "order_amounts" if reward.window else "purchase_amounts")
+    def __init__(self, tallies: Tallies, config: Config) -> None:
+        topic = "order_amounts" if config.counts_every_order else "purchase_amounts"
+        written, reward = _amounts(tallies, topic), config.reward
         self.reward, self.meant = reward, _meanings(set(written["currency"]), reward)
         self.paid = written.with_columns(pl.col("currency").replace(self.meant))
         self.counts = _counts(self.paid)

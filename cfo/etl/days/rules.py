@@ -20,6 +20,7 @@ from cfo.etl.read.storing.loads import (
     events,
     events_in,
     files_in,
+    narrowed,
 )
 from cfo.store.database import Store, threads_within
 
@@ -70,14 +71,22 @@ def map_parts(
     loads: Sequence[Load],
     rows: int,
     only: pl.DataFrame | None = None,
+    words: pl.DataFrame | None = None,
 ) -> Iterator[Result]:
     """What `work` makes of each part. `rows` is about how many events there are.
+
+    `words` has the `name` of every event that the work reads, so that others can be passed over.
 
     A core for each part is a fifth quicker than all cores on one part after another.
     """
     cores, parts = threads_within(store.memory), parts_of(store, rows)
+
+    def events_of(shards: range = EVERY_SHARD) -> Values:
+        values = person_events(store, context, loads, shards, only)
+        return values if words is None else narrowed(values, words)
+
     if len(parts) == 1:
-        given = person_events(store, context, loads, only=only)
+        given = events_of()
         if only is not None:
             given["events"] = sql.select("few_events")
         with store.beside() as side:
@@ -85,12 +94,11 @@ def map_parts(
         yield result
         return
     if context.names.is_empty():
-        values = [person_events(store, context, loads, shards, only) for shards in parts]
+        values = [events_of(shards) for shards in parts]
     else:  # A person's names lie in different shards, so their events are brought together first.
         folder = Path(tempfile.mkdtemp(dir=store.scratch))
         merged = sql.select("events", duckdb.StarExpression(exclude=["word_id"]))
-        everyone = person_events(store, context, loads, only=only)
-        store.sql.run("read/store_sharded", new_events=merged, target=str(folder), **everyone)
+        store.sql.run("read/store_sharded", new_events=merged, target=str(folder), **events_of())
         values = [
             context.values | _AS_STORED | events_in(store, files_in(folder, each)) for each in parts
         ]

@@ -59,6 +59,11 @@ class Context:
         return min(filter(None, (self.last_date, self.stalled_after)), default=None)
 
     @property
+    def has_funnel(self) -> bool:
+        """A workspace of streams alone has no drip, so nothing rests on its sign-ups' paths."""
+        return bool(self.types or not self.config.streams)
+
+    @property
     def numbered(self) -> list[str]:
         """The types as SQL numbers them."""
         return sorted({*self.types, OTHER})

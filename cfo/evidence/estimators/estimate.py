@@ -16,6 +16,15 @@ class Estimate:
     def normal(cls, value: float, standard_error: float) -> "Estimate":
         return cls(value, value - Z * standard_error, value + Z * standard_error)
 
+    @property
+    def standard_error(self) -> float:
+        """That of an estimate that `normal` has made."""
+        return (self.high - self.value) / Z
+
+    def times(self, factor: float) -> "Estimate":
+        """Return the estimate of a positive multiple."""
+        return Estimate(factor * self.value, factor * self.low, factor * self.high)
+
     def negated(self) -> "Estimate":
         """Return the same difference, taken the other way round."""
         return Estimate(-self.value, -self.high, -self.low)

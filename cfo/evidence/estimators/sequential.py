@@ -20,6 +20,7 @@ import numpy as np
 from cfo.base import tuning
 
 PLANNED_LOOK, EARLY_LOOKS, _RESERVE = 2.1, 2.4, 0.005
+POWER = 0.84  # standard errors beyond the critical value, for four chances in five
 _ALPHA = 0.05
 _TUNING = (-2 * np.log(_ALPHA) + np.log(1 - 2 * np.log(_ALPHA))) / tuning.TIGHTEST_AT
 

@@ -4,7 +4,16 @@ import json
 from typing import Any
 
 from cfo.base.formatting import plain
-from cfo.report.terminal import calibration, campaign, delivery, evaluation, logs, plan, simulation
+from cfo.report.terminal import (
+    calibration,
+    campaign,
+    delivery,
+    evaluation,
+    logs,
+    plan,
+    programme,
+    simulation,
+)
 from cfo.report.terminal.screen import say
 
 
@@ -30,6 +39,7 @@ _PRINTERS = {
     "Plan": plan.planned,
     "DecideResult": campaign.decided,
     "RunResult": delivery.ran,
+    "HoldoutsResult": programme.kept,
     "ForgetResult": campaign.forgot,
     "Explanation": campaign.explained,
     "Evaluation": evaluation.evaluated,

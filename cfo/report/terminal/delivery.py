@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cfo.base.names import GROUP_NAMES
+from cfo.report.terminal import programme
 from cfo.report.terminal.screen import counts, say, table
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def ran(result: "RunResult") -> None:
         say(f"{time}: nobody is due.")
     if result.why_none:
         say(result.why_none)
+    if result.holdouts:
+        say(f"Holdouts: {programme.counts_of(result.holdouts)}.")
     if any(states.values()):
         say(f"Emails: {counts({name: count for name, count in states.items() if count})}")
     if result.emails:

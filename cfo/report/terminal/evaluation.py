@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from cfo.base.formatting import number, percent
 from cfo.base.names import CONVERTED, GROUP_NAMES, NO_SUCH_GROUP, REWARD
 from cfo.evidence.metrics import effect_on
+from cfo.report.terminal import programme
 from cfo.report.terminal.screen import say, table
 from cfo.report.wording import evidence as words
 from cfo.report.wording.names import with_interval
@@ -15,6 +16,8 @@ if TYPE_CHECKING:  # They load Polars, which --help does without.
 
 
 def evaluated(result: "Evaluation") -> None:
+    if result.streams:
+        programme.evaluated(result)
     if result.test:
         _live_test(result)
     by_label = [each for each in result.experiments if each.label]
@@ -25,7 +28,7 @@ def evaluated(result: "Evaluation") -> None:
             _experiment(experiment, result)
     if by_label:
         _by_label(by_label, result)
-    if not result.experiments or any(each.sends for each in result.emails):
+    if not (result.experiments or result.streams) or any(each.sends for each in result.emails):
         _emails(result)
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cfo.base.names import DRIP, NEW, NO_ADVICE
+from cfo.report.terminal import programme
 from cfo.report.terminal.screen import say, table
 from cfo.report.wording.names import with_interval
 
@@ -12,6 +13,15 @@ if TYPE_CHECKING:
 
 
 def planned(result: "Plan") -> None:
+    if result.holdouts or result.too_small or not result.has_funnel:
+        programme.planned(result)
+        if result.has_funnel:
+            say("\nThe sign-up drip")
+    if result.has_funnel:
+        _drip(result)
+
+
+def _drip(result: "Plan") -> None:
     from cfo.report.wording import plan as words  # It loads NumPy, which --help does without.
 
     shown = partial(with_interval, currency=result.currency)

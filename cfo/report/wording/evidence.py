@@ -13,7 +13,14 @@ if TYPE_CHECKING:  # They load Polars, which --help does without.
     from cfo.evidence.emails import EmailEffect
     from cfo.evidence.estimators.estimate import Estimate
     from cfo.evidence.metrics import MetricEffect
-    from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult, Lift, Progress
+    from cfo.evidence.results import (
+        ArmLift,
+        Evaluation,
+        ExperimentResult,
+        Lift,
+        Progress,
+        StreamResult,
+    )
 
 _SHOWN_DAYS = (7, 14, 30, 60, 90, 180, 365)
 
@@ -59,7 +66,7 @@ def arm(experiment: "ExperimentResult", found: "ArmLift", currency: str | None) 
     return text + _gain(found.metrics, experiment.metric, currency, "person")
 
 
-def other_metrics(found: "Lift | ArmLift", metric: str, currency: str | None) -> str:
+def other_metrics(found: "Lift | ArmLift | StreamResult", metric: str, currency: str | None) -> str:
     """Return the effects on the metrics that have no verdict, as far as they have intervals."""
     return ", ".join(
         f"{each.name} {text}"

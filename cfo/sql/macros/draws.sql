@@ -16,3 +16,6 @@ create temp macro draw_of(id, seed, day) as unit(concat(seed, ':', day, ':', id)
 create temp macro exact_sum(value) as coalesce(
     sum(trunc(value::double)::hugeint)::double + sum((value::double - trunc(value::double))::decimal(38, 27))::double, 0
 );
+
+-- It holds no date, so that people fall into the same arms again if the workspace is lost.
+create temp macro holdout_draw(stream, id) as unit(concat('holdout:', stream, ':', id));

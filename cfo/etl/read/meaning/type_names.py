@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from cfo.base.errors import listing
 from cfo.base.progress import log
 from cfo.base.settings.config import Config
+from cfo.base.settings.streams import Stream
 from cfo.base.settings.values import identifier, listed, toml
 from cfo.etl.read.meaning.event_names import matches_any
 from cfo.mdp.funnel import NO_EMAIL, OTHER
@@ -27,6 +28,23 @@ def aside_kind(label: str, config: Config) -> str | None:
     return next(
         (kind for kind, own in settings.items() if any(matches_any(own, tag) for tag in tags)), None
     )
+
+
+def matches_stream(label: str, stream: Stream) -> bool:
+    """Return whether a tag of the label matches the stream's patterns, and none its exceptions."""
+    tags = label.split(LABEL_SEPARATOR)
+    return any(matches_any(stream.labels, tag) for tag in tags) and not any(
+        matches_any(stream.excepted, tag) for tag in tags
+    )
+
+
+def is_left_to_the_mailer(label: str, config: Config, learnt: Mapping[str, str]) -> bool:
+    """Return whether the label is a stream's and no type's, which makes it background."""
+    # Without [types], the drip's emails are known only by the names that its calendars use.
+    calendars = [*config.schedules.values(), config.live.always]
+    types = {*config.types, *(name for days in calendars for name in days.values())}
+    is_a_streams = any(matches_stream(label, stream) for stream in config.streams.values())
+    return is_a_streams and type_of(label, config, learnt) not in types
 
 
 def is_background(name: str, config: Config, labels: Iterable[str]) -> bool:

@@ -8,9 +8,10 @@ from cfo import sql
 from cfo.base.files.tables import about
 from cfo.base.settings.config import Config
 from cfo.etl.read.meaning.consent import Word, billing_columns
-from cfo.etl.read.meaning.event_names import meaning_of, set_aside
-from cfo.etl.read.meaning.type_names import aside_kind
+from cfo.etl.read.meaning.event_names import SENDS, meaning_of, set_aside
+from cfo.etl.read.meaning.type_names import aside_kind, is_left_to_the_mailer
 from cfo.etl.read.storing.loads import Load, events
+from cfo.store import notes
 from cfo.store.database import Store
 
 STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
@@ -58,12 +59,31 @@ def words_in(vocabulary: pl.DataFrame) -> list[Word]:
     return [Word(*row) for row in vocabulary.select(Word._fields).iter_rows()]
 
 
-def with_events(vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config) -> pl.DataFrame:
-    """The vocabulary of these loads, with the fields of each row's `Meaning`."""
-    by_id = {load.id: load for load in loads}
+def with_streams_aside(
+    store: Store, vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config
+) -> pl.DataFrame:
+    """Return the result of `with_events` with the streams' mail as background, but for cfo's types."""
+    if not config.streams:
+        return vocabulary
+    learnt = notes.OWN_LABELS.read(store) or {}
+    # A response with no label may be to any email, so that label cannot be set aside.
+    sent = vocabulary.filter(pl.col("event").is_in(SENDS), pl.col("label") != "")["label"].unique()
+    theirs = [label for label in sent if is_left_to_the_mailer(label, config, learnt)]
+    return with_events(vocabulary, loads, config, theirs)
+
+
+def with_events(
+    vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config, background: Sequence[str] = ()
+) -> pl.DataFrame:
+    """The vocabulary of these loads, with the fields of each row's `Meaning`.
+
+    `background` has labels that are background though that setting does not name them.
+    """
+    by_id, vocabulary = {load.id: load for load in loads}, vocabulary.drop(_MEANING, strict=False)
     has_asides = config.transactional or config.background
     labels = vocabulary["label"].unique().to_list() if has_asides else []
     kinds = {label: aside_kind(label, config) or "" for label in labels}
+    kinds |= dict.fromkeys(background, "background")
     # Thousands of files may have the same words, and be read alike.
     kin: dict[str, int] = {}
     first = {load.id: kin.setdefault(load.source.model_dump_json(), load.id) for load in loads}

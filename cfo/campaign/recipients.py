@@ -8,6 +8,17 @@ from cfo.etl.read.storing.loads import events
 from cfo.mailers.mailer import Mailer
 
 
+def with_addresses(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
+    """`people`, with the `address` at which each is mailed."""
+    names = campaign.logs.context.names.select(consumer_id="name", address="address")
+    # The sign-up's own spelling, where that is the address that gets the mail.
+    is_own = pl.col("consumer_id").str.contains("@", literal=True) & (
+        pl.col("address").is_null() | (pl.col("address") == pl.col("consumer_id"))
+    )
+    found = people.join(names, "consumer_id", "left", maintain_order="left")
+    return found.with_columns(address=pl.when(is_own).then("spelling").otherwise("address"))
+
+
 def addressed(campaign: Campaign, mailer: Mailer, emails: pl.DataFrame) -> pl.DataFrame:
     """With `own_id`: the sign-up's name for them, whichever kind of name the other files go by."""
     logs, context = campaign.logs, campaign.logs.context

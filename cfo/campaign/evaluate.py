@@ -1,4 +1,4 @@
-"""`cfo evaluate`: every test that is asked for, from one pass over the log."""
+"""`cfo evaluate`: every test that is asked for, and every stream."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,7 @@ from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.measuring import email_draws, live_test, warnings
 from cfo.campaign.measuring.experiments import Block, judge_block
 from cfo.campaign.measuring.frames import Answers, Frames, frame_queries, metric_inputs
+from cfo.campaign.programme.measuring import measure_streams
 from cfo.evidence.emails import EmailEffect
 from cfo.evidence.metrics import MetricEffect
 from cfo.evidence.results import Evaluation, ExperimentResult, ListedTest
@@ -26,21 +27,46 @@ class _Draws:
     warnings: list[str] = field(default_factory=list)
 
 
-def can_evaluate(campaign: Campaign) -> bool:
+def _has_tests(campaign: Campaign) -> bool:
     return campaign.has_decisions or campaign.config.randomised or bool(campaign.config.experiments)
 
 
-def evaluate_campaign(campaign: Campaign, wanted: str | None = None) -> Evaluation:
-    """Judge the `wanted` test or, by default, the latest live test and all the firm's own.
+def can_evaluate(campaign: Campaign) -> bool:
+    return _has_tests(campaign) or bool(campaign.config.streams)
 
-    A faulty block of [experiments] is an error only if there is nothing else to show.
+
+def evaluate_campaign(campaign: Campaign, wanted: str | None = None) -> Evaluation:
+    """Judge the `wanted` test or, by default, the latest live test, the firm's own and every stream.
+
+    A fault in one of these is an error only if there is nothing else to show.
     """
     require(
         can_evaluate(campaign),
         "No decisions are stored yet. Run `cfo decide` first or, if past sends were drawn at "
         "random, set randomised = true in cfo.toml. A split that you made yourself goes under "
-        "[experiments]. `--algo audit` tests the drip that you have.",
+        "[experiments], and your campaigns and flows under [streams]. `--algo audit` tests the drip "
+        "that you have.",
     )
+    names, tests = (
+        campaign.config.streams,
+        [*campaign.config.experiments, *(t.name for t in campaign.tests)],
+    )
+    is_a_stream = wanted in names and wanted not in tests
+    if not names or (wanted and not is_a_stream):
+        return _judge_tests(campaign, wanted)
+    doubts = list(campaign.logs.ingested.lasting_doubts)
+    result = replace(live_test.without_a_live_test(campaign), warnings=doubts)
+    if _has_tests(campaign) and not wanted:
+        try:
+            result = _judge_tests(campaign, None)
+        except CfoError as fault:
+            result = replace(result, warnings=[f"Only the streams are shown. {fault}", *doubts])
+    streams = [each for each in measure_streams(campaign) if wanted in (None, each.name)]
+    said = [*(text for each in streams for text in each.warnings), *warnings.of_streams(streams)]
+    return replace(result, streams=streams, warnings=[*said, *result.warnings])
+
+
+def _judge_tests(campaign: Campaign, wanted: str | None) -> Evaluation:
     test, names = _chosen(campaign, wanted)
     inputs, faults, blocks = metric_inputs(campaign), dict[str, CfoError](), []
     for name in names:
@@ -85,7 +111,8 @@ def _chosen(campaign: Campaign, wanted: str | None) -> tuple[StoredTest | None, 
     if wanted in tests:
         return tests[wanted], []
     owners = [name for name in blocks if wanted == name or wanted.startswith(f"{name}/")]
-    require(owners, f"--test {quoted(wanted)} names no test. {suggest(wanted, [*tests, *blocks])}")
+    known = [*tests, *blocks, *campaign.config.streams]
+    require(owners, f"--test {quoted(wanted)} names no test. {suggest(wanted, known)}")
     return None, owners[:1]
 
 

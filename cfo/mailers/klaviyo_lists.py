@@ -1,0 +1,141 @@
+"""A holdout as a list in Klaviyo. Profiles are looked up, since an import would create missing ones."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import httpx
+import polars as pl
+
+from cfo.base.errors import require
+from cfo.mailers.caller import Caller, Unavailable
+from cfo.mailers.klaviyo import Klaviyo, followed, headers_for, is_a_profile_id
+from cfo.mailers.lists import Lists
+from cfo.mailers.mailer import Call
+
+_READING = ((75, 1), (750, 60))
+_PAGE = 100  # profiles
+_CREATIONS = 3  # attempts. A list whose answer was lost is looked for before another is made.
+_FIELDS = {"fields[profile]": "email,external_id", "page[size]": _PAGE}
+Resource = dict[str, Any]
+
+
+class KlaviyoLists(Lists[Klaviyo]):
+    batch_size, limits = 1000, ((10, 1), (150, 60))
+    filter = (
+        'In Klaviyo, add the list {name} under "Don\'t send to" in each campaign. In a flow, add the '
+        'profile filter "If someone is in or not in a list: is not in {name}", to the whole flow or, as an '
+        "additional filter, to the one email."
+    )
+
+    def __init__(self, mailer: Klaviyo) -> None:
+        super().__init__(mailer)
+        self._root = mailer.endpoint("/api/events").removesuffix("/events")
+        self._profile_ids: dict[
+            str, str | None
+        ] = {}  # by recipient; None if Klaviyo has no such profile
+
+    def recipient(self) -> pl.Expr:
+        return pl.coalesce(pl.col("address").str.to_lowercase(), "own_id")
+
+    def place(self, caller: Caller, name: str, create: bool) -> str | None:
+        failure = Unavailable(f"klaviyo does not show the list {name}")
+        for _ in range(_CREATIONS):
+            found = self._read(caller, self._lists_named(name))
+            ids = [each["id"] for each in found if each["attributes"].get("name") == name]
+            require(len(ids) < 2, f"Klaviyo has {len(ids)} lists named {name}. Delete all but one.")
+            if ids or not create:
+                return next(iter(ids), None)
+            try:
+                reply = caller.call(partial(self._new_list, name), self.limits, attempts=1)
+                return str(reply.json()["data"]["id"])
+            except Unavailable as error:
+                failure = error
+            except (ValueError, KeyError, TypeError):
+                continue
+        raise failure
+
+    def members(self, caller: Caller, place: str) -> list[str]:
+        profiles = self._read(caller, self._get(f"lists/{place}/profiles", _FIELDS))
+        found = {_names_of(each)[0]: each["id"] for each in profiles}
+        self._profile_ids |= found
+        return list(found)
+
+    def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call:
+        """Here the recipients are the ids of profiles."""
+        body = {"data": [{"type": "profile", "id": each} for each in recipients]}
+        url = f"{self._root}/lists/{place}/relationships/profiles"
+        return Call(url, body, headers_for(self.mailer.key), "POST" if is_held else "DELETE")
+
+    def change(
+        self, caller: Caller, place: str, recipients: Sequence[str], is_held: bool
+    ) -> set[str]:
+        unknown = [each for each in recipients if each not in self._profile_ids]
+        for names, lookup in self._lookups(unknown):
+            found = {
+                name: each["id"] for each in self._read(caller, lookup) for name in _names_of(each)
+            }
+            self._profile_ids |= {name: found.get(name) for name in names}
+        ids = {each: self._profile_ids[each] for each in recipients}
+        if known := list(dict.fromkeys(filter(None, ids.values()))):
+            super().change(caller, place, known, is_held)
+        return {name for name, profile in ids.items() if not profile}
+
+    def preview(self, name: str, recipients: Sequence[str], is_held: bool) -> list[Call]:
+        ids = [f"<id of {each}>" for each in recipients]
+        creation = [self._new_list(name)] if is_held else []
+        lookup = next(self._lookups(recipients))[1]
+        return [
+            self._lists_named(name),
+            *creation,
+            lookup,
+            self.call(f"<id of {name}>", ids, is_held),
+        ]
+
+    def _lookups(self, recipients: Sequence[str]) -> Iterator[tuple[list[str], Call]]:
+        for field in ("email", "id", "external_id"):
+            own = [each for each in recipients if _field_of(each) == field]
+            for names in (own[at : at + _PAGE] for at in range(0, len(own), _PAGE)):
+                wanted = json.dumps(names, separators=(",", ":"), ensure_ascii=False)
+                yield names, self._get("profiles", {"filter": f"any({field},{wanted})", **_FIELDS})
+
+    def _lists_named(self, name: str) -> Call:
+        return self._get(
+            "lists", {"filter": f"equals(name,{json.dumps(name, ensure_ascii=False)})"}
+        )
+
+    def _new_list(self, name: str) -> Call:
+        body = {"data": {"type": "list", "attributes": {"name": name}}}
+        return Call(f"{self._root}/lists", body, headers_for(self.mailer.key))
+
+    def _get(self, path: str, asked: dict[str, Any]) -> Call:
+        url = httpx.URL(f"{self._root}/{path}", params=asked)
+        return Call(str(url), None, headers_for(self.mailer.key), "GET")
+
+    def _read(self, caller: Caller, call: Call) -> list[Resource]:
+        """Return the resources of every page."""
+        resources, visited = list[Resource](), set[str]()
+        while call.url not in visited:
+            visited.add(call.url)
+            try:
+                page = caller.call(lambda: call, _READING).json()  # noqa: B023 - It is called at once.
+                resources += [
+                    {"id": str(e["id"]), "attributes": dict(e["attributes"])} for e in page["data"]
+                ]
+                link = (page.get("links") or {}).get("next")
+            except (ValueError, KeyError, TypeError):
+                raise Unavailable("klaviyo gave an answer that is no page of its API") from None
+            if link:
+                call = Call(str(followed(httpx.URL(call.url), link)), None, call.headers, "GET")
+        return resources
+
+
+def _field_of(recipient: str) -> str:
+    return "email" if "@" in recipient else "id" if is_a_profile_id(recipient) else "external_id"
+
+
+def _names_of(profile: Resource) -> list[str]:
+    """Return the names under which a profile can be a recipient, the likeliest first."""
+    email, external_id = (profile["attributes"].get(key) for key in ("email", "external_id"))
+    return [str(name) for name in (email and email.lower(), external_id, profile["id"]) if name]

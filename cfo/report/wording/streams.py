@@ -1,0 +1,222 @@
+"""What people read of the streams: what each earns, which to stop, and which to test."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from cfo.base.formatting import roughly
+from cfo.base.names import COSTS, DORMANT, ENGAGED, NO_CLEAR_EFFECT, PAYS
+from cfo.report.wording.names import joined, total
+
+if TYPE_CHECKING:
+    from cfo.evidence.estimators.estimate import Estimate
+    from cfo.evidence.results import StreamResult, StreamSegment
+    from cfo.store.plans import PlannedHoldout
+
+NOT_CAUSED = (
+    "Attributed revenue is what a mailer claims: each order goes to the email last opened or clicked in "
+    "the five days before it. It is not what the mail caused, since many of those people would have "
+    "bought anyway."
+)
+_ROUND_WORTH = 10  # of a subscriber, as an example where cfo.toml gives none
+
+
+def known(estimate: "Estimate | None") -> "Estimate | None":
+    """Return the estimate unless it has too few purchases behind it for an interval."""
+    return estimate if estimate and math.isfinite(estimate.high) else None
+
+
+def amount(estimate: "Estimate", currency: str | None) -> str:
+    """Return a monthly sum and its interval, roughly."""
+    ends = estimate.value, estimate.low, estimate.high
+    value, low, high = (roughly(each, currency, ends, signed=True) for each in ends)
+    return f"{value}{' conversions' * (currency is None)} ({low} to {high})"
+
+
+def or_dash(estimate: "Estimate | None", currency: str | None) -> str:
+    shown = known(estimate)
+    return amount(shown, currency) if shown else "-"
+
+
+def _lost(subject: "StreamResult | StreamSegment") -> float:
+    """Return the subscribers whom the mail drives away in a month, or 0 unless that is clear."""
+    rise = known(subject.monthly_unsubscribes)
+    return rise.value if rise and rise.low > 0 else 0.0
+
+
+def _people(count: float) -> str:
+    return f"{roughly(count, None)} subscribers" if count >= 10 else f"{count:.0f} subscribers"
+
+
+def segment_of(stream: "StreamResult", name: str) -> "StreamSegment | None":
+    return next((each for each in stream.segments if each.name == name), None)
+
+
+class Prices(NamedTuple):
+    currency: str | None
+    subscriber: float = 0.0  # what cfo.toml says that losing one costs, above 0
+
+    def must_earn(self, subject: "StreamResult | StreamSegment") -> str:
+        """Return what the mail would have to earn to be worth its unsubscribes, beside what it may earn."""
+        lost, gain = _lost(subject), subject.monthly
+        assert gain is not None
+        text = f"It drives away about {_people(lost)} a month."
+        if self.subscriber:
+            cost = lost * self.subscriber
+            return (
+                f"{text} At your price for each, it would have to earn {total(cost, self.currency)} a month "
+                f"to be worth that, and it earns at most {total(max(gain.high + cost, 0), self.currency)}."
+            )
+        if self.currency is None:
+            return (
+                f"{text} It brings at most one conversion for each {lost / gain.high:,.1f} of them."
+            )
+        return (
+            f"{text} It would have to earn {total(lost * _ROUND_WORTH, self.currency)} a month for every "
+            f"{total(_ROUND_WORTH, self.currency)} that a subscriber is worth to you. It earns at most "
+            f"{total(gain.high, self.currency)}, so stop it if one is worth more than "
+            f"{total(gain.high / lost, self.currency)}."
+        )
+
+
+def whole(streams: Sequence["StreamResult"], currency: str | None) -> str:
+    """Return what all mail earns, as far as that is known."""
+    everything = next((each for each in streams if each.is_all_mail), None)
+    if not everything:
+        return (
+            'No stream has all your mail, so its total is not known. One with labels = "*" would.'
+        )
+    attributed = total(everything.monthly_attributed, currency)
+    claimed = f"A mailer would credit your email with {attributed} a month."
+    if not (caused := known(everything.monthly)):
+        return f"{claimed} How much of that it causes is not known until a holdout shows it."
+    text = f"{claimed} Its holdout shows that it adds {amount(caused, currency)}."
+    return text if everything.is_sound else f"{text} That figure is in doubt."
+
+
+class Advice(NamedTuple):
+    """Each has a sentence for each stream that it concerns, the most money first."""
+
+    stop: dict[str, str]
+    rethink: dict[str, str]  # It shows no gain, and clearly drives people away.
+    stop_for_dormant: dict[str, str]
+    keep: dict[str, str]
+    open: dict[str, str]
+
+
+def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
+    found, currency = Advice({}, {}, {}, {}, {}), prices.currency
+    for each in sorted(streams, key=lambda each: -abs(each.monthly.value) if each.monthly else 0):
+        name, gain = each.name, known(each.monthly)
+        if each.verdict is None:
+            continue
+        if not gain or not each.is_sound:
+            found.open[name] = (
+                "It is too early to tell." if each.is_sound else "Its holdout is in doubt."
+            )
+        elif each.verdict == COSTS:
+            found.stop[name] = f"Stopping it would add {amount(gain.negated(), currency)} a month."
+        elif each.verdict == PAYS:
+            found.keep[name] = f"It adds {amount(gain, currency)} a month."
+            if dormant := _wasted_on_dormant(each, prices):
+                found.stop_for_dormant[name] = dormant
+        elif each.verdict == NO_CLEAR_EFFECT and _lost(each):
+            shown = f"It has no clear effect, at {amount(gain, currency)} a month."
+            found.rethink[name] = f"{shown} {prices.must_earn(each)}"
+        else:
+            found.open[name] = _still_open(each, gain, currency)
+    return found
+
+
+def _wasted_on_dormant(stream: "StreamResult", prices: Prices) -> str | None:
+    """A stream whose gain comes from engaged people need not go to the others, if it drives them away."""
+    engaged, dormant = segment_of(stream, ENGAGED), segment_of(stream, DORMANT)
+    if not (
+        engaged
+        and dormant
+        and (ours := known(dormant.monthly))
+        and (theirs := known(engaged.monthly))
+    ):
+        return None
+    if theirs.low <= 0 or ours.low > 0 or not (ours.high < 0 or _lost(dormant)):
+        return None
+    text = (
+        f"It adds {amount(theirs, prices.currency)} a month from engaged people, and "
+        f"{amount(ours, prices.currency)} from the {dormant.consumers:,} dormant ones."
+    )
+    return text if ours.high < 0 else f"{text} {prices.must_earn(dormant)}"
+
+
+def _still_open(stream: "StreamResult", gain: "Estimate", currency: str | None) -> str:
+    if stream.verdict == NO_CLEAR_EFFECT:
+        return f"It has no clear effect, at {amount(gain, currency)} a month."
+    until = f" Its test runs until {stream.until}." if stream.until else ""
+    lost = f" It drives away about {_people(_lost(stream))} a month." if _lost(stream) else ""
+    return f"It is too early to tell, at {amount(gain, currency)} a month so far.{lost}{until}"
+
+
+def next_step(
+    streams: Sequence["StreamResult"],
+    found: Advice,
+    planned: Sequence["PlannedHoldout"] | None,
+    prices: Prices,
+) -> tuple[str, str]:
+    """Return the step and its worth. `planned` is None until there is a plan."""
+    doubted = [each.name for each in streams if not each.is_sound]
+    running = [
+        each for each in streams if each.name in found.open and each.verdict != NO_CLEAR_EFFECT
+    ]
+    untried = [
+        each
+        for each in planned or []
+        if not any(s.name == each.stream and s.verdict for s in streams)
+    ]
+    if doubted:
+        return (
+            f"Mend the holdout of {joined(doubted)}.",
+            "Until then, its figures cannot be trusted.",
+        )
+    for verb, own in (
+        ("Stop {}.", found.stop),
+        ("Consider stopping {}.", found.rethink),
+        ("Consider stopping {} for dormant people.", found.stop_for_dormant),
+    ):
+        if own:
+            name, why = next(iter(own.items()))
+            return verb.format(name), why
+    if running:
+        until = max((each.until for each in running if each.until), default=None)
+        return (
+            f"Let the holdouts run{f' until {until}' if until else ''}.",
+            "That is not known yet.",
+        )
+    if untried:
+        return f"Start a holdout of {untried[0].stream}.", holdout(untried[0], prices.currency)
+    if planned is None and not found.keep:
+        return "Run `cfo plan`.", "It says which holdouts would show what your mail really earns."
+    if found.keep:
+        return f"Go on sending {joined(list(found.keep))}.", whole(streams, prices.currency)
+    return "Go on sending as you do.", "No holdout has shown a reason to change."
+
+
+def holdout(planned: "PlannedHoldout", currency: str | None) -> str:
+    return (
+        f"Sparing {planned.share:.0%} of the list for {planned.days} days would show an effect of "
+        f"{total(planned.monthly_smallest_gain, currency)} a month, where "
+        f"{total(planned.monthly_attributed, currency)} is claimed. If all of that claim is true, the test "
+        f"costs {total(planned.cost, currency)}."
+    )
+
+
+def too_small(planned: Sequence["PlannedHoldout"], currency: str | None) -> Iterator[str]:
+    for each in planned:
+        limit = "would see too few purchases"
+        if each.monthly_smallest_gain > each.monthly_attributed:
+            limit = (
+                f"would show no effect under {total(each.monthly_smallest_gain, currency)} a month"
+            )
+        yield (
+            f"The stream {each.stream} is too small to test. It is credited with "
+            f"{total(each.monthly_attributed, currency)} a month, and sparing {each.share:.0%} of the list "
+            f"for {each.days} days {limit}."
+        )

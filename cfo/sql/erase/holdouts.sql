@@ -1,0 +1,16 @@
+-- Deletes the draws of erased names, and counts them for each holdout. Gives the names.
+-- reads: gone
+-- stored: holdouts, holdout_draws, holdout_syncs
+-- makes: erased_draws
+create or replace temp table erased_draws as select stream, consumer_id from holdout_draws where consumer_id in (from gone);
+update holdouts set erased = erased + (select count(*) from erased_draws where erased_draws.stream = holdouts.stream);
+delete from holdout_draws where consumer_id in (from gone);
+-- A webhook's recipient has a name on each line.
+delete from holdout_syncs
+where recipient in (
+    select recipient
+    from (select recipient, unnest(string_split(recipient, chr(10))) as name from holdout_syncs)
+    where folded(name) in (from gone)
+);
+
+select distinct consumer_id from erased_draws;

@@ -1,0 +1,7 @@
+-- Stores the settings of the holdouts in `configured`, and notes that all others have been taken out.
+-- reads: configured
+-- stored: holdouts
+insert into holdouts select stream, settings, null, 0 from configured
+on conflict do update set settings = excluded.settings, released_at = null;
+
+update holdouts set released_at = $at::timestamp where released_at is null and stream not in (select stream from configured);

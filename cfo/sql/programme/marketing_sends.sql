@@ -1,0 +1,19 @@
+-- Grain: one row per marketing email that arrived. A mailer may log it as sent and again as delivered.
+-- reads: mail_rows
+-- makes: marketing_sends
+create or replace temp table marketing_sends as
+with emails as (
+    from (from mail_rows where event in ('sent', 'delivered')) as send
+    anti join (from mail_rows where event = 'sent' and $has_receipts) as earlier
+        on send.event = 'delivered' and earlier.consumer_id = send.consumer_id
+        and if(send.has_id and earlier.has_id, send.message = earlier.message, coalesce(send.label = earlier.label, true))
+        and earlier.occurred_at between send.occurred_at - interval 3 days and send.occurred_at
+    anti join (from mail_rows where event = 'failed') as failure
+        on failure.consumer_id = send.consumer_id
+        and if(send.has_id and failure.has_id, send.message = failure.message, coalesce(send.label = failure.label, true))
+        and failure.occurred_at between send.occurred_at and send.occurred_at + interval 1 day
+)
+
+select consumer_id, occurred_at, any_value(date) as date, label, min(message) filter (where has_id) as message
+from emails
+group by consumer_id, occurred_at, label;
