@@ -75,6 +75,20 @@ REASONS = {
     "scanner_click": "click too soon after the send",
 }
 
+# These keep a row out of the drip's days alone. The streams know no paths, and count it.
+_OF_PATHS = {
+    *("background", "renewal", "no_signup", "no_send", "no_start", "ended_before_first_send"),
+    *("before_signup", "after_conversion", "after_unsubscribe", "after_horizon"),
+    *("path_already_ending", "later_send_of_the_day", "no_matching_send", "send_outside_path"),
+    "send_not_the_days_action",
+}
+
+
+def unused_rows(result: IngestResult) -> dict[str, int]:
+    """Return the rows, by reason, that neither the drip's days nor any stream counts."""
+    left_out = result.left_out.items()
+    return {key: rows for key, rows in left_out if not (result.has_streams and key in _OF_PATHS)}
+
 
 def _listed(store: Store, context: Context) -> pl.DataFrame:
     """A faulty list stops `decide`, but need not keep the logs out."""
@@ -145,6 +159,8 @@ def summarise(
         barred={reason: barred[reason] for reason in BARS if reason in barred},
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=context.send_times.before_send_share if has_purchases else None,
+        has_streams=bool(context.config.streams),
+        has_funnel=context.has_funnel,
     )
 
 

@@ -22,13 +22,13 @@ from cfo.etl.days.lab_counts import activity
 from cfo.etl.days.path_days import PathDays
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums
-from cfo.evidence.results import Evaluation, Lift
+from cfo.evidence.results import Evaluation, Lift, StreamResult
 from cfo.mdp.table import read_world
 from cfo.mdp.world import World
 from cfo.report.best_policy import worth
 from cfo.store import notes
 from cfo.store.database import Store
-from cfo.store.plans import Plan, Segment
+from cfo.store.plans import Plan, PlannedHoldout, Segment
 from cfo.store.results import LearnerResult, ModelScores
 from cfo.store.simulations import Simulation, read_simulations
 from cfo.store.workspace import Place, Workspace
@@ -75,6 +75,11 @@ class Findings:
     currency: str | None = None
     window: int | None = None
     outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
+    has_funnel: bool = True  # or else there are only streams
+    unsubscribe_price: float = 0.0
+    # These two are of a plan, and the first is None if there is none.
+    holdouts: list[PlannedHoldout] | None = None
+    too_small: list[PlannedHoldout] = field(default_factory=list)
 
     def amount(self, estimate: Estimate, signed: bool = False) -> str:
         """A reward with its interval. Without prices, a reward is a conversion."""
@@ -89,6 +94,10 @@ class Findings:
     def playbook(self) -> list[Segment]:
         """That in use, or else that of the plan."""
         return self.in_use or (self.plan.playbook if self.plan else [])
+
+    @property
+    def streams(self) -> list[StreamResult]:
+        return self.campaign.streams if self.campaign else []
 
     @property
     def tested_lift(self) -> Lift | None:
@@ -161,7 +170,8 @@ def _read(workspace: Place | None, evaluation: Evaluation | None, for_any_chart:
 def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | None) -> None:
     store, logs = campaign.store, campaign.logs
     found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
-    if logs.ingested.consumers:
+    found.has_funnel, found.unsubscribe_price = logs.context.has_funnel, campaign.reward.unsubscribe
+    if logs.ingested.consumers and found.has_funnel:
         found.by_day = conversions_by_day(PathDays.of(logs.tallies, logs.config.horizon).endings())
     found.converted_after_horizon = logs.tallies["consumers"]["converted_after_horizon"]
     if can_evaluate(campaign):
@@ -182,10 +192,14 @@ def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | Non
     daily = daily.with_columns(pl.col("start_date").str.to_date())
     found.signups_per_day = signups_per_day(daily) if has_pace(daily) else None
     _read_plan(campaign, found)
+    if found.plan:
+        found.holdouts, found.too_small = found.plan.holdouts, found.plan.too_small
+        found.doubts += [] if found.plan.has_funnel else found.plan.warnings
+        found.plan = found.plan if found.plan.has_funnel else None
     if plan := found.plan:
         found.earned, named = plan.value_of("logged").reward, own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
-    if campaign.counted.left_out or (found.has_reward and not plan):
+    if found.has_funnel and (campaign.counted.left_out or (found.has_reward and not plan)):
         cohorts = campaign.ask({"measuring/cohorts": reward_inputs(campaign)})["measuring/cohorts"]
         sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "part"))
         found.counted = sums if campaign.counted.left_out and sums.consumers else None

@@ -10,18 +10,18 @@ import jinja2
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.base.formatting import money, number, percent
+from cfo.base.formatting import money, number, percent, roughly
 from cfo.base.names import GROUP_NAMES, NO_SUCH_GROUP
 from cfo.campaign.measuring.phrases import persistence_in_words
-from cfo.etl.summary import REASONS
+from cfo.etl.summary import REASONS, unused_rows
 from cfo.report import charts, tables
-from cfo.report.charts.campaign import arm_by_day, lift_by_day
+from cfo.report.charts.campaign import arm_by_day, lift_by_day, stream_by_day
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
-from cfo.report.wording import evidence
+from cfo.report.wording import evidence, streams
 from cfo.report.wording import plan as plan_words
-from cfo.report.wording.answer import QUESTIONS
+from cfo.report.wording.answer import QUESTIONS, stream_advice
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,10 @@ def _panels(found: Findings) -> dict[str, Panel]:
         "campaign": [charts.action_mix] if found.window else [charts.lift, charts.action_mix],
         "curves": [partial(lift_by_day, over=name) for name in _controls(found)[:1]],
     }
+    if found.streams:
+        tested = [each for each in found.streams if streams.known(each.reward)]
+        drawers["streams"] = [charts.streams]
+        drawers["stream curves"] = [partial(stream_by_day, stream=each) for each in tested]
     if found.has_lab and not found.lab_is_obsolete:
         drawers |= _of_the_lab(found)
     for experiment in found.campaign.experiments if found.campaign else []:
@@ -107,6 +111,7 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
     )
     environment.filters.update(
         money=partial(money, currency=found.currency),
+        roughly=partial(roughly, currency=found.currency),
         percent=percent,
         number=number,
         count="{:,}".format,
@@ -123,9 +128,12 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         colours=tables.type_colours(found),
         panels=panels,
         reasons=REASONS,
+        left_out=unused_rows(found.logs) if found.logs else {},
         groups=GROUP_NAMES,
         questions=QUESTIONS,
         evidence=evidence,
+        stream_words=streams,
+        stream_advice=stream_advice(found),
         persistence=persistence_in_words,
         plan_words=plan_words,
         scripts=Markup(chart_scripts()),

@@ -116,6 +116,8 @@ class IngestResult:
     money: Money | None = None  # if [reward] names a column of amounts
     currency: str | None = None  # the reward's unit, if the logs or the rates name it
     barred: dict[str, int] = field(default_factory=dict)  # people, by `barring.REASONS`
+    has_streams: bool = False
+    has_funnel: bool = True  # or else there are only streams
 
 
 @dataclass(frozen=True)

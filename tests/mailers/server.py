@@ -10,6 +10,7 @@ class Request(NamedTuple):
     path: str
     headers: dict  # with names in lower case
     body: bytes
+    method: str = "POST"
 
     @property
     def json(self):
@@ -25,8 +26,9 @@ class Handler(BaseHTTPRequestHandler):
         length = int(self.headers.get("Content-Length", 0))
         body = self.rfile.read(length)
         headers = {name.lower(): value for name, value in self.headers.items()}
-        is_whole = len(body) == length > 0
-        answer = self.server.fake.answer(Request(self.path, headers, body)) if is_whole else None
+        is_whole = len(body) == length and (length > 0 or self.command == "GET")
+        request = Request(self.path, headers, body, self.command)
+        answer = self.server.fake.answer(request) if is_whole else None
         if answer is None or answer.status is None:
             self.close_connection = True
             return
@@ -36,6 +38,8 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(text)
+
+    do_GET = do_PUT = do_DELETE = do_POST
 
     def log_message(self, *_):
         pass

@@ -26,7 +26,7 @@ def named_tables(statement):
         files.macros()[name] for name in files.macros_in(code) if files.macros()[name] != statement
     ]
     steps = re.findall(r"(\w+)(?: \([\w, ]+\))? as (?:not )?(?:materialized )?\(", code)
-    return set(named).union(*map(named_tables, inner)) - set(steps) - {"from"}
+    return set(named).union(*map(named_tables, inner)) - set(steps) - {"from", "set"}
 
 
 def test_a_header_declares_just_the_tables_that_its_file_names():

@@ -83,7 +83,7 @@ def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datet
     campaign.store.create("programme/tables")
     today, before = campaign.date_of(now), holdout_ledger.stored_holdouts(campaign)
     streams, drawn = holdout_ledger.open_streams(campaign, today), 0
-    said = [*_leaks(campaign), *_of_changes(campaign, before, streams, today)]
+    said = list(_of_changes(campaign, before, streams, today))
     holdout_ledger.keep_settings(campaign, streams, now)
     if streams:
         people = subscribers(campaign, now).filter((pl.col("barred_at") > now).fill_null(True))
@@ -96,7 +96,7 @@ def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datet
         now.replace(tzinfo=datetime.UTC),
         drawn,
         holdouts=states,
-        warnings=said,
+        warnings=[*_leaks(campaign), *said],
         mailer=mailer.settings.mailer if mailer and lists else None,
     )
     return Drawing(result, lists, _changes(campaign, lists, states) if lists else [])

@@ -20,12 +20,13 @@ from cfo.campaign.programme.people import Split, seconds, stored_splits, subscri
 from cfo.campaign.programme.reading import Reader, Reading
 from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
 from cfo.evidence.streams.effects import Effects
-from cfo.evidence.streams.timeline import DAY
+from cfo.evidence.streams.timeline import DAY, Events
 from cfo.store.plans import PlannedHoldout
 
 # Whole weeks. A shorter test counts orders that only came sooner, and a longer one outlives its question.
 _SHORTER, _QUARTER, _LONGEST = (28, 56), 91, 182
 _SHARES = (0.05, 0.1, 0.2, 0.3, 0.5)
+_YEAR = 365
 _LEAST_DAYS = 7  # of the log's, that are split
 _USUAL_GAIN = 0.1  # of the revenue, for all mail; it stands in where opens and clicks claim less
 
@@ -52,12 +53,14 @@ class _Candidate:
     buyers: float  # who count, in a day
     listed: int
     joining: float  # in a day
+    season: float  # how busy the whole log is, over how busy the days that were split
 
     def error(self, share: float, days: int) -> float:
-        """Past the days that were split, it grows as it did over their second half."""
-        known = len(self.errors)
+        """A busier season counts as more days. Past the split days, it grows as over their second half."""
+        known, days_alike = len(self.errors), days * self.season
         growth = np.log2(self.errors[-1] / max(self.errors[known // 2 - 1], 1e-300)).clip(0.5, 1)
-        error = self.errors[min(days, known) - 1] * max(days / known, 1) ** growth
+        error = np.interp(days_alike, np.arange(1, known + 1), self.errors)
+        error *= max(days_alike / known, 1) ** growth
         return float(error / np.sqrt(4 * share * (1 - share)))
 
     def months(self, days: int) -> float:
@@ -92,7 +95,8 @@ def plan_holdouts(campaign: Campaign, seed: int) -> HoldoutAdvice:
         return HoldoutAdvice(
             [], [], ["A holdout is sized from at least two weeks of mail and orders."]
         )
-    candidates = list(_candidates(campaign, labels, last_date, min(logged // 2, _QUARTER), seed))
+    rehearsal = _Rehearsal.of(campaign, labels, last_date, min(logged // 2, _QUARTER), seed)
+    candidates = list(_candidates(campaign, labels, rehearsal, logged)) if rehearsal else []
     designs = {each.name: design for each in candidates if (design := each.design())}
     running = [(each, designs[each.name][0]) for each in candidates if each.name in designs]
     worth_running = [_planned(each, *designs[each.name], running) for each, _ in running]
@@ -131,65 +135,110 @@ def _planned(
     )
 
 
-def _candidates(
-    campaign: Campaign, labels: Labels, last_date: datetime.date, days: int, seed: int
-) -> Iterator[_Candidate]:
-    first_date, end = (
-        last_date - datetime.timedelta(days - 1),
-        campaign.midnight(last_date + datetime.timedelta(1)),
-    )
-    people, start = subscribers(campaign, end), seconds(campaign.midnight(first_date))
-    barred_at = times_of(people, "barred_at")
-    drawn_at = np.maximum(times_of(people, "joined_at", start), start)
-    drawn_at[barred_at <= drawn_at] = np.inf
-    listed = int((barred_at >= seconds(end)).sum())
-    if not listed or np.isinf(drawn_at).all():
-        return
-    draw, halves = np.random.default_rng(seed).random(people.height), np.full(people.height, 0.5)
-    splits = [
-        Split(
-            name,
-            stream,
-            labels.of(stream),
-            first_date,
-            last_date,
-            seconds(end),
-            drawn_at,
-            drawn_at,
-            draw,
-            halves,
+@dataclass(frozen=True)
+class _Rehearsal:
+    """The log's latest weeks, with half of the list pretended to be held from each stream."""
+
+    splits: list[Split]
+    reading: Reading
+    joined_at: np.ndarray  # for each person
+    listed: int  # who may be mailed at its end
+
+    @classmethod
+    def of(
+        cls, campaign: Campaign, labels: Labels, last_date: datetime.date, days: int, seed: int
+    ) -> "_Rehearsal | None":
+        """Return None if nobody may be mailed."""
+        first_date = last_date - datetime.timedelta(days - 1)
+        end = campaign.midnight(last_date + datetime.timedelta(1))
+        people = subscribers(campaign, end)
+        joined_at, barred_at = times_of(people, "joined_at", 0), times_of(people, "barred_at")
+        drawn_at = np.maximum(joined_at, seconds(campaign.midnight(first_date)))
+        drawn_at[barred_at <= drawn_at] = np.inf
+        if not (listed := int((barred_at > seconds(end)).sum())):
+            return None
+        draw = np.random.default_rng(seed).random(people.height)
+        splits = [
+            Split(
+                name=name,
+                stream=stream,
+                labels=labels.of(stream, first_date),
+                first_date=first_date,
+                last_date=last_date,
+                end=seconds(end),
+                drawn_at=drawn_at,
+                since=drawn_at,
+                draw=draw,
+                share=np.full(people.height, 0.5),
+            )
+            for name, stream in campaign.config.streams.items()
+        ]
+        reading = Reader(campaign, labels, people["consumer_id"], splits).everything()
+        return cls(splits, reading, joined_at, listed)
+
+    @property
+    def days(self) -> int:
+        return self.splits[0].days
+
+    def orders(self, days: int) -> Events:
+        """Return those of the last so many days that people placed after they had joined."""
+        orders, end = self.reading.timeline.orders, self.splits[0].end
+        since = np.maximum(self.joined_at[orders.person], end - days * DAY)
+        return orders.where((orders.at >= since) & (orders.at < end))
+
+    def season(self, logged: int) -> float:
+        """Return the rate of ordering over the `logged` days, as a multiple of that over the split ones."""
+        on_the_list = (self.splits[0].end - self.joined_at) / DAY
+        whole, split = (
+            len(self.orders(days).at) / on_the_list.clip(0, days).sum()
+            for days in (logged, self.days)
         )
-        for name, stream in campaign.config.streams.items()
-    ]
-    reading = Reader(campaign, labels, people["consumer_id"], splits).everything()
+        return float(whole / split) if split else 1.0
+
+    @property
+    def joining(self) -> float:
+        """The new subscribers of a day."""
+        return int((self.joined_at > self.splits[0].end - self.days * DAY).sum()) / self.days
+
+    @property
+    def scale(self) -> np.ndarray:
+        """What turns an error up to each day into that of the list as it is now.
+
+        Noise in a total goes by the root of the days that people count.
+        """
+        split, noons = self.splits[0], np.arange(self.days) + 0.5
+        then = np.searchsorted(np.sort(split.drawn_at), split.end + DAY * (noons - self.days)).clip(
+            1
+        )
+        return np.asarray(np.sqrt((self.listed + self.joining * noons).cumsum() / then.cumsum()))
+
+
+def _candidates(
+    campaign: Campaign, labels: Labels, rehearsal: _Rehearsal, logged: int
+) -> Iterator[_Candidate]:
+    reading, days = rehearsal.reading, rehearsal.days
     # The claims allow for the real holdouts, and not for the pretended ones.
     claims = claims_of(campaign, labels, *stored_splits(campaign, labels), reading)
-    orders = reading.timeline.orders
-    revenue = orders.amount[(orders.at >= start) & (orders.at < seconds(end))].sum() * MONTH / days
-    all_emails = max(int(reading.volumes["emails"].sum()), 1)
-    everything = max(float(reading.claims["amount"].sum()), 1e-300)
-    joining = int((np.isfinite(drawn_at) & (drawn_at > start + DAY)).sum()) / days
-    # The list has grown or shrunk, and noise in a total goes by the root of the days that people count.
-    elapsed = np.arange(1, days + 1)
-    joined = np.searchsorted(np.sort(drawn_at), start + DAY * (elapsed - 0.5)).clip(1)
-    scale = np.sqrt((listed + joining * (elapsed - 0.5)).cumsum() / joined.cumsum())
-    for split in splits:
-        claim = claims[split.name]
+    revenue = float(rehearsal.orders(days).amount.sum()) * MONTH / days
+    all_emails, all_claims = reading.volumes["emails"].sum(), reading.claims["amount"].sum()
+    for split in rehearsal.splits:
+        if not (claim := claims[split.name]).emails:
+            continue
         errors, buyers = _noise(campaign, split, reading)
-        if claim.emails:
-            yield _Candidate(
-                name=split.name,
-                labels=labels.of(split.stream, first_date),
-                attributed=claim.monthly_attributed,
-                at_stake=max(
-                    claim.monthly_attributed, _USUAL_GAIN * revenue * claim.emails / all_emails
-                ),
-                shares=_shares(split.stream, max(claim.attributed / everything, claim.is_all_mail)),
-                errors=errors * scale,
-                buyers=buyers / days,
-                listed=listed,
-                joining=joining,
-            )
+        of_emails = claim.emails / int(all_emails)
+        of_claims = claim.attributed / float(all_claims) if all_claims else of_emails
+        yield _Candidate(
+            name=split.name,
+            labels=split.labels,
+            attributed=claim.monthly_attributed,
+            at_stake=max(claim.monthly_attributed, _USUAL_GAIN * revenue * of_emails),
+            shares=_shares(split.stream, of_claims),
+            errors=errors * rehearsal.scale,
+            buyers=buyers / days,
+            listed=rehearsal.listed,
+            joining=rehearsal.joining,
+            season=rehearsal.season(min(logged, _YEAR)),
+        )
 
 
 def _noise(campaign: Campaign, split: Split, reading: Reading) -> tuple[np.ndarray, float]:

@@ -60,7 +60,8 @@ class WholeList:
         self.basket = rng.lognormal(np.log(35), 0.45, self.size)
         self.reads = rng.beta(0.6, 1.2, self.size)
         self.is_lapsed, self.has_left = rng.random(self.size) < 0.4, np.zeros(self.size, np.bool_)
-        self.adstock = np.zeros(self.size)
+        self.adstock, self.phase = np.zeros(self.size), rng.uniform(0, 2 * np.pi)
+        self.reminder_works = 0.2  # for this share of its readers
         self.ordered_at, self.coupon_until = np.full((2, self.size), -np.inf)
         self.pays_at = np.full(self.size, np.inf)
         self.due = {name: np.full(self.size, np.inf) for name in STREAMS if STREAMS[name].flow}
@@ -95,7 +96,7 @@ class WholeList:
                 readers, _ = self._send(name, who, times)
                 self.adstock[readers] += name == "offers"
         self._shop()
-        self._bring_back("cart_reminder", 0.2)
+        self._bring_back("cart_reminder", self.reminder_works)
         readers, times = self._bring_back("cart_coupon", 0.03)
         self.coupon_until[readers] = times + 7
         self._send("review", *self._take_due("review"))
@@ -108,9 +109,10 @@ class WholeList:
 
         All other mail goes to everyone, and both futures meet the same luck.
         """
-        return self._future((), days) - self._future(streams, days)
+        return self.future((), days) - self.future(streams, days)
 
-    def _future(self, spared: Collection[str], days: int) -> np.ndarray:
+    def future(self, spared: Collection[str], days: int) -> np.ndarray:
+        """Return each person's totals after so many more days, if nobody gets the `spared` streams."""
         future = copy.deepcopy(self)
         future.spared = {name: np.full(self.size, name in spared) for name in STREAMS}
         for _ in range(days):
@@ -127,7 +129,7 @@ class WholeList:
 
     def _shop(self) -> None:
         need = -np.expm1((self.ordered_at - self.today) / 15)
-        season = 1 + 0.25 * (self.date.weekday() >= 5) + 0.2 * np.cos(self.today / 40)
+        season = 1 + 0.25 * (self.date.weekday() >= 5) + 0.2 * np.cos(self.today / 40 + self.phase)
         chance = self.rate * need * season * np.where(self.is_lapsed, 0.15, 1 + 0.4 * self.adstock)
         is_free = np.isinf(self.pays_at) & np.isinf(self.due["cart_coupon"])
         is_moved = self._luck("shop", np.arange(self.size)) < chance

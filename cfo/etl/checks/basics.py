@@ -69,7 +69,8 @@ def link_scanners(log: Log) -> Iterator[str]:
 @notice
 def rows_left_out(log: Log) -> Iterator[str]:
     catalog, context, left_out = log.catalog, log.context, log.left_out
-    if not context.config.types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+    is_guessed = context.has_funnel and not context.config.types
+    if is_guessed and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
         yield (
             "Some emails have several tags, and the first was taken as the type. [types] in "
             "cfo.toml can match any of them."

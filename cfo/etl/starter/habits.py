@@ -5,6 +5,7 @@ A drip's email is tied to the day of the path, a newsletter to the date, and tri
 
 import datetime
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,15 +47,17 @@ def _by_day(rows: pl.DataFrame, day: str, column: str) -> np.ndarray:
     return np.bincount(rows[day].to_numpy().clip(1, days) - 1, rows[column].to_numpy(), days)
 
 
-def habits_of(sends: pl.DataFrame, cohorts: pl.DataFrame) -> Habits:
-    """From sql/days/label_sends.sql and cohorts.sql."""
+def habits_of(
+    sends: pl.DataFrame, cohorts: pl.DataFrame, campaigns: Collection[str] = ()
+) -> Habits:
+    """From sql/days/label_sends.sql and cohorts.sql. `campaigns` are known to be no part of a drip."""
     sends = sends.with_columns(start_date=pl.col("date") - pl.duration(days=pl.col("day") - 1))
     ranked = sends.group_by("label").agg(pl.sum("sends")).sort(-pl.col("sends"), "label")["label"]
     by_label, found, candidates = sends.partition_by("label", as_dict=True), Habits(), {}
     for label in ranked:
         if LOOKS_TRANSACTIONAL.search(label.lower()):
             found.transactional.append(label)
-        elif _goes_by_date(by_label[label,], cohorts):
+        elif label in campaigns or _goes_by_date(by_label[label,], cohorts):
             found.newsletters.append(label)
         else:
             candidates[label] = by_label[label,].drop_nulls("day")

@@ -1,11 +1,8 @@
 """Write the proposed cfo.toml: how to read the files, and then what they show of the firm's mail."""
 
 import datetime
-import glob
 import logging
-import re
 import tempfile
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +19,6 @@ from cfo.etl.days.ingested import Logs
 from cfo.etl.days.late_buying import late_buying
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.finding.origins import Origin
-from cfo.etl.read.meaning.event_names import matches_any
 from cfo.etl.read.meaning.type_names import (
     LABEL_SEPARATOR,
     MOST_TYPES_UNASKED,
@@ -32,6 +28,15 @@ from cfo.etl.read.meaning.type_names import (
 from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
 from cfo.etl.starter import splits
 from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
+from cfo.etl.starter.patterns import first_tag, stem_pattern
+from cfo.etl.starter.streams import (
+    DRIP,
+    ProposedStream,
+    label_habits,
+    signals_of,
+    streams_of,
+    streams_text,
+)
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES
 from cfo.store.workspace import Workspace
@@ -48,41 +53,48 @@ _MORE_RULES = """\
 # always = { 1 = "TYPE" }   # an email that everyone must get, by day
 """
 _DELIVERY = """\
-# For `cfo run`. Try it first with --dry-run.
+# For `cfo holdouts` and `cfo run`. Try either first with --dry-run.
 # [delivery]
 # mailer = "klaviyo"  # or "webhook", "customerio", "braze", "sendgrid"
 # key = "$MAILER_KEY"  # an environment variable
-# at = "09:00"  # the person's own time, on days after the first
 """
+_OWN_HOUR = """# at = "09:00"  # the person's own time, on days after the first\n"""
 
 
 def starter_config(folder: Path, files: Sequence[Origin]) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         with Workspace(Path(scratch, "draft")).open(write=True) as store:
             draft = draft_of(store, folder, files)
-        habits, horizon, window, experiments = _read_the_firm(folder, draft, Path(scratch))
-    if not habits.flow:  # With nothing to choose from, the user must say which mail is meant.
-        habits = Habits(sorted({label.split(LABEL_SEPARATOR)[0].strip() for label in draft.labels}))
-    top = (
-        "# How cfo reads this folder. Fill in or delete the lines that start with #.\n"
-        f"{horizon}\n"
+        habits, horizon, window, experiments, streams = _read_the_firm(folder, draft, Path(scratch))
+    has_funnel = bool(habits.flow or not streams)
+    if (
+        has_funnel and not habits.flow
+    ):  # With nothing to choose from, the user must say which mail is meant.
+        habits = Habits(sorted({first_tag(label) for label in draft.labels}))
+    top = "# How cfo reads this folder. Fill in or delete the lines that start with #.\n"
+    if has_funnel or experiments:
+        top += f"{horizon}\n"
+    top += (
         'timezone = "UTC"  # whose calendar days they are, and the zone of times with no offset\n'
     )
     if habits.flow and not habits.drip:
         top += "# randomised = true  # only if each day's past email was drawn at random\n"
     traits = draft.campaign.attributes
     traits[:] = [name for name in traits if not splits.arm_columns([name])]
-    top += _other_mail(habits, draft.labels) + draft.campaign.top()
+    top += _other_mail(habits, streams, draft.labels) + draft.campaign.top(signals_of(streams))
     names = [*dict.fromkeys(map(own_type, [*habits.drip.values(), *habits.flow]))]
     names = [name for name in names if name != OTHER][:MOST_TYPES]
     parts = [
         top,
-        draft.campaign.reward(window),
+        draft.campaign.reward(window if has_funnel or experiments else ""),
         *_types(names, habits, draft.labels),
         *draft.sources,
+        experiments,
+        streams_text(streams) if streams else "",
+        *(_live(names, habits) if has_funnel else ()),
+        _DELIVERY + (_OWN_HOUR if has_funnel else ""),
     ]
-    parts += [experiments] * bool(experiments)
-    return "\n".join([*parts, *_live(names, habits), _DELIVERY])
+    return "\n".join(filter(None, parts))
 
 
 @contextmanager
@@ -103,6 +115,7 @@ class _Firm(NamedTuple):
     horizon: str = f"horizon = {USUAL_HORIZON}      # days from sign-up that count"
     window: str = ""
     experiments: str = ""
+    streams: Sequence[ProposedStream] = ()
 
 
 def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> _Firm:
@@ -121,13 +134,26 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> _Firm:
     with place.open() as store:
         logs = Logs(store)
         queries = "days/label_sends", "days/cohorts", "days/repeat_buyers", "days/arm_values"
-        if logs.ingested.consumers < tuning.LEAST_PEOPLE:
+        has_paths = logs.ingested.consumers >= tuning.LEAST_PEOPLE
+        if (
+            not has_paths
+            and logs.tallies["consumers"]["ended_before_first_send"] < tuning.LEAST_PEOPLE
+        ):
             return _Firm(Habits())
         parts = logs.map_parts(lambda part: [part.frame(q, arm_columns=arms) for q in queries])
         sends, cohorts, buyers, values = (pl.concat(each) for each in zip(*parts, strict=True))
-        habits = habits_of(sends, cohorts) if logs.context.first_send else Habits()
+        labels = label_habits(logs)
+        # A list that was loaded on one date meets each campaign on one day of its path, like a drip.
+        one_offs = labels.filter("is_one_off")["label"]
+        campaigns = one_offs if len(one_offs) > MOST_TYPES_UNASKED else one_offs.clear()
+        known = {first_tag(label) for label in (campaigns if has_paths else labels["label"])}
+        habits = habits_of(sends, cohorts, known) if logs.context.first_send else Habits()
+        streams = streams_of(logs, labels, [*habits.newsletters, *habits.triggered], habits.flow)
+        firm = _Firm(habits, experiments=splits.proposed_experiments(values), streams=streams)
+        if not has_paths:
+            return firm
         horizon, line = _horizon(logs, habits, cohorts["start_date"][0])
-    return _Firm(habits, line, _window(buyers, horizon), splits.proposed_experiments(values))
+    return firm._replace(horizon=line, window=_window(buyers, horizon))
 
 
 def _horizon(logs: Logs, habits: Habits, first_start: datetime.date) -> tuple[int, str]:
@@ -160,52 +186,17 @@ def _window(counts: pl.DataFrame, horizon: int) -> str:
     )
 
 
-def _patterns(labels: Sequence[str], others: Sequence[str]) -> list[str]:
-    """A pattern where labels begin alike or end in a number, so that next week's matches too."""
-
-    def stems(label: str) -> list[str]:
-        """The longest first."""
-        plain = re.split(r"\d", label)[0]
-        ends = [found.end() for found in re.finditer(r"[\W_]+", plain)]
-        cuts = [plain] * (plain != label) + [plain[:end] for end in reversed(ends)]
-        return [each for each in dict.fromkeys(cuts) if len(each.strip()) > 2]
-
-    shared, found = Counter(stem.lower() for label in labels for stem in stems(label)), list[str]()
-    tags = [tag for label in others for tag in label.split(LABEL_SEPARATOR)]
-    for label in sorted(labels):
-        if not matches_any(found, label):
-            most = max((shared[stem.lower()] for stem in stems(label)), default=0)
-            alike = [glob.escape(s) + "*" for s in stems(label) if shared[s.lower()] == most > 1]
-            safe = (
-                p
-                for p in [*alike, glob.escape(label)]
-                if not any(matches_any([p], t) for t in tags)
-            )
-            found += [*safe][:1]
-    return found
-
-
-def _other_mail(habits: Habits, labels: set[str]) -> str:
-    def patterns(own: list[str]) -> str:
-        others = [each for each in labels if each.split(LABEL_SEPARATOR)[0].strip() not in own]
-        return toml(_patterns([label for label in own if label], others))
-
+def _other_mail(habits: Habits, streams: Sequence[ProposedStream], labels: set[str]) -> str:
     text = ""
-    if background := habits.newsletters + habits.triggered:
-        kinds = [f"newsletters, which go by the date ({len(habits.newsletters):,})"] * bool(
-            habits.newsletters
-        )
-        kinds += [f"mail that something triggers ({len(habits.triggered):,})"] * bool(
-            habits.triggered
-        )
-        text += (
-            f"\n# Labels of {', and of '.join(kinds)}.\n"
-            "# cfo never sends these. Make sure that the patterns match future ones too.\n"
-            f"background = {patterns(background)}\n"
-        )
+    named = (pattern for each in streams if each.name != DRIP for pattern in each.labels)
+    if habits.flow and (background := sorted(set(named) - {"*"})):
+        text += "\n# Campaigns and flows, which cfo never sends. Any stream's mail with no type is so.\n"
+        text += f"background = {toml(background)}\n"
     if habits.transactional:
+        others = [label for label in labels if first_tag(label) not in habits.transactional]
+        patterns = {stem_pattern(label, others) for label in habits.transactional}
         text += "\n# These look like receipts and notices, not marketing.\n"
-        text += f"transactional = {patterns(habits.transactional)}\n"
+        text += f"transactional = {toml(sorted(patterns))}\n"
     return text
 
 

@@ -13,6 +13,7 @@ from cfo.report.charts.learners import (
     sweep,
     time_against_ratio,
 )
+from cfo.report.charts.programme import streams
 from cfo.report.charts.world import policy, predicted_against_observed, type_worth
 from cfo.report.findings import findings
 
@@ -30,6 +31,7 @@ __all__ = [
     "predicted_against_observed",
     "ratios",
     "shift_phases",
+    "streams",
     "sweep",
     "time_against_ratio",
     "type_worth",

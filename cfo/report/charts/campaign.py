@@ -10,7 +10,7 @@ from cfo.base.formatting import percent
 from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD
 from cfo.evidence.curves import Point
 from cfo.evidence.metrics import is_a_share
-from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult
+from cfo.evidence.results import ArmLift, Evaluation, ExperimentResult, StreamResult
 from cfo.report.charts.style import (
     BLUE,
     SHARE,
@@ -104,6 +104,10 @@ def lift_by_day(workspace: Readable = None, over: str = "holdout") -> Chart:
 
 def arm_by_day(found: Findings, experiment: ExperimentResult, lift: ArmLift) -> Chart:
     return _curve_chart(found, lift.curve, f"{lift.arm} against {experiment.control}, day by day")
+
+
+def stream_by_day(found: Findings, stream: StreamResult) -> Chart:
+    return _curve_chart(found, stream.curve, f"What {stream.name} has added, day by day")
 
 
 def lift(workspace: Readable = None) -> Chart:

@@ -50,7 +50,7 @@ def erased(result: "EraseResult") -> None:
 
 def ingested(result: "IngestResult") -> None:
     from cfo.etl.days import barring
-    from cfo.etl.summary import REASONS
+    from cfo.etl.summary import REASONS, unused_rows
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
     if len(result.files) <= _MOST_FILES:
@@ -59,8 +59,12 @@ def ingested(result: "IngestResult") -> None:
         kinds = Counter(result.files.values())
         table(["", ""], [(f"{count:,} of", how) for how, count in kinds.items()], (1,))
     say(f"Rows: {result.rows_read:,} read")
-    reasons = [(f"{n:,}", f"left out: {REASONS[key]}") for key, n in result.left_out.items()]
-    table(["", ""], [(f"{result.rows_used:,}", "used"), *reasons], (1,))
+    left_out = unused_rows(result)
+    used = [(f"{result.rows_read - sum(left_out.values()):,}", "used")]
+    if result.has_streams and result.has_funnel:
+        used.append((f"{result.rows_used:,}", "of those in the drip's days"))
+    reasons = [(f"{n:,}", f"left out: {REASONS[key]}") for key, n in left_out.items()]
+    table(["", ""], [*used, *reasons], (1,))
     if result.unmapped_events:
         say(f"Events that cfo does not use: {listing(map(quoted, result.unmapped_events))}")
     if result.unused_columns:
@@ -71,6 +75,15 @@ def ingested(result: "IngestResult") -> None:
         table(
             ["", ""], [(f"{n:,}", barring.REASONS[key]) for key, n in result.barred.items()], (1,)
         )
+    if result.has_funnel:
+        _days(result)
+    else:
+        say(f"The log runs to {result.last_date}. `cfo evaluate` shows its streams.")
+    if result.money:
+        _money(result.money)
+
+
+def _days(result: "IngestResult") -> None:
     funnel = result.funnel
     until = f", up to {result.last_date}" if result.last_date else ""
     say(
@@ -88,8 +101,6 @@ def ingested(result: "IngestResult") -> None:
         share = percent(result.before_send_share)
         lines.append(("early purchases", f"{share} came before the day's email was due"))
     table(["", ""], lines, (0, 1))
-    if result.money:
-        _money(result.money)
 
 
 def _money(money: "Money") -> None:
@@ -114,5 +125,6 @@ def _money(money: "Money") -> None:
     if money.void:
         say(f"  Not counted, as cancelled, unpaid, tests or wholly refunded: {money.void:,}")
     say(
-        "  A conversion is a first order within the horizon. Other orders count only with a window."
+        "  A conversion is a first order within the horizon. Other orders count only with a window, "
+        "and for streams."
     )

@@ -71,8 +71,8 @@ def planned(result: "Plan") -> None:
         )
     elif not result.too_small:
         say("No holdout can be sized, since no stream has been sent for long enough.")
-    for line in words.too_small(result.too_small, currency):
-        say(line)
+    for each in result.too_small:
+        say(f"{each.stream}: {words.too_small(each, currency)}")
 
 
 def evaluated(result: "Evaluation") -> None:

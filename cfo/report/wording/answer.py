@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cfo.base.formatting import percent
 from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD, TOO_EARLY
-from cfo.report.wording import evidence
+from cfo.report.wording import evidence, streams
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import total
 from cfo.report.wording.next_step import after_own_test, next_step
@@ -20,7 +20,13 @@ QUESTIONS = {
     "Next": "What to do next",
     "Worth": "What that is worth",
     "Doubts": "Before you rely on this",
-    "Today": "What does our sending earn now?",
+    "All mail": "What does our email really earn?",
+    "Stop": "What should we stop?",
+    "Dormant": "What should dormant people no longer get?",
+    "Keep": "What clearly pays?",
+    "Open": "What is still open?",
+    "Drip": "What should we do next about the drip?",
+    "Today": "What do new sign-ups spend now?",
     "Playbook": "What should we change?",
     "Gain": "What will that gain, and how sure is it?",
     "So far": "When will we know?",
@@ -32,6 +38,46 @@ def sentences(found: "Findings") -> dict[str, str]:
     if not found.logs:
         return {"Today": "No logs have been read yet. Run `cfo ingest LOGS`."}
     doubts = {"Doubts": " ".join(found.doubts)} if found.doubts else {}
+    if not found.streams:
+        return _of_the_drip(found, doubts)
+    drip = _of_the_drip(found, {}) if found.has_funnel else {}
+    if "Next" in drip:
+        drip = {"Drip": f"{drip.pop('Next')} {drip.pop('Worth')}", **drip}
+    return {**_of_the_streams(found, doubts), **drip}
+
+
+def stream_advice(found: "Findings") -> dict[str, list[tuple[str, str]]]:
+    """Return the streams that answer each question, each with the reason."""
+    advice = streams.advice(found.streams, streams.Prices(found.currency, -found.unsubscribe_price))
+    planned = {each.stream: streams.holdout(each, found.currency) for each in found.holdouts or []}
+    planned |= {each.stream: streams.too_small(each, found.currency) for each in found.too_small}
+    untested = {
+        each.name: f"It has no holdout. {planned.get(each.name, '')}".strip()
+        for each in found.streams
+        if each.verdict is None
+    }
+    return {
+        "Stop": [*advice.stop.items(), *advice.rethink.items()],
+        "Dormant": list(advice.stop_for_dormant.items()),
+        "Keep": list(advice.keep.items()),
+        "Open": [*advice.open.items(), *untested.items()],
+    }
+
+
+def _of_the_streams(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
+    prices = streams.Prices(found.currency, -found.unsubscribe_price)
+    step, worth = streams.next_step(found.streams, found.holdouts, prices)
+    answers = {
+        key: " ".join(f"{name}: {why}" for name, why in reasons)
+        for key, reasons in stream_advice(found).items()
+        if reasons
+    }
+    whole = streams.whole(found.streams, found.currency)
+    return {"Next": step, "Worth": worth, **doubts, "All mail": whole, **answers}
+
+
+def _of_the_drip(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
+    assert found.logs is not None
     if not found.logs.outcomes["convert"] or found.by_day is None:
         text = (
             f"None of the {found.logs.consumers:,} sign-ups in the logs converts, so there is "
@@ -62,14 +108,14 @@ def _today(found: "Findings") -> str:
     if not found.has_reward or not found.earned:
         return rate
     window = found.plan.window if found.plan else found.window
-    text = f"What you sent earned {found.amount(found.earned)} per sign-up"
+    text = f"Each sign-up brought in {found.amount(found.earned)}"
     text += f" in {window} days" if window else ""
     if found.signups_per_day:
         monthly = 30 * found.signups_per_day * found.earned.value
         text += f", or about {total(monthly, found.currency)} a month"
     if drip and not found.earned.low <= drip.value <= found.earned.high:
-        text += f". Your drip alone should earn {found.amount(drip)}"
-    return f"{text}. {rate}"
+        text += f". Under your drip alone, that should be {found.amount(drip)}"
+    return f"{text}. Email did not cause all of that, since many would have bought anyway. {rate}"
 
 
 def _own_test_alone(found: "Findings") -> tuple[str, str] | None:

@@ -1,7 +1,7 @@
 """What people read of the streams: what each earns, which to stop, and which to test."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from cfo.base.formatting import roughly
@@ -156,12 +156,10 @@ def _still_open(stream: "StreamResult", gain: "Estimate", currency: str | None) 
 
 
 def next_step(
-    streams: Sequence["StreamResult"],
-    found: Advice,
-    planned: Sequence["PlannedHoldout"] | None,
-    prices: Prices,
+    streams: Sequence["StreamResult"], planned: Sequence["PlannedHoldout"] | None, prices: Prices
 ) -> tuple[str, str]:
     """Return the step and its worth. `planned` is None until there is a plan."""
+    found = advice(streams, prices)
     doubted = [each.name for each in streams if not each.is_sound]
     running = [
         each for each in streams if each.name in found.open and each.verdict != NO_CLEAR_EFFECT
@@ -208,15 +206,13 @@ def holdout(planned: "PlannedHoldout", currency: str | None) -> str:
     )
 
 
-def too_small(planned: Sequence["PlannedHoldout"], currency: str | None) -> Iterator[str]:
-    for each in planned:
-        limit = "would see too few purchases"
-        if each.monthly_smallest_gain > each.monthly_attributed:
-            limit = (
-                f"would show no effect under {total(each.monthly_smallest_gain, currency)} a month"
-            )
-        yield (
-            f"The stream {each.stream} is too small to test. It is credited with "
-            f"{total(each.monthly_attributed, currency)} a month, and sparing {each.share:.0%} of the list "
-            f"for {each.days} days {limit}."
+def too_small(planned: "PlannedHoldout", currency: str | None) -> str:
+    limit = "would see too few purchases"
+    if planned.monthly_smallest_gain > planned.monthly_attributed:
+        limit = (
+            f"would show no effect under {total(planned.monthly_smallest_gain, currency)} a month"
         )
+    return (
+        f"It is too small to test: it is credited with {total(planned.monthly_attributed, currency)} a "
+        f"month, and sparing {planned.share:.0%} of the list for {planned.days} days {limit}."
+    )

@@ -128,7 +128,7 @@ def _calendar_of(campaign: Campaign, segment: Segment) -> np.ndarray:
 def can_follow(campaign: Campaign, plan: Plan) -> bool:
     """Whether its playbook is of the present horizon, types and attributes."""
     funnel, attributes = campaign.logs.funnel, set(campaign.logs.config.attributes)
-    return all(
+    return plan.has_funnel and all(
         len(segment.actions) == funnel.horizon
         and set(segment.actions) <= set(funnel.actions)
         and {each.attribute for each in segment.conditions} <= attributes

@@ -1,6 +1,7 @@
 """What `cfo init` proposes for the campaign: attributes, signals, the amount and prices."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cfo.base.files.delimited import plain_name
@@ -52,14 +53,16 @@ class CampaignColumns:
                 if not is_key or row["distinct"] <= max(row["filled"] / 3, _FEW_LEVELS):
                     self.attributes.append(column)
 
-    def top(self) -> str:
-        """The keys that must stand above every [section]."""
-        text = ""
+    def top(self, triggers: Mapping[str, str]) -> str:
+        """The keys that must stand above every [section]. `triggers` are signals that start a flow."""
+        text = "\n# The events that start your flows.\n" if triggers else ""
+        for key, name in triggers.items():
+            text += f"signals.{key if key.isascii() else toml(key)} = {toml(name)}\n"
         if self.attributes:
             text += "\n# To choose emails by person. Keep only columns that are as they were at sign-up.\n"
             text += f"# attributes = {toml(list(dict.fromkeys(self.attributes)))}\n"
         signals = {identifier(name): name for name in self.signals if identifier(name).isascii()}
-        signals = {key: name for key, name in signals.items() if key not in ("", "none")}
+        signals = {key: name for key, name in signals.items() if key not in ("", "none", *triggers)}
         if signals:
             text += "\n# Other events that may say something about a person.\n"
         for key, name in list(signals.items())[:_MOST_SIGNALS]:

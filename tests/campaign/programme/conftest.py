@@ -1,0 +1,1 @@
+from tests.campaign.delivery.conftest import short_pauses  # noqa: F401

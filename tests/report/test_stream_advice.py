@@ -1,0 +1,71 @@
+"""What is advised for streams with given figures."""
+
+from cfo.evidence.estimators.estimate import Estimate
+from cfo.evidence.results import StreamResult, StreamSegment
+from cfo.report.wording.streams import Prices, advice, next_step, whole
+
+DOLLARS = Prices("USD")
+
+
+def around(value, half):
+    return Estimate(value, value - half, value + half)
+
+
+def stream(name, verdict, monthly, lost=0, dormant=None, **more):
+    segments = []
+    if dormant:
+        segments = [
+            StreamSegment("engaged", 60_000, None, monthly, around(0, 50)),
+            StreamSegment("dormant", 40_000, None, dormant, around(lost, 50)),
+        ]
+    figures = {"monthly": monthly, "monthly_unsubscribes": around(lost, 50), "segments": segments}
+    return StreamResult(name, 1, 1, 1, 500_000, verdict=verdict, **figures, **more)
+
+
+STREAMS = [
+    stream("coupon", "costs more than it brings", around(-25_000, 15_000)),
+    stream("sunday", "no clear effect", around(-8000, 28_000), lost=1000),
+    stream("browse", "no clear effect", around(0, 20_000)),
+    stream("weekday", "pays", around(70_000, 30_000), lost=400, dormant=around(1000, 7000)),
+    stream("cart", "pays", around(60_000, 20_000), dormant=around(1000, 7000)),
+    stream("young", "too early to tell", around(0, 90_000), lost=1000),
+]
+
+
+def test_each_stream_gets_the_advice_that_its_figures_bear():
+    found = advice(STREAMS, DOLLARS)
+    assert [list(each) for each in found] == [
+        ["coupon"],
+        ["sunday"],
+        ["weekday"],
+        ["weekday", "cart"],
+        ["browse", "young"],
+    ]
+    assert next_step(STREAMS, None, DOLLARS) == (
+        "Stop coupon.",
+        "Stopping it would add +$25,000 (+$10,000 to +$40,000) a month.",
+    )
+
+
+def test_a_stream_that_only_drives_people_away_is_told_what_it_would_have_to_earn():
+    unpriced, priced = (
+        advice(STREAMS, each).rethink["sunday"] for each in (DOLLARS, Prices("USD", 20))
+    )
+    assert "would have to earn $10,000 a month for every $10 that a subscriber is worth" in unpriced
+    assert "It earns at most $20,000, so stop it if one is worth more than $20." in unpriced
+    # The figure is then net of that price already.
+    assert (
+        "would have to earn $20,000 a month to be worth that, and it earns at most $40,000"
+        in priced
+    )
+
+
+def test_no_advice_rests_on_a_holdout_in_doubt_and_no_claim_is_called_earnings():
+    leaky = [
+        stream("all", "costs more than it brings", around(-9, 1), is_sound=False, is_all_mail=True)
+    ]
+    assert advice(leaky, DOLLARS).stop == {}
+    assert next_step(leaky, None, DOLLARS)[0] == "Mend the holdout of all."
+    untested = [stream("all", None, None, is_all_mail=True)]
+    assert "How much of that it causes is not known" in whole(untested, "USD")
+    assert next_step(untested, None, DOLLARS)[0] == "Run `cfo plan`."
