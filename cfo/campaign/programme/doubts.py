@@ -11,8 +11,9 @@ from cfo.base.errors import listing, quoted
 from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.holdout_ledger import StoredHoldout
+from cfo.campaign.programme.exposure import Exposure
 from cfo.campaign.programme.labels import Labels
-from cfo.campaign.programme.people import Split
+from cfo.campaign.programme.people import Split, instant_of
 from cfo.evidence.checks import Fault, Finding
 from cfo.evidence.estimators.counts import goodness_of_fit
 from cfo.evidence.streams.triggers import Narrowing
@@ -35,12 +36,11 @@ def of_settings(name: str, stream: Stream, has_mail: bool, is_drawn: bool) -> It
 
 
 def of_exposure(
-    campaign: Campaign, labels: Labels, split: Split, exposure: pl.DataFrame
+    campaign: Campaign, labels: Labels, split: Split, exposure: Exposure
 ) -> Iterator[Doubt]:
-    """`exposure` has the split's own rows of sql/programme/exposure.sql."""
-    during, before = exposure.drop_nulls("label"), exposure.filter(pl.col("label").is_null())
+    during, who = exposure.by_label(), exposure.mailed_before
     yield from _leaks(campaign, labels, split, during)
-    people, held, expected = before.select("people", "held_people", "expected_held").sum().row(0)
+    people, held, expected = len(who), split.is_held[who].sum(), split.share[who].sum()
     sizes, shares = np.array([held, people - held]), np.array([expected, people - expected])
     if held < expected and goodness_of_fit(sizes, shares) < tuning.FALSE_ALARMS:
         yield Doubt(
@@ -62,7 +62,7 @@ def _leaks(
     leaks = during.filter(got > 0, got >= tuning.LEAST_SHARE * unfiltered)
     if leaks.is_empty():
         return
-    leaks = leaks.sort("last_date", "held_emails", "label", descending=[True, True, False])
+    leaks = leaks.sort("last_at", "held_emails", "label", descending=[True, True, False])
     names = dict.fromkeys(quoted(labels.shown(label)) for label in leaks["label"])
     within = [
         name
@@ -71,10 +71,11 @@ def _leaks(
     ]
     mailed, expected = during.select(got, unfiltered).sum().row(0)
     share = mailed / max(expected, mailed)
+    last_date = campaign.date_of(instant_of(leaks["last_at"][0]))
     yield Doubt(
         f"People in the holdout of the stream {split.name} were mailed, so its filter is missing from "
         f"{listing(names, 3)}{f' (of {listing(within)})' if within else ''}. They got "
-        f"{leaks['held_emails'].sum():,.0f} such emails, the last on {leaks['last_date'][0]}. That is "
+        f"{leaks['held_emails'].sum():,.0f} such emails, the last on {last_date}. That is "
         f"{share:.0%} of what they were to be spared, and the stream's effect is understated. Have each of "
         f"its flows and campaigns skip {list_name(split.name)}. Once they do, from = DATE under "
         f"[streams.{split.name}] leaves out the days before.",

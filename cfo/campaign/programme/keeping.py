@@ -127,10 +127,8 @@ def _leaks(campaign: Campaign) -> Iterator[str]:
     labels = Labels(campaign.logs)
     ids, splits = stored_splits(campaign, labels)
     if splits := [split for split in splits if split.name in running]:
-        exposure = Reader(campaign, labels, ids, splits).exposure()
-        for at, split in enumerate(splits):
-            found = doubts.of_exposure(campaign, labels, split, exposure.filter(holdout=at))
-            yield from (each.text for each in found)
+        for split, exposure in Reader(campaign, labels, ids, splits).exposures().items():
+            yield from (each.text for each in doubts.of_exposure(campaign, labels, split, exposure))
 
 
 def _of_changes(

@@ -70,7 +70,7 @@ def measure_streams(campaign: Campaign) -> list[StreamResult]:
     }
     effects = Effects(list(holdouts.values()), reading.timeline, campaign.metrics)
     stored = {each.name: each for each in stored_holdouts(campaign)}
-    for at, split in enumerate(splits):
+    for split in splits:
         if split.name not in results:
             continue
         result = replace(
@@ -82,7 +82,7 @@ def measure_streams(campaign: Campaign) -> list[StreamResult]:
             verdict=TOO_EARLY,
         )
         found = [
-            *doubts.of_exposure(campaign, labels, split, reading.exposure.filter(holdout=at)),
+            *doubts.of_exposure(campaign, labels, split, reading.exposures[split]),
             *doubts.of_ledger(campaign, split, stored[split.name]),
         ]
         if split in holdouts:
@@ -132,14 +132,11 @@ def holdout_of(
     """`labels` are those of the split that have been sent while any holdout ran."""
     dates = (split.first_date + datetime.timedelta(day) for day in range(split.days))
     midnights = np.array([seconds(campaign.midnight(date)) for date in dates])
-    opens, first_opens = reading.first_opens, np.full(len(split.since), np.inf)
-    opens = opens.filter(opens["since"].to_numpy() == split.since[opens["person"].to_numpy()])
-    first_opens[opens["person"].to_numpy()] = opens["at"].to_numpy()
     reached_at = narrowing.reached_at if narrowing else None
     until = split.stream.until
     return Holdout(
         labels=labels,
-        window=Window(midnights, split.end, split.since, first_opens),
+        window=Window(midnights, split.end, split.since, reading.first_opens[split]),
         share=split.share * split.is_drawn,
         is_held=split.is_held,
         may_be_held=split.draw < split.share[split.is_drawn].max(),

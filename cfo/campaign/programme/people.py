@@ -21,6 +21,10 @@ def seconds(instant: datetime.datetime) -> float:
     return instant.replace(tzinfo=datetime.UTC).timestamp()
 
 
+def instant_of(seconds: float) -> datetime.datetime:
+    return datetime.datetime.fromtimestamp(seconds, datetime.UTC).replace(tzinfo=None)
+
+
 def in_seconds(times: pl.Expr) -> pl.Expr:
     return times.dt.epoch("us") / 1e6
 

@@ -1,8 +1,10 @@
 """Read from the log what the streams sent, and what the people of the list did."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,14 +12,15 @@ import polars as pl
 from cfo import sql
 from cfo.base import tuning
 from cfo.base.names import CLICKED
-from cfo.campaign.campaign import Campaign, Queries
+from cfo.campaign.campaign import Campaign
 from cfo.campaign.measuring.frames import attribute_covariates, signal_names
+from cfo.campaign.programme.exposure import DAYS_BEFORE, Exposure
 from cfo.campaign.programme.labels import Labels
-from cfo.campaign.programme.people import Split, in_seconds
+from cfo.campaign.programme.people import Split, in_seconds, instant_of
+from cfo.etl.days.rules import Result
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.evidence.streams.timeline import Events, Timeline
 
-DAYS_BEFORE = 7  # people's draws, in which the log shows whether they were already being spared
 _SENDING = (*SENDS, "failed")
 Answers = dict[str, pl.DataFrame]
 
@@ -27,11 +30,21 @@ class Reading:
     timeline: Timeline
     # The orders and unsubscribes of the last quarter that are credited to an email, with its `label`.
     claims: pl.DataFrame
-    # These are the results of the files of sql/programme that have their names.
+    volumes: pl.DataFrame  # sql/programme/volumes.sql
+    flow_sends: pl.DataFrame  # those rows of listed_sends.sql that are of a stream with a trigger
+    exposures: dict[Split, Exposure]
+    first_opens: dict[Split, np.ndarray]  # each person's, from when they count
+
+
+class _Mail(NamedTuple):
+    """What is kept of one part of the log's sends and opens, which are too many to keep whole."""
+
+    claims: pl.DataFrame
     volumes: pl.DataFrame
-    exposure: pl.DataFrame
     flow_sends: pl.DataFrame
-    first_opens: pl.DataFrame
+    costs: pl.DataFrame
+    exposures: list[Exposure]
+    first_opens: list[Events]
 
 
 def recent_date(campaign: Campaign) -> datetime.date:
@@ -41,7 +54,7 @@ def recent_date(campaign: Campaign) -> datetime.date:
 
 
 class Reader:
-    """A person is a position in `ids`, and a holdout one in `splits`."""
+    """A person is a position in `ids`."""
 
     def __init__(
         self, campaign: Campaign, labels: Labels, ids: pl.Series, splits: Sequence[Split]
@@ -51,38 +64,64 @@ class Reader:
             ids.to_frame("consumer_id").with_row_index("person").cast({"person": pl.Int32})
         )
 
-    def exposure(self) -> pl.DataFrame:
+    def exposures(self) -> dict[Split, Exposure]:
         """Read only who got the mail of each holdout."""
-        return _added_up(self._mail({"exposure": {}}, self._first_draw(), _SENDING)["exposure"])
+
+        def answer(part: sql.Runner) -> list[Exposure]:
+            sends = part.frame("programme/listed_sends")
+            return [Exposure.of(split, sends) for split in self.splits]
+
+        return self._by_split(self._map_mail(answer, self._first_draw(), _SENDING))
 
     def everything(self) -> Reading:
         recent, own = recent_date(self.campaign), self._own_events()
         claimable = _claimable(own["own_events"], recent)
-        flows = (split.labels for split in self.splits if split.stream.trigger)
-        first_start = min((split.since.min() for split in self.splits), default=np.inf)
-        queries: Queries = {
-            "claims": {"claimable": claimable, "attribution_days": tuning.ATTRIBUTION_DAYS},
-            "volumes": {"recent": recent},
-            "exposure": {},
-            "first_opens": {},
-            "flow_sends": {"flow_labels": sorted(frozenset().union(*flows))},
-            "costs": {"label_prices": self._prices(), "first_start": first_start},
-        }
+        work = partial(self._mail_of, claimable=claimable, recent=recent, prices=self._prices())
         events = (*_SENDING, "aside", "open", "click")
-        mail = self._mail(queries, min(recent, self._first_draw()), events)
+        parts = self._map_mail(work, min(recent, self._first_draw()), events)
+        credited = pl.concat(part.claims for part in parts).unique()
+        first_opens = {split: np.full(self.people.height, np.inf) for split in self.splits}
+        for part in parts:
+            for split, opens in zip(self.splits, part.first_opens, strict=True):
+                first_opens[split][opens.person] = opens.at
         return Reading(
-            timeline=self._timeline(own, mail.pop("costs")),
-            claims=claimable.drop("label", "message").join(mail["claims"], "id").sort("id"),
-            volumes=mail["volumes"],
-            exposure=_added_up(mail["exposure"]),
-            flow_sends=mail["flow_sends"],
-            first_opens=mail["first_opens"],
+            timeline=self._timeline(own, pl.concat(part.costs for part in parts)),
+            claims=claimable.drop("label", "message").join(credited, "id").sort("id"),
+            volumes=pl.concat(part.volumes for part in parts),
+            flow_sends=pl.concat(part.flow_sends for part in parts),
+            exposures=self._by_split([part.exposures for part in parts]),
+            first_opens=first_opens,
+        )
+
+    def _by_split(self, parts: Sequence[list[Exposure]]) -> dict[Split, Exposure]:
+        return {
+            split: Exposure.joined([part[at] for part in parts])
+            for at, split in enumerate(self.splits)
+        }
+
+    def _mail_of(
+        self, part: sql.Runner, claimable: pl.DataFrame, recent: datetime.date, prices: pl.DataFrame
+    ) -> _Mail:
+        sends, opens = (
+            part.frame("programme/listed_sends"),
+            Events.of(part.frame("programme/listed_opens")),
+        )
+        flows = [label for split in self.splits if split.stream.trigger for label in split.labels]
+        first_start = min((split.since.min() for split in self.splits), default=np.inf)
+        return _Mail(
+            claims=part.frame(
+                "programme/claims", claimable=claimable, attribution_days=tuning.ATTRIBUTION_DAYS
+            ),
+            volumes=part.frame("programme/volumes", recent=recent),
+            flow_sends=sends.filter(pl.col("label").is_in(flows)),
+            costs=sends.join(prices, "label").filter(pl.col("at") >= first_start).drop("label"),
+            exposures=[Exposure.of(split, sends) for split in self.splits],
+            first_opens=[opens.firsts(split.since) for split in self.splits],
         )
 
     def _first_draw(self) -> datetime.date:
         times = [split.drawn_at.min() for split in self.splits if split.is_drawn.any()]
-        dates = [datetime.datetime.fromtimestamp(each, datetime.UTC).date() for each in times]
-        return min(dates, default=datetime.date.max)
+        return instant_of(min(times)).date() if times else datetime.date.max
 
     def _own_events(self) -> Answers:
         """Read what people did themselves, passing over the sends and opens that are most of the log."""
@@ -91,6 +130,7 @@ class Reader:
         mail = ["click", "aside", *(["sent"] if config.scanner_seconds is not None else [])]
         given = {
             **campaign.order_values,
+            "events": sql.select("own_rows"),
             "mail_words": self.labels.words(*mail),
             "labelled_words": self.labels.words("unsubscribe").drop_nulls("label"),
             "signal_names": signal_names(campaign),
@@ -106,66 +146,33 @@ class Reader:
             own = part.given(**given)
             return {name: own.frame(f"programme/{name}") for name in names}
 
-        return _joined(campaign.logs.map_words(answers, words))
+        parts = list(campaign.logs.map_words(answers, words))
+        return {name: pl.concat(part[name] for part in parts) for name in names}
 
-    def _mail(self, queries: Queries, since: datetime.date, events: Sequence[str]) -> Answers:
-        """Read these events of marketing mail, from some days before that date."""
+    def _map_mail(
+        self, work: Callable[[sql.Runner], Result], since: datetime.date, events: Sequence[str]
+    ) -> list[Result]:
+        """Return what `work` makes of each part of these events, from some days before that date."""
         logs, words = self.campaign.logs, self.labels.words(*events)
         since = max(
             since - datetime.timedelta(DAYS_BEFORE + 1), logs.config.since or datetime.date.min
         )
-        labels = [(at, label) for at, split in enumerate(self.splits) for label in split.labels]
         given = {
             "since": since,
             "mail_words": words,
             "has_receipts": {*SENDS} <= set(words["event"]),
-            "days_before": DAYS_BEFORE,
-            "holdout_labels": pl.DataFrame(
-                labels, {"holdout": pl.Int32, "label": pl.Int32}, orient="row"
-            ),
+            "listed_people": self.people,
         }
-
-        def answers(part: sql.Runner) -> Answers:
-            mail = part.given(**given)
-            people = mail.frame("programme/present_people", listed_people=self.people)
-            drawn = self._holdout_people(people["person"].to_numpy())
-            starts = drawn.select("person", "since").unique()
-            mail = mail.given(listed_people=people, holdout_people=drawn, people_since=starts)
-            return {name: mail.frame(f"programme/{name}", **own) for name, own in queries.items()}
-
-        return _joined(
-            logs.map_words(answers, self.labels.rows(*events).filter(pl.col("date") >= since))
-        )
-
-    def _holdout_people(self, who: np.ndarray) -> pl.DataFrame:
-        numbers = dict.fromkeys(("share", "drawn_at", "since", "until"), pl.Float64())
-        schema = pl.Schema(
-            {"holdout": pl.Int32(), "person": pl.Int32(), "is_held": pl.Boolean(), **numbers}
-        )
-        frames = [
-            pl.DataFrame(
-                {
-                    "holdout": np.full(len(who), at),
-                    "person": who,
-                    "is_held": split.draw[who] < split.share[who],
-                    "share": split.share[who],
-                    "drawn_at": split.drawn_at[who],
-                    "since": split.since[who],
-                    "until": np.full(len(who), split.end),
-                },
-                schema,
-            )
-            for at, split in enumerate(self.splits)
-        ]
-        return pl.concat([schema.to_frame(), *frames]).filter(pl.col("drawn_at").is_finite())
+        rows = self.labels.rows(*events).filter(pl.col("date") >= since)
+        return list(logs.map_words(lambda part: work(part.given(**given)), rows))
 
     def _prices(self) -> pl.DataFrame:
         """Under a table of prices, mail that has no type is free."""
         sends = self.campaign.logs.context.meanings.filter(pl.col("event").is_in(SENDS))
         types = dict(sends.select("label", "type_name").iter_rows())
         prices = [self.campaign.reward.of_email(types.get(name, "")) for name in self.labels.names]
-        table = pl.DataFrame({"price": prices}, {"price": pl.Float64}).with_row_index("label")
-        return table.filter(pl.col("price") != 0)
+        table = pl.DataFrame({"amount": prices}, {"amount": pl.Float64}).with_row_index("label")
+        return table.filter(pl.col("amount") != 0).cast({"label": pl.Int32})
 
     def _timeline(self, own: Answers, costs: pl.DataFrame) -> Timeline:
         campaign = self.campaign
@@ -201,11 +208,6 @@ class Reader:
         )
 
 
-def _joined(parts: Iterable[Answers]) -> Answers:
-    found = list(parts)
-    return {name: pl.concat(part[name] for part in found) for name in found[0]}
-
-
 def _claimable(own_events: pl.DataFrame, since: datetime.date) -> pl.DataFrame:
     """Return the orders from that date on, and each person's first unsubscribe."""
     rows = own_events.filter(
@@ -214,12 +216,3 @@ def _claimable(own_events: pl.DataFrame, since: datetime.date) -> pl.DataFrame:
     rows = rows.sort("consumer_id", "occurred_at", "kind", "amount")
     is_first = pl.struct("consumer_id", "kind").is_first_distinct()
     return rows.filter((pl.col("kind") == "order") | is_first).with_row_index("id")
-
-
-def _added_up(exposure: pl.DataFrame) -> pl.DataFrame:
-    counts = pl.exclude("holdout", "label", "last_date").sum().cast(pl.Float64)
-    return (
-        exposure.group_by("holdout", "label")
-        .agg(counts, pl.max("last_date"))
-        .sort("holdout", "label")
-    )

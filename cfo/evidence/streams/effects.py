@@ -21,6 +21,7 @@ import polars as pl
 
 from cfo.base import tuning
 from cfo.base.names import REWARD
+from cfo.base.threads import side_by_side
 from cfo.evidence.checks import Finding
 from cfo.evidence.comparison import Comparison, Contrast, Design, compare
 from cfo.evidence.curves import Point
@@ -101,13 +102,9 @@ class Effects:
         self, holdouts: Sequence[Holdout], timeline: Timeline, metrics: Sequence[str]
     ) -> None:
         self.holdouts, self.timeline, self.metrics = holdouts, timeline, metrics
+        self._everyone = np.ones(len(holdouts[0].share) if holdouts else 0, np.bool_)
         self._compared: dict[tuple[object, ...], Comparison] = {}
         self._apart: dict[tuple[Holdout, str], list[Holdout]] = {}
-        self._marginal: dict[Holdout, list[_Term]] = {}
-
-    @cached_property
-    def _everyone(self) -> np.ndarray:
-        return np.ones(len(self.holdouts[0].share), np.bool_)
 
     def contrasts(self, holdout: Holdout, segments: Sequence[np.ndarray] = ()) -> list[Contrast]:
         """Return the stream's effect on each person drawn, and then on each person of these segments."""
@@ -130,7 +127,7 @@ class Effects:
 
     def findings(self, holdout: Holdout) -> list[Finding]:
         """Return what the checks of the split have found."""
-        return [each for term in self._marginal_terms(holdout) for each in term.comparison.findings]
+        return [each for term in self._marginal_terms[holdout] for each in term.comparison.findings]
 
     def _summands(self, holdout: Holdout) -> list[Holdout]:
         """Return the holdout, and then those within it, the widest first."""
@@ -180,14 +177,17 @@ class Effects:
         )
 
     def _marginal_effect(self, holdout: Holdout, metric: str, among: np.ndarray) -> Differences:
-        return _sum([term.difference(metric, among) for term in self._marginal_terms(holdout)])
+        return _sum([term.difference(metric, among) for term in self._marginal_terms[holdout]])
 
-    def _marginal_terms(self, holdout: Holdout) -> list[_Term]:
-        """Return the terms of the stream's effect with the others held as they were drawn."""
-        if holdout not in self._marginal:
+    @cached_property
+    def _marginal_terms(self) -> dict[Holdout, list[_Term]]:
+        """The terms of each stream's effect, with the others held as they were drawn."""
+
+        def terms(holdout: Holdout) -> list[_Term]:
             base = holdout.is_member & self._without(self._sharing(holdout))
-            self._marginal[holdout] = list(self._compare(holdout, holdout.window, base))
-        return self._marginal[holdout]
+            return list(self._compare(holdout, holdout.window, base))
+
+        return dict(zip(self.holdouts, side_by_side(terms, self.holdouts), strict=True))
 
     def _terms(self, holdout: Holdout, summand: Holdout) -> list[_Term]:
         base = holdout.is_member & self._without(self._left_out(holdout, summand, REWARD))

@@ -4,7 +4,7 @@ People are numbered from 0. Times are seconds since 1970, and infinity is never.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -38,6 +38,16 @@ class Events:
         later, firsts = self.where(self.at >= since[self.person]), np.full(len(since), np.inf)
         np.minimum.at(firsts, later.person, later.at)
         return firsts
+
+    def firsts(self, since: np.ndarray) -> "Events":
+        """Return those first events, of the people who have one."""
+        return Events.once(self.first_from(since))
+
+    @classmethod
+    def once(cls, times: np.ndarray) -> "Events":
+        """Return an event for each person whose time has come."""
+        who = np.flatnonzero(np.isfinite(times))
+        return cls(who, times[who], np.ones(len(who)))
 
 
 @dataclass(frozen=True)
@@ -125,13 +135,12 @@ class Timeline:
     def _by_metric(self, window: Window) -> Iterator[tuple[str, Events]]:
         shares = {CONVERTED: self.orders, UNSUBSCRIBED: self.unsubscribes, CLICKED: self.clicks}
         firsts = {
-            name: each.first_from(window.since) for name, each in {**shares, **self.signals}.items()
+            name: each.firsts(window.since) for name, each in {**shares, **self.signals}.items()
         }
-        for name, times in {**firsts, OPENED: window.first_opens}.items():
-            who = np.flatnonzero(np.isfinite(times))
-            yield name, Events(who, times[who], np.ones(len(who)))
-            if name == UNSUBSCRIBED and self.unsubscribe_price:
-                yield REWARD, Events(who, times[who], np.full(len(who), self.unsubscribe_price))
+        yield from firsts.items()
+        yield OPENED, Events.once(window.first_opens)
+        left = firsts[UNSUBSCRIBED]
+        yield REWARD, replace(left, amount=left.amount * self.unsubscribe_price)
         yield ORDERS, Events(self.orders.person, self.orders.at, np.ones(len(self.orders.at)))
         yield REWARD, self.orders
         yield REWARD, self.costs

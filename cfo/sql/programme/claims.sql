@@ -1,4 +1,5 @@
 -- Grain: one row per order or unsubscribe of `claimable` that a mailer would credit to an email, with its label.
+-- Each part of the log repeats the unsubscribes that name their email.
 -- An order goes to the email that was last opened or clicked in the $attribution_days before it.
 -- A row that names no email belongs to the send with its message id, or else to the latest.
 -- reads: marketing_sends, mail_answers, claimable
@@ -15,7 +16,7 @@ with touched as (
 claims as materialized (
     select id, consumer_id, touch[1] as occurred_at, touch[3] as label, touch[4] as message from touched join claimable using (id)
     union all
-    select id, consumer_id, occurred_at, label, message from claimable semi join marketing_sends using (consumer_id) where kind = 'unsubscribe'
+    select id, consumer_id, occurred_at, label, message from claimable where kind = 'unsubscribe'
 )
 
 select id, label from claims where label is not null

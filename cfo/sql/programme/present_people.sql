@@ -1,3 +1,4 @@
 -- Grain: one row per person of the list who has any mail in this part of the log.
 -- reads: listed_people, mail_rows
-select person, consumer_id from listed_people semi join mail_rows using (consumer_id);
+-- makes: present_people
+create or replace temp table present_people as from listed_people semi join mail_rows using (consumer_id);
