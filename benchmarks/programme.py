@@ -136,9 +136,8 @@ def needed_days(stream: StreamResult, monthly_gain: float) -> int | None:
 
 
 def lengths(kind: type[OwnList], given: argparse.Namespace) -> None:
-    """Both are for a gain of the same share of revenue, and then for one of the same money."""
     ratios = defaultdict[str, list[float]](list)
-    row("seed", "stream", "share", "planned", "needed for that share of revenue", "for that money")
+    row("seed", "stream", "share", "planned days", "needed", "smallest gain, planned over real")
     for seed in range(given.first, given.first + given.lists):
         shop = kind(given.people or 50_000, PAST + 3 * TESTED, seed)
         with tempfile.TemporaryDirectory() as scratch:
@@ -154,23 +153,16 @@ def lengths(kind: type[OwnList], given: argparse.Namespace) -> None:
             streams = cfo.evaluate(workspace=folder / "work").streams
         for each in (each for each in streams if each.name in planned):
             plan = planned[each.name]
-            during = later.filter(
-                pl.col("timestamp") < each.first_date + datetime.timedelta(plan.days)
-            )
-            busier = during["amount"].sum() / plan.days / (past["amount"].sum() / PAST)
-            gain = plan.smallest_gain * plan.consumers * MONTH / plan.days
-            needed = needed_days(each, gain * busier), needed_days(each, gain)
-            row(seed, each.name, plan.share, plan.days, *needed)
-            for key, days in zip(("share of revenue", "money"), needed, strict=True):
-                ratios[key].append(plan.days / (days or np.inf))
-    row("the same", "tests", "median", "tenth", "ninth tenth", "within a third")
+            gain = plan.smallest_gain * plan.consumers
+            needed = needed_days(each, gain * MONTH / plan.days)
+            error = each.curve[plan.days - 1].reward.standard_error * each.consumers
+            ratios["days"].append(plan.days / (needed or np.inf))
+            ratios["smallest gain"].append(gain / ((PLANNED_LOOK + POWER) * error))
+            row(seed, each.name, plan.share, plan.days, needed, ratios["smallest gain"][-1])
+    row("planned over real", "tests", "median", "tenth", "ninth tenth", "within a third")
     for key, own in ratios.items():
-        row(
-            key,
-            len(own),
-            *np.quantile(own, [0.5, 0.1, 0.9]),
-            int((abs(np.array(own) - 1) <= 1 / 3).sum()),
-        )
+        is_near = abs(np.array(own) - 1) <= 1 / 3
+        row(key, len(own), *np.quantile(own, [0.5, 0.1, 0.9]), int(is_near.sum()))
 
 
 def write_speed_log(kind: type[OwnList], given: argparse.Namespace) -> None:

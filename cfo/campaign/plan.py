@@ -28,6 +28,7 @@ from cfo.evidence.curves import days_followed
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums
 from cfo.mdp.funnel import OTHER
+from cfo.store import notes
 from cfo.store.plans import Plan, Segment, Value
 from cfo.store.worlds import logs_stamp
 
@@ -55,6 +56,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         try:
             plan = _plan_drip(campaign, most_segments, seed, gain)
         except CfoError as fault:
+            if (stored := notes.PLAN.read(campaign.store)) and stored.has_funnel:
+                raise  # Its playbook may be in use, and must not be replaced by none.
             plan = replace(plan, warnings=[f"The drip has no plan. {fault}", *plan.warnings])
     advice = plan_holdouts(campaign, seed)
     return replace(

@@ -47,6 +47,22 @@ def test_each_stream_gets_the_advice_that_its_figures_bear():
     )
 
 
+def test_no_stop_is_advised_on_a_test_that_was_only_too_small_nor_of_all_mail_for_dormant_people():
+    streams = [
+        stream("leaning", "no clear effect", around(20_000, 22_000), lost=500),
+        stream("all", "no clear effect", around(0, 90_000), lost=2000, is_all_mail=True),
+        stream("unsure", "pays", around(30_000, 20_000), lost=400, dormant=around(0, 25_000)),
+    ]
+    found = advice(streams, DOLLARS)
+    assert (found.rethink, found.stop_for_dormant) == (
+        {},
+        {},
+    ) and "would have to earn" in found.open["all"]
+    everything = stream("all", "pays", around(99_000, 9000), 900, around(0, 7000), is_all_mail=True)
+    assert list(advice([everything, *STREAMS], DOLLARS).stop_for_dormant) == ["weekday"]
+    assert "Keep any flow" in advice([everything], DOLLARS).stop_for_dormant["all"]
+
+
 def test_a_stream_that_only_drives_people_away_is_told_what_it_would_have_to_earn():
     unpriced, priced = (
         advice(STREAMS, each).rethink["sunday"] for each in (DOLLARS, Prices("USD", 20))

@@ -38,8 +38,10 @@ def of_settings(name: str, stream: Stream, has_mail: bool, is_drawn: bool) -> It
 def of_exposure(
     campaign: Campaign, labels: Labels, split: Split, exposure: Exposure
 ) -> Iterator[Doubt]:
-    during, who = exposure.by_label(), exposure.mailed_before
+    is_own, mail = pl.col("label").is_in(list(split.labels)), exposure.by_label()
+    during, who = mail.filter(is_own), exposure.mailed_before
     yield from _leaks(campaign, labels, split, during)
+    yield from _withheld_too(labels, split, mail.filter(~is_own))
     people, held, expected = len(who), split.is_held[who].sum(), split.share[who].sum()
     sizes, shares = np.array([held, people - held]), np.array([expected, people - expected])
     if held < expected and goodness_of_fit(sizes, shares) < tuning.FALSE_ALARMS:
@@ -81,6 +83,21 @@ def _leaks(
         f"[streams.{split.name}] leaves out the days before.",
         is_serious=share >= tuning.SERIOUS_LEAK,
     )
+
+
+def _withheld_too(labels: Labels, split: Split, other_mail: pl.DataFrame) -> Iterator[Doubt]:
+    unfiltered = pl.col("unfiltered")
+    withheld = other_mail.filter(
+        unfiltered >= tuning.LEAST_PEOPLE,
+        pl.col("held_emails") < (1 - tuning.NEARLY_ALL) * unfiltered,
+    )
+    if withheld.height:
+        names = dict.fromkeys(quoted(labels.shown(label)) for label in withheld["label"])
+        yield Doubt(
+            f"The people held from the stream {split.name} are also spared {listing(names, 3)}, so its "
+            "figures include that mail's effect. Take the filter off those emails, or add them to the "
+            "stream's labels."
+        )
 
 
 def of_ledger(campaign: Campaign, split: Split, stored: StoredHoldout) -> Iterator[Doubt]:

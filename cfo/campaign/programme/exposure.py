@@ -1,4 +1,4 @@
-"""Who got a stream's mail while some were to be spared it, and just before. These are pure functions."""
+"""Who got which mail while some were to be spared a stream, and just before. These are pure functions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,51 +14,49 @@ DAYS_BEFORE = 7  # people's draws, in which the log shows whether they were alre
 
 @dataclass(frozen=True)
 class Exposure:
-    during: pl.DataFrame  # the emails to the held people and to the others, by label and share
+    """That of one holdout, to all marketing mail."""
+
+    shares: np.ndarray  # with which the holdout has drawn
+    emails: np.ndarray  # [label, share, is held], while it ran
+    last_at: np.ndarray  # [label]: when one of the stream last went to a held person
     mailed_before: np.ndarray  # the people who got the stream in the days before their draw
 
     @classmethod
-    def of(cls, split: Split, sends: pl.DataFrame) -> "Exposure":
-        """`sends` is sql/programme/listed_sends.sql."""
-        sends = sends.filter(pl.col("label").is_in(list(split.labels)))
-        who, at = sends["person"].to_numpy(), sends["at"].to_numpy()
-        share, drawn_at = split.share[who], split.drawn_at[who]
-        is_held = pl.col("is_held")
-        # Counting for each share keeps the sums exact, whatever the order of the sends.
-        during = (
-            sends.with_columns(share=share, is_held=split.draw[who] < share)
-            .filter((split.since[who] <= at) & (at < split.end))
-            .group_by("label", "share")
-            .agg(
-                held_emails=is_held.sum(),
-                others=(~is_held).sum(),
-                last_at=pl.col("at").filter(is_held).max(),
-            )
+    def of(cls, split: Split, sends: pl.DataFrame, labels: int) -> "Exposure":
+        """`sends` is sql/programme/listed_sends.sql, whose labels are numbered up to `labels`."""
+        who, at, label = (sends[name].to_numpy() for name in ("person", "at", "label"))
+        shares, cells = split.cells
+        is_during = (split.since[who] <= at) & (at < split.end)
+        emails = np.bincount(
+            label * 2 * len(shares) + cells[who], is_during, labels * 2 * len(shares)
         )
-        is_before = (drawn_at - DAYS_BEFORE * DAY <= at) & (at < drawn_at)
-        return cls(during, np.unique(who[is_before]))
+        is_own = np.isin(np.arange(labels), list(split.labels))[label]
+        who, at, label, is_during = (each[is_own] for each in (who, at, label, is_during))
+        is_leak, last_at = is_during & (cells[who] % 2 == 1), np.zeros(labels)
+        np.maximum.at(last_at, label[is_leak], at[is_leak])
+        ahead = split.drawn_at[who] - at
+        before = np.unique(who[(ahead > 0) & (ahead <= DAYS_BEFORE * DAY)])
+        return cls(shares, emails.reshape(labels, len(shares), 2), last_at, before)
 
     @classmethod
     def joined(cls, parts: Sequence["Exposure"]) -> "Exposure":
         return cls(
-            pl.concat(each.during for each in parts),
-            np.concatenate([each.mailed_before for each in parts]),
+            shares=parts[0].shares,
+            emails=np.sum([each.emails for each in parts], axis=0),
+            last_at=np.max([each.last_at for each in parts], axis=0),
+            mailed_before=np.sort(np.concatenate([each.mailed_before for each in parts])),
         )
 
     def by_label(self) -> pl.DataFrame:
-        """Return each `label` with `held_emails`, `last_at` and `unfiltered`.
+        """Return each `label` that went to anyone, with its `held_emails`, `last_at` and `unfiltered`.
 
         The last is what the held people would have got with no filter, going by the others.
         """
-        share = pl.col("share")
+        columns = {
+            "held_emails": self.emails[..., 1].sum(axis=1),
+            "last_at": self.last_at,
+            "unfiltered": self.emails[..., 0] @ (self.shares / (1 - self.shares)),
+        }
         return (
-            self.during.group_by("label", "share")
-            .agg(pl.sum("held_emails", "others"), pl.max("last_at"))
-            .sort("label", "share")
-            .group_by("label", maintain_order=True)
-            .agg(
-                pl.sum("held_emails"),
-                pl.max("last_at"),
-                unfiltered=(pl.col("others") * share / (1 - share)).sum(),
-            )
+            pl.DataFrame(columns).with_row_index("label").filter(self.emails.sum(axis=(1, 2)) > 0)
         )

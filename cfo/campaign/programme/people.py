@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -79,6 +80,12 @@ class Split:
     @property
     def is_held(self) -> np.ndarray:
         return np.asarray(self.is_drawn & (self.draw < self.share))
+
+    @cached_property
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct shares, and for each person twice the position of theirs, plus 1 if they are held."""
+        shares, position = np.unique(self.share, return_inverse=True)
+        return shares, (2 * position + self.is_held).astype(np.int32)
 
 
 def stored_splits(campaign: Campaign, labels: Labels) -> tuple[pl.Series, list[Split]]:

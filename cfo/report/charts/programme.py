@@ -28,7 +28,7 @@ def streams(workspace: Readable = None) -> Chart:
             }
         )
         if caused:
-            text = roughly(caused.value, found.currency, signed=True) + (
+            text = roughly(caused.value, found.currency, (caused.low, caused.high), signed=True) + (
                 "" if each.is_sound else ", in doubt"
             )
             shown = {

@@ -44,8 +44,16 @@ def _lost(subject: "StreamResult | StreamSegment") -> float:
     return rise.value if rise and rise.low > 0 else 0.0
 
 
-def _people(count: float) -> str:
-    return f"{roughly(count, None)} subscribers" if count >= 10 else f"{count:.0f} subscribers"
+def _rounded(people: float) -> str:
+    return roughly(people, None) if people >= 10 else f"{people:.0f}"
+
+
+def _losing(stream: "StreamResult") -> str:
+    return (
+        f" It drives away about {_rounded(_lost(stream))} subscribers a month."
+        if _lost(stream)
+        else ""
+    )
 
 
 def segment_of(stream: "StreamResult", name: str) -> "StreamSegment | None":
@@ -56,11 +64,11 @@ class Prices(NamedTuple):
     currency: str | None
     subscriber: float = 0.0  # what cfo.toml says that losing one costs, above 0
 
-    def must_earn(self, subject: "StreamResult | StreamSegment") -> str:
+    def must_earn(self, subject: "StreamResult | StreamSegment", who: str = "subscribers") -> str:
         """Return what the mail would have to earn to be worth its unsubscribes, beside what it may earn."""
         lost, gain = _lost(subject), subject.monthly
         assert gain is not None
-        text = f"It drives away about {_people(lost)} a month."
+        text = f"It drives away about {_rounded(lost)} {who} a month."
         if self.subscriber:
             cost = lost * self.subscriber
             return (
@@ -115,44 +123,50 @@ def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
                 "It is too early to tell." if each.is_sound else "Its holdout is in doubt."
             )
         elif each.verdict == COSTS:
-            found.stop[name] = f"Stopping it would add {amount(gain.negated(), currency)} a month."
+            saved = amount(gain.negated(), currency)
+            found.stop[name] = f"Stopping it would add {saved} a month.{_losing(each)}"
         elif each.verdict == PAYS:
             found.keep[name] = f"It adds {amount(gain, currency)} a month."
             if dormant := _wasted_on_dormant(each, prices):
                 found.stop_for_dormant[name] = dormant
-        elif each.verdict == NO_CLEAR_EFFECT and _lost(each):
-            shown = f"It has no clear effect, at {amount(gain, currency)} a month."
-            found.rethink[name] = f"{shown} {prices.must_earn(each)}"
+        elif each.verdict == NO_CLEAR_EFFECT:
+            text = f"It has no clear effect, at {amount(gain, currency)} a month."
+            # A test that leans toward a gain, or that is of all mail, may just have been too small.
+            is_idle = gain.value <= gain.standard_error and not each.is_all_mail
+            place = found.rethink if _lost(each) and is_idle else found.open
+            place[name] = f"{text} {prices.must_earn(each)}" if _lost(each) else text
         else:
-            found.open[name] = _still_open(each, gain, currency)
+            until = f" Its test runs until {each.until}." if each.until else ""
+            so_far = f"It is too early to tell, at {amount(gain, currency)} a month so far."
+            found.open[name] = f"{so_far}{_losing(each)}{until}"
+    # All mail includes the flows that a dormant person starts by coming back, which are worth keeping.
+    for each in (
+        each for each in streams if each.is_all_mail and each.name in found.stop_for_dormant
+    ):
+        text = found.stop_for_dormant.pop(each.name)
+        if not found.stop_for_dormant:
+            found.stop_for_dormant[each.name] = (
+                f"{text} Keep any flow that their own actions start."
+            )
     return found
 
 
 def _wasted_on_dormant(stream: "StreamResult", prices: Prices) -> str | None:
     """A stream whose gain comes from engaged people need not go to the others, if it drives them away."""
     engaged, dormant = segment_of(stream, ENGAGED), segment_of(stream, DORMANT)
-    if not (
-        engaged
-        and dormant
-        and (ours := known(dormant.monthly))
-        and (theirs := known(engaged.monthly))
-    ):
+    if not engaged or not dormant:
         return None
-    if theirs.low <= 0 or ours.low > 0 or not (ours.high < 0 or _lost(dormant)):
+    gain, little = known(engaged.monthly), known(dormant.monthly)
+    if not gain or not little or gain.low <= 0 or little.low > 0:
+        return None
+    is_clearly_less = little.high / dormant.consumers < gain.value / engaged.consumers
+    if not (little.high < 0 or (is_clearly_less and _lost(dormant))):
         return None
     text = (
-        f"It adds {amount(theirs, prices.currency)} a month from engaged people, and "
-        f"{amount(ours, prices.currency)} from the {dormant.consumers:,} dormant ones."
+        f"It adds {amount(gain, prices.currency)} a month from engaged people, and "
+        f"{amount(little, prices.currency)} from the {dormant.consumers:,} dormant ones."
     )
-    return text if ours.high < 0 else f"{text} {prices.must_earn(dormant)}"
-
-
-def _still_open(stream: "StreamResult", gain: "Estimate", currency: str | None) -> str:
-    if stream.verdict == NO_CLEAR_EFFECT:
-        return f"It has no clear effect, at {amount(gain, currency)} a month."
-    until = f" Its test runs until {stream.until}." if stream.until else ""
-    lost = f" It drives away about {_people(_lost(stream))} a month." if _lost(stream) else ""
-    return f"It is too early to tell, at {amount(gain, currency)} a month so far.{lost}{until}"
+    return text if little.high < 0 else f"{text} {prices.must_earn(dormant, 'of those')}"
 
 
 def next_step(

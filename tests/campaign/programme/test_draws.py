@@ -123,6 +123,14 @@ def test_a_missing_filter_is_named_after_the_first_mailing():
     )
 
 
+def test_a_filter_on_mail_outside_the_stream_is_named():
+    people = set_up(HALF)
+    cfo.holdouts(now=on(0, "00:00"))
+    others = sorted(set(people) - held())
+    add("a", mailing(others, 0) + mailing(others, 1, "Cart") + mailing(people, 1, "Tips"))
+    assert "are also spared 'Cart 1', so its figures" in said(cfo.holdouts(now=on(2)))
+
+
 def test_a_lost_workspace_draws_the_same_arms_and_says_that_it_lacks_the_start():
     people = set_up(HALF)
     cfo.holdouts(now=on(0, "00:00"))
