@@ -139,7 +139,9 @@ def lengths(kind: type[OwnList], given: argparse.Namespace) -> None:
     ratios = defaultdict[str, list[float]](list)
     row("seed", "stream", "share", "planned days", "needed", "smallest gain, planned over real")
     for seed in range(given.first, given.first + given.lists):
-        shop = kind(given.people or 50_000, PAST + 3 * TESTED, seed)
+        shop = kind(given.people or 30_000, PAST + 3 * TESTED, seed)
+        if given.steady:
+            shop.shop.swing = 0
         with tempfile.TemporaryDirectory() as scratch:
             folder, past = Path(scratch), days_of(shop, PAST)
             add_log(folder, "past", past, kind.settings({}))
@@ -207,6 +209,9 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=1000, help="tune on seeds below 1000")
     parser.add_argument("--people", type=int, help="for coverage, 20,000 to 100,000 by default")
     parser.add_argument("--whole", action="store_true", help="keep the opens and the old sends")
+    parser.add_argument(
+        "--steady", action="store_true", help="for lengths: cfo's list, with no seasons"
+    )
     parser.add_argument("--out", type=Path, help="gets a line of JSON for each list and stream")
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--turns", type=int, default=3)

@@ -18,6 +18,7 @@ from cfo.base.settings.campaign import Delivery, Live, Reward
 from cfo.base.settings.config import Config
 from cfo.base.settings.sources import Source
 from cfo.base.settings.starts import Experiment
+from cfo.base.settings.streams import Stream
 from cfo.base.settings.text import parse_config
 from cfo.mdp.funnel import Funnel
 from tests.helpers import ROOT, days_of, write
@@ -120,6 +121,7 @@ def keys_in(page, heading, end):
         (Reward, "settings.md", "## Prices", "## What"),
         (Live, "campaign.md", "## `[live]`", "## The table"),
         (Delivery, "delivery.md", "# Delivery", "## When"),
+        (Stream, "programme.md", "| Key | Meaning", "\n\n"),
         (Experiment, "experiments.md", "# Read", "## Who"),
     ],
 )

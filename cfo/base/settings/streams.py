@@ -53,6 +53,10 @@ class Stream(Section):
             raise ValueError('delay counts from a trigger. Add trigger = "...", or remove delay')
         return self
 
+    @property
+    def is_all_mail(self) -> bool:
+        return "*" in self.labels and not (self.excepted or self.weekdays)
+
     def holds_on(self, date: datetime.date) -> bool:
         """Return whether the people of its holdout are to be spared on that date."""
         return bool(self.holdout) and (self.first_date or date) <= date <= (self.until or date)

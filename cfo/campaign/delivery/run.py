@@ -20,7 +20,6 @@ from cfo.campaign.delivery.due import Decided, decide_due
 from cfo.campaign.delivery.request import Request, RunResult
 from cfo.campaign.delivery.timing import Clock, in_utc
 from cfo.campaign.holdout_ledger import has_holdouts
-from cfo.campaign.programme.keeping import draw_holdouts
 from cfo.campaign.programme.result import HoldoutsResult
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.finding.discover import (
@@ -143,6 +142,8 @@ class Run:
             has_funnel = campaign.logs.context.has_funnel
             if not has_holdouts(campaign):
                 return has_funnel, None
+            from cfo.campaign.programme.keeping import draw_holdouts  # It loads SciPy.
+
             drawing = draw_holdouts(campaign, self.mailer, self.clock.now)
             if request.dry_run:
                 store.roll_back()

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from cfo.base.names import TOO_EARLY
-from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.programme import doubts
 from cfo.campaign.programme.labels import Labels
@@ -41,14 +40,10 @@ def claims_of(
             monthly_attributed=max(float(amounts @ weights), 0) * MONTH / days,
             verdict=TOO_EARLY if stream.holdout else None,
             metrics=[MetricEffect(each, None) for each in campaign.metrics],
-            is_all_mail=_is_all_mail(stream),
+            is_all_mail=stream.is_all_mail,
             warnings=list(doubts.of_settings(name, stream, bool(own_labels), name in drawn)),
         )
     return results
-
-
-def _is_all_mail(stream: Stream) -> bool:
-    return "*" in stream.labels and not (stream.excepted or stream.weekdays)
 
 
 def _usual_weights(claims: pl.DataFrame, ids: pl.Series, splits: Sequence[Split]) -> np.ndarray:

@@ -61,6 +61,7 @@ class WholeList:
         self.reads = rng.beta(0.6, 1.2, self.size)
         self.is_lapsed, self.has_left = rng.random(self.size) < 0.4, np.zeros(self.size, np.bool_)
         self.adstock, self.phase = np.zeros(self.size), rng.uniform(0, 2 * np.pi)
+        self.swing = 0.2  # of shopping, over the seasons
         self.reminder_works = 0.2  # for this share of its readers
         self.ordered_at, self.coupon_until = np.full((2, self.size), -np.inf)
         self.pays_at = np.full(self.size, np.inf)
@@ -129,7 +130,11 @@ class WholeList:
 
     def _shop(self) -> None:
         need = -np.expm1((self.ordered_at - self.today) / 15)
-        season = 1 + 0.25 * (self.date.weekday() >= 5) + 0.2 * np.cos(self.today / 40 + self.phase)
+        season = (
+            1
+            + 0.25 * (self.date.weekday() >= 5)
+            + self.swing * np.cos(self.today / 40 + self.phase)
+        )
         chance = self.rate * need * season * np.where(self.is_lapsed, 0.15, 1 + 0.4 * self.adstock)
         is_free = np.isinf(self.pays_at) & np.isinf(self.due["cart_coupon"])
         is_moved = self._luck("shop", np.arange(self.size)) < chance

@@ -9,7 +9,7 @@ import polars as pl
 from cfo.base.errors import listing, quoted
 from cfo.etl.checks.registry import Log, check, check_of_paths, notice
 from cfo.etl.read.meaning.event_names import SENDS
-from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
+from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, aside_kind, matches_stream
 from cfo.etl.read.storing.loads import Load
 from cfo.mdp.funnel import OTHER
 
@@ -122,6 +122,18 @@ def dates_without_times(log: Log) -> Iterator[str]:
             )
 
 
+def _only_in_all_mail(log: Log) -> list[str]:
+    """Return the labels that are background only because some stream takes in everything."""
+    config = log.context.config
+    narrower = [stream for stream in config.streams.values() if not stream.is_all_mail]
+    return [
+        label
+        for label in log.context.usable.filter(event="background")["label"].unique()
+        if not aside_kind(label, config)
+        and not any(matches_stream(label, each) for each in narrower)
+    ]
+
+
 @check
 def sends_without_types(log: Log) -> Iterator[str]:
     loads, context, usable = log.catalog.active, log.context, log.context.usable
@@ -135,8 +147,8 @@ def sends_without_types(log: Log) -> Iterator[str]:
             f"type, so all its sends are '{OTHER}'. Name one with type = \"...\" under [[sources]]."
         )
     unmatched = [name for name in context.types if name not in sends["type_name"]]
-    labels = others.filter(pl.col("label") != "")["label"].unique().sort()
-    if unmatched and len(labels):
+    labels = sorted({*others["label"], *_only_in_all_mail(log)} - {""}) if unmatched else []
+    if labels:
         tags = dict.fromkeys(tag for label in labels for tag in label.split(LABEL_SEPARATOR))
         yield (
             f"No send matches these [types] of cfo.toml: {listing(unmatched)}. The sends that "

@@ -108,7 +108,7 @@ def _today(found: "Findings") -> str:
     if not found.has_reward or not found.earned:
         return rate
     window = found.plan.window if found.plan else found.window
-    text = f"Each sign-up brought in {found.amount(found.earned)}"
+    text = f"You earned {found.amount(found.earned)} per sign-up"
     text += f" in {window} days" if window else ""
     if found.signups_per_day:
         monthly = 30 * found.signups_per_day * found.earned.value

@@ -82,6 +82,12 @@ def test_a_streams_mail_with_no_type_is_background_and_keeps_its_own_responses(t
     assert cfo.table("days")["action", "outcome"].rows() == [("hello", "ignore"), ("hello", "open")]
 
 
+def test_a_mistyped_type_does_not_vanish_into_the_stream_of_all_mail():
+    rows = [*signups("a", on(0, "05:00")), ["a", on(0), "sent", "Hello"], *mailing("a", 1)]
+    settings = '[types]\nhello = "helo"\n[streams]\nall.labels = "*"\nnews.labels = "News *"'
+    assert "match no type have the labels 'Hello'." in said(add("a", rows, settings))
+
+
 def test_orders_that_stop_while_the_mail_goes_on_are_noticed_without_any_sign_ups():
     people = ids(5)
     rows = [[who, on(day, "12:00"), "convert"] for who in people for day in range(20)]
