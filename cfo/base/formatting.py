@@ -82,7 +82,7 @@ def roughly(
 ) -> str:
     """A forecast of a large sum, with two digits that matter."""
     size = max(abs(each) for each in (value, *beside))
-    digits = 1 - math.floor(math.log10(size or 1))
+    digits = 1 - math.floor(math.log10(size)) if size else 0
     return _with_currency(
         f"{round(value, digits):{'+' if signed else ''}z,.{max(digits, 0)}f}", currency
     )

@@ -133,6 +133,7 @@ class StreamResult:
     unsubscribes: int
     attributed: float  # what mailers claim, which is not what the mail caused
     monthly_attributed: float  # in 30 days, had nobody been spared it
+    days: int = 90  # of those totals; fewer in a shorter log
     consumers: int = 0  # who were drawn
     held: int = 0
     reward: Estimate | None = None  # for each of `consumers`, from `first_date` to `last_date`

@@ -109,6 +109,7 @@ class PlannedHoldout:
     monthly_smallest_gain: float  # the same for the whole list, in 30 days
     monthly_attributed: float  # what mailers claim for the stream
     cost: float  # of the whole test, if the stream causes all that is claimed for it
+    is_set: bool = False  # cfo.toml has this holdout already
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_a_stream_that_only_drives_people_away_is_told_what_it_would_have_to_ear
         advice(STREAMS, each).rethink["sunday"] for each in (DOLLARS, Prices("USD", 20))
     )
     assert "would have to earn $10,000 a month for every $10 that a subscriber is worth" in unpriced
-    assert "It earns at most $20,000, so stop it if one is worth more than $20." in unpriced
+    assert "It earns at most $20,000, so it loses money if one is worth more than $20." in unpriced
     # The figure is then net of that price already.
     assert (
         "would have to earn $20,000 a month to be worth that, and it earns at most $40,000"

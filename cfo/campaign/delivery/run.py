@@ -148,6 +148,10 @@ class Run:
             if request.dry_run:
                 store.roll_back()
         kept = drawing.rehearsed() if request.dry_run else drawing.synced(self.place)
+        for each in (each for each in kept.holdouts if each.is_new):
+            log.warning(
+                f"The new holdout of {each.stream} spares nobody until it has its filter. {each.filter}"
+            )
         for warning in kept.warnings:
             log.warning(warning)
         return has_funnel, kept

@@ -41,7 +41,11 @@ def claims_of(
             verdict=TOO_EARLY if stream.holdout else None,
             metrics=[MetricEffect(each, None) for each in campaign.metrics],
             is_all_mail=stream.is_all_mail,
-            warnings=list(doubts.of_settings(name, stream, bool(own_labels), name in drawn)),
+            days=days,
+            warnings=[
+                *doubts.of_labels(name, bool(own_labels)),
+                *(() if name in drawn else doubts.of_undrawn(name, stream, last_date)),
+            ],
         )
     return results
 

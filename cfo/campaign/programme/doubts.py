@@ -1,5 +1,6 @@
 """What must be said beside a stream's figures."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -28,10 +29,20 @@ class Doubt(NamedTuple):
     is_serious: bool = True  # No advice rests on the stream's figures.
 
 
-def of_settings(name: str, stream: Stream, has_mail: bool, is_drawn: bool) -> Iterator[str]:
+def of_labels(name: str, has_mail: bool) -> Iterator[str]:
     if not has_mail:
         yield f"No email in the logs is of the stream {name}. Check its labels in cfo.toml."
-    if stream.holdout and not is_drawn:
+
+
+def of_undrawn(name: str, stream: Stream, today: datetime.date | None) -> Iterator[str]:
+    """Yield what to do about a holdout for which this workspace has drawn nobody."""
+    if stream.holdout and today and stream.until and stream.until < today:
+        yield (
+            f"The holdout of the stream {name} ended on {stream.until}, before this workspace drew anyone. "
+            f"Set a later until, or take it out. If another workspace ran it, remove {list_name(name)} from "
+            "the mailer's filters."
+        )
+    elif stream.holdout:
         yield f"Nobody has been drawn for the holdout of the stream {name}. Run `cfo holdouts`."
 
 
@@ -42,6 +53,7 @@ def of_exposure(
     during, who = mail.filter(is_own), exposure.mailed_before
     yield from _leaks(campaign, labels, split, during)
     yield from _withheld_too(labels, split, mail.filter(~is_own))
+    yield from _out_of_reach(labels, split, exposure)
     people, held, expected = len(who), split.is_held[who].sum(), split.share[who].sum()
     sizes, shares = np.array([held, people - held]), np.array([expected, people - expected])
     if held < expected and goodness_of_fit(sizes, shares) < tuning.FALSE_ALARMS:
@@ -97,6 +109,21 @@ def _withheld_too(labels: Labels, split: Split, other_mail: pl.DataFrame) -> Ite
             f"The people held from the stream {split.name} are also spared {listing(names, 3)}, so its "
             "figures include that mail's effect. Take the filter off those emails, or add them to the "
             "stream's labels."
+        )
+
+
+def _out_of_reach(labels: Labels, split: Split, exposure: Exposure) -> Iterator[Doubt]:
+    """A welcome email goes within minutes, and so before the next `cfo holdouts` can draw anyone."""
+    own = np.isin(np.arange(len(exposure.too_soon)), list(split.labels))
+    too_soon, later = exposure.too_soon, exposure.emails.sum(axis=(1, 2)) * own
+    missed = np.flatnonzero((too_soon > later) & (too_soon >= tuning.LEAST_PEOPLE))
+    if len(missed):
+        names = dict.fromkeys(quoted(labels.shown(int(label))) for label in missed)
+        yield Doubt(
+            f"New subscribers get {listing(names, 3)} before they are drawn, so the figures of the stream "
+            f"{split.name} leave out what that mail adds. To measure it, delay it until `cfo holdouts` has "
+            "run, or have cfo send it in an audit.",
+            is_serious=too_soon[missed].sum() >= tuning.SERIOUS_LEAK * (too_soon + later).sum(),
         )
 
 

@@ -19,6 +19,7 @@ class Exposure:
     shares: np.ndarray  # with which the holdout has drawn
     emails: np.ndarray  # [label, share, is held], while it ran
     last_at: np.ndarray  # [label]: when one of the stream last went to a held person
+    too_soon: np.ndarray  # [label]: the stream's emails that went to newcomers before their draw
     mailed_before: np.ndarray  # the people who got the stream in the days before their draw
 
     @classmethod
@@ -34,9 +35,12 @@ class Exposure:
         who, at, label, is_during = (each[is_own] for each in (who, at, label, is_during))
         is_leak, last_at = is_during & (cells[who] % 2 == 1), np.zeros(labels)
         np.maximum.at(last_at, label[is_leak], at[is_leak])
-        ahead = split.drawn_at[who] - at
+        ahead = np.where(split.is_drawn[who], split.drawn_at[who] - at, 0)
         before = np.unique(who[(ahead > 0) & (ahead <= DAYS_BEFORE * DAY)])
-        return cls(shares, emails.reshape(labels, len(shares), 2), last_at, before)
+        too_soon = np.bincount(
+            label, (ahead > 0) & (at >= split.since.min()) & (at < split.end), labels
+        )
+        return cls(shares, emails.reshape(labels, len(shares), 2), last_at, too_soon, before)
 
     @classmethod
     def joined(cls, parts: Sequence["Exposure"]) -> "Exposure":
@@ -44,6 +48,7 @@ class Exposure:
             shares=parts[0].shares,
             emails=np.sum([each.emails for each in parts], axis=0),
             last_at=np.max([each.last_at for each in parts], axis=0),
+            too_soon=np.sum([each.too_soon for each in parts], axis=0),
             mailed_before=np.sort(np.concatenate([each.mailed_before for each in parts])),
         )
 

@@ -27,8 +27,8 @@ from cfo.mailers.trials import in_a_line
 from cfo.store.workspace import Workspace
 
 _BY_TABLE = (
-    "Load `cfo export holdouts FILE` into your mailer after each run. In each flow and campaign, skip "
-    "the people whose row has stream = '{stream}' and is_held = true, from its time in since."
+    "After each run, replace your mailer's table with all of `cfo export holdouts FILE`. In each flow and "
+    "campaign, skip the people whose row has stream = '{stream}' and is_held = true, from its time in since."
 )
 _SHOWN = 2  # people, in each call of a dry run
 
@@ -92,6 +92,8 @@ def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datet
     lists, holdouts = kind(mailer) if kind else None, holdout_ledger.stored_holdouts(campaign)
     sizes = {name: counts for name, *counts, _ in campaign.sql.run("programme/sizes")}
     states = [_state(each, sizes.get(each.name, [0, 0]), lists, today) for each in holdouts]
+    earlier = {each.name for each in before}
+    states = [replace(each, is_new=each.stream not in earlier) for each in states]
     result = HoldoutsResult(
         now.replace(tzinfo=datetime.UTC),
         drawn,
@@ -152,12 +154,15 @@ def _of_changes(
                 "people again. Mail that they got meanwhile dilutes its effect. To begin a clean test, give "
                 "the stream a new name."
             )
-        if name in streams and name not in stored and labels and not labels.of(stream):
-            yield from doubts.of_settings(name, stream, has_mail=False, is_drawn=True)
-        if stream.holdout and name not in streams and name not in stored:
+        if name in streams and name not in stored and labels:
+            yield from doubts.of_labels(name, bool(labels.of(stream)))
+        if name not in streams and name not in stored:
+            yield from doubts.of_undrawn(name, stream, today)
+    for name in (each.name for each in before if not each.released_at):
+        if name not in campaign.config.streams:
             yield (
-                f"The holdout of the stream {name} ended on {stream.until}, before this workspace drew "
-                f"anyone. If another one ran it, remove {list_name(name)} from the mailer's filters."
+                f"The stream {name} has gone from cfo.toml, so its people are released. To see its "
+                "results again, put its block back without holdout."
             )
     last_date = campaign.logs.context.last_date
     if streams and last_date and (today - last_date).days > MOST_DAYS_BEHIND:

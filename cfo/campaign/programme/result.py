@@ -14,6 +14,7 @@ class HoldoutState:
     consumers: int  # who have been drawn
     held: int  # of those, who were drawn to be spared
     filter: str  # what the user must add in the mailer
+    is_new: bool = False  # This run has begun it.
 
 
 @dataclass(frozen=True)

@@ -47,9 +47,9 @@ class _Candidate:
     attributed: float  # in a month
     at_stake: float  # in a month
     shares: Sequence[float]  # that it may hold
-    errors: (
-        np.ndarray
-    )  # of its total effect up to each day, with half held, at the list's present size
+    is_set: bool  # cfo.toml has its holdout already
+    # Of its total effect up to each day, with half held, at the list's present size.
+    errors: np.ndarray
     buyers: float  # who count, in a day
     listed: int
     joining: float  # in a day
@@ -58,7 +58,9 @@ class _Candidate:
     def error(self, share: float, days: int) -> float:
         """A busier season counts as more days. Past the split days, it grows as over their second half."""
         known, days_alike = len(self.errors), days * self.season
-        growth = np.log2(self.errors[-1] / max(self.errors[known // 2 - 1], 1e-300)).clip(0.5, 1)
+        growth = np.log2(max(self.errors[-1] / max(self.errors[known // 2 - 1], 1e-9), 1)).clip(
+            0.5, 1
+        )
         error = np.interp(days_alike, np.arange(1, known + 1), self.errors)
         error *= max(days_alike / known, 1) ** growth
         return float(error / np.sqrt(4 * share * (1 - share)))
@@ -67,23 +69,36 @@ class _Candidate:
         """Return how many months of the present list a test of so many days covers."""
         return days * (1 + self.joining * days / 2 / self.listed) / MONTH
 
-    def can_show(self, part: float, share: float, days: int) -> bool:
-        """Return whether the test would show this part of what is at stake, four times in five."""
-        has_buyers = self.buyers * days * share >= 2 * tuning.LEAST_FOR_A_VERDICT
-        gain = part * self.at_stake * self.months(days)
-        return has_buyers and (PLANNED_LOOK + POWER) * self.error(share, days) <= gain
+    def smallest_gain(self, share: float, days: int, others: "_Running") -> float:
+        """Return the total effect that the test shows four times in five, beside these other holdouts.
 
-    def design(self) -> tuple[float, int] | None:
-        """Return the cheapest share and days that show a likely effect, or else the whole claim."""
+        They bear on it as evidence/streams/effects.py says.
+        """
+        variance, counted = self.error(share, days) ** 2, 1.0
+        for other, held in others:
+            if other.labels < self.labels:
+                variance += (held * other.error(held, days)) ** 2
+            elif other is not self and other.labels & self.labels:
+                counted *= 1 - held
+        return (PLANNED_LOOK + POWER) * float(np.sqrt(variance / counted))
+
+    def design(self, others: "_Running") -> tuple[float, int] | None:
+        """Return the cheapest share and days that show a likely effect, or else all that is at stake."""
         smallest, largest = self.shares[0], self.shares[-1]
         tries = [
             *((tuning.CAUSED_SHARE, smallest, days) for days in _SHORTER),
             *((tuning.CAUSED_SHARE, share, _QUARTER) for share in self.shares),
             *((1.0, largest, days) for days in (_QUARTER, _LONGEST)),
         ]
-        return next(
-            ((share, days) for part, share, days in tries if self.can_show(part, share, days)), None
-        )
+        for part, share, days in tries:
+            has_buyers = self.buyers * days * share >= 2 * tuning.LEAST_FOR_A_VERDICT
+            gain = part * self.at_stake * self.months(days)
+            if has_buyers and self.smallest_gain(share, days, others) <= gain:
+                return share, days
+        return None
+
+
+_Running = Sequence[tuple[_Candidate, float]]  # holdouts, each with its share
 
 
 def plan_holdouts(campaign: Campaign, seed: int) -> HoldoutAdvice:
@@ -97,31 +112,23 @@ def plan_holdouts(campaign: Campaign, seed: int) -> HoldoutAdvice:
         )
     rehearsal = _Rehearsal.of(campaign, labels, last_date, min(logged // 2, _QUARTER), seed)
     candidates = list(_candidates(campaign, labels, rehearsal, logged)) if rehearsal else []
-    designs = {each.name: design for each in candidates if (design := each.design())}
-    running = [(each, designs[each.name][0]) for each in candidates if each.name in designs]
-    worth_running = [_planned(each, *designs[each.name], running) for each, _ in running]
-    too_small = [
-        _planned(each, each.shares[-1], _LONGEST, [])
-        for each in candidates
-        if each.name not in designs
-    ]
+    running, days, too_small = list[tuple[_Candidate, float]](), dict[str, int](), []
+    # A wider holdout takes people from those within it, so it is chosen first.
+    for each in sorted(candidates, key=lambda each: -len(each.labels)):
+        if design := each.design(running):
+            share, days[each.name] = design
+            running.append((each, share))
+        else:
+            too_small.append(_planned(each, each.shares[-1], _LONGEST, running))
+    worth_running = [_planned(each, share, days[each.name], running) for each, share in running]
     at_stake = {each.name: each.at_stake for each in candidates}
     # The best test settles the most money.
     worth_running.sort(key=lambda each: each.monthly_smallest_gain - at_stake[each.stream])
     return HoldoutAdvice(worth_running, too_small, [])
 
 
-def _planned(
-    stream: _Candidate, share: float, days: int, running: Sequence[tuple[_Candidate, float]]
-) -> PlannedHoldout:
-    """Size it beside the other holdouts and their shares, as evidence/streams/effects.py will judge it."""
-    variance, counted = stream.error(share, days) ** 2, 1.0
-    for other, held in running:
-        if other.labels < stream.labels:
-            variance += (held * other.error(held, days)) ** 2
-        elif other is not stream and other.labels & stream.labels:
-            counted *= 1 - held
-    gain = (PLANNED_LOOK + POWER) * float(np.sqrt(variance / counted))
+def _planned(stream: _Candidate, share: float, days: int, running: _Running) -> PlannedHoldout:
+    gain = stream.smallest_gain(share, days, running)
     consumers = round(stream.listed + stream.joining * days)
     return PlannedHoldout(
         stream=stream.name,
@@ -132,6 +139,7 @@ def _planned(
         monthly_smallest_gain=gain / stream.months(days),
         monthly_attributed=stream.attributed,
         cost=share * stream.at_stake * stream.months(days),
+        is_set=stream.is_set,
     )
 
 
@@ -233,6 +241,7 @@ def _candidates(
             attributed=claim.monthly_attributed,
             at_stake=max(claim.monthly_attributed, _USUAL_GAIN * revenue * of_emails),
             shares=_shares(split.stream, of_claims),
+            is_set=bool(split.stream.holdout),
             errors=errors * rehearsal.scale,
             buyers=buyers / days,
             listed=rehearsal.listed,

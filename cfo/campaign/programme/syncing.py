@@ -53,8 +53,8 @@ class Tally:
 class Sync:
     def __init__(self, workspace: Workspace, lists: Lists[Any]) -> None:
         self.workspace, self.lists, self.tally = workspace, lists, Tally()
-        settings = lists.mailer.settings
-        self._mailer, self._refusals = digest(settings.mailer, settings.url), 0
+        self._mailer, self._url = lists.mailer.settings.mailer, digest(lists.mailer.settings.url)
+        self._refusals = 0
 
     def run(self, changes: Sequence[Change]) -> Tally:
         """A holdout that fails is left for the next run, and so are the rest if the mailer is down."""
@@ -76,8 +76,12 @@ class Sync:
 
     def _sync(self, change: Change) -> None:
         own_place = self.lists.place(self._caller, list_name(change.stream), create=change.is_open)
-        place, self._stream = f"{self._mailer} {own_place}", change.stream
-        noted = change.noted.filter(place=place).select("recipient", "is_confirmed")
+        place, self._stream = f"{self._mailer} {self._url} {own_place}", change.stream
+        # The same mailer at another address may still hold its people, so they are told again.
+        is_of_mailer = pl.col("place").str.starts_with(f"{self._mailer} ") & bool(own_place)
+        noted = change.noted.filter(is_of_mailer).select(
+            "recipient", pl.col("is_confirmed") & (pl.col("place") == place)
+        )
         # A list may have members of whom this workspace knows nothing, if it was lost or restored.
         if own_place and (noted.is_empty() or not change.is_open):
             members = pl.Series("recipient", self.lists.members(self._caller, own_place), pl.String)
@@ -92,9 +96,7 @@ class Sync:
         to_release, to_hold = change.due(noted)
         self._left = len(to_release) + len(to_hold)
         if noted.height != change.noted.height or (change.noted["place"] != place).any():
-            self._mark(
-                place, noted.filter("is_confirmed")["recipient"].to_list(), is_confirmed=True
-            )
+            self._write("programme/move_syncs", noted, place=place)
         if own_place and self._left:
             self._mark(place, [*to_release, *to_hold], is_confirmed=False)
             # Two recipients may be one profile, which must end up held.
@@ -146,13 +148,13 @@ class Sync:
         if recipients and is_held:
             self._mark(place, recipients, is_confirmed=True)
         elif recipients:
-            self._write("programme/drop_syncs", recipients)
+            self._write("programme/drop_syncs", pl.DataFrame({"recipient": recipients}))
 
     def _mark(self, place: str, recipients: list[str], is_confirmed: bool) -> None:
-        self._write("programme/mark_syncs", recipients, place=place, is_confirmed=is_confirmed)
+        rows = pl.DataFrame({"recipient": recipients})
+        self._write("programme/mark_syncs", rows, place=place, is_confirmed=is_confirmed)
 
-    def _write(self, file: str, recipients: list[str], **values: object) -> None:
+    def _write(self, file: str, recipients: pl.DataFrame, **values: object) -> None:
         """The workspace is free for other commands between these."""
-        rows = pl.DataFrame({"recipient": recipients}, {"recipient": pl.String})
         with self.workspace.open(write=True, create=False) as store:
-            store.sql.run(file, recipients=rows, stream=self._stream, **values)
+            store.sql.run(file, recipients=recipients, stream=self._stream, **values)

@@ -60,30 +60,36 @@ def planned(result: "Plan") -> None:
             ["Stream", "Held", "Days", "Claimed a month", "Would show a month", "May cost in all"],
             rows,
         )
-        first = result.holdouts[0]
         say(
             "A test shows an effect of that size four times in five. It costs that much only if the stream "
             "causes all that is claimed for it."
         )
-        say(
-            f"To start one, add holdout = {first.share:g} under [streams.{first.stream}] in cfo.toml, with "
-            f"until = its last date, {first.days} days on. Then run `cfo holdouts`."
-        )
+        if first := next((each for each in result.holdouts if not each.is_set), None):
+            say(
+                f"To start one, add holdout = {first.share:g} under [streams.{first.stream}] in cfo.toml, "
+                f"with until = its last date, {first.days} days on. Then run `cfo holdouts`."
+            )
+        if running := [each.stream for each in result.holdouts if each.is_set]:
+            say(
+                f"These are in cfo.toml already, and `cfo evaluate` judges them: {', '.join(running)}."
+            )
     elif not result.too_small:
         say("No holdout can be sized, since no stream has been sent for long enough.")
+    if currency is None:
+        say(words.IN_CONVERSIONS)
     for each in result.too_small:
         say(f"{each.stream}: {words.too_small(each, currency)}")
 
 
 def evaluated(result: "Evaluation") -> None:
     streams, currency = result.streams, result.currency
-    say("Your streams in the log's last 90 days")
+    say(f"Your streams in the log's last {streams[0].days} days")
     rows = [
         (e.name, f"{e.emails:,}", f"{e.unsubscribes:,}", roughly(e.attributed, currency))
         for e in streams
     ]
     table(["Stream", "Emails", "Unsubscribes", "Attributed"], rows)
-    say(words.NOT_CAUSED)
+    say(words.of_attribution(streams, currency))
     if not (tested := [each for each in streams if each.verdict]):
         say("Only a holdout shows what a stream causes. `cfo plan` says which are worth running.\n")
         return
@@ -125,4 +131,5 @@ def _details(stream: "StreamResult", currency: str | None) -> None:
     if others := evidence.other_metrics(stream, REWARD, currency):
         say(f"  Other metrics: {others}")
     if len(stream.curve) > 1:
-        say(f"  So far, per person: {evidence.curve(stream.curve, currency)}")
+        curve = evidence.curve(stream.curve, currency)
+        say(f"  Per person, with intervals for one look that give no verdict: {curve}")

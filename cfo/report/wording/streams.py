@@ -13,12 +13,23 @@ if TYPE_CHECKING:
     from cfo.evidence.results import StreamResult, StreamSegment
     from cfo.store.plans import PlannedHoldout
 
-NOT_CAUSED = (
+_NOT_CAUSED = (
     "Attributed revenue is what a mailer claims: each order goes to the email last opened or clicked in "
     "the five days before it. It is not what the mail caused, since many of those people would have "
     "bought anyway."
 )
+IN_CONVERSIONS = "cfo.toml has no [reward], so these sums count orders, and not money."
+_MONTH = 30  # days
 _ROUND_WORTH = 10  # of a subscriber, as an example where cfo.toml gives none
+
+
+def of_attribution(streams: Sequence["StreamResult"], currency: str | None) -> str:
+    text = f"{_NOT_CAUSED} {IN_CONVERSIONS}" if currency is None else _NOT_CAUSED
+    if any(each.attributed for each in streams):
+        return text
+    return (
+        f"{text} Nothing is attributed here, so check that the logs have orders, opens and clicks."
+    )
 
 
 def known(estimate: "Estimate | None") -> "Estimate | None":
@@ -82,7 +93,7 @@ class Prices(NamedTuple):
         return (
             f"{text} It would have to earn {total(lost * _ROUND_WORTH, self.currency)} a month for every "
             f"{total(_ROUND_WORTH, self.currency)} that a subscriber is worth to you. It earns at most "
-            f"{total(gain.high, self.currency)}, so stop it if one is worth more than "
+            f"{total(gain.high, self.currency)}, so it loses money if one is worth more than "
             f"{total(gain.high / lost, self.currency)}."
         )
 
@@ -95,7 +106,8 @@ def whole(streams: Sequence["StreamResult"], currency: str | None) -> str:
             'No stream has all your mail, so its total is not known. One with labels = "*" would.'
         )
     attributed = total(everything.monthly_attributed, currency)
-    claimed = f"A mailer would credit your email with {attributed} a month."
+    basis = f", going by only {everything.days} days of mail" if everything.days < _MONTH else ""
+    claimed = f"A mailer would credit your email with {attributed} a month{basis}."
     if not (caused := known(everything.monthly)):
         return f"{claimed} How much of that it causes is not known until a holdout shows it."
     text = f"{claimed} Its holdout shows that it adds {amount(caused, currency)}."
@@ -208,15 +220,20 @@ def next_step(
         return "Run `cfo plan`.", "It says which holdouts would show what your mail really earns."
     if found.keep:
         return f"Go on sending {joined(list(found.keep))}.", whole(streams, prices.currency)
+    if not any(each.attributed for each in streams):
+        return (
+            "Check that the logs have orders, opens and clicks.",
+            "No stream is credited with any order.",
+        )
     return "Go on sending as you do.", "No holdout has shown a reason to change."
 
 
 def holdout(planned: "PlannedHoldout", currency: str | None) -> str:
+    claim = total(planned.monthly_attributed, currency)
     return (
         f"Sparing {planned.share:.0%} of the list for {planned.days} days would show an effect of "
-        f"{total(planned.monthly_smallest_gain, currency)} a month, where "
-        f"{total(planned.monthly_attributed, currency)} is claimed. If all of that claim is true, the test "
-        f"costs {total(planned.cost, currency)}."
+        f"{total(planned.monthly_smallest_gain, currency)} a month, where a mailer claims {claim}. The test "
+        f"may cost up to {total(planned.cost, currency)}."
     )
 
 
@@ -226,7 +243,9 @@ def too_small(planned: "PlannedHoldout", currency: str | None) -> str:
         limit = (
             f"would show no effect under {total(planned.monthly_smallest_gain, currency)} a month"
         )
+    claim = total(planned.monthly_attributed, currency)
+    credit = f" A mailer credits it with {claim} a month." if planned.monthly_attributed else ""
     return (
-        f"It is too small to test: it is credited with {total(planned.monthly_attributed, currency)} a "
-        f"month, and sparing {planned.share:.0%} of the list for {planned.days} days {limit}."
+        f"It is too small to test for revenue: sparing {planned.share:.0%} of the list for {planned.days} "
+        f"days {limit}.{credit}"
     )

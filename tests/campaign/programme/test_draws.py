@@ -131,6 +131,22 @@ def test_a_filter_on_mail_outside_the_stream_is_named():
     assert "are also spared 'Cart 1', so its figures" in said(cfo.holdouts(now=on(2)))
 
 
+def test_a_welcome_that_goes_before_the_draw_is_said_to_be_left_out():
+    set_up(HALF, 5)
+    cfo.holdouts(now=on(0, "00:00"))
+    newcomers = ids(40, 5)
+    add("a", signups(newcomers, on(1, "08:55")) + mailing(newcomers, 1))
+    for result in (cfo.holdouts(now=on(2)), cfo.evaluate()):
+        assert "New subscribers get 'News 1' before they are drawn" in said(result)
+    assert not result.streams[0].is_sound
+
+
+def test_a_holdout_that_ended_before_any_draw_is_not_sent_round_in_a_circle():
+    set_up(f"{HALF}until = 2025-02-01\n", 5)
+    for result in (cfo.holdouts(now=on(0)), cfo.evaluate()):
+        assert "Set a later until" in said(result) and "Run `cfo holdouts`" not in said(result)
+
+
 def test_a_lost_workspace_draws_the_same_arms_and_says_that_it_lacks_the_start():
     people = set_up(HALF)
     cfo.holdouts(now=on(0, "00:00"))
@@ -178,4 +194,4 @@ def test_with_no_holdout_there_is_nothing_to_draw_and_a_short_log_sizes_none():
         cfo.holdouts()
     plan = cfo.plan()
     assert (plan.holdouts, plan.values) == ([], []) and "two weeks" in said(plan)
-    assert cfo.write_report().answer["Next"] == "Go on sending as you do."
+    assert cfo.write_report().answer["Next"] == "Check that the logs have orders, opens and clicks."

@@ -61,6 +61,15 @@ def test_whoever_was_held_by_a_killed_run_is_still_released(monkeypatch):
     assert fake.held("news") == set()
 
 
+def test_people_are_released_though_the_webhooks_address_has_changed():
+    with KeepingWebhook(ids(50)) as fake:
+        set_up(HALF + fake.settings, 50)
+        assert cfo.holdouts(now=on(0)).synced == len(fake.held("news")) > 0
+        write("logs/cfo.toml", HALF + fake.settings.replace(fake.url, f"{fake.url}/v2"))
+        cfo.holdouts(now=on(18))
+    assert fake.held("news") == set()
+
+
 def test_an_outage_waits_for_the_next_run_and_a_bad_name_or_key_is_named():
     with KeepingBraze(ids(200), on_request=lambda _: ERROR_BEFORE) as fake:
         set_up(HALF + fake.settings)
@@ -108,12 +117,13 @@ def test_a_replay_never_reaches_a_real_mailer_and_sendgrid_goes_by_the_table():
     ].filter
 
 
-def test_a_run_keeps_the_holdouts_of_a_firm_with_no_drip():
+def test_a_run_keeps_the_holdouts_of_a_firm_with_no_drip(caplog):
     with KeepingWebhook(ids(50)) as fake:
         set_up(HALF + fake.settings, 50)
         assert cfo.run("logs", now=on(0), dry_run=True).holdouts.drawn == 50 and not fake.requests
         result = cfo.run("logs", now=on(0))
     assert (result.holdouts.drawn, result.decided, result.has_failures) == (50, 0, False)
+    assert "spares nobody until it has its filter. Have the receiver" in caplog.text
     assert fake.held("news") == held() != set()
 
 
