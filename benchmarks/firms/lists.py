@@ -39,7 +39,8 @@ class OwnList:
 
     def __init__(self, people: int, days: int, seed: int) -> None:
         self.shop = WholeList(people, days, seed)
-        self.ids = self.shop.ids + "@example.com"
+        self.domain = f"@list{seed}.example.com"  # Draws go by the id, so each list has its own.
+        self.ids = self.shop.ids + self.domain
 
     @property
     def date(self) -> datetime.date:
@@ -48,7 +49,7 @@ class OwnList:
     def live(self) -> pl.DataFrame:
         events = self.shop.live()
         return events.select(
-            (pl.col("consumer_id") + "@example.com").alias("email"),
+            (pl.col("consumer_id") + self.domain).alias("email"),
             "timestamp",
             "event",
             "email_type",
@@ -102,7 +103,7 @@ def outside_list(file: Path) -> type[OwnList]:
 
         def __init__(self, people: int, days: int, seed: int) -> None:
             self.shop = module.Subscribers(module.Laws(), people, people // 1000, days, seed)
-            self.ids = self.shop.ids
+            self.ids = self.shop.ids = f"{seed}." + self.shop.ids
 
         def live(self) -> pl.DataFrame:
             return self.shop.live()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from cfo.evidence.estimators.mean import Sums
 from cfo.evidence.estimators.regression_adjustment import Regression, design_matrix
@@ -44,6 +45,9 @@ class Sample:
         self.arm, self.reached = arm_numbers(members, arms), members["days_followed"].to_numpy()
         self.stratum = members["stratum"].to_numpy().astype(np.int64)
         self.strata = int(self.stratum.max(initial=0)) + 1
+        cell, everyone = self.arm * self.strata + self.stratum, np.arange(self.people)
+        shape = len(arms) * self.strata, self.people
+        self._cells = sparse.csr_array((np.ones(self.people), (cell, everyone)), shape)
         design = design_matrix(covariates, self.people)
         self._everyone = Regression.on(design, np.ones(self.people), self.arm)
         rows = outcomes.join(members.select("person").with_row_index("row"), "person")
@@ -60,6 +64,10 @@ class Sample:
         rows = self._outcomes.get((metric,), self._no_outcome)
         row, day, value = (rows[name].to_numpy() for name in ("row", "day", "value"))
         return Outcome(row, day, value, self.people)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Return [arm, stratum]: the sums of a value for each member."""
+        return np.asarray(self._cells @ values).reshape(len(self.arms), self.strata)
 
     def reaching(self, day: int) -> Regression:
         """Return the regression on those who have been followed up to that day."""
@@ -113,12 +121,15 @@ class Residuals:
 
         A look sees the strata up to each of `ends`. By default there is one, which sees them all.
         """
-        sample, left, arms = self.sample, self.left, len(self.sample.arms)
+        sample = self.sample
         counts = self.regression.weights if among is None else self.regression.weights * among
-        cell, cells = sample.arm * sample.strata + sample.stratum, arms * sample.strata
+        left = counts * self.left
         sums = np.stack(
-            [np.bincount(cell, counts * each, cells) for each in (1, self.has_event, left, left**2)]
-        ).reshape(4, arms, sample.strata)
+            [
+                sample.totals(each)
+                for each in (counts, counts * self.has_event, left, left * self.left)
+            ]
+        )
         by_arm = {arm: Strata(*sums[:, at]) for at, arm in enumerate(sample.arms)}
         ends = np.array([sample.strata - 1]) if ends is None else ends
         found = {pair: differences(by_arm[pair[0]], by_arm[pair[1]], ends) for pair in pairs}

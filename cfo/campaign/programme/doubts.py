@@ -54,7 +54,9 @@ def of_exposure(
     yield from _leaks(campaign, labels, split, during)
     yield from _withheld_too(labels, split, mail.filter(~is_own))
     yield from _out_of_reach(labels, split, exposure)
-    people, held, expected = len(who), split.is_held[who].sum(), split.share[who].sum()
+    # The draw itself may be lopsided by chance, so the shares are scaled to those who are really held.
+    people, held = len(who), split.is_held[who].sum()
+    expected = split.share[who].sum() * split.is_held.sum() / split.share[split.is_drawn].sum()
     sizes, shares = np.array([held, people - held]), np.array([expected, people - expected])
     if held < expected and goodness_of_fit(sizes, shares) < tuning.FALSE_ALARMS:
         yield Doubt(

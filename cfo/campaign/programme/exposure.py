@@ -23,16 +23,21 @@ class Exposure:
     mailed_before: np.ndarray  # the people who got the stream in the days before their draw
 
     @classmethod
-    def of(cls, split: Split, sends: pl.DataFrame, labels: int) -> "Exposure":
+    def of_each(cls, splits: Sequence[Split], sends: pl.DataFrame, labels: int) -> list["Exposure"]:
         """`sends` is sql/programme/listed_sends.sql, whose labels are numbered up to `labels`."""
-        who, at, label = (sends[name].to_numpy() for name in ("person", "at", "label"))
+        # NumPy would widen these anew whenever they serve as an index.
+        who, label = (sends[name].to_numpy().astype(np.intp) for name in ("person", "label"))
+        return [cls._of(split, who, sends["at"].to_numpy(), label, labels) for split in splits]
+
+    @classmethod
+    def _of(
+        cls, split: Split, who: np.ndarray, at: np.ndarray, label: np.ndarray, labels: int
+    ) -> "Exposure":
         shares, cells = split.cells
-        is_during = (split.since[who] <= at) & (at < split.end)
-        emails = np.bincount(
-            label * 2 * len(shares) + cells[who], is_during, labels * 2 * len(shares)
-        )
-        is_own = np.isin(np.arange(labels), list(split.labels))[label]
-        who, at, label, is_during = (each[is_own] for each in (who, at, label, is_during))
+        is_during, width = (split.since[who] <= at) & (at < split.end), 2 * len(shares)
+        emails = np.bincount(label * width + cells[who], is_during, labels * width)
+        own = np.flatnonzero(np.isin(np.arange(labels), list(split.labels))[label])
+        who, at, label, is_during = (each[own] for each in (who, at, label, is_during))
         is_leak, last_at = is_during & (cells[who] % 2 == 1), np.zeros(labels)
         np.maximum.at(last_at, label[is_leak], at[is_leak])
         ahead = np.where(split.is_drawn[who], split.drawn_at[who] - at, 0)

@@ -69,7 +69,7 @@ class Reader:
 
         def answer(part: sql.Runner) -> list[Exposure]:
             sends = part.frame("programme/listed_sends")
-            return [Exposure.of(split, sends, len(self.labels.names)) for split in self.splits]
+            return Exposure.of_each(self.splits, sends, len(self.labels.names))
 
         return self._by_split(self._map_mail(answer, self._first_draw(), _SENDING))
 
@@ -115,7 +115,7 @@ class Reader:
             volumes=part.frame("programme/volumes", recent=recent),
             flow_sends=sends.filter(pl.col("label").is_in(flows)),
             costs=sends.join(prices, "label").filter(pl.col("at") >= first_start).drop("label"),
-            exposures=[Exposure.of(split, sends, len(self.labels.names)) for split in self.splits],
+            exposures=Exposure.of_each(self.splits, sends, len(self.labels.names)),
             first_opens=[opens.firsts(split.since) for split in self.splits],
         )
 

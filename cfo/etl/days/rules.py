@@ -1,5 +1,6 @@
 """Run the rules that lead from events to days, on a part of the consumers at a time."""
 
+import math
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -26,6 +27,7 @@ from cfo.store.database import Store, threads_within
 
 BYTES_PER_EVENT = 500  # what the rules need at their peak
 EVENTS_PER_PART = 1_000_000  # larger parts are no quicker
+_LEAST_EVENTS_PER_PART = 250_000  # for fewer, a database of their own is not worth starting
 _AS_STORED = {"person_events": sql.select("stored_events"), "events": sql.select("person_events")}
 
 Result = TypeVar("Result")
@@ -57,8 +59,10 @@ def person_events(
 
 def parts_of(store: Store, rows: int) -> list[range]:
     """Equal ranges of shards, each small enough for a core's share of the memory if a shard is."""
-    memory = store.memory // threads_within(store.memory)
-    most, size = min(EVENTS_PER_PART, memory // BYTES_PER_EVENT), SHARDS
+    cores = threads_within(store.memory)
+    for_each_core = max(math.ceil(rows / cores), _LEAST_EVENTS_PER_PART)
+    most = min(EVENTS_PER_PART, for_each_core, store.memory // cores // BYTES_PER_EVENT)
+    size = SHARDS
     while size > 1 and rows * size > most * SHARDS:
         size //= 2
     return [range(first, first + size) for first in range(0, SHARDS, size)]

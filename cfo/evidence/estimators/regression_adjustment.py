@@ -88,7 +88,7 @@ class Regression:
         people = self._sizes.sum()
         return float(np.sqrt((people + freedom) / (people - freedom)))
 
-    @property
+    @cached_property
     def _is_empty(self) -> bool:
         return not self.design.shape[1] or not self.weights.any()
 

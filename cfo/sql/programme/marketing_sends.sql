@@ -1,6 +1,9 @@
 -- Grain: one row per marketing email that arrived. A mailer may log it as sent and again as delivered.
 -- reads: mail_rows
--- makes: marketing_sends
+-- makes: failed_sends, marketing_sends
+-- As a table, it is known to be small, so the join does not hash all the sends instead.
+create or replace temp table failed_sends as from mail_rows where event = 'failed';
+
 create or replace temp table marketing_sends as
 with emails as (
     from (from mail_rows where event in ('sent', 'delivered')) as send
@@ -8,7 +11,7 @@ with emails as (
         on send.event = 'delivered' and earlier.consumer_id = send.consumer_id
         and if(send.has_id and earlier.has_id, send.message = earlier.message, coalesce(send.label = earlier.label, true))
         and earlier.occurred_at between send.occurred_at - interval 3 days and send.occurred_at
-    anti join (from mail_rows where event = 'failed') as failure
+    anti join failed_sends as failure
         on failure.consumer_id = send.consumer_id
         and if(send.has_id and failure.has_id, send.message = failure.message, coalesce(send.label = failure.label, true))
         and failure.occurred_at between send.occurred_at and send.occurred_at + interval 1 day
