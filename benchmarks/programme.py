@@ -168,8 +168,9 @@ def lengths(kind: type[OwnList], given: argparse.Namespace) -> None:
 
 
 def write_speed_log(kind: type[OwnList], given: argparse.Namespace) -> None:
-    """Write seven months, of which the last three have every holdout."""
-    shop, logs = kind(given.people or 100_000, 7 * MONTH, given.first), given.folder / "logs"
+    """Write seven files of 32 days, of which the last three have every holdout."""
+    days = 32
+    shop, logs = kind(given.people or 100_000, 7 * days, given.first), given.folder / "logs"
     logs.mkdir(parents=True)
     shares = {name: each.share for name, each in kind.tested.items()}
     (logs / "cfo.toml").write_text(kind.settings(shares))
@@ -177,7 +178,7 @@ def write_speed_log(kind: type[OwnList], given: argparse.Namespace) -> None:
         if month == 4:
             cfo.ingest(logs, workspace=given.folder / "work")
             hold_out(shop, given.folder)
-        days_of(shop, MONTH).write_csv(logs / f"{month}.csv")
+        days_of(shop, days).write_csv(logs / f"{month}.csv")
     row("rows", cfo.ingest(logs, workspace=given.folder / "work").rows_read)
 
 

@@ -62,7 +62,8 @@ def planned(result: "Plan") -> None:
         )
         say(
             "A test shows an effect of that size four times in five. It costs that much only if the stream "
-            "causes all that is claimed for it."
+            "causes all that is claimed for it. The lengths are for your log's average season: in a busier "
+            "one, the same sum of money takes longer to show."
         )
         if first := next((each for each in result.holdouts if not each.is_set), None):
             say(
