@@ -207,7 +207,7 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=parts)
     parser.add_argument("--law", type=Path, help="an independent simulator, in place of cfo's own")
     parser.add_argument("--lists", type=int, default=100)
-    parser.add_argument("--first", type=int, default=1000, help="tune on seeds below 1000")
+    parser.add_argument("--first", type=int, default=2000, help="tune on seeds below 2000")
     parser.add_argument("--people", type=int, help="for coverage, 20,000 to 100,000 by default")
     parser.add_argument("--whole", action="store_true", help="keep the opens and the old sends")
     parser.add_argument(

@@ -21,7 +21,7 @@ from cfo.report.findings import ACTIVITIES, Findings
 from cfo.report.scripts import chart_scripts
 from cfo.report.wording import evidence, streams
 from cfo.report.wording import plan as plan_words
-from cfo.report.wording.answer import QUESTIONS, stream_advice
+from cfo.report.wording.answer import QUESTIONS, reasons_by_question
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         questions=QUESTIONS,
         evidence=evidence,
         stream_words=streams,
-        stream_advice=stream_advice(found),
+        stream_advice=reasons_by_question(found),
         persistence=persistence_in_words,
         plan_words=plan_words,
         scripts=Markup(chart_scripts()),

@@ -62,3 +62,14 @@ def test_campaigns_with_no_pattern_go_by_weekday_and_leave_the_flows_out():
     assert emails["everything"] == sends.height
     assert emails["campaigns"] == sends["flow"].null_count()
     assert emails["sunday"] == sends["email_type"].str.starts_with("Digest").sum()
+
+
+def test_a_trial_copy_of_an_email_makes_no_stream_and_splits_no_flow():
+    shop = WholeList(150, 50, 3)
+    shop.rate *= 8
+    log = pl.concat(shop.live() for _ in range(50)).drop("flow")
+    trial = log.filter(event="sent").tail(1).with_columns(email_type=pl.lit("Cart 1 (copy)"))
+    Path("logs").mkdir()
+    pl.concat([log, trial]).write_csv("logs/a.csv")
+    streams = parse_config(cfo.init("logs").text).streams
+    assert list(streams["cart"].labels) == ["Cart *"] and "other_campaigns" not in streams

@@ -2,7 +2,8 @@
 
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.results import StreamResult, StreamSegment
-from cfo.report.wording.streams import Prices, advice, next_step, whole
+from cfo.report.wording.stream_advice import Prices, advice, next_step
+from cfo.report.wording.streams import whole
 
 DOLLARS = Prices("USD")
 

@@ -63,6 +63,7 @@ def streams_of(
     logs: Logs, labels: pl.DataFrame, background: Sequence[str], drip: Sequence[str]
 ) -> list[ProposedStream]:
     """Group the `background` into streams. It and `drip` have first tags, and `labels` is `label_habits`."""
+    labels = _without_strays(labels)
     tags = pl.Series([first_tag(label) for label in labels["label"]], dtype=pl.String)
     theirs = labels.filter(tags.is_in(list(background)), tags != "")
     if theirs.is_empty():
@@ -91,6 +92,14 @@ def streams_of(
         seen[each.name] += 1
         each.name += f"_{seen[each.name]}" if seen[each.name] > 1 else ""
     return found
+
+
+def _without_strays(labels: pl.DataFrame) -> pl.DataFrame:
+    """Leave out what went once to a handful of people, such as a trial copy of a flow's email."""
+    is_stray = pl.col("is_campaign") & (pl.col("sends") < tuning.LEAST_PEOPLE)
+    sends = pl.col("sends")
+    are_few = sends.filter(is_stray).sum() < tuning.LEAST_SHARE * sends.sum()
+    return labels.filter(~(is_stray & are_few))
 
 
 def _in_words(labels: Sequence[str]) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cfo.base.formatting import percent
 from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD, TOO_EARLY
-from cfo.report.wording import evidence, streams
+from cfo.report.wording import evidence, stream_advice, streams
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import total
 from cfo.report.wording.next_step import after_own_test, next_step
@@ -46,9 +46,11 @@ def sentences(found: "Findings") -> dict[str, str]:
     return {**_of_the_streams(found, doubts), **drip}
 
 
-def stream_advice(found: "Findings") -> dict[str, list[tuple[str, str]]]:
+def reasons_by_question(found: "Findings") -> dict[str, list[tuple[str, str]]]:
     """Return the streams that answer each question, each with the reason."""
-    advice = streams.advice(found.streams, streams.Prices(found.currency, -found.unsubscribe_price))
+    advice = stream_advice.advice(
+        found.streams, stream_advice.Prices(found.currency, -found.unsubscribe_price)
+    )
     planned = {each.stream: streams.holdout(each, found.currency) for each in found.holdouts or []}
     planned |= {each.stream: streams.too_small(each, found.currency) for each in found.too_small}
     untested = {
@@ -65,11 +67,11 @@ def stream_advice(found: "Findings") -> dict[str, list[tuple[str, str]]]:
 
 
 def _of_the_streams(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
-    prices = streams.Prices(found.currency, -found.unsubscribe_price)
-    step, worth = streams.next_step(found.streams, found.holdouts, prices)
+    prices = stream_advice.Prices(found.currency, -found.unsubscribe_price)
+    step, worth = stream_advice.next_step(found.streams, found.holdouts, prices)
     answers = {
         key: " ".join(f"{name}: {why}" for name, why in reasons)
-        for key, reasons in stream_advice(found).items()
+        for key, reasons in reasons_by_question(found).items()
         if reasons
     }
     whole = streams.whole(found.streams, found.currency)
