@@ -3,21 +3,45 @@
 import logging
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("cfo")
+_lines = log.getChild("progress")  # A filter that silences the notices does not reach these.
+_FIRST_LINE, _LATER_LINES = 10.0, 30.0  # seconds
 
 Advance = Callable[[float], None]
 
 
 @contextmanager
+def _in_a_log_file(line: Callable[[], str]) -> Iterator[None]:
+    """Write a line now and then, so that long work can be told from a hang."""
+    began, is_done = time.monotonic(), threading.Event()
+
+    def write() -> None:
+        wait = _FIRST_LINE
+        while not is_done.wait(wait):
+            _lines.info(f"{line()} ({time.monotonic() - began:,.0f} s)")
+            wait = _LATER_LINES
+
+    threading.Thread(target=write, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_done.set()
+
+
+@contextmanager
 def doing(what: str) -> Iterator[None]:
-    """On a terminal, say what is going on once it has taken a second."""
+    """Say what is going on: on a terminal once it has taken a second, and else now and then."""
+    if not sys.stderr.isatty():
+        with _in_a_log_file(lambda: f"{what} ..."):
+            yield
+        return
     timer = threading.Timer(1, lambda: print(f"{what} ...", file=sys.stderr, flush=True))
     timer.daemon = True
-    if sys.stderr.isatty():
-        timer.start()
+    timer.start()
     try:
         yield
     finally:
@@ -26,9 +50,15 @@ def doing(what: str) -> Iterator[None]:
 
 @contextmanager
 def progress(description: str, total: float | None) -> Iterator[Advance]:
-    """Show a bar on a terminal, and nothing in a pipe. Yields the function that advances it."""
+    """Show a bar on a terminal, and else a line now and then. Yields the function that advances it."""
     if not sys.stderr.isatty():
-        yield lambda amount: None
+        steps: list[float] = []
+
+        def line() -> str:
+            return f"{description}: {sum(steps) / total:.0%}" if total else f"{description} ..."
+
+        with _in_a_log_file(line):
+            yield steps.append
         return
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn

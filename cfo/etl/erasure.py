@@ -194,8 +194,9 @@ class Eraser:
             new_events=sql.select("remaining_events"), gone=gone.to_frame(), stopping=stopping
         )
         is_sharded = not (loads.folder_of(store, number) / "events.parquet").exists()
+        size = max(sum(load.size for load in group), loads.SHARDED_FROM_BYTES) if is_sharded else 0
         successor = catalog.new_id()
-        loads.write_folder(store, successor, rows, is_sharded)
+        loads.write_folder(store, successor, rows, size)
         for load in group:
             load.kept_in, load.hash_probe = successor, loads.hash_probe()
         others = catalog.vocabulary.filter(~pl.col("load_id").is_in([load.id for load in group]))

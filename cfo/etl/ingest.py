@@ -24,7 +24,7 @@ from cfo.etl.erasure import Eraser
 from cfo.etl.read.connectors import databases, mailer_events, spool
 from cfo.etl.read.connectors.queries import with_queries
 from cfo.etl.read.finding import discover
-from cfo.etl.read.finding.origins import find_origins, unfinished_row, whole_lines_of
+from cfo.etl.read.finding.origins import Origin, find_origins, unfinished_row, whole_lines_of
 from cfo.etl.read.reader import Reader
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.compaction import compact
@@ -62,10 +62,12 @@ def ingest_files(
     demo: bool = False,
     now: datetime.datetime | None = None,
     lets_rows_wait: bool = False,
+    found: Sequence[Origin] | None = None,
 ) -> IngestResult:
     """A replay's `now` may lie ahead of the real time.
 
     With `lets_rows_wait`, a file that fails while it is being written is read without its last row.
+    `found` stands in for the files that lie under `paths`.
     """
     discover.check_paths(paths)
     require(paths or config or workspace.exists() or Path(CONFIG_NAME).is_file(), _NO_SOURCE)
@@ -73,7 +75,7 @@ def ingest_files(
     cut = set[str]()
     while True:
         try:
-            work = partial(_ingest, paths, config, rebuild, demo, now, cut)
+            work = partial(_ingest, paths, config, rebuild, demo, now, cut, found)
             return _all_or_nothing(workspace, memory, demo, work)
         except CfoError as error:
             file = str(error).partition(": ")[0]
@@ -110,6 +112,7 @@ def _ingest(
     demo: bool,
     replayed: datetime.datetime | None,
     cut: set[str],
+    found: Sequence[Origin] | None,
     store: Store,
 ) -> IngestResult:
     """`cut` names the files to read without their last row."""
@@ -134,9 +137,8 @@ def _ingest(
     live = databases.database_origins(catalog)
     live += mailer_events.mailer_origins(catalog, eraser.erased_among if eraser else None)
     require(paths or live, _NO_SOURCE)
-    files = [
-        whole_lines_of(each) if each.name in cut else each for each in find_origins(paths, config)
-    ]
+    found = find_origins(paths, config) if found is None else found
+    files = [whole_lines_of(each) if each.name in cut else each for each in found]
     origins = with_queries(store, config, files) + live
     earliest = databases.earliest_events(catalog)
     changed = catalog.to_read(origins)

@@ -27,6 +27,7 @@ REASONS = {
     "several_recipients": "response to a message that went to several people",
     "arm_only": "only gives a person an arm, which `cfo evaluate` reads",
     "own_trigger": "cfo's own calls to the mailer, which are no sends",
+    "mailers_goal": "goal that the mailer credits to an email, which is no purchase",
     "ignored_event": "listed under events.ignored",
     "no_event_of_its_own": "about a person (their names or consent), not an event",
     "repeated_header": "repeated header",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import httpx
 
-from cfo.base.errors import CfoError, require
+from cfo.base.errors import CfoError
 from cfo.base.http import seconds_to_wait, without_key
 from cfo.mailers import courier
 from cfo.mailers.mailer import Call, Mailer
@@ -25,11 +25,15 @@ class Refused(Exception):
     """The mailer would refuse the same call again."""
 
 
-class Caller:
-    """Threads may share one."""
+class KeyRefused(CfoError):
+    """The key is wrong, or lacks a right."""
 
-    def __init__(self, mailer: Mailer, client: httpx.Client) -> None:
-        self.mailer, self.client = mailer, client
+
+class Caller:
+    """Threads may share one. `rights` says what the key must be allowed to do."""
+
+    def __init__(self, mailer: Mailer, client: httpx.Client, rights: str) -> None:
+        self.mailer, self.client, self.rights = mailer, client, rights
         self._called_at = defaultdict[object, deque[float]](deque)
         self._resume_at, self._lock = 0.0, threading.Lock()
 
@@ -71,11 +75,11 @@ class Caller:
             return reply
         settings = self.mailer.settings
         said = without_key(f"HTTP {reply.status_code} {reply.text}", self.mailer.key)
-        require(
-            reply.status_code not in (401, 403),
-            f"{settings.mailer} refused the key ({said}). Check {settings.key}, and that it may read and "
-            "change profiles and lists. The draws are stored, and the next run goes on from them.",
-        )
+        if reply.status_code in (401, 403):
+            raise KeyRefused(
+                f"{settings.mailer} refused the key ({said}). Check {settings.key}, and that it may "
+                f"{self.rights}. What was done so far is kept, and the next run goes on from there."
+            )
         if reply.status_code < 400:
             raise CfoError(
                 f"{settings.mailer} answered with a redirect, which cfo does not follow. "

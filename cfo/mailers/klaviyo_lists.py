@@ -10,14 +10,13 @@ import polars as pl
 
 from cfo.base.errors import require
 from cfo.mailers.caller import Caller, Unavailable
-from cfo.mailers.klaviyo import Klaviyo, followed, headers_for, is_a_profile_id
+from cfo.mailers.klaviyo import Klaviyo, headers_for, is_a_profile_id
+from cfo.mailers.klaviyo_pages import PROFILE_LIMITS, PROFILES_A_PAGE, pages
 from cfo.mailers.lists import Lists
 from cfo.mailers.mailer import Call
 
-_READING = ((75, 1), (750, 60))
-_PAGE = 100  # profiles
 _CREATIONS = 3  # attempts. A list whose answer was lost is looked for before another is made.
-_FIELDS = {"fields[profile]": "email,external_id", "page[size]": _PAGE}
+_FIELDS = {"fields[profile]": "email,external_id", "page[size]": PROFILES_A_PAGE}
 Resource = dict[str, Any]
 
 
@@ -96,7 +95,9 @@ class KlaviyoLists(Lists[Klaviyo]):
     def _lookups(self, recipients: Sequence[str]) -> Iterator[tuple[list[str], Call]]:
         for field in ("email", "id", "external_id"):
             own = [each for each in recipients if _field_of(each) == field]
-            for names in (own[at : at + _PAGE] for at in range(0, len(own), _PAGE)):
+            for names in (
+                own[at : at + PROFILES_A_PAGE] for at in range(0, len(own), PROFILES_A_PAGE)
+            ):
                 wanted = json.dumps(names, separators=(",", ":"), ensure_ascii=False)
                 yield names, self._get("profiles", {"filter": f"any({field},{wanted})", **_FIELDS})
 
@@ -115,20 +116,11 @@ class KlaviyoLists(Lists[Klaviyo]):
 
     def _read(self, caller: Caller, call: Call) -> list[Resource]:
         """Return the resources of every page."""
-        resources, visited = list[Resource](), set[str]()
-        while call.url not in visited:
-            visited.add(call.url)
-            try:
-                page = caller.call(lambda: call, _READING).json()  # noqa: B023 - It is called at once.
-                resources += [
-                    {"id": str(e["id"]), "attributes": dict(e["attributes"])} for e in page["data"]
-                ]
-                link = (page.get("links") or {}).get("next")
-            except (ValueError, KeyError, TypeError):
-                raise Unavailable("klaviyo gave an answer that is no page of its API") from None
-            if link:
-                call = Call(str(followed(httpx.URL(call.url), link)), None, call.headers, "GET")
-        return resources
+        return [
+            {"id": str(each["id"]), "attributes": each.get("attributes") or {}}
+            for page in pages(caller, call.url, PROFILE_LIMITS)
+            for each in page["data"]
+        ]
 
 
 def _field_of(recipient: str) -> str:

@@ -10,6 +10,7 @@ Each table of cfo.duckdb has a row for each:
     kept_bars                name that stays barred though a rebuild did not find its opt-out again
     tallies                  running total that ingest keeps
     provisional_consumers    consumer whom the next ingest must redo
+    ended_paths              consumer whose further mail the next ingest need only count
     world                    state and action
     reliability              outcome and bin of predicted against observed
     simulations              simulation, with its summary as JSON

@@ -118,6 +118,8 @@ class MailerFetched:
     first: int
     position: int
     metrics: list[str] | None = None  # the ids of those read so far; None is all
+    lists: list[str] | None = None  # the ids of those whose members were read
+    has_suppressions: bool = False
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ class Source(Section):
     query: str | None = None
     database: Variable | None = None
     mailer: Literal["klaviyo"] | None = None
+    lists: Texts | None = None  # of the mailer, whose members are the sign-ups
     cursor: str | None = None
     overlap: Count | None = None
     sheet: str | None = None
@@ -105,6 +106,8 @@ class Source(Section):
             if self.files or self.database or self.query or self.cursor:
                 raise ValueError("mailer goes with no files, database, query or cursor. Remove it")
             return self
+        if self.lists is not None:
+            raise ValueError('lists needs mailer = "klaviyo". Remove it')
         if not self.database and "files" not in self.model_fields_set:
             raise ValueError('it names no files. Add files = "NAME", or database and query')
         if self.database and (self.files or not self.query):

@@ -61,7 +61,7 @@ class Sync:
         outage = None
         due = sum(len(recipients) for change in changes for recipients in change.due())
         with client_for(self.lists.mailer.url) as client, progress("Syncing", due) as self._advance:
-            self._caller = Caller(self.lists.mailer, client)
+            self._caller = Caller(self.lists.mailer, client, "read and change profiles and lists")
             for change in changes:
                 self._left, self._refusals = max(sum(map(len, change.due())), 1), 0
                 try:

@@ -9,10 +9,11 @@ import polars as pl
 from cfo.base.errors import listing, quoted
 from cfo.base.settings.values import toml
 from cfo.etl.checks.registry import Log, check
-from cfo.etl.read.meaning.consent import Verdict, billing_columns, unused_fields, verdicts
+from cfo.etl.read.meaning.consent import Verdict, billing_columns, mentions, unused_fields, verdicts
 from cfo.etl.read.meaning.consent_columns import looks_like_consent
 from cfo.etl.read.meaning.event_names import SENDS, event_of, matches_any
 from cfo.etl.read.storing.vocabulary import words_in
+from cfo.store import notes
 
 _MOST_NAMED = 20
 _ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"
@@ -98,4 +99,42 @@ def unused_consent_columns(log: Log) -> Iterator[str]:
             "These columns look like consent and are not used, so people who refused may be mailed: "
             f"{listing(named, _MOST_NAMED)}. Under [[sources]], name each as consent (yes allows mail) "
             "or opted_out (yes forbids it), or list it as unused."
+        )
+
+
+@check
+def unread_suppressions(log: Log) -> Iterator[str]:
+    fetched = notes.MAILER_FETCHED.read(log.catalog.store)
+    is_fetching = any(source.mailer for source in log.catalog.config.sources)
+    if is_fetching and fetched and not fetched.has_suppressions:
+        yield (
+            "Klaviyo did not give its profiles, so cfo does not know of people whom it suppressed with "
+            "no event, as after an import or many soft bounces. Let the key read profiles and lists."
+        )
+
+
+@check
+def records_not_understood(log: Log) -> Iterator[str]:
+    """A record that speaks of consent, and neither bars nor frees anyone, may be an opt-out."""
+    of_nobody = pl.col("problem").is_in(["no_consumer", "mangled_consumer"]).fill_null(False)
+    rows = log.vocabulary.filter(
+        pl.col("answers").is_not_null(),
+        pl.col("why").is_in(["unmapped_event", "no_event", "no_event_of_its_own"]),
+        of_nobody | ~pl.col("bars"),
+    )
+    files = {load.id: Path(load.path).name for load in log.catalog.active}
+    counts = Counter[str]()
+    for (load_id, count, bars), word in zip(
+        rows.select("load_id", "rows", "bars").iter_rows(), words_in(rows), strict=True
+    ):
+        if said := mentions(word) or (bars and [each["header"] for each in word.answers or ()]):
+            event = f"the event {quoted(word.name)}" if word.name.strip() else "no event"
+            counts[f"{event} with {quoted(said[0])} in {files[load_id]}"] += count
+    if counts:
+        found = (f"{what} ({count:,})" for what, count in sorted(counts.items()))
+        yield (
+            "Some records speak of consent and are not understood, or name nobody, so people who "
+            f"opted out may be mailed: {listing(found, _MOST_NAMED)}. Under [[sources]], list each "
+            "event as events.unsubscribe or, if it is no opt-out, as events.ignored. A record with "
+            "no event needs a file of its own, or a query."
         )

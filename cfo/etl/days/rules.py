@@ -102,7 +102,13 @@ def map_parts(
     else:  # A person's names lie in different shards, so their events are brought together first.
         folder = Path(tempfile.mkdtemp(dir=store.scratch))
         merged = sql.select("events", duckdb.StarExpression(exclude=["word_id"]))
-        store.sql.run("read/store_sharded", new_events=merged, target=str(folder), **events_of())
+        store.sql.run(
+            "read/store_sharded",
+            new_events=merged,
+            target=str(folder),
+            step=len(parts[0]),
+            **events_of(),
+        )
         values = [
             context.values | _AS_STORED | events_in(store, files_in(folder, each)) for each in parts
         ]

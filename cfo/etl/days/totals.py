@@ -1,29 +1,33 @@
 """Keep the tallies in step with the events, redoing only consumers who changed.
 
 Those whose paths are open are redone by each ingest. A settled consumer with a late event is subtracted
-and added again. A small log is redone whole, in the pass that learns its send times.
+and added again, unless it is only mail that came long after their path.
+A small log is redone whole, in the pass that learns its send times.
 """
 
+import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-import duckdb
 import polars as pl
 
 from cfo import sql
 from cfo.base.digest import code_digest, digest
+from cfo.base.threads import side_by_side
 from cfo.etl.days import send_times
-from cfo.etl.days.rules import map_parts, parts_of, person_events
+from cfo.etl.days.rules import BYTES_PER_EVENT, EVENTS_PER_PART, map_parts, parts_of, person_events
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.storing.loads import EVERY_SHARD, Load, events
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.send_times import SendTimes
 
-_IDS = sql.select("events", duckdb.ColumnExpression("consumer_id"))
+# Only orders and unsubscribes can turn out to be something else, and their people are redone anyway.
+_AS_LOGGED = {"undone": sql.empty("undone")}
 _FUNNEL_SETTINGS = {
     *("timezone", "horizon", "track_clicks", "since", "until", "types"),
     *("keep_machine_events", "scanner_seconds", "attributes", "signals"),
@@ -44,6 +48,7 @@ class _Share(NamedTuple):
 
     tallies: list[Tally]
     provisional: pl.DataFrame
+    ended: pl.DataFrame  # sql/totals/ended_paths.sql
 
 
 def by_topic(rows: Iterable[Tally]) -> Tallies:
@@ -67,7 +72,8 @@ def tallies_of(context: Context, part: sql.Runner) -> list[Tally]:
 
 
 def _share_of(context: Context, part: sql.Runner) -> _Share:
-    return _Share(tallies_of(context, part), part.frame("totals/provisional_consumers"))
+    people = (part.frame(f"totals/{name}") for name in ("provisional_consumers", "ended_paths"))
+    return _Share(tallies_of(context, part), *people)
 
 
 def _stamp(context: Context, loads: Sequence[Load]) -> str:
@@ -141,6 +147,7 @@ def _save(store: Store, context: Context, loads: Sequence[Load], shares: list[_S
     rows = sorted((*key, amount) for key, amount in sums.items() if amount)
     store.write("tallies", pl.DataFrame(rows, _TALLIES, orient="row"))
     store.write("provisional_consumers", pl.concat(share.provisional for share in shares))
+    store.write("ended_paths", pl.concat(share.ended for share in shares))
     ids, stamp = [load.id for load in loads], _stamp(context, loads)
     notes.TOTALS.write(
         store, notes.Totals(ids, stamp, str(context.last_date), context.now.isoformat())
@@ -168,26 +175,105 @@ def _redo_changed(
 ) -> list[_Share] | None:
     """None if so many changed that starting over is quicker. `earlier` is what `kept` rests on."""
     names = {"old_names": earlier.names, "new_names": context.names, "stood_still": stood_still}
-    changed = store.sql.frame("totals/changed_consumers", **names, **events(store, new))
-    settled, everyone = changed.filter("was_settled"), max(by_topic(kept)["consumers"].total(), 1)
-    if changed.height + settled.height > everyone:
+    if 2 * _dates_of(context, new)["rows"].sum() > rows and not stood_still:
         return None
-    rest = [row for row in kept if stood_still or not row[0]]
-    # A settled consumer's old events give the same days now as when they were added. New ones have none.
-    given = person_events(store, earlier, old, only=settled)
-    has_past = settled.height and store.sql.run("read/sample", sampled=_IDS, most=1, **given)
-    if has_past:
-        parts = map_parts(
-            partial(tallies_of, earlier),
-            store,
-            earlier,
-            old,
-            rows * settled.height // everyone,
-            settled,
-        )
-        rest += [(*row[:3], -row[3]) for part in parts for row in part]
+    with store.beside() as side:
+        added = side.sql.given(**person_events(store, context, new) | _AS_LOGGED)
+        changed = added.frame("totals/changed_consumers", **names)
+        settled = changed.filter("was_settled")
+        everyone = max(by_topic(kept)["consumers"].total(), 1)
+        if changed.height + settled.height > everyone:
+            return None
+        rest = [row for row in kept if stood_still or not row[0]]
+        rest += _late_mail(side, added, context, old, new, changed)
     size = rows * changed.height // everyone
-    loads = [*old, *new] if has_past or not stood_still else new
-    shares = list(map_parts(partial(_share_of, context), store, context, loads, size, changed))
-    provisional = store.db.table("provisional_consumers").pl()
-    return [_Share(rest, provisional.join(changed, "consumer_id", "anti")), *shares]
+    if size <= min(EVENTS_PER_PART, store.memory // BYTES_PER_EVENT // 2):
+        taken, shares = _redo_a_few(store, context, earlier, old, new, changed)
+    else:
+        taken = []
+        if settled.height:
+            past = rows * settled.height // everyone
+            parts = map_parts(partial(tallies_of, earlier), store, earlier, old, past, settled)
+            taken = [row for part in parts for row in part]
+        work = partial(_share_of, context)
+        shares = list(map_parts(work, store, context, [*old, *new], size, changed))
+    others = (
+        store.db.table(name).pl().join(changed, "consumer_id", "anti")
+        for name in ("provisional_consumers", "ended_paths")
+    )
+    return [_Share(rest + _negated(taken), *others), *shares]
+
+
+def _negated(tallies: Iterable[Tally]) -> list[Tally]:
+    return [(*row[:3], -row[3]) for row in tallies]
+
+
+def _dates_of(context: Context, loads: Sequence[Load]) -> pl.DataFrame:
+    return context.usable.filter(pl.col("load_id").is_in([load.id for load in loads]))
+
+
+def _late_mail(
+    store: Store,
+    added: sql.Runner,
+    context: Context,
+    old: Sequence[Load],
+    new: Sequence[Load],
+    redone: pl.DataFrame,
+) -> list[Tally]:
+    """Return what the late mail of the new loads adds. Some may be copies of rows of the same dates."""
+    own, dates = added.run("totals/late_tallies", redone=redone), _dates_of(context, new)["date"]
+    overlap = _dates_of(context, old).filter(pl.col("date").is_in(dates.implode()))
+    if overlap.is_empty() or not any(amount for *_, amount in own):
+        return own
+    before = [load for load in old if load.id in overlap["load_id"]]
+    with_new, without = (
+        store.sql.run(
+            "totals/late_tallies",
+            redone=redone,
+            **person_events(store, context, loads) | _AS_LOGGED | {"since": dates.min()},
+        )
+        for loads in ([*before, *new], before)
+    )
+    return with_new + _negated(without)
+
+
+def _redo_a_few(
+    store: Store,
+    context: Context,
+    earlier: Context,
+    old: Sequence[Load],
+    new: Sequence[Load],
+    changed: pl.DataFrame,
+) -> tuple[list[Tally], list[_Share]]:
+    """Return what the settled among them had added, and what all add now. The log is searched once."""
+    if changed.is_empty():
+        return [], []
+    file = Path(tempfile.mkdtemp(dir=store.scratch), "events.parquet")
+    names = pl.concat([earlier.names, context.names])
+    store.sql.run(
+        "totals/their_events",
+        wanted_people=changed,
+        their_names=names,
+        has_shared_names=names["is_shared"].any(),
+        target=str(file),
+        **events(store, [*old, *new]),
+    )
+    # A settled consumer's old events give the same days now as when they were added. New ones have none.
+    is_old = pl.col("load_id").is_in([load.id for load in old])
+    settled, stored = changed.filter("was_settled"), pl.read_parquet(file)
+    names_of_settled = names.filter(pl.col("person").is_in(settled["consumer_id"].implode()))
+    their_names = pl.concat([settled["consumer_id"], names_of_settled["name"]]).implode()
+    past = stored.filter(
+        is_old, pl.any_horizontal(pl.col("consumer_id", "alias").is_in(their_names))
+    )
+
+    def share(job: tuple[Context, pl.DataFrame, pl.DataFrame]) -> _Share:
+        own, rows, people = job
+        given = person_events(store, own, [], only=people)
+        given |= {"stored_events": rows, "events": sql.select("few_events")}
+        with store.beside() as side:
+            return _share_of(own, side.sql.given(**given))
+
+    jobs = [(context, stored, changed), *([(earlier, past, settled)] if past.height else [])]
+    now, *then = side_by_side(share, jobs, len(jobs))
+    return [row for each in then for row in each.tallies], [now]

@@ -139,6 +139,7 @@ class Context:
             "largest_history": self.packing.largest,
             "linked_names": self.names,
             "order_words": self.order_words,
+            "order_names": self.order_words["name"].unique().sort().to_list(),
             "loose_changes": self.loose_changes,
             "meant_words": self._meant_words(),
             "numbered_types": self._numbered_types(),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cfo.base.errors import CfoError, listing, require
 from cfo.base.files.bucket import located
 from cfo.base.progress import log, progress
-from cfo.etl.read.finding.discover import is_a_query, sources_for
+from cfo.etl.read.finding.discover import MAILER_EVENTS, is_a_query, sources_for
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats.file_formats import open_file
 from cfo.etl.read.formats.opened import Opened
@@ -28,9 +28,11 @@ class Reader:
             return
         self.first_ids = {file.name: self.catalog.new_id(IDS_PER_FILE) for file in files}
         self.loader = Loader(self.catalog, self.first_ids)
-        waiting, known = [], {load.path for load in self.catalog.loads}
+        known = {load.path for load in self.catalog.loads}
+        # What the mailer is asked for depends on what the other logs have.
+        fetched, waiting = [file for file in files if file.name == MAILER_EVENTS], []
         with progress("Reading", len(files) if len(files) > 1 else None) as advance:
-            done: set[str] = set()
+            done = {MAILER_EVENTS}
             new = [file for file in files if file.name not in known]
             for members in gather(new, self.config, self.store.scratch):
                 read = self._read_together(members)
@@ -42,7 +44,7 @@ class Reader:
                     advance(1)
                 except DatesUnsettled:
                     waiting.append(file)
-            for file in waiting:
+            for file in (*waiting, *fetched):
                 self._read(file, last_chance=True)
                 advance(1)
 
@@ -87,7 +89,8 @@ class Reader:
                     for load in plan_loads(self.catalog, opened, origin, self.first_ids[path])
                 ]
             except Unplaced as error:
-                if self.config.sources and not sources_for(self.config, path)[0].files:
+                is_named = sources_for(self.config, path)[0] in self.config.sources
+                if self.config.sources and not (is_named or is_a_query(path)):
                     self.passed_over.append(
                         f"{path} was passed over: no [[sources]] names it, and {error}"
                     )
@@ -117,5 +120,5 @@ def _refusal(error: Unplaced, opened: Opened, name: str) -> str:
     return (
         f"{error} Put this in a cfo.toml beside the logs and complete it (`cfo init {path.parent}` "
         f'writes one), or pass over the file with ignore = ["{path.name}"]:\n\n'
-        f"{source_blocks(opened, [path.name])[0]}\n{nearest_recipe(opened.headers)}"
+        f"{source_blocks(opened, path.name)}\n{nearest_recipe(opened.headers)}"
     )

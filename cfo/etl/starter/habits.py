@@ -120,7 +120,13 @@ def _on_the_commoner_day(reach: np.ndarray) -> np.ndarray:
 
 
 def _is_triggered(label: str, own: pl.DataFrame, cohorts: pl.DataFrame, has_drip: bool) -> bool:
-    """By its name, or by having no day of its own. So has a randomised email, but that stops sooner."""
+    """Tell it by its name, by who gets it, or by its having no day of its own.
+
+    A randomised email has no day of its own either, but that stops sooner.
+    """
+    # A purchase ends the path, so cfo could never send what goes only to buyers.
+    if own["to_buyers"].sum() >= tuning.NEARLY_ALL * int(own["sends"].sum()):
+        return True
     if _SOUNDS_TRIGGERED.search(re.sub(r"[\W_]+", " ", label.lower())):
         return True
     sends, followed = own["sends"].to_numpy(), cohorts["last_day"].to_numpy().max()

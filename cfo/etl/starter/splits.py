@@ -8,12 +8,15 @@ import polars as pl
 from cfo.base import tuning
 from cfo.base.files.delimited import plain_name
 from cfo.base.settings.values import identifier, toml
+from cfo.etl.read.meaning.column_names import column_named
 
 # Of Klaviyo, Braze, SendGrid and Customer.io, whose records can hold any key.
 PROVIDERS_ARMS = (
     *("$variation", "_variation", "canvas_variation_name", "message_variation_name"),
     *("marketing_campaign_version", "marketing_campaign_split_id", "content_id"),
 )
+# In a campaign of Customer.io, the variants of one email are actions under one parent.
+ACTION, PARENT = "action_id", "parent_action_id"
 _ARM = re.compile(
     r"(property|ab|test|experiment|email|message|canvas)*(variation|variant|arm)(name|id)?"
     r"|(ab|abtest|test|experiment|treatment|holdout)(group|bucket|cell)|abtest|treatment|holdout"
@@ -60,13 +63,39 @@ def proposed_experiments(values: pl.DataFrame) -> str:
     return "\n".join(blocks.values())
 
 
+def action_columns(headers: Iterable[str], has_records: bool) -> list[str]:
+    """Return the columns of an action and of its parent, if the logs may have both."""
+    names = [*headers, *([ACTION, PARENT] if has_records else [])]
+    found = [column_named(names, name) for name in (ACTION, PARENT)]
+    return list(filter(None, found)) if all(found) else []
+
+
+def proposed_action_tests(column: str, variants: pl.DataFrame) -> str:
+    """`variants` is sql/days/action_variants.sql, from every part of the log."""
+    sizes = variants.group_by("parent", "arm").agg(pl.sum("people")).sort("parent", "arm")
+    sizes = sizes.filter(pl.col("people") >= tuning.LEAST_PEOPLE).filter(
+        pl.len().over("parent") > 1
+    )
+    blocks = []
+    for parent, arms in sizes.group_by("parent", maintain_order=True).agg("arm").iter_rows():
+        lines = [
+            f"# The variants of your action {toml(parent)}, if people were drawn at random.",
+            *_heading(column, f"action {parent}"),
+            f"arms = {toml(arms)}",
+            f"control = {toml(parent if parent in arms else arms[0])}  # a guess",
+        ]
+        blocks.append("\n".join([*lines, ""]))
+    return "\n".join(blocks)
+
+
 def _are_distinct(cells: pl.DataFrame, people: int) -> bool:
     """Return whether hardly any of so many people are in two of these cells."""
     return people >= tuning.NEARLY_ALL * int(cells["people"].sum())
 
 
-def _heading(column: str) -> list[str]:
-    name = identifier(column) if column.isascii() else toml(identifier(column))
+def _heading(column: str, title: str = "") -> list[str]:
+    name = identifier(title or column)
+    name = name if name.isascii() else toml(name)
     return [f"[experiments.{name}]", f"arm = {toml(column)}"]
 
 

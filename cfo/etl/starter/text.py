@@ -2,6 +2,7 @@
 
 import datetime
 import logging
+import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from cfo.etl.days.ingested import Logs
 from cfo.etl.days.late_buying import late_buying
 from cfo.etl.ingest import ingest_files
 from cfo.etl.read.finding.origins import Origin
+from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import (
     LABEL_SEPARATOR,
     MOST_TYPES_UNASKED,
@@ -29,6 +31,7 @@ from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
 from cfo.etl.starter import splits
 from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
 from cfo.etl.starter.patterns import first_tag, stem_pattern
+from cfo.etl.starter.sample import Sampled, sample_of, usual_share
 from cfo.etl.starter.streams import (
     DRIP,
     ProposedStream,
@@ -43,6 +46,9 @@ from cfo.store.workspace import Workspace
 
 _TIME_TO_BUY = 3  # days after the drip's last email
 _QUARTER, _MANY_AGAIN = 90, 0.05  # days; a share of the buyers
+_LEAST_PATHS = (
+    500  # in a sample. A share of them, such as a drip's reach, is then known to 4 points.
+)
 _NO_DRIP = """\
 # No drip was found. If you have one, write it here by day from the sign-up.
 # [schedules.drip]
@@ -62,10 +68,13 @@ _OWN_HOUR = """# at = "09:00"  # the person's own time, on days after the first\
 
 
 def starter_config(folder: Path, files: Sequence[Origin]) -> str:
-    with tempfile.TemporaryDirectory() as scratch:
-        with Workspace(Path(scratch, "draft")).open(write=True) as store:
-            draft = draft_of(store, folder, files)
-        habits, horizon, window, experiments, streams = _read_the_firm(folder, draft, Path(scratch))
+    share = usual_share(files)
+    while True:
+        try:
+            draft, (habits, horizon, window, experiments, streams) = _look(folder, files, share)
+            break
+        except _SampleTooSmall as small:
+            share = min(share * small.factor, 1)
     has_funnel = bool(habits.flow or not streams)
     if (
         has_funnel and not habits.flow
@@ -100,12 +109,15 @@ def starter_config(folder: Path, files: Sequence[Origin]) -> str:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """The real ingest will say what needs saying."""
-    level = log.level
-    log.setLevel(logging.ERROR)
+
+    def silence(_: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(silence)
     try:
         yield
     finally:
-        log.setLevel(level)
+        log.removeFilter(silence)
 
 
 class _Firm(NamedTuple):
@@ -118,30 +130,71 @@ class _Firm(NamedTuple):
     streams: Sequence[ProposedStream] = ()
 
 
-def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> _Firm:
+class _SampleTooSmall(Exception):
+    def __init__(self, factor: float) -> None:
+        self.factor = factor
+
+
+def _look(folder: Path, files: Sequence[Origin], share: float) -> tuple[Draft, _Firm]:
+    """Return what that share of the people shows."""
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Workspace(Path(scratch, "draft")).open(write=True) as store,
+    ):
+        sample = sample_of(store, files, share)
+        draft = draft_of(store, folder, {each.origin: each.names for each in sample})
+        return draft, _read_the_firm(folder, draft, sample, Path(scratch))
+
+
+def _check_sample(logs: Logs, sample: Sequence[Sampled]) -> None:
+    """Raise `_SampleTooSmall` unless it has enough new sign-ups, and all the mail of each."""
+    whole = {each.origin.name for each in sample if each.is_whole}
+    if len(whole) == len(sample):
+        return
+    has_paths = logs.vocabulary.filter(pl.col("event").is_in(["signup", *SENDS]))["load_id"]
+    if any(load.path in whole and load.id in has_paths for load in logs.loads):
+        raise _SampleTooSmall(math.inf)
+    if 0 < logs.ingested.consumers < _LEAST_PATHS:
+        raise _SampleTooSmall(2 * _LEAST_PATHS / logs.ingested.consumers)
+
+
+def _read_the_firm(folder: Path, draft: Draft, sample: Sequence[Sampled], scratch: Path) -> _Firm:
     """A few people, or files that cannot be read yet, show nothing."""
     arms = splits.arm_columns(dict.fromkeys(draft.campaign.headers))
     arms += [
         name for name in splits.PROVIDERS_ARMS if draft.campaign.has_records and name not in arms
     ]
+    actions = splits.action_columns(draft.campaign.headers, draft.campaign.has_records)
     settings, place = scratch / CONFIG_NAME, Workspace(scratch / "trial")
-    settings.write_text("\n".join([*draft.sources, splits.asking_for(arms)]), encoding="utf-8")
+    settings.write_text(
+        "\n".join([*draft.sources, splits.asking_for([*arms, *actions])]), encoding="utf-8"
+    )
     try:
         with _quietly():
-            ingest_files(place, [folder], settings)
+            ingest_files(place, [folder], settings, found=[each.origin for each in sample])
     except CfoError:
         return _Firm(Habits())
     with place.open() as store:
         logs = Logs(store)
-        queries = "days/label_sends", "days/cohorts", "days/repeat_buyers", "days/arm_values"
+        _check_sample(logs, sample)
+        queries = (
+            "days/label_sends",
+            "days/cohorts",
+            "days/repeat_buyers",
+            "days/arm_values",
+            "days/action_variants",
+        )
         has_paths = logs.ingested.consumers >= tuning.LEAST_PEOPLE
         if (
             not has_paths
             and logs.tallies["consumers"]["ended_before_first_send"] < tuning.LEAST_PEOPLE
         ):
             return _Firm(Habits())
-        parts = logs.map_parts(lambda part: [part.frame(q, arm_columns=arms) for q in queries])
-        sends, cohorts, buyers, values = (pl.concat(each) for each in zip(*parts, strict=True))
+        given = {"arm_columns": arms, "action_columns": actions}
+        parts = logs.map_parts(lambda part: [part.frame(query, **given) for query in queries])
+        sends, cohorts, buyers, values, variants = map(pl.concat, zip(*parts, strict=True))
+        tests = [splits.proposed_experiments(values)]
+        tests += [splits.proposed_action_tests(actions[0], variants)] if actions else []
         labels = label_habits(logs)
         # A list that was loaded on one date meets each campaign on one day of its path, like a drip.
         one_offs = labels.filter("is_one_off")["label"]
@@ -149,7 +202,7 @@ def _read_the_firm(folder: Path, draft: Draft, scratch: Path) -> _Firm:
         known = {first_tag(label) for label in (campaigns if has_paths else labels["label"])}
         habits = habits_of(sends, cohorts, known) if logs.context.first_send else Habits()
         streams = streams_of(logs, labels, [*habits.newsletters, *habits.triggered], habits.flow)
-        firm = _Firm(habits, experiments=splits.proposed_experiments(values), streams=streams)
+        firm = _Firm(habits, experiments="\n".join(filter(None, tests)), streams=streams)
         if not has_paths:
             return firm
         horizon, line = _horizon(logs, habits, cohorts["start_date"][0])

@@ -6,7 +6,7 @@ create or replace temp table order_rows as
 with stored as (
     select consumer_id, word_id, occurred_at, reference, amount, refunded, currency, amount_problem, details
     from events
-    where problem is null
+    where problem is null and list_position($order_names::varchar[], name) is not null  -- The scan can use this.
     union all by name
     from loose_changes
 ),

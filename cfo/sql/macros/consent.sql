@@ -28,6 +28,19 @@ create temp macro field_answers(objects) as flatten(flatten([[
         and not regexp_matches(key, '(?i)(address|id|name|url)$')
 ] for fields in objects if fields is not null]));
 
+-- The keys of a provider's record that speak of consent and have a value, and the values that say no.
+-- They matter only if the record is not understood, so plain mail and purchases are not searched.
+create temp macro mentions_of_consent(event, record) as case
+    when not regexp_matches(coalesce(event, ''), '(?i)^(e?mail )?(sen[dt]|processed|accepted|deliver|receiv|open|click|bounce|purchase|placed order)')
+    then present([
+        {'role': 'mention', 'header': regexp_replace(regexp_extract(text, '\w[\w .]*'), '\d+', '#', 'g'), 'value': ''}
+        for text in list_sort(list_distinct(regexp_extract_all(record,
+            '(?i)"[\w .$]{0,30}(consent|unsub|subscribed|opt(ed)?.?(in|out)|suppress|accepts?.?(email.?)?marketing|do.?not.?(e?mail|contact))[\w .]{0,30}\\?"\s*:\s*[^n\s]'
+            || '|:\s*\\?"[\w .]{0,20}(unsubscribe|opt(ed)?.?out|suppressed)[\w .]{0,20}\\?"'
+        )))
+    ])
+end;
+
 -- When a row's answers were given: the latest of its times. Null if one of them cannot be read.
 create temp macro answered_at(cells, times, occurred_at) as invoke(
     lambda read: if(list_count(read) < list_count([given(trimmed(cell)) for cell in cells]), null, greatest(list_max(read), occurred_at)),

@@ -50,3 +50,7 @@ create temp macro shard_of(id) as ((hash(id) >> 32) & 63)::utinyint;
 -- What joins an event to its row of the vocabulary. It is never stored, since DuckDB's hash may change.
 create temp macro wording_of(name, statuses, kind, is_test, is_other_channel, is_unsubscribe_link, answers) as
     hash(name, statuses, kind, is_test, is_other_channel, is_unsubscribe_link, answers);
+
+-- Whether a name is among this share of all names. A row with none is kept. The bits are as for shard_of.
+create temp macro is_sampled(cell, share) as
+    case when cell <> '' then ((hash(lower(trimmed(cell))) >> 32) & 65535) < 65536 * share else true end;

@@ -21,3 +21,7 @@ create temp macro bare_address(text) as
 
 create temp macro member(object, key) as
     object::json -> ('/' || replace(replace(key, '~', '~0'), '/', '~1'));
+
+-- An id, whether it stands alone, in an object, or at the end of a global id such as gid://shopify/Order/7.
+create temp macro id_in(value) as
+    invoke(lambda text: if(prefix(text, '{'), try_cast(text as json) ->> '$.id', regexp_replace(text, '^gid://.*/', '')), value);

@@ -23,7 +23,7 @@ create temp macro kind_of(cells, captured) as invoke(lambda text: case
     when regexp_matches(text, 'refund|\breturn(ed)?\b|credit.?(note|memo)|\|credit\||charge.?back|reversal') then 'refund'
     when regexp_matches(text, '\|((pre.?)?auth(ori[sz]ation)?|hold|cart)\||\|quote|draft') and not contains(text, 'shopify_draft')
         or lower(trim(captured)) in ('false', 'no', '0') then 'hold'
-    when regexp_matches(text, 'renew|re.?bill') and not regexp_matches(text, '(non|not|no).?renew|manual') then 'renewal'
+    when regexp_matches(text, 'renew|re.?bill|subscription.?cycle') and not regexp_matches(text, '(non|not|no).?renew|manual') then 'renewal'
     when regexp_matches(text, 'recurr|subscription') and not regexp_matches(text, '(non|not).?recurr|create|first') then 'recurring'
 end, '|' || lower(array_to_string(cells::varchar[], '|')) || '|');
 

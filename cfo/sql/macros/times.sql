@@ -6,7 +6,9 @@ create temp macro is_plain_iso(text) as
         when strlen(text) = 20 then text like '____-__-_____:__:__Z'
         when strlen(text) = 19 then text like '____-__-_____:__:__'
         when strlen(text) = 24 then text like '____-__-_____:__:__.___Z'
-        else false
+        when strlen(text) = 26 then text glob '????-??-?????:??:??.[0-9][0-9][0-9][0-9][0-9][0-9]'
+        when strlen(text) = 25 then text like '____-__-_____:__:__+00:00'
+        else text glob '????-??-?????:??:??.*' and regexp_matches(text[21:], '^\d+(Z|\+00:00)?$')
     end;
 
 -- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5, where the offset says it all.
@@ -130,7 +132,7 @@ create temp macro in_utc(time, named_zone, zone, time_of_day) as invoke(
 );
 
 create temp macro plain_instant(text, zone, time_of_day) as
-    in_utc(try_cast(text as timestamp), if(suffix(text, 'Z'), 'Z', ''), zone, time_of_day);
+    in_utc(try_cast(text as timestamp), if(suffix(text, 'Z') or suffix(text, '+00:00'), 'Z', ''), zone, time_of_day);
 
 create temp macro instant(cell, zone, time_of_day, date_order) as invoke(lambda written: case
     when is_plain_iso(written) then plain_instant(written, zone, time_of_day)

@@ -1,11 +1,11 @@
--- One row: what a file's first amounts say about its decimal mark.
+-- One row: what a file's first $most amounts say about its decimal mark.
 -- $has_numbers: whether the format stores numbers as such, which have no thousands marks.
 -- reads: amount_cells
 with texts as materialized (
     select coalesce(amount, refunded) as text, given(currency) as named
     from amount_cells
     where text is not null
-    limit 20000
+    limit $most
 ),
 
 symbols as (

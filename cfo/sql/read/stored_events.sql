@@ -8,7 +8,7 @@ select * replace (
 )
 from read_parquet($files, union_by_name = true, hive_partitioning = false)
 where ($shards is null or shard_of(consumer_id) between ($shards::integer[])[1] and ($shards::integer[])[2])
-    and ($event_names is null or name in $event_names::varchar[]);
+    and ($event_names is null or list_position($event_names::varchar[], name) is not null);
 
 create temp view unmarked_events as
 select * exclude (said) replace (

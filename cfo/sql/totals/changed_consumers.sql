@@ -1,12 +1,10 @@
 -- Grain: one row per consumer whose days may differ from those in the totals, under their id before
--- and after any new link. The events are those of the new loads. A new consumer counts as settled,
+-- and after any new link. `stirred` is of the new loads. A new consumer counts as settled,
 -- and so does everyone while the log's last date has $stood_still.
--- reads: stored_events, old_names, new_names
+-- reads: stirred, old_names, new_names
 -- stored: provisional_consumers
 with touched (name) as (
-    select consumer_id from stored_events where problem is null
-    union
-    select alias from stored_events where alias is not null
+    select consumer_id from stirred
     union
     select name from (select name, person, is_shared from new_names except select name, person, is_shared from old_names)
     union

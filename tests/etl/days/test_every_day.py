@@ -76,7 +76,7 @@ def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monke
     assert cfo.ingest("logs").rows_read == len(ROWS) + 100
     again = cfo.ingest(["logs", "logs/a.csv"])
     assert (again.files_read, again.files_unchanged) == (0, 2)
-    assert list(Path("cfo-work/events").glob("*/shard=*"))
+    assert list(Path("cfo-work/events").glob("**/shard=*"))
     assert tables("cfo-work") == tables("whole-work")
     Path("logs/a.csv").unlink()
     assert cfo.ingest("logs", rebuild=True).rows_read == len(ROWS) - 2000
@@ -136,7 +136,7 @@ def consumers():
 
 
 def test_a_kill_at_any_stage_leaves_the_workspace_as_it_was_or_complete(growing):
-    for sign in ("events/load-1?*", "events/load-*/shard=63/*", "cfo.duckdb.wal"):
+    for sign in ("events/load-1?*", "events/load-*/by-4/shard=60/*", "cfo.duckdb.wal"):
         with subprocess.Popen([*COMMAND, "ingest", "logs"], stdout=subprocess.DEVNULL) as process:
             while process.poll() is None and not list(Path("cfo-work").glob(sign)):
                 time.sleep(0.002)

@@ -159,3 +159,9 @@ def test_a_password_with_the_marks_of_a_query_works_and_is_never_shown(
     with pytest.raises(cfo.CfoError, match="& as %26") as caught:
         cfo.ingest()
     assert "second" not in str(caught.value)
+
+
+def test_a_query_whose_event_column_is_not_recognised_says_so(events):
+    settings("select consumer_id, timestamp, event as what_happened from events", more="")
+    with pytest.raises(cfo.CfoError, match=r"recognised as the event.*what_happened"):
+        cfo.ingest()

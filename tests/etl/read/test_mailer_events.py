@@ -12,11 +12,13 @@ import pytest
 
 import cfo
 from cfo.base.errors import CfoError
+from cfo.base.http import client_for
 from cfo.base.settings.campaign import Delivery
 from cfo.base.settings.text import parse_config
 from cfo.etl.read.connectors.spool import Spool
-from cfo.mailers import klaviyo_events, mailer_for
-from tests.helpers import SHARED, needs_shared
+from cfo.mailers import klaviyo_pages, mailer_for
+from cfo.mailers.caller import Caller
+from tests.helpers import SHARED, needs_shared, write
 
 KEY = "pk_secret_123"
 START = datetime.datetime(2025, 3, 3, 10, tzinfo=datetime.UTC)
@@ -25,9 +27,17 @@ START = datetime.datetime(2025, 3, 3, 10, tzinfo=datetime.UTC)
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         fake, query = self.server, dict(parse_qsl(urlsplit(self.path).query))
-        if self.path.startswith("/api/metrics"):
+        path = urlsplit(self.path).path
+        if path != "/api/events":
+            fake.other_requests.append((path, query, dict(self.headers)))
+            if status := fake.other_faults.pop(path, None):
+                return self.answer(status, {}, {"Retry-After": "0"})
+        if path == "/api/metrics":
             listed = list({each[3][0]["id"]: each[3][0] for each in fake.events}.values())
             return self.answer(200 if fake.lists_metrics else 403, {"data": listed, "links": {}})
+        if path != "/api/events":
+            listed = fake.people(path, query.get("filter"))
+            return self.answer(200 if fake.reads_profiles else 403, {"data": listed, "links": {}})
         fake.requests.append((query, dict(self.headers)))
         if status := fake.faults.pop(len(fake.requests), None):
             headers = {"Retry-After": "0", "Location": f"{fake.url}/elsewhere"}
@@ -76,6 +86,29 @@ class Klaviyo(HTTPServer):
         self.url = self.link_root = f"http://127.0.0.1:{self.server_port}"
         self.events, self.requests, self.mailed, self.faults = [], [], [], {}
         self.count = self.hour = self.lists_metrics = 0
+        self.other_requests, self.other_faults, self.reads_profiles = [], {}, True
+        self.members, self.suppressions = {}, {}
+
+    def people(self, path, wanted):
+        """`members` has each list's people and `suppressions` each kind's, with their hours."""
+        if path == "/api/lists":
+            return [{"type": "list", "id": n, "attributes": {"name": n}} for n in self.members]
+        field, since = re.fullmatch(r"greater-or-equal\((.*),(.*)\)", wanted).groups()
+        is_of_list = field == "joined_group_at"
+        kind = path.split("/")[3] if is_of_list else field.split(".")[-2]
+        found = []
+        for who, hour in (self.members if is_of_list else self.suppressions).get(kind, {}).items():
+            at = START + datetime.timedelta(hours=hour)
+            marketing = {"consent": "SUBSCRIBED", "can_receive_email_marketing": True}
+            own = {"email": f"{who}@example.com", "created": "2020-01-01T00:00:00+00:00"}
+            if is_of_list:
+                own["joined_group_at"] = at.isoformat()
+            else:
+                marketing[kind] = [{"reason": "USER_SUPPRESSED", "timestamp": at.isoformat()}]
+            own["subscriptions"] = {"email": {"marketing": marketing}}
+            if at >= datetime.datetime.fromisoformat(since):
+                found.append({"type": "profile", "id": f"P-{who}", "attributes": own})
+        return found
 
     def add(self, hour, who, metric, **properties):
         self.count += 1
@@ -93,10 +126,10 @@ class Klaviyo(HTTPServer):
         }
         self.events.append((at, self.count, event, included))
 
-    def configure(self, top="", source="", delivery=""):
+    def configure(self, top="", source='events.signup = "Subscribed to List"', delivery=""):
         Path("cfo.toml").write_text(
             f'{top}\n[types]\nwelcome = "welcome"\n[[sources]]\nmailer = "klaviyo"\n'
-            f'events.signup = "Subscribed to List"\n{source}\n'
+            f"{source}\n"
             f'[delivery]\nmailer = "klaviyo"\nurl = "{self.url}"\nkey = "$KEY"\n{delivery}\n'
         )
 
@@ -105,7 +138,8 @@ class Klaviyo(HTTPServer):
 
     def pages(self):
         mailer = mailer_for(Delivery(mailer="klaviyo", url=self.url, key="$KEY"))
-        return list(klaviyo_events.pages(mailer, 0))
+        with client_for(self.url) as client:
+            return list(klaviyo_pages.events(Caller(mailer, client, "read"), 0))
 
 
 @pytest.fixture
@@ -151,12 +185,12 @@ def test_passing_errors_are_retried(fake):
 
 
 @pytest.mark.parametrize(
-    ("status", "told"), [(401, "refused the key"), (302, "redirects"), (400, "answered 400")]
+    ("status", "told"), [(401, "refused the key"), (302, "redirect"), (400, "answered HTTP 400")]
 )
 def test_a_refusal_is_one_message_without_the_key(fake, status, told):
     fake.faults = {1: status}
     with pytest.raises(CfoError, match=told) as raised:
-        fake.pages()
+        cfo.ingest()
     assert KEY not in str(raised.value)
     assert len(fake.requests) == 1
 
@@ -232,7 +266,7 @@ def test_opt_outs_are_not_lost_in_silence(fake):
     fake.events.pop()
     fake.add(98, "cyd", "Unsubscribed from Email Marketing")
     fake.requests.clear()
-    fake.configure("since = 2025-03-05", 'type = "Campaign Name"')
+    fake.configure("since = 2025-03-05", 'type = "Campaign Name"\nevents.signup = "Subscribed*"')
     with pytest.raises(CfoError, match="1 opt-outs"):
         cfo.ingest()
     assert "2025-03-01T00:00:00Z" in fake.requests[0][0]["filter"]
@@ -277,3 +311,75 @@ def test_a_fetch_that_broke_off_after_one_metric_loses_nothing_of_the_next(fake)
     with pytest.raises(CfoError, match="503"):
         cfo.ingest()
     assert cfo.ingest().rows_read == 6
+
+
+def test_a_limit_on_the_list_of_metrics_is_waited_out(fake):
+    fake.lists_metrics, fake.other_faults = True, {"/api/metrics": 429}
+    fake.add(2, "ana", "Viewed Product")
+    assert cfo.ingest().rows_read == 6
+    assert all("metric_id" in query["filter"] for query, _ in fake.requests)
+
+
+def starts():
+    people = cfo.table("people").sort("consumer_id")
+    return {who[:3]: start.day for who, start in people.select("consumer_id", "start").rows()}
+
+
+def test_a_key_alone_gives_signups_and_suppressions(fake):
+    fake.lists_metrics = True
+    fake.members = {"News": {"ana": 0, "bob": 48}, "cfo_holdout_all": {"eve": 0}}
+    fake.suppressions = {"suppression": {"bob": -9000}, "list_suppressions": {}}
+    fake.configure(source="")
+    first = cfo.ingest()
+    assert (starts(), sum(first.barred.values())) == ({"ana": 3, "bob": 5}, 1)
+    assert cfo.ingest().rows_read == first.rows_read == 6
+
+    fake.members["News"]["cyd"], fake.members["Old"] = 96, {"dee": 24}
+    fake.suppressions["list_suppressions"]["ana"] = 98
+    fake.other_requests.clear()
+    later = cfo.ingest()
+    assert starts() == {"ana": 3, "bob": 5, "cyd": 7, "dee": 4}
+    assert (later.rows_read, sum(later.barred.values())) == (9, 2)
+    from_the_start = [path for path, query, _ in fake.other_requests if "1970" in str(query)]
+    assert from_the_start == ["/api/lists/Old/profiles"]
+
+
+def test_lists_are_signups_only_where_named_or_where_no_log_has_any(fake):
+    fake.members = {"News": {"ana": 0}, "Staff": {"bob": 48}}
+    write("logs/signups.csv", "email,signed_up_at\ncyd@example.com,2025-03-07 10:00\n")
+    fake.configure(source="")
+    cfo.ingest("logs", config="cfo.toml")
+    assert starts() == {"cyd": 7}
+    fake.configure(source='lists = "news"')
+    cfo.ingest("logs", config="cfo.toml")
+    assert starts() == {"ana": 3, "cyd": 7}
+    fake.configure(source='lists = "Olds"')
+    with pytest.raises(CfoError, match="no list 'Olds'"):
+        cfo.ingest("logs", config="cfo.toml")
+
+
+def test_a_key_that_may_not_read_profiles_works_and_is_doubted(fake):
+    fake.reads_profiles = False
+    assert any("did not give its profiles" in each for each in cfo.ingest().doubts)
+    fake.reads_profiles, fake.suppressions = True, {"suppression": {"ana": -9000}}
+    result = cfo.ingest()
+    assert not any("did not give its profiles" in each for each in result.doubts)
+    assert sum(result.barred.values()) == 1
+
+
+@needs_shared
+def test_the_requests_for_people_match_the_specification(fake):
+    from openapi_core import Config, OpenAPI
+    from openapi_core.testing import MockRequest
+
+    fake.members = {"News": {"ana": 0}}
+    fake.configure(source="")
+    cfo.ingest()
+    spec = json.loads((SHARED / "providers/specs/klaviyo-lists.json").read_text())
+    api = OpenAPI.from_dict(spec, config=Config(spec_validator_cls=None))
+    asked = [each for each in fake.other_requests if each[0] != "/api/metrics"]
+    assert len(asked) == 4
+    for path, query, headers in asked:
+        api.validate_request(
+            MockRequest("https://a.klaviyo.com", "get", path, args=query, headers=headers)
+        )

@@ -71,15 +71,21 @@ def test_renewals_and_refunds_among_the_orders():
                 who,
                 delay,
                 id=f"in_{who}{delay}",
-                amount_paid=900,
-                billing_reason="subscription_cycle",
+                amount_paid=cents,
+                billing_reason=f"subscription_{reason}",
             )
-            for who, delay in (("billed", -30 * 86400), ("billed", 0), ("first", 0))
+            for who, delay, cents, reason in (
+                ("billed", -30 * 86400, 900, "create"),
+                ("billed", 0, 900, "cycle"),
+                ("first", -3600, 0, "create"),
+                ("first", 0, 900, "cycle"),
+                ("cycle", 0, 900, "cycle"),
+            )
         ],
     }
-    result = ingest("old unseen trial plan back part billed first", files, AMOUNTS)
+    result = ingest("old unseen trial plan back part billed first cycle", files, AMOUNTS)
     assert paid() == {"trial": 25, "plan": 30, "part": 25, "first": 9}
-    assert result.left_out["renewal"] == 3
+    assert result.left_out["renewal"] == 4
     assert may_mail() == {"back"}
 
 

@@ -10,7 +10,7 @@ from tests.helpers import ROOT, SHARED, needs_shared, write
 NINE = 1740992400  # on 3 March 2025
 
 
-def with_recipe(name, files):
+def with_recipe(name, files, more=""):
     for file, content in files.items():
         write(
             f"logs/{file}",
@@ -18,7 +18,7 @@ def with_recipe(name, files):
         )
     text = (recipes.FOLDER / f"{name}.toml").read_text()
     assert f"recipes/{name}.toml)" in (ROOT / "docs/recipes.md").read_text()
-    write("logs/cfo.toml", text)
+    write("logs/cfo.toml", more + text)
     result = cfo.ingest("logs")
     return cfo.table("days").select("consumer_id", "action", "outcome").rows(), result
 
@@ -126,15 +126,25 @@ def test_a_query_reads_its_files_only_and_its_errors_name_it(query, message):
         cfo.ingest("logs")
 
 
-def test_an_account_converts_its_first_sign_up_whoever_pays():
+def test_an_account_converts_its_first_sign_up_whoever_pays_or_uses_the_product():
     users = "email,account_id,signed_up_at\n" + "".join(
         f"{who}@x.io,{account},2025-03-0{day} 09:00:00\n"
         for who, account, day in (("ann", 1, 3), ("boss", 1, 4), ("cy", 2, 4))
     )
     payments = "payment_id,account_id,payer,paid_at,amount\np1,1,boss@x.io,2025-03-04 12:00:00,90\n"
-    days, _ = with_recipe("accounts", {"users.csv": users, "payments.csv": payments})
+    product = "email,timestamp,event\nBoss@x.io,2025-03-04 10:00:00,project_created\n"
+    files = {"users.csv": users, "payments.csv": payments, "product_events.csv": product}
+    days, result = with_recipe("accounts", files, 'signals.active = "project_created"\n')
+    assert (result.rows_used, result.left_out) == (4, {})  # The signal lies on the account's path.
     assert days == [
         ("ann@x.io", "none", "ignore"),
         ("ann@x.io", "none", "convert"),
         ("cy@x.io", "none", "ignore"),
     ]
+
+
+def test_a_header_that_no_recipe_is_for_gets_none():
+    write("logs/mail.csv", "Empfänger,Zeitstempel,Ereignis\nann,2025-03-03,gesendet\n")
+    with pytest.raises(cfo.CfoError, match="no column could be recognised") as raised:
+        cfo.ingest("logs")
+    assert "nearest recipe" not in str(raised.value)

@@ -32,6 +32,7 @@ class Origin:
     make: Callable[[Path], Path] | None = None  # writes it into a folder, unless it is a file
     size: int | None = None  # unknown for a query's result
     is_live: bool = False  # a database or a mailer, which can be asked for all its rows again
+    export: str | None = None  # Its content is then a table of that provider's rows.
 
     def fetch(self, scratch: Path) -> Path:
         return self.make(scratch) if self.make else Path(self.name)

@@ -44,13 +44,17 @@ def _is_an_event(record: Record) -> bool:
     return bool(candidates(dict.fromkeys([*record, *inner], ""), "consumer"))
 
 
-def envelope_of(sample: list[Record]) -> str | None:
+def envelope_of(sample: list[Record], with_objects: bool) -> str | None:
     """The JSON path one step further in, or None if these are the records."""
-    wrapped = [record for record in sample if not recognise([record]) and not _is_an_event(record)]
+    wrapped = [
+        record
+        for record in sample
+        if not recognise([record], with_objects) and not _is_an_event(record)
+    ]
     wrapped += [record for record in sample if "TopicArn" in record]  # SNS carries anyone's events
     found = [keys for keys in _PAYLOADS if any(_is_json(_at(record, keys)) for record in wrapped)]
     # Beside a shop's orders, a list in another record is part of that record.
-    if not found and all(export.reports != "orders" for export in recognise(sample)):
+    if not found and all(export.reports != "orders" for export in recognise(sample, with_objects)):
         lists = [each for record in wrapped for each in _lists(record)]
         found = list({keys for keys, has_any in lists if has_any} or {keys for keys, _ in lists})
         found = found if len(found) == 1 else []

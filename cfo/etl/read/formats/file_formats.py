@@ -7,6 +7,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 
 import duckdb
@@ -32,10 +33,11 @@ from cfo.etl.read.formats import block_list, json_files, spreadsheets
 from cfo.etl.read.formats.envelopes import envelope_of
 from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import candidates, told_by_name
-from cfo.etl.read.meaning.providers import recognise
+from cfo.etl.read.meaning.providers import export_named, recognise
 from cfo.store.database import Store
 
 _MOST_ENVELOPES, _SAMPLE_RECORDS = 4, 50  # the first as in read/json_unwrapped.sql
+_SAMPLE_BYTES = 2 << 20  # A page of an API has a thousand events by itself.
 
 
 @contextmanager
@@ -46,6 +48,9 @@ def open_file(
     source = source or sources_for(config, origin.name)[0]
     with about(origin.name), tempfile.TemporaryDirectory(dir=store.scratch) as scratch:
         path = origin.fetch(Path(scratch))
+        if origin.export:
+            yield _open_provider_rows(store, path, origin.export)
+            return
         try:
             head(path, 1)
         except OSError as error:
@@ -63,9 +68,7 @@ def open_file(
             if is_note:
                 log.info(f"{origin.name} was passed over, as it reads like a note.")
             encoding = source.encoding or config.encoding
-            opened = (
-                None if is_note else _open(store, path, Path(scratch), encoding, source.sheet, kind)
-            )
+            opened = None if is_note else _open(store, path, Path(scratch), encoding, source, kind)
             if opened:
                 opened.fetched = path
             yield opened
@@ -92,7 +95,7 @@ def _open(
     path: Path,
     scratch: Path,
     encoding: str | None,
-    sheet: str | None,
+    source: Source,
     list_kind: str | None,
 ) -> Opened | None:
     path = gunzipped(path, scratch)
@@ -100,12 +103,13 @@ def _open(
         return _open_parquet(store, path)
     is_workbook = head(path, 4) in spreadsheets.MAGIC
     text = plain_text(
-        spreadsheets.to_csv(path, scratch, sheet) if is_workbook else path, scratch, encoding
+        spreadsheets.to_csv(path, scratch, source.sheet) if is_workbook else path, scratch, encoding
     )
     if not any(chunk.strip() for chunk in chunks(text.path)):
         return None
     if json_files.looks_like_json(text.path):
-        opened = _open_json(store, text.path, scratch)
+        is_described = bool(source.event or source.every_row or source.query)
+        opened = _open_json(store, text.path, scratch, with_objects=not is_described)
     else:
         opened = _open_list(store, text.path, scratch, list_kind) if list_kind else None
         opened = opened or _open_delimited(store, text.path, "Excel" if is_workbook else "CSV")
@@ -130,6 +134,11 @@ def _open_parquet(store: Store, path: Path) -> Opened:
         "parquet_rows", *as_text, duckdb.SQLExpression("row_number() over ()").alias("row")
     )
     return Opened(rows.given(cells=cells), "Parquet", path, tuple(headers))
+
+
+def _open_provider_rows(store: Store, path: Path, export: str) -> Opened:
+    rows = store.sql.given(cells=sql.parquet(path))
+    return Opened(rows, export, path, export=export_named(export), fetched=path)
 
 
 def _open_list(store: Store, path: Path, scratch: Path, kind: str) -> Opened | None:
@@ -169,7 +178,7 @@ def _open_delimited(
     return Opened(rows, format, path, dialect.columns, dialect)
 
 
-def _open_json(store: Store, path: Path, scratch: Path) -> Opened | None:
+def _open_json(store: Store, path: Path, scratch: Path, with_objects: bool) -> Opened | None:
     layout, broken = json_files.find_layout(store, path)
     rows, envelopes = (
         json_files.in_batches(json_files.values(store, path, layout), path, scratch),
@@ -178,13 +187,14 @@ def _open_json(store: Store, path: Path, scratch: Path) -> Opened | None:
     while True:
         # Through json(), since DuckDB forgives a trailing comma and Python does not.
         texts = sql.select("json_records", FunctionExpression("json", ColumnExpression("record")))
+        first = [text for (text,) in rows.run("read/sample", sampled=texts, most=_SAMPLE_RECORDS)]
+        before = accumulate(map(len, first), initial=0)
         sample = [
-            json.loads(text)
-            for (text,) in rows.run("read/sample", sampled=texts, most=_SAMPLE_RECORDS)
+            json.loads(t) for t, size in zip(first, before, strict=False) if size < _SAMPLE_BYTES
         ]
         if not sample:
             return None
-        exports, envelope = recognise(sample), envelope_of(sample)
+        exports, envelope = recognise(sample, with_objects), envelope_of(sample, with_objects)
         if not envelope or len(envelopes) == _MOST_ENVELOPES:
             break
         envelopes.append(envelope)

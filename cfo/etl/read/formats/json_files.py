@@ -62,9 +62,12 @@ def check_nesting(path: Path, per_line: bool) -> None:
     """Count the brackets outside strings. `per_line`, a broken line does not affect the next."""
     depth, quotes, lines, carried = 0, 0, 1, b""
     for chunk in chunks(path):
-        text = (carried + chunk).replace(b"\\\\", b"")
-        carried = b"\\" * text.endswith(b"\\")
-        marks = np.frombuffer(text.replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
+        text, carried = carried + chunk, b""
+        if b"\\" in text:
+            text = text.replace(b"\\\\", b"")
+            text, carried = text.replace(b'\\"', b""), b"\\" * text.endswith(b"\\")
+        # Most marks are the quotes of strings with no bracket in them.
+        marks = np.frombuffer(text.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
         if not len(marks):
             continue
         breaks = marks == ord("\n")

@@ -64,15 +64,14 @@ class Opened:
         """The file's own headers, each with whether its first values are addresses or other ids."""
         if self.export:
             return None
-        return {
-            name: ""
-            if not filled
-            else "email"
-            if 2 * self._count(name, "addresses") > filled
-            else "id"
-            for name in self.cells
-            for filled in [self._count(name, "filled")]
-        }
+        return {name: self.kind_of_names(name) for name in self.cells}
+
+    def kind_of_names(self, header: str) -> str:
+        """Return "email" or "id" for what the column's first values are, or "" if it has none."""
+        header = header if header in self.cells else header.partition("|")[0]
+        if header not in self.cells or not (filled := self._count(header, "filled")):
+            return ""
+        return "email" if 2 * self._count(header, "addresses") > filled else "id"
 
     @property
     def with_opt_outs(self) -> list[str]:

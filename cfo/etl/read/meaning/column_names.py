@@ -45,6 +45,7 @@ USUAL_NAMES = {
         "amount_cents total_cents price_cents amount_in_cents",
         "line_total line_amount price value",
         "unit_price item_price net_total net_amount",
+        "amount_paid paid_amount total_paid",
     ),
     "refunded": (
         "refunded_amount amount_refunded refund_amount total_refunded refunded_cents "
@@ -52,6 +53,11 @@ USUAL_NAMES = {
     ),
     "url": ("url link link_url clicked_url href",),
 }
+# These name the event only in a table that says in no other way what its rows are.
+MAY_BE_EVENT = ("metric metric_name", "type", "action_type", "action_name activity_name")
+# In a warehouse, the name of one email of a campaign.
+STEP = "action_name"
+PAID_AT = "paid_at paid_on paid_date date_paid payment_date"
 # Every column with one of these names counts.
 EVERY_ONE = {
     "machine": "machine sg_machine_open machine_open is_machine is_machine_open is_bot bot bot_click "
@@ -59,7 +65,8 @@ EVERY_ONE = {
     "filtered_event is_filtered is_filtered_event machine_opened machine_click bot_open is_bot_open "
     "bot_activity is_robot mpp mpp_open apple_mpp proxy_open is_proxy_open is_prefetch non_human",
     "status": "status order_status financial_status payment_status delivery_status email_status "
-    "message_status subscription_status order_state bounce_type bounce_category",
+    "message_status subscription_status order_state bounce_type bounce_category "
+    "display_financial_status",
     "channel": "channel message_channel delivery_channel",
     "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
     "test": "test is_test test_order is_test_order test_mode",

@@ -7,6 +7,10 @@ from cfo.base.settings.sources import Source
 from cfo.etl.read.meaning.column_names import (
     EVERY_ONE,
     FLAGS,
+    MAY_BE_EVENT,
+    PAID_AT,
+    STEP,
+    TIME_OF,
     USUAL_NAMES,
     Unplaced,
     candidates,
@@ -65,12 +69,14 @@ def mapping_of_records(
 
 def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> list[Mapping]:
     """What cfo.toml leaves open comes from the provider, or else from the usual names."""
-    known = None if source.event or source.every_row else recognised_table(columns, path)
+    provider = recognised_table(columns, path)
+    known = None if source.event or source.every_row else provider
     if known and known.is_lookup:
         return []
     stated = {key: value for key, value in source if value is not None}
     usual = dict(Mapping(files=[], **known.mapping) if known else Mapping(files=[]))
     usual = {key: _present(columns, key, value) for key, value in usual.items()}
+    usual["words"] = provider.mapping.get("words", {}) if provider else {}
     mapping = _with_roles(columns, Mapping.model_construct(**usual | stated), path)
     if mapping.event or mapping.every_row:
         placed = [mapping]
@@ -121,11 +127,19 @@ def _with_roles(columns: Columns, given: Mapping, path: str) -> Mapping:
     for role in ("type", "message"):
         if getattr(given, role) is None:
             found[role] = list(filter(None, [only(candidates(columns, role), role)]))
-    for column in named(columns, "type")[:1]:
-        if event or given.every_row in ("sent", "delivered", "open", "click"):
-            found["type"] = found.get("type") or [column] * (column != event)
-        elif not given.every_row and not event_by_file_name(path):
-            event = column
+    if not (event or given.every_row or event_by_file_name(path)):
+        is_timed = any(times_of(columns, each) for each in TIME_OF) or named(columns, PAID_AT)
+        lines = ["type"] if is_timed else MAY_BE_EVENT
+        event = next((column for line in lines for column in named(columns, line)), None)
+    if (
+        event
+        or given.every_row in ("sent", "delivered", "open", "click")
+        or times_of(columns, "sent")
+    ):
+        steps = [column for column in named(columns, STEP) if column != event]
+        found["type"] = [*steps, *(found.get("type") or ())]
+    if event or given.every_row in ("sent", "delivered", "open", "click"):
+        found["type"] = found["type"] or [c for c in named(columns, "type")[:1] if c != event]
     for role in ROLES:
         if (names := getattr(given, role)) is not None:
             found[role] = [configured(columns, name, role) for name in names]

@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings.sources import Consent, Source
-from cfo.etl.read.meaning.consent_columns import is_contact_status, may_be_contact_status, role_of
+from cfo.etl.read.meaning.consent_columns import (
+    is_contact_status,
+    looks_like_consent,
+    may_be_contact_status,
+    role_of,
+)
 
 OF_PEOPLE = ("signup", "contact")  # the events whose status is a person's
 # How much a yes or a "not yet" says. `active` answers `pending`, but not an unticked box.
@@ -133,6 +138,12 @@ def unused_fields(word: Word) -> list[str]:
     return [key for key in keys if not role_of(key, of_people=True)]
 
 
+def mentions(word: Word) -> list[str]:
+    """Return what a provider's record says of consent, in places that cfo does not read."""
+    keys = (answer["header"] for answer in word.answers or () if answer["role"] == "mention")
+    return list(dict.fromkeys(filter(looks_like_consent, keys)))
+
+
 def _answers(word: Word, event: str | None, source: Source) -> Iterator[tuple[str, str, str]]:
     answers = [(each["role"], each["header"], each["value"]) for each in word.answers or ()]
     for role, column, value in answers:
@@ -141,7 +152,7 @@ def _answers(word: Word, event: str | None, source: Source) -> Iterator[tuple[st
                 yield meant, column, value
             elif is_contact_status(column):
                 yield "standing", column, value
-        elif role != "standing" or event in OF_PEOPLE:
+        elif role != "mention" and (role != "standing" or event in OF_PEOPLE):
             yield role, column, value
     # Sign-ups under an unusual name, and rows read by an earlier release, have only the plain status.
     columns = source.status or []

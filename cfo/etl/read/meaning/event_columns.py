@@ -7,11 +7,13 @@ from zoneinfo import available_timezones
 from cfo.base.files.delimited import plain_name
 from cfo.etl.read.meaning.column_names import (
     NOT_SALES,
+    PAID_AT,
     TIME_OF,
     USUAL_NAMES,
     Unplaced,
     column_named,
     event_by_file_name,
+    named,
     only,
     times_of,
     without_zone,
@@ -49,7 +51,11 @@ def with_time(
     columns: dict[str, str], mapping: Mapping, path: str, is_of_all_rows: bool
 ) -> Mapping:
     """`is_of_all_rows`: cfo.toml says that every row is this event, so one with no time is too."""
-    event, time = mapping.every_row, mapping.time or _time_of(columns, mapping.every_row)
+    event = mapping.every_row
+    # Where only its time of payment shows a row to be a purchase, a row without one is none.
+    is_told = is_of_all_rows or event_by_file_name(path) == event or times_of(columns, event)
+    paid = named(columns, PAID_AT)[:1] if event == "convert" and not is_told else []
+    time = mapping.time or paid or _time_of(columns, event)
     zones = (zone_in(name) for name in time)
     found = {"time": time, "timezone": mapping.timezone or next(filter(None, zones), None)}
     is_of_all_rows |= event_by_file_name(path) in ("unsubscribe", "suppressed")
@@ -67,6 +73,8 @@ def _time_of(columns: dict[str, str], event: str | None) -> list[str]:
     lines = ({*map(without_zone, line.split())} for line in (*USUAL_NAMES["time"], _CREATED))
     usual = ([name for name in columns if bare[name] in line] for line in lines)
     found = times_of(columns, event) or next(filter(None, usual), [])
+    if event in ("convert", None) and not found:
+        found = named(columns, PAID_AT)[:1]
     if event == _ASSIGNED and not found:
         found = [name for name in columns if re.search(_TIME_LIKE, name.lower())]
     if sorted(map(without_zone, found)) == ["date", "time"]:
@@ -107,6 +115,8 @@ def events_without_a_column(
             events or is_of_shopify or all(re.search(_CHANGED, time) for time in times)
         ):
             return [*events, "contact"]
+    if not events and named(columns, PAID_AT):
+        events = ["convert"]
     if not events and has_arms:
         return [_ASSIGNED]
     if not events:

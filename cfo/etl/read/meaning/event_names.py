@@ -14,6 +14,7 @@ from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.meaning.order_status import standing_of, was_given_back
 
 SENDS = ("sent", "delivered")
+_BARRING = ("unsubscribe", "bounce", "suppressed")
 _SYNONYMS = {
     "signup": "signup signedup register registered registration accountcreated usercreated joined",
     "sent": "sent send processed accepted",
@@ -21,7 +22,7 @@ _SYNONYMS = {
     "open": "open opened",
     "click": "click clicked linkclicked clickedlink linkclick clickthrough",
     "convert": "convert converted conversion purchase purchased order ordered placedorder "
-    "orderplaced ordercompleted completedorder",
+    "orderplaced ordercompleted completedorder ecommerceorderplaced",
     "unsubscribe": "unsubscribe unsubscribed unsub optout optedout complaint complained spam "
     "spamreport spamcomplaint markedasspam markedspam markasspam unsubscribedfrommarketing "
     "clickedtounsubscribe",
@@ -30,8 +31,8 @@ _SYNONYMS = {
     "undelivered": "undelivered softbounce softbounced blocked",
     "suppressed": "suppressed manuallysuppressedfrommarketing",
     "resubscribe": "resubscribe resubscribed",
-    "refund": "refund refunded orderrefunded refundedorder chargeback",
-    "cancel": "ordercancelled ordercanceled cancelledorder canceledorder",
+    "refund": "refund refunded orderrefunded refundedorder chargeback ecommerceorderrefunded",
+    "cancel": "ordercancelled ordercanceled cancelledorder canceledorder ecommerceordercancelled",
     "contact": "contact",
 }
 _USUAL_EVENTS = {word: event for event, words in _SYNONYMS.items() for word in words.split()}
@@ -49,12 +50,24 @@ def usual_event(name: str) -> str | None:
     return _USUAL_EVENTS.get(plain_name(name).replace("email", ""))
 
 
+def _claims(patterns: Iterable[str], name: str, wildcards: bool = True) -> bool:
+    """Return whether a pattern matches. One that aims at something else catches no opt-out.
+
+    "*subscri*" is written for "Subscription started", and not for "Unsubscribed from List".
+    """
+    if _sounds_like_an_opt_out(name):
+        patterns = filter(_sounds_like_an_opt_out, patterns)
+    return matches_any(patterns, name, wildcards)
+
+
 def event_of(name: str, source: Mapping) -> str | None:
     """The event that a name stands for. Listing an event under `events` replaces its synonyms."""
     usual = usual_event(name)
     for wildcards in (False, True):  # a name spelled out beats a pattern
         found = [
-            e for e, patterns in source.events.items() if matches_any(patterns, name, wildcards)
+            event
+            for event, patterns in source.events.items()
+            if (matches_any if event in _BARRING else _claims)(patterns, name, wildcards)
         ]
         if len(found) > 1:
             raise CfoError(
@@ -75,7 +88,7 @@ def event_of(name: str, source: Mapping) -> str | None:
 
 def signal_of(name: str, config: Config) -> int | None:
     """The position of the first signal that an event's name stands for."""
-    found = (name == key or matches_any(patterns, name) for key, patterns in config.signals.items())
+    found = (name == key or _claims(patterns, name) for key, patterns in config.signals.items())
     return next((at for at, is_it in enumerate(found) if is_it), None)
 
 
@@ -85,6 +98,7 @@ _REASONS = (
     "own_trigger",
     "arm_only",
 )  # names that are no events
+_LEFT_OUT = {"contact": "no_event_of_its_own", "ignored": "ignored_event", "goal": "mailers_goal"}
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
     "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"
@@ -128,15 +142,21 @@ def meaning_of(
     name, statuses = word.name, word.statuses or []
     if name == "own_trigger":
         return Meaning(None, name)
-    event = event_of(name, source) or ("signal" if signal_of(name, config) is not None else None)
+    event = event_of(name, source)
+    is_suspect = event is None and _sounds_like_an_opt_out(name)
+    # To list a signal that sounds like an opt-out as ignored says that it is none.
+    may_be_signal = event is None or (event == "ignored" and _sounds_like_an_opt_out(name))
+    if may_be_signal and signal_of(name, config) is not None:
+        event = "signal"
     if word.is_other_channel and (event in _MAIL or event is None):
         return Meaning(None, "other_channel")
     if event is None:
-        is_suspect = _sounds_like_an_opt_out(name)
         why = name if name in _REASONS else "unmapped_event" if name.strip() else "no_event"
-        found = Meaning(None, why, is_suspect, "opt-out" if is_suspect else None)
+        found = Meaning(None, why)
     else:
         found = (_of_order if event in ("convert", "refund") else _of_others)(event, word, statuses)
+    if is_suspect:
+        found = found._replace(bars=True, doubt="opt-out")
     said = verdicts(word, event, source, config.consent, billing)
     refusals = [verdict.level for verdict in said if not verdict.allows]
     bars = found.bars or any(map(_sounds_like_an_opt_out, statuses))
@@ -169,10 +189,8 @@ def _of_order(event: str, word: Word, statuses: list[str]) -> Meaning:
 def _of_others(event: str, word: Word, statuses: list[str]) -> Meaning:
     is_soft = any(map(_SOFT.match, statuses))
     is_hard = not is_soft and any(map(_HARD.match, statuses))
-    if event in ("contact", "ignored"):
-        return Meaning(
-            None, {"contact": "no_event_of_its_own", "ignored": "ignored_event"}[event], is_hard
-        )
+    if event in _LEFT_OUT:
+        return Meaning(None, _LEFT_OUT[event], is_hard)
     if event == "suppressed":
         return Meaning("dropped", bars=True)
     if word.is_test and event != "unsubscribe":

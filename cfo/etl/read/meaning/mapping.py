@@ -21,7 +21,7 @@ ROLES = (
     *("order", "amount", "refunded", "currency", "cancelled", "test"),
     *("kind", "updated", "line", "quantity", "parent"),
 )
-FURTHER_ROLES = ("gross", "payment", "captured", "answered", "failure", "traits")
+FURTHER_ROLES = ("gross", "payment", "captured", "answered", "failure", "traits", "record")
 OWN_FIELDS = "properties"  # a provider's column of JSON; `properties.plan` is a key in it
 
 
@@ -34,6 +34,7 @@ class Mapping(Source):
     answered: Texts = []  # when the row's consent was given or refused
     failure: Texts = []  # a reason for not sending that is known neither to last nor to pass
     traits: Texts = []  # objects whose keys may be about consent
+    record: Texts = []  # the JSON that a provider's row came from
     attributes: dict[str, str] = {}  # each with its column
     currency_code: str | None = None  # from the name of the amounts' column
     message_end: str | None = None  # what follows this differs between a message's events

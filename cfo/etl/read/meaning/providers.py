@@ -7,13 +7,17 @@ This one is complete:
     records = ["ring flight.kind=mail*"]
     mapping.words.sent = "released"
     query = '''
-    select row, record ->> 'to' as alias, record ->> 'at' as time, record ->> 'ring' as event
+    select row, record ->> 'to' as alias, record ->> 'at' as time, record ->> 'ring' as event, record
     from json_records
     '''
 
 A sign in `records` lists keys that must all be there. `a|b` is either key, and `a=x` also tests the value.
+`objects` has signs of the same form, for orders, profiles and other things that are no events. A file of
+these is plain JSON if its [[sources]] block says what its rows are.
 `query` gives a row for each event and recipient. A column that is named for a key of `Mapping` has that
 role, and `properties` holds the sender's own fields as JSON. `mapping` has further keys of `Mapping`.
+No record may be filtered out: one that is of no use gets an `event` that says what it is, or none.
+`record` is the JSON that a row came from, and is searched for consent if the row is not understood.
 """
 
 import tomllib
@@ -38,6 +42,7 @@ class Export(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
     name: str
     records: list[str] = []  # any one of these; each lists keys that a JSON record has
+    objects: list[str] = []
     within: list[str] = []  # keys under which such a record may lie
     columns: str = ""
     files: list[str] = []
@@ -74,21 +79,21 @@ def export_with(columns: Iterable[str]) -> Export | None:
     return next((e for e in tables if set(map(plain_name, e.columns.split())) <= has), None)
 
 
-def recognise(records: Iterable[Record]) -> list[Export]:
+def recognise(records: Iterable[Record], with_objects: bool = True) -> list[Export]:
     """Those that these records are from, the commonest first."""
     votes = Counter(
-        next((at for at, export in enumerate(exports()) if _is_of(export, record)), None)
+        next((at for at, each in enumerate(exports()) if _is_of(each, record, with_objects)), None)
         for record in records
     )
     return [exports()[at] for at, _ in votes.most_common() if at is not None]
 
 
-def _is_of(export: Export, record: Record) -> bool:
+def _is_of(export: Export, record: Record, with_objects: bool) -> bool:
     return any(
         all(
             any(_holds(f"{outer}{test}", record) for test in key.split("|")) for key in sign.split()
         )
-        for sign in export.records
+        for sign in ([*export.records, *export.objects] if with_objects else export.records)
         for outer in ("", *(f"{key}." for key in export.within))
     )
 

@@ -116,9 +116,13 @@ class Bundle:
         return whole._replace(loads=loads, rejects=rejects.with_columns(file=names[at], line=lines))
 
 
+def is_small(origin: Origin) -> bool:
+    return origin.size is not None and origin.size <= _SMALL_BYTES
+
+
 def gather(origins: Sequence[Origin], config: Config, scratch: Path) -> Iterator[list[Member]]:
     """Groups of small files that can be joined. The other files are in no group."""
-    small = [each for each in origins if each.size is not None and each.size <= _SMALL_BYTES]
+    small = list(filter(is_small, origins))
     if len(small) < FEWEST:
         return
     groups, held = defaultdict[Hashable, list[Member]](list), 0

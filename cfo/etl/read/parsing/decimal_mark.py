@@ -13,13 +13,20 @@ from cfo.base.settings.values import toml
 from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.etl.read.storing.loads import Load
 
+# More are read only if the first do not agree, since among other events they may take the whole file.
+_AMOUNTS_SEEN = (500, 20_000)
+
 
 def decimal_mark(file: MappedFile, load: Load) -> tuple[str, bool]:
     """The file's, and whether it holds even for a currency that has no decimals."""
     if load.source.decimal_mark or file.has_plain_amounts():
         return load.source.decimal_mark or ".", True
     has_numbers = bool(re.search("JSON|Parquet|Excel|query", load.format))
-    seen = file.amounts().frame("read/decimal_mark", has_numbers=has_numbers).row(0, named=True)
+    amounts = file.amounts().given(has_numbers=has_numbers)
+    for most in _AMOUNTS_SEEN:
+        seen = amounts.frame("read/decimal_mark", most=most).row(0, named=True)
+        if bool(seen["commas"]) != bool(seen["points"]):
+            break
     mark = "," if seen["commas"] > seen["points"] else "."
     if seen["doubtful"] and not seen["commas"] + seen["points"]:
         require(

@@ -48,9 +48,7 @@ class Loader:
         elif earlier:
             new = new.given(new_events=sql.select("added_events"), **loads.events(store, earlier))
         rejects.forget_broken_lines(store)
-        loads.write_folder(
-            store, load.id, new, opened.path.stat().st_size >= loads.SHARDED_FROM_BYTES
-        )
+        loads.write_folder(store, load.id, new, opened.path.stat().st_size)
         broken = rejects.broken_lines(store, opened)
         if bundle and broken.height:
             raise ReadAlone(set(bundle.positions(broken["line"]).tolist()))

@@ -21,6 +21,7 @@ from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 
 REPEATED_HEADER = "repeated_header"
 OTHER_HEADER = "other_header"  # a later header line whose columns differ from the first's
+_OF_MONEY = ("amount", "refunded", "currency", "amount_problem")  # the fields of the macro `money`
 _NOTHING = Constant(None).cast("varchar")
 # Planning the full parsers takes longer than reading a small file, so one with plain values skips them.
 _PLAIN_TIME = r"^(?-u:\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?Z?)?)?)$"
@@ -60,6 +61,11 @@ class MappedFile:
         """It has the table `amount_cells`."""
         return self.opened.sql.given(amount_cells=_select("cells", self._amounts()))
 
+    def cells_of_some_people(self, column: str | None, share: float) -> sql.View:
+        """Return the cells of that share of the people, who are drawn by their name in the column."""
+        is_drawn = _call("is_sampled", self._cell(column), share) if column else None
+        return sql.select("cells", where=is_drawn)
+
     def has_plain_amounts(self) -> bool:
         names = (*(self.mapping.amount or ()), *(self.mapping.refunded or ()))
         return all(self.opened.all_match(name, _PLAIN_AMOUNT) for name in names)
@@ -82,7 +88,8 @@ class MappedFile:
         columns |= self._people() | self._remarks() | self._order(mark)
         later = []
         if "money" in columns:
-            later.append(_call("unnest", ColumnExpression("money")))
+            money = ColumnExpression("money")
+            later += [_call("struct_extract", money, name).alias(name) for name in _OF_MONEY]
         if "answers" in columns:
             later.append(self._answered_at(columns))
         inner = [name for name in columns if name == "money" or name.startswith("answer_")]
@@ -113,7 +120,10 @@ class MappedFile:
             return self._first(names)
         return _call("concat_ws", separator, *(_call("given", cell) for cell in self._cells(names)))
 
-    def _is_wanted(self) -> Expression:
+    def _is_wanted(self) -> Expression | None:
+        """A table may have blank rows. A provider's record that gives none of these is counted."""
+        if self.opened.export:
+            return None
         mapping = self.mapping
         names = [
             *filter(None, [mapping.consumer]),
@@ -239,9 +249,13 @@ class MappedFile:
             ]
         lists = [_call("list_value", *(_call("answer", *each) for each in said))] if said else []
         lists += [_call("field_answers", self._cells(mapping.traits))] if mapping.traits else []
-        if not lists:
+        answers = [_call("present", _call("list_concat", *lists))] if lists else []
+        if mapping.record:
+            event, record = self._cell(mapping.event), self._first(mapping.record)
+            answers.append(_call("mentions_of_consent", event, record))
+        if not answers:
             return {}
-        found = {"answers": _call("present", _call("list_concat", *lists))}
+        found = {"answers": CoalesceOperator(*answers)}
         if mapping.answered:
             times = [self._instant(self._cell(name), [name]) for name in mapping.answered]
             found |= {"answer_cells": _call("list_value", *self._cells(mapping.answered))}
@@ -277,7 +291,10 @@ class MappedFile:
             )
             is_per_unit = amounts_in(next(iter(mapping.amount or ()), None), mapping).per == "unit"
             quantity = self._first(mapping.quantity if is_per_unit else None)
-            found["money"] = _call("money", numbers, quantity, bool(mapping.minor_units))
+            money = _call("money", numbers, quantity, bool(mapping.minor_units))
+            # In a log of all events, hardly a row has an amount.
+            amount, refunded, _ = cells
+            found["money"] = CaseExpression(amount.isnotnull() | refunded.isnotnull(), money)
         if (mapping.order or mapping.amount) and any(
             (mapping.line, mapping.parent, mapping.updated, mapping.gross, mapping.payment)
         ):

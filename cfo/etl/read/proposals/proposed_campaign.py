@@ -10,7 +10,18 @@ from cfo.etl.read.meaning.event_names import usual_event
 from cfo.etl.read.parsing.source_rows import MappedFile
 
 # The likeliest first.
-_AMOUNTS = ("amount", "total", "revenue", "value", "price", "spend", "mrr", "margin", "profit")
+_AMOUNTS = (
+    "amountpaid",
+    "amount",
+    "total",
+    "revenue",
+    "value",
+    "price",
+    "spend",
+    "mrr",
+    "margin",
+    "profit",
+)
 _NOT_AMOUNTS = "refund|discount|tax|shipping|subtotal|item|count|quantity"
 _NAMES_A_PERSON = "(first|last|full|user|display)?name|.*(phone|address|password|token|uuid)|id|ip"
 _MOST_COLUMNS, _MOST_SIGNALS, _FEW_LEVELS = 100, 8, 20

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,10 @@ from cfo.etl.read.meaning.column_names import candidates
 from cfo.etl.read.meaning.columns import recognised_table
 from cfo.etl.read.meaning.event_names import SENDS, usual_event
 from cfo.etl.read.meaning.mapping import ROLES, Mapping
+from cfo.etl.read.meaning.providers import Export
 from cfo.etl.read.parsing.load_plan import mappings_for
 from cfo.etl.read.parsing.source_rows import MappedFile
+from cfo.etl.read.proposals.file_patterns import patterns_for
 from cfo.etl.read.proposals.proposed_campaign import CampaignColumns
 from cfo.store.database import Store
 
@@ -42,40 +44,57 @@ class Draft:
     campaign: CampaignColumns
 
 
-def source_blocks(
-    opened: Opened, files: Sequence[str], campaign: CampaignColumns | None = None
-) -> tuple[str, list[str]]:
-    """The [[sources]] for files like this one, and the labels of its sends."""
-    columns = opened.columns or {}
-    guesses: dict[str, Any] = {role: candidates(columns, role)[:1] for role in ("time", "type")}
-    guesses |= {role: next(iter(candidates(columns, role)), None) for role in ("consumer", "event")}
-    mappings = [Mapping(files=[], **guesses)]
-    with suppress(CfoError):
-        mappings = mappings_for(opened, Source(files=[]), files[0], {})
-    # A block would override what the provider's file says.
-    known = opened.export or recognised_table(columns, files[0])
-    blocks, labels = (
-        [f"# {toml(files)}: {known.name}, recognised from the content.\n"] if known else [],
-        [],
-    )
-    for mapping in mappings:
-        file = MappedFile(opened, mapping, "UTC")
-        words = file.rows().run("read/found_words")
-        names = list(dict.fromkeys(name for name, _, _ in words))
-        labels += [label for name, label, _ in words if usual_event(name) in SENDS]
-        if campaign:
-            campaign.add(file, names)
-        if known or (
-            mapping.flag and not mapping.is_flagged_by_time
-        ):  # A send's block implies its flags.
-            blocks += (
-                []
-                if opened.export
-                else [f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}\n"]
-            )
-        else:
-            blocks.append(_block(mapping, files, list(columns), names))
-    return ("" if known else "\n").join(blocks), labels
+@dataclass
+class _Kind:
+    """Files that are read alike, and so share their blocks."""
+
+    known: Export | None
+    columns: list[str]
+    mappings: list[Mapping]
+    files: list[str] = field(default_factory=list, compare=False)
+    events: dict[int, list[str]] = field(default_factory=dict, compare=False)  # by mapping
+
+    @classmethod
+    def of(cls, opened: Opened, path: str) -> "_Kind":
+        columns = opened.columns or {}
+        guesses: dict[str, Any] = {role: candidates(columns, role)[:1] for role in ("time", "type")}
+        guesses |= {r: next(iter(candidates(columns, r)), None) for r in ("consumer", "event")}
+        mappings = [Mapping(files=[], **guesses)]
+        with suppress(CfoError):
+            mappings = mappings_for(opened, Source(files=[]), path, {})
+        return cls(opened.export or recognised_table(columns, path), list(columns), mappings)
+
+    def read(self, opened: Opened, campaign: CampaignColumns | None = None) -> list[str]:
+        """Note the events of one of its files, and return the labels of its sends."""
+        labels = []
+        for at, mapping in enumerate(self.mappings):
+            file = MappedFile(opened, mapping, "UTC")
+            words = file.rows().run("read/found_words")
+            names = list(dict.fromkeys(name for name, _, _ in words))
+            self.events[at] = list(dict.fromkeys([*self.events.get(at, ()), *names]))
+            labels += [label for name, label, _ in words if usual_event(name) in SENDS]
+            if campaign:
+                campaign.add(file, names)
+        return labels
+
+    def text(self, patterns: Sequence[str]) -> str:
+        """A block would override what a provider's file says, and a send's block implies its flags."""
+        known, blocks = self.known, []
+        if known:
+            blocks.append(f"# {toml(patterns)}: {known.name}, recognised from the content.\n")
+        for at, mapping in enumerate(self.mappings):
+            if not (known or (mapping.flag and not mapping.is_flagged_by_time)):
+                blocks.append(_block(mapping, patterns, self.columns, self.events.get(at, [])))
+            elif self.columns:
+                blocks.append(f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}\n")
+        return ("" if known else "\n").join(blocks)
+
+
+def source_blocks(opened: Opened, name: str) -> str:
+    """Return the [[sources]] for this file."""
+    kind = _Kind.of(opened, name)
+    kind.read(opened)
+    return kind.text([name])
 
 
 def _settings(mapping: Mapping, keys: Iterable[str]) -> list[str]:
@@ -113,21 +132,29 @@ def _block(mapping: Mapping, files: Sequence[str], columns: list[str], names: li
     return "\n".join(lines) + "\n"
 
 
-def draft_of(store: Store, folder: Path, files: Sequence[Origin]) -> Draft:
-    """Files that would get the same block share one."""
-    alike: dict[str, list[str]] = {}
-    labels: set[str] = set()
-    campaign = CampaignColumns()
-    for file in files:
-        name = Path(file.name).relative_to(folder).as_posix()
+def draft_of(store: Store, folder: Path, files: dict[Origin, list[str]]) -> Draft:
+    """`files` has what is to be opened, with the paths that it stands for."""
+    kinds: list[_Kind] = []
+    faults, labels, campaign = list[str](), set[str](), CampaignColumns()
+    everything = []
+    for file, paths in files.items():
+        names = sorted(Path(path).relative_to(folder).as_posix() for path in paths)
+        everything += names
         try:
             with open_file(store, Config(), file) as opened:
                 if opened is None:
                     continue
-                block, sent = source_blocks(opened, [name], campaign)
+                own = _Kind.of(opened, names[0])
+                kind = next((each for each in kinds if each == own), own)
+                labels.update(kind.read(opened, campaign))
         except CfoError as error:
-            block, sent = f"# {toml([name])} could not be read: {toml(str(error))}\n", []
-        alike.setdefault(block.replace(toml([name]), "\0"), []).append(name)
-        labels.update(sent)
-    blocks = [block.replace("\0", toml(members)) for block, members in alike.items()]
-    return Draft(blocks, labels, campaign)
+            faults.append(f"# {toml(names)} could not be read: {toml(str(error))}\n")
+            continue
+        kind.files += names
+        if kind is own:
+            kinds.append(kind)
+    blocks = [
+        kind.text(patterns_for(kind.files, sorted(set(everything) - set(kind.files))))
+        for kind in kinds
+    ]
+    return Draft([*blocks, *faults], labels, campaign)

@@ -33,6 +33,7 @@ _NO_REREADING = {
     "encoding",
     "database",
     "mailer",
+    "lists",
     "cursor",
     "overlap",
     "net",

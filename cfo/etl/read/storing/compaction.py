@@ -21,6 +21,6 @@ def compact(catalog: Catalog) -> None:
         return
     merged, number = [load for load in catalog.loads if load.folder in small], catalog.new_id()
     rows = store.sql.given(new_events=sql.select("written_events"), **loads.events(store, merged))
-    loads.write_folder(store, number, rows, sharded=False)
+    loads.write_folder(store, number, rows, size=0)
     for load in merged:
         load.kept_in = number

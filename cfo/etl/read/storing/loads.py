@@ -23,6 +23,8 @@ from cfo.store.database import Store
 SHARDS = 64  # as in sql/macros/ids.sql
 EVERY_SHARD = range(SHARDS)
 SHARDED_FROM_BYTES = 8 << 20
+# Writing to 64 folders takes half as long again as to 16, and only a very large log needs so many.
+_FINELY_FROM_BYTES, _COARSE_STEP, _COARSE = 512 << 20, 4, "by-4"
 _FINGERPRINT_BYTES = 1 << 16
 _TYPED_FROM_FORMAT = 4  # before it, what a row's other cells said was part of its name
 
@@ -61,11 +63,10 @@ class Load(BaseModel):
 
     @model_validator(mode="after")
     def _with_the_providers_words(self) -> "Load":
-        """Earlier formats had these in the code."""
-        if self.has_marks and (export := export_named(self.format)):
-            kept = {
-                key: own for key, own in export.mapping.items() if key in ("words", "amount_per")
-            }
+        """What a provider's words mean holds for old loads too, whose files may be gone."""
+        if export := export_named(self.format):
+            keys = ("words", "amount_per") if self.has_marks else ("words",)
+            kept = {key: own for key, own in export.mapping.items() if key in keys}
             self.source = self.source.model_copy(update=kept)
         return self
 
@@ -125,13 +126,15 @@ def hash_probe() -> int:
     return sum(shard * SHARDS**at for at, (shard,) in enumerate(shards))
 
 
-def write_folder(store: Store, number: int, rows: sql.Runner, sharded: bool) -> None:
-    """`rows` has the table `new_events`."""
+def write_folder(store: Store, number: int, rows: sql.Runner, size: int) -> None:
+    """`rows` has the table `new_events`, and `size` is about how many bytes of a file they were."""
     folder = folder_of(store, number)
     shutil.rmtree(folder, ignore_errors=True)
     make_folder(folder)
-    if sharded:
-        rows.run("read/store_sharded", target=str(folder))
+    if size >= _FINELY_FROM_BYTES:
+        rows.run("read/store_sharded", target=str(folder), step=1)
+    elif size >= SHARDED_FROM_BYTES:
+        rows.run("read/store_sharded", target=str(folder / _COARSE), step=_COARSE_STEP)
     else:
         rows.run("read/store_whole", target=str(folder / "events.parquet"))
     for written in (*folder.rglob("*"), folder):
@@ -144,10 +147,14 @@ def events(store: Store, loads: Sequence[Load], shards: range = EVERY_SHARD) -> 
     for number, load in {load.folder: load for load in loads}.items():
         folder = folder_of(store, number)
         require(folder.is_dir(), f"{folder} is missing. Restore it, or ingest with --rebuild.")
-        if load.hash_probe == hash_probe() and not (folder / "events.parquet").exists():
-            files += files_in(folder, shards)
-        else:
+        if load.hash_probe != hash_probe() or (folder / "events.parquet").exists():
             files, is_exact = [*files, *folder.rglob("*.parquet")], False
+        elif (folder / _COARSE).is_dir():
+            firsts = range(shards.start - shards.start % _COARSE_STEP, shards.stop, _COARSE_STEP)
+            files += files_in(folder / _COARSE, firsts)
+            is_exact &= len(firsts) * _COARSE_STEP == len(shards)
+        else:
+            files += files_in(folder, shards)
     values = events_in(store, files)
     if not is_exact and shards != EVERY_SHARD:
         values["shards"] = [shards[0], shards[-1]]

@@ -9,15 +9,16 @@ FOLDER = Path(__file__).parent
 _SIGNS = {
     "iterable": r"datafields",
     "brevo": r"ts_event|ts_epoch",
-    "accounts": r"(account|company|team|workspace|org\w*).?id",
-    "one_row_per_person": r"^(?!.*(date|time|_at\b|\bts\b))",
-    "campaign_lookup": r"",
+    "accounts": r"(?=.*(account|company|team|workspace|org\w*).?id)(?=.*(amount|paid|payment))",
+    "one_row_per_person": r"^(?!.*(date|time|_at\b|\bts\b))(?=.*(segment|treat|arm|group))(?=.*conver)",
+    "campaign_lookup": r"^(?!.*(date|stamp|_at\b))(?=.*campaign.?id)(?=.*\b(hours?|days?|time)\b)",
 }
 
 
 def nearest_recipe(headers: Sequence[str]) -> str:
-    name = next(name for name, sign in _SIGNS.items() if re.search(sign, " ".join(headers).lower()))
-    return (
-        "Or reshape it with a query. The nearest "
-        f"recipe:\n\n{(FOLDER / f'{name}.toml').read_text('utf-8')}"
-    )
+    """Return the text that offers it, or nothing if no recipe is for such a table."""
+    for name, sign in _SIGNS.items():
+        if re.search(sign, " ".join(headers).lower()):
+            recipe = (FOLDER / f"{name}.toml").read_text("utf-8")
+            return f"Or reshape it with a query. The nearest recipe:\n\n{recipe}"
+    return ""
