@@ -1,3 +1,3 @@
--- A small load is one Parquet file. It too lacks the columns that its file cannot fill.
--- reads: new_events
-copy (from new_events) to $target (format parquet);
+-- A small load is one Parquet file, with every column.
+-- reads: no_events, new_events
+copy (from no_events union all by name from new_events) to $target (format parquet);

@@ -109,7 +109,7 @@ def test_files_with_no_kind_of_id_in_common_are_joined_through_one_with_both():
         (
             "mailgun",
             "Mailgun",
-            {"delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
+            {"sent", "delivered", "dropped", "bounce", "open", "click", "unsubscribe"},
         ),
         (
             "postmark",

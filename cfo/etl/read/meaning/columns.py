@@ -76,7 +76,7 @@ def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> 
     stated = {key: value for key, value in source if value is not None}
     usual = dict(Mapping(files=[], **known.mapping) if known else Mapping(files=[]))
     usual = {key: _present(columns, key, value) for key, value in usual.items()}
-    usual["words"] = provider.mapping.get("words", {}) if provider else {}
+    usual["words"] = Mapping(files=[], **provider.mapping).words if provider else {}
     mapping = _with_roles(columns, Mapping.model_construct(**usual | stated), path)
     if mapping.event or mapping.every_row:
         placed = [mapping]

@@ -14,6 +14,7 @@ from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.meaning.order_status import standing_of, was_given_back
 
 SENDS = ("sent", "delivered")
+_TELLING_LETTERS = 5  # They tell "optout" from "optin".
 _BARRING = ("unsubscribe", "bounce", "suppressed")
 _SYNONYMS = {
     "signup": "signup signedup register registered registration accountcreated usercreated joined",
@@ -53,10 +54,11 @@ def usual_event(name: str) -> str | None:
 def _claims(patterns: Iterable[str], name: str, wildcards: bool = True) -> bool:
     """Return whether a pattern matches. One that aims at something else catches no opt-out.
 
-    "*subscri*" is written for "Subscription started", and not for "Unsubscribed from List".
+    "*subscri*" is written for "Subscription started", and not for "Unsubscribed from List". A pattern
+    aims at an opt-out if it spells out how the telling word starts, as "unsub*" and "do not*" do.
     """
-    if _sounds_like_an_opt_out(name):
-        patterns = filter(_sounds_like_an_opt_out, patterns)
+    if _sounds_like_an_opt_out(name) and (word := _SOUNDS_LIKE_AN_OPT_OUT.search(plain_name(name))):
+        patterns = [each for each in patterns if word[0][:_TELLING_LETTERS] in plain_name(each)]
     return matches_any(patterns, name, wildcards)
 
 

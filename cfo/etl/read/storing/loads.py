@@ -66,7 +66,8 @@ class Load(BaseModel):
         """What a provider's words mean holds for old loads too, whose files may be gone."""
         if export := export_named(self.format):
             keys = ("words", "amount_per") if self.has_marks else ("words",)
-            kept = {key: own for key, own in export.mapping.items() if key in keys}
+            own = Mapping(files=[], **export.mapping)
+            kept = {key: getattr(own, key) for key in keys if key in export.mapping}
             self.source = self.source.model_copy(update=kept)
         return self
 
