@@ -45,6 +45,13 @@ def amounts_of_conversions(log: Log) -> Iterator[str]:
             f"Of the {amounts.total():,} conversions, some have no usable amount ({listing(faults)}). "
             f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
         )
+    unpriced = log.tallies["orders"]["no_amount"]
+    counts_all = log.context.config.streams or reward.window
+    if counts_all and unpriced > amounts.total() - amounts["known"]:
+        yield (
+            f"Orders with no usable amount in the column {quoted(column)}, repeat orders included: "
+            f"{unpriced:,}. They count at the usual amount, not at 0. Correct that column."
+        )
     yield from OrderValues(log.tallies, log.context.config).warnings()
 
 

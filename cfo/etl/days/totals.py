@@ -84,7 +84,7 @@ def _stamp(context: Context, loads: Sequence[Load]) -> str:
         context.config.model_dump(include=_FUNNEL_SETTINGS),
         [context.types, context.starts_with, context.first_send, context.config.reward.column],
         [context.has_orders, context.loose_changes.rows()],
-        [context.config.journey, context.has_signups],
+        [context.config.journey, context.has_signups, bool(context.config.streams)],
         [(load.id, load.source.events, load.id_prefix) for load in loads],
         [
             words.filter(is_theirs).sort("word_id").rows()

@@ -133,6 +133,7 @@ class Context:
             "complete_until": self.complete_until,
             "signups_until": self.signups_until,
             "has_orders": self.has_orders,
+            "has_streams": bool(config.streams),
             "has_resubscribes": "resubscribe" in seen,
             "attributes": config.attributes,
             "other": self.numbered.index(OTHER),

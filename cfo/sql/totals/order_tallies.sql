@@ -28,7 +28,7 @@ listed (provisional, topic, key) as (
     select provisional, 'orders', if(is_void, 'void', 'no_amount') from all_orders where is_void or amount is null
     union all
     select provisional, 'order_doubts', doubt
-    from order_doubts join paths using (consumer_id) where doubt is not null and reason is null
+    from order_doubts join paths using (consumer_id) where doubt is not null and (reason is null or $has_streams)  -- Streams count everyone.
 )
 
 select provisional, topic, key, count(*) as amount from listed group by all;

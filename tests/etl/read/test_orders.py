@@ -217,3 +217,14 @@ def test_a_plan_before_any_path_has_finished_gives_the_reward_so_far():
     assert (plan.consumers, plan.values[0].reward.value) == (3, 10)
     assert "so far" in plan.warnings[0]
     assert all(each.reward is None for each in plan.values[1:])
+
+
+def test_doubts_about_an_old_subscribers_orders_are_told_where_streams_count_them():
+    orders = f"order_id,email,order_date,total\n1,old@,{T},n/a\n2,old@,{LATER},5\n2,old@,{LATER},7"
+    files = {"orders.csv": orders, "mail.csv": f"email,sent_at,tag\nnew@,{T},news"}
+    doubts = [
+        " ".join(ingest("new", files, settings("total", more)).doubts)
+        for more in ("", 'streams.all.labels = "*"')
+    ]
+    assert ["repeat orders included: 1." in each for each in doubts] == [False, True]
+    assert ["rows have different amounts" in each for each in doubts] == [False, True]
