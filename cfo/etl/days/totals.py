@@ -36,6 +36,20 @@ _FUNNEL_SETTINGS = {
 _TALLIES = pl.Schema(
     {"provisional": pl.Boolean, "topic": pl.String, "key": pl.String, "amount": pl.Int64}
 )
+_ENDED_PATHS = pl.Schema(
+    {
+        "consumer_id": pl.String,
+        "late_from": pl.Date,
+        "place": pl.String,
+        "had_send": pl.Boolean,
+        "messages": pl.List(pl.UInt64),
+    }
+)
+_OUTSIDE_PATHS = (
+    *("after_conversion", "after_unsubscribe", "after_horizon"),
+    *("ended_before_first_send", "no_signup", "no_send", "no_start"),
+)
+_MUCH_OUTSIDE = 0.1  # of the rows
 
 Tally = tuple[bool, str, str, int]  # a row of `_TALLIES`
 Tallies = defaultdict[
@@ -72,8 +86,12 @@ def tallies_of(context: Context, part: sql.Runner) -> list[Tally]:
 
 
 def _share_of(context: Context, part: sql.Runner) -> _Share:
-    people = (part.frame(f"totals/{name}") for name in ("provisional_consumers", "ended_paths"))
-    return _Share(tallies_of(context, part), *people)
+    tallies, ended = tallies_of(context, part), _ENDED_PATHS.to_frame()
+    rows = by_topic(tallies)["rows"]
+    # Where nearly all mail lies inside paths, to look for the rest would cost more than it saves.
+    if sum(rows[place] for place in _OUTSIDE_PATHS) > _MUCH_OUTSIDE * rows.total():
+        ended = part.frame("totals/ended_paths")
+    return _Share(tallies, part.frame("totals/provisional_consumers"), ended)
 
 
 def _stamp(context: Context, loads: Sequence[Load]) -> str:
