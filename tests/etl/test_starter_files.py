@@ -86,10 +86,10 @@ def test_a_test_in_a_customerio_drip_is_found_by_its_actions():
 @pytest.fixture
 def shares(monkeypatch):
     """Return the shares that init takes, of which the first is a quarter."""
-    taken = []
+    taken, draw = [], sample.Sampler.sample
     monkeypatch.setattr(text, "usual_share", lambda _: 0.25)
     monkeypatch.setattr(
-        text, "sample_of", lambda *given: taken.append(given[-1]) or sample.sample_of(*given)
+        sample.Sampler, "sample", lambda *given: taken.append(given[-1]) or draw(*given)
     )
     Path("logs").mkdir()
     return taken

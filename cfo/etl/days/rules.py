@@ -26,7 +26,7 @@ from cfo.etl.read.storing.loads import (
 from cfo.store.database import Store, threads_within
 
 BYTES_PER_EVENT = 500  # what the rules need at their peak
-EVENTS_PER_PART = 1_000_000  # larger parts are no quicker
+EVENTS_PER_PART = 2_000_000  # Each part plans its queries anew, and larger ones save no more.
 _LEAST_EVENTS_PER_PART = 250_000  # for fewer, a database of their own is not worth starting
 _AS_STORED = {"person_events": sql.select("stored_events"), "events": sql.select("person_events")}
 

@@ -31,7 +31,7 @@ from cfo.etl.read.proposals.proposed_settings import Draft, draft_of
 from cfo.etl.starter import splits
 from cfo.etl.starter.habits import USUAL_HORIZON, Habits, habits_of
 from cfo.etl.starter.patterns import first_tag, stem_pattern
-from cfo.etl.starter.sample import Sampled, sample_of, usual_share
+from cfo.etl.starter.sample import Sampled, Sampler, usual_share
 from cfo.etl.starter.streams import (
     DRIP,
     ProposedStream,
@@ -46,9 +46,8 @@ from cfo.store.workspace import Workspace
 
 _TIME_TO_BUY = 3  # days after the drip's last email
 _QUARTER, _MANY_AGAIN = 90, 0.05  # days; a share of the buyers
-_LEAST_PATHS = (
-    500  # in a sample. A share of them, such as a drip's reach, is then known to 4 points.
-)
+# In a sample. A share of them, such as a drip's reach, is then known to 4 points.
+_LEAST_PATHS = 500
 _NO_DRIP = """\
 # No drip was found. If you have one, write it here by day from the sign-up.
 # [schedules.drip]
@@ -68,13 +67,7 @@ _OWN_HOUR = """# at = "09:00"  # the person's own time, on days after the first\
 
 
 def starter_config(folder: Path, files: Sequence[Origin]) -> str:
-    share = usual_share(files)
-    while True:
-        try:
-            draft, (habits, horizon, window, experiments, streams) = _look(folder, files, share)
-            break
-        except _SampleTooSmall as small:
-            share = min(share * small.factor, 1)
+    draft, (habits, horizon, window, experiments, streams) = _look_at_enough(folder, files)
     has_funnel = bool(habits.flow or not streams)
     if (
         has_funnel and not habits.flow
@@ -135,13 +128,25 @@ class _SampleTooSmall(Exception):
         self.factor = factor
 
 
-def _look(folder: Path, files: Sequence[Origin], share: float) -> tuple[Draft, _Firm]:
+def _look_at_enough(folder: Path, files: Sequence[Origin]) -> tuple[Draft, _Firm]:
+    """Return what a sample shows, and take a larger one while it is too small."""
+    share = usual_share(files)
+    with tempfile.TemporaryDirectory() as scratch:
+        sampler = Sampler(files, Path(scratch))
+        while True:
+            try:
+                return _look(folder, sampler, share)
+            except _SampleTooSmall as small:
+                share = min(share * small.factor, 1)
+
+
+def _look(folder: Path, sampler: Sampler, share: float) -> tuple[Draft, _Firm]:
     """Return what that share of the people shows."""
     with (
         tempfile.TemporaryDirectory() as scratch,
         Workspace(Path(scratch, "draft")).open(write=True) as store,
     ):
-        sample = sample_of(store, files, share)
+        sample = sampler.sample(store, share)
         draft = draft_of(store, folder, {each.origin: each.names for each in sample})
         return draft, _read_the_firm(folder, draft, sample, Path(scratch))
 
