@@ -57,13 +57,13 @@ def run(
             stack.enter_context(
                 once_a_day(folder, (request.now or datetime.datetime.now(datetime.UTC)).date())
             )
-        result, daily_notices = _if_idle(request), list[str]()
+        result, daily_notices, logged = _if_idle(request), list[str](), list[str]()
         if result is None:
             from cfo.campaign.delivery.run import Run
 
             steps = Run(request)
-            result, daily_notices = steps.result(), steps.daily_notices
-        for warning in result.warnings:
+            result, daily_notices, logged = steps.result(), steps.daily_notices, steps.cautions
+        for warning in (each for each in result.warnings if each not in logged):
             log.warning(warning, extra=None if warning in daily_notices else URGENT)
     return result
 

@@ -116,7 +116,7 @@ class Campaign:
         ledger = self._ledger(only)
 
         def answer(part: Runner) -> list[dict[str, pl.DataFrame]]:
-            tables = part.given(**ledger)
+            tables = part.given(**ledger, counts_from_signup_time=True)
             return [
                 {name: tables.frame(name, **own) for name, own in each.items()} for each in batches
             ]

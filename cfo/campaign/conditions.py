@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import duckdb
@@ -17,6 +17,10 @@ COUNTS = ("received", "opened", "clicked")
 _TEXT, _NUMBER, _TRUTH = "varchar", "double", "boolean"
 _OF_LITERAL = {"STRING": _TEXT, "INTEGER": _NUMBER, "NUMERIC": _NUMBER, "BOOLEAN": _TRUTH}
 _ARITHMETIC = {"+", "-", "*", "/", "//", "%", "abs", "round", "floor", "ceil"}
+_EQUALITIES = {
+    *("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"),
+    *("COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"),
+}
 Node = dict[str, Any]  # of DuckDB's syntax tree
 
 
@@ -89,6 +93,7 @@ class Condition:
             if word.kind != "attribute"
         }
         self._infer(root, _TRUTH)
+        self.compared = list(self._compared_texts(root))
         self._try_out()
 
     def _parsed(self) -> Node:
@@ -137,6 +142,28 @@ class Condition:
         for child in children:
             self._infer(child, expected)
 
+    def _compared_texts(self, root: Node) -> Iterator[tuple[Word, str]]:
+        """Yield each attribute that is tested for being a certain text, with that text."""
+        for node in (each for each in _nodes(root) if each["type"] in _EQUALITIES):
+            children = list(_children(node))
+            names = [_name(each) for each in children if each["class"] == "COLUMN_REF"]
+            if len(names) == 1 and self.words[names[0]].kind == "attribute":
+                texts = (each for each in children if each["class"] == "CONSTANT")
+                texts = (each for each in texts if self._type_of(each) == _TEXT)
+                yield from ((self.words[names[0]], each["literal"]["text"]) for each in texts)
+
+    def unreadable(self, attributes: pl.DataFrame) -> Iterator[tuple[str, pl.Series]]:
+        """Yield each attribute with values that are not what it is used as, and say what that is."""
+        for name, word in self.words.items():
+            kind = self.types.get(name, _TEXT)
+            if word.kind == "attribute" and kind != _TEXT:
+                values = attributes.to_series(word.at).drop_nulls()
+                texts = _plain_numbers(values) if kind == _NUMBER else values
+                read = _selected(pl.DataFrame({"text": texts}), f"try_cast(text as {kind})")
+                if read.has_nulls():
+                    what = "a number" if kind == _NUMBER else "true or false"
+                    yield what, values.filter(read.is_null())
+
     def _try_out(self) -> None:
         blank = {name: pl.Series([None], dtype=pl.String) for name in self.words}
         try:
@@ -167,14 +194,41 @@ class Condition:
 
     def __call__(self, facts: Facts) -> np.ndarray:
         """Null is false."""
-        columns = {name: _column(word, facts) for name, word in self.words.items()}
+        columns = {
+            name: _column(word, facts, self.types.get(name)) for name, word in self.words.items()
+        }
         answer = self._answer(columns, len(facts.day))
         return answer.cast(pl.Boolean).fill_null(False).to_numpy()
 
 
-def _column(word: Word, facts: Facts) -> pl.Series:
+def _selected(table: pl.DataFrame, expression: str) -> pl.Series:
+    with _database().cursor() as db:
+        found = db.from_arrow(table.to_arrow()).select(duckdb.SQLExpression(expression))
+        return found.pl().to_series()
+
+
+@lru_cache(32)
+def _formatted_numbers(texts: tuple[str, ...]) -> dict[str, str]:
+    """A search asks about the same people many times, and the parser is slow to plan."""
+    with _database().cursor() as db:
+        rows = sql.Runner(sql.Connection(db)).run(
+            "live/formatted_numbers", formatted=pl.DataFrame({"text": texts})
+        )
+    return {text: repr(number) for text, number in rows if number is not None}
+
+
+def _plain_numbers(values: pl.Series) -> pl.Series:
+    """Return the values with those such as 1,200.00 or $150 written as plain numbers."""
+    others = values.filter(values.cast(pl.Float64, strict=False).is_null()).drop_nulls()
+    if others.is_empty():
+        return values
+    return values.replace(_formatted_numbers(tuple(others.unique().sort())))
+
+
+def _column(word: Word, facts: Facts, kind: str | None) -> pl.Series:
     if word.kind == "attribute":
-        return facts.attributes.to_series(word.at).str.strip_chars().gather(facts.person)
+        values = facts.attributes.to_series(word.at).str.strip_chars()
+        return (_plain_numbers(values) if kind == _NUMBER else values).gather(facts.person)
     if word.kind == "signal":
         return pl.Series(facts.signals[:, word.at])
     if word.kind == "day":

@@ -17,6 +17,7 @@ from cfo.campaign.people.rules.rules import REASONS, Situation
 DISMISSED = "dismissed"  # as a person's `bar`
 _OF_PERSON = {
     "has converted or unsubscribed": pl.col("bar").is_in(["converted", "unsubscribed"]),
+    "has an order that awaits payment": pl.col("bar") == "awaiting_payment",
     "hard-bounced": pl.col("bar") == "bounced",
     "dismissed as an import": pl.col("bar") == DISMISSED,
     "opted out or suppressed, going by the logs": pl.col("bar") != "block_list",
@@ -55,9 +56,11 @@ def barred(
     due = rules.due(day, holds)
     # Whoever missed day 1 gets its email now, unless today has one of its own.
     due = np.where(people["is_late"].to_numpy() & (due == 0), rules.due(0 * day, holds), due)
+    # Where cfo itself hands the emails over, it knows what day it is for each person.
+    weekday = people["weekday"].to_numpy()[:, None] if "weekday" in people else date.weekday()
     situation = Situation(
         day[:, None],
-        rules.is_quiet[date.weekday()],
+        rules.is_quiet[weekday],
         holds,
         due[:, None],
         people.select(pl.col("since").fill_null(NO_CAP)).to_numpy(),
@@ -83,15 +86,30 @@ def conditions_hold(
     campaign: Campaign, people: pl.DataFrame, date: datetime.date, now: datetime.datetime | None
 ) -> np.ndarray:
     """[row, action]: each `when`, by all that the logs hold up to `now`, or else the date's end."""
-    logs, rules = campaign.logs, campaign.rules
+    rules = campaign.rules
     if not rules.when or people.is_empty():
         return np.ones((people.height, len(rules.actions)), np.bool_)
+    return rules.holds(facts_of(campaign, people, date, now))
+
+
+def facts_of(
+    campaign: Campaign,
+    people: pl.DataFrame | None,
+    date: datetime.date,
+    now: datetime.datetime | None = None,
+) -> Facts:
+    """Return what a `when` may ask of these people on their `day`, or else of everyone on day 1."""
+    logs, rules = campaign.logs, campaign.rules
     context = logs.context.as_of(campaign.midnight(date + datetime.timedelta(1)), date)
     context = replace(context, now=min(context.now, now or context.now))
     asked = {"live/facts": {"date": date, "actions": list(logs.funnel.actions)}}
+    if people is None:
+        answers = campaign.ask({**asked, "live/everyone": {}}, context)
+        people = answers["live/everyone"]
+    else:
+        answers = campaign.ask(asked, context, people.select("consumer_id").unique())
     ids = people.select("consumer_id").with_row_index("row")
-    found = campaign.ask(asked, context, ids.select("consumer_id").unique())["live/facts"]
-    found = found.join(ids, "consumer_id")
+    found = answers["live/facts"].join(ids, "consumer_id")
 
     def cells(kind: str) -> tuple[np.ndarray, np.ndarray]:
         return found.filter(kind=kind)["row"].to_numpy(), found.filter(kind=kind)[
@@ -110,7 +128,7 @@ def conditions_hold(
         for at, name in enumerate(logs.config.attributes)
     }
     day = people["day"].to_numpy().astype(np.int64) - 1
-    return rules.holds(Facts(pl.DataFrame(attributes), np.arange(len(day)), day, signals, counts))
+    return Facts(pl.DataFrame(attributes), np.arange(len(day)), day, signals, counts)
 
 
 def still_holds(

@@ -1,6 +1,5 @@
 """What the log and cfo.toml give a plan to stand on."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from cfo.campaign.known_people import KnownPeople, drip_of, evidence_of
 from cfo.campaign.people.forecasts.checking import Drawn
 from cfo.campaign.people.forecasts.sending import Past, cell_counts, known_cells
 from cfo.campaign.people.planning.options import Options
-from cfo.campaign.people.rules.facts import Facts, event_counts
 from cfo.campaign.people.rules.tried import Tried
 
 UNKNOWN_SEND_TIMES = "the log cannot show when an unsent email would have gone"
@@ -101,19 +99,3 @@ class Grounds:
         if schedule is not None and not self.options.tried.covers(schedule[None])[0]:
             return "hardly anyone was mailed so often, or on those days"
         return None
-
-    def idle_conditions(self) -> Iterator[str]:
-        """A misspelt value makes a condition false for everyone, and no error."""
-        paths, rules = self.evidence.paths, self.campaign.rules
-        if not rules.when or not len(paths):
-            return
-        everyone, counts = np.arange(len(paths)), event_counts(paths, len(rules.actions))
-        at_last = Facts(paths.attributes, everyone, 0 * everyone, paths.has_signalled, counts)
-        at_first = replace(at_last, signals=at_last.signals & False, counts=0 * counts)
-        for action, condition in rules.when.items():
-            moments = (
-                replace(f, day=f.day + d) for d in range(paths.horizon) for f in (at_first, at_last)
-            )
-            if not any(condition(each).any() for each in moments):
-                name = self.campaign.logs.funnel.actions[action]
-                yield f"when.{name} under [live] holds for nobody in the logs. Check its values."

@@ -13,14 +13,17 @@ from cfo.base.errors import CfoError, require
 from cfo.base.names import NO_ADVICE
 from cfo.campaign.advice import Advice, Logged
 from cfo.campaign.campaign import Campaign
+from cfo.campaign.condition_checks import condition_warnings
 from cfo.campaign.grounds import Grounds
-from cfo.campaign.known_people import KnownPeople, firm_of, known_people, people_queries
+from cfo.campaign.known_people import EPOCH, KnownPeople, firm_of, known_people, people_queries
+from cfo.campaign.later_entries import entry_queries, of_later_entries
 from cfo.campaign.later_orders import fit_blips, with_later_orders
 from cfo.campaign.measuring.rewards import reward_inputs, sums_of
 from cfo.campaign.people.forecasts.forecast import possible
 from cfo.campaign.people.planning.segment_names import in_words
 from cfo.campaign.people.planning.segments import as_sql, meets
 from cfo.campaign.people.planning.valuation import Leaf
+from cfo.campaign.people.rules.facts import facts_so_far
 from cfo.campaign.programme.sizing import plan_holdouts
 from cfo.campaign.sizing import capacity_of, has_pace, live_test
 from cfo.campaign.tried_ground import tried_ground, tried_queries
@@ -93,6 +96,7 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
             "measuring/cohorts": reward_inputs(campaign, days),
             **with_later_orders(campaign, sample),
             **tried_queries(campaign),
+            **entry_queries(campaign),
         }
     )
     cohorts = answers["measuring/cohorts"].filter("is_counted").sort("start_date", "part")
@@ -127,7 +131,11 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
         None
         if is_early
         else live_test(cohorts, earned, campaign.reward_days, advice.question(grounds), gain),
-        [*_warnings(campaign, grounds, earned, is_early, days), *advice.warnings],
+        [
+            *_warnings(campaign, grounds, earned, is_early, days),
+            *of_later_entries(answers, "in the logs"),
+            *advice.warnings,
+        ],
         logs_stamp(campaign.store),
         advice.improvement,
         capacity_of(cohorts, earned, first_revenue if window else earned.mean, advice.changes)
@@ -205,7 +213,10 @@ def _warnings(
         own = campaign.schedule(name)
         if ((own > 0) & (own != grounds.schedules[name])).any():
             yield f"The schedule {name} breaks a limit of [live]. It is valued and sent within it."
-    yield from grounds.idle_conditions()
+    if campaign.rules.when:
+        date = campaign.logs.context.last_date or EPOCH
+        facts = facts_so_far(grounds.evidence.paths, len(campaign.rules.actions))
+        yield from condition_warnings(campaign, facts, date)
     actions = campaign.logs.ingested.actions
     if actions.get(OTHER, 0) > tuning.LEAST_SHARE * campaign.logs.ingested.consumers:
         yield (

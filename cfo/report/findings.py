@@ -69,7 +69,7 @@ class Findings:
     has_reward: bool = False
     schedule: str | None = None  # the firm's own, if the plan values it
     earned: Estimate | None = None  # per sign-up
-    counted: Sums | None = None  # the finished paths, where the mail log does not cover all
+    counted: Sums | None = None  # the finished paths, where the lab's days would mislead
     signups_per_day: float | None = None  # None if all came within a day or two
     doubts: list[str] = field(default_factory=list)  # whatever makes a figure doubtful, each once
     currency: str | None = None
@@ -199,10 +199,11 @@ def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | Non
     if plan := found.plan:
         found.earned, named = plan.value_of("logged").reward, own_schedule(campaign)
         found.schedule = named if named in [each.policy for each in plan.values] else None
-    if found.has_funnel and (campaign.counted.left_out or (found.has_reward and not plan)):
+    differs_from_days = campaign.counted.left_out or logs.tallies["ordered_first"].total()
+    if found.has_funnel and (differs_from_days or (found.has_reward and not plan)):
         cohorts = campaign.ask({"measuring/cohorts": reward_inputs(campaign)})["measuring/cohorts"]
         sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "part"))
-        found.counted = sums if campaign.counted.left_out and sums.consumers else None
+        found.counted = sums if differs_from_days and sums.consumers else None
         found.earned = found.earned if plan or not found.has_reward else sums.estimate()
     found.doubts = list(dict.fromkeys(_doubts(campaign, found)))
 

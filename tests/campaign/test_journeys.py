@@ -197,3 +197,89 @@ def test_a_win_back_goes_from_a_shops_exports_to_a_verdict():
     lift = cfo.evaluate().lifts[0]
     assert lift.verdict == "better" and lift.reward.value == pytest.approx(8, abs=0.3)
     assert lift.persistence.kind == "lasts"
+
+
+CART = (
+    'horizon = 2\nsignals.cart = "cart"\nstart = { after = "cart", hours = 1, from = 2025-03-01 }\n'
+)
+
+
+def checkouts(**people):
+    rows = [[who, at(-9), "signup"] for who in people]
+    rows += [[who, at(0, hour), event] for who, own in people.items() for event, hour in own]
+    write_log("logs/a.csv", rows, COLUMNS)
+
+
+def test_a_reminder_waits_for_its_hours_and_a_completed_checkout_uses_up_no_path():
+    checkouts(
+        gone=[("cart", 10)],
+        paid=[("cart", 10), ("convert", 10.1)],
+        stamped_late=[("convert", 10), ("cart", 10.05)],
+        paid_late=[("cart", 10), ("convert", 11.05)],
+        second_cart=[("cart", 9), ("convert", 9.1), ("cart", 15)],
+        at_night=[("cart", 23.5)],
+    )
+    with FakeWebhook() as fake:
+        write("logs/cfo.toml", CART + LIVE + fake.settings)
+        times = (0, 10.5), (0, 11.1), (0, 15.9), (0, 16), (0, 23.9), (1, 0.5)
+        sent = [run(fake, *each)[0] for each in times]
+    assert sent == [[], ["gone"], [], ["second_cart"], [], ["at_night"]]
+    people = cfo.table("people")
+    assert dict(people.select("consumer_id", "converted").rows()) == {
+        "gone": 0,
+        "paid_late": 1,
+        "second_cart": 0,
+    }
+
+
+def test_a_send_list_leaves_out_those_whose_hours_are_not_over():
+    now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
+    zone = f"Etc/GMT{now.hour - 12:+d}"  # where it is about noon
+    ago = {"long": 90, "just": 1}
+    rows = [[who, now - datetime.timedelta(9), "signup"] for who in ago]
+    rows += [[who, f"{now - datetime.timedelta(minutes=n)}Z", "cart"] for who, n in ago.items()]
+    write_log("logs/a.csv", rows)
+    write("logs/cfo.toml", f'timezone = "{zone}"\n' + CART + LIVE)
+    cfo.ingest("logs")
+    assert cfo.decide(now.date(), algo="drip").sends["consumer_id"].to_list() == ["long"]
+
+
+def test_days_and_hours_exclude_each_other_and_a_cart_with_neither_is_named():
+    checkouts(gone=[("cart", 10)])
+    write("logs/cfo.toml", CART.replace("hours", "days = 1, hours"))
+    with pytest.raises(cfo.CfoError, match="both days and hours"):
+        cfo.ingest("logs")
+    write("logs/cfo.toml", CART.replace("hours = 1, ", ""))
+    assert any("Add hours = 1" in each for each in cfo.ingest("logs").warnings)
+
+
+def test_an_order_that_awaits_payment_stops_a_reminder_until_it_fails():
+    checkouts(**dict.fromkeys(("transfer", "failed", "lapsed", "old"), (("cart", 10),)))
+    orders = [
+        [1, "transfer", at(0, 10.1), at(0, 10.1), "on-hold", 5],
+        [2, "failed", at(0, 10.1), at(0, 10.1), "failed", 5],
+        [3, "lapsed", at(0, 10.1), at(0, 10.1), "pending", 5],
+        [3, "lapsed", at(0, 10.1), at(0, 11), "cancelled", 5],
+        [4, "old", at(-3), at(-3), "on-hold", 5],
+    ]
+    header = ["order_id", "consumer_id", "order_date", "updated_at", "status", "total"]
+    write_log("logs/orders.csv", orders, header)
+    with FakeWebhook() as fake:
+        write("logs/cfo.toml", CART + LIVE + fake.settings)
+        assert run(fake, 0, 12)[0] == ["failed", "lapsed", "old"]
+    assert cfo.explain("transfer").bar.reason == "awaiting_payment"
+
+
+def test_plan_and_run_count_the_entries_that_get_no_path():
+    rows = [[who, at(-9), "signup"] for who in ("often", "once", "new")]
+    rows += [["often", at(day), "cart"] for day in (0, 3, 6)]
+    rows += [["once", at(0), "cart"], ["new", at(6), "cart"]]
+    write_log("logs/a.csv", rows, COLUMNS)
+    with FakeWebhook() as fake:
+        write("logs/cfo.toml", CART + LIVE + fake.settings)
+        sent, result = run(fake, 6, 14)
+    assert sent == ["new"] and "1 of the 2 entries of the last 2 days (50%)" in result.warnings[0]
+    assert any(
+        "2 of the 5 entries in the logs (40%)" in each and "[streams]" in each
+        for each in cfo.plan().warnings
+    )

@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from cfo.base.errors import quoted
 from cfo.base.settings.values import Metric, Positive, Section, listed
@@ -13,12 +13,27 @@ PAST_ORDERS = ("orders_before", "spent_before", "days_since_order")  # attribute
 
 
 class Journey(Section):
-    """Day 1 comes so many days after a purchase or a signal."""
+    """Day 1 comes so many days, or hours, after a purchase or a signal."""
 
     place: ClassVar[str] = "in start = { after = ... }"
     after: str
     days: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
     earliest: datetime.date | None = Field(default=None, alias="from")
+    hours: Annotated[float, Field(gt=0, le=240_000, strict=True)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_delay(self) -> "Journey":
+        if self.days and self.hours:
+            raise ValueError("start has both days and hours. Keep one")
+        return self
+
+    @property
+    def delay(self) -> datetime.timedelta:
+        return datetime.timedelta(days=self.days, hours=self.hours or 0)
+
+    def delay_in_words(self) -> str:
+        count, unit = (self.hours, "hour") if self.hours else (self.days, "day")
+        return f"{count:g} quiet {unit}{'' if count == 1 else 's'}"
 
 
 def start_of(value: Any) -> Any:

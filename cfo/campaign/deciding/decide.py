@@ -64,7 +64,7 @@ def decide_for(occasion: Occasion, force: bool, dismiss: bool) -> DecideResult:
     )
     _warn_of_a_wrong_date(campaign, date, due.height, fresh.height)
     doubts = *heavy_mailing(campaign, algo, sends), *_missed_first_days(campaign, date, fresh)
-    for doubt in (*drawn.notices, *doubts, *campaign.logs.ingested.lasting_doubts):
+    for doubt in (*drawn.cautions, *drawn.notices, *doubts, *campaign.logs.ingested.lasting_doubts):
         log.warning(doubt)
     actions, groups = (dict(sends[name].value_counts().iter_rows()) for name in ("action", "group"))
     return DecideResult(

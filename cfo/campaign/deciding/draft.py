@@ -10,6 +10,7 @@ from cfo.base.progress import log
 from cfo.campaign import holdout_ledger, ledger
 from cfo.campaign.deciding import imports
 from cfo.campaign.deciding.brake import Brakes, stopping
+from cfo.campaign.deciding.cautions import cautions
 from cfo.campaign.deciding.draw import draw_actions
 from cfo.campaign.deciding.morning import Morning
 from cfo.campaign.deciding.occasion import Occasion
@@ -33,6 +34,7 @@ class Draft:
     later: pl.DataFrame  # those whose time is still to come
     brakes: Brakes
     notices: list[str]  # of a new test, and of the dismissal of an import
+    cautions: list[str]  # which are said before any email goes
 
     def keep(self, force: bool) -> None:
         """`force` releases the brakes that hold, for all that has come so far."""
@@ -95,7 +97,8 @@ def _drawn(occasion: Occasion, morning: Morning) -> Draft:
     mails = bool((due["action"] != NO_EMAIL).any())
     brakes = Brakes(occasion.campaign, morning, _outlook(morning.people, due, later), mails)
     notices = _new_test(occasion) if due.height else []
-    return Draft(occasion, morning, due, menus, later, brakes, notices)
+    said = list(cautions(policy, morning)) if policy and due.height else []
+    return Draft(occasion, morning, due, menus, later, brakes, notices, said)
 
 
 def _new_test(occasion: Occasion) -> list[str]:

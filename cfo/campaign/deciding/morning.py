@@ -10,6 +10,7 @@ from cfo.campaign import constraints
 from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.deciding.imports import with_dismissals
 from cfo.campaign.deciding.opt_outs import needs_a_yes
+from cfo.campaign.later_entries import entry_queries
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import turn_in_series
 
@@ -42,17 +43,19 @@ def read_morning(
     logs = campaign.logs
     rules, context = campaign.rules, logs.context.as_of(campaign.midnight(date), date)
     known = {"date": date, "run_at": now or _sends_known_until(campaign, date)}
+    earliest = date - datetime.timedelta(logs.funnel.horizon - 1)  # start of an open path
     asked: Queries = {
         "live/due": {"date": date},
         "live/emails_before": {"date": date, "capped": rules.has_caps},
         "outbox/logged_sends": {**known, "series_words": _series_words(campaign)},
         "outbox/logged_ids": known,
+        **entry_queries(campaign, earliest),
         **queries,
     }
     if needs_a_yes(campaign):
         words = context.meanings.filter(pl.col("agrees") > 0).select("word_id")
         asked = {**asked, "live/agreed": {"date": date, "agreeing_words": words}}
-    only = None if whole else logs.started_since(date - datetime.timedelta(logs.funnel.horizon - 1))
+    only = None if whole else logs.started_since(earliest)
     found = campaign.ask(asked, context, only)
     people = found.pop("live/due").drop("part")
     emails = found.pop("live/emails_before").drop("part")

@@ -29,7 +29,13 @@ class Occasion:
         sending = {"learner": self.kind.sending(campaign, self.algo)}
         if live.current and live.schedule:
             sending["current"] = emails_by_day(campaign, campaign.schedule(live.schedule))
-        start = [config.journey.after, config.journey.days] if config.journey else config.start
+        start: object = config.start
+        if config.journey:
+            start = [
+                config.journey.after,
+                config.journey.days,
+                *filter(None, [config.journey.hours]),
+            ]
         journey = [start, sorted(campaign.logs.funnel.types)]
         return ledger.in_force(campaign.tests, self.algo, sending, self.date, journey, live)
 
@@ -57,7 +63,11 @@ class Occasion:
 
     def waiting(self, morning: Morning) -> pl.DataFrame:
         """Those who are yet to get the date's decision."""
-        return morning.on_their_way.filter(pl.col("action").is_null())
+        people, logs = morning.on_their_way.filter(pl.col("action").is_null()), self.campaign.logs
+        if logs.config.journey and logs.config.journey.hours and morning.now is None:
+            # A list is mailed at once, and the hours of the others are not over.
+            return people.filter(pl.col("started_at") <= logs.context.now)
+        return people
 
     def due(self, morning: Morning, waiting: pl.DataFrame) -> tuple[pl.DataFrame, Policy | None]:
         """Those of them who get it now. The policy is built only if there are any."""

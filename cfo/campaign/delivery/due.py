@@ -48,9 +48,8 @@ class ByTheClock(Occasion):
         people = morning.people.join(morning.answers["outbox/clocks"].drop("part"), "consumer_id")
         people = clock.in_zones(with_addresses(campaign, people.sort("consumer_id")))
         journey = campaign.logs.config.journey
-        return replace(
-            morning, people=people.with_columns(starts_at_once=not (journey and journey.days))
-        )
+        is_prompt = not journey or journey.delay < LEAST_GAP
+        return replace(morning, people=people.with_columns(starts_at_once=is_prompt))
 
     def waiting(self, morning: Morning) -> pl.DataFrame:
         # No day of a path comes twice, though a sign-up's date or the clock may be moved.

@@ -7,6 +7,7 @@ from cfo.campaign.deciding.draft import Draft
 
 _BARS = {
     "converted": "have bought",
+    "awaiting_payment": "have an order that awaits payment",
     "unsubscribed": "have unsubscribed",
     "bounced": "have bounced",
     "opted_out": "have not agreed to mail",

@@ -69,6 +69,9 @@ def sendable(
         campaign.sql.run("outbox/withdraw", stopped=stopped, now=clock.now)
     standing = clock.in_zones(judged.filter(pl.col("why").is_null(), date=clock.date)).filter(
         pl.col("is_at_once") | pl.col("is_awake"),
+        # An email that is tried again may have run into a quiet day of the person's own.
+        ~pl.col("weekday").is_in(campaign.rules.is_quiet.nonzero()[0].tolist())
+        | pl.col("action").is_in(list(campaign.live.always.values())),
         (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True),
     )
     # Those that keep failing must not stand in the way of the others.

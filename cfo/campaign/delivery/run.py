@@ -54,6 +54,7 @@ class Run:
         self.watched = [*request.paths, request.config or CONFIG_NAME]
         self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
         self.daily_notices, self.expired = list[str](), 0
+        self.cautions: list[str] = []  # the warnings that were logged before any email went
         self.is_new = not self.place.exists()
         if request.now and not request.dry_run:
             self._refuse_real_replay()
@@ -169,6 +170,9 @@ class Run:
                 self._recheck(campaign)
             decided, said = self._decide(campaign, clock)
             self.daily_notices, people = decided.daily_notices, decided.draft.people
+            self.cautions = decided.draft.cautions
+            for caution in self.cautions:
+                log.warning(caution)
             self.mailer.check_templates(decided.emails["action"].unique())
             result = RunResult(
                 clock.now.replace(tzinfo=datetime.UTC),
@@ -177,7 +181,12 @@ class Run:
                 unknown_zones=decided.unknown_zones,
                 mostly_unconfirmed=decided.mostly_unconfirmed,
                 why_none=decided.why_none,
-                warnings=[*said, *decided.standing_warnings, *decided.daily_notices],
+                warnings=[
+                    *self.cautions,
+                    *said,
+                    *decided.standing_warnings,
+                    *decided.daily_notices,
+                ],
             )
             if request.dry_run:
                 return trials.rehearsed(self.mailer, clock, decided, result)

@@ -13,7 +13,7 @@ LEAST_GAP = datetime.timedelta(hours=8)  # between two emails to one person
 _DAY = datetime.timedelta(1)
 _ZONE_FACTS = pl.Schema(
     {"zone": pl.String, "is_known": pl.Boolean, "is_awake": pl.Boolean, "is_time": pl.Boolean}
-    | {"changes_at": pl.Datetime("us")}
+    | {"changes_at": pl.Datetime("us"), "weekday": pl.Int64}
 )
 
 
@@ -51,7 +51,7 @@ class Clock:
         table = pl.DataFrame(facts, _ZONE_FACTS, orient="row")
         return people.join(table, "zone", "left", nulls_equal=True, maintain_order="left")
 
-    def _facts(self, name: str | None) -> tuple[bool, bool, bool, datetime.datetime]:
+    def _facts(self, name: str | None) -> tuple[bool, bool, bool, datetime.datetime, int]:
         known = _zone_names().get((name or "").strip().lower().replace(" ", "_"))
         zone, (opens, closes) = zoneinfo.ZoneInfo(known or self.timezone), self.delivery.hours
         local = self._local(zone)
@@ -65,13 +65,14 @@ class Clock:
         is_time = latest >= self.midnight() or was_missed or is_skipped
         coming = [*own_hours, *(_instant(date, opens, zone) for date in dates), self.midnight(1)]
         changes_at = min(each for each in coming if each > self.now)
-        return known is not None, opens <= local.time() < closes, is_time, changes_at
+        is_awake = opens <= local.time() < closes
+        return known is not None, is_awake, is_time, changes_at, local.weekday()
 
 
 def due_at_once() -> pl.Expr:
     """Day 1's email waits for no hour, unless day 2 has passed or it has failed once.
 
-    It does wait where the path starts with a date, as a win-back's does, and not with something done.
+    It does wait where the path starts long after what the person did, as a win-back's does.
     """
     is_first_chance = (pl.col("day") == 1) | pl.col("is_late") & (pl.col("day") == 2) & (
         pl.col("decided_days") == 0

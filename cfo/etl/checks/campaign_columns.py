@@ -1,13 +1,18 @@
 """Amounts, orders and signals, which bear on every figure of the campaign."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from cfo.base.errors import listing, quoted, suggest
+from cfo.base.settings.values import toml
 from cfo.etl.checks.registry import Log, check
 from cfo.etl.days.money import OrderValues
 
 _AMOUNT_FAULTS = {"missing": "missing", "negative": "negative", "not_a_number": "not a number"}
+_MONEY = re.compile(
+    "amount|total|price|value|revenue|paid|sales|margin|profit|net|gross|mrr|ltv", re.IGNORECASE
+)
 
 
 @check
@@ -26,6 +31,28 @@ def unmatched_signals(log: Log) -> Iterator[str]:
     for at, name in enumerate(log.context.config.signals):
         if at not in log.context.meanings["signal"]:
             yield f"No event matches signals.{name} of cfo.toml, other than those that cfo uses already."
+
+
+@check
+def column_of_amounts(log: Log) -> Iterator[str]:
+    """A file without the column gives its own amounts, which is right only if some file has it."""
+    config, words = log.context.config, log.context.order_words
+    column = config.reward.column
+    if not column or words["is_asked"].any() or not log.tallies["amounts"]["known"]:
+        return
+    selling = [load for load in log.catalog.active if load.id in words["load_id"]]
+    # A provider's records have no header, so any name for money stands for their amount.
+    if any(load.columns is None for load in selling) and _MONEY.search(column):
+        return
+    used = sorted({quoted(load.amount_column) for load in selling if load.amount_column})
+    if column in config.signals:
+        mend = f"To judge a test by that signal, set metric = {toml(column)} under [live]."
+    else:
+        mend = "Name their column, or give a number."
+    yield (
+        f"conversion under [reward] names {quoted(column)}, which is no column of the orders, so "
+        f"their amounts come from {listing(used) or 'the records themselves'}. {mend}"
+    )
 
 
 @check

@@ -3,6 +3,7 @@
 Many sign-ups at one instant prove no import, since a nightly job stamps them so.
 """
 
+import re
 from collections.abc import Iterator
 
 from cfo.base.errors import listing
@@ -12,6 +13,7 @@ from cfo.etl.days.starts import import_dates
 
 _MANY, _SEVERAL = 20, 5  # people
 _FAR_MORE_OFTEN, _NOTICEABLE = 5, 0.1
+_CHECKOUT = re.compile("cart|basket|checkout", re.IGNORECASE)
 
 
 @check_of_paths
@@ -47,9 +49,17 @@ def start_of_a_journey(log: Log) -> Iterator[str]:
     elif journey and not log.tallies["consumers"]["used"]:
         signed_up = ", among people who had signed up" * context.has_signups
         yield (
-            f"Nobody has started the journey: no {journey.after} has been followed by {journey.days} quiet "
-            f"days from {journey.earliest or context.first_send} on{signed_up}. Check start in cfo.toml."
+            f"Nobody has started the journey: no {journey.after} has been followed by "
+            f"{journey.delay_in_words()} from {journey.earliest or context.first_send} on{signed_up}. "
+            "Check start in cfo.toml."
         )
+    if journey and not journey.delay:
+        names = [journey.after, *context.config.signals.get(journey.after, ())]
+        if _CHECKOUT.search(" ".join(names)):
+            yield (
+                f"The journey starts at the moment of {journey.after}, so people who are still paying "
+                "would be reminded. Add hours = 1 to start in cfo.toml."
+            )
 
 
 @check_of_paths
@@ -87,6 +97,12 @@ def earlier_customers(log: Log) -> Iterator[str]:
             f"{returning:,} of the {buyers:,} people who convert had ordered before they signed up. If those "
             "orders are automatic renewals, name the column that says so as kind under [[sources]]. "
             "For a win-back, use start.after."
+        )
+    if (first := log.tallies["ordered_first"].total()) > max(_NOTICEABLE * buyers, _SEVERAL):
+        yield (
+            f"{first:,} people ordered on the date of their sign-up but before its time, as when a box is "
+            "ticked at checkout. No email earned those orders, so no reward counts them. If they "
+            "only seem earlier, give each file's timezone under [[sources]]."
         )
     if renewals := log.left_out["renewal"]:
         yield (

@@ -20,6 +20,7 @@ REASONS = {
     "opted_out": "opted out, without consent or suppressed, going by the logs",
     "block_list": "on a block list",
     "converted": "converted",
+    "awaiting_payment": "has an order that awaits payment",
 }
 KEPT_TABLE = "kept_bars"  # a block list of those whose rows a rebuild did not find again
 _NOBODY = pl.Schema({"consumer_id": pl.String}).to_frame()
@@ -62,8 +63,10 @@ def find_bars(
         own = {"asked": sql.select("people"), "people": people.select("consumer_id", "start_date")}
     if not may_lift:
         own["lifted"] = sql.empty("lifted")
-    journey = context.config.journey
-    triggers = context.starting_words.filter(bool(journey and not journey.days))
+    is_a_journey = context.config.journey is not None and people is not None
+    if not is_a_journey:
+        own |= {name: sql.empty(name) for name in ("journey_entries", "awaiting_payment")}
+    triggers = context.starting_words.filter(is_a_journey)
     having = {load for each in (choices, agreeing, others, triggers) for load in each["load_id"]}
     values = person_events(store, context, [load for load in loads if load.id in having])
     values = narrowed(values, choices, agreeing, others, triggers)
@@ -80,6 +83,7 @@ def find_bars(
             listed=listed,
             all_links=LINKS.to_frame() if links is None else links,
             has_lists=has_lists,
+            is_a_journey=is_a_journey,
             has_shared_names=context.names["is_shared"].any(),
             reasons=list(REASONS),
         )

@@ -94,7 +94,9 @@ class Logs:
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
         """The `consumer_id` of all whose path starts on that date or later, and of a few others."""
-        date -= datetime.timedelta(self.config.journey.days if self.config.journey else 0)
+        if journey := self.config.journey:
+            # Hours can reach over one more midnight, and another when the clocks change.
+            date -= datetime.timedelta(journey.delay.days + (2 if journey.hours else 0))
         words = self.vocabulary.filter(pl.col("date") >= date).join(
             self.context.starting_words, "word_id", "semi"
         )

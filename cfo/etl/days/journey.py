@@ -16,12 +16,13 @@ def signal_of(config: Config) -> int | None:
 
 def values(config: Config, first_send: datetime.date | None, has_signups: bool) -> Values:
     if config.journey is None:
-        return {"journey_signal": None}
+        return {"journey_signal": None, "journey_entries": sql.empty("journey_entries")}
     return {
         "starts": sql.select("journey_starts"),
         "first_attributes": sql.select("journey_attributes"),
         "journey_signal": signal_of(config),
         "journey_days": config.journey.days,
+        "journey_seconds": round(3600 * (config.journey.hours or 0)),
         "journey_from": config.journey.earliest or first_send or datetime.date.min,
         "has_signups": has_signups,
     }

@@ -9,6 +9,7 @@ import polars as pl
 
 from cfo.base.files.delimited import plain_name
 from cfo.etl.read.meaning.order_columns import amounts_in, has_line_ids
+from cfo.etl.read.meaning.order_status import awaits_payment
 from cfo.etl.read.meaning.providers import export_named
 from cfo.etl.read.storing.loads import Load, events
 from cfo.store.database import Store
@@ -49,8 +50,10 @@ def order_words(vocabulary: pl.DataFrame, loads: Sequence[Load]) -> pl.DataFrame
     wanted = set(words["load_id"])
     differing = {(load.path, load.slot) for load in loads if load.adds_up}
     rows = [_facts(load, differing) for load in loads if load.id in wanted]
+    pending = [awaits_payment(each or []) for each in words["statuses"].to_list()]
     return (
-        words.join(pl.DataFrame(rows, _FACTS), "load_id", maintain_order="left")
+        words.with_columns(is_pending=pl.Series(pending, dtype=pl.Boolean))
+        .join(pl.DataFrame(rows, _FACTS), "load_id", maintain_order="left")
         .with_columns(
             lacks_status=pl.col("has_status") & pl.col("statuses").is_null(),
             is_dispute=pl.col("of_disputes") | pl.col("name").str.contains("(?i)^charge.?back"),

@@ -114,6 +114,7 @@ class Context:
         return {
             **{table: sql.empty(table) for table, is_so in is_needed.items() if not is_so},
             "known_endings": sql.empty("known_endings"),  # Only the campaign has decisions.
+            "counts_from_signup_time": False,  # See days/starts.sql.
             **window(config),
             **journey.values(config, self.first_send, self.has_signups),
             "without_start": "no_start"

@@ -293,6 +293,7 @@ def _live(names: list[str], habits: Habits) -> Iterator[str]:
     yield (
         "[live]\n"
         + ('schedule = "drip"\n' if drip else '# schedule = "drip"\n')
+        + "random = 0  # the share who get any email on any day, which helps cfo learn\n"
         + (f"max_per_type = {cap}  # as often as people get each email now\n" if cap else "")
         + _MORE_RULES
     )

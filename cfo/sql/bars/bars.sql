@@ -1,7 +1,7 @@
 -- Grain: one row per person who must not be mailed, with the reason and the row that gives it: a load's
 -- event, or the file and line of a list.
 -- Every stored event counts, whatever its date: an unsubscribe is never too old or too new to obey.
--- reads: asked, barred_names, events, meanings, undone, linked_names, all_links, trigger_words
+-- reads: asked, barred_names, events, meanings, undone, linked_names, all_links, journey_entries, awaiting_payment
 with own as (
     select consumer_id, consumer_id as own_name from asked
     union
@@ -28,17 +28,6 @@ domains as (
     )
 ),
 
--- As in days/journey_starts.sql, for a journey that starts at once.
-triggered as (
-    select consumer_id, past_of(min(occurred_at), $journey_signal) as past_until
-    from events
-    join (from meanings semi join trigger_words using (word_id)) using (word_id)
-    join asked using (consumer_id)
-    left join undone using (consumer_id, occurred_at, event)
-    where date = start_date and really is distinct from 'void'
-    group by consumer_id
-),
-
 bars as (
     select consumer_id, barred_names.* from known_as join barred_names on barred_name = known and (is_far or not is_partner)
     union all by name
@@ -49,11 +38,13 @@ bars as (
     join (from meanings where event = 'convert') using (word_id)
     join asked using (consumer_id)
     left join undone using (consumer_id, occurred_at, event)
-    left join triggered using (consumer_id)
-    -- A campaign to existing customers is not stopped by what they bought before it, nor by a renewal.
-    where start_date is not null
-        and if('signup' in $starts_with::varchar[], really is distinct from 'void', really is null and date >= start_date)
+    left join journey_entries using (consumer_id, start_date)
+    -- A campaign to existing customers is not stopped by what they bought before it. Only a journey is by a renewal.
+    where start_date is not null and really is distinct from 'void'
+        and ('signup' in $starts_with::varchar[] or date >= start_date and (really is null or $is_a_journey))
         and (occurred_at <= past_until) is not true
+    union all by name
+    select *, consumer_id as written, 'awaiting_payment' as reason from awaiting_payment
 )
 
 select consumer_id, reason, written, word_id, occurred_at, file, line

@@ -9,7 +9,7 @@ with noted_words as (
 )
 
 -- Message ids are a third of the stored bytes, and bar nobody.
-select person_events.* exclude (message_id)
+select person_events.* replace (null::varchar as message_id)
 from person_events
 join noted_words using (word_id)
 where is_a_choice or consumer_id in (select consumer_id from people);

@@ -1,6 +1,7 @@
 -- Empty tables, for a log or a campaign that has no such thing. Planning the real ones takes time.
 -- makes: empty_tested_labels, empty_orders, empty_no_purchases, empty_undone, empty_void_sends, empty_first_attributes
--- makes: empty_assignments, empty_decisions, empty_menus, empty_known_endings, empty_lifted
+-- makes: empty_assignments, empty_decisions, empty_menus, empty_known_endings, empty_lifted, empty_journey_entries
+-- makes: empty_awaiting_payment
 create temp view empty_orders as
 select
     null::varchar as consumer_id, null::varchar as key, null::timestamp as placed_at, null::varchar as currency,
@@ -38,3 +39,10 @@ select null::varchar as consumer_id, null::ubigint as word_id, null::timestamp a
 where false;
 
 create temp view empty_tested_labels as select null::integer as path, null::varchar as label where false;
+
+create temp view empty_journey_entries as
+select null::varchar as consumer_id, null::date as start_date, null::timestamp as triggered_at, null::timestamp as past_until
+where false;
+
+create temp view empty_awaiting_payment as
+select null::varchar as consumer_id, null::ubigint as word_id, null::timestamp as occurred_at where false;

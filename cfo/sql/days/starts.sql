@@ -3,11 +3,27 @@
 -- reads: mapped
 -- makes: starts
 create temp view starts as
-select
-    consumer_id,
-    min(date) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as start_date,
-    min(occurred_at) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as started_at,
-    null::timestamp as past_until,
-    bool_or(is_future) as has_future
-from mapped
-group by consumer_id;
+with firsts as materialized (
+    select
+        consumer_id,
+        min(date) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as start_date,
+        min(occurred_at) filter (where not is_future and list_contains($starts_with::event_kind[], event)) as started_at,
+        bool_or(is_future) as has_future
+    from mapped
+    group by consumer_id
+),
+
+-- As when the box is ticked at checkout. An order at midnight has only a date, and may have come later.
+-- The lab's days go by dates alone.
+earlier_orders as (
+    select consumer_id, max(occurred_at) as past_until
+    from mapped
+    join firsts using (consumer_id)
+    where event in ('convert', 'renewal') and $counts_from_signup_time and $starts_with::varchar[] = ['signup']
+        and date = start_date and occurred_at < started_at and time_of_day(occurred_at, $zone) > 0
+    group by consumer_id
+)
+
+select consumer_id, start_date, started_at, past_until, has_future
+from firsts
+left join earlier_orders using (consumer_id);

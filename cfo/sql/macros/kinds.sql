@@ -9,8 +9,8 @@ create temp type event_place as enum (
     'after_conversion', 'after_unsubscribe', 'after_horizon', 'no_start'
 );
 
--- Up to when purchases precede a path that starts at once. One at the very instant of a signal follows it.
-create temp macro past_of(triggered_at, signal) as triggered_at - to_microseconds((signal is not null)::integer);
+-- A shop may stamp a checkout's event after the order that it led to, so orders count from a little earlier.
+create temp macro checkout_began(triggered_at) as triggered_at - interval 10 minutes;
 
 -- An attribute's values go into a few buckets, so that the totals stay small and name nobody.
 create temp macro attribute_bucket(value) as

@@ -1,6 +1,6 @@
 -- Grain of arm_subjects: one row per person of a firm's own test, with the columns of days/subjects.sql.
 -- They count from the row that first gives them an arm. With $per_label, each label is a test.
--- reads: events, arm_words, mapped
+-- reads: events, arm_words, mapped, paths
 -- makes: arm_rows, arm_subjects, arm_labels
 create or replace temp table arm_rows as
 select
@@ -27,7 +27,9 @@ with entered as (
 ),
 
 begun as (
-    select *, if(entered_by = 'sign-up', null, entered_at - interval 1 microsecond) as past_until from entered
+    select entered.*, if(entered_by = 'sign-up', paths.past_until, entered_at - interval 1 microsecond) as past_until
+    from entered
+    left join paths on paths.consumer_id = entered.consumer_id and paths.started_at = entered_at
 ),
 
 crossed as (

@@ -5,7 +5,7 @@
 with cohorts as (
     select
         provisional, reason, start_date, last_day, ending, convert_day, unsubscribe_day is not null as has_left,
-        count(*) as amount
+        converted_at < started_at and time_of_day(converted_at, $zone) > 0 as ordered_first, count(*) as amount
     from paths
     group by all
 ),
@@ -84,6 +84,7 @@ listed (provisional, amount, added, taken) as (
         ['consumers', if(convert_day is not null and ending is null, 'converted_after_horizon', null)],
         ['rows', if($starts_with::varchar[] = ['signup'], 'used', null)],
         ['leavers', if(has_left, 'signed_up', null)],
+        ['ordered_first', if(ordered_first and $starts_with::varchar[] = ['signup'], 'same_date', null)],
         ['start_dates', start_date::varchar],
         ['convert_days', convert_day::varchar],
         ['last_days', last_day || ' ' || coalesce(ending, 0)]

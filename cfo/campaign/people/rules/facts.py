@@ -45,3 +45,9 @@ def event_counts(paths: Paths, actions: int) -> np.ndarray:
         person, day = np.nonzero((paths.sent > 0) & happened)
         np.add.at(counts[..., event], (person, paths.sent[person, day]), 1)
     return counts
+
+
+def facts_so_far(paths: Paths, actions: int) -> Facts:
+    """Return a row for each person, as on the first day whose outcome is not known."""
+    everyone, counts = np.arange(len(paths)), event_counts(paths, actions)
+    return Facts(paths.attributes, everyone, paths.seen, paths.has_signalled, counts)

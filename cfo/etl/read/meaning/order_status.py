@@ -11,6 +11,9 @@ _UNPAID = re.compile(
     "reject|denied|error|payment (fail|pend|due)|requires|past due|uncollect|checkout draft|"
     "authori[sz]|uncaptured|hold|held|overdue|trialing|in trial|auto draft|blocked)"
 )
+_PENDING = re.compile(  # Of the unpaid orders, those whose money is still expected.
+    "(wc )?(pend|unpaid|not paid|await|on hold|payment (pend|due)|authori[sz]|uncaptured|hold|held)"
+)
 _PAID = re.compile(
     "(wc )?(paid|complet|succe|fulfil|ship|deliver|partial|process|captur|confirm|"
     "settl|closed|approv|activ|ok|done|sent|dispatch)"
@@ -28,6 +31,12 @@ def standing_of(statuses: list[str]) -> str | None:
     if any(map(_UNPAID.match, statuses)) and "paid" not in statuses:
         return "unpaid"
     return "paid" if any(map(_PAID.match, statuses)) else "unknown" if statuses else None
+
+
+def awaits_payment(statuses: list[str]) -> bool:
+    """Return whether the order stands and is yet to be paid, as by a bank transfer."""
+    unpaid = list(filter(_UNPAID.match, statuses))
+    return standing_of(statuses) == "unpaid" and all(map(_PENDING.match, unpaid))
 
 
 def was_given_back(statuses: list[str]) -> bool:
