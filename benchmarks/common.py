@@ -1,11 +1,14 @@
 """Helpers that the benchmarks share."""
 
+import importlib
 import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -35,3 +38,9 @@ def run_python(*arguments: object) -> tuple[float, float, str]:
 def run_cfo(*arguments: object) -> tuple[float, float, dict]:
     seconds, peak, output = run_python("-m", "cfo", *arguments, "--json")
     return seconds, peak, json.loads(output)
+
+
+def outside_module(file: Path) -> ModuleType:
+    """Load a simulator that is no part of this project."""
+    sys.path.insert(0, str(file.parent))
+    return importlib.import_module(file.stem)

@@ -1,6 +1,7 @@
-"""Plans by every order of 90 days, in the synthetic shops of benchmarks.firms.repeat_shops.
+"""Planner by every order of 90 days, in the synthetic shops of benchmarks.firms.repeat_shops.
 
 python -m benchmarks.window playbook|dml [--seeds N] [--first S] [--signups N] [--days D]
+python -m benchmarks.window horizon --law FILE [--seeds N] [--again SHARE]
 python -m benchmarks.window splits [--seeds N]
 python -m benchmarks.window million [--turns N]
 
@@ -10,6 +11,7 @@ python -m benchmarks.window million [--turns N]
 
 import argparse
 import datetime
+import json
 import logging
 import shutil
 import tempfile
@@ -22,21 +24,29 @@ import numpy as np
 import polars as pl
 
 import cfo
-from benchmarks.common import row, run_cfo
+from benchmarks.common import outside_module, row, run_cfo
 from benchmarks.firms.repeat_shops import SHOPS, USEFUL
 from cfo.base import tuning
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.morning import read_morning
 from cfo.campaign.deciding.policies.personal import Personal
 from cfo.campaign.people.features.paths import Paths
-from cfo.campaign.people.planning.plans import Plans
+from cfo.campaign.people.planning.planner import Planner
+from cfo.campaign.people.planning.segments import meets
 from cfo.demonstration.firms.events import history
 from cfo.demonstration.firms.firm import FIRST_DATE, Firm
 from cfo.demonstration.firms.population import Population
 from cfo.demonstration.firms.truth import SEED, playbook_reward, true_reward
+from cfo.store.plans import Segment
 from cfo.store.workspace import Workspace
 
 PEOPLE = 300_000  # behind each true figure
+PERSONAL_PEOPLE = 60_000  # Each seed has others, who also get the playbook.
+_OUTSIDE = """randomised = true
+attributes = ["plan", "source", "country", "seats"]
+signals.pricing = "pricing_view"
+"""
+_PRICES = '[reward]\nconversion = "amount"\nemail = -0.02\nunsubscribe = -20\n'
 _ONCE = "[live]\nmax_per_type = 1\n"
 
 
@@ -53,7 +63,7 @@ def ingested(firm: Firm, folder: Path, days: int | None = None) -> tuple[Path, p
 
 def _firms(given: argparse.Namespace) -> Iterator[tuple[str, float, float, list[Firm]]]:
     """Each shop with what it earns unmailed and with each useful email once, and a firm for each seed."""
-    for name, shop in SHOPS.items():
+    for name, shop in ((each, SHOPS[each]) for each in given.shops):
         none, useful = (true_reward(shop, USEFUL[name] * each, PEOPLE) for each in (0, 1))
         seeds = range(given.first, given.first + given.seeds)
         yield (
@@ -79,12 +89,18 @@ def playbook(given: argparse.Namespace, folder: Path) -> None:
             plan = cfo.plan(workspace=workspace)
             truth, found = playbook_reward(firm, plan.playbook, PEOPLE), plan.value_of("playbook")
             shares.append(_share(truth, none, useful))
-            gains.append(personal_reward(firm, workspace) - truth)
+            gain, emails = personal_gain(firm, workspace, plan.playbook)
+            gains.append(gain)
             claims = [(found.reward, truth), (plan.value_of("none").reward, none)]
             claims += [(found.gain, truth - none)] * (truth != none)
             covers += [each.low <= true <= each.high for each, true in claims if each]
             row(
-                name, firm.seed, shares[-1], gains[-1], *(each.calendar() for each in plan.playbook)
+                name,
+                firm.seed,
+                shares[-1],
+                gain,
+                emails,
+                *(each.calendar() for each in plan.playbook),
             )
         of_personal = np.mean(gains), np.std(gains, ddof=1) / len(gains) ** 0.5
         row(
@@ -92,7 +108,7 @@ def playbook(given: argparse.Namespace, folder: Path) -> None:
         )
 
 
-def planner_of(workspace: Path) -> Plans:
+def planner_of(workspace: Path) -> Planner:
     """That of `personal` on the day after the log's end."""
     with Workspace(workspace).open(write=True) as store:
         campaign = Campaign(store)
@@ -101,25 +117,67 @@ def planner_of(workspace: Path) -> Plans:
         return Personal("personal", campaign, morning).planner
 
 
-def drawn_by(planner: Plans, paths: Paths, day: int, rng: np.random.Generator) -> np.ndarray:
+def drawn_by(planner: Planner, paths: Paths, day: int, rng: np.random.Generator) -> np.ndarray:
     """Each one's action on that day, with no type twice. It is noted in their paths."""
     paths.seen[...] = day
     kinds, kind = np.unique(paths.first_alike(), return_inverse=True)
-    actions = np.arange(paths.sent.max(initial=4) + 1)
+    actions = np.arange(planner.actions)
     allowed = ~(paths.sent[kinds, :, None] == actions).any(axis=1) | (actions == 0)
     running = planner.chances(paths[kinds], allowed, day).cumsum(axis=1)[kind]
     paths.sent[:, day] = (rng.random((len(paths), 1)) >= running / running[:, -1:]).sum(axis=1)
     return paths.sent[:, day]
 
 
-def personal_reward(firm: Firm, workspace: Path) -> float:
-    """With one fit, on the history alone, and with its exploring."""
-    planner, people = planner_of(workspace), Population(firm, PEOPLE, SEED)
-    paths = Paths.blank(people.attributes, 0 * people.born, firm.horizon, 0)
-    rng = np.random.default_rng(firm.seed)
+def personal_gain(firm: Firm, workspace: Path, playbook: list[Segment]) -> tuple[float, float]:
+    """Return its reward less the playbook's, and its emails. It has one fit, and explores."""
+    planner, seed = planner_of(workspace), SEED + firm.seed
+    people, rng = Population(firm, PERSONAL_PEOPLE, seed), np.random.default_rng(firm.seed)
+    start = np.full(len(people), planner.model.space.today)
+    paths = Paths.blank(people.attributes, start, firm.horizon, 0)
+    paths.trusted[...] = True
     for day in range(firm.horizon):
-        people.step(drawn_by(planner, paths, day, rng).astype(np.int64))
-    return float(people.whole_reward().mean())
+        lived = people.step(drawn_by(planner, paths, day, rng).astype(np.int64))
+        paths.opened[lived.reads, day] = paths.clicked[lived.clicks, day] = 0
+    rival = playbook_reward(firm, playbook, PERSONAL_PEOPLE, seed)
+    return float(people.whole_reward().mean()) - rival, float((paths.sent > 0).sum() / len(paths))
+
+
+def horizon(given: argparse.Namespace, folder: Path) -> None:
+    """Plan with no window and with one of the horizon. People order once, or with --again some twice."""
+    law = outside_module(given.law)
+    best = json.loads((given.law.parent / "yardsticks.json").read_text())
+    row("world", "seed", "share with no window", "with a window")
+    for name, world in law.WORLDS.items():
+        for seed in range(given.first, given.first + given.seeds):
+            events = law.history(world, given.signups, "random", seed)[0]
+            again = events.filter(event="convert").sample(fraction=given.again, seed=seed)
+            again = again.with_columns(pl.col("timestamp").str.replace("T15", "T20"))
+            shutil.rmtree(folder)
+            (logs := folder / "logs").mkdir(parents=True)
+            pl.concat([events, again]).write_parquet(logs / "events.parquet")
+            types = "".join(f'{each} = "{each}"\n' for each in world.actions[1:])
+            (logs / "cfo.toml").write_text(f"{_OUTSIDE}{_PRICES}[types]\n{types}")
+            cfo.ingest(logs, workspace=folder / "work")
+            shares = []
+            for window in ("", f"window = {law.HORIZON}\n"):
+                (logs / "cfo.toml").write_text(f"{_OUTSIDE}{_PRICES}{window}[types]\n{types}")
+                reward = _outside_reward(law, world, cfo.plan(workspace=folder / "work").playbook)
+                shares.append(reward / best[name]["best_by_segment"]["reward"])
+            row(name, seed, *shares)
+
+
+def _outside_reward(law, world, playbook: list[Segment]) -> float:
+    town = law.Town(world, 200_000, 1, SEED)
+    attributes = town.signups().select("plan", "source", "country", "seats").cast(pl.String)
+    paths = Paths.blank(attributes, np.zeros(attributes.height), 1, 0)
+    calendars = np.array([[world.actions.index(a) for a in each.actions] for each in playbook])
+    own = calendars[np.argmax([meets(each.conditions, paths) for each in playbook], axis=0)]
+    town.people["born"] = np.arange(len(own)) % 7  # on every weekday
+    for today in range(law.HORIZON + 6):
+        actions = own[np.arange(len(own)), town.day.clip(0, law.HORIZON - 1)] * town.reachable
+        world.rule(world.laws, town.people, actions, today, town.rng.random((len(own), 7)))
+        town.today += 1
+    return town.results()["reward"]
 
 
 def dml_calendar(
@@ -233,7 +291,7 @@ def million(given: argparse.Namespace, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (playbook, dml, splits, million)}
+    parts = {each.__name__: each for each in (playbook, dml, horizon, splits, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=parts)
     for option, default in {
@@ -244,6 +302,9 @@ if __name__ == "__main__":
         "turns": 3,
     }.items():
         parser.add_argument(f"--{option}", type=int, default=default)
+    parser.add_argument("--shops", nargs="+", choices=SHOPS, default=list(SHOPS))
+    parser.add_argument("--law", type=Path, help="for horizon: an independent simulator")
+    parser.add_argument("--again", type=float, default=0.0, help="the share who order twice")
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
         arguments = parser.parse_args()

@@ -1,8 +1,6 @@
 """Whole lists whose truth is known, behind one interface."""
 
 import datetime
-import importlib
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from benchmarks.common import outside_module
 from cfo.base.settings.values import toml
 from cfo.demonstration.firms.whole_list import CHECKOUT, STREAMS, WholeList
 
@@ -86,8 +85,7 @@ class OwnList:
 
 def outside_list(file: Path) -> type[OwnList]:
     """Return the list of an independent simulator, which has `Subscribers`, `Laws`, `STREAMS` and `worth`."""
-    sys.path.insert(0, str(file.parent))
-    module = importlib.import_module(file.stem)
+    module = outside_module(file)
 
     class OutsideList(OwnList):
         signals = {"view": "Viewed Product", "cart": "Started Checkout"}  # noqa: RUF012

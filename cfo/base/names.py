@@ -30,3 +30,8 @@ GROUP_NAMES = {
     "holdout": "no email",
     "random": "random emails",
 }
+
+
+def group_name(group: str, algo: str | None = None) -> str:
+    """Return what people read for a group. In an audit cfo chooses nothing, but withholds at random."""
+    return "half of your drip" if (group, algo) == ("learner", "audit") else GROUP_NAMES[group]

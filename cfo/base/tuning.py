@@ -97,13 +97,10 @@ MOST_AT_RISK = 0.15           # Of all that a mailer claims, which one holdout m
 # A window of orders.
 DAYS_PAST_THE_HORIZON = 76    # That are followed without one, so that the usual fortnight makes a quarter.
 LEAST_FOLLOWED = 0.1          # The share who must have reached a day. Fewer would bring more noise than news.
-FOLDS = 5                     # A playbook is chosen on four fifths of the people, and valued on the rest.
-LONGEST_PAUSE = 3             # Days between the emails that `personal` plans. Fatigue has then mostly gone.
 # Prior standard deviations of blips, from which empirical Bayes starts. They are of a first send, a repeat,
-# any send, a whole horizon's delay, each recent email, and a trait of the person.
-BLIP_SDS = (0.05, 0.015, 0.004, 0.004, 0.002, 0.008)         # As shares of the revenue.
-LEAVING_SDS = (0.001, 0.001, 0.004, 0.0005, 0.001, 0.0005)   # Of the chance of leaving.
-UNSHRUNKEN = 10               # Times those, for a report, whose intervals must not lean on them.
+# any send, and a trait of the person.
+BLIP_SDS = (0.05, 0.015, 0.004, 0.008)  # As shares of the revenue that they act on.
+UNSHRUNKEN = 10               # Times those, for whether a gain lasts, which must not lean on them.
 
 # Bounds on time and memory. They trade Monte Carlo error for speed, and assume nothing about people.
 BUYERS_DAYS = 200_000         # The sample of paths that a morning fits on: days of buyers,

@@ -151,5 +151,6 @@ def _of_draws(campaign: Campaign, draws: _Draws, answers: Answers) -> Evaluation
     metric = result.metric if campaign.config.has_reward or result.metric != CONVERTED else REWARD
     emails = email_draws.email_effects(campaign, answers, frames, metric)
     skipped = int(answers["measuring/draws"]["skipped"].sum())
-    of_emails = warnings.of_emails(campaign, emails, metric, skipped)
+    worth = email_draws.worth_of_metric(campaign, answers, frames, metric)
+    of_emails = warnings.of_emails(campaign, emails, metric, skipped, worth)
     return replace(result, emails=emails, warnings=[*result.warnings, *draws.warnings, *of_emails])

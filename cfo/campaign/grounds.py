@@ -10,6 +10,7 @@ from cfo.campaign.known_people import KnownPeople, drip_of, evidence_of
 from cfo.campaign.people.forecasts.checking import Drawn
 from cfo.campaign.people.forecasts.sending import Past, cell_counts, known_cells
 from cfo.campaign.people.planning.options import Options
+from cfo.campaign.people.rules.caps import NO_CAP
 from cfo.campaign.people.rules.tried import Tried
 
 UNKNOWN_SEND_TIMES = "the log cannot show when an unsent email would have gone"
@@ -30,10 +31,18 @@ class Grounds:
         self.schedules = {n: rules.written(each) for n, each in ({"none": nothing} | named).items()}
         self.drip = drip_of(campaign, past)
         baseline = rules.written(nothing if self.drip is None else self.drip)
-        tried = tried.widened_by(baseline).with_runs_of([*self.schedules.values()])
-        self.options = Options(
-            rules, tried, known_cells(paths, len(rules.actions), self.looks_random), baseline
-        )
+        self.tried = tried.widened_by(baseline).with_runs_of([*self.schedules.values()])
+        repeats = np.minimum(self.tried.repeats, self._most_repeats(baseline))
+        known_actions = known_cells(paths, len(rules.actions), self.looks_random)
+        self.options = Options(rules, replace(self.tried, repeats=repeats), known_actions, baseline)
+
+    def _most_repeats(self, baseline: np.ndarray) -> np.ndarray:
+        """Return [action]: beside a drip, as often as that has it or once, unless cfo.toml says otherwise."""
+        rules = self.campaign.rules
+        if self.drip is None:
+            return rules.per_type
+        in_drip = np.bincount(baseline, minlength=len(rules.actions)).clip(1)
+        return np.where(rules.per_type < NO_CAP, rules.per_type, in_drip)
 
     @property
     def is_blind(self) -> bool:
@@ -61,6 +70,15 @@ class Grounds:
         """Whether each of its emails was both sent and withheld."""
         days, known = np.flatnonzero(self.audited_days), self.options.known
         return bool((known[days, 0] & known[days, self.options.baseline[days]]).all())
+
+    @property
+    def has_finished_an_audit(self) -> bool:
+        """Whether as many people have been through an audit as it was planned for."""
+        paths = self.evidence.paths
+        is_over = paths.converted | (paths.seen == paths.horizon)
+        finished = paths.weight[self.decided.any(axis=1) & is_over].sum()
+        sizes = [each.test_size for each in self.campaign.tests if each.algo == "audit"]
+        return any(size and finished >= tuning.NEARLY_ALL * size for size in sizes)
 
     def drawn(self, today: int) -> Drawn | None:
         """The past's people or cfo's own, whichever had more of their emails varied."""
@@ -96,6 +114,6 @@ class Grounds:
             if counts[action] < tuning.LEAST_PEOPLE or are_strays:
                 return f"hardly anyone {what} on day {day + 1}"
             return f"those who {what} on day {day + 1} were not drawn at random"
-        if schedule is not None and not self.options.tried.covers(schedule[None])[0]:
+        if schedule is not None and not self.tried.covers(schedule[None])[0]:
             return "hardly anyone was mailed so often, or on those days"
         return None

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cfo.campaign.campaign import Campaign, Queries
-from cfo.campaign.known_people import EPOCH, KnownPeople, firm_of, known_until
+from cfo.campaign.known_people import EPOCH, KnownPeople, known_until
 from cfo.campaign.people.features.follow_up import FollowUp
 from cfo.campaign.people.features.paths import NEVER, Paths
 from cfo.campaign.people.rules.caps import WEEK
@@ -64,7 +64,8 @@ def _follow_up(
             stored["chance"].to_numpy()
         )
     reached = (known_until(campaign, date) - EPOCH).days - paths.start + 1
-    return FollowUp(ends, bought, reached, drawn, menu, chances)
+    first = np.nan_to_num(paths.amount, nan=campaign.order_values["usual"]) * paths.converted
+    return FollowUp(ends, bought, first, reached, drawn, menu, chances)
 
 
 def fit_blips(
@@ -75,7 +76,6 @@ def fit_blips(
     looks_random: bool,
     date: datetime.date | None,
     days: int,
-    seed: int,
 ) -> "BlipFit | None":
     """Over so many `days`. None until randomised paths say more than their first purchases do.
 
@@ -86,9 +86,8 @@ def fit_blips(
     is_drawn = (paths.trusted | looks_random) & ~known.decided
     if not (is_drawn | known.decided).any():
         return None
-    fit = BlipFit(
-        paths, _follow_up(campaign, known, answers, date, days), is_drawn, firm_of(campaign), seed
-    )
+    follow_up = _follow_up(campaign, known, answers, date, days)
+    fit = BlipFit(paths, follow_up, is_drawn, len(campaign.logs.funnel.types))
     return fit if fit.days > paths.horizon or fit.days == campaign.followed_days else None
 
 

@@ -14,11 +14,14 @@ from cfo.base.names import NO_ADVICE
 from cfo.campaign.advice import Advice, Logged
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.condition_checks import condition_warnings
+from cfo.campaign.early_metrics import metric_queries, metrics_of
 from cfo.campaign.grounds import Grounds
 from cfo.campaign.known_people import EPOCH, KnownPeople, firm_of, known_people, people_queries
 from cfo.campaign.later_entries import entry_queries, of_later_entries
 from cfo.campaign.later_orders import fit_blips, with_later_orders
+from cfo.campaign.measuring.progress import signups_per_day
 from cfo.campaign.measuring.rewards import reward_inputs, sums_of
+from cfo.campaign.own_splits import shown_changes
 from cfo.campaign.people.forecasts.forecast import possible
 from cfo.campaign.people.planning.segment_names import in_words
 from cfo.campaign.people.planning.segments import as_sql, meets
@@ -97,6 +100,7 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
             **with_later_orders(campaign, sample),
             **tried_queries(campaign),
             **entry_queries(campaign),
+            **metric_queries(campaign, days),
         }
     )
     cohorts = answers["measuring/cohorts"].filter("is_counted").sort("start_date", "part")
@@ -108,44 +112,53 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
     first_revenue = float(due["first_revenue"].sum()) / earned.consumers
     known = known_people(campaign, answers, None)
     grounds = Grounds(campaign, known, tried_ground(campaign, answers["live/tried"]))
+    shown = shown_changes(grounds)
     if is_early:
-        advice = Advice.without_forecast(grounds, "no path is finished")
+        advice = Advice.without_forecast(grounds, shown, "no path is finished")
     elif earned.converted < tuning.LEAST_CONVERSIONS or not known.sample.seen.any():
-        advice = Advice.without_forecast(grounds, "too few conversions")
+        advice = Advice.without_forecast(grounds, shown, "too few conversions")
     else:
         cost = _logged_cost(campaign, due)
         revenue, followed = (
             (first_revenue, days) if window else (logged.value + cost, campaign.followed_days)
         )
         paths = grounds.evidence.paths
-        fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed, seed)
-        advice = Advice.forecast(grounds, Logged(logged, cost, revenue), fit, most_segments, seed)
-    has_capacity = grounds.drip is not None and not is_early and has_pace(cohorts)
+        fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed)
+        so_far = Logged(logged, cost, revenue)
+        advice = Advice.forecast(grounds, shown, so_far, fit, most_segments, seed)
+    test = no_test = capacity = None
+    if not is_early:
+        metrics = metrics_of(campaign, answers, earned)
+        test, no_test = live_test(campaign, cohorts, metrics, advice.question(grounds), gain)
+    if grounds.drip is not None and not is_early and has_pace(cohorts):
+        at_stake = first_revenue if window else earned.mean
+        capacity = capacity_of(cohorts, earned, at_stake, advice.changes)
     return Plan(
-        "randomised" if grounds.is_randomised else "observational",
-        earned.consumers,
-        earned.converted,
-        [Value("logged", logged), *advice.values],
-        [_segment(n, leaf, known, funnel.actions) for n, leaf in enumerate(advice.playbook, 1)],
-        grounds.evidence.past.sending,
-        None
-        if is_early
-        else live_test(cohorts, earned, campaign.reward_days, advice.question(grounds), gain),
-        [
+        basis="randomised" if grounds.is_randomised else "observational",
+        consumers=earned.consumers,
+        conversions=earned.converted,
+        values=[Value("logged", logged), *advice.values],
+        playbook=[
+            _segment(n, leaf, known, funnel.actions) for n, leaf in enumerate(advice.playbook, 1)
+        ],
+        sending=grounds.evidence.past.sending,
+        test=test,
+        warnings=[
             *_warnings(campaign, grounds, earned, is_early, days),
             *of_later_entries(answers, "in the logs"),
             *advice.warnings,
         ],
-        logs_stamp(campaign.store),
-        advice.improvement,
-        capacity_of(cohorts, earned, first_revenue if window else earned.mean, advice.changes)
-        if has_capacity
-        else None,
-        campaign.currency,
-        advice.kind,
-        campaign.counted.left_out,
-        bool(rules.always.any()),
-        days if window else None,
+        logs_stamp=logs_stamp(campaign.store),
+        improvement=advice.improvement,
+        capacity=capacity,
+        currency=campaign.currency,
+        advice=advice.kind,
+        left_out=campaign.counted.left_out,
+        has_always=bool(rules.always.any()),
+        window=days if window else None,
+        from_tests=advice.from_tests,
+        no_test=no_test,
+        signups_per_day=signups_per_day(cohorts) if has_pace(cohorts) else None,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cfo.base.names import CONVERTED, GROUP_NAMES, NO_SUCH_GROUP, REWARD
+from cfo.base.names import CONVERTED, GROUP_NAMES, NO_SUCH_GROUP, REWARD, group_name
 from cfo.evidence.curves import Persistence, Point
 from cfo.evidence.emails import EmailEffect
 from cfo.evidence.estimators.estimate import Estimate
@@ -175,6 +175,10 @@ class Evaluation:
     tests: list[ListedTest] = field(default_factory=list)
     metric: str = REWARD  # that the verdicts of `lifts` and `emails` go by
     streams: list[StreamResult] = field(default_factory=list)
+
+    def name_of(self, group: str) -> str:
+        """Return what people read for one of the groups."""
+        return group_name(group, "audit" if self.is_audit else None)
 
     @property
     def main_lift(self) -> Lift | None:

@@ -11,7 +11,7 @@ from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
 from cfo.base.formatting import money, number, percent, roughly
-from cfo.base.names import GROUP_NAMES, NO_SUCH_GROUP
+from cfo.base.names import NO_SUCH_GROUP
 from cfo.campaign.measuring.phrases import persistence_in_words
 from cfo.etl.summary import REASONS, unused_rows
 from cfo.report import charts, tables
@@ -129,7 +129,6 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         panels=panels,
         reasons=REASONS,
         left_out=unused_rows(found.logs) if found.logs else {},
-        groups=GROUP_NAMES,
         questions=QUESTIONS,
         evidence=evidence,
         stream_words=streams,

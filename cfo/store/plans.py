@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cfo.base.names import NEW
+from cfo.base.names import NEW, REWARD
 from cfo.evidence.estimators.estimate import Estimate
 
 LONG_TEST_DAYS = 180
@@ -52,6 +52,18 @@ class Sending:
 
 
 @dataclass(frozen=True)
+class MetricLength:
+    """How long the test takes if it is judged by one metric, and how that metric goes with paying."""
+
+    metric: str
+    days: int  # to show the gain that was asked for, as a share of the metric's mean
+    mean: float  # per sign-up
+    # These two are of a signal: the share who then paid, of those who gave it and of the others.
+    paid_with: float | None = None
+    paid_without: float | None = None
+
+
+@dataclass(frozen=True)
 class LiveTest:
     algo: str
     against: str  # a group
@@ -62,11 +74,18 @@ class LiveTest:
     signups_per_day: float
     days: int
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
-    gain_share: float = 0.1  # `gain` as a share of today's reward
+    gain_share: float = (
+        0.1  # `gain` as a share of today's reward, or the gain in `metric` as a share of its mean
+    )
     cost: float | None = None  # what an audit forgoes for each email that is worth `gain`
     sooner: dict[str, int] = field(default_factory=dict)  # the days that a larger --gain would take
     unnamed_drip: dict[int, str] | None = None  # the log's, if cfo.toml does not have it yet
     has_pace: bool = True  # else all signed up within a few dates, which says nothing of a month
+    metric: str = REWARD  # that it is sized for, and to be judged by
+    by_metric: list[MetricLength] = field(default_factory=list)
+    asked_share: float | None = (
+        None  # if it is sized for a larger gain, as this would take too long
+    )
 
 
 @dataclass(frozen=True)
@@ -77,6 +96,7 @@ class Change:
     old: str
     new: str
     gain: Estimate  # per sign-up
+    test: str | None = None  # the firm's own experiment that showed it, if one did
 
 
 @dataclass(frozen=True)
@@ -136,6 +156,9 @@ class Plan:
     too_small: list[PlannedHoldout] = field(
         default_factory=list
     )  # the largest test of each other stream
+    from_tests: list[Change] = field(default_factory=list)  # that the playbook has adopted
+    no_test: str | None = None  # why no test could finish, and what to do instead
+    signups_per_day: float | None = None  # None if all came within a day or two
 
     @property
     def has_funnel(self) -> bool:

@@ -28,6 +28,7 @@ class RunResult:
     mostly_unconfirmed: bool = False  # the log lacks most emails that were accepted days ago
     why_none: str | None = None  # if no email was decided
     holdouts: HoldoutsResult | None = None  # if any stream has one
+    algo: str | None = None  # that decided, unless the run was idle
 
     @property
     def has_failures(self) -> bool:

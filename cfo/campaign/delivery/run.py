@@ -181,6 +181,7 @@ class Run:
                 unknown_zones=decided.unknown_zones,
                 mostly_unconfirmed=decided.mostly_unconfirmed,
                 why_none=decided.why_none,
+                algo=decided.draft.occasion.algo,
                 warnings=[
                     *self.cautions,
                     *said,

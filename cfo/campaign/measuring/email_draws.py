@@ -1,14 +1,17 @@
 """The days on which an email was drawn against none, by cfo or in a randomised past."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
+from cfo import sql
 from cfo.base import tuning
+from cfo.base.names import METRICS, REWARD
 from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.known_people import evidence_of, known_people, people_queries
-from cfo.campaign.measuring.frames import Answers, Frames, numbered
+from cfo.campaign.measuring.frames import Answers, Frames, frame_queries, metric_inputs, numbered
 from cfo.evidence.emails import EmailEffect, email_effect
 from cfo.evidence.estimators.excursion import stabilising_weights
 
@@ -78,3 +81,27 @@ def email_effects(
         )
         for name in campaign.logs.funnel.types
     ]
+
+
+def worth_of_metric(campaign: Campaign, answers: Answers, frames: Frames, metric: str) -> float:
+    """Return how much more those who had a signal brought in than the others, or 0 for any other metric."""
+    people = numbered(answers["measuring/draws"]).select("person").unique()
+    outcomes = frames.outcomes.join(people, "person").filter(pl.col("day") <= campaign.reward_days)
+    having = outcomes.filter(metric=metric)["person"]
+    if metric in METRICS or not 0 < len(having) < people.height:
+        return 0.0
+    rewards, has_it = outcomes.filter(metric=REWARD), pl.col("person").is_in(having.implode())
+    theirs, others = (math.fsum(rewards.filter(each)["value"]) for each in (has_it, ~has_it))
+    return theirs / len(having) - others / (people.height - len(having))
+
+
+def effects_of_own_draws(campaign: Campaign) -> list[EmailEffect]:
+    """Return each email's effect as `cfo evaluate` gives it, from cfo's own draws alone."""
+    given = {
+        **metric_inputs(campaign),
+        "subjects": sql.select("drawn_subjects"),
+        "randomised": False,
+    }
+    queries = draw_queries(campaign, given, _SENDING.to_frame())
+    answers = campaign.ask({**frame_queries(campaign, given), **queries})
+    return email_effects(campaign, answers, Frames.of(campaign, answers), REWARD)

@@ -127,7 +127,7 @@ def judge_live_test(
             *warnings.of_live_split(found.findings, design.shares),
             *warnings.of_holdout(followed.holdout_mailed, followed.holdout_mailed_before),
             *warnings.of_shared_draws(campaign, test),
-            *warnings.of_lifts(campaign, lifts),
+            *warnings.of_lifts(campaign, lifts, test.algo),
         ],
         mix=campaign.sql.frame("measuring/mix", test=test.name),
         trend=pl.concat([TREND.to_frame(), *(_trend(found, pair, days) for pair in design.pairs)]),

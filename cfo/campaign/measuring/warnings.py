@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from cfo.base.errors import listing, quoted
-from cfo.base.formatting import points_range
-from cfo.base.names import BETTER, GROUP_NAMES, REWARD, UNSUBSCRIBED, WORSE
+from cfo.base.formatting import money, points_range
+from cfo.base.names import BETTER, GROUP_NAMES, REWARD, UNSUBSCRIBED, WORSE, group_name
 from cfo.base.settings.starts import Experiment
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.measuring.phrases import UNSUBSCRIBES_RISE, persistence_in_words, signed_money
@@ -168,9 +168,9 @@ def _row(entered_by: str) -> str:
     return f"a {entered_by}" if entered_by in (SIGNUP, SEND) else f"the event {quoted(entered_by)}"
 
 
-def of_lifts(campaign: Campaign, lifts: Sequence[Lift]) -> Iterator[str]:
+def of_lifts(campaign: Campaign, lifts: Sequence[Lift], algo: str) -> Iterator[str]:
     for lift in lifts:
-        whose = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[lift.over]}"
+        whose = f"{group_name('learner', algo)} against {GROUP_NAMES[lift.over]}"
         yield from _of_lift(campaign, f"Against {GROUP_NAMES[lift.over]}", lift, lift.metric)
         yield from _unsubscribes({whose: lift.metrics})
 
@@ -210,8 +210,9 @@ def in_experiment(name: str, doubt: str) -> str:
 
 
 def of_emails(
-    campaign: Campaign, emails: Sequence[EmailEffect], metric: str, skipped: int
+    campaign: Campaign, emails: Sequence[EmailEffect], metric: str, skipped: int, worth: float
 ) -> Iterator[str]:
+    """`worth` is how much more those who have the metric bring in than the others."""
     if skipped:
         yield (
             f"The log never shows {skipped:,} of the randomised emails that `cfo run` decided. Each "
@@ -219,6 +220,7 @@ def of_emails(
         )
     for email in emails:
         yield from _contradiction(campaign, f"The email {email.type}", email.metrics, metric)
+        yield from _falls_short(campaign, email, metric, worth)
     yield from _unsubscribes({f"the email {email.type}": email.metrics for email in emails})
 
 
@@ -249,6 +251,22 @@ def _contradiction(
         yield (
             f"{whose}: the metric {metric} says {verdict}, but the money contradicts it, at "
             f"{signed_money(reward, campaign.currency)} per person. Go by the money."
+        )
+
+
+def _falls_short(
+    campaign: Campaign, email: EmailEffect, metric: str, worth: float
+) -> Iterator[str]:
+    """The money can part from a metric long before it is clearly below 0."""
+    gain, reward = effect_on(email.metrics, metric), email.effect
+    if not gain or not reward or email.verdict != BETTER:
+        return
+    if reward.low <= 0 <= reward.high < gain.value * worth:
+        expected = money(gain.value * worth, signed=True, currency=campaign.currency)
+        yield (
+            f"The email {email.type}: its gain in {metric} would usually come with {expected} per person, "
+            f"but the money shows {signed_money(reward, campaign.currency)}. The metric overstates this "
+            "email, which may not pay at all. Go by the money."
         )
 
 

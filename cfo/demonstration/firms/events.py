@@ -9,7 +9,7 @@ from cfo.demonstration.firms.clock import LAST_HOUR
 from cfo.demonstration.firms.firm import AMOUNTS, CART_MAIL, FIRST_DATE, NEWSLETTER, Firm
 from cfo.demonstration.firms.population import Day, Population
 
-_EVENTS = ["signup", "sent", "open", "click", "pricing_view", "unsubscribe", "convert"]
+_EVENTS = ["signup", "sent", "open", "click", "signal", "unsubscribe", "convert"]
 _NEWSLETTER, _CART_MAIL = -1, -2  # in place of an action
 _NEWSLETTER_HOUR, _CART_HOUR, _BILLING_HOUR = 7.5, 19.0, 12.0
 _ROW = np.dtype(
@@ -59,7 +59,7 @@ def _happenings(people: Population, day: Day) -> list[np.ndarray]:
         rows("sent", sent, day.send_time, **email),
         rows("open", sent & (day.reads | fetches) & (tracking != "none"), open_time, **email),
         rows("click", sent & day.clicks & (tracking == "clicks"), day.read_time + 0.01, **email),
-        rows("pricing_view", day.signal_time < ordered, day.signal_time),
+        rows("signal", day.signal_time < ordered, day.signal_time),
         rows("unsubscribe", sent & day.leaves, leave_time, **email),
         rows("convert", buys, np.where(is_late, billed, ordered), amount=day.amount),
         background(_NEWSLETTER, day.gets_newsletter, _NEWSLETTER_HOUR),
@@ -91,7 +91,9 @@ def _as_log(people: Population, ids: pl.Series, rows: np.ndarray) -> pl.DataFram
     return pl.DataFrame({name: rows[name] for name in rows.dtype.names or ()}).select(
         consumer_id.alias("consumer_id"),
         time.alias("timestamp"),
-        pl.lit(pl.Series(_EVENTS)).gather(event).alias("event"),
+        pl.lit(pl.Series(_EVENTS).replace("signal", people.firm.signal[1]))
+        .gather(event)
+        .alias("event"),
         label.alias("email_type"),
         of_email.then(message_id).alias("message_id"),
         *[pl.when(is_order).then("amount").round(2)] * (people.firm.reward.form in AMOUNTS),

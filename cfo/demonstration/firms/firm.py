@@ -37,6 +37,9 @@ class Email:
         0.0  # days of later demand that its first reading brings forward; see `Repeats`
     )
     bonds: float = 0.0  # the share by which its first reading raises the rate of ordering again
+    activates: float = (
+        0.0  # the chance that reading it makes someone activate; see `laws.Activating`
+    )
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,7 @@ class Firm:
     prefetching: float = 0.0  # the share whose mail app opens everything
     attributes: tuple[str, ...] = ()  # of `plan`, and `source` and `seats`, which are noise
     has_signal: bool = False  # those close to buying view the pricing page
+    signal: tuple[str, str] = ("pricing", "pricing_view")  # its name in cfo.toml, and its event
     timing: Timing = field(default_factory=Timing)
     law: Law = field(default_factory=Law)
     reward: Reward = field(default_factory=Reward)
@@ -147,7 +151,7 @@ class Firm:
         lines = [f"horizon = {self.horizon}", f"randomised = {toml(is_randomised)}"]
         lines += [f"background = {toml([f'{NEWSLETTER} *', CART_MAIL])}"] * self.has_background
         lines += [f"attributes = {toml(self.attributes)}"] * bool(self.attributes)
-        lines += ['signals.pricing = "pricing_view"'] * self.has_signal
+        lines += [f"signals.{self.signal[0]} = {toml(self.signal[1])}"] * self.has_signal
         lines += ["[types]", *(f"{name} = {toml(name)}" for name in self.actions[1:])]
         if (reward := self.reward).form != "none":
             conversion = "amount" if reward.form in AMOUNTS else reward.worth

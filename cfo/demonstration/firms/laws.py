@@ -23,6 +23,10 @@ class Minds:
         """Whether they are close to buying."""
         return self.rate(who) > 1.6
 
+    def signal_chance(self, who: Who) -> np.ndarray:
+        """Return the chance that they give the firm's signal today, once any email has been read."""
+        return np.where(self.is_close(who), 0.3, 0.01)
+
     def share_paid(self, who: Who) -> np.ndarray:
         return 1 - self.law.discount * (self.discount_days[who] > 0)
 
@@ -163,5 +167,41 @@ class Spoiled(Persuaded):
         return super().read(who, actions, uniforms)
 
 
+class Activating(Persuaded):
+    """People of a free trial activate once, by themselves or after an email, and then buy far faster.
+
+    An email's `effects` act on buying directly, so one can raise activation and still lose money.
+    """
+
+    _FIRST_DAY, _FADING, _FACTOR = 0.09, 0.7, 8.0
+
+    def __init__(
+        self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().__init__(firm, usual, is_team, rng)
+        self._activates = np.array([0, *(email.activates for email in firm.emails)])
+        self._chance = (self._FIRST_DAY * np.sqrt(usual)).clip(0, 1)  # of doing so unasked
+        self._is_active = rng.random(len(usual)) < self._chance
+        self._is_logged = np.zeros(len(usual), np.bool_)
+
+    def rate(self, who: Who) -> np.ndarray:
+        # About a third activate, so the mean of this factor is near 1.
+        factor = np.where(self._is_active[who], self._FACTOR, 1) / (2 + self._FACTOR) * 3
+        return np.asarray(super().rate(who) * factor)
+
+    def signal_chance(self, who: Who) -> np.ndarray:
+        return np.where(self._is_active[who] & ~self._is_logged[who], 1.0, 1e-12)
+
+    def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        self._is_active[who] |= uniforms < self._activates[actions]
+        return super().read(who, actions, uniforms)
+
+    def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        super().sleep(who, was_sent, uniforms)
+        self._is_logged[who] = self._is_active[who]
+        self._chance[who] *= self._FADING
+        self._is_active[who] |= uniforms < self._chance[who]
+
+
 MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}
-MINDS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled}
+MINDS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled, "activation": Activating}

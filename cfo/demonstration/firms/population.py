@@ -226,7 +226,7 @@ class Population:
 
         signal_time = np.full(len(people), np.inf)
         if self.firm.has_signal:
-            share = uniforms[5] / np.where(minds.is_close(who), 0.3, 0.01)
+            share = uniforms[5] / minds.signal_chance(who)
             signal_time = np.where(share < 1, clock.hour_of(turn + share * (1 - turn)), np.inf)
         minds.sleep(who, sent, uniforms[6])
         self._hazard[who] = at_end

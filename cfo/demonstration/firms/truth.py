@@ -16,20 +16,24 @@ from cfo.store.plans import Segment
 PEOPLE, SEED = 40_000, 2**40  # no log has this seed
 
 
-def true_reward(firm: Firm, schedule: Sequence[int] | np.ndarray, count: int = PEOPLE) -> float:
+def true_reward(
+    firm: Firm, schedule: Sequence[int] | np.ndarray, count: int = PEOPLE, seed: int = SEED
+) -> float:
     """`schedule` has an action's number for each day, or for each [person, day]."""
-    people = Population(firm, count, SEED)
+    people = Population(firm, count, seed)
     for actions in np.broadcast_to(schedule, (count, firm.horizon)).T:
         people.step(actions)
     return float(people.whole_reward().mean())
 
 
-def playbook_reward(firm: Firm, playbook: Sequence[Segment], count: int = PEOPLE) -> float:
-    people = Population(firm, count, SEED)
+def playbook_reward(
+    firm: Firm, playbook: Sequence[Segment], count: int = PEOPLE, seed: int = SEED
+) -> float:
+    people = Population(firm, count, seed)
     paths = Paths.blank(people.attributes, people.born, 1, 0)
     calendars = np.array([[firm.actions.index(name) for name in each.actions] for each in playbook])
     segment = np.argmax([meets(each.conditions, paths) for each in playbook], axis=0)
-    return true_reward(firm, calendars[segment], count)
+    return true_reward(firm, calendars[segment], count, seed)
 
 
 def logged_reward(firm: Firm, count: int = PEOPLE) -> float:

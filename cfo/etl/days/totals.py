@@ -38,10 +38,10 @@ _TALLIES = pl.Schema(
 )
 _ENDED_PATHS = pl.Schema(
     {
-        "consumer_id": pl.String,
-        "late_from": pl.Date,
-        "place": pl.String,
-        "had_send": pl.Boolean,
+        "consumer_id": pl.String(),
+        "late_from": pl.Date(),
+        "place": pl.String(),
+        "had_send": pl.Boolean(),
         "messages": pl.List(pl.UInt64),
     }
 )

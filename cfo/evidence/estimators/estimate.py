@@ -1,5 +1,6 @@
 """A value with its 95% interval."""
 
+import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -24,6 +25,13 @@ class Estimate:
     def times(self, factor: float) -> "Estimate":
         """Return the estimate of a positive multiple."""
         return Estimate(factor * self.value, factor * self.low, factor * self.high)
+
+    def plus(self, other: "Estimate") -> "Estimate":
+        """Return the estimate of the sum of two independent ones."""
+        value = self.value + other.value
+        below = math.hypot(self.value - self.low, other.value - other.low)
+        above = math.hypot(self.high - self.value, other.high - other.value)
+        return Estimate(value, value - below, value + above)
 
     def negated(self) -> "Estimate":
         """Return the same difference, taken the other way round."""

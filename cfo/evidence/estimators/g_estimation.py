@@ -21,16 +21,11 @@ from cfo.base import tuning
 
 @dataclass(frozen=True)
 class Equations:
-    """Sums over people, so those of two samples add up."""
+    """Sums over people."""
 
     score: np.ndarray
     slope: np.ndarray  # [equation, feature]
     variance: np.ndarray
-
-    def __add__(self, other: "Equations") -> "Equations":
-        return Equations(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
 
 class Likelihood:
@@ -40,17 +35,25 @@ class Likelihood:
         inverse = linalg.pinvh(equations.variance / np.outer(scale, scale), atol=1e-8)
         is_used = np.diag(equations.variance) > 0
         self._weights = (equations.slope.T * is_used / scale) @ inverse * is_used / scale
-        self.precision, self.score = self._weights @ equations.slope, equations.score
+        self.precision = self._weights @ equations.slope
+        self._gradient = self._weights @ equations.score  # of the log-likelihood, at 0
 
-    def posterior(
-        self, deviations: np.ndarray, score: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean, and a root of the covariance. `deviations` are the prior's."""
+    def log_density(self, parameters: np.ndarray) -> float:
+        """Return the log-likelihood of these parameters, less that of no effect."""
+        return float(parameters @ (self._gradient - self.precision @ parameters / 2))
+
+    def log_evidence(self, deviations: np.ndarray) -> float:
+        """Return the same for the marginal likelihood under a prior with these deviations."""
+        mean = self.posterior(deviations)[0]
+        return float(mean @ self._gradient / 2 - np.log(np.diag(self._lower(deviations))).sum())
+
+    def posterior(self, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean, and a root of the covariance. `deviations` are the prior's."""
         lower = self._lower(deviations)
         root = (
             deviations[:, None] * linalg.solve_triangular(lower, np.eye(len(lower)), lower=True).T
         )
-        return root @ (root.T @ (self._weights @ (self.score if score is None else score))), root
+        return root @ (root.T @ self._gradient), root
 
     def _lower(self, deviations: np.ndarray) -> np.ndarray:
         scaled = self.precision * np.outer(deviations, deviations)
@@ -62,12 +65,9 @@ class Likelihood:
         def loss(log_variances: np.ndarray) -> tuple[float, np.ndarray]:
             own = deviations * np.exp(log_variances[family] / 2)
             mean, root = self.posterior(own)
-            evidence = (
-                mean @ self._weights @ self.score / 2 - np.log(np.diag(self._lower(own))).sum()
-            )
             slopes = np.bincount(family, (mean**2 + (root**2).sum(axis=1)) / own**2 - 1) / 2
             pull = log_variances / tuning.WIDE_HYPERPRIOR_SD**2
-            return float(log_variances @ pull / 2 - evidence), pull - slopes
+            return float(log_variances @ pull / 2 - self.log_evidence(own)), pull - slopes
 
         start = np.zeros(family.max() + 1)
         best = optimize.minimize(loss, start, jac=True, bounds=[(-12, 12)] * len(start)).x

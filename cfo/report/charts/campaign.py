@@ -35,6 +35,13 @@ def _campaign(found: Findings) -> Evaluation:
     return need(found.campaign if found.is_live else None, _DECIDE)
 
 
+def _title(found: Findings, over: str) -> str:
+    campaign = _campaign(found)
+    if campaign.is_audit:
+        return f"What {campaign.name_of('learner')} gains over {GROUP_NAMES[over]}"
+    return f"Gain over {GROUP_NAMES[over]}"
+
+
 def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
     """The gain over a control group as it stood on each date, with its always-valid band."""
     found = found_in(workspace)
@@ -49,7 +56,7 @@ def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
     layers = _banded(
         found, base, trend, "Gain per sign-up", _campaign(found).metric, trend.height < 30
     )
-    return finished(layers, f"Gain over {GROUP_NAMES[over]}", 190)
+    return finished(layers, _title(found, over), 190)
 
 
 def _banded(
@@ -99,7 +106,7 @@ def lift_by_day(workspace: Readable = None, over: str = "holdout") -> Chart:
     """The gain over a control group up to each day of the path, with a 95% band for each day."""
     found = found_in(workspace)
     curve = next((each.curve for each in _campaign(found).lifts if each.over == over), [])
-    return _curve_chart(found, curve, f"Gain over {GROUP_NAMES[over]}, day by day")
+    return _curve_chart(found, curve, f"{_title(found, over)}, day by day")
 
 
 def arm_by_day(found: Findings, experiment: ExperimentResult, lift: ArmLift) -> Chart:
@@ -112,10 +119,11 @@ def stream_by_day(found: Findings, stream: StreamResult) -> Chart:
 
 def lift(workspace: Readable = None) -> Chart:
     """Conversion per group, with 95% intervals."""
+    campaign = _campaign(found_in(workspace))
     rows = [
         asdict(each.conversion)
-        | {"group": GROUP_NAMES[each.group], "text": percent(each.conversion.value)}
-        for each in _campaign(found_in(workspace)).groups
+        | {"group": campaign.name_of(each.group), "text": percent(each.conversion.value)}
+        for each in campaign.groups
         if each.conversion
     ]
     frame = pl.DataFrame(need(rows, "No consumer of the campaign has reached the horizon yet."))
@@ -153,4 +161,6 @@ def action_mix(workspace: Readable = None) -> Chart:
             tooltip=["date", "action", "decisions"],
         )
     )
-    return finished(bars, "What cfo chose to send")
+    return finished(
+        bars, "What the audit drew" if _campaign(found).is_audit else "What cfo chose to send"
+    )

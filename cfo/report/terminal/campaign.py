@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import money, percent
-from cfo.base.names import GROUP_NAMES
+from cfo.base.names import group_name
 from cfo.report.terminal.screen import counts, say, table
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def decided(result: "DecideResult") -> None:
     say(
         f"Wrote {result.consumers:,} decisions for {result.date}{algo} to {' and '.join(map(str, places))}"
     )
-    groups = {GROUP_NAMES[name]: count for name, count in result.groups.items()}
+    groups = {group_name(name, result.algo): count for name, count in result.groups.items()}
     lines = [("actions", counts(result.actions)), ("groups", counts(groups))]
     lines += [("no email", f"{count:,}: {reason}") for reason, count in result.barred.items()]
     if result.new < result.consumers or result.dropped:
@@ -40,7 +40,7 @@ def explained(result: "Explanation") -> None:
     if result.history.height:
         table(["Date", "Day", "Sent", "Outcome"], result.history.rows(), (0, 2, 3))
     if result.options:
-        group = GROUP_NAMES[result.group or "learner"]
+        group = group_name(result.group or "learner", result.algo)
         say(f"\nState when the day began: {result.state}. Group: {group}.")
     if result.options and not math.isnan(result.options[0].mean):  # a calendar has no beliefs
         meanings = {"ts": "Converts today", "personal": "Expected reward"}

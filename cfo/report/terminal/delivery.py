@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cfo.base.names import GROUP_NAMES
+from cfo.base.names import group_name
 from cfo.report.terminal import programme
 from cfo.report.terminal.screen import counts, say, table
 
@@ -32,7 +32,7 @@ def ran(result: "RunResult") -> None:
     if result.emails:
         keys = "consumer_id", "email", "day", "action"
         rows = [
-            [*(each[key] or "" for key in keys), GROUP_NAMES[each["group"]]]
+            [*(each[key] or "" for key in keys), group_name(each["group"], result.algo)]
             for each in result.emails[:_MOST_SHOWN]
         ]
         table(["Consumer", "Address", "Day", "Email", "Group"], rows, (0, 1, 3, 4))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import number, percent
-from cfo.base.names import CONVERTED, GROUP_NAMES, NO_SUCH_GROUP, REWARD
+from cfo.base.names import CONVERTED, NO_SUCH_GROUP, REWARD
 from cfo.evidence.metrics import effect_on
 from cfo.report.terminal import programme
 from cfo.report.terminal.screen import say, table
@@ -59,7 +59,7 @@ def _groups(result: "Evaluation") -> None:
     passed = f"{_span(result)} had passed by {result.last_date}"
     rows = [
         (
-            GROUP_NAMES[g.group],
+            result.name_of(g.group),
             f"{g.consumers:,}",
             with_interval(g.reward, currency=result.currency),
             _rate(g.conversion),
@@ -97,7 +97,7 @@ def _live_test(result: "Evaluation") -> None:
     say(f"Still within their {_span(result)}: {result.waiting:,}\n")
     for lift in result.lifts:
         if lift.verdict != NO_SUCH_GROUP:
-            say(words.lift(lift, result.currency))
+            say(words.lift(lift, result.currency, result.name_of("learner")))
             _details(lift, lift.metric, result.currency)
     say("These verdicts and their intervals hold however often you look.")
     if result.progress:
@@ -151,7 +151,7 @@ def _emails(result: "Evaluation") -> None:
     if metric != REWARD and (metric != CONVERTED or result.currency is not None):
         effects = (effect_on(each.metrics, metric) for each in emails)
         columns[metric] = [words.effect(each, metric, None) or "-" for each in effects]
-    columns["Verdict"] = [each.verdict for each in emails]
+    columns["Verdict"] = [words.email_verdict(each) for each in emails]
     if any(map(words.unsubscribes, emails)):
         columns["Unsubscribes"] = [words.unsubscribes(each) or "too few to say" for each in emails]
     table(list(columns), zip(*columns.values(), strict=True), (0, list(columns).index("Verdict")))

@@ -58,13 +58,20 @@ def _drip(result: "Plan") -> None:
             [(each.title, f"{each.share:.0%}", words.calendar(each)) for each in result.playbook],
             (0, 2),
         )
+    if result.from_tests:
+        say(f"\n{words.from_tests(result)} Make that change to your drip now.")
     if result.advice == NEW and (gain := words.monthly_gain(result)):
         say(f"\nThe gain. {gain}")
     say(f"\nThe past. {words.belief(result)}")
-    if capacity := result.capacity:
+    if (capacity := result.capacity) and not result.no_test:
         say(f"\nYour size. {words.capacity(capacity, result.currency)}")
         if capacity.changes:
             rows = [(words.change(each), shown(each.gain, True)) for each in capacity.changes]
             table(["The changes most worth a test", "Gain per sign-up"], rows, (0, 1))
-    if result.test:
-        say(f"\nNext. {words.live_test(result.test, result.currency)}")
+    if test := result.test:
+        if test.has_pace and test.by_metric:
+            say(f"\nHow long a test takes to show a gain of {words.asked_share(test)}")
+            table(["Judged by", "Days", ""], words.lengths(test), (0, 2))
+        say(f"\nNext. {words.live_test(test, result.currency)}")
+    elif result.no_test:
+        say(f"\nNext. {result.no_test}")

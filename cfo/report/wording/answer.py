@@ -162,7 +162,9 @@ def _measured(found: "Findings", campaign: "Evaluation", lift: "Lift", gain: "Es
 
 def _verdict(found: "Findings") -> str:
     campaign, plan = found.campaign, found.plan
-    test = plan_words.duration(plan.test, found.currency) if plan and plan.test else ""
+    test = ""
+    if plan:
+        test = plan_words.duration(plan.test, found.currency) if plan.test else plan.no_test or ""
     if not campaign or not found.is_live:
         own = " Your own test is judged below." * bool(campaign and campaign.experiments)
         return f"No live test has run.{own} {test}".strip()

@@ -4,7 +4,16 @@ import math
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import money, percent, points_range
-from cfo.base.names import CONVERTED, GROUP_NAMES, ORDERS, REWARD, TOO_EARLY, UNSUBSCRIBED
+from cfo.base.names import (
+    BETTER,
+    CONVERTED,
+    GROUP_NAMES,
+    ORDERS,
+    REWARD,
+    TOO_EARLY,
+    UNSUBSCRIBED,
+    WORSE,
+)
 from cfo.evidence.metrics import effect_on, is_a_share
 from cfo.report.wording.names import with_interval
 
@@ -51,8 +60,8 @@ def _gain(metrics: list["MetricEffect"], metric: str, currency: str | None, per:
     return "".join(sentences)
 
 
-def lift(found: "Lift", currency: str | None) -> str:
-    text = f"{GROUP_NAMES['learner']} against {GROUP_NAMES[found.over]}: {found.verdict}."
+def lift(found: "Lift", currency: str | None, ours: str = GROUP_NAMES["learner"]) -> str:
+    text = f"{ours} against {GROUP_NAMES[found.over]}: {found.verdict}."
     return text + _gain(found.metrics, found.metric, currency, "sign-up")
 
 
@@ -113,6 +122,15 @@ def curve(points: list["Point"], currency: str | None) -> str:
         f"± {money(p.reward.high - p.reward.value, False, ends, currency)}"
         for p in shown
     )
+
+
+def email_verdict(email: "EmailEffect") -> str:
+    """Return its verdict, and what the money says if that is clearly the opposite."""
+    if email.effect and email.verdict == BETTER and email.effect.high < 0:
+        return f"{BETTER}, but loses money"
+    if email.effect and email.verdict == WORSE and email.effect.low > 0:
+        return f"{WORSE}, but earns money"
+    return email.verdict
 
 
 def unsubscribes(email: "EmailEffect") -> str | None:

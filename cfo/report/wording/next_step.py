@@ -3,9 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
-from cfo.base.names import GROUP_NAMES, REWARD, TOO_EARLY
+from cfo.base.names import BETTER, GROUP_NAMES, REWARD, TOO_EARLY
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.metrics import verdict_on
+from cfo.report.wording import evidence
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import added_up, joined, period, total
 
@@ -88,12 +89,14 @@ def _after_another_metric(
 
 def _test_the_playbook(found: "Findings") -> Step | None:
     plan = found.plan
-    if (
-        not plan
-        or not plan.advises_a_change
-        or not plan.test
-        or not (gain := plan_words.monthly_gain(plan))
-    ):
+    if not plan or not plan.advises_a_change or not (gain := plan_words.monthly_gain(plan)):
+        return None
+    if plan.from_tests:
+        changes = " ".join(f"{plan_words.change(each)}." for each in plan.from_tests)
+        return f"{changes} Your own test '{plan.from_tests[0].test}' shows that this pays.", gain
+    if plan.no_test:
+        return "Switch to the playbook, since no test of it could finish at your volume.", gain
+    if not plan.test:
         return None
     return f"Test the playbook against {GROUP_NAMES[plan.test.against]}.", gain
 
@@ -109,6 +112,13 @@ def _finish_the_audit(found: "Findings") -> Step | None:
     lift = campaign.main_lift
     paying = [each.type for each in campaign.emails if each.effect and each.effect.low > 0]
     shown = f" These clearly pay: {joined(paying)}." if paying else ""
+    raising = [
+        each.type
+        for each in campaign.emails
+        if evidence.email_verdict(each) == BETTER and each.type not in paying
+    ]
+    if raising:
+        shown += f" These raise {campaign.metric}, and are not yet shown to pay: {joined(raising)}."
     worth = _at_stake(found)
     if found.schedule and (gain := found.plan.value_of(found.schedule).gain):
         worth = _worth(found, gain, GROUP_NAMES[lift.over if lift else "holdout"])
@@ -140,13 +150,18 @@ def after_own_test(found: "Findings") -> Step | None:
 def _begin_a_test(found: "Findings") -> Step | None:
     if not found.plan:
         return None
+    if found.plan.no_test:
+        return "Go on sending as you do, since no test could finish at your volume.", _at_stake(
+            found
+        )
     if not (test := found.plan.test):
         return "Go on sending as you do, until the logs show more.", _at_stake(found)
     people, per = period(test.signups_per_day if test.has_pace else None)
     amount = f"{total(people * test.gain, found.currency)} {per}"
     if test.algo == "audit":
+        aim = "pay" if test.metric == REWARD else f"raise {test.metric}"
         return (
-            f"Audit your drip, to learn which of its emails pay. It takes {plan_words.length(test)}.",
+            f"Audit your drip, to learn which of its emails {aim}. It takes {plan_words.length(test)}.",
             f"Each email that turns out to lose {plan_words.share(test)} of what you earn is worth about "
             f"{amount} to drop. There may be none.",
         )

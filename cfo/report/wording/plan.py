@@ -1,17 +1,20 @@
 """A plan in words. Commands stand between backticks."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING
 
 from cfo.base.errors import listing
-from cfo.base.names import DRIP, GROUP_NAMES, NO_ADVICE
+from cfo.base.formatting import percent
+from cfo.base.names import CLICKED, DRIP, GROUP_NAMES, NO_ADVICE, OPENED, REWARD, UNSUBSCRIBED
+from cfo.base.settings.values import toml
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.wording.names import added_up, joined, policy_name, total, with_interval
 
 if TYPE_CHECKING:
-    from cfo.store.plans import Capacity, Change, LiveTest, Plan, Segment, Value
+    from cfo.store.plans import Capacity, Change, LiveTest, MetricLength, Plan, Segment, Value
 
-_QUICK_TEST_DAYS, _MOST_SEGMENTS_NAMED = 60, 3
+_QUICK_TEST_DAYS, _YEAR, _MOST_SEGMENTS_NAMED = 60, 365, 3
 _PATTERNS = {
     "random": "These emails went out at random, as far as the log shows: {}.",
     "fixed": "These emails went out on fixed days: {}. What everyone got on the same day says "
@@ -73,6 +76,15 @@ def changes(plan: "Plan") -> str:
     return playbook(plan.playbook) + f" Stop sending {joined(dropped)}." * bool(dropped)
 
 
+def from_tests(plan: "Plan") -> str:
+    """Return a sentence for each change that the playbook has from one of the firm's own tests."""
+    return " ".join(
+        f"{change(each)}: your own test '{each.test}' shows that this gains "
+        f"{with_interval(each.gain, True, plan.currency)} per sign-up."
+        for each in plan.from_tests
+    )
+
+
 def change(one: "Change") -> str:
     if NO_EMAIL in (one.old, one.new):
         verb, name = ("Add", one.new) if one.old == NO_EMAIL else ("Drop", one.old)
@@ -92,16 +104,20 @@ def named_values(plan: "Plan") -> list[tuple[str, "Value"]]:
 
 def monthly_gain(plan: "Plan") -> str | None:
     """What the playbook should gain over the present sending, and how sure that is."""
-    if not plan.improvement or not plan.test or plan.advice == NO_ADVICE:
+    if not plan.improvement or plan.advice == NO_ADVICE:
         return None
     rivals = {"logged": "what you sent", "none": "the emails under always"}
     gain, rival = plan.improvement.gain, rivals.get(plan.improvement.over, "your drip")
     if gain.low == gain.high:
         return f"The playbook is the same as {rival}, so it gains nothing."
-    pace = plan.test.signups_per_day if plan.test.has_pace else None
+    pace = plan.signups_per_day
+    if plan.test and plan.test.has_pace:  # A plan that an earlier release stored has it only here.
+        pace = plan.test.signups_per_day
     text = added_up(gain, pace, rival, plan.currency)
     if gain.low <= 0:
         return f"{text} It may be no gain at all, so test it before you switch."
+    if plan.from_tests:
+        return f"{text} That rests on your own test."
     if plan.basis != "randomised":
         return (
             f"{text} Past emails are not known to be random, so only a live test can establish it."
@@ -140,31 +156,79 @@ def length(test: "LiveTest") -> str:
 
 
 def share(test: "LiveTest") -> str:
-    """Of today's reward: the gain that the test is sized to show."""
+    """Return the gain that the test is sized to show, as a share of its metric's present mean."""
     return f"{100 * test.gain_share:.3g}%"
+
+
+def asked_share(test: "LiveTest") -> str:
+    """Return the gain that the lengths by metric are for."""
+    return f"{100 * (test.asked_share or test.gain_share):.3g}%"
 
 
 def duration(test: "LiveTest", currency: str | None) -> str:
     if test.cost is None:
-        gain = "the forecast gain" if test.is_forecast else f"a gain of {share(test)}"
+        metric = "" if test.metric == REWARD else f" in {test.metric}"
+        gain = "the forecast gain" if test.is_forecast else f"a gain of {share(test)}{metric}"
         rival = GROUP_NAMES[test.against]
         text = f"A live test against {rival} would take {length(test)} to show {gain}."
     else:
+        what, much = "what you earn", "that much"
+        if test.metric != REWARD:
+            what, much = f"the metric {test.metric}", f"{share(test)} to what you earn"
         text = (
             "Audit your drip: each of its emails goes to a random half of the people, so nobody gets "
             f"anything new. It takes {length(test)} to show which emails add {share(test)} or more to "
-            "what you earn. Each email that adds that much makes the audit cost about "
+            f"{what}. Each email that adds {much} makes the audit cost about "
             f"{total(test.cost, currency)} in all, and one that does nothing costs nothing."
         )
     if test.sooner and test.has_pace and test.days > _QUICK_TEST_DAYS:
         bolder = ", ".join(f"{float(s):.0%} in {days:,} days" for s, days in test.sooner.items())
         text += f" A larger gain shows sooner: {bolder}. `cfo plan --gain` sizes such a test."
-    return text
+    return " ".join([*_why_this_test(test), text])
+
+
+def _why_this_test(test: "LiveTest") -> Iterator[str]:
+    """Say why it is not sized for the gain in money that was asked for."""
+    lengths = {each.metric: each for each in test.by_metric}
+    if not test.has_pace or not lengths or (test.metric == REWARD and not test.asked_share):
+        return
+    by_money, chosen = lengths[REWARD], lengths[test.metric]
+    if by_money.days > test.days:
+        too_small = (
+            ", so your volume is too small for that question" if by_money.days > _YEAR else ""
+        )
+        yield (
+            f"To show a gain of {asked_share(test)} in what you earn would take {by_money.days:,} "
+            f"days{too_small}."
+        )
+    if chosen.paid_with is not None and chosen.paid_without is not None:
+        yield (
+            f"This test goes by {test.metric} instead. In your logs, {percent(chosen.paid_with)} of the "
+            f"people with {test.metric} went on to pay, against {percent(chosen.paid_without)} of the "
+            "others. That is no proof that an email which raises it brings money, so `cfo evaluate` "
+            "follows the money too, and says so if the two part."
+        )
+
+
+def lengths(test: "LiveTest") -> list[tuple[str, str, str]]:
+    """Return a row for each metric: its name, the test's days, and what it says of money."""
+
+    def remark(each: "MetricLength") -> str:
+        if each.paid_with is not None and each.paid_without is not None:
+            return (
+                f"{percent(each.paid_with)} paid with it, and {percent(each.paid_without)} without"
+            )
+        return "any email raises it" if each.metric in (OPENED, CLICKED, UNSUBSCRIBED) else ""
+
+    return [(each.metric, f"{each.days:,}", remark(each)) for each in test.by_metric]
 
 
 def set_up(test: "LiveTest") -> str:
     lines = [f"{name} = {part:g}" for name, part in test.shares.items() if name != "learner"]
-    lines += [f"test_size = {test.signups}"] * bool(test.smallest_gain)
+    if test.smallest_gain:
+        lines.append(f"test_size = {test.signups}")
+    if test.metric != REWARD or any(each.paid_with is not None for each in test.by_metric):
+        lines.append(f"metric = {toml(test.metric)}")
     needs_drip, first = "current" in test.shares, ""
     if needs_drip and test.unnamed_drip:
         days = ", ".join(f'{day} = "{name}"' for day, name in test.unnamed_drip.items())

@@ -30,8 +30,7 @@ from cfo.campaign.people.features.attributes import spelled_as
 from cfo.campaign.people.features.paths import NEVER, Paths
 
 if TYPE_CHECKING:
-    from cfo.campaign.people.model.joint import Model
-    from cfo.campaign.people.planning.plans import Plans
+    from cfo.campaign.people.planning.planner import Planner
 
 ON_BASELINE = ", on your own schedule"
 _EXPLAINING_DRAWS = 400
@@ -61,30 +60,23 @@ class Personal(Policy):
             return self._learnt(known_people(campaign, whole.answers, whole.date), whole)
 
         arrays = self._learnt(self.people, morning) if morning.is_whole else self._kept(learn)
-        self.planner, self.model = self._planner(arrays)
-        if self.model:
-            attributes = spelled_as(self.model.space.attributes, self.people.open.attributes)
-            self.people = replace(
-                self.people, open=replace(self.people.open, attributes=attributes)
-            )
+        self.planner = self._planner(arrays)
+        attributes = spelled_as(self.planner.model.space.attributes, self.people.open.attributes)
+        self.people = replace(self.people, open=replace(self.people.open, attributes=attributes))
         self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
 
-    def _planner(self, arrays: Arrays) -> tuple["Plans", "Model | None"]:
-        """By blips if the arrays are those, and else by the model of first purchases."""
-        if "staying" in arrays:
-            from cfo.campaign.people.planning.blips import Blips
-            from cfo.campaign.people.planning.window_planner import WindowPlanner
-
-            return WindowPlanner(Blips.from_arrays(arrays), self.campaign.rules), None
+    def _planner(self, arrays: Arrays) -> "Planner":
         from cfo.campaign.people.model.saving import from_arrays
+        from cfo.campaign.people.planning.blips import LaterOrders
         from cfo.campaign.people.planning.planner import Planner
 
-        return Planner(model := from_arrays(arrays), self.campaign.rules), model
+        return Planner(from_arrays(arrays), self.campaign.rules, LaterOrders.from_arrays(arrays))
 
     def _learnt(self, known: KnownPeople, morning: Morning) -> Arrays:
         from cfo.campaign.people.model.joint import fit_model, recency_weights
         from cfo.campaign.people.model.saving import to_arrays
         from cfo.campaign.people.planning.baseline import planned_share
+        from cfo.campaign.people.planning.blips import LaterOrders
 
         campaign, fit = self.campaign, None
         evidence = evidence_of(campaign, known)
@@ -95,17 +87,13 @@ class Personal(Policy):
             if campaign.live.half_life and len(sample):
                 weight = weight * recency_weights(sample, campaign.live.half_life)[:, 0]
             drawn = replace(sample, trusted=trusted, weight=weight)
-            fit = fit_blips(
-                campaign, known, morning.answers, drawn, False, morning.date, window, self.seed
-            )
+            fit = fit_blips(campaign, known, morning.answers, drawn, False, morning.date, window)
         for doubt in filter(None, (evidence.overruled, *what_it_rests_on(campaign, fit))):
             log.warning(doubt)
-        if fit:
-            arrays = fit.blips(fit.outcomes()).to_arrays()
-        else:
-            firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
-            arrays = to_arrays(fit_model(sample, firm, self.today, self.seed))
-        share = planned_share(baseline, self._planner(arrays)[0], sample, self.seed)
+        firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
+        later = fit.later_orders() if fit else LaterOrders.none(sample.horizon, firm.types)
+        arrays = to_arrays(fit_model(sample, firm, self.today, self.seed)) | later.to_arrays()
+        share = planned_share(baseline, self._planner(arrays), sample, self.seed)
         arrays |= {"share": np.array(share)}
         return arrays if baseline is None else arrays | {"baseline": baseline}
 
@@ -147,11 +135,8 @@ class Personal(Policy):
         return summarise_draws(values, allowed) | {"mean": means}
 
     def reasons(self, state: int, action: int) -> list[str]:
-        from cfo.campaign.people.planning.planner import Planner
         from cfo.campaign.people.planning.reasons import reasons_for
 
-        if not isinstance(self.planner, Planner):
-            return []
         person = self._pairs(np.array([state]))[0]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions

@@ -11,6 +11,7 @@ class FollowUp:
 
     ends: np.ndarray  # [period]: its last day, from 1
     bought: np.ndarray  # [person, period]: the worth of all purchases
+    first: np.ndarray  # [person]: of that, the first one, if it came within the horizon
     reached: np.ndarray  # [person]: the days for which the log has followed them
     drawn: np.ndarray  # [person, day]: the action that cfo drew
     menu: np.ndarray  # [person, day]: a row of `chances`, or `NEVER` where cfo did not decide

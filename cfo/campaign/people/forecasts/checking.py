@@ -30,7 +30,7 @@ class Drawn:
 
 @dataclass(frozen=True)
 class Checked:
-    """A policy's gain over the logged sending."""
+    """A policy's gain in first purchases over the logged sending, net of prices."""
 
     value: float
     draws: np.ndarray  # of the model's own figure

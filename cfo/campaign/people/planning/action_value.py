@@ -9,10 +9,13 @@ With o_t the odds of converting on day t if no more email goes, and m_t the expe
 G_t is F_t with the effects on the amount added, R_t the chance of still being subscribed, and L_t that
 of leaving on day t. Each expectation is over whether that email is opened and clicked. Taking them one
 email at a time is a mean-field approximation; tests/campaign/people/test_plain_value.py bounds its error.
+
+Under a window, each email also adds its blip on later orders, as blips.py defines it.
 """
 
 import math
 
+from cfo.base import tuning
 from cfo.base.kernels.rng import kernel, rare_kernel
 from cfo.campaign.people.features.adstock import CLICKED, FADING, LASTING, OPENED, SENT, TODAY
 from cfo.campaign.people.features.terms import CONVERTS, LEAVES, OPENS, PAYS
@@ -185,6 +188,25 @@ def _count_send(state: PlanState, day: int, action: int, opens: float, sequel: f
     happened[CLICKED] += (1 - happened[CLICKED]) * opens * email["clicks"]
 
 
+@kernel
+def _revenue_from(state: PlanState, day: int) -> float:
+    """Return the first purchases still to come of someone who has not bought, if no more emails go."""
+    total, not_bought = 0.0, 1.0
+    for later in range(day, state.days):
+        odds = state.base[later, CONVERTS]
+        not_bought /= 1 + odds * state.factors[later, ODDS]
+        total += not_bought * odds * state.factors[later, REVENUE] * state.base[later, PAYS]
+    return total
+
+
+@kernel
+def _own_blip(state: PlanState, day: int, action: int) -> float:
+    """Return what the email adds to later orders, apart from the multiple of its first purchases."""
+    times = state.times[action, SENT] + state.of_type[action]["sends"]
+    blip = state.first_blip[action] + (state.repeat_blip[action] if times else 0.0)
+    return blip * state.prospects[day] * tuning.WEAROUT**times
+
+
 @rare_kernel
 def action_value(state: PlanState) -> float:
     """The expected reward of `state.plan`. An email that a cap forbids is not sent."""
@@ -197,7 +219,11 @@ def action_value(state: PlanState) -> float:
             opens = _chance(state.base[day, OPENS], _response(state, day, action, OF_OPENS))
             leaves = _chance(state.base[day, LEAVES], _response(state, day, action, OF_LEAVING))
             leaves *= subscribed
+            before = _revenue_from(state, day) if state.has_later_orders else 0.0
             sequel = _move_purchases(state, day, action, opens, leaves, subscribed)
+            if state.has_later_orders:
+                total += not_bought * state.multiple[action] * (_revenue_from(state, day) - before)
+                total += not_bought * subscribed * _own_blip(state, day, action)
             _count_send(state, day, action, opens, sequel)
             total += not_bought * subscribed * state.price[action]
             subscribed -= leaves

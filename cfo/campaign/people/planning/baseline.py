@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from cfo.base import tuning
 from cfo.campaign.people.features.paths import Paths
-from cfo.campaign.people.planning.plans import Plans, first_plans, with_floor
+from cfo.campaign.people.planning.planner import Planner, with_floor
 from cfo.campaign.people.rules.caps import WEEK
 
 
@@ -34,12 +34,12 @@ def _monthly_conversions(paths: Paths) -> float:
     return float(30 * daily * np.average(paths.converted, weights=paths.weight))
 
 
-def gain_over(baseline: np.ndarray, planner: Plans, paths: Paths, seed: int) -> float:
+def gain_over(baseline: np.ndarray, planner: Planner, paths: Paths, seed: int) -> float:
     """What new sign-ups' own plans gain over the baseline, in posterior standard deviations."""
     rng = np.random.default_rng(seed)
     people = paths[rng.choice(len(paths), tuning.STAND_INS, p=paths.weight / paths.weight.sum())]
     inputs = planner.prepare(people.at_signup())
-    plans = first_plans(planner, inputs)
+    plans = planner.first_plans(inputs)
     both = np.stack([np.broadcast_to(baseline, plans.shape), plans], axis=1)
     gain, *drawn = (
         np.diff(planner.action_values(inputs, both, each)).mean()
@@ -50,7 +50,7 @@ def gain_over(baseline: np.ndarray, planner: Plans, paths: Paths, seed: int) -> 
     return float(gain / np.sqrt(max(variance, 1e-300)))
 
 
-def planned_share(baseline: np.ndarray | None, planner: Plans, paths: Paths, seed: int) -> float:
+def planned_share(baseline: np.ndarray | None, planner: Planner, paths: Paths, seed: int) -> float:
     """The share of people who get their own plans. `paths` are those that the model was fitted on."""
     if baseline is None:
         return 1.0
@@ -64,7 +64,7 @@ def planned_share(baseline: np.ndarray | None, planner: Plans, paths: Paths, see
 
 
 def with_baseline(
-    planner: Plans,
+    planner: Planner,
     paths: Paths,
     allowed: np.ndarray,
     seed: int,

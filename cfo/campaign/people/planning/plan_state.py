@@ -52,6 +52,9 @@ PLAN_STATE = np.dtype(
         ("per_week", np.int64),
         ("gap", np.int64),
         ("per_type", np.int64, _ACTIONS),
+        ("has_later_orders", np.int64),  # blips.py explains these three
+        ("multiple", np.float64, _ACTIONS),
+        ("repeat_blip", np.float64, _ACTIONS),
         # The person at hand; see `RemainingDays`.
         ("days", np.int64),
         ("actions", np.int64),
@@ -62,6 +65,8 @@ PLAN_STATE = np.dtype(
         ("followed", np.int64, _ACTIONS),
         ("recent", np.int64, WEEK - 1),
         ("since", np.int64),
+        ("first_blip", np.float64, _ACTIONS),
+        ("prospects", np.float64, _DAYS),
         ("like", np.int64, _DAYS),  # the first day on which emails would do the same
         ("emails", _EMAIL, (_DAYS, _ACTIONS)),
         # Room to work in.
@@ -92,6 +97,8 @@ class RemainingDays(NamedTuple):
     followed: np.ndarray  # [person, action]: as bits, the types that it has been opened after
     recent: np.ndarray  # [person, 6]: their emails, from six days ago to yesterday
     since: np.ndarray  # [person]: days since their last email
+    first_blips: np.ndarray  # [person, type]
+    prospects: np.ndarray  # [row]
 
 
 class Effects(NamedTuple):
@@ -113,6 +120,7 @@ def load_person(
     state.days, state.since = min(days, _DAYS), future.since[person]
     for day in range(state.days):
         state.plan[day], state.always[day] = 0, future.always[first + day] * (day < planned)
+        state.prospects[day] = future.prospects[first + day]
         for target in range(LEAVES + 1):
             state.base[day, target] = future.base[first + day, target]
     for row in range(first + _DAYS, first + days):
@@ -122,6 +130,7 @@ def load_person(
         state.recent[ago] = future.recent[person, ago]
     state.actions = actions
     for action in range(actions):
+        state.first_blip[action] = future.first_blips[person, action - 1] if action else 0.0
         state.followed[action] = future.followed[person, action]
         for event in range(3):
             state.times[action, event] = future.times[person, action, event]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,13 +16,13 @@ from cfo.campaign.people.features.paths import NEVER, Paths, weekday_of
 from cfo.campaign.people.features.terms import CONVERTS, PAYS, Term
 from cfo.campaign.people.model.joint import Model
 from cfo.campaign.people.planning import search
+from cfo.campaign.people.planning.blips import EACH, REPEAT, LaterOrders
 from cfo.campaign.people.planning.plan_state import (
     PLAN_STATE,
     Effects,
     PlanState,
     RemainingDays,
 )
-from cfo.campaign.people.planning.plans import with_floor
 from cfo.campaign.people.rules.caps import NO_CAP, WEEK
 from cfo.campaign.people.rules.facts import Facts, event_counts
 from cfo.campaign.people.rules.rules import Rules, Situation
@@ -34,6 +35,24 @@ class PlanningInputs:
     paths: Paths
     rows: sparse.csr_array  # the design's, for each of them
     future: RemainingDays
+    traits: np.ndarray  # as in `BlipFeatures`
+
+
+class Coefficients(NamedTuple):
+    of_model: np.ndarray  # [column, target]
+    of_later_orders: np.ndarray  # the parameters of `LaterOrders`
+
+
+def with_floor(chances: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Return the chances with a little for each allowed action, so that it stays in view."""
+    floor = tuning.EPSILON * allowed / allowed.sum(axis=1, keepdims=True)
+    return np.asarray((1 - tuning.EPSILON) * chances + floor)
+
+
+def _shares_of_wins(values: np.ndarray) -> np.ndarray:
+    """Return [person, action]: the share of the draws in which it is the best, of [person, action, draw]."""
+    is_best = values.argmax(axis=1)[:, None] == np.arange(values.shape[1])[:, None]
+    return np.asarray(is_best.mean(axis=2))
 
 
 def _followed(paths: Paths, actions: int) -> np.ndarray:
@@ -48,27 +67,33 @@ def _followed(paths: Paths, actions: int) -> np.ndarray:
 
 
 class Planner:
-    """A person's today is the first day whose outcome is not known."""
+    """It values plans by the model of first purchases and, under a window, by later orders too.
 
-    def __init__(self, model: Model, rules: Rules | None = None) -> None:
+    A person's today is the first day whose outcome is not known.
+    """
+
+    def __init__(
+        self, model: Model, rules: Rules | None = None, later: LaterOrders | None = None
+    ) -> None:
         self.model, self.actions = model, model.firm.types + 1
+        self.later = later or LaterOrders.none(model.space.horizon, model.firm.types)
         self.rules = rules or Rules.none(model.space.horizon, model.firm.types)
         terms = (
             term for regression in model.regressions.values() for term in regression.design.terms
         )
         self.design = Design(list(dict.fromkeys(terms)), model.firm.types)
-        # [column, target]
-        self.mean = np.stack(
-            [self._placed(q, a.mean) for q, a in model.regressions.items()], axis=1
-        )
+        means = [self._placed(q, a.mean) for q, a in model.regressions.items()]
+        self.mean = Coefficients(np.stack(means, axis=1), self.later.mean)
 
     @property
     def null_probability(self) -> float:
-        return self.model.regressions[CONVERTS].posterior.null_probability
+        """That no email does anything to first purchases, where those are all that counts."""
+        posterior = self.model.regressions[CONVERTS].posterior
+        return 0.0 if self.later.exist else posterior.null_probability
 
     def within(self, rules: Rules) -> "Planner":
         """The same model, under other rules."""
-        return Planner(self.model, rules)
+        return Planner(self.model, rules, self.later)
 
     def _placed(self, target: int, values: np.ndarray) -> np.ndarray:
         """Values by a target's own columns, moved to those of all targets together."""
@@ -78,10 +103,12 @@ class Planner:
             placed[self.design.columns(term)] = values[own.columns(term)]
         return placed
 
-    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """[draw, column, target]: from the posterior."""
+    def draws(self, count: int, rng: np.random.Generator) -> list[Coefficients]:
+        """Return so many from the posterior."""
         errors = [self._placed(q, a.errors(count, rng)) for q, a in self.model.regressions.items()]
-        return np.ascontiguousarray(self.mean + np.stack(errors, axis=2).transpose(1, 0, 2))
+        of_model = self.mean.of_model + np.stack(errors, axis=2).transpose(1, 0, 2)
+        pairs = zip(np.ascontiguousarray(of_model), self.later.draws(count, rng), strict=True)
+        return [Coefficients(*each) for each in pairs]
 
     def prepare(self, paths: Paths, allowed: np.ndarray | None = None) -> PlanningInputs:
         """`allowed` [person, action] is what may be sent today, where more is known than the paths show.
@@ -120,8 +147,11 @@ class Planner:
                 [(mail * (ago == n)).sum(axis=1) for n in range(WEEK - 1, 0, -1)], axis=1
             ),
             since=np.where(emailed, ago, NO_CAP).min(axis=1),
+            first_blips=np.zeros((0, 0)),
+            prospects=np.array(self.later.features.prospects)[days.day],
         )
-        return PlanningInputs(paths, self.design.rows(days, self.model.carryover), future)
+        rows = self.design.rows(days, self.model.carryover)
+        return PlanningInputs(paths, rows, future, self.later.features.traits_of(paths))
 
     @cached_property
     def _term_rows(self) -> np.ndarray:
@@ -141,7 +171,7 @@ class Planner:
             if term.covariate in covariates
         ]
 
-    def _plan_state(self, coefficients: np.ndarray) -> PlanState:
+    def _plan_state(self, coefficients: np.ndarray, of_later_orders: np.ndarray) -> PlanState:
         model, rules, state = self.model, self.rules, np.zeros(1, PLAN_STATE).view(np.recarray)[0]
         state.fading[:], state.wearout = (
             model.carryover.retention ** np.arange(len(state.fading)),
@@ -157,18 +187,23 @@ class Planner:
         state.is_ordered, state.is_capped = bool(self._ordered), rules.has_caps
         state.gap, state.per_week = rules.gap, rules.per_week
         state.per_type[: self.actions] = rules.per_type
+        types, later = slice(1, self.actions), self.later
+        state.has_later_orders = of_later_orders.any()
+        state.multiple[types] = later.multiples(of_later_orders)
+        state.repeat_blip[types] = later.of_family(of_later_orders, REPEAT)
+        state.price[types] += later.of_family(of_later_orders, EACH)
         return state
 
     def _run(
         self,
         inputs: PlanningInputs,
-        coefficients: np.ndarray,
+        coefficients: Coefficients,
         plans: np.ndarray,
         errors: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The `values` and `drawn` of `search.plan_each`. It searches if it is given `errors`."""
         usual = [regression.usual for regression in self.model.regressions.values()]
-        base = np.exp((inputs.rows @ coefficients + usual).clip(-50, 50))
+        base = np.exp((inputs.rows @ coefficients.of_model + usual).clip(-50, 50))
         base[:, PAYS] *= self.model.amount_scale
         covariates, is_search = np.unique(self._term_rows["covariate"]), errors is not None
         errors = np.zeros((0, 0)) if errors is None else np.ascontiguousarray(errors)
@@ -176,21 +211,27 @@ class Planner:
         drawn = np.zeros((*values.shape, errors.shape[1]))
         shortlist = np.zeros(1, search.SHORTLIST).view(np.recarray)[0]
         shortlist.worth_a_sequel = tuning.WORTH_A_SEQUEL
+        first_blips = self.later.first_blips(coefficients.of_later_orders, inputs.traits)
         search.plan_each(
-            self._plan_state(coefficients),
+            self._plan_state(*coefficients),
             shortlist,
-            Effects(ADSTOCK_TABLE, self._term_rows, covariates, np.ascontiguousarray(coefficients)),
-            inputs.future._replace(base=base),
+            Effects(
+                ADSTOCK_TABLE,
+                self._term_rows,
+                covariates,
+                np.ascontiguousarray(coefficients.of_model),
+            ),
+            inputs.future._replace(base=base, first_blips=np.ascontiguousarray(first_blips)),
             is_search,
             plans,
             values,
             errors,
             drawn,
         )
-        return values, drawn
+        return values + self.later.unmailed[inputs.paths.seen, None], drawn
 
     def action_values(
-        self, inputs: PlanningInputs, plans: np.ndarray, coefficients: np.ndarray | None = None
+        self, inputs: PlanningInputs, plans: np.ndarray, coefficients: Coefficients | None = None
     ) -> np.ndarray:
         """[person, option]: the expected reward of `plans`, [person or 1, option, days from today]."""
         chosen = self.mean if coefficients is None else coefficients
@@ -201,7 +242,13 @@ class Planner:
     def options(self, inputs: PlanningInputs) -> tuple[np.ndarray, np.ndarray]:
         """For each [person, action]: the best plan that starts with it, and that plan's value."""
         plans = self._no_plans(inputs)
-        return plans, self._run(inputs, self.mean, plans, self.mean[:, :0])[0]
+        return plans, self._run(inputs, self.mean, plans, self.mean.of_model[:, :0])[0]
+
+    def first_plans(self, inputs: PlanningInputs) -> np.ndarray:
+        """Return [person, day]: the best plan of each person, on their first morning."""
+        options, values = self.options(inputs)
+        best = options[np.arange(len(options)), values.argmax(axis=1)]
+        return np.pad(best, ((0, 0), (0, inputs.paths.horizon - best.shape[1])))
 
     def _no_plans(self, inputs: PlanningInputs) -> np.ndarray:
         days = min(inputs.paths.horizon, tuning.PLANNED_DAYS)
@@ -209,13 +256,23 @@ class Planner:
 
     def chances(self, paths: Paths, allowed: np.ndarray, seed: int) -> np.ndarray:
         """[person, action]: how often each allowed action is the best under narrowed draws."""
-        errors = self.model.regressions[CONVERTS].errors(tuning.DRAWS, np.random.default_rng(seed))
+        rng, later = np.random.default_rng(seed), self.later
+        errors = self.model.regressions[CONVERTS].errors(tuning.DRAWS, rng)
         errors = tuning.POSTERIOR_SCALE * self._placed(CONVERTS, errors)
+        later_errors = tuning.POSTERIOR_SCALE * (later.draws(tuning.DRAWS, rng) - later.mean)
 
         def shares(who: np.ndarray) -> np.ndarray:
             inputs = self.prepare(paths[who], allowed[who])
             values, drawn = self._run(inputs, self.mean, self._no_plans(inputs), errors)
-            drawn += np.where(allowed[who], values, -np.inf)[..., None]
-            return (drawn.argmax(axis=1)[:, None] == np.arange(self.actions)[:, None]).mean(axis=2)
+            values = np.where(allowed[who], values, -np.inf)[..., None]
+            drawn[:, 1:] *= 1 + later.multiples(later.mean)[:, None]
+            found = _shares_of_wins(values + drawn)
+            if not later.exist:
+                return found
+            today = inputs.traits, inputs.future.times[:, 1:, 0], inputs.paths.seen
+            drawn[:, 1:] += np.stack([later.blips_today(each, *today) for each in later_errors], 2)
+            # Doubt about later orders is much the same on every day. Were it drawn anew on each,
+            # a doubtful email would reach nearly everyone in the end, so it gets one day of a path.
+            return found + (_shares_of_wins(values + drawn) - found) / paths.horizon
 
         return with_floor(np.concatenate(list(side_by_side(shares, paths.batches()))), allowed)

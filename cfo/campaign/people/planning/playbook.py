@@ -4,7 +4,6 @@ import numpy as np
 
 from cfo.base import tuning
 from cfo.campaign.people.planning.options import Options, moved
-from cfo.campaign.people.planning.plans import first_plans
 from cfo.campaign.people.planning.segments import both_sides, meets, possible_splits
 from cfo.campaign.people.planning.valuation import Audience, Leaf, Valuation, is_clear
 from cfo.store.plans import Condition
@@ -26,7 +25,7 @@ class PlaybookSearch:
         self.prices = is_new * free_email_prices(valuation)
         # Each person's own plan is a place to start from.
         planner = valuation.planner.within(options.as_rules)
-        plans = first_plans(planner, planner.prepare(people[np.arange(tuning.STAND_INS)]))
+        plans = planner.first_plans(planner.prepare(people[np.arange(tuning.STAND_INS)]))
         self.pool = np.unique(np.vstack([options.nearest(plans), options.baseline]), axis=0)
         self.values = self._values(valuation.everyone, self.pool)
         self.splits = [(s, meets([s], people)) for s in possible_splits(valuation.attributes)]
@@ -70,7 +69,7 @@ class PlaybookSearch:
         new = schedule[is_new]
         leads = (new == 1) & ((new == 1).cumsum() == 1)
         ordered[is_new] = np.concatenate([new[leads], new[~leads]])
-        if self.valuation.knows_order or not self.options.allows(ordered[None])[0]:
+        if (ordered == schedule).all() or not self.options.allows(ordered[None])[0]:
             return schedule
         gains = self._gains(audience, schedule[None], ordered) - self.valuation.least_gain
         return schedule if is_clear(gains, tuning.CLEAR_CHANGE)[0] else ordered
@@ -94,7 +93,10 @@ class PlaybookSearch:
         return schedule
 
     def _pruned(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
-        """Undo the least clear difference from the baseline, until all are clear."""
+        """Undo the least clear difference from the baseline, until all are clear.
+
+        To drop an email of the firm's own takes as much evidence as the whole playbook does.
+        """
         baseline = self.options.baseline
         while (days := np.flatnonzero(schedule != baseline)).size:
             is_day = days[:, None] == np.arange(len(schedule))
@@ -104,12 +106,43 @@ class PlaybookSearch:
             found = np.unique(np.vstack([*undone, schedule * ~is_day[schedule[days] > 0]]), axis=0)
             found = found[self.options.allows(found)]
             losses = -self._gains(audience, found, schedule)
-            is_kept = is_clear(losses, tuning.CLEAR_CHANGE)
-            if is_kept.all():
-                break
+            needed = np.where(
+                self._restores(schedule, found), tuning.CLEAR_PLAYBOOK, tuning.CLEAR_CHANGE
+            )
             clarity = losses[0] / losses[1:].std(axis=0).clip(1e-12 * self.valuation.revenue)
-            schedule = found[np.where(is_kept, np.inf, clarity).argmin()]
+            if (clarity > needed).all():
+                break
+            schedule = found[(clarity - needed).argmin()]
         return schedule
+
+    def _restores(self, schedule: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return whether each of the others has an email of the baseline that the schedule has dropped."""
+        types = self.options.rules.actions[1:]
+        own, theirs, usual = (
+            (each[..., None] == types).sum(axis=-2)
+            for each in (schedule, others, self.options.baseline)
+        )
+        return np.asarray((np.minimum(theirs, usual) > own).any(axis=1))
+
+    def drops_only_losers(self, schedule: np.ndarray) -> bool:
+        """Return whether each email of the baseline that it lacks would clearly lose, were it put back."""
+        baseline = self.options.baseline
+        is_day = np.flatnonzero(schedule != baseline)[:, None] == np.arange(len(schedule))
+        found = np.where(is_day, baseline, schedule)
+        found = found[self._restores(schedule, found)]
+        if not len(found):
+            return True
+        losses = -self._gains(self.valuation.stand_ins([]), found, schedule)
+        return bool(is_clear(losses, tuning.CLEAR_PLAYBOOK).all())
+
+    def clear_cuts(self) -> np.ndarray:
+        """Return the baseline without the emails that, each by itself, clearly lose."""
+        baseline = self.options.baseline
+        days = np.flatnonzero(baseline)
+        without = baseline * (days[:, None] != np.arange(len(baseline)))
+        gains = self._gains(self.valuation.stand_ins([]), without, baseline)
+        is_cut = is_clear(gains, tuning.CLEAR_PLAYBOOK) & self.options.allows(without)
+        return np.asarray(baseline * ~np.isin(np.arange(len(baseline)), days[is_cut]))
 
     def _split(self, leaf: Leaf) -> tuple[float, list[Leaf]]:
         """The most promising split by the pool's schedules, with its gain if that is clear."""

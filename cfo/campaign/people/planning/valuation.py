@@ -3,9 +3,9 @@
 A planner says what a calendar gains over the logged sending, as it would go out under the rules.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from cfo.campaign.people.features.attributes import learn_attributes
 from cfo.campaign.people.features.covariates import ONE
 from cfo.campaign.people.features.paths import Paths
 from cfo.campaign.people.features.terms import PAYS, Term
-from cfo.campaign.people.model.joint import Firm, Model
-from cfo.campaign.people.planning.planner import Planner
-from cfo.campaign.people.planning.plans import Plans
+from cfo.campaign.people.model.joint import Firm
+from cfo.campaign.people.planning.planner import Planner, PlanningInputs
 from cfo.campaign.people.planning.segments import meets
-from cfo.campaign.people.planning.window_planner import WindowPlanner
 from cfo.campaign.people.rules.facts import Outlook, event_counts
 from cfo.campaign.people.rules.rules import Rules
 from cfo.store.plans import Condition
@@ -37,7 +35,7 @@ class Audience:
     """Some of the people who stand for all sign-ups."""
 
     outlook: Outlook
-    inputs: Any  # as the planner has prepared them
+    inputs: PlanningInputs
 
 
 def schedules_for(leaves: Sequence[Leaf], paths: Paths) -> np.ndarray:
@@ -60,20 +58,13 @@ def paid(paths: Paths, firm: Firm) -> np.ndarray:
 
 
 class Valuation:
-    """`revenue` is what the logged sending brought in per sign-up within the horizon, before its costs."""
-
-    knows_order = True  # what one email does for the next
+    """The model is scaled so that the logged sending's first purchases bring in `revenue` per sign-up."""
 
     def __init__(
-        self,
-        planner: Plans,
-        firm: Firm,
-        paths: Paths,
-        rules: Rules,
-        revenue: float,
-        rng: np.random.Generator,
+        self, planner: Planner, paths: Paths, rules: Rules, revenue: float, rng: np.random.Generator
     ) -> None:
-        self.firm, self.rules, self.revenue = firm, rules, revenue
+        self.planner, self.rules, self.revenue = planner, rules, revenue
+        self.firm = firm = planner.model.firm
         self.attributes = learn_attributes(paths.attributes)
         # Whoever bought before day 1's email earns the same under every policy.
         is_early = paths.converted & (paths.seen == 0)
@@ -82,17 +73,35 @@ class Valuation:
         self.early_revenue = float(np.average(is_early * paid(paths, firm), weights=weight))
         outlook, self.logged = _drawn(paths, weight * ~is_early, len(rules.actions), rng)
         self.everyone = Audience(outlook, planner.prepare(outlook.people))
-        self.go_by(planner, rng)
+        self.coefficients = [planner.mean, *planner.draws(tuning.FORECAST_DRAWS, rng)]
+        self._scale_amounts(max(revenue - self.early_revenue, 1e-9 * revenue))
 
-    def go_by(self, planner: Plans, rng: np.random.Generator) -> None:
-        """Take this planner's coefficients, and draws of them, from now on."""
-        self.planner = planner
-        self.coefficients = np.stack([planner.mean, *planner.draws(tuning.FORECAST_DRAWS, rng)])
+    def _scale_amounts(self, revenue: float) -> None:
+        model, first = self.planner.model, self.of_first_purchases()
+        free = replace(model.firm, email=0 * model.firm.email, unsubscribe=0.0)
+        unpriced = Planner(replace(model, firm=free), later=first.planner.later)
+        intercept = unpriced.design.columns(Term(ONE, None, False, {})).start
+        for each in first.coefficients:
+            modelled = unpriced.action_values(
+                self.everyone.inputs, self.logged[:, None], each
+            ).mean()
+            each.of_model[intercept, PAYS] += np.log(revenue / (self.reached * modelled))
+
+    def of_first_purchases(self) -> "Valuation":
+        """Return the valuation without later orders. It shares its people and its draws with this one."""
+        first, later = copy.copy(self), self.planner.later
+        first.planner = Planner(
+            self.planner.model, later=replace(later, unmailed=0 * later.unmailed)
+        )
+        first.coefficients = [
+            each._replace(of_later_orders=0 * each.of_later_orders) for each in self.coefficients
+        ]
+        return first
 
     @property
     def least_gain(self) -> float:
         """Per sign-up. A segment, a change or an odd order that adds less is not worth having."""
-        return tuning.LEAST_GAIN * self.revenue
+        return tuning.LEAST_GAIN * (self.revenue + max(float(self.planner.later.unmailed[0]), 0))
 
     @property
     def people(self) -> Paths:
@@ -122,42 +131,6 @@ class Valuation:
         sent = self.sent(audience, np.vstack([over, schedules]))
         values = self.draws_of_sent(audience, sent, tuning.DRAWS)
         return values[:, 1:] - values[:, :1]
-
-
-class ModelValuation(Valuation):
-    """By the model of first purchases, scaled so that the logged sending brings in `revenue`."""
-
-    def __init__(
-        self, model: Model, paths: Paths, rules: Rules, revenue: float, rng: np.random.Generator
-    ) -> None:
-        super().__init__(Planner(model), model.firm, paths, rules, revenue, rng)
-        revenue = max(revenue - self.early_revenue, 1e-9 * revenue)
-        free = replace(model.firm, email=0 * model.firm.email, unsubscribe=0.0)
-        unpriced = Planner(replace(model, firm=free))
-        intercept = unpriced.design.columns(Term(ONE, None, False, {})).start
-        for each in self.coefficients:
-            modelled = unpriced.action_values(
-                self.everyone.inputs, self.logged[:, None], each
-            ).mean()
-            each[intercept, PAYS] += np.log(revenue / (self.reached * modelled))
-
-
-class WindowValuation(Valuation):
-    """By blips, in which a calendar's gain is linear."""
-
-    planner: WindowPlanner
-    knows_order = False
-
-    @property
-    def least_gain(self) -> float:
-        return tuning.LEAST_GAIN * max(self.revenue, float(self.planner.blips.unmailed[0]))
-
-    def features(self, audience: Audience, sent: np.ndarray) -> np.ndarray:
-        """[option, feature]."""
-        return self.reached * self.planner.mean_features(audience.inputs, sent)
-
-    def draws_of_sent(self, audience: Audience, sent: np.ndarray, draws: int) -> np.ndarray:
-        return np.asarray(self.coefficients[: draws + 1] @ self.features(audience, sent).T)
 
 
 def _drawn(
