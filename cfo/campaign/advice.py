@@ -81,7 +81,6 @@ class Advice:
             confounding=tuning.CONFOUNDING_IF_RANDOM if grounds.looks_random else 1.0,
             schedules=grounds.schedules,
             rivals={name: each.applied_to(baseline) for name, each in rivals.items()},
-            has_drip=grounds.drip is not None,
             drawn=grounds.drawn(today),
             later=fit.later_orders() if fit and campaign.reward.window else None,
             most_segments=most_segments,

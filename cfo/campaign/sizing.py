@@ -116,7 +116,7 @@ class _Design:
     def is_quick(self, metric: Metric, gain: float) -> bool:
         """Return whether it ends in about a quarter. A share cannot rise beyond everyone."""
         has_room = not is_a_share(metric.name) or metric.sums.mean * (1 + gain) <= 1
-        return has_room and self.days(metric.sums, gain) <= self.quarter + _MONTH
+        return has_room and self.days(metric.sums, gain) <= min(self.quarter + _MONTH, _YEAR)
 
 
 def live_test(

@@ -178,6 +178,8 @@ def _add_result(found, owner, value):
 def _with_runs(release, folder):
     """Return the settings, with `RUNS` where they lack it."""
     settings = folder / "cfo.toml"
+    # Its segments differ in how often they get tips, which the drip sends once.
+    settings.write_text(settings.read_text().replace("{ promo = 3 }", "{ promo = 3, tips = 4 }"))
     settings.write_text(settings.read_text() + (RUNS if release.format in (2, 3) else ""))
     return settings
 

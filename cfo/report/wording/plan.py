@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING
 
 from cfo.base.errors import listing
 from cfo.base.formatting import percent
-from cfo.base.names import CLICKED, DRIP, GROUP_NAMES, NO_ADVICE, OPENED, REWARD, UNSUBSCRIBED
+from cfo.base.names import (
+    CLICKED,
+    CONVERTED,
+    DRIP,
+    GROUP_NAMES,
+    NO_ADVICE,
+    OPENED,
+    REWARD,
+    UNSUBSCRIBED,
+)
 from cfo.base.settings.values import toml
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.wording.names import added_up, joined, policy_name, total, with_interval
@@ -207,6 +216,11 @@ def _why_this_test(test: "LiveTest") -> Iterator[str]:
             f"people with {test.metric} went on to pay, against {percent(chosen.paid_without)} of the "
             "others. That is no proof that an email which raises it brings money, so `cfo evaluate` "
             "follows the money too, and says so if the two part."
+        )
+    elif test.metric == CONVERTED:
+        yield (
+            "This test goes by who buys instead, whatever they pay. A discount can raise that and still "
+            "lose money, so `cfo evaluate` follows the money too, and says so if the two part."
         )
 
 

@@ -28,7 +28,6 @@ class ForecastInputs:
     confounding: float  # see `Fitter`
     schedules: Mapping[str, np.ndarray]  # as written, with `none` first
     rivals: Mapping[str, np.ndarray]  # further calendars to value, which are not shown
-    has_drip: bool
     drawn: Drawn | None
     later: LaterOrders | None  # under a window
     most_segments: int
@@ -146,14 +145,15 @@ class Candidates:
     def best(self, gains: Gains) -> str:
         """Of those that may be advised and are clearly better than the baseline; or else that.
 
-        A firm's own drip gives way only if the interval that is reported leaves out 0 as well.
+        Where the log has only withheld emails, as an audit does, the draws test each cut directly.
+        The interval that is reported must then leave out 0 as well.
         """
         winners = [
             name
             for name, leaves in self.policies.items()
             if self.options.allows(np.stack([leaf.schedule for leaf in leaves])).all()
             and gains.of[name].is_clear_over(gains.of[BASELINE])
-            and (not gains.given.has_drip or gains.difference(name, BASELINE).low > 0)
+            and (not self.options.can_only_cut or gains.difference(name, BASELINE).low > 0)
             and (name in (SEARCHED, _CUT) or self.search.drops_only_losers(leaves[0].schedule))
         ]
         return max(winners, key=lambda name: gains.of[name].value, default=BASELINE)

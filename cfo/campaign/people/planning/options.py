@@ -29,6 +29,12 @@ class Options:
         is_new = self.known & is_tried & may_change[:, None] & self.rules.by_day_alone(days)
         return is_new | (self.baseline[:, None] == self.rules.actions)
 
+    @property
+    def can_only_cut(self) -> bool:
+        """Whether every change takes an email out of the baseline, and puts none in."""
+        is_new = self._may_have & (self.baseline[:, None] != self.rules.actions)
+        return not is_new[:, 1:].any()
+
     def allows(self, schedules: np.ndarray) -> np.ndarray:
         """For each of [schedule, day]."""
         may_have = self._may_have[np.arange(schedules.shape[1]), schedules].all(axis=1)
