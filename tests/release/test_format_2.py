@@ -32,6 +32,7 @@ from .fixture import (
     NO_CONSENT,
     OPTED_OUT,
     REFUNDED,
+    RUNS,
     SUPPRESSED,
     released,
     released_results,
@@ -122,7 +123,9 @@ def test_the_report_draws_what_the_workspace_holds(workspace):
 def test_a_new_plan_reads_the_stored_attributes_and_amounts(workspace):
     settings = workspace.parent / "cfo.toml"
     # Its segments differ in how often they get tips, which the drip sends once.
-    settings.write_text(settings.read_text().replace("{ promo = 3 }", "{ promo = 3, tips = 4 }"))
+    settings.write_text(
+        settings.read_text().replace("{ promo = 3 }", "{ promo = 3, tips = 4 }") + RUNS
+    )
     cfo.ingest(workspace.parent / "next", config=settings, workspace=workspace)
     plan = cfo.plan(workspace=workspace)
     assert {c.attribute for segment in plan.playbook for c in segment.conditions} >= {"plan"}
