@@ -131,3 +131,10 @@ def test_later_orders_are_a_multiple_of_what_an_email_adds_to_first_purchases(mu
     assert gains(with_later(plans, multiple), person(2), [1, 0]).item() == pytest.approx(
         (1 + multiple) * first, abs=1e-9
     )
+
+
+def test_an_email_goes_no_more_often_than_it_is_likely_to_do_more_than_shift_orders():
+    plans = with_later(planner(2, 1, {}, IDLE), first=10)
+    doubting = Planner(plans.model, later=replace(plans.later, only_shifts=0.8))
+    chances = doubting.chances(person(2), np.ones((1, 2), np.bool_), 0)
+    assert chances[0, 1] == pytest.approx(0.99 * 0.2 + 0.005)

@@ -273,6 +273,9 @@ class Planner:
             drawn[:, 1:] += np.stack([later.blips_today(each, *today) for each in later_errors], 2)
             # Doubt about later orders is much the same on every day. Were it drawn anew on each,
             # a doubtful email would reach nearly everyone in the end, so it gets one day of a path.
-            return found + (_shares_of_wins(values + drawn) - found) / paths.horizon
+            found += (_shares_of_wins(values + drawn) - found) / paths.horizon
+            # If emails only shift orders, the best action is the first allowed: no email, or `always`.
+            resting = allowed[who].argmax(axis=1)[:, None] == np.arange(self.actions)
+            return np.asarray((1 - later.only_shifts) * found + later.only_shifts * resting)
 
         return with_floor(np.concatenate(list(side_by_side(shares, paths.batches()))), allowed)
