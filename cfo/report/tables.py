@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cfo.base.names import TOO_FEW
-from cfo.evidence.emails import email_verdict
+from cfo.base.names import BETTER, TOO_FEW, WORSE
+from cfo.evidence.emails import EmailEffect, email_verdict
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.charts.style import PALETTE
@@ -43,6 +43,14 @@ def policy_values(found: Findings) -> list[Interval]:
     return _intervals(found, rows, signed=False)
 
 
+def _verdicts(found: Findings, email: EmailEffect) -> str:
+    """Return the verdict on its money, and a clear one by the metric that the test goes by."""
+    of_money = email_verdict(email.effect)
+    if found.campaign and email.verdict in (BETTER, WORSE):
+        return f"{of_money}; {email.verdict} by {found.campaign.metric}"
+    return of_money
+
+
 def email_effects(found: Findings) -> list[Interval]:
     """The best first; none at all if no type has enough randomised sends."""
     emails = found.campaign.emails if found.campaign else []
@@ -50,7 +58,7 @@ def email_effects(found: Findings) -> list[Interval]:
         emails, key=lambda each: (not each.effect, -each.effect.value if each.effect else 0)
     )
     rows = [
-        (f"{each.type}: {email_verdict(each.effect)}", each.effect, "")
+        (f"{each.type}: {_verdicts(found, each)}", each.effect, "")
         if each.effect
         else (each.type, None, TOO_FEW)
         for each in ranked

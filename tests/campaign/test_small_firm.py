@@ -153,4 +153,5 @@ def test_evaluate_speaks_up_when_the_money_parts_from_the_metric(pays, said):
     result = cfo.evaluate()
     found = [each for each in result.warnings if each.startswith("The email guide")]
     assert result.emails[0].verdict == "better"
+    assert "; better by activated" in cfo.write_report("report.html").file.read_text()
     assert [said in each for each in found] == ([True] if said else [])
