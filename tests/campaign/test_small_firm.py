@@ -87,7 +87,7 @@ def test_where_nothing_can_finish_no_test_is_proposed():
 )
 def test_an_email_that_loses_in_the_firms_own_split_is_dropped(also, effect, expected):
     born, is_offered = 24 * (NUMBER // 300), NUMBER % 2 == 0
-    buys = 100 * (0.2 + effect * is_offered) > NUMBER // 2 % 100
+    buys = 20 + round(100 * effect) * is_offered > NUMBER // 2 % 100
     arms = pl.Series("arm", np.where(is_offered, "with", "without"))
     parts = [
         events("signup", EVERYONE, born + 1).with_columns(arms),

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from cfo.base.files.delimited import plain_name
+from cfo.etl.read.meaning.column_names import column_named
 from cfo.etl.read.meaning.order_columns import amounts_in, has_line_ids
 from cfo.etl.read.meaning.order_status import awaits_payment
 from cfo.etl.read.meaning.providers import export_named
@@ -76,8 +77,8 @@ def _facts(load: Load, differing: set[tuple[str, int]]) -> dict[str, Any]:
     per, basis = amounts_in(column, source)
     if is_old or not is_table:
         per = "line" if (load.adds_up if is_old else source.amount_per) else "order"
-    asked = {plain_name(name) for name, event in load.extras.items() if event == "convert"}
-    is_asked = bool(column) and plain_name(str(column).rpartition(".")[2]) in asked
+    asked = [name for name, event in load.extras.items() if event == "convert"]
+    is_asked = bool(column and any(column_named([column], name) for name in asked))
     # A column that is merely called `value` may well be 0 on every conversion.
     is_doubtful = (
         not is_asked and "amount" not in load.asked and plain_name(column or "") == "value"
