@@ -36,7 +36,10 @@ class Question:
 
     @property
     def suits_a_signal(self) -> bool:
-        """Whether it sets emails against none. One chosen for money may lose to the drip on a signal."""
+        """Say whether a signal can judge the test, which is so where it compares emails with no email.
+
+        Against a drip it cannot: a playbook chosen for money may earn more and still lose on the signal.
+        """
         return self.algo == "audit" or not self.has_drip
 
 

@@ -74,18 +74,16 @@ class LiveTest:
     signups_per_day: float
     days: int
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
-    gain_share: float = (
-        0.1  # `gain` as a share of today's reward, or the gain in `metric` as a share of its mean
-    )
+    # This is `gain` as a share of today's reward, or the gain in `metric` as a share of its mean.
+    gain_share: float = 0.1
     cost: float | None = None  # what an audit forgoes for each email that is worth `gain`
     sooner: dict[str, int] = field(default_factory=dict)  # the days that a larger --gain would take
     unnamed_drip: dict[int, str] | None = None  # the log's, if cfo.toml does not have it yet
     has_pace: bool = True  # else all signed up within a few dates, which says nothing of a month
     metric: str = REWARD  # that it is sized for, and to be judged by
     by_metric: list[MetricLength] = field(default_factory=list)
-    asked_share: float | None = (
-        None  # if it is sized for a larger gain, as this would take too long
-    )
+    # This is the share asked for, if its test would take too long and a larger gain took its place.
+    asked_share: float | None = None
 
 
 @dataclass(frozen=True)

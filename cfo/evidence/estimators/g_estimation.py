@@ -21,7 +21,7 @@ from cfo.base import tuning
 
 @dataclass(frozen=True)
 class Equations:
-    """Sums over people."""
+    """These are the estimating equations' score, slope and variance, each summed over people."""
 
     score: np.ndarray
     slope: np.ndarray  # [equation, feature]

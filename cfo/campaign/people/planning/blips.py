@@ -92,7 +92,7 @@ class LaterOrders:
 
     @property
     def exist(self) -> bool:
-        """Whether there are any."""
+        """Say whether emails can change later orders in this model."""
         return bool(self.root.size or self.center.any())
 
     @property
@@ -110,7 +110,7 @@ class LaterOrders:
         return np.where(shifts[:, None], self._shifting, others)
 
     def multiples(self, parameters: np.ndarray) -> np.ndarray:
-        """Return [..., type]."""
+        """Return [..., type]: an email's effect on later orders, as a multiple of that on first ones."""
         return parameters[..., : self.features.types]
 
     def of_family(self, parameters: np.ndarray, family: int) -> np.ndarray:
