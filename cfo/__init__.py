@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cfo.api.campaign import evaluate as evaluate
     from cfo.api.campaign import explain as explain
     from cfo.api.campaign import forget as forget
+    from cfo.api.copy import copy as copy
     from cfo.api.erase import erase as erase
     from cfo.api.export import export as export
     from cfo.api.export import table as table
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from cfo.api.run import run as run
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
+    from cfo.api.status import status as status
     from cfo.base.errors import CfoError as CfoError
     from cfo.base.kernels.rng import below as below
     from cfo.base.kernels.rng import normal as normal
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from cfo.campaign.deciding.explain import Explanation as Explanation
     from cfo.campaign.delivery.request import RunResult as RunResult
     from cfo.campaign.programme.result import HoldoutsResult as HoldoutsResult
+    from cfo.campaign.status.result import Status as Status
     from cfo.demonstration.generate import generate as generate
     from cfo.demonstration.start import demo as demo
     from cfo.evidence.results import Evaluation as Evaluation
@@ -45,6 +48,9 @@ _NAMES = {
     "api.calibrate": "calibrate",
     "api.campaign": "decide evaluate explain forget",
     "demonstration.start": "demo",
+    "api.copy": "copy",
+    "api.status": "status",
+    "campaign.status.result": "Status",
     "api.erase": "erase",
     "api.export": "export table",
     "demonstration.generate": "generate",

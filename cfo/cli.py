@@ -15,6 +15,7 @@ from cfo.base.progress import doing
 from cfo.report.terminal import options, show
 from cfo.report.terminal.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.report.terminal.screen import inert, print_notices
+from cfo.store.memory import out_of_memory
 
 Dismiss = Annotated[
     bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
@@ -43,6 +44,8 @@ _WAITS = {
     "evaluate": "Comparing the groups",
     "export": "Writing the table",
     "erase": "Erasing",
+    "status": "Looking at the workspace",
+    "copy": "Copying the workspace",
     "report": "Drawing the report",
 }
 
@@ -123,7 +126,18 @@ def generate(
 
 @app.command()
 def init(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of logs.")],
+    folder: Annotated[
+        Path | None, Argument(metavar="DIR", help="The folder of logs, where cfo.toml is written.")
+    ] = None,
+    database: Annotated[
+        str | None,
+        Option(
+            metavar="VARIABLE", help="Read the PostgreSQL database whose URL is in this variable."
+        ),
+    ] = None,
+    table: Annotated[
+        list[str] | None, Option(metavar="NAME", help="... only this table of it. Repeats.")
+    ] = None,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
@@ -131,7 +145,7 @@ def init(
 
     Example: cfo init logs/
     """
-    show(cfo.init(folder), json)
+    show(cfo.init(folder, database=database, tables=table or ()), json)
 
 
 @app.command()
@@ -240,26 +254,36 @@ def simulate(
 
 @app.command()
 def export(
-    table: Annotated[
+    name: Annotated[
         str,
         Argument(
-            help="playbook, holdouts, outbox, people, decisions, days, rejects, world, policy, "
-            "beliefs, scores, runs, curves, snapshots."
+            metavar="TABLE",
+            help="effects, playbook, holdouts, outbox, people, decisions, days, rejects, world, policy, "
+            "beliefs, scores, runs, curves, snapshots.",
         ),
     ],
-    file: Annotated[Path, Argument(help="A .csv or .parquet file.")],
+    file: Annotated[Path | None, Argument(help="A .csv or .parquet file, or s3://.")] = None,
+    table: Annotated[
+        str | None, Option(metavar="NAME", help="... or a table in the database of [live].")
+    ] = None,
     world: Annotated[Path | None, Option(help="policy: of this world [the workspace's].")] = None,
     min_support: Annotated[int | None, Option(help="policy: as in calibrate [as then].")] = None,
     algo: Annotated[str | None, Option(help="beliefs: whose, if several ran [pmfabl].")] = None,
     workspace: WorkspaceOption = None,
     json: Json = False,
 ) -> None:
-    """Write one of the workspace's tables to a file.
+    """Write one of the workspace's tables to a file, or to PostgreSQL.
 
     Example: cfo export policy policy.csv
     """
     result = cfo.export(
-        table, file, world=world, min_support=min_support, algo=algo, workspace=workspace
+        name,
+        file,
+        world=world,
+        min_support=min_support,
+        algo=algo,
+        workspace=workspace,
+        table=table,
     )
     show(result, json)
 
@@ -379,6 +403,34 @@ def holdouts(
 
 
 @app.command()
+def status(
+    now: Annotated[str | None, Option(metavar="TIME", help="Judge as of this time.")] = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Say how the feeds, runs and tests stand. Exits with 1 if anything needs a person.
+
+    Example: cfo status --json
+    """
+    result = cfo.status(now=now, workspace=workspace)
+    show(result, json)
+    raise typer.Exit(int(not result.ok))
+
+
+@app.command()
+def copy(
+    target: Annotated[str, Argument(help="A folder or s3://BUCKET/PREFIX that has no workspace.")],
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Copy the workspace into a bucket, or out of one.
+
+    Example: cfo copy s3://acme/cfo --workspace cfo-work
+    """
+    show(cfo.copy(target, workspace=workspace), json)
+
+
+@app.command()
 def forget(
     date: Annotated[str, Option(metavar="YYYY-MM-DD", help="The date of the list.")],
     workspace: WorkspaceOption = None,
@@ -459,6 +511,9 @@ def main() -> None:
         app(prog_name="cfo")
     except CfoError as error:
         print(f"Error: {inert(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError as error:
+        print(f"Error: {out_of_memory(error)}", file=sys.stderr)
         sys.exit(2)
     except SystemExit as leaving:
         if leaving.code == 130:  # Ctrl-C: do not wait for a thread that is still compiling.

@@ -5,11 +5,12 @@ import shutil
 import socket
 import subprocess
 import tempfile
-import threading
 import uuid
 from pathlib import Path
 
 import pytest
+
+from tests.s3 import S3Server
 
 PASSWORD = "s3cr3t-of-the-test"
 
@@ -74,35 +75,21 @@ def warehouse(postgres_port, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def s3_endpoint():
-    """Serve S3 alone, since moto's whole server searches all its services at every request."""
-    moto = pytest.importorskip("moto.server")
-    from werkzeug.serving import make_server
-
-    server = make_server("127.0.0.1", 0, moto.create_backend_app("s3"), threaded=True)
-    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    yield f"http://127.0.0.1:{server.server_port}"
-    server.shutdown()
+def s3_server():
+    pytest.importorskip("moto.server")
+    with S3Server() as server:
+        yield server
 
 
 @pytest.fixture
-def bucket(s3_endpoint, monkeypatch):
+def bucket(s3_server, monkeypatch):
     """An empty bucket, as a boto3 resource, which the AWS variables lead to."""
-    import boto3
-
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
-    for name, value in {
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_REGION": "us-east-1",
-        "AWS_ENDPOINT_URL": s3_endpoint,
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-    }.items():
+    for name, value in s3_server.variables.items():
         monkeypatch.setenv(name, value)
-    s3 = boto3.Session().resource("s3", region_name="us-east-1", endpoint_url=s3_endpoint)
-    return s3.create_bucket(Bucket=f"test-{uuid.uuid4().hex}")
+    yield s3_server.new_bucket(f"test-{uuid.uuid4().hex}")
+    s3_server.intercept = None
 
 
 def put_without_http(bucket, key, content):

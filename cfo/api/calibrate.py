@@ -51,7 +51,7 @@ def calibrate(
     if not logs.context.send_times.is_known:
         done.result.warnings.append(_NO_SEND_TIMES)
     done.result.warnings.extend(logs.ingested.lasting_doubts)
-    with place.open(write=True) as store:
+    with place.open(write=True, with_events=False) as store:
         _keep(store, done, stamp, counts.is_changed)
     for warning in done.result.warnings:
         log.warning(warning)

@@ -6,8 +6,7 @@ from dataclasses import replace
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from cfo.api import released_methods  # noqa: F401 - importing it adds them to the results
-from cfo.base import postgres
+from cfo.api import notebook, released_methods  # noqa: F401 - they add methods to the results
 from cfo.base.errors import require
 from cfo.base.files.bucket import located
 from cfo.base.files.tables import check_table_name, write_table
@@ -20,10 +19,11 @@ from cfo.campaign.deciding.morning import read_morning
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies import POLICIES, default_algo
 from cfo.campaign.deciding.policies.tabular import Learning
+from cfo.campaign.delivery.history import recording
 from cfo.campaign.evaluate import evaluate_campaign
 from cfo.etl.read.storing.loads import check_not_a_log
 from cfo.evidence.results import Evaluation
-from cfo.store import notes
+from cfo.store import notes, tables_out
 from cfo.store.database import Store
 from cfo.store.results import ForgetResult
 from cfo.store.workspace import Place, Workspace
@@ -50,36 +50,46 @@ def decide(
     require(seed >= 0, "--seed must be 0 or more.")
     file = None if out is None else located(out)
     if table is not None:
-        send_list.table_named(table)
+        tables_out.table_named(table)
     if file is not None:
         check_table_name(file)
         send_list.remove_if_stale(file, day)
-    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
-        if file is not None:
-            check_not_a_log(store, file)
-        campaign = deciding(store)
-        database = campaign.live.database or ""
+    place = Workspace(workspace)
+    place.require_existing()
+    with recording(place.storage, "decide", _as_replay(day)) as record:
+        with place.open(write=True, create=False) as store, threadpool_limits(1):
+            campaign, places = deciding(store), list[notes.SendList]()
+            if file is not None:
+                check_not_a_log(store, file)
+                places.append(notes.SendList(str(file.resolve())))
+            if table is not None:
+                database = tables_out.database_of(campaign.config)
+                places.append(notes.SendList(table, database))
+            algo = algo or default_algo(campaign)
+            result = decide_for(Occasion(campaign, day, algo, seed), force, dismiss)
+            send_list.remember(store, day, places)
+            if POLICIES.get(algo) is Learning:
+                notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
+        # Stored first: a list that cfo could not reproduce must never reach the mailer.
         if table is not None:
-            require(
-                database, '--table needs database = "$VARIABLE" under [live] in cfo.toml. Add it.'
-            )
-            postgres.url_in(database)
-        algo = algo or default_algo(campaign)
-        result = decide_for(Occasion(campaign, day, algo, seed), force, dismiss)
-        if POLICIES.get(algo) is Learning:
-            notes.LIVE_BELIEFS.write(store, notes.LiveBeliefs(day, algo))
-    # Stored first: a list that cfo could not reproduce must never reach the mailer.
-    if table is not None:
-        send_list.write_rows(result.sends, day, database, table)
-    if file is not None:
-        write_table(result.sends, file)
+            tables_out.write_send_list(result.sends, day, database, table)
+        if file is not None:
+            write_table(result.sends, file)
+        record.note_counts(decided=result.new)
     return replace(result, file=file, table=table)
+
+
+def _as_replay(date: datetime.date) -> datetime.datetime | None:
+    """Return noon of that date, unless it is today's in some timezone."""
+    noon = datetime.datetime.combine(date, datetime.time(12), datetime.UTC)
+    is_now = abs(noon - datetime.datetime.now(datetime.UTC)) <= datetime.timedelta(hours=26)
+    return None if is_now else noon
 
 
 def forget(date: str | datetime.date, *, workspace: Place | None = None) -> ForgetResult:
     """Discard a date's decisions, for a list that was never sent. Once `run` has mailed, its own stay."""
     day = parse_date(date)
-    with Workspace(workspace).open(write=True, create=False) as store:
+    with Workspace(workspace).open(write=True, create=False, with_events=False) as store:
         store.create("ledger/tables")
         store.create("outbox/tables")
         called = store.sql.run("outbox/forget", date=day)[0][0]
@@ -91,6 +101,7 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
         )
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")
         store.sql.run("ledger/prune")
+        send_list.take_back(store, day)
     return ForgetResult(day, decisions)
 
 
@@ -99,7 +110,7 @@ def explain(
 ) -> Explanation:
     """One consumer's history, options and decision; by default for their latest date."""
     day = None if date is None else parse_date(date)
-    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+    with Workspace(workspace).open() as store, threadpool_limits(1):
         return explain_consumer(deciding(store), str(consumer), day)
 
 

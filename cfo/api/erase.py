@@ -8,6 +8,7 @@ from cfo.base.addresses import addresses_in
 from cfo.base.errors import require
 from cfo.base.files.bucket import local_copy, located
 from cfo.base.files.tables import about
+from cfo.campaign.delivery import history, idle
 from cfo.etl.ingest import erase_people
 from cfo.etl.read.formats.block_list import read_cells
 from cfo.store.results import EraseResult
@@ -31,5 +32,9 @@ def erase(
     )
     several = (each for name in names if name.count("@") > 1 for each in addresses_in(name))
     names += several
-    with Workspace(workspace).open(write=True, create=False) as store:
-        return EraseResult(*erase_people(store, names))
+    place = Workspace(workspace)
+    with place.open(write=True, create=False) as store:
+        result = EraseResult(*erase_people(store, names))
+        history.forget_messages(place.storage)
+        idle.forget(place.storage)
+    return result

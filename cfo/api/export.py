@@ -11,10 +11,11 @@ from cfo.base.files.bucket import Location, located
 from cfo.base.files.tables import check_table_name, write_table
 from cfo.base.progress import log
 from cfo.etl.days.ingested import Logs
+from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.storing.loads import check_not_a_log
 from cfo.mdp.policy import policy_table
 from cfo.mdp.table import WorldSource, read_world, world_table
-from cfo.store import notes
+from cfo.store import notes, tables_out
 from cfo.store.database import Store
 from cfo.store.results import ExportResult
 from cfo.store.workspace import Place, Workspace
@@ -38,8 +39,10 @@ TABLES = (
     "people",
     "outbox",
     "holdouts",
+    "effects",
     *_STORED,
 )
+_OF_EVENTS = ("days", "beliefs", "people", "holdouts", "effects")
 
 
 def table(
@@ -57,20 +60,31 @@ def table(
 
 def export(
     name: str,
-    file: Place,
+    file: Place | None = None,
     *,
     world: WorldSource | None = None,
     min_support: int | None = None,
     algo: str | None = None,
     workspace: Place | None = None,
+    table: str | None = None,
 ) -> ExportResult:
-    """Write one of `TABLES` to a .csv or .parquet file.
+    """Write one of `TABLES` to a .csv or .parquet file, or to a `table` in the database that [live] names.
 
     `world` and `min_support` go with the policy; `algo` says whose beliefs.
     """
-    check_table_name(located(file))
-    with _parts(name, world, min_support, algo, workspace, located(file)) as parts:
-        return ExportResult(name, located(file), write_table(parts, located(file)))
+    require(
+        (file is None) != (table is None), "Say where it goes, with either FILE or --table NAME."
+    )
+    if file is not None:
+        check_table_name(out := located(file))
+        with _parts(name, world, min_support, algo, workspace, out) as parts:
+            return ExportResult(name, out, write_table(parts, out))
+    tables_out.table_named(table or "")
+    with Workspace(workspace).open(with_events=False) as store:
+        database = tables_out.database_of(current_config(store))
+    with _parts(name, world, min_support, algo, workspace) as parts:
+        rows = tables_out.replace_rows(parts, database, table or "")
+    return ExportResult(name, None, rows, database_table=table)
 
 
 @contextmanager
@@ -101,9 +115,10 @@ def _parts(
         "people": lambda store: [_people(store)],
         "outbox": lambda store: [_outbox(store)],
         "holdouts": lambda store: [_holdouts(store)],
+        "effects": lambda store: [_effects(store)],
         "scores": lambda store: [_scores(store)],
     }
-    with Workspace(workspace).open() as store:
+    with Workspace(workspace).open(with_events=name in _OF_EVENTS) as store:
         if out:
             check_not_a_log(store, out)
         yield makers[name](store) if name in makers else [_stored(store, name, _STORED[name])]
@@ -112,7 +127,7 @@ def _parts(
 def _stored(store: Store, name: str, command: str) -> pl.DataFrame:
     frame = store.read(name)
     if frame is None:
-        raise CfoError(f"{store.folder} has no {name} yet. Run `{command}` first.")
+        raise CfoError(f"{store.name} has no {name} yet. Run `{command}` first.")
     return frame
 
 
@@ -156,10 +171,24 @@ def _holdouts(store: Store) -> pl.DataFrame:
     return holdouts_table(Campaign(store))
 
 
+def _effects(store: Store) -> pl.DataFrame:
+    from threadpoolctl import threadpool_limits
+
+    from cfo.campaign.campaign import Campaign
+    from cfo.campaign.evaluate import evaluate_campaign
+    from cfo.evidence.effects_table import effects_table
+
+    with threadpool_limits(1):
+        result = evaluate_campaign(Campaign(store))
+    for warning in result.warnings:
+        log.warning(warning)
+    return effects_table(result)
+
+
 def _playbook(store: Store) -> pl.DataFrame:
     plan = notes.PLAN.read(store)
     if plan is None:
-        raise CfoError(f"{store.folder} has no playbook yet. Run `cfo plan` first.")
+        raise CfoError(f"{store.name} has no playbook yet. Run `cfo plan` first.")
     require(
         plan.has_funnel, "The plan is of streams alone, and has no playbook. That needs [types]."
     )
@@ -171,7 +200,7 @@ def _playbook(store: Store) -> pl.DataFrame:
 def _scores(store: Store) -> pl.DataFrame:
     scores = notes.SCORES.read(store)
     if scores is None:
-        raise CfoError(f"{store.folder} has no scores yet. Run `cfo calibrate --model all` first.")
+        raise CfoError(f"{store.name} has no scores yet. Run `cfo calibrate --model all` first.")
     rows = [
         {key: value for key, value in row.items() if not isinstance(value, dict)}
         | {f"auc_{outcome}": auc for outcome, auc in row["auc_by_class"].items()}

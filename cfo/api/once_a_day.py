@@ -6,19 +6,20 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
+from cfo.base.errors import CfoError
 from cfo.base.progress import log
+from cfo.store.storage.interface import Storage
 
+_SIDECAR = "notices.txt"
 URGENT = {"is_urgent": True}  # as a record's `extra`: it is given every time
 
 
 @contextmanager
-def once_a_day(folder: Path, date: datetime.date) -> Iterator[None]:
+def once_a_day(storage: Storage, date: datetime.date) -> Iterator[None]:
     """Notices that differ only in their numbers are the same. Only digests are kept."""
-    file, said = folder / "notices.txt", set[str]()
-    with suppress(OSError, ValueError):
-        said = {line for line in file.read_text().splitlines() if line.startswith(str(date))}
+    lines = (storage.read_sidecar(_SIDECAR) or "").splitlines()
+    said = {line for line in lines if line.startswith(str(date))}
 
     def is_news(record: logging.LogRecord) -> bool:
         words = re.sub(r"\d[\d,.]*", "", record.getMessage()).encode(errors="replace")
@@ -32,5 +33,5 @@ def once_a_day(folder: Path, date: datetime.date) -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_news)
-        with suppress(OSError):
-            file.write_text("\n".join(sorted(said)))
+        with suppress(CfoError):
+            storage.write_sidecar(_SIDECAR, "\n".join(sorted(said)))

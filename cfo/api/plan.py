@@ -2,12 +2,13 @@
 
 from threadpoolctl import threadpool_limits
 
-from cfo.api import released_methods  # noqa: F401 - importing it adds them to the results
+from cfo.api import notebook, released_methods  # noqa: F401 - they add methods to the results
 from cfo.base.errors import require
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.plan import make_plan, stamp_of
 from cfo.store import notes
+from cfo.store.ledger import stored_tests
 from cfo.store.plans import Plan
 from cfo.store.workspace import Place, Workspace
 
@@ -25,20 +26,26 @@ def plan(
     )
     require(segments >= 1, "--segments must be at least 1.")
     require(seed >= 0, "--seed must be 0 or more.")
-    with Workspace(workspace).open(write=True, create=False) as store, threadpool_limits(1):
+    place = Workspace(workspace)
+    # The search takes long, so it is made in a reader's copy, which holds up no run.
+    with place.open() as store, threadpool_limits(1):
         campaign = Campaign(store)
-        result, before = make_plan(campaign, segments, seed, gain), notes.PLAN.read(store)
+        result = make_plan(campaign, segments, seed, gain)
+        request = notes.PlanRequest(stamp_of(campaign), segments, seed, gain)
+    with place.open(write=True, create=False, with_events=False) as store:
+        before, tests = notes.PLAN.read(store), stored_tests(store)
         notes.PLAN.write(store, result)
-        notes.PLAN_REQUEST.write(store, notes.PlanRequest(stamp_of(campaign), segments, seed, gain))
-        if (
-            before
-            and campaign.latest_algo == "playbook"
-            and not before.table().equals(result.table())
-        ):
-            log.warning(
-                "The playbook has changed, and `--algo playbook` follows the new one from now on. That "
-                "ends the live test that is under way, and begins a new one."
-            )
+        notes.PLAN_REQUEST.write(store, request)
+    if (
+        before
+        and tests
+        and tests[-1].algo == "playbook"
+        and not before.table().equals(result.table())
+    ):
+        log.warning(
+            "The playbook has changed, and `--algo playbook` follows the new one from now on. That "
+            "ends the live test that is under way, and begins a new one."
+        )
     for warning in result.warnings:
         log.warning(warning)
     return result

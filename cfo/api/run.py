@@ -2,16 +2,15 @@
 
 import datetime
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 
 from cfo.api.once_a_day import URGENT, once_a_day
-from cfo.api.turns import alone, parse_time
+from cfo.api.replay import parse_time
 from cfo.base.errors import require
 from cfo.base.progress import log
-from cfo.campaign.delivery import idle
+from cfo.campaign.delivery import history, idle
 from cfo.campaign.delivery.request import Request, RunResult
-from cfo.store.places import Place, workspace_folder
+from cfo.store.storage import Place, storage_at
 
 _STILL_IDLE = (
     "Nothing has changed since the last run, and nobody's hour has come. --dry-run says more."
@@ -38,40 +37,46 @@ def run(
     """
     require(seed >= 0, "--seed must be 0 or more.")
     listed = [str(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
-    folder, settings = workspace_folder(workspace), None if config is None else str(config)
     request = Request(
-        listed,
-        folder,
-        parse_time(now),
-        algo,
-        seed,
-        dry_run,
-        try_to,
-        force,
-        settings,
+        paths=listed,
+        storage=storage_at(workspace),
+        now=parse_time(now),
+        algo=algo,
+        seed=seed,
+        dry_run=dry_run,
+        try_to=try_to,
+        force=force,
+        config=None if config is None else str(config),
         dismiss=dismiss,
     )
-    with ExitStack() as stack:
-        if not dry_run and try_to is None:
-            stack.enter_context(alone(folder))
-            stack.enter_context(
-                once_a_day(folder, (request.now or datetime.datetime.now(datetime.UTC)).date())
-            )
-        result, daily_notices, logged = _if_idle(request), list[str](), list[str]()
-        if result is None:
-            from cfo.campaign.delivery.run import Run
+    if dry_run or try_to is not None:
+        return _whole_run(request)
+    storage, today = request.storage, (request.now or datetime.datetime.now(datetime.UTC)).date()
+    with (
+        storage.turn(),
+        history.recording(storage, "run", request.now) as record,
+        once_a_day(storage, today),
+    ):
+        if result := _if_idle(request):
+            record.outcome = history.IDLE
+            for warning in result.warnings:
+                log.warning(warning, extra=URGENT)
+        else:
+            result = _whole_run(request)
+            record.note_emails(result)
+    return result
 
-            steps = Run(request)
-            result, daily_notices, logged = steps.result(), steps.daily_notices, steps.cautions
-        for warning in (each for each in result.warnings if each not in logged):
-            log.warning(warning, extra=None if warning in daily_notices else URGENT)
+
+def _whole_run(request: Request) -> RunResult:
+    from cfo.campaign.delivery.run import Run
+
+    steps = Run(request)
+    result = steps.run()
+    for warning in (each for each in result.warnings if each not in steps.cautions):
+        log.warning(warning, extra=None if warning in steps.daily_notices else URGENT)
     return result
 
 
 def _if_idle(request: Request) -> RunResult | None:
-    if request.dry_run or request.try_to is not None or request.force or request.dismiss:
-        return None
-    found = idle.still_idle(
-        request.folder, repr((request.paths, request.algo, request.config)), request.now
-    )
+    found = None if request.force or request.dismiss else idle.still_idle(request)
     return None if found is None else RunResult(found[0], warnings=found[1], why_none=_STILL_IDLE)

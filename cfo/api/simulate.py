@@ -76,7 +76,7 @@ def simulate(
             "There are no snapshots: only ts, mfabl, pmfabl, hybrid and pooled hold beliefs."
         )
     try:
-        with place.open(write=True) as store:
+        with place.open(write=True, with_events=False) as store:
             tables = {"runs": result.runs, "curves": result.curves, "snapshots": result.snapshots}
             keep_simulation(store, result, stamp, **tables)
             keep_beliefs(store, result.beliefs)
@@ -99,10 +99,10 @@ def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, 
         name = Path(source).name if isinstance(source, str | Path) else "the given world"
         return read_world(source), name, None
     if place.exists():
-        with place.open() as store:
+        with place.open(with_events=False) as store:
             if logs := notes.LOGS.read(store):
                 for doubt in logs.lasting_doubts if logs.outcomes["convert"] else []:
                     log.warning(doubt)
                 return stored_world(store), CALIBRATED, world_stamp(store)
-    log.info(f"No logs have been ingested into {place.folder}, so this is {BUILT_IN} (synthetic).")
+    log.info(f"No logs have been ingested into {place.name}, so this is {BUILT_IN} (synthetic).")
     return demo_world(), BUILT_IN, None

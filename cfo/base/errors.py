@@ -10,6 +10,10 @@ class CfoError(Exception):
     """Bad input. The message names the cause and the mend; the command exits with 2."""
 
 
+class BrakeHolds(CfoError):
+    """A brake has stopped decisions that look like an accident, until a person has looked at them."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that points to the nearest of `choices`, or else lists them."""
     known = list(choices)

@@ -23,6 +23,11 @@ def url_in(variable: str) -> str:
     return url
 
 
+def identifier(name: str) -> str:
+    """Return the name of a column, table or schema in quotes, as SQL writes it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 @contextmanager
 def transaction(variable: str, failure: str, mend: str) -> Iterator[Any]:
     """A cursor. What it did is committed if the block ends well."""

@@ -26,7 +26,8 @@ _OF_PERSON = {
 }
 # Why an action is barred, most decisive first. The position is its code; 0 is allowed.
 SPARED, _REPEAT = "in a stream's holdout", "they have had it already"
-BARS = ("", *_OF_PERSON, *REASONS[1:], _REPEAT, SPARED)
+_SHARED_INBOX = "another sign-up at their address has today's email"
+BARS = ("", *_OF_PERSON, *REASONS[1:], _REPEAT, SPARED, _SHARED_INBOX)
 
 
 def barred(
@@ -80,6 +81,13 @@ def barred(
     codes = np.where((codes == 0) & is_spared, BARS.index(SPARED), codes)
     codes[codes.all(axis=1), 0] = 0  # The day was kept for an email that they cannot get.
     return codes.astype(np.int8)
+
+
+def with_inbox_taken(codes: np.ndarray, is_taken: np.ndarray) -> np.ndarray:
+    """Return the result of `barred`, with no email left for those whose inbox has one today."""
+    taken = np.where(codes == 0, BARS.index(_SHARED_INBOX), codes).astype(np.int8)
+    taken[:, 0] = 0
+    return np.where(is_taken[:, None], taken, codes)
 
 
 def conditions_hold(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cfo.base.files.tables import make_folder
+from cfo.base.files.durable import make_folder
 from cfo.demonstration.firms import drip_shop, trial_shop
 from cfo.demonstration.firms.exporting import ExportingFirm
 from cfo.demonstration.firms.exports import (

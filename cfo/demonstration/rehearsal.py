@@ -45,6 +45,7 @@ def rehearse(
         action=pl.lit(None, pl.String),
         started_at=(date - pl.duration(days=pl.col("day") - 1)).cast(pl.Datetime),
         is_late=False,
+        is_dismissed=False,
     )
     logged = emails.group_by("consumer_id", "action").agg(
         logged=pl.len(), dates=date - pl.duration(days="days_ago"), is_logged_today=False

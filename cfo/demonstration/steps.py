@@ -2,13 +2,14 @@
 
 import datetime
 import shutil
+from pathlib import Path
 
 from cfo.api.calibrate import calibrate
 from cfo.api.campaign import decide, evaluate
 from cfo.api.plan import plan
 from cfo.api.report import report_on
 from cfo.api.simulate import simulate
-from cfo.base.errors import require
+from cfo.base.errors import CfoError, require
 from cfo.base.progress import doing
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.calibration.trust import SELDOM
@@ -27,6 +28,7 @@ from cfo.report.findings import for_the_report
 from cfo.sim.generate import write_config
 from cfo.store import notes
 from cfo.store.results import GenerateResult
+from cfo.store.storage.folder import FolderStorage
 from cfo.store.workspace import Place, Workspace
 
 DAILY_SIGNUPS, RACED_CONSUMERS, SEED = 300, 100_000, 0
@@ -43,17 +45,27 @@ test_size = {TEST_SIZE}
 _STAYING = "current = 0.475  # the share who go on getting the drip\n"
 
 
+def _folder_of(place: Workspace) -> Path:
+    if not isinstance(place.storage, FolderStorage):
+        raise CfoError(
+            f"The demo writes its logs and its report into its workspace, so that cannot be {place.name}. "
+            "Give it a folder with --workspace."
+        )
+    return place.storage.folder
+
+
 def _emptied(workspace: Place | None) -> Workspace:
     place = Workspace(workspace)
+    folder = _folder_of(place)
     with place.open(write=True) as store:
         was_demo = notes.IS_DEMO.read(store)
         require(
             was_demo or not notes.LOGS.read(store),
-            f"{place.folder} holds your own logs. Give the demo another folder with --workspace.",
+            f"{place.name} holds your own logs. Give the demo another folder with --workspace.",
         )
         if was_demo:
             store.clear()
-    shutil.rmtree(place.folder / "demo-logs", ignore_errors=True)
+    shutil.rmtree(folder / "demo-logs", ignore_errors=True)
     return place
 
 
@@ -61,7 +73,8 @@ class Story:
     """A shop audits its drip, plans from the audit, and tests the playbook."""
 
     def __init__(self, place: Workspace, seed: int) -> None:
-        self.place, self.logs, folder = place, place.folder / "demo-logs", place.folder
+        folder = _folder_of(place)
+        self.place, self.logs = place, folder / "demo-logs"
         later_days = 2 * TEST_DAYS + 1
         people = DAILY_SIGNUPS * (HISTORY_DAYS + later_days)
         self.rows, self.firm = write_firm(self.logs, people, seed, drip=True, later_days=later_days)
@@ -99,10 +112,10 @@ class Story:
 
     def _run(self) -> RunResult:
         now = datetime.datetime.combine(self.firm.date, datetime.time(20), datetime.UTC)
-        request = Request([str(self.logs)], self.place.folder, now, "playbook", is_demo=True)
+        request = Request([str(self.logs)], self.place.storage, now, "playbook", is_demo=True)
         with local_mailer() as mailer:
             write_config(self.logs, SETTINGS + _LIVE + _STAYING + mailer.settings)
-            delivered = Run(request).result()
+            delivered = Run(request).run()
         assert delivered.accepted == mailer.emails
         return delivered
 
@@ -117,7 +130,7 @@ class Story:
 
 def run_demo(workspace: Place | None) -> DemoResult:
     story = Story(_emptied(workspace), SEED)
-    folder = story.place.folder
+    folder = _folder_of(story.place)
     # First, since the lab goes by conversion alone, and would praise the discount in it.
     with doing("Drawing the report"):
         reported = report_on(for_the_report(folder, story.evaluated), folder / "report.html")

@@ -10,7 +10,7 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted
-from cfo.base.files.tables import sync
+from cfo.base.files.durable import sync
 from cfo.base.progress import log
 from cfo.etl.days.barring import KEPT_TABLE
 from cfo.etl.read.formats.json_files import KEPT_CHARACTERS
@@ -137,6 +137,9 @@ class Eraser:
             store.sql.run("erase/outbox", gone=gone.to_frame())
         if (kept := store.read(KEPT_TABLE)) is not None:
             store.write(KEPT_TABLE, kept.filter(~pl.col("id").is_in(gone.implode())))
+        if (dismissed := store.read(notes.DISMISSED_TABLE)) is not None:
+            is_gone = pl.col("consumer_id").is_in(gone.implode())
+            store.write(notes.DISMISSED_TABLE, dismissed.filter(~is_gone))
         notes.LINKED.write(store, None)
         notes.TOTALS.write(store, None)
         self._forget_in_settings(gone)

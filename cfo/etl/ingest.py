@@ -1,7 +1,6 @@
 """Add files to a workspace, all of them or none."""
 
 import datetime
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +11,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from cfo.base.digest import digest
-from cfo.base.errors import CfoError, listing, quoted, require
+from cfo.base.errors import CfoError, listing, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.base.settings.text import CONFIG_NAME
@@ -34,23 +33,11 @@ from cfo.etl.read.storing.systems import separate_systems
 from cfo.etl.read.storing.vocabulary import with_events, with_streams_aside
 from cfo.etl.summary import summarise
 from cfo.store import notes
-from cfo.store.database import DEFAULT_MEMORY, Store
+from cfo.store.database import Store
 from cfo.store.results import IngestResult
 from cfo.store.workspace import Workspace
 
 _NO_SOURCE = "Name at least one log file or folder, or a database or mailer in cfo.toml."
-_UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
-
-
-def parse_memory(text: str | None) -> int:
-    if text is None:
-        return DEFAULT_MEMORY
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([mgt]i?)b?", text.strip().lower())
-    size = int(float(match[1]) * _UNITS[match[2] + "b"]) if match else 0
-    require(
-        size >= 5e8, f"--memory-limit must be like 4GiB, and 500MB or more, not {quoted(text)}."
-    )
-    return size
 
 
 def ingest_files(
@@ -58,7 +45,7 @@ def ingest_files(
     paths: Sequence[Location],
     config: Location | None = None,
     rebuild: bool = False,
-    memory: int = DEFAULT_MEMORY,
+    memory: int | None = None,
     demo: bool = False,
     now: datetime.datetime | None = None,
     lets_rows_wait: bool = False,
@@ -86,20 +73,21 @@ def ingest_files(
 
 
 def _all_or_nothing(
-    workspace: Workspace, memory: int, demo: bool, work: Callable[[Store], IngestResult]
+    workspace: Workspace, memory: int | None, demo: bool, work: Callable[[Store], IngestResult]
 ) -> IngestResult:
-    needs_sweeping = True
-    try:
-        with workspace.open(write=True, memory=memory) as store:
-            result = work(store)
-            notes.IS_DEMO.write(store, demo)
-            spool.discard(store.folder)
-            has_replaced_some = bool(unowned(store))
-        needs_sweeping = has_replaced_some
-    finally:
-        if needs_sweeping:  # Only now is it certain which stored events can go.
-            with suppress(CfoError), workspace.open(write=not workspace.exists()) as store:
-                sweep(store)
+    with workspace.locked():
+        needs_sweeping = True
+        try:
+            with workspace.open(write=True, memory=memory) as store:
+                result = work(store)
+                notes.IS_DEMO.write(store, demo)
+                spool.discard(store.folder)
+                has_replaced_some = bool(unowned(store))
+            needs_sweeping = has_replaced_some
+        finally:
+            if needs_sweeping:  # Only now is it certain which stored events can go.
+                with suppress(CfoError), workspace.open(write=True) as store:
+                    sweep(store)
     for warning in result.warnings:
         log.warning(warning)
     return result
@@ -119,7 +107,7 @@ def _ingest(
     sweep(store)
     if notes.IS_DEMO.read(store) and not demo:
         # Synthetic consumers must never be counted among real ones.
-        log.info(f"{store.folder} held the demo's synthetic data, which these logs replace.")
+        log.info(f"{store.name} held the demo's synthetic data, which these logs replace.")
         store.clear()
     barred = lasting_bars(store) if rebuild else None
     if rebuild:
@@ -132,6 +120,7 @@ def _ingest(
             notes.SETTINGS_FILE.write(store, None)
     config = discover.choose_config(store, paths, given)
     catalog = Catalog(store, config)
+    catalog.follow_frames()
     held, words = catalog.loads, catalog.vocabulary
     eraser = Eraser(catalog) if store.has("erased") else None
     live = databases.database_origins(catalog)

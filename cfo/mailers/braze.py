@@ -19,6 +19,14 @@ def _blamed(error: Any, emails: Sequence[Email]) -> list[Email]:
     return [each for each in emails if each.consumer_id in named]
 
 
+def _recipient(email: Email) -> dict[str, Any]:
+    """An address that is given as an external id is accepted, and mails nobody."""
+    if "@" not in email.consumer_id:
+        return {"external_user_id": email.consumer_id}
+    # Several profiles may have one address, and Braze must be told which of them is meant.
+    return {"email": email.consumer_id, "prioritization": ["most_recently_updated"]}
+
+
 class Braze(Mailer):
     drops_repeats = False
     needs_template = goes_by_id = True
@@ -28,10 +36,6 @@ class Braze(Mailer):
 
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
         return ((60, 1),)  # of 250,000 an hour, which the firm's other calls share
-
-    def objection(self, consumer_id: str, address: str | None) -> str | None:
-        """Braze would accept an address, and mail nobody."""
-        return "Braze needs their external id, not an address" if "@" in consumer_id else None
 
     def exceptions(self, text: str, emails: Sequence[Email]) -> list[Answer]:
         """An error that names nobody leaves the whole call in doubt."""
@@ -49,10 +53,7 @@ class Braze(Mailer):
         return list((in_doubt | refused).values())
 
     def call(self, emails: Sequence[Email]) -> Call:
-        recipients = [
-            {"external_user_id": each.consumer_id, "trigger_properties": details(each)}
-            for each in emails
-        ]
+        recipients = [_recipient(each) | {"trigger_properties": details(each)} for each in emails]
         body = {
             "campaign_id": self.template(emails[0]),
             "broadcast": False,

@@ -32,8 +32,15 @@ class KeyRefused(CfoError):
 class Caller:
     """Threads may share one. `rights` says what the key must be allowed to do."""
 
-    def __init__(self, mailer: Mailer, client: httpx.Client, rights: str) -> None:
+    def __init__(
+        self,
+        mailer: Mailer,
+        client: httpx.Client,
+        rights: str,
+        before_call: Callable[[], None] = lambda: None,
+    ) -> None:
         self.mailer, self.client, self.rights = mailer, client, rights
+        self._before_call = before_call
         self._called_at = defaultdict[object, deque[float]](deque)
         self._resume_at, self._lock = 0.0, threading.Lock()
 
@@ -48,6 +55,7 @@ class Caller:
         for _ in range(attempts + _MOST_PAUSES):
             self._wait_for_room(limits)
             call, asked, is_limited = build(), None, False
+            self._before_call()
             try:
                 reply = self.client.request(
                     call.method,

@@ -163,6 +163,7 @@ class Courier:
         if self.stop or time.monotonic() < self._resume_at:
             return _HELD
         call, name = self.mailer.call(batch), self.mailer.settings.mailer
+        self.journal.confirm_turn()
         try:
             headers = {"Content-Type": "application/json"} | call.headers
             response = self._client.post(call.url, content=encoded(call.body), headers=headers)

@@ -25,6 +25,12 @@ class CustomerIo(Mailer):
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
         return ((1000, 1),)
 
+    def cautions(self) -> list[str]:
+        return [
+            "Customer.io accepts these events even if no email follows. A new campaign's messages are "
+            "set to Queue Draft, and go nowhere: set each to Send Automatically, and start the campaign."
+        ]
+
     def objection(self, consumer_id: str, address: str | None) -> str | None:
         return None if consumer_id.strip(".") else "their id cannot stand in a web address"
 

@@ -57,6 +57,10 @@ class Mailer(ABC):
     @abstractmethod
     def call(self, emails: Sequence[Email]) -> Call: ...
 
+    def cautions(self) -> list[str]:
+        """Return what the user must check in this mailer before the first email goes."""
+        return []
+
     def objection(self, consumer_id: str, address: str | None) -> str | None:
         """Why it cannot mail this person, if that is known without a call."""
         return "the logs have no address for them" if self.needs_address and not address else None

@@ -45,4 +45,7 @@ class Journal(Protocol):
     def calling(self, emails: Sequence[Email]) -> list[Email]:
         """Those that may still go. They count as `unknown` until they are answered."""
 
+    def confirm_turn(self) -> None:
+        """Raise `CfoError` if this run has stalled for so long that another may be sending."""
+
     def answered(self, answers: Sequence[Answer]) -> None: ...

@@ -22,6 +22,15 @@ class SendGrid(Mailer):
             'SendGrid needs a verified sender. Add sender = "ADDRESS" under [delivery] in cfo.toml.',
         )
 
+    def cautions(self) -> list[str]:
+        if self.settings.unsubscribe_group is not None:
+            return []
+        return [
+            "These emails may have no unsubscribe link, since [delivery] has no unsubscribe_group. "
+            "Add that, or check that subscription tracking is on in SendGrid: it adds a link in no "
+            "other way."
+        ]
+
     def batch_size(self, emails: int) -> int:
         return 100  # It takes 1,000, but one lost answer would leave them all unknown.
 

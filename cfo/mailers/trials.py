@@ -41,6 +41,9 @@ class _Unstored:
     def calling(self, emails: Sequence[Email]) -> list[Email]:
         return list(emails)
 
+    def confirm_turn(self) -> None:
+        """Do nothing, since a trial takes no turn."""
+
     def answered(self, answers: Sequence[Answer]) -> None:
         self.answers |= {each.id: each for each in answers}
 

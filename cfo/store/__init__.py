@@ -21,5 +21,6 @@ Each table of cfo.duckdb has a row for each:
     outbox                   see sql/outbox/tables.sql
     holdouts, holdout_draws  see sql/programme/tables.sql
     holdout_syncs            see the same
+    dismissed                consumer who was barred as part of an import
     notes                    key, with a JSON value: see notes.py
 """

@@ -15,11 +15,12 @@ import polars as pl
 from cfo import sql
 from cfo.base.addresses import parsed_addresses
 from cfo.base.threads import usable_cores
+from cfo.store.memory import DEFAULT_MEMORY
 
-DEFAULT_MEMORY = 4 << 30
 _ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
 _BYTES_PER_THREAD = 256 << 20
 _ROWS_PER_VECTOR = 2048  # DuckDB never splits so few between threads
+_LARGEST_LOG = "4MiB"  # Every opening replays it.
 _SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
 SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -50,12 +51,23 @@ def connect(
     return db
 
 
+def defer_checkpoints(db: duckdb.DuckDBPyConnection) -> None:
+    """Leave commits in the write-ahead log until it is large.
+
+    The log grows only by what was changed, whereas a checkpoint writes each changed key's index anew.
+    """
+    db.execute(
+        f"pragma disable_checkpoint_on_shutdown; set checkpoint_threshold = '{_LARGEST_LOG}'"
+    )
+
+
 @dataclass(frozen=True)
 class Store:
     """An open workspace. Whatever is written through it lands together or not at all."""
 
     db: duckdb.DuckDBPyConnection
-    folder: Path
+    name: str  # of the workspace, as the user knows it
+    folder: Path  # on this machine, where its other files are
     scratch: Path
     memory: int = DEFAULT_MEMORY
 
@@ -73,7 +85,7 @@ class Store:
         """A connection for temporary tables, where an error does not end the transaction."""
         with self.db.cursor() as db:
             db.execute(_SESSION)
-            yield Store(db, self.folder, self.scratch, self.memory)
+            yield Store(db, self.name, self.folder, self.scratch, self.memory)
 
     @contextmanager
     def apart(self, memory: int, threads: int) -> Iterator["Store"]:
@@ -82,7 +94,7 @@ class Store:
             tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as scratch,
             connect(":memory:", False, memory, Path(scratch), threads=threads) as db,
         ):
-            yield Store(db, self.folder, Path(scratch), memory)
+            yield Store(db, self.name, self.folder, Path(scratch), memory)
 
     @cached_property
     def _tables(self) -> set[str]:
@@ -103,7 +115,8 @@ class Store:
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
         if self.has(table):
-            self.db.from_arrow(frame.to_arrow()).insert_into(table)
+            with self._in_order(frame) as rows:
+                rows.insert_into(table)
         else:
             self.write(table, frame)
 
@@ -124,13 +137,40 @@ class Store:
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
         self.drop(table)
+        with self._in_order(frame) as rows:
+            rows.create(table)
+        self._tables.add(table)
+
+    @contextmanager
+    def _in_order(self, frame: pl.DataFrame) -> Iterator[duckdb.DuckDBPyRelation]:
         may_be_split = frame.height > _ROWS_PER_VECTOR
         if may_be_split:
             self.db.execute("set preserve_insertion_order = true")
-        self.db.from_arrow(frame.rechunk().to_arrow()).create(table)
+        yield self.db.from_arrow(frame.rechunk().to_arrow())
         if may_be_split:
             self.db.execute("set preserve_insertion_order = false")
-        self._tables.add(table)
+
+    def update(self, table: str, frame: pl.DataFrame) -> None:
+        """Make the table hold these rows, in any order, by changing only those that differ."""
+        if not self.has(table):
+            return self.write(table, frame)
+        old = self.db.table(table).select("*, rowid").pl()
+        if old.drop("rowid").schema != frame.schema:
+            return self.write(table, frame)
+        gone = old.join(frame, frame.columns, "anti", nulls_equal=True)["rowid"]
+        added = frame.join(old, frame.columns, "anti", nulls_equal=True, maintain_order="left")
+        kept = old.height - len(gone)
+        has_duplicates = kept + added.height != frame.height
+        if has_duplicates or kept < len(gone):
+            return self.write(table, frame)
+        if len(gone):
+            name = duckdb.ColumnExpression(table)
+            self.db.execute(
+                f"delete from {name} where rowid in (select unnest(?))", [gone.to_list()]
+            )
+        if added.height:
+            self.append(table, added)
+        return None
 
     def drop(self, table: str) -> None:
         if self.has(table):
@@ -139,7 +179,7 @@ class Store:
 
     def commit(self) -> None:
         if self._notes != self._stored_notes:
-            self.write(
+            self.update(
                 "notes",
                 pl.DataFrame({"key": list(self._notes), "value": list(self._notes.values())}),
             )

@@ -73,23 +73,21 @@ def mark_as_current(store: Store) -> None:
     store.set_note("format_version", format_version())
 
 
-def is_current(store: Store) -> bool:
-    """Refuses what is no workspace, or one from a later cfo."""
+def version_of(store: Store) -> int:
+    """Return the format version. Refuse what is no workspace, or one from a later cfo."""
     version = store.note("format_version")
-    require(version, f"{store.folder} is not a cfo workspace. Name another with --workspace.")
+    require(version, f"{store.name} is not a cfo workspace. Name another with --workspace.")
     require(
         version <= format_version(),
-        f"{store.folder} has format version {version}, and this cfo reads up to "
+        f"{store.name} has format version {version}, and this cfo reads up to "
         f"{format_version()}. Upgrade cfo.",
     )
-    return bool(version == format_version())
+    return int(version)
 
 
 def migrate(store: Store) -> None:
-    version = store.note("format_version")
-    store.db.begin()
-    for step in STEPS[version - 1 :]:
+    """Take every step within the transaction that is open, and commit it."""
+    for step in STEPS[version_of(store) - 1 :]:
         step(store)
     mark_as_current(store)
     store.commit()
-    log.info(f"Upgraded {store.folder} from format {version} to {format_version()}.")

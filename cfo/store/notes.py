@@ -123,6 +123,14 @@ class MailerFetched:
 
 
 @dataclass(frozen=True)
+class SendList:
+    """Where `cfo decide` put a list: a file, or a table of the database in that environment variable."""
+
+    name: str
+    database: str | None = None
+
+
+@dataclass(frozen=True)
 class Purge:
     """What is left to do to the workspace's files once an erasure is committed."""
 
@@ -132,6 +140,7 @@ class Purge:
 
 
 KEPT_TABLE = "kept_fit"  # of fit_cache.py; too large for a note, and it can hold attributes
+DISMISSED_TABLE = "dismissed"  # of imports.py
 LOGS = Note("logs", Ingested)
 SETTINGS_FILE = Note("config", SettingsFile)
 TOTALS = Note("totals", Totals)
@@ -152,6 +161,8 @@ LAST_RUN = Note("last_run", str)  # in UTC
 PAUSED_UNTIL = Note("paused_until", str)  # as the mailer asked
 FORCED = Note("forced", dict[str, datetime.datetime])  # when --force last released each brake
 DISMISSED = Note("dismissed", dict[str, datetime.datetime])  # each import's first and last sign-up
+DISMISSED_ZONES = Note("dismissed_zones", list[str])  # under which those times were read
+SEND_LISTS = Note("send_lists", dict[str, list[SendList]])  # by date
 BLOCK_LIST_SIZE = Note("block_list_size", int)
 BLOCK_LIST_SAMPLE = Note("block_list_sample", list[int])  # the least checksums of its entries
 OWN_LABELS = Note("own_labels", dict[str, str])  # the type of each, as the outbox shows it

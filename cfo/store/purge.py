@@ -5,9 +5,10 @@ from pathlib import Path
 
 import duckdb
 
-from cfo.base.files.tables import move_in, sync
+from cfo.base.files.durable import move_in, sync
 from cfo.store import notes
-from cfo.store.database import DEFAULT_MEMORY, Store, connect
+from cfo.store.database import Store, connect
+from cfo.store.memory import DEFAULT_MEMORY
 
 _MARKER = ".purge"  # spares every other command a look at the note
 
@@ -24,7 +25,7 @@ def finish(database: Path, scratch: Path) -> None:
     if not (folder / _MARKER).exists():
         return
     with connect(database, False, DEFAULT_MEMORY, scratch) as db:
-        purge = notes.PURGE.read(Store(db, folder, scratch))
+        purge = notes.PURGE.read(Store(db, folder.name, folder, scratch))
     if purge:
         for name, successor in purge.replace.items():
             if (folder / successor).exists():
@@ -35,7 +36,7 @@ def finish(database: Path, scratch: Path) -> None:
             _rewrite(database, scratch)
         with connect(database, False, DEFAULT_MEMORY, scratch) as db:
             db.begin()
-            store = Store(db, folder, scratch)
+            store = Store(db, folder.name, folder, scratch)
             notes.PURGE.write(store, None)
             store.commit()
     (folder / _MARKER).unlink()

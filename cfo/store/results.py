@@ -21,6 +21,7 @@ class GenerateResult:
 class InitResult:
     file: Path
     text: str
+    tables: list[str] = field(default_factory=list)  # that it reads, if it is of a database
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,16 @@ class EraseResult:
 @dataclass(frozen=True)
 class ExportResult:
     table: str
-    file: Location
+    file: Location | None
     rows: int
+    database_table: str | None = None  # that was written in place of a file
+
+
+@dataclass(frozen=True)
+class CopyResult:
+    source: str
+    target: str
+    files: int
 
 
 @dataclass(frozen=True)

@@ -1,131 +1,132 @@
-"""The workspace: one DuckDB file, the folders beside it, and the lock on them."""
+"""The workspace: one DuckDB file and the folders beside it, wherever they are kept."""
 
 import errno
-import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
-import filelock
 
 from cfo.base.errors import CfoError, first_line, require
-from cfo.base.files.tables import make_folder, move_in
+from cfo.base.files.durable import move_in
 from cfo.base.progress import log
 from cfo.store import migrations, purge
-from cfo.store.database import DEFAULT_MEMORY, Store, connect
-from cfo.store.places import DATABASE, workspace_folder
-from cfo.store.places import Place as Place
-
-PATIENCE_SECONDS = 3600
+from cfo.store.database import Store, connect, defer_checkpoints
+from cfo.store.memory import memory_limit, out_of_memory
+from cfo.store.storage import Place as Place
+from cfo.store.storage import storage_at
+from cfo.store.storage.interface import DATABASE, Storage
+from cfo.store.storage.scratch import scratch_folder
 
 
 class Workspace:
-    """The folder of `workspace_folder`."""
+    """The workspace at the given place, or else at $CFO_WORKSPACE, or else in ./cfo-work."""
 
-    def __init__(self, folder: str | Path | None = None) -> None:
-        self.folder = workspace_folder(folder)
-        self.database = self.folder / DATABASE
+    def __init__(self, place: Place | Storage | None = None) -> None:
+        self.storage = storage_at(place)
+        self.name = self.storage.name
 
     def exists(self) -> bool:
-        return self.database.exists()
+        return self.storage.exists()
+
+    def require_existing(self) -> None:
+        require(
+            self.exists(),
+            f"There is no workspace at {self.name}. Run `cfo ingest LOGS` first, or name another "
+            "with --workspace.",
+        )
 
     @contextmanager
     def open(
-        self, write: bool = False, memory: int = DEFAULT_MEMORY, create: bool = True
+        self,
+        write: bool = False,
+        memory: int | None = None,
+        create: bool = True,
+        with_events: bool = True,
     ) -> Iterator[Store]:
-        """Wait for any other command, then open. Writing creates the workspace if need be."""
-        require(
-            (write and create) or self.exists(),
-            f"There is no workspace at {self.folder}. Run `cfo ingest LOGS` first, or name "
-            "another with --workspace.",
-        )
-        with self._explained(), self._locked(write), self._scratch() as scratch:
-            self._finish_purge(scratch)
-            is_new = not self.exists()
-            opened = (
-                self._new(memory, scratch) if is_new else self._existing(write, memory, scratch)
-            )
-            with opened as store:
-                yield store
-                store.commit()  # Closing without this rolls everything back.
-            self._finish_purge(scratch)
+        """Open the workspace. A writer waits for other writers, and may `create` it.
 
-    def _finish_purge(self, scratch: Path) -> None:
-        if os.access(self.folder, os.W_OK):
-            purge.finish(self.database, scratch)
+        A reader gets a copy of its own, so it waits for nobody and whatever it changes is dropped.
+        A caller that needs only the database's tables is quicker without `with_events`.
+        """
+        if not (write and create):
+            self.require_existing()
+        memory = memory or memory_limit()
+        opened = self._writing(memory, with_events) if write else self._reading(memory, with_events)
+        with self._explained(), opened as store:
+            yield store
 
     @contextmanager
-    def _new(self, memory: int, scratch: Path) -> Iterator[Store]:
-        """Built aside and moved in, so that a kill never leaves half a database."""
+    def locked(self) -> Iterator[Path]:
+        """Keep other writers out over several openings, and yield the folder of the workspace's files."""
+        with self._explained(), self.storage.writing() as folder:
+            yield folder
+
+    @contextmanager
+    def _reading(self, memory: int, with_events: bool) -> Iterator[Store]:
+        with (
+            self.storage.snapshot(with_events) as copy,
+            connect(copy.database, False, memory, copy.scratch) as db,
+        ):
+            defer_checkpoints(db)
+            yield self._in_todays_format(db, copy.folder, copy.scratch, memory)[0]
+
+    @contextmanager
+    def _writing(self, memory: int, with_events: bool) -> Iterator[Store]:
+        with self.storage.writing(with_events) as folder, scratch_folder(folder) as scratch:
+            database = folder / DATABASE
+            purge.finish(database, scratch)
+            opening = self._existing if database.exists() else self._new
+            with opening(folder, scratch, memory) as store:
+                yield store
+                store.commit()  # Closing without this rolls everything back.
+            purge.finish(database, scratch)
+
+    @contextmanager
+    def _new(self, folder: Path, scratch: Path, memory: int) -> Iterator[Store]:
+        """Build the database aside and move it in, so that a kill never leaves half of one."""
         draft = scratch / "draft.duckdb"
         with connect(draft, False, memory, scratch) as db:
             db.begin()
-            migrations.mark_as_current(store := Store(db, self.folder, scratch, memory))
+            migrations.mark_as_current(store := Store(db, self.name, folder, scratch, memory))
             yield store
             db.checkpoint()
-        move_in(draft, self.database)
+        move_in(draft, folder / DATABASE)
 
     @contextmanager
-    def _existing(self, write: bool, memory: int, scratch: Path) -> Iterator[Store]:
-        """In today's format. A workspace that cannot be written is migrated in a copy."""
-        with connect(self.database, not write, memory, scratch) as db:
+    def _existing(self, folder: Path, scratch: Path, memory: int) -> Iterator[Store]:
+        with connect(folder / DATABASE, False, memory, scratch) as db:
+            if self.storage.defers_checkpoints:
+                defer_checkpoints(db)
+            store, version = self._in_todays_format(db, folder, scratch, memory)
+            if version < (todays := migrations.format_version()):
+                log.info(f"Upgraded {self.name} from format {version} to {todays}.")
+            yield store
+
+    def _in_todays_format(
+        self, db: duckdb.DuckDBPyConnection, folder: Path, scratch: Path, memory: int
+    ) -> tuple[Store, int]:
+        """Return the store with a transaction begun, and the format version in which it was found."""
+        db.begin()
+        store = Store(db, self.name, folder, scratch, memory)
+        if (version := migrations.version_of(store)) < migrations.format_version():
+            migrations.migrate(store)
             db.begin()
-            if migrations.is_current(store := Store(db, self.folder, scratch, memory)):
-                yield store
-                return
-        database = self.database
-        if not write and not all(os.access(path, os.W_OK) for path in (self.folder, database)):
-            for file in self.folder.glob(f"{database.name}*"):  # with its write-ahead log
-                shutil.copyfile(file, scratch / file.name)
-            database = scratch / database.name
-        with connect(database, False, memory, scratch) as db:
-            migrations.migrate(Store(db, self.folder, scratch, memory))
-        with connect(database, not write, memory, scratch) as db:
-            db.begin()
-            yield Store(db, self.folder, scratch, memory)
-
-    @contextmanager
-    def _locked(self, write: bool) -> Iterator[None]:
-        if not write and not os.access(self.folder, os.W_OK):
-            yield  # DuckDB's own lock still guards the database of a read-only folder.
-            return
-        make_folder(self.folder)
-        lock = filelock.FileLock(self.folder / ".lock")
-        try:
-            lock.acquire(timeout=1)
-        except filelock.Timeout:
-            log.info(f"Another cfo command is using {self.folder}. Waiting for it to finish.")
-            lock.acquire(timeout=PATIENCE_SECONDS)
-        try:
-            yield
-        finally:
-            lock.release()
-
-    @contextmanager
-    def _scratch(self) -> Iterator[Path]:
-        for left_by_a_kill in self.folder.glob(".scratch-*"):
-            shutil.rmtree(left_by_a_kill, ignore_errors=True)
-        beside = self.folder if os.access(self.folder, os.W_OK) else None
-        with tempfile.TemporaryDirectory(prefix=".scratch-", dir=beside) as folder:
-            yield Path(folder)
+            store = Store(db, self.name, folder, scratch, memory)
+        return store, version
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         """Turn what the machine can do wrong into one message."""
         try:
             yield
-        except filelock.Timeout:
-            raise CfoError(f"{self.folder} is still busy after an hour. Try again later.") from None
-        except duckdb.OutOfMemoryException as error:
-            raise CfoError(
-                f"Out of memory ({first_line(error)}). Nothing was changed. Raise --memory-limit."
-            ) from None
+        except (duckdb.OutOfMemoryException, MemoryError) as error:
+            raise out_of_memory(error) from None
         except (RuntimeError, duckdb.InterruptException) as error:
             if "interrupt" in str(error).lower():  # how DuckDB reports Ctrl-C
                 raise KeyboardInterrupt from None
+            if "can't start new thread" in str(error):  # There is no room for its stack.
+                raise out_of_memory(error) from None
             raise
         except BrokenPipeError:
             raise
@@ -134,9 +135,9 @@ class Workspace:
             if getattr(error, "errno", None) == errno.ENOSPC or "No space" in str(error):
                 mend = "Free some disk space"
             elif "lock" in text:
-                mend = f"Close the program that has {self.database.name} open"
+                mend = f"Close the program that has {DATABASE} open"
             else:
                 mend = "Check the path, its permissions and the free disk space"
             raise CfoError(
-                f"The workspace {self.folder} cannot be used: {text}. Nothing was changed. {mend}."
+                f"The workspace {self.name} cannot be used: {text}. Nothing was changed. {mend}."
             ) from None

@@ -27,7 +27,7 @@ def world_is_stale(store: Store) -> bool:
 def stored_world(store: Store) -> World:
     table = store.read("world")
     if table is None:
-        raise CfoError(f"{store.folder} has no world yet. Run `cfo calibrate --model 12`.")
+        raise CfoError(f"{store.name} has no world yet. Run `cfo calibrate --model 12`.")
     if world_is_stale(store):
         log.warning("The world is older than the logs. Run `cfo calibrate` to bring it up to date.")
     elif _ignores_send_times(store):

@@ -74,3 +74,43 @@ def test_the_manuals_set_up_from_database_to_database(warehouse, monkeypatch):
         words = command.replace('"$(date +\\%F)"', today).split()
         assert not cli.app(words, standalone_mode=False)
     assert warehouse.run(f"select count(*) from sends where date = '{today}'") == [(9,)]
+
+
+def test_a_forgotten_list_leaves_its_table_and_its_file_is_named(warehouse, monkeypatch, caplog):
+    cfo.decide("2025-03-10", algo="drip", table="sends")
+    cfo.decide("2025-03-11", "list.csv", algo="drip", table="sends")
+    with (
+        monkeypatch.context() as unset,
+        pytest.raises(cfo.CfoError, match="WAREHOUSE, which is not set"),
+    ):
+        unset.delenv("WAREHOUSE")
+        cfo.forget("2025-03-11")
+    assert cfo.forget("2025-03-11").decisions == 3
+    assert warehouse.run("select distinct date from sends") == [(datetime.date(2025, 3, 10),)]
+    assert "list.csv still holds the list of 2025-03-11" in caplog.text
+
+
+def test_an_export_replaces_its_own_table_and_no_other(warehouse):
+    cfo.decide("2025-03-10", algo="drip", table="sends")
+    for name in ("people", "days", "decisions", "rejects", "effects"):
+        result, frame = cfo.export(name, table=f"cfo_{name}"), cfo.table(name)
+        assert (
+            warehouse.run(f"select count(*) from cfo_{name}")
+            == [(frame.height,)]
+            == [(result.rows,)]
+        )
+    warehouse.run("create view dashboard as select consumer_id, start from cfo_people")
+    cfo.erase("bob")
+    cli.app(["export", "people", "--table", "cfo_people"], standalone_mode=False)
+    start = datetime.date(2025, 3, 10)
+    assert warehouse.run("select * from dashboard order by 1") == [
+        ("ann", start),
+        (PEOPLE[2], start),
+    ]
+    with pytest.raises(
+        cfo.CfoError, match=r"sends of \$WAREHOUSE is unchanged.*Name another table"
+    ):
+        cfo.export("people", table="sends")
+    assert warehouse.run("select count(*) from sends") == [(3,)]
+    with pytest.raises(cfo.CfoError, match="either FILE or --table"):
+        cfo.export("people")

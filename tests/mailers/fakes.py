@@ -247,7 +247,13 @@ class FakeBraze(_Repeating):
         assert 1 <= len(body["recipients"]) <= 50
         for each in body["recipients"]:
             details = each["trigger_properties"]
-            if "@" not in (to := each["external_user_id"]):  # An address mails nobody.
+            assert (
+                ("email" in each)
+                == bool(each.get("prioritization"))
+                == ("external_user_id" not in each)
+            )
+            to = each.get("email") or each["external_user_id"]
+            if "@" not in each.get("external_user_id", ""):  # An address there mails nobody.
                 yield Sent(to, details["cfo_action"], details["cfo_id"], body["campaign_id"]), None
 
 

@@ -1,6 +1,7 @@
 """An open workspace."""
 
 import polars as pl
+import pytest
 
 from cfo.store.workspace import Workspace
 
@@ -14,3 +15,20 @@ def test_rolling_back_takes_notes_and_tables_back_and_leaves_a_workspace_that_op
             assert not store.has("taken_back")
         with Workspace().open() as store:
             assert store.note("taken_back") is None and store.note("format_version")
+
+
+@pytest.mark.parametrize(
+    "new",
+    [[("a", [1]), ("b", None), ("d", [])], [("a", [1]), ("a", [1]), ("b", None)], [("z", [9])], []],
+    ids=["a few changes", "duplicates", "all new", "none"],
+)
+def test_an_updated_table_has_just_the_new_rows(new):
+    def frame(rows):
+        return pl.DataFrame(rows, {"name": pl.String, "numbers": pl.List(pl.UInt64)}, orient="row")
+
+    with Workspace().open(write=True) as store:
+        store.update("own", frame([("a", [1]), ("b", None), ("c", [2, 3])]))
+    with Workspace().open(write=True) as store:
+        store.update("own", frame(new))
+    with Workspace().open() as store:
+        assert store.read("own").sort("name").rows() == new

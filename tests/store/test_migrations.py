@@ -16,7 +16,7 @@ import os, polars as pl
 from cfo.store import migrations
 from cfo.store.workspace import Workspace
 migrations.STEPS += [lambda store: store.drop("loads"), lambda store: os._exit(9)]
-with Workspace().open():
+with Workspace().open(write=True):
     pass
 """
 
@@ -39,7 +39,7 @@ def test_steps_run_once_and_in_order_and_an_older_cfo_then_refuses(monkeypatch):
     with monkeypatch.context() as later:
         with_steps(later, adding(1), adding(2))
         for _ in range(2):
-            with Workspace().open() as store:
+            with Workspace().open(write=True) as store:
                 assert store.read("steps")["step"].to_list() == [1, 2]
         assert cfo.table("days").height == 1
     with pytest.raises(cfo.CfoError, match="Upgrade cfo"):
@@ -50,16 +50,18 @@ def test_a_failure_or_a_kill_leaves_the_old_format_whole(monkeypatch):
     with monkeypatch.context() as later:
         with_steps(later, adding(1), lambda store: 1 / 0)
         with pytest.raises(ZeroDivisionError):
-            cfo.table("days")
+            cfo.ingest("logs")
     assert subprocess.run([sys.executable, "-c", KILLED_HALF_WAY]).returncode == 9
     with Workspace().open() as store:
         assert (store.has("steps"), store.read("loads").height) == (False, 1)
 
 
-def test_a_read_only_workspace_is_migrated_in_a_copy(monkeypatch):
+@pytest.mark.parametrize("is_read_only", [False, True])
+def test_a_reader_migrates_only_its_own_copy(monkeypatch, is_read_only):
     before = Path("cfo-work/cfo.duckdb").read_bytes()
     with_steps(monkeypatch, adding(1))
-    monkeypatch.setattr(os, "access", lambda path, mode: "cfo-work" not in str(path))
+    if is_read_only:
+        monkeypatch.setattr(os, "access", lambda path, mode: "cfo-work" not in str(path))
     with Workspace().open() as store:
         assert store.has("steps")
     assert Path("cfo-work/cfo.duckdb").read_bytes() == before

@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -17,9 +17,13 @@ _SCHEME = "s3://"
 
 class Address(str):
     @property
-    def _place(self) -> dict[str, str]:
+    def bucket_and_key(self) -> tuple[str, str]:
         bucket, _, key = self.removeprefix(_SCHEME).partition("/")
-        return {"Bucket": bucket, "Key": key}
+        return bucket, key
+
+    @property
+    def _place(self) -> dict[str, str]:
+        return dict(zip(("Bucket", "Key"), self.bucket_and_key, strict=True))
 
     @property
     def name(self) -> str:
@@ -46,17 +50,31 @@ class Address(str):
         return next(self._listing(1), None) is not None or not self._place["Key"]
 
     def _head(self) -> dict[str, Any] | None:
-        with self._client("read") as client:
+        with self.client("read") as client:
             try:
                 return dict(client.head_object(**self._place)) if self._place["Key"] else None
             except client.exceptions.ClientError as error:
-                if error.response["Error"]["Code"] != "404":
-                    raise
-                return None
+                code = error_code(error)
+                if code == "404" or (code == "403" and self._is_shown_to_be_no_object()):
+                    return None
+                raise
+
+    def _is_shown_to_be_no_object(self) -> bool:
+        """Ask a listing, since a key that is limited to one prefix gets 403 where others get 404.
+
+        That happens for an object that is not there, and for the name of the prefix itself.
+        """
+        bucket, key = self.bucket_and_key
+        with suppress(CfoError), self.client("listed") as client:
+            first = client.list_objects_v2(Bucket=bucket, Prefix=key, MaxKeys=1).get("Contents", ())
+            return all(each["Key"] != key for each in first)
+        with suppress(CfoError):
+            return self.is_dir()
+        return False
 
     def _listing(self, page_size: int = 1000) -> Iterator[dict[str, Any]]:
-        bucket, key = self._place.values()
-        with self._client("listed") as client:
+        bucket, key = self.bucket_and_key
+        with self.client("listed") as client:
             for page in client.get_paginator("list_objects_v2").paginate(
                 Bucket=bucket, Prefix=key and f"{key}/", MaxKeys=page_size
             ):
@@ -82,29 +100,30 @@ class Address(str):
 
     @contextmanager
     def open(self, mode: str = "rb") -> Iterator[Any]:
-        with self._client("read") as client:
+        with self.client("read") as client:
             yield io.BufferedReader(_Ranges(client, self._place), 8 << 20)
 
     def read_bytes(self) -> bytes:
-        with self._client("read") as client:
+        with self.client("read") as client:
             return bytes(client.get_object(**self._place)["Body"].read())
 
     def download(self, folder: Path) -> Path:
-        with self._client("read") as client, (folder / "object").open("wb") as target:
+        with self.client("read") as client, (folder / "object").open("wb") as target:
             target.writelines(client.get_object(**self._place)["Body"].iter_chunks(32 << 20))
         return folder / "object"
 
     def upload(self, file: Path) -> None:
         """An object appears only once it is whole."""
-        with self._client("written") as client, file.open("rb") as content:
+        with self.client("written") as client, file.open("rb") as content:
             client.upload_fileobj(content, **self._place)
 
     def unlink(self) -> None:
-        with self._client("removed") as client:
+        with self.client("removed") as client:
             client.delete_object(**self._place)
 
     @contextmanager
-    def _client(self, verb: str) -> Iterator[Any]:
+    def client(self, verb: str) -> Iterator[Any]:
+        """Yield boto3's client. An error of its becomes "ADDRESS cannot be VERB"."""
         from botocore.exceptions import BotoCoreError, ClientError
 
         environment = tuple(sorted(item for item in os.environ.items() if item[0][:4] == "AWS_"))
@@ -115,6 +134,11 @@ class Address(str):
                 f"{self} cannot be {verb} ({first_line(error)}). Check the address, and "
                 "AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and AWS_ENDPOINT_URL."
             ) from None
+
+
+def error_code(error: Any) -> str:
+    """Return S3's name for the fault behind one of boto3's errors."""
+    return str(error.response.get("Error", {}).get("Code"))
 
 
 class _Ranges(io.RawIOBase):
@@ -162,8 +186,8 @@ def _connect(environment: tuple[tuple[str, str], ...]) -> Any:
     import boto3
     from botocore.config import Config
 
-    given = dict(environment)
-    region = given.get("AWS_REGION") or given.get("AWS_DEFAULT_REGION") or "us-east-1"
+    # boto3 reads AWS_DEFAULT_REGION and the profile's region by itself, but not this variable.
+    region = dict(environment).get("AWS_REGION") or None
     # Stores that only resemble S3 may not know its newer checksums.
     patience = Config(
         connect_timeout=20, read_timeout=60, request_checksum_calculation="when_required"

@@ -1,6 +1,5 @@
 """Small tables in, any table out: CSV or Parquet, written atomically and safe in a spreadsheet."""
 
-import errno
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,7 @@ import polars as pl
 from cfo.base.errors import CfoError, first_line, quoted, require
 from cfo.base.files.bucket import Address, Location
 from cfo.base.files.delimited import read_dialect
+from cfo.base.files.durable import make_folder, move_in
 from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
 
@@ -95,35 +95,6 @@ def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
             raise CfoError(f"row {row[ROW]}: {name} is {value}. Write a plain number there.")
         frame = frame.with_columns(numbers.alias(name))
     return frame
-
-
-def sync(path: Path) -> None:
-    """Put a file's content, or a folder's list of names, on the disk."""
-    if path.is_dir() and (os.name == "nt" or not os.access(path, os.R_OK)):
-        return  # Such a folder cannot be opened.
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if not path.is_dir() or error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares
-            raise
-    finally:
-        os.close(descriptor)
-
-
-def make_folder(folder: Path) -> None:
-    """With its parents, so that all of them outlast a loss of power."""
-    missing = [each for each in (folder, *folder.parents) if not each.exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    for each in missing:
-        sync(each.parent)
-
-
-def move_in(finished: Path, path: Path) -> None:
-    """Replace `path`. After a loss of power it is the old file or the new one, whole."""
-    sync(finished)
-    finished.replace(path)
-    sync(path.parent)
 
 
 @contextmanager

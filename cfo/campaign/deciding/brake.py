@@ -6,6 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from cfo.base.errors import listing
+from cfo.base.settings.starts import PURCHASE
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding import imports
 from cfo.campaign.deciding.morning import Morning
@@ -58,7 +59,7 @@ class Brakes:
         if not unknown:
             return None
         return (
-            f"The log shows {unknown:,} emails that cfo sent, and {self.campaign.store.folder} does not "
+            f"The log shows {unknown:,} emails that cfo sent, and {self.campaign.store.name} does not "
             "know them. So it may also lack opt-outs and erasures. Restore the latest workspace, or name "
             "it with --workspace. If it is lost, export all opt-outs again, repeat the erasures, and run "
             "once with --force."
@@ -67,14 +68,16 @@ class Brakes:
     def _surge(self, after: datetime.datetime) -> str | None:
         if not self.mails:
             return None
-        found = imports.bursts(self.outlook)
+        found = imports.bursts(self.campaign, self.outlook)
         is_plain_import = imports.stand_out(self.outlook, found)
         recent = self.outlook.filter(pl.col("started_at") > after)
         surge = self._too_many_emails(recent)
         if not surge and is_plain_import:
-            surge = self._too_many_in_bursts(imports.members(recent, found))
+            surge = self._too_many_in_bursts(recent.filter(imports.is_in(found)))
         if not surge:
             return None
+        if self.campaign.logs.config.journey:
+            return self._crowded_journey(surge, recent)
         # Someone still has to send a list, so only a plain import stops it.
         if not self.morning.now and not is_plain_import:
             self.doubts.append(
@@ -92,6 +95,25 @@ class Brakes:
             f"{surge} Were old contacts imported? {mend}; to mail them all the same, run once with "
             "--force."
         )
+
+    def _crowded_journey(self, surge: str, people: pl.DataFrame) -> str | None:
+        """Name the date on which so many bought, or gave the signal. A send list only gets a warning."""
+        journey = self.campaign.logs.config.journey
+        assert journey is not None
+        zone = self.campaign.logs.config.timezone
+        start = pl.col("started_at").dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+        date = (start.dt.replace_time_zone(None) - journey.delay).dt.date().alias("date")
+        by_date = people.group_by(date).agg(pl.sum("expected"), people=pl.len())
+        busiest, _, count = by_date.sort("expected", "date").row(-1)
+        did = "bought" if journey.after == PURCHASE else f"gave the signal {journey.after}"
+        cause = (
+            f"{surge} The journey has reached the {count:,} people who {did} on {busiest}, as it "
+            "would after a sale."
+        )
+        if not self.morning.now:
+            self.doubts.append(f"{cause} Before you send the list, check that this is so.")
+            return None
+        return f"{cause} See who they are with --dry-run. If that is right, run once with --force."
 
     def _too_many_emails(self, people: pl.DataFrame) -> str | None:
         emails, usual = round(people["expected"].sum()), self._usual_emails()
@@ -171,11 +193,9 @@ def stopping(holding: dict[str, str]) -> str:
     text = (
         f"The brake stopped this run, and nothing was sent or decided. {' '.join(holding.values())}"
     )
-    has_import = len(holding) > 1 and "surge" in holding
-    return (
-        text
-        + " --force releases all of these, so give --dismiss with it to bar an import." * has_import
-    )
+    if len(holding) > 1 and "--dismiss" in holding.get("surge", ""):
+        text += " --force releases all of these, so give --dismiss with it to bar an import."
+    return text
 
 
 def _usual(by_date: pl.Series) -> int:

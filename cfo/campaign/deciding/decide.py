@@ -14,6 +14,7 @@ from cfo.campaign.deciding.draft import draft
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies import policy_named
 from cfo.campaign.deciding.policies.fixed import Scheduled
+from cfo.campaign.deciding.repeats import comes_after_an_email
 from cfo.campaign.recipients import with_addresses
 from cfo.mdp.funnel import NO_EMAIL
 
@@ -113,6 +114,11 @@ def _still_standing(campaign: Campaign, due: pl.DataFrame, date: datetime.date) 
     )
     standing = standing.filter(constraints.still_holds(campaign, standing, date, None))
     standing = standing.filter(~constraints.is_now_spared(campaign, standing, date))
+    # The logs may have shown only since that two of them have one address.
+    is_second = (
+        comes_after_an_email(campaign, standing) & (standing["action"] != NO_EMAIL).to_numpy()
+    )
+    standing = standing.filter(~is_second)
     if standing.height:
         log.info(
             f"The decisions that {standing['algo'][0]} made earlier for {date} stay, whatever --algo "

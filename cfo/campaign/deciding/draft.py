@@ -1,11 +1,11 @@
 """The one way to a decision: read the morning, draw, ask the brakes, and store."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from cfo.base.errors import require
+from cfo.base.errors import BrakeHolds
 from cfo.base.progress import log
 from cfo.campaign import holdout_ledger, ledger
 from cfo.campaign.deciding import imports
@@ -35,11 +35,16 @@ class Draft:
     brakes: Brakes
     notices: list[str]  # of a new test, and of the dismissal of an import
     cautions: list[str]  # which are said before any email goes
+    dismissed: pl.DataFrame = field(
+        default_factory=pl.DataFrame
+    )  # the bursts that --dismiss has barred
 
     def keep(self, force: bool) -> None:
         """`force` releases the brakes that hold, for all that has come so far."""
         campaign, holding = self.occasion.campaign, self.brakes.holding
-        require(force or not holding, stopping(holding))
+        if holding and not force:
+            raise BrakeHolds(stopping(holding))
+        imports.dismiss(campaign, self.morning.people, self.dismissed)
         self.brakes.release()
         for doubt in self.brakes.doubts:
             log.warning(doubt)
@@ -68,18 +73,17 @@ class Draft:
 
 def draft(occasion: Occasion, force: bool = False, dismiss: bool = False) -> Draft:
     """`dismiss` bars the people of an import that a brake holds, and draws for the rest."""
-    morning, store = occasion.with_draws(occasion.read(force)), occasion.campaign.store
-    drawn = _drawn(occasion, morning)
+    drawn = _drawn(occasion, occasion.with_draws(occasion.read(force)))
     if not dismiss:
         return drawn
-    if "surge" not in drawn.brakes.holding:
+    found = imports.bursts(occasion.campaign, drawn.brakes.outlook)
+    if "surge" not in drawn.brakes.holding or found.is_empty():
         return _saying(drawn, "The brake holds no import, so --dismiss barred nobody.")
-    if (found := imports.bursts(drawn.brakes.outlook)).is_empty():
-        return drawn
-    imports.dismiss(store, found)
-    morning = replace(drawn.morning, people=imports.with_dismissals(store, drawn.morning.people))
+    morning = replace(
+        drawn.morning, people=imports.barring(drawn.morning.people, imports.is_in(found))
+    )
     said = f"{found['people'].sum():,} people are dismissed as an import, for good."
-    return _saying(_drawn(occasion, morning), said)
+    return _saying(replace(_drawn(occasion, morning), dismissed=found), said)
 
 
 def _saying(drawn: Draft, notice: str) -> Draft:

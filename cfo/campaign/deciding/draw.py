@@ -8,18 +8,42 @@ from cfo.campaign import constraints
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.policies.fixed import Scheduled, calendar_days, following
 from cfo.campaign.deciding.policies.policy import Policy
-from cfo.campaign.deciding.repeats import emails_had, repeats, with_turns
+from cfo.campaign.deciding.repeats import (
+    comes_after_an_email,
+    emails_had,
+    has_todays_email,
+    repeats,
+    with_turns,
+)
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
 
 def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """`people` with an action, its probability, its turn and a menu; and the rows of those menus."""
     campaign, morning = policy.campaign, policy.morning
-    funnel, had = campaign.logs.funnel, emails_had(campaign, morning, people)
+    had = emails_had(campaign, morning, people)
     calendars = own_calendars(policy, people)
     marks = repeats(campaign, people, calendars, had)
     bars = constraints.barred(campaign, people, morning.emails, morning.date, morning.now, marks)
+    bars = constraints.with_inbox_taken(bars, has_todays_email(people, had))
     people = policy.regrouped(people)
+    decided, menus = _drawn(policy, people, bars, first_menu=campaign.last_menu + 1)
+    # People who share an address are drawn in turn, until one of them has an email.
+    if (is_late := comes_after_an_email(campaign, decided)).any():
+        bars = constraints.with_inbox_taken(bars, is_late)[is_late]
+        late, late_menus = _drawn(
+            policy, people.filter(is_late), bars, first_menu=menus["menu"][-1] + 1
+        )
+        decided = pl.concat([decided.filter(~is_late), late]).sort("consumer_id")
+        menus = pl.concat([menus, late_menus]).join(decided, "menu", "semi", maintain_order="left")
+    return with_turns(decided, had), menus
+
+
+def _drawn(
+    policy: Policy, people: pl.DataFrame, bars: np.ndarray, first_menu: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Draw among the actions that `bars` leaves to each person, and number the menus from `first_menu`."""
+    campaign, funnel = policy.campaign, policy.campaign.logs.funnel
     situations = pl.DataFrame(bars, orient="row").with_columns(
         state=policy.states(people),
         learns=people["group"].is_in(policy.groups),
@@ -47,7 +71,7 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     words = policy.describe(states)
     shared, kept = _alike(words, learns, codes, chances)
     menu, words, codes, chances = shared[menu], words.gather(kept), codes[kept], chances[kept]
-    first_menu, width = campaign.last_menu + 1, len(funnel.actions)
+    width = len(funnel.actions)
     decided = people.with_columns(
         action=pl.Series(funnel.actions).gather(action),
         probability=chances[menu, action].clip(max=1),
@@ -64,7 +88,7 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
         "chance": chances.ravel(),
         "barred_by": pl.Series(constraints.BARS).gather(codes.ravel()).replace("", None),
     }
-    return with_turns(decided, had), pl.DataFrame(menus)
+    return decided, pl.DataFrame(menus)
 
 
 def _scheduled(campaign: Campaign, people: pl.DataFrame) -> np.ndarray:

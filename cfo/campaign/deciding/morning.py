@@ -66,7 +66,7 @@ def read_morning(
         people = people.with_columns(
             bar=pl.coalesce("bar", pl.when(is_silent).then(pl.lit("opted_out")))
         )
-    people = with_dismissals(campaign.store, people)
+    people = with_dismissals(campaign, people)
     constraints.check_kind_of_ids(
         campaign.listed["id"], pl.concat([people["consumer_id"], context.names["name"]])
     )

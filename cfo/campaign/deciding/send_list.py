@@ -1,61 +1,62 @@
-"""Hand a send list to the mailer: as a file, or as rows of a PostgreSQL table."""
+"""Keep the send lists that a mailer can find, as files or as rows of a table, true to the decisions."""
 
 import datetime
-import re
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-import polars as pl
-
-from cfo import sql
-from cfo.base import postgres
-from cfo.base.errors import CfoError, quoted, require
-from cfo.base.files.bucket import Location, local_copy
+from cfo.base.errors import CfoError
+from cfo.base.files.bucket import Location, local_copy, located
 from cfo.base.files.tables import read_table
+from cfo.base.progress import log
+from cfo.etl.read.finding.discover import current_config
+from cfo.store import notes
+from cfo.store.database import Store
+from cfo.store.tables_out import remove_send_list
 
 _COLUMNS = ["consumer_id", "date", "day", "action", "probability", "group"]
 
 
 def remove_if_stale(out: Location, date: datetime.date) -> None:
     """If this morning fails, the mailer must not find another day's list in its place."""
-    if not out.is_file():
-        return
-    with tempfile.TemporaryDirectory() as scratch, suppress(CfoError, OSError):
-        old = read_table(local_copy(out, Path(scratch)))
-        is_a_list = set(_COLUMNS) <= set(old.columns) and "algo" not in old.columns  # no export
-        if is_a_list and old.height and str(old["date"][0]) != str(date):
+    if out.is_file() and _date_of_list(out) not in (None, str(date)):
+        with suppress(CfoError, OSError):
             out.unlink()
 
 
-def table_named(name: str) -> str:
-    """As SQL writes it. Like any name without quotes, it is folded to lower case."""
-    require(
-        re.fullmatch(r"(?a)([a-zA-Z_]\w{0,62}\.)?[a-zA-Z_]\w{0,62}", name),
-        f"--table {quoted(name)} must be letters, digits and _, like sends or marketing.sends.",
-    )
-    return ".".join(f'"{part}"' for part in name.lower().split("."))
+def _date_of_list(file: Location) -> str | None:
+    """Return None unless the file is a send list, and can be read."""
+    with tempfile.TemporaryDirectory() as scratch, suppress(CfoError, OSError):
+        rows = read_table(local_copy(file, Path(scratch)))
+        if set(_COLUMNS) <= set(rows.columns) and "algo" not in rows.columns:  # An export has that.
+            return str(rows["date"][0])
+    return None
 
 
-def write_rows(sends: pl.DataFrame, date: datetime.date, database: str, name: str) -> None:
-    """Make the table's rows of this date those of the list, in one transaction."""
-    table = table_named(name)
-    with postgres.transaction(
-        database,
-        f"The decisions are stored, but the table {name} of {database} is unchanged",
-        f"It needs the columns {', '.join(sends.columns)}, with ids as text, and the right to change "
-        "them. Then run the same command again",
-    ) as server:
-        server.execute(*sql.for_postgres("lock"), [table])
-        if server.fetchall()[0][1]:
-            server.execute(*sql.for_postgres("create", table=table))
-        rows = sends.cast({"day": pl.Int32}).with_columns(
-            pl.exclude("date", "day", "probability").cast(pl.String)
+def remember(store: Store, date: datetime.date, places: Iterable[notes.SendList]) -> None:
+    """Note where the date's list goes, so that `take_back` can find it."""
+    known = notes.SEND_LISTS.read(store) or {}
+    known[str(date)] = list(dict.fromkeys([*known.get(str(date), ()), *places]))
+    notes.SEND_LISTS.write(store, known)
+
+
+def take_back(store: Store, date: datetime.date) -> None:
+    """Remove the date's list from the tables that it was written to, and name the files that have it."""
+    known = notes.SEND_LISTS.read(store) or {}
+    places = known.pop(str(date), None)
+    notes.SEND_LISTS.write(store, known)
+    if places is None and (database := current_config(store).live.database):
+        # An earlier release did not note its tables.
+        log.warning(
+            f"If the list of {date} was written to a table of {database}, its rows are still there. "
+            "Delete them, or your mailer may send them."
         )
-        server.adbc_ingest(
-            "cfo_list", rows.to_arrow(compat_level=pl.CompatLevel.oldest()), temporary=True
-        )
-        server.execute(*sql.for_postgres("remove", table=table), [date])
-        columns = ", ".join(f'"{column}"' for column in sends.columns)
-        for statement in sql.for_postgres("write", table=table, columns=columns):
-            server.execute(statement)
+    for place in places or ():
+        if place.database:
+            remove_send_list(date, place.database, place.name)
+            log.info(f"The list of {date} has been removed from the table {place.name}.")
+        elif _date_of_list(located(place.name)) == str(date):
+            log.warning(
+                f"{place.name} still holds the list of {date}. Delete it, or your mailer may send it."
+            )

@@ -18,7 +18,6 @@ from cfo.campaign.deciding.policies import default_algo
 from cfo.campaign.deciding.policies.policy import Policy
 from cfo.campaign.deciding.repeats import repeated_templates
 from cfo.campaign.delivery.nobody import why_nobody
-from cfo.campaign.delivery.outbox import is_first_at_address
 from cfo.campaign.delivery.request import Request
 from cfo.campaign.delivery.timing import LEAST_GAP, Clock, due_at_once, is_due
 from cfo.campaign.delivery.unconfirmed import unconfirmed
@@ -64,7 +63,7 @@ class ByTheClock(Occasion):
         if policy:  # Only a calendar has a first email to make up for.
             has_first_email = pl.Series(own_calendars(policy, due)[:, 0] > 0)
             due = due.with_columns(pl.col("is_late") & has_first_email).filter(has_come)
-        return due.filter(is_first_at_address()), policy
+        return due, policy
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,9 @@ def decide_due(campaign: Campaign, clock: Clock, mailer: Mailer, request: Reques
     return Decided(
         drawn,
         emails,
-        next_at=min([clock.midnight(1), *changes.sort().head(1)])
-        if not (occasion.cut_off or _is_held(later, clock))
-        else clock.now,
+        next_at=clock.now
+        if occasion.cut_off
+        else min([clock.midnight(1), *changes.sort().head(1)]),
         unknown_zones=strangers.height,
         standing_warnings=[
             *_other_senders(known),
@@ -145,17 +144,17 @@ def _on_a_list(known: pl.DataFrame, date: datetime.date) -> Iterator[str]:
         )
 
 
-def _is_held(later: pl.DataFrame, clock: Clock) -> bool:
-    """Whether someone who is due waits only for their turn at a shared address."""
-    return bool(later.with_columns(is_late=False).filter(is_due(clock.now)).height)
-
-
 def _with_gaps(campaign: Campaign, clock: Clock, people: pl.DataFrame) -> pl.DataFrame:
     """With `not_before`: their sign-up, or else a while after their last email from anyone."""
     recent = campaign.sql.frame("outbox/recent", date=clock.date)
     people = people.with_columns(mailbox=pl.col("address").str.to_lowercase())
-    for key, theirs in (("consumer_id", "consumer_id"), ("mailbox", "address")):
-        latest = recent.group_by(pl.col(theirs).alias(key)).agg(pl.max("at").alias(f"by_{key}"))
+    # Whoever shares an inbox that has today's email gets none, and need not wait to be told so.
+    earlier = recent.filter(pl.col("date") < clock.date)
+    for key, theirs, emails in (
+        ("consumer_id", "consumer_id", recent),
+        ("mailbox", "address", earlier),
+    ):
+        latest = emails.group_by(pl.col(theirs).alias(key)).agg(pl.max("at").alias(f"by_{key}"))
         people = people.join(latest, key, "left", maintain_order="left")
     last = pl.max_horizontal("last_sent_at", "by_consumer_id", "by_mailbox")
     return people.with_columns(not_before=pl.max_horizontal(last + LEAST_GAP, "started_at"))

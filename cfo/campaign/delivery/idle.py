@@ -8,9 +8,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from cfo.base.digest import digest
-from cfo.store.places import DATABASE
+from cfo.base.files.durable import file_stamp
+from cfo.campaign.delivery.request import Request
+from cfo.store.storage.interface import DATABASE, Storage
 
-_FILE = "idle.json"
+_SIDECAR = "idle.json"
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Idle:
 def digest_of(places: Iterable[str | Path]) -> str:
     """It changes with any file in these places, but for a workspace that lies among them."""
     files = (file for place in places for file in _files(str(place), set()))
-    return digest(sorted((file, _stamp(file)) for file in files))
+    return digest(sorted((file, file_stamp(file)) for file in files))
 
 
 def _files(place: str, visited: set[str]) -> Iterator[str]:
@@ -45,44 +47,31 @@ def _files(place: str, visited: set[str]) -> Iterator[str]:
             yield from _files(entry.path, visited)
 
 
-def _stamp(file: str) -> tuple[int, ...]:
+def arguments_of(request: Request) -> str:
+    return f"{Path.cwd()} {(request.paths, request.algo, request.config)!r}"
+
+
+def forget(storage: Storage) -> None:
+    """Make the next run a whole one."""
+    storage.write_sidecar(_SIDECAR, None)
+
+
+def remember(storage: Storage, state: Idle) -> None:
+    """Let later runs end early, while this state holds."""
+    storage.write_sidecar(_SIDECAR, json.dumps(asdict(state)))
+
+
+def still_idle(request: Request) -> tuple[datetime.datetime, list[str]] | None:
+    """Return the time and the standing warnings, if nothing has changed and nobody has become due."""
     try:
-        status = os.stat(file)  # noqa: PTH116
-    except OSError:
-        return ()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def database_digest(folder: Path) -> str:
-    return digest_of([folder / DATABASE, folder / f"{DATABASE}.wal"])
-
-
-def forget(folder: Path) -> None:
-    """So that the next run is a whole one."""
-    (folder / _FILE).unlink(missing_ok=True)
-
-
-def remember(folder: Path, state: Idle) -> None:
-    """So that later runs can end early, while this state holds."""
-    (folder / _FILE).write_text(json.dumps(asdict(state)), encoding="utf-8")
-
-
-def still_idle(
-    folder: Path, arguments: str, replayed: datetime.datetime | None
-) -> tuple[datetime.datetime, list[str]] | None:
-    """The time and the standing warnings, if nothing has changed and nobody has become due."""
-    try:
-        state = Idle(**json.loads((folder / _FILE).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+        state = Idle(**json.loads(request.storage.read_sidecar(_SIDECAR) or ""))
+    except (ValueError, TypeError):
         return None
-    if replayed and not (replayed.tzinfo and state.allows_replay):
+    if request.now and not (request.now.tzinfo and state.allows_replay):
         return None
-    now = (replayed or datetime.datetime.now(datetime.UTC)).astimezone(datetime.UTC)
+    now = (request.now or datetime.datetime.now(datetime.UTC)).astimezone(datetime.UTC)
     since, until = map(datetime.datetime.fromisoformat, (state.since, state.until))
-    if (
-        state.arguments != f"{Path.cwd()} {arguments}"
-        or not since <= now.replace(tzinfo=None) < until
-    ):
+    if state.arguments != arguments_of(request) or not since <= now.replace(tzinfo=None) < until:
         return None
-    is_same = state.digest == digest_of(state.watched) + database_digest(folder)
+    is_same = state.digest == digest_of(state.watched) + request.storage.stamp()
     return (now, state.warnings) if is_same else None

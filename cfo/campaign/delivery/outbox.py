@@ -51,7 +51,10 @@ def sendable(
     people = pending.unique("consumer_id", keep="first")
     bars = campaign.bars(people).select("consumer_id", bar="reason")
     holds = still_holds(campaign, pending, clock.date, clock.now)
-    is_repeat = pl.col("has_twin") | ~pl.struct("consumer_id", "date").is_first_distinct()
+    inbox = pl.coalesce(pl.col("address").str.to_lowercase(), "consumer_id")
+    is_repeat = pl.any_horizontal(
+        "has_twin", *(~pl.struct(who, "date").is_first_distinct() for who in ("consumer_id", inbox))
+    )
     lengths = clock.delivery.series_lengths
     length = pl.col("action").replace_strict(lengths, default=None, return_dtype=pl.Int64)
     judged = pending.join(bars, "consumer_id", "left", maintain_order="left").with_columns(
@@ -75,7 +78,7 @@ def sendable(
         (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True),
     )
     # Those that keep failing must not stand in the way of the others.
-    ready = standing.filter(is_first_at_address()).sort("attempts", maintain_order=True)
+    ready = standing.sort("attempts", maintain_order=True)
     return as_emails(ready), ended | dict(stopped.iter_rows())
 
 
@@ -92,11 +95,6 @@ def withdraw_repeats(campaign: Campaign, logged: pl.DataFrame, clock: Clock) -> 
     if stopped.height:
         campaign.sql.run("outbox/withdraw", stopped=stopped, now=clock.now)
     return stopped["id"].to_list()
-
-
-def is_first_at_address() -> pl.Expr:
-    """People who share an address take turns."""
-    return pl.col("address").is_null() | pl.col("address").str.to_lowercase().is_first_distinct()
 
 
 def as_emails(rows: pl.DataFrame) -> list[Email]:
@@ -127,6 +125,11 @@ def states(
     wanted = pl.DataFrame({"id": ids}, {"id": pl.String})
     found = store.sql.frame("outbox/states", wanted=wanted, since=since)
     return {state: (count, reason) for state, count, reason in found.iter_rows()}
+
+
+def has_accepted(store: Store, clock: Clock) -> bool:
+    """Return whether this kind of mailer has ever taken an email."""
+    return bool(store.sql.run("outbox/has_accepted", mailer=clock.delivery.mailer)[0][0])
 
 
 def is_done(store: Store) -> bool:

@@ -2,10 +2,10 @@
 
 import datetime
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from cfo.campaign.programme.result import HoldoutsResult
+from cfo.store.storage.interface import Storage
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class RunResult:
 @dataclass(frozen=True)
 class Request:
     paths: list[str]
-    folder: Path
+    storage: Storage
     now: datetime.datetime | None
     algo: str | None
     seed: int = 0

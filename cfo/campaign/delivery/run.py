@@ -47,18 +47,27 @@ class Run:
     """It is also the mailer's journal: between calls, the workspace is free for other commands."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.place = request, Workspace(request.folder)
+        self.request, self.place = request, Workspace(request.storage)
         self.began, self.touched = time.monotonic(), list[str]()
         self.started = datetime.datetime.now(datetime.UTC)
-        idle.forget(request.folder)
         self.watched = [*request.paths, request.config or CONFIG_NAME]
         self.watched += [str(Path(path).parent / CONFIG_NAME) for path in request.paths]
         self.daily_notices, self.expired = list[str](), 0
         self.cautions: list[str] = []  # the warnings that were logged before any email went
+
+    def run(self) -> RunResult:
+        """Ingest, keep the holdouts, and then send. In that order, a brake on emails stops no holdout."""
+        request = self.request
+        idle.forget(request.storage)
         self.is_new = not self.place.exists()
         if request.now and not request.dry_run:
             self._refuse_real_replay()
         self._ingest()
+        has_funnel, self.holdouts = self._keep_holdouts()
+        if has_funnel:
+            return replace(self._send(), holdouts=self.holdouts)
+        now = self.clock.now.replace(tzinfo=datetime.UTC)
+        return RunResult(now, dry_run=request.dry_run, why_none=_NO_DRIP, holdouts=self.holdouts)
 
     def _refuse_real_replay(self) -> None:
         """By the settings that the ingest will choose, before it stores or fetches anything."""
@@ -122,16 +131,6 @@ class Run:
         with self.place.open(write=True, create=False) as store, threadpool_limits(1):
             yield store
 
-    def result(self) -> RunResult:
-        """Keep the holdouts first, so that a brake on cfo's own emails does not stop them."""
-        has_funnel, self.holdouts = self._keep_holdouts()
-        if has_funnel:
-            return replace(self._send(), holdouts=self.holdouts)
-        now = self.clock.now.replace(tzinfo=datetime.UTC)
-        return RunResult(
-            now, dry_run=self.request.dry_run, why_none=_NO_DRIP, holdouts=self.holdouts
-        )
-
     def _keep_holdouts(self) -> tuple[bool, HoldoutsResult | None]:
         """Return whether cfo has emails of its own to decide, and what became of any holdouts."""
         request = self.request
@@ -170,7 +169,7 @@ class Run:
                 self._recheck(campaign)
             decided, said = self._decide(campaign, clock)
             self.daily_notices, people = decided.daily_notices, decided.draft.people
-            self.cautions = decided.draft.cautions
+            self.cautions = [*decided.draft.cautions, *self._first_send_cautions(campaign, decided)]
             for caution in self.cautions:
                 log.warning(caution)
             self.mailer.check_templates(decided.emails["action"].unique())
@@ -204,17 +203,19 @@ class Run:
 
     def _decide(self, campaign: Campaign, clock: Clock) -> tuple[Decided, list[str]]:
         """With what is to be said of this run alone."""
-        dismissed = notes.DISMISSED.read(campaign.store)
         decided = decide_due(campaign, clock, self.mailer, self.request)
-        if self.request.dry_run:
-            notes.DISMISSED.write(campaign.store, dismissed)
         said = list(decided.draft.notices)
         if self.is_new:
             said.append(
-                f"This run made the workspace {self.place.folder.resolve()}. If cfo has mailed before, "
+                f"This run made the workspace {self.place.name}. If cfo has mailed before, "
                 "it ran with another: stop it, and name that one with --workspace."
             )
         return decided, said
+
+    def _first_send_cautions(self, campaign: Campaign, decided: Decided) -> list[str]:
+        """Return what to check in the mailer, until it has accepted an email."""
+        cautions = self.mailer.cautions() if decided.emails.height else []
+        return [] if cautions and outbox.has_accepted(campaign.store, self.start) else cautions
 
     def _hand_over(self, emails: list[Email], paused: str) -> Stop | None:
         if self.clock.now.isoformat() < paused:
@@ -263,12 +264,15 @@ class Run:
             )
         return [each for each in emails if each.id in marked]
 
+    def confirm_turn(self) -> None:
+        self.place.storage.confirm_turn()
+
     def answered(self, answers: Sequence[Answer]) -> None:
         with self._store() as store:
             outbox.record(store, answers, self.clock.now)
 
     def _counted(self, result: RunResult, decided: Decided, stopped: Stop | None) -> RunResult:
-        with self.place.open() as store:
+        with self._store() as store:
             states = outbox.states(store, self.touched, self.start.now)
             is_done = outbox.is_done(store)
         result = replace(result, **{state: count for state, (count, _) in states.items()})  # type: ignore[arg-type]
@@ -296,17 +300,16 @@ class Run:
 
     def _remember_idle(self, decided: Decided) -> None:
         request, watched = self.request, [*self.watched, *self.settings_files]
-        digest = idle.digest_of(watched) + idle.database_digest(request.folder)
+        digest = idle.digest_of(watched) + request.storage.stamp()
         seen = self.logs_seen, self.settings_seen
         if seen == (idle.digest_of(self.watched), idle.digest_of(self.settings_files)):
-            arguments = f"{Path.cwd()} {(request.paths, request.algo, request.config)!r}"
-            times = self.start.now.isoformat(), decided.next_at.isoformat()
             state = idle.Idle(
-                arguments,
-                watched,
-                digest,
-                *times,
-                self.mailer.is_loopback,
-                decided.standing_warnings,
+                arguments=idle.arguments_of(request),
+                watched=watched,
+                digest=digest,
+                since=self.start.now.isoformat(),
+                until=decided.next_at.isoformat(),
+                allows_replay=self.mailer.is_loopback,
+                warnings=decided.standing_warnings,
             )
-            idle.remember(request.folder, state)
+            idle.remember(request.storage, state)

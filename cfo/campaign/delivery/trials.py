@@ -42,5 +42,8 @@ def tried(campaign: Campaign, mailer: Mailer, clock: Clock, address: str) -> Run
         clock.now.replace(tzinfo=datetime.UTC),
         **{state: states.count(state) for state in set(states)},  # type: ignore[arg-type]
         actions=dict.fromkeys(answers, 1),
-        warnings=[f"{name}: {each.reason}" for name, each in answers.items() if each.reason],
+        warnings=[
+            *mailer.cautions(),
+            *(f"{name}: {each.reason}" for name, each in answers.items() if each.reason),
+        ],
     )

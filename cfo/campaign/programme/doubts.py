@@ -27,6 +27,7 @@ _AFRESH = "To begin a clean test, give the stream a new name in cfo.toml."
 class Doubt(NamedTuple):
     text: str
     is_serious: bool = True  # No advice rests on the stream's figures.
+    is_a_leak: bool = False  # Held people were mailed.
 
 
 def of_labels(name: str, has_mail: bool) -> Iterator[str]:
@@ -96,6 +97,7 @@ def _leaks(
         f"its flows and campaigns skip {list_name(split.name)}. Once they do, from = DATE under "
         f"[streams.{split.name}] leaves out the days before.",
         is_serious=share >= tuning.SERIOUS_LEAK,
+        is_a_leak=True,
     )
 
 

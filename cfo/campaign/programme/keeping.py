@@ -98,10 +98,25 @@ def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datet
         now.replace(tzinfo=datetime.UTC),
         drawn,
         holdouts=states,
-        warnings=[*_leaks(campaign), *said],
+        warnings=[*(each.text for each in exposure_doubts(campaign)), *said],
         mailer=mailer.settings.mailer if mailer and lists else None,
     )
     return Drawing(result, lists, _changes(campaign, lists, states) if lists else [])
+
+
+def changes_due(campaign: Campaign, mailer: Mailer, today: datetime.date) -> int:
+    """Return how many changes for the people who are drawn already the mailer has yet to confirm."""
+    if not (kind := LISTS.get(mailer.settings.mailer)):
+        return 0
+    lists = kind(mailer)
+    states = [
+        _state(each, [0, 0], lists, today) for each in holdout_ledger.stored_holdouts(campaign)
+    ]
+    return sum(
+        len(recipients)
+        for change in _changes(campaign, lists, states)
+        for recipients in change.due()
+    )
 
 
 def _state(
@@ -119,7 +134,7 @@ def _state(
     )
 
 
-def _leaks(campaign: Campaign) -> Iterator[str]:
+def exposure_doubts(campaign: Campaign) -> Iterator[doubts.Doubt]:
     """Yield what the log shows to be wrong with the holdouts that are running."""
     running = {
         each.name for each in holdout_ledger.stored_holdouts(campaign) if not each.released_at
@@ -130,7 +145,7 @@ def _leaks(campaign: Campaign) -> Iterator[str]:
     ids, splits = stored_splits(campaign, labels)
     if splits := [split for split in splits if split.name in running]:
         for split, exposure in Reader(campaign, labels, ids, splits).exposures().items():
-            yield from (each.text for each in doubts.of_exposure(campaign, labels, split, exposure))
+            yield from doubts.of_exposure(campaign, labels, split, exposure)
 
 
 def _of_changes(
@@ -206,7 +221,7 @@ def holdouts_table(campaign: Campaign) -> pl.DataFrame:
     """Return a row for each person drawn and each stream that has a holdout."""
     require(
         campaign.store.has("holdouts"),
-        f"{campaign.store.folder} has no holdouts yet. Run `cfo holdouts` first.",
+        f"{campaign.store.name} has no holdouts yet. Run `cfo holdouts` first.",
     )
     streams = campaign.config.streams
     holdouts = [

@@ -61,7 +61,12 @@ class Sync:
         outage = None
         due = sum(len(recipients) for change in changes for recipients in change.due())
         with client_for(self.lists.mailer.url) as client, progress("Syncing", due) as self._advance:
-            self._caller = Caller(self.lists.mailer, client, "read and change profiles and lists")
+            self._caller = Caller(
+                self.lists.mailer,
+                client,
+                "read and change profiles and lists",
+                before_call=self.workspace.storage.confirm_turn,
+            )
             for change in changes:
                 self._left, self._refusals = max(sum(map(len, change.due())), 1), 0
                 try:
@@ -156,5 +161,5 @@ class Sync:
 
     def _write(self, file: str, recipients: pl.DataFrame, **values: object) -> None:
         """The workspace is free for other commands between these."""
-        with self.workspace.open(write=True, create=False) as store:
+        with self.workspace.open(write=True, create=False, with_events=False) as store:
             store.sql.run(file, recipients=recipients, stream=self._stream, **values)

@@ -19,7 +19,7 @@ from cfo.etl.read.storing.loads import Load
 from cfo.store.database import Store
 from cfo.store.results import StoppedFeed
 
-_KINDS = {
+KINDS = {
     "sign-ups": ["signup"],
     "sends": list(SENDS),
     "conversions": ["convert"],
@@ -65,7 +65,7 @@ class Feeds:
             "load_id", "event", "date", "rows", at=(pl.col("date") - self.first).dt.total_days()
         )
         self.of = {
-            kind: self.rows.filter(pl.col("event").is_in(own)) for kind, own in _KINDS.items()
+            kind: self.rows.filter(pl.col("event").is_in(own)) for kind, own in KINDS.items()
         }
         self.days = ((context.last_date or self.first) - self.first).days + 1
         signups, sends = (self._daily(self.of[kind]) for kind in ("sign-ups", "sends"))
@@ -113,7 +113,7 @@ class Feeds:
         return list(self._stalls())
 
     def _stalls(self) -> Iterator[StoppedFeed]:
-        for kind in _KINDS:
+        for kind in KINDS:
             for rows in self._streams(kind):
                 counts = self._daily(rows)
                 last = int(np.flatnonzero(counts)[-1])

@@ -32,7 +32,7 @@ class Logs:
     def __init__(self, store: Store) -> None:
         ingested = notes.LOGS.read(store)
         if ingested is None:
-            raise CfoError(f"{store.folder} holds no logs. Run `cfo ingest LOGS` first.")
+            raise CfoError(f"{store.name} holds no logs. Run `cfo ingest LOGS` first.")
         self.store, self.ingested, self.funnel = store, ingested, ingested.funnel
         self.config = parsed(notes.SETTINGS_FILE.read(store))
         catalog = Catalog(store, self.config)

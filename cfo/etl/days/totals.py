@@ -163,9 +163,9 @@ def _save(store: Store, context: Context, loads: Sequence[Load], shares: list[_S
     for provisional, topic, key, amount in (row for share in shares for row in share.tallies):
         sums[provisional, topic, key] += amount
     rows = sorted((*key, amount) for key, amount in sums.items() if amount)
-    store.write("tallies", pl.DataFrame(rows, _TALLIES, orient="row"))
-    store.write("provisional_consumers", pl.concat(share.provisional for share in shares))
-    store.write("ended_paths", pl.concat(share.ended for share in shares))
+    store.update("tallies", pl.DataFrame(rows, _TALLIES, orient="row"))
+    store.update("provisional_consumers", pl.concat(share.provisional for share in shares))
+    store.update("ended_paths", pl.concat(share.ended for share in shares))
     ids, stamp = [load.id for load in loads], _stamp(context, loads)
     notes.TOTALS.write(
         store, notes.Totals(ids, stamp, str(context.last_date), context.now.isoformat())

@@ -40,6 +40,7 @@ from cfo.etl.starter.streams import (
     streams_of,
     streams_text,
 )
+from cfo.etl.starter.warehouse import Warehouse
 from cfo.mdp.funnel import OTHER
 from cfo.mdp.history import MOST_TYPES
 from cfo.store.workspace import Workspace
@@ -66,14 +67,19 @@ _DELIVERY = """\
 _OWN_HOUR = """# at = "09:00"  # the person's own time, on days after the first\n"""
 
 
-def starter_config(folder: Path, files: Sequence[Origin]) -> str:
-    draft, (habits, horizon, window, experiments, streams) = _look_at_enough(folder, files)
+def starter_config(
+    folder: Path, files: Sequence[Origin], warehouse: Warehouse | None = None
+) -> str:
+    """Return the text of a cfo.toml for these files or, if they are copies of its tables, for `warehouse`."""
+    places = warehouse.settings if warehouse else {}
+    draft, (habits, horizon, window, experiments, streams) = _look_at_enough(folder, files, places)
     has_funnel = bool(habits.flow or not streams)
     if (
         has_funnel and not habits.flow
     ):  # With nothing to choose from, the user must say which mail is meant.
         habits = Habits(sorted({first_tag(label) for label in draft.labels}))
-    top = "# How cfo reads this folder. Fill in or delete the lines that start with #.\n"
+    place = "database" if warehouse else "folder"
+    top = f"# How cfo reads this {place}. Fill in or delete the lines that start with #.\n"
     if has_funnel or experiments:
         top += f"{horizon}\n"
     top += (
@@ -86,17 +92,28 @@ def starter_config(folder: Path, files: Sequence[Origin]) -> str:
     top += _other_mail(habits, streams, draft.labels) + draft.campaign.top(signals_of(streams))
     names = [*dict.fromkeys(map(own_type, [*habits.drip.values(), *habits.flow]))]
     names = [name for name in names if name != OTHER][:MOST_TYPES]
+    output = f"database = {toml(warehouse.variable)}  # where --table writes\n" if warehouse else ""
     parts = [
         top,
         draft.campaign.reward(window if has_funnel or experiments else ""),
         *_types(names, habits, draft.labels),
-        *draft.sources,
+        *(draft.tables or draft.sources),
+        _passed_over(warehouse.passed_over) if warehouse else "",
         experiments,
         streams_text(streams) if streams else "",
-        *(_live(names, habits) if has_funnel else ()),
+        *(_live(names, habits, output) if has_funnel else [output and f"[live]\n{output}"]),
         _DELIVERY + (_OWN_HOUR if has_funnel else ""),
     ]
     return "\n".join(filter(None, parts))
+
+
+def _passed_over(tables: list[str]) -> str:
+    if not tables:
+        return ""
+    return (
+        f"# These tables name people, and are not read, since cfo does not know their rows: {toml(tables)}\n"
+        "# If one holds opt-outs, orders or signals, add a [[sources]] block for it.\n"
+    )
 
 
 @contextmanager
@@ -128,26 +145,30 @@ class _SampleTooSmall(Exception):
         self.factor = factor
 
 
-def _look_at_enough(folder: Path, files: Sequence[Origin]) -> tuple[Draft, _Firm]:
+def _look_at_enough(
+    folder: Path, files: Sequence[Origin], places: dict[str, list[str]]
+) -> tuple[Draft, _Firm]:
     """Return what a sample shows, and take a larger one while it is too small."""
     share = usual_share(files)
     with tempfile.TemporaryDirectory() as scratch:
         sampler = Sampler(files, Path(scratch))
         while True:
             try:
-                return _look(folder, sampler, share)
+                return _look(folder, sampler, share, places)
             except _SampleTooSmall as small:
                 share = min(share * small.factor, 1)
 
 
-def _look(folder: Path, sampler: Sampler, share: float) -> tuple[Draft, _Firm]:
+def _look(
+    folder: Path, sampler: Sampler, share: float, places: dict[str, list[str]]
+) -> tuple[Draft, _Firm]:
     """Return what that share of the people shows."""
     with (
         tempfile.TemporaryDirectory() as scratch,
         Workspace(Path(scratch, "draft")).open(write=True) as store,
     ):
         sample = sampler.sample(store, share)
-        draft = draft_of(store, folder, {each.origin: each.names for each in sample})
+        draft = draft_of(store, folder, {each.origin: each.names for each in sample}, places)
         return draft, _read_the_firm(folder, draft, sample, Path(scratch))
 
 
@@ -272,7 +293,7 @@ def _types(names: list[str], habits: Habits, labels: set[str]) -> Iterator[str]:
     yield advice + ("# " + block.replace("\n", "\n# ") if is_guess else block) + "\n"
 
 
-def _live(names: list[str], habits: Habits) -> Iterator[str]:
+def _live(names: list[str], habits: Habits, output: str) -> Iterator[str]:
     drip = {day: own_type(label) for day, label in habits.drip.items() if own_type(label) in names}
     lines = [
         f"{day} = {toml(name)}"
@@ -291,7 +312,7 @@ def _live(names: list[str], habits: Habits) -> Iterator[str]:
     )
     cap = f"{{ {caps} }}" if len(set(repeats.values())) > 1 else max(repeats.values(), default=0)
     yield (
-        "[live]\n"
+        f"[live]\n{output}"
         + ('schedule = "drip"\n' if drip else '# schedule = "drip"\n')
         + "random = 0  # the share who get any email on any day, which helps cfo learn\n"
         + (f"max_per_type = {cap}  # as often as people get each email now\n" if cap else "")

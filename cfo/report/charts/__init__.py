@@ -5,6 +5,7 @@ Each takes a workspace, or the result of `findings(workspace)`, and returns an A
 
 from cfo.report.charts.campaign import action_mix, lift, lift_over_time
 from cfo.report.charts.data import conversion_by_activity, conversions_by_day, emails_per_consumer
+from cfo.report.charts.effects import email_effects, stream_effects
 from cfo.report.charts.learners import (
     beliefs,
     learning_curve,
@@ -22,6 +23,7 @@ __all__ = [
     "beliefs",
     "conversion_by_activity",
     "conversions_by_day",
+    "email_effects",
     "emails_per_consumer",
     "findings",
     "learning_curve",
@@ -31,6 +33,7 @@ __all__ = [
     "predicted_against_observed",
     "ratios",
     "shift_phases",
+    "stream_effects",
     "streams",
     "sweep",
     "time_against_ratio",

@@ -13,6 +13,7 @@ from cfo.report.terminal import (
     plan,
     programme,
     simulation,
+    status,
 )
 from cfo.report.terminal.screen import say
 
@@ -33,6 +34,8 @@ _PRINTERS = {
     "InitResult": logs.initialised,
     "IngestResult": logs.ingested,
     "EraseResult": logs.erased,
+    "CopyResult": logs.copied,
+    "Status": status.shown,
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,

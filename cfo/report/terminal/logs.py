@@ -10,6 +10,7 @@ from cfo.report.terminal.screen import counts, say, table
 
 if TYPE_CHECKING:
     from cfo.store.results import (
+        CopyResult,
         EraseResult,
         ExportResult,
         GenerateResult,
@@ -28,13 +29,18 @@ def generated(result: "GenerateResult") -> None:
 
 
 def initialised(result: "InitResult") -> None:
-    say(
-        f"{result.text}\nWrote this to {result.file}. Check it, then run `cfo ingest {result.file.parent}`."
-    )
+    logs = f"--config {result.file}" if result.tables else result.file.parent
+    say(f"{result.text}\nWrote this to {result.file}. Check it, then run `cfo ingest {logs}`.")
 
 
 def exported(result: "ExportResult") -> None:
-    say(f"Wrote {result.rows:,} rows of {result.table} to {result.file}")
+    place = result.file or f"the table {result.database_table}"
+    say(f"Wrote {result.rows:,} rows of {result.table} to {place}")
+
+
+def copied(result: "CopyResult") -> None:
+    say(f"Copied the workspace {result.source} to {result.target}.")
+    say("From now on, send from only one of them. Runs on both would mail the same people twice.")
 
 
 def erased(result: "EraseResult") -> None:

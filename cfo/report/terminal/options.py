@@ -1,7 +1,6 @@
 """The types of the commands' options, and parsers for those that hold lists."""
 
 import re
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,8 +8,11 @@ import typer
 from cfo.base.errors import CfoError, quoted, require
 
 WorkspaceOption = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Where cfo keeps its tables [$CFO_WORKSPACE or ./cfo-work]."),
+    str | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where cfo keeps its tables: a folder or s3://BUCKET/PREFIX [$CFO_WORKSPACE or ./cfo-work].",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]

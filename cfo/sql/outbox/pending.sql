@@ -16,7 +16,9 @@ select
     *,
     date - day::integer + 1 as start_date,
     -- Two consumers can turn out to be one person after each was decided for.
-    exists (from gone where gone.id <> own.id and gone.consumer_id = own.consumer_id and gone.date = own.date) as has_twin,
+    exists (from gone where gone.id <> own.id and gone.consumer_id = own.consumer_id and gone.date = own.date)
+        or exists (from gone where gone.id <> own.id and lower(gone.address) = lower(own.address) and gone.date = own.date)
+        as has_twin,
     greatest(
         (select max(gone."at") from gone where gone.id <> own.id and gone.consumer_id = own.consumer_id),
         (select max(gone."at") from gone where gone.id <> own.id and lower(gone.address) = lower(own.address))

@@ -168,14 +168,18 @@ def test_a_full_disk_changes_nothing(growing):
     assert consumers() == 1
 
 
-def test_a_second_command_waits_and_a_workspace_can_be_moved():
+def test_a_second_writer_waits_and_a_workspace_can_be_moved():
     write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
     cfo.ingest("logs", workspace="old")
     shutil.move("old", "cfo-work")
     with Workspace().open(write=True):
         process = subprocess.Popen(
-            [*COMMAND, "export", "days", "d.csv"], stderr=subprocess.PIPE, text=True
+            [*COMMAND, "erase", "nobody"],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
         )
         assert "Waiting" in process.stderr.readline()
-    assert process.communicate()[1] == ""
+    assert (process.communicate()[1], process.returncode) == ("", 0)
+    cfo.export("days", "d.csv")
     assert Path("d.csv").read_text().endswith("a,2025-01-01,1,none,ignore\n")

@@ -138,7 +138,7 @@ def can_follow(campaign: Campaign, plan: Plan) -> bool:
 
 def _stored_plan(campaign: Campaign) -> Plan:
     if (plan := notes.PLAN.read(campaign.store)) is None:
-        raise CfoError(f"{campaign.store.folder} has no playbook yet. Run `cfo plan` first.")
+        raise CfoError(f"{campaign.store.name} has no playbook yet. Run `cfo plan` first.")
     require(
         can_follow(campaign, plan),
         "The horizon, types or attributes have changed since the playbook was made. Run `cfo plan`.",

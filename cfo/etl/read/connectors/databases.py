@@ -43,30 +43,23 @@ def _fetch(catalog: Catalog, name: str, source: Source, scratch: Path) -> Path:
     ) as server:
         for statement in sql.for_postgres("begin_reading"):
             server.execute(statement)
-        types = _types(server, query)
+        types = column_types(server, query)
         if before:
             _check_columns(before.types, types, set(loads[-1].unused) - {before.cursor})
         cursor, step, overlap = _cursor(source, types)
         last = before.position if before and before.cursor == cursor else None
         server.execute(*sql.for_postgres("since"), ["" if last is None else str(last - overlap)])
         server.fetchall()
-        numbered = [f"c{at}" for at in range(len(types))]
-        server.execute(
-            *sql.for_postgres(
-                step,
-                query=query,
-                columns=", ".join(numbered),
-                texts=", ".join(f"{column}::text" for column in numbered),
-                cursor=numbered[list(types).index(cursor)] if cursor else "",
-            )
-        )
-        positions = _save(server.fetch_record_batch(), list(types), scratch / "rows")
+        positions = save_rows(server, query, list(types), scratch / "rows", step, cursor)
+    if not positions:
+        (scratch / "rows").write_bytes(b"")
     position = max((each for each in (last, *positions) if each is not None), default=None)
     notes.FETCHED.write(catalog.store, fetched | {name: notes.Fetched(cursor, position, types)})
     return scratch / "rows"
 
 
-def _types(server: Any, query: str) -> dict[str, str]:
+def column_types(server: Any, query: str) -> dict[str, str]:
+    """Return the type of each column of the query, as the server names it."""
     server.execute(*sql.for_postgres("columns", query=query))
     names = server.fetch_arrow_table().schema.names
     twice = [name for name in names if names.count(name) > 1]
@@ -108,18 +101,36 @@ def _cursor(source: Source, types: dict[str, str]) -> tuple[str | None, str, int
     )
 
 
-def _save(batches: Any, names: list[str], file: Path) -> list[int | None]:
-    """Returns each batch's largest position. With no rows, the file is empty."""
+def save_rows(
+    server: Any,
+    query: str,
+    names: list[str],
+    file: Path,
+    step: str = "all_rows",
+    cursor: str | None = None,
+) -> list[int | None]:
+    """Write the query's rows as text to a Parquet file, and return each batch's largest position.
+
+    `names` are the query's columns, and `step` is the file of sql/postgres that picks the rows.
+    """
     import pyarrow
     from pyarrow import compute, parquet
 
+    numbered = [f"c{at}" for at in range(len(names))]
+    server.execute(
+        *sql.for_postgres(
+            step,
+            query=query,
+            columns=", ".join(numbered),
+            texts=", ".join(f"{column}::text" for column in numbered),
+            cursor=numbered[names.index(cursor)] if cursor else "",
+        )
+    )
     positions, schema = [], pyarrow.schema([(name, pyarrow.string()) for name in names])
     with parquet.ParquetWriter(file, schema) as writer:
-        for batch in filter(len, batches):
+        for batch in filter(len, server.fetch_record_batch()):
             writer.write_batch(pyarrow.record_batch(batch.columns[:-1], schema=schema))
             positions.append(compute.max(batch.columns[-1]).as_py())
-    if not positions:
-        file.write_bytes(b"")
     return positions
 
 

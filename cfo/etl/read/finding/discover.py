@@ -14,7 +14,7 @@ from cfo.base.settings.text import CONFIG_NAME, parse_config, read_config_text
 from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.store import notes
 from cfo.store.database import Store
-from cfo.store.places import DATABASE
+from cfo.store.storage.interface import DATABASE
 
 # What else lies about in a folder of exports.
 _NOT_LOGS = {

@@ -42,6 +42,7 @@ class Draft:
     sources: list[str]  # a block of cfo.toml for each kind of file
     labels: set[str]  # of the sends
     campaign: CampaignColumns
+    tables: list[str]  # a block for each file that is the copy of a database's table
 
 
 @dataclass
@@ -84,10 +85,26 @@ class _Kind:
             blocks.append(f"# {toml(patterns)}: {known.name}, recognised from the content.\n")
         for at, mapping in enumerate(self.mappings):
             if not (known or (mapping.flag and not mapping.is_flagged_by_time)):
-                blocks.append(_block(mapping, patterns, self.columns, self.events.get(at, [])))
+                blocks.append(
+                    _block(
+                        mapping,
+                        [f"files = {toml(patterns)}"],
+                        self.columns,
+                        self.events.get(at, []),
+                    )
+                )
             elif self.columns:
                 blocks.append(f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}\n")
         return ("" if known else "\n").join(blocks)
+
+    def table_text(self, place: Sequence[str]) -> str:
+        """Return one block that starts with these lines. A table needs one even where a file does not."""
+        if len(self.mappings) == 1 and not self.known:
+            return _block(self.mappings[0], place, self.columns, self.events.get(0, []))
+        readings = [
+            f"# Read as {'; '.join(_settings(each, (*_PINNED, *ROLES)))}" for each in self.mappings
+        ]
+        return "\n".join(["[[sources]]", *place, *readings, ""])
 
 
 def source_blocks(opened: Opened, name: str) -> str:
@@ -105,8 +122,8 @@ def _settings(mapping: Mapping, keys: Iterable[str]) -> list[str]:
     ]
 
 
-def _block(mapping: Mapping, files: Sequence[str], columns: list[str], names: list[str]) -> str:
-    lines = ["[[sources]]", f"files = {toml(files)}", f"# Its columns: {toml(columns[:60])}"]
+def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: list[str]) -> str:
+    lines = ["[[sources]]", *place, f"# Its columns: {toml(columns[:60])}"]
     lines += _settings(mapping, _PINNED)
     lines += [
         f'# {role} = "a column"' for role in ("consumer", "time") if not getattr(mapping, role)
@@ -132,8 +149,13 @@ def _block(mapping: Mapping, files: Sequence[str], columns: list[str], names: li
     return "\n".join(lines) + "\n"
 
 
-def draft_of(store: Store, folder: Path, files: dict[Origin, list[str]]) -> Draft:
-    """`files` has what is to be opened, with the paths that it stands for."""
+def draft_of(
+    store: Store, folder: Path, files: dict[Origin, list[str]], places: dict[str, list[str]]
+) -> Draft:
+    """`files` has what is to be opened, with the paths that it stands for.
+
+    Where they are copies of a database's tables, `places` has the lines of cfo.toml that read each table.
+    """
     kinds: list[_Kind] = []
     faults, labels, campaign = list[str](), set[str](), CampaignColumns()
     everything = []
@@ -157,4 +179,11 @@ def draft_of(store: Store, folder: Path, files: dict[Origin, list[str]]) -> Draf
         kind.text(patterns_for(kind.files, sorted(set(everything) - set(kind.files))))
         for kind in kinds
     ]
-    return Draft([*blocks, *faults], labels, campaign)
+    kind_of = {name: kind for kind in kinds for name in kind.files}
+    tables = [
+        kind_of[name].table_text(place)
+        if name in kind_of
+        else "\n".join(["[[sources]]", *place, ""])
+        for name, place in places.items()
+    ]
+    return Draft([*blocks, *faults], labels, campaign, [*tables, *faults] if places else [])

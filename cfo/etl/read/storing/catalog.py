@@ -18,7 +18,7 @@ from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.mapping import SINGLE_ROLES
 from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing.identity import LINKS
-from cfo.etl.read.storing.loads import Load, read_loads, still_holds, write_loads
+from cfo.etl.read.storing.loads import FRAMES, Load, read_loads, still_holds, write_loads
 from cfo.etl.read.storing.rejects import REJECTS
 from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, with_events
 from cfo.store import notes
@@ -76,6 +76,15 @@ class Catalog:
             or (not matches(config.ignore, load.path) and sources_for(config, load.path))
         ]
 
+    def follow_frames(self) -> None:
+        """Find the files of ingested frames again, which lie in the workspace and move with it."""
+        for load in self.loads:
+            old = Path(load.path)
+            new = (self.store.folder / FRAMES).resolve() / old.name
+            if old.parent.name == FRAMES and new.is_file() and not old.is_file():
+                load.path, load.stamp = str(new), file_origin(new).stamp
+                self.rejects = self.rejects.with_columns(pl.col("file").replace(str(old), str(new)))
+
     def of_path(self, path: str | Path) -> list[Load]:
         return [load for load in self.loads if load.path == str(path)]
 
@@ -127,8 +136,10 @@ class Catalog:
             self.store.append("links", self.new_links.pop(0))
         if self.store.has("links"):
             self.store.sql.run("read/forget_links")
-        self.store.write("vocabulary", self.vocabulary.drop(WORD_KEYS))
-        self.store.write("rejects", self.rejects)
+        self.store.update("vocabulary", self.vocabulary.drop(WORD_KEYS))
+        stored = self.store.read("rejects")
+        if stored is None or not stored.equals(self.rejects):
+            self.store.write("rejects", self.rejects)
         notes.NEXT_LOAD.write(self.store, self._next_id)
 
     def to_read(self, origins: Sequence[Origin]) -> list[Origin]:

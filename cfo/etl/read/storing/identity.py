@@ -59,7 +59,7 @@ def update_names(
         )
 
     links = store.db.table("links").pl().filter(pl.col("load_id").is_in(linking))
-    store.write("names", join_names(links, kind, signed_up))
+    store.update("names", join_names(links, kind, signed_up))
     notes.LINKED.write(store, grounds)
 
 

@@ -15,11 +15,13 @@ from pydantic import BaseModel, model_validator
 from cfo import sql
 from cfo.base.errors import require
 from cfo.base.files.bucket import Location
-from cfo.base.files.tables import make_folder, sync
+from cfo.base.files.durable import make_folder, sync
 from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.meaning.providers import export_named
 from cfo.store.database import Store
+from cfo.store.storage.interface import EVENTS
 
+FRAMES = "frames"  # the workspace's folder for the frames that were given to `cfo.ingest`
 SHARDS = 64  # as in sql/macros/ids.sql
 EVERY_SHARD = range(SHARDS)
 SHARDED_FROM_BYTES = 8 << 20
@@ -100,17 +102,19 @@ def still_holds(load: Load, path: Path) -> bool:
 
 def read_loads(store: Store) -> list[Load]:
     table = store.read("loads")
-    return [] if table is None else [Load.model_validate_json(text) for text in table["details"]]
+    if table is None:
+        return []
+    return [Load.model_validate_json(text) for text in table.sort("load_id")["details"]]
 
 
 def write_loads(store: Store, loads: Sequence[Load]) -> None:
     rows = [(load.id, load.path, load.format, load.model_dump_json()) for load in loads]
     schema = {"load_id": pl.Int32, "file": pl.String, "format": pl.String, "details": pl.String}
-    store.write("loads", pl.DataFrame(rows, pl.Schema(schema), orient="row"))
+    store.update("loads", pl.DataFrame(rows, pl.Schema(schema), orient="row"))
 
 
 def folder_of(store: Store, number: int) -> Path:
-    return store.folder / "events" / f"load-{number}"
+    return store.folder / EVENTS / f"load-{number}"
 
 
 @cache
@@ -147,7 +151,10 @@ def events(store: Store, loads: Sequence[Load], shards: range = EVERY_SHARD) -> 
     files, is_exact = list[Path](), True
     for number, load in {load.folder: load for load in loads}.items():
         folder = folder_of(store, number)
-        require(folder.is_dir(), f"{folder} is missing. Restore it, or ingest with --rebuild.")
+        require(
+            folder.is_dir(),
+            f"{store.name}/{EVENTS}/{folder.name} is missing. Restore it, or ingest with --rebuild.",
+        )
         if load.hash_probe != hash_probe() or (folder / "events.parquet").exists():
             files, is_exact = [*files, *folder.rglob("*.parquet")], False
         elif (folder / _COARSE).is_dir():
@@ -198,7 +205,7 @@ def events_in(store: Store, files: Sequence[Path]) -> Values:
 def unowned(store: Store) -> set[Path]:
     """The events that no load owns: replaced ones, and those of an ingest that failed."""
     owned = {folder_of(store, number) for number in {load.folder for load in read_loads(store)}}
-    return set((store.folder / "events").glob("load-[0-9]*")) - owned
+    return set((store.folder / EVENTS).glob("load-[0-9]*")) - owned
 
 
 def sweep(store: Store) -> None:

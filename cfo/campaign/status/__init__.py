@@ -1,0 +1,1 @@
+"""`cfo status`: how things stand, and what needs a person."""

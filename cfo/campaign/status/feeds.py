@@ -1,0 +1,53 @@
+"""When each kind of event last came, and whether one has stopped."""
+
+import datetime
+from collections.abc import Iterator
+
+import polars as pl
+
+from cfo.base.errors import listing
+from cfo.base.settings.config import Config
+from cfo.campaign.deciding.opt_outs import MOST_DAYS_BEHIND
+from cfo.campaign.status.result import Code, Feed, Problem
+from cfo.etl.days.feeds import KINDS
+from cfo.etl.read.finding.discover import parsed
+from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.vocabulary import with_events
+from cfo.store import notes
+from cfo.store.database import Store
+
+
+def feeds_of(store: Store, ingested: notes.Ingested) -> list[Feed]:
+    """Return the kinds that the log has. Campaigns and flows count among the sends."""
+    catalog = Catalog(store, parsed(notes.SETTINGS_FILE.read(store)))
+    words = with_events(catalog.vocabulary, catalog.active, catalog.config).filter(
+        pl.col("problem").is_null(), pl.col("first_at") <= ingested.now
+    )
+    event, stopped = (
+        pl.col("event").replace("background", "sent"),
+        {each.kind for each in ingested.stopped_feeds},
+    )
+    dates = {
+        kind: words.filter(event.is_in(own)).select(pl.max("date")).item()
+        for kind, own in KINDS.items()
+    }
+    return [Feed(kind, date, kind in stopped) for kind, date in dates.items() if date]
+
+
+def problems_of(
+    ingested: notes.Ingested, config: Config, today: datetime.date, is_live: bool
+) -> Iterator[Problem]:
+    last_date = datetime.date.fromisoformat(ingested.last_date) if ingested.last_date else None
+    if is_live and last_date and (today - last_date).days > MOST_DAYS_BEHIND:
+        yield Problem(
+            Code.LOG_IS_OLD,
+            f"The log ends on {last_date}, {(today - last_date).days:,} days ago. Check the job that "
+            "exports it, and ingest again.",
+        )
+    for feed in () if config.live.allow_stopped_feeds else ingested.stopped_feeds:
+        yield Problem(
+            Code.FEED_STOPPED,
+            f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date} while the log goes on. "
+            "Export the rest and ingest again. If nothing is missing, set allow_stopped_feeds = true "
+            "under [live] in cfo.toml.",
+        )

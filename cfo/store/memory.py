@@ -1,0 +1,31 @@
+"""How much memory a command may use."""
+
+import os
+import re
+
+from cfo.base.errors import CfoError, first_line, quoted, require
+
+DEFAULT_MEMORY = 4 << 30
+_VARIABLE = "CFO_MEMORY_LIMIT"
+_UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
+
+
+def memory_limit(option: str | None = None) -> int:
+    """Return the bytes that --memory-limit gives, or else $CFO_MEMORY_LIMIT, or else the default."""
+    text, source = option, "--memory-limit"
+    if text is None:
+        text, source = os.environ.get(_VARIABLE) or None, _VARIABLE
+    if text is None:
+        return DEFAULT_MEMORY
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([mgt]i?)b?", text.strip().lower())
+    size = int(float(match[1]) * _UNITS[match[2] + "b"]) if match else 0
+    require(size >= 5e8, f"{source} must be like 4GiB, and 500MB or more, not {quoted(text)}.")
+    return size
+
+
+def out_of_memory(error: BaseException) -> CfoError:
+    """Return the message for memory that ran out, whether by cfo's own limit or by the machine's."""
+    return CfoError(
+        f"Out of memory ({first_line(error)}). Nothing that was stored is lost. Set {_VARIABLE} (by default "
+        "4GiB; --memory-limit for an ingest) to what this machine has free, or use a larger machine."
+    )
