@@ -1,8 +1,10 @@
 """Hourly runs with rate limits, errors, lost answers, overlapping runs, kills and `mishaps`.
 
-python -m benchmarks.chaos webhook|braze [--days 30] [--kills 200]
+python -m benchmarks.chaos webhook|braze [--days 30] [--kills 200] [--bucket]
 
 The webhook's fake drops repeats, and Braze's sends them again. Every count in the last table must be 0.
+With --bucket the workspace is in moto's S3 on loopback, every run has a new disk, and some runs also
+stall for longer than their lease, while another takes over.
 """
 
 import argparse
@@ -10,9 +12,13 @@ import datetime
 import logging
 import multiprocessing
 import os
+import shutil
+import signal
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -23,11 +29,14 @@ import cfo
 from benchmarks import mishaps
 from benchmarks.common import row
 from benchmarks.hourly import Crowd, RandomCrowd
+from cfo.store.storage import head
 from tests.mailers import fakes
 from tests.mailers.server import Request
+from tests.s3 import S3Server
 
 _FAULTS = fakes.LIMITED, fakes.ERROR_BEFORE, fakes.ERROR_AFTER, fakes.LOST_ANSWER
-_FAULT_RATE, _OVERLAP_RATE = 0.12, 0.1
+_FAULT_RATE, _OVERLAP_RATE, _STALL_RATE = 0.12, 0.1, 0.06
+_LEASE_SECONDS = 2.0  # in a bucket, so that a kill does not cost half a minute
 # With series, no template is meant to go twice, so the mailer can tell a repeat whatever its id.
 _DELIVERY = """zone = "zone"
 templates.a = ["a-1", "a-2", "a-3", "a-4"]
@@ -35,19 +44,22 @@ templates.b = ["b-1", "b-2", "b-3", "b-4"]
 """
 
 
-def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str]) -> None:
+def _serve(
+    pipe: Connection, folder: Path, work: str, algo: str, environment: dict[str, str]
+) -> None:
     """It runs whenever it is sent a time, which spares each run the loading of the libraries."""
+    os.environ.clear()
     os.environ.update(environment)
     logging.disable(logging.WARNING)
+    head.LEASE_SECONDS = _LEASE_SECONDS
     while True:
         try:
             now, options = pipe.recv()
         except EOFError:
             return
+        tempfile.tempdir = tempfile.mkdtemp(dir=folder / "disks")
         try:
-            result = cfo.run(
-                folder / "logs", now=now, algo=algo, workspace=folder / "work", **options
-            )
+            result = cfo.run(folder / "logs", now=now, algo=algo, workspace=work, **options)
             pipe.send(f"exit {int(result.has_failures)}: {' '.join(result.warnings)}")
         except cfo.CfoError as error:
             pipe.send(f"exit 2: {error}")
@@ -56,11 +68,11 @@ def _serve(pipe: Connection, folder: Path, algo: str, environment: dict[str, str
 
 
 class Runner:
-    def __init__(self, folder: Path, algo: str) -> None:
+    def __init__(self, folder: Path, work: str, algo: str) -> None:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["cfo.campaign.delivery.run"])
+        context.set_forkserver_preload(["cfo.campaign.delivery.run", "boto3"])
         self.pipe, theirs = context.Pipe()
-        arguments = theirs, folder, algo, {fakes.KEY_VARIABLE: os.environ[fakes.KEY_VARIABLE]}
+        arguments = theirs, folder, work, algo, dict(os.environ)
         self.process = context.Process(target=_serve, args=arguments, daemon=True)
         self.process.start()
         theirs.close()
@@ -71,11 +83,56 @@ class Runner:
         return "killed"
 
 
-def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: str = "drip") -> None:
+@contextmanager
+def _workspace(folder: Path, in_a_bucket: bool) -> Iterator[tuple[str, Callable[[], object]]]:
+    """Yield its place, and the function that loses it."""
+    if not in_a_bucket:
+        yield str(folder / "work"), partial(shutil.rmtree, folder / "work")
+        return
+    with S3Server() as server:
+        server.use()
+        bucket = server.new_bucket("chaos")
+        yield "s3://chaos/work", lambda: bucket.objects.all().delete()
+
+
+def _overtake(stalled: Runner, other: Runner, now: datetime.datetime, after: float) -> str:
+    """Freeze a run after so many seconds, until another has come and gone. Return what that one said."""
+    stalled.pipe.poll(after)
+    os.kill(stalled.process.pid, signal.SIGSTOP)
+    other.pipe.send((now, {}))
+    said = other.said()
+    os.kill(stalled.process.pid, signal.SIGCONT)
+    return said
+
+
+def play(
+    crowd: Crowd,
+    name: str,
+    hours: int,
+    kills: int,
+    folder: Path,
+    algo: str = "drip",
+    in_a_bucket: bool = False,
+) -> None:
+    with _workspace(folder, in_a_bucket) as (work, remove_work):
+        bad_month = mishaps.Mishaps(folder, hours, work, remove_work)
+        _play(crowd, name, hours, kills, bad_month, algo, _STALL_RATE if in_a_bucket else 0)
+
+
+def _play(
+    crowd: Crowd,
+    name: str,
+    hours: int,
+    kills: int,
+    bad_month: mishaps.Mishaps,
+    algo: str,
+    stall_rate: float,
+) -> None:
     """Half the kills come while the mailer holds a call, and the others at any moment of a run."""
     rng, faults = np.random.default_rng(0).spawn(2)
     doomed, victims, killed = set(rng.choice(hours, kills, replace=False)), list[Runner](), 0
-    bad_month = mishaps.Mishaps(folder, hours)
+    folder, stalls = bad_month.folder, 0
+    new_runner = partial(Runner, folder, bad_month.work, algo)
 
     def on_request(request: Request) -> fakes.Fault | None:
         with suppress(IndexError):
@@ -85,10 +142,11 @@ def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: st
 
     events, mailed, endings, lasted = [], [], [], 1.0
     (logs := folder / "logs").mkdir()
+    (folder / "disks").mkdir()
     with next(each for each in fakes.FAKES if each.name == name)(on_request=on_request) as fake:
         settings = f"{crowd.settings}{mishaps.SETTINGS}{fake.settings}{_DELIVERY}"
         (logs / "cfo.toml").write_text(settings)
-        runners = [Runner(folder, algo), Runner(folder, algo)]
+        runners = [new_runner(), new_runner()]
         for hour in range(hours):
             events.append(crowd.export())
             events[-1].write_csv(logs / f"{hour:04}.csv")
@@ -100,25 +158,31 @@ def play(crowd: Crowd, name: str, hours: int, kills: int, folder: Path, algo: st
                 runner.pipe.send((now, {}))
             if hour in doomed and not hour % 2 and not runners[0].pipe.poll(rng.random() * lasted):
                 runners[0].process.kill()
-            said = [runner.said() for runner in active]
+            said = []
+            if stall_rate and len(active) == 1 and hour not in doomed and rng.random() < stall_rate:
+                said.append(_overtake(*runners, now, rng.random() * lasted))
+                stalls += 1
+            said += [runner.said() for runner in active]
             victims.clear()
             runners[0].process.join(0.2 * (hour in doomed))
             if runners[0].process.is_alive():
                 lasted = min(time.monotonic() - began, 1.2 * lasted)
             else:
-                runners[0], killed = Runner(folder, algo), killed + 1
+                runners[0], killed = new_runner(), killed + 1
             if (options := bad_month.after(" ".join(said))) is not None:
                 runners[0].pipe.send((now, options))
                 said.append(runners[0].said())
+            for disk in (folder / "disks").iterdir():
+                shutil.rmtree(disk)
             endings += [(crowd.time, each) for each in said]
             new = fake.sent[len(mailed) :]
             mailed += [(*each, crowd.time) for each in new]
             # Of these two, only a webhook's receiver can log cfo's own id.
             crowd.live({e.to: (e.template, e.id if name == "webhook" else None) for e in new})
     runs = pl.DataFrame(endings, ["at", "said"], orient="row")
-    row("hours", "killed", "calls", "not accepted", "emails")
+    row("hours", "killed", "stalled", "calls", "not accepted", "emails")
     refused = sum(status != fake.success for status in fake.statuses)
-    row(hours, killed, len(fake.statuses), refused, len(mailed))
+    row(hours, killed, stalls, len(fake.statuses), refused, len(mailed))
     stops = runs.filter(pl.col("said").str.contains("^(exit 2|crash)"))["said"]
     for text, count in stops.str.replace_all(r"\d[\d,]+", "N").str.head(110).value_counts().rows():
         row(text, count)
@@ -207,7 +271,15 @@ if __name__ == "__main__":
     parser.add_argument("mailer", choices=[each.name for each in fakes.FAKES])
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--bucket", action="store_true")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         crowd = RandomCrowd(4, given.days, 0)
-        play(crowd, given.mailer, 24 * given.days, given.kills, Path(scratch))
+        play(
+            crowd,
+            given.mailer,
+            24 * given.days,
+            given.kills,
+            Path(scratch),
+            in_a_bucket=given.bucket,
+        )

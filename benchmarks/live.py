@@ -4,6 +4,7 @@ python -m benchmarks.live campaign WORLD [--seed S] [--algo NAME]
 python -m benchmarks.live million [--algo NAME]
 python -m benchmarks.live morning [--consumers N]
 python -m benchmarks.live run [--consumers N] [--algo NAME] [--turns N]
+python -m benchmarks.live bucket [--consumers N] [--turns N] [--addresses]
 """
 
 import argparse
@@ -27,9 +28,10 @@ from cfo.demonstration.firms.firm import FIRST_DATE
 from cfo.mdp.solve import solve
 from cfo.sim import generate
 from tests.mailers.fakes import FakeWebhook
+from tests.s3 import S3Server
 
 ARRIVALS, DAYS = 500, 60
-RELEASE = "1d2bd59"
+RELEASE, TINY = "3bbdd70", 2000  # a commit; people
 
 
 def campaign(path: Path, seed: int, algo: str, folder: Path) -> None:
@@ -79,56 +81,110 @@ def morning(consumers: int, folder: Path) -> None:
         row(algo, ingesting, *run_cfo("decide", *options, "--workspace", work)[:2])
 
 
-def run(consumers: int, algo: str, turns: int, folder: Path) -> None:
-    """An idle run against `cfo --help`, and one with 100 new people against the same in a release.
+class Arrivals:
+    """A log with 1,000 sign-ups a day, to whose last day each turn adds a file of 100 new people."""
 
-    The history has 1,000 sign-ups a day. Each version keeps its workspace, and each turn adds a file.
-    """
-    firm, logs = staged_firm(1000, consumers // 1000, 0, "drip"), folder / "logs"
-    date = FIRST_DATE + datetime.timedelta(consumers // 1000 - 1)
-    events, is_today = history(firm), pl.col("timestamp").dt.date() >= date
-    newcomers = events.filter(is_today, event="signup").with_columns(
-        timestamp=pl.lit(datetime.datetime.combine(date, datetime.time(10))).cast(
-            events["timestamp"].dtype
+    def __init__(
+        self, consumers: int, logs: Path, mailer: FakeWebhook, addresses: bool = False
+    ) -> None:
+        firm, self.logs = staged_firm(1000, consumers // 1000, 0, "drip"), logs
+        self.date = FIRST_DATE + datetime.timedelta(consumers // 1000 - 1)
+        events, is_today = history(firm), pl.col("timestamp").dt.date() >= self.date
+        if addresses:
+            address = pl.when(event="signup").then(pl.col("consumer_id") + "@example.com")
+            events = events.with_columns(email=address)
+        at_ten = pl.lit(datetime.datetime.combine(self.date, datetime.time(10)))
+        self.newcomers = events.filter(is_today, event="signup").with_columns(
+            timestamp=at_ten.cast(events["timestamp"].dtype)
         )
-    )
-    old, new = unpack(RELEASE, folder), folder / "new"
-    shutil.copytree(ROOT / "cfo", new / "cfo")
-    compileall.compile_dir(folder, quiet=1)  # as an install does
-    logs.mkdir()
-    events.filter(~is_today).write_parquet(logs / "past.parquet")
-    table = []
-    row("idle s", "--help s", "run s", f"run at {RELEASE}, s", "share of the baseline")
-    with FakeWebhook() as mailer:
+        logs.mkdir()
+        events.filter(~is_today).write_parquet(logs / "past.parquet")
         (logs / "cfo.toml").write_text(f"{firm.settings()}\n{mailer.settings}")
-        for turn in range(-2, turns):  # The first two read the history, fit and compile.
-            people = newcomers.slice(100 * (turn + 2), 100)
-            assert people.height == 100, "the day has too few sign-ups for so many turns"
-            people.write_csv(logs / f"new{turn}.csv")
-            command = "run", logs, "--algo", algo, "--now"
-            now = datetime.datetime.combine(date, datetime.time(12, 2 * turn + 4), datetime.UTC)
-            busy, theirs = (
-                seconds(code, folder, *command, now, *["--force"] * (turn < -1))
-                for code in (new, old)
-            )
-            idle = seconds(new, folder, *command, now + datetime.timedelta(minutes=1))
+
+    def add(self, turn: int) -> datetime.datetime:
+        """Write that turn's file, and return the time of its run."""
+        people = self.newcomers.slice(100 * turn, 100)
+        assert people.height == 100, "the day has too few sign-ups for so many turns"
+        people.write_csv(self.logs / f"new{turn}.csv")
+        return datetime.datetime.combine(self.date, datetime.time(12, 2 * turn), datetime.UTC)
+
+
+def run(consumers: int, algo: str, turns: int, folder: Path) -> None:
+    """Time a run with 100 new people against the same in a release, and an idle one against `cfo --help`.
+
+    The same run on a tiny log is the least that could be had by reading less of a large one.
+    """
+    old, new, tiny = unpack(RELEASE, folder), folder / "new", folder / "tiny"
+    for code in (new, tiny):  # Each has a workspace of its own.
+        shutil.copytree(ROOT / "cfo", code / "cfo")
+    compileall.compile_dir(folder, quiet=1)  # as an install does
+    table = []
+    row(
+        "idle s",
+        "--help s",
+        "run s",
+        f"at {RELEASE}, s",
+        f"with {TINY:,} people, s",
+        "share",
+        "share of the tiny",
+    )
+    with FakeWebhook() as mailer:
+        large, small = (
+            Arrivals(consumers, folder / "logs", mailer),
+            Arrivals(TINY, folder / "few", mailer),
+        )
+
+        def timed_run(code: Path, log: Arrivals, now: datetime.datetime, *options: str) -> float:
+            return seconds(code, folder, "run", log.logs, "--algo", algo, "--now", now, *options)
+
+        for turn in range(2 + turns):  # The first two read the history, fit and compile.
+            now, options = large.add(turn), [] if turn else ["--force"]
+            busy, theirs = (timed_run(code, large, now, *options) for code in (new, old))
+            least = timed_run(tiny, small, small.add(turn), *options)
+            idle = timed_run(new, large, now + datetime.timedelta(minutes=1))
             helping = seconds(new, folder, "--help")
-            if turn >= 0:
-                table.append((idle, helping, busy, theirs, busy / theirs))
+            if turn >= 2:
+                table.append((idle, helping, busy, theirs, least, busy / theirs, least / theirs))
                 row(*table[-1])
     row(*np.median(table, axis=0), "medians")
 
 
+def bucket(consumers: int, algo: str, turns: int, addresses: bool, folder: Path) -> None:
+    """Count the bytes that each run sends to moto's S3 on loopback. The first run reads the whole log."""
+    row("turn", "decided", "kB sent", "seconds")
+    with S3Server() as server, FakeWebhook() as mailer:
+        server.use()
+        server.new_bucket("live")
+        log = Arrivals(consumers, folder / "logs", mailer, addresses)
+        for turn in range(1 + turns):
+            before, options = server.bytes_received, [] if turn else ["--force"]
+            taken, _, result = run_cfo(
+                "run",
+                log.logs,
+                "--algo",
+                algo,
+                "--now",
+                log.add(turn),
+                "--workspace",
+                "s3://live/work",
+                *options,
+            )
+            row(turn, result["decided"], round((server.bytes_received - before) / 1000), taken)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["campaign", "million", "morning", "run"])
-    parser.add_argument("--algo", help="by default personal for run, and else pooled")
+    parser.add_argument("what", choices=["campaign", "million", "morning", "run", "bucket"])
+    parser.add_argument("--algo", help="by default personal for run and bucket, and else pooled")
     parser.add_argument("--turns", type=int, default=5)
     parser.add_argument("--consumers", type=int, default=50_000)
     parser.add_argument("world", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--addresses", action="store_true", help="each sign-up has an id and an address"
+    )
     given = parser.parse_args()
-    given.algo = given.algo or ("personal" if given.what == "run" else "pooled")
+    given.algo = given.algo or ("personal" if given.what in ("run", "bucket") else "pooled")
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
         if given.what == "campaign":
@@ -137,5 +193,7 @@ if __name__ == "__main__":
             morning(given.consumers, Path(scratch))
         elif given.what == "run":
             run(given.consumers, given.algo, given.turns, Path(scratch))
+        elif given.what == "bucket":
+            bucket(given.consumers, given.algo, given.turns, given.addresses, Path(scratch))
         else:
             million(given.algo, Path(scratch))

@@ -1,7 +1,7 @@
 """An operator's bad month, for `chaos`: what goes wrong when, and what they do about cfo's messages."""
 
 import datetime
-import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
@@ -18,8 +18,11 @@ _SIGNUPS = "consumer_id,timestamp,event,zone,accepts_marketing\n"
 class Mishaps:
     """Call `before` and `after` around each hour's run. A shorter month has them closer together."""
 
-    def __init__(self, folder: Path, hours: int) -> None:
-        self.folder, self.logs, self.work = folder, folder / "logs", folder / "work"
+    def __init__(
+        self, folder: Path, hours: int, work: str, remove_work: Callable[[], object]
+    ) -> None:
+        self.folder, self.logs = folder, folder / "logs"
+        self.work, self._remove_work = work, remove_work
         self.barred: dict[str, datetime.datetime] = {}  # with when
         self.events, self.lost_outboxes = list[pl.DataFrame](), list[pl.DataFrame]()
         self.had_welcome, self._lost_decisions = list[str](), list[pl.DataFrame]()
@@ -115,16 +118,16 @@ class Mishaps:
         self._rest = ""
 
     def _back_up(self) -> None:
-        shutil.copytree(self.work, self.folder / "backup")
+        cfo.copy(self.folder / "backup", workspace=self.work)
 
     def _lose_the_workspace(self) -> None:
         self.lost_outboxes.append(cfo.table("outbox", workspace=self.work))
         self._lost_decisions.append(cfo.table("decisions", workspace=self.work))
-        shutil.rmtree(self.work)
+        self._remove_work()
 
     def _restore_the_backup(self) -> None:
         self._lose_the_workspace()
-        shutil.copytree(self.folder / "backup", self.work)
+        cfo.copy(self.work, workspace=self.folder / "backup")
 
     def _import_a_piece(self) -> None:
         piece = f"import{self.now.hour}"

@@ -254,17 +254,17 @@ def simulate(
 
 @app.command()
 def export(
-    name: Annotated[
+    table: Annotated[
         str,
         Argument(
-            metavar="TABLE",
             help="effects, playbook, holdouts, outbox, people, decisions, days, rejects, world, policy, "
             "beliefs, scores, runs, curves, snapshots.",
         ),
     ],
     file: Annotated[Path | None, Argument(help="A .csv or .parquet file, or s3://.")] = None,
-    table: Annotated[
-        str | None, Option(metavar="NAME", help="... or a table in the database of [live].")
+    target: Annotated[
+        str | None,
+        Option("--table", metavar="NAME", help="... or a table in the database of [live]."),
     ] = None,
     world: Annotated[Path | None, Option(help="policy: of this world [the workspace's].")] = None,
     min_support: Annotated[int | None, Option(help="policy: as in calibrate [as then].")] = None,
@@ -277,13 +277,13 @@ def export(
     Example: cfo export policy policy.csv
     """
     result = cfo.export(
-        name,
+        table,
         file,
         world=world,
         min_support=min_support,
         algo=algo,
         workspace=workspace,
-        table=table,
+        table=target,
     )
     show(result, json)
 

@@ -36,6 +36,12 @@ class S3Server:
     def __exit__(self, *_):
         self._server.shutdown()
 
+    def use(self):
+        """Make this process and its children reach this server and no other, with dummy keys."""
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            del os.environ[name]
+        os.environ.update(self.variables)
+
     def new_bucket(self, name):
         """Return it as a boto3 resource. `variables` must be in the environment."""
         import boto3

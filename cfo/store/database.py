@@ -185,13 +185,18 @@ class Store:
             )
         self.db.commit()
 
+    def begin_again(self) -> None:
+        """Begin a new transaction, after a commit or a rollback."""
+        self.db.begin()
+        for name in ("_tables", "_stored_notes", "_notes"):
+            vars(self).pop(name, None)
+
     def roll_back(self) -> None:
         """Take back all that was written, except the format version of a new workspace."""
         version = self.note("format_version")
         self.db.rollback()
-        self.db.begin()
-        for name in ("_connection", "_tables", "_stored_notes", "_notes"):
-            vars(self).pop(name, None)
+        vars(self).pop("_connection", None)  # Its macros and temporary tables went too.
+        self.begin_again()
         self.set_note("format_version", version)
 
     def note(self, key: str) -> Any:

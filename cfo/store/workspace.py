@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -10,7 +10,7 @@ import duckdb
 from cfo.base.errors import CfoError, first_line, require
 from cfo.base.files.durable import move_in
 from cfo.base.progress import log
-from cfo.store import migrations, purge
+from cfo.store import migrations, notes, purge
 from cfo.store.database import Store, connect, defer_checkpoints
 from cfo.store.memory import memory_limit, out_of_memory
 from cfo.store.storage import Place as Place
@@ -69,7 +69,15 @@ class Workspace:
             connect(copy.database, False, memory, copy.scratch) as db,
         ):
             defer_checkpoints(db)
-            yield self._in_todays_format(db, copy.folder, copy.scratch, memory)[0]
+            store, _ = self._in_todays_format(db, copy.folder, copy.scratch, memory)
+            if notes.PURGE.read(store):
+                self._finish_erasure(memory)
+            yield store
+
+    def _finish_erasure(self, memory: int) -> None:
+        """Finish an erasure that was killed after its commit, unless this reader may not write."""
+        with suppress(CfoError), self.open(write=True, memory=memory, create=False):
+            pass
 
     @contextmanager
     def _writing(self, memory: int, with_events: bool) -> Iterator[Store]:
@@ -111,8 +119,7 @@ class Workspace:
         store = Store(db, self.name, folder, scratch, memory)
         if (version := migrations.version_of(store)) < migrations.format_version():
             migrations.migrate(store)
-            db.begin()
-            store = Store(db, self.name, folder, scratch, memory)
+            store.begin_again()
         return store, version
 
     @contextmanager

@@ -31,6 +31,9 @@ class Journal:
         self.answers |= dict.fromkeys(each.id for each in allowed)
         return allowed
 
+    def confirm_turn(self):
+        pass
+
     def answered(self, answers):
         self.history += answers
         self.answers |= {each.id: each for each in answers}

@@ -182,13 +182,12 @@ def test_a_mailer_gets_the_sign_ups_id_though_another_file_has_only_addresses(ki
         assert run(fake, "10T05:05")[0] == [("U7", "a")]
 
 
-@pytest.mark.parametrize(("kind", "name"), [(FakeBraze, "ann@example.com"), (FakeSendGrid, "u7")])
-def test_a_run_refuses_where_the_logs_lack_the_name_that_the_mailer_needs(kind, name):
-    with kind() as fake:
-        set_up(fake, signups(name))
+def test_a_run_refuses_where_the_logs_lack_the_name_that_the_mailer_needs():
+    with FakeSendGrid() as fake:
+        set_up(fake, signups("u7"))
         with pytest.raises(cfo.CfoError, match="can mail nobody"):
             run(fake, "10T05:05")
-        run(fake, "10T05:05", try_to="u1" if kind is FakeBraze else "me@example.com")
+        run(fake, "10T05:05", try_to="me@example.com")
     assert len(fake.requests) == 2 and states() == {}
 
 

@@ -42,7 +42,7 @@ def whole_list():
 
 def stored(workspace):
     with Workspace(workspace).open() as store:
-        return totals.stored_tallies(store)
+        return sorted(totals.stored_tallies(store))
 
 
 @pytest.mark.parametrize("settings", SETTINGS.values(), ids=SETTINGS)
