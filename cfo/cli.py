@@ -15,7 +15,7 @@ from cfo.base.progress import doing
 from cfo.report.terminal import options, show
 from cfo.report.terminal.options import HalfLife, Json, Seed, WorkspaceOption
 from cfo.report.terminal.screen import inert, print_notices
-from cfo.store.memory import out_of_memory
+from cfo.store.memory import memory_explained
 
 Dismiss = Annotated[
     bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
@@ -508,12 +508,10 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # cron's locale may be plain ASCII
     try:
-        app(prog_name="cfo")
+        with memory_explained():
+            app(prog_name="cfo")
     except CfoError as error:
         print(f"Error: {inert(str(error))}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError as error:
-        print(f"Error: {out_of_memory(error)}", file=sys.stderr)
         sys.exit(2)
     except SystemExit as leaving:
         if leaving.code == 130:  # Ctrl-C: do not wait for a thread that is still compiling.

@@ -58,7 +58,7 @@ class Summary(NamedTuple):
         for warning in self.warnings[:_MOST_WARNINGS]:
             yield f"Warning: {_shortened(warning, _WIDEST_WARNING)}"
         if self.warnings:
-            yield f"The field warnings has all {len(self.warnings)} in full."
+            yield f"`.warnings` has the full text of every warning ({len(self.warnings)})."
 
 
 def _first_rows(table: Table) -> Sequence[Sequence[str]]:

@@ -2,11 +2,18 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from cfo.base.errors import CfoError, first_line, quoted, require
 
 DEFAULT_MEMORY = 4 << 30
 _VARIABLE = "CFO_MEMORY_LIMIT"
+# Without room, a library may also fail to start a thread, or to be loaded.
+_NO_ROOM = re.compile(
+    "OutOfMemoryException|RuntimeError: can't start new thread|ImportError: .*failed to map segment"
+    "|PanicException: .*Resource temporarily unavailable"
+)
 _UNITS = {"mb": 10**6, "gb": 10**9, "tb": 10**12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 
 
@@ -23,9 +30,17 @@ def memory_limit(option: str | None = None) -> int:
     return size
 
 
-def out_of_memory(error: BaseException) -> CfoError:
-    """Return the message for memory that ran out, whether by cfo's own limit or by the machine's."""
-    return CfoError(
-        f"Out of memory ({first_line(error)}). Nothing that was stored is lost. Set {_VARIABLE} (by default "
-        "4GiB; --memory-limit for an ingest) to what this machine has free, or use a larger machine."
-    )
+@contextmanager
+def memory_explained() -> Iterator[None]:
+    """Turn memory that runs out, whether by cfo's own limit or by the machine's, into one message."""
+    try:
+        yield
+    except BaseException as error:  # A panic of Polars is no `Exception`.
+        if not (
+            isinstance(error, MemoryError) or _NO_ROOM.match(f"{type(error).__name__}: {error}")
+        ):
+            raise
+        raise CfoError(
+            f"Out of memory ({first_line(error)}). Nothing that was stored is lost. Set {_VARIABLE} (by "
+            "default 4GiB; --memory-limit for an ingest) to what this machine has free, or use a larger one."
+        ) from None

@@ -12,7 +12,7 @@ from cfo.base.files.durable import move_in
 from cfo.base.progress import log
 from cfo.store import migrations, notes, purge
 from cfo.store.database import Store, connect, defer_checkpoints
-from cfo.store.memory import memory_limit, out_of_memory
+from cfo.store.memory import memory_explained, memory_limit
 from cfo.store.storage import Place as Place
 from cfo.store.storage import storage_at
 from cfo.store.storage.interface import DATABASE, Storage
@@ -126,14 +126,11 @@ class Workspace:
     def _explained(self) -> Iterator[None]:
         """Turn what the machine can do wrong into one message."""
         try:
-            yield
-        except (duckdb.OutOfMemoryException, MemoryError) as error:
-            raise out_of_memory(error) from None
+            with memory_explained():
+                yield
         except (RuntimeError, duckdb.InterruptException) as error:
             if "interrupt" in str(error).lower():  # how DuckDB reports Ctrl-C
                 raise KeyboardInterrupt from None
-            if "can't start new thread" in str(error):  # There is no room for its stack.
-                raise out_of_memory(error) from None
             raise
         except BrokenPipeError:
             raise

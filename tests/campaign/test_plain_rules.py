@@ -121,3 +121,13 @@ def test_a_conversion_that_names_no_column_of_the_orders_is_named():
     said = " ".join(cfo.ingest("logs").warnings)
     assert "no column of the orders, so their amounts come from 'total'" in said
     assert 'metric = "activated"' in said
+
+
+def test_a_column_of_amounts_may_be_named_after_its_file_was_read():
+    signups("plan", {"a": "free"})
+    write_log("logs/orders.csv", [["a", "2025-03-07", 5]], ["consumer_id", "order_date", "total"])
+    cfo.ingest("logs")
+    write("logs/cfo.toml", '[reward]\nconversion = "total"')
+    result = cfo.ingest("logs")
+    assert (result.files_read, result.money.total) == (0, 5)
+    assert "no column of the orders" not in " ".join(result.warnings)

@@ -164,7 +164,10 @@ def test_a_holdout_from_before_its_draw_to_after_its_end():
         cfo.holdouts(now=at(0))
         assert codes() == []
         lists.add("leak", lists.mailing(people, 1) + lists.signups(["new"], lists.on(0)))
-        assert codes(at(2)) == ["holdout_leaks"]
+        assert (
+            codes() == ["holdout_leaks"]
+            and str(cfo.status().now) == f"{lists.on(2, '00:00')}:00+00:00"
+        )
         assert codes(at(3)) == ["holdout_leaks", "holdout_out_of_sync"]
         assert "due to be released" in str(cfo.status(now=at(4)).problems)
         cfo.holdouts(now=at(4))

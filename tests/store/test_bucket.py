@@ -178,8 +178,6 @@ def test_a_key_that_is_limited_to_its_prefixes_works(work, bucket, s3_server):
     def as_iam_would(method, path, query, environ):
         """Without the right to list the whole bucket, a missing object is forbidden and not 404."""
         key = path.removeprefix(f"/{bucket.name}").lstrip("/")
-        if method == "POST":
-            return None
         if method == "PUT":
             keys.add(key)
         is_allowed = (key or query.get("prefix", [""])[0]).startswith(allowed)

@@ -23,7 +23,7 @@ def status_of(workspace: Workspace, as_of: datetime.datetime | None) -> Status:
             notes.LOGS.read(store),
             stored_tests(store),
         )
-        now = _now(as_of, records, config.timezone)
+        now = _now(as_of, records, ingested.last_date if ingested else None, config.timezone)
         today = now.astimezone(ZoneInfo(config.timezone)).date()
         has_holdouts = store.has("holdouts") or any(
             each.holdout for each in config.streams.values()
@@ -54,12 +54,16 @@ def status_of(workspace: Workspace, as_of: datetime.datetime | None) -> Status:
 
 
 def _now(
-    as_of: datetime.datetime | None, records: list[RunRecord], timezone: str
+    given: datetime.datetime | None, records: list[RunRecord], last_date: str | None, timezone: str
 ) -> datetime.datetime:
     """Return the time to judge by. After a replay, that is the replay's own, with what has passed since."""
-    if as_of is None and records and records[0].replayed:
-        passed = datetime.datetime.now(datetime.UTC) - datetime.datetime.fromisoformat(
-            records[0].began
-        )
-        as_of = runs.time_of(records[0], timezone) + passed
-    return in_utc(as_of, timezone).replace(tzinfo=datetime.UTC, microsecond=0)
+    real, zone = datetime.datetime.now(datetime.UTC), ZoneInfo(timezone)
+    if given is None and records and records[0].replayed:
+        passed = real - datetime.datetime.fromisoformat(records[0].began)
+        given = runs.time_of(records[0], timezone) + passed
+        if last_date and last_date > str(
+            given.astimezone(zone).date()
+        ):  # The log has gone on since.
+            last_began = datetime.datetime.fromisoformat(last_date).replace(tzinfo=zone)
+            given = min(last_began + datetime.timedelta(1), real)
+    return in_utc(given, timezone).replace(tzinfo=datetime.UTC, microsecond=0)

@@ -125,11 +125,17 @@ class BucketStorage(Storage):
 
     def _delete_unused(self, mirror: Mirror) -> None:
         """Do this once, at the command's end, so that a reader seldom finds an object gone."""
-        if self._last_commit:
-            with suppress(
-                Missing
-            ):  # A later writer has replaced a manifest, and has done this itself.
-                mirror.delete_unused(*self._last_commit)
+        if not self._last_commit:
+            return
+        try:
+            mirror.delete_unused(*self._last_commit)
+        except Missing:
+            return  # A later writer has replaced a manifest, and has done this itself.
+        except CfoError as error:
+            raise CfoError(
+                f"The command's work is stored, but {error} Until a later command clears them, they "
+                "keep the data of erased people."
+            ) from None
 
     def _taken(self, lock: str, seconds: float, giving_up: Callable[[], CfoError]) -> State:
         began, has_said = time.monotonic(), False

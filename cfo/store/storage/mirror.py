@@ -101,9 +101,11 @@ class Mirror:
         for name in manifests.values():
             used |= {chunk.object for chunks in self._manifest(name).values() for chunk in chunks}
         next_version = f"{_DATA}{version + 1:012}"
-        self.objects.delete(
-            [n for n in self.objects.names(_DATA) if n < next_version and n not in used]
-        )
+        unused = [
+            name for name in self.objects.names(_DATA) if name < next_version and name not in used
+        ]
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(self.objects.delete, unused))
 
     def _paths(self, part: str) -> set[str]:
         """Return the files of a part."""

@@ -1,7 +1,6 @@
 """The S3 requests that a workspace in a bucket needs. All of them stay within its prefix."""
 
 import email.utils
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from cfo.base.errors import CfoError
@@ -9,7 +8,6 @@ from cfo.base.files.bucket import Address, error_code
 from cfo.store.storage.interface import BUCKET_FOLDER
 
 _CONDITION_FAILED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
-_MOST_DELETED = 1000  # in one request
 _PROBE = "probe"
 
 
@@ -38,10 +36,10 @@ class Objects:
                 if error_code(error) == "NoSuchKey" or is_hidden:
                     return None
                 raise
-            date = email.utils.parsedate_to_datetime(
-                answer["ResponseMetadata"]["HTTPHeaders"]["date"][:29]
-            )
-            return Fetched(answer["Body"].read(), answer["ETag"], date.timestamp())
+            # A proxy may add a second date to the header, after a comma.
+            date = answer["ResponseMetadata"]["HTTPHeaders"]["date"].partition("GMT")[0] + "GMT"
+            time = email.utils.parsedate_to_datetime(date).timestamp()
+            return Fetched(answer["Body"].read(), answer["ETag"], time)
 
     def put(self, name: str, content: bytes) -> None:
         with self.workspace.client("written") as client:
@@ -67,7 +65,7 @@ class Objects:
         """Refuse a store that takes a write whose condition does not hold."""
         self.put(_PROBE, b"")
         if self.put_if(_PROBE, b"", None) or self.put_if(_PROBE, b"", '"' + "0" * 32 + '"'):
-            self.delete([_PROBE])
+            self.delete(_PROBE)
             raise self._unconditional()
 
     def _unconditional(self) -> CfoError:
@@ -86,15 +84,6 @@ class Objects:
             keys = [each["Key"] for page in pages for each in page.get("Contents", ())]
         return [key.removeprefix(self._prefix) for key in keys]
 
-    def delete(self, names: Sequence[str]) -> None:
-        for first in range(0, len(names), _MOST_DELETED):
-            keys = [{"Key": self._prefix + name} for name in names[first : first + _MOST_DELETED]]
-            with self.workspace.client("cleaned") as client:
-                answer = client.delete_objects(
-                    Bucket=self._bucket, Delete={"Objects": keys, "Quiet": True}
-                )
-            if refused := answer.get("Errors"):
-                raise CfoError(
-                    f"{len(refused):,} old objects of {self.workspace} cannot be deleted "
-                    f"({refused[0].get('Code')}). Allow s3:DeleteObject under that prefix."
-                )
+    def delete(self, name: str) -> None:
+        with self.workspace.client("cleared of its old objects") as client:
+            client.delete_object(Bucket=self._bucket, Key=self._prefix + name)

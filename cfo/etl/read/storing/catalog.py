@@ -217,6 +217,9 @@ class Catalog:
             )
             if any(used and wanted and used != wanted for used, wanted in choices):
                 return False
+            if load.amount_column and load.amount_column == config.reward.column:
+                # The amounts that it was read with are those that [reward] has come to name.
+                load.extras = load.extras | {load.amount_column: "convert"}
             load.source = load.source.model_copy(
                 update={k: getattr(source, k) for k in _NO_REREADING}
             )
