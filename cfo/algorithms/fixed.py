@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfo.algorithms.learning.learner import Learner, Menu, summarise_draws, win_shares
+from cfo.algorithms.learning.learner import Choices, Learner, summarise_draws, win_shares
 from cfo.base.kernels.rng import Rng, below
 from cfo.mdp.world import Layout
 
@@ -42,12 +42,14 @@ class Optimal(Fixed):
         assert self.q is not None
         return np.where(layout.legal, self.q, -1.0).argmax(axis=1)
 
-    def chances(self, memory: np.ndarray, menu: Menu, rng: Rng) -> np.ndarray:
+    def chances(self, memory: np.ndarray, choices: Choices, rng: Rng) -> np.ndarray:
         assert self.q is not None
         allowed = (
-            menu.allowed if self.preferred is None else menu.allowed & self.preferred[menu.states]
+            choices.allowed
+            if self.preferred is None
+            else choices.allowed & self.preferred[choices.states]
         )
-        return win_shares(self.q[menu.states, :, None], allowed)
+        return win_shares(self.q[choices.states, :, None], allowed)
 
     def beliefs(self, memory: np.ndarray, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
         assert self.q is not None

@@ -18,8 +18,8 @@ import numpy as np
 
 from cfo.algorithms.learning.fading import Fading
 from cfo.algorithms.learning.learner import (
+    Choices,
     Learner,
-    Menu,
     matching_counts,
     summarise_draws,
     win_shares,
@@ -141,14 +141,16 @@ class Pooled(Fading):
         posterior.observe(memory.counts, dict.fromkeys(posterior.beliefs, _UNTIL_SETTLED))
         return posterior
 
-    def chances(self, memory: Memory, menu: Menu, rng: Rng) -> np.ndarray:
+    def chances(self, memory: Memory, choices: Choices, rng: Rng) -> np.ndarray:
         posterior, (blind, bold) = self._settled(memory, rng), _exploring_shares(memory)
-        planned = np.zeros(menu.allowed.shape)
+        planned = np.zeros(choices.allowed.shape)
         for _ in range(_LIVE_BATCHES):
-            values = posterior.action_values(EXPLORATION, menu.usable)[menu.states]
-            planned += (1 - blind - bold) * win_shares(values[..., :STEADY], menu.allowed)
-            planned += bold * win_shares(values[..., STEADY:], menu.allowed)
-        return planned / _LIVE_BATCHES + blind * menu.allowed / menu.allowed.sum(axis=1)[:, None]
+            values = posterior.action_values(EXPLORATION, choices.usable)[choices.states]
+            planned += (1 - blind - bold) * win_shares(values[..., :STEADY], choices.allowed)
+            planned += bold * win_shares(values[..., STEADY:], choices.allowed)
+        return (
+            planned / _LIVE_BATCHES + blind * choices.allowed / choices.allowed.sum(axis=1)[:, None]
+        )
 
     def _value_draws(self, memory: Memory, states: np.ndarray, draws: int, rng: Rng) -> np.ndarray:
         """With all the doubt. Later days follow one policy: each draw's own best would flatter."""

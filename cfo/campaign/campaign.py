@@ -19,10 +19,10 @@ from cfo.base.names import METRICS
 from cfo.base.progress import log
 from cfo.campaign.people.rules.rules import Rules
 from cfo.campaign.settings_as_rules import calendar_of, rules_of
-from cfo.etl.days.barring import find_bars
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.money import OrderValues
 from cfo.etl.days.starts import Counted
+from cfo.etl.days.suppression import find_suppressions
 from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.formats.block_list import configured_entries
@@ -230,7 +230,7 @@ class Campaign:
         entries = self.listed["id"].str.to_lowercase()
         return {zlib.crc32(each.encode(errors="replace")) for each in entries}
 
-    def bars(self, people: pl.DataFrame) -> pl.DataFrame:
+    def suppressions(self, people: pl.DataFrame) -> pl.DataFrame:
         """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
         asked = people.select("consumer_id", "start_date")
         # Finding them reads the whole log, and a run asks again about the same people.
@@ -238,7 +238,9 @@ class Campaign:
             known, found = self._bars
             if asked.join(known, asked.columns, "anti", nulls_equal=True).is_empty():
                 return found.join(asked, "consumer_id", "semi", maintain_order="left")
-        found = find_bars(self.store, self.logs.context, self.logs.loads, self.listed, asked)
+        found = find_suppressions(
+            self.store, self.logs.context, self.logs.loads, self.listed, asked
+        )
         self._bars = asked, found
         return found
 

@@ -68,7 +68,7 @@ def barred(
         people.select(pl.col("this_week").fill_null(0)).to_numpy(),
         people.select(pl.col(of_type).fill_null(0)).to_numpy(),
     )
-    by_rule = rules.bar(rules.actions, situation)
+    by_rule = rules.blocking_rule(rules.actions, situation)
     first = pl.coalesce(
         *(pl.when(applies).then(code) for code, applies in enumerate(_OF_PERSON.values(), 1)), 0
     )

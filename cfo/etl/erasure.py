@@ -12,7 +12,7 @@ from cfo import sql
 from cfo.base.errors import CfoError, listing, quoted
 from cfo.base.files.durable import sync
 from cfo.base.progress import log
-from cfo.etl.days.barring import KEPT_TABLE
+from cfo.etl.days.suppression import KEPT_TABLE
 from cfo.etl.read.formats.json_files import KEPT_CHARACTERS
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog

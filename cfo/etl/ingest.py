@@ -15,7 +15,7 @@ from cfo.base.errors import CfoError, listing, require
 from cfo.base.files.bucket import Location
 from cfo.base.progress import log
 from cfo.base.settings.text import CONFIG_NAME
-from cfo.etl.days.kept_bars import keep_missing, lasting_bars
+from cfo.etl.days.kept_suppressions import keep_missing, lasting_suppressions
 from cfo.etl.days.own_labels import learn_own_labels
 from cfo.etl.days.totals import update_totals
 from cfo.etl.days.whole_log import build_context
@@ -109,7 +109,7 @@ def _ingest(
         # Synthetic consumers must never be counted among real ones.
         log.info(f"{store.name} held the demo's synthetic data, which these logs replace.")
         store.clear()
-    barred = lasting_bars(store) if rebuild else None
+    barred = lasting_suppressions(store) if rebuild else None
     if rebuild:
         for table in ("loads", "vocabulary", "rejects", "links", "names", notes.KEPT_TABLE):
             store.drop(table)

@@ -7,11 +7,11 @@ import polars as pl
 from cfo.base.errors import CfoError
 from cfo.base.progress import log
 from cfo.etl.checks.registry import CHECKS, NOTICES, Log, warnings_of
-from cfo.etl.days.barring import REASONS as BARS
-from cfo.etl.days.barring import everyone_barred
 from cfo.etl.days.feeds import Feeds
 from cfo.etl.days.money import OrderValues, sum_up
 from cfo.etl.days.path_days import PathDays
+from cfo.etl.days.suppression import REASONS as BARS
+from cfo.etl.days.suppression import everyone_suppressed
 from cfo.etl.days.totals import Tallies
 from cfo.etl.days.whole_log import Context, row_reason
 from cfo.etl.read.formats.block_list import ENTRIES, configured_entries
@@ -128,7 +128,7 @@ def summarise(
     funnel = _funnel(context, tallies, actions, outcomes)
     unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
     feeds = Feeds(store, context, catalog.active, by_day, rows["no_signup"])
-    bars = everyone_barred(store, context, catalog.active, _listed(store, context))
+    bars = everyone_suppressed(store, context, catalog.active, _listed(store, context))
     barred = dict(bars["reason"].value_counts().iter_rows())
     checked = Log(
         catalog, context, vocabulary, tallies, rows, used, outcomes, unmapped, feeds, bars

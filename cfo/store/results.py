@@ -124,7 +124,7 @@ class IngestResult:
     stopped_feeds: list[StoppedFeed] = field(default_factory=list)
     money: Money | None = None  # if [reward] names a column of amounts
     currency: str | None = None  # the reward's unit, if the logs or the rates name it
-    barred: dict[str, int] = field(default_factory=dict)  # people, by `barring.REASONS`
+    barred: dict[str, int] = field(default_factory=dict)  # people, by `suppression.REASONS`
     has_streams: bool = False
     has_funnel: bool = True  # or else there are only streams
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from cfo.algorithms.learning.fading import Fading
-from cfo.algorithms.learning.learner import Menu, check_range
+from cfo.algorithms.learning.learner import Choices, check_range
 from cfo.algorithms.learning.priors import prior_counts
 from cfo.base.kernels.compiler import compiled
 from cfo.base.kernels.rng import Rng, below, kernel, uniform
@@ -77,18 +77,18 @@ class BetaLearner(Fading):
     def fade(self, memory: Any, factor: float) -> None:
         _fade(memory.beliefs.table, *self._prior, factor)
 
-    def chances(self, memory: Any, menu: Menu, rng: Rng) -> np.ndarray:
+    def chances(self, memory: Any, choices: Choices, rng: Rng) -> np.ndarray:
         """How often `choose` would take each action if the allowed ones were all there were."""
         allowed_first, n_allowed = (
-            np.argsort(~menu.allowed, axis=1, kind="stable"),
-            menu.allowed.sum(1),
+            np.argsort(~choices.allowed, axis=1, kind="stable"),
+            choices.allowed.sum(1),
         )
-        table = memory.beliefs.table[menu.states[:, None], allowed_first]
-        wins, shares = np.zeros(menu.allowed.shape), np.zeros(menu.allowed.shape)
+        table = memory.beliefs.table[choices.states[:, None], allowed_first]
+        wins, shares = np.zeros(choices.allowed.shape), np.zeros(choices.allowed.shape)
         _count_wins(belief_table(table[..., ALPHA], table[..., BETA]), n_allowed, rng, wins)
         np.put_along_axis(shares, allowed_first, wins / wins.sum(axis=1, keepdims=True), axis=1)
         epsilon = memory.beliefs.epsilon
-        return (1 - epsilon) * shares + epsilon * menu.allowed / n_allowed[:, None]
+        return (1 - epsilon) * shares + epsilon * choices.allowed / n_allowed[:, None]
 
     def counts(self, memory: Any, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
         return memory.beliefs.table[..., ALPHA].copy(), memory.beliefs.table[..., BETA].copy()

@@ -57,15 +57,15 @@ class Learner:
         """The beliefs as alpha and beta per [state, action], to serve as another run's priors."""
         return None
 
-    def chances(self, memory: Any, menu: "Menu", rng: Rng) -> np.ndarray:
-        """[row of the menu, action]: the chance of choosing it among those allowed."""
+    def chances(self, memory: Any, choices: "Choices", rng: Rng) -> np.ndarray:
+        """[row of the choices, action]: the chance of choosing it among those allowed."""
         raise NotImplementedError
 
     def settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.repr}
 
 
-class Menu(NamedTuple):
+class Choices(NamedTuple):
     """What may be sent in a live campaign."""
 
     states: np.ndarray  # [row]

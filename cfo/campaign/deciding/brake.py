@@ -173,7 +173,7 @@ class Brakes:
         # The whole log is read only if its recent opt-outs are enough.
         if (
             recent < least
-            or (left := campaign.bars(people).filter(reason="unsubscribed").height) < least
+            or (left := campaign.suppressions(people).filter(reason="unsubscribed").height) < least
         ):
             return None
         from scipy.special import bdtrc  # slow to load, and seldom needed

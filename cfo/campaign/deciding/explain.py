@@ -36,7 +36,7 @@ class Option:
 class Bar:
     """Why a person must not be mailed, and the row that says so."""
 
-    reason: str  # a key of `barring.REASONS`
+    reason: str  # a key of `suppression.REASONS`
     file: str
     line: int | None  # None if the file has no lines, has changed or is gone
     time: datetime.datetime | None  # in UTC
@@ -117,7 +117,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
 
 
 def _bar(campaign: Campaign, consumer: str, start: datetime.date) -> Bar | None:
-    bars = campaign.bars(pl.DataFrame({"consumer_id": [consumer], "start_date": [start]}))
+    bars = campaign.suppressions(pl.DataFrame({"consumer_id": [consumer], "start_date": [start]}))
     if bars.is_empty():
         return None
     row, logs = bars.row(0, named=True), campaign.logs

@@ -59,7 +59,7 @@ def read_morning(
     found = campaign.ask(asked, context, only)
     people = found.pop("live/due").drop("part")
     emails = found.pop("live/emails_before").drop("part")
-    bars = campaign.bars(people).select("consumer_id", bar="reason")
+    bars = campaign.suppressions(people).select("consumer_id", bar="reason")
     people = people.join(bars, "consumer_id", "left").with_columns(is_late=False)
     if (agreed := found.pop("live/agreed", None)) is not None:
         is_silent = ~pl.col("consumer_id").is_in(agreed["consumer_id"].implode())

@@ -10,7 +10,7 @@ from cfo.base.settings.campaign import Delivery
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.constraints import SPARED, is_now_spared, still_holds
 from cfo.campaign.delivery.timing import LEAST_GAP, Clock
-from cfo.etl.days.barring import REASONS
+from cfo.etl.days.suppression import REASONS
 from cfo.mailers.messages import Answer, Email, Outcome
 from cfo.store.database import Store
 
@@ -49,7 +49,7 @@ def sendable(
         return [], ended
     pending = campaign.sql.frame("outbox/pending")
     people = pending.unique("consumer_id", keep="first")
-    bars = campaign.bars(people).select("consumer_id", bar="reason")
+    bars = campaign.suppressions(people).select("consumer_id", bar="reason")
     holds = still_holds(campaign, pending, clock.date, clock.now)
     inbox = pl.coalesce(pl.col("address").str.to_lowercase(), "consumer_id")
     is_repeat = pl.any_horizontal(

@@ -29,7 +29,9 @@ def people_table(campaign: Campaign) -> pl.DataFrame:
         .group_by("consumer_id")
         .agg(pl.col("amount").sort().sum().round(6))
     )
-    bars = campaign.bars(people).filter(~pl.col("reason").is_in(["converted", "awaiting_payment"]))
+    bars = campaign.suppressions(people).filter(
+        ~pl.col("reason").is_in(["converted", "awaiting_payment"])
+    )
     return (
         people.join(amounts, "consumer_id", "left")
         .join(bars.select("consumer_id", barred_by="reason"), "consumer_id", "left")

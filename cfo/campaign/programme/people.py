@@ -11,8 +11,8 @@ from cfo.base.settings.streams import Stream
 from cfo.campaign import holdout_ledger
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.programme.labels import Labels
-from cfo.etl.days.barring import everyone_barred
 from cfo.etl.days.rules import person_events
+from cfo.etl.days.suppression import everyone_suppressed
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import narrowed
 
@@ -46,7 +46,7 @@ def subscribers(campaign: Campaign, now: datetime.datetime) -> pl.DataFrame:
         joining_words=words.select("word_id", is_signup=pl.col("event").eq_missing("signup")),
         at=now,
     )
-    bars = everyone_barred(store, context, logs.loads, campaign.listed)
+    bars = everyone_suppressed(store, context, logs.loads, campaign.listed)
     # An entry of a list has no time, and has always barred.
     barred_at = pl.col("occurred_at").fill_null(datetime.datetime.min)
     bars = bars.select("consumer_id", barred_at=barred_at)

@@ -22,14 +22,14 @@ _ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"
 @check
 def damaged_opt_outs(log: Log) -> Iterator[str]:
     """Beside the sign-up or the send, an address is at least spelt alike. The report names none."""
-    if log.bars.is_empty():
+    if log.suppressions.is_empty():
         return
     loads, name = {load.id: load for load in log.catalog.active}, pl.col("written")
     of_addresses = [load.id for load in loads.values() if load.identities == ["email"]]
     is_linked = name.is_in(log.context.names["name"].implode())
     mailed = log.vocabulary.filter(pl.col("event").is_in(["signup", *SENDS]))["load_id"]
     paths = {loads[each].path for each in mailed.unique()}
-    damaged = log.bars.join(log.context.meanings, "word_id").filter(
+    damaged = log.suppressions.join(log.context.meanings, "word_id").filter(
         pl.col("load_id").is_in([load.id for load in loads.values() if load.path not in paths]),
         name.str.contains("@", literal=True) | (pl.col("load_id").is_in(of_addresses) & ~is_linked),
         ~name.str.contains(f"^{_ADDRESS}(, {_ADDRESS})*$|^[*@]"),

@@ -24,7 +24,7 @@ class Log:
     outcomes: Counter[str]  # days
     unmapped: dict[str, int]  # rows, by the name of their event
     feeds: Feeds
-    bars: pl.DataFrame  # a row for each person who must not be mailed
+    suppressions: pl.DataFrame  # a row for each person who must not be mailed
 
     @cached_property
     def headers(self) -> list[str]:

@@ -79,7 +79,7 @@ def explained(result: "Explanation") -> None:
         say(f"{verb}: {result.action}.")
     say(result.why)
     if bar := result.bar:
-        from cfo.etl.days.barring import REASONS
+        from cfo.etl.days.suppression import REASONS
 
         place = f"{bar.file}, line {bar.line:,}" if bar.line else bar.file
         time = f" at {bar.time:%Y-%m-%d %H:%M:%S} UTC" if bar.time else ""

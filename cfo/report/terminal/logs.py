@@ -55,7 +55,7 @@ def erased(result: "EraseResult") -> None:
 
 
 def ingested(result: "IngestResult") -> None:
-    from cfo.etl.days import barring
+    from cfo.etl.days import suppression
     from cfo.etl.summary import REASONS, unused_rows
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
@@ -79,7 +79,9 @@ def ingested(result: "IngestResult") -> None:
     if result.barred:
         say(f"People who must not be mailed: {sum(result.barred.values()):,}")
         table(
-            ["", ""], [(f"{n:,}", barring.REASONS[key]) for key, n in result.barred.items()], (1,)
+            ["", ""],
+            [(f"{n:,}", suppression.REASONS[key]) for key, n in result.barred.items()],
+            (1,),
         )
     if result.has_funnel:
         _days(result)

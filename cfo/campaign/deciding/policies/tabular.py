@@ -62,9 +62,9 @@ class Tabular(Policy):
         return self.layout.descriptions(states)
 
     def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        from cfo.algorithms.learning.learner import Menu
+        from cfo.algorithms.learning.learner import Choices
 
-        return self.learner.chances(self.memory, Menu(states, allowed, self._usable), self.rng)
+        return self.learner.chances(self.memory, Choices(states, allowed, self._usable), self.rng)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         return self.learner.beliefs(self.memory, states, self.rng)

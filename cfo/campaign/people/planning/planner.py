@@ -126,7 +126,7 @@ class Planner:
         is_quiet = rules.is_quiet[weekday_of(paths.start[person] + days.day)]
         due = rules.due(days.day, holds)
         ahead = Situation(days.day[:, None], is_quiet[:, None], holds, due[:, None])
-        usable = rules.bar(rules.actions, ahead) == 0
+        usable = rules.blocking_rule(rules.actions, ahead) == 0
         usable[(paths.left != NEVER)[person]] = rules.actions == 0
         first = np.concatenate([[0], (paths.horizon - paths.seen).cumsum()])
         if allowed is not None:

@@ -66,7 +66,7 @@ class Rules:
     def has_caps(self) -> bool:
         return bool(self.gap or self.per_week < NO_CAP or (self.per_type < NO_CAP).any())
 
-    def bar(self, action: np.ndarray, at: Situation) -> np.ndarray:
+    def blocking_rule(self, action: np.ndarray, at: Situation) -> np.ndarray:
         """A position in `REASONS`."""
         applies = (
             action == at.due,  # No rule stands against `always`, or against no email on other days.
@@ -94,7 +94,7 @@ class Rules:
     def by_day_alone(self, day: np.ndarray) -> np.ndarray:
         """[row, action]: what these days of the path allow, whoever the person is."""
         due = self.always[day] * ~np.isin(self.always[day], list(self.when))
-        return self.bar(self.actions, Situation(day[:, None], due=due[:, None])) == 0
+        return self.blocking_rule(self.actions, Situation(day[:, None], due=due[:, None])) == 0
 
     def written(self, schedules: np.ndarray) -> np.ndarray:
         """[..., day]: with the emails of `always`, and without those that nobody could get."""
@@ -130,7 +130,7 @@ class Rules:
                 )
             action = np.where(at.due > 0, at.due, sent[..., day])
             at = at._replace(of_type=counts[person, option, action, 0])
-            sent[..., day] = action = action * (self.bar(action, at) == 0)
+            sent[..., day] = action = action * (self.blocking_rule(action, at) == 0)
             counts[person, option, action] += (
                 outlook.uniforms[person, day, None] < outlook.rates[action] if outlook else True
             )

@@ -26,14 +26,14 @@ KEPT_TABLE = "kept_bars"  # a block list of those whose rows a rebuild did not f
 _NOBODY = pl.Schema({"consumer_id": pl.String}).to_frame()
 
 
-def find_bars(
+def find_suppressions(
     store: Store,
     context: Context,
     loads: Sequence[Load],
     listed: pl.DataFrame,
     people: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """A row of sql/bars/bars.sql for each of `people` who must not be mailed.
+    """A row of sql/suppression/suppressions.sql for each of `people` who must not be mailed.
 
     `people` has `consumer_id` and `start_date`; `listed` is from `block_list.configured_entries`.
     Only barring rows and these people's orders are read. Without `people`, it is everyone whom a
@@ -73,7 +73,7 @@ def find_bars(
     links = store.read("links") if listed.height or stopping.height else None
     with store.beside() as side:
         return side.sql.given(**values | own).frame(
-            "bars/bars",
+            "suppression/suppressions",
             events=sql.select("noted_events"),
             choice_words=choices.select("word_id"),
             stopping=stopping.select("word_id", "event", "bars", "not_yet", "is_list"),
@@ -89,7 +89,7 @@ def find_bars(
         )
 
 
-def everyone_barred(
+def everyone_suppressed(
     store: Store, context: Context, loads: Sequence[Load], listed: pl.DataFrame
 ) -> pl.DataFrame:
     """Whether or not they have signed up."""
@@ -101,7 +101,7 @@ def everyone_barred(
         return _NOBODY.with_columns(
             reason=pl.lit(None, pl.String), occurred_at=pl.lit(None, pl.Datetime("us"))
         )
-    return find_bars(store, context, loads, listed)
+    return find_suppressions(store, context, loads, listed)
 
 
 def _is_a_block_list(load: Load) -> bool:

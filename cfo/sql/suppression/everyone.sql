@@ -1,11 +1,11 @@
 -- Grain: one row per person whom a bar may concern.
--- reads: barred_names, linked_names, all_links, person_events, starting_words
+-- reads: suppressed_names, linked_names, all_links, person_events, starting_words
 -- makes: everyone_named
 create or replace temp table everyone_named as
 with named as (
-    select barred_name as name, is_far from barred_names
+    select suppressed_name as name, is_far from suppressed_names
     -- An entry that may be a domain is no person, unless someone starts under that name.
-    where not (is_list and (prefix(barred_name, '@') or regexp_full_match(barred_name, '([\pL\d\-]+\.)+\pL{2,}')))
+    where not (is_list and (prefix(suppressed_name, '@') or regexp_full_match(suppressed_name, '([\pL\d\-]+\.)+\pL{2,}')))
 ),
 
 reached (name) as (
@@ -19,4 +19,4 @@ union
 select consumer_id, null
 from person_events
 semi join starting_words using (word_id)
-where $has_lists and consumer_id is not null and exists (from barred_names where is_list and prefix(barred_name, '@'));
+where $has_lists and consumer_id is not null and exists (from suppressed_names where is_list and prefix(suppressed_name, '@'));

@@ -1,7 +1,7 @@
 -- Grain: one row per person who must not be mailed, with the reason and the row that gives it: a load's
 -- event, or the file and line of a list.
 -- Every stored event counts, whatever its date: an unsubscribe is never too old or too new to obey.
--- reads: asked, barred_names, events, meanings, undone, linked_names, all_links, journey_entries, awaiting_payment
+-- reads: asked, suppressed_names, events, meanings, undone, linked_names, all_links, journey_entries, awaiting_payment
 with own as (
     select consumer_id, consumer_id as own_name from asked
     union
@@ -24,14 +24,14 @@ domains as (
     from (
         select *, string_split(split_part(known, '@', -1), '.') as labels
         from known_as
-        where contains(known, '@') and exists (from barred_names where is_list and prefix(barred_name, '@'))
+        where contains(known, '@') and exists (from suppressed_names where is_list and prefix(suppressed_name, '@'))
     )
 ),
 
 bars as (
-    select consumer_id, barred_names.* from known_as join barred_names on barred_name = known and (is_far or not is_partner)
+    select consumer_id, suppressed_names.* from known_as join suppressed_names on suppressed_name = known and (is_far or not is_partner)
     union all by name
-    select consumer_id, barred_names.* from domains join barred_names on barred_name = known and is_list
+    select consumer_id, suppressed_names.* from domains join suppressed_names on suppressed_name = known and is_list
     union all by name
     select consumer_id, consumer_id as written, 'converted' as reason, word_id, occurred_at
     from events

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from cfo.base.errors import listing
-from cfo.etl.days.barring import KEPT_TABLE, everyone_barred
+from cfo.etl.days.suppression import KEPT_TABLE, everyone_suppressed
 from cfo.etl.days.whole_log import build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.formats.block_list import ENTRIES
@@ -22,7 +22,7 @@ _BARS = pl.Schema(
 )
 
 
-def lasting_bars(store: Store) -> pl.DataFrame:
+def lasting_suppressions(store: Store) -> pl.DataFrame:
     """Whom the stored events bar, and whether the file still says so. A "not yet" does not last."""
     ingested = notes.LOGS.read(store)
     if ingested is None:
@@ -34,7 +34,7 @@ def lasting_bars(store: Store) -> pl.DataFrame:
     context = build_context(
         store, catalog.config, loads, words, datetime.datetime.max, ingested.types
     )
-    bars = everyone_barred(store, context, loads, ENTRIES.to_frame())
+    bars = everyone_suppressed(store, context, loads, ENTRIES.to_frame())
     if bars.is_empty():
         return _BARS.to_frame()
     lasting = context.meanings.filter(pl.col("not_yet").fill_null(0) == 0)
@@ -55,7 +55,7 @@ def keep_missing(store: Store, before: pl.DataFrame) -> Iterator[str]:
     was_read = pl.col("file").is_in([load.path for load in read_loads(store)])
     missing = before.filter(~(pl.col("is_intact") & was_read))
     if missing.height:
-        missing = missing.join(lasting_bars(store), "written", "anti")
+        missing = missing.join(lasting_suppressions(store), "written", "anti")
     if missing.height:
         names = missing.select(id=pl.concat_list("consumer_id", "written"), file="file")
         rows = names.explode("id").unique().sort("id", "file").with_columns(line=None)

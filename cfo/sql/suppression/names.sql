@@ -1,7 +1,7 @@
 -- Grain: one row per name and row that bars it.
 -- reads: events, stored_events, undone, lifted, stopping, listed, linked_names
--- makes: barred_names
-create or replace temp table barred_names as
+-- makes: suppressed_names
+create or replace temp table suppressed_names as
 with stops as (
     select
         consumer_id, word_id, noted.occurred_at, is_list,
@@ -44,15 +44,15 @@ every_name as (
 )
 
 -- is_far: it also bars whoever merely shares a row with that name.
-select unnest(names_in(written)) as barred_name, *
+select unnest(names_in(written)) as suppressed_name, *
 from every_name
 where reason is not null and written is not null;
 
 -- On a list, example.com may be an id or a domain, so it bars both.
-insert into barred_names
-select * replace ('@' || lower(barred_name) as barred_name)
-from barred_names
-where is_list and regexp_full_match(barred_name, '([\pL\d\-]+\.)+\pL{2,}');
+insert into suppressed_names
+select * replace ('@' || lower(suppressed_name) as suppressed_name)
+from suppressed_names
+where is_list and regexp_full_match(suppressed_name, '([\pL\d\-]+\.)+\pL{2,}');
 
-update barred_names set barred_name = regexp_replace(barred_name, '^(\*?@(\*?\.)?|\*\.)', '@')
-where is_list and (prefix(barred_name, '*') or prefix(barred_name, '@.') or prefix(barred_name, '@*'));
+update suppressed_names set suppressed_name = regexp_replace(suppressed_name, '^(\*?@(\*?\.)?|\*\.)', '@')
+where is_list and (prefix(suppressed_name, '*') or prefix(suppressed_name, '@.') or prefix(suppressed_name, '@*'));
