@@ -129,3 +129,17 @@ FORECAST_DRAWS = 120          # and for an interval.
 MOST_CELLS = 200              # Pairs of a day and a type whose draws are compared, the most varied.
 NEGLIGIBLE = 0.001            # What is left of an old email, below which it is not stored.
 BATCH_DAYS = 60_000           # Of paths, in memory at a time.
+
+# The sizing of a stream's holdout.
+
+# These are the days that a holdout may last, in whole weeks. A shorter test counts orders that only
+# came sooner, and a longer one outlives its question.
+HOLDOUT_SHORTER = (28, 56)
+HOLDOUT_QUARTER = 91
+HOLDOUT_LONGEST = 182
+# These are the shares of the list that a holdout may keep from a stream. Half is the most precise.
+HOLDOUT_SHARES = (0.05, 0.1, 0.2, 0.3, 0.5)
+# The noise is measured on at least so many days of the log, so that every weekday is among them.
+HOLDOUT_LEAST_DAYS = 7
+# All mail together is assumed to cause this share of the revenue, where opens and clicks claim less.
+HOLDOUT_USUAL_GAIN = 0.1
