@@ -1,6 +1,7 @@
 """How good an exported world is, and how fast it is fitted.
 
 python -m benchmarks.calibration quality WORLDS [--seeds R] [--recipe paper] [--consumers N]
+python -m benchmarks.calibration optimum [WORLDS] [--seeds R]
 python -m benchmarks.calibration null [--seeds R] [--consumers N]
 python -m benchmarks.calibration speed WORLDS
 """
@@ -15,7 +16,7 @@ import xgboost
 
 from benchmarks.common import row, timed
 from benchmarks.counts import NULL_FUNNEL, logged_counts, null_counts
-from benchmarks.worlds import other_worlds, reference_worlds
+from benchmarks.worlds import fresh_worlds, other_worlds, reference_worlds
 from cfo.calibration import paper
 from cfo.calibration.boosting import COMMON
 from cfo.calibration.calibrate import calibrate_counts
@@ -23,7 +24,9 @@ from cfo.calibration.cells import Cells
 from cfo.mdp.funnel import OUTCOMES
 from cfo.mdp.solve import as_chances, conversion, solve
 from cfo.mdp.world import World
+from cfo.sim.demo_world import demo_world
 
+FIRST_UNTUNED_SEED = 1000
 ROUNDS = 30  # the same on cells and on rows
 
 
@@ -105,6 +108,44 @@ def quality(worlds: dict[str, World], seeds: int, recipe: str, consumers: int) -
     )
 
 
+def optimum(worlds: dict[str, World], seeds: int) -> None:
+    """Print how far each figure of the best policy lies from its true rate, by the log's size."""
+
+    def middle_and_ends(shares: np.ndarray) -> str:
+        return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(shares, [0.5, 0.1, 0.9]))
+
+    row(
+        "consumers",
+        "logs",
+        "true over optimum",
+        "best over true",
+        "best_held_out over true",
+        "best_held_out too high",
+        "low over true",
+        "high over true",
+        "truth below, inside, above the interval",
+    )
+    for consumers in (5_000, 20_000, 100_000):
+        table = []
+        for world in worlds.values():
+            for seed in range(FIRST_UNTUNED_SEED, FIRST_UNTUNED_SEED + seeds):
+                counts = logged_counts(world, consumers, seed)
+                ours = calibrate_counts(counts, world.layout.space.funnel, [12])
+                rates, true = ours.result.conversion, true_value(world, ours.world)
+                if rates.best_held_out_interval:  # A handful of conversions gives none.
+                    claimed = np.array([rates.best, *astuple(rates.best_held_out_interval)])
+                    table.append([true / solve(world).conversion, *claimed / true])
+        achieved, best, held_out, low, high = np.transpose(table)
+        row(
+            consumers,
+            len(table),
+            *map(middle_and_ends, (achieved, best, held_out)),
+            int((held_out > 1).sum()),
+            *(f"{np.median(end):.2f}" for end in (low, high)),
+            f"{(low > 1).sum()}, {((low <= 1) & (high >= 1)).sum()}, {(high < 1).sum()}",
+        )
+
+
 def null(seeds: int, recipe: str, consumers: int) -> None:
     """Where email changes no purchase, every policy has one true rate. All are over `logged`."""
     row("keenness", "seed", "true", "best", "best_held_out", "low", "high", "covered")
@@ -156,7 +197,7 @@ def speed(world: World) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["quality", "null", "speed"])
+    parser.add_argument("what", choices=["quality", "optimum", "null", "speed"])
     parser.add_argument("worlds", type=Path, nargs="?", help="default: synthetic ones built here")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--recipe", default="default")
@@ -166,6 +207,9 @@ if __name__ == "__main__":
     chosen = reference_worlds(given.worlds) if given.worlds else other_worlds()
     if given.what == "quality":
         quality(chosen, given.seeds, given.recipe, given.consumers)
+    elif given.what == "optimum":
+        others = reference_worlds(given.worlds) if given.worlds else {}
+        optimum({"demo": demo_world()} | fresh_worlds() | others, given.seeds)
     elif given.what == "null":
         null(given.seeds, given.recipe, given.consumers)
     else:

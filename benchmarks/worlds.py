@@ -70,3 +70,12 @@ def other_worlds() -> dict[str, World]:
         "leaving": random_world(3, leaving, rules=6, optimum=0.08),
         "short": random_world(4, Funnel(("a", "b"), ("a",), 5), rules=4, optimum=0.05),
     }
+
+
+def fresh_worlds() -> dict[str, World]:
+    """Return three worlds in the paper's funnel that nothing was tuned on."""
+    return {
+        "smooth": random_world(101),
+        "rules": random_world(102, smooth=0.3, rules=30),
+        "noisy": random_world(103, smooth=0.6, noise=0.6, optimum=0.1),
+    }

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cfo.api.init import init as init
     from cfo.api.plan import plan as plan
     from cfo.api.report import write_report as write_report
+    from cfo.api.reproduce import reproduce as reproduce
     from cfo.api.run import run as run
     from cfo.api.simulate import gym_env as gym_env
     from cfo.api.simulate import simulate as simulate
@@ -60,6 +61,7 @@ _NAMES = {
     "api.init": "init",
     "api.plan": "plan",
     "api.report": "write_report",
+    "api.reproduce": "reproduce",
     "api.run": "run",
     "campaign.delivery.request": "RunResult",
     "api.simulate": "gym_env simulate",

@@ -1,4 +1,4 @@
-"""The command line: parses, calls the library, prints."""
+"""Define the command line. Each command parses its options, calls the library and prints the result."""
 
 import gc
 import os
@@ -13,12 +13,12 @@ import cfo
 from cfo.base.errors import CfoError, require
 from cfo.base.progress import doing
 from cfo.report.terminal import options, show
-from cfo.report.terminal.options import HalfLife, Json, Seed, WorkspaceOption
+from cfo.report.terminal.options import HalfLife, Jobs, Json, Scheduler, Seed, WorkspaceOption
 from cfo.report.terminal.screen import inert, print_notices
 from cfo.store.memory import memory_explained
 
 Dismiss = Annotated[
-    bool, Option("--dismiss", help="Bar the import that the brake stopped, and go on.")
+    bool, Option("--dismiss", help="Never mail the import that stopped the run, and go on.")
 ]
 
 app = typer.Typer(
@@ -36,6 +36,7 @@ _WAITS = {
     "ingest": "Reading the logs",
     "calibrate": "Fitting the models",
     "simulate": f"Simulating{_FIRST_TIME}",
+    "reproduce": f"Running the paper's experiments{_FIRST_TIME}",
     "plan": f"Fitting the model and searching for a playbook{_FIRST_TIME}",
     "decide": f"Learning from the logs and deciding{_FIRST_TIME}",
     "run": f"Reading what is new and deciding{_FIRST_TIME}",
@@ -69,7 +70,7 @@ def _about(
 
     Start with `cfo demo`. On your own logs: init, ingest, plan, report. To measure campaigns and
     flows: holdouts, then evaluate. To choose the drip: run, then evaluate. The paper's lab: ingest,
-    calibrate, simulate.
+    calibrate, simulate; or all of its experiments with reproduce.
     """
     context.with_resource(doing(_WAITS.get(context.invoked_subcommand or "", "Working")))
 
@@ -204,10 +205,8 @@ def simulate(
     consumers: Annotated[int, Option(help="Sign-ups in each run.")] = 500_000,
     seeds: Annotated[int, Option(help="Runs of each learner.")] = 10,
     seed: Seed = 0,
-    jobs: Annotated[int | None, Option(help="Runs at a time [every core].")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="tcp://HOST:PORT", help="Run on a Dask cluster.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     arrivals: Annotated[int | None, Option(help="Sign-ups a day; learn once a day.")] = None,
     sees: Annotated[int | None, Option(help="Learners see this model's state: 7, 10, 11.")] = None,
     shift_at: Annotated[int | None, Option(help="The world shifts after this consumer.")] = None,
@@ -250,6 +249,41 @@ def simulate(
         "snapshot_state": options.parse_state(snapshot_state),
     }
     show(cfo.simulate(**passed), json)
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, Option(help="The HTML file.")] = Path("reproduction.html"),
+    world: Annotated[
+        Path | None, Option(help="A transition table [the workspace's logs, else a built-in one].")
+    ] = None,
+    full: Annotated[bool, Option("--full", help="The paper's size, which takes hours.")] = False,
+    seeds: Annotated[int | None, Option(help="Runs of each learner [1 to 6].")] = None,
+    seed: Seed = 0,
+    recipe: Annotated[
+        str, Option(metavar="default|paper", help="How to fit the world to your logs.")
+    ] = "default",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    workspace: WorkspaceOption = None,
+    json: Json = False,
+) -> None:
+    """Run the paper's experiments, and report which of its claims hold. Run it again to resume.
+
+    Example: cfo reproduce
+    """
+    result = cfo.reproduce(
+        out,
+        world=world,
+        full=full,
+        seeds=seeds,
+        seed=seed,
+        recipe=recipe,
+        jobs=jobs,
+        scheduler=scheduler,
+        workspace=workspace,
+    )
+    show(result, json)
 
 
 @app.command()

@@ -10,8 +10,12 @@ import pytest
 from typer.testing import CliRunner
 
 import cfo
+from benchmarks.worlds import random_world
 from cfo import cli
+from cfo.base.formatting import percent
+from cfo.mdp.funnel import CONVERT, Funnel
 from cfo.mdp.table import world_table
+from cfo.report.terminal import show
 from tests.helpers import COMMAND, SHARED, needs_shared, run_cfo, two_step_world, write_log
 
 
@@ -140,3 +144,17 @@ def test_loan_funnel_runs_to_the_end_and_warns():
     assert "Sending was not random" in warnings
     assert cfo.write_report().answer["At best"].startswith("The logs cannot say")
     assert 0 < cfo.simulate("random", consumers=5000, seeds=2).results[0].pr < 1
+
+
+def test_simulate_says_why_its_optimum_is_below_that_of_calibrate(capsys):
+    # Every action converts some on day 1, so the generator lets some buy before its email.
+    world = random_world(0, Funnel(("a",), (), 2), optimum=0.3)
+    cfo.generate("logs", 3000, world=world, send_rate=0.5)
+    cfo.ingest("logs")
+    rates = cfo.calibrate(12).conversion
+    result = cfo.simulate("random", consumers=10, seeds=1)
+    early = result.before_first_email
+    assert early == pytest.approx(world.outcome_chances[0, :, CONVERT].min() / 2, abs=0.012)
+    assert early + (1 - early) * result.optimal_conversion == pytest.approx(rates.best)
+    show(result)
+    assert f"also counts the {percent(early)} of sign-ups" in capsys.readouterr().out

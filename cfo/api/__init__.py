@@ -1,1 +1,1 @@
-"""Each command as a Python call. The stages meet here, through the workspace's tables."""
+"""Each command is a Python call here. The stages meet here, through the workspace's tables."""

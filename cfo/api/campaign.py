@@ -1,4 +1,4 @@
-"""cfo decide, cfo forget, cfo explain and cfo evaluate."""
+"""Provide `cfo decide`, `cfo forget`, `cfo explain` and `cfo evaluate` as Python calls."""
 
 import datetime
 from dataclasses import replace
@@ -40,11 +40,11 @@ def decide(
     table: str | None = None,
     dismiss: bool = False,
 ) -> DecideResult:
-    """Draw and store an action for everyone whose path is open on the date; write them to `out`.
+    """Draw and store an action for each sign-up within the horizon on that date, and write the list.
 
     `algo` is by default personal if cfo.toml has a reward, attributes or signals, or if the states
     are too many to list; else pooled. `table` is in the database that [live] names.
-    `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
+    `dismiss` suppresses the people of an import that has stopped the sending, and goes on with the rest.
     """
     day = parse_date(date)
     require(seed >= 0, "--seed must be 0 or more.")
@@ -58,7 +58,8 @@ def decide(
     place.require_existing()
     with recording(place.storage, "decide", _as_replay(day)) as record:
         with place.open(write=True, create=False) as store, threadpool_limits(1):
-            campaign, places = deciding(store), list[notes.SendList]()
+            campaign = deciding(store)
+            places: list[notes.SendList] = []
             if file is not None:
                 check_not_a_log(store, file)
                 places.append(notes.SendList(str(file.resolve())))
@@ -92,6 +93,7 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
     with Workspace(workspace).open(write=True, create=False, with_events=False) as store:
         store.create("ledger/tables")
         store.create("outbox/tables")
+        # These are the emails of that date for which the mailer was called.
         called = store.sql.run("outbox/forget", date=day)[0][0]
         decisions = store.sql.run("ledger/forget", date=day, only_listed=called > 0)[0][0]
         require(
@@ -108,7 +110,7 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
 def explain(
     consumer: str, date: str | datetime.date | None = None, *, workspace: Place | None = None
 ) -> Explanation:
-    """One consumer's history, options and decision; by default for their latest date."""
+    """Return one consumer's history, options and decision, by default for their latest date."""
     day = None if date is None else parse_date(date)
     with Workspace(workspace).open() as store, threadpool_limits(1):
         return explain_consumer(deciding(store), str(consumer), day)
@@ -127,7 +129,7 @@ def evaluate(*, workspace: Place | None = None, test: str | None = None) -> Eval
 
 
 def live_beliefs(store: Store, date: datetime.date, algo: str) -> pl.DataFrame:
-    """The beliefs behind a date's decisions, derived from the log like those."""
+    """Return the beliefs behind a date's decisions, which are derived from the log again."""
     require(POLICIES.get(algo) is Learning, f"{algo} has no beliefs. Use `cfo export policy`.")
     campaign = Campaign(store)
     morning = read_morning(campaign, date, 0, Learning.queries(campaign, date))

@@ -1,4 +1,4 @@
-"""cfo copy."""
+"""Provide `cfo copy`, which moves a workspace into a bucket or out of one."""
 
 import shutil
 from pathlib import Path
@@ -6,12 +6,13 @@ from pathlib import Path
 from cfo.base.errors import require
 from cfo.base.files.durable import make_folder, move_in
 from cfo.base.progress import progress
+from cfo.etl.read.storing.loads import FRAMES
 from cfo.store.results import CopyResult
 from cfo.store.storage.interface import DATABASE, EVENTS, WRITE_AHEAD_LOG
 from cfo.store.storage.scratch import scratch_folder
 from cfo.store.workspace import Place, Workspace
 
-_FOLDERS = (EVENTS, "frames", "models")
+_FOLDERS = (EVENTS, FRAMES, "models")
 
 
 def copy(target: Place, *, workspace: Place | None = None) -> CopyResult:
@@ -30,7 +31,7 @@ def copy(target: Place, *, workspace: Place | None = None) -> CopyResult:
 
 
 def _copy_files(old: Path, new: Path) -> int:
-    """The database comes last, so that a copy that is cut short is no workspace."""
+    """Copy the files and count them. The database comes last, so half a copy is no workspace."""
     paths = [path for name in _FOLDERS for path in sorted((old / name).rglob("*"))]
     files = [path for path in (*paths, old / WRITE_AHEAD_LOG, old / DATABASE) if path.is_file()]
     (new / WRITE_AHEAD_LOG).unlink(missing_ok=True)  # An earlier copy may have got so far.

@@ -1,4 +1,4 @@
-"""cfo erase."""
+"""Provide `cfo erase`, which removes all that the workspace holds about some people."""
 
 import tempfile
 from collections.abc import Iterable
@@ -30,8 +30,8 @@ def erase(
     require(
         any(map(str.strip, names)), "Name at least one consumer, or a list of them with --file."
     )
-    several = (each for name in names if name.count("@") > 1 for each in addresses_in(name))
-    names += several
+    # One cell may hold several addresses, and each of them is erased too.
+    names += [each for name in names if name.count("@") > 1 for each in addresses_in(name)]
     place = Workspace(workspace)
     with place.open(write=True, create=False) as store:
         result = EraseResult(*erase_people(store, names))

@@ -1,4 +1,4 @@
-"""cfo export, and the same tables as frames."""
+"""Provide `cfo export`, which writes a table of the workspace, and `table`, which returns it."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -42,7 +42,7 @@ TABLES = (
     "effects",
     *_STORED,
 )
-_OF_EVENTS = ("days", "beliefs", "people", "holdouts", "effects")
+_OF_EVENTS = ("days", "beliefs", "people", "holdouts", "effects")  # These need the stored events.
 
 
 def table(
@@ -53,7 +53,7 @@ def table(
     algo: str | None = None,
     workspace: Place | None = None,
 ) -> pl.DataFrame:
-    """What `export` would write, as a frame."""
+    """Return as a frame what `export` would write."""
     with _parts(name, world, min_support, algo, workspace) as parts:
         return pl.concat(parts)
 
@@ -76,7 +76,8 @@ def export(
         (file is None) != (table is None), "Say where it goes, with either FILE or --table NAME."
     )
     if file is not None:
-        check_table_name(out := located(file))
+        out = located(file)
+        check_table_name(out)
         with _parts(name, world, min_support, algo, workspace, out) as parts:
             return ExportResult(name, out, write_table(parts, out))
     tables_out.table_named(table or "")
@@ -96,6 +97,7 @@ def _parts(
     workspace: Place | None,
     out: Location | None = None,
 ) -> Iterator[Iterable[pl.DataFrame]]:
+    """Yield the table in parts, since the days of a large log do not fit in memory at once."""
     require(name in TABLES, f"There is no table {quoted(name)}. {suggest(name, TABLES)}")
     for flag, value, owner in (
         ("--world", world, "policy"),

@@ -1,4 +1,4 @@
-"""cfo holdouts."""
+"""Provide `cfo holdouts`, which draws who is held out of each stream and tells the mailer."""
 
 import datetime
 
@@ -25,7 +25,8 @@ def holdouts(
 
     `now` is for replays, and for users who export the table. With no offset it is in the funnel's timezone.
     """
-    replayed, place = parse_time(now), Workspace(workspace)
+    replayed = parse_time(now)
+    place = Workspace(workspace)
     place.require_existing()
     if dry_run:
         result = _draw(place, replayed, dry_run).rehearsed()
@@ -39,7 +40,7 @@ def holdouts(
 
 
 def _draw(place: Workspace, replayed: datetime.datetime | None, dry_run: bool) -> Drawing:
-    """A dry run draws in a reader's copy of the workspace, which is then dropped."""
+    """Draw the holdouts. A dry run draws in a reader's copy of the workspace, which is then dropped."""
     with place.open(write=not dry_run, create=False) as store:
         campaign = Campaign(store)
         require(

@@ -1,4 +1,4 @@
-"""cfo ingest."""
+"""Provide `cfo ingest`, which adds event logs to the workspace."""
 
 import hashlib
 import io
@@ -31,7 +31,8 @@ def ingest(
     """Add files, folders, s3:// prefixes or frames of events, and the databases of cfo.toml."""
     place = Workspace(workspace)
     listed = logs if isinstance(logs, Iterable) and not isinstance(logs, Log) else [logs]
-    given, settings = list(listed), None if config is None else located(config)
+    given = list(listed)
+    settings = None if config is None else located(config)
     require(
         all(isinstance(each, Log) for each in given),
         "ingest takes paths and Polars frames. Convert any other table with polars.DataFrame().",
@@ -47,7 +48,7 @@ def ingest(
 
 
 def _as_a_file(events: pl.DataFrame | pl.LazyFrame, workspace_folder: Path) -> Path:
-    """A frame is named after its content, so that the same one twice is one unchanged file."""
+    """Save a frame under a hash of its content, so that the same one twice is one unchanged file."""
     content = io.BytesIO()
     events.lazy().collect().write_parquet(content)
     name = hashlib.sha256(content.getbuffer()).hexdigest()[:16]

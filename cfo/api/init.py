@@ -1,4 +1,4 @@
-"""cfo init."""
+"""Provide `cfo init`, which proposes a cfo.toml from a sample of the logs."""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +32,8 @@ def init(
         "Name the folder that holds the logs or, with --database VARIABLE, the environment variable "
         "that holds a postgresql:// URL.",
     )
-    logs, target = Path(folder or "."), Path(folder or ".", CONFIG_NAME)
+    logs = Path(folder or ".")
+    target = logs / CONFIG_NAME
     require(
         database or logs.is_dir(), f"{logs} is not a folder. Name the folder that holds the logs."
     )

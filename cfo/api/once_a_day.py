@@ -1,4 +1,4 @@
-"""Cron mails whatever a run prints, so a notice that holds all day is given once."""
+"""Give each of a run's notices only once a day, since cron mails whatever a run prints."""
 
 import datetime
 import hashlib
@@ -17,7 +17,10 @@ URGENT = {"is_urgent": True}  # as a record's `extra`: it is given every time
 
 @contextmanager
 def once_a_day(storage: Storage, date: datetime.date) -> Iterator[None]:
-    """Notices that differ only in their numbers are the same. Only digests are kept."""
+    """Silence the notices that were given on this date, even with other numbers in them.
+
+    A notice may name a person, so only its digest is stored.
+    """
     lines = (storage.read_sidecar(_SIDECAR) or "").splitlines()
     said = {line for line in lines if line.startswith(str(date))}
 

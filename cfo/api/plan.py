@@ -1,4 +1,4 @@
-"""cfo plan."""
+"""Provide `cfo plan`, which proposes holdouts, a calendar for the drip, and a test of it."""
 
 from threadpoolctl import threadpool_limits
 

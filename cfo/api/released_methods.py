@@ -1,4 +1,4 @@
-"""The methods by which results of earlier releases put themselves into words.
+"""Add the methods by which results of earlier releases put themselves into words.
 
 Results are plain data, and `cfo.report.wording` has the sentences. Programs that call these
 methods must keep working, so importing this module adds them. No new result gets one.

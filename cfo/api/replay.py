@@ -1,4 +1,4 @@
-"""The option --now, by which a command acts as of another time."""
+"""Parse the option --now, by which a command acts as of another time."""
 
 import datetime
 

@@ -1,4 +1,4 @@
-"""cfo report."""
+"""Provide `cfo report`, which puts all that a workspace has found into one HTML file."""
 
 from cfo.base.errors import require
 from cfo.base.files.bucket import Location, located
@@ -14,11 +14,16 @@ from cfo.store.workspace import Place
 
 def write_report(out: Place = "report.html", *, workspace: Place | None = None) -> ReportResult:
     """Write one HTML file that covers whatever the workspace holds."""
+    path = html_path(out)
+    return report_on(for_the_report(workspace), path)
+
+
+def html_path(out: Place) -> Location:
     path = located(out)
     require(
         path.suffix.lower() in (".html", ".htm"), f"{path}: the report's name must end in .html."
     )
-    return report_on(for_the_report(workspace), path)
+    return path
 
 
 def report_on(found: Findings, path: Location) -> ReportResult:

@@ -1,4 +1,7 @@
-"""cfo run. It loads no library until it knows that there is something to do."""
+"""Provide `cfo run`, which ingests, decides and sends.
+
+Cron may call it every few minutes, so it loads no large library until it knows that there is work.
+"""
 
 import datetime
 from collections.abc import Iterable
@@ -33,7 +36,7 @@ def run(
     """Ingest what is new, decide for those whose time has come, and hand their emails over.
 
     `now` is for tests and replays; without an offset it is in the funnel's timezone.
-    `dismiss` bars the people of an import that the brake has stopped, and goes on with the rest.
+    `dismiss` suppresses the people of an import that has stopped the sending, and goes on with the rest.
     """
     require(seed >= 0, "--seed must be 0 or more.")
     listed = [str(each) for each in ([paths] if isinstance(paths, str | Path) else paths)]
@@ -51,7 +54,8 @@ def run(
     )
     if dry_run or try_to is not None:
         return _whole_run(request)
-    storage, today = request.storage, (request.now or datetime.datetime.now(datetime.UTC)).date()
+    storage = request.storage
+    today = (request.now or datetime.datetime.now(datetime.UTC)).date()
     with (
         storage.turn(),
         history.recording(storage, "run", request.now) as record,
@@ -78,5 +82,11 @@ def _whole_run(request: Request) -> RunResult:
 
 
 def _if_idle(request: Request) -> RunResult | None:
-    found = None if request.force or request.dismiss else idle.still_idle(request)
-    return None if found is None else RunResult(found[0], warnings=found[1], why_none=_STILL_IDLE)
+    """Return the result of a run that has nothing to do, or None if there may be work."""
+    if request.force or request.dismiss:
+        return None
+    found = idle.still_idle(request)
+    if found is None:
+        return None
+    now, warnings = found
+    return RunResult(now, warnings=warnings, why_none=_STILL_IDLE)

@@ -1,20 +1,22 @@
-"""cfo simulate."""
+"""Provide `cfo simulate`, which races learners on a world, and that world for Gymnasium."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cfo.algorithms.learning.learner import Learner
 from cfo.base.errors import CfoError, import_extra, require
-from cfo.base.progress import log
+from cfo.base.progress import log, progress
+from cfo.calibration.support import thin_support_warning
 from cfo.mdp.table import WorldSource, read_world
 from cfo.mdp.world import World
 from cfo.sim.cluster import run_on_cluster
 from cfo.sim.demo_world import demo_world
 from cfo.sim.entries import build_entries
 from cfo.sim.experiment import Experiment
-from cfo.sim.race import SimulationResult, run_race
+from cfo.sim.race import Runner, SimulationResult, run_race
 from cfo.sim.workers import run_in_threads
 from cfo.store import notes
 from cfo.store.simulations import keep_beliefs, keep_simulation
@@ -54,23 +56,27 @@ def simulate(
     algos = [algo] if isinstance(algo, str | Learner) else algo
     given = {name: value for name, value in settings.items() if value is not None}
     entries = build_entries(algos, given, sweep or {})
-    require(jobs is None or jobs >= 1, "--jobs must be at least 1.")
+    runner = choose_runner(jobs, scheduler)
     place = Workspace(workspace)
-    chosen, name, stamp = _choose_world(place, world)
+    chosen = _choose_world(place, world)
     experiment = Experiment(
-        chosen,
-        consumers,
-        seeds,
-        seed,
-        arrivals,
-        shift_at,
-        shift_until,
-        None if shift_to is None else read_world(shift_to),
-        tuple(snapshot_at),
-        snapshot_state or {},
+        chosen.world,
+        consumers=consumers,
+        seeds=seeds,
+        seed=seed,
+        arrivals=arrivals,
+        shift_at=shift_at,
+        shift_until=shift_until,
+        shift_to=None if shift_to is None else read_world(shift_to),
+        snapshot_at=tuple(snapshot_at),
+        snapshot_state=snapshot_state or {},
     )
-    runner = partial(run_on_cluster, scheduler) if scheduler else partial(run_in_threads, jobs)
-    result = run_race(experiment, entries, name, runner)
+    with progress("Simulating", len(entries)) as advance:
+        result = run_race(experiment, entries, chosen.name, runner, advance)
+    result = replace(result, before_first_email=chosen.before_first_email)
+    if warning := thin_support_warning(chosen.world):
+        result.warnings.append(warning)
+        log.warning(warning)
     if snapshot_at and result.snapshots.is_empty():
         log.warning(
             "There are no snapshots: only ts, mfabl, pmfabl, hybrid and pooled hold beliefs."
@@ -78,7 +84,7 @@ def simulate(
     try:
         with place.open(write=True, with_events=False) as store:
             tables = {"runs": result.runs, "curves": result.curves, "snapshots": result.snapshots}
-            keep_simulation(store, result, stamp, **tables)
+            keep_simulation(store, result, chosen.stamp, **tables)
             keep_beliefs(store, result.beliefs)
     except CfoError as error:  # Minutes of work are worth showing even so.
         log.warning(f"The results were not kept. {error}")
@@ -86,23 +92,43 @@ def simulate(
 
 
 def gym_env(world: WorldSource | None = None, *, workspace: Place | None = None) -> "FunnelEnv":
-    """A world as a Gymnasium environment; by default the one that `simulate` would use."""
+    """Return a world as a Gymnasium environment; by default the one that `simulate` would use."""
     import_extra("gymnasium", "gym")
     from cfo.sim.environment import FunnelEnv
 
-    return FunnelEnv(_choose_world(Workspace(workspace), world)[0])
+    return FunnelEnv(_choose_world(Workspace(workspace), world).world)
 
 
-def _choose_world(place: Workspace, source: WorldSource | None) -> tuple[World, str, str | None]:
-    """The world, its name and, if it is the workspace's, what marks that calibration."""
+def choose_runner(jobs: int | None, scheduler: Any) -> Runner:
+    require(jobs is None or jobs >= 1, "--jobs must be at least 1.")
+    return partial(run_on_cluster, scheduler) if scheduler else partial(run_in_threads, jobs)
+
+
+def world_name(source: WorldSource) -> str:
+    return Path(source).name if isinstance(source, str | Path) else "the given world"
+
+
+@dataclass(frozen=True)
+class _ChosenWorld:
+    world: World
+    name: str
+    stamp: str | None = None  # which calibration it came from, if it is the workspace's
+    before_first_email: float = 0.0  # the share of sign-ups who buy before that world begins
+
+
+def _choose_world(place: Workspace, source: WorldSource | None) -> _ChosenWorld:
+    """Return the world that was given, or else the workspace's, or with no logs the built-in one."""
     if source is not None:
-        name = Path(source).name if isinstance(source, str | Path) else "the given world"
-        return read_world(source), name, None
+        return _ChosenWorld(read_world(source), world_name(source))
     if place.exists():
         with place.open(with_events=False) as store:
             if logs := notes.LOGS.read(store):
-                for doubt in logs.lasting_doubts if logs.outcomes["convert"] else []:
-                    log.warning(doubt)
-                return stored_world(store), CALIBRATED, world_stamp(store)
+                if logs.outcomes["convert"]:
+                    for doubt in logs.lasting_doubts:
+                        log.warning(doubt)
+                world = stored_world(store)
+                calibration = notes.CALIBRATION.read(store)
+                early = calibration.conversion.before_first_email if calibration else 0.0
+                return _ChosenWorld(world, CALIBRATED, world_stamp(store), early)
     log.info(f"No logs have been ingested into {place.name}, so this is {BUILT_IN} (synthetic).")
-    return demo_world(), BUILT_IN, None
+    return _ChosenWorld(demo_world(), BUILT_IN)

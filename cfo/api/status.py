@@ -1,4 +1,4 @@
-"""cfo status."""
+"""Provide `cfo status`, which tells a monitor whether anything needs a person."""
 
 import datetime
 

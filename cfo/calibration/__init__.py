@@ -1,1 +1,1 @@
-"""The twelve behaviour models, their scores, and the world that they export."""
+"""This package fits and scores the twelve behaviour models, and exports a world from one of them."""

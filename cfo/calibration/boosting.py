@@ -1,4 +1,8 @@
-"""What both recipes share: boosting five folds in step, and the shape of their results."""
+"""Choose the number of boosting rounds by cross-validation, for both of the recipes.
+
+A recipe is a way to fit one of the twelve behaviour models: the paper's (paper.py) or cfo's own
+(default.py). Each returns a `Fitted`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,26 +19,26 @@ COMMON = {"nthread": 1, "tree_method": "hist", "verbosity": 0, "disable_default_
 
 class Model(Protocol):
     def chances(self, ids: np.ndarray) -> np.ndarray:
-        """[cell, outcome]."""
+        """Return each outcome's probability in the cells with these ids, shaped (cell, outcome)."""
 
     def boosters(self) -> dict[str, xgboost.Booster]: ...
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A recipe's work on one feature set. The arrays are [fold, cell, outcome]."""
+    """This holds a recipe's fits of one model. The arrays are shaped (fold, cell, outcome)."""
 
     folds: list[int]  # those with days in them
-    counts: np.ndarray  # what was cross-validated
-    emailed: np.ndarray
-    without_fold: list[Model]  # one for each of `folds`
-    final: Model
-    rounds: dict[str, int]
-    holdout_model: Model | None = None
+    counts: np.ndarray  # the days that were cross-validated
+    emailed: np.ndarray  # those of them that had an email
+    without_fold: list[Model]  # for each of `folds`, the fit on all the others
+    final: Model  # the fit on all the data
+    rounds: dict[str, int]  # by booster
+    holdout_model: Model | None = None  # the fit on all but the holdout, if the recipe has one
 
 
 class Booster:
-    """An xgboost booster that grows a round at a time, watched on rows that it does not see."""
+    """This wraps an xgboost booster that grows a round at a time, and gives its loss on test rows."""
 
     def __init__(
         self,
@@ -58,8 +62,13 @@ class Booster:
 def choose_rounds(
     folds: Sequence[Booster], most: int, patience: int, least: int, tolerance: float = 0.0
 ) -> int:
-    """The most rounds, from `least` up, whose loss over the folds is within `tolerance` of the lowest."""
-    best, lowest = least, sum(fold.loss() for fold in folds) if least == 0 else np.inf
+    """Grow all folds in step, and return the number of rounds that early stopping chooses.
+
+    That is the largest number whose summed loss is within `tolerance` of the lowest so far. It is
+    at least `least`, which is 0 or 1. Growing stops after `patience` rounds that were not chosen.
+    """
+    best = least
+    lowest = sum(fold.loss() for fold in folds) if least == 0 else np.inf
     for rounds in range(1, most + 1):
         loss = sum(side_by_side(Booster.grow, folds))
         if loss < lowest + tolerance:

@@ -1,4 +1,9 @@
-"""Fit and score some of the twelve models, and export the world of the last that sees emails."""
+"""Fit and score some of the paper's twelve behaviour models, and export a world from one of them.
+
+A model predicts a day's outcome from some of the day, the emails received, the opens and clicks, and
+today's email. Only a model that sees today's email can give a world, which is the transition table
+that simulations run on. The last such model that was asked for is exported.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +16,20 @@ from cfo.base.errors import require
 from cfo.base.progress import progress
 from cfo.base.threads import side_by_side
 from cfo.calibration import trust
-from cfo.calibration.boosting import Model
+from cfo.calibration.boosting import Fitted
 from cfo.calibration.cells import FOLDS, Cells
 from cfo.calibration.default import fit_default
 from cfo.calibration.evidence import no_effect_p_value
 from cfo.calibration.paper import fit_paper
 from cfo.calibration.scores import reliability, score
 from cfo.calibration.start import Start
+from cfo.calibration.support import policy_support
 from cfo.calibration.uncertainty import posterior_error
 from cfo.calibration.worlds import export_world, held_out_values
 from cfo.mdp.funnel import CONVERT, MODELS, Funnel
 from cfo.mdp.states import check_size
 from cfo.mdp.world import World
-from cfo.store.results import CalibrationResult, Conversion
+from cfo.store.results import CalibrationResult, Conversion, ModelScores
 
 RECIPES = {"default": fit_default, "paper": fit_paper}
 
@@ -36,6 +42,29 @@ class Calibrated:
     reliability: pl.DataFrame | None
 
 
+@dataclass(frozen=True)
+class ScoredModel:
+    cells: Cells
+    fitted: Fitted
+    predicted: list[np.ndarray]  # for each fold, every cell's chances by the fit without that fold
+    scores: ModelScores
+
+
+def fit_and_score(counts: pl.DataFrame, funnel: Funnel, model: int, recipe: str) -> ScoredModel:
+    """Fit one model. `counts` has fold, holdout, the state columns, action, outcome and days."""
+    require(
+        counts["fold"].n_unique() > 1,
+        "The logs have too few consumers to hold any out for scoring. Ingest more of them.",
+    )
+    check_size(funnel.seen_by(model))
+    # With one BLAS thread, the sums come in the same order on any machine.
+    with threadpool_limits(1):
+        cells = Cells(counts, funnel, model)
+        fitted = RECIPES[recipe](cells)
+        predicted = list(side_by_side(lambda fit: fit.chances(cells.ids), fitted.without_fold))
+        return ScoredModel(cells, fitted, predicted, score(cells, fitted, predicted, model, recipe))
+
+
 def calibrate_counts(
     counts: pl.DataFrame,
     funnel: Funnel,
@@ -45,56 +74,69 @@ def calibrate_counts(
     late_share: float | None = None,
     start: Start | None = None,
 ) -> Calibrated:
-    """`counts` has fold, holdout, the state columns, action, outcome and days."""
-    require(
-        counts["fold"].n_unique() > 1,
-        "The logs have too few consumers to hold any out for scoring. Ingest more of them.",
-    )
-    for model in models:
+    """Fit the models to a log's counts of days, and assess the world that is exported.
+
+    `late_share` is the share of responses that came on a later day than their email. `start` says
+    what happened before day 1's email was due.
+    """
+    for model in models:  # A model that is too large is refused before any time goes to the others.
         check_size(funnel.seen_by(model))
-    scores, boosters, warnings = [], {}, _thin_data(counts, funnel.horizon)
     start = start or Start()
     logged = float(trust.conversions_by_day(counts)["share"].sum())
     rates = start.rates(Conversion(logged))
+    warnings = _thin_data_warnings(counts, funnel.horizon)
     exported = max((model for model in models if MODELS[model].email), default=None)
-    world = support = curve = None
-    # One BLAS thread: the sums then come in one order on any machine.
-    with threadpool_limits(1), progress("Fitting", len(models) + bool(exported)) as advance:
+    scores, boosters = [], {}
+    world = support = reliability_table = None
+    steps = len(models) + 1 if exported else len(models)
+    with threadpool_limits(1), progress("Fitting", steps) as advance:
         for model in models:
-            cells = Cells(counts, funnel, model)
-            fitted = RECIPES[recipe](cells)
-            predicted = _predictions(fitted.without_fold, cells)
-            scores.append(score(cells, fitted, predicted, model, recipe))
-            for name, booster in fitted.final.boosters().items():
+            fit = fit_and_score(counts, funnel, model, recipe)
+            scores.append(fit.scores)
+            for name, booster in fit.fitted.final.boosters().items():
                 boosters[f"model-{model}-{recipe}-{name}.json"] = bytes(booster.save_raw("json"))
             advance(1)
             if model == exported:
-                world = export_world(cells, fitted.final, cells.support.sum(axis=0))
-                conversions = int(cells.counts[..., CONVERT].sum())
-                values = held_out_values(cells, fitted, min_support) if conversions else [0.0, 0.0]
+                world = export_world(fit.cells, fit.fitted.final, fit.cells.support.sum(axis=0))
                 p_value = no_effect_p_value(counts, funnel)
-                error = posterior_error(cells, world, min_support)
-                rates, support = trust.assess(
-                    world, logged, conversions, values, min_support, p_value, error
-                )
-                rates, support = start.rates(rates), start.support(support)
-                if 0 < conversions < trust.HANDFUL:
-                    rates = Conversion(rates.logged, rates.modelled)
+                rates = start.rates(_rates_of_world(world, fit, logged, min_support, p_value))
+                support = start.support(policy_support(world, min_support))
                 warnings += trust.warnings_about(world, rates, support, late_share)
-                curve = reliability(fitted, predicted)
+                reliability_table = reliability(fit.fitted, fit.predicted)
                 advance(1)
-    states = world.layout.shape[0] if world else None
     result = CalibrationResult(
-        scores, rates, exported, states, support, trust.ASSOCIATION, warnings
+        models=scores,
+        conversion=rates,
+        world_model=exported,
+        states=world.layout.shape[0] if world else None,
+        support=support,
+        caveat=trust.ASSOCIATION,
+        warnings=warnings,
     )
-    return Calibrated(result, boosters, world, curve)
+    return Calibrated(result, boosters, world, reliability_table)
 
 
-def _predictions(models: list[Model], cells: Cells) -> list[np.ndarray]:
-    return list(side_by_side(lambda model: model.chances(cells.ids), models))
+def _rates_of_world(
+    world: World, fit: ScoredModel, logged: float, min_support: int, p_value: float
+) -> Conversion:
+    """Return the world's conversion rates. A handful of conversions gives no rate of the best policy."""
+    conversions = int(fit.cells.counts[..., CONVERT].sum())
+    values = held_out_values(fit.cells, fit.fitted, min_support) if conversions else [0.0, 0.0]
+    rates = trust.best_policy_rates(
+        world,
+        logged=logged,
+        conversions=conversions,
+        held_out_values=values,
+        min_support=min_support,
+        no_effect_p_value=p_value,
+        relative_error=posterior_error(fit.cells, world, min_support),
+    )
+    if 0 < conversions < trust.HANDFUL:
+        return Conversion(rates.logged, rates.modelled)
+    return rates
 
 
-def _thin_data(counts: pl.DataFrame, horizon: int) -> list[str]:
+def _thin_data_warnings(counts: pl.DataFrame, horizon: int) -> list[str]:
     found = []
     followed = int(counts["day"].to_numpy().max())
     if followed < horizon:

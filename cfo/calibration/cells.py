@@ -1,4 +1,8 @@
-"""Counts of days, as one model sees them."""
+"""Sum the log's days into the cells of one behaviour model.
+
+Every feature is discrete, so days with the same features can be fitted as one weighted row. Such a
+group is a cell. A model with fewer features has fewer cells.
+"""
 
 from functools import cached_property
 
@@ -17,9 +21,11 @@ def positions(column: pl.Series, names: tuple[str, ...]) -> np.ndarray:
 
 
 class Cells:
-    """A cell is all that the model can tell apart: a history, perhaps a day, perhaps an action.
+    """A cell is a history of emails and responses, with the day and the action if the model sees them.
 
-    Cells are numbered as `Design` numbers them. `ids` are those that the log has.
+    Its id is (history * days + day) * actions + action, as in `Design`. A feature that the model does
+    not see has only the value 0. `ids` lists the cells that the log has, and the arrays of counts
+    have an entry for each of those.
     """
 
     def __init__(self, counts: pl.DataFrame, funnel: Funnel, model: int) -> None:
@@ -29,9 +35,12 @@ class Cells:
         self.space = space = self.layout.space
         self.days = funnel.horizon if self.sees.temporal else 1
         self.actions = len(funnel.actions) if self.sees.email else 1
-        today = space.history * self.days + (space.day - 1) * self.sees.temporal
-        each_action = np.arange(len(funnel.actions)) * self.sees.email
-        self.of_pair = today[:, None] * self.actions + each_action  # [state, action]
+        day = space.day - 1 if self.sees.temporal else 0
+        each_action = np.arange(len(funnel.actions))
+        if not self.sees.email:
+            each_action = np.zeros_like(each_action)
+        today = space.history * self.days + day
+        self.of_pair = today[:, None] * self.actions + each_action  # [state, action]: the cell's id
 
         state, action = space.find(counts), positions(counts["action"], funnel.actions)
         assert (state >= 0).all()  # the rules keep every logged state inside the state space
@@ -45,27 +54,32 @@ class Cells:
         self.emailed = _summed(shape, where, days * (action > 0))
         self.holdout = _summed(shape, where, days * held_out)
         self.holdout_emailed = _summed(shape, where, days * held_out * (action > 0))
+        # This is [fold, state, action].
         self.support = _summed((FOLDS, *self.layout.shape), (fold, state, action), days)
 
     @cached_property
     def design(self) -> Design:
         return Design(self.funnel, self.space.histories, self.days, self.actions)
 
-    @property
-    def feature_names(self) -> list[str]:
-        actions = [f"action_{name}" for name in self.funnel.actions] * self.sees.email
-        return ["day"] * self.sees.temporal + self.funnel.feature_columns + actions
-
     def features(self, ids: np.ndarray) -> np.ndarray:
+        """Return xgboost's input for these cells: the day, the history, and the action one-hot."""
         rest, action = np.divmod(ids, self.actions)
         history, day = np.divmod(rest, self.days)
-        parts = [day[:, None] + 1] * self.sees.temporal + [self.space.histories[history]]
-        parts += [action[:, None] == np.arange(self.actions)] * self.sees.email
-        parts = parts if self.feature_names else [np.zeros((len(ids), 1))]  # xgboost needs a column
-        return np.hstack(parts, dtype=np.float32)
+        parts = [self.space.histories[history]]
+        if self.sees.temporal:
+            parts.insert(0, day[:, None] + 1)
+        if self.sees.email:
+            parts.append(action[:, None] == np.arange(self.actions))
+        features = np.hstack(parts, dtype=np.float32)
+        if not features.shape[1]:  # xgboost needs a column.
+            return np.zeros((len(ids), 1), np.float32)
+        return features
 
     def possible(self, ids: np.ndarray) -> np.ndarray:
-        """[cell, outcome]. A model that does not see the action learns nothing of it here."""
+        """Return which outcomes can happen in each cell, shaped (cell, outcome).
+
+        A model that does not see the action gets the same row for every cell, so nothing leaks.
+        """
         by_action = (
             self.space.possible if self.sees.email else self.space.possible.max(axis=0)[None]
         )

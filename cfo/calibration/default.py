@@ -1,12 +1,15 @@
-"""cfo's own recipe. Each question about a day's outcome is answered in three layers.
+"""Fit a behaviour model by cfo's own recipe, which makes a truer world than the paper's.
 
-1. The shared regression of `cfo.algorithms.pooling`, whose priors are learnt from the data.
-2. The cell's own counts, weighed against it by how far cells are seen to stray.
-3. Trees on what is left, for as many rounds as cross-validation rewards, often none.
+A day's outcome is split into nested yes-or-no questions, called dichotomies: did the person convert,
+else unsubscribe, else open, and if so click? Each has a binary model of three layers.
 
-Conversion decides the policy, and the best policy lives in deep states that a log-loss hardly
-notices. So its trees go on while they do no clear harm, and are averaged with plain ones, which
-extrapolate in another way.
+1. A logistic regression that all cells share, with priors learnt by empirical Bayes.
+2. The cell's own counts, shrunk toward that regression by a beta-binomial model.
+3. Boosted trees on the residuals, for as many rounds as cross-validation rewards, often none.
+
+Conversion decides the policy, and the best policy visits rare states that hardly move a log-loss.
+So the trees for conversion are bagged, and go on while they do no clear harm. Their logits are then
+averaged with those of plain trees, which start from each action's rate and extrapolate differently.
 """
 
 from dataclasses import dataclass, replace
@@ -30,9 +33,9 @@ from cfo.calibration.boosting import (
 from cfo.calibration.cells import Cells
 
 MOST_ROUNDS, PATIENCE = 100, 3
-NO_CLEAR_HARM = 2.0  # in log likelihood, over all folds
-PLAIN_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
-JUDGES_WEIGHT = 2.0  # see `fit_judges`
+NO_CLEAR_HARM = 2.0  # A loss in log likelihood, summed over the folds, that may be only noise.
+PLAIN_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)  # the weights that are tried for the plain trees
+EVALUATORS_WEIGHT = 2.0  # see `fit_evaluators`
 SETTINGS = {
     "objective": "binary:logistic",
     "max_depth": 4,
@@ -52,15 +55,15 @@ PLAIN = SETTINGS | {"eta": 0.25, "lambda": 2.0}
 
 
 @dataclass(frozen=True)
-class Answer:
-    """The model of one question."""
+class BinaryModel:
+    """This predicts the answer to one dichotomy, in any cell."""
 
     cells: Cells
     dichotomy: Dichotomy
     logits: np.ndarray  # layers 1 and 2, for every cell
     trees: xgboost.Booster | None = None
-    plain: "Answer | None" = None
-    plain_share: float = 0.0
+    plain: "BinaryModel | None" = None  # the plain trees, for conversion only
+    plain_share: float = 0.0  # their weight in the average of logits
 
     def logit(self, ids: np.ndarray) -> np.ndarray:
         logits = self.logits[ids]
@@ -76,7 +79,7 @@ class Answer:
         return sigmoid(self.logit(ids)) * self.cells.possible(ids)[:, self.dichotomy.yes[0]]
 
     def rows(self, counts: np.ndarray) -> xgboost.DMatrix:
-        """One row a cell: the share of yes, weighted by the times asked."""
+        """Return xgboost's rows: each cell's share of successes, weighted by its trials."""
         data = trials_of(self.cells, self.dichotomy, counts)
         return xgboost.DMatrix(
             self.cells.features(data.cell),
@@ -89,14 +92,14 @@ class Answer:
 
 @dataclass(frozen=True)
 class DefaultModel:
-    probabilities: list[Answer]
+    binary_models: list[BinaryModel]
 
     def chances(self, ids: np.ndarray) -> np.ndarray:
-        probabilities = {answer.dichotomy.name: answer.chance(ids) for answer in self.probabilities}
+        probabilities = {each.dichotomy.name: each.chance(ids) for each in self.binary_models}
         return outcome_chances({"convert": np.zeros(len(ids))} | probabilities)
 
     def boosters(self) -> dict[str, xgboost.Booster]:
-        named = {each.dichotomy.name: each for each in self.probabilities}
+        named = {each.dichotomy.name: each for each in self.binary_models}
         named |= {f"{name}-plain": each.plain for name, each in named.items() if each.plain}
         return {name: each.trees for name, each in named.items() if each.trees is not None}
 
@@ -107,26 +110,29 @@ def trials_of(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> Trials:
     return Trials(cells.ids[used], yes[used], trials[used])
 
 
-def _questions(cells: Cells) -> list[Dichotomy]:
-    """What never happened in the whole log gets the chance 0."""
+def _observed_dichotomies(cells: Cells) -> list[Dichotomy]:
+    """Return the dichotomies that ever had a success. The others get the probability 0."""
     return [dichotomy for dichotomy in DICHOTOMIES if dichotomy.counts(cells.counts)[0].any()]
 
 
 def _without_trees(
     cells: Cells, dichotomy: Dichotomy, counts: np.ndarray, regression: Regression | None = None
-) -> Answer:
+) -> BinaryModel:
+    """Fit the first two layers: the regression, and each cell's posterior around it."""
     data = trials_of(cells, dichotomy, counts)
     regression = regression or Regression(cells.design, dichotomy.prior_logit)
     regression.fit(data)
     logits = cells.design.logits(regression.coefficients).ravel()
     shared = sigmoid(logits[data.cell])
     strength = regression.strength(shared)
-    yes, no = strength * shared + data.successes, strength * (1 - shared) + data.trials
-    logits[data.cell] = np.log(yes / (no - data.successes))
-    return Answer(cells, dichotomy, logits)
+    alpha = strength * shared + data.successes
+    beta = strength * (1 - shared) + data.trials - data.successes
+    logits[data.cell] = np.log(alpha / beta)
+    return BinaryModel(cells, dichotomy, logits)
 
 
-def _by_action_alone(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> Answer:
+def _by_action_alone(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> BinaryModel:
+    """Return the start of the plain trees: each action's rate, shrunk toward the overall rate."""
     data = trials_of(cells, dichotomy, counts)
     yes, trials = (
         np.bincount(data.cell % cells.actions, each, cells.actions)
@@ -135,26 +141,28 @@ def _by_action_alone(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> 
     overall = (yes.sum() + 0.5) / (trials.sum() + 1)
     rates = (yes + 1) / (trials + 1 / overall)
     histories = len(cells.space.histories)
-    return Answer(cells, dichotomy, np.tile(np.log(rates / (1 - rates)), histories * cells.days))
+    return BinaryModel(
+        cells, dichotomy, np.tile(np.log(rates / (1 - rates)), histories * cells.days)
+    )
 
 
-def fit_judges(cells: Cells, folds: list[int]) -> list[Model]:
-    """Layers 1 and 2 on each fold alone.
+def fit_evaluators(cells: Cells, folds: list[int]) -> list[Model]:
+    """Fit the first two layers on each fold alone, to value a policy that was chosen without it.
 
-    A fifth of a log would shrink every effect, and so undervalue any policy. So a judge takes the
-    priors' spreads from the whole log, and counts its own days twice.
+    On a fifth of a log the priors would shrink every effect, and so undervalue any policy. So an
+    evaluator takes the priors' spreads from the whole log, and counts its own days twice.
     """
 
-    def probabilities(dichotomy: Dichotomy) -> list[Answer]:
+    def fit_by_fold(dichotomy: Dichotomy) -> list[BinaryModel]:
         whole = Regression(cells.design, dichotomy.prior_logit)
         whole.fit(trials_of(cells, dichotomy, cells.counts.sum(axis=0)))
-        weighted = (JUDGES_WEIGHT * cells.counts[fold] for fold in folds)
+        weighted = (EVALUATORS_WEIGHT * cells.counts[fold] for fold in folds)
         return [
             _without_trees(cells, dichotomy, each, whole.with_fixed_priors()) for each in weighted
         ]
 
-    by_question = list(side_by_side(probabilities, _questions(cells)))
-    return [DefaultModel([each[at] for each in by_question]) for at in range(len(folds))]
+    by_dichotomy = list(side_by_side(fit_by_fold, _observed_dichotomies(cells)))
+    return [DefaultModel([each[at] for each in by_dichotomy]) for at in range(len(folds))]
 
 
 def _loss(held: Trials, predicted: np.ndarray) -> float:
@@ -164,54 +172,77 @@ def _loss(held: Trials, predicted: np.ndarray) -> float:
 
 
 def _boosted(
-    starts: list[Answer], parts: list[np.ndarray], settings: dict[str, Any], tolerance: float
-) -> tuple[list[Answer], int]:
-    """Each start is fitted to its part, and the last part is the whole. With the rounds chosen."""
-    *probabilities, final = starts
+    starts: list[BinaryModel], parts: list[np.ndarray], settings: dict[str, Any], tolerance: float
+) -> tuple[list[BinaryModel], int]:
+    """Add trees to each of `starts`, and return the models and the rounds that were chosen.
+
+    `parts` has the training counts of each start: those without each fold, and last the whole log.
+    """
+    *fold_starts, final_start = starts
+    *fold_parts, whole = parts
     boosters = []
-    for answer, part in zip(probabilities, parts, strict=False):
-        test = parts[-1] - part
-        loss = partial(_loss, trials_of(answer.cells, answer.dichotomy, test))
-        boosters.append(Booster(settings, answer.rows(part), answer.rows(test), loss))
+    for start, train in zip(fold_starts, fold_parts, strict=True):
+        test = whole - train
+        loss = partial(_loss, trials_of(start.cells, start.dichotomy, test))
+        boosters.append(Booster(settings, start.rows(train), start.rows(test), loss))
     rounds = choose_rounds(boosters, MOST_ROUNDS, PATIENCE, least=0, tolerance=tolerance)
-    probabilities = [
-        replace(answer, trees=first_rounds(grown.booster, rounds))
-        for answer, grown in zip(probabilities, boosters, strict=True)
+    fold_models = [
+        replace(start, trees=first_rounds(grown.booster, rounds))
+        for start, grown in zip(fold_starts, boosters, strict=True)
     ]
-    trees = xgboost.train(COMMON | settings, final.rows(parts[-1]), rounds)
-    return [*probabilities, replace(final, trees=trees)], rounds
+    final_trees = xgboost.train(COMMON | settings, final_start.rows(whole), rounds)
+    return [*fold_models, replace(final_start, trees=final_trees)], rounds
 
 
-def _fit_question(cells: Cells, dichotomy: Dichotomy, folds: list[int]) -> tuple[list[Answer], int]:
-    """An answer without each fold, then one on all the data; and the rounds chosen."""
+def _plain_share(
+    cells: Cells, folds: list[int], layered: list[BinaryModel], plain: list[BinaryModel]
+) -> float:
+    """Return the weight of the plain trees: the mean of `PLAIN_SHARES`, by held-out likelihood."""
+    losses = np.zeros(len(PLAIN_SHARES))
+    for position, fold in enumerate(folds):
+        held = trials_of(cells, layered[position].dichotomy, cells.counts[fold])
+        logit = layered[position].logit(held.cell)
+        toward_plain = plain[position].logit(held.cell) - logit
+        losses += [_loss(held, sigmoid(logit + share * toward_plain)) for share in PLAIN_SHARES]
+    likelihood = np.exp((losses.min() - losses) / NO_CLEAR_HARM)
+    return float(likelihood @ PLAIN_SHARES / likelihood.sum())
+
+
+def _fit_dichotomy(
+    cells: Cells, dichotomy: Dichotomy, folds: list[int]
+) -> tuple[list[BinaryModel], int]:
+    """Return a model without each fold and then one on all the data, and the rounds chosen."""
     total = cells.counts.sum(axis=0)
     parts = [*(total - cells.counts[fold] for fold in folds), total]
     starts = list(side_by_side(partial(_without_trees, cells, dichotomy), parts))
     if dichotomy.name != "convert":
-        return _boosted(starts, parts, SETTINGS, 0.0)
-    probabilities, rounds = _boosted(starts, parts, BAGGED, NO_CLEAR_HARM)
-    plain = _boosted(
-        [_by_action_alone(cells, dichotomy, part) for part in parts], parts, PLAIN, 0.0
-    )[0]
-    losses = np.zeros(len(PLAIN_SHARES))
-    for fold, ours, theirs in zip(folds, probabilities, plain, strict=False):
-        held = trials_of(cells, dichotomy, cells.counts[fold])
-        one, other = ours.logit(held.cell), theirs.logit(held.cell)
-        losses += [_loss(held, sigmoid(one + share * (other - one))) for share in PLAIN_SHARES]
-    likelihood = np.exp((losses.min() - losses) / NO_CLEAR_HARM)
-    share = float(likelihood @ PLAIN_SHARES / likelihood.sum())
-    pairs = zip(probabilities, plain, strict=True)
-    return [replace(ours, plain=theirs, plain_share=share) for ours, theirs in pairs], rounds
+        return _boosted(starts, parts, SETTINGS, tolerance=0.0)
+    layered, rounds = _boosted(starts, parts, BAGGED, tolerance=NO_CLEAR_HARM)
+    plain_starts = [_by_action_alone(cells, dichotomy, part) for part in parts]
+    plain, _ = _boosted(plain_starts, parts, PLAIN, tolerance=0.0)
+    share = _plain_share(cells, folds, layered, plain)
+    averaged = [
+        replace(model, plain=plain_model, plain_share=share)
+        for model, plain_model in zip(layered, plain, strict=True)
+    ]
+    return averaged, rounds
 
 
 def fit_default(cells: Cells) -> Fitted:
     folds = np.flatnonzero(cells.counts.any(axis=(1, 2))).tolist()
     fits = {
-        dichotomy.name: _fit_question(cells, dichotomy, folds) for dichotomy in _questions(cells)
+        dichotomy.name: _fit_dichotomy(cells, dichotomy, folds)
+        for dichotomy in _observed_dichotomies(cells)
     }
     models: list[Model] = [
-        DefaultModel([probabilities[at] for probabilities, _ in fits.values()])
+        DefaultModel([binary_models[at] for binary_models, _ in fits.values()])
         for at in range(len(folds) + 1)
     ]
-    rounds = {name: chosen for name, (_, chosen) in fits.items()}
-    return Fitted(folds, cells.counts, cells.emailed, models[:-1], models[-1], rounds)
+    return Fitted(
+        folds=folds,
+        counts=cells.counts,
+        emailed=cells.emailed,
+        without_fold=models[:-1],
+        final=models[-1],
+        rounds={name: rounds for name, (_, rounds) in fits.items()},
+    )

@@ -1,4 +1,4 @@
-"""Whether the logs show that sending changes purchases at all.
+"""Test whether the logs show that sending changes purchases at all.
 
 A world cannot settle this. Keen people both open and buy, so it reads an open as a cause and
 collects opens, even where email does nothing. This test compares people by what they were sent,
@@ -14,9 +14,10 @@ from cfo.mdp.funnel import Funnel
 
 
 def no_effect_p_value(counts: pl.DataFrame, funnel: Funnel) -> float:
-    """A score test, within each day of the path, of the emails received and of today's email.
+    """Return the p-value of a score test that conversion depends on nothing that was sent.
 
-    Today's may act differently early and late, and on people who have opened one before.
+    The covariates are the emails received so far and today's email, each centred within its day
+    after sign-up. Today's may act differently early and late, and on people who have opened before.
     """
     received = [name for name in funnel.feature_columns if name.startswith("received_")]
     responses = [name for name in funnel.feature_columns if name not in received]
@@ -33,6 +34,7 @@ def no_effect_p_value(counts: pl.DataFrame, funnel: Funnel) -> float:
     )
 
     def within_day(columns: np.ndarray) -> np.ndarray:
+        """Subtract each day's weighted mean. The cells are sorted by day."""
         starts = np.flatnonzero(np.diff(day, prepend=0))
         means = np.add.reduceat(columns * weight[:, None], starts)
         means /= np.add.reduceat(weight, starts)[:, None]

@@ -1,4 +1,8 @@
-"""The recipe of the paper's first appendix, on weighted cells."""
+"""Fit a behaviour model by the recipe of the paper's first appendix.
+
+It is one multiclass xgboost model of depth 10, whose rounds are chosen by five-fold cross-validation
+and checked on a holdout. Weighted cells stand for the days, and give the same fit up to rounding.
+"""
 
 from dataclasses import dataclass
 
@@ -35,7 +39,7 @@ def settings(cells: Cells) -> dict[str, object]:
 
 
 def _rows(cells: Cells, counts: np.ndarray) -> xgboost.DMatrix:
-    """One weighted row for each cell and outcome."""
+    """Return one row for each cell and outcome, weighted by its days."""
     cell, outcome = np.nonzero(counts)
     features = cells.features(cells.ids[cell])
     return xgboost.DMatrix(features, outcome, weight=counts[cell, outcome], nthread=1)
@@ -65,6 +69,17 @@ def fit_paper(cells: Cells) -> Fitted:
         rows = _rows(cells, part.sum(axis=0))
         return PaperModel(cells, xgboost.train(COMMON | settings(cells), rows, rounds))
 
-    final, *for_holdout = side_by_side(fit, [cells.counts, counts][: 1 + has_holdout])
-    without_fold: list[Model] = [PaperModel(cells, each.booster[:rounds]) for each in boosters]
-    return Fitted(folds, counts, emailed, without_fold, final, {"outcome": rounds}, *for_holdout)
+    holdout_model = None
+    if has_holdout:
+        final, holdout_model = side_by_side(fit, [cells.counts, counts])
+    else:
+        final = fit(cells.counts)
+    return Fitted(
+        folds=folds,
+        counts=counts,
+        emailed=emailed,
+        without_fold=[PaperModel(cells, each.booster[:rounds]) for each in boosters],
+        final=final,
+        rounds={"outcome": rounds},
+        holdout_model=holdout_model,
+    )

@@ -1,11 +1,13 @@
-"""AUC and log-loss from counts per [cell, outcome]; they equal those of the rows behind them."""
+"""Score a behaviour model by AUC and log-loss, as in the paper's Table 1.
+
+`counts` holds days and `chances` holds predicted probabilities, both shaped (cell, outcome). The
+scores equal those of the single days behind the counts.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
-from sklearn import config_context
-from sklearn.metrics import roc_curve
 
 from cfo.base.threads import side_by_side
 from cfo.calibration.boosting import Fitted
@@ -22,41 +24,45 @@ def log_loss(counts: np.ndarray, chances: np.ndarray) -> float:
 
 
 def class_aucs(counts: np.ndarray, chances: np.ndarray) -> list[float | None]:
-    """One against the rest; None for a class that is absent, or alone."""
-    aucs: list[float | None] = []
-    for outcome in range(counts.shape[1]):
-        weights = np.concatenate([counts[:, outcome], counts.sum(axis=1) - counts[:, outcome]])
-        is_class = np.arange(len(weights)) < len(counts)
-        used = weights > 0
-        if is_class[used].all() or not is_class[used].any():
-            aucs.append(None)
-            continue
-        predicted = np.tile(chances[:, outcome], 2)[used]
-        # roc_auc_score spends most of its time checking its arguments.
-        with config_context(skip_parameter_validation=True):
-            false, true, _ = roc_curve(
-                is_class[used], predicted, sample_weight=weights[used], drop_intermediate=False
-            )
-        aucs.append(float(np.trapezoid(true, false)))
-    return aucs
+    """Return each outcome's AUC against the rest, or None where it never or always happens."""
+    days = counts.sum(axis=1)
+    return [
+        _binary_auc(chances[:, outcome], counts[:, outcome], days - counts[:, outcome])
+        for outcome in range(counts.shape[1])
+    ]
+
+
+def _binary_auc(scores: np.ndarray, positives: np.ndarray, negatives: np.ndarray) -> float | None:
+    """Return the chance that a positive day scores above a negative one, with ties counting half.
+
+    This is Mann and Whitney's statistic. Importing scikit-learn for it would take a quarter of the
+    time of `cfo calibrate`.
+    """
+    pairs = positives.sum() * negatives.sum()
+    if not pairs:
+        return None
+    _, rank = np.unique(scores, return_inverse=True)
+    negatives_at = np.bincount(rank, negatives)
+    negatives_below = negatives_at.cumsum() - negatives_at
+    return float(np.bincount(rank, positives) @ (negatives_below + negatives_at / 2) / pairs)
 
 
 def weighted_auc(counts: np.ndarray, aucs: list[float | None]) -> float | None:
-    """The classes' AUCs, weighted by their frequency."""
+    """Return the mean of the outcomes' AUCs, weighted by their frequency."""
     defined = [(auc, n) for auc, n in zip(aucs, counts.sum(axis=0), strict=True) if auc is not None]
     return float(sum(a * n for a, n in defined) / sum(n for _, n in defined)) if defined else None
 
 
-def _telling(aucs: list[float | None], total: np.ndarray) -> list[float | None]:
-    """`total` is the whole log's days by outcome."""
+def _without_rare(aucs: list[float | None], total: np.ndarray) -> list[float | None]:
+    """Drop the AUC of an outcome with only a handful of days. `total` has the log's days by outcome."""
     fewer = np.minimum(total, total.sum() - total)
     return [auc if count >= HANDFUL else None for auc, count in zip(aucs, fewer, strict=True)]
 
 
 def auc(counts: np.ndarray, chances: np.ndarray, total: np.ndarray | None = None) -> float | None:
-    """With `total`, leave out the classes of which the whole log has only a handful."""
+    """Return the weighted AUC. With `total`, the log's days by outcome, leave out rare outcomes."""
     aucs = class_aucs(counts, chances)
-    return weighted_auc(counts, aucs if total is None else _telling(aucs, total))
+    return weighted_auc(counts, aucs if total is None else _without_rare(aucs, total))
 
 
 def mean(values: Iterable[float | None]) -> float | None:
@@ -73,8 +79,9 @@ def _score_fold(
     test: np.ndarray, emailed: np.ndarray, train: np.ndarray, chances: np.ndarray
 ) -> dict[str, float | None]:
     total = (train + test).sum(axis=0)
-    by_class = _telling(class_aucs(test, chances), total)
-    seen = train.sum(axis=0) + 0.5 * (train + test).any(axis=0)  # a fold may hold all of a class
+    by_class = _without_rare(class_aucs(test, chances), total)
+    # Half a day is added, since the test fold may hold all of an outcome.
+    seen = train.sum(axis=0) + 0.5 * (train + test).any(axis=0)
     return {
         "auc": weighted_auc(test, by_class),
         "log_loss": log_loss(test, chances),
@@ -89,7 +96,7 @@ def _score_fold(
 def score(
     cells: Cells, fitted: Fitted, predicted: list[np.ndarray], model: int, recipe: str
 ) -> ModelScores:
-    """`predicted` has the chances of each of `fitted.without_fold`."""
+    """Return the scores over the folds. `predicted` has the chances by each of `fitted.without_fold`."""
     total = fitted.counts.sum(axis=0)
 
     def one(at: int) -> dict[str, float | None]:
@@ -116,7 +123,7 @@ def score(
 
 
 def reliability(fitted: Fitted, predicted: list[np.ndarray]) -> pl.DataFrame:
-    """Predicted against observed, out of sample, in bins that expect equally many of an outcome."""
+    """Return predicted against observed rates, out of sample, in bins of equal expected count."""
     counts, chances = (
         np.vstack([fitted.counts[fold] for fold in fitted.folds]),
         np.vstack(predicted),

@@ -1,4 +1,8 @@
-"""What happens before day 1's send time, which no policy can change."""
+"""Turn a world's conversion rates into rates of all sign-ups.
+
+Some people buy or leave before day 1's email is due, which no policy can change. The world starts
+after that moment, so its rates are of those who are still there.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +12,8 @@ from cfo.store.results import Conversion, Support
 
 @dataclass(frozen=True)
 class Start:
-    """Shares of the sign-ups. The world is of those who reach the first send time."""
-
-    converted: float = 0.0
-    reached: float = 1.0
+    converted: float = 0.0  # the share of sign-ups who buy before day 1's email is due
+    reached: float = 1.0  # the share who have neither bought nor left by then
 
     def of_signups(self, rate: float) -> float:
         return self.converted + self.reached * rate
@@ -20,16 +22,24 @@ class Start:
         def whole(rate: float | None) -> float | None:
             return None if rate is None else self.of_signups(rate)
 
-        error, interval = rates.best_held_out_se, rates.best_held_out_interval
+        standard_error, interval = rates.best_held_out_se, rates.best_held_out_interval
+        if standard_error is not None:
+            standard_error *= self.reached
+        if interval is not None:
+            interval = Estimate(
+                value=self.of_signups(interval.value),
+                low=self.of_signups(interval.low),
+                high=self.of_signups(interval.high),
+            )
         return replace(
             rates,
             logged=self.of_signups(rates.logged),
             modelled=whole(rates.modelled),
             best=whole(rates.best),
             best_held_out=whole(rates.best_held_out),
-            best_held_out_se=error and self.reached * error,
-            best_held_out_interval=interval
-            and Estimate(*map(self.of_signups, (interval.value, interval.low, interval.high))),
+            best_held_out_se=standard_error,
+            best_held_out_interval=interval,
+            before_first_email=self.converted,
         )
 
     def support(self, support: Support) -> Support:

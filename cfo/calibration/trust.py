@@ -1,4 +1,9 @@
-"""How far to believe the exported world. Intervals are taken on the logit scale."""
+"""Say how far to believe a calibrated world, and what its best policy would really convert.
+
+Three things are checked: whether the world gives the logged rate under the logged sending, how
+wide the interval of the best policy's rate is, and how much of that policy rests on states and
+actions that the log seldom has (see support.py).
+"""
 
 import math
 
@@ -7,17 +12,18 @@ import polars as pl
 from scipy.special import expit, logit
 
 from cfo.base.errors import listing
+from cfo.calibration.support import LARGE_SHARE, SELDOM
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.mdp.policy import best_policy, logged_chances
-from cfo.mdp.solve import as_chances, conversion, visits
+from cfo.mdp.solve import conversion
 from cfo.mdp.world import World
 from cfo.store.results import Conversion, Support
 
-SELDOM = 30  # logged days behind a state and action
-LARGE_SHARE, LARGE_GAP, FEW_CONVERSIONS = 0.25, 0.05, 100
+LARGE_GAP = 0.05  # between the modelled and the logged rate, as a share of the logged one
+FEW_CONVERSIONS = 100  # with fewer, every figure is called rough
 HANDFUL = 20  # with fewer of an outcome than this, no AUC or forecast is given
-AVOIDED_BELOW, MUCH_AVOIDED = 0.01, 0.1  # a share of a state's days; of the decisions
-ERRORS_FOR_95 = 1.96
+MUCH_AVOIDED = 0.1  # of the best policy's decisions: with more avoided, sending was not random
+CRITICAL_VALUE = 1.96  # of a 95% interval
 SIGNIFICANCE = 0.01  # of the test that sending changes no purchase
 ASSOCIATION = (
     "The world describes association, not cause, unless your sending was random given the state. "
@@ -26,7 +32,7 @@ ASSOCIATION = (
 
 
 def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
-    """Per day, the share of sign-ups who convert on it. Paths cut off count only while observed."""
+    """Return the share of sign-ups who convert on each day, by Kaplan and Meier's estimator."""
     days, outcome = pl.col("days"), pl.col("outcome")
     rates = counts.group_by("day").agg(
         converts=days.filter(outcome == "convert").sum() / days.sum(),
@@ -37,7 +43,7 @@ def conversions_by_day(counts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _limits(rate: float, margin: float) -> tuple[float, float]:
-    """The rate less and plus the margin, taken on the logit scale to stay within 0 and 1."""
+    """Return the rate less and plus the margin, taken on the logit scale to stay within 0 and 1."""
     if not 0 < rate < 1:
         return rate, rate
     margin /= rate * (1 - rate)
@@ -45,55 +51,56 @@ def _limits(rate: float, margin: float) -> tuple[float, float]:
 
 
 def held_out_interval(held_out: float, margin: float, best: float) -> Estimate:
-    """For the exported policy's true rate.
+    """Return the 95% interval of the exported policy's true conversion rate.
 
-    The held-out value errs low, since its policies and its judges each saw only a part of the
-    log. The world's own, `best`, tends to err high. So the interval spans both, and their noise.
+    On average the held-out value is too low, since its policies and its evaluators each saw only a
+    part of the log, and the world's own value `best` can be too high. Both come from one log, so
+    chance often moves them the same way. The interval therefore spans both, and a margin for noise.
     """
     lesser, greater = sorted((held_out, best))
     return Estimate(held_out, _limits(lesser, margin)[0], _limits(greater, margin)[1])
 
 
-def _counting_error(rate: float, conversions: int) -> float:
+def _binomial_error(rate: float, conversions: int) -> float:
+    """Return the standard error of a rate that rests on so many conversions."""
     return rate * math.sqrt(max(1 - rate, 0) / max(conversions, 1))
 
 
-def assess(
+def best_policy_rates(
     world: World,
+    *,
     logged: float,
     conversions: int,
-    values: list[float],
+    held_out_values: list[float],
     min_support: int,
     no_effect_p_value: float,
     relative_error: float,
-) -> tuple[Conversion, Support]:
-    """`values` are those of the held-out policy, one a fold. `conversions` are in the logs."""
-    assert world.support is not None
-    best = best_policy(world, min_support)
-    met = visits(world, as_chances(best.policy, world.layout.shape[1]))
-    held_out = float(np.mean(values))
-    fold_error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
-    error = max(fold_error, _counting_error(held_out, conversions), relative_error * held_out)
-    interval = held_out_interval(held_out, ERRORS_FOR_95 * error, best.conversion)
+) -> Conversion:
+    """Return the world's conversion rates, with the interval of its best policy.
+
+    `conversions` is the log's count of them, `held_out_values` has one value for each fold, and
+    `relative_error` is the posterior standard error of the best rate as a share of it.
+    """
+    best = best_policy(world, min_support).conversion
+    held_out = float(np.mean(held_out_values))
+    fold_error = float(np.std(held_out_values, ddof=1)) / math.sqrt(len(held_out_values))
+    standard_error = max(
+        fold_error, _binomial_error(held_out, conversions), relative_error * held_out
+    )
+    interval = held_out_interval(held_out, CRITICAL_VALUE * standard_error, best)
     if no_effect_p_value > SIGNIFICANCE:
-        # The judges share the world's belief that opens cause purchases, so they flatter here too.
-        low, high = _limits(logged, ERRORS_FOR_95 * _counting_error(logged, conversions))
+        # The evaluators share the world's belief that opens cause purchases, so they flatter too.
+        low, high = _limits(logged, CRITICAL_VALUE * _binomial_error(logged, conversions))
         interval = Estimate(logged, min(low, interval.low), max(high, interval.high))
-    rates = Conversion(
+    return Conversion(
         logged,
         modelled=conversion(world, logged_chances(world)),
-        best=best.conversion,
+        best=best,
         best_held_out=interval.value,
-        best_held_out_se=error,
+        best_held_out_se=standard_error,
         best_held_out_interval=interval,
         no_effect_p_value=no_effect_p_value,
     )
-    never, seldom = (float(met[world.support < days].sum() / met.sum()) for days in (1, SELDOM))
-    habits = logged_chances(world, least_days=SELDOM)
-    is_avoided = (habits < AVOIDED_BELOW) & (world.support < SELDOM)
-    avoided = float(met[is_avoided].sum() / met.sum())
-    well_logged = best_policy(world, max(min_support, SELDOM)).conversion
-    return rates, Support(never, seldom, SELDOM, min_support, avoided, well_logged)
 
 
 def shows_no_effect(rates: Conversion) -> bool:

@@ -1,4 +1,8 @@
-"""How well the whole log pins down a policy's rate."""
+"""Estimate how well the whole log pins down the best policy's conversion rate.
+
+The rate is a function of each cell's logit of converting. Its gradient, with the posterior
+covariance of those logits, gives a standard error by the delta method.
+"""
 
 import numpy as np
 
@@ -13,15 +17,16 @@ from cfo.mdp.world import World
 
 
 def posterior_error(cells: Cells, world: World, min_support: int) -> float:
-    """The standard error of the best policy's rate, as a share of it, by the delta method.
+    """Return the standard error of the best policy's rate, as a share of that rate.
 
     It is large where the policy lives in states with few logged conversions. Five folds, whose
-    judges share their priors, can agree there by chance.
+    evaluators share their priors, can agree there by chance.
     """
     best = best_policy(world, min_support)
     if not best.conversion:
         return 0.0
-    design, dichotomy = cells.design, DICHOTOMIES[0]
+    design = cells.design
+    dichotomy = next(each for each in DICHOTOMIES if each.name == "convert")
     data = trials_of(cells, dichotomy, cells.counts.sum(axis=0))
     regression = Regression(design, dichotomy.prior_logit)
     regression.fit(data)

@@ -1,4 +1,4 @@
-"""The lab's best policy in a marketer's terms: whom to send what, and what each type is worth."""
+"""Sum up a world's best policy in a marketer's terms: whom to send what, and what each type is worth."""
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ EVERYONE = "Everyone"
 
 
 def commonest_actions(world: World, min_support: int) -> pl.DataFrame:
-    """Per day and segment: the commonest action, its share, and the logged days behind it.
+    """Return each day's and segment's commonest action, its share, and the logged days behind it.
 
     States count by how often the policy meets them; `support` is their weighted median.
     """
@@ -44,7 +44,7 @@ def commonest_actions(world: World, min_support: int) -> pl.DataFrame:
 
 
 def worth(world: World, min_support: int) -> pl.DataFrame:
-    """Per type: the conversion that the best policy loses if the type is withdrawn."""
+    """Return, for each type, the conversion that the best policy loses if the type is withdrawn."""
     allowed, names = supported(world, min_support), world.layout.action_names
     best, lost = solve(world, allowed).conversion, []
     for action in range(1, len(names)):

@@ -1,4 +1,8 @@
-"""What the paper's lab has shown, and how firmly. wording/lab.py puts it into sentences."""
+"""Work out what `cfo calibrate` and `cfo simulate` have shown, and how firmly.
+
+`potential` says what the best sending might convert, and `standings` ranks the simulated learners.
+wording/lab.py puts both into sentences.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,17 +22,16 @@ YARDSTICKS = ("optimal", "random")
 
 @dataclass(frozen=True)
 class Potential:
-    """What the best sending might convert."""
+    """This holds what the best sending might convert, and the reasons to doubt it."""
 
     rates: Conversion
     support: Support
-    cautious: float
     interval: Estimate
     shows_no_effect: bool
     most_missed: str | None  # the type without which the best policy would lose most
     # Either of these makes the world's figures mislead, beyond mere noise.
-    leaves_the_logs: bool
-    misses_today: bool
+    leaves_the_logs: bool  # The best policy often does what the logs almost never do.
+    misses_today: bool  # Under the logged sending, the world does not give the logged rate.
 
     @property
     def is_flawed(self) -> bool:
@@ -37,17 +40,17 @@ class Potential:
 
 @dataclass(frozen=True)
 class Standings:
-    """Of the learners in the latest race."""
+    """This ranks the learners of the latest simulation."""
 
     learners: list[LearnerResult]  # the best first
-    can_go_live: bool  # the best one
+    can_go_live: bool  # whether `cfo decide` offers the best one
     is_close: bool  # the second cannot be told from it
-    is_own_world: bool
+    is_own_world: bool  # whether they ran on the present world of the workspace's logs
     overtakes_after: int | None  # sign-ups, from which it stays clearly ahead of today's sending
 
 
 def potential(found: Findings) -> Potential | None:
-    """None without a world, or with too few conversions."""
+    """Return what the best sending might convert, or None without a world or enough conversions."""
     if not found.calibration or (rates := found.calibration.conversion).best is None:
         return None
     support = found.calibration.support
@@ -55,14 +58,13 @@ def potential(found: Findings) -> Potential | None:
     assert rates.best_held_out is not None and rates.best_held_out_se is not None
     # A calibration stored by an earlier release has no interval.
     interval = rates.best_held_out_interval or held_out_interval(
-        rates.best_held_out, _errors_for_95(FOLDS) * rates.best_held_out_se, rates.best
+        rates.best_held_out, _critical_value(FOLDS) * rates.best_held_out_se, rates.best
     )
     is_idle = shows_no_effect(rates)
     useful = [] if is_idle else found.type_worth.filter(pl.col("lost") > 0)["type"].to_list()
     return Potential(
         rates,
         support,
-        cautious=min(rates.best_held_out, rates.best),
         interval=interval,
         shows_no_effect=is_idle,
         most_missed=next(iter(useful), None),
@@ -72,7 +74,7 @@ def potential(found: Findings) -> Potential | None:
 
 
 def standings(found: Findings) -> Standings | None:
-    """None if no learner has been simulated."""
+    """Return the ranking of the latest simulation, or None if no learner has been simulated."""
     race = found.race
     if not race or not (learners := [e for e in race.results if e.algo not in YARDSTICKS]):
         return None
@@ -91,8 +93,8 @@ def standings(found: Findings) -> Standings | None:
     )
 
 
-def _errors_for_95(samples: int) -> float:
-    """Half a 95% interval in standard errors, by Student's t: a few seeds show little spread."""
+def _critical_value(samples: int) -> float:
+    """Return the critical value of a 95% interval by Student's t, since there are few samples."""
     return float(stdtrit(samples - 1, 0.975))
 
 
@@ -101,11 +103,11 @@ def _clearly_ahead(one: LearnerResult, other: LearnerResult, seeds: dict[str, in
         return False
     ours, theirs = seeds[one.label], seeds[other.label]
     error = math.sqrt(one.pr_sd**2 / ours + other.pr_sd**2 / theirs)
-    return one.pr - other.pr > _errors_for_95(ours + theirs - 1) * error
+    return one.pr - other.pr > _critical_value(ours + theirs - 1) * error
 
 
 def overtakes(curve: pl.DataFrame, today: float, seeds: int) -> int | None:
-    """The consumers from which the ratio so far stays clearly above today's."""
-    ahead = pl.col("pr") - _errors_for_95(seeds) * pl.col("pr_sd") / math.sqrt(seeds) > today
+    """Return the number of consumers from which the ratio so far stays clearly above today's."""
+    ahead = pl.col("pr") - _critical_value(seeds) * pl.col("pr_sd") / math.sqrt(seeds) > today
     stays = curve.sort("consumers").filter(ahead.cast(pl.Int8).cum_min(reverse=True) == 1)
     return int(stays["consumers"][0]) if stays.height else None

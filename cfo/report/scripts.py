@@ -1,4 +1,4 @@
-"""The JavaScript that draws the charts. Bundling it takes seconds, so it is cached."""
+"""Provide the JavaScript that draws the charts. Bundling it takes seconds, so it is cached."""
 
 from contextlib import suppress
 from importlib import metadata

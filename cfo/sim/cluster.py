@@ -10,27 +10,28 @@ from cfo.algorithms.learning.learner import Learner
 from cfo.base.digest import code_digest
 from cfo.base.errors import CfoError, first_line, import_extra, require
 from cfo.base.progress import Advance
-from cfo.sim.run import Run, RunResult, Stage
+from cfo.sim.run import Run, RunResult, Setup
 from cfo.sim.workers import Job
 
 PATIENCE_SECONDS = 20
 
 
-def _held(stage: Stage) -> Stage:
-    return stage
+def _held(setup: Setup) -> Setup:
+    """Return the setup. As a task, this sends its large arrays to the cluster once for all runs."""
+    return setup
 
 
-def _run(stage: Stage, learner: Learner, seed: tuple[int, int], digest: str) -> RunResult:
+def _run(setup: Setup, learner: Learner, seed: tuple[int, int], digest: str) -> RunResult:
     require(
         digest == code_digest(),
         "A Dask worker has another version of cfo. Install this one there.",
     )
     threadpool_limits(1)  # and left so: tasks in other threads depend on it
-    return Run(stage, learner, seed).complete()
+    return Run(setup, learner, seed).complete()
 
 
 def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> list[RunResult]:
-    """`scheduler` is an address or a `distributed.Client`."""
+    """Return the jobs' results in order. `scheduler` is an address or a `distributed.Client`."""
     distributed = import_extra("distributed", "dask")
     with ExitStack() as cleanup:
         try:
@@ -47,11 +48,11 @@ def run_on_cluster(scheduler: Any, jobs: Sequence[Job], advance: Advance) -> lis
                 "address, and that the scheduler and its workers are running."
             ) from None
         # A task, not scattered data: the scheduler can then make it again when a worker dies.
-        stages = {id(stage): stage for stage, _, _ in jobs}
-        held = {key: client.submit(_held, stage, pure=False) for key, stage in stages.items()}
+        setups = {id(setup): setup for setup, _, _ in jobs}
+        held = {key: client.submit(_held, setup, pure=False) for key, setup in setups.items()}
         futures = [
-            client.submit(_run, held[id(stage)], learner, seed, code_digest(), pure=False)
-            for stage, learner, seed in jobs
+            client.submit(_run, held[id(setup)], learner, seed, code_digest(), pure=False)
+            for setup, learner, seed in jobs
         ]
         cleanup.callback(client.cancel, futures)
         try:

@@ -1,4 +1,4 @@
-"""The built-in synthetic world, in the paper's funnel.
+"""Build the synthetic world that cfo uses when it has no logs. It has the paper's funnel.
 
 A promotion always sells best on the day, but each one cheapens the next. Awareness emails make
 people open the ROI email, and a promotion after an ROI click sells far better than a cold one.
@@ -18,6 +18,8 @@ def _chance(logit: np.ndarray) -> np.ndarray:
 
 def demo_world() -> World:
     layout = Layout.of_funnel(PAPER_FUNNEL)
+    # Each state column has the shape (state, 1) and each action is a one-hot row, so that every
+    # expression below has the shape (state, action). The coefficients are invented.
     x = {column.name: column.to_numpy()[:, None].astype(float) for column in layout.states}
     none, awareness, promotional, roi, features = np.eye(5)
     fatigue = sum(

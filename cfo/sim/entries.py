@@ -1,6 +1,10 @@
-"""Who runs in an experiment: learners, crossed with the settings that are swept."""
+"""Turn `--algo`, the learners' settings and `--sweep` into the entries of an experiment.
+
+An entry is one learner with one value of each setting. It becomes one row of the results.
+"""
 
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -15,10 +19,10 @@ SEES = "sees"  # a setting of every learner: the model whose state it sees
 
 @dataclass(frozen=True)
 class Entry:
-    label: str
+    label: str  # unique in the experiment, such as "pmfabl epsilon=0.05"
     learner: Learner
-    sees: int | None
-    swept: dict[str, Any]
+    sees: int | None  # the model whose state the learner sees, or None for the world's whole state
+    swept: dict[str, Any]  # its values of the settings that are swept
 
 
 def choose_learners(algos: Sequence[str | Learner]) -> list[Learner]:
@@ -44,7 +48,7 @@ def settings_of(learner: Learner) -> list[str]:
 
 
 def check_settings(learners: Sequence[Learner], names: Sequence[str]) -> None:
-    """A setting that no chosen learner has would silently do nothing."""
+    """Refuse a setting that no chosen learner has, since it would silently do nothing."""
     offered = list(dict.fromkeys(name for learner in learners for name in settings_of(learner)))
     for name in names:
         if name not in offered:
@@ -59,13 +63,14 @@ def check_settings(learners: Sequence[Learner], names: Sequence[str]) -> None:
 def build_entries(
     algos: Sequence[str | Learner], settings: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
 ) -> list[Entry]:
-    """Each learner takes the settings that it has, and one value of each sweep that it has."""
+    """Return an entry for each learner and each combination of the swept settings that it has."""
     learners = choose_learners(algos)
     check_settings(learners, [*settings, *sweep])
     for name, values in sweep.items():
         require(len(values) and name != "priors", f"--sweep {name} needs a list of numbers.")
         require(name not in settings, f"Give either {option(name)} or --sweep {name}, not both.")
     entries: list[Entry] = []
+    times_used: Counter[str] = Counter()
     for learner in learners:
         own = settings_of(learner)
         names = [name for name in sweep if name in own]
@@ -77,7 +82,8 @@ def build_entries(
                 sees in (None, *range(7, 13)), f"--sees must be a model from 7 to 12, not {sees}."
             )
             label = " ".join([learner.name, *(f"{name}={value}" for name, value in swept.items())])
-            twins = sum(entry.label.split(" #")[0] == label for entry in entries)
-            label += f" #{twins + 1}" if twins else ""
+            times_used[label] += 1
+            if times_used[label] > 1:
+                label += f" #{times_used[label]}"
             entries.append(Entry(label, replace(learner, **chosen), sees, swept))
     return entries

@@ -1,4 +1,4 @@
-"""A world as a Gymnasium environment. An episode is one consumer."""
+"""Offer a world as a Gymnasium environment, in which an episode is one consumer."""
 
 from typing import Any
 
@@ -26,6 +26,7 @@ class FunnelEnv(gymnasium.Env):
         return np.isin(np.arange(len(self.actions)), offered).astype(np.int8)
 
     def _observed(self) -> int:
+        # The two endings are negative states, which wrap around to the last two observations.
         return self._state % (len(self.states) + 2)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[int, dict[str, Any]]:
@@ -41,7 +42,8 @@ class FunnelEnv(gymnasium.Env):
         layout = self._world.layout
         slots = np.flatnonzero(layout.action_ids[self._state] == action)
         if len(slots):
-            edges = slice(*layout.edge_start[self._state * layout.shape[1] + slots[0] :][:2])
+            pair = self._state * layout.shape[1] + slots[0]
+            edges = slice(layout.edge_start[pair], layout.edge_start[pair + 1])
             self._state = int(
                 self.np_random.choice(layout.successor[edges], p=self._world.probability[edges])
             )

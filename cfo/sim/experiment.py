@@ -1,4 +1,8 @@
-"""An experiment is plain data. This module checks one and sets the stage for each entry."""
+"""Describe a simulation experiment as plain data, check it, and prepare each learner's runs.
+
+An experiment is a world, a number of consumers and a number of seeds. It may have a concept shift,
+after which consumers follow a second world, and snapshots of the learners' beliefs in one state.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,8 +21,8 @@ from cfo.mdp.align import aligned
 from cfo.mdp.solve import Solution, solve
 from cfo.mdp.world import Layout, World
 from cfo.sim.entries import Entry
-from cfo.sim.run import Stage
-from cfo.sim.terrain import build_terrain
+from cfo.sim.run import Setup
+from cfo.sim.world_arrays import world_as_arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +31,9 @@ class Experiment:
     consumers: int = 500_000
     seeds: int = 10
     seed: int = 0
-    arrivals: int | None = None
-    shift_at: int | None = None  # N1 of the paper's last appendix
-    shift_until: int | None = None  # N2
+    arrivals: int | None = None  # sign-ups a day; without it, consumers come one at a time
+    shift_at: int | None = None  # the last consumer before the shift: N1 in the paper
+    shift_until: int | None = None  # the consumer with whom a gradual shift is complete: N2
     shift_to: World | None = None  # without it, a shift permutes the actions
     snapshot_at: tuple[int, ...] = ()
     snapshot_state: Mapping[str, Any] = field(default_factory=dict)
@@ -60,6 +64,7 @@ class Experiment:
 
     @property
     def shift(self) -> tuple[int, int] | None:
+        """Return the consumers with whom the shift begins and ends, if there is one."""
         if self.shift_at is None and self.shift_to is None:
             return None
         start = self.consumers // 2 if self.shift_at is None else self.shift_at
@@ -71,12 +76,16 @@ class Experiment:
 
     @cached_property
     def later_optimum(self) -> float:
-        """After the shift. Permuting the actions keeps the optimum."""
+        """Return the optimal conversion rate after the shift. Permuting the actions keeps it."""
         return (solve(self.shift_to) if self.shift_to else self.solution).conversion
 
     @cached_property
-    def marks(self) -> np.ndarray:
-        """Where the curve is measured: densely up to 10,000, and at the middle of a shift."""
+    def checkpoints(self) -> np.ndarray:
+        """Return the numbers of consumers at which the learning curve is measured.
+
+        They are round numbers on a log scale, every 500 up to 10,000, every twentieth of the run,
+        and the middle of a shift.
+        """
         points = [
             *(step * 10**power for power in range(1, 12) for step in (1, 2, 3, 5, 7)),
             *range(500, 10_001, 500),
@@ -86,17 +95,19 @@ class Experiment:
         return np.array(sorted({at for at in points if 0 < at <= self.consumers}), np.int64)
 
     def best_conversions(self) -> np.ndarray:
-        """What the optimum is expected to convert among the consumers up to each mark."""
+        """Return the conversions expected of the best policy, up to each checkpoint."""
         start, end = self.shift or (self.consumers, self.consumers)
-        inside = np.clip(self.marks - start, 0, end - start).astype(np.float64)
-        shifted = inside * (inside + 1) / (2 * max(end - start, 1)) + np.maximum(
-            self.marks - end, 0
-        )
-        return (self.marks - shifted) * self.solution.conversion + shifted * self.later_optimum
+        # The k-th consumer of a gradual shift follows the second world with the chance k / span.
+        span = max(end - start, 1)
+        during = np.clip(self.checkpoints - start, 0, end - start).astype(np.float64)
+        after = np.maximum(self.checkpoints - end, 0)
+        in_second_world = during * (during + 1) / (2 * span) + after
+        in_first_world = self.checkpoints - in_second_world
+        return in_first_world * self.solution.conversion + in_second_world * self.later_optimum
 
     @cached_property
     def watched_state(self) -> int:
-        """The state of the snapshots. Columns left out are as in the likeliest start state."""
+        """Return the state of the snapshots. Columns left out are as in the likeliest start state."""
         states, start = self.world.layout.states, int(self.world.start.argmax())
         for name in self.snapshot_state:
             require(
@@ -112,31 +123,31 @@ class Experiment:
         return int(found[0])
 
     @cached_property
-    def _stage(self) -> Stage:
+    def _setup(self) -> Setup:
         second = aligned(self.shift_to, self.world.layout) if self.shift_to else None
-        return Stage(
-            build_terrain(self.world, second, self.shift),
+        return Setup(
+            world_as_arrays(self.world, second, self.shift),
             self.world.layout,
             int(self.consumers),
-            self.marks,
+            self.checkpoints,
             arrivals=int(min(self.arrivals or 0, self.consumers)),
             permute=self.shift is not None and second is None,
             snapshot_state=self.watched_state,
             snapshot_at=self.snapshot_at,
         )
 
-    def prepare(self, entry: Entry) -> tuple[Stage, Learner]:
-        """The stage as the entry's learner sees it, and that learner ready to run."""
-        stage, learner, space = self._stage, entry.learner, self.world.layout.space
+    def prepare(self, entry: Entry) -> tuple[Setup, Learner]:
+        """Return the setup as the entry's learner sees it, and that learner ready to run."""
+        setup, learner, space = self._setup, entry.learner, self.world.layout.space
         if entry.sees is not None:
             require(space, "--sees needs a world with day, received and opened columns.")
             assert space is not None
             layout = Layout.of_funnel(space.funnel.seen_by(int(entry.sees)))
             assert layout.space is not None
             seen_as = layout.space.find(space.frame).astype(np.uint32)
-            stage = replace(stage, layout=layout, terrain=stage.terrain._replace(seen_as=seen_as))
+            setup = replace(setup, layout=layout, arrays=setup.arrays._replace(seen_as=seen_as))
         if isinstance(learner, Optimal):
             learner = replace(learner, q=self.solution.q)
         if isinstance(learner, BetaLearner) and learner.priors is not None:
-            learner = replace(learner, priors=read_priors(learner.priors, stage.layout))
-        return stage, learner.suited_to(stage.layout)
+            learner = replace(learner, priors=read_priors(learner.priors, setup.layout))
+        return setup, learner.suited_to(setup.layout)

@@ -22,8 +22,15 @@ _SIGNUP_DAYS = 120
 _BATCH = 100_000
 
 
-def write_logs(world: World, folder: Path, consumers: int, seed: int, send_rate: float) -> int:
-    """Write the events and their cfo.toml. Returns the number of events."""
+def write_logs(
+    world: World, folder: Path, consumers: int, seed: int, send_rate: float | None = None
+) -> int:
+    """Write the events and their cfo.toml, and return the number of events.
+
+    Each type is sent on `send_rate` of the days: by default a tenth, or less if types are many.
+    """
+    if send_rate is None:
+        send_rate = min(0.1, 1 / world.layout.shape[1])
     space = world.layout.space
     require(space, "An edge list has no emails or days to log. Give --world a transition table.")
     assert space is not None
@@ -49,7 +56,7 @@ def check_request(folder: Path, consumers: int, seed: int) -> None:
 
 
 def write_config(folder: Path, text: str) -> None:
-    """Marked, so that a later `generate` may replace it."""
+    """Write cfo.toml under a first line that lets a later `generate` replace it."""
     with atomically(folder / CONFIG_NAME) as partial:
         partial.write_text(f"{_MARK}\n{text}", encoding="utf-8")
 

@@ -1,8 +1,16 @@
-"""The one simulation loop.
+"""The simulation loop, which walks consumers through a world while a learner chooses their emails.
 
-One consumer at a time (Algorithm 3), a tick is that consumer's whole path, and the learner hears of
-each step at once. With daily arrivals (Algorithm 2), a tick is one step for everyone in the funnel,
-and the learner hears of them all at its end.
+Numba compiles it together with each learner's `choose`, `update` and `finish`. It works in ticks,
+and in one of two ways.
+
+- One consumer at a time (the paper's Algorithm 3). A tick is that consumer's whole path, and the
+  learner is updated after each step.
+- With daily arrivals (Algorithm 2). A tick is a day: everyone in the funnel takes one step, and the
+  learner is updated with all of those steps at the day's end.
+
+A consumer is admitted, takes steps until they convert or quit, and is retired once `finish` has
+credited their path. A state below zero is `CONVERTED` or `QUIT`. Indices are cast to unsigned
+integers, which spares Numba a check for negative ones.
 """
 
 from collections.abc import Callable
@@ -14,17 +22,22 @@ from cfo.base.kernels.prefetch import prefetch
 from cfo.base.kernels.rng import Rng, kernel, uniform
 from cfo.mdp.states import CONVERTED
 
-# One record, so that a step reads one cache line. The threshold is cumulative within its pair.
-EDGE = np.dtype([("threshold", np.float64), ("successor", np.int32), ("outcome", np.int32)], True)
+# An edge is one outcome of a state and action. It is one record, so that a step reads one cache
+# line. Its threshold is the cumulative probability of the pair's edges up to and including it.
+EDGE = np.dtype(
+    [("threshold", np.float64), ("successor", np.int32), ("outcome", np.int32)], align=True
+)
 
+# A slot holds one consumer in the funnel: their present state, the phase of the world that they
+# follow, the steps taken, the last step's outcome, and the tick in which they were admitted.
 SLOT = np.dtype([(name, np.int64) for name in ("state", "phase", "length", "outcome", "entered")])
 
 
-class Terrain(NamedTuple):
-    """The world before (phase 0) and after (phase 1) a shift, as arrays."""
+class WorldArrays(NamedTuple):
+    """These arrays hold the world before (phase 0) and after (phase 1) a concept shift."""
 
-    first_edge: np.ndarray  # [phase, state, action]
-    start_edge: np.ndarray  # [phase]: the edges that lead to the start states
+    first_edge: np.ndarray  # [phase, state, action]: the position of the pair's first edge
+    start_edge: np.ndarray  # [phase]: the first of the edges that lead to the start states
     edges: np.ndarray  # of `EDGE`, only those that can happen
     seen_as: np.ndarray  # [state]: the state as the learner sees it
     n_actions: np.ndarray  # [state]
@@ -32,20 +45,25 @@ class Terrain(NamedTuple):
     shift_until: int  # the first who is surely in phase 1
 
 
-class Traffic(NamedTuple):
-    """Consumers under way, in a ring of slots, and the running totals."""
+class LoopState(NamedTuple):
+    """The loop keeps everything here, so that it can pause and go on.
 
-    consumers: int
+    The slots are a ring buffer whose size is a power of two: consumer n is in slot n modulo the size.
+    """
+
+    consumers: int  # in the whole run
     arrivals: int  # per tick; 0 lets the next one in when the last has left
     wait: int  # ticks from sign-up until a path is credited, however early it ended
     slots: np.ndarray  # of `SLOT`
     paths: np.ndarray  # [slot, step, (state, action)]
-    totals: np.ndarray
-    marks: np.ndarray  # numbers of consumers, rising, at which to note the conversions
-    converted_at: np.ndarray  # [mark]
+    totals: np.ndarray  # the counters that `TOTALS` names
+    checkpoints: np.ndarray  # numbers of consumers, rising, at which to note the conversions
+    converted_at: np.ndarray  # [checkpoint]: the conversions among the consumers up to it
 
 
-TOTALS = ADMITTED, RETIRED, TICK, CONVERSIONS, DECISIONS, NEXT_MARK = range(6)
+# The positions in `LoopState.totals`.
+TOTALS = ADMITTED, RETIRED, TICK, CONVERSIONS, DECISIONS, NEXT_CHECKPOINT = range(6)
+# Why the loop returned. It cannot allocate, so it asks its caller for more slots or longer paths.
 PAUSED, NEEDS_SLOTS, NEEDS_STEPS, ILLEGAL_ACTION = range(4)
 
 
@@ -58,67 +76,75 @@ def _draw_edge(edges: np.ndarray, first: int, rng: Rng) -> Any:
 
 
 @kernel
-def _admit(terrain: Terrain, slot: Any, consumer: int, tick: int, rng: Rng) -> None:
-    into_shift, span = consumer + 1 - terrain.shift_from, terrain.shift_until - terrain.shift_from
+def _admit(arrays: WorldArrays, slot: Any, consumer: int, tick: int, rng: Rng) -> None:
+    """Put a new consumer in a slot. During a gradual shift, the chance of phase 1 rises linearly."""
+    into_shift = consumer + 1 - arrays.shift_from
+    span = arrays.shift_until - arrays.shift_from
     slot["phase"] = into_shift > 0 and uniform(rng) * span < into_shift
-    slot["state"] = _draw_edge(terrain.edges, terrain.start_edge[slot["phase"]], rng)["successor"]
+    slot["state"] = _draw_edge(arrays.edges, arrays.start_edge[slot["phase"]], rng)["successor"]
     slot["length"], slot["entered"] = 0, tick
 
 
 @kernel
 def _seen(seen_as: np.ndarray, state: int) -> Any:
+    """Return the state as the learner sees it. The two endings look the same to every learner."""
     return np.int64(seen_as[state]) if state >= 0 else np.int64(state)
 
 
 @kernel
-def _tally(traffic: Traffic, retired: int, converted: bool, decisions: int) -> None:
-    totals = traffic.totals
+def _tally(loop_state: LoopState, retired: int, converted: bool, decisions: int) -> None:
+    totals = loop_state.totals
     totals[CONVERSIONS] += converted
     totals[DECISIONS] += decisions
-    if retired == traffic.marks[totals[NEXT_MARK]]:
-        traffic.converted_at[totals[NEXT_MARK]] = totals[CONVERSIONS]
-        totals[NEXT_MARK] += 1
+    if retired == loop_state.checkpoints[totals[NEXT_CHECKPOINT]]:
+        loop_state.converted_at[totals[NEXT_CHECKPOINT]] = totals[CONVERSIONS]
+        totals[NEXT_CHECKPOINT] += 1
 
 
 def build_loop(
     choose: Callable[..., int], update: Callable[..., None], finish: Callable[..., None]
 ) -> Callable[..., int]:
-    """The loop around one learner's functions. Uncompiled, it runs as plain Python."""
+    """Return the loop around one learner's functions. Uncompiled, it runs as plain Python."""
 
     def advance(
-        terrain: Terrain, traffic: Traffic, memory: Any, rng: Rng, stop: int, ticks: int
+        arrays: WorldArrays, loop_state: LoopState, memory: Any, rng: Rng, stop: int, ticks: int
     ) -> int:
-        """Run until `stop` consumers have come, or for `ticks` ticks; it resumes where it left."""
-        slots, paths, totals = traffic.slots, traffic.paths, traffic.totals
+        """Run until `stop` consumers have come, or for `ticks` ticks, and return why it stopped."""
+        slots, paths, totals = loop_state.slots, loop_state.paths, loop_state.totals
         admitted, retired, tick = totals[ADMITTED], totals[RETIRED], totals[TICK]
-        seen_as, daily = terrain.seen_as, traffic.arrivals > 0
-        ring, status = len(slots) - 1, PAUSED
-        while ticks > 0 and status == PAUSED and retired < traffic.consumers:
-            if (tick * traffic.arrivals if daily else retired) >= stop:
+        seen_as = arrays.seen_as
+        daily = loop_state.arrivals > 0
+        ring = len(slots) - 1  # `n & ring` is n modulo the number of slots
+        status = PAUSED
+        while ticks > 0 and status == PAUSED and retired < loop_state.consumers:
+            if (tick * loop_state.arrivals if daily else retired) >= stop:
                 break
-            due = (tick + 1) * traffic.arrivals if daily else retired + 1
-            due = due if due < traffic.consumers else traffic.consumers
+            # First, admit those who are due by the end of this tick.
+            due = (tick + 1) * loop_state.arrivals if daily else retired + 1
+            due = due if due < loop_state.consumers else loop_state.consumers
             if due - retired > len(slots):
                 status = NEEDS_SLOTS
                 break
             while admitted < due:
-                _admit(terrain, slots[admitted & ring], admitted, tick, rng)
+                _admit(arrays, slots[admitted & ring], admitted, tick, rng)
                 admitted += 1
             tick, ticks = tick + 1, ticks - 1
 
+            # Second, move everyone: by one step with daily arrivals, and else to their end.
             for consumer in range(retired, admitted):
                 slot, path = slots[consumer & ring], paths[consumer & ring]
-                first_edge = terrain.first_edge[slot["phase"]]
+                first_edge = arrays.first_edge[slot["phase"]]
                 after, step = slot["state"], slot["length"]
                 while after >= 0:
                     state, here = np.uint64(after), np.uint64(step)
-                    seen, n_actions = seen_as[state], terrain.n_actions[state]
-                    for line in range(4):  # the state's edges arrive while the learner chooses
-                        prefetch(terrain.edges, first_edge[state, 0] + 4 * line + 1)
+                    seen, n_actions = seen_as[state], arrays.n_actions[state]
+                    # Four cache lines of four edges each are fetched while the learner chooses.
+                    for line in range(4):
+                        prefetch(arrays.edges, first_edge[state, 0] + 4 * line + 1)
                     action = choose(memory, seen, n_actions, rng)
                     if not 0 <= action < n_actions:
                         return ILLEGAL_ACTION
-                    edge = _draw_edge(terrain.edges, first_edge[state, action], rng)
+                    edge = _draw_edge(arrays.edges, first_edge[state, action], rng)
                     path[here, 0], path[here, 1] = seen, action
                     after, step = edge["successor"], step + 1
                     slot["outcome"] = edge["outcome"]
@@ -130,6 +156,7 @@ def build_loop(
                         break
                 slot["state"], slot["length"] = after, step
 
+            # Third, with daily arrivals only, tell the learner of the day's steps.
             for consumer in range(retired, admitted if daily else retired):
                 slot, path = slots[consumer & ring], paths[consumer & ring]
                 if slot["entered"] + slot["length"] == tick:  # else the path had ended before
@@ -138,14 +165,15 @@ def build_loop(
                     taken, outcome = np.int64(path[last, 1]), np.int32(slot["outcome"])
                     update(memory, path[last, 0], taken, outcome, after, rng)
 
-            # In order of arrival: crediting conversions as they come would flatter recent choices.
+            # Last, credit the finished paths in order of arrival. Conversions end paths early, so
+            # crediting them as they come would flatter recent choices.
             while retired < admitted:
                 slot, path = slots[retired & ring], paths[retired & ring]
-                if slot["state"] >= 0 or tick - slot["entered"] < traffic.wait:
+                if slot["state"] >= 0 or tick - slot["entered"] < loop_state.wait:
                     break
                 finish(memory, path[: slot["length"]], slot["state"] == CONVERTED)
                 retired += 1
-                _tally(traffic, retired, slot["state"] == CONVERTED, slot["length"])
+                _tally(loop_state, retired, slot["state"] == CONVERTED, slot["length"])
         totals[ADMITTED], totals[RETIRED], totals[TICK] = admitted, retired, tick
         return status
 

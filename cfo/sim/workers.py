@@ -1,7 +1,7 @@
-"""Spread runs over threads."""
+"""Spread simulation runs over threads. The compiled loop releases the GIL, so they run in parallel."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 
 from threadpoolctl import threadpool_limits
@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from cfo.algorithms.learning.learner import Learner
 from cfo.base.progress import Advance
 from cfo.base.threads import side_by_side
-from cfo.sim.run import Run, RunResult, Stage
+from cfo.sim.run import Run, RunResult, Setup
 
-Job = tuple[Stage, Learner, tuple[int, int]]
+Job = tuple[Setup, Learner, tuple[int, int]]  # the arguments of one `Run`
 
 
 def run_in_threads(threads: int | None, jobs: Sequence[Job], advance: Advance) -> list[RunResult]:
@@ -22,13 +22,20 @@ def run_in_threads(threads: int | None, jobs: Sequence[Job], advance: Advance) -
             raise CancelledError
         advance(consumers)
 
-    if threads != 1:
-        # Compiling holds the GIL, which would add to the seconds of the runs beside it.
-        for job in {type(job[1]): job for job in jobs}.values():
-            Run(*job)
+    def once_compiled() -> Iterator[Job]:
+        """Compile each kind of learner in this thread, while the others run the jobs before it."""
+        compiled = set()
+        for setup, learner, seed in jobs:
+            if threads != 1 and type(learner) not in compiled:
+                Run(setup, learner, seed)
+                compiled.add(type(learner))
+            yield setup, learner, seed
+
     try:
-        # One BLAS thread: the sums then come in one order on any machine.
+        # With one BLAS thread, the sums come in the same order on any machine.
         with threadpool_limits(1):
-            return list(side_by_side(lambda job: Run(*job).complete(report), jobs, threads))
+            return list(
+                side_by_side(lambda job: Run(*job).complete(report), once_compiled(), threads)
+            )
     finally:
         stopped.set()

@@ -1,4 +1,4 @@
-"""The events of a world's consumers, with times of day.
+"""Draw the events of a world's consumers, with times of day, for a synthetic log.
 
 Day 1's email goes half an hour after the sign-up, and the others in a morning batch. A world's
 outcome follows its action, so it falls between the send time and midnight.
@@ -17,7 +17,7 @@ _EVENTS = ["signup", "sent", "open", "click", "convert", "unsubscribe"]
 
 
 class Cohort:
-    """People who go through the days of their paths together. Whoever's path ends leaves it.
+    """A cohort goes through the days after sign-up together. Whoever converts or quits leaves it.
 
     `people` are numbers. `midnight` is when each one's day 1 begins, in seconds of the epoch, and
     `signup` the seconds after that. Its rows become a log in `as_log`.
@@ -39,7 +39,7 @@ class Cohort:
         return self._rows("signup", self.people >= 0, self._signup)
 
     def first_visit(self) -> pl.DataFrame:
-        """Part of what day 1 brings, whatever is sent, is bought before its email."""
+        """Return the purchases that are made at sign-up, before day 1's email."""
         size, generator = len(self.people), self._generator
         self._first_visit = _FIRST_VISIT_SHARE * self.world.outcome_chances[0, :, CONVERT].min()
         buys = generator.random(size) < self._first_visit
@@ -48,7 +48,7 @@ class Cohort:
         return rows
 
     def live(self, action: np.ndarray) -> pl.DataFrame:
-        """A day passes, on which each of `people` gets their action."""
+        """Play one day on which each of `people` gets their action, and return its events."""
         space, size, generator = self.world.layout.space, len(self.people), self._generator
         assert space is not None
         chances = self.world.outcome_chances[self._state, action]
@@ -70,8 +70,10 @@ class Cohort:
         return pl.concat(rows)
 
     def _keep(self, stays: np.ndarray) -> None:
-        own = self.people, self._midnight, self._signup, self._state
-        self.people, self._midnight, self._signup, self._state = (each[stays] for each in own)
+        self.people = self.people[stays]
+        self._midnight = self._midnight[stays]
+        self._signup = self._signup[stays]
+        self._state = self._state[stays]
 
     def _rows(
         self, event: str, did: np.ndarray, time: np.ndarray, action: np.ndarray | None = None
@@ -83,7 +85,7 @@ class Cohort:
 
 
 def as_log(world: World, rows: pl.DataFrame, prefix: str) -> pl.DataFrame:
-    """The plain event log. An id is the prefix and the person's number, from 1."""
+    """Return a cohort's rows as an event log. An id is the prefix and the person's number, from 1."""
     names = pl.Series([None, *world.layout.action_names[1:]], dtype=pl.String)
     return rows.sort("second", "consumer").select(
         consumer_id=pl.format(f"{prefix}{{}}", pl.col("consumer") + 1),

@@ -1,4 +1,4 @@
-"""What the commands return. The workspace keeps some of it, so a field added later needs a default."""
+"""Define what the commands return. The workspace keeps some of it, so a field added later needs a default."""
 
 import datetime
 from dataclasses import dataclass, field
@@ -67,13 +67,13 @@ class StoppedFeed:
 
     @property
     def ends_paths(self) -> bool:
-        """Without it, later days would pass for days with no purchase or no email."""
+        """Say whether paths must end with this feed, or later days would pass for quiet ones."""
         return self.kind in ("conversions", "sends")
 
 
 @dataclass(frozen=True)
 class Sales:
-    """The orders in one currency, as paid: no rate or cap applies."""
+    """This sums the orders in one currency as they were paid, with no exchange rate or cap."""
 
     currency: str | None
     orders: int
@@ -86,7 +86,7 @@ class Sales:
 
 @dataclass(frozen=True)
 class Money:
-    """Every order that names a consumer, whenever it was placed, less those that are void."""
+    """This sums every order that names a consumer, whenever it was placed, unless it is void."""
 
     orders: int
     # These four are None unless the amounts are in one currency.
@@ -101,7 +101,7 @@ class Money:
 
 @dataclass(frozen=True)
 class IngestResult:
-    """The whole workspace after an ingest; only the two counts of files are of this run alone."""
+    """This describes the whole workspace. Only the two counts of files are of this ingest alone."""
 
     consumers: int
     days: int
@@ -131,7 +131,7 @@ class IngestResult:
 
 @dataclass(frozen=True)
 class ModelScores:
-    """Means over the folds, out of sample unless named otherwise. None where undefined."""
+    """A score is a mean over the folds, or None. It is out of sample unless named otherwise."""
 
     model: int
     features: str
@@ -153,7 +153,7 @@ class ModelScores:
 
 @dataclass(frozen=True)
 class Conversion:
-    """Chances of converting within the horizon. Only `logged` is known without a world."""
+    """These are chances of converting within the horizon. Only `logged` is known without a world."""
 
     logged: float
     modelled: float | None = None
@@ -162,11 +162,13 @@ class Conversion:
     best_held_out_se: float | None = None  # the largest: by folds, by the count, by the posterior
     best_held_out_interval: Estimate | None = None  # 95%, for the exported policy's true rate
     no_effect_p_value: float | None = None  # of the test that sending changes no purchase
+    # Every rate above includes this share, who buy before day 1's email is due. A world does not.
+    before_first_email: float = 0.0
 
 
 @dataclass(frozen=True)
 class Support:
-    """Shares of the best policy's decisions, by the logged days behind them."""
+    """These are shares of the best policy's decisions, by the logged days behind them."""
 
     never_logged: float
     seldom_logged: float  # on fewer than `seldom_below` days, or never
@@ -195,7 +197,7 @@ class Phase:
 
 @dataclass(frozen=True)
 class LearnerResult:
-    """Means over the seeds. The performance ratio `pr` is conversions over the optimum's."""
+    """These are means over the seeds. The performance ratio `pr` is conversions over the optimum's."""
 
     algo: str
     label: str
@@ -205,7 +207,7 @@ class LearnerResult:
     pr: float
     pr_sd: float | None  # None with one seed
     conversion: float
-    seconds: float  # a seed, compilation aside
+    seconds: float  # of processor time for one seed, compilation aside
     phases: list[Phase]  # before and after the middle of a shift
 
 

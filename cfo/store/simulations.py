@@ -1,4 +1,4 @@
-"""The simulations that a workspace has seen."""
+"""Store the results of each `cfo simulate` under a running number, and read them back."""
 
 import json
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The calibrated world, and whether it is still that of the logs."""
+"""Read the world that `cfo calibrate` stored, and tell whether the logs have changed since."""
 
 from dataclasses import asdict
 
@@ -12,7 +12,7 @@ from cfo.store.database import Store
 
 
 def logs_stamp(store: Store) -> str | None:
-    """Changes when the days do, and not when an ingest finds nothing new."""
+    """Return a digest that changes when the days do, and not when an ingest finds nothing new."""
     logs = notes.LOGS.read(store)
     if logs is None:
         return None
@@ -45,14 +45,15 @@ def _ignores_send_times(store: Store) -> bool:
 
 
 def stored_min_support(store: Store) -> int:
-    """The --min-support that the stored world was calibrated with."""
+    """Return the --min-support that the stored world was calibrated with."""
     calibration = notes.CALIBRATION.read(store)
     return calibration.support.min_support if calibration and calibration.support else 0
 
 
 def world_stamp(store: Store) -> str | None:
-    """Tells one calibration's world from another's."""
+    """Return a text that tells one calibration's world from another's."""
     facts = notes.CALIBRATION.read(store)
     if facts is None:
         return None
-    return f"{facts.logs_stamp} {facts.world_model} {facts.recipe}" + " cut" * bool(facts.is_cut)
+    stamp = f"{facts.logs_stamp} {facts.world_model} {facts.recipe}"
+    return f"{stamp} cut" if facts.is_cut else stamp

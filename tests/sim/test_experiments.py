@@ -192,3 +192,12 @@ def test_learners_agree_with_the_reference(name):
             abs(each.pr - theirs["pr"])
             < 4 * max(each.pr_sd, theirs["sd"]) * (1 / 6 + 1 / 12) ** 0.5
         ), each
+
+
+@pytest.mark.parametrize(("days_on_day_2", "share"), [(29, "50%"), (30, None)])
+def test_an_optimum_on_thin_support_draws_a_warning(days_on_day_2, share):
+    """The best policy converts nobody on day 1, so half of its decisions are on day 2."""
+    support = pl.when(pl.col("day") == 1).then(1000).otherwise(days_on_day_2)
+    world = world_table(WORLD).with_columns(support=support)
+    warnings = cfo.simulate("random", world=world, consumers=10, seeds=1).warnings
+    assert [f"thin support: {share} of" in each for each in warnings] == ([True] if share else [])

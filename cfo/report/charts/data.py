@@ -1,4 +1,4 @@
-"""Charts of the logs."""
+"""Draw what the logs show before any model is fitted."""
 
 import altair as alt
 import polars as pl
@@ -24,7 +24,7 @@ def _emails(kind: str) -> alt.X:
 
 
 def emails_per_consumer(workspace: Readable = None, kind: str = "received") -> Chart:
-    """The paper's Figure 2. `kind` is received, opened or clicked."""
+    """Draw consumers by the emails that they received, opened or clicked (the paper's Figure 2)."""
     bars = alt.Chart(_activity(workspace, kind)).mark_bar(color=BLUE)
     y = alt.Y("consumers:Q", title="Consumers", axis=alt.Axis(labelExpr=COUNT, tickCount=5))
     return finished(
@@ -35,7 +35,7 @@ def emails_per_consumer(workspace: Readable = None, kind: str = "received") -> C
 
 
 def conversion_by_activity(workspace: Readable = None, kind: str = "received") -> Chart:
-    """The paper's Figure 3, with 95% intervals."""
+    """Draw conversion rates by emails of that `kind`, with 95% intervals (the paper's Figure 3)."""
     rows = _activity(workspace, kind).filter(pl.col("consumers") >= _LEAST_CONSUMERS)
     need(
         rows.filter(pl.col("converted") > 0), "Conversion rates need more conversions in the logs."

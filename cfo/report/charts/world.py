@@ -1,10 +1,10 @@
-"""Charts of the calibrated world and its best policy."""
+"""Draw the calibrated world and its best policy."""
 
 import altair as alt
 import polars as pl
 
 from cfo.base.formatting import percent
-from cfo.calibration.trust import SELDOM
+from cfo.calibration.support import SELDOM
 from cfo.mdp.funnel import CONVERT
 from cfo.mdp.world import World
 from cfo.report.best_policy import SEGMENTS, commonest_actions
@@ -26,7 +26,7 @@ _CALIBRATE = "Run `cfo calibrate --model 12`."
 
 
 def predicted_against_observed(workspace: Readable = None, outcome: str = "convert") -> Chart:
-    """Out of sample. Points on the diagonal are right."""
+    """Draw predicted against observed rates, out of sample. Points on the diagonal are right."""
     bins = need(found_in(workspace).reliability, _CALIBRATE).filter(outcome=outcome)
     both = pl.concat(
         [need(bins, f"The logs have no '{outcome}'.")["predicted"], bins["observed"]]
@@ -59,7 +59,7 @@ def _world(workspace: Readable) -> tuple[World, int]:
 
 
 def policy(workspace: Readable = None) -> Chart:
-    """What the best policy most often sends, with the logged days behind it."""
+    """Draw what the best policy most often sends, with the logged days behind it."""
     world, min_support = _world(workspace)
     cells = commonest_actions(world, min_support).with_columns(
         shade=pl.when(pl.col("support") < SELDOM).then(0.16).otherwise(0.55)
@@ -86,7 +86,7 @@ def policy(workspace: Readable = None) -> Chart:
 
 
 def type_worth(workspace: Readable = None) -> Chart:
-    """The conversion lost if a type were withdrawn and the policy made the best of the rest."""
+    """Draw the conversion lost if a type were withdrawn and the policy made the best of the rest."""
     found = found_in(workspace)
     _world(found)
     types = need(found.type_worth, "The logs have no emails.")

@@ -1,4 +1,4 @@
-"""What the commands print. `show` finds the printer of a result by the name of its class."""
+"""Print the commands' results. `show` finds a result's printer by the name of its class."""
 
 import json
 from typing import Any
@@ -12,6 +12,7 @@ from cfo.report.terminal import (
     logs,
     plan,
     programme,
+    reproduction,
     simulation,
     status,
 )
@@ -39,6 +40,7 @@ _PRINTERS = {
     "ExportResult": logs.exported,
     "CalibrationResult": calibration.calibrated,
     "SimulationResult": simulation.simulated,
+    "Reproduction": reproduction.reproduced,
     "Plan": plan.planned,
     "DecideResult": campaign.decided,
     "RunResult": delivery.ran,

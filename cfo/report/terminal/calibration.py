@@ -1,4 +1,4 @@
-"""What calibrate prints."""
+"""Print the results of `cfo calibrate`: the models' scores, and what the best policy may convert."""
 
 from typing import TYPE_CHECKING
 
@@ -31,7 +31,8 @@ def _scores(models: list["ModelScores"]) -> None:
     )
     say("\nChecks on overfitting")
     headers = ["Model", "Rounds", "In-sample AUC", "log-loss", "Holdout AUC", "log-loss"]
-    shown = 4 if models[0].log_loss_holdout is None else 6
+    if models[0].log_loss_holdout is None:  # Only the paper's recipe has a holdout.
+        headers = headers[:-2]
     rows = [
         (
             m.model,
@@ -43,7 +44,7 @@ def _scores(models: list["ModelScores"]) -> None:
         )
         for m in models
     ]
-    table(headers[:shown], [row[:shown] for row in rows], ())
+    table(headers, [row[: len(headers)] for row in rows], left=())
 
 
 def calibrated(result: "CalibrationResult") -> None:
@@ -57,30 +58,30 @@ def calibrated(result: "CalibrationResult") -> None:
     if not rates.logged:
         say("Nobody converts in it, as nobody does in the logs.")
         return
-    kept = (
-        f", on actions logged on {support.min_support:,} days or more"
-        if support.min_support
-        else ""
-    )
-    say("Conversion within the horizon")
+    if text := true_rate(rates):
+        say(text, style="bold")
+    best = "the best policy"
+    if support.min_support:
+        best += f" among actions logged on {support.min_support:,} days or more"
+    say("\nConversion within the horizon")
     table(
         ["", "", ""],
         [
             ("logged", percent(rates.logged), "what the logs show"),
             ("modelled", percent(rates.modelled), "what the world gives for the same sending"),
-            ("best", percent(rates.best), f"the best policy{kept}, by its own world"),
+            ("best", percent(rates.best), f"{best}, by its own world"),
             (
                 "best_held_out",
                 percent(rates.best_held_out),
                 "chosen on some consumers, judged on the others",
             ),
         ],
-        (0, 2),
+        left=(0, 2),
     )
-    if text := true_rate(rates):
-        say(text)
+    if rates.best is not None:
+        say("Chance can put the last two both too high or both too low, so go by the interval.")
     say(
-        f"Of the best policy's decisions, {support.seldom_logged:.0%} rest on pairs logged on fewer "
-        f"than {support.seldom_below} days, and {support.never_logged:.0%} on pairs never logged."
+        f"Of the best policy's decisions, {support.seldom_logged:.0%} are in states and actions logged "
+        f"on fewer than {support.seldom_below} days, and {support.never_logged:.0%} in ones never logged."
     )
     say(result.caveat)

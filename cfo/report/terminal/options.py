@@ -1,4 +1,4 @@
-"""The types of the commands' options, and parsers for those that hold lists."""
+"""Define the options that several commands share, and parse those that hold lists."""
 
 import re
 from typing import Annotated
@@ -16,13 +16,17 @@ WorkspaceOption = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same output.")]
+Jobs = Annotated[int | None, typer.Option(help="Runs at a time [every core].")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="tcp://HOST:PORT", help="Run on a Dask cluster.")
+]
 HalfLife = Annotated[
     float | None, typer.Option(metavar="N", help="Evidence fades by half over N consumers.")
 ]
 
 
 def parse_numbers(text: str, flag: str) -> list[float]:
-    """'4,9,19', or '4..19' for every whole number between."""
+    """Parse a list such as '4,9,19', in which '4..19' stands for every whole number between."""
     numbers: list[float] = []
     for part in text.split(","):
         span = re.fullmatch(r"\s*(\d{1,4})\.\.(\d{1,4})\s*", part)
@@ -52,7 +56,7 @@ def parse_counts(texts: list[str] | None, flag: str) -> list[int]:
 
 
 def parse_state(text: str | None) -> dict[str, str]:
-    """'day=3,received_roi=1', or the name of an edge list's state."""
+    """Parse a state such as 'day=3,received_roi=1', or the name of an edge list's state."""
     if not text or "=" not in text:
         return {"state": text} if text else {}
     pairs = (part.partition("=") for part in text.split(","))

@@ -1,4 +1,4 @@
-"""What simulate prints."""
+"""Print the results of `cfo simulate`: each learner's performance ratio, and any snapshots."""
 
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,11 @@ def simulated(result: "SimulationResult") -> None:
         f"The best policy converts {percent(result.optimal_conversion)}, "
         f"random sending {percent(result.random_conversion)}."
     )
+    if result.before_first_email:
+        say(
+            "The world starts when day 1's email is due. `cfo calibrate` also counts the "
+            f"{percent(result.before_first_email)} of sign-ups who buy before that."
+        )
     if result.shift:
         start, end = result.shift
         when = (
@@ -28,7 +33,7 @@ def simulated(result: "SimulationResult") -> None:
         after = percent(result.optimal_conversion_after_shift)
         say(f"The world shifts {when}; the best policy then converts {after}.")
     say(f"Consumers: {result.consumers:,}{daily}. Seeds: {result.seeds:,}.\n")
-    ratio_at = {(row[1], row[2]): row[3] for row in result.curves.iter_rows()}
+    ratio_at = {(row["label"], row["consumers"]): row["pr"] for row in result.curves.to_dicts()}
     early = [] if result.shift else [at for at in _MILESTONES if at < result.consumers][-2:]
     phases = ["Phase 1", "Phase 2"] if result.shift else []
     table(

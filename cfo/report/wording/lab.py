@@ -1,4 +1,7 @@
-"""What the paper's lab says, in sentences. Commands stand between backticks."""
+"""Put the findings of `cfo calibrate` and `cfo simulate` into the report's sentences.
+
+Most functions return sentences by heading. A command stands between backticks.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -17,7 +20,6 @@ _ASSOCIATION = (
 def sentences(
     found: "Findings", best: "Potential | None", race: "Standings | None"
 ) -> dict[str, str]:
-    """By heading."""
     if not found.logs:
         return _learners(found, best, race)
     if not found.logs.outcomes["convert"]:
@@ -29,7 +31,7 @@ def sentences(
 
 
 def potential(best: "Potential | None") -> dict[str, str]:
-    """What the best sending might give, and how sure that is."""
+    """Say what the best sending might convert, and how sure that is."""
     if not best or best.rates.best is None:
         return {"At best": "The logs cannot say: they have only a handful of conversions."}
     rates, support, interval = best.rates, best.support, best.interval
@@ -40,35 +42,36 @@ def potential(best: "Potential | None") -> dict[str, str]:
             "neither is a forecast."
         )
         return {"At best": text, "How sure": " ".join(["Not at all.", *_flaws(best), _ASSOCIATION])}
-    text = f"The best sending might convert about {percent(best.cautious)}."
-    if best.rates.best > 1.05 * best.cautious:
-        text += f" The model's own, more hopeful, figure is {percent(rates.best)}."
+    text = (
+        f"The best sending would convert between {percent(interval.low)} and "
+        f"{percent(interval.high)} (95% interval)."
+    )
     if best.shows_no_effect:
         text += " The logs do not show that sending changes purchases at all."
     elif best.most_missed:
         text += f" The email that it would miss most is “{best.most_missed}”."
-    gain = "more than" if interval.low > rates.logged else "no gain is shown over"
-    doubts = [
-        f"The true figure lies between {percent(interval.low)} and {percent(interval.high)} "
-        f"(95% interval): {gain} today's {percent(rates.logged)}."
-    ]
+    if interval.low > rates.logged:
+        doubts = [f"All of that is more than today's {percent(rates.logged)}."]
+    else:
+        doubts = [f"In that range, no gain is shown over today's {percent(rates.logged)}."]
+    doubts.append(f"The model's own figure is {percent(rates.best)}, but chance can move that far.")
     if (share := support.seldom_logged) >= 0.005:
         doubts.append(f"{share:.0%} of its decisions are in situations seldom or never logged.")
     return {"At best": text, "How sure": " ".join([*doubts, _ASSOCIATION])}
 
 
 def true_rate(rates: "Conversion") -> str | None:
-    """The interval of the best policy, against the logged rate."""
+    """Give the interval of the best policy's conversion rate, and set it against the logged rate."""
     if (interval := rates.best_held_out_interval) is None:
         return None
     if interval.low > rates.logged:
-        verdict = "That is above the logged rate."
+        verdict = f"That is above the logged rate of {percent(rates.logged)}."
     elif interval.high < rates.logged:
         verdict = "That is below the logged rate: no gain is shown."
     else:
         verdict = "That includes the logged rate: no gain is shown."
     return (
-        f"If sending was random, the best policy's true rate lies between {percent(interval.low)} and "
+        f"If sending was random, the best policy converts between {percent(interval.low)} and "
         f"{percent(interval.high)} (95% interval). {verdict}"
     )
 

@@ -1,16 +1,19 @@
-"""Lay a world out for the loop."""
+"""Turn a world into the flat arrays that the compiled simulation loop reads."""
 
 import numpy as np
 import polars as pl
 
 from cfo.mdp.world import World
-from cfo.sim.loop import EDGE, Terrain
+from cfo.sim.loop import EDGE, WorldArrays
 
-NO_SHIFT = (2**61, 2**61)
+NO_SHIFT = (2**61, 2**61)  # A shift that begins and ends after more consumers than any run has.
 
 
 def _edges(world: World) -> tuple[np.ndarray, np.ndarray]:
-    """The edges that can happen and each pair's first. One more pair leads to the start states."""
+    """Return the edges that can happen, and the position of each state-action pair's first.
+
+    The start states are laid out as the successors of one extra pair at the end.
+    """
     layout, starts = world.layout, np.flatnonzero(world.start)
     possible = np.flatnonzero(world.probability)
     owner = layout.edge_pair[possible]
@@ -26,10 +29,13 @@ def _edges(world: World) -> tuple[np.ndarray, np.ndarray]:
     return edges, np.searchsorted(pair, np.arange(layout.legal.size + 1))
 
 
-def build_terrain(
+def world_as_arrays(
     world: World, second: World | None = None, shift: tuple[int, int] | None = None
-) -> Terrain:
-    """`second` has the states and actions of `world`. Without it, both phases are `world`."""
+) -> WorldArrays:
+    """Return the arrays of `world` and of `second`, which is the world after a shift.
+
+    The two must have the same states and actions. Without `second`, both phases are `world`.
+    """
     edges, first = _edges(world)
     firsts = np.array([first, first], np.uint32)
     if second:
@@ -37,7 +43,7 @@ def build_terrain(
         firsts[1] = len(edges) + later_first
         edges = np.concatenate([edges, later_edges], dtype=EDGE)
     shift_from, shift_until = shift or NO_SHIFT
-    return Terrain(
+    return WorldArrays(
         first_edge=firsts[:, :-1].reshape(2, *world.layout.shape).copy(),
         start_edge=firsts[:, -1].copy(),
         edges=edges,
@@ -48,11 +54,14 @@ def build_terrain(
     )
 
 
-def with_permuted_actions(terrain: Terrain, generator: np.random.Generator) -> Terrain:
-    """In phase 1, action a behaves as sigma(a), successors included."""
-    first_edge = terrain.first_edge.copy()
+def with_permuted_actions(arrays: WorldArrays, generator: np.random.Generator) -> WorldArrays:
+    """Draw a permutation sigma, and make action a behave as sigma(a) after the shift.
+
+    Successors are permuted too, so the optimal conversion rate stays as it was.
+    """
+    first_edge = arrays.first_edge.copy()
     sigma = generator.permutation(first_edge.shape[2])
-    for count in np.unique(terrain.n_actions):
-        states = terrain.n_actions == count
+    for count in np.unique(arrays.n_actions):
+        states = arrays.n_actions == count
         first_edge[1, states, :count] = first_edge[0][states][:, sigma[sigma < count]]
-    return terrain._replace(first_edge=first_edge)
+    return arrays._replace(first_edge=first_edge)
