@@ -1,4 +1,8 @@
-"""The two yardsticks that learn nothing."""
+"""This module holds the two baselines that learn nothing: random actions, and the best policy.
+
+The other learners' results are read against theirs. A live campaign also uses `Optimal`, to follow
+the best policy of a calibrated world.
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,11 +12,14 @@ from cfo.algorithms.learning.learner import Choices, Learner, summarise_draws, w
 from cfo.base.kernels.rng import Rng, below
 from cfo.mdp.world import Layout
 
-ANY_ACTION = -1
+ANY_ACTION = -1  # in place of a state's action: choose at random there
 
 
 class Fixed(Learner):
-    """Its memory is the action of each state. Both yardsticks thus share one compiled loop."""
+    """A policy that never changes. Its memory is an array with the action of each state.
+
+    Both baselines inherit `choose` from here, so they share one compiled loop.
+    """
 
     @staticmethod
     def choose(memory: np.ndarray, state: int, n_actions: int, rng: Rng) -> int:
@@ -21,7 +28,7 @@ class Fixed(Learner):
 
 @dataclass(kw_only=True)
 class Random(Fixed):
-    """Every action with the same chance."""
+    """This baseline takes every action with the same probability."""
 
     name = "random"
 
@@ -31,11 +38,13 @@ class Random(Fixed):
 
 @dataclass(kw_only=True)
 class Optimal(Fixed):
-    """Follows the action values of a solved world, which its caller hands it."""
+    """This baseline takes the action with the highest value in a solved world."""
 
     name = "optimal"
+    # [state, action]: the exact action values, which the caller supplies
     q: np.ndarray | None = field(default=None, repr=False)
-    # [state, action]: a live campaign keeps to these, and sends no email if none is allowed.
+    # [state, action]: whether a live campaign may choose the action. If none of a state's preferred
+    # actions is allowed today, the choice falls to action 0, which sends no email.
     preferred: np.ndarray | None = field(default=None, repr=False)
 
     def start(self, layout: Layout, rng: Rng) -> np.ndarray:
@@ -44,14 +53,12 @@ class Optimal(Fixed):
 
     def chances(self, memory: np.ndarray, choices: Choices, rng: Rng) -> np.ndarray:
         assert self.q is not None
-        allowed = (
-            choices.allowed
-            if self.preferred is None
-            else choices.allowed & self.preferred[choices.states]
-        )
+        allowed = choices.allowed
+        if self.preferred is not None:
+            allowed = allowed & self.preferred[choices.states]
         return win_shares(self.q[choices.states, :, None], allowed)
 
     def beliefs(self, memory: np.ndarray, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
         assert self.q is not None
-        values = self.q[states, :, None]
+        values = self.q[states, :, None]  # The values are certain, so they make a single draw.
         return summarise_draws(values, np.ones(values.shape[:2], np.bool_))

@@ -1,4 +1,4 @@
-"""All the learners, by name."""
+"""This module lists the built-in learners under the names that `--algo` takes."""
 
 from cfo.algorithms.fixed import Optimal, Random
 from cfo.algorithms.hybrid import Hybrid

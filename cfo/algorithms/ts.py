@@ -1,4 +1,13 @@
-"""Thompson sampling (Algorithm 1) in every state: it learns only what converts in the same step."""
+"""This module is Thompson sampling, run as a separate bandit in every state.
+
+It is Algorithm 1 of the paper (Iyengar and Singal, arXiv 2401.06710). After action a in state s:
+
+    alpha[s, a] += 1   if the consumer converts in that very step
+    beta[s, a] += 1    otherwise
+
+It is therefore myopic: an email that leads to a conversion on a later day gets no credit.
+`BetaLearner` chooses the actions.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -16,7 +16,10 @@ import polars as pl
 from cfo.base.errors import CfoError
 from cfo.mdp.funnel import CLICK, CONVERT, OPEN, OUTCOMES, UNSUBSCRIBE, Funnel
 
-CONVERTED, QUIT = -1, -2  # the absorbing states, as successors
+# The absorbing states end a path. Their numbers are negative, so an array of state values with
+# `N_ABSORBING` more items at its end can be indexed by any successor.
+CONVERTED, QUIT = -1, -2
+N_ABSORBING = 2
 BYTES_PER_PAIR = 1500  # a world, its table and a calibration's counts by fold, per state and action
 
 

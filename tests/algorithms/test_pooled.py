@@ -1,3 +1,5 @@
+"""These tests check that the pooled learner learns fast, reports honest intervals, and can forget."""
+
 import gc
 
 import numpy as np
@@ -10,7 +12,8 @@ from cfo.algorithms.pooled import Pooled
 from cfo.algorithms.pooling.posterior import Posterior, PosteriorScale
 from cfo.algorithms.ts import Thompson
 from cfo.base.kernels.rng import new_rng
-from cfo.mdp.funnel import Funnel
+from cfo.base.kernels.sampling import ALPHA, BETA
+from cfo.mdp.funnel import CONVERT, Funnel
 from cfo.mdp.solve import solve
 from cfo.mdp.table import world_table
 from cfo.mdp.world import World
@@ -31,10 +34,9 @@ def test_it_is_far_ahead_of_pmfabl_on_few_consumers():
 
 def test_with_ample_counts_its_values_are_the_exact_ones():
     posterior = Posterior(WORLD.layout.space, np.random.default_rng(0))
-    posterior.observe(WORLD.outcome_chances * 1e9, dict.fromkeys(posterior.beliefs, 30))
-    np.testing.assert_allclose(
-        posterior.action_values(PosteriorScale(1, (1, 1)))[..., 1], solve(WORLD).q, atol=1e-3
-    )
+    posterior.fit(WORLD.outcome_chances * 1e9, max_steps=30)
+    two_draws = posterior.action_values(PosteriorScale(shared=1, per_pair=(1, 1)))
+    np.testing.assert_allclose(two_draws[..., 1], solve(WORLD).q, atol=1e-3)
 
 
 def test_nothing_that_a_learner_is_handed_leads_to_the_probabilities():
@@ -71,18 +73,20 @@ def test_on_an_edge_list_it_learns_from_each_pairs_own_counts():
 def test_evidence_halves_with_each_half_life_and_the_prior_stays():
     rng, layout = new_rng(0), two_step_world().layout
     ts, pooled = Thompson(half_life=100), Pooled(half_life=100)
-    beliefs, counts = ts.start(layout, rng), pooled.start(layout, rng)
-    beliefs.beliefs.table[0, 0, [0, 2]], counts.counts[0, 0, 3] = (41, 89), 40
-    for consumers in (50, 200):
-        ts.refresh(beliefs, consumers, rng)
-        pooled.refresh(counts, consumers, rng)
-    assert [*beliefs.beliefs.table[0, 0, [0, 2]], counts.counts[0, 0, 3]] == pytest.approx(
-        [11, 29, 10]
-    )
+    ts_memory, pooled_memory = ts.start(layout, rng), pooled.start(layout, rng)
+    ts_memory.beliefs.table[0, 0, [ALPHA, BETA]] = (1 + 40, 9 + 80)
+    pooled_memory.counts[0, 0, CONVERT] = 40
+    for consumers in (50, 200):  # two half-lives in all
+        ts.refresh(ts_memory, consumers, rng)
+        pooled.refresh(pooled_memory, consumers, rng)
+    assert ts_memory.beliefs.table[0, 0, [ALPHA, BETA]].tolist() == pytest.approx([1 + 10, 9 + 20])
+    assert pooled_memory.counts[0, 0, CONVERT] == pytest.approx(10)
 
 
 def test_forgetting_recovers_from_a_shift():
-    first, convert = two_step_world(), pl.when(action="none", day=1).then(0.6).otherwise(0.0)
+    first = two_step_world()
+    # After the shift, only sending nothing on day 1 converts.
+    convert = pl.when(action="none", day=1).then(0.6).otherwise(0.0)
     second = world_table(first).with_columns(
         p_convert=convert, p_ignore=1 - convert - pl.col("p_open")
     )
@@ -93,5 +97,5 @@ def test_forgetting_recovers_from_a_shift():
         "consumers": 26_000,
         "seeds": 2,
     }
-    results = cfo.simulate("pooled", sweep={"half_life": [500, 1e9]}, **options).results
-    assert results[0].phases[1].pr > 0.5 > results[1].phases[1].pr
+    forgets, remembers = cfo.simulate("pooled", sweep={"half_life": [500, 1e9]}, **options).results
+    assert forgets.phases[1].pr > 0.5 > remembers.phases[1].pr

@@ -1,3 +1,5 @@
+"""These tests check the pooled regression against plain matrix algebra and a general optimiser."""
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -14,33 +16,35 @@ MATRIX = DESIGN.rows(*np.divmod(CELLS, DESIGN.n_contexts))
 
 
 def test_the_products_equal_those_of_the_design_matrix():
-    generator, everyone = np.random.default_rng(0), np.arange(DESIGN.n_histories)
-    weights, coefficients = generator.random(len(CELLS)), generator.normal(size=MATRIX.shape[1])
+    rng, all_histories = np.random.default_rng(0), np.arange(DESIGN.n_histories)
+    weights, coefficients = rng.random(len(CELLS)), rng.normal(size=MATRIX.shape[1])
     grid = weights.reshape(DESIGN.n_histories, -1)
     np.testing.assert_allclose(DESIGN.logits(coefficients).ravel(), MATRIX @ coefficients)
-    np.testing.assert_allclose(DESIGN.sums(everyone, grid), MATRIX.T @ weights, atol=1e-8)
+    np.testing.assert_allclose(DESIGN.sums(all_histories, grid), MATRIX.T @ weights, atol=1e-8)
     np.testing.assert_allclose(
-        DESIGN.gram(everyone, grid), (MATRIX.T * weights) @ MATRIX, atol=1e-8
+        DESIGN.gram(all_histories, grid), (MATRIX.T * weights) @ MATRIX, atol=1e-8
     )
 
 
 def fitted(noise):
-    generator = np.random.default_rng(1)
-    logits = MATRIX @ generator.normal(0, 0.15, MATRIX.shape[1]) - 2
+    """Return a fitted regression and its data, whose cells deviate from it by `noise` in log-odds."""
+    rng = np.random.default_rng(1)
+    logits = MATRIX @ rng.normal(0, 0.15, MATRIX.shape[1]) - 2
     trials = np.full(len(CELLS), 200.0)
-    chances = sigmoid(logits + generator.normal(0, noise, len(CELLS)))
-    data = Trials(CELLS, generator.binomial(200, chances).astype(float), trials)
+    chances = sigmoid(logits + rng.normal(0, noise, len(CELLS)))
+    data = Trials(CELLS, rng.binomial(200, chances).astype(float), trials)
     regression = Regression(DESIGN, -2.0)
     regression.fit(data, tolerance=1e-4)
     return regression, data
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.5])
-def test_it_learns_how_far_cells_stray(noise):
-    assert fitted(noise)[0].overdispersion == pytest.approx(noise**2, abs=0.003, rel=0.15)
+def test_it_learns_the_overdispersion(noise):
+    regression, _ = fitted(noise)
+    assert regression.overdispersion == pytest.approx(noise**2, abs=0.003, rel=0.15)
 
 
-def test_with_no_straying_it_is_a_ridge_logistic_regression():
+def test_with_no_overdispersion_it_is_a_ridge_logistic_regression():
     regression, data = fitted(0.0)
     precision = 1 / regression.variances[DESIGN.groups]
     centre = -2.0 * (DESIGN.groups == GROUPS.index("intercept"))

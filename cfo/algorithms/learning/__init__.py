@@ -1,1 +1,1 @@
-"""What the tabular learners share: their interface, Beta beliefs, priors and fading."""
+"""This package holds what the learners share: their interface, Beta beliefs, priors and forgetting."""

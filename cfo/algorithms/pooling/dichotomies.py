@@ -1,4 +1,9 @@
-"""An outcome as nested dichotomies (continuation ratios), each with a regression of its own."""
+"""This module splits a day's five outcomes into four nested yes-or-no questions, or *dichotomies*.
+
+Did the consumer convert? If not, did they unsubscribe? If not, did they open? If so, did they
+click? The likelihood factors over these questions (a continuation-ratio model), so each gets a
+binary regression of its own.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,33 +14,42 @@ from cfo.mdp.funnel import CLICK, CONVERT, IGNORE, OPEN, OUTCOMES, UNSUBSCRIBE
 
 
 class Dichotomy(NamedTuple):
+    """One question about an outcome. An outcome in neither `yes` nor `no` is not a trial of it."""
+
     name: str
-    yes: tuple[int, ...]
-    no: tuple[int, ...]
-    prior_logit: float
+    yes: tuple[int, ...]  # the outcomes that count as a success
+    no: tuple[int, ...]  # the outcomes that count as a failure
+    prior_logit: float  # the log-odds of a success that are expected before any data
 
     def counts(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(times yes, times asked), from counts whose last axis is the outcome."""
-        yes = np.asarray(sum(outcomes[..., outcome] for outcome in self.yes))
-        return yes, yes + sum(outcomes[..., outcome] for outcome in self.no)
+        """Return the successes and the trials, from counts whose last axis is the outcome."""
+        successes = np.asarray(sum(outcomes[..., outcome] for outcome in self.yes))
+        failures = sum(outcomes[..., outcome] for outcome in self.no)
+        return successes, successes + failures
 
 
 DICHOTOMIES = (
-    Dichotomy("convert", (CONVERT,), (IGNORE, OPEN, CLICK, UNSUBSCRIBE), -5.5),
-    Dichotomy("unsubscribe", (UNSUBSCRIBE,), (IGNORE, OPEN, CLICK), -5.5),
-    Dichotomy("open", (OPEN, CLICK), (IGNORE,), -1.0),
-    Dichotomy("click", (CLICK,), (OPEN,), -1.5),
+    Dichotomy("convert", yes=(CONVERT,), no=(IGNORE, OPEN, CLICK, UNSUBSCRIBE), prior_logit=-5.5),
+    Dichotomy("unsubscribe", yes=(UNSUBSCRIBE,), no=(IGNORE, OPEN, CLICK), prior_logit=-5.5),
+    Dichotomy("open", yes=(OPEN, CLICK), no=(IGNORE,), prior_logit=-1.0),
+    Dichotomy("click", yes=(CLICK,), no=(OPEN,), prior_logit=-1.5),
 )
 
 
 def outcome_chances(probabilities: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Chances with the outcome as last axis, from each dichotomy's chance of a yes (default 0)."""
-    convert, leave, opens, clicks = (probabilities.get(q.name, np.zeros(1)) for q in DICHOTOMIES)
-    stays = (1 - convert) * (1 - leave)
-    chances = np.empty((*np.broadcast(convert, leave, opens, clicks).shape, len(OUTCOMES)))
+    """Return the probability of each outcome, on a new last axis.
+
+    `probabilities` gives the probability of a success under each dichotomy's name. A dichotomy that
+    it leaves out never succeeds.
+    """
+    converts, unsubscribes, opens, clicks = (
+        probabilities.get(dichotomy.name, np.zeros(1)) for dichotomy in DICHOTOMIES
+    )
+    stays = (1 - converts) * (1 - unsubscribes)
+    chances = np.empty((*np.broadcast(converts, unsubscribes, opens, clicks).shape, len(OUTCOMES)))
     chances[..., IGNORE] = stays * (1 - opens)
     chances[..., OPEN] = stays * opens * (1 - clicks)
     chances[..., CLICK] = stays * opens * clicks
-    chances[..., CONVERT] = convert
-    chances[..., UNSUBSCRIBE] = (1 - convert) * leave
+    chances[..., CONVERT] = converts
+    chances[..., UNSUBSCRIBE] = (1 - converts) * unsubscribes
     return chances

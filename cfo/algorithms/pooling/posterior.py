@@ -1,9 +1,16 @@
-"""Beliefs about a funnel from its counts, and action values under worlds drawn from them.
+"""This module fits the pooled model to a funnel's counts, and draws action values from it.
 
-Arrays here are single precision and have the state as their last axis, which NumPy runs fastest.
+An outcome is split into *dichotomies*: whether the consumer converts, unsubscribes, opens and clicks.
+Each has a logistic regression that all *pairs* of a state and an action share, and each pair's own
+probability has a Beta prior around the regression's (see regression.py). A draw from the posterior
+perturbs both the shared coefficients and each pair's deviation, and is then solved backwards by day.
+
+Arrays here are in single precision and have the state as their last axis, which NumPy runs fastest.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,130 +18,200 @@ from cfo.algorithms.pooling.design import Design
 from cfo.algorithms.pooling.dichotomies import DICHOTOMIES, Dichotomy
 from cfo.algorithms.pooling.regression import Regression, Trials, sigmoid
 from cfo.mdp.funnel import CLICK, IGNORE, OPEN
-from cfo.mdp.states import StateSpace
+from cfo.mdp.states import N_ABSORBING, StateSpace
 
-_NOISE_POOL = 1 << 19
-_FADED = 1e-3  # a count below this says nothing
+_NOISE_POOL_SIZE = 1 << 19  # see `Posterior._standard_normals`
+_MIN_TRIALS = 1e-3  # A pair whose count has faded below this is left out of the fit.
+# These limits keep single precision from rounding a probability to 0 or 1, and from overflowing.
+_LOGIT_RANGE, _MAX_EXPONENT = (-25, 12), 60
 
 
 @dataclass(frozen=True)
 class PosteriorScale:
-    """How much of the posterior's spread a draw has: 1 is all of it, 0 none."""
+    """The factors by which draws multiply the posterior's standard deviations.
 
-    shared: float  # in the regression's coefficients
-    own: tuple[float, ...]  # in each pair's deviation from the regression; one for each draw
+    A factor of 1 gives the full posterior, and 0 gives its centre.
+    """
+
+    shared: float  # for the regression's coefficients
+    # For each pair's deviation from the regression. There is one draw for each factor.
+    per_pair: tuple[float, ...]
 
 
-class _Belief:
-    """About one dichotomy. Each pair's Beta posterior is held as a normal on the logit scale."""
+class _PairPosteriors(NamedTuple):
+    """Each pair's Beta posterior as a normal one in log-odds, in arrays of shape (action, state)."""
+
+    logit: np.ndarray
+    sd: np.ndarray
+    # The weight of the regression against the pair's own counts. The pair's logit moves by this
+    # share of a change in the regression's.
+    shrinkage: np.ndarray
+    # A draw's logit is lowered by this times its variance, to keep its mean near the Beta's.
+    mean_correction: np.ndarray
+
+
+class _DichotomyModel:
+    """The regression of one dichotomy, and each pair's posterior under it."""
+
+    _pairs: _PairPosteriors  # as of the last fit
 
     def __init__(self, dichotomy: Dichotomy, design: Design, cells: np.ndarray) -> None:
-        self.dichotomy, self.cells = dichotomy, cells
-        self.regression = Regression(design, dichotomy.prior_logit)
+        """`cells` gives each pair's row of the design, and has the shape (state, action)."""
+        self.dichotomy = dichotomy
+        self._cells = cells
+        self._regression = Regression(design, dichotomy.prior_logit)
 
-    def observe(self, counts: np.ndarray, possible: np.ndarray, steps: int) -> None:
-        regression = self.regression
-        yes, trials = self.dichotomy.counts(counts)
-        used = (trials > _FADED) & possible
-        regression.fit(Trials(self.cells[used], yes[used], trials[used]), steps)
+    def fit(self, counts: np.ndarray, is_possible: np.ndarray, max_steps: int) -> None:
+        """Refit to the outcome counts of those actions after which a success `is_possible`."""
+        successes, trials = self.dichotomy.counts(counts)
+        is_used = (trials > _MIN_TRIALS) & is_possible
+        data = Trials(self._cells[is_used], successes[is_used], trials[is_used])
+        self._regression.fit(data, max_steps)
+        self._pairs = self._pair_posteriors(_as_float32(successes.T), _as_float32(trials.T))
+
+    def _pair_posteriors(self, successes: np.ndarray, trials: np.ndarray) -> _PairPosteriors:
+        """Update the regression's Beta prior for each pair with that pair's own counts."""
+        regression = self._regression
         logits = regression.design.logits(regression.coefficients).astype(np.float32)
-        shared = sigmoid(logits.ravel()[self.cells.T].clip(-25, 12))
-        strength, yes, trials = regression.strength(shared), _single(yes.T), _single(trials.T)
-        alpha, beta = strength * shared + yes, strength * (1 - shared) + (trials - yes)
-        # Each is [action, state].
-        self.logit = np.log(alpha / beta)
-        self.follows = strength / (strength + trials)  # how far it moves with the regression
-        self.spread = np.sqrt(np.log1p(1 / alpha) + np.log1p(1 / beta))
-        self.skew = (beta - alpha) / (beta + alpha) / 2  # keeps a draw's mean near the Beta's
+        prior_mean = sigmoid(logits.ravel()[self._cells.T].clip(*_LOGIT_RANGE))
+        prior_trials = regression.strength(prior_mean)
+        alpha = prior_trials * prior_mean + successes
+        beta = prior_trials * (1 - prior_mean) + (trials - successes)
+        return _PairPosteriors(
+            logit=np.log(alpha / beta),
+            sd=np.sqrt(np.log1p(1 / alpha) + np.log1p(1 / beta)),
+            shrinkage=prior_trials / (prior_trials + trials),
+            mean_correction=(beta - alpha) / (beta + alpha) / 2,
+        )
 
-    def shifts(self, draws: int, scale: float, generator: np.random.Generator) -> np.ndarray:
-        """[draw, context, history]: how drawn coefficients move the regression's logits."""
-        root = self.regression.root
-        noise = generator.standard_normal((draws, len(root)))
-        return self.regression.design.many_logits(scale * noise @ root)
+    def draw_shared_errors(self, draws: int, scale: float, rng: np.random.Generator) -> np.ndarray:
+        """Draw coefficients, and return how far they move the regression's logits.
 
-    def chances(
-        self, today: slice, shift: np.ndarray, scale: np.ndarray, noise: np.ndarray
+        The result has the shape (draw, context, history), in the terms of design.py.
+        """
+        root = self._regression.root
+        noise = rng.standard_normal((draws, len(root)))
+        return self._regression.design.many_logits(scale * noise @ root)
+
+    def probabilities(
+        self, states: slice, shared_errors: np.ndarray, scale: np.ndarray, noise: np.ndarray
     ) -> np.ndarray:
-        """[draw, action, state of the day]."""
-        spread = scale * self.spread[:, today]
-        against = spread * spread * self.skew[:, today] - self.logit[:, today]
-        against = against - self.follows[:, today] * shift
-        against += spread * noise
-        return 1 / (1 + np.exp(np.minimum(against, 60, out=against), out=against))
+        """Return drawn probabilities of a success, with the shape (draw, action, given state).
+
+        `shared_errors` and the standard normal `noise` have that shape too. `scale` multiplies each
+        draw's standard deviation.
+        """
+        pairs = self._pairs
+        sd = scale * pairs.sd[:, states]
+        minus_logit = sd * sd * pairs.mean_correction[:, states] - pairs.logit[:, states]
+        minus_logit = minus_logit - pairs.shrinkage[:, states] * shared_errors
+        minus_logit += sd * noise
+        np.minimum(minus_logit, _MAX_EXPONENT, out=minus_logit)
+        return 1 / (1 + np.exp(minus_logit, out=minus_logit))
 
 
-def _single(values: np.ndarray) -> np.ndarray:
+def _as_float32(values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values, np.float32)
 
 
 class Posterior:
-    def __init__(self, space: StateSpace, generator: np.random.Generator) -> None:
-        funnel, self.space, self.generator = space.funnel, space, generator
-        width = len(funnel.actions)
-        design = Design(funnel, space.histories, funnel.horizon, width)
-        cells = ((space.history * funnel.horizon + space.day - 1) * width)[:, None] + np.arange(
-            width
-        )
-        self.beliefs = {
-            dichotomy.name: _Belief(dichotomy, design, cells)
+    """The pooled model of one funnel. Call `fit` before `action_values`.
+
+    `acts_as[a]` is the action whose successors and possible outcomes the action `a` has. That is `a`
+    itself, unless the owner has noticed that a simulated concept shift has permuted the actions.
+    """
+
+    def __init__(self, space: StateSpace, rng: np.random.Generator) -> None:
+        self.space = space
+        self._rng = rng
+        horizon, n_actions = space.funnel.horizon, len(space.funnel.actions)
+        design = Design(space.funnel, space.histories, horizon, n_actions)
+        first_cell = (space.history * horizon + space.day - 1) * n_actions  # of each state
+        cells = first_cell[:, None] + np.arange(n_actions)
+        self._models = {
+            dichotomy.name: _DichotomyModel(dichotomy, design, cells)
             for dichotomy in DICHOTOMIES
             if space.possible[:, dichotomy.yes[0]].any()
         }
-        self.acts_as = np.arange(width)  # whose successors and possible outcomes each action has
+        self.acts_as = np.arange(n_actions)
+        # [outcome, action, state], for the outcomes after which a path goes on
         self._successors = np.ascontiguousarray(space.successors.T[: CLICK + 1], np.intp)
-        self._noise = generator.standard_normal(_NOISE_POOL, np.float32)
+        self._noise_pool = rng.standard_normal(_NOISE_POOL_SIZE, np.float32)
 
-    def observe(self, counts: np.ndarray, steps: dict[str, int]) -> None:
-        """Take in counts per [state, action, outcome], with so many fitting steps a dichotomy."""
-        for name, most in steps.items():
-            self.beliefs[name].observe(counts, self._possible(name), most)
+    def fit(self, counts: np.ndarray, max_steps: int, only_conversion: bool = False) -> None:
+        """Refit to counts of the shape (state, action, outcome), starting from the last fit.
 
-    def _possible(self, name: str) -> np.ndarray:
-        return self.space.possible[self.acts_as, self.beliefs[name].dichotomy.yes[0]]
+        The regression of each dichotomy takes at most `max_steps` Newton steps.
+        """
+        for name, model in self._models.items():
+            if name == "convert" or not only_conversion:
+                model.fit(counts, self._is_possible(model.dichotomy), max_steps)
 
-    def _some_noise(self, shape: tuple[int, ...]) -> np.ndarray:
-        """A stretch of normals drawn once: fresh ones would cost more than the rest of a plan."""
-        size = shape[0] * shape[1] * shape[2]
-        if 2 * size > _NOISE_POOL:
-            return self.generator.standard_normal(shape, np.float32)
-        start = self.generator.integers(_NOISE_POOL - size)
-        return self._noise[start : start + size].reshape(shape)
+    def _is_possible(self, dichotomy: Dichotomy) -> np.ndarray:
+        """Return whether a success can follow each action. No open can follow "no email"."""
+        return self.space.possible[self.acts_as, dichotomy.yes[0]]
+
+    def _standard_normals(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Return a random stretch of a pool of normal draws that was made once.
+
+        Fresh draws would cost more than all the rest of `action_values`.
+        """
+        size = math.prod(shape)
+        if 2 * size > _NOISE_POOL_SIZE:
+            return self._rng.standard_normal(shape, np.float32)
+        start = self._rng.integers(_NOISE_POOL_SIZE - size)
+        return self._noise_pool[start : start + size].reshape(shape)
 
     def action_values(
-        self, scale: PosteriorScale, usable: np.ndarray | None = None, varied: bool = False
+        self, scale: PosteriorScale, usable: np.ndarray | None = None, draw_all_rates: bool = False
     ) -> np.ndarray:
-        """Q[state, action, draw], when later days take the best of the `usable` [state, action].
+        """Draw worlds, and return their action values Q with the shape (state, action, draw).
 
-        Unless `varied`, the draws share the first one's chances in every dichotomy but conversion.
+        Q is the probability of converting in the end, if later days take the best action. `usable`,
+        of the shape (state, action), limits that choice. To save time, the draws differ only in
+        their rates of conversion and share the first draw's other rates, unless `draw_all_rates`.
         """
-        space, width, draws = self.space, len(self.acts_as), len(scale.own)
-        own = np.array(scale.own, np.float32)[:, None, None]
-        shifts = {
-            name: belief.shifts(
-                draws if varied or name == "convert" else 1, scale.shared, self.generator
-            )
-            for name, belief in self.beliefs.items()
-        }
-        q = np.empty((draws, width, space.size), np.float32)
-        values = np.zeros((draws, space.size + 2), np.float32)
+        space, n_actions, draws = self.space, len(self.acts_as), len(scale.per_pair)
+        pair_scale = np.array(scale.per_pair, np.float32)[:, None, None]
+        shared_errors = {}
+        for name, model in self._models.items():
+            model_draws = draws if draw_all_rates or name == "convert" else 1
+            shared_errors[name] = model.draw_shared_errors(model_draws, scale.shared, self._rng)
+
+        q = np.empty((draws, n_actions, space.size), np.float32)
+        state_values = np.zeros((draws, space.size + N_ABSORBING), np.float32)
         for day, today in reversed(list(enumerate(space.days()))):
-            chance = {}
-            for name, belief in self.beliefs.items():
-                shift = shifts[name][:, day * width : (day + 1) * width, : today.stop - today.start]
-                chance[name] = belief.chances(
-                    today, shift, own[: len(shift)], self._some_noise(shift.shape)
-                )
-                chance[name][:, ~self._possible(name)] = 0
-            after = self._successors[:, self.acts_as, today]
-            later = values.take(after[IGNORE], axis=1)
-            if "open" in chance:
-                engaged = values.take(after[OPEN], axis=1)
-                if "click" in chance:
-                    engaged += chance["click"] * (values.take(after[CLICK], axis=1) - engaged)
-                later += chance["open"] * (engaged - later)
-            if "unsubscribe" in chance:
-                later *= 1 - chance["unsubscribe"]
-            q[..., today] = later = later + chance["convert"] * (1 - later)
-            values[:, today] = (later if usable is None else later * usable[today].T).max(axis=1)
+            contexts = slice(day * n_actions, (day + 1) * n_actions)
+            n_histories = today.stop - today.start  # A day's states are the first histories.
+            rates = {}
+            for name, model in self._models.items():
+                errors = shared_errors[name][:, contexts, :n_histories]
+                noise = self._standard_normals(errors.shape)
+                rates[name] = model.probabilities(today, errors, pair_scale[: len(errors)], noise)
+                rates[name][:, ~self._is_possible(model.dichotomy)] = 0
+            successors = self._successors[:, self.acts_as, today]
+            q_today = _bellman_backup(rates, successors, state_values)
+            q[..., today] = q_today
+            if usable is not None:
+                q_today = q_today * usable[today].T
+            state_values[:, today] = q_today.max(axis=1)
         return q.T
+
+
+def _bellman_backup(
+    rates: dict[str, np.ndarray], successors: np.ndarray, state_values: np.ndarray
+) -> np.ndarray:
+    """Return one day's Q, with the shape (draw, action, state), from the next day's state values.
+
+    `rates` holds the probabilities of each dichotomy that the funnel has. `successors` has the shape
+    (outcome, action, state), and `state_values` the shape (draw, state).
+    """
+    future = state_values.take(successors[IGNORE], axis=1)
+    if "open" in rates:
+        if_opened = state_values.take(successors[OPEN], axis=1)
+        if "click" in rates:
+            if_opened += rates["click"] * (state_values.take(successors[CLICK], axis=1) - if_opened)
+        future += rates["open"] * (if_opened - future)
+    if "unsubscribe" in rates:
+        future *= 1 - rates["unsubscribe"]
+    return future + rates["convert"] * (1 - future)
