@@ -18,7 +18,7 @@ from cfo.algorithms.learning.beta import Beliefs, ExploringLearner, credit
 from cfo.algorithms.learning.learner import check_range
 from cfo.base.kernels.rng import Rng, kernel, rare_kernel, uniform
 from cfo.base.kernels.sampling import ALPHA, BETA, lanes_below, set_count
-from cfo.base.kernels.vectors import LANES, load_column, marks, out_of_line
+from cfo.base.kernels.vectors import LANES, bit_mask, load_column, out_of_line
 from cfo.mdp.states import CONVERTED
 from cfo.mdp.world import Layout
 
@@ -51,7 +51,7 @@ def feedback(table: np.ndarray, n_actions: np.ndarray, after: int, rng: Rng) -> 
     while first_action < count:
         alpha, beta = load_column(row, ALPHA, first_action), load_column(row, BETA, first_action)
         is_action = lanes_below(count - first_action)
-        means_above_draw |= marks((draw * (alpha + beta) < alpha) & is_action)
+        means_above_draw |= bit_mask((draw * (alpha + beta) < alpha) & is_action)
         first_action += LANES
     return means_above_draw != 0
 

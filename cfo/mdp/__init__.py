@@ -1,1 +1,5 @@
-"""The funnel, its states, the world that moves between them, and the exact solver."""
+"""This package describes a conversion funnel as a Markov decision process (MDP), and solves it.
+
+funnel.py defines a funnel and states.py lists its states. A *world* (world.py) adds the probability
+of each transition; table.py and edge_list.py read one from a file. solve.py finds its exact values.
+"""

@@ -1,4 +1,9 @@
-"""What defines a funnel, and the paper's twelve sets of features."""
+"""This module defines an email funnel, and the paper's twelve models of what a state remembers.
+
+On each day up to the *horizon*, the firm sends a consumer one type of email or none, and one of
+`OUTCOMES` follows. A consumer's state is the day and, for each type, whether they have received,
+opened and clicked it. The paper is Iyengar and Singal, arXiv 2401.06710.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,40 +17,38 @@ IGNORE, OPEN, CLICK, CONVERT, UNSUBSCRIBE = range(5)
 
 
 class FeatureSet(NamedTuple):
-    """What a behaviour model may see (Table 1 of the paper)."""
+    """What a model of consumer behaviour may see (Table 1 of the paper)."""
 
-    temporal: bool
-    awareness: bool
-    engagement: bool
-    email: bool
+    temporal: bool  # the day of the path
+    awareness: bool  # the emails received so far
+    engagement: bool  # the emails opened and clicked so far
+    email: bool  # today's email
 
     def describe(self) -> str:
-        return " + ".join(name for name, used in self._asdict().items() if used)
+        return " + ".join(name for name, is_used in self._asdict().items() if is_used)
 
 
-_HISTORIES = (
-    (True, False, False),
-    (False, True, False),
-    (False, False, True),
-    (True, True, False),
-    (True, False, True),
-    (True, True, True),
+_WITHOUT_EMAIL = (
+    FeatureSet(temporal=True, awareness=False, engagement=False, email=False),
+    FeatureSet(temporal=False, awareness=True, engagement=False, email=False),
+    FeatureSet(temporal=False, awareness=False, engagement=True, email=False),
+    FeatureSet(temporal=True, awareness=True, engagement=False, email=False),
+    FeatureSet(temporal=True, awareness=False, engagement=True, email=False),
+    FeatureSet(temporal=True, awareness=True, engagement=True, email=False),
 )
-MODELS = {
-    1 + row + 6 * email: FeatureSet(*history, email)
-    for email in (False, True)
-    for row, history in enumerate(_HISTORIES)
-}
+_WITH_EMAIL = tuple(features._replace(email=True) for features in _WITHOUT_EMAIL)
+# Models 1 to 6 do not see today's email. Models 7 to 12 are the same six, with it.
+MODELS = dict(enumerate((*_WITHOUT_EMAIL, *_WITH_EMAIL), start=1))
 
 
 @dataclass(frozen=True)
 class Funnel:
-    """The email types, which of them track clicks, the horizon, and what the state remembers."""
+    """A funnel holds the email types, the horizon, and what a consumer's state remembers."""
 
     types: tuple[str, ...]
-    tracked: tuple[str, ...] = ()
-    horizon: int = 14
-    unsubscribes: bool = False
+    tracked: tuple[str, ...] = ()  # the types whose clicks are told apart from opens
+    horizon: int = 14  # the days in a path
+    unsubscribes: bool = False  # whether unsubscribing is an outcome
     awareness: bool = True  # the state has the received_ columns
     engagement: bool = True  # the state has the opened_ and clicked_ columns
 
@@ -56,6 +59,7 @@ class Funnel:
             f"Email types must differ from each other and from '{NO_EMAIL}'.",
         )
         require(set(self.tracked) <= set(self.types), "Only email types can track clicks.")
+        # JSON gives lists, in any order. Equal funnels must compare equal.
         object.__setattr__(self, "types", tuple(self.types))
         object.__setattr__(self, "tracked", tuple(t for t in self.types if t in self.tracked))
 
@@ -73,11 +77,14 @@ class Funnel:
 
     @property
     def features(self) -> list[tuple[str, str]]:
-        """(kind, type) of each state column after the day."""
-        received = [("received", name) for name in self.types]
-        engaged = [("opened", name) for name in self.types]
-        engaged += [("clicked", name) for name in self.tracked]
-        return received * self.awareness + engaged * self.engagement
+        """Return the kind and the email type of each state column after the day."""
+        features = []
+        if self.awareness:
+            features += [("received", name) for name in self.types]
+        if self.engagement:
+            features += [("opened", name) for name in self.types]
+            features += [("clicked", name) for name in self.tracked]
+        return features
 
     @property
     def feature_columns(self) -> list[str]:
@@ -88,7 +95,10 @@ class Funnel:
         return ["day", *self.feature_columns]
 
     def seen_by(self, model: int) -> "Funnel":
-        """This funnel with only the history that `model` uses. The day stays: it ends the path."""
+        """Return this funnel with only the history that the numbered model sees.
+
+        The day always stays in the state, since it decides when the path ends.
+        """
         return replace(
             self,
             awareness=self.awareness and MODELS[model].awareness,
@@ -96,5 +106,12 @@ class Funnel:
         )
 
     def possible_outcomes(self, action: str) -> list[bool]:
-        """For each of `OUTCOMES`, whether it can follow the action."""
-        return [True, action != NO_EMAIL, action in self.tracked, True, self.unsubscribes]
+        """Return whether each of `OUTCOMES` can follow the action."""
+        is_possible = {
+            "ignore": True,
+            "open": action != NO_EMAIL,
+            "click": action in self.tracked,
+            "convert": True,
+            "unsubscribe": self.unsubscribes,
+        }
+        return [is_possible[outcome] for outcome in OUTCOMES]

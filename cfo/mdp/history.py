@@ -1,6 +1,8 @@
-"""A consumer's history of emails as one number. Only this module knows which bit is which.
+"""This module packs a consumer's history of emails into one 128-bit integer, and unpacks it.
 
-SQL is handed each type's bits by name, and sets them; it never computes a position.
+Each email type has four bits, or *flags*: received, received again, opened and clicked. Only this
+module knows which bit is which. The SQL that builds the histories is handed each type's positions
+by name, and never computes one.
 """
 
 from collections.abc import Sequence
@@ -12,43 +14,51 @@ import polars as pl
 from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
 from cfo.mdp.states import StateSpace
 
-MARKS = ("received", "repeated", "opened", "clicked")  # a bit each, for every type
-# The marks that add up to each kind of state column.
-_COLUMNS = {"received": ("received", "repeated"), "opened": ("opened",), "clicked": ("clicked",)}
-MOST_TYPES = 127 // len(MARKS) - 1  # one more is 'other'
+FLAGS = ("received", "repeated", "opened", "clicked")
+# A state column is the sum of these flags, so received_TYPE is 0, 1 or 2.
+_FLAGS_OF_COLUMN = {
+    "received": ("received", "repeated"),
+    "opened": ("opened",),
+    "clicked": ("clicked",),
+}
+_USABLE_BITS = 127  # of a signed 128-bit integer
+MOST_TYPES = _USABLE_BITS // len(FLAGS) - 1  # that a user may name; the type 'other' needs room too
 
 
 @dataclass(frozen=True)
 class Packing:
+    """A packing assigns the bits of a history to a list of email types."""
+
     types: Sequence[str]  # in the order in which SQL numbers them
 
     @property
     def largest(self) -> int:
-        return 1 << len(MARKS) * len(self.types)
+        """Return a number that is above every packed history."""
+        return 1 << (len(FLAGS) * len(self.types))
 
-    def _position(self, name: str, mark: str) -> int:
-        return len(MARKS) * self.types.index(name) + MARKS.index(mark)
+    def _position(self, name: str, flag: str) -> int:
+        return len(FLAGS) * self.types.index(name) + FLAGS.index(flag)
 
     def positions(self) -> dict[str, list[int]]:
-        """For each mark, its bit in each type."""
-        return {f"{mark}_at": [self._position(name, mark) for name in self.types] for mark in MARKS}
+        """Return the position of each flag's bit for every type, under names such as `opened_at`."""
+        return {f"{flag}_at": [self._position(name, flag) for name in self.types] for flag in FLAGS}
 
     def columns(self, funnel: Funnel) -> list[pl.Expr]:
-        """The state columns, from a column `history`."""
+        """Return expressions that compute the funnel's state columns from a column `history`."""
 
-        def bit(name: str, mark: str) -> pl.Expr:
-            value = pl.lit(1 << self._position(name, mark), pl.Int128)
+        def bit(name: str, flag: str) -> pl.Expr:
+            value = pl.lit(1 << self._position(name, flag), pl.Int128)
             return ((pl.col("history").cast(pl.Int128) & value) != 0).cast(pl.Int16)
 
         return [
-            pl.sum_horizontal(bit(name, mark) for mark in _COLUMNS[kind])
+            pl.sum_horizontal(bit(name, flag) for flag in _FLAGS_OF_COLUMN[kind])
             .cast(pl.Int16)
             .alias(f"{kind}_{name}")
             for kind, name in funnel.features
         ]
 
     def decoded(self, frame: pl.DataFrame, funnel: Funnel) -> pl.DataFrame:
-        """Replace `history`, `type` and `outcome` by the columns of the days table."""
+        """Replace the numbers in `history`, `type` and `outcome` by the columns of the days table."""
         return frame.select(
             pl.exclude("history", "type", "outcome"),
             *self.columns(funnel),
@@ -57,12 +67,15 @@ class Packing:
         )
 
     def places(self, histories: pl.Series, space: StateSpace) -> np.ndarray:
-        """Each history's place among the states of a day."""
+        """Return each packed history's row in `space.histories`.
+
+        That is also its state's position among the states of any day on which it can be reached.
+        """
         codes = histories.cast(pl.Int128).alias("history")
         distinct = codes.unique().to_frame()
-        last_day = pl.lit(space.funnel.horizon).alias("day")  # on which every history is reachable
-        found = space.find(distinct.with_columns(last_day, *self.columns(space.funnel)))
-        assert (found >= 0).all()
+        last_day = pl.lit(space.funnel.horizon).alias("day")  # Every history is reachable by then.
+        states = space.find(distinct.with_columns(last_day, *self.columns(space.funnel)))
+        assert (states >= 0).all()
         return codes.replace_strict(
-            distinct["history"], space.history[found], return_dtype=pl.Int32
+            distinct["history"], space.history[states], return_dtype=pl.Int32
         ).to_numpy()

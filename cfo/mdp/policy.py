@@ -1,37 +1,51 @@
-"""The best policy of a world, kept to what the logs support if asked, and its table."""
+"""This module finds a world's best policy, and makes the table that `cfo export policy` writes.
+
+A calibrated world has a *support* for each state and action: the number of logged days behind its
+probabilities. With `--min-support`, the policy keeps to actions that have enough, since the rest
+are extrapolated.
+"""
 
 import numpy as np
 import polars as pl
 
 from cfo.base.errors import require
+from cfo.mdp.funnel import NO_EMAIL
 from cfo.mdp.solve import Solution, as_chances, solve, visits
 from cfo.mdp.world import World
 
 
 def logged_chances(world: World, least_days: int = 1) -> np.ndarray:
-    """[state, action]: how the log chose. A state logged on too few days takes its day's shares."""
+    """Return the share of logged days on which each action was taken, by state and action.
+
+    A state with fewer than `least_days` logged days takes the shares of all states of its day of the
+    path, or failing that of the whole log. With no log at all, every state sends no email.
+    """
     space, support = world.layout.space, world.support
     assert space is not None and support is not None
     counts = support.astype(np.float64)
-    overall = counts.sum(axis=0) if counts.any() else np.eye(counts.shape[1])[0]
+    overall = counts.sum(axis=0)
+    if not overall.any():
+        overall[space.funnel.actions.index(NO_EMAIL)] = 1.0
     for today in space.days():
         on_day = counts[today].sum(axis=0)
-        counts[today][counts[today].sum(axis=1) < least_days] = on_day if on_day.any() else overall
+        is_rare = counts[today].sum(axis=1) < least_days
+        counts[today][is_rare] = on_day if on_day.any() else overall
     return counts / counts.sum(axis=1, keepdims=True)
 
 
 def supported(world: World, min_support: int) -> np.ndarray:
-    """[state, action]: the actions logged on `min_support` days or more in their state.
+    """Return whether each action was logged on `min_support` days or more in each state.
 
-    A state with no such action gets the one that the log took most often.
+    The result has the shape (state, action). A state with no such action is allowed the one that
+    the log took most often.
     """
     require(min_support >= 0, "--min-support must be 0 or more.")
     if not min_support:
         return world.layout.legal
     require(world.support is not None, "--min-support needs a world with a support column.")
     allowed = np.asarray(world.support) >= min_support
-    thin = np.flatnonzero(~allowed.any(axis=1))
-    allowed[thin, logged_chances(world)[thin].argmax(axis=1)] = True
+    unsupported = np.flatnonzero(~allowed.any(axis=1))
+    allowed[unsupported, logged_chances(world)[unsupported].argmax(axis=1)] = True
     return allowed
 
 
@@ -40,7 +54,11 @@ def best_policy(world: World, min_support: int = 0) -> Solution:
 
 
 def policy_table(world: World, min_support: int = 0) -> pl.DataFrame:
-    """Per state: the action, the chance of eventual conversion, and the visits per consumer."""
+    """Return a row for each state, with the best action.
+
+    `value` is the probability of converting in the end, and `reach` is the expected number of
+    visits to the state per consumer.
+    """
     layout, best = world.layout, best_policy(world, min_support)
     chosen = (np.arange(layout.shape[0]), best.policy)
     table = layout.states.with_columns(

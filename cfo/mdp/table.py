@@ -1,4 +1,10 @@
-"""The world as a table: read, checked and written."""
+"""This module reads and checks a world's table, and writes one.
+
+A *world* gives the probability of each outcome for every state and action of a funnel. Its table
+has a row for each: `day`, the state columns (received_TYPE, opened_TYPE and clicked_TYPE),
+`action`, a column p_OUTCOME for each outcome, and optionally `support`, the number of logged days
+behind the row. The funnel itself is inferred from the columns. edge_list.py reads the other format.
+"""
 
 from pathlib import Path
 
@@ -8,13 +14,17 @@ import polars as pl
 from cfo.base.errors import CfoError, require, suggest
 from cfo.base.files.tables import ROW, about, read_table, refuse_rows, with_numbers
 from cfo.mdp.edge_list import from_edge_list
-from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, Funnel
+from cfo.mdp.funnel import NO_EMAIL, OUTCOMES, UNSUBSCRIBE, Funnel
 from cfo.mdp.states import count_states
 from cfo.mdp.world import TOLERANCE, Layout, World
 
 WorldSource = str | Path | pl.DataFrame | World
-CHANCES = [f"p_{outcome}" for outcome in OUTCOMES]
-_KINDS = ("received_", "opened_", "clicked_")
+PROBABILITY_COLUMNS = [f"p_{outcome}" for outcome in OUTCOMES]
+_STATE_PREFIXES = ("received_", "opened_", "clicked_")
+# A table is refused before its states are built if they need more rows than both of these allow.
+# One wrong day could otherwise use up the memory.
+_MAX_ROWS_NEEDED, _MAX_ROWS_NEEDED_PER_ROW = 100_000, 100
+_ROUNDING_ERROR = 1e-12  # A sum so near 1 is not rescaled, so a table from cfo reads back exactly.
 
 
 def read_world(source: WorldSource) -> World:
@@ -28,48 +38,55 @@ def read_world(source: WorldSource) -> World:
 
 
 def world_table(world: World) -> pl.DataFrame:
-    """The table that `read_world` reads."""
+    """Return the table of an email funnel's world, in the form that `read_world` reads."""
     space = world.layout.space
     assert space is not None
     outcomes = range(len(space.funnel.outcomes))
-    columns = {CHANCES[outcome]: world.outcome_chances[:, :, outcome] for outcome in outcomes}
+    columns = {
+        PROBABILITY_COLUMNS[outcome]: world.outcome_chances[:, :, outcome] for outcome in outcomes
+    }
     if world.support is not None:
         columns["support"] = world.support.astype(np.int64)
     return world.layout.pairs(**columns)
 
 
 def _from_table(frame: pl.DataFrame) -> World:
-    features = [name for name in frame.columns if name.startswith(_KINDS)]
+    """Check the rows of a table from `read_table`, and return their world."""
+    features = [name for name in frame.columns if name.startswith(_STATE_PREFIXES)]
     _check_columns(frame, features)
-    chances = [name for name in CHANCES if name in frame.columns]
-    whole = ["day", *features, *(["support"] if "support" in frame.columns else [])]
-    frame = with_numbers(frame, whole + chances)
-    for name in whole:
-        faulty = (pl.col(name) < (1 if name == "day" else 0)) | (pl.col(name) % 1 != 0)
+    probability_columns = [name for name in PROBABILITY_COLUMNS if name in frame.columns]
+    has_support = "support" in frame.columns
+    whole_numbers = ["day", *features]
+    if has_support:
+        whole_numbers.append("support")
+    frame = with_numbers(frame, whole_numbers + probability_columns)
+    for name in whole_numbers:
+        lowest = 1 if name == "day" else 0
+        faulty = (pl.col(name) < lowest) | (pl.col(name) % 1 != 0)
         refuse_rows(frame, faulty, f"{name} must be a whole number, with day from 1.")
     refuse_rows(frame, pl.col("action").is_null(), f"the action is empty. Write '{NO_EMAIL}'.")
     frame = frame.with_columns(pl.col("action").cast(pl.String).str.to_lowercase())
     funnel = _infer_funnel(frame, features)
-    frame = _checked_chances(frame, chances, funnel)
+    frame = _checked_probabilities(frame, probability_columns, funnel)
     needed = count_states(funnel) * len(funnel.actions)
     require(
-        needed <= max(100 * frame.height, 100_000),
+        needed <= max(_MAX_ROWS_NEEDED_PER_ROW * frame.height, _MAX_ROWS_NEEDED),
         f"rows are missing: its {funnel.horizon:,} days and {len(funnel.types)} email types need "
         f"{needed:,}, and it has {frame.height:,}. Give one row per reachable state and action.",
     )
     layout = Layout.of_funnel(funnel)
     frame = _in_pair_order(frame, layout)
     table = np.zeros((frame.height, len(OUTCOMES)))
-    table[:, : len(chances)] = frame.select(chances).to_numpy()
+    table[:, : len(probability_columns)] = frame.select(probability_columns).to_numpy()
     total = table.sum(axis=1, keepdims=True)
-    table /= np.where(abs(total - 1) > 1e-12, total, 1)  # a table written by cfo stays bit for bit
-    support = frame["support"].to_numpy().reshape(layout.shape) if "support" in whole else None
+    table /= np.where(abs(total - 1) > _ROUNDING_ERROR, total, 1)
+    support = frame["support"].to_numpy().reshape(layout.shape) if has_support else None
     return World.of_outcomes(layout, table, support)
 
 
 def _check_columns(frame: pl.DataFrame, features: list[str]) -> None:
-    required = ["day", "action", *CHANCES[:4]]
-    known = [*required, CHANCES[4], "support"]
+    required = ["day", "action", *PROBABILITY_COLUMNS[:UNSUBSCRIBE]]
+    known = [*required, PROBABILITY_COLUMNS[UNSUBSCRIBE], "support"]
     for name in frame.columns:
         if name not in (*known, *features, ROW):
             raise CfoError(f"a world has no column '{name}'. {suggest(name, known)}")
@@ -78,9 +95,12 @@ def _check_columns(frame: pl.DataFrame, features: list[str]) -> None:
 
 
 def _infer_funnel(frame: pl.DataFrame, features: list[str]) -> Funnel:
+    """Return the funnel that the state columns `features` imply, or the actions if there are none."""
     actions = frame["action"].unique(maintain_order=True).to_list()
-    named = [name.split("_", 1)[1] for name in features]
-    types = tuple(dict.fromkeys(named or [action for action in actions if action != NO_EMAIL]))
+    types_in_columns = [name.split("_", 1)[1] for name in features]
+    types = tuple(
+        dict.fromkeys(types_in_columns or [action for action in actions if action != NO_EMAIL])
+    )
     refuse_rows(
         frame,
         ~pl.col("action").is_in([NO_EMAIL, *types]),
@@ -105,10 +125,10 @@ def _infer_funnel(frame: pl.DataFrame, features: list[str]) -> Funnel:
     return funnel
 
 
-def _checked_chances(frame: pl.DataFrame, chances: list[str], funnel: Funnel) -> pl.DataFrame:
-    frame = frame.with_columns(total=pl.sum_horizontal(chances))
+def _checked_probabilities(frame: pl.DataFrame, columns: list[str], funnel: Funnel) -> pl.DataFrame:
+    frame = frame.with_columns(total=pl.sum_horizontal(columns))
     for faulty, message in (
-        (pl.min_horizontal(chances) < 0, "a probability is negative. Correct it."),
+        (pl.min_horizontal(columns) < 0, "a probability is negative. Correct it."),
         (
             (pl.col("total") - 1).abs() > TOLERANCE,
             "the probabilities sum to {total:.6g}. Make them sum to 1.",
@@ -128,6 +148,7 @@ def _checked_chances(frame: pl.DataFrame, chances: list[str], funnel: Funnel) ->
 
 
 def _in_pair_order(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Sort the rows by state and then action. Refuse the table unless it has one row for each."""
     assert layout.space is not None
     states, width = layout.space.find(frame), layout.shape[1]
     refuse_rows(frame, pl.Series(states < 0), "no path can reach this state. Remove the row.")
@@ -139,8 +160,11 @@ def _in_pair_order(frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     missing = np.flatnonzero(np.bincount(pairs.to_numpy(), minlength=layout.legal.size) == 0)
     if len(missing):
         state, action = divmod(int(missing[0]), width)
+        count = "1 row is missing,"
+        if len(missing) > 1:
+            count = f"{len(missing):,} rows are missing, the first"
         raise CfoError(
-            f"{len(missing):,} rows are missing, the first for the action "
+            f"{count} for the action "
             f"'{layout.action_names[action]}' in the state {layout.describe(state)}. "
             "Give one row per reachable state and action."
         )

@@ -1,4 +1,7 @@
-"""Thompson's choices from a fixed seed. As a script, this prints their digest."""
+"""This helper makes Thompson sampling's choices from a fixed seed.
+
+Run as a script it prints their digest, so that a test can compare another processor's draws.
+"""
 
 import hashlib
 

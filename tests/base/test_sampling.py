@@ -1,3 +1,5 @@
+"""These tests check that the compiled samplers draw from the distributions that they claim to."""
+
 import os
 import subprocess
 import sys
@@ -25,7 +27,7 @@ pytestmark = pytest.mark.xdist_group("sampling")  # compiled once
 
 @kernel
 def exponential(rng):
-    """The next of the block that the sampler reads."""
+    """Return the next draw of the block of exponentials, which only the gamma sampler reads."""
     if rng.next_exponential == BLOCK:
         refill_exponentials(rng)
     rng.next_exponential += 1
@@ -34,6 +36,7 @@ def exponential(rng):
 
 @numba.njit
 def variates(rng, shape, size):
+    """Return four rows of draws: uniform, normal, exponential and Gamma(shape)."""
     drawn = np.empty((4, size))
     for at in range(size):
         drawn[0, at], drawn[1, at], drawn[2, at] = uniform(rng), normal(rng), exponential(rng)
@@ -46,7 +49,7 @@ def wins(table, rng, size):
 
 
 def fits(sample, distribution):
-    """Chi-square over 200 equal bins, with the outer ones split to see the tails."""
+    """Return whether the sample passes a chi-square test with 200 equal bins and finer tails."""
     tails = np.array([1e-5, 1e-4, 1e-3])
     levels = np.concatenate([[0], tails, np.arange(1, 200) / 200, 1 - tails[::-1], [1]])
     seen = np.histogram(sample, distribution.ppf(levels))[0]
@@ -91,9 +94,11 @@ def test_each_action_wins_as_often_as_numerical_integration_says(alpha, beta):
     beliefs = [stats.beta(a, b) for a, b in zip(alpha, beta, strict=True)]
     levels = (np.arange(20_000) + 0.5) / 20_000
     chances = []
-    for own in beliefs:
-        values = own.ppf(levels)
-        chances.append(np.prod([b.cdf(values) for b in beliefs if b is not own], axis=0).mean())
+    for belief in beliefs:
+        values = belief.ppf(levels)
+        chances.append(
+            np.prod([rival.cdf(values) for rival in beliefs if rival is not belief], axis=0).mean()
+        )
     seen = wins(belief_table(np.array([alpha], float), np.array([beta], float)), new_rng(2), DRAWS)
     assert stats.chisquare(seen, DRAWS * np.array(chances) / sum(chances)).pvalue > 1e-4
 

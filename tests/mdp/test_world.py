@@ -1,10 +1,12 @@
+"""These tests check a funnel's states, the exact solver, and the reading of a world's table."""
+
 import numpy as np
 import polars as pl
 import pytest
 
 import cfo
 from cfo.base.files.tables import read_table, with_numbers
-from cfo.mdp.funnel import Funnel
+from cfo.mdp.funnel import CONVERT, Funnel
 from cfo.mdp.policy import policy_table
 from cfo.mdp.solve import as_chances, conversion, solve, visits
 from cfo.mdp.states import StateSpace, count_states
@@ -24,20 +26,27 @@ def test_states_and_successors_are_those_of_a_plain_search():
     rows, reached = space.frame.rows(), [(1, 0, 0, 0, 0, 0)]
     for state in reached:
         day, got_a, got_b, open_a, open_b, click_b = state
-        steps = {(0, 0): (day + 1, *state[1:])}
-        for r in (0, 1):
-            steps[1, r] = (day + 1, min(got_a + 1, 2), got_b, max(open_a, r), open_b, click_b)
-        for r in (0, 1, 2):
-            steps[2, r] = (
+        next_states = {(0, 0): (day + 1, *state[1:])}
+        for response in (0, 1):
+            next_states[1, response] = (
+                day + 1,
+                min(got_a + 1, 2),
+                got_b,
+                max(open_a, response),
+                open_b,
+                click_b,
+            )
+        for response in (0, 1, 2):
+            next_states[2, response] = (
                 day + 1,
                 got_a,
                 min(got_b + 1, 2),
                 open_a,
-                max(open_b, r > 0),
-                max(click_b, r > 1),
+                max(open_b, response > 0),
+                max(click_b, response > 1),
             )
-        for step, after in steps.items():
-            assert space.successors[rows.index(state)][step] == (
+        for action_and_response, after in next_states.items():
+            assert space.successors[rows.index(state)][action_and_response] == (
                 rows.index(after) if day < 5 else cfo.QUIT
             )
             if day < 5 and after not in reached:
@@ -45,7 +54,7 @@ def test_states_and_successors_are_those_of_a_plain_search():
     assert sorted(reached) == sorted(rows)
 
 
-def test_a_huge_funnel_is_refused_with_its_size_and_a_mend():
+def test_a_huge_funnel_is_refused_with_its_size_and_a_way_to_shrink_it():
     types = tuple(f"t{n}" for n in range(14))
     with pytest.raises(cfo.CfoError, match=r"has [\d,]{15,} states.*merge types"):
         StateSpace(Funnel(types, types, 60))
@@ -66,7 +75,7 @@ def test_the_solver_matches_a_hand_calculation():
 def test_reference_optimum_and_yardsticks(name):
     world, expected = cfo.read_world(SHARED / f"worlds/{name}.parquet"), reference(name)
     best = solve(world).conversion
-    myopic = as_chances(world.outcome_chances[..., 3].argmax(axis=1), 5)
+    myopic = as_chances(world.outcome_chances[..., CONVERT].argmax(axis=1), 5)
     assert best == pytest.approx(expected["optimal_conversion"], abs=1e-9)
     assert conversion(world, myopic) / best == pytest.approx(expected["myopic_pr"], abs=1e-6)
     assert conversion(world, np.full((11060, 5), 0.2)) / best == pytest.approx(
@@ -76,7 +85,7 @@ def test_reference_optimum_and_yardsticks(name):
 
 def test_the_myopic_choice_is_poor_in_the_demo_world():
     world = demo_world()
-    myopic = as_chances(world.outcome_chances[..., 3].argmax(axis=1), 5)
+    myopic = as_chances(world.outcome_chances[..., CONVERT].argmax(axis=1), 5)
     assert conversion(world, myopic) < 0.3 * solve(world).conversion
 
 
@@ -90,6 +99,7 @@ def test_a_table_survives_shuffling_and_a_european_spreadsheet():
 
 
 def in_row(row, **values):
+    """Return a function that sets these values in one row of a table."""
     at = pl.int_range(pl.len()) == row
     return lambda t: t.with_columns(
         pl.when(at).then(pl.lit(v)).otherwise(k).alias(k) for k, v in values.items()
@@ -99,7 +109,8 @@ def in_row(row, **values):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda t: t[:-1], "1 rows are missing, the first for the action 'teach'"),
+        (lambda t: t[:-1], "1 row is missing, for the action 'teach'"),
+        (lambda t: t[:-2], "2 rows are missing, the first for the action 'pitch'"),
         (lambda t: pl.concat([t, t[:1]]), "row 20: .* have a row already"),
         (lambda t: t.drop("p_open"), "'p_open' is missing"),
         (lambda t: t.rename({"p_open": "p_opens"}), "Did you mean 'p_open'"),

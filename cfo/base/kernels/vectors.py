@@ -1,8 +1,10 @@
-"""Eight numbers at a time, for kernels.
+"""This module gives compiled kernels a vector of eight numbers, or *lanes*, to work on at once
+(SIMD).
 
-Compiled, a vector is one of LLVM's, which it splits to suit the processor: one register with
-AVX-512, two with AVX2, and so on down to none. Each lane follows IEEE arithmetic with no fused or
-reordered step, so the results are the same on all. In plain Python, a vector is a NumPy array.
+Each operation is defined twice. The public function is plain Python, where a vector is a NumPy
+array. The private one below it emits the LLVM instructions that Numba uses instead. LLVM splits a
+vector to suit the processor: one register with AVX-512, two with AVX2, and so on. Each lane follows
+IEEE arithmetic with no fused or reordered step, so the results are the same on every processor.
 """
 
 import inspect
@@ -18,11 +20,14 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
-Vector = Any
+_CACHE_LINE_BYTES = 64
+Vector = Any  # of floats, of unsigned 64-bit words, or of the flags that a comparison gives
 _DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 
 
 class _VectorType(types.Type):
+    """This is Numba's type for a vector whose lanes have the type `lane`."""
+
     def __init__(self, lane: Any) -> None:
         self.lane = lane
         super().__init__(f"Vector({lane})")
@@ -33,18 +38,21 @@ _FLOATS, _WORDS, _FLAGS = map(_VectorType, (types.float64, types.uint64, types.b
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
+    """This tells Numba to hold such a value as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: _VectorType) -> None:
         lane = manager.lookup(kind.lane).get_value_type()
         super().__init__(manager, kind, ir.VectorType(lane, LANES))
 
 
 def _shuffled(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
+    """Return a vector of the given lanes, which are numbered through `left` and then `right`."""
     order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
     return builder.shuffle_vector(left, right, order)
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
-    """A vector as it is, and a number in every lane."""
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
+    """Return a vector as it is, and turn a number into a vector that has it in every lane."""
     if isinstance(given, _VectorType):
         return value
     blank = ir.Constant(context.get_value_type(wanted), None)
@@ -52,45 +60,55 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorT
     return _shuffled(builder, builder.insert_element(blank, lane, _INDEX(0)), blank, [0] * LANES)
 
 
-def _operator(function: Any, on_floats: str, on_words: str = "") -> None:
-    """Each is named by its method of LLVM's builder, or is a comparison."""
-    compares = not on_floats.strip("<=>")
+def _define_operator(function: Any, on_floats: str, on_words: str = "") -> None:
+    """Make a Python operator work on two vectors, or on a vector and a number.
+
+    `on_floats` and `on_words` name the method of LLVM's builder for each kind of vector. For a
+    comparison, `on_floats` is its symbol instead.
+    """
+    is_comparison = on_floats in ("<", ">", ">=")
 
     @type_callable(function)
     def typing(context: Any) -> Any:
         def result(left: Any, right: Any) -> Any:
             vector = next((each for each in (left, right) if isinstance(each, _VectorType)), None)
-            return _FLAGS if vector and compares else vector
+            return _FLAGS if vector and is_comparison else vector
 
         return result
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(each for each in signature.args if isinstance(each, _VectorType))
-        pair = zip(values, signature.args, strict=True)
-        left, right = (_spread(context, builder, *each, kind) for each in pair)
-        if compares:
+        left, right = (
+            _broadcast(context, builder, value, given, kind)
+            for value, given in zip(values, signature.args, strict=True)
+        )
+        if is_comparison:
             return builder.fcmp_ordered(on_floats, left, right)
         return getattr(builder, on_floats if kind == _FLOATS else on_words)(left, right)
 
-    for pair in ((_VectorType,) * 2, (_VectorType, types.Number), (types.Number, _VectorType)):
-        lower_builtin(function, *pair)(generate)
+    lower_builtin(function, _VectorType, _VectorType)(generate)
+    lower_builtin(function, _VectorType, types.Number)(generate)
+    lower_builtin(function, types.Number, _VectorType)(generate)
 
 
-_operator(operator.add, "fadd", "add")
-_operator(operator.sub, "fsub")
-_operator(operator.mul, "fmul", "mul")
-_operator(operator.truediv, "fdiv")
-_operator(operator.and_, "and_", "and_")
-_operator(operator.or_, "or_", "or_")
-_operator(operator.xor, "xor", "xor")
-_operator(operator.rshift, "lshr", "lshr")
-_operator(operator.lt, "<")
-_operator(operator.gt, ">")
-_operator(operator.ge, ">=")
+_define_operator(operator.add, "fadd", "add")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.truediv, "fdiv")
+_define_operator(operator.and_, "and_", "and_")
+_define_operator(operator.or_, "or_", "or_")
+_define_operator(operator.xor, "xor", "xor")
+_define_operator(operator.rshift, "lshr", "lshr")
+_define_operator(operator.lt, "<")
+_define_operator(operator.gt, ">")
+_define_operator(operator.ge, ">=")
 
 
 def _compiled_as(plain: Callable[..., Any], result: Any) -> Callable[[Any], None]:
-    """Give a plain function machine code. `result` is its type, or None for its array's vector."""
+    """Return a decorator that registers a code generator as the compiled form of `plain`.
+
+    `result` is the Numba type of the result. None means a vector of the first argument's items.
+    """
 
     def register(generate: Any) -> None:
         def typing(*given: Any) -> Any:
@@ -104,20 +122,25 @@ def _compiled_as(plain: Callable[..., Any], result: Any) -> Callable[[Any], None
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, of: Any) -> Any:
+    """Return the address of `array[index]`, the call's first two arguments, as a pointer to `of`."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     at = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(data, [at]), of.as_pointer())
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
-    """It begins on a cache line, so that no vector at a multiple of `LANES` straddles two."""
+    """Return an array of zeros that begins on a cache line.
+
+    A vector that begins at a multiple of `LANES` then never straddles two lines.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 64, np.uint8)
-    return room[-room.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    buffer = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE_BYTES
+    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 def out_of_line() -> None:
-    """Keep the calling kernel from being inlined, and its callers from expecting it."""
+    """Mark the kernel that calls this as rarely run, so that it is never inlined into a hot loop."""
 
 
 @_compiled_as(out_of_line, types.none)
@@ -129,7 +152,10 @@ def _out_of_line(context: Any, builder: Any, signature: Any, values: Any) -> Any
 
 
 def load(array: np.ndarray, at: int) -> Vector:
-    """The array's items must be adjacent, and the memory after them readable."""
+    """Return `array[at : at + LANES]` as a vector.
+
+    Compiled code checks nothing: the items must be adjacent, and the memory after them readable.
+    """
     lanes = np.zeros(LANES, array.dtype)
     lanes[: len(array) - at] = array[at : at + LANES]
     return lanes
@@ -142,7 +168,7 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def load_column(rows: np.ndarray, column: int, at: int) -> Vector:
-    """`load(rows[:, column], at)`, without the checks of a slice."""
+    """Return `load(rows[:, column], at)`. Compiled, this avoids the checks that a slice makes."""
     return load(rows[:, column], at)
 
 
@@ -168,35 +194,41 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def neighbours(array: np.ndarray, at: Vector) -> tuple[Vector, Vector]:
+    """Return the vectors `array[at]` and `array[at + 1]`, for a vector of positions."""
     return array[at], array[at + np.uint64(1)]
 
 
 @_compiled_as(neighbours, types.UniTuple(_FLOATS, 2))
 def _neighbours(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Eight loads of a pair are quicker than two gathers."""
+    """Load each position's two items together, which is quicker than two gather instructions."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    pair, parts = ir.VectorType(_DOUBLE, 2), []
-    spilled = cgutils.alloca_once_value(builder, values[1])
+    pair = ir.VectorType(_DOUBLE, 2)
+    # Reading the positions back from memory is quicker than extracting each lane. The load is
+    # atomic only so that LLVM does not turn it into such an extraction.
+    positions = cgutils.alloca_once_value(builder, values[1])
+    parts = []
     for lane in range(LANES):
-        # Through memory, which is quicker than picking lanes. Being atomic, the load is kept.
-        place = builder.gep(builder.bitcast(spilled, _WORD.as_pointer()), [_INDEX(lane)])
+        place = builder.gep(builder.bitcast(positions, _WORD.as_pointer()), [_INDEX(lane)])
         address = builder.gep(data, [builder.load_atomic(place, "monotonic", 8, typ=_WORD)])
         parts.append(builder.load(builder.bitcast(address, pair.as_pointer()), align=8, typ=pair))
+
+    # Join the pairs into two vectors: those of the even lanes, and those of the odd lanes.
     parts = parts[::2] + parts[1::2]
     while len(parts) > 2:
         both = range(2 * parts[0].type.count)
         parts = [
             _shuffled(builder, parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)
         ]
-    orders = (
-        [lane - lane % 2 + lane % 2 * LANES + side for lane in range(LANES)] for side in (0, 1)
-    )
-    found = [_shuffled(builder, parts[0], parts[1], order) for order in orders]
-    return context.make_tuple(builder, signature.return_type, found)
+    even_pairs, odd_pairs = parts
+    # This is where each lane's pair begins, counting through `even_pairs` and then `odd_pairs`.
+    starts = [lane if lane % 2 == 0 else LANES + lane - 1 for lane in range(LANES)]
+    firsts = _shuffled(builder, even_pairs, odd_pairs, starts)
+    seconds = _shuffled(builder, even_pairs, odd_pairs, [start + 1 for start in starts])
+    return context.make_tuple(builder, signature.return_type, [firsts, seconds])
 
 
 def as_floats(words: Vector) -> Vector:
-    """The same bits."""
+    """Return the floats that have the same bits as these words."""
     return words.view(np.float64)
 
 
@@ -211,38 +243,41 @@ def where(flags: Vector, if_set: Vector, if_not: Vector) -> Vector:
 
 @_compiled_as(where, _FLOATS)
 def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    choices = (_spread(context, builder, values[at], signature.args[at], _FLOATS) for at in (1, 2))
+    choices = (
+        _broadcast(context, builder, values[at], signature.args[at], _FLOATS) for at in (1, 2)
+    )
     return builder.select(values[0], *choices)
 
 
-def marks(flags: Vector) -> int:
-    """A bit for each lane, the first lowest."""
+def bit_mask(flags: Vector) -> int:
+    """Return an integer with a bit for each lane's flag. Lane 0 is the lowest bit."""
     return int(np.packbits(flags, bitorder="little")[0])
 
 
-@_compiled_as(marks, types.int64)
-def _marks(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+@_compiled_as(bit_mask, types.int64)
+def _bit_mask(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _WORD)
 
 
-def first_mark(bits: int) -> int:
+def lowest_set_bit(bits: int) -> int:
+    """Return the position of the lowest bit that is 1: the first lane that a `bit_mask` holds."""
     return int(bits & -bits).bit_length() - 1
 
 
-@_compiled_as(first_mark, types.int64)
-def _first_mark(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+@_compiled_as(lowest_set_bit, types.int64)
+def _lowest_set_bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.cttz(values[0], cgutils.false_bit)
 
 
 def highest(lanes: Vector) -> float:
-    """No lane may be NaN."""
+    """Return the largest lane. No lane may be NaN."""
     return float(lanes.max())
 
 
 @_compiled_as(highest, types.float64)
 def _highest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     best = values[0]
-    for distance in (4, 2, 1):
+    for distance in (4, 2, 1):  # Each round compares every lane with one that far away.
         other = _shuffled(builder, best, best, [lane ^ distance for lane in range(LANES)])
         best = builder.select(builder.fcmp_ordered(">", best, other), best, other)
     return builder.extract_element(best, _INDEX(0))
