@@ -16,7 +16,7 @@ ANY_ACTION = -1  # in place of a state's action: choose at random there
 
 
 class Fixed(Learner):
-    """A policy that never changes. Its memory is an array with the action of each state.
+    """This learner's policy never changes. Its memory is an array with the action of each state.
 
     Both baselines inherit `choose` from here, so they share one compiled loop.
     """

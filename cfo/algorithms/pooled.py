@@ -105,7 +105,7 @@ def _exploring_shares(memory: Memory) -> tuple[float, float]:
 
 @dataclass(kw_only=True)
 class Pooled(Fading):
-    """The pooled learner. Beside its memory, it keeps a running fit of the model to the counts."""
+    """Beside its memory, this learner keeps a running fit of the pooled model to the counts."""
 
     name = "pooled"
 

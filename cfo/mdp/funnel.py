@@ -17,7 +17,7 @@ IGNORE, OPEN, CLICK, CONVERT, UNSUBSCRIBE = range(5)
 
 
 class FeatureSet(NamedTuple):
-    """What a model of consumer behaviour may see (Table 1 of the paper)."""
+    """A feature set says what a model of consumer behaviour may see (Table 1 of the paper)."""
 
     temporal: bool  # the day of the path
     awareness: bool  # the emails received so far

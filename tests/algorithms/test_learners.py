@@ -45,7 +45,7 @@ def run(name, world, seed=0, interpreted=False, **plan):
     ("world", "plan"), [(SMALL, {"shift_at": 150}), (looping_world(), {"arrivals": 40})]
 )
 def test_seeds_reproduce_and_compiled_equals_interpreted(name, world, plan):
-    """The loop refuses an illegal action, and the second world's states differ in their actions."""
+    """Also check that actions are legal: the loop refuses others, and they differ by state here."""
     before = world.probability.copy()
     first = run(name, world, **plan)
     assert first == run(name, world, **plan) == run(name, world, interpreted=True, **plan)

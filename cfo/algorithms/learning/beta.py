@@ -27,7 +27,7 @@ _LARGEST_SUMMARISED_TOTAL = 1e12
 
 
 class Beliefs(NamedTuple):
-    """The part of a learner's memory that `choose` reads."""
+    """This is the part of a learner's memory that `choose` reads."""
 
     table: np.ndarray  # `table[state, action, ALPHA]` is alpha, and likewise for `BETA`
     epsilon: float  # the probability of taking a random action instead
@@ -83,7 +83,7 @@ def _probability_of_being_best(
 
 @dataclass(kw_only=True)
 class BetaLearner(Fading):
-    """A learner with Beta beliefs. A subclass's memory is a named tuple with a field `beliefs`.
+    """This is the base of the learners whose memory is a named tuple with a field `beliefs`.
 
     Every pair of a state and an action starts at Beta(`alpha0`, `beta0`), unless the table `priors`
     (from `read_priors`) lists it.
@@ -152,7 +152,7 @@ class BetaLearner(Fading):
 
 @dataclass(kw_only=True)
 class ExploringLearner(BetaLearner):
-    """A Beta learner that is epsilon-greedy: it takes a random action with probability `epsilon`."""
+    """This Beta learner is epsilon-greedy: it takes a random action with probability `epsilon`."""
 
     epsilon: float = 0.01
 

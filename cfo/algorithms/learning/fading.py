@@ -19,7 +19,7 @@ FADES_PER_HALF_LIFE = 16
 
 @dataclass(kw_only=True)
 class Fading(Learner):
-    """A learner whose evidence can fade. A subclass implements `fade`."""
+    """This is the base of the learners whose evidence can fade. A subclass implements `fade`."""
 
     half_life: float | None = None  # in consumers; None forgets nothing
 

@@ -88,7 +88,7 @@ class Learner:
 
 
 class Choices(NamedTuple):
-    """The decisions that a live campaign asks for, one to a row, with what may be sent."""
+    """These are the decisions that a live campaign asks for, one to a row, with what may be sent."""
 
     states: np.ndarray  # the state of each row
     allowed: np.ndarray  # [row, action]: whether the action may be taken today

@@ -19,7 +19,7 @@ from cfo.mdp.states import CONVERTED, QUIT
 
 
 class History(NamedTuple):
-    """The logged steps of all paths, with the paths in order of sign-up."""
+    """A history holds the logged steps of all paths, with the paths in order of sign-up."""
 
     start: np.ndarray  # each path's first date, in days since 1970
     first_step: np.ndarray  # A path's steps run from `first_step[path]` to `first_step[path + 1]`.

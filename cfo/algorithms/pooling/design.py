@@ -39,7 +39,7 @@ MAX_FEATURE_PAIRS = 300  # With more than this, the model does without the group
 
 @dataclass(frozen=True)
 class Block:
-    """A set of p * k columns: each of p functions of the history times each of k of the context."""
+    """A block has p * k columns: each of p functions of the history times each of k of the context."""
 
     of_history: np.ndarray  # [history, p]
     of_context: np.ndarray  # [context, k]
@@ -52,7 +52,7 @@ def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 class Design:
-    """The design matrix X of a funnel, held as blocks of columns.
+    """This is the design matrix X of a funnel, held as blocks of columns.
 
     `days` is 1 for a model that does not see the day, and `actions` is 1 for one that does not see
     today's email. Contexts are numbered by day, and within a day by action. The attribute `groups`

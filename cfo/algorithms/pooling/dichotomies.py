@@ -14,7 +14,9 @@ from cfo.mdp.funnel import CLICK, CONVERT, IGNORE, OPEN, OUTCOMES, UNSUBSCRIBE
 
 
 class Dichotomy(NamedTuple):
-    """One question about an outcome. An outcome in neither `yes` nor `no` is not a trial of it."""
+    """A dichotomy is one question about an outcome. Outcomes in neither `yes` nor `no` are no
+    trials.
+    """
 
     name: str
     yes: tuple[int, ...]  # the outcomes that count as a success

@@ -28,7 +28,7 @@ _LOGIT_RANGE, _MAX_EXPONENT = (-25, 12), 60
 
 @dataclass(frozen=True)
 class PosteriorScale:
-    """The factors by which draws multiply the posterior's standard deviations.
+    """These are the factors by which draws multiply the posterior's standard deviations.
 
     A factor of 1 gives the full posterior, and 0 gives its centre.
     """
@@ -39,7 +39,10 @@ class PosteriorScale:
 
 
 class _PairPosteriors(NamedTuple):
-    """Each pair's Beta posterior as a normal one in log-odds, in arrays of shape (action, state)."""
+    """These approximate each pair's Beta posterior by a normal one in log-odds.
+
+    Each array has the shape (action, state).
+    """
 
     logit: np.ndarray
     sd: np.ndarray
@@ -51,12 +54,12 @@ class _PairPosteriors(NamedTuple):
 
 
 class _DichotomyModel:
-    """The regression of one dichotomy, and each pair's posterior under it."""
+    """This holds the regression of one dichotomy, and each pair's posterior under it."""
 
     _pairs: _PairPosteriors  # as of the last fit
 
     def __init__(self, dichotomy: Dichotomy, design: Design, cells: np.ndarray) -> None:
-        """`cells` gives each pair's row of the design, and has the shape (state, action)."""
+        """Start at the prior. `cells[state, action]` is each pair's row of the design."""
         self.dichotomy = dichotomy
         self._cells = cells
         self._regression = Regression(design, dichotomy.prior_logit)
@@ -115,7 +118,7 @@ def _as_float32(values: np.ndarray) -> np.ndarray:
 
 
 class Posterior:
-    """The pooled model of one funnel. Call `fit` before `action_values`.
+    """This is the pooled model of one funnel. Call `fit` before `action_values`.
 
     `acts_as[a]` is the action whose successors and possible outcomes the action `a` has. That is `a`
     itself, unless the owner has noticed that a simulated concept shift has permuted the actions.

@@ -49,7 +49,7 @@ def _digamma_difference(start: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Trials:
-    """The data of a regression: the successes and trials of each cell that has any trials."""
+    """These are a regression's data: the successes and trials of each cell that has any trials."""
 
     cell: np.ndarray  # its number, which is history * n_contexts + context
     successes: np.ndarray
@@ -57,7 +57,7 @@ class Trials:
 
 
 class Regression:
-    """The present estimates of one regression, which `fit` improves in place.
+    """This holds the present estimates of one regression, which `fit` improves in place.
 
     The intercept's prior mean is `prior_logit`. The coefficients' posterior is taken to be normal,
     with the mean `coefficients` and the covariance `root.T @ root`.
