@@ -1,4 +1,8 @@
-"""The DuckDB file of an open workspace."""
+"""This module connects to a workspace's DuckDB file, and defines `Store`, through which it is used.
+
+A store runs the files of cfo/sql, reads and writes whole tables as Polars frames, and keeps
+*notes*: small JSON values by key. `Workspace.open` makes one, and commits it.
+"""
 
 import json
 import tempfile
@@ -17,10 +21,11 @@ from cfo.base.addresses import parsed_addresses
 from cfo.base.threads import usable_cores
 from cfo.store.memory import DEFAULT_MEMORY
 
-_ENGINE_SHARE = 0.6  # of the memory limit; Python and DuckDB's uncounted buffers need the rest
+# DuckDB gets this share of the memory limit. Python, and buffers that it does not count, need the rest.
+_ENGINE_SHARE = 0.6
 _BYTES_PER_THREAD = 256 << 20
-_ROWS_PER_VECTOR = 2048  # DuckDB never splits so few between threads
-_LARGEST_LOG = "4MiB"  # Every opening replays it.
+_ROWS_PER_VECTOR = 2048  # DuckDB never splits so few rows between threads.
+_LARGEST_LOG = "4MiB"  # The write-ahead log is kept small, since every opening replays it.
 _SESSION = "set timezone = 'UTC'; set enable_progress_bar = false"
 SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -32,13 +37,14 @@ SETTINGS: dict[str, Any] = {
 
 
 def threads_within(memory: int) -> int:
-    """Each thread has buffers of its own, so a small memory cannot keep many cores busy."""
+    """Return how many threads fit in so many bytes, given that each has buffers of its own."""
     return max(min(usable_cores(), memory // _BYTES_PER_THREAD), 1)
 
 
 def connect(
     database: str | Path, read_only: bool, memory: int, scratch: Path, **settings: Any
 ) -> duckdb.DuckDBPyConnection:
+    """Return a connection that keeps within `memory` bytes, and spills into the folder `scratch`."""
     settings.setdefault("threads", threads_within(memory))
     settings["memory_limit"] = f"{int(memory * _ENGINE_SHARE)} bytes"
     settings["temp_directory"] = str(scratch / "spill")
@@ -63,13 +69,15 @@ def defer_checkpoints(db: duckdb.DuckDBPyConnection) -> None:
 
 @dataclass(frozen=True)
 class Store:
-    """An open workspace. Whatever is written through it lands together or not at all."""
+    """A store is an open workspace. Whatever is written through it is committed together or not at
+    all.
+    """
 
     db: duckdb.DuckDBPyConnection
-    name: str  # of the workspace, as the user knows it
-    folder: Path  # on this machine, where its other files are
-    scratch: Path
-    memory: int = DEFAULT_MEMORY
+    name: str  # the workspace's folder or address, as messages show it
+    folder: Path  # the folder on this machine that holds its other files, such as the events
+    scratch: Path  # a folder for temporary files, which is removed when the store is closed
+    memory: int = DEFAULT_MEMORY  # the limit, in bytes
 
     @cached_property
     def _connection(self) -> sql.Connection:
@@ -77,19 +85,24 @@ class Store:
 
     @property
     def sql(self) -> sql.Runner:
-        """A new one each time, so that no call sees another's values."""
+        """Return a runner of SQL files. It is new each time, so that no call sees another's
+        parameters.
+        """
         return sql.Runner(self._connection)
 
     @contextmanager
     def beside(self) -> Iterator["Store"]:
-        """A connection for temporary tables, where an error does not end the transaction."""
+        """Yield a second connection to this database, for work in temporary tables.
+
+        An error there does not abort this store's transaction.
+        """
         with self.db.cursor() as db:
             db.execute(_SESSION)
             yield Store(db, self.name, self.folder, self.scratch, self.memory)
 
     @contextmanager
     def apart(self, memory: int, threads: int) -> Iterator["Store"]:
-        """An empty database in memory, with its own share of the machine."""
+        """Yield an empty in-memory database, with its own limits on memory and threads."""
         with (
             tempfile.TemporaryDirectory(dir=self.scratch, ignore_cleanup_errors=True) as scratch,
             connect(":memory:", False, memory, Path(scratch), threads=threads) as db,
@@ -104,16 +117,18 @@ class Store:
         return table in self._tables
 
     def forget_tables(self) -> None:
-        """Look again which tables there are, after SQL has made or dropped some."""
+        """Drop the cached list of tables. Call this after running SQL that creates or drops some."""
         vars(self).pop("_tables", None)
 
     def create(self, name: str) -> None:
-        """The tables that a file of SQL defines, unless they are there."""
-        if missing := set(sql.file(name).stored) - self._tables:
+        """Run the SQL file of that name, unless all the tables that it declares are there."""
+        missing = set(sql.file(name).stored) - self._tables
+        if missing:
             self.sql.run(name)
             self._tables.update(missing)
 
     def append(self, table: str, frame: pl.DataFrame) -> None:
+        """Add these rows to the table, which is created if it is not there."""
         if self.has(table):
             with self._in_order(frame) as rows:
                 rows.insert_into(table)
@@ -121,7 +136,9 @@ class Store:
             self.write(table, frame)
 
     def clear(self) -> None:
-        """Forget everything but the format version and which loads have been numbered."""
+        """Drop all tables and notes, except the format version and the number for the next file
+        read.
+        """
         kept = {key: self.note(key) for key in ("format_version", "next_load")}
         for table in self._tables - {"notes"}:
             self.drop(table)
@@ -130,12 +147,13 @@ class Store:
             self.set_note(key, value)
 
     def read(self, table: str) -> pl.DataFrame | None:
-        """A stored table, in the order in which it was written."""
+        """Return a stored table in the order in which it was written, or None if there is none."""
         if not self.has(table):
             return None
         return self.db.table(table).order("rowid").pl()
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
+        """Replace the table by these rows."""
         self.drop(table)
         with self._in_order(frame) as rows:
             rows.create(table)
@@ -143,6 +161,7 @@ class Store:
 
     @contextmanager
     def _in_order(self, frame: pl.DataFrame) -> Iterator[duckdb.DuckDBPyRelation]:
+        """Yield the frame as a relation whose rows keep their order when they are inserted."""
         may_be_split = frame.height > _ROWS_PER_VECTOR
         if may_be_split:
             self.db.execute("set preserve_insertion_order = true")
@@ -151,26 +170,31 @@ class Store:
             self.db.execute("set preserve_insertion_order = false")
 
     def update(self, table: str, frame: pl.DataFrame) -> None:
-        """Make the table hold these rows, in any order, by changing only those that differ."""
+        """Make the table hold these rows, in any order, by changing only those that differ.
+
+        That keeps a commit small. If most rows differ, the table is written anew.
+        """
         if not self.has(table):
-            return self.write(table, frame)
+            self.write(table, frame)
+            return
         old = self.db.table(table).select("*, rowid").pl()
         if old.drop("rowid").schema != frame.schema:
-            return self.write(table, frame)
-        gone = old.join(frame, frame.columns, "anti", nulls_equal=True)["rowid"]
+            self.write(table, frame)
+            return
+        removed_ids = old.join(frame, frame.columns, "anti", nulls_equal=True)["rowid"]
         added = frame.join(old, frame.columns, "anti", nulls_equal=True, maintain_order="left")
-        kept = old.height - len(gone)
-        has_duplicates = kept + added.height != frame.height
-        if has_duplicates or kept < len(gone):
-            return self.write(table, frame)
-        if len(gone):
-            name = duckdb.ColumnExpression(table)
+        n_kept = old.height - len(removed_ids)
+        has_duplicates = n_kept + added.height != frame.height  # which the joins cannot count
+        if has_duplicates or n_kept < len(removed_ids):
+            self.write(table, frame)
+            return
+        if len(removed_ids):
+            name = duckdb.ColumnExpression(table)  # This quotes the name.
             self.db.execute(
-                f"delete from {name} where rowid in (select unnest(?))", [gone.to_list()]
+                f"delete from {name} where rowid in (select unnest(?))", [removed_ids.to_list()]
             )
         if added.height:
             self.append(table, added)
-        return None
 
     def drop(self, table: str) -> None:
         if self.has(table):
@@ -178,6 +202,7 @@ class Store:
             self._tables.remove(table)
 
     def commit(self) -> None:
+        """Write the notes if they have changed, and commit the transaction."""
         if self._notes != self._stored_notes:
             self.update(
                 "notes",
@@ -188,7 +213,7 @@ class Store:
     def begin_again(self) -> None:
         """Begin a new transaction, after a commit or a rollback."""
         self.db.begin()
-        for name in ("_tables", "_stored_notes", "_notes"):
+        for name in ("_tables", "_stored_notes", "_notes"):  # These are cached properties.
             vars(self).pop(name, None)
 
     def roll_back(self) -> None:
@@ -200,7 +225,9 @@ class Store:
         self.set_note("format_version", version)
 
     def note(self, key: str) -> Any:
-        """A stored JSON value, or None. Stages use the typed notes of `cfo.store.notes`."""
+        """Return the JSON value under this key, or None. Most callers use the typed notes of
+        notes.py.
+        """
         text = self._notes.get(key)
         return None if text is None else json.loads(text)
 
@@ -209,8 +236,10 @@ class Store:
 
     @cached_property
     def _stored_notes(self) -> dict[str, str]:
+        """Return the notes' JSON texts as they were when the transaction began."""
         return dict(self.db.table("notes").fetchall()) if self.has("notes") else {}
 
     @cached_property
     def _notes(self) -> dict[str, str]:
+        """Return the notes' JSON texts with this transaction's changes, which `commit` stores."""
         return dict(self._stored_notes)

@@ -1,4 +1,9 @@
-"""The stored tests, and how the decisions of earlier formats are sorted into them."""
+"""This module reads the table of live tests, and fills it when an older workspace is upgraded.
+
+A *test* is a stretch of the daily campaign under one policy (its `algo`), with its own control
+groups. Up to format 4, a workspace stored only the decisions, so the tests must be inferred from
+those.
+"""
 
 import datetime
 from collections.abc import Container
@@ -8,13 +13,13 @@ import polars as pl
 
 from cfo.store.database import Store
 
-# Every other algo follows a calendar.
+# In format 4, every other algo followed a calendar: a fixed email for each day of the path.
 _LEARNERS_OF_FORMAT_4 = ["personal", "pooled", "pmfabl", "mfabl", "ts", "optimal"]
 
 
 @dataclass(frozen=True)
 class StoredTest:
-    """A row of the table `tests`, which sql/ledger/tables.sql explains."""
+    """This is a row of the table `tests`. sql/ledger/tables.sql explains each column."""
 
     name: str
     number: int
@@ -34,6 +39,7 @@ def stored_tests(store: Store) -> list[StoredTest]:
 
 
 def name_for(algo: str, first_date: datetime.date, taken: Container[str]) -> str:
+    """Return a name for a new test, such as "pooled-2025-03-10", with a number if that is taken."""
     name, copy = f"{algo}-{first_date}", 1
     while name in taken:
         copy += 1
@@ -42,18 +48,26 @@ def name_for(algo: str, first_date: datetime.date, taken: Container[str]) -> str
 
 
 def sort_decisions_into_tests(store: Store) -> None:
-    """Begin a test wherever format 4 shows another algo, or another calendar under the same name."""
-    turns = store.sql.run("store/earlier_decisions")
+    """Create the tests of a workspace of format 4, and assign each of its decisions to one.
+
+    A new test begins wherever the algo changes, or its calendar changes under the same name.
+    """
+    algo_by_date = store.sql.run("store/earlier_decisions")
     store.sql.run("ledger/tables")
-    changes = store.sql.run("store/changed_calendars", learners=_LEARNERS_OF_FORMAT_4)
-    names, rows = list[str](), []
-    running, began = None, datetime.date.min
-    for date, algo in turns:
-        has_changed = any(
-            (own, on) == (algo, date) and since >= began for own, since, on in changes
+    # Each row is an algo, and two dates between which its calendar was changed.
+    calendar_changes = store.sql.run("store/changed_calendars", learners=_LEARNERS_OF_FORMAT_4)
+    names: list[str] = []
+    rows = []
+    running_algo = None
+    test_began = datetime.date.min
+    for date, algo in algo_by_date:
+        has_new_calendar = any(
+            changed_algo == algo and new_from == date and old_until >= test_began
+            for changed_algo, old_until, new_from in calendar_changes
         )
-        if algo != running or has_changed:
-            running, began = algo, date
+        if algo != running_algo or has_new_calendar:
+            running_algo = algo
+            test_began = date
             names.append(name_for(algo, date, names))
         rows.append((date, algo, names[-1], len(names)))
     columns = {"date": pl.Date, "algo": pl.String, "test": pl.String, "number": pl.Int32}

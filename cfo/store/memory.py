@@ -1,4 +1,4 @@
-"""How much memory a command may use."""
+"""This module works out how much memory a command may use, and explains it when memory runs out."""
 
 import os
 import re
@@ -7,10 +7,12 @@ from contextlib import contextmanager
 
 from cfo.base.errors import CfoError, first_line, quoted, require
 
-DEFAULT_MEMORY = 4 << 30
+DEFAULT_MEMORY = 4 << 30  # 4 GiB
+_MIN_MEMORY = 500 * 10**6
 _VARIABLE = "CFO_MEMORY_LIMIT"
-# Without room, a library may also fail to start a thread, or to be loaded.
-_NO_ROOM = re.compile(
+# These are other errors that mean a lack of memory: a library may also fail to start a thread, or
+# to be loaded.
+_OUT_OF_MEMORY = re.compile(
     "OutOfMemoryException|RuntimeError: can't start new thread|ImportError: .*failed to map segment"
     "|PanicException: .*Resource temporarily unavailable"
 )
@@ -26,7 +28,9 @@ def memory_limit(option: str | None = None) -> int:
         return DEFAULT_MEMORY
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *([mgt]i?)b?", text.strip().lower())
     size = int(float(match[1]) * _UNITS[match[2] + "b"]) if match else 0
-    require(size >= 5e8, f"{source} must be like 4GiB, and 500MB or more, not {quoted(text)}.")
+    require(
+        size >= _MIN_MEMORY, f"{source} must be like 4GiB, and 500MB or more, not {quoted(text)}."
+    )
     return size
 
 
@@ -36,9 +40,8 @@ def memory_explained() -> Iterator[None]:
     try:
         yield
     except BaseException as error:  # A panic of Polars is no `Exception`.
-        if not (
-            isinstance(error, MemoryError) or _NO_ROOM.match(f"{type(error).__name__}: {error}")
-        ):
+        description = f"{type(error).__name__}: {error}"
+        if not (isinstance(error, MemoryError) or _OUT_OF_MEMORY.match(description)):
             raise
         raise CfoError(
             f"Out of memory ({first_line(error)}). Nothing that was stored is lost. Set {_VARIABLE} (by "

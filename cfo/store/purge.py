@@ -1,4 +1,9 @@
-"""After an erasure is committed, rid the workspace's files of it. A kill only postpones this."""
+"""This module removes erased people from the workspace's files, once their erasure is committed.
+
+Files cannot be changed within the database's transaction. So `cfo erase` writes new files beside
+the old ones, and commits a note of what is left to do. `finish` then does it. If the command is
+killed in between, the next one that opens the workspace finishes the work.
+"""
 
 import shutil
 from pathlib import Path
@@ -10,28 +15,37 @@ from cfo.store import notes
 from cfo.store.database import Store, connect
 from cfo.store.memory import DEFAULT_MEMORY
 
-_MARKER = ".purge"  # spares every other command a look at the note
+_MARKER = (
+    ".purge"  # Without this file there is no work, and the database need not be opened to see.
+)
 
 
 def schedule(store: Store, purge: notes.Purge) -> None:
+    """Note the work for `finish`. It takes effect only if the store's transaction is committed."""
     notes.PURGE.write(store, purge)
     (store.folder / _MARKER).touch()
     sync(store.folder)
 
 
 def finish(database: Path, scratch: Path) -> None:
-    """Under the workspace's lock, with its database closed."""
+    """Do any scheduled work. The caller must hold the writing lock, with the database closed.
+
+    Each step is safe to repeat.
+    """
     folder = database.parent
     if not (folder / _MARKER).exists():
         return
     with connect(database, False, DEFAULT_MEMORY, scratch) as db:
         purge = notes.PURGE.read(Store(db, folder.name, folder, scratch))
     if purge:
-        for name, successor in purge.replace.items():
-            if (folder / successor).exists():
-                move_in(folder / successor, folder / name)
+        for name, replacement in purge.replace.items():
+            if (folder / replacement).exists():
+                move_in(folder / replacement, folder / name)
         for path in (folder / name for name in purge.remove):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
         if purge.rewrite_database:
             _rewrite(database, scratch)
         with connect(database, False, DEFAULT_MEMORY, scratch) as db:
@@ -43,7 +57,7 @@ def finish(database: Path, scratch: Path) -> None:
 
 
 def _rewrite(database: Path, scratch: Path) -> None:
-    """Deleted rows linger in a database's free pages, and a copy has none."""
+    """Replace the database by a fresh copy, since deleted rows linger in its free pages."""
     draft = scratch / "draft.duckdb"
     with connect(draft, False, DEFAULT_MEMORY, scratch, preserve_insertion_order=True) as db:
         db.execute(f"attach {duckdb.ConstantExpression(str(database))} as old (read_only)")

@@ -1,4 +1,9 @@
-"""Write cfo's tables into the user's PostgreSQL database, each in one transaction."""
+"""This module writes send lists and exports into the user's PostgreSQL database, for `--table`.
+
+Rows are first copied into a temporary table, and the statements in sql/postgres then move them into
+the user's table. Each call is one transaction, so a reader sees the old rows or the new ones.
+`database` is always the name of the environment variable that holds the URL, such as "$WAREHOUSE".
+"""
 
 import datetime
 import re
@@ -17,8 +22,11 @@ _NEW_ROWS = "cfo_rows"  # a temporary table, which the files of sql/postgres rea
 
 
 def table_named(name: str) -> str:
-    """Return the name as SQL writes it. Like any name without quotes, it is folded to lower case."""
-    require(
+    """Check the name that --table gives, and return it quoted for SQL.
+
+    It is folded to lower case first, as PostgreSQL does with a name that has no quotes.
+    """
+    require(  # PostgreSQL cuts a name off after 63 characters.
         re.fullmatch(r"(?a)([a-zA-Z_]\w{0,62}\.)?[a-zA-Z_]\w{0,62}", name),
         f"--table {quoted(name)} must be letters, digits and _, like sends or marketing.sends.",
     )
@@ -26,7 +34,7 @@ def table_named(name: str) -> str:
 
 
 def database_of(config: Config) -> str:
-    """Return the environment variable that names the database for --table, once it is seen to be set."""
+    """Return the name of the variable that holds the database's URL, after checking that it is set."""
     database = config.live.database or ""
     require(database, '--table needs database = "$VARIABLE" under [live] in cfo.toml. Add it.')
     postgres.url_in(database)
@@ -34,11 +42,12 @@ def database_of(config: Config) -> str:
 
 
 def replace_rows(parts: Iterable[pl.DataFrame], database: str, name: str) -> int:
-    """Make these all of the table's rows, and return their number. Its views and grants stay.
+    """Replace all of the table's rows by those of `parts`, and return their number.
 
-    A table that lacks one of the columns is some other table, and is left as it is.
+    The table's views and grants stay. If it lacks one of the columns, it is probably meant for
+    something else, and is left as it is.
     """
-    table, rows, columns = table_named(name), 0, ""
+    table = table_named(name)
     with postgres.transaction(
         database,
         f"The table {name} of {database} is unchanged",
@@ -46,9 +55,12 @@ def replace_rows(parts: Iterable[pl.DataFrame], database: str, name: str) -> int
         "table, or drop that one",
     ) as server:
         is_new = _lock(server, table)
-        for part in parts:
-            _stage(server, part, is_first=not columns)
-            rows, columns = rows + part.height, _columns(part)
+        rows = 0
+        columns = ""
+        for number, part in enumerate(parts):
+            _stage(server, part, is_first=number == 0)
+            rows += part.height
+            columns = _columns(part)
         if is_new:
             server.execute(*sql.for_postgres("create_like", table=table))
         for statement in sql.for_postgres("replace", table=table, columns=columns):
@@ -57,7 +69,7 @@ def replace_rows(parts: Iterable[pl.DataFrame], database: str, name: str) -> int
 
 
 def write_send_list(sends: pl.DataFrame, date: datetime.date, database: str, name: str) -> None:
-    """Make the table's rows of this date those of the list."""
+    """Replace the table's rows of this date by `sends`. The table is created if it is not there."""
     table = table_named(name)
     with postgres.transaction(
         database,
@@ -65,7 +77,8 @@ def write_send_list(sends: pl.DataFrame, date: datetime.date, database: str, nam
         f"It needs the columns {', '.join(sends.columns)}, with ids as text, and the right to change "
         "them. Then run the same command again",
     ) as server:
-        if _lock(server, table):
+        is_new = _lock(server, table)
+        if is_new:
             server.execute(*sql.for_postgres("create", table=table))
         as_text = pl.exclude("date", "day", "probability").cast(pl.String)
         _stage(server, sends.with_columns(as_text), is_first=True)
@@ -83,18 +96,23 @@ def remove_send_list(date: datetime.date, database: str, name: str) -> None:
         f"{name} of {database}",
         "It needs the right to delete rows there",
     ) as server:
-        if not _lock(server, table):
+        is_gone = _lock(server, table)
+        if not is_gone:
             server.execute(*sql.for_postgres("remove_date", table=table), [date])
 
 
 def _lock(server: Any, table: str) -> bool:
     """Wait for any other writer of the table, and return whether it is yet to be created."""
     server.execute(*sql.for_postgres("lock"), [table])
-    return bool(server.fetchall()[0][1])
+    [(_, is_new)] = server.fetchall()
+    return bool(is_new)
 
 
 def _stage(server: Any, frame: pl.DataFrame, is_first: bool) -> None:
-    """Add rows to the temporary table, in the types that PostgreSQL has. Its text cannot hold a NUL."""
+    """Add rows to the temporary table, in types that PostgreSQL has.
+
+    Its text cannot hold a NUL character, so each becomes the replacement character.
+    """
     frame = frame.with_columns(
         cs.integer().cast(pl.Int64),
         cs.float().cast(pl.Float64),

@@ -1,4 +1,11 @@
-"""The workspace: one DuckDB file and the folders beside it, wherever they are kept."""
+"""This module opens the workspace: one DuckDB file and the folders beside it, wherever they are
+kept.
+
+Every command goes through `Workspace.open`, which yields a `Store`. A writer holds the lock, and
+its changes are committed together when the block ends. A reader works on a copy of its own. Opening
+also upgrades an older format (migrations.py), and finishes an erasure that was interrupted
+(purge.py).
+"""
 
 import errno
 from collections.abc import Iterator
@@ -20,7 +27,7 @@ from cfo.store.storage.scratch import scratch_folder
 
 
 class Workspace:
-    """The workspace at the given place, or else at $CFO_WORKSPACE, or else in ./cfo-work."""
+    """This is the workspace at the given place, or else at $CFO_WORKSPACE, or else in ./cfo-work."""
 
     def __init__(self, place: Place | Storage | None = None) -> None:
         self.storage = storage_at(place)
@@ -47,19 +54,20 @@ class Workspace:
         """Open the workspace. A writer waits for other writers, and may `create` it.
 
         A reader gets a copy of its own, so it waits for nobody and whatever it changes is dropped.
-        A caller that needs only the database's tables is quicker without `with_events`.
+        A caller that needs only the database's tables is quicker without `with_events`. `memory` is
+        the limit in bytes.
         """
         if not (write and create):
             self.require_existing()
         memory = memory or memory_limit()
         opened = self._writing(memory, with_events) if write else self._reading(memory, with_events)
-        with self._explained(), opened as store:
+        with self._errors_explained(), opened as store:
             yield store
 
     @contextmanager
     def locked(self) -> Iterator[Path]:
         """Keep other writers out over several openings, and yield the folder of the workspace's files."""
-        with self._explained(), self.storage.writing() as folder:
+        with self._errors_explained(), self.storage.writing() as folder:
             yield folder
 
     @contextmanager
@@ -69,7 +77,7 @@ class Workspace:
             connect(copy.database, False, memory, copy.scratch) as db,
         ):
             defer_checkpoints(db)
-            store, _ = self._in_todays_format(db, copy.folder, copy.scratch, memory)
+            store, _ = self._begin_and_migrate(db, copy.folder, copy.scratch, memory)
             if notes.PURGE.read(store):
                 self._finish_erasure(memory)
             yield store
@@ -83,7 +91,7 @@ class Workspace:
     def _writing(self, memory: int, with_events: bool) -> Iterator[Store]:
         with self.storage.writing(with_events) as folder, scratch_folder(folder) as scratch:
             database = folder / DATABASE
-            purge.finish(database, scratch)
+            purge.finish(database, scratch)  # of an earlier command that was killed
             opening = self._existing if database.exists() else self._new
             with opening(folder, scratch, memory) as store:
                 yield store
@@ -96,7 +104,8 @@ class Workspace:
         draft = scratch / "draft.duckdb"
         with connect(draft, False, memory, scratch) as db:
             db.begin()
-            migrations.mark_as_current(store := Store(db, self.name, folder, scratch, memory))
+            store = Store(db, self.name, folder, scratch, memory)
+            migrations.mark_as_current(store)
             yield store
             db.checkpoint()
         move_in(draft, folder / DATABASE)
@@ -106,25 +115,31 @@ class Workspace:
         with connect(folder / DATABASE, False, memory, scratch) as db:
             if self.storage.defers_checkpoints:
                 defer_checkpoints(db)
-            store, version = self._in_todays_format(db, folder, scratch, memory)
-            if version < (todays := migrations.format_version()):
-                log.info(f"Upgraded {self.name} from format {version} to {todays}.")
+            store, version = self._begin_and_migrate(db, folder, scratch, memory)
+            current = migrations.format_version()
+            if version < current:
+                log.info(f"Upgraded {self.name} from format {version} to {current}.")
             yield store
 
-    def _in_todays_format(
+    def _begin_and_migrate(
         self, db: duckdb.DuckDBPyConnection, folder: Path, scratch: Path, memory: int
     ) -> tuple[Store, int]:
-        """Return the store with a transaction begun, and the format version in which it was found."""
+        """Return the store, upgraded and with a transaction begun, and the format that it was found
+        in.
+        """
         db.begin()
         store = Store(db, self.name, folder, scratch, memory)
-        if (version := migrations.version_of(store)) < migrations.format_version():
+        version = migrations.version_of(store)
+        if version < migrations.format_version():
             migrations.migrate(store)
             store.begin_again()
         return store, version
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
-        """Turn what the machine can do wrong into one message."""
+    def _errors_explained(self) -> Iterator[None]:
+        """Turn a lack of memory or disk space, or a file that is locked or forbidden, into one
+        message.
+        """
         try:
             with memory_explained():
                 yield
@@ -137,11 +152,11 @@ class Workspace:
         except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
             text = first_line(error)
             if getattr(error, "errno", None) == errno.ENOSPC or "No space" in str(error):
-                mend = "Free some disk space"
+                remedy = "Free some disk space"
             elif "lock" in text:
-                mend = f"Close the program that has {DATABASE} open"
+                remedy = f"Close the program that has {DATABASE} open"
             else:
-                mend = "Check the path, its permissions and the free disk space"
+                remedy = "Check the path, its permissions and the free disk space"
             raise CfoError(
-                f"The workspace {self.name} cannot be used: {text}. Nothing was changed. {mend}."
+                f"The workspace {self.name} cannot be used: {text}. Nothing was changed. {remedy}."
             ) from None

@@ -1,4 +1,8 @@
-"""A workspace in a bucket. Every command works in a new temporary folder, as on a new worker."""
+"""These tests run a workspace in a bucket of a local S3 server.
+
+Every command works in a new temporary folder, as it would on a new worker. The *head* is the object
+that holds the locks and names the latest commit.
+"""
 
 import hashlib
 import json
@@ -26,7 +30,10 @@ HEAD = "team/work/.cfo/head.json"
 
 
 @pytest.fixture
-def work(bucket, monkeypatch, in_an_empty_folder):
+def workspace(bucket, monkeypatch, in_an_empty_folder):
+    """Put the default workspace in the bucket and temporary files under disk/, and return its
+    address.
+    """
     address = f"s3://{bucket.name}/team/work"
     monkeypatch.setenv("CFO_WORKSPACE", address)
     Path("disk").mkdir()
@@ -46,14 +53,14 @@ def edit_head(bucket, edit):
 
 
 def unpacked(bucket, folder="unpacked"):
-    """Write each object of the workspace's data to a file, as it was before its compression."""
+    """Write each of the workspace's data objects, uncompressed, to a file, and return the folder."""
     for number, each in enumerate(bucket.objects.filter(Prefix="team/work/.cfo/data/")):
         content = zlib.decompress(each.get()["Body"].read())
         write(f"{folder}/{number}{'.parquet' if content[:4] == b'PAR1' else ''}", content)
     return folder
 
 
-def test_two_runs_at_once_mail_nobody_twice_and_leave_nothing_on_the_disk(work):
+def test_two_runs_at_once_mail_nobody_twice_and_leave_nothing_on_the_disk(workspace):
     with FakeBraze() as fake, ThreadPoolExecutor(2) as pool:
         set_up(fake, signups("ann", "bob"))
         results = list(pool.map(lambda _: run(fake, "10T05:05")[1], range(2)))
@@ -65,7 +72,7 @@ def test_two_runs_at_once_mail_nobody_twice_and_leave_nothing_on_the_disk(work):
     assert list(Path("disk").iterdir()) == []
 
 
-def test_a_decision_is_in_the_bucket_before_its_call_and_a_reader_does_not_wait_for_it(work):
+def test_a_decision_is_in_the_bucket_before_its_call_and_a_reader_does_not_wait_for_it(workspace):
     seen = []
     with FakeWebhook(on_request=lambda _: seen.append((states(), cfo.status()))) as fake:
         set_up(fake, signups("ann"))
@@ -75,25 +82,28 @@ def test_a_decision_is_in_the_bucket_before_its_call_and_a_reader_does_not_wait_
     assert states() == {"ann": "accepted"}
 
 
-def test_the_lock_of_a_killed_worker_expires_and_that_of_a_living_one_does_not(work, monkeypatch):
+def test_the_lock_of_a_killed_worker_expires_and_that_of_a_living_one_does_not(
+    workspace, monkeypatch
+):
     monkeypatch.setattr(head, "LEASE_SECONDS", 2.0)
     ingest_one()
-    killed, rival = storage_at(work)._head, storage_at(work)._head
+    killed, rival = storage_at(workspace)._head, storage_at(workspace)._head
     assert killed.try_to_take("writing") and not rival.try_to_take("writing")
     assert ingest_one("bob").consumers == 2
-    with storage_at(work).turn():
+    with storage_at(workspace).turn():
         time.sleep(3.5)
         assert not rival.try_to_take("turn")
     assert rival.try_to_take("turn")
 
 
 def take_the_locks(bucket):
+    """Give every lock that is held to another worker, as if this one's leases had run out."""
     edit_head(
         bucket, lambda state: state["owners"].update(dict.fromkeys(state["owners"], "another"))
     )
 
 
-def test_a_worker_that_has_lost_its_lock_cannot_commit(work, bucket):
+def test_a_worker_that_has_lost_its_lock_cannot_commit(workspace, bucket):
     ingest_one()
     with (
         pytest.raises(cfo.CfoError, match="another has taken its lock"),
@@ -106,7 +116,7 @@ def test_a_worker_that_has_lost_its_lock_cannot_commit(work, bucket):
 
 
 def test_a_worker_that_wakes_between_its_commit_and_its_call_sends_nothing(
-    work, bucket, monkeypatch
+    workspace, bucket, monkeypatch
 ):
     from cfo.campaign.delivery.run import Run
 
@@ -125,13 +135,14 @@ def test_a_worker_that_wakes_between_its_commit_and_its_call_sends_nothing(
     assert (fake.requests, states()) == ([], {"ann": "unknown"})
 
 
-def test_a_commit_that_the_bucket_refuses_sends_nothing_and_loses_nothing(work, s3_server):
+def test_a_commit_that_the_bucket_refuses_sends_nothing_and_loses_nothing(workspace, s3_server):
+    def refuse_uploads(method, path, *_):
+        return (403, "AccessDenied") if method == "PUT" and "/data/" in path else None
+
     with FakeSendGrid() as fake:
         set_up(fake, signups("ann@example.com"))
         cfo.ingest("logs")
-        s3_server.intercept = lambda method, path, *_: (
-            (method, "/data/" in path) == ("PUT", True) and (403, "AccessDenied")
-        )
+        s3_server.intercept = refuse_uploads
         with pytest.raises(cfo.CfoError, match="cannot be written"):
             run(fake, "10T05:05")
         assert fake.requests == [] and cfo.status().problems[0].code == "run_failed"
@@ -139,16 +150,15 @@ def test_a_commit_that_the_bucket_refuses_sends_nothing_and_loses_nothing(work, 
         assert run(fake, "10T05:10")[0] == [("ann@example.com", "a")]
 
 
-def test_a_conditional_write_whose_answer_is_lost_counts_once(work, s3_server):
+def test_a_conditional_write_whose_answer_is_lost_counts_once(workspace, s3_server):
     ingest_one()
     seen = set()
 
     def lose_each_first_answer(method, path, _, environ):
-        if (
-            method == "PUT"
-            and path.endswith("head.json")
-            and (body := environ["wsgi.input"].getvalue()) not in seen
-        ):
+        if method != "PUT" or not path.endswith("head.json"):
+            return None
+        body = environ["wsgi.input"].getvalue()
+        if body not in seen:
             seen.add(body)
             if len(seen) % 2:  # The write is made, and its repeat then finds another ETag.
                 s3_server._moto(environ, lambda *_: None)
@@ -158,18 +168,21 @@ def test_a_conditional_write_whose_answer_is_lost_counts_once(work, s3_server):
     s3_server.intercept = lose_each_first_answer
     assert ingest_one("bob").consumers == 2
     assert len(seen) >= 3 and cfo.table("days").height == 2
-    assert storage_at(work)._head.read()[0].owners == {}
+    assert storage_at(workspace)._head.read().state.owners == {}
 
 
 @pytest.mark.parametrize("ignored", ["HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH"])
-def test_a_store_that_ignores_a_condition_is_refused(work, bucket, s3_server, ignored):
-    s3_server.intercept = lambda *request: request[-1].pop(ignored, None) and None
+def test_a_store_that_ignores_a_condition_is_refused(workspace, bucket, s3_server, ignored):
+    def drop_the_header(method, path, query, environ):
+        environ.pop(ignored, None)
+
+    s3_server.intercept = drop_the_header
     with pytest.raises(cfo.CfoError, match="does not honour conditional writes"):
         ingest_one()
     assert list(bucket.objects.all()) == []
 
 
-def test_a_key_that_is_limited_to_its_prefixes_works(work, bucket, s3_server):
+def test_a_key_that_is_limited_to_its_prefixes_works(workspace, bucket, s3_server):
     bucket.put_object(
         Key="team/logs/a.csv", Body=b"consumer_id,timestamp,event\nann,2025-03-10,signup\n"
     )
@@ -203,7 +216,7 @@ def test_the_region_of_the_profile_is_used(bucket, monkeypatch):
         assert client.meta.region_name == "eu-west-3"
 
 
-def test_an_erasure_reaches_every_object_even_those_of_a_killed_worker(work, bucket):
+def test_an_erasure_reaches_every_object_even_those_of_a_killed_worker(workspace, bucket):
     frame = pl.DataFrame(
         {"consumer_id": ["secret-sue", "bob"], "timestamp": "2025-03-10 05:00", "event": "signup"}
     )
@@ -221,11 +234,11 @@ def test_an_erasure_reaches_every_object_even_those_of_a_killed_worker(work, buc
     assert cfo.ingest("logs").consumers == 2
 
 
-def test_a_workspace_moves_in_and_out_whole(work, bucket):
+def test_a_workspace_moves_in_and_out_whole(workspace, bucket):
     with FakeBraze() as fake:
         set_up(fake, signups("ann"))
         run(fake, "10T05:05", workspace="first")
-        cfo.copy(work, workspace="first")
+        cfo.copy(workspace, workspace="first")
         assert run(fake, "10T06:00")[0] == []
         assert run(fake, "11T10:00")[0] == [("ann", "b")]
         cfo.copy("second")
@@ -233,10 +246,10 @@ def test_a_workspace_moves_in_and_out_whole(work, bucket):
     for name in ("outbox", "days"):
         assert cfo.table(name).equals(cfo.table(name, workspace="second"))
     with pytest.raises(cfo.CfoError, match="already has a workspace"):
-        cfo.copy(work, workspace="first")
+        cfo.copy(workspace, workspace="first")
 
 
-def test_stored_events_are_sent_once_and_are_no_logs(work, bucket, s3_server):
+def test_stored_events_are_sent_once_and_are_no_logs(workspace, bucket, s3_server):
     rows = [
         [hashlib.sha256(str(n).encode()).hexdigest(), "2025-01-10 05:00", "signup"]
         for n in range(30_000)
@@ -251,21 +264,21 @@ def test_stored_events_are_sent_once_and_are_no_logs(work, bucket, s3_server):
     assert cfo.ingest(f"s3://{bucket.name}/team").files_read == 1
 
 
-def test_a_reader_whose_objects_a_writer_deletes_reads_the_later_commit(work, monkeypatch):
+def test_a_reader_whose_objects_a_writer_deletes_reads_the_later_commit(workspace, monkeypatch):
     ingest_one()
     fetch, once = Mirror._fetch, threading.Lock()
 
-    def after_an_erasure(mirror, *chunk):
+    def after_an_erasure(mirror, placement):
         if once.acquire(blocking=False):
             ingest_one("bob")
             cfo.erase("ann")
-        fetch(mirror, *chunk)
+        fetch(mirror, placement)
 
     monkeypatch.setattr(Mirror, "_fetch", after_an_erasure)
     assert cfo.table("days")["consumer_id"].to_list() == ["bob"]
 
 
-def test_a_missing_object_and_a_synced_folder_are_one_message(work, bucket):
+def test_a_missing_object_and_a_synced_folder_are_one_message(workspace, bucket):
     ingest_one()
     max(bucket.objects.filter(Prefix="team/work/.cfo/data/"), key=lambda each: each.size).delete()
     for command in (lambda: cfo.table("days"), lambda: ingest_one("bob")):

@@ -1,4 +1,4 @@
-"""An open workspace."""
+"""These tests check how an open workspace rolls back, and how it updates a table."""
 
 import polars as pl
 import pytest
@@ -27,8 +27,8 @@ def test_an_updated_table_has_just_the_new_rows(new):
         return pl.DataFrame(rows, {"name": pl.String, "numbers": pl.List(pl.UInt64)}, orient="row")
 
     with Workspace().open(write=True) as store:
-        store.update("own", frame([("a", [1]), ("b", None), ("c", [2, 3])]))
+        store.update("sample", frame([("a", [1]), ("b", None), ("c", [2, 3])]))
     with Workspace().open(write=True) as store:
-        store.update("own", frame(new))
+        store.update("sample", frame(new))
     with Workspace().open() as store:
-        assert store.read("own").sort("name").rows() == new
+        assert store.read("sample").sort("name").rows() == new

@@ -1,3 +1,5 @@
+"""These tests add made-up steps to the migrations, and check that an upgrade is all or nothing."""
+
 import os
 import subprocess
 import sys
@@ -28,6 +30,7 @@ def a_workspace(in_an_empty_folder):
 
 
 def adding(number):
+    """Return a migration step that appends its number to the table `steps`."""
     return lambda store: store.append("steps", pl.DataFrame({"step": [number]}))
 
 

@@ -1,4 +1,7 @@
-"""Readers and writers of a workspace in a folder, and the ways in which a command can be cut short."""
+"""These tests check that readers and writers of a folder's workspace do not wait for each other.
+
+They also check the messages of a command that is cut short by Ctrl-C or by a lack of memory.
+"""
 
 import os
 import signal

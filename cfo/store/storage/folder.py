@@ -1,4 +1,8 @@
-"""A workspace in a folder of this machine. Its locks end with their process, however that ends."""
+"""This module keeps a workspace in a folder of this machine. interface.py describes each method.
+
+The two locks are the operating system's file locks, so they end with their process, however that
+ends. A reader gets a copy of the database and hard links to the event files, which never change.
+"""
 
 import filecmp
 import os
@@ -25,6 +29,9 @@ from cfo.store.storage.interface import (
 )
 from cfo.store.storage.scratch import scratch_folder
 
+_QUIET_WAIT_SECONDS = 1  # A longer wait for a lock is announced.
+_SECONDS_BETWEEN_COPIES = 0.05
+
 
 class FolderStorage(Storage):
     defers_checkpoints = False
@@ -50,9 +57,9 @@ class FolderStorage(Storage):
     @contextmanager
     def turn(self) -> Iterator[None]:
         try:
-            lock = self._acquired(self._turn_lock, interface.SECONDS_FOR_A_TURN)
+            lock = self._acquire(self._turn_lock, interface.SECONDS_FOR_A_TURN)
         except filelock.Timeout:
-            raise self._no_turn() from None
+            raise self._no_turn_error() from None
         except OSError as error:
             raise CfoError(
                 f"The workspace {self.name} cannot be used: {error.strerror}. Check the path."
@@ -76,47 +83,56 @@ class FolderStorage(Storage):
     def writing(self, with_events: bool = True) -> Iterator[Path]:
         make_folder(self.folder)
         try:
-            lock = self._acquired(self._write_lock, interface.SECONDS_FOR_WRITING)
+            lock = self._acquire(self._write_lock, interface.SECONDS_FOR_WRITING)
         except filelock.Timeout:
-            raise self._still_busy() from None
+            raise self._still_busy_error() from None
         with lock:
             yield self.folder
 
-    def _acquired(self, lock: filelock.BaseFileLock, seconds: float) -> filelock.AcquireReturnProxy:
+    def _acquire(self, lock: filelock.BaseFileLock, seconds: float) -> filelock.AcquireReturnProxy:
+        """Take the lock, and say so if that means waiting. Raise `filelock.Timeout` after `seconds`."""
         try:
-            return lock.acquire(timeout=1)
+            return lock.acquire(timeout=_QUIET_WAIT_SECONDS)
         except filelock.Timeout:
-            log.info(self._waiting())
+            log.info(self._waiting_notice())
             return lock.acquire(timeout=seconds)
 
     @contextmanager
     def snapshot(self, with_events: bool = True) -> Iterator[Snapshot]:
-        """Copy the database and link the events, again and again until no commit came between."""
+        """Copy the database and link the events. Start again if a writer commits meanwhile."""
         is_writable = os.access(self.folder, os.W_OK)
         while True:
             with scratch_folder(self.folder if is_writable else None) as scratch:
                 with ExitStack() as stack:
-                    with suppress(OSError):  # With the lock, the first try succeeds.
+                    # The lock is taken only if it is free. It then makes the first try succeed.
+                    with suppress(OSError):
                         stack.enter_context(self._write_lock.acquire(timeout=0))
-                    copy = self._copied(scratch, with_events)
+                    copy = self._try_to_copy(scratch, with_events)
                 if copy:
                     yield copy
                     return
-            time.sleep(0.05)
+            time.sleep(_SECONDS_BETWEEN_COPIES)
 
-    def _copied(self, scratch: Path, with_events: bool) -> Snapshot | None:
-        """Return None if the database changed meanwhile. Old events are removed only after a commit."""
+    def _try_to_copy(self, scratch: Path, with_events: bool) -> Snapshot | None:
+        """Return a snapshot in `scratch`, or None if the database changed during the copy.
+
+        Old event files are removed only after a commit. So if the database is unchanged, all the
+        events that it refers to have been linked.
+        """
         before, files = self.stamp(), self._database_files()
         try:
             for file in files:
                 shutil.copyfile(file, scratch / file.name)
-            folder = scratch if with_events and self._link_events(scratch) else self.folder
-            # Two writes within one tick of the clock leave the same stamp.
+            folder = self.folder
+            if with_events and self._link_events(scratch):
+                folder = scratch
+            # Two writes within one tick of the clock leave the same stamp, so without the lock the
+            # contents are compared too.
             is_same = self._write_lock.is_locked or all(
                 filecmp.cmp(file, scratch / file.name, shallow=False) for file in files
             )
         except FileNotFoundError:
-            if not files[0].exists():
+            if not (self.folder / DATABASE).exists():
                 raise
             return None  # A checkpoint has removed the write-ahead log.
         if not is_same or self.stamp() != before:
@@ -124,7 +140,10 @@ class FolderStorage(Storage):
         return Snapshot(scratch / DATABASE, folder, scratch)
 
     def _link_events(self, target: Path) -> bool:
-        """Return False on a disk without hard links, where the events must be read in place."""
+        """Make a hard link under `target` to each event file, and return whether that worked.
+
+        It fails on a disk without hard links, where the events must be read in place.
+        """
         for parent, _, names in os.walk(self.folder / EVENTS):
             copy = target / Path(parent).relative_to(self.folder)
             copy.mkdir()
@@ -132,7 +151,7 @@ class FolderStorage(Storage):
                 try:
                     os.link(Path(parent, name), copy / name)
                 except FileNotFoundError:
-                    continue  # It belongs to no commit.
+                    continue  # A writer has just removed it, so the latest commit does not need it.
                 except OSError:
                     return False
         return True
@@ -148,7 +167,8 @@ class FolderStorage(Storage):
 
     def write_sidecar(self, name: str, text: str | None) -> None:
         file, draft = self.folder / name, self.folder / f".{name}.{os.getpid()}"
-        with suppress(OSError):  # The database's own write gives the message.
+        # If the folder cannot be written, the command reports that when it writes the database.
+        with suppress(OSError):
             if text is None:
                 file.unlink()
             else:

@@ -1,4 +1,11 @@
-"""What the rest of cfo may ask of the place where a workspace's files are kept."""
+"""This module defines `Storage`: what the rest of cfo may ask of the place where a workspace is
+kept.
+
+A workspace is a DuckDB database and a folder of event files. Two locks guard it. The *turn* is held
+for a whole `cfo run` or `cfo holdouts`, so that two runs cannot mail the same people. The *writing*
+lock is held by any command while it changes the files. A reader needs neither, and takes a
+snapshot.
+"""
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
@@ -9,33 +16,35 @@ from cfo.base.errors import CfoError
 
 DATABASE = "cfo.duckdb"
 WRITE_AHEAD_LOG = f"{DATABASE}.wal"
-EVENTS = "events"
-BUCKET_FOLDER = ".cfo"  # It is hidden, so that an ingest of the whole bucket passes over it.
-SECONDS_FOR_A_TURN, SECONDS_FOR_WRITING = 600, 3600  # that a command waits for each lock
+EVENTS = "events"  # the folder of the ingested events
+# In a bucket, all of a workspace is under this prefix. It is a hidden name, so that an ingest of the
+# whole bucket passes over it.
+BUCKET_FOLDER = ".cfo"
+SECONDS_FOR_A_TURN, SECONDS_FOR_WRITING = 600, 3600  # how long a command waits for each lock
 
 
 class Snapshot(NamedTuple):
-    """A reader's own copy of the workspace, which no later command changes."""
+    """A snapshot is a reader's own copy of the workspace, which no later command changes."""
 
     database: Path
-    folder: Path  # which holds the events
-    scratch: Path
+    folder: Path  # the folder that holds `EVENTS`
+    scratch: Path  # a folder for the reader's temporary files
 
 
 class Storage(ABC):
-    """The files of one workspace, with the two locks on them.
+    """A storage holds the files of one workspace, and the two locks on them.
 
-    A *sidecar* is a short text that is kept beside the database, so that it can be read and
-    written without opening that. Deleting one loses nothing that matters.
+    A *sidecar* is a short text that is kept beside the database, so that it can be read and written
+    without opening the database. Deleting one loses nothing that matters.
     """
 
-    name: str  # as the user knows it
-    # Whether each changed byte is costly, so that commits should stay in the write-ahead log.
+    name: str  # the folder or the address, as messages show it
+    # This is true where each changed byte is costly, so commits should stay in the write-ahead log.
     defers_checkpoints: ClassVar[bool]
 
     @abstractmethod
     def exists(self) -> bool:
-        """Return whether it has a database."""
+        """Return whether the workspace has a database yet."""
 
     @abstractmethod
     def stamp(self) -> str:
@@ -43,7 +52,7 @@ class Storage(ABC):
 
     @abstractmethod
     def turn(self) -> AbstractContextManager[None]:
-        """Wait for any other run, and keep further ones out. Other commands may still write."""
+        """Wait for any other run to end, and keep further ones out. Other commands may still write."""
 
     @abstractmethod
     def confirm_turn(self) -> None:
@@ -66,20 +75,21 @@ class Storage(ABC):
         """Yield the latest commit, without waiting for a writer or making one wait."""
 
     @abstractmethod
-    def read_sidecar(self, name: str) -> str | None: ...
+    def read_sidecar(self, name: str) -> str | None:
+        """Return the text that is stored under that name, or None."""
 
     @abstractmethod
     def write_sidecar(self, name: str, text: str | None) -> None:
         """Store the text under that name. None deletes it."""
 
-    def _no_turn(self) -> CfoError:
+    def _no_turn_error(self) -> CfoError:
         return CfoError(
             f"Another `cfo run` or `cfo holdouts` has been at work on {self.name} for ten minutes. "
             "This one did nothing."
         )
 
-    def _still_busy(self) -> CfoError:
+    def _still_busy_error(self) -> CfoError:
         return CfoError(f"{self.name} is still busy after an hour. Try again later.")
 
-    def _waiting(self) -> str:
+    def _waiting_notice(self) -> str:
         return f"Another cfo command is using {self.name}. Waiting for it to finish."

@@ -1,4 +1,8 @@
-"""Temporary folders that a later command removes if their own was killed. They may hold personal data."""
+"""This module makes temporary folders that are removed even if their command is killed.
+
+They may hold personal data. Each has a lock file beside it, which its command holds. Whoever makes
+a new folder first removes those in the same place whose lock is free.
+"""
 
 import shutil
 import tempfile
@@ -9,7 +13,7 @@ from pathlib import Path
 
 import filelock
 
-SCRATCH = ".scratch-"  # begins the name of each one in a workspace, and of its lock
+SCRATCH = ".scratch-"  # In a workspace, this begins the name of each such folder and its lock.
 
 
 @contextmanager
