@@ -1,1 +1,4 @@
-"""What every layer uses: settings, errors, safe files, progress and threads."""
+"""This package holds what every other layer uses: settings, errors, files, formatting and threads.
+
+It imports nothing from the rest of cfo.
+"""

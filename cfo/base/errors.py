@@ -1,4 +1,4 @@
-"""The one error that cfo raises for bad input, and helpers for its wording."""
+"""This module defines the error that cfo raises for bad input, and helpers for wording its messages."""
 
 import difflib
 import importlib
@@ -7,39 +7,45 @@ from typing import Any
 
 
 class CfoError(Exception):
-    """Bad input. The message names the cause and the mend; the command exits with 2."""
+    """The input is bad. The message says what is wrong and how to fix it, and the command exits
+    with 2.
+    """
 
 
 class BrakeHolds(CfoError):
-    """A brake has stopped decisions that look like an accident, until a person has looked at them."""
+    """A safety check (a brake) has stopped decisions that look like an accident, until a person
+    looks.
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that points to the nearest of `choices`, or else lists them."""
+    """Return a sentence that suggests the nearest of `choices` to the word, or else lists them."""
     known = list(choices)
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {listing(known, 20)}."
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, separated by commas."""
+    """Return the first `most` items, separated by commas, and say how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """A value from a file, shortened and with its control characters spelled out."""
+    """Return a value from a file in quotes, shortened, and with its control characters escaped."""
     text = str(value)
     return repr(text if len(text) <= width else text[:width] + "...")
 
 
-def first_line(error: BaseException) -> str:
-    """The gist of a library's error."""
-    return (str(error).strip().splitlines() or [type(error).__name__])[0][:300]
+def first_line(error: BaseException, width: int = 300) -> str:
+    """Return the first line of a library's error message, or the error's type if it has none."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:width] if lines else type(error).__name__
 
 
 def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency. If it is missing, say which of cfo's extras installs it."""
     try:
         return importlib.import_module(module)
     except ImportError:

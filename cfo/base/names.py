@@ -1,29 +1,34 @@
-"""The fixed words of results. JSON and the workspace hold them, so none may change."""
+"""This module names the fixed words that appear in results, such as metrics and verdicts.
 
-# A playbook is a clear gain, the firm's own drip, or empty for want of evidence.
+JSON output and the workspace hold them, so none may change.
+"""
+
+# A playbook is the schedule of emails that `cfo plan` recommends. It is a new one that is clearly
+# better, or the firm's own drip (its present schedule), or empty for want of evidence.
 NEW, DRIP, NO_ADVICE = "new", "drip", "unknown"
 
-# What a test can be judged by, beside each signal.
+# A test can be judged by one of these metrics, or by any of the signals that cfo.toml defines.
 REWARD, CONVERTED, ORDERS, UNSUBSCRIBED = "reward", "converted", "orders", "unsubscribed"
 OPENED, CLICKED = "opened", "clicked"
 METRICS = (REWARD, CONVERTED, ORDERS, UNSUBSCRIBED, OPENED, CLICKED)
 
-# The verdicts on a lift.
+# These are the verdicts on a lift: the difference between two groups of a test.
 BETTER, WORSE, TOO_EARLY = "better", "worse", "too early to tell"
 NO_SUCH_GROUP = "no such group"
 NOT_COMPARABLE = "not comparable"  # The arms entered the test in different ways.
 
-# The verdicts on an email. By any metric but the reward, a clear one is "better" or "worse".
+# These are the verdicts on an email. By a metric other than the reward, a clear verdict is "better"
+# or "worse" instead.
 PAYS, COSTS = "pays", "costs more than it brings"
 NO_CLEAR_EFFECT, TOO_FEW = "no clear effect", "too few to say"
 
-# The segments of a stream's holdout.
+# The holdout of a stream (some of the firm's own campaigns or flows) is split into these segments.
 ENGAGED, DORMANT = "engaged", "dormant"
 
-# What becomes of a gain after the horizon. Only a loss recovers.
+# These say what becomes of a gain after the horizon. "recovers" is said only of a loss.
 LASTS, FADES, IS_GONE, UNCLEAR, RECOVERS = "lasts", "fades", "is gone", "unclear", "recovers"
 
-# The groups of a live test, each with what people read for it.
+# These are the groups of a live test, each with the name that reports show for it.
 GROUP_NAMES = {
     "learner": "cfo's choice",
     "current": "your drip",
@@ -33,5 +38,8 @@ GROUP_NAMES = {
 
 
 def group_name(group: str, algo: str | None = None) -> str:
-    """Return what people read for a group. In an audit cfo chooses nothing, but withholds at random."""
+    """Return the name that reports show for a group.
+
+    In an audit, cfo chooses nothing: the "learner" group gets a random half of the drip's emails.
+    """
     return "half of your drip" if (group, algo) == ("learner", "audit") else GROUP_NAMES[group]

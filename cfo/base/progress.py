@@ -1,4 +1,8 @@
-"""Notices and progress bars. Both go to standard error."""
+"""This module shows that long work is going on, and holds the logger for cfo's notices.
+
+On a terminal it draws a progress bar. Where standard error goes to a log file, it writes a line now
+and then instead. Nothing here writes to standard output.
+"""
 
 import logging
 import sys
@@ -8,22 +12,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("cfo")
-_lines = log.getChild("progress")  # A filter that silences the notices does not reach these.
-_FIRST_LINE, _LATER_LINES = 10.0, 30.0  # seconds
+_progress_log = log.getChild("progress")  # A filter that silences the notices does not reach these.
+_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 10.0, 30.0
 
-Advance = Callable[[float], None]
+Advance = Callable[[float], None]  # It takes the amount of work that has just been done.
 
 
 @contextmanager
-def _in_a_log_file(line: Callable[[], str]) -> Iterator[None]:
+def _periodic_lines(line: Callable[[], str]) -> Iterator[None]:
     """Write a line now and then, so that long work can be told from a hang."""
     began, is_done = time.monotonic(), threading.Event()
 
     def write() -> None:
-        wait = _FIRST_LINE
+        wait = _SECONDS_TO_FIRST_LINE
         while not is_done.wait(wait):
-            _lines.info(f"{line()} ({time.monotonic() - began:,.0f} s)")
-            wait = _LATER_LINES
+            _progress_log.info(f"{line()} ({time.monotonic() - began:,.0f} s)")
+            wait = _SECONDS_BETWEEN_LINES
 
     threading.Thread(target=write, daemon=True).start()
     try:
@@ -34,9 +38,9 @@ def _in_a_log_file(line: Callable[[], str]) -> Iterator[None]:
 
 @contextmanager
 def doing(what: str) -> Iterator[None]:
-    """Say what is going on: on a terminal once it has taken a second, and else now and then."""
+    """Say what is going on: on a terminal after one second, and in a log file now and then."""
     if not sys.stderr.isatty():
-        with _in_a_log_file(lambda: f"{what} ..."):
+        with _periodic_lines(lambda: f"{what} ..."):
             yield
         return
     timer = threading.Timer(1, lambda: print(f"{what} ...", file=sys.stderr, flush=True))
@@ -50,14 +54,14 @@ def doing(what: str) -> Iterator[None]:
 
 @contextmanager
 def progress(description: str, total: float | None) -> Iterator[Advance]:
-    """Show a bar on a terminal, and else a line now and then. Yields the function that advances it."""
+    """Show progress towards `total`, which may be unknown. Yield the function that advances it."""
     if not sys.stderr.isatty():
         steps: list[float] = []
 
         def line() -> str:
             return f"{description}: {sum(steps) / total:.0%}" if total else f"{description} ..."
 
-        with _in_a_log_file(line):
+        with _periodic_lines(line):
             yield steps.append
         return
     from rich.console import Console

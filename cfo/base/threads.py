@@ -1,4 +1,4 @@
-"""Run work side by side. DuckDB, xgboost and the compiled loop all release the GIL."""
+"""This module runs work on several threads. DuckDB, xgboost and compiled code all release the GIL."""
 
 import os
 from collections import deque
@@ -17,12 +17,15 @@ def usable_cores() -> int:
 def side_by_side(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Result]:
-    """The results in the items' order. After an error or Ctrl-C, no further item is begun."""
+    """Run `work` on each item in a pool of threads, and yield the results in the items' order.
+
+    After an error or Ctrl-C, no further item is begun.
+    """
     pool = ThreadPoolExecutor(threads or usable_cores())
     try:
         futures = deque(pool.submit(work, item) for item in items)
         while futures:
-            # Polars' signal handler resumes a wait with no timeout, which would mute Ctrl-C.
+            # Under Polars' signal handler, a wait with no timeout would not be ended by Ctrl-C.
             if wait([futures[0]], timeout=0.1).done:
                 yield futures.popleft().result()
     finally:

@@ -1,3 +1,5 @@
+"""These tests check how amounts of money are rounded and labelled."""
+
 import pytest
 
 from cfo.base.formatting import money, money_range, roughly

@@ -1,3 +1,5 @@
+"""These tests check the messages for a faulty cfo.toml, and the patterns that name files in it."""
+
 import pytest
 
 import cfo

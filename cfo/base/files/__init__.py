@@ -1,1 +1,3 @@
-"""Reading and writing files as people and spreadsheets save them."""
+"""This package reads files in whatever form people and spreadsheets save them, and writes them
+safely.
+"""

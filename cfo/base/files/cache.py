@@ -1,4 +1,7 @@
-"""Where cfo keeps what is slow to make and the same for every workspace."""
+"""This module finds the folder for what is slow to make and the same for every workspace.
+
+Compiled code is kept there. The folder can be deleted at any time.
+"""
 
 import os
 import tempfile
@@ -6,7 +9,9 @@ from pathlib import Path
 
 
 def cache_folder(name: str) -> Path | None:
-    """A folder under $CFO_CACHE or the user's cache, or None where none can be written."""
+    """Return a folder of that name under $CFO_CACHE or the user's cache, or None if it is not
+    writable.
+    """
     try:
         caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         place = Path(os.environ.get("CFO_CACHE") or caches / "cfo") / name

@@ -1,4 +1,8 @@
-"""Files and folders that outlast a loss of power. This loads no library."""
+"""This module writes files and folders so that they outlast a loss of power.
+
+A new name is safe only once the folder that holds it has been synced too. The module imports only
+the standard library, so that commands start quickly.
+"""
 
 import errno
 import os
@@ -13,29 +17,35 @@ def sync(path: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if not path.is_dir() or error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares
+        # Some network drives cannot sync a folder.
+        if not path.is_dir() or error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise
     finally:
         os.close(descriptor)
 
 
 def make_folder(folder: Path) -> None:
-    """With its parents, so that all of them outlast a loss of power."""
-    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    """Create the folder and any missing parents, so that all of them outlast a loss of power."""
+    missing = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    for each in missing:
-        sync(each.parent)
+    for path in missing:
+        sync(path.parent)
 
 
 def move_in(finished: Path, path: Path) -> None:
-    """Replace `path`. After a loss of power it is the old file or the new one, whole."""
+    """Move a finished file to `path`. After a loss of power, `path` is the old file or the new one,
+    whole.
+    """
     sync(finished)
     finished.replace(path)
     sync(path.parent)
 
 
 def file_stamp(file: str | Path) -> tuple[int, ...]:
-    """Return what changes with the file's content, even if its modification time is set back."""
+    """Return the file's size and times, or an empty tuple if it is missing.
+
+    They change with the file's content, even if its modification time is set back.
+    """
     try:
         status = os.stat(file)  # noqa: PTH116 - a Path for each of many files would double the time
     except OSError:

@@ -1,4 +1,10 @@
-"""Small tables in, any table out: CSV or Parquet, written atomically and safe in a spreadsheet."""
+"""This module reads small tables that a user supplies, and writes tables of any size, as CSV or
+Parquet.
+
+It reads worlds and priors, for example, and names the row of any fault. (Logs are large, and ingest
+reads them with DuckDB.) A table is written whole or not at all, and no value in a CSV file can run
+as a formula in a spreadsheet.
+"""
 
 import os
 import tempfile
@@ -15,15 +21,15 @@ from cfo.base.files.durable import make_folder, move_in
 from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
 
-ROW = "__row"  # the line (CSV) or row (Parquet, frames) that an error message names
+ROW = "__row"  # a column with each row's number for messages; in a CSV file, that of its line
 _FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
-# A signed number, a phone number or an address cannot call a function.
+# A signed number, a phone number or an address may start like a formula, but can call no function.
 _HARMLESS = r"^[+\-][\d .()\-]*$|^[+\-][\w.+\-]+@[\w.\-]+$"
 
 
 @contextmanager
 def about(source: object) -> Iterator[None]:
-    """Put the file's name in front of any complaint about its content."""
+    """Put the file's name in front of any `CfoError` that the block raises about its content."""
     name = "the table" if isinstance(source, pl.DataFrame) else str(source)
     try:
         yield
@@ -32,7 +38,11 @@ def about(source: object) -> Iterator[None]:
 
 
 def read_table(source: str | Path | pl.DataFrame, may_be_empty: bool = False) -> pl.DataFrame:
-    """A table with tidy column names and a `ROW` column. CSV fields stay text."""
+    """Return a table with a `ROW` column, and column names in lower case with underscores.
+
+    Texts are trimmed, empty ones become null, and empty rows are dropped. A CSV file's fields stay
+    text.
+    """
     if isinstance(source, pl.DataFrame):
         frame = source.with_row_index(ROW, 1)
     else:
@@ -55,7 +65,7 @@ def read_table(source: str | Path | pl.DataFrame, may_be_empty: bool = False) ->
 def _read_file(path: Path) -> pl.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         path = gunzipped(path, Path(folder))
-        if head(path, 4) == b"PAR1":
+        if head(path, 4) == b"PAR1":  # Every Parquet file begins so.
             return pl.read_parquet(path.read_bytes()).with_row_index(ROW, 1)
         text = plain_text(path, Path(folder)).path
         dialect = read_dialect(text)
@@ -70,21 +80,35 @@ def _read_file(path: Path) -> pl.DataFrame:
 
 
 def refuse_rows(frame: pl.DataFrame, faulty: pl.Expr | pl.Series, message: str) -> None:
-    """Name the first faulty row. `message` may use the row's columns as format fields."""
-    found = frame.filter(faulty)
-    if found.height:
-        row = found.row(0, named=True)
-        others = f" ({found.height - 1:,} more rows have this fault.)" if found.height > 1 else ""
-        raise CfoError(f"row {row[ROW]}: {message.format_map(row)}{others}")
+    """Raise `CfoError` about the first `faulty` row, if there is one.
+
+    `message` may name that row's columns as format fields, as in "{action!r} is unknown."
+    """
+    faulty_rows = frame.filter(faulty)
+    if not faulty_rows.height:
+        return
+    first = faulty_rows.row(0, named=True)
+    text = f"row {first[ROW]}: {message.format_map(first)}"
+    n_others = faulty_rows.height - 1
+    if n_others == 1:
+        text += " (1 more row has this fault.)"
+    elif n_others:
+        text += f" ({n_others:,} more rows have this fault.)"
+    raise CfoError(text)
 
 
 def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
-    """Convert columns to finite floats. A decimal comma is read as a point."""
+    """Convert these columns to finite floats, or raise `CfoError`. A decimal comma is read as a
+    point.
+    """
     for name in columns:
         column = frame[name]
         if column.dtype == pl.String:
-            ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")  # 1,234
-            if not (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any():  # 0,5 would settle it
+            # In 1,234 the comma could also separate thousands. Such a value is refused, unless
+            # another one, such as 0,5, shows that the column has decimal commas.
+            ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")
+            has_decimal_commas = (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any()
+            if not has_decimal_commas:
                 column = column.set(ambiguous.fill_null(False), None)
             column = column.str.replace(",", ".")
         numbers = column.cast(pl.Float64, strict=False)
@@ -99,7 +123,7 @@ def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
 
 @contextmanager
 def atomically(path: Location) -> Iterator[Path]:
-    """Yield a hidden sibling to write; it replaces `path` only once it is complete."""
+    """Yield a temporary file to write. It replaces `path` only if the block ends without an error."""
     if isinstance(path, Address):
         with tempfile.TemporaryDirectory() as folder:
             yield Path(folder, "draft")
@@ -126,14 +150,21 @@ def check_table_name(path: Location) -> None:
 
 
 def write_table(parts: pl.DataFrame | Iterable[pl.DataFrame], path: Location) -> int:
-    """Write a frame, or one after another, in the format that the name says. Returns the rows."""
+    """Write a frame, or several in turn, in the format that the name ends in. Return the number of
+    rows.
+    """
     check_table_name(path)
     frames = [parts] if isinstance(parts, pl.DataFrame) else parts
     with atomically(path) as partial:
         if path.suffix.lower() == ".parquet":
             return _write_parquet(frames, partial)
         rows, defused = _write_csv(frames, partial)
-    if defused:
+    if defused == 1:
+        log.warning(
+            f"1 value in {path} starts like a spreadsheet formula and was given a leading "
+            "apostrophe. Write a .parquet file to keep it as it is."
+        )
+    elif defused:
         log.warning(
             f"{defused:,} values in {path} start like a spreadsheet formula and were given a "
             "leading apostrophe. Write a .parquet file to keep them as they are."
@@ -156,15 +187,21 @@ def _write_parquet(frames: Iterable[pl.DataFrame], path: Path) -> int:
 
 
 def _write_csv(frames: Iterable[pl.DataFrame], path: Path) -> tuple[int, int]:
+    """Write the frames, with an apostrophe before each value that a spreadsheet would run as a
+    formula.
+
+    Return the number of rows, and the number of such values.
+    """
     text = pl.col(pl.String)
     is_formula = text.str.contains(_FORMULA_START) & ~text.str.contains(_HARMLESS)
     rows = defused = 0
     with path.open("wb") as file:
         for number, frame in enumerate(frames):
-            found = sum(int(column.sum()) for column in frame.select(is_formula))
-            if found:
+            formulas = sum(int(column.sum()) for column in frame.select(is_formula))
+            if formulas:
                 marked = text.str.replace("^", "'")
                 frame = frame.with_columns(pl.when(is_formula).then(marked).otherwise(text))
             frame.write_csv(file, include_header=number == 0)
-            rows, defused = rows + frame.height, defused + found
+            rows += frame.height
+            defused += formulas
     return rows, defused
