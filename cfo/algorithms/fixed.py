@@ -51,12 +51,12 @@ class Optimal(Fixed):
         assert self.q is not None
         return np.where(layout.legal, self.q, -1.0).argmax(axis=1)
 
-    def chances(self, memory: np.ndarray, choices: Choices, rng: Rng) -> np.ndarray:
+    def chances(self, memory: np.ndarray, menu: Choices, rng: Rng) -> np.ndarray:
         assert self.q is not None
-        allowed = choices.allowed
+        allowed = menu.allowed
         if self.preferred is not None:
-            allowed = allowed & self.preferred[choices.states]
-        return win_shares(self.q[choices.states, :, None], allowed)
+            allowed = allowed & self.preferred[menu.states]
+        return win_shares(self.q[menu.states, :, None], allowed)
 
     def beliefs(self, memory: np.ndarray, states: np.ndarray, rng: Rng) -> dict[str, np.ndarray]:
         assert self.q is not None

@@ -208,7 +208,7 @@ class Pooled(Fading):
         posterior.fit(memory.counts, _STEPS_TO_CONVERGE)
         return posterior
 
-    def chances(self, memory: Memory, choices: Choices, rng: Rng) -> np.ndarray:
+    def chances(self, memory: Memory, menu: Choices, rng: Rng) -> np.ndarray:
         """Return the propensities, as the mixture of steady plans, bold plans and random actions.
 
         Each plan takes the best action that is allowed today, and assumes the usable ones later.
@@ -216,10 +216,10 @@ class Pooled(Fading):
         posterior = self._converged_posterior(memory, rng)
         random_share, bold_share = _exploring_shares(memory)
         steady_share = 1 - random_share - bold_share
-        allowed = choices.allowed
+        allowed = menu.allowed
         from_plans = np.zeros(allowed.shape)
         for _ in range(_PLAN_SETS_FOR_PROPENSITIES):
-            values = posterior.action_values(PLAN_DRAWS, choices.usable)[choices.states]
+            values = posterior.action_values(PLAN_DRAWS, menu.usable)[menu.states]
             from_plans += steady_share * win_shares(values[..., :N_STEADY_PLANS], allowed)
             from_plans += bold_share * win_shares(values[..., N_STEADY_PLANS:], allowed)
         from_random = random_share * allowed / allowed.sum(axis=1)[:, None]

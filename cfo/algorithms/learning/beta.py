@@ -118,19 +118,19 @@ class BetaLearner(Fading):
     def fade(self, memory: Any, factor: float) -> None:
         _fade(memory.beliefs.table, *self._prior, factor)
 
-    def chances(self, memory: Any, choices: Choices, rng: Rng) -> np.ndarray:
+    def chances(self, memory: Any, menu: Choices, rng: Rng) -> np.ndarray:
         """Estimate how often `choose` would take each action if only the allowed ones existed."""
         # The sampler chooses among a row's first actions, so the allowed ones move to the front.
-        allowed_first = np.argsort(~choices.allowed, axis=1, kind="stable")
-        n_allowed = choices.allowed.sum(axis=1)
-        reordered = memory.beliefs.table[choices.states[:, None], allowed_first]
-        wins = np.zeros(choices.allowed.shape)
+        allowed_first = np.argsort(~menu.allowed, axis=1, kind="stable")
+        n_allowed = menu.allowed.sum(axis=1)
+        reordered = memory.beliefs.table[menu.states[:, None], allowed_first]
+        wins = np.zeros(menu.allowed.shape)
         _count_wins(belief_table(reordered[..., ALPHA], reordered[..., BETA]), n_allowed, rng, wins)
 
-        shares = np.zeros(choices.allowed.shape)  # in the actions' own order again
+        shares = np.zeros(menu.allowed.shape)  # in the actions' own order again
         np.put_along_axis(shares, allowed_first, wins / wins.sum(axis=1, keepdims=True), axis=1)
         epsilon = memory.beliefs.epsilon
-        return (1 - epsilon) * shares + epsilon * choices.allowed / n_allowed[:, None]
+        return (1 - epsilon) * shares + epsilon * menu.allowed / n_allowed[:, None]
 
     def counts(self, memory: Any, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
         return memory.beliefs.table[..., ALPHA].copy(), memory.beliefs.table[..., BETA].copy()

@@ -75,10 +75,10 @@ class Learner:
         """
         return None
 
-    def chances(self, memory: Any, choices: "Choices", rng: Rng) -> np.ndarray:
+    def chances(self, memory: Any, menu: "Choices", rng: Rng) -> np.ndarray:
         """Return the propensities: the probability of choosing each action among those allowed.
 
-        The result has the shape (row of `choices`, action).
+        The result has the shape (row of `menu`, action).
         """
         raise NotImplementedError
 
