@@ -63,6 +63,8 @@ class WholeList:
         self.adstock, self.phase = np.zeros(self.size), rng.uniform(0, 2 * np.pi)
         self.swing = 0.2  # of shopping, over the seasons
         self.reminder_works = 0.2  # for this share of its readers
+        self.offer_works = 0.4  # how much likelier a fresh offer makes its reader to shop
+        self.coupon_price = 0.8  # the share of the full price that is paid with a coupon
         self.ordered_at, self.coupon_until = np.full((2, self.size), -np.inf)
         self.pays_at = np.full(self.size, np.inf)
         self.due = {name: np.full(self.size, np.inf) for name in STREAMS if STREAMS[name].flow}
@@ -135,7 +137,8 @@ class WholeList:
             + 0.25 * (self.date.weekday() >= 5)
             + self.swing * np.cos(self.today / 40 + self.phase)
         )
-        chance = self.rate * need * season * np.where(self.is_lapsed, 0.15, 1 + 0.4 * self.adstock)
+        interest = np.where(self.is_lapsed, 0.15, 1 + self.offer_works * self.adstock)
+        chance = self.rate * need * season * interest
         is_free = np.isinf(self.pays_at) & np.isinf(self.due["cart_coupon"])
         is_moved = self._luck("shop", np.arange(self.size)) < chance
         who = np.flatnonzero(is_moved & is_free & (self.joined_at < self.today))
@@ -182,7 +185,7 @@ class WholeList:
         who = np.flatnonzero(self.pays_at < self.today + 1)
         times, self.pays_at[who] = self.pays_at[who], np.inf
         pareto = (1 - self._luck("amount", who)) ** (-1 / 3.5)
-        discount = np.where(times < self.coupon_until[who], 0.8, 1)
+        discount = np.where(times < self.coupon_until[who], self.coupon_price, 1)
         amounts = (self.basket[who] * pareto * discount).round(2)
         self.revenue[who] += amounts
         self.ordered_at[who], self.coupon_until[who] = times, -np.inf
