@@ -1,4 +1,4 @@
-"""cfo demo."""
+"""`cfo demo` starts here. It begins compiling in the background, and only then imports the rest."""
 
 from pathlib import Path
 
@@ -7,7 +7,10 @@ from cfo.demonstration.result import DemoResult
 
 
 def demo(*, workspace: str | Path | None = None) -> DemoResult:
-    """Run a synthetic firm's campaign and write its report. A later ingest replaces its data."""
+    """Measure a synthetic shop's campaigns and flows, improve another's drip, and write the report.
+
+    A later ingest into the same workspace replaces the demo's data.
+    """
     with warm_up.warming_up():
         from cfo.demonstration.steps import run_demo
 
