@@ -77,9 +77,9 @@ def _emptied_folder(workspace: Workspace) -> Path:
         )
     folder = workspace.storage.folder
     inner = folder / _PROGRAMME_WORKSPACE
+    _clear_unless_real(workspace)
     if inner.exists():
         _clear_unless_real(Workspace(inner))
-    _clear_unless_real(workspace)
     shutil.rmtree(inner, ignore_errors=True)
     shutil.rmtree(folder / _DRIP_LOGS, ignore_errors=True)
     return folder

@@ -30,8 +30,11 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
         elif language == "sh":
             run_lines(code)
     said = capsys.readouterr()
-    screen = re.search(r"(?s)\$ cfo ingest.*random sending.*?\n", said.out)[0].splitlines()
-    assert (len(screen) <= 24, max(map(len, screen)) <= 80) == (True, True)
+    screen = re.search(r"(?s)1\. What do campaigns.*the second's in.*?\n", said.out)[0]
+    streams_part, drip_part, _ = (part.splitlines() for part in screen.split("\n\n"))
+    assert max(len(streams_part), len(drip_part)) <= 24  # Each part fits a small terminal.
+    assert max(map(len, screen.splitlines())) <= 80
+    assert "Stop cart_coupon: it loses about $" in screen
     shown = [code for language, _, code in blocks(PAGES["tutorial.md"]) if language == "text"]
     for line in "".join(shown).splitlines():
         assert " ".join(line.split()) in " ".join(said.out.split())
@@ -41,13 +44,32 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
     assert not mailed.select("consumer_id", "action").is_duplicated().any()
     page = Path("months-later/report.html").read_text()
     assert "All its data is synthetic" in page and "Switch everyone from your drip" in page
-    sections = ["playbook", "emails", "unsubscribes", "campaign", "data", "operator"]
+    assert page.index("Stop cart_coupon.") < page.index("Switch everyone from your drip")
+    sections = [
+        "volumes",
+        "drip",
+        "playbook",
+        "emails",
+        "unsubscribes",
+        "campaign",
+        "data",
+        "operator",
+    ]
     assert re.findall(r'<h2 id="(\w+)"', page) == sections
 
     write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
     assert cfo.ingest("logs", workspace="months-later").consumers == 1
     with pytest.raises(cfo.CfoError, match="holds your own logs"):
         cfo.demo(workspace="months-later")
+
+
+def test_the_demo_does_not_delete_real_logs_in_its_inner_workspace(monkeypatch):
+    monkeypatch.setattr(warm_up, "warming_up", nullcontext)
+    write_log("logs/a.csv", [["a", "2025-01-01", "signup"]])
+    cfo.ingest("logs", workspace="work/demo-programme")
+    with pytest.raises(cfo.CfoError, match="demo-programme holds your own logs"):
+        cfo.demo(workspace="work")
+    assert cfo.ingest("logs", workspace="work/demo-programme").files_unchanged == 1
 
 
 @pytest.fixture(scope="module")
