@@ -90,7 +90,7 @@ def measure(seed: int, names: list[str]) -> dict[str, dict]:
                     )
                 began = time.perf_counter()
                 plan = forecast.forecast(
-                    paths, replace(given, drawn=None) if "check" in name else given
+                    paths, replace(given, trial=None) if "check" in name else given
                 )
                 seconds = time.perf_counter() - began
             playbook = [

@@ -1,4 +1,9 @@
-"""The metrics by which a test could be judged, and how well each signal has predicted payment."""
+"""List the metrics that a test could be judged by, and how well each has predicted payment.
+
+A *signal* is an event that cfo.toml names, such as activation. It is commoner than paying, so a
+test judged by it ends sooner. sizing.py offers one only if it has clearly gone with payment in the
+log.
+"""
 
 import math
 from collections.abc import Mapping
@@ -18,12 +23,14 @@ _QUERY = "measuring/metric_sums"
 
 @dataclass(frozen=True)
 class Metric:
+    """This holds a metric's sums over the finished paths, and its link to payment."""
+
     name: str
     sums: Sums
-    # How near it is to the money, from 0 to 1. A test is never advised to go by one with 0.
+    # This says how closely it goes with paying, from 0 to 1. A metric with 0 is never advised.
     correlation: float = 0.0
-    paid_with: float | None = None  # as in `MetricLength`
-    paid_without: float | None = None
+    paid_with: float | None = None  # the share who then paid, of those who gave the signal
+    paid_without: float | None = None  # the share who paid, of the others
 
 
 def metric_queries(campaign: Campaign, days: int) -> Queries:
@@ -37,20 +44,25 @@ def metrics_of(
     totals = answers[_QUERY].drop("part").group_by("metric").sum()
     rows = totals.rows_by_key("metric", named=True, unique=True)
     payers = rows[CONVERTED]["people"] if CONVERTED in rows else 0
-    found = [Metric(REWARD, earned, 1.0)]
+    metrics = [Metric(REWARD, earned, 1.0)]
     for name in (each for each in campaign.metrics if each in rows):
         row = rows[name]
         sums = Sums(earned.consumers, row["people"], row["total"], row["squares"])
         if name not in METRICS:
-            found.append(_signal(name, sums, row["early"], row["paid"], payers))
+            metrics.append(_signal(name, sums, row["early"], row["paid"], payers))
         else:  # Any email that is sent raises opens, clicks and unsubscribes, whatever it is worth.
-            found.append(Metric(name, sums, 1.0 if name == CONVERTED else 0.0))
-    return found
+            metrics.append(Metric(name, sums, 1.0 if name == CONVERTED else 0.0))
+    return metrics
 
 
 def _signal(name: str, sums: Sums, early: int, paid: int, payers: int) -> Metric:
-    """Of `early` people who gave it before any purchase, so many `paid`."""
-    everyone, others = sums.consumers, sums.consumers - early
+    """Return a signal's metric, with its correlation with paying if that is clearly above 0.
+
+    `early` people gave the signal before any purchase, and `paid` of them then paid. `payers`
+    counts all who paid.
+    """
+    everyone = sums.consumers
+    others = everyone - early
     if not (early and others and 0 < payers < everyone):
         return Metric(name, sums)
     paid_with, paid_without = paid / early, (payers - paid) / others

@@ -1,4 +1,10 @@
-"""The log as the model of people sees it: a bounded sample of paths, and the firm's terms."""
+"""Read the log into the arrays that the model of people works on.
+
+A *path* is one person's days from their sign-up to their first purchase or the horizon. Two sets of
+paths are read: a weighted sample of bounded size to fit on, and the *open* paths, whose people are
+due a decision today. This file also passes on the firm's prices, and checks whether the log bears
+out `randomised = true`.
+"""
 
 import datetime
 from collections.abc import Mapping
@@ -20,30 +26,37 @@ if TYPE_CHECKING:  # They load Numba or SciPy, which a schedule does not need.
     from cfo.campaign.people.model.joint import Firm
 
 EPOCH = datetime.date(1970, 1, 1)
-# The kinds of sql/days/moments.sql.
+# These are the codes in the column `kind` of sql/days/moments.sql.
 _SEND, _OPEN, _CLICK, _SIGNAL, _DECISION, _BACKGROUND = range(6)
 
 
 @dataclass(frozen=True)
 class KnownPeople:
+    """This holds the sampled paths and the open ones."""
+
     sample: Paths  # to fit on
     open: Paths  # those who are due, as on the morning of the date
-    open_ids: pl.Series
-    decided: np.ndarray  # [person of the sample, day]: whether cfo decided that day
+    open_ids: pl.Series  # their consumer ids, sorted
+    decided: np.ndarray  # (person of the sample, day): whether cfo decided that day
     respelled: set[str]  # attributes with values that differ only in case or spaces
     sample_keys: pl.DataFrame  # the `part` and `path` of each in the sample
 
 
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
-    """With no date, for the whole log. `scale` enlarges the sample."""
-    logs, horizon = campaign.logs, campaign.logs.funnel.horizon
-    own = campaign.sql.frame("live/decided_consumers").item() if campaign.has_decisions else 0
+    """Return the queries for the paths as of the morning of `date`, or for the whole log if it is None.
+
+    `scale` multiplies the size of the sample. With 0, only the open paths are read.
+    """
+    logs = campaign.logs
+    horizon = logs.funnel.horizon
+    decided = campaign.sql.frame("live/decided_consumers").item() if campaign.has_decisions else 0
     buyers = logs.ingested.outcomes["convert"]
     if window := campaign.reward.window:
         buyers = sum(n for day, n in logs.tallies["convert_days"].items() if int(day) <= window)
+    # sql/days/people.sql expects the four strata in this order.
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
-        for people in (logs.ingested.consumers - own, own)
+        for people in (logs.ingested.consumers - decided, decided)
         for are_buyers in (False, True)
     ]
     since = EPOCH if campaign.live.warm_start or not date else campaign.first_date(date)
@@ -59,7 +72,7 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
 
 
 def known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date:
-    """Days past the log's end are not known to have been quiet."""
+    """Return the last date whose events are all known: the log's end, or the day before `date`."""
     until = campaign.logs.context.complete_until or EPOCH
     return min(until, date - datetime.timedelta(1)) if date else until
 
@@ -67,7 +80,7 @@ def known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date
 def known_people(
     campaign: Campaign, answers: Mapping[str, pl.DataFrame], date: datetime.date | None
 ) -> KnownPeople:
-    """From the answers to `people_queries`, as on the morning of `date`."""
+    """Build the paths from the answers to `people_queries`, as of the morning of `date`."""
     logs, config = campaign.logs, campaign.logs.config
     people = answers["days/people"].sort("consumer_id").with_row_index("person")
     attributes = people.select(
@@ -91,6 +104,7 @@ def known_people(
     # Whoever reached the send time counts for the action drawn, even if a purchase then stopped it.
     too_late = paths.bought & (decided > 0) & (paths.sent == 0)
     paths.sent[too_late] = decided[too_late]
+    # cfo's own draw is randomised if it went out as drawn. For the past, cfo.toml says whether it was.
     paths.trusted[...] = np.where(
         decided == NEVER, campaign.config.randomised, decided == paths.sent
     )
@@ -104,25 +118,32 @@ def known_people(
         waiting.sent[is_pending & waiting.known] = decided[due][is_pending & waiting.known]
         waiting.trusted[is_pending] = True
     kept = np.flatnonzero(people["is_sampled"].to_numpy())
-    # A day cut at the send times runs on into the next date, which the last one lacks.
+    # A path's day runs from one send time to the next, and so into the next date. The day that begins
+    # on the log's last date is then incomplete.
     runs_overnight = bool(people["converts_overnight"].gather(kept).any())
     sample = _censored(paths[kept], (known_until(campaign, date) - EPOCH).days, runs_overnight)
     return KnownPeople(
-        sample,
-        waiting,
-        people["consumer_id"].gather(due),
-        decided[kept] != NEVER,
-        respelled,
-        people[kept].select("part", "path"),
+        sample=sample,
+        open=waiting,
+        open_ids=people["consumer_id"].gather(due),
+        decided=decided[kept] != NEVER,
+        respelled=respelled,
+        sample_keys=people[kept].select("part", "path"),
     )
 
 
 def _censored(paths: Paths, last_date: int, runs_overnight: bool) -> Paths:
-    """Without the days that are not wholly known, whatever their outcome."""
+    """Return the paths without the days that the log does not wholly cover.
+
+    Such a day is dropped even if it has a purchase, or purchases would be over-counted. `last_date`
+    is in days since 1970.
+    """
     dates = last_date - paths.start + 1
-    whole = np.where(dates < paths.horizon, dates - runs_overnight, dates).clip(0)
+    incomplete_days = 1 if runs_overnight else 0
+    whole = np.where(dates < paths.horizon, dates - incomplete_days, dates).clip(0)
     is_cut = (paths.seen > whole) | (dates <= 0)
-    seen, days = np.minimum(paths.seen, whole), np.arange(paths.horizon)
+    seen = np.minimum(paths.seen, whole)
+    days = np.arange(paths.horizon)
     end = np.where(is_cut | ~paths.converted, seen, paths.horizon)[:, None]
     return replace(
         paths,
@@ -138,8 +159,12 @@ def _censored(paths: Paths, last_date: int, runs_overnight: bool) -> Paths:
 
 
 def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndarray:
-    """Returns the action that cfo decided, by [person, day]."""
+    """Write the sends, opens, clicks, signals and background mail into `paths`, in place.
+
+    Return the action that cfo decided for each person and day, or `NEVER` where it decided none.
+    """
     actions, numbered = campaign.logs.funnel.actions, campaign.logs.context.numbered
+    # This maps the log's numbers of types to actions. A type that is no action counts as no email.
     action_of = np.array([*(actions.index(n) if n in actions else 0 for n in numbered), 0])
     decided = np.full(paths.sent.shape, NEVER, np.int8)
     for (kind,), rows in moments.partition_by("kind", as_dict=True).items():
@@ -149,31 +174,37 @@ def _fill_in(paths: Paths, moments: pl.DataFrame, campaign: Campaign) -> np.ndar
             paths.signals[*where, value] = True
         elif kind == _BACKGROUND:
             paths.background[where] = value
-        elif kind in (_OPEN, _CLICK):
-            (paths.opened if kind == _OPEN else paths.clicked)[where] = value
+        elif kind == _OPEN:
+            paths.opened[where] = value
+        elif kind == _CLICK:
+            paths.clicked[where] = value
+        elif kind == _SEND:
+            paths.sent[where] = action_of[value]
         else:
-            (paths.sent if kind == _SEND else decided)[where] = action_of[value]
+            decided[where] = action_of[value]
     return decided
 
 
 def firm_of(campaign: Campaign) -> "Firm":
-    """The prices and signals of cfo.toml, as the model takes them."""
+    """Return the prices and signals of cfo.toml, as the model takes them."""
     from cfo.campaign.people.model.joint import Firm
 
     reward, funnel = campaign.reward, campaign.logs.funnel
     return Firm(
-        len(funnel.types),
-        list(campaign.logs.config.signals),
-        None if isinstance(reward.conversion, str) else reward.conversion,
-        reward.unsubscribe,
-        np.array([0.0 if name == NO_EMAIL else reward.of_email(name) for name in funnel.actions]),
+        types=len(funnel.types),
+        signals=list(campaign.logs.config.signals),
+        conversion=None if isinstance(reward.conversion, str) else reward.conversion,
+        unsubscribe=reward.unsubscribe,
+        email=np.array(
+            [0.0 if name == NO_EMAIL else reward.of_email(name) for name in funnel.actions]
+        ),
         counts_every_order=bool(reward.window),
     )
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The sample, trusted only as far as the log bears cfo.toml out."""
+    """This holds the sample, with sends marked as randomised only as far as the log bears that out."""
 
     paths: Paths
     past: "Past"
@@ -181,7 +212,7 @@ class Evidence:
 
 
 def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
-    """`randomised = true` is overruled if sends were targeted, or people were split."""
+    """Return the sample, and overrule `randomised = true` if sends were targeted or people split."""
     from cfo.campaign.people.forecasts.sending import Past
 
     logs, paths = campaign.logs, known.sample
@@ -194,7 +225,9 @@ def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
         )
     elif campaign.config.randomised and past.is_split.any():
         names = [
-            name for name, is_so in zip(logs.funnel.actions, past.is_split, strict=True) if is_so
+            name
+            for name, is_split in zip(logs.funnel.actions, past.is_split, strict=True)
+            if is_split
         ]
         why = (
             f"one day's email predicts another's ({listing(names)}). That was a split of people, not of "
@@ -211,5 +244,5 @@ def evidence_of(campaign: Campaign, known: KnownPeople) -> Evidence:
 
 
 def drip_of(campaign: Campaign, past: "Past") -> np.ndarray | None:
-    """The firm's own schedule: that of [live], or else a drip that the log shows."""
+    """Return the firm's own schedule: that of [live], or else a drip that the log shows, if any."""
     return campaign.schedule(campaign.live.schedule) if campaign.live.schedule else past.drip

@@ -1,4 +1,9 @@
-"""What today's sending earns, what it should be instead, and how a live test would show it."""
+"""Make the plan: what today's sending earns, what to send instead, and how a test would show it.
+
+This is the top of `cfo plan`. It runs the queries in one pass over the log, hands their answers to
+advice.py for the playbook and to sizing.py for the test, and collects the results in a `Plan`. A
+*drip* is the emails to new sign-ups, and a *stream* is a kind of mail to the whole list.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -13,9 +18,9 @@ from cfo.base.errors import CfoError, require
 from cfo.base.names import NO_ADVICE
 from cfo.campaign.advice import Advice, Logged
 from cfo.campaign.campaign import Campaign
+from cfo.campaign.capacity import capacity_of
 from cfo.campaign.condition_checks import condition_warnings
 from cfo.campaign.early_metrics import metric_queries, metrics_of
-from cfo.campaign.grounds import Grounds
 from cfo.campaign.known_people import EPOCH, KnownPeople, firm_of, known_people, people_queries
 from cfo.campaign.later_entries import entry_queries, of_later_entries
 from cfo.campaign.later_orders import fit_blips, with_later_orders
@@ -27,9 +32,10 @@ from cfo.campaign.people.planning.segment_names import in_words
 from cfo.campaign.people.planning.segments import as_sql, meets
 from cfo.campaign.people.planning.valuation import Leaf
 from cfo.campaign.people.rules.facts import facts_so_far
+from cfo.campaign.plan_context import PlanContext
 from cfo.campaign.programme.sizing import plan_holdouts
-from cfo.campaign.sizing import capacity_of, has_pace, live_test
-from cfo.campaign.tried_ground import tried_ground, tried_queries
+from cfo.campaign.sizing import has_pace, live_test
+from cfo.campaign.support import support_of, support_queries
 from cfo.evidence.curves import days_followed
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums
@@ -40,7 +46,7 @@ from cfo.store.worlds import logs_stamp
 
 
 def stamp_of(campaign: Campaign) -> str:
-    """It changes with anything that a plan rests on: code, events, settings or decisions."""
+    """Return a digest that changes with anything a plan rests on: code, events, settings or decisions."""
     logs = campaign.logs
     decisions = campaign.has_decisions and campaign.sql.run(
         "live/decided_before", date=datetime.date.max
@@ -54,7 +60,11 @@ def stamp_of(campaign: Campaign) -> str:
 
 
 def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
-    """Plan the sign-up drip and the streams' holdouts. A drip that cannot be planned does not stop those."""
+    """Plan the sign-up drip and the streams' holdouts.
+
+    If the drip cannot be planned, the holdouts still are, unless that would replace a stored
+    playbook.
+    """
     if not campaign.config.streams:
         return _plan_drip(campaign, most_segments, seed, gain)
     plan = _without_a_drip(campaign)
@@ -62,7 +72,8 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
         try:
             plan = _plan_drip(campaign, most_segments, seed, gain)
         except CfoError as fault:
-            if (stored := notes.PLAN.read(campaign.store)) and stored.has_funnel:
+            stored = notes.PLAN.read(campaign.store)
+            if stored and stored.has_funnel:
                 raise  # Its playbook may be in use, and must not be replaced by none.
             plan = replace(plan, warnings=[f"The drip has no plan. {fault}", *plan.warnings])
     advice = plan_holdouts(campaign, seed)
@@ -75,6 +86,7 @@ def make_plan(campaign: Campaign, most_segments: int, seed: int, gain: float | N
 
 
 def _without_a_drip(campaign: Campaign) -> Plan:
+    """Return a plan that says nothing of the drip, to which holdouts can be added."""
     return Plan(
         basis="observational",
         consumers=0,
@@ -98,53 +110,54 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
         {
             "measuring/cohorts": reward_inputs(campaign, days),
             **with_later_orders(campaign, sample),
-            **tried_queries(campaign),
+            **support_queries(campaign),
             **entry_queries(campaign),
             **metric_queries(campaign, days),
         }
     )
     cohorts = answers["measuring/cohorts"].filter("is_counted").sort("start_date", "part")
-    due = cohorts.filter("is_due")
-    is_early = due.is_empty() and bool(cohorts["converted"].sum())
-    earned = sums_of(cohorts if is_early else due)
+    finished = cohorts.filter("is_due")  # These have been followed for all the days that count.
+    # If nobody has finished but some have bought, the plan reports what has come in so far.
+    is_early = finished.is_empty() and bool(cohorts["converted"].sum())
+    earned = sums_of(cohorts if is_early else finished)
     logged = _logged(campaign, earned, is_early)
     window = campaign.reward.window
-    first_revenue = float(due["first_revenue"].sum()) / earned.consumers
+    first_revenue = float(finished["first_revenue"].sum()) / earned.consumers
     known = known_people(campaign, answers, None)
-    grounds = Grounds(campaign, known, tried_ground(campaign, answers["live/tried"]))
-    shown = shown_changes(grounds)
+    context = PlanContext(campaign, known, support_of(campaign, answers))
+    shown = shown_changes(context)
     if is_early:
-        advice = Advice.without_forecast(grounds, shown, "no path is finished")
+        advice = Advice.without_forecast(context, shown, "no path is finished")
     elif earned.converted < tuning.LEAST_CONVERSIONS or not known.sample.seen.any():
-        advice = Advice.without_forecast(grounds, shown, "too few conversions")
+        advice = Advice.without_forecast(context, shown, "too few conversions")
     else:
-        cost = _logged_cost(campaign, due)
-        revenue, followed = (
-            (first_revenue, days) if window else (logged.value + cost, campaign.followed_days)
-        )
-        paths = grounds.evidence.paths
-        fit = fit_blips(campaign, known, answers, paths, grounds.looks_random, None, followed)
+        cost = _logged_cost(campaign, finished)
+        revenue = first_revenue if window else logged.value + cost
+        followed = days if window else campaign.followed_days
+        paths = context.evidence.paths
+        fit = fit_blips(campaign, known, answers, paths, context.looks_random, None, followed)
         so_far = Logged(logged, cost, revenue)
-        advice = Advice.forecast(grounds, shown, so_far, fit, most_segments, seed)
+        advice = Advice.forecast(context, shown, so_far, fit, most_segments, seed)
     test = no_test = capacity = None
     if not is_early:
         metrics = metrics_of(campaign, answers, earned)
-        test, no_test = live_test(campaign, cohorts, metrics, advice.question(grounds), gain)
-    if grounds.drip is not None and not is_early and has_pace(cohorts):
+        test, no_test = live_test(campaign, cohorts, metrics, advice.question(context), gain)
+    if context.drip is not None and not is_early and has_pace(cohorts):
         at_stake = first_revenue if window else earned.mean
         capacity = capacity_of(cohorts, earned, at_stake, advice.changes)
     return Plan(
-        basis="randomised" if grounds.is_randomised else "observational",
+        basis="randomised" if context.is_randomised else "observational",
         consumers=earned.consumers,
         conversions=earned.converted,
         values=[Value("logged", logged), *advice.values],
         playbook=[
-            _segment(n, leaf, known, funnel.actions) for n, leaf in enumerate(advice.playbook, 1)
+            _segment(number, leaf, known, funnel.actions)
+            for number, leaf in enumerate(advice.playbook, 1)
         ],
-        sending=grounds.evidence.past.sending,
+        sending=context.evidence.past.sending,
         test=test,
         warnings=[
-            *_warnings(campaign, grounds, earned, is_early, days),
+            *_warnings(campaign, context, earned, is_early, days),
             *of_later_entries(answers, "in the logs"),
             *advice.warnings,
         ],
@@ -163,8 +176,13 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
 
 
 def _days_to_go_by(campaign: Campaign) -> int:
-    """The window's or, until enough people have finished it, as many as they have reached."""
-    starts, last = campaign.logs.tallies["start_dates"], campaign.logs.context.complete_until
+    """Return how many days of each person's orders count.
+
+    That is the reward's window or, until enough people have finished it, the days that they have
+    reached. It is never less than the horizon.
+    """
+    starts = campaign.logs.tallies["start_dates"]
+    last = campaign.logs.context.complete_until
     counted = {date: n for date, n in starts.items() if date >= str(campaign.counted.since)}
     reached = [
         (last - datetime.date.fromisoformat(date)).days + 1 if last else 0 for date in counted
@@ -174,7 +192,9 @@ def _days_to_go_by(campaign: Campaign) -> int:
 
 
 def _logged(campaign: Campaign, earned: Sums, is_early: bool) -> Estimate:
-    logged, horizon = earned.estimate(), campaign.logs.funnel.horizon
+    """Return the mean reward per sign-up in the log, or raise an error if there is none yet."""
+    logged = earned.estimate()
+    horizon = campaign.logs.funnel.horizon
     if is_early and logged is None:  # One person has no spread, and this forecasts nothing.
         logged = Estimate(earned.mean, earned.mean, earned.mean)
     require(
@@ -186,26 +206,33 @@ def _logged(campaign: Campaign, earned: Sums, is_early: bool) -> Estimate:
     return possible(logged, firm_of(campaign), horizon)
 
 
-def _logged_cost(campaign: Campaign, due: pl.DataFrame) -> float:
-    reward, sent = campaign.reward, campaign.logs.ingested.actions
+def _logged_cost(campaign: Campaign, finished: pl.DataFrame) -> float:
+    """Return what the logged emails and unsubscribes cost per sign-up, as a positive amount."""
+    reward = campaign.reward
+    sent = campaign.logs.ingested.actions
     types = campaign.logs.funnel.types
-    price = sum(reward.of_email(name) * sent[name] for name in types) / max(
-        sum(sent[n] for n in types), 1
-    )
-    emails, left, consumers = due.select("emails", "unsubscribed", "consumers").sum().row(0)
-    return float(-(price * emails + reward.unsubscribe * left) / consumers)
+    all_sends = max(sum(sent[name] for name in types), 1)
+    mean_price = sum(reward.of_email(name) * sent[name] for name in types) / all_sends
+    emails, left, consumers = finished.select("emails", "unsubscribed", "consumers").sum().row(0)
+    return float(-(mean_price * emails + reward.unsubscribe * left) / consumers)
 
 
 def _segment(number: int, leaf: Leaf, known: KnownPeople, actions: tuple[str, ...]) -> Segment:
-    paths, rule = known.sample, as_sql(leaf.conditions, known.respelled)
-    share = float(np.average(meets(leaf.conditions, paths), weights=paths.weight))
-    names = [actions[action] for action in leaf.schedule]
-    return Segment(number, rule, share, names, leaf.conditions, in_words(leaf.conditions, paths))
+    paths = known.sample
+    return Segment(
+        segment=number,
+        rule=as_sql(leaf.conditions, known.respelled),
+        share=float(np.average(meets(leaf.conditions, paths), weights=paths.weight)),
+        actions=[actions[action] for action in leaf.schedule],
+        conditions=leaf.conditions,
+        description=in_words(leaf.conditions, paths),
+    )
 
 
 def _warnings(
-    campaign: Campaign, grounds: Grounds, earned: Sums, is_early: bool, days: int
+    campaign: Campaign, context: PlanContext, earned: Sums, is_early: bool, days: int
 ) -> Iterator[str]:
+    """Yield what the reader should know of the log and the settings before trusting the plan."""
     if days < campaign.reward_days and not is_early:
         yield (
             f"Few people have been followed for the whole window of {campaign.reward_days} days, so "
@@ -217,18 +244,19 @@ def _warnings(
             "nothing is forecast, and the logged reward is only what has come in so far. Ingest older "
             "logs, or shorten horizon."
         )
-    yield from filter(None, [grounds.evidence.overruled])
+    if context.evidence.overruled:
+        yield context.evidence.overruled
     yield from campaign.counted.notices()
     if earned.converted < tuning.LEAST_CONVERSIONS:
         least = tuning.LEAST_CONVERSIONS
         yield f"A forecast needs {least} conversions, and the logs have {earned.converted}."
     for name in campaign.config.schedules:
-        own = campaign.schedule(name)
-        if ((own > 0) & (own != grounds.schedules[name])).any():
+        schedule = campaign.schedule(name)
+        if ((schedule > 0) & (schedule != context.schedules[name])).any():
             yield f"The schedule {name} breaks a limit of [live]. It is valued and sent within it."
     if campaign.rules.when:
         date = campaign.logs.context.last_date or EPOCH
-        facts = facts_so_far(grounds.evidence.paths, len(campaign.rules.actions))
+        facts = facts_so_far(context.evidence.paths, len(campaign.rules.actions))
         yield from condition_warnings(campaign, facts, date)
     actions = campaign.logs.ingested.actions
     if actions.get(OTHER, 0) > tuning.LEAST_SHARE * campaign.logs.ingested.consumers:

@@ -26,7 +26,7 @@ SHOP = Firm(
 
 
 def first_day(settings, firm=None):
-    """The actions of 100 who sign up on the last day."""
+    """Return the first day's decisions for 100 people who sign up on the log's last day."""
     write("logs/cfo.toml", settings)
     if firm:
         history(replace(firm, is_cut_off=True)).write_parquet("logs/past.parquet")

@@ -1,3 +1,5 @@
+"""A date's first run keeps what it learnt, and its later runs decide as a fresh fit would."""
+
 import datetime
 import shutil
 import subprocess
@@ -23,7 +25,7 @@ DATE = FIRST_DATE + datetime.timedelta(19)
 
 @pytest.fixture
 def shop():
-    """Twenty days, so that the first five days' paths are closed."""
+    """Write a log of twenty days, so that the paths of the first five are closed."""
     firm = staged_firm(25, 20, 0, "drip")
     with FakeWebhook() as mailer:
         live = '[live]\nholdout = 0\nrandom = 0\n[schedules.drip]\n1 = "guide"\n'
@@ -36,7 +38,7 @@ def shop():
 
 @pytest.fixture
 def fits(monkeypatch):
-    """The names of the policies that have read the whole log in a run."""
+    """Collect the names of the policies that have read the whole log in a run."""
     seen, kept = [], Policy._kept
 
     def watched(policy, learn):
@@ -55,7 +57,7 @@ def run(hour, algo, **options):
     return cfo.run("logs", now=f"{DATE}T{hour:02}:00Z", algo=algo, force=True, **options)
 
 
-def menus(workspace):
+def propensities(workspace):
     with Workspace(workspace).open() as store:
         rows = store.db.table("decisions").join(store.db.table("menus").set_alias("m"), "menu")
         return rows.select("consumer_id, m.action, chance").order("all").fetchall()
@@ -71,10 +73,10 @@ def test_what_is_kept_gives_the_chances_of_a_fresh_fit(shop, fits, algo):
     assert fits == [algo]
     cfo.ingest("logs", workspace="afresh")
     cfo.decide(DATE, algo=algo, workspace="afresh")
-    assert menus("cfo-work") == menus("afresh")
+    assert propensities("cfo-work") == propensities("afresh")
 
 
-def test_it_is_fitted_again_for_other_grounds_and_goes_with_an_erasure(shop, fits):
+def test_it_is_fitted_again_when_its_inputs_change_and_goes_with_an_erasure(shop, fits):
     def is_kept():
         with Workspace(None).open() as store:
             return store.has(notes.KEPT_TABLE)

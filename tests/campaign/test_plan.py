@@ -1,3 +1,5 @@
+"""`cfo plan` from the log to the playbook, on logs whose truth is known."""
+
 import re
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Tests that can finish, and advice that holds together."""
+"""A small firm is offered only tests that can finish, and its advice agrees with its own tests."""
 
 import numpy as np
 import polars as pl
@@ -29,7 +29,7 @@ def trial(daily, settings=SIGNALS, **options):
 
 
 def days_of_an_audit(rate, daily, gain=0.1):
-    """Two halves of 95% of the people, at a power of 80%, and then their horizon."""
+    """Return the days to compare two halves of 95% of the people at a power of 80%, and follow them."""
     return 2.8**2 * (1 + gain) * (1 - rate) / rate * (4 / 0.95) / gain**2 / daily + 4
 
 
@@ -105,6 +105,25 @@ def test_an_email_that_loses_in_the_firms_own_split_is_dropped(also, effect, exp
         assert (
             cfo.write_report().answer["Next"].startswith("Drop offer on day 3. Your own test 'own'")
         )
+
+
+@pytest.mark.parametrize(("added", "expected"), [("tips", "1 hello, 3 tips"), ("hello", "1 hello")])
+def test_an_email_that_wins_the_firms_own_split_is_added_unless_that_repeats_it(added, expected):
+    """The arm that gets an email on day 3 buys more. Neither arm gets the drip's own on day 1."""
+    born, is_mailed = 24 * (NUMBER // 300), NUMBER % 2 == 0
+    arms = pl.Series("arm", np.where(is_mailed, "with", "without"))
+    parts = [
+        events("signup", EVERYONE, born + 1).with_columns(arms),
+        events("sent", is_mailed, born + 57, added),
+        events("convert", np.where(is_mailed, 25, 20) > NUMBER // 2 % 100, born + 110),
+    ]
+    settings = """horizon = 5
+        experiments.own = { arm = "arm", control = "without" }
+        types = { hello = "hello", tips = "tips" }
+        schedules.drip = { 1 = "hello" }
+        live.schedule = "drip"
+    """
+    assert calendars(planned(settings, pl.concat(parts, how="diagonal"))) == [expected]
 
 
 @pytest.mark.parametrize(("limit", "times"), [("", 1), ("live.max_per_type = 2", 2)])

@@ -1,4 +1,4 @@
-"""Models whose coefficients are set by hand."""
+"""Build planners whose coefficients are set by hand, so that a test can work out the answer."""
 
 import numpy as np
 import polars as pl
@@ -17,10 +17,13 @@ from cfo.campaign.people.planning.planner import Planner
 MONDAY = 4  # 5 January 1970
 
 
-def planner(
-    horizon, types, logits, chances, rules=None, email=0.0, unsubscribe=0.0, action_values=100
-):
-    """`logits` is by (target, covariate, adstock, by type). What `chances` leaves out never happens."""
+def planner(horizon, types, logits, chances, rules=None, email=0.0, unsubscribe=0.0, worth=100):
+    """Return a planner with these coefficients, and no uncertainty about them.
+
+    `logits` is keyed by (target, covariate's name, adstock's name, whether it goes by type).
+    `chances` has each target's usual chance, and a target that it leaves out never happens. `worth`
+    is that of a sale.
+    """
     space = FeatureSpace(horizon, (), (), range(1, types + 1), MONDAY)
     regressions = {}
     for target in range(LEAVES + 1):
@@ -36,15 +39,16 @@ def planner(
             design, usual, np.arange(len(mean)), posterior, 0 * mean, {}
         )
     assert CONVERTS in chances
-    firm = Firm(types, [], action_values, unsubscribe, np.array([0] + [email] * types))
+    firm = Firm(types, [], worth, unsubscribe, np.array([0] + [email] * types))
     usual = ExpectedResponses(
         (), [], regressions[OPENS], regressions[features.CLICKS], [], np.eye(4)[0]
     )
-    model = Model(firm, space, usual, Carryover(0.5, 0.5), regressions, action_values)
+    model = Model(firm, space, usual, Carryover(0.5, 0.5), regressions, worth)
     return Planner(model, rules)
 
 
 def person(horizon, sent=()):
+    """Return the path of someone who signed up on a Monday, and has had these actions since."""
     paths = Paths.blank(pl.DataFrame(), np.array([MONDAY]), horizon, 0)
     paths.sent[0, : len(sent)], paths.seen[0] = sent, len(sent)
     return paths

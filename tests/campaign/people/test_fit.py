@@ -1,3 +1,5 @@
+"""The model's features and regressions, against hand calculations and logs with a known truth."""
+
 import numpy as np
 import polars as pl
 import pytest
@@ -23,7 +25,7 @@ FIRM = model_terms(STAGED)
 pytestmark = pytest.mark.xdist_group("people")
 
 
-def test_traces_by_hand():
+def test_adstocks_by_hand():
     """Type 1 on days 0 and 2, each opened a day later; type 2 on day 1. Rows are days 2 and 4."""
     who = person(5, [1, 2, 1, 0, 0])
     who.opened[0, [0, 2]] = 1
@@ -47,13 +49,13 @@ def test_traces_by_hand():
 
 
 def test_the_regression_equals_scikit_learns_at_a_fixed_prior():
-    uniforms = np.random.default_rng(0)
-    rows = uniforms.normal(size=(2000, 6)) * (uniforms.random((2000, 6)) < 0.5)
-    answers = (uniforms.random(2000) < 1 / (1 + np.exp(-rows @ np.arange(6) / 4))).astype(float)
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(2000, 6)) * (rng.random((2000, 6)) < 0.5)
+    responses = (rng.random(2000) < 1 / (1 + np.exp(-rows @ np.arange(6) / 4))).astype(float)
     prior = regression.Prior(np.full(6, 0.3), np.zeros((6, 0)), np.zeros(0), np.zeros(0))
-    data = regression.Data(sparse.csr_array(rows), answers, np.zeros(2000))
+    data = regression.Data(sparse.csr_array(rows), responses, np.zeros(2000))
     found = regression.fit(data, prior, np.zeros(6), np.zeros(0))
-    theirs = LogisticRegression(C=0.09, fit_intercept=False, tol=1e-9).fit(rows, answers)
+    theirs = LogisticRegression(C=0.09, fit_intercept=False, tol=1e-9).fit(rows, responses)
     assert found.mean == pytest.approx(theirs.coef_[0], abs=1e-3)
 
 
@@ -70,19 +72,20 @@ def test_numbers_categories_and_missing_and_unseen_values():
 
 
 def past(how, works, trusted, seed):
+    """Return the paths of a synthetic firm that sent in this way, and whose emails may or may not work."""
     town = Town(staged_firm(1000, 30, seed, how, works))
     ledger = Ledger(town, STAGED.actions, ["plan"], STAGED.horizon)
     return logged(ledger, town.people.past_sending, trusted)
 
 
 def gains(paths, *schedules):
-    """Of each schedule over no email, as a share of it."""
-    plans = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0))
+    """Return each schedule's gain over no email, as a share of the reward with no email."""
+    planner = Planner(fit_model(paths, FIRM, int(paths.start.max()) + 14, 0))
     options = np.array([[[*each, *[0] * (14 - len(each))] for each in ([], *schedules)]])
-    action_values = plans.action_values(
-        plans.prepare(paths[np.arange(300)].at_signup()), options
+    values = planner.action_values(
+        planner.prepare(paths[np.arange(300)].at_signup()), options
     ).mean(axis=0)
-    return action_values[1:] / action_values[0] - 1
+    return values[1:] / values[0] - 1
 
 
 def test_opens_that_only_show_who_is_keen_are_not_collected():

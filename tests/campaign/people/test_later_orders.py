@@ -9,7 +9,7 @@ import pytest
 from cfo.campaign.people.features.follow_up import FollowUp
 from cfo.campaign.people.features.paths import NEVER, Paths
 from cfo.campaign.people.features.terms import CONVERTS, LEAVES
-from cfo.campaign.people.planning.blip_fit import BlipFit
+from cfo.campaign.people.planning.blip_fit import blip_fit
 from cfo.campaign.people.planning.blips import REPEAT, BlipFeatures, LaterOrders
 from cfo.campaign.people.planning.planner import Planner
 from cfo.campaign.people.planning.reasons import reasons_for
@@ -29,15 +29,15 @@ def fitted(first, later):
     bought = np.stack([rng.poisson(each(sent, is_team)) for each in (first, later)], axis=1) * 1.0
     undecided = np.full(sent.shape, NEVER)
     follow_up = FollowUp(
-        np.array([2, 9]),
-        bought,
-        bought[:, 0],
-        np.full(PEOPLE, 9),
-        0 * undecided,
-        undecided,
-        np.zeros((0, 2)),
+        ends=np.array([2, 9]),
+        bought=bought,
+        first=bought[:, 0],
+        reached=np.full(PEOPLE, 9),
+        drawn=0 * undecided,
+        propensity_row=undecided,
+        propensities=np.zeros((0, 2)),
     )
-    return BlipFit(paths, follow_up, np.ones(sent.shape, np.bool_), 1).later_orders()
+    return blip_fit(paths, follow_up, np.ones(sent.shape, np.bool_), 1).later_orders()
 
 
 def steady(sent, _):
@@ -45,6 +45,7 @@ def steady(sent, _):
 
 
 def blips(found, plans, times=0):
+    """Return the blip on day 1 for a person on each plan, who has had the email so many times."""
     people = Paths.blank(pl.DataFrame({"plan": plans}), np.zeros(len(plans)), 2, 0)
     had, day = np.full((len(plans), 1), times), np.zeros(len(plans), np.int64)
     return found.blips_today(found.mean, found.features.traits_of(people), had, day)[:, 0]
@@ -77,6 +78,7 @@ def test_people_who_order_once_leave_the_plan_to_the_model_of_first_purchases():
 
 
 def with_later(plans, multiple=0.0, first=0.0, repeat=0.0, of_teams=None):
+    """Return the planner with these coefficients of later orders, and no uncertainty about them."""
     traits = ([], []) if of_teams is None else ([TEAM], [0.5])
     center = np.array([multiple, first, repeat, 0.0, *([of_teams] if traits[0] else [])])
     later = replace(
@@ -89,6 +91,7 @@ def with_later(plans, multiple=0.0, first=0.0, repeat=0.0, of_teams=None):
 
 
 def gains(plans, people, *schedules):
+    """Return each schedule's gain over no email, for each person."""
     values = plans.action_values(plans.prepare(people), np.array([[[0, 0], *schedules]]))
     return values[:, 1:] - values[:, :1]
 

@@ -17,6 +17,7 @@ SEQUEL = 0.6  # of opening type 2 after type 1
 
 
 def plain_value(plan):
+    """Return the plan's exact value, by summing over every pattern of opens."""
     total, emails = 0.0, [(day, action - 1) for day, action in enumerate(plan) if action]
     for opens in itertools.product((0, 1), repeat=len(emails)):
         logits, sent, opened = np.full(DAYS, np.log(BASE / (1 - BASE))), [0, 0], [0, 0]

@@ -1,3 +1,5 @@
+"""The planner's values and choices, on models small enough to work out by hand."""
+
 import itertools
 from dataclasses import replace
 
@@ -14,6 +16,7 @@ TODAY = "sent today each time"
 
 
 def values(plans, who):
+    """Return the value of each action today, for one person."""
     return plans.options(plans.prepare(who))[1][0]
 
 

@@ -1,4 +1,4 @@
-"""The rules and tried ground, against plain loops over one person's days."""
+"""The rules and the support, against plain loops over one person's days."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,7 +12,7 @@ from cfo.campaign.people.features.paths import Paths
 from cfo.campaign.people.planning.options import Options, moved
 from cfo.campaign.people.rules.facts import Outlook
 from cfo.campaign.people.rules.rules import Rules
-from cfo.campaign.people.rules.tried import Tried
+from cfo.campaign.people.rules.support import Support
 from tests.campaign.people.by_hand import MONDAY
 
 DAYS, ACTIONS = 10, 4
@@ -72,22 +72,22 @@ def test_a_schedule_goes_out_as_a_plain_loop_would_send_it(
 @given(
     RULES, CELLS, CELLS, row(st.integers(0, 3), ACTIONS), st.integers(0, 6), SCHEDULES, SCHEDULES
 )
-def test_no_calendar_that_a_search_can_reach_leaves_tried_ground(
-    rules, known, on_day, repeats, emails, drip, wish
+def test_no_calendar_that_a_search_can_reach_leaves_the_support(
+    rules, has_evidence, on_day, repeats, emails, drip, wish
 ):
     baseline = rules.written(drip)
-    tried = Tried(on_day, repeats, emails, np.zeros(ACTIONS, bool)).widened_by(baseline)
-    options = Options(rules, tried, known, baseline)
+    support = Support(on_day, repeats, emails, np.zeros(ACTIONS, bool)).widened_by(baseline)
+    options = Options(rules, support, has_evidence, baseline)
     near = moved(baseline, options.moves)
     assert options.allows(baseline[None])[0]
-    own = baseline.tolist()
+    usual = baseline.tolist()
     for calendar in [*near[options.allows(near)].tolist(), *options.nearest(wish[None]).tolist()]:
-        for day, (new, old) in enumerate(zip(calendar, own, strict=True)):
+        for day, (new, old) in enumerate(zip(calendar, usual, strict=True)):
             assert new == old or (
-                known[day, new] and known[day, old] and (not new or on_day[day, new])
+                has_evidence[day, new] and has_evidence[day, old] and (not new or on_day[day, new])
             )
             assert new == rules.always[day] or not rules.always[day]
         for action in range(1, ACTIONS):
-            assert calendar.count(action) <= max(repeats[action], own.count(action))
-            assert (action, action) not in pairwise(calendar) or (action, action) in pairwise(own)
-        assert DAYS - calendar.count(0) <= max(emails, DAYS - own.count(0))
+            assert calendar.count(action) <= max(repeats[action], usual.count(action))
+            assert (action, action) not in pairwise(calendar) or (action, action) in pairwise(usual)
+        assert DAYS - calendar.count(0) <= max(emails, DAYS - usual.count(0))

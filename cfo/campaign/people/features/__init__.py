@@ -1,1 +1,1 @@
-"""From paths to the rows of a regression."""
+"""These modules hold people's paths as arrays, and turn them into the rows of a regression."""

@@ -1,4 +1,8 @@
-"""Attributes as numbers: levels for a category, and ranks and bands for a quantity."""
+"""Code people's attributes, which the log holds as text, as numbers for the model.
+
+An attribute is a category or a quantity. A category has a level for each common value. A quantity
+has a rank from 0 to 1, and its levels are bands of equally many people.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,22 +12,22 @@ import polars as pl
 
 from cfo.base import tuning
 
-UNSEEN = -1
+UNSEEN = -1  # the code of a value that has no level
 
 
 def as_numbers(column: pl.Series) -> np.ndarray:
-    """NaN for what is no finite number."""
+    """Return the column as floats, with NaN for each value that is not a finite number."""
     numbers = column.cast(pl.Float64, strict=False).to_numpy()
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def folded(column: pl.Series) -> pl.Series:
-    """Values that differ only in case or spaces are one."""
+    """Return the values in lower case and without spaces, so that spellings of one value are equal."""
     return column.cast(pl.String).str.to_lowercase().str.replace_all(r"\s", "")
 
 
 def one_spelling(column: pl.Series) -> pl.Series:
-    """Each value as it is most often spelled."""
+    """Return the column with each value replaced by its commonest spelling."""
     counts = column.drop_nulls().rename("text").value_counts()
     counts = counts.sort("count", "text", descending=[True, False])
     usual = counts.select(pl.first("text").over(pl.lit(folded(counts["text"])))).to_series()
@@ -32,18 +36,21 @@ def one_spelling(column: pl.Series) -> pl.Series:
 
 @dataclass(frozen=True)
 class Attribute:
+    """This holds the coding of one attribute, as it was learnt from a sample."""
+
     name: str
     levels: tuple[str | None, ...]  # the commonest first; None is a missing value
-    quantiles: np.ndarray | None = None  # of a quantity, whose levels are bands
+    quantiles: np.ndarray | None = (
+        None  # a quantity's, at every 2.5% from 0 to 1; None for a category
+    )
 
     @classmethod
     def learnt(cls, column: pl.Series, most_levels: int) -> "Attribute":
+        """Learn a column's coding. It is a quantity if it holds many different numbers and little else."""
         numbers = as_numbers(column)
         numbers = numbers[~np.isnan(numbers)]
-        if (
-            len(numbers) >= tuning.NEARLY_ALL * column.count()
-            and len(np.unique(numbers)) > tuning.FEW_VALUES
-        ):
+        is_numeric = len(numbers) >= tuning.NEARLY_ALL * column.count()
+        if is_numeric and len(np.unique(numbers)) > tuning.FEW_VALUES:
             bands = (*(f"band {band + 1}" for band in range(tuning.BANDS)), None)
             return cls(column.name, bands, np.quantile(numbers, np.linspace(0, 1, 41)))
         counts = (
@@ -53,14 +60,15 @@ class Attribute:
         return cls(column.name, tuple(ranked.head(most_levels)))
 
     def ranks(self, column: pl.Series) -> np.ndarray:
-        """A quantity's place among everyone's, from 0 to 1. No outlier can outweigh the rest."""
+        """Return each value's rank in the sample, from 0 to 1, so that no outlier outweighs the rest."""
         assert self.quantiles is not None
+        # Quantiles that are equal share the mean of their ranks.
         points, tied = np.unique(self.quantiles, return_inverse=True)
         places = np.bincount(tied, np.linspace(0, 1, len(tied))) / np.bincount(tied)
         return np.interp(as_numbers(column), points, places)
 
     def codes(self, column: pl.Series) -> np.ndarray:
-        """Positions in `levels`, or `UNSEEN`."""
+        """Return each value's position in `levels`, or `UNSEEN`."""
         if self.quantiles is not None:
             bands = np.minimum(self.ranks(column) * tuning.BANDS, tuning.BANDS - 1)
             return np.nan_to_num(bands, nan=tuning.BANDS).astype(np.int64)
@@ -70,16 +78,17 @@ class Attribute:
 
 
 def spelled_as(attributes: Sequence[Attribute], table: pl.DataFrame) -> pl.DataFrame:
-    """Each value as its level is spelled, which other people's spellings decided."""
+    """Return the table with each value spelled as the matching level of its attribute is."""
     for attribute in attributes:
         if attribute.quantiles is None:
             levels = pl.Series(attribute.levels, dtype=pl.String).drop_nulls()
             column = table[attribute.name]
-            known = folded(column).replace_strict(folded(levels), levels, default=None)
-            table = table.with_columns(known.cast(pl.String).fill_null(column))
+            level = folded(column).replace_strict(folded(levels), levels, default=None)
+            table = table.with_columns(level.cast(pl.String).fill_null(column))
     return table
 
 
 def learn_attributes(table: pl.DataFrame) -> tuple[Attribute, ...]:
+    """Learn the coding of each column. The columns share `tuning.MOST_LEVELS` equally."""
     most = max(tuning.MOST_LEVELS // max(table.width, 1), tuning.CROSSED_LEVELS)
     return tuple(Attribute.learnt(column, most) for column in table)

@@ -1,4 +1,11 @@
-"""From terms and paths to the rows of a regression."""
+"""Build the design matrix of a regression from its terms and some people's paths.
+
+The matrix is sparse, with one row for each day of a person. A term without an adstock contributes
+its covariate on that day. A term with one contributes a sum over the emails so far: what is left of
+each email's adstock, times the covariate on the day of that email.
+
+A *moment* is a day of a person on which the covariates have been evaluated.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,12 +17,14 @@ from scipy import sparse
 from cfo.base import tuning
 from cfo.base.kernels.compiler import compiled
 from cfo.base.kernels.rng import kernel
-from cfo.campaign.people.features.adstock import ADSTOCKS, FADING, TODAY, Adstock, Carryover
+from cfo.campaign.people.features.adstock import ADSTOCKS, EVENTS, FADING, TODAY, Adstock, Carryover
 from cfo.campaign.people.features.covariates import CovariateValues, PersonDays
 from cfo.campaign.people.features.paths import NEVER, Paths
 from cfo.campaign.people.features.terms import Term
 
-# A term as compiled code sees it: `stride` is 0 unless it goes by type.
+# This is a term as compiled code sees it. `adstock` and `covariate` are positions, and the adstock is
+# -1 if there is none. `first` is its first column, and `size` its number of levels. `stride` is the
+# distance from one type's columns to the next's, or 0 if all types share them.
 TERM_ROW = np.dtype(
     [(name, np.int32) for name in ("adstock", "covariate", "first", "stride", "size")]
 )
@@ -24,20 +33,24 @@ ADSTOCK_TABLE = np.array([tuple(adstock) for adstock in ADSTOCKS], ADSTOCK)
 
 
 class Days(NamedTuple):
-    """The covariates of some days, and the emails before them."""
+    """This holds the days that need a row, and everything that those rows are computed from."""
 
-    person: np.ndarray  # of each day wanted
-    day: np.ndarray
-    moment: np.ndarray  # [person, day]: its row of `level` and `value`
-    level: np.ndarray  # [moment, covariate]
-    value: np.ndarray
-    sent: np.ndarray
-    delay: np.ndarray  # [event, person, day]
-    trusted: np.ndarray
+    person: np.ndarray  # (row,): the person of each wanted day
+    day: np.ndarray  # (row,)
+    moment: np.ndarray  # (person, day): the day's row in `level` and `value`
+    level: np.ndarray  # (moment, covariate): the level, or 0 for a numeric covariate
+    value: np.ndarray  # (moment, covariate): the number, or 1 for a known level
+    sent: np.ndarray  # (person, day): the action
+    delay: np.ndarray  # (event, person, day): days from that day's email to the event, or `NEVER`
+    trusted: np.ndarray  # (person, day): whether the action was randomised
 
 
 class Design:
-    """Each term has a run of columns: its levels, for one type after another if it goes by type."""
+    """A design lays out the columns of a regression.
+
+    Each term has a run of columns, one for each of its levels. A term that goes by type repeats
+    that run for each email type.
+    """
 
     def __init__(self, terms: Sequence[Term], types: int) -> None:
         # Those with no adstock come first, and the others by adstock, as `_write_rows` needs them.
@@ -56,13 +69,13 @@ class Design:
 
     @cached_property
     def term_rows(self) -> np.ndarray:
-        """The terms as `TERM_ROW`s."""
+        """Return the terms as an array of `TERM_ROW`, which compiled code can read."""
         rows = [
             (
                 ADSTOCKS.index(term.adstock) if term.adstock else -1,
                 self.covariates.index(term.covariate),
                 first,
-                term.size * term.by_type,
+                term.size if term.by_type else 0,
                 term.size,
             )
             for term, first in zip(self.terms, self.first, strict=False)
@@ -71,11 +84,12 @@ class Design:
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """Where each adstock's term_rows begin."""
+        """Return where each adstock's terms begin in `term_rows`. Terms with no adstock come before."""
         return np.searchsorted(self.term_rows["adstock"], np.arange(len(ADSTOCKS) + 1))
 
     def days(self, paths: Paths, covariate_values: CovariateValues, wanted: np.ndarray) -> Days:
-        """`wanted` is [person, day]."""
+        """Evaluate the covariates for the days marked in `wanted`, which has the shape (person, day)."""
+        # An earlier email's effect depends on the covariates of its own day, so those are needed too.
         on_or_before = np.logical_or.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
         needed = wanted | ((paths.sent > 0) & on_or_before)
         at = PersonDays(paths, covariate_values, *np.nonzero(needed))
@@ -89,55 +103,63 @@ class Design:
                 value[row] = read
         person, day = (np.ascontiguousarray(each) for each in np.nonzero(wanted))
         return Days(
-            person,
-            day,
-            (needed.cumsum(dtype=np.int32) - 1).reshape(needed.shape),
-            level.T.copy(),
-            value.T.copy(),
-            np.ascontiguousarray(paths.sent),
-            np.stack([np.zeros_like(paths.opened), paths.opened, paths.clicked]),
-            np.ascontiguousarray(paths.trusted),
+            person=person,
+            day=day,
+            moment=(needed.cumsum(dtype=np.int32) - 1).reshape(needed.shape),
+            level=level.T.copy(),
+            value=value.T.copy(),
+            sent=np.ascontiguousarray(paths.sent),
+            delay=np.stack([np.zeros_like(paths.opened), paths.opened, paths.clicked]),
+            trusted=np.ascontiguousarray(paths.trusted),
         )
 
     def rows(self, days: Days, carryover: Carryover) -> sparse.csr_array:
-        """A row for each day wanted."""
+        """Return the design matrix, with a row for each wanted day."""
         emails = (days.sent > 0).cumsum(axis=1)[days.person, days.day]
-        most = np.minimum(
-            self.starts[0] + emails * (len(self.term_rows) - self.starts[0]), self.width
+        plain_terms = self.starts[0]
+        adstock_terms = len(self.term_rows) - plain_terms
+        most_entries = np.minimum(plain_terms + emails * adstock_terms, self.width).sum()
+        # The bound is loose, but only the part that is written takes up memory.
+        out = SparseRows(
+            ends=np.zeros(len(days.day) + 1, np.int32),
+            columns=np.empty(most_entries, np.int32),
+            values=np.empty(most_entries, np.float32),
+            place=np.full(self.width, -1, np.int32),
         )
-        # Only the part that is written takes up memory.
-        columns, values = np.empty(most.sum(), np.int32), np.empty(most.sum(), np.float32)
-        ends = np.zeros(len(days.day) + 1, np.int32)
         fading = carryover.retention ** np.arange(days.sent.shape[1])
-        out = SparseRows(ends, columns, values, np.full(self.width, -1, np.int32))
-        tables = ADSTOCK_TABLE, self.term_rows, self.starts
-        _write_rows(out, days, *tables, fading, carryover.wearout, np.zeros((3, self.types + 1)))
-        filled = values[: ends[-1]].astype(np.float64), columns[: ends[-1]].copy(), ends
-        return sparse.csr_array(filled, shape=(len(days.day), self.width))
+        wear = np.zeros((len(EVENTS), self.types + 1))
+        _write_rows(
+            out, days, ADSTOCK_TABLE, self.term_rows, self.starts, fading, carryover.wearout, wear
+        )
+        entries = out.ends[-1]
+        values = out.values[:entries].astype(np.float64)
+        columns = out.columns[:entries].copy()
+        return sparse.csr_array((values, columns, out.ends), shape=(len(days.day), self.width))
 
 
 @kernel
 def entry_of(
-    term_row: Any, levels: np.ndarray, values: np.ndarray, moment: int, action: int, worn: float
+    term_row: Any, levels: np.ndarray, values: np.ndarray, moment: int, action: int, weight: float
 ) -> tuple[int, float]:
-    """The column that an email has in a term, and its value there, which may be 0.
+    """Return the column that an email has in a term, and its value there, which may be 0.
 
-    Fitting and planning both build an email's effect from this. `worn` is what is left of it.
+    `weight` is the share of the email's adstock that is left. Fitting and planning both use this
+    function, so they agree on what an email does.
     """
     level = levels[moment, term_row["covariate"]]
     if level >= term_row["size"]:
         return 0, 0.0
     column = term_row["first"] + term_row["stride"] * (action - 1) + level
-    return column, worn * values[moment, term_row["covariate"]]
+    return column, weight * values[moment, term_row["covariate"]]
 
 
 class SparseRows(NamedTuple):
-    """A CSR matrix that is being written, a row at a time."""
+    """This holds a CSR matrix while it is written, a row at a time."""
 
-    ends: np.ndarray  # [row + 1]: where each row's entries end
+    ends: np.ndarray  # (row + 1,): row r has the entries from ends[r] up to ends[r + 1]
     columns: np.ndarray
     values: np.ndarray
-    place: np.ndarray  # [column]: its latest entry
+    place: np.ndarray  # (column,): the position of the column's latest entry
 
 
 @kernel
@@ -145,21 +167,26 @@ def _add_terms(
     out: SparseRows,
     row: int,
     term_rows: np.ndarray,
-    span: tuple[int, int],
+    term_range: tuple[int, int],
     days: Days,
     moment: int,
     action: int,
     weight: float,
     once: bool,
 ) -> None:
-    """Add to the row what an email gives the terms in `span`. If `once`, a column keeps its first value."""
-    for at in range(span[0], span[1]):
+    """Add an email's entries to a row, for the terms from `term_range[0]` up to `term_range[1]`.
+
+    If `once` is set, a column that the row already has keeps its value.
+    """
+    for at in range(term_range[0], term_range[1]):
         column, value = entry_of(term_rows[at], days.level, days.value, moment, action, weight)
         if value == 0:
             continue
-        if out.place[column] < out.ends[row]:
+        if out.place[column] < out.ends[row]:  # This row has no entry in the column yet.
             end = out.ends[row + 1]
-            out.place[column], out.columns[end], out.values[end] = end, column, 0.0
+            out.place[column] = end
+            out.columns[end] = column
+            out.values[end] = 0.0
             out.ends[row + 1] = end + 1
         elif once:
             continue
@@ -170,7 +197,7 @@ def _add_terms(
 def _still_acting(
     adstock: Any, days: Days, person: int, day: int, today: int, fading: np.ndarray
 ) -> float:
-    """The share of an adstock of the email of `day` that is left today, wearout apart."""
+    """Return the share of an adstock of the email of `day` that is left today, before wearout."""
     delay = days.delay[adstock["event"], person, day]
     age = today - day - delay
     if delay == NEVER or age < 0 or (adstock["span"] == TODAY and day < today):
@@ -189,34 +216,39 @@ def _write_rows(
     starts: np.ndarray,
     fading: np.ndarray,
     wearout: float,
-    unworn: np.ndarray,
+    wear: np.ndarray,
 ) -> None:
-    """Each wanted day's row: the adstocks of the emails up to it, and then its own terms.
+    """Write each wanted day's row: first the adstocks of the emails so far, then the other terms.
 
-    `unworn` [event, action] is room for what the next such event counts for.
+    `wear` is scratch space of the shape (event, action). It holds wearout^k, where k counts the
+    events of that kind and type so far.
     """
     for row in range(len(days.day)):
         person, today = days.person[row], days.day[row]
         out.ends[row + 1] = out.ends[row]
-        for event in range(3):
-            for action in range(unworn.shape[1]):
-                unworn[event, action] = 1.0
+        for event in range(len(EVENTS)):
+            for action in range(wear.shape[1]):
+                wear[event, action] = 1.0
         for day in range(today + 1):
             action, moment = days.sent[person, day], days.moment[person, day]
             if action == 0:
                 continue
             for at in range(len(adstocks)):
-                adstock, span = adstocks[at], (starts[at], starts[at + 1])
-                if span[0] == span[1]:
+                if starts[at] == starts[at + 1]:
                     continue
+                adstock = adstocks[at]
+                term_range = (starts[at], starts[at + 1])
                 weight = _still_acting(adstock, days, person, day, today, fading)
-                weight *= unworn[adstock["event"], action] if adstock["wears"] else 1.0
+                weight *= wear[adstock["event"], action] if adstock["wears"] else 1.0
                 if weight > tuning.NEGLIGIBLE:
                     once = adstock["once"] > 0
-                    _add_terms(out, row, term_rows, span, days, moment, action, weight, once)
-            for event in range(3):
+                    _add_terms(out, row, term_rows, term_range, days, moment, action, weight, once)
+            for event in range(len(EVENTS)):
                 delay = days.delay[event, person, day]
                 if delay != NEVER and day + delay <= today:
-                    unworn[event, action] *= wearout
-        plain, moment = (0, starts[0]), days.moment[person, today]
-        _add_terms(out, row, term_rows, plain, days, moment, 1, 1.0, False)
+                    wear[event, action] *= wearout
+        # Terms with no adstock do not go by type, so any action will do for them.
+        plain_range = (0, starts[0])
+        _add_terms(
+            out, row, term_rows, plain_range, days, days.moment[person, today], 1, 1.0, False
+        )

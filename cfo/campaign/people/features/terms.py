@@ -1,6 +1,8 @@
-"""Every term of the model with its prior, declared once for fitting, planning and deciding.
+"""Declare every term of the model with its prior, once for fitting, planning and deciding.
 
-A term is a covariate alone, or an adstock times a covariate of the day of its email.
+A *term* is a covariate alone, or an adstock times a covariate of the day of its email. A *target*
+is what one regression predicts. Each term names the targets that use it. Most interactions are
+optional, and fitting.py admits one only if the log gives enough evidence for it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,94 +42,106 @@ from cfo.campaign.people.features.covariates import (
     WEEKDAY,
     WEEKEND,
     Covariate,
+    day_group,
     earlier,
     from_values,
     of_attribute,
-    stretch,
 )
 
+# The targets are a conversion on a day, its log amount, an open, a click after an open, an unsubscribe
+# and a signal.
 TARGETS = CONVERTS, PAYS, OPENS, CLICKS, LEAVES, SIGNALS = range(6)
 
 
 @dataclass(frozen=True)
 class Term:
+    """A term is a group of coefficients that share a prior."""
+
     covariate: Covariate
     adstock: Adstock | None
-    by_type: bool
-    prior_sds: dict[int, float] = field(compare=False)  # the prior's, for each target that uses it
-    tags: tuple[str, ...] = ()  # terms with a tag learn together how far to trust their prior
+    by_type: bool  # each email type has coefficients of its own
+    prior_sds: dict[int, float] = field(compare=False)  # by target, for those that use the term
+    tags: tuple[
+        str, ...
+    ] = ()  # terms that share a tag share a learnt factor on their prior variance
     is_fixed: bool = field(default=False, compare=False)  # its prior is not learnt
     admission: float | None = None  # the log Bayes factor that admits it; None: it is always in
 
     @property
     def size(self) -> int:
-        """Its columns, for each type if it goes by type."""
+        """Return the term's number of columns, for each type if it goes by type."""
         levels = self.covariate.levels or 1
         is_crossed = self.adstock is not None and self.covariate.about
         return min(levels, tuning.CROSSED_LEVELS) if is_crossed else levels
 
 
+def plain_term(
+    covariate: Covariate, prior_sds: dict[int, float] | None = None, is_fixed: bool = False
+) -> Term:
+    """Return the term of a covariate alone. Its prior is not needed to look it up in a design."""
+    return Term(covariate, None, by_type=False, prior_sds=prior_sds or {}, is_fixed=is_fixed)
+
+
 class FeatureSpace(NamedTuple):
-    """What the terms depend on, of a firm and its log."""
+    """This holds what the list of terms depends on, of a firm and its log."""
 
     horizon: int
     attributes: Sequence[Attribute]
-    residuals: Sequence[str]
-    paired: Sequence[int]  # actions
+    residuals: Sequence[str]  # the names of the residual covariates
+    paired: Sequence[int]  # the actions that may change the effect of a later email
     today: int  # days since 1970
 
 
 def terms_of(space: FeatureSpace) -> list[Term]:
-    """Every term that a regression may have, in a fixed order."""
-    day = Covariate(
-        "day", lambda at: stretch(at.day), int(stretch(np.array(space.horizon - 1))) + 1
-    )
+    """Return every term that a regression may have, in a fixed order."""
+    day_groups = int(day_group(np.array(space.horizon - 1))) + 1
+    day = Covariate("day", lambda at: day_group(at.day), day_groups)
     people = [covariate for attribute in space.attributes for covariate in of_attribute(attribute)]
     residuals = [from_values(name, name) for name in space.residuals]
+    reactions = [covariate for covariate in residuals if covariate.name not in _PASSING]
     return [
         *_without_email(space, day, people, residuals),
         *_of_emails(),
         *_by_person(people),
-        *_by_moment(
-            day,
-            [covariate for covariate in residuals if covariate.name not in _PASSING],
-            space.paired,
-        ),
+        *_by_moment(day, reactions, space.paired),
     ]
 
 
-# These say that someone is about to buy, and nothing of how they will take an email.
+# These residuals show that someone is about to buy, but say nothing of how they will take an email.
 _PASSING = ("opens: today", "opens: lately", "clicks: today")
 
 
 def _without_email(
     space: FeatureSpace, day: Covariate, people: list[Covariate], residuals: list[Covariate]
 ) -> Iterator[Term]:
-    def every(prior_sd: float) -> dict[int, float]:
+    """Yield the terms that describe a person and a day, whatever emails they get."""
+
+    def for_all_targets(prior_sd: float) -> dict[int, float]:
         return dict.fromkeys(TARGETS, prior_sd) | {PAYS: tuning.MINOR * prior_sd}
 
-    # Seasons must not be credited to what was sent in them. The future is like the latest week.
+    # Each calendar week has a level, so that a busy season is not credited to the emails sent in it.
+    # Future days take the level of the latest week.
     week = Covariate(
         "week",
         lambda at: ((space.today - 1 - at.date) // 7).clip(0, tuning.WEEKS),
         tuning.WEEKS + 1,
     )
-    yield Term(ONE, None, False, dict.fromkeys(TARGETS, tuning.INTERCEPT_SD), is_fixed=True)
-    yield Term(LEFT, None, False, dict.fromkeys((CONVERTS, SIGNALS), tuning.BASELINE_SD))
-    yield Term(BACKGROUND, None, False, {LEAVES: tuning.RESPONSE_SD})
+    yield plain_term(ONE, dict.fromkeys(TARGETS, tuning.INTERCEPT_SD), is_fixed=True)
+    yield plain_term(LEFT, dict.fromkeys((CONVERTS, SIGNALS), tuning.BASELINE_SD))
+    yield plain_term(BACKGROUND, {LEAVES: tuning.RESPONSE_SD})
     for covariate in (LATENESS, FIRST_DAY, LAST_DAY, WEEKEND, UNTRUSTED, *people):
-        yield Term(covariate, None, False, every(tuning.BASELINE_SD))
+        yield plain_term(covariate, for_all_targets(tuning.BASELINE_SD))
     for covariate in (day, WEEKDAY, week):
-        yield Term(covariate, None, False, every(tuning.CALENDAR_SD))
+        yield plain_term(covariate, for_all_targets(tuning.CALENDAR_SD))
     for covariate in residuals:
         prior_sds = dict.fromkeys((CONVERTS, OPENS, CLICKS, LEAVES), tuning.RESIDUAL_SD)
         if covariate.name in _PASSING:
             prior_sds = {CONVERTS: tuning.MINOR * tuning.RESIDUAL_SD}
-        yield Term(covariate, None, False, prior_sds, is_fixed=True)
+        yield plain_term(covariate, prior_sds, is_fixed=True)
 
 
 def _effect_sd(event: int, span: int) -> float:
-    """How far one type's effect on the log-odds of converting is expected to stray."""
+    """Return the prior standard deviation of one type's effect on the log-odds of converting."""
     if event == SENT:
         return tuning.SENT_SD * (tuning.MINOR if span == LASTING else 1)
     return tuning.OPENED_SD * (1 if (event, span) == (OPENED, FADING) else tuning.MINOR)
@@ -138,27 +152,36 @@ def _tags(adstock: Adstock, *more: str) -> tuple[str, ...]:
 
 
 def _of_emails() -> Iterator[Term]:
+    """Yield the emails' main effects, their fatigue, and the bias of sends that were not randomised."""
     responses = dict.fromkeys((OPENS, CLICKS, LEAVES), tuning.RESPONSE_SD)
     for event in EVENTS:
         for span in SPANS:
-            adstock, prior_sd = effect_of(event, span), _effect_sd(event, span)
-            own = {CONVERTS: prior_sd, PAYS: tuning.MINOR**2 * prior_sd}
-            own |= {SIGNALS: prior_sd} if event == SENT else {}
-            own |= responses if (event, span) == (SENT, TODAY) else {}
-            yield Term(ONE, adstock, True, own, _tags(adstock))
+            adstock = effect_of(event, span)
+            prior_sd = _effect_sd(event, span)
+            prior_sds = {CONVERTS: prior_sd, PAYS: tuning.MINOR**2 * prior_sd}
+            if event == SENT:
+                prior_sds[SIGNALS] = prior_sd
+            if (event, span) == (SENT, TODAY):
+                prior_sds |= responses
+            yield Term(ONE, adstock, by_type=True, prior_sds=prior_sds, tags=_tags(adstock))
+            # A second term holds the part of the effect that all types share.
             if span == TODAY:
-                # A purchase can come through a click, or cut the day short: that alone may be huge.
-                yield Term(ONE, adstock, False, own, ("same day",))
+                # It may be huge, since a purchase can come through a click or cut the day short.
+                yield Term(ONE, adstock, by_type=False, prior_sds=prior_sds, tags=("same day",))
             else:
-                # Keenness can pass for what all types share, above all for a response's lasting effect.
-                share = tuning.MINOR ** ((event != SENT) + (span == LASTING))
-                shared = {target: share * each for target, each in own.items()}
-                yield Term(ONE, adstock, False, shared, _tags(adstock))
+                # Keenness can pass for it, above all for a response's lasting effect, so the prior
+                # is narrower.
+                share = 1.0 if event == SENT else tuning.MINOR
+                if span == LASTING:
+                    share *= tuning.MINOR
+                shared = {target: share * each for target, each in prior_sds.items()}
+                yield Term(ONE, adstock, by_type=False, prior_sds=shared, tags=_tags(adstock))
+    fatigue = responses | dict.fromkeys((CONVERTS, SIGNALS), tuning.MINOR * tuning.SENT_SD)
     for adstock in (*LOAD, NOVELTY):
-        tiring = responses | dict.fromkeys((CONVERTS, SIGNALS), tuning.MINOR * tuning.SENT_SD)
-        share = tuning.MINOR**2 if adstock.span == LASTING else 1  # That one adds up over a path.
-        prior_sds = {target: share * each for target, each in tiring.items()}
-        yield Term(ONE, adstock, False, prior_sds, _tags(adstock))
+        # The lasting load adds up over a whole path, so each email's part of it must be small.
+        share = tuning.MINOR**2 if adstock.span == LASTING else 1
+        prior_sds = {target: share * each for target, each in fatigue.items()}
+        yield Term(ONE, adstock, by_type=False, prior_sds=prior_sds, tags=_tags(adstock))
     for adstock in BIAS:
         targets = (CONVERTS, SIGNALS, CLICKS) if adstock.span == TODAY else (CONVERTS, SIGNALS)
         prior_sd = tuning.CONFOUNDING_SD * (tuning.MINOR if adstock.span == LASTING else 1)
@@ -167,10 +190,12 @@ def _of_emails() -> Iterator[Term]:
 
 
 def _by_person(people: list[Covariate]) -> Iterator[Term]:
+    """Yield the optional terms by which an email's effect differs with a person's attributes."""
     for covariate in people:
         for event in (SENT, OPENED):
             for span in SPANS if event == SENT else (FADING, LASTING):
-                adstock, prior_sd = effect_of(event, span), tuning.MINOR * _effect_sd(event, span)
+                adstock = effect_of(event, span)
+                prior_sd = tuning.MINOR * _effect_sd(event, span)
                 targets = (CONVERTS, OPENS) if span == TODAY else (CONVERTS,)
                 tags = _tags(adstock, "by person", f"by {covariate.about}")
                 for by_type in (True, False):
@@ -180,7 +205,7 @@ def _by_person(people: list[Covariate]) -> Iterator[Term]:
 
 
 def _by_moment(day: Covariate, residuals: list[Covariate], paired: Sequence[int]) -> Iterator[Term]:
-    """The right email at the right moment. These are many, so the log must speak for each."""
+    """Yield the optional terms by which an effect depends on the day, on behaviour or on order."""
 
     def term(covariate: Covariate, adstock: Adstock, by_type: bool, tag: str) -> Term:
         admission = tuning.ADMISSION_OF_SEQUEL if adstock.once else tuning.ADMISSION_BY_MOMENT

@@ -1,1 +1,1 @@
-"""What a policy would earn, and how far the log can say."""
+"""These modules forecast what a policy would earn, and say how far the log supports that."""

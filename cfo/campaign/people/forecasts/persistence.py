@@ -1,4 +1,7 @@
-"""What becomes of a playbook's gain after the horizon, where the reward does not count later orders."""
+"""Say whether a playbook's gain lasts beyond the horizon, where the reward has no window.
+
+An email may only bring forward an order that would have come anyway. The plan warns of that.
+"""
 
 from cfo.campaign.people.forecasts.forecast import Forecast
 from cfo.campaign.people.planning.blip_fit import BlipFit
@@ -6,10 +9,15 @@ from cfo.evidence.curves import Persistence, Point
 from cfo.evidence.estimators.estimate import Estimate
 
 
-def persistence_of(found: Forecast, fit: BlipFit) -> Persistence | None:
-    """Set its gain in purchases over no email within the horizon against that in all the days followed."""
-    early, whole, change = (
-        Estimate.normal(*fit.plain_gain(periods, found.people, found.sent)).times(found.reached)
-        for periods in (slice(1), slice(None), slice(1, None))
-    )
-    return Persistence.of(Point(fit.paths.horizon, early), Point(fit.days, whole), change)
+def persistence_of(forecast: Forecast, fit: BlipFit) -> Persistence | None:
+    """Compare the playbook's gain over no email within the horizon with that over all days followed."""
+
+    def gain(periods: slice) -> Estimate:
+        mean, standard_error = fit.unshrunken_gain(periods, forecast.people, forecast.sent)
+        return Estimate.normal(mean, standard_error).times(forecast.reached)
+
+    # The first period is the horizon.
+    within_horizon = Point(fit.horizon, gain(slice(1)))
+    in_all = Point(fit.days, gain(slice(None)))
+    after_horizon = gain(slice(1, None))
+    return Persistence.of(within_horizon, in_all, after_horizon)

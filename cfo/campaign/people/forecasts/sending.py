@@ -1,7 +1,14 @@
-"""How the past's emails went out, and so what the log can and cannot say about them."""
+"""Work out how the past's emails went out, and so what the log can and cannot say about them.
+
+A type is *fixed* if the calendar explains who got it, as in a drip. It is *targeted* if something
+about the person predicts it, and *random* otherwise. A *split* of people, such as an A/B test,
+draws once for a whole path. It looks random on any one day, but cannot tell one day's email from
+another's. A *cell* is a pair of a day and an action, where action 0 is no email.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,11 +19,11 @@ from cfo.campaign.people.features.paths import Paths
 from cfo.campaign.people.planning.segments import meets, possible_splits
 from cfo.store.plans import Sending
 
-BY_OTHER_DRAWS = "their other emails"
+BY_OTHER_DRAWS = "their other emails"  # what a type is said to be targeted by, if people were split
 
 
 def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each value less its group's mean."""
+    """Return each value less the weighted mean of its group."""
     means = np.bincount(groups, weights * values) / np.bincount(groups, weights).clip(1e-12)
     return values - means[groups]
 
@@ -24,22 +31,30 @@ def _within(groups: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.n
 def _correlations(
     one: np.ndarray, others: Iterable[np.ndarray], weights: np.ndarray, tests: int
 ) -> np.ndarray:
-    """Between the rows of centred arrays, and 0 where chance could explain it in so many tests."""
-    root, found = np.sqrt(weights).astype(np.float32), []
-    one, least = one * root, -ndtri(tuning.FALSE_ALARMS / 2 / max(tests, 1))
+    """Return the absolute correlation of each row of `one` with each row of the `others`.
+
+    All rows must be centred. A correlation is set to 0 if chance could explain it in so many
+    `tests`.
+    """
+    root = np.sqrt(weights).astype(np.float32)
+    critical_value = -ndtri(tuning.FALSE_ALARMS / 2 / max(tests, 1))
+    one = one * root
+    blocks = []
     squares = one**2
     totals = squares.sum(axis=1)
     for block in others:
         other = block.astype(np.float32) * root
-        products, whole = np.abs(one @ other.T), np.outer(totals, (other**2).sum(axis=1))
+        products = np.abs(one @ other.T)
+        whole = np.outer(totals, (other**2).sum(axis=1))
         # Two rare events may not have met yet, so the variance is no less than under independence.
         variance = np.maximum(squares @ (other**2).T, whole / len(weights))
-        found.append((products > least * np.sqrt(variance)) * products / np.sqrt(whole).clip(1e-30))
-    return np.hstack(found)
+        is_significant = products > critical_value * np.sqrt(variance)
+        blocks.append(is_significant * products / np.sqrt(whole).clip(1e-30))
+    return np.hstack(blocks)
 
 
 def _traits(paths: Paths, signals: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
-    """[person, day]: what a sender could have gone by."""
+    """Yield each thing that a sender could have gone by, with its values by person and day."""
 
     def before(happened: np.ndarray) -> np.ndarray:
         return np.pad(happened[:, :-1], ((0, 0), (1, 0)))
@@ -51,14 +66,17 @@ def _traits(paths: Paths, signals: Sequence[str]) -> Iterator[tuple[str, np.ndar
         yield name, before(paths.signals[..., at].cumsum(axis=1) > 0)
     emailed = paths.sent > 0
     for name, delays in (("opens", paths.opened), ("clicks", paths.clicked)):
-        # Less what is usual, so that a cap on emails does not pass for a reaction to them.
+        # The usual rate is taken off, so that a cap on emails does not pass for a reaction to them.
         at_once = (delays == 0) - emailed * (delays == 0).sum() / max(emailed.sum(), 1)
         yield name, before(at_once)
         yield name, before(at_once.cumsum(axis=1))
 
 
 def cell_counts(paths: Paths, among: np.ndarray, actions: int, weighted: bool = True) -> np.ndarray:
-    """[day, action]: the people who could be mailed, on the days `among` [person, day]."""
+    """Count the mailable people who got each action, with the shape (day, action).
+
+    Only the days marked in `among`, which has the shape (person, day), are counted.
+    """
     person, day = np.nonzero(among & paths.mailable)
     weights = paths.weight[person] if weighted else None
     counts = np.bincount(day * actions + paths.sent[person, day], weights, paths.horizon * actions)
@@ -69,8 +87,15 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return counts / counts.sum(axis=1, keepdims=True).clip(1e-12)
 
 
+class _Explained(NamedTuple):
+    """This holds, by action, the share of the variance in its sending that is explained."""
+
+    by_calendar: np.ndarray  # by the day of the path or by the date, whichever explains more
+    with_history: np.ndarray  # by those, or by the day and whether the person has had that type
+
+
 class Past:
-    """The sending on the days that cfo did not decide itself, which are `among` [person, day]."""
+    """This describes the sending on the days that cfo did not decide, which `among` marks."""
 
     def __init__(
         self, paths: Paths, among: np.ndarray, types: Sequence[str], signals: Sequence[str]
@@ -83,118 +108,134 @@ class Past:
         self._counts = cell_counts(paths, among, len(self.actions))
 
     @cached_property
-    def _explained(self) -> np.ndarray:
-        """[action, by]: the share of the variance in its sending that the calendar alone explains,
-        and that it explains with whether the person has had that type."""
+    def _explained(self) -> _Explained:
         person, day, weights = self._person, self._day, self._weights
         date = self.paths.start[person] + day
-        explained = np.ones((len(self.actions), 2))
+        by_calendar, with_history = np.ones((2, len(self.actions)))
         for action in np.flatnonzero(self._counts[:, 1:].any(axis=0)) + 1:
             is_sent = (self._action == action).astype(np.float64)
             had_it = (self.paths.sent == action).cumsum(axis=1)[person, day] > is_sent
             groupings = 0 * day, day, date - date.min(), 2 * day + had_it
-            whole, *left = (weights @ _within(each, is_sent, weights) ** 2 for each in groupings)
-            if whole:
-                explained[action] = 1 - np.array([min(left[:2]), min(left)]) / whole
-        return explained
+            total, within_day, within_date, within_history = (
+                weights @ _within(groups, is_sent, weights) ** 2 for groups in groupings
+            )
+            if total:
+                by_calendar[action] = 1 - min(within_day, within_date) / total
+                with_history[action] = 1 - min(within_day, within_date, within_history) / total
+        return _Explained(by_calendar, with_history)
 
     @cached_property
     def is_split(self) -> np.ndarray:
-        """[action]: whether it goes with what was drawn on another day, as in a split of people."""
-        paths, shares = self.paths, _shares(self._counts)
-        spread = (self._counts * (1 - shares))[:, 1:]
+        """Return, by action, whether its sending is correlated with another day's, as in a split."""
+        paths = self.paths
+        # Only the cells whose sending varies most are tested, by their binomial variance.
+        spread = (self._counts * (1 - _shares(self._counts)))[:, 1:]
         cells = np.argsort(-spread, axis=None, kind="stable")[: tuning.MOST_CELLS]
-        day, kind = np.unravel_index(cells[spread.flat[cells] >= tuning.LEAST_PEOPLE], spread.shape)
+        cells = cells[spread.flat[cells] >= tuning.LEAST_PEOPLE]
+        days, types = np.unravel_index(cells, spread.shape)
+        actions = types + 1
         is_split = np.zeros(len(self.actions), np.bool_)
-        if len(set(day)) < 2:
+        if len(set(days)) < 2:
             return is_split
-        is_drawn, cohort = self.among & paths.mailable, paths.start - paths.start.min()
-        draws = np.array(
-            [
-                is_drawn[:, d]
-                * _within(cohort, paths.sent[:, d] == k + 1, paths.weight * is_drawn[:, d])
-                for d, k in zip(day, kind, strict=True)
-            ],
-            np.float32,
-        )
-        found = _correlations(draws, [draws], paths.weight, len(day) ** 2 // 2) * (
-            day[:, None] != day
-        )
-        is_split[kind[(found > tuning.NOTICEABLE_SPLIT).any(axis=1)] + 1] = True
+        is_counted = self.among & paths.mailable
+        cohort = paths.start - paths.start.min()
+
+        def centred_sends(day: np.intp, action: np.intp) -> np.ndarray:
+            weights = paths.weight * is_counted[:, day]
+            return is_counted[:, day] * _within(cohort, paths.sent[:, day] == action, weights)
+
+        sends = np.array(list(map(centred_sends, days, actions)), np.float32)
+        correlations = _correlations(sends, [sends], paths.weight, tests=len(days) ** 2 // 2)
+        is_linked = (correlations > tuning.NOTICEABLE_SPLIT) & (days[:, None] != days)
+        is_split[actions[is_linked.any(axis=1)]] = True
         return is_split
 
     @cached_property
     def _targeted_by(self) -> list[str | None]:
-        """For each type, what predicts it best, if anything does."""
+        """Return for each type the thing that predicts its sending best, or None if nothing does."""
         person, day, weights = self._person, self._day, self._weights
-        varied = np.flatnonzero(self._explained[:, 0] < tuning.NEARLY_ALL)
-        found: list[str | None] = [None] * len(self.actions)
+        varied = np.flatnonzero(self._explained.by_calendar < tuning.NEARLY_ALL)
+        predictors: list[str | None] = [None] * len(self.actions)
         if len(varied):
-            draws = np.array([_within(day, self._action == a, weights) for a in varied], np.float32)
+            sends = np.array(
+                [_within(day, self._action == action, weights) for action in varied], np.float32
+            )
             traits = list(_traits(self.paths, self.signals))
             centred = (_within(day, trait[person, day], weights)[None] for _, trait in traits)
             tests = len(traits) * len(varied)
-            strengths = _correlations(draws, centred, weights, tests)
+            strengths = _correlations(sends, centred, weights, tests)
             for action, row in zip(varied, strengths, strict=True):
                 if row.max() > tuning.NOTICEABLE_TARGETING:
-                    found[action] = traits[row.argmax()][0]
-        return found[1:]
+                    predictors[action], _ = traits[row.argmax()]
+        return predictors[1:]
 
     @cached_property
     def _is_fixed(self) -> np.ndarray:
-        """[action]."""
-        return np.asarray((self._explained[:, 1] > tuning.MOST) & bool(len(self._day)))
+        """Return, by action, whether the calendar and a cap on repeats explain most of its sending."""
+        return np.asarray((self._explained.with_history > tuning.MOST) & bool(len(self._day)))
 
     @cached_property
     def sending(self) -> list[Sending]:
-        """Each type's pattern: random, fixed or targeted."""
-        found = []
+        """Return each type's pattern: random, fixed or targeted."""
+        patterns = []
         for action, (name, by) in enumerate(zip(self.types, self._targeted_by, strict=True), 1):
             if self.is_split[action] and not self._is_fixed[action]:
                 by = by or BY_OTHER_DRAWS
-            pattern = "targeted" if by else "fixed" if self._is_fixed[action] else "random"
-            found.append(Sending(name, pattern, round(self._counts[:, action].sum()), by))
-        return found
+            if by:
+                pattern = "targeted"
+            elif self._is_fixed[action]:
+                pattern = "fixed"
+            else:
+                pattern = "random"
+            patterns.append(Sending(name, pattern, round(self._counts[:, action].sum()), by))
+        return patterns
 
     @property
     def looks_random(self) -> bool:
-        """All of it. Beside a drip, mail that follows no rule in the log was most likely triggered."""
+        """Return whether every type that was sent looks random.
+
+        One fixed type is enough to say no. Beside a drip, mail that follows no rule in the log was
+        most likely triggered by something that the log lacks.
+        """
         return all(each.pattern == "random" for each in self.sending if each.sends)
 
     @property
     def targeted(self) -> list[str]:
-        """The types that went by who the person is, or by what they did."""
+        """Return the types that went by who the person is, or by what they did."""
         return [name for name, by in zip(self.types, self._targeted_by, strict=True) if by]
 
     @cached_property
     def drip(self) -> np.ndarray | None:
-        """The action of each day, where most people lately got the same email."""
+        """Return the email that most people lately got on each day, or None if no day has one."""
         paths = self.paths
         is_mailed = (self.among & (paths.sent > 0)).any(axis=1)
         last = paths.start[is_mailed].max(initial=0)
         who = (paths.start <= last) & (paths.start > last - tuning.DRIP_DAYS - paths.horizon)
-        who &= is_mailed | (not self.is_split.any())  # The others were then a holdout.
+        if self.is_split.any():
+            who &= is_mailed  # Those who got nothing were a holdout.
         counts = cell_counts(paths, self.among & who[:, None], len(self.actions))
         shares = _shares(counts) * (counts.sum(axis=1, keepdims=True) >= tuning.LEAST_PEOPLE)
         # A delay of some hours puts an email on either of two days. It counts on the commoner.
-        before, after = np.pad(shares, ((1, 1), (0, 0)))[:-2], np.pad(shares, ((1, 1), (0, 0)))[2:]
-        over_two = shares + np.maximum(before, after) * (shares > before) * (shares >= after)
-        is_usual = np.where(self.is_split, over_two, shares) >= tuning.NEARLY_ALL
-        is_usual |= self._is_fixed & (over_two >= tuning.MOST)
+        padded = np.pad(shares, ((1, 1), (0, 0)))
+        before, after = padded[:-2], padded[2:]
+        over_two_days = shares + np.maximum(before, after) * (shares > before) * (shares >= after)
+        is_usual = np.where(self.is_split, over_two_days, shares) >= tuning.NEARLY_ALL
+        is_usual |= self._is_fixed & (over_two_days >= tuning.MOST)
         drip = (shares * is_usual * (self.actions > 0)).argmax(axis=1).astype(np.int8)
         return drip if drip.any() else None
 
 
-def known_cells(paths: Paths, actions: int, looks_random: bool) -> np.ndarray:
-    """[day, action]: whether the log can say what it does.
+def cells_with_evidence(paths: Paths, actions: int, looks_random: bool) -> np.ndarray:
+    """Return whether the log can say what each action does on each day, with the shape (day, action).
 
-    It can where the action was drawn, where it is what most people got, and where all the sending
-    looks random. Who was left out of a drip, or chosen for an email, is no evidence.
+    It can where the action was randomised, where it is what most people got, and where all the
+    sending looks random. Those who were left out of a drip, or chosen for an email, are no
+    evidence.
     """
-    drawn, others = (
-        cell_counts(paths, days, actions, False) for days in (paths.trusted, ~paths.trusted)
-    )
+    randomised = cell_counts(paths, paths.trusted, actions, weighted=False)
+    others = cell_counts(paths, ~paths.trusted, actions, weighted=False)
     shares = _shares(cell_counts(paths, ~paths.trusted, actions))
+    # Where nearly everyone got one email, the few who did not are accidents, and not a random group.
     has_strays = shares[:, 1:].max(axis=1, keepdims=True) > tuning.NEARLY_ALL
     is_evidence = (looks_random & ~has_strays) | (shares >= tuning.MOST)
-    return np.asarray(drawn + others * is_evidence >= tuning.LEAST_PEOPLE)
+    return np.asarray(randomised + others * is_evidence >= tuning.LEAST_PEOPLE)

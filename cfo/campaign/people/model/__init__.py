@@ -1,1 +1,1 @@
-"""The five regressions, and how they are fitted."""
+"""These modules fit five regressions: of converting, the amount, opens, clicks and unsubscribes."""

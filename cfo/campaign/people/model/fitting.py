@@ -1,4 +1,10 @@
-"""Fit one target's regression: choose its days, terms and priors, and learn the carryover."""
+"""Fit the regression of one target, such as converting or opening.
+
+The fit has three stages. It first fits the core terms, which are always in the model. It then
+scores each optional interaction against the residuals, and admits those with enough evidence. Last,
+it fits all those terms together. The regression of converting also learns the carryover, which is
+the retention and wearout of adstock.py. laplace.py does the numerical work.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,35 +18,35 @@ from cfo.campaign.people.features.adstock import Carryover
 from cfo.campaign.people.features.covariates import ONE, CovariateValues
 from cfo.campaign.people.features.design import Design
 from cfo.campaign.people.features.paths import Paths
-from cfo.campaign.people.features.terms import CONVERTS, PAYS, Term
+from cfo.campaign.people.features.terms import CONVERTS, PAYS, Term, plain_term
 from cfo.campaign.people.model import laplace
 from cfo.campaign.people.model.laplace import Data, Posterior, Prior
-
-_NUDGE = 0.2  # the step of a numerical derivative, on the log-odds of the carryover
 
 
 @dataclass(frozen=True)
 class Observations:
-    """The days that a target's regression is fitted on. The arrays are [person, day]."""
+    """This holds the days that a target's regression is fitted on. Arrays have the shape (person, day)."""
 
     target: int
-    wanted: np.ndarray
+    wanted: np.ndarray  # marks the days that are rows of the regression
     response: np.ndarray
-    offset: np.ndarray
+    offset: np.ndarray  # a known part of each day's log-odds
     usual: float  # the response's log-odds, or its mean, before any data
-    noise: float | None = None
+    noise: float | None = None  # the variance of a continuous response; None for yes or no
     prior_scale: float = 1.0  # a factor on every prior standard deviation
-    weights: np.ndarray | None = None  # see `recency_weights`
+    weights: np.ndarray | None = None  # of each day in the likelihood, if old days count for less
 
 
 @dataclass(frozen=True)
 class Regression:
+    """This holds one target's fitted regression. It predicts `usual` plus a row times `mean`."""
+
     design: Design
-    usual: float
-    used: np.ndarray  # the columns that the data touch
-    posterior: Posterior  # of those
-    prior_sd: np.ndarray  # [column]: what is left to the others
-    log_scales: dict[str, float]
+    usual: float  # as in `Observations`
+    used: np.ndarray  # the columns that are not 0 in every row
+    posterior: Posterior  # of the used columns
+    prior_sd: np.ndarray  # (column,): as learnt; an unused column's draws come from this
+    log_scales: dict[str, float]  # by tag: the learnt log factor on the prior variance
 
     @property
     def mean(self) -> np.ndarray:
@@ -48,93 +54,104 @@ class Regression:
         mean[self.used] = self.posterior.mean
         return mean
 
-    def errors(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """[column, draw]: posterior draws less the mean, in pairs of opposite sign."""
-        noise = rng.standard_normal((self.design.width, count // 2))
-        errors = self.prior_sd[:, None] * noise
-        errors[self.used] = self.posterior.root @ noise[self.used]
-        return np.hstack([errors, -errors])
+    def centred_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return posterior draws less the posterior mean, with the shape (column, draw).
 
-    def coefficients(self, term: Term) -> np.ndarray | None:
-        return self.mean[self.design.columns(term)] if term in self.design.terms else None
+        They come in pairs of opposite sign, so they average exactly 0.
+        """
+        noise = rng.standard_normal((self.design.width, count // 2))
+        draws = self.prior_sd[:, None] * noise
+        draws[self.used] = self.posterior.root @ noise[self.used]
+        return np.hstack([draws, -draws])
 
 
 def thinned(
-    paths: Paths, among: np.ndarray, yes: np.ndarray, most: int, uniforms: np.ndarray
+    paths: Paths, among: np.ndarray, has_event: np.ndarray, most: int, uniforms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At most about `most` days, rich in the rarer outcome, and the offset that undoes that.
+    """Sample at most about `most` of the days in `among`, favouring those with the event.
 
-    Within a stratum every day of the log has one chance of being here, whatever its person's
-    weight, so the days need no weights and their likelihood is an honest one.
+    Return the mask of the sampled days, and the offset in log-odds that corrects for this
+    case-control sampling. Within a stratum, every day of the whole log has the same chance of being
+    sampled, whatever its person's weight. So the sampled days need no weights in the likelihood.
     """
     wanted, offset = np.zeros(among.shape, np.bool_), np.zeros(among.shape)
     weight = np.broadcast_to(paths.weight[:, None], among.shape)
-    is_own = paths.trusted.any(axis=1, keepdims=True)
-    strata = [days for days in (among & is_own, among & ~is_own) if days.any()]
+    is_randomised = paths.trusted.any(axis=1, keepdims=True)
+    strata = [days for days in (among & is_randomised, among & ~is_randomised) if days.any()]
     for days in strata:
-        room, rates = most / len(strata), []
-        # A quarter of the room is for the event itself, and a rare event still gets a tenth.
-        others = np.clip(tuning.OTHERS_PER_EVENT * (days & yes).sum(), room / 10, room * 3 / 4)
-        for kind, quota in ((yes, room / 4), (~yes, others)):
+        room = most / len(strata)
+        # Days with the event get up to a quarter of the room. The others get a tenth at least,
+        # however rare the event is.
+        events = (days & has_event).sum()
+        others = np.clip(tuning.OTHERS_PER_EVENT * events, room / 10, room * 3 / 4)
+        rates = []
+        for kind, quota in ((has_event, room / 4), (~has_event, others)):
             weights = weight[days & kind]
             rate = min(quota / weights.sum(), 1 / weights.max()) if len(weights) else 1.0
             wanted[days & kind] = uniforms[days & kind] < rate * weights
             rates.append(rate)
-        offset[days] = np.log(rates[0] / rates[1])
+        event_rate, other_rate = rates
+        offset[days] = np.log(event_rate / other_rate)
     return wanted, offset
 
 
 def _prior(
     design: Design, observations: Observations, confounding: float
 ) -> tuple[Prior, list[str]]:
-    target, prior_sd, hyperprior_sd, floor = observations.target, np.zeros(design.width), {}, {}
-    members: dict[str, np.ndarray] = {}
+    """Return the prior of a design's columns, and the names of its tags."""
+    target = observations.target
+    prior_sd = np.zeros(design.width)
+    members: dict[str, np.ndarray] = {}  # by tag: a mask of its columns
+    hyperprior_sds: dict[str, float] = {}
+    floors: dict[str, float] = {}
 
-    def tag(name: str, columns: slice, is_wide: bool, least: float = -np.inf) -> None:
+    def tag(name: str, columns: slice, is_wide: bool, floor: float = -np.inf) -> None:
         members.setdefault(name, np.zeros(design.width, np.bool_))[columns] = True
-        hyperprior_sd[name], floor[name] = (
-            tuning.WIDE_HYPERPRIOR_SD if is_wide else tuning.HYPERPRIOR_SD,
-            least,
-        )
+        hyperprior_sds[name] = tuning.WIDE_HYPERPRIOR_SD if is_wide else tuning.HYPERPRIOR_SD
+        floors[name] = floor
 
     for term in design.terms:
-        columns, is_bias = design.columns(term), bool(term.adstock and term.adstock.untrusted)
+        columns = design.columns(term)
+        is_bias = bool(term.adstock and term.adstock.untrusted)
         prior_sd[columns] = observations.prior_scale * term.prior_sds[target]
         if is_bias:
             prior_sd[columns] *= confounding
         elif not term.is_fixed:
             name = f"{term.covariate.name}, {term.adstock and term.adstock.name}, {term.by_type}"
-            tag(name, columns, not term.tags)
+            tag(name, columns, is_wide=not term.tags)
         for name in term.tags:
-            tag(name, columns, name in ("email", "same day"))
-        # One type may be far unlike the rest: a discount, or one that went to chosen people.
-        for action in range(design.types * (term.by_type and (is_bias or target == PAYS))):
-            own = slice(
-                columns.start + action * term.size, columns.start + (action + 1) * term.size
-            )
-            tag(f"type {action}", own, True, 0.0 if is_bias else -np.inf)
-    tags = np.array(list(members.values())).reshape(-1, design.width).T
-    return Prior(
-        prior_sd, tags, np.array([*hyperprior_sd.values()]), np.array([*floor.values()])
-    ), [*members]
+            tag(name, columns, is_wide=name in ("email", "same day"))
+        # One type may be far unlike the rest, such as a discount, or one that went to chosen people.
+        if term.by_type and (is_bias or target == PAYS):
+            for number in range(design.types):
+                first = columns.start + number * term.size
+                of_type = slice(first, first + term.size)
+                tag(f"type {number}", of_type, is_wide=True, floor=0.0 if is_bias else -np.inf)
+    prior = Prior(
+        prior_sd=prior_sd,
+        tags=np.array(list(members.values())).reshape(-1, design.width).T,
+        hyperprior_sd=np.array(list(hyperprior_sds.values())),
+        floor=np.array(list(floors.values())),
+    )
+    return prior, list(members)
 
 
+@dataclass(frozen=True)
 class Fitter:
-    """`confounding` scales the bias of untrusted sends: 1, unless they are known to look random."""
+    """A fitter holds the data of one target's regression.
 
-    def __init__(
-        self,
-        paths: Paths,
-        covariate_values: CovariateValues,
-        types: int,
-        confounding: float,
-        observations: Observations,
-    ) -> None:
-        self.paths, self.covariate_values, self.types = paths, covariate_values, types
-        self.confounding, self.observations = confounding, observations
+    `confounding` scales the prior of the bias in sends that were not randomised. It is 1, unless
+    those sends look random.
+    """
+
+    paths: Paths
+    covariate_values: CovariateValues
+    types: int
+    confounding: float
+    observations: Observations
 
     def fit(self, terms: Sequence[Term], carryover: Carryover) -> tuple[Regression, Carryover]:
-        """With the carryover as learnt, if this is the target of converting."""
+        """Return the regression and the carryover, which only the target of converting updates."""
         target = self.observations.target
         terms = [term for term in terms if target in term.prior_sds]
         core = Design([term for term in terms if term.admission is None], self.types)
@@ -147,11 +164,11 @@ class Fitter:
         elif not admitted:
             return regression, carryover
         design = Design([*core.terms, *admitted], core.types)
-        return self._fitted(
-            design, self._data(design, carryover), regression, is_last=True
-        ), carryover
+        data = self._data(design, carryover)
+        return self._fitted(design, data, regression, is_last=True), carryover
 
     def _batches(self, design: Design, carryover: Carryover) -> Iterator[sparse.csr_array]:
+        """Yield the design matrix in batches of people, to bound the memory."""
         wanted = self.observations.wanted
         people = np.flatnonzero(wanted.any(axis=1))
         for who in np.array_split(people, len(people) * wanted.shape[1] // tuning.BATCH_DAYS + 1):
@@ -171,12 +188,11 @@ class Fitter:
     def _fitted(
         self, design: Design, data: Data, before: Regression | None, is_last: bool
     ) -> Regression:
+        """Fit these terms, starting from the regression `before` if there is one."""
         prior, tags = _prior(design, self.observations, self.confounding)
         mean = np.zeros(design.width)
         is_used = np.bincount(data.rows.indices, minlength=design.width) > 0
-        intercept = next(
-            design.columns(t) for t in design.terms if (t.covariate, t.adstock) == (ONE, None)
-        )
+        intercept = design.columns(plain_term(ONE))
         is_used[intercept] = True
         if before:
             for term in before.design.terms:
@@ -186,34 +202,46 @@ class Fitter:
             mean[intercept] = logit(share) - data.offset.mean()
         used = np.flatnonzero(is_used)
         log_scales = np.array([before.log_scales.get(tag, 0.0) if before else 0.0 for tag in tags])
-        seen = replace(
+        used_prior = replace(
             prior, prior_sd=prior.prior_sd[used], tags=prior.tags[used].astype(np.float64)
         )
         posterior = laplace.fit(
-            replace(data, rows=data.rows[:, used]), seen, mean[used], log_scales
+            replace(data, rows=data.rows[:, used]), used_prior, mean[used], log_scales
         )
         if is_last and self.observations.target in (CONVERTS, PAYS):
-            # Perhaps no email does anything. Without that thought, noise would be worth mailing for.
+            # Allow that no email may do anything. Otherwise noise would seem worth mailing for.
             posterior = laplace.averaged_with_null(
-                posterior, seen, seen.tags[:, tags.index("email")] > 0
+                posterior, used_prior, used_prior.tags[:, tags.index("email")] > 0
             )
         prior_sd = np.sqrt(prior.variance(posterior.log_scales))
         learnt = dict(zip(tags, posterior.log_scales, strict=True))
-        return Regression(design, self.observations.usual, used, posterior, prior_sd, learnt)
+        return Regression(
+            design=design,
+            usual=self.observations.usual,
+            used=used,
+            posterior=posterior,
+            prior_sd=prior_sd,
+            log_scales=learnt,
+        )
 
     def _admitted(
         self, terms: list[Term], core: Regression, data: Data, carryover: Carryover
     ) -> list[Term]:
-        """Those with the most evidence in what the core leaves unexplained, as far as they fit."""
+        """Return the optional terms that best explain the core's residuals, as far as there is room.
+
+        Each term is judged by a score test, so none has to be fitted.
+        """
         design = Design(terms, core.design.types)
         _, residual, weights = data.loss_and_derivatives(data.rows @ core.mean)
-        score, information, at = np.zeros(design.width), np.zeros(design.width), 0
+        score, information = np.zeros(design.width), np.zeros(design.width)
+        first_row = 0
         for rows in self._batches(design, carryover):
-            these = slice(at, at := at + rows.shape[0])
-            score += rows.T @ residual[these]
+            batch = slice(first_row, first_row + rows.shape[0])
+            first_row = batch.stop
+            score += rows.T @ residual[batch]
             rows.data **= 2
-            information += rows.T @ weights[these]
-        merits = []
+            information += rows.T @ weights[batch]
+        candidates = []
         for term in design.terms:
             columns = design.columns(term)
             shift = sum(core.log_scales.get(tag, 0.0) for tag in term.tags)
@@ -221,9 +249,10 @@ class Fitter:
             evidence = _log_bayes_factor(score[columns], information[columns], variance)
             determined = np.log1p(information[columns] * variance).sum()
             if evidence > 1 or determined > tuning.LEAST_INFORMATION:
-                merits.append((evidence, int((information[columns] > 0).sum()), term))
-        admitted, room = [], tuning.MOST_COLUMNS - len(core.used)
-        for evidence, width, term in sorted(merits, key=lambda each: -each[0]):
+                candidates.append((evidence, int((information[columns] > 0).sum()), term))
+        admitted = []
+        room = tuning.MOST_COLUMNS - len(core.used)
+        for evidence, width, term in sorted(candidates, key=lambda each: -each[0]):
             if evidence > (term.admission or 0) and 0 < width <= room:
                 admitted.append(term)
                 room -= width
@@ -232,26 +261,37 @@ class Fitter:
     def _updated_carryover(
         self, regression: Regression, data: Data, carryover: Carryover
     ) -> Carryover:
-        """One Gauss-Newton step, which allows for the coefficients' following it."""
-        predicted, place = data.rows @ regression.mean, logit(np.array(carryover))
+        """Return the carryover after one Gauss-Newton step on its log-odds.
+
+        The step allows for the coefficients, which would adjust to a new carryover.
+        """
+        predicted = data.rows @ regression.mean
+        log_odds = logit(np.array(carryover))
         _, residual, weights = data.loss_and_derivatives(predicted)
-        nudged = (Carryover(*expit(place + _NUDGE * way)) for way in np.eye(len(carryover)))
-        moves = np.stack(
+        nudged = (
+            Carryover(*expit(log_odds + tuning.CARRYOVER_STEP * direction))
+            for direction in np.eye(len(carryover))
+        )
+        nudged_predictions = np.stack(
             [self._data(regression.design, each).rows @ regression.mean for each in nudged], 1
         )
-        moves = (moves - predicted[:, None]) / _NUDGE
-        shared = (
+        jacobian = (nudged_predictions - predicted[:, None]) / tuning.CARRYOVER_STEP
+        # The coefficients could absorb this part of a change, so it is no evidence on the carryover.
+        absorbed = (
             regression.posterior.root.T
-            @ (data.rows.T @ (moves * weights[:, None]))[regression.used]
+            @ (data.rows.T @ (jacobian * weights[:, None]))[regression.used]
         )
         information = (
-            (moves.T * weights) @ moves - shared.T @ shared + np.eye(2) / tuning.CARRYOVER_SD**2
+            (jacobian.T * weights) @ jacobian
+            - absorbed.T @ absorbed
+            + np.eye(2) / tuning.CARRYOVER_SD**2
         )
-        step = np.linalg.solve(information, moves.T @ residual).clip(-2, 2)
-        return Carryover(*map(float, expit(place + step)))
+        step = np.linalg.solve(information, jacobian.T @ residual).clip(-2, 2)
+        return Carryover(*map(float, expit(log_odds + step)))
 
 
 def _log_bayes_factor(score: np.ndarray, information: np.ndarray, variance: float) -> float:
+    """Return the evidence for independent coefficients with this prior variance, against 0."""
     return float(
         (score**2 / (information + 1 / variance) - np.log1p(information * variance)).sum() / 2
     )

@@ -1,4 +1,9 @@
-"""The fitted model: who converts and pays how much, who opens and clicks, and who leaves."""
+"""Fit the whole model: who converts and pays how much, who opens and clicks, and who leaves.
+
+The fit has two stages. The first predicts opens, clicks and signals from attributes and emails
+alone. What people really did, less those predictions, gives the residual covariates that measure
+how keen they are. The second stage fits the five regressions of the model with those covariates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,19 +36,21 @@ _USUAL = dict(zip((CONVERTS, OPENS, CLICKS, LEAVES, SIGNALS), tuning.USUAL_RATES
 
 @dataclass(frozen=True)
 class Firm:
-    """What the model is told, and does not learn."""
+    """This holds the settings that the model is given, and does not learn."""
 
-    types: int
+    types: int  # the number of email types
     signals: Sequence[str]
     conversion: float | None  # its worth; None where each has its own amount
-    unsubscribe: float
-    email: np.ndarray  # [action]: the reward of sending it, so a price is below 0
+    unsubscribe: float  # the reward of an unsubscribe, so a cost is below 0
+    email: np.ndarray  # (action,): the reward of sending it, so a price is below 0
     half_life: float | None = None  # of evidence, in sign-ups
-    counts_every_order: bool = False
+    counts_every_order: bool = (
+        False  # the reward has a window, and counts more than a first purchase
+    )
 
     @property
     def guessed_amount(self) -> float:
-        """Until an order is logged: enough that trying the emails is worth their price."""
+        """Return a sale's assumed worth until an order is logged, high enough to make mail worth a try."""
         return max(
             tuning.SALE_IN_UNSUBSCRIBES * abs(self.unsubscribe),
             tuning.SALE_IN_EMAILS * float(np.abs(self.email).max()),
@@ -51,90 +58,106 @@ class Firm:
         )
 
     def amounts(self, paths: Paths) -> np.ndarray:
-        """What each person's conversion was worth; NaN where there is none, or it is not known."""
+        """Return the worth of each person's conversion, or NaN if there is none or it is not known."""
         values = paths.amount if self.conversion is None else self.conversion
         return np.where(paths.converted, values, np.nan)
 
 
 @dataclass(frozen=True)
 class ExpectedResponses:
-    """What is expected of anyone with the same attributes and emails, whatever they have done."""
+    """This holds the first stage, which predicts responses from attributes and emails alone."""
 
     attributes: Sequence[Attribute]
     signals: Sequence[str]
     opens: Regression
     clicks: Regression
-    shown: list[Regression]
-    delays: np.ndarray
+    of_signals: list[Regression]
+    delays: np.ndarray  # the share of the opens that come so many days after their email
 
     def covariate_values(self, paths: Paths) -> CovariateValues:
-        emailed, who = (paths.sent > 0) & paths.known, attribute_values(self.attributes, paths)
-        return who | response_residuals(
+        """Return these people's attribute covariates and residual covariates."""
+        emailed = (paths.sent > 0) & paths.known
+        coded = attribute_values(self.attributes, paths)
+        return coded | response_residuals(
             paths,
             self.signals,
-            _chances(self.opens, paths, who, emailed),
-            _chances(self.clicks, paths, who, emailed & (paths.opened != NEVER)),
-            [_chances(regression, paths, who, paths.known) for regression in self.shown],
+            _chances(self.opens, paths, coded, emailed),
+            _chances(self.clicks, paths, coded, emailed & (paths.opened != NEVER)),
+            [_chances(regression, paths, coded, paths.known) for regression in self.of_signals],
             self.delays,
         )
 
 
 def _chances(
-    regression: Regression, paths: Paths, who: CovariateValues, wanted: np.ndarray
+    regression: Regression, paths: Paths, coded: CovariateValues, wanted: np.ndarray
 ) -> np.ndarray:
+    """Return a regression's chances on the wanted days, and 0 on others, by person and day."""
     chances = np.zeros(wanted.shape)
-    rows = regression.design.rows(regression.design.days(paths, who, wanted), Carryover())
+    rows = regression.design.rows(regression.design.days(paths, coded, wanted), Carryover())
     chances[wanted] = expit(regression.usual + rows @ regression.mean)
     return chances
 
 
 @dataclass(frozen=True)
 class Model:
+    """This holds everything that was fitted, which is all that a planner needs."""
+
     firm: Firm
     space: FeatureSpace
     expectations: ExpectedResponses
     carryover: Carryover
     regressions: dict[int, Regression]  # by target; for `PAYS`, the log of the amount
-    amount_scale: float  # from the exponential of that to the expected amount
+    amount_scale: float  # the expected amount is this times exp(the predicted log amount)
 
 
 def _observations(
     paths: Paths, firm: Firm, delays: np.ndarray, uniforms: np.ndarray
 ) -> list[Observations]:
-    """In the order of `TARGETS`, with one for each signal."""
+    """Return the observations of each target, in the order of `TARGETS`, with one for each signal."""
 
     def observations(
-        target: int, among: np.ndarray, yes: np.ndarray, late: object = 0.0
+        target: int, among: np.ndarray, has_event: np.ndarray, log_arrived: np.ndarray | float = 0.0
     ) -> Observations:
         most = tuning.CONVERSION_DAYS if target == CONVERTS else tuning.RESPONSE_DAYS
-        wanted, offset = thinned(paths, among, yes, most, uniforms)
-        return Observations(target, wanted, yes, offset + late, float(logit(_USUAL[target])))
+        wanted, offset = thinned(paths, among, has_event, most, uniforms)
+        return Observations(
+            target=target,
+            wanted=wanted,
+            response=has_event,
+            offset=offset + log_arrived,
+            usual=float(logit(_USUAL[target])),
+        )
 
-    days, known = np.arange(paths.horizon), paths.known
-    emailed, opened = (paths.sent > 0) & known, paths.opened != NEVER
+    days = np.arange(paths.horizon)
+    known = paths.known
+    emailed = (paths.sent > 0) & known
+    opened = paths.opened != NEVER
     # Only a share of the opens of a path's latest emails can have come yet.
-    arrived = np.log(delays.cumsum())[(paths.seen[:, None] - 1 - days).clip(0, len(delays) - 1)]
-    # An unsubscribe answers the last mail before it, which may have been background.
+    age = (paths.seen[:, None] - 1 - days).clip(0, len(delays) - 1)
+    log_arrived = np.log(delays.cumsum())[age]
+    # An unsubscribe is blamed on the last mail before it, which may not have been one of cfo's.
     before_leaving = (emailed | (paths.background > 0)) & (days <= paths.left[:, None])
-    is_answered = before_leaving & (before_leaving[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    is_blamed = before_leaving & (before_leaving[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
     return [
         observations(CONVERTS, known, paths.bought),
         _amounts(paths, firm),
-        observations(OPENS, emailed, opened, arrived),
+        observations(OPENS, emailed, opened, log_arrived),
         observations(CLICKS, emailed & opened, paths.clicked != NEVER),
-        observations(LEAVES, emailed, is_answered),
+        observations(LEAVES, emailed, is_blamed),
         *(observations(SIGNALS, known, paths.signals[..., at]) for at in range(len(firm.signals))),
     ]
 
 
 def _amounts(paths: Paths, firm: Firm) -> Observations:
-    """On a log scale, where one huge order moves little.
+    """Return the observations of the amount, on a log scale so that one huge order moves little.
 
-    The priors narrow with the amounts' own spread: what never varies depends on nothing.
+    The priors narrow with the spread of the amounts, since an amount that never varies has no
+    effects to find.
     """
     amounts = firm.amounts(paths)
     wanted = paths.bought & ~np.isnan(amounts)[:, None]
-    paid, logs = amounts[wanted.any(axis=1)], np.zeros(len(paths))
+    paid = amounts[wanted.any(axis=1)]
+    logs = np.zeros(len(paths))
     usual, squares = 0.0, 0.0
     if (paid > 0).any():
         logs = np.log(
@@ -146,37 +169,51 @@ def _amounts(paths: Paths, firm: Firm) -> Observations:
     response = np.broadcast_to(logs[:, None], wanted.shape)
     prior_scale = min(np.sqrt(variance) / tuning.AMOUNT_SD, 1.0)
     return Observations(
-        PAYS, wanted, response, np.zeros(wanted.shape), usual, variance, prior_scale
+        target=PAYS,
+        wanted=wanted,
+        response=response,
+        offset=np.zeros(wanted.shape),
+        usual=usual,
+        noise=variance,
+        prior_scale=prior_scale,
     )
 
 
 def _amount_variance(squares: float, orders: int, firm: Firm) -> float:
-    """Of the log amount. Until there are orders, only a worth that is given is known not to vary."""
-    return max((squares + (firm.conversion is None)) / max(orders, 1), 1e-10)
+    """Return the variance of the log amount, from its sum of squares.
+
+    Unless the settings fix a conversion's worth, 1 is added to that sum, so that a few equal orders
+    do not pass for a constant amount.
+    """
+    if firm.conversion is None:
+        squares += 1
+    return max(squares / max(orders, 1), 1e-10)
 
 
 def _fit_amounts(
     fitter: Fitter, terms: list[Term], carryover: Carryover, firm: Firm
 ) -> tuple[Regression, float]:
-    """The regression, and the scale at which its amounts add up to those that were paid."""
+    """Return the regression of the amount, and the factor that makes its total match what was paid."""
     paths, observations = fitter.paths, fitter.observations
     buyers = observations.wanted.any(axis=1)
     for _ in range(2):  # The second time, the noise is what the first fit left over.
-        regression = fitter.fit(terms, carryover)[0]
+        regression, _ = fitter.fit(terms, carryover)
         days = regression.design.days(paths, fitter.covariate_values, observations.wanted)
         predicted = regression.usual + regression.design.rows(days, carryover) @ regression.mean
         if not buyers.any():
             return regression, firm.guessed_amount if firm.conversion is None else firm.conversion
-        misses = ((observations.response[observations.wanted] - predicted) ** 2).sum()
-        fitter.observations = replace(
-            observations, noise=_amount_variance(misses, len(predicted), firm)
-        )
+        squares = ((observations.response[observations.wanted] - predicted) ** 2).sum()
+        noise = _amount_variance(squares, len(predicted), firm)
+        fitter = replace(fitter, observations=replace(observations, noise=noise))
     weight = paths.weight[buyers]
     return regression, float(weight @ firm.amounts(paths)[buyers] / (weight @ np.exp(predicted)))
 
 
 def recency_weights(paths: Paths, half_life: float) -> np.ndarray:
-    """[person, day]: a day counts half as much once `half_life` more people have signed up."""
+    """Return a weight for each day, with the shape (person, day).
+
+    A day counts half as much once `half_life` more people have signed up.
+    """
     start = paths.start - paths.start.min()
     signups = np.bincount(start, paths.weight, start.max() + paths.horizon)
     since = signups.sum() - signups.cumsum()
@@ -184,44 +221,72 @@ def recency_weights(paths: Paths, half_life: float) -> np.ndarray:
 
 
 def fit_model(paths: Paths, firm: Firm, today: int, seed: int, confounding: float = 1.0) -> Model:
-    """`confounding` is as in `Fitter`."""
-    uniforms, delays = np.random.default_rng(seed).random(paths.sent.shape), delay_shares(paths)
+    """Fit the model on these paths. `today` is in days since 1970.
+
+    `confounding` scales the prior of the bias in sends that were not randomised.
+    """
+    uniforms = np.random.default_rng(seed).random(paths.sent.shape)
+    delays = delay_shares(paths)
     sends = np.bincount(paths.sent.ravel(), minlength=firm.types + 1)[1:]
-    paired = np.argsort(-sends, kind="stable")[: tuning.MOST_PAIRED] + 1
+    most_sent = np.argsort(-sends, kind="stable")[: tuning.MOST_PAIRED] + 1
     attributes = learn_attributes(paths.attributes)
-    space = FeatureSpace(paths.horizon, attributes, names_of(firm.signals), paired.tolist(), today)
+    space = FeatureSpace(
+        horizon=paths.horizon,
+        attributes=attributes,
+        residuals=names_of(firm.signals),
+        paired=most_sent.tolist(),
+        today=today,
+    )
     weights = recency_weights(paths, firm.half_life) if firm.half_life and len(paths) else None
-    converts, pays, opens, clicks, leaves, *shown = (
+    converts, pays, opens, clicks, leaves, *signals = (
         replace(each, weights=weights) for each in _observations(paths, firm, delays, uniforms)
     )
 
+    def fitter(observations: Observations, values: CovariateValues) -> Fitter:
+        return Fitter(paths, values, firm.types, confounding, observations)
+
+    # The first stage has no residual covariates and no optional terms.
     coded = attribute_values(attributes, paths)
     plain = [term for term in terms_of(space._replace(residuals=())) if term.admission is None]
-    usual_opens, usual_clicks, *usual_signals = side_by_side(
-        lambda observations: Fitter(paths, coded, firm.types, confounding, observations).fit(
-            plain, Carryover()
-        )[0],
-        [opens, clicks, *shown],
-    )
+
+    def fit_first_stage(observations: Observations) -> Regression:
+        regression, _ = fitter(observations, coded).fit(plain, Carryover())
+        return regression
+
+    of_opens, of_clicks, *of_signals = side_by_side(fit_first_stage, [opens, clicks, *signals])
     expectations = ExpectedResponses(
-        attributes, firm.signals, usual_opens, usual_clicks, usual_signals, delays
+        attributes=attributes,
+        signals=firm.signals,
+        opens=of_opens,
+        clicks=of_clicks,
+        of_signals=of_signals,
+        delays=delays,
     )
     batches = paths.batches() or [np.arange(0)]
     parts = list(side_by_side(lambda who: expectations.covariate_values(paths[who]), batches))
     covariate_values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
+    # Converting is fitted first, since the other regressions take its carryover.
     terms = terms_of(space)
-    converting, carryover = Fitter(paths, covariate_values, firm.types, confounding, converts).fit(
-        terms, Carryover()
+    converting, carryover = fitter(converts, covariate_values).fit(terms, Carryover())
+    paying, amount_scale = _fit_amounts(fitter(pays, covariate_values), terms, carryover, firm)
+
+    def fit_response(observations: Observations) -> Regression:
+        regression, _ = fitter(observations, covariate_values).fit(terms, carryover)
+        return regression
+
+    opening, clicking, leaving = side_by_side(fit_response, [opens, clicks, leaves])
+    return Model(
+        firm=firm,
+        space=space,
+        expectations=expectations,
+        carryover=carryover,
+        regressions={
+            CONVERTS: converting,
+            PAYS: paying,
+            OPENS: opening,
+            CLICKS: clicking,
+            LEAVES: leaving,
+        },
+        amount_scale=amount_scale,
     )
-    paying, scale = _fit_amounts(
-        Fitter(paths, covariate_values, firm.types, confounding, pays), terms, carryover, firm
-    )
-    responses = side_by_side(
-        lambda observations: Fitter(
-            paths, covariate_values, firm.types, confounding, observations
-        ).fit(terms, carryover)[0],
-        [opens, clicks, leaves],
-    )
-    regressions = dict(enumerate([converting, paying, *responses]))
-    return Model(firm, space, expectations, carryover, regressions, scale)

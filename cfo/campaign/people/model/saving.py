@@ -1,4 +1,9 @@
-"""A fitted model as named arrays and back, with no pickle."""
+"""Turn a fitted model into named arrays and back, so that it can be stored without pickle.
+
+Each array of the model is stored under a number. Everything else goes into one JSON text, the
+*outline*, which refers to the arrays by number. A term holds a function, so the outline gives only
+its position in `terms_of`.
+"""
 
 import json
 from collections.abc import Mapping
@@ -31,13 +36,14 @@ _RECORDS = {
 
 
 def to_arrays(model: Model) -> dict[str, np.ndarray]:
-    """`outline` has the rest as JSON, where a term is its position in `terms_of`."""
+    """Return the model's arrays, with its outline under the key "outline"."""
     arrays: dict[str, np.ndarray] = {}
     positions = {term: at for at, term in enumerate(terms_of(model.space))}
 
     def outline(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            arrays[name := str(len(arrays))] = value
+            name = str(len(arrays))
+            arrays[name] = value
             return {"array": name}
         if isinstance(value, Design):
             return {"terms": [positions[term] for term in value.terms], "types": value.types}
@@ -57,6 +63,7 @@ def to_arrays(model: Model) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Model:
+    """Rebuild the model that `to_arrays` stored. Keys that it did not write are ignored."""
     terms: list[Term] = []
 
     def built(outline: Any) -> Any:
@@ -73,6 +80,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Model:
                 return [*map(built, outline)]
         return outline
 
+    # The feature space is built first, since the designs refer to its terms.
     space, model = json.loads(arrays["outline"].item())
     terms += terms_of(built(space))
     return built(model)

@@ -1,1 +1,1 @@
-"""From the fitted model to action values, plans and the playbook."""
+"""These modules use the fitted model to value emails, plan for each person and write a playbook."""

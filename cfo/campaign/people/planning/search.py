@@ -1,4 +1,10 @@
-"""The best plan for each person, by adding, changing and swapping emails."""
+"""Search for each person's best plan of emails, in compiled code.
+
+A *plan* has an action for each of the next days, where 0 is no email. The search is greedy and
+local. It shortlists the types, adds emails one at a time, tries pairs that pay only together, and
+then changes and swaps single days. Last, it values that plan with each possible action in today's
+place, which is what a decision needs. action_value.py gives the value of every plan that is tried.
+"""
 
 from typing import Any
 
@@ -11,6 +17,12 @@ from cfo.campaign.people.features.adstock import CLICKED, FADING, LASTING, OPENE
 from cfo.campaign.people.features.terms import CLICKS, OPENS
 from cfo.campaign.people.planning.action_value import action_value
 from cfo.campaign.people.planning.plan_state import (
+    ORDER_LASTING,
+    ORDER_TODAY,
+    SEQUEL_FADING,
+    SEQUEL_LASTING,
+    STEADY,
+    WEARING,
     Effects,
     PlanState,
     RemainingDays,
@@ -19,20 +31,24 @@ from cfo.campaign.people.planning.plan_state import (
 )
 from cfo.mdp.history import MOST_TYPES
 
+# This is the search's scratch space, in one record so that compiled code passes a single pointer.
 SHORTLIST = np.dtype(
     [
-        ("actions", np.int64, tuning.MOST_CANDIDATES),
+        ("actions", np.int64, tuning.MOST_CANDIDATES),  # the shortlisted types
+        # By day and place on the shortlist: what adding that email gained when it was last tried.
         ("gains", np.float64, (tuning.PLANNED_DAYS, tuning.MOST_CANDIDATES)),
-        ("merits", np.float64, MOST_TYPES + 2),
-        ("worth_a_sequel", np.float64),
-        ("kept", np.int64, tuning.PLANNED_DAYS),
+        ("merits", np.float64, MOST_TYPES + 2),  # by action: the value of a plan with it alone
+        ("worth_a_sequel", np.float64),  # `tuning.WORTH_A_SEQUEL`, which may change after compiling
+        ("kept", np.int64, tuning.PLANNED_DAYS),  # a copy of the plan, while others are tried
     ]
 )
 
 
 @kernel
-def _try(state: PlanState, day: int, action: int) -> float:
-    before, state.plan[day] = state.plan[day], action
+def _value_with(state: PlanState, day: int, action: int) -> float:
+    """Return the plan's value with this action on this day, and leave the plan as it was."""
+    before = state.plan[day]
+    state.plan[day] = action
     value = action_value(state)
     state.plan[day] = before
     return value
@@ -40,64 +56,94 @@ def _try(state: PlanState, day: int, action: int) -> float:
 
 @kernel
 def _shortlist_types(state: PlanState, shortlist: Any, days: int, types: int) -> int:
-    """List the types that do best alone, and count them."""
+    """Put the types that do best alone into `shortlist.actions`, and return how many there are.
+
+    If there is room for all the types, none has to be valued.
+    """
     count = min(types, tuning.MOST_CANDIDATES, days + 2)
+    if count == types:
+        for at in range(count):
+            shortlist.actions[at] = at + 1
+        return count
     for action in range(1, types + 1):
-        shortlist.merits[action], day = -np.inf, 0
-        while count < types and day < days:
+        # Each type is tried on its first usable day, and again about half of the plan later.
+        shortlist.merits[action] = -np.inf
+        day = 0
+        while day < days:
             if state.usable[day, action]:
-                shortlist.merits[action] = max(shortlist.merits[action], _try(state, day, action))
+                value = _value_with(state, day, action)
+                shortlist.merits[action] = max(shortlist.merits[action], value)
                 day += days // 2
             day += 1
     for at in range(count):
         best = at + 1
-        for action in range(1, types + 1 if count < types else 0):
-            best = action if shortlist.merits[action] > shortlist.merits[best] else best
-        shortlist.actions[at], shortlist.merits[best] = best, -np.inf
+        for action in range(1, types + 1):
+            if shortlist.merits[action] > shortlist.merits[best]:
+                best = action
+        shortlist.actions[at] = best
+        shortlist.merits[best] = -np.inf
     return count
 
 
 @kernel
 def _add_emails(state: PlanState, shortlist: Any, days: int, count: int) -> float:
-    """The one that gains most, until none does. Returns the plan's value."""
-    plan, gains, value = state.plan, shortlist.gains, action_value(state)
-    least = 1e-9 * abs(value)
+    """Add the email that gains most, until none gains. Return the plan's value."""
+    plan = state.plan
+    gains = shortlist.gains
+    value = action_value(state)
+    least = 1e-9 * abs(value)  # A smaller gain is only rounding.
     for day in range(days):
         for at in range(count):
-            gains[day, at] = _try(state, day, shortlist.actions[at]) - value
+            gains[day, at] = _value_with(state, day, shortlist.actions[at]) - value
     while True:
         # Gains mostly shrink as emails are added, so only the leader needs looking at again.
-        best_day, best_at, best, second = 0, 0, least, least
+        best_day = best_at = 0
+        best = second = least
         for day in range(days):
-            for at in range(0 if plan[day] else count):
+            if plan[day]:
+                continue
+            for at in range(count):
                 if gains[day, at] > best:
-                    best_day, best_at, best, second = day, at, gains[day, at], best
+                    best_day, best_at = day, at
+                    second = best
+                    best = gains[day, at]
                 elif gains[day, at] > second:
                     second = gains[day, at]
         if best <= least:
             return value
-        gain = _try(state, best_day, shortlist.actions[best_at]) - value
+        gain = _value_with(state, best_day, shortlist.actions[best_at]) - value
         if gain > least and gain >= tuning.NEARLY_ALL * second:
-            plan[best_day], value = shortlist.actions[best_at], value + gain
+            plan[best_day] = shortlist.actions[best_at]
+            value += gain
         gains[best_day, best_at] = gain
 
 
 @kernel
 def _add_sequel(state: PlanState, shortlist: Any, days: int, value: float) -> float:
-    """Two emails can pay together though neither does alone. They go first, and the rest later."""
-    plan, kept, best = state.plan, shortlist.kept, (0, 0, 0)
+    """Try leading with each pair of types that has a large order effect, and return the best value.
+
+    Two emails can pay together though neither does alone, so adding one at a time would miss them.
+    """
     for day in range(days):
-        kept[day] = plan[day]
+        shortlist.kept[day] = state.plan[day]
+    best_first = best_second = best_run = 0
     for first in range(1, state.actions):
         for second in range(1, state.actions):
-            gains = state.order[second, first, OPENED]
-            for run in range(1, min(tuning.LONGEST_RUN, days // 2) + 1):
-                if gains[0] + gains[1] + gains[2] + gains[3] > shortlist.worth_a_sequel:
+            lifts = state.order_lift[second, first, OPENED]
+            lift = (
+                lifts[ORDER_TODAY]
+                + lifts[ORDER_LASTING]
+                + lifts[SEQUEL_FADING]
+                + lifts[SEQUEL_LASTING]
+            )
+            if lift > shortlist.worth_a_sequel:
+                for run in range(1, min(tuning.LONGEST_RUN, days // 2) + 1):
                     _lead_with(state, shortlist, days, first, second, run)
                     changed = action_value(state)
                     if changed > value:
-                        value, best = changed, (first, second, run)
-    _lead_with(state, shortlist, days, best[0], best[1], best[2])
+                        value = changed
+                        best_first, best_second, best_run = first, second, run
+    _lead_with(state, shortlist, days, best_first, best_second, best_run)
     return value
 
 
@@ -105,27 +151,45 @@ def _add_sequel(state: PlanState, shortlist: Any, days: int, value: float) -> fl
 def _lead_with(
     state: PlanState, shortlist: Any, days: int, first: int, second: int, run: int
 ) -> None:
-    """A run of each, and then the kept plan's other emails. With no run, the kept plan itself."""
-    later = 2 * run
+    """Plan `run` days of `first`, as many of `second`, and then the kept plan's other emails.
+
+    If `run` is 0, this restores the kept plan.
+    """
     for day in range(days):
-        state.plan[day] = first if day < run else second if day < later else 0
+        if day < run:
+            state.plan[day] = first
+        elif day < 2 * run:
+            state.plan[day] = second
+        else:
+            state.plan[day] = 0
+    next_day = 2 * run
     for day in range(days):
         action = shortlist.kept[day]
-        if later < days and not (run and (action in (0, first, second))):
-            state.plan[later], later = action, later + 1
+        is_left_out = run > 0 and action in (0, first, second)
+        if next_day < days and not is_left_out:
+            state.plan[next_day] = action
+            next_day += 1
 
 
 @kernel
 def _improve(state: PlanState, shortlist: Any, days: int, count: int, value: float) -> None:
-    """Backwards, so that today is settled last."""
-    plan, least = state.plan, 1e-9 * abs(value)
+    """Change or swap single days where that gains, from the last day back to today.
+
+    Any day may lose its email. Other types are tried only on the first two days, unless order
+    matters. Today may swap with any later day, and other days only with the next one.
+    """
+    plan = state.plan
+    least = 1e-9 * abs(value)  # A smaller gain is only rounding.
     for day in range(days - 1, -1, -1):
-        for at in range(-1, count if day < 2 or state.is_ordered else 0):
+        types_to_try = count if day < 2 or state.has_order_effects else 0
+        for at in range(-1, types_to_try):  # The first pass tries no email.
             action = shortlist.actions[at] if at >= 0 else 0
-            changed = _try(state, day, action) if action != plan[day] else value
+            changed = _value_with(state, day, action) if action != plan[day] else value
             if changed > value + least:
-                plan[day], value = action, changed
-        for other in range(day + 1, days if day == 0 else min(day + 2, days)):
+                plan[day] = action
+                value = changed
+        swaps_end = days if day == 0 else min(day + 2, days)
+        for other in range(day + 1, swaps_end):
             plan[day], plan[other] = plan[other], plan[day]
             changed = action_value(state) if plan[day] != plan[other] else value
             if changed > value + least:
@@ -136,47 +200,62 @@ def _improve(state: PlanState, shortlist: Any, days: int, count: int, value: flo
 
 @kernel
 def _options(state: PlanState, days: int, plans: np.ndarray, values: np.ndarray) -> None:
-    """The plan with each action today. What that displaces may go in its place, or tomorrow."""
-    plan, today = state.plan, state.plan[0]
+    """Fill `plans` and `values` with the best plan that starts with each action, and its value.
+
+    The email that the action displaces may move to the day on which the plan had that action, or
+    else to tomorrow.
+    """
+    plan = state.plan
+    displaced = plan[0]
     for action in range(len(values)):
-        plan[0], later = action, 1
+        plan[0] = action
         values[action] = action_value(state)
+        new_day = 1
         for day in range(days - 1, -1, -1):
             plans[action, day] = plan[day]
-            later = day if day and plan[day] == action else later
-        if days > 1 and action != today:
-            changed = _try(state, later, today)
+            if day > 0 and plan[day] == action:
+                new_day = day
+        if days > 1 and action != displaced:
+            changed = _value_with(state, new_day, displaced)
             if changed > values[action]:
-                plans[action, later], values[action] = today, changed
+                plans[action, new_day] = displaced
+                values[action] = changed
 
 
 @kernel
 def _action_value(state: PlanState) -> float:
-    """Called straight from an entry point, `action_value` would be compiled a second time."""
+    """Call `action_value`, which an entry point would compile a second time if it called it directly."""
     return action_value(state)
 
 
 @kernel
-def _add_errors(
+def _add_draws(
     state: PlanState,
     effects: Effects,
     future: RemainingDays,
     moment: int,
-    errors: np.ndarray,
+    centred_draws: np.ndarray,
     drawn: np.ndarray,
 ) -> None:
-    """To first order, how each column of `errors` moves the gain of today's email: [action, draw]."""
+    """Add to `drawn` how each posterior draw would change the gain of each email today, to first order.
+
+    `centred_draws` has the shape (column, draw), and `drawn` has the shape (action, draw).
+    """
     fading = lasting = 0.0  # the revenue that each span acts on
     for day in range(state.days):
-        fading += state.revenue[day] * state.fading[day]
+        fading += state.revenue[day] * state.retained[day]
         lasting += state.revenue[day]
-    opens, clicks = (1 - 1 / (1 + state.base[0, OPENS])), (1 - 1 / (1 + state.base[0, CLICKS]))
+    opens = 1 - 1 / (1 + state.base[0, OPENS])
+    clicks = 1 - 1 / (1 + state.base[0, CLICKS])
     for action in range(1, state.actions):
-        sum_email_terms(state, effects, future, moment, action, errors)
+        sum_email_terms(state, effects, future, moment, action, centred_draws)
         for event, chance in ((SENT, 1.0), (OPENED, opens), (CLICKED, opens * clicks)):
             for span, revenue in ((TODAY, state.revenue[0]), (FADING, fading), (LASTING, lasting)):
-                for draw in range(errors.shape[1]):
-                    effect = state.sums[event, span, 0, draw] + state.sums[event, span, 1, draw]
+                for draw in range(centred_draws.shape[1]):
+                    effect = (
+                        state.sums[event, span, STEADY, draw]
+                        + state.sums[event, span, WEARING, draw]
+                    )
                     drawn[action, draw] += chance * revenue * effect
 
 
@@ -189,28 +268,35 @@ def plan_each(
     searching: bool,
     plans: np.ndarray,
     values: np.ndarray,
-    errors: np.ndarray,
+    centred_draws: np.ndarray,
     drawn: np.ndarray,
 ) -> None:
-    """Value `plans` [person, option, day] into `values` [person, option]. One row may serve all.
+    """Value each person's `plans` into `values`, after searching for those plans if `searching`.
 
-    If `searching`, first make option a the best plan that starts with action a, and add what the
-    `errors` [column, draw] of converting would do to its value to `drawn` [person, action, draw].
+    `plans` has the shape (person, option, day), where one row may serve everyone. `values` has the
+    shape (person, option).
+
+    A search makes option a the best plan that starts with action a. It also fills `drawn`, of the
+    shape (person, action, draw), with how far each posterior draw would move that value.
+    `centred_draws` are those draws for the regression of converting, less their mean, with the
+    shape (column, draw).
     """
     for person in range(len(values)):
         load_person(state, effects, future, person, plans.shape[2])
-        options, days = plans[min(person, len(plans) - 1)], min(state.days, plans.shape[2])
+        options = plans[min(person, len(plans) - 1)]
+        days = min(state.days, plans.shape[2])
         if searching:
             count = _shortlist_types(state, shortlist, days, len(options) - 1)
             value = _add_emails(state, shortlist, days, count)
-            if state.is_ordered:
+            if state.has_order_effects:
                 value = _add_sequel(state, shortlist, days, value)
             _improve(state, shortlist, days, count, value)
-            _action_value(state)
+            _action_value(state)  # This leaves the best plan's revenue by day in the state.
             moment = future.moment[future.first[person]]
-            _add_errors(state, effects, future, moment, errors, drawn[person])
+            _add_draws(state, effects, future, moment, centred_draws, drawn[person])
             _options(state, days, options, values[person])
-        for option in range(0 if searching else len(options)):
-            for day in range(days):
-                state.plan[day] = options[option, day]
-            values[person, option] = _action_value(state)
+        else:
+            for option in range(len(options)):
+                for day in range(days):
+                    state.plan[day] = options[option, day]
+                values[person, option] = _action_value(state)

@@ -1,4 +1,8 @@
-"""Segments as conditions on attributes: who meets them, and how they read in SQL and in words."""
+"""Define segments of people by conditions on their attributes.
+
+This file says who meets the conditions, which splits a search may try, and how a segment is written
+in SQL for the firm's own tools.
+"""
 
 import re
 from collections.abc import Container, Iterator, Sequence
@@ -20,21 +24,21 @@ def _folded(level: str | None) -> str | None:
 
 
 def meets(conditions: Sequence[Condition], paths: Paths) -> np.ndarray:
-    """[person]: whether all the conditions hold."""
-    found = np.ones(len(paths), np.bool_)
+    """Return for each person whether all the conditions hold."""
+    meets_all = np.ones(len(paths), np.bool_)
     for each in conditions:
         column = paths.attributes[each.attribute]
-        is_so = (
+        matches = (
             folded(column).eq_missing(_folded(each.level)).to_numpy()
             if each.below is None
             else as_numbers(column) < each.below
         )
-        found &= is_so == each.holds
-    return found
+        meets_all &= matches == each.holds
+    return meets_all
 
 
 def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
-    """Each common level of a category, and round cuts of a number."""
+    """Yield a condition for each common level of a category, and for round cuts of a quantity."""
     for attribute in attributes:
         if attribute.quantiles is None:
             yield from (
@@ -47,9 +51,10 @@ def possible_splits(attributes: Sequence[Attribute]) -> Iterator[Condition]:
 
 
 def _round_cuts(quantiles: np.ndarray) -> list[float]:
-    """Near each eighth, with two digits or as many as stay between the quantiles beside it.
+    """Return a round number near each eighth of a quantity, from its 41 quantiles.
 
-    Two digits alone would make one cut of all years of birth.
+    A cut has two digits, or as many as keep it between the quantiles two places to each side. With
+    two digits alone, all years of birth would get the same cut.
     """
     cuts = []
     for at in range(5, len(quantiles) - 1, 5):
@@ -60,31 +65,37 @@ def _round_cuts(quantiles: np.ndarray) -> list[float]:
 
 
 def both_sides(conditions: Sequence[Condition], split: Condition) -> list[list[Condition]]:
-    """Each without the conditions that the new one makes needless."""
+    """Return the conditions of the two segments that a split makes of this one.
 
-    def with_(new: Condition) -> list[Condition]:
+    Each leaves out the old conditions that its new one implies.
+    """
+
+    def narrowed_by(new: Condition) -> list[Condition]:
         def is_implied(old: Condition) -> bool:
+            # Having a level settles every other level. A cut replaces an older cut on the same side.
             settles = new.holds if new.below is None else new.holds == old.holds
             return old.attribute == new.attribute and settles
 
         return [*(old for old in conditions if not is_implied(old)), new]
 
-    return [with_(split), with_(replace(split, holds=False))]
+    return [narrowed_by(split), narrowed_by(replace(split, holds=False))]
 
 
 @cache
 def _reserved() -> set[str]:
+    """Return the SQL keywords that must be quoted to serve as a column's name."""
     with duckdb.connect() as db:
-        space = (
+        keywords = (
             db.table_function("duckdb_keywords").select("keyword_name, keyword_category").fetchall()
         )
-    return {word for word, category in space if category != "unreserved"}
+    return {word for word, category in keywords if category != "unreserved"}
 
 
 def as_sql(conditions: Sequence[Condition], respelled: Container[str] = ()) -> str:
-    """Never null, so that each person meets exactly one segment's.
+    """Return the conditions as a SQL expression that is never null, so each person is in one segment.
 
-    The attributes in `respelled` have values that are spelled in several ways.
+    The attributes in `respelled` have values that are spelled in several ways, and are compared
+    without regard to case or spaces.
     """
     parts = []
     for each in conditions:

@@ -1,1 +1,1 @@
-"""Who may get which email, and what a playbook may hold. Nothing here loads Numba."""
+"""These modules say who may get which email, and what a playbook may hold. None loads Numba."""

@@ -1,4 +1,8 @@
-"""What a `when` may ask about a person, now or on the days to come."""
+"""Hold what a condition under `when` in cfo.toml may ask about a person.
+
+`Facts` holds the values on given days. `Outlook` holds a simulated future of new sign-ups, from
+which a forecast works out those values for the days to come.
+"""
 
 from dataclasses import dataclass
 
@@ -10,13 +14,13 @@ from cfo.campaign.people.features.paths import NEVER, Paths
 
 @dataclass(frozen=True)
 class Facts:
-    """A row for each person and moment."""
+    """This holds the values that conditions read. Each row is one person on one day."""
 
     attributes: pl.DataFrame  # of the people, as text
     person: np.ndarray  # a row of `attributes`
     day: np.ndarray  # of the path, from 0
-    signals: np.ndarray  # [row, signal]: whether it has happened
-    counts: np.ndarray  # [row, action, event]: the emails received, opened and clicked
+    signals: np.ndarray  # (row, signal): whether it has happened
+    counts: np.ndarray  # (row, action, event): the emails received, opened and clicked
 
     def __getitem__(self, rows: np.ndarray) -> "Facts":
         arrays = (self.person, self.day, self.signals, self.counts)
@@ -25,21 +29,26 @@ class Facts:
 
 @dataclass(frozen=True)
 class Outlook:
-    """What would befall some new sign-ups whatever they are sent. The arrays are [person, day]."""
+    """This holds what would happen to some new sign-ups, whatever emails cfo chose for them."""
 
     people: Paths  # on their first morning
-    signals: np.ndarray  # [person, day, signal]: whether it has happened before the day's email
-    background: np.ndarray
-    uniforms: np.ndarray  # an email is opened, or clicked, if this is under its rate
-    rates: np.ndarray  # [action, event]
+    signals: np.ndarray  # (person, day, signal): whether it has happened before the day's email
+    background: np.ndarray  # (person, day): how many emails cfo does not choose
+    uniforms: np.ndarray  # (person, day): an email is opened, or clicked, if this is under its rate
+    rates: np.ndarray  # (action, event): the chances that an email is received, opened and clicked
 
     def __getitem__(self, who: np.ndarray) -> "Outlook":
-        signals, background, uniforms = self.signals[who], self.background[who], self.uniforms[who]
-        return Outlook(self.people[who], signals, background, uniforms, self.rates)
+        return Outlook(
+            people=self.people[who],
+            signals=self.signals[who],
+            background=self.background[who],
+            uniforms=self.uniforms[who],
+            rates=self.rates,
+        )
 
 
 def event_counts(paths: Paths, actions: int) -> np.ndarray:
-    """[person, action, event]: the emails received, opened and clicked so far."""
+    """Count the emails received, opened and clicked so far, with the shape (person, action, event)."""
     counts = np.zeros((len(paths), actions, 3), np.int64)
     for event, happened in enumerate((True, paths.opened != NEVER, paths.clicked != NEVER)):
         person, day = np.nonzero((paths.sent > 0) & happened)
@@ -48,6 +57,11 @@ def event_counts(paths: Paths, actions: int) -> np.ndarray:
 
 
 def facts_so_far(paths: Paths, actions: int) -> Facts:
-    """Return a row for each person, as on the first day whose outcome is not known."""
-    everyone, counts = np.arange(len(paths)), event_counts(paths, actions)
-    return Facts(paths.attributes, everyone, paths.seen, paths.has_signalled, counts)
+    """Return a row for each person, as of the first day whose outcome is not known."""
+    return Facts(
+        attributes=paths.attributes,
+        person=np.arange(len(paths)),
+        day=paths.seen,
+        signals=paths.has_signalled,
+        counts=event_counts(paths, actions),
+    )
