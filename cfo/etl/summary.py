@@ -1,27 +1,38 @@
-"""What an ingest read, used and left out."""
+"""Sum up an ingest: what it read, what it used, what it left out and why, and what it warns of.
+
+This is the last step of an ingest. Every row that was read is either used, or is left out under
+exactly one of the `REASONS`. The counts come from the *vocabulary*, which counts the stored events
+by their name, label and date, and from the *tallies* (days/tallies.py), which count what the rules
+made of them.
+"""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import polars as pl
 
 from cfo.base.errors import CfoError
 from cfo.base.progress import log
 from cfo.etl.checks.registry import CHECKS, NOTICES, Log, warnings_of
+from cfo.etl.days.context import Context
 from cfo.etl.days.feeds import Feeds
 from cfo.etl.days.money import OrderValues, sum_up
 from cfo.etl.days.path_days import PathDays
-from cfo.etl.days.suppression import REASONS as BARS
+from cfo.etl.days.suppression import REASONS as SUPPRESSION_REASONS
 from cfo.etl.days.suppression import everyone_suppressed
-from cfo.etl.days.totals import Tallies
-from cfo.etl.days.whole_log import Context, row_reason
+from cfo.etl.days.tallies import Tallies
+from cfo.etl.days.whole_log import row_reason
 from cfo.etl.read.formats.block_list import ENTRIES, configured_entries
 from cfo.etl.read.storing.catalog import Catalog
+from cfo.etl.read.storing.loads import Load
 from cfo.etl.read.storing.rejects import BROKEN
 from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.results import IngestResult
 
+_MOST_UNMAPPED_EVENTS = 20  # that the result lists
+# These are the reasons for leaving out a row, with their wording.
 REASONS = {
     "unmapped_event": "not an event that cfo uses",
     "several_recipients": "response to a message that went to several people",
@@ -76,8 +87,8 @@ REASONS = {
     "scanner_click": "click too soon after the send",
 }
 
-# These keep a row out of the drip's days alone. The streams know no paths, and count it.
-_OF_PATHS = {
+# These reasons keep a row out of the drip's days alone. Streams have no paths, and still count it.
+_REASONS_OF_PATHS = {
     *("background", "renewal", "no_signup", "no_send", "no_start", "ended_before_first_send"),
     *("before_signup", "after_conversion", "after_unsubscribe", "after_horizon"),
     *("path_already_ending", "later_send_of_the_day", "no_matching_send", "send_outside_path"),
@@ -87,12 +98,17 @@ _OF_PATHS = {
 
 def unused_rows(result: IngestResult) -> dict[str, int]:
     """Return the rows, by reason, that neither the drip's days nor any stream counts."""
-    left_out = result.left_out.items()
-    return {key: rows for key, rows in left_out if not (result.has_streams and key in _OF_PATHS)}
+    counted_by_streams = _REASONS_OF_PATHS if result.has_streams else set()
+    return {
+        reason: rows for reason, rows in result.left_out.items() if reason not in counted_by_streams
+    }
 
 
-def _listed(store: Store, context: Context) -> pl.DataFrame:
-    """A faulty list stops `decide`, but need not keep the logs out."""
+def _block_list_entries(store: Store, context: Context) -> pl.DataFrame:
+    """Return the entries of the block lists in cfo.toml, or none if a list cannot be read.
+
+    A faulty list stops `cfo decide`, but it need not keep the logs out.
+    """
     try:
         return configured_entries(store, context.config.live)
     except CfoError as error:
@@ -108,64 +124,82 @@ def summarise(
     read: int,
     unchanged: int,
 ) -> IngestResult:
-    store, reward = catalog.store, context.config.reward
-    reasons = vocabulary.select("name", "rows", reason=row_reason(context.config)).drop_nulls(
-        "reason"
-    )
+    """Run the checks on the log, and return the result of the ingest.
+
+    `read` is the number of files that this ingest read, and `unchanged` of those that it skipped.
+    """
+    store, config = catalog.store, context.config
+    paths = {load.path for load in catalog.active}
+
+    # Rows are left out in four places: as broken lines, by erasure, before the rules and by the rules.
     broken = catalog.rejects.filter(
-        pl.col("reason").is_in(BROKEN), pl.col("file").is_in([load.path for load in catalog.active])
+        pl.col("reason").is_in(BROKEN), pl.col("file").is_in(list(paths))
     )
-    rows = tallies["rows"] + Counter(_sums(reasons, "reason"))
-    rows += Counter(dict(broken["reason"].value_counts().iter_rows()))
-    by_file = notes.ERASED_ROWS.read(store) or {}
-    erased = sum(by_file.get(path, 0) for path in {load.path for load in catalog.active})
-    rows += Counter(erased=erased)
-    used = rows.pop("used", 0)
-    by_day = PathDays.of(tallies, context.config.horizon)
-    days, outcomes, responses = int(by_day.reached.sum()), by_day.outcomes, tallies["responses"]
+    erased_by_file = notes.ERASED_ROWS.read(store) or {}
+    n_erased = sum(erased_by_file.get(path, 0) for path in paths)
+    unusable = vocabulary.select("name", "rows", reason=row_reason(config)).drop_nulls("reason")
+    left_out = tallies["rows"] + Counter(_rows_by(unusable, "reason"))
+    left_out += Counter(dict(broken["reason"].value_counts().iter_rows()))
+    left_out += Counter(erased=n_erased)
+    n_used = left_out.pop("used", 0)
+    unmapped = _rows_by(unusable.filter(reason="unmapped_event"), "name")
+
+    by_day = PathDays.of(tallies, config.horizon)
+    n_days = int(by_day.reached.sum())
     actions = Counter({context.numbered[number]: sent for number, sent in by_day.by_type.items()})
-    actions[NO_EMAIL] = days - actions.total()
-    funnel = _funnel(context, tallies, actions, outcomes)
-    unmapped = _sums(reasons.filter(pl.col("reason") == "unmapped_event"), "name")
-    feeds = Feeds(store, context, catalog.active, by_day, rows["no_signup"])
-    bars = everyone_suppressed(store, context, catalog.active, _listed(store, context))
-    barred = dict(bars["reason"].value_counts().iter_rows())
-    checked = Log(
-        catalog, context, vocabulary, tallies, rows, used, outcomes, unmapped, feeds, bars
+    actions[NO_EMAIL] = n_days - actions.total()
+    funnel = _funnel(context, tallies, actions, by_day.outcomes)
+    responses = tallies["responses"]
+    late_response_share = responses["late"] / responses.total() if responses else None
+    has_purchases = any(int(day) <= config.horizon for day in tallies["convert_days"])
+
+    feeds = Feeds(store, context, catalog.active, by_day, left_out["no_signup"])
+    listed = _block_list_entries(store, context)
+    suppressions = everyone_suppressed(store, context, catalog.active, listed)
+    n_suppressed = dict(suppressions["reason"].value_counts().iter_rows())
+    checked_log = Log(
+        catalog=catalog,
+        context=context,
+        vocabulary=vocabulary,
+        tallies=tallies,
+        left_out=left_out,
+        used=n_used,
+        outcomes=by_day.outcomes,
+        unmapped=unmapped,
+        feeds=feeds,
+        suppressions=suppressions,
     )
-    lasting = warnings_of(CHECKS, checked)
-    has_purchases = any(int(day) <= context.config.horizon for day in tallies["convert_days"])
+    lasting_warnings = warnings_of(CHECKS, checked_log)
     return IngestResult(
         consumers=tallies["consumers"]["used"],
-        days=days,
-        rows_read=int(vocabulary["rows"].sum()) + broken.height + erased,
-        rows_used=used,
-        left_out=dict(sorted(rows.items(), key=lambda item: (-item[1], item[0]))),
+        days=n_days,
+        rows_read=int(vocabulary["rows"].sum()) + broken.height + n_erased,
+        rows_used=n_used,
+        left_out=dict(sorted(left_out.items(), key=lambda item: (-item[1], item[0]))),
         funnel=funnel,
         actions={action: actions[action] for action in funnel.actions},
-        outcomes={outcome: outcomes[outcome] for outcome in funnel.outcomes},
+        outcomes={outcome: by_day.outcomes[outcome] for outcome in funnel.outcomes},
         last_date=context.last_date.isoformat() if context.last_date else None,
-        late_response_share=responses.get("late", 0) / sum(responses.values())
-        if responses
-        else None,
-        unmapped_events=dict(list(unmapped.items())[:20]),
-        files=_descriptions(catalog),
+        late_response_share=late_response_share,
+        unmapped_events=dict(list(unmapped.items())[:_MOST_UNMAPPED_EVENTS]),
+        files=_file_descriptions(catalog),
         files_read=read,
         files_unchanged=unchanged,
-        warnings=[*lasting, *warnings_of(NOTICES, checked)],
-        doubts=lasting,
+        warnings=[*lasting_warnings, *warnings_of(NOTICES, checked_log)],
+        doubts=lasting_warnings,
         stopped_feeds=feeds.stopped,
-        money=sum_up(tallies, reward),
-        currency=OrderValues(tallies, context.config).unit if reward.column else None,
-        barred={reason: barred[reason] for reason in BARS if reason in barred},
+        money=sum_up(tallies, config.reward),
+        currency=OrderValues(tallies, config).unit if config.reward.column else None,
+        barred={key: n_suppressed[key] for key in SUPPRESSION_REASONS if key in n_suppressed},
         unused_columns={load.path: load.unused for load in catalog.active if load.unused},
         before_send_share=context.send_times.before_send_share if has_purchases else None,
-        has_streams=bool(context.config.streams),
+        has_streams=bool(config.streams),
         has_funnel=context.has_funnel,
     )
 
 
-def _sums(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+def _rows_by(vocabulary: pl.DataFrame, key: str) -> dict[str, int]:
+    """Return the number of events for each value of the column `key`, the largest first."""
     if vocabulary.is_empty():
         return {}
     sums = vocabulary.group_by(key).agg(pl.col("rows").sum())
@@ -178,34 +212,41 @@ def _funnel(
     actions: Counter[str],
     outcomes: Counter[str],
 ) -> Funnel:
-    sent = context.usable.filter(event="sent")
-    sent = sent.join(context.meanings.filter(type_name=OTHER), "word_id", "semi")
-    has_other = sent.height or actions[OTHER] or OTHER in context.config.types
+    """Return the funnel that the log shows: its types, which of them track clicks, and its outcomes."""
+    words_of_other = context.meanings.filter(type_name=OTHER)
+    other_sends = context.usable.filter(event="sent").join(words_of_other, "word_id", "semi")
+    has_other = other_sends.height or actions[OTHER] or OTHER in context.config.types
     types = (*context.types, OTHER) if has_other else context.types
     tracked = context.config.track_clicks
-    if tracked is None:
+    if tracked is None:  # By default a type tracks clicks if any click on it counts.
         tracked = [context.numbered[int(key)] for key in tallies["clicked_types"]]
-    tracked = [name for name in tracked if name in types]
-    return Funnel(types, tuple(tracked), context.config.horizon, outcomes["unsubscribe"] > 0)
+    return Funnel(
+        types=types,
+        tracked=tuple(name for name in tracked if name in types),
+        horizon=context.config.horizon,
+        unsubscribes=outcomes["unsubscribe"] > 0,
+    )
 
 
-def _descriptions(catalog: Catalog) -> dict[str, str]:
-    latest = {load.path: load.stamp for load in catalog.active}
-    parts: dict[str, list[str]] = {}
+def _file_descriptions(catalog: Catalog) -> dict[str, str]:
+    """Return for each file a few words on how its latest version was read."""
+    latest_stamps = {load.path: load.stamp for load in catalog.active}
+    phrases: dict[str, list[str]] = {}
     for load in catalog.active:
-        if load.stamp == latest[load.path]:
-            said = parts.setdefault(load.path, [load.format])
-            if load.source.every_row:
-                where = (
-                    f"by {load.source.flag}"
-                    if load.source.flag and not load.source.is_flagged_by_time
-                    else "at " + " ".join(load.source.time or ["no time"])
-                )
-                said.append(f"{load.source.every_row} {where}")
-            if len(load.identities) > 1:
-                said.append("ids linked to addresses")
-            if load.id_prefix:
-                said.append("numbers people in its own way")
-            if load.date_order:
-                said.append(f"dates {load.date_order}")
-    return {path: ", ".join(dict.fromkeys(said)) for path, said in sorted(parts.items())}
+        if load.stamp == latest_stamps[load.path]:
+            phrases.setdefault(load.path, [load.format]).extend(_how_it_was_read(load))
+    return {path: ", ".join(dict.fromkeys(phrases[path])) for path in sorted(phrases)}
+
+
+def _how_it_was_read(load: Load) -> Iterator[str]:
+    source = load.source
+    if source.every_row and source.flag and not source.is_flagged_by_time:
+        yield f"{source.every_row} by {source.flag}"
+    elif source.every_row:
+        yield f"{source.every_row} at {' '.join(source.time or ['no time'])}"
+    if len(load.identities) > 1:
+        yield "ids linked to addresses"
+    if load.id_prefix:
+        yield "numbers people in its own way"
+    if load.date_order:
+        yield f"dates {load.date_order}"

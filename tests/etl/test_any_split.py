@@ -1,4 +1,4 @@
-"""No order of files, and no split into ingests, changes who is barred or what was paid."""
+"""No order of files, and no split into ingests, changes who is suppressed or what was paid."""
 
 import tempfile
 from pathlib import Path

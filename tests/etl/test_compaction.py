@@ -1,3 +1,5 @@
+"""This tests that the stored events of many small loads are merged into fewer folders."""
+
 from pathlib import Path
 
 import cfo

@@ -1,3 +1,5 @@
+"""These tests cover `cfo erase`, which takes people out of a workspace and keeps them out."""
+
 import json
 import shutil
 from pathlib import Path

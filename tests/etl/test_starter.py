@@ -1,4 +1,4 @@
-"""What `cfo init` reads of a firm, and the warning of purchases past the horizon."""
+"""These tests cover what `cfo init` finds out about a firm, and the warning about a short horizon."""
 
 import datetime
 from dataclasses import replace
@@ -11,6 +11,7 @@ import cfo
 from cfo.base.settings.text import parse_config
 from cfo.demonstration.firms.events import history
 from cfo.demonstration.firms.firm import Email, Firm, Timing
+from cfo.demonstration.firms.whole_list import WholeList
 from cfo.etl.days.late_buying import late_buying
 
 SHOP = Firm(
@@ -62,15 +63,33 @@ def test_a_trial_that_bills_after_the_horizon_gets_a_better_one_from_every_comma
         assert "Set horizon = 15" in " ".join(warnings)
 
 
+def test_steady_buying_on_a_whole_list_asks_for_no_longer_horizon():
+    shop = WholeList(2000, 60, 0)
+    shop.rate *= 4
+    log = pl.concat(shop.live() for _ in range(60)).drop("flow")
+    signups = log.filter(pl.col("timestamp") >= log.filter(event="sent")["timestamp"].min())
+    welcomes = signups.filter(event="signup").with_columns(
+        pl.col("timestamp") + pl.duration(seconds=1),
+        event=pl.lit("sent"),
+        email_type=pl.lit("welcome"),
+    )
+    config = proposed(pl.concat([log, welcomes]))
+    assert (config.schedules, config.horizon) == ({"drip": {1: "welcome"}}, 14)
+    assert "Set horizon" not in " ".join(cfo.ingest("logs").warnings)
+
+
 def test_a_spike_or_steady_buying_past_the_horizon_is_named_and_an_ordinary_tail_is_not():
-    def late(purchases, starts=None):
+    def late(purchases, starts=None, spike_only=False):
         days = {str(day): count for day, count in enumerate(purchases, 1)}
-        return late_buying(days, starts or {"2025-01-01": 5000}, datetime.date(2025, 6, 1), 4)
+        starts = starts or {"2025-01-01": 5000}
+        return late_buying(days, starts, datetime.date(2025, 6, 1), 4, spike_only)
 
     assert late([25] * 4 + [0, 0, 300, 2]) == (7, pytest.approx(0.75))
     assert late([25] * 8) == (8, pytest.approx(0.5))
     assert late([200, 140, 100, 70, 50, 35, 25, 17]) is None
     assert late([1, 1, 1, 1, 12]) is None
+    assert late([25] * 8, spike_only=True) is None
+    assert late([25] * 6 + [300, 25], spike_only=True) == (7, pytest.approx(350 / 450))
     # Only a fifth of the people have reached day 5.
     recent = {"2025-01-01": 1000, "2025-05-29": 4000}
     assert late([25] * 4 + [20], recent) == (5, pytest.approx(0.5))

@@ -1,3 +1,5 @@
+"""These tests cover what `cfo init --database` makes of the tables in PostgreSQL."""
+
 import tomllib
 from pathlib import Path
 
@@ -12,7 +14,7 @@ SINCE = "timestamp '2025-01-01 05:00' + n * interval '3 hours'"
 
 @pytest.fixture
 def shop(warehouse):
-    """Of 300 people, each gets a welcome and tips on day 3, and every tenth buys."""
+    """Make tables of 300 people, who each get a welcome, and tips on day 3. Every tenth buys."""
     people = "from generate_series(1, 300) as n"
     warehouse.run(
         "create schema mail",

@@ -1,4 +1,4 @@
-"""What `cfo init` makes of a warehouse's tables, of many files, and of a log that it only samples."""
+"""These tests cover what `cfo init` makes of exported tables, of many files, and of a sampled log."""
 
 import datetime
 import json
@@ -11,7 +11,7 @@ import cfo
 from cfo.base.settings.text import parse_config
 from cfo.demonstration.firms.events import history
 from cfo.etl.read.proposals.file_patterns import patterns_for
-from cfo.etl.starter import sample, text
+from cfo.etl.starter import sample, survey
 from tests.etl.test_starter import SHOP
 from tests.helpers import write, write_log
 
@@ -87,7 +87,7 @@ def test_a_test_in_a_customerio_drip_is_found_by_its_actions():
 def shares(monkeypatch):
     """Return the shares that init takes, of which the first is a quarter."""
     taken, draw = [], sample.Sampler.sample
-    monkeypatch.setattr(text, "usual_share", lambda _: 0.25)
+    monkeypatch.setattr(survey, "usual_share", lambda _: 0.25)
     monkeypatch.setattr(
         sample.Sampler, "sample", lambda *given: taken.append(given[-1]) or draw(*given)
     )
@@ -114,7 +114,7 @@ def test_a_sample_has_the_same_people_in_every_file(shares):
 
 
 def test_a_sample_grows_if_it_has_few_signups(shares, monkeypatch):
-    monkeypatch.setattr(text, "_LEAST_PATHS", 2000)
+    monkeypatch.setattr(survey, "_LEAST_PATHS", 2000)
     history(SHOP).write_csv("logs/events.csv")
     assert (drip(), shares) == (DRIP, [0.25, 1])
 

@@ -1,4 +1,4 @@
-"""Each file's header against the tables that its SQL names, and the runner that goes by the headers."""
+"""These tests hold each SQL file's header against the tables that it names, and try the runner."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ PYTHON = "\n".join(file.read_text() for file in (ROOT / "cfo").rglob("*.py"))
 
 
 def named_tables(statement):
-    """Those after from, join and the like, also in the macros that it calls, less its own steps."""
+    """Return the tables that a statement or its macros name, less its common table expressions."""
     code = re.sub(r"distinct from|--.*|'[^']*'", "", statement)
     named = re.findall(
         r"\b(?:from|join|update|into|exists|alter table)\s+([a-z_]+)\b(?![(.])", code

@@ -1,4 +1,9 @@
-"""Checks on a log. Each is a function of a `Log` that yields warnings, under `@check` or `@notice`."""
+"""These are the checks that every ingest runs on the log.
+
+Each is a function that takes a `Log` and yields warnings, and is registered by one of the
+decorators in registry.py. Importing this package imports all its files, and so registers all
+checks.
+"""
 
 import importlib
 import pkgutil

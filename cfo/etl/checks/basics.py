@@ -1,4 +1,10 @@
-"""What every figure needs of a log: sign-ups, sends and conversions, with times and types."""
+"""Check that the log has what every figure needs: sign-ups, sends and conversions, with times and
+types.
+
+Each check yields its warnings at the end of an ingest (see registry.py). A *path* is a person's run
+of days from their sign-up, and a *stream* is a group of campaigns or flows that stays in the firm's
+mailer.
+"""
 
 import datetime
 from collections.abc import Iterator, Sequence
@@ -13,7 +19,9 @@ from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, aside_kind, matches
 from cfo.etl.read.storing.loads import Load
 from cfo.mdp.funnel import OTHER
 
-_MANY_WITHOUT_SIGNUP, _MANY_QUICK_CLICKS = 0.2, 0.05  # shares that deserve a warning
+_MANY_WITHOUT_SIGNUP = 0.2  # A larger share of the rows deserves a warning.
+_MANY_QUICK_CLICKS = 0.05  # So does a larger share of the clicks,
+_FEW_QUICK_CLICKS = 4  # if they are more than so many.
 
 
 def _unmapped_hint(log: Log) -> str:
@@ -23,18 +31,20 @@ def _unmapped_hint(log: Log) -> str:
 
 @check
 def missing_from_a_programme(log: Log) -> Iterator[str]:
+    """Warn if a workspace that has only streams lacks orders or sends."""
     if log.context.has_funnel:
         return
-    seen = set(log.context.usable["event"])
-    if "convert" not in seen:
+    events = set(log.context.usable["event"])
+    if "convert" not in events:
         yield f"The logs have no orders, so no stream can earn anything. Add them.{_unmapped_hint(log)}"
-    if not seen & {*SENDS, "background"}:
+    if not events & {*SENDS, "background"}:
         yield f"The logs have no sends.{_unmapped_hint(log)}"
 
 
 @check_of_paths
 def missing_kinds_of_event(log: Log) -> Iterator[str]:
-    context, left_out, hint = log.context, log.left_out, _unmapped_hint(log)
+    context, left_out = log.context, log.left_out
+    hint = _unmapped_hint(log)
     if not context.has_signups and context.config.start == "signup":
         yield (
             "The logs have no sign-ups, so each path starts at the consumer's first event other "
@@ -58,7 +68,7 @@ def missing_kinds_of_event(log: Log) -> Iterator[str]:
 @check
 def link_scanners(log: Log) -> Iterator[str]:
     clicks = log.tallies["clicks"]
-    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), 4)
+    many_are_quick = clicks["quick"] > max(_MANY_QUICK_CLICKS * clicks.total(), _FEW_QUICK_CLICKS)
     if many_are_quick and log.context.config.scanner_seconds is None:
         yield (
             f"{clicks['quick']:,} of {clicks.total():,} clicks came within 10 seconds of the "
@@ -69,8 +79,8 @@ def link_scanners(log: Log) -> Iterator[str]:
 @notice
 def rows_left_out(log: Log) -> Iterator[str]:
     catalog, context, left_out = log.catalog, log.context, log.left_out
-    is_guessed = context.has_funnel and not context.config.types
-    if is_guessed and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
+    has_guessed_types = context.has_funnel and not context.config.types
+    if has_guessed_types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
         yield (
             "Some emails have several tags, and the first was taken as the type. [types] in "
             "cfo.toml can match any of them."
@@ -85,7 +95,8 @@ def rows_left_out(log: Log) -> Iterator[str]:
             f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
             "then, and do not move the log's end."
         )
-    if (rejects := catalog.rejects.filter(pl.col("reason") != "no_consumer")).height:
+    rejects = catalog.rejects.filter(pl.col("reason") != "no_consumer")
+    if rejects.height:
         files = listing(Path(file).name for file in rejects["file"].unique().sort())
         yield (
             f"{rejects.height:,} rows of {files} could not be read. "
@@ -93,30 +104,34 @@ def rows_left_out(log: Log) -> Iterator[str]:
         )
 
 
-def _names(loads: Sequence[Load], ids: pl.Series) -> str:
+def _file_names(loads: Sequence[Load], ids: pl.Series) -> str:
+    """Return the names of the first few files that the loads with these ids were read from."""
     wanted = set(ids)
     return listing(sorted({Path(load.path).name for load in loads if load.id in wanted}), 3)
 
 
 @check
 def dates_without_times(log: Log) -> Iterator[str]:
-    """Read as midnight, these come before the day's email."""
+    """Warn of events with only a date, which are read as at midnight and so precede the day's email."""
     loads, usable = log.catalog.active, log.context.usable
     zones = {load.id: load.source.timezone or load.timezone for load in loads}
     usable = usable.with_columns(zone=pl.col("load_id").replace_strict(zones, default=None))
-    in_utc, at_midnight = pl.col("first_at").dt.replace_time_zone("UTC"), pl.lit(False)
+    # A file's events of one kind have no times if each date's first one is at midnight in its zone.
+    in_utc = pl.col("first_at").dt.replace_time_zone("UTC")
+    at_midnight = pl.lit(False)
     for zone in sorted(set(zones.values())):
         clock = in_utc.dt.convert_time_zone(zone).dt.time()
         at_midnight |= (pl.col("zone") == zone) & (clock == datetime.time())
     usable = usable.with_columns(untimed=at_midnight.all().over("load_id", "event"))
+    # If the sends have no times either, nothing is put before them.
     if usable.filter(pl.col("event").is_in(SENDS))["untimed"].all():
         return
-    settled = [load.id for load in loads if load.source.time_of_day is not None]
+    given_a_time = [load.id for load in loads if load.source.time_of_day is not None]
     for event, noun in ("convert", "conversions"), ("open", "opens"), ("click", "clicks"):
-        rows = usable.filter("untimed", ~pl.col("load_id").is_in(settled), event=event)
+        rows = usable.filter("untimed", ~pl.col("load_id").is_in(given_a_time), event=event)
         if rows.height:
             yield (
-                f"The {noun} in {_names(loads, rows['load_id'])} have a date but no time, so they "
+                f"The {noun} in {_file_names(loads, rows['load_id'])} have a date but no time, so they "
                 "count as at midnight, and no email of their day gets credit for them. Export the "
                 'times, or set time_of_day = "23:59" under [[sources]] for those files.'
             )
@@ -139,11 +154,11 @@ def sends_without_types(log: Log) -> Iterator[str]:
     loads, context, usable = log.catalog.active, log.context, log.context.usable
     sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, "word_id")
     others = sends.filter(type_name=OTHER)
-    no_column = [load.id for load in loads if load.columns and not load.source.type]
-    unlabelled = others.filter(pl.col("load_id").is_in(no_column))
+    without_type_column = [load.id for load in loads if load.columns and not load.source.type]
+    unlabelled = others.filter(pl.col("load_id").is_in(without_type_column))
     if unlabelled.height:
         yield (
-            f"No column of {_names(loads, unlabelled['load_id'])} was recognised as the email's "
+            f"No column of {_file_names(loads, unlabelled['load_id'])} was recognised as the email's "
             f"type, so all its sends are '{OTHER}'. Name one with type = \"...\" under [[sources]]."
         )
     unmatched = [name for name in context.types if name not in sends["type_name"]]

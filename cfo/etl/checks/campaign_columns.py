@@ -1,4 +1,8 @@
-"""Amounts, orders and signals, which bear on every figure of the campaign."""
+"""Check the amounts, orders and signals, which bear on every figure of the campaign.
+
+Each check yields its warnings at the end of an ingest (see registry.py). The counts come from the
+tallies, whose topics are listed in sql/totals/order_tallies.sql.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,13 +14,14 @@ from cfo.etl.checks.registry import Log, check
 from cfo.etl.days.money import OrderValues
 
 _AMOUNT_FAULTS = {"missing": "missing", "negative": "negative", "not_a_number": "not a number"}
-_MONEY = re.compile(
+_SOUNDS_LIKE_MONEY = re.compile(
     "amount|total|price|value|revenue|paid|sales|margin|profit|net|gross|mrr|ltv", re.IGNORECASE
 )
 
 
 @check
 def columns_of_lost_files(log: Log) -> Iterator[str]:
+    """Warn if cfo.toml asks for columns that were not kept from files that can no longer be read."""
     catalog = log.catalog
     if lacking := catalog.lacking_columns():
         yield (
@@ -28,23 +33,27 @@ def columns_of_lost_files(log: Log) -> Iterator[str]:
 
 @check
 def unmatched_signals(log: Log) -> Iterator[str]:
-    for at, name in enumerate(log.context.config.signals):
-        if at not in log.context.meanings["signal"]:
+    for number, name in enumerate(log.context.config.signals):
+        if number not in log.context.meanings["signal"]:
             yield f"No event matches signals.{name} of cfo.toml, other than those that cfo uses already."
 
 
 @check
 def column_of_amounts(log: Log) -> Iterator[str]:
-    """A file without the column gives its own amounts, which is right only if some file has it."""
+    """Warn if no file of orders has the column that [reward] names, so that other amounts were used.
+
+    A file without the column gives its own amounts, which is as intended only if some other file
+    has it.
+    """
     config, words = log.context.config, log.context.order_words
     column = config.reward.column
     if not column or words["is_asked"].any() or not log.tallies["amounts"]["known"]:
         return
-    selling = [load for load in log.catalog.active if load.id in words["load_id"]]
+    order_loads = [load for load in log.catalog.active if load.id in words["load_id"]]
     # A provider's records have no header, so any name for money stands for their amount.
-    if any(load.columns is None for load in selling) and _MONEY.search(column):
+    if any(load.columns is None for load in order_loads) and _SOUNDS_LIKE_MONEY.search(column):
         return
-    used = sorted({quoted(load.amount_column) for load in selling if load.amount_column})
+    used = sorted({quoted(load.amount_column) for load in order_loads if load.amount_column})
     if column in config.signals:
         mend = f"To judge a test by that signal, set metric = {toml(column)} under [live]."
     else:
@@ -57,15 +66,16 @@ def column_of_amounts(log: Log) -> Iterator[str]:
 
 @check
 def amounts_of_conversions(log: Log) -> Iterator[str]:
-    reward, headers = log.context.config.reward, log.headers
-    if not (column := reward.column):
+    reward = log.context.config.reward
+    column = reward.column
+    if not column:
         return
     amounts = log.tallies["amounts"]
     faults = [f"{amounts[key]:,} {text}" for key, text in _AMOUNT_FAULTS.items() if amounts[key]]
     if amounts["missing"] and amounts["missing"] == amounts.total():
         yield (
             f"None of the {amounts.total():,} conversions has an amount in the column {quoted(column)}, "
-            f"which [reward] names. {suggest(column, headers)}"
+            f"which [reward] names. {suggest(column, log.headers)}"
         )
     elif faults:
         yield (
@@ -73,8 +83,9 @@ def amounts_of_conversions(log: Log) -> Iterator[str]:
             f"They count at the usual amount, not at 0. Correct the column {quoted(column)}."
         )
     unpriced = log.tallies["orders"]["no_amount"]
-    counts_all = log.context.config.streams or reward.window
-    if counts_all and unpriced > amounts.total() - amounts["known"]:
+    counts_repeat_orders = log.context.config.streams or reward.window
+    unpriced_conversions = amounts.total() - amounts["known"]
+    if counts_repeat_orders and unpriced > unpriced_conversions:
         yield (
             f"Orders with no usable amount in the column {quoted(column)}, repeat orders included: "
             f"{unpriced:,}. They count at the usual amount, not at 0. Correct that column."
@@ -82,6 +93,8 @@ def amounts_of_conversions(log: Log) -> Iterator[str]:
     yield from OrderValues(log.tallies, log.context.config).warnings()
 
 
+# These word the guesses that sql/days/sales.sql and orders.sql make. {} stands for how many there
+# were.
 _ORDER_WARNINGS = {
     "added": "Orders whose rows have different amounts, and no product or update time: {}. The rows "
     'were added up as lines. If they are versions, set amount_per = "order" and name the column of '
@@ -110,8 +123,8 @@ _ALL_FREE = (
 @check
 def unclear_orders(log: Log) -> Iterator[str]:
     counts = log.tallies["order_doubts"]
-    yield from (
-        text.format(f"{counts[key]:,}") for key, text in _ORDER_WARNINGS.items() if counts.get(key)
-    )
-    if counts.get("free") and not counts.get("sold"):
+    for doubt, text in _ORDER_WARNINGS.items():
+        if counts[doubt]:
+            yield text.format(f"{counts[doubt]:,}")
+    if counts["free"] and not counts["sold"]:
         yield _ALL_FREE.format(f"{counts['free']:,}")

@@ -1,4 +1,10 @@
-"""What the logs say about consent that cfo could not read."""
+"""Warn of whatever the logs say about consent that cfo could not read.
+
+Each check yields its warnings at the end of an ingest (see registry.py). They read the
+*vocabulary*, which counts the events by date and by *word*: one distinct way in which a file
+describes them. Its column `answers` has a word's values about consent, and `bars` says that they
+forbid mail.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,24 +21,34 @@ from cfo.etl.read.meaning.event_names import SENDS, event_of, matches_any
 from cfo.etl.read.storing.vocabulary import words_in
 from cfo.store import notes
 
-_MOST_NAMED = 20
+_MOST_NAMED = 20  # values or columns in one warning
 _ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"
 
 
 @check
 def damaged_opt_outs(log: Log) -> Iterator[str]:
-    """Beside the sign-up or the send, an address is at least spelt alike. The report names none."""
+    """Warn of opt-outs whose address is malformed, and so may match nobody.
+
+    Files that also have sign-ups or sends are skipped, since an address is spelt alike within one
+    file. The warning quotes no address, because it reaches the report.
+    """
     if log.suppressions.is_empty():
         return
-    loads, name = {load.id: load for load in log.catalog.active}, pl.col("written")
-    of_addresses = [load.id for load in loads.values() if load.identities == ["email"]]
+    loads = {load.id: load for load in log.catalog.active}
+    signups_and_sends = log.vocabulary.filter(pl.col("event").is_in(["signup", *SENDS]))
+    skipped_paths = {loads[load_id].path for load_id in signups_and_sends["load_id"].unique()}
+    checked_loads = [load.id for load in loads.values() if load.path not in skipped_paths]
+    address_loads = [load.id for load in loads.values() if load.identities == ["email"]]
+
+    name = pl.col("written")
     is_linked = name.is_in(log.context.names["name"].implode())
-    mailed = log.vocabulary.filter(pl.col("event").is_in(["signup", *SENDS]))["load_id"]
-    paths = {loads[each].path for each in mailed.unique()}
+    should_be_an_address = name.str.contains("@", literal=True) | (
+        pl.col("load_id").is_in(address_loads) & ~is_linked
+    )
+    # A name is sound if it is one or more addresses, or a domain.
+    is_sound = name.str.contains(f"^{_ADDRESS}(, {_ADDRESS})*$|^[*@]")
     damaged = log.suppressions.join(log.context.meanings, "word_id").filter(
-        pl.col("load_id").is_in([load.id for load in loads.values() if load.path not in paths]),
-        name.str.contains("@", literal=True) | (pl.col("load_id").is_in(of_addresses) & ~is_linked),
-        ~name.str.contains(f"^{_ADDRESS}(, {_ADDRESS})*$|^[*@]"),
+        pl.col("load_id").is_in(checked_loads), should_be_an_address, ~is_sound
     )
     if damaged.height:
         files = listing(sorted({Path(loads[each].path).name for each in damaged["load_id"]}), 3)
@@ -42,59 +58,70 @@ def damaged_opt_outs(log: Log) -> Iterator[str]:
         )
 
 
-@check
-def unknown_consent_values(log: Log) -> Iterator[str]:
-    catalog, rows = log.catalog, log.vocabulary
-    if not rows["bars"].any():
-        return
-    rows = rows.with_columns(pl.sum("rows").over("word_id")).unique("word_id", maintain_order=True)
-    rows = rows.filter(pl.col("bars") | pl.col("answers").is_not_null())
-    loads, billing = {load.id: load for load in catalog.active}, billing_columns(words_in(rows))
-    # A table may be read once for each of its events, and its rows count once.
-    counts: dict[Verdict, Counter[tuple[str, int]]] = defaultdict(Counter)
-    rows = rows.filter("bars")
-    for load_id, count, word in zip(rows["load_id"], rows["rows"], words_in(rows), strict=True):
+def _unknown_values(log: Log) -> dict[Verdict, dict[str, int]]:
+    """Return each value about consent whose meaning is unknown, with its number of rows by file."""
+    words = log.vocabulary.with_columns(pl.sum("rows").over("word_id"))
+    words = words.unique("word_id", maintain_order=True)
+    words = words.filter(pl.col("bars") | pl.col("answers").is_not_null())
+    billing = billing_columns(words_in(words))
+    words = words.filter("bars")
+    loads = {load.id: load for load in log.catalog.active}
+    rows_by_reading: dict[Verdict, Counter[tuple[str, int]]] = defaultdict(Counter)
+    for load_id, count, word in zip(words["load_id"], words["rows"], words_in(words), strict=True):
         load = loads[load_id]
         event = event_of(word.name, load.source)
-        for verdict in verdicts(word, event, load.source, catalog.config.consent, billing):
+        for verdict in verdicts(word, event, load.source, log.catalog.config.consent, billing):
             if verdict.allows is None:
-                counts[verdict][load.path, load.slot] += count
-    found = []
-    for refusal, by_slot in counts.items():
-        by_file = dict(sorted(((path, n) for (path, _), n in by_slot.items()), key=lambda p: p[1]))
-        files = listing(sorted({Path(path).name for path in by_file}), 2)
-        found.append((-sum(by_file.values()), refusal, files))
-    if found:
-        found.sort(key=lambda each: (each[0], str(each[1])))
-        values = (
-            f"{quoted(r.value)} in {quoted(r.column)} of {files} ({-n:,} row{'s' * (n != -1)})"
-            for n, r, files in found
-        )
-        yield (
-            "These values are not known to allow mail, so their people get no email: "
-            f"{listing(values, _MOST_NAMED)}. Under [consent] in cfo.toml, list each in yes if they "
-            f"may be mailed and in no if not, as in no = {toml([str(found[0][1])])}."
-        )
+                rows_by_reading[verdict][load.path, load.slot] += count
+    # A table may be read once for each of its events. Its rows count once, by the largest reading.
+    rows_by_file: dict[Verdict, dict[str, int]] = {}
+    for verdict, readings in rows_by_reading.items():
+        by_file = rows_by_file[verdict] = {}
+        for (path, _), count in readings.items():
+            by_file[path] = max(by_file.get(path, 0), count)
+    return rows_by_file
+
+
+@check
+def unknown_consent_values(log: Log) -> Iterator[str]:
+    """Warn of values that suppress their people only because cfo does not know what they mean."""
+    if not log.vocabulary["bars"].any():
+        return
+    rows_by_file = _unknown_values(log)
+    if not rows_by_file:
+        return
+    n_rows = {verdict: sum(by_file.values()) for verdict, by_file in rows_by_file.items()}
+    commonest_first = sorted(n_rows, key=lambda verdict: (-n_rows[verdict], str(verdict)))
+
+    def described(verdict: Verdict) -> str:
+        files = listing(sorted({Path(path).name for path in rows_by_file[verdict]}), 2)
+        rows = "1 row" if n_rows[verdict] == 1 else f"{n_rows[verdict]:,} rows"
+        return f"{quoted(verdict.value)} in {quoted(verdict.column)} of {files} ({rows})"
+
+    yield (
+        "These values are not known to allow mail, so their people get no email: "
+        f"{listing(map(described, commonest_first), _MOST_NAMED)}. Under [consent] in cfo.toml, list "
+        "each in yes if they may be mailed and in no if not, as in "
+        f"no = {toml([str(commonest_first[0])])}."
+    )
 
 
 @check
 def unused_consent_columns(log: Log) -> Iterator[str]:
-    catalog, rows = (
-        log.catalog,
-        log.vocabulary.drop_nulls("answers").unique("word_id", maintain_order=True),
-    )
-    fields = defaultdict[int, list[str]](list)
-    for load_id, word in zip(rows["load_id"], words_in(rows), strict=True):
+    catalog = log.catalog
+    words = log.vocabulary.drop_nulls("answers").unique("word_id", maintain_order=True)
+    fields = defaultdict[int, list[str]](list)  # the unused fields of each load's JSON records
+    for load_id, word in zip(words["load_id"], words_in(words), strict=True):
         fields[load_id] += unused_fields(word)
-    found = {
+    file_by_column = {
         quoted(name): Path(load.path).name
         for load in catalog.active
         for name in (*load.unused, *fields[load.id])
         if (looks_like_consent(name) or name in load.with_opt_outs)
         and not matches_any(load.source.unused, name)
     }
-    if found:
-        named = (f"{name} of {file}" for name, file in found.items())
+    if file_by_column:
+        named = (f"{name} of {file}" for name, file in file_by_column.items())
         yield (
             "These columns look like consent and are not used, so people who refused may be mailed: "
             f"{listing(named, _MOST_NAMED)}. Under [[sources]], name each as consent (yes allows mail) "
@@ -115,21 +142,24 @@ def unread_suppressions(log: Log) -> Iterator[str]:
 
 @check
 def records_not_understood(log: Log) -> Iterator[str]:
-    """A record that speaks of consent, and neither bars nor frees anyone, may be an opt-out."""
-    of_nobody = pl.col("problem").is_in(["no_consumer", "mangled_consumer"]).fill_null(False)
+    """Warn of records that speak of consent and suppress nobody, since they may be opt-outs."""
+    names_nobody = pl.col("problem").is_in(["no_consumer", "mangled_consumer"]).fill_null(False)
     rows = log.vocabulary.filter(
         pl.col("answers").is_not_null(),
         pl.col("why").is_in(["unmapped_event", "no_event", "no_event_of_its_own"]),
-        of_nobody | ~pl.col("bars"),
+        names_nobody | ~pl.col("bars"),
     )
     files = {load.id: Path(load.path).name for load in log.catalog.active}
     counts = Counter[str]()
-    for (load_id, count, bars), word in zip(
+    for (load_id, count, forbids_mail), word in zip(
         rows.select("load_id", "rows", "bars").iter_rows(), words_in(rows), strict=True
     ):
-        if said := mentions(word) or (bars and [each["header"] for each in word.answers or ()]):
+        keys = mentions(word)
+        if not keys and forbids_mail:
+            keys = [answer["header"] for answer in word.answers or ()]
+        if keys:
             event = f"the event {quoted(word.name)}" if word.name.strip() else "no event"
-            counts[f"{event} with {quoted(said[0])} in {files[load_id]}"] += count
+            counts[f"{event} with {quoted(keys[0])} in {files[load_id]}"] += count
     if counts:
         found = (f"{what} ({count:,})" for what, count in sorted(counts.items()))
         yield (

@@ -1,4 +1,8 @@
-"""What a check sees, and the two kinds of check."""
+"""Define what a check on the log is given, and the decorators that register one.
+
+A check is a function that takes a `Log` and yields warnings. etl/summary.py runs them all at the
+end of each ingest, in the order in which they were registered.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -7,27 +11,30 @@ from functools import cached_property
 
 import polars as pl
 
+from cfo.etl.days.context import Context
 from cfo.etl.days.feeds import Feeds
-from cfo.etl.days.totals import Tallies
-from cfo.etl.days.whole_log import Context
+from cfo.etl.days.tallies import Tallies
 from cfo.etl.read.storing.catalog import Catalog
 
 
 @dataclass(frozen=True)
 class Log:
+    """This holds what a check may look at."""
+
     catalog: Catalog  # with the open workspace, the settings and the files
     context: Context
-    vocabulary: pl.DataFrame  # rows counted by file, date and the log's own words
-    tallies: Tallies
-    left_out: Counter[str]  # rows, by reason
-    used: int  # rows
-    outcomes: Counter[str]  # days
-    unmapped: dict[str, int]  # rows, by the name of their event
-    feeds: Feeds
+    vocabulary: pl.DataFrame  # the events, counted by file, date and the log's own words for them
+    tallies: Tallies  # the counts of what the rules made of them (days/tallies.py)
+    left_out: Counter[str]  # the number of rows left out, by reason
+    used: int  # the number of rows used
+    outcomes: Counter[str]  # the number of days, by outcome
+    unmapped: dict[str, int]  # the number of rows of each event that cfo does not know
+    feeds: Feeds  # the daily counts of each kind of event
     suppressions: pl.DataFrame  # a row for each person who must not be mailed
 
     @cached_property
     def headers(self) -> list[str]:
+        """Return the names of the columns of all files."""
         return sorted({name for load in self.catalog.active for name in load.columns or ()})
 
 
@@ -37,19 +44,23 @@ NOTICES: list[Check] = []
 
 
 def check(function: Check) -> Check:
-    """Its warnings bear on later figures, so `plan`, `evaluate` and the report repeat them."""
+    """Register a check whose warnings `plan`, `evaluate` and the report repeat, as they bear on
+    figures.
+    """
     CHECKS.append(function)
     return function
 
 
 def check_of_paths(function: Check) -> Check:
-    """As `check`, but only where there is a funnel whose paths matter."""
+    """Register a check as `check` does, but skip it in a workspace that has only streams
+    and no drip.
+    """
     CHECKS.append(lambda log: function(log) if log.context.has_funnel else iter(()))
     return function
 
 
 def notice(function: Check) -> Check:
-    """Its warnings are given at ingest alone."""
+    """Register a check whose warnings are given only by the ingest itself."""
     NOTICES.append(function)
     return function
 

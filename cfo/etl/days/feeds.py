@@ -1,7 +1,9 @@
-"""Notice a kind of event that has stopped coming while the log goes on.
+"""Notice a kind of event that has stopped coming while the rest of the log goes on.
 
-Each kind has a *driver*, a daily count that it should keep pace with: purchases and sends follow
-sign-ups, and responses follow sends. A silence is a stall if the driver promised many events in it.
+Such a *feed* has usually lost its export. Each kind of event has a *driver*, a daily count that it
+should keep pace with: purchases and sends follow sign-ups, and responses follow sends. The events
+that were due in a silence are the driver's counts in it, times the ratio of events to driver in the
+weeks before. A silence is a *stall* if many were due. checks/feeds.py words the warnings.
 """
 
 import datetime
@@ -12,13 +14,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from cfo.etl.days.context import Context
 from cfo.etl.days.path_days import PathDays
-from cfo.etl.days.whole_log import Context
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import Load
 from cfo.store.database import Store
 from cfo.store.results import StoppedFeed
 
+# These are the kinds of feed, each with the events that belong to it.
 KINDS = {
     "sign-ups": ["signup"],
     "sends": list(SENDS),
@@ -27,28 +30,45 @@ KINDS = {
     "clicks": ["click"],
     "opt-outs": ["unsubscribe"],
 }
-_USUAL_DAYS, _LEAST_SILENT_DAYS = 28, 2
-_MANY_MISSING = 12  # by chance, none of so many would come once in 160,000 times
+_USUAL_DAYS = 28  # before a silence, which show the usual rate
+_LEAST_SILENT_DAYS = 2
+_MANY_MISSING = 12  # If so many are due, chance alone brings none about once in 160,000 times.
+_WEEK = 7  # days
+_TINY = 1e-9  # stands in for a divisor of 0
+_MOST_FILES_NAMED = 3
 
 
 def missing_events(counts: np.ndarray, driver: np.ndarray, first: int, end: int) -> float:
-    """How many were due on the silent days from `first` up to `end`, going by the weeks before.
+    """Return how many events were due on the silent days from `first` up to, but not on, `end`.
 
-    It is 0 where such a silence is usual, as for a weekly batch or a quiet weekend.
+    `counts` and `driver` have a value for each day of the log. The result is 0 where such a silence
+    is usual, as between weekly batches or on a quiet weekend.
     """
     before = np.arange(max(first - _USUAL_DAYS, 0), first)
-    active = before[counts[before] > 0]
-    if not len(active) or end - first < max(_LEAST_SILENT_DAYS, np.diff(active).max(initial=0)):
+    active_days = before[counts[before] > 0]
+    if not len(active_days):
         return 0.0
-    before, silent = before[before >= active[0]], np.arange(first, end)
-    usual = counts[before].sum() / max(driver[before].sum(), 1e-9) * driver[before].any()
-    seen, driven = (np.bincount(before % 7, each[before], 7) for each in (counts, driver))
-    rates = np.minimum(np.where(driven > 0, seen / driven.clip(1e-9), usual), usual)
-    return float(rates[silent % 7] @ driver[silent])
+    longest_usual_gap = np.diff(active_days).max(initial=0)
+    if end - first < max(_LEAST_SILENT_DAYS, longest_usual_gap):
+        return 0.0
+    before = before[before >= active_days[0]]
+    if not driver[before].any():
+        return 0.0
+    usual_rate = counts[before].sum() / max(driver[before].sum(), _TINY)
+    # A weekday that is usually quiet has its own lower rate, but none has more than the usual one.
+    weekday_counts = np.bincount(before % _WEEK, counts[before], _WEEK)
+    weekday_driver = np.bincount(before % _WEEK, driver[before], _WEEK)
+    rates = np.where(weekday_driver > 0, weekday_counts / weekday_driver.clip(_TINY), usual_rate)
+    silent_days = np.arange(first, end)
+    return float(np.minimum(rates, usual_rate)[silent_days % _WEEK] @ driver[silent_days])
 
 
 class Feeds:
-    """Daily counts, from the log's first date up to its last, which may not be over."""
+    """This holds the daily counts of each kind of event, and of its driver.
+
+    Arrays are indexed by the days since the log's first date. The last day may not be over yet, so
+    it is never part of a silence.
+    """
 
     def __init__(
         self,
@@ -56,119 +76,165 @@ class Feeds:
         context: Context,
         loads: Sequence[Load],
         by_day: PathDays,
-        strangers: int,
+        rows_without_signup: int,
     ) -> None:
-        """`strangers` counts the rows of people with no sign-up."""
-        self.loads, self.strangers = {load.id: load for load in loads}, strangers
-        self.first = context.usable.select(pl.min("date")).item() or datetime.date.min
-        self.rows = context.usable.select(
-            "load_id", "event", "date", "rows", at=(pl.col("date") - self.first).dt.total_days()
-        )
-        self.of = {
-            kind: self.rows.filter(pl.col("event").is_in(own)) for kind, own in KINDS.items()
+        self.loads = {load.id: load for load in loads}
+        self.rows_without_signup = rows_without_signup
+        self.first_date = context.usable.select(pl.min("date")).item() or datetime.date.min
+        self.n_days = ((context.last_date or self.first_date) - self.first_date).days + 1
+        day = (pl.col("date") - self.first_date).dt.total_days()
+        self.rows = context.usable.select("load_id", "event", "date", "rows", day=day)
+        self.rows_by_kind = {
+            kind: self.rows.filter(pl.col("event").is_in(events)) for kind, events in KINDS.items()
         }
-        self.days = ((context.last_date or self.first) - self.first).days + 1
-        signups, sends = (self._daily(self.of[kind]) for kind in ("sign-ups", "sends"))
-        starts = signups if context.starts_with == ["signup"] else sends
-        if (
-            context.config.journey
-        ):  # Its sends follow orders, which come whoever signs up or is mailed.
-            signups, starts = 0 * signups, np.ones(self.days)
-        paths = max(by_day.reached[0], 1)
-        self.drivers = dict.fromkeys(("opens", "clicks"), sends) | {
-            "opt-outs": sends + self._daily(self.rows.filter(event="background")),
-            "sign-ups": np.ones(self.days),
-            "conversions": np.convolve(starts, by_day.conversions / paths)[: self.days],
-            "sends": np.convolve(signups, by_day.sends / paths)[: self.days],
-        }
-        if context.config.streams:  # Old subscribers order every day, whoever signs up.
-            self.drivers["conversions"] = np.ones(self.days)
-        if store.has("decisions"):  # Once cfo decides, it may rightly send nothing.
-            self._expect_sends(store.sql.frame("live/daily_emails"))
-        if (
-            store.has("outbox")
-            and (handed := store.sql.frame("outbox/daily", with_lists=False)).height
-        ):
-            # While `cfo run` or its mailer is down, no send is missing from the log.
-            since = (handed.select(pl.min("date")).item() - self.first).days
-            self.drivers["sends"][max(since, 0) :] = 0
-            self._expect_sends(store.sql.frame("live/daily_emails"))
-            self._expect_sends(handed)
+        self.drivers = self._drivers(context, by_day)
+        self.drivers["sends"] = self._with_decided_sends(store, self.drivers["sends"])
 
-    def _expect_sends(self, daily: pl.DataFrame) -> None:
-        at = (daily["date"] - self.first).dt.total_days().to_numpy()
-        is_inside = (at >= 0) & (at < self.days)
-        self.drivers["sends"][at[is_inside]] = daily["rows"].to_numpy()[is_inside]
+    def _drivers(self, context: Context, by_day: PathDays) -> dict[str, np.ndarray]:
+        """Return the daily driver of each kind of feed."""
+        signups = self._daily(self.rows_by_kind["sign-ups"])
+        sends = self._daily(self.rows_by_kind["sends"])
+        steady = np.ones(self.n_days)
+        starts = signups if context.starts_with == ["signup"] else sends
+        if context.config.journey:
+            # A journey's sends follow orders, which come whoever signs up or is mailed.
+            signups = np.zeros(self.n_days)
+            starts = steady
+        # Each day's new paths bring conversions and sends on later days, as the average path does.
+        n_paths = max(by_day.reached[0], 1)
+        conversions_due = np.convolve(starts, by_day.conversions / n_paths)[: self.n_days]
+        sends_due = np.convolve(signups, by_day.sends / n_paths)[: self.n_days]
+        return {
+            "sign-ups": steady,
+            "sends": sends_due,
+            # On a whole list, old subscribers order every day, whoever signs up.
+            "conversions": steady if context.config.streams else conversions_due,
+            "opens": sends,
+            "clicks": sends,
+            "opt-outs": sends + self._daily(self.rows.filter(event="background")),
+        }
+
+    def _with_decided_sends(self, store: Store, sends_due: np.ndarray) -> np.ndarray:
+        """Return the driver of sends, with cfo's own counts on the dates on which it decided.
+
+        cfo may rightly send nothing, so on those dates the sign-ups promise no sends.
+        """
+        if store.has("decisions"):
+            sends_due = self._overwritten(sends_due, store.sql.frame("live/daily_emails"))
+        if not store.has("outbox"):
+            return sends_due
+        handed_over = store.sql.frame("outbox/daily", with_lists=False)
+        if handed_over.is_empty():
+            return sends_due
+        # While `cfo run` or its mailer is down, no send is missing from the log.
+        first_day = (handed_over.select(pl.min("date")).item() - self.first_date).days
+        sends_due = np.where(np.arange(self.n_days) < first_day, sends_due, 0)
+        sends_due = self._overwritten(sends_due, store.sql.frame("live/daily_emails"))
+        return self._overwritten(sends_due, handed_over)
+
+    def _overwritten(self, counts: np.ndarray, by_date: pl.DataFrame) -> np.ndarray:
+        """Return a copy of the daily `counts` that has the `rows` of `by_date` on its dates."""
+        days = (by_date["date"] - self.first_date).dt.total_days().to_numpy()
+        is_inside = (days >= 0) & (days < self.n_days)
+        counts = counts.copy()
+        counts[days[is_inside]] = by_date["rows"].to_numpy()[is_inside]
+        return counts
 
     def _daily(self, rows: pl.DataFrame) -> np.ndarray:
-        return np.bincount(rows["at"].to_numpy(), rows["rows"].to_numpy(), self.days).astype(
-            np.float64
-        )
+        counts = np.bincount(rows["day"].to_numpy(), rows["rows"].to_numpy(), self.n_days)
+        return counts.astype(np.float64)
 
-    def _date(self, at: int) -> datetime.date:
-        return self.first + datetime.timedelta(int(at))
+    def _date(self, day: int) -> datetime.date:
+        return self.first_date + datetime.timedelta(int(day))
 
     @cached_property
     def stopped(self) -> list[StoppedFeed]:
-        return list(self._stalls())
+        """Return the feeds that have stalled, at most one of each kind."""
+        return [feed for kind in KINDS if (feed := self._stopped_feed(kind))]
 
-    def _stalls(self) -> Iterator[StoppedFeed]:
-        for kind in KINDS:
-            for rows in self._streams(kind):
-                counts = self._daily(rows)
-                last = int(np.flatnonzero(counts)[-1])
-                missing = missing_events(counts, self.drivers[kind], last + 1, self.days - 1)
-                if missing < _MANY_MISSING:
-                    continue
-                recent = rows.filter(pl.col("date") > self._date(last) - datetime.timedelta(7))
-                files = sorted({self.loads[each].path for each in recent["load_id"].unique()})
-                if self._is_stall(kind, counts, files, last, missing):
-                    names = sorted({Path(path).name for path in files})[-3:]
-                    bars = kind == "opt-outs" or (kind == "sends" and self._carry_opt_outs(rows))
-                    yield StoppedFeed(kind, names, self._date(last).isoformat(), bars)
-                    break
+    def _stopped_feed(self, kind: str) -> StoppedFeed | None:
+        for rows in self._feeds_of(kind):
+            counts = self._daily(rows)
+            last_day = int(np.flatnonzero(counts)[-1])
+            missing = missing_events(counts, self.drivers[kind], last_day + 1, self.n_days - 1)
+            if missing < _MANY_MISSING:
+                continue
+            last_date = self._date(last_day)
+            last_week = rows.filter(pl.col("date") > last_date - datetime.timedelta(_WEEK))
+            files = sorted({self.loads[load_id].path for load_id in last_week["load_id"].unique()})
+            if kind == "sign-ups":
+                is_stall = self._signups_stalled(files, last_day, missing)
+            else:
+                is_stall = not self._is_made_up_for(kind, counts, last_day, missing)
+            if is_stall:
+                carries_opt_outs = kind == "opt-outs" or (
+                    kind == "sends" and self._opt_outs_stop_with(rows)
+                )
+                return StoppedFeed(
+                    kind=kind,
+                    files=sorted({Path(path).name for path in files})[-_MOST_FILES_NAMED:],
+                    last_date=last_date.isoformat(),
+                    carries_opt_outs=carries_opt_outs,
+                )
+        return None
 
-    def _streams(self, kind: str) -> Iterator[pl.DataFrame]:
-        """All its rows and, since a firm may have several shops, the conversions of each layout."""
-        rows = self.of[kind]
-        if rows.height:
-            yield rows
+    def _feeds_of(self, kind: str) -> Iterator[pl.DataFrame]:
+        """Yield all rows of this kind and then, for conversions, those of each layout of file.
+
+        A firm may have several shops, of which only one stops.
+        """
+        rows = self.rows_by_kind[kind]
+        if rows.is_empty():
+            return
+        yield rows
         layouts = {
-            each.id: f"{each.format} {each.source.consumer} {each.source.time}"
-            for each in self.loads.values()
+            load.id: f"{load.format} {load.source.consumer} {load.source.time}"
+            for load in self.loads.values()
         }
-        if rows.height and kind == "conversions" and len(set(layouts.values())) > 1:
+        if kind == "conversions" and len(set(layouts.values())) > 1:
             layout = pl.col("load_id").replace_strict(layouts)
             shops = rows.with_columns(layout=layout).sort("layout").partition_by("layout")
-            yield from shops if len(shops) > 1 else ()
+            if len(shops) > 1:
+                yield from shops
 
-    def _is_stall(
-        self, kind: str, counts: np.ndarray, files: list[str], last: int, missing: float
-    ) -> bool:
-        if kind == "sign-ups":
-            # A log may follow its last sign-ups to their end. Then no strangers appear after them.
-            ids = [each.id for each in self.loads.values() if each.path in files]
-            own = self._daily(self.rows.filter(pl.col("load_id").is_in(ids)))
-            return not own[last + 1 :].any() or self.strangers > missing / 2
-        others, driver = self._daily(self.of[kind]) - counts, self.drivers[kind]
-        if not others[: last + 1].any():
-            return not others.any()  # or else a new source took over
-        before, after = slice(max(last - _USUAL_DAYS, 0), last), slice(last + 1, -1)
-        usual = others[before].sum() / max(driver[before].sum(), 1e-9) * driver[after].sum()
-        return bool(others[after].sum() - usual < missing / 2)
+    def _signups_stalled(self, files: list[str], last_day: int, missing: float) -> bool:
+        """Return whether later sign-ups are missing from these files.
 
-    def _carry_opt_outs(self, sends: pl.DataFrame) -> bool:
-        """The mailer's events do, unless opt-outs go on coming without them."""
+        A log may rightly take no more people, and follow those it has to their end. Then the same
+        files go on with other events, and few rows are of people with no sign-up.
+        """
+        ids = [load.id for load in self.loads.values() if load.path in files]
+        rows_of_files = self._daily(self.rows.filter(pl.col("load_id").is_in(ids)))
+        files_go_on = rows_of_files[last_day + 1 :].any()
+        return not files_go_on or self.rows_without_signup > missing / 2
+
+    def _is_made_up_for(self, kind: str, counts: np.ndarray, last_day: int, missing: float) -> bool:
+        """Return whether other feeds of this kind took over from the one with these daily `counts`.
+
+        They did if they began only after it stopped, or grew by at least half of what it is missing.
+        """
+        others = self._daily(self.rows_by_kind[kind]) - counts
+        if not others[: last_day + 1].any():
+            return bool(others.any())
+        driver = self.drivers[kind]
+        before = slice(max(last_day - _USUAL_DAYS, 0), last_day)
+        after = slice(last_day + 1, -1)
+        expected = others[before].sum() / max(driver[before].sum(), _TINY) * driver[after].sum()
+        return bool(others[after].sum() - expected >= missing / 2)
+
+    def _opt_outs_stop_with(self, sends: pl.DataFrame) -> bool:
+        """Return whether no opt-outs came after these sends stopped, so that they may be missing too."""
         # The last emails' own opt-outs trail them by a day.
-        trailing = sends.select(pl.max("date")).item() + datetime.timedelta(1)
-        return not (self.of["opt-outs"]["date"] > trailing).any()
+        day_after = sends.select(pl.max("date")).item() + datetime.timedelta(1)
+        return not (self.rows_by_kind["opt-outs"]["date"] > day_after).any()
 
     def holes(self) -> Iterator[tuple[datetime.date, datetime.date, float]]:
-        """The first and last date of each gap in the conversions, and how many were due in it."""
-        counts = self._daily(self.of["conversions"])
-        active = np.flatnonzero(counts)
-        for at in np.flatnonzero(np.diff(active) > _LEAST_SILENT_DAYS):
-            first, end = active[at] + 1, active[at + 1]
+        """Yield the first and last date of each gap in the conversions, and how many were due in it."""
+        counts = self._daily(self.rows_by_kind["conversions"])
+        active_days = np.flatnonzero(counts)
+        for gap in np.flatnonzero(np.diff(active_days) > _LEAST_SILENT_DAYS):
+            first, end = active_days[gap] + 1, active_days[gap + 1]
             missing = missing_events(counts, self.drivers["conversions"], first, end)
-            if missing >= 2 * _MANY_MISSING:  # A long log has many chances of a quiet spell.
+            # More must be missing than at the log's end, since a long log has many quiet spells.
+            if missing >= 2 * _MANY_MISSING:
                 yield self._date(first), self._date(end - 1), missing

@@ -1,4 +1,9 @@
-"""The ingested logs as tables: days, and counts of days."""
+"""Read the logs in a workspace, as every command after ingest does through `Logs`.
+
+It rebuilds the context (context.py) as the latest ingest had it, and runs queries of sql/days on
+the stored events. Paths and days are not stored, but worked out anew each time that they are
+needed.
+"""
 
 import datetime
 import glob
@@ -13,9 +18,11 @@ import polars as pl
 
 from cfo import sql
 from cfo.base.errors import CfoError
-from cfo.etl.days import send_times, totals
+from cfo.etl.days import send_times
+from cfo.etl.days.context import Context
 from cfo.etl.days.rules import Result, map_parts, person_events
-from cfo.etl.days.whole_log import Context, build_context
+from cfo.etl.days.tallies import Tallies, by_topic, stored_tallies, tallies_of
+from cfo.etl.days.whole_log import build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import narrowed
@@ -27,46 +34,47 @@ _ROWS_PER_BATCH = 1_000_000
 
 
 class Logs:
-    """The logs as the latest ingest left them."""
+    """This holds the logs as the latest ingest left them, with their settings and context."""
 
     def __init__(self, store: Store) -> None:
         ingested = notes.LOGS.read(store)
         if ingested is None:
             raise CfoError(f"{store.name} holds no logs. Run `cfo ingest LOGS` first.")
-        self.store, self.ingested, self.funnel = store, ingested, ingested.funnel
+        self.store = store
+        self.ingested = ingested
+        self.funnel = ingested.funnel
         self.config = parsed(notes.SETTINGS_FILE.read(store))
         catalog = Catalog(store, self.config)
-        self.loads, self.rows = catalog.active, int(catalog.vocabulary["rows"].sum())
+        self.loads = catalog.active
+        self.rows = int(catalog.vocabulary["rows"].sum())  # the number of stored events
         words = with_events(catalog.vocabulary, self.loads, self.config)
         self.vocabulary = with_streams_aside(store, words, self.loads, self.config)
         context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
         )
         stalls = [feed.last_date for feed in ingested.stopped_feeds if feed.ends_paths]
-        if stalls:  # A feed's last date may be only partly there.
-            whole = datetime.date.fromisoformat(min(stalls)) - datetime.timedelta(1)
-            context = replace(context, stalled_after=whole)
-        # Formats 1 and 2 have no send times.
+        if stalls:
+            # A feed's last date may be only partly there.
+            last_whole_date = datetime.date.fromisoformat(min(stalls)) - datetime.timedelta(1)
+            context = replace(context, stalled_after=last_whole_date)
+        # Workspaces of formats 1 and 2 have no stored send times.
         times = notes.SEND_TIMES.read(store) or send_times.from_a_sample(
             store, context, self.loads, send_times.sampled_shards(context)
         )
         self.context = replace(context, send_times=times)
 
     @cached_property
-    def tallies(self) -> totals.Tallies:
-        """An upgraded workspace has none stored until its next ingest."""
-        rows = totals.stored_tallies(self.store)
-        if rows is None:
-            rows = [
-                row
-                for part in self.map_parts(partial(totals.tallies_of, self.context))
-                for row in part
-            ]
-        return totals.by_topic(rows)
+    def tallies(self) -> Tallies:
+        """Return the log's summary counts (tallies.py)."""
+        rows = stored_tallies(self.store)
+        if rows is None:  # An upgraded workspace has none stored until its next ingest.
+            parts = self.map_parts(partial(tallies_of, self.context))
+            rows = [row for part in parts for row in part]
+        return by_topic(rows)
 
     @property
     def orders_known_until(self) -> datetime.date | None:
-        """The last date with all its orders, whether or not the log has every send up to it."""
+        """Return the last date up to which the log has all orders, whether or not it has all sends."""
         stalls = [
             datetime.date.fromisoformat(feed.last_date) - datetime.timedelta(1)
             for feed in self.ingested.stopped_feeds
@@ -80,23 +88,36 @@ class Logs:
         context: Context | None = None,
         only: pl.DataFrame | None = None,
     ) -> Iterator[Result]:
-        """As in `rules.map_parts`."""
-        everyone = max(self.ingested.consumers, 1)
-        rows = self.rows if only is None else self.rows * min(only.height, everyone) // everyone
+        """Call `work` on each part of the consumers, with a runner of their events, and yield the
+        results.
+
+        `context` stands in for that of the latest ingest. `only` has the `consumer_id` of those
+        wanted.
+        """
+        rows = self.rows
+        if only is not None:  # Estimate how many of the events are theirs.
+            n_consumers = max(self.ingested.consumers, 1)
+            rows = self.rows * min(only.height, n_consumers) // n_consumers
         return map_parts(work, self.store, context or self.context, self.loads, rows, only)
 
     def map_words(
         self, work: Callable[[sql.Runner], Result], words: pl.DataFrame
     ) -> Iterator[Result]:
-        """Do as `map_parts`, for work that reads only these rows of the vocabulary."""
+        """Do the same as `map_parts`, for work that reads only the events of these rows of the
+        vocabulary.
+        """
         rows = int(words["rows"].sum())
         return map_parts(work, self.store, self.context, self.loads, rows, words=words)
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
-        """The `consumer_id` of all whose path starts on that date or later, and of a few others."""
+        """Return the `consumer_id` of all whose path starts on that date or later, and of
+        a few others.
+        """
         if journey := self.config.journey:
-            # Hours can reach over one more midnight, and another when the clocks change.
-            date -= datetime.timedelta(journey.delay.days + (2 if journey.hours else 0))
+            # A journey starts some time after its trigger. A delay in hours can reach over one more
+            # midnight, and over another when the clocks change.
+            margin = 2 if journey.hours else 0
+            date -= datetime.timedelta(journey.delay.days + margin)
         words = self.vocabulary.filter(pl.col("date") >= date).join(
             self.context.starting_words, "word_id", "semi"
         )
@@ -108,18 +129,20 @@ class Logs:
         return self.store.sql.frame("live/recent_starters", **narrowed(given, words))
 
     def days(self, only: pl.DataFrame | None = None) -> Iterator[pl.DataFrame]:
-        """The days table in batches, by consumer and day. It is not stored, but worked out anew.
+        """Yield the table of days in batches, sorted by consumer and day.
 
-        `only` has the `consumer_id` of the few consumers wanted.
+        The first batch is empty, so that there always is one with the columns. `only` has the
+        `consumer_id` of the few consumers wanted.
         """
         folder = Path(tempfile.mkdtemp(dir=self.store.scratch))
 
-        def written(part: sql.Runner) -> str:
+        def write_days(part: sql.Runner) -> str:
             file = str(folder / f"{uuid.uuid4().hex}.parquet")
             part.relation("days/days").to_parquet(file)
             return glob.escape(file)
 
-        files, db = list(self.map_parts(written, only=only)), self.store.db
+        files = list(self.map_parts(write_days, only=only))
+        db = self.store.db
         db.execute("set preserve_insertion_order = true")
         ordered = db.read_parquet(files, hive_partitioning=False).order("consumer_id, day")
         packing = self.context.packing

@@ -1,4 +1,8 @@
-"""What the rules are told of `start.after`."""
+"""Turn the setting `start.after` into the values that the queries in sql/days need.
+
+With that setting a path is a *journey*: it starts some time after a purchase or a signal, as a
+win-back does, and not at sign-up. sql/days/journey_entries.sql explains the parameters.
+"""
 
 import datetime
 
@@ -9,12 +13,13 @@ from cfo.etl.read.storing.loads import Values
 
 
 def signal_of(config: Config) -> int | None:
-    """The position of the signal that starts a path, if one does."""
+    """Return the position under `signals` of the one that starts a path, or None if none does."""
     after = config.journey.after if config.journey else PURCHASE
     return None if after == PURCHASE else [*config.signals].index(after)
 
 
 def values(config: Config, first_send: datetime.date | None, has_signups: bool) -> Values:
+    """Return the parameters of a journey, and the views that replace those of ordinary paths."""
     if config.journey is None:
         return {"journey_signal": None, "journey_entries": sql.empty("journey_entries")}
     return {

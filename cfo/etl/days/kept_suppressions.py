@@ -1,4 +1,9 @@
-"""A rebuild forgets what the files no longer hold, except that someone must not be mailed."""
+"""Keep people suppressed across a rebuild, even if the rows that suppressed them are gone.
+
+`cfo ingest --rebuild` forgets whatever the files no longer hold, but it must never lose an opt-out.
+So ingest calls `lasting_suppressions` before the rebuild and `keep_missing` after it. Those who are
+no longer suppressed by the logs go onto a block list that is stored in the workspace.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -17,41 +22,51 @@ from cfo.etl.read.storing.vocabulary import with_events
 from cfo.store import notes
 from cfo.store.database import Store
 
-_BARS = pl.Schema(
+# `written` is the name as the suppressing row has it, and `is_intact` says that the row's file
+# still holds what was read from it.
+_COLUMNS = pl.Schema(
     dict.fromkeys(("consumer_id", "written", "file"), pl.String()) | {"is_intact": pl.Boolean()}
 )
 
 
 def lasting_suppressions(store: Store) -> pl.DataFrame:
-    """Whom the stored events bar, and whether the file still says so. A "not yet" does not last."""
+    """Return the people whom the stored events suppress for good, each with the file that says so.
+
+    Consent that is merely "not yet" given is left out, since a later yes can lift it.
+    """
     ingested = notes.LOGS.read(store)
     if ingested is None:
-        return _BARS.to_frame()
+        return _COLUMNS.to_frame()
     catalog = Catalog(store, parsed(notes.SETTINGS_FILE.read(store)))
-    # A folder that was lost is a reason to rebuild.
+    # The user may be rebuilding because a folder of stored events was lost, so such loads are
+    # skipped.
     loads = [load for load in catalog.active if folder_of(store, load.folder).is_dir()]
     words = with_events(catalog.vocabulary, loads, catalog.config)
     context = build_context(
         store, catalog.config, loads, words, datetime.datetime.max, ingested.types
     )
-    bars = everyone_suppressed(store, context, loads, ENTRIES.to_frame())
-    if bars.is_empty():
-        return _BARS.to_frame()
+    suppressed = everyone_suppressed(store, context, loads, ENTRIES.to_frame())
+    if suppressed.is_empty():
+        return _COLUMNS.to_frame()
     lasting = context.meanings.filter(pl.col("not_yet").fill_null(0) == 0)
-    bars = bars.join(lasting.select("word_id", "load_id"), "word_id")
-    barring = [load for load in loads if load.id in bars["load_id"]]
-    files = {load.id: load.path for load in barring}
-    intact = [load.id for load in barring if still_holds(load, Path(load.path))]
-    return bars.select(
+    suppressed = suppressed.join(lasting.select("word_id", "load_id"), "word_id")
+    suppressing = [load for load in loads if load.id in suppressed["load_id"]]
+    files = {load.id: load.path for load in suppressing}
+    intact = [load.id for load in suppressing if still_holds(load, Path(load.path))]
+    return suppressed.select(
         "consumer_id",
         "written",
         file=pl.col("load_id").replace_strict(files, return_dtype=pl.String),
         is_intact=pl.col("load_id").is_in(intact),
-    ).cast(_BARS)
+    ).cast(_COLUMNS)
 
 
 def keep_missing(store: Store, before: pl.DataFrame) -> Iterator[str]:
-    """A file that was read again whole has the last word, since its settings may have been mended."""
+    """Put on the stored block list those of `before` whom the rebuild lost, and yield a warning.
+
+    `before` is the result of `lasting_suppressions` from before the rebuild. If a file is intact
+    and was read again, the new reading stands, since the user may have corrected its settings.
+    """
     was_read = pl.col("file").is_in([load.path for load in read_loads(store)])
     missing = before.filter(~(pl.col("is_intact") & was_read))
     if missing.height:
@@ -62,6 +77,6 @@ def keep_missing(store: Store, before: pl.DataFrame) -> Iterator[str]:
         store.append(KEPT_TABLE, rows.cast(ENTRIES))
         yield (
             f"{missing.height:,} opt-outs or bounces of {listing(missing['file'].unique().sort())} did "
-            "not come again. Those people stay barred. If those rows were wrong, name the file under "
-            "ignore in cfo.toml."
+            "not come again. Those people stay suppressed. If those rows were wrong, name the file "
+            "under ignore in cfo.toml."
         )

@@ -1,4 +1,10 @@
-"""What the lab counts. Nothing of it is stored, so a firm that never calibrates pays nothing for it."""
+"""Count the days that the lab's models are fitted on.
+
+All of the lab's features are discrete, so a log of any size reduces to *cells*: a number of days
+for each fold, state, action and outcome. Days are either calendar days, or are cut so that each
+runs from one send time to the next. Nothing here is stored, so a firm that never calibrates pays
+nothing for it.
+"""
 
 from dataclasses import dataclass
 
@@ -12,6 +18,8 @@ _CELL = ["fold", "holdout", "day", "history", "type", "outcome"]
 
 @dataclass(frozen=True)
 class DayCounts:
+    """This holds the cells, and what cutting the days at the send times did to them."""
+
     cells: pl.DataFrame  # days per fold, holdout, state, action and outcome
     converted_before: float = 0.0  # the share of sign-ups who bought before day 1's send time
     reached: float = 1.0  # the share who were still on their path at that time
@@ -19,17 +27,19 @@ class DayCounts:
 
 
 def _cells(logs: Logs, counts: pl.DataFrame) -> pl.DataFrame:
+    """Add up the counts of the log's parts, and unpack each history into the columns of its state."""
     summed = counts.group_by(_CELL).agg(pl.sum("days")).sort(_CELL, nulls_last=True)
     return logs.context.packing.decoded(summed, logs.funnel)
 
 
 def calendar_counts(logs: Logs) -> DayCounts:
+    """Return the counts of calendar days, as the paper has them."""
     parts = logs.map_parts(lambda part: part.frame("lab/counts", counted_spans=sql.select("spans")))
     return DayCounts(_cells(logs, pl.concat(parts)))
 
 
 def cut_counts(logs: Logs) -> DayCounts:
-    """Of days that run from one send time to the next, for comparing actions."""
+    """Return the counts of days that run from one send time to the next, for comparing actions."""
     context = logs.context
     if context.stalled_after:  # Days with missing events would be taken for quiet ones.
         context = context.until(context.stalled_after)
@@ -40,9 +50,10 @@ def cut_counts(logs: Logs) -> DayCounts:
         ),
         context,
     )
-    counts, each_part = (pl.concat(frames) for frames in zip(*parts, strict=True))
-    cuts = each_part.sum().row(0, named=True)
-    # Where nobody buys between midnight and the send time, a day is over at midnight.
+    counts, cuts_by_part = (pl.concat(frames) for frames in zip(*parts, strict=True))
+    cuts = cuts_by_part.sum().row(0, named=True)
+    # If people buy between midnight and the send time, the outcome of the log's last date is not
+    # known yet, and that date is left out.
     finished = counts.filter(~pl.col("is_unfinished")) if cuts["overnight"] else counts
     return DayCounts(
         _cells(logs, finished),
@@ -53,6 +64,6 @@ def cut_counts(logs: Logs) -> DayCounts:
 
 
 def activity(logs: Logs) -> pl.DataFrame:
-    """People and their conversions, by the emails that they received, opened and clicked."""
+    """Count people and their conversions by how many emails they received, opened and clicked."""
     parts = pl.concat(logs.map_parts(lambda part: part.frame("lab/activity")))
     return parts.group_by("kind", "emails").sum().sort("kind", "emails")

@@ -1,4 +1,9 @@
-"""Run the rules that lead from events to days, on a part of the consumers at a time."""
+"""Run the rules that lead from events to days (sql/days) on one part of the consumers at a time.
+
+Events are stored in *shards*, by a hash of the consumer's id. A *part* is a range of shards that
+fits in memory. Each consumer's days depend only on their own events and on the context
+(context.py), so parts can run side by side, and the caller adds up their results.
+"""
 
 import math
 import tempfile
@@ -12,7 +17,7 @@ import polars as pl
 from cfo import sql
 from cfo.base.progress import progress
 from cfo.base.threads import side_by_side
-from cfo.etl.days.whole_log import Context
+from cfo.etl.days.context import Context
 from cfo.etl.read.storing.loads import (
     EVERY_SHARD,
     SHARDS,
@@ -27,7 +32,8 @@ from cfo.store.database import Store, threads_within
 
 BYTES_PER_EVENT = 500  # what the rules need at their peak
 EVENTS_PER_PART = 2_000_000  # Each part plans its queries anew, and larger ones save no more.
-_LEAST_EVENTS_PER_PART = 250_000  # for fewer, a database of their own is not worth starting
+_LEAST_EVENTS_PER_PART = 250_000  # For fewer, a database of their own is not worth starting.
+# These skip sql/days/events.sql, for events that are already under their person's one id.
 _AS_STORED = {"person_events": sql.select("stored_events"), "events": sql.select("person_events")}
 
 Result = TypeVar("Result")
@@ -40,9 +46,10 @@ def person_events(
     shards: range = EVERY_SHARD,
     only: pl.DataFrame | None = None,
 ) -> Values:
-    """With these, every table of sql/days can be made. `only` has the `consumer_id` of those wanted.
+    """Return the values with which a `sql.Runner` can make every table of sql/days for these loads.
 
-    Where names are linked, the shards must start at 0.
+    `only` has the `consumer_id` of the people wanted. If any names are linked, `shards` must start
+    at 0: all shards are then read, and people are picked by the shard of their one id.
     """
     if context.names.is_empty():
         values = context.values | events(store, loads, shards)
@@ -58,14 +65,17 @@ def person_events(
 
 
 def parts_of(store: Store, rows: int) -> list[range]:
-    """Equal ranges of shards, each small enough for a core's share of the memory if a shard is."""
+    """Split the shards of a log with so many events into equal ranges.
+
+    Each range fits in one core's share of the memory, unless a single shard is too large for that.
+    """
     cores = threads_within(store.memory)
-    for_each_core = max(math.ceil(rows / cores), _LEAST_EVENTS_PER_PART)
-    most = min(EVENTS_PER_PART, for_each_core, store.memory // cores // BYTES_PER_EVENT)
-    size = SHARDS
-    while size > 1 and rows * size > most * SHARDS:
-        size //= 2
-    return [range(first, first + size) for first in range(0, SHARDS, size)]
+    events_per_core = max(math.ceil(rows / cores), _LEAST_EVENTS_PER_PART)
+    most_events = min(EVENTS_PER_PART, events_per_core, store.memory // cores // BYTES_PER_EVENT)
+    n_shards = SHARDS
+    while n_shards > 1 and rows * n_shards > most_events * SHARDS:
+        n_shards //= 2
+    return [range(first, first + n_shards) for first in range(0, SHARDS, n_shards)]
 
 
 def map_parts(
@@ -77,13 +87,13 @@ def map_parts(
     only: pl.DataFrame | None = None,
     words: pl.DataFrame | None = None,
 ) -> Iterator[Result]:
-    """What `work` makes of each part. `rows` is about how many events there are.
+    """Call `work` on each part of the consumers, with a runner of their events, and yield the results.
 
+    `rows` is about how many events will be read. `only` has the `consumer_id` of the people wanted.
     `words` has the `name` of every event that the work reads, so that others can be passed over.
-
-    A core for each part is a fifth quicker than all cores on one part after another.
     """
-    cores, parts = threads_within(store.memory), parts_of(store, rows)
+    cores = threads_within(store.memory)
+    parts = parts_of(store, rows)
 
     def events_of(shards: range = EVERY_SHARD) -> Values:
         values = person_events(store, context, loads, shards, only)
@@ -110,16 +120,18 @@ def map_parts(
             **events_of(),
         )
         values = [
-            context.values | _AS_STORED | events_in(store, files_in(folder, each)) for each in parts
+            context.values | _AS_STORED | events_in(store, files_in(folder, shards))
+            for shards in parts
         ]
-    fitting = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
-    at_once = max(min(cores, len(parts), fitting), 1)
+    # A core for each part is a fifth quicker than all cores on one part after another.
+    parts_that_fit = store.memory * len(parts) // max(rows * BYTES_PER_EVENT, 1)
+    at_once = max(min(cores, len(parts), parts_that_fit), 1)
     with progress("Building days", len(parts)) as advance:
 
-        def one(given: Values) -> Result:
+        def run_part(given: Values) -> Result:
             with store.apart(store.memory // at_once, cores // at_once) as side:
                 result = work(side.sql.given(**given))
             advance(1)
             return result
 
-        yield from side_by_side(one, values, at_once)
+        yield from side_by_side(run_part, values, at_once)

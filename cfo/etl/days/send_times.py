@@ -1,4 +1,15 @@
-"""Learn from a sample of the consumers when emails go, and whether the log shows that well enough."""
+"""Learn from a sample of the consumers when emails go, and whether the log shows that well enough.
+
+A day's *send time* is when its email went, or would have gone. A purchase before that time is no
+outcome of the day's action, so it must be estimated for days with no send too. send_patterns.py
+finds the distribution of the times. By Bayes' rule, an unmailed person's purchase came first with
+the chance
+
+    (1 - F)(1 - r p) / [(1 - F)(1 - r p) + F (1 - p)]
+
+where F (`passed`) is the chance that the send time had passed, p (`propensity`) that of an email,
+and r (`still_sent`) the share of emails that go even after a purchase. docs/methods.md has more.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +20,30 @@ import polars as pl
 from cfo import sql
 from cfo.base.formatting import percent
 from cfo.etl.days import send_patterns
+from cfo.etl.days.context import Context, send_time_values
 from cfo.etl.days.rules import person_events
-from cfo.etl.days.whole_log import Context, clocks_of
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.storing.loads import SHARDS, Load
 from cfo.store.database import Store
 from cfo.store.send_times import FEATURES, SendTimes
 
 _MOST_SENDS, _MOST_ROWS = 60_000, 1_000_000  # in the sample, unless one shard has more
-_ENOUGH_SENDS, _LEAST_SENDS, _LEAST_PURCHASES = 100, 10, 20
-_MOST_MISPLACED = 0.12  # reached by sends spread over about half of the hours in which people buy
+_ENOUGH_SENDS = 100  # to people who stayed all day, for the times to be learned from those alone
+_LEAST_SENDS = 10  # With fewer, the times are in doubt.
+_LEAST_PURCHASES = 20  # for judging how many of them are misplaced
+_MOST_MISPLACED = (
+    0.12  # This is reached by sends spread over half of the hours in which people buy.
+)
+_STRAY_SHARE = 0.01  # of day 1's sends, which may precede the sign-up without being the rule
+_FIXED_POINT_STEPS = 20
+_PURCHASE, _UNSUBSCRIBE = 0, 1  # the kinds in sql/days/endings.sql
 
 
 def sampled_shards(context: Context) -> range:
+    """Return the first shards of the stored events, as many as keep the sample within its limits."""
     usable = context.usable
-    sends, rows = usable.filter(pl.col("event").is_in(SENDS))["rows"].sum(), usable["rows"].sum()
+    sends = usable.filter(pl.col("event").is_in(SENDS))["rows"].sum()
+    rows = usable["rows"].sum()
     shards = SHARDS
     while shards > 1 and max(sends / _MOST_SENDS, rows / _MOST_ROWS) * shards > SHARDS:
         shards //= 2
@@ -33,40 +53,48 @@ def sampled_shards(context: Context) -> range:
 def from_a_sample(
     store: Store, context: Context, loads: Sequence[Load], shards: range
 ) -> SendTimes:
+    """Return the send times that the consumers in these shards show."""
     with store.beside() as side:
         return learn(side.sql.given(**person_events(store, context, loads, shards)), context)
 
 
 def learn(sample: sql.Runner, context: Context) -> SendTimes:
+    """Return the send times that the consumers show whose events `sample` has been given."""
     if context.first_send is None:
         return SendTimes()
-    sends, times = sample.frame("days/sample_sends"), SendTimes()
-    # Late sends are thinned by earlier purchases, but not among those who stay the whole day.
+    sends = sample.frame("days/sample_sends")
+    # Purchases earlier in the day thin out the late sends, but not among those who stay all day.
     if sends["stayed"].sum() >= _ENOUGH_SENDS:
         sends = sends.filter("stayed")
-    if sends.height:
-        days, features = sample.frame("days/sample_days"), _features(sends)
-        sent, started, previous = sends.select("sent", "started", "previous").to_numpy().T
-        offsets = np.array([sent, sent - started, sent - previous])
-        ahead = (sent < started)[features[:, FEATURES.index("day")] == 1]
-        times = SendTimes(
-            send_patterns.timings(features, offsets),
-            send_patterns.propensities(
-                _features(days), days["is_sent"].to_numpy(), days["days"].to_numpy()
-            ),
-            waits_for_signup=bool(ahead.sum() < 0.01 * len(ahead)),
-        )
+    times = _patterns(sends, sample.frame("days/sample_days")) if sends.height else SendTimes()
     if not context.meanings["event"].is_in(["convert", "unsubscribe"]).any():
         return times
-    endings = sample.frame("days/chances", **clocks_of(times))
-    purchases, unsubscribes = (endings.filter(kind=kind) for kind in (0, 1))
-    still_sent = [_still_sent(purchases), _still_sent(unsubscribes)]
-    came_first = purchases["draw"].to_numpy() < _chance_before(purchases, still_sent[0])
+    endings = sample.frame("days/chances", **send_time_values(times))
+    purchases = endings.filter(kind=_PURCHASE)
+    sent_after_purchase = _still_sent(purchases)
+    sent_after_unsubscribe = _still_sent(endings.filter(kind=_UNSUBSCRIBE))
+    came_first = purchases["draw"].to_numpy() < _chance_before(purchases, sent_after_purchase)
     return replace(
         times,
-        still_sent=still_sent,
-        doubt=_doubt(sends, purchases, still_sent[0]),
+        still_sent=[sent_after_purchase, sent_after_unsubscribe],
+        doubt=_doubt(sends, purchases, sent_after_purchase),
         before_send_share=int(came_first.sum()) / max(purchases.height, 1),
+    )
+
+
+def _patterns(sends: pl.DataFrame, days: pl.DataFrame) -> SendTimes:
+    """Return the times and chances that sql/days/sample_sends.sql and sample_days.sql show."""
+    features = _features(sends)
+    sent, started, previous = sends.select("sent", "started", "previous").to_numpy().T
+    offsets = np.array([sent, sent - started, sent - previous])  # on each of the three clocks
+    is_first_day = features[:, FEATURES.index("day")] == 1
+    precedes_signup = (sent < started)[is_first_day]
+    return SendTimes(
+        timings=send_patterns.timings(features, offsets),
+        propensities=send_patterns.propensities(
+            _features(days), days["is_sent"].to_numpy(), days["days"].to_numpy()
+        ),
+        waits_for_signup=bool(precedes_signup.sum() < _STRAY_SHARE * len(precedes_signup)),
     )
 
 
@@ -75,42 +103,52 @@ def _features(rows: pl.DataFrame) -> np.ndarray:
 
 
 def _chance_before(endings: pl.DataFrame, still_sent: float) -> np.ndarray:
-    """Of coming before the send time, as `came_first` in clocks.sql draws it."""
+    """Return the chance that each purchase or unsubscribe came before its day's send time.
+
+    It is 0 or 1 where a send shows that time. `came_first` in sql/macros/clocks.sql draws by the
+    same formula.
+    """
     passed, propensity = endings["passed"].to_numpy(), endings["propensity"].to_numpy()
     early = (1 - passed) * (1 - propensity * still_sent)
-    seen = endings["is_before"].cast(pl.Float64).to_numpy()
-    return np.where(np.isnan(seen), early / (early + passed * (1 - propensity)), seen)
+    observed = endings["is_before"].cast(pl.Float64).to_numpy()
+    return np.where(np.isnan(observed), early / (early + passed * (1 - propensity)), observed)
 
 
 def _still_sent(endings: pl.DataFrame) -> float:
-    """Sends that followed the event, over those that were due after it, by fixed-point iteration."""
-    went, share = float(endings["is_before"].sum()), 0.0
-    for _ in range(20 if went else 0):
+    """Return the share of the emails due later on the day of these events that still went.
+
+    How many were due depends on that share itself, so it is found by fixed-point iteration.
+    """
+    went = float(endings["is_before"].sum())
+    if not went:
+        return 0.0
+    share = 0.0
+    for _ in range(_FIXED_POINT_STEPS):
         due = float(_chance_before(endings, share) @ endings["propensity"].to_numpy())
         share = went / max(due, went)
     return round(share, 2)
 
 
 def _misplaced(purchases: pl.DataFrame, still_sent: float) -> float:
-    """The share of purchases that even the best guess puts on the wrong side of the send time.
+    """Return the share of purchases that even the best guess puts on the wrong side of the send time.
 
-    After day 1 it is judged by those who were mailed before, if there are enough: where people
-    keep to their own hours, the others are only a draw from the same few hours.
+    After day 1 it is judged by those who were mailed on an earlier day after day 1, if there are
+    enough. Where each person keeps to their own hour, only such a send shows which hour that is.
     """
     chance = _chance_before(purchases, still_sent)
     error = np.minimum(chance, 1 - chance)
-    on_first_day, mailed_before = (
-        (purchases["day"] == 1).to_numpy(),
-        (purchases["previous_day"] > 1).to_numpy(),
-    )
+    on_first_day = (purchases["day"] == 1).to_numpy()
+    mailed_before = (purchases["previous_day"] > 1).to_numpy()
     if mailed_before.sum() < _LEAST_PURCHASES:
         return float(error.mean())
     return float(max(error[mailed_before].mean(), (error * on_first_day).mean()))
 
 
 def _doubt(sends: pl.DataFrame, purchases: pl.DataFrame, still_sent: float) -> str | None:
+    """Return a warning if the log cannot show which purchases came before the send time."""
     if purchases.height < _LEAST_PURCHASES:
         return None
+    # A purchase at exactly midnight has a date and no time.
     undated = purchases.filter(happened=0).height / purchases.height
     misplaced = _misplaced(purchases, still_sent)
     if undated > 0.5 and (sends["sent"] > 0).sum() > sends.height / 2:

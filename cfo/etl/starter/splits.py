@@ -1,4 +1,9 @@
-"""The firm's own tests, found by the usual names of a column of arms."""
+"""Find the tests that a firm ran itself, and write a block of [experiments] for each.
+
+An *arm* is the variant of a test that a person was given. Columns of arms are recognised by their
+usual names. A column can hold one test, several tests that cannot be told apart, or one test for
+each email's label. `cfo init` calls this through survey.py.
+"""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +15,8 @@ from cfo.base.files.delimited import plain_name
 from cfo.base.settings.values import identifier, toml
 from cfo.etl.read.meaning.column_names import column_named
 
-# Of Klaviyo, Braze, SendGrid and Customer.io, whose records can hold any key.
+# These are the keys under which Klaviyo, Braze, SendGrid and Customer.io log an arm. Their records
+# have no header that would show which keys there are, so all of these are tried.
 PROVIDERS_ARMS = (
     *("$variation", "_variation", "canvas_variation_name", "message_variation_name"),
     *("marketing_campaign_version", "marketing_campaign_split_id", "content_id"),
@@ -22,56 +28,69 @@ _ARM = re.compile(
     r"|(ab|abtest|test|experiment|treatment|holdout)(group|bucket|cell)|abtest|treatment|holdout"
     r"|incontrolgroup|marketingcampaign(version|splitid)|contentid"
 )
+# An arm with such a name is likely to be the control.
 CONTROL_NAME = re.compile(
     r"(?i)control|hold.?out|no.?e?mail|baseline|original|^none$|^(no|without)[ _-]"
 )
-_MOST_ARMS = 6
+_MOST_ARMS = 6  # A column with more values is unlikely to be a single test.
 
 
 def arm_columns(headers: Iterable[str]) -> list[str]:
+    """Return the headers that sound like a column of arms."""
     return [name for name in headers if _ARM.fullmatch(plain_name(name.rpartition(".")[2]))]
 
 
-def asking_for(columns: Iterable[str]) -> str:
-    """Settings with which a trial ingest keeps these columns."""
+def settings_that_keep(columns: Iterable[str]) -> str:
+    """Return settings that make a trial ingest keep these columns, by calling each an experiment."""
     return "".join(
-        f'[experiments.t{at}]\narm = {toml(c)}\ncontrol = ""\n' for at, c in enumerate(columns)
+        f'[experiments.t{number}]\narm = {toml(c)}\ncontrol = ""\n'
+        for number, c in enumerate(columns)
     )
 
 
 def proposed_experiments(values: pl.DataFrame) -> str:
-    """`values` is sql/days/arm_values.sql, from every part of the log."""
+    """Return a block for each column that holds a test.
+
+    `values` has the results of sql/days/arm_values.sql for all parts of the log.
+    """
     sizes = (
         values.group_by("name", "arm", "label")
         .agg(pl.sum("people"))
         .filter(pl.col("people") >= tuning.LEAST_PEOPLE)
     )
     blocks = {}
-    for (column,), own in sizes.sort("name", "arm").partition_by("name", as_dict=True).items():
-        people = int(own.filter(pl.col("arm").is_null())["people"].sum())
-        arms = own.drop_nulls("arm").filter(pl.col("label").is_null())
-        tested = own.filter(pl.col("label") != "").filter(pl.len().over("label") > 1)
-        # In one test, nobody has two arms.
-        is_one = arms.height <= _MOST_ARMS and _are_distinct(arms, people)
-        has_own_people = tested["label"].n_unique() > 1 and _are_distinct(tested, people)
-        if has_own_people or (tested.height and not is_one):
-            blocks[identifier(str(column))] = _block_per_label(
-                str(column), tested["label"].n_unique()
-            )
+    for (name,), rows in sizes.sort("name", "arm").partition_by("name", as_dict=True).items():
+        column = str(name)
+        # A null arm marks the column's total, and a null label an arm's total.
+        people = int(rows.filter(pl.col("arm").is_null())["people"].sum())
+        arms = rows.drop_nulls("arm").filter(pl.col("label").is_null())
+        # These are the arms of each label that went out in several versions.
+        label_arms = rows.filter(pl.col("label") != "").filter(pl.len().over("label") > 1)
+        n_labels = label_arms["label"].n_unique()
+        # In a single test, nobody has two arms.
+        is_one_test = arms.height <= _MOST_ARMS and _are_distinct(arms, people)
+        labels_have_own_people = n_labels > 1 and _are_distinct(label_arms, people)
+        if labels_have_own_people or (label_arms.height and not is_one_test):
+            blocks[identifier(column)] = _block_per_label(column, n_labels)
         elif arms.height > 1:
-            blocks[identifier(str(column))] = _block(str(column), arms, is_one)
+            blocks[identifier(column)] = _block(column, arms, is_one_test)
     return "\n".join(blocks.values())
 
 
 def action_columns(headers: Iterable[str], has_records: bool) -> list[str]:
     """Return the columns of an action and of its parent, if the logs may have both."""
-    names = [*headers, *([ACTION, PARENT] if has_records else [])]
-    found = [column_named(names, name) for name in (ACTION, PARENT)]
-    return list(filter(None, found)) if all(found) else []
+    names = list(headers)
+    if has_records:  # A provider's records may have any key.
+        names += [ACTION, PARENT]
+    action, parent = column_named(names, ACTION), column_named(names, PARENT)
+    return [action, parent] if action and parent else []
 
 
 def proposed_action_tests(column: str, variants: pl.DataFrame) -> str:
-    """`variants` is sql/days/action_variants.sql, from every part of the log."""
+    """Return a block for each of Customer.io's actions that has several variants.
+
+    `variants` has the results of sql/days/action_variants.sql for all parts of the log.
+    """
     sizes = variants.group_by("parent", "arm").agg(pl.sum("people")).sort("parent", "arm")
     sizes = sizes.filter(pl.col("people") >= tuning.LEAST_PEOPLE).filter(
         pl.len().over("parent") > 1
@@ -88,9 +107,9 @@ def proposed_action_tests(column: str, variants: pl.DataFrame) -> str:
     return "\n".join(blocks)
 
 
-def _are_distinct(cells: pl.DataFrame, people: int) -> bool:
-    """Return whether hardly any of so many people are in two of these cells."""
-    return people >= tuning.NEARLY_ALL * int(cells["people"].sum())
+def _are_distinct(groups: pl.DataFrame, people: int) -> bool:
+    """Return whether hardly anyone is in two of these groups, which have `people` in all."""
+    return people >= tuning.NEARLY_ALL * int(groups["people"].sum())
 
 
 def _heading(column: str, title: str = "") -> list[str]:
@@ -110,23 +129,22 @@ def _block_per_label(column: str, labels: int) -> str:
 
 
 def _block(column: str, sizes: pl.DataFrame, is_one_test: bool) -> str:
+    """Return the block for a column of arms. It is commented out unless they are of one test."""
     arms = sizes.top_k(_MOST_ARMS, by=["people", "arm"]).sort("arm")["arm"].to_list()
-    named = [
-        arm
-        for arm in arms
-        if CONTROL_NAME.search(column if arm.lower() in ("true", "1", "yes") else arm)
-    ]
-    lines = [
-        *_heading(column),
-        f"control = {toml((named or arms)[0])}" + f"  # a guess, among {toml(arms)}" * (not named),
-    ]
+    controls = [arm for arm in arms if _sounds_like_control(column, arm)]
+    if controls:
+        control = f"control = {toml(controls[0])}"
+    else:
+        control = f"control = {toml(arms[0])}  # a guess, among {toml(arms)}"
+    lines = [*_heading(column), control]
     if is_one_test:
-        return "\n".join(
-            [
-                "# A test of your own, if people were drawn at random. `cfo evaluate` judges it.",
-                *lines,
-                "",
-            ]
-        )
+        intro = "# A test of your own, if people were drawn at random. `cfo evaluate` judges it."
+        return "\n".join([intro, *lines, ""])
     intro = f"# {sizes.height} variations, most likely of several tests. List those of one to have it judged."
     return "\n".join([intro, *(f"# {line}" for line in (*lines, f"arms = {toml(arms)}")), ""])
+
+
+def _sounds_like_control(column: str, arm: str) -> bool:
+    """Return whether the arm is named like a control, or is a yes in a column such as `holdout`."""
+    is_yes = arm.lower() in ("true", "1", "yes")
+    return bool(CONTROL_NAME.search(column if is_yes else arm))

@@ -1,4 +1,10 @@
-"""The streams that a firm's mail falls into: its campaigns, and its flows with their triggers."""
+"""Group a firm's mail into the streams that `cfo init` proposes, and write their blocks of cfo.toml.
+
+A *stream* is mail that stays in the firm's mailer and can be given a holdout. It is either a series
+of *campaigns*, which go to many people on set dates, or a *flow*, which goes to each person some
+time after a *trigger* such as a checkout. A *label* is the mailer's name for an email, and may hold
+several *tags*: the name first, and then any ids.
+"""
 
 import datetime
 import glob
@@ -19,25 +25,34 @@ from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
 from cfo.etl.starter.patterns import first_tag, series_patterns, stem_pattern
 
 DRIP = "drip"  # the stream of the emails that cfo may choose
-_MOST_FLOWS, _MOST_WEEKDAYS, _MOST_EVENTS = 10, 4, 30
+_MOST_FLOWS = 10  # that are proposed
+_MOST_WEEKDAYS = 4  # Campaigns on more weekdays than this get no stream for each.
+_LEAST_ON_WEEKDAY = 3  # campaigns, for a weekday to be a regular one
+_MOST_EVENTS = 30  # Only so many of the commonest events are tried as triggers.
+_MOST_NAMES_SHOWN = 4  # of a flow's emails, in its comment
+_MOST_WORDS = 4  # in a stream's name
 _RECENT = datetime.timedelta(30)  # The triggers of earlier sends may lie before the log.
-_ONE_OFF = 3  # dates, over which a mailer may spread one campaign
+_ONE_OFF = 3  # the number of dates over which a mailer may spread one campaign
+_NO_SIGNAL_NAMES = ("", "none")
 
 
 @dataclass
 class ProposedStream:
+    """This holds the settings of one block of [streams]."""
+
     name: str
-    labels: list[str]  # patterns
-    about: str
-    excepted: list[str] = field(default_factory=list)
+    labels: list[str]  # the patterns of its labels
+    about: str  # a comment that describes it
+    excepted: list[str] = field(default_factory=list)  # the patterns of labels that are not in it
     weekday: str | None = None
     trigger: str | None = None  # "signup", "convert" or the name of an event
 
 
 def label_habits(logs: Logs) -> pl.DataFrame:
-    """Return a row for each label of a send, the most sent first.
+    """Return a row for each label of a send, the most sent first, that says how it is sent.
 
-    `dates` is on how many it went, in effect. A campaign goes in bursts, and a flow day after day.
+    `dates` is the effective number of dates on which it went (the inverse of Simpson's index), and
+    `weekday` is that of its busiest date. A campaign goes in bursts, and a flow day after day.
     """
     sends = logs.context.usable.filter(pl.col("event").is_in(SENDS))
     daily = (
@@ -50,11 +65,12 @@ def label_habits(logs: Logs) -> pl.DataFrame:
         span=(date.max() - date.min()).dt.total_days() + 1,
         weekday=date.get(rows.arg_max()).dt.weekday(),
     )
+    # A label goes in bursts if it goes on at most half of the dates that it spans, or of a week.
     is_in_bursts = 2 * pl.col("dates") <= pl.col("span").clip(len(WEEKDAYS))
     is_large = pl.col("sends") >= tuning.LEAST_PEOPLE * pl.col("dates")
-    is_one_off = pl.col("span") <= _ONE_OFF
+    is_brief = pl.col("span") <= _ONE_OFF
     return labels.with_columns(
-        is_campaign=is_in_bursts & (is_large | is_one_off),
+        is_campaign=is_in_bursts & (is_large | is_brief),
         is_one_off=is_large & (pl.col("dates") <= _ONE_OFF),
     ).sort("sends", "label", descending=[True, False])
 
@@ -62,36 +78,47 @@ def label_habits(logs: Logs) -> pl.DataFrame:
 def streams_of(
     logs: Logs, labels: pl.DataFrame, background: Sequence[str], drip: Sequence[str]
 ) -> list[ProposedStream]:
-    """Group the `background` into streams. It and `drip` have first tags, and `labels` is `label_habits`."""
+    """Return the streams to propose, or none if the firm sends nothing but its drip.
+
+    `labels` is the result of `label_habits`. `drip` has the first tags of the emails that cfo may
+    choose, and `background` those of all other marketing mail.
+    """
     labels = _without_strays(labels)
     tags = pl.Series([first_tag(label) for label in labels["label"]], dtype=pl.String)
-    theirs = labels.filter(tags.is_in(list(background)), tags != "")
-    if theirs.is_empty():
+    background_labels = labels.filter(tags.is_in(list(background)), tags != "")
+    if background_labels.is_empty():
         return []
-    campaigns, everything = theirs.filter("is_campaign"), labels["label"].to_list()
-    flows = _flows(theirs.filter(~pl.col("is_campaign"))["label"].to_list(), everything)
+    all_labels = labels["label"].to_list()
+    flow_labels = background_labels.filter(~pl.col("is_campaign"))["label"].to_list()
+    flows = _flows(flow_labels, all_labels)
     triggers = _triggers(logs, flows)
+
+    flow_streams = []
+    if drip_patterns := [glob.escape(label) for label in sorted(drip) if label]:
+        flow_streams.append(
+            ProposedStream(DRIP, drip_patterns, about="the emails under [types]", trigger=SIGNUP)
+        )
+    for pattern, its_labels in flows.items():
+        flow_streams.append(
+            ProposedStream(
+                name=_name(its_labels, pattern),
+                labels=[pattern],
+                about=_describe_flow(its_labels),
+                trigger=triggers.get(pattern),
+            )
+        )
+    flow_patterns = [pattern for stream in flow_streams for pattern in stream.labels]
     streams = [
-        ProposedStream(
-            _name(own, pattern), [pattern], _in_words(own), trigger=triggers.get(pattern)
-        )
-        for pattern, own in flows.items()
+        ProposedStream("everything", ["*"], about="all your marketing mail"),
+        *_campaigns(background_labels.filter("is_campaign"), all_labels, flow_patterns),
+        *flow_streams[:_MOST_FLOWS],
     ]
-    if own_drip := [glob.escape(label) for label in sorted(drip) if label]:
-        streams.insert(
-            0, ProposedStream(DRIP, own_drip, "the emails under [types]", trigger=SIGNUP)
-        )
-    not_campaigns = [pattern for each in streams for pattern in each.labels]
-    found = [
-        ProposedStream("everything", ["*"], "all your marketing mail"),
-        *_campaigns(campaigns, everything, not_campaigns),
-        *streams[:_MOST_FLOWS],
-    ]
-    seen = Counter[str]()
-    for each in found:
-        seen[each.name] += 1
-        each.name += f"_{seen[each.name]}" if seen[each.name] > 1 else ""
-    return found
+    times_used = Counter[str]()
+    for stream in streams:
+        times_used[stream.name] += 1
+        if times_used[stream.name] > 1:
+            stream.name += f"_{times_used[stream.name]}"
+    return streams
 
 
 def _without_strays(labels: pl.DataFrame) -> pl.DataFrame:
@@ -102,42 +129,58 @@ def _without_strays(labels: pl.DataFrame) -> pl.DataFrame:
     return labels.filter(~(is_stray & are_few))
 
 
-def _in_words(labels: Sequence[str]) -> str:
+def _describe_flow(labels: Sequence[str]) -> str:
     names = sorted({first_tag(label) for label in labels})
-    return f"a flow: {toml(names[:4])}{' and more' if names[4:] else ''}"
+    more = " and more" if len(names) > _MOST_NAMES_SHOWN else ""
+    return f"a flow: {toml(names[:_MOST_NAMES_SHOWN])}{more}"
 
 
 def _name(labels: Sequence[str], pattern: str) -> str:
-    """A flow that goes by its id is named after its first email."""
+    """Return a name for the stream of these labels.
+
+    It is made of the pattern's words or, for a flow whose pattern is an id, of its first email's
+    name.
+    """
     first = min(first_tag(label) for label in labels)
     words = pattern if "*" in pattern else stem_pattern(first, [])
+    # A last word that only led up to a number or a date is dropped.
     name = re.sub(r"(^|_)(e_?mail|of|for|no)$", "", identifier(words))
-    return "_".join((name or identifier(pattern) or "flow").split("_")[:4])
+    return "_".join((name or identifier(pattern) or "flow").split("_")[:_MOST_WORDS])
 
 
-def _flows(labels: Sequence[str], everything: Sequence[str]) -> dict[str, list[str]]:
-    """Return each flow's pattern and labels. An id that only flows carry outlasts any renaming."""
-    others = [label for label in everything if label not in labels]
-    foreign = {tag for label in others for tag in label.split(LABEL_SEPARATOR)}
-    ids = {
-        label: [t for t in label.split(LABEL_SEPARATOR)[1:] if t not in foreign] for label in labels
+def _flows(labels: Sequence[str], all_labels: Sequence[str]) -> dict[str, list[str]]:
+    """Group these labels into flows, and return each flow's pattern with its labels.
+
+    A flow goes by its id where the labels have one, since that outlasts any renaming. Otherwise it
+    goes by the beginning of its emails' names.
+    """
+    others = [label for label in all_labels if label not in labels]
+    tags_of_others = {tag for label in others for tag in label.split(LABEL_SEPARATOR)}
+    ids_by_label = {
+        label: [tag for tag in label.split(LABEL_SEPARATOR)[1:] if tag not in tags_of_others]
+        for label in labels
     }
-    shared, flows = Counter(tag for own in ids.values() for tag in set(own)), defaultdict(list)
-    for label, own in ids.items():
-        # The last of several ids is the email's own.
-        of_flows = (
-            sorted((tag for tag in own if shared[tag] > 1), key=shared.__getitem__) or own[:-1]
-        )
-        flows[glob.escape(of_flows[0]) if of_flows else stem_pattern(label, others)].append(label)
+    n_labels_with = Counter(tag for ids in ids_by_label.values() for tag in set(ids))
+    flows = defaultdict(list)
+    for label, ids in ids_by_label.items():
+        # The flow's id is the rarest that several labels share. Failing that it is the first of
+        # several, since the last is the email's own.
+        shared_ids = [tag for tag in ids if n_labels_with[tag] > 1]
+        flow_ids = sorted(shared_ids, key=lambda tag: n_labels_with[tag]) or ids[:-1]
+        pattern = glob.escape(flow_ids[0]) if flow_ids else stem_pattern(label, others)
+        flows[pattern].append(label)
     return dict(flows)
 
 
 def _triggers(logs: Logs, flows: Mapping[str, list[str]]) -> dict[str, str]:
     """Return for each flow the rarest event that most of its emails follow after a steady wait."""
     words, last_date = logs.vocabulary, logs.context.last_date
-    is_own = pl.col("event").is_in(OWN_TRIGGERS)
-    candidates = words.filter(is_own | ((pl.col("why") == "unmapped_event") & ~pl.col("bars")))
-    candidates = candidates.with_columns(trigger=pl.when(is_own).then("event").otherwise("name"))
+    # A trigger is a sign-up, a purchase, or any unknown event that does not forbid mail (`bars`).
+    is_built_in = pl.col("event").is_in(OWN_TRIGGERS)
+    is_unknown = (pl.col("why") == "unmapped_event") & ~pl.col("bars")
+    candidates = words.filter(is_built_in | is_unknown).with_columns(
+        trigger=pl.when(is_built_in).then(pl.col("event")).otherwise(pl.col("name"))
+    )
     sizes = (
         candidates.group_by("trigger")
         .agg(pl.sum("rows"))
@@ -162,6 +205,8 @@ def _triggers(logs: Logs, flows: Mapping[str, list[str]]) -> dict[str, str]:
     pairs = pl.concat([waits, waits.with_columns(pl.col("days") + 1)]).drop_nulls("days")
     pairs = pairs.group_by("label", "trigger", "days").agg(pl.sum("sends"))
     steady = pairs.group_by("label", "trigger").agg(steady=pl.max("sends"))
+    # For each flow and trigger, this is the share of the sends that came after their commonest
+    # wait.
     shares = (
         waits.group_by("label", "trigger")
         .agg(pl.sum("sends"))
@@ -173,40 +218,52 @@ def _triggers(logs: Logs, flows: Mapping[str, list[str]]) -> dict[str, str]:
     fitting = shares.filter(
         share >= tuning.MOST, share >= tuning.NEARLY_ALL * share.max().over("flow")
     )
+    # A very common event precedes every send, so of those that fit about equally well the rarest
+    # wins.
     best = fitting.join(sizes, "trigger").sort("rows", "trigger").unique("flow", keep="first")
     return dict(best.select("flow", "trigger").iter_rows())
 
 
 def _campaigns(
-    campaigns: pl.DataFrame, everything: Sequence[str], not_campaigns: list[str]
+    campaigns: pl.DataFrame, all_labels: Sequence[str], flow_patterns: list[str]
 ) -> Iterator[ProposedStream]:
+    """Yield a stream for each series of campaigns with like names, and one for all the rest.
+
+    Campaigns that have no series, but keep to a few weekdays, also get a stream for each weekday.
+    """
     dates = dict(campaigns.select("label", pl.col("dates").round().cast(pl.Int64)).iter_rows())
-    series = series_patterns(dates, [label for label in everything if label not in dates])
-    for pattern, own in series.items():
-        about = f"campaigns such as {toml(first_tag(own[0]))}"
-        yield ProposedStream(_name(own, pattern), [pattern], about)
-    rest = campaigns.filter(
-        ~pl.col("label").is_in([label for own in series.values() for label in own])
-    )
+    series = series_patterns(dates, [label for label in all_labels if label not in dates])
+    for pattern, labels in series.items():
+        about = f"campaigns such as {toml(first_tag(labels[0]))}"
+        yield ProposedStream(_name(labels, pattern), [pattern], about)
+    in_a_series = [label for labels in series.values() for label in labels]
+    rest = campaigns.filter(~pl.col("label").is_in(in_a_series))
     if rest.is_empty():
         return
-    excepted = [*not_campaigns, *series]
-    name, about = ("other_campaigns", "all other") if series else ("campaigns", "all")
-    yield ProposedStream(name, ["*"], f"{about} campaigns; add any new flow to except", excepted)
-    weekdays = rest["weekday"].value_counts().filter(pl.col("count") >= _ONE_OFF).sort("weekday")
+    excepted = [*flow_patterns, *series]
+    yield ProposedStream(
+        name="other_campaigns" if series else "campaigns",
+        labels=["*"],
+        about=f"{'all other' if series else 'all'} campaigns; add any new flow to except",
+        excepted=excepted,
+    )
+    weekdays = rest["weekday"].value_counts().filter(pl.col("count") >= _LEAST_ON_WEEKDAY)
     is_regular = weekdays["count"].sum() >= tuning.NEARLY_ALL * rest.height
     if not series and is_regular and 1 < weekdays.height <= _MOST_WEEKDAYS:
-        for day in (WEEKDAYS[number - 1] for number in weekdays["weekday"]):
-            yield ProposedStream(day, ["*"], f"the campaigns of {day.title()}s", excepted, day)
+        for number in weekdays["weekday"].sort():
+            day = WEEKDAYS[number - 1]
+            about = f"the campaigns of {day.title()}s"
+            yield ProposedStream(day, ["*"], about, excepted=excepted, weekday=day)
 
 
 def signals_of(streams: Sequence[ProposedStream]) -> dict[str, str]:
     """Return the events that must become signals, by the name that each gets."""
     events = (each.trigger for each in streams if each.trigger and each.trigger not in OWN_TRIGGERS)
-    return {identifier(name): name for name in events if identifier(name) not in ("", "none")}
+    return {identifier(name): name for name in events if identifier(name) not in _NO_SIGNAL_NAMES}
 
 
 def streams_text(streams: Sequence[ProposedStream]) -> str:
+    """Return the blocks of cfo.toml for these streams."""
     lines = [
         "# Your campaigns and flows, which stay in your mailer. `cfo evaluate` shows what each sends, and",
         "# `cfo plan` which are worth a holdout. Streams may overlap, so one email of a flow can be one too.",
@@ -218,7 +275,8 @@ def streams_text(streams: Sequence[ProposedStream]) -> str:
             lines.append(f"except = {toml(each.excepted)}")
         if each.weekday:
             lines.append(f"weekdays = {toml([each.weekday])}")
-        if each.trigger and (trigger := identifier(each.trigger)) not in ("", "none"):
+        trigger = identifier(each.trigger) if each.trigger else ""
+        if trigger not in _NO_SIGNAL_NAMES:
             lines.append(f"trigger = {toml(trigger)}")
         lines.append("")
     return "\n".join(lines)

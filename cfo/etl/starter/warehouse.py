@@ -1,4 +1,9 @@
-"""Find the logs among the tables of a PostgreSQL database, and copy them to files for `cfo init` to study."""
+"""Find the logs among the tables of a PostgreSQL database, and copy them to files for `cfo init`.
+
+Unless the user names the tables, the first rows of each are read, and a table counts as a log if
+cfo recognises its columns and events. The copies are then studied like any folder of logs
+(survey.py), while the proposed settings read the tables themselves.
+"""
 
 import os
 import re
@@ -25,12 +30,15 @@ from cfo.store.database import Store
 from cfo.store.workspace import Workspace
 
 _PEEKED_ROWS = 10_000
-_MOST_UNASKED = 12  # tables. More are likely to hold the same events twice, as raw and as cleaned.
-# What loaders call the time at which they wrote a row. An event's own time would miss late rows.
+# More tables than this are likely to hold the same events twice, raw and cleaned, so the user must choose.
+_MOST_UNASKED = 12
+# Loaders give these names to the time at which they wrote a row. Only such a time can be a cursor,
+# since an event's own time would miss rows that arrive late.
 _LOAD_TIME = re.compile(
     r"(?i)_?((loaded|inserted|ingested|synced|updated)_at|fivetran_synced|airbyte_extracted_at)"
 )
-# By these, cfo knows its own exports of effects, people, holdouts and the outbox.
+# These columns mark cfo's own exports of the outbox, effects, people and holdouts, which are no
+# logs.
 _EXPORTED_COLUMNS = (
     {"day", "action", "state", "reason"},
     {"test", "subject", "verdict"},
@@ -40,12 +48,12 @@ _EXPORTED_COLUMNS = (
 
 
 class _Table(NamedTuple):
-    """A row of sql/postgres/tables.sql."""
+    """This holds a row of sql/postgres/tables.sql."""
 
     schema: str
     name: str
     is_on_search_path: bool
-    in_sql: str
+    in_sql: str  # its name as a query must write it
 
     @property
     def query(self) -> str:
@@ -60,18 +68,20 @@ class _Table(NamedTuple):
 
 @dataclass(frozen=True)
 class Warehouse:
-    """The tables that were copied, and those that were not."""
+    """This holds the tables that were copied, and those that were not."""
 
-    variable: str
+    variable: str  # the environment variable with the database's URL, such as "$WAREHOUSE"
     tables: list[str]
-    settings: dict[
-        str, list[str]
-    ]  # by each copy's path in the folder, the lines that read its table
-    passed_over: list[str]  # that name people, and whose rows cfo does not recognise
+    # For each copy's path in the folder, this has the lines of cfo.toml that read its table.
+    settings: dict[str, list[str]]
+    passed_over: list[str]  # the tables that name people, but whose rows cfo does not recognise
 
 
 def variable_for(given: str) -> str:
-    """Return the variable as cfo.toml writes it. A shell may have put its value in its place."""
+    """Return the environment variable's name as cfo.toml writes it, with a leading $.
+
+    If the shell has put the variable's value in its place, the name is looked up by that value.
+    """
     if "://" in given:
         given = next(
             (name for name in sorted(os.environ) if os.environ[name].strip() == given.strip()), ""
@@ -86,50 +96,59 @@ def variable_for(given: str) -> str:
 
 def copy_logs(variable: str, wanted: Sequence[str], folder: Path, scratch: Path) -> Warehouse:
     """Copy the `wanted` tables into `folder` or, if none is named, those that look like logs."""
-    failure, mend = f"{variable} cannot be read", "Name the tables to read with --table"
-    with postgres.transaction(variable, failure, mend) as server:
+    failure = f"{variable} cannot be read"
+    advice = "Name the tables to read with --table"
+    with postgres.transaction(variable, failure, advice) as server:
         for statement in sql.for_postgres("begin_reading"):
             server.execute(statement)
         server.execute(*sql.for_postgres("tables"))
-        tables, passed_over = [_Table(*row) for row in server.fetchall()], list[_Table]()
+        tables = [_Table(*row) for row in server.fetchall()]
+        passed_over: list[_Table] = []
         if wanted:
             chosen = list(dict.fromkeys(_named(tables, name, variable) for name in wanted))
         else:
             chosen, passed_over = _logs_among(server, tables, scratch)
-            _check_found(chosen, tables, variable)
+            _check_number_of_logs(chosen, tables, variable)
         settings = {}
         with progress("Fetching", len(chosen)) as advance:
             for table in chosen:
-                types, file = column_types(server, table.query), table.file_in(folder)
+                types = column_types(server, table.query)
+                file = table.file_in(folder)
                 save_rows(server, table.query, list(types), file)
                 settings[file.relative_to(folder).as_posix()] = _settings(variable, table, types)
                 advance(1)
     return Warehouse(
-        variable, [each.in_sql for each in chosen], settings, [each.in_sql for each in passed_over]
+        variable=variable,
+        tables=[table.in_sql for table in chosen],
+        settings=settings,
+        passed_over=[table.in_sql for table in passed_over],
     )
 
 
 def _named(tables: Sequence[_Table], name: str, variable: str) -> _Table:
     """Return the table of that name. Without a schema, one on the search path comes first."""
-    found = [
-        t
-        for t in tables
-        if name.lower() in (t.name.lower(), f"{t.schema}.{t.name}".lower(), t.in_sql.lower())
+    matching = [
+        table
+        for table in tables
+        if name.lower()
+        in (table.name.lower(), f"{table.schema}.{table.name}".lower(), table.in_sql.lower())
     ]
-    if not found:
+    if not matching:
         known = [each.name if each.is_on_search_path else each.in_sql for each in tables]
         raise CfoError(
             f"{variable} has no table {quoted(name)} that you may read. {suggest(name, known)}"
         )
-    found = [each for each in found if each.is_on_search_path] or found
+    matching = [each for each in matching if each.is_on_search_path] or matching
     require(
-        len(found) == 1,
-        f"--table {quoted(name)} may be {listing(t.in_sql for t in found)}. Name one in full.",
+        len(matching) == 1,
+        f"--table {quoted(name)} may be {listing(table.in_sql for table in matching)}. Name one in full.",
     )
-    return found[0]
+    return matching[0]
 
 
-def _check_found(chosen: Sequence[_Table], tables: Sequence[_Table], variable: str) -> None:
+def _check_number_of_logs(
+    chosen: Sequence[_Table], tables: Sequence[_Table], variable: str
+) -> None:
     require(
         chosen,
         f"No table of {variable} looks like a log. Name yours with --table, once for each. It has: "
@@ -149,9 +168,10 @@ def _logs_among(
     logs, others = [], []
     with Workspace(scratch / "workspace").open(write=True) as store:
         for table in tables:
-            names, file = list(column_types(server, table.query)), table.file_in(scratch)
+            names = list(column_types(server, table.query))
+            file = table.file_in(scratch)
             is_an_export = is_our_output(tuple(names)) or any(
-                own <= set(names) for own in _EXPORTED_COLUMNS
+                columns <= set(names) for columns in _EXPORTED_COLUMNS
             )
             if names and not is_an_export:
                 save_rows(server, f"{table.query} limit {_PEEKED_ROWS}", names, file)
@@ -163,11 +183,12 @@ def _logs_among(
 
 
 def _is_a_log(store: Store, file: Path) -> bool:
-    """Return whether the file's columns can be placed, and it has an event that cfo knows, or no rows yet."""
+    """Return whether cfo recognises the file's columns, and it has a known event or no rows yet."""
     try:
         with store.beside() as side, open_file(side, Config(), file_origin(file)) as opened:
-            for mapping in mappings_for(opened, Source(files=[]), str(file), {}) if opened else ():
-                assert opened is not None
+            if opened is None:
+                return False
+            for mapping in mappings_for(opened, Source(files=[]), str(file), {}):
                 words = MappedFile(opened, mapping, "UTC").rows().run("read/found_words")
                 if not words or mapping.words or any(usual_event(name) for name, _, _ in words):
                     return True
@@ -177,19 +198,21 @@ def _is_a_log(store: Store, file: Path) -> bool:
 
 
 def _settings(variable: str, table: _Table, types: dict[str, str]) -> list[str]:
+    """Return the lines of [[sources]] that read this table, whose columns have these `types`."""
     lines = [f"database = {toml(variable)}", f"query = {toml(table.query)}"]
-    times = [
+    load_times = [
         name
         for name, kind in types.items()
         if kind.startswith("timestamp") and _LOAD_TIME.fullmatch(name)
     ]
-    if times:
-        cursor = min(times, key=lambda name: "updated" in name.lower())
-        return [
-            *lines,
-            f"cursor = {toml(cursor)}  # later ingests ask only for rows where this is recent",
-        ]
-    return [
-        *lines,
-        '# cursor = "a column"  # one that only grows, or else each ingest fetches all rows',
-    ]
+    if load_times:
+        # `updated_at` is the last choice, since it may be the source's time and not the loader's.
+        cursor = min(load_times, key=lambda name: "updated" in name.lower())
+        lines.append(
+            f"cursor = {toml(cursor)}  # later ingests ask only for rows where this is recent"
+        )
+    else:
+        lines.append(
+            '# cursor = "a column"  # one that only grows, or else each ingest fetches all rows'
+        )
+    return lines

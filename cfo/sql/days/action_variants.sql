@@ -1,4 +1,7 @@
--- Grain: one row per parent and action under it that was sent. $action_columns names those two columns.
+-- Counts the people who were sent each variant of an email, so that `cfo init` can propose tests. In
+-- Customer.io the variants of one email are "actions" under one parent action.
+-- Grain: one row per parent and variant (`arm`) that was sent.
+-- $action_columns names the column of the action, and then that of its parent.
 -- reads: events, meanings
 select
     trim(attributes[($action_columns::varchar[])[2]]) as parent,

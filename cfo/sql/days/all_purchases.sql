@@ -1,5 +1,7 @@
--- Grain of person_purchases: one row per purchase or renewal.
--- Of all_purchases: one per purchase from a subject's first on, however late. A renewal counts only after that one.
+-- Lists purchases with their amounts, for rewards that count every order and not only the first.
+-- Grain of person_purchases: one row per purchase or renewal of anyone.
+-- Grain of all_purchases: one row per purchase or renewal of a subject (days/subjects.sql), from their
+-- conversion on and however late. So a renewal counts only after a conversion.
 -- reads: mapped, subjects, orders
 -- makes: person_purchases, all_purchases
 create temp view person_purchases as

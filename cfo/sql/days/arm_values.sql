@@ -1,5 +1,8 @@
--- Grain: one row per column of $arm_columns and value that sign-ups or sends have in it, one more for each
--- label of those sends, and a row with neither for all of a column's people.
+-- Counts the people with each value of the columns that may hold a test's arms, for `cfo init`.
+-- $arm_columns names those columns. Only sign-ups, sends and events of unknown meaning are read.
+-- Grain: one row per column (`name`), value (`arm`) and label of the email, which is '' on a sign-up.
+-- Rows with a null label are totals per column and value, and those with a null arm too are totals per
+-- column.
 -- reads: events, meanings
 select name, arm, label, count(distinct consumer_id) as people
 from (

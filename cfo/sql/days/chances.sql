@@ -1,4 +1,7 @@
--- Grain: that of endings, with the chance that the send time had passed, and that of an email then.
+-- Adds to each conversion and unsubscribe what is needed to judge whether it came before the day's send
+-- time. `passed` is the chance that the send time had passed when it happened, and `propensity` the
+-- chance that an email goes at that time. etl/days/send_times.py learns timings and propensities.
+-- Grain: that of days/endings.sql.
 -- reads: endings, timings, propensities
 -- makes: ending_chances
 create temp view ending_chances as
@@ -12,4 +15,5 @@ from endings
 left join timings on is_within(features, timings.lowest, timings.highest)
 left join propensities on is_within(features, propensities.lowest, propensities.highest);
 
+-- The features are listed in store/send_times.py.
 select kind, day, features[5] as previous_day, happened, is_before, passed, propensity, draw from ending_chances order by all;

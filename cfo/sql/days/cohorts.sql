@@ -1,4 +1,6 @@
--- Grain: one row per date of sign-up and day on which the path ends, whatever the horizon.
+-- Counts how long people could be mailed, so that `cfo init` can tell which share got each email.
+-- Grain: one row per start date and last day. The last day is that of the conversion, of the unsubscribe
+-- or of the log's $last_date, whatever the horizon.
 -- reads: paths
 select
     start_date,

@@ -1,6 +1,10 @@
--- Views of the days as all that compares actions sees them: each runs from its send time to the next.
--- Grain of cut_paths: one row per path that counts. Of cut_spans: that of spans.
--- A path that ended before day 1's send time has the last_day 0.
+-- Cuts paths and spans at the send times, so that a day runs from its send time to the next day's.
+-- Whatever compares actions uses these days, since a purchase before the send time is no outcome of that
+-- day's email.
+-- Grain of cut_paths: one row per path that is not left out. Its last_day is 0 if it ended before the
+-- send time of day 1.
+-- Grain of cut_spans: that of days/spans.sql.
+-- As in days/paths.sql, `ending` is 3 for a conversion and 4 for an unsubscribe.
 -- reads: paths, action_days, spans
 -- makes: cut_paths, cut_spans
 create temp view cut_paths as
@@ -9,10 +13,10 @@ with joined as (
         path, consumer_id, start_date,
         paths.last_day as calendar_last_day,
         paths.ending as calendar_ending,
-        -- The last day ends at its midnight, as the horizon does.
+        -- The horizon's last day still ends at midnight, so nothing later is moved back into it.
         if(paths.convert_day <= $horizon, action_days.convert_day, null) as converts_on,
         if(paths.unsubscribe_day <= $horizon, action_days.unsubscribe_day, null) as leaves_on,
-        -- Such a purchase shows that a day's outcome is not known until the next day's send time.
+        -- A purchase that moved to the day before shows that a day's outcome is not known at midnight.
         coalesce(converts_on between 1 and paths.convert_day - 1, false) as converts_overnight
     from paths
     left join action_days using (path)
@@ -27,7 +31,8 @@ select
     case when converts_on = last_day then 3 when leaves_on = last_day then 4 end::tinyint as ending
 from joined;
 
--- A history stays as it was when its calendar day began, since decisions are made from that.
+-- Shortens each span to its path's new last day. A history stays as it was when its calendar day began,
+-- since decisions are made from that.
 create temp view cut_spans as
 select
     path,

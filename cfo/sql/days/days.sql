@@ -1,4 +1,6 @@
--- Grain: one row per consumer and day of their path.
+-- Expands the spans (days/spans.sql) into the table of days that users export.
+-- Grain: one row per consumer and day of their path. Only a span's last day has an email or an outcome
+-- other than 0, which is `ignore`.
 -- The history is text, since Parquet would round so large a number.
 -- reads: spans, paths
 with expanded as (

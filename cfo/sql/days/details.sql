@@ -1,8 +1,10 @@
--- What the campaign knows beyond the lab's days.
+-- Makes the views that the campaign needs beyond the lab's days: the amounts of conversions, people's
+-- attributes, and background mail (marketing mail that cfo does not choose).
 -- reads: events, meanings, orders, paths, subjects
 -- makes: purchases, signup_attributes, first_attributes, background_days
 
--- Grain: one row per subject with a conversion. One after an unsubscribe counts here.
+-- Grain: one row per subject with a conversion within the horizon, even one after an unsubscribe. Of
+-- several orders at the instant of conversion, the largest gives the amount.
 create temp view purchases as
 with amounts as (
     select
@@ -19,7 +21,8 @@ from subjects
 left join amounts using (path)
 where convert_day <= $horizon;
 
--- Grain: one row per path. As first seen: a table of users that is exported again may have been overwritten since.
+-- Grain: one row per path, with the attributes as they were first seen. A table of users that is
+-- exported again may have been overwritten since the sign-up.
 create temp view signup_attributes as
 select path, arg_min(attributes, (occurred_at, load_id, map_values(attributes))) as attributes
 from events
@@ -28,10 +31,11 @@ join paths using (consumer_id)
 where attributes is not null and date <= start_date
 group by path;
 
+-- A journey puts days/journey_attributes.sql in the place of this view.
 create temp view first_attributes as from signup_attributes;
 
--- Grain: one row per consumer and date with background mail, on any date and at any hour of it.
--- A mailer may log one email under two words, as sent and as delivered.
+-- Grain: one row per consumer and date with background mail, whether or not the date is in their path. A
+-- mailer may log one email under two names, as sent and as delivered, so the commoner name counts.
 create temp view background_days as
 with by_word as (
     select consumer_id, date, label, count(distinct occurred_at) as emails

@@ -1,5 +1,8 @@
--- Grain: one row per type. They are numbered by name, so that the smaller number wins a tie (rules 5 and 6).
--- Where the bits of a history lie is up to mdp/history.py.
+-- Gives each email type the bit masks by which it is recorded in a history. A history is one integer
+-- that holds what a person has received, opened and clicked, and mdp/history.py decides where its bits
+-- lie. $largest_history serves only to give the masks an integer type that is wide enough.
+-- Grain: one row per type. Types are numbered in the order of their names, so that the smaller number
+-- wins a tie (rules 5 and 6 in docs/logs.md).
 -- reads: numbered_types
 -- makes: email_types
 create temp view email_types as

@@ -1,5 +1,7 @@
--- Grain: one row per label of `flow_words`, name of `trigger_words` and whole days from the latest such event to a send.
--- The days are null for a send that followed none. Sends count from $since on.
+-- Measures how long after each candidate trigger a flow's emails go, so that `cfo init` can tell which
+-- event starts the flow. Only sends from the date $since on are counted.
+-- Grain: one row per label in flow_words, trigger in trigger_words, and number of whole days from the
+-- person's latest such trigger to the send. The days are null for a send that followed none.
 -- reads: events, flow_words, trigger_words
 with sends as (
     select consumer_id, occurred_at, flow_words.label

@@ -1,4 +1,6 @@
--- Grain: one row per path of a journey, with what they had ordered before it beside their sign-up's attributes.
+-- Adds what each person had ordered before their journey began to the attributes of their sign-up. A
+-- journey is a path that starts after a purchase or a signal (days/journey_entries.sql).
+-- Grain: one row per path that has started.
 -- reads: paths, person_purchases, signup_attributes
 -- makes: journey_attributes
 create temp view journey_attributes as

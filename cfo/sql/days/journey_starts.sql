@@ -1,5 +1,8 @@
--- Grain of open_entries: that of journey_entries.sql, from $journey_from on and for those who had signed up.
--- Of journey_starts: that of starts.sql. A person's first entry starts their one path.
+-- Starts each person's one path at their first entry into the journey. For a journey, journey_starts
+-- takes the place of days/starts.sql, and has the same columns.
+-- Grain of journey_people and journey_starts: one row per consumer in mapped.
+-- Grain of open_entries: that of days/journey_entries.sql, from the date $journey_from on. If the log
+-- has sign-ups, only the entries of people who had signed up are kept.
 -- reads: mapped, journey_entries
 -- makes: journey_people, open_entries, journey_starts
 create temp view journey_people as
@@ -24,6 +27,7 @@ begun as (
 
 select
     consumer_id, begun.start_date, begun.started_at, begun.past_until,
+    -- A path that is due to start after the log's last date will appear as time passes.
     has_future or coalesce(firsts.start_date > $last_date::date, false) as has_future
 from journey_people
 left join firsts using (consumer_id)

@@ -1,7 +1,12 @@
--- Grain: one row per label, date, day of the path and count of earlier sends of that label.
--- The day is null for people with no path.
+-- Counts when each label is sent, so that `cfo init` can tell a drip from newsletters and triggered
+-- mail.
+-- Grain: one row per label, date, day of the path, and `nth`, which is 1 for a person's first send of
+-- the label. The day is null for people with no path.
+-- `open` counts the sends to people who had neither bought nor left before that day, and `to_buyers`
+-- those that followed a purchase.
 -- reads: events, meanings, paths
 with sent as (
+    -- Character 31 separates a label's tags, and only the first tag is used.
     select consumer_id, split_part(label, chr(31), 1) as tag, date, min(occurred_at) as sent_at
     from events
     join (from meanings where event in ('sent', 'delivered')) using (word_id)

@@ -1,4 +1,6 @@
--- Grain: one row per refund or cancellation that names an order and no consumer.
+-- Finds the refunds and cancellations that name an order but no consumer. They lie in no consumer's
+-- shard, so they are read once and given to every part of the log. `changing` has the words to look for.
+-- Grain: one row per such refund or cancellation.
 -- reads: stored_events, changing
 select distinct word_id, occurred_at, reference, amount, refunded, amount_problem, details
 from stored_events

@@ -1,4 +1,8 @@
--- Grain: one row per stored event that means something and lies within since and until.
+-- Turns stored events, which are in the log's own words, into events of cfo's kinds (macros/kinds.sql).
+-- All later steps from events to days read this table. A conversion or an unsubscribe that turned out to
+-- be something else (days/undone.sql) gets the kind that it really has.
+-- Grain: one row per stored event that has a meaning, can be read, and is dated from $since to $until.
+-- Opens and clicks that are flagged as a machine's are left out, unless $keep_machines.
 -- reads: events, meanings, undone
 -- makes: mapped
 create or replace temp table mapped as
@@ -9,9 +13,12 @@ select
     coalesce(undone.really, meanings.event) as event,
     meanings.type,
     meanings.is_flag,
-    -- Compared only within a consumer, so 64 bits are plenty, and far quicker than text.
+    -- Message ids are compared only within a consumer, so a 64-bit hash is enough, and far quicker than
+    -- text.
     if(events.message_id is null, null, hash(events.message_id)) as message,
+    -- This tells another line of an order from an exact copy of a row.
     if($has_orders, hash(reference, amount, refunded, details) >> 32, null)::uinteger as order_line,
+    -- Sign-ups up to the date $signups_until count as known, so that their first email can be decided.
     events.occurred_at > $now::timestamp
         and (meanings.event = 'signup' and events.date <= $signups_until::date) is not true as is_future
 from events

@@ -1,4 +1,6 @@
--- Empty tables, for a log or a campaign that has no such thing. Planning the real ones takes time.
+-- Defines empty tables with the columns of real ones. `sql.empty(name)` puts one in the place of a table
+-- that would have no rows, as `orders` in a log without any, because merely planning the real query
+-- takes time. `menus` is the stored name of the table of propensities.
 -- makes: empty_tested_labels, empty_orders, empty_no_purchases, empty_undone, empty_void_sends, empty_first_attributes
 -- makes: empty_assignments, empty_decisions, empty_menus, empty_known_endings, empty_lifted, empty_journey_entries
 -- makes: empty_awaiting_payment

@@ -1,4 +1,9 @@
--- Grain of placed: one row per distinct event, with its place by rule 4. Of copies: the rows that it lacks.
+-- Places each event on a day of its consumer's path, and removes duplicates. `place` is 'inside', or
+-- else the reason why the event lies outside the path (rule 4 in docs/logs.md).
+-- Grain of placed: one row per distinct event.
+-- Grain of repeated: one row per further event with the same hash as another.
+-- Grain of copies: one row per duplicate that was removed from placed.
+-- As in days/paths.sql, `ending` is 3 for a conversion and 4 for an unsubscribe.
 -- reads: mapped, paths
 -- makes: placed, repeated, copies
 create or replace temp table placed as
@@ -34,6 +39,7 @@ qualify digest = lag(digest) over (order by digest);
 create or replace temp table copies as
 select
     placed.rowid as id, provisional,
+    -- Another line of the same order is removed too, but is not reported as a duplicate.
     event in ('convert', 'void', 'renewal', 'refund') and order_line is distinct from lag(order_line) over alike as is_another_line
 from placed
 semi join repeated on digest = hash(path, occurred_at, event, type, message)

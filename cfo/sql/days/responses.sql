@@ -1,12 +1,17 @@
--- Grain: one row per open or click inside a path. Rule 6: the send it belongs to, and if it counts.
+-- Attributes each open and click to a send, and decides whether it counts (rule 6 in docs/logs.md).
+-- Grain: one row per open or click inside a path. `reason` says why it is left out, and is null if it
+-- counts. `strength` is 2 for a click on a type with click tracking, and otherwise 1.
+-- Responses within $scanner_seconds of their send are taken for a link scanner's.
 -- reads: placed, sends, email_days, email_types
 -- makes: responses
 create or replace temp table responses as
-with answers as (
+with opens_and_clicks as (
     select rowid as id, * from placed where event in ('open', 'click') and place = 'inside'
 ),
 
--- Mail that is no day's action keeps its own responses. Background has the type 97, the rest 98.
+-- Lists the emails that a response can belong to. Mail that is never a day's action keeps its own
+-- responses, under two numbers that no real type has: 97 for background mail, and 98 for transactional
+-- or test mail ('aside').
 owners as (
     select path, occurred_at, message, type, day, place from sends
     union all
@@ -14,43 +19,50 @@ owners as (
     from placed where event in ('aside', 'background') and place <> 'in_the_future'
 ),
 
--- The best send has the message id, is at or before the response, is nearest, and sorts first.
--- One number holds that order and, in its low bits, what is needed of the winner.
+-- Finds each response's best send. For speed, the order of preference and what is needed of the winner
+-- are packed into one 128-bit number, whose minimum is the best send. From the highest bits down:
+--   bit 101: 0 if the message ids match
+--   bit 100: 0 if the send is at or before the response
+--   bits 32 to 95: the microseconds between the two
+--   bits 16 to 23: the send's type
+--   bits 0 to 15: the send's day, or 0 if it lies outside the path
 ranked as (
     select
-        answers.id,
+        opens_and_clicks.id,
         min(
-            (if(sends.message = answers.message, 0, 2) + (sends.occurred_at > answers.occurred_at)::integer)::hugeint
+            (if(sends.message = opens_and_clicks.message, 0, 2) + (sends.occurred_at > opens_and_clicks.occurred_at)::integer)::hugeint
                 * (1::hugeint << 100)
-            + abs(epoch_us(answers.occurred_at) - epoch_us(sends.occurred_at))::hugeint * (1::hugeint << 32)
+            + abs(epoch_us(opens_and_clicks.occurred_at) - epoch_us(sends.occurred_at))::hugeint * (1::hugeint << 32)
             + (sends.type::integer * 65536 + if(sends.place = 'inside', sends.day, 0))
         ) as best
-    from answers
+    from opens_and_clicks
     join owners as sends
-        on sends.path = answers.path
+        on sends.path = opens_and_clicks.path
         and (
-            sends.message = answers.message
+            sends.message = opens_and_clicks.message
             or (
-                sends.occurred_at <= answers.occurred_at
-                and sends.type = coalesce(answers.type, sends.type)
+                sends.occurred_at <= opens_and_clicks.occurred_at
+                and sends.type = coalesce(opens_and_clicks.type, sends.type)
                 and sends.place = 'inside'
             )
         )
-    group by answers.id
+    group by opens_and_clicks.id
 ),
 
+-- Unpacks that number. The delay is unknown if the response is stamped before its send, or is a flag
+-- with no time of its own.
 attributed as (
     select
-        answers.path,
-        answers.provisional,
-        answers.day,
-        answers.occurred_at,
-        answers.event,
+        opens_and_clicks.path,
+        opens_and_clicks.provisional,
+        opens_and_clicks.day,
+        opens_and_clicks.occurred_at,
+        opens_and_clicks.event,
         (best & 65535)::integer as send_day,
         (best >> 16 & 255)::tinyint as type,
         if(best >> 100 & 1 = 0 and not is_flag, (best >> 32 & (1::hugeint << 64) - 1)::bigint, null) as delay_us,
-        epoch_us(answers.occurred_at) % 60000000 = 0 as on_the_minute
-    from answers
+        epoch_us(opens_and_clicks.occurred_at) % 60000000 = 0 as on_the_minute
+    from opens_and_clicks
     left join ranked using (id)
 )
 
@@ -60,10 +72,12 @@ select
     attributed.send_day,
     attributed.type,
     attributed.occurred_at,
-    greatest(attributed.day, attributed.send_day) as known_day,  -- rule 8
+    -- The response enters the history after this day (rule 8).
+    greatest(attributed.day, attributed.send_day) as known_day,
     if(attributed.event = 'click' and email_types.tracks_clicks, 2, 1)::tinyint as strength,
     attributed.event = 'click' as is_click,
-    -- A delay of nothing between times rounded to the minute says nothing about scanners.
+    -- A click within 10 seconds looks like a scanner's. A delay of 0 does not, if times are rounded to
+    -- the minute.
     is_click and delay_us <= 10000000 and not (delay_us = 0 and on_the_minute) as is_quick,
     case
         when attributed.send_day is null then 'no_matching_send'

@@ -1,7 +1,10 @@
--- Grain: one row per day of the path, date, and whether an email went, among those who stayed all day.
+-- Counts the days with and without an email, from which etl/days/send_patterns.py learns the chance of
+-- one. Only people who stayed all day count, since a purchase may have stopped that day's email.
+-- Grain: one row per day of the path, date, and whether an email went. The day and the date are in
+-- `features`, which store/send_times.py lists.
 -- reads: paths, email_days
 with cohorts as (
-    select start_date, last_day - (ending is not null)::integer as stayed, count(*) as paths
+    select start_date, last_day - if(ending is not null, 1, 0) as stayed, count(*) as paths
     from paths where reason is null group by all
 ),
 

@@ -1,5 +1,8 @@
--- Grain: one row per (path, day) on which something happened or the path ended. Rules 5, 7 and 8.
--- The quiet days from first_day up to it have the same history, no email and no response.
+-- Builds the days of each path in a compact form (rules 5, 7 and 8 in docs/logs.md). A span is a run of
+-- quiet days from first_day on, followed by one `day` on which something happened or the path ended.
+-- Grain: one row per path and such day. `type` and `outcome` are of that day alone.
+-- `history` holds, as bits (days/email_types.sql), what the person had received, opened and clicked
+-- before. It is the same on all days of the span.
 -- reads: paths, email_days, responses, email_types
 -- makes: spans
 create or replace temp table spans as
@@ -10,7 +13,8 @@ with counted as (
     where reason is null
 ),
 
--- A mark holds the bits that enter the history on the day after it.
+-- A mark holds the bits that enter the history on the day after it. A response gives its strength to the
+-- day of its send, but its mark to the day on which it became known. The last day always gets a row.
 marks as (
     select path, send_day as day, strength, null::tinyint as ending, if(known_day = send_day, mark, null) as mark
     from counted
@@ -26,7 +30,7 @@ marked_days as (
     group by path, day
 ),
 
-repeated as (
+repeated_types as (
     select path, type, min(day) as first_sent from email_days group by path, type having count(*) > 1
 ),
 
@@ -36,7 +40,7 @@ eventful_days as (
         coalesce(mark, 0) | coalesce(if(day > first_sent, repeated_bit, received_bit), 0) as mark
     from (select path, day, type from email_days)
     left join email_types using (type)
-    left join repeated using (path, type)
+    left join repeated_types using (path, type)
     full join marked_days using (path, day)
 )
 
@@ -47,7 +51,8 @@ select
     coalesce(bit_or(mark) over (in_order rows between unbounded preceding and 1 preceding), 0)
         as history,
     type,
-    strength,  -- of the response to the day's email: 0 none, 1 open, 2 click
+    -- The strongest response to the day's email: 0 none, 1 open, 2 click. An ending is 3 or 4.
+    strength,
     coalesce(ending, strength) as outcome
 from eventful_days
 window in_order as (partition by path order by day);

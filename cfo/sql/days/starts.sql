@@ -1,5 +1,8 @@
--- Grain: one row per consumer in mapped, with the start of their path, if they have one (rule 3).
--- Where a path starts within a date, purchases up to past_until lie before it.
+-- Finds when each consumer's path starts: at their first event of the kinds in $starts_with (rule 3 in
+-- docs/logs.md).
+-- Grain: one row per consumer in mapped. start_date is null if they have no such event.
+-- Purchases up to the instant `past_until` are on the first date, but lie before the path. `has_future`
+-- says that the consumer has an event that is dated in the future.
 -- reads: mapped
 -- makes: starts
 create temp view starts as
@@ -13,8 +16,9 @@ with firsts as materialized (
     group by consumer_id
 ),
 
--- As when the box is ticked at checkout. An order at midnight has only a date, and may have come later.
--- The lab's days go by dates alone.
+-- Finds orders that came just before the sign-up, as when its box is ticked at checkout. An order at
+-- midnight has only a date, and may have come later. The lab goes by dates alone, and so turns
+-- $counts_from_signup_time off.
 earlier_orders as (
     select consumer_id, max(occurred_at) as past_until
     from mapped

@@ -1,5 +1,6 @@
--- Grain: one row per person and day 1 from which their purchases and their reward count.
--- Usually these are the paths. In a firm's own tests a person can count several times, each under a `path` of its own.
+-- Lists the subjects: the people whose purchases and reward are counted, each with their day 1.
+-- Grain: one row per subject. By default these are the paths that are not left out. A firm's own tests
+-- supply another table, in which a person can count several times, each under a `path` of its own.
 -- reads: paths
 -- makes: subjects
 create temp view subjects as

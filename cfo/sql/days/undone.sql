@@ -1,4 +1,7 @@
--- Grain: one row per conversion or unsubscribe that was really something else.
+-- Finds the conversions and unsubscribes that turned out to be something else. `really` says what:
+-- 'void' or 'renewal' for a conversion that is no purchase, and 'undone' for an unsubscribe that was
+-- taken back.
+-- Grain: one row per consumer, instant and kind of event.
 -- reads: events, meanings, no_purchases
 -- makes: undone
 create or replace temp table undone as
@@ -12,7 +15,8 @@ with choices as (
 select consumer_id, occurred_at, 'convert'::event_kind as event, really
 from no_purchases
 union all
--- Only by rejoining the same list on the same day, and never a complaint.
+-- An unsubscribe is undone only by rejoining the same list (`reference`) later on the same date. A
+-- complaint is never undone.
 select consumer_id, occurred_at, event, 'undone'::event_kind
 from choices as leaving
 where event = 'unsubscribe'

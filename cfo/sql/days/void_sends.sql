@@ -1,16 +1,21 @@
--- Grain: one row per 'sent' or 'delivered' row of placed that is not a send of its own.
--- Without message ids, a receipt follows its send within three days.
+-- Finds the rows that look like sends and are not: a delivery receipt for an email that is counted
+-- already ('same_message'), and an email that never arrived ('not_received').
+-- Grain: one row per such 'sent' or 'delivered' row of placed, whose rowid is `id`.
+-- Each `coalesce` below matches by message id where both rows have one, and otherwise by time and type.
+-- $other is the number of the type 'other', which a row with no label has.
 -- reads: placed
 -- makes: void_sends
 create or replace temp table void_sends as
-with known as not materialized (
+with past_events as not materialized (
     select rowid as id, * from placed where place <> 'in_the_future'
 ),
 
+-- Finds the delivery receipts of logged sends. Without message ids, a receipt follows its send within
+-- three days.
 second_records as (
     select delivery.id
-    from known as delivery
-    semi join known as send
+    from past_events as delivery
+    semi join past_events as send
         on send.path = delivery.path
         and send.event in ('sent', 'aside', 'background')
         and coalesce(
@@ -21,14 +26,15 @@ second_records as (
     where delivery.event = 'delivered'
 ),
 
--- A message id can name every copy of a message, so a failure must also follow its send closely.
+-- Finds the send that each failure belongs to, which is the latest that fits. Several emails can share
+-- one message id, so a failure must also follow its send closely.
 failures as (
     select
         failure.event = 'undelivered' as is_temporary,
         failure.occurred_at as failed_at,
         arg_max(send.id, (send.occurred_at, send.type, send.message, send.event)) as id
-    from known as failure
-    join known as send
+    from past_events as failure
+    join past_events as send
         on send.path = failure.path
         and (send.event = 'sent' or send.event = 'delivered' and failure.event <> 'undelivered')
         and coalesce(
@@ -44,12 +50,13 @@ failures as (
     group by failure.id, is_temporary, failed_at
 ),
 
--- It did arrive if it was delivered after a temporary failure, or answered before a lasting one.
+-- A failed email did arrive if it was delivered, opened or clicked after a temporary failure, or if it
+-- was opened or clicked before a lasting one.
 never_received as (
     select send.id
     from failures
-    join known as send using (id)
-    anti join known as proof
+    join past_events as send using (id)
+    anti join past_events as proof
         on proof.path = send.path
         and proof.occurred_at >= send.occurred_at
         and coalesce(proof.message = send.message, is_temporary and proof.occurred_at <= send.occurred_at + interval 3 days

@@ -1,4 +1,6 @@
--- Deletes the arms and decisions of erased names, and menus that were theirs alone. Gives the names.
+-- Deletes the test arms and the decisions of the names in `gone`, which are being erased. It also
+-- deletes the propensities (stored as `menus`) that no remaining decision refers to.
+-- Grain of the result: one row per erased name that had a decision.
 -- reads: gone
 -- stored: assignments, decisions, menus
 -- makes: decided

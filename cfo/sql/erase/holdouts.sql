@@ -1,4 +1,6 @@
--- Deletes the draws of erased names, and counts them for each holdout. Gives the names.
+-- Deletes the holdout draws of the names in `gone`, which are being erased, and the record of what the
+-- mailer was told about them. Each holdout keeps a count of the draws that it lost.
+-- Grain of the result: one row per erased name that had a draw.
 -- reads: gone
 -- stored: holdouts, holdout_draws, holdout_syncs
 -- makes: erased_draws

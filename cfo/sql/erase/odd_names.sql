@@ -1,4 +1,6 @@
--- Grain: one row per name that an earlier release stored unparsed, and that is one of names_given.
+-- Finds the names that an earlier release stored without cleaning them, and that stand for one of
+-- names_given. They must be erased under their stored spelling too.
+-- Grain: one row per such name.
 -- reads: stored_events, names_given
 select name
 from (select distinct unnest([consumer_id, alias]) as name from stored_events)

@@ -1,4 +1,6 @@
--- Grain: one row per id of an order that only those to be erased have, as a name.
+-- Finds the orders that belong only to the names in `gone`, which are being erased. A refund may name an
+-- order and no person, so these ids are erased too, each as the name 'order:ID'.
+-- Grain: one row per id of such an order.
 -- reads: stored_events, gone
 select 'order:' || id as name
 from (

@@ -1,4 +1,6 @@
--- Grain: one row per name among the events that was erased before.
+-- Finds the erased names that have come back in newly read events. The table `erased` has only their
+-- hashes, which were made with the workspace's secret $key.
+-- Grain: one row per such name of a person or an order.
 -- reads: stored_events
 -- stored: erased
 select name

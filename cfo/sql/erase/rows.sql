@@ -1,4 +1,5 @@
--- Grain: one row per load and name to be erased, with the rows that count under it.
+-- Counts the stored events under each of the names in `gone`, to show which loads must be written again.
+-- Grain: one row per load and erased name that it has.
 -- reads: stored_events, gone
 select load_id, name, count(*) as rows
 from (

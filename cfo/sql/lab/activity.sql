@@ -1,4 +1,6 @@
--- Figures 2 and 3 of the paper. Grain: one row per kind (received, opened, clicked) and number of emails.
+-- Counts people and their conversions by how many emails they received, opened and clicked, as in
+-- figures 2 and 3 of the paper. A strength of 2 is a click, and an ending of 3 a conversion.
+-- Grain: one row per kind (received, opened or clicked) and number of emails.
 -- reads: paths, email_days, responses
 with activity as (
     select ending, coalesce(received, 0) as received, coalesce(opened, 0) as opened, coalesce(clicked, 0) as clicked

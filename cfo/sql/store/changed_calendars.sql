@@ -1,5 +1,8 @@
--- Grain: one row per algo and pair of dates, between which one of its calendars was changed.
--- Format 4 stored no calendar, but its menus show which allowed email each day had.
+-- Finds when a fixed calendar of emails was changed, for the upgrade of a workspace from format 4. That
+-- format stored no calendar, but its propensities (the table `menus`) show which email each day had, as
+-- long as neither that email nor `none` was blocked (`barred_by`). $learners lists the algos with no
+-- calendar.
+-- Grain: one row per algo and pair of dates between which one of its calendars changed.
 -- stored: earlier_decisions, menus
 with shown as (
     select date, algo, "group", state, menus.action, bool_or(chance > 0) as is_scheduled

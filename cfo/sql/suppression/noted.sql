@@ -1,5 +1,6 @@
--- Grain: one row per event that may bar someone: anyone's choices, and the orders of those asked about,
--- with what starts their journey.
+-- Copies the few events that bear on suppression, so that the log is read only once. They are everyone's
+-- choices about mail (choice_words), and the orders and journey triggers of those in `people`.
+-- Grain: one row per such event.
 -- reads: person_events, choice_words, order_words, trigger_words, people
 -- makes: noted_events
 create or replace temp table noted_events as
@@ -8,7 +9,7 @@ with noted_words as (
     from (select word_id from choice_words union select word_id from order_words union from trigger_words)
 )
 
--- Message ids are a third of the stored bytes, and bar nobody.
+-- Message ids are a third of the stored bytes, and are not needed here.
 select person_events.* replace (null::varchar as message_id)
 from person_events
 join noted_words using (word_id)

@@ -1,24 +1,27 @@
--- Grain: one row per person who must not be mailed, with the reason and the row that gives it: a load's
--- event, or the file and line of a list.
+-- Decides which of the people in `asked` must not be mailed. etl/days/suppression.py runs it.
+-- Grain: one row per such person, with the reason and where it comes from: an event's word and time, or
+-- a list's file and line. Of several reasons, the first in $reasons is given.
 -- Every stored event counts, whatever its date: an unsubscribe is never too old or too new to obey.
 -- reads: asked, suppressed_names, events, meanings, undone, linked_names, all_links, journey_entries, awaiting_payment
-with own as (
+with own_names as (
     select consumer_id, consumer_id as own_name from asked
     union
     select consumer_id, name from asked join linked_names on person = consumer_id
 ),
 
-near_and_far as (
-    select *, false as is_partner from own
-    union all select consumer_id, other, true from own join all_links on one = own_name
-    union all select consumer_id, one, true from own join all_links on other = own_name
+-- Adds each person's partners, which are the names that share a row with one of their own names.
+with_partners as (
+    select *, false as is_partner from own_names
+    union all select consumer_id, other, true from own_names join all_links on one = own_name
+    union all select consumer_id, one, true from own_names join all_links on other = own_name
 ),
 
 known_as as (
-    select consumer_id, unnest(names_in(own_name)) as known, is_partner from near_and_far
+    select consumer_id, unnest(names_in(own_name)) as known, is_partner from with_partners
 ),
 
--- A domain on a list bars its subdomains too.
+-- Lists the domain of each address and all its parent domains, since a listed domain covers its
+-- subdomains.
 domains as (
     select consumer_id, is_partner, '@' || array_to_string(labels[unnest(range(1, len(labels) + 1)):], '.') as known
     from (
@@ -28,8 +31,10 @@ domains as (
     )
 ),
 
-bars as (
-    select consumer_id, suppressed_names.* from known_as join suppressed_names on suppressed_name = known and (is_far or not is_partner)
+all_reasons as (
+    select consumer_id, suppressed_names.*
+    from known_as
+    join suppressed_names on suppressed_name = known and (extends_to_partners or not is_partner)
     union all by name
     select consumer_id, suppressed_names.* from domains join suppressed_names on suppressed_name = known and is_list
     union all by name
@@ -39,7 +44,9 @@ bars as (
     join asked using (consumer_id)
     left join undone using (consumer_id, occurred_at, event)
     left join journey_entries using (consumer_id, start_date)
-    -- A campaign to existing customers is not stopped by what they bought before it. Only a journey is by a renewal.
+    -- Where paths start at sign-up, any purchase or renewal stops the emails. In a campaign to existing
+    -- customers only a purchase from the path's start on does, and in a journey a renewal from then on
+    -- too.
     where start_date is not null and really is distinct from 'void'
         and ('signup' in $starts_with::varchar[] or date >= start_date and (really is null or $is_a_journey))
         and (occurred_at <= past_until) is not true
@@ -48,7 +55,7 @@ bars as (
 )
 
 select consumer_id, reason, written, word_id, occurred_at, file, line
-from bars
+from all_reasons
 qualify row_number() over (
     partition by consumer_id
     order by list_position($reasons::varchar[], reason), occurred_at, file, line, written, word_id

@@ -1,4 +1,7 @@
--- Grain: that of tallies.sql.
+-- Counts the people and the conversions for each bucket of each attribute's values, so that
+-- etl/checks/leakage.py can find attributes that give away the outcome.
+-- Grain: that of totals/tallies.sql. The topics are 'attribute_consumers' and 'attribute_converted', and
+-- a key is the bucket, a space and the attribute's name.
 -- reads: paths, first_attributes
 with by_bucket as (
     select

@@ -1,6 +1,11 @@
--- Grain: one row per settled consumer who has had mail long after their path ended, or with no path.
--- More such mail changes nothing but the count of rows under `place`, unless it has one of `messages`.
--- A failure belongs to a send of the week before (days/void_sends.sql), so "long after" is eight days.
+-- Notes the consumers whose further mail can simply be counted, without working out their days again.
+-- totals/late_mail.sql reads the stored result. It is only a shortcut: a consumer who is not in it is
+-- redone in full.
+-- Grain: one row per consumer who is not provisional, and who has had mail long after their path ended
+-- or with no path at all.
+-- Mail from the date `late_from` on (null with no path) only adds to the count of rows left out under
+-- `place`, unless it has one of the earlier `messages` ids. A failure can void a send of the week before
+-- (days/void_sends.sql), so late_from is eight days after the path's end.
 -- reads: placed, paths
 with ended as (
     select path, consumer_id, reason, ending, start_date + coalesce(last_day, 1) + 8 as late_from
@@ -30,7 +35,11 @@ earlier_messages as (
 select
     consumer_id,
     late_from,
-    coalesce(reason::varchar, case ending when 3 then 'after_conversion' when 4 then 'after_unsubscribe' else 'after_horizon' end) as place,
+    -- An ending of 3 is a conversion, and 4 an unsubscribe.
+    coalesce(
+        reason::varchar,
+        case ending when 3 then 'after_conversion' when 4 then 'after_unsubscribe' else 'after_horizon' end
+    ) as place,
     had_send,
     messages
 from wanted

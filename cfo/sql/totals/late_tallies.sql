@@ -1,4 +1,6 @@
--- Grain: that of tallies.sql, for the late mail of everyone who is not `redone`.
+-- Counts the late mail (totals/late_mail.sql) by the reason why it is left out, with its duplicates
+-- apart. Consumers in `redone` are skipped, since all their rows are counted afresh.
+-- Grain: that of totals/tallies.sql.
 -- reads: judged_rows, redone
 with alike as (
     select late_place, count(*) - 1 as copies

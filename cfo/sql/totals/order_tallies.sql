@@ -1,5 +1,12 @@
--- Grain: that of tallies.sql. Each amount is counted under its own key, so that the largest and any
--- cap survive a subtraction.
+-- Counts orders, their amounts, and the guesses that were made about them.
+-- Grain: that of totals/tallies.sql. The topics, and their keys:
+--   purchase_amounts, order_amounts, refund_amounts: an amount in thousandths, a space and a currency.
+--     The first is of conversions alone, and the second of all orders that are not void.
+--   amounts: 'known', or what is wrong with a conversion's amount.
+--   orders: 'void' or 'no_amount'.
+--   order_doubts: the doubts of days/orders.sql.
+-- Each distinct amount has a key of its own. A sum would not do, since the largest amount and the effect
+-- of a cap must still be known after a consumer is subtracted.
 -- reads: paths, orders, purchases, order_doubts
 with all_orders as (
     select coalesce(provisional, false) as provisional, currency, amount, returned, is_void
@@ -20,6 +27,7 @@ money (provisional, topic, currency, amount) as (
 ),
 
 listed (provisional, topic, key) as (
+    -- The limit keeps an absurd amount from overflowing the integer.
     select provisional, topic, round(1000 * least(amount, 1e15))::bigint || ' ' || coalesce(currency, '')
     from money where amount is not null
     union all
@@ -28,7 +36,10 @@ listed (provisional, topic, key) as (
     select provisional, 'orders', if(is_void, 'void', 'no_amount') from all_orders where is_void or amount is null
     union all
     select provisional, 'order_doubts', doubt
-    from order_doubts join paths using (consumer_id) where doubt is not null and (reason is null or $has_streams)  -- Streams count everyone.
+    from order_doubts
+    join paths using (consumer_id)
+    -- Streams count everyone's orders, and not only those of people with a path.
+    where doubt is not null and (reason is null or $has_streams)
 )
 
 select provisional, topic, key, count(*) as amount from listed group by all;

@@ -1,4 +1,6 @@
--- Copy the stored events that name any of `wanted_people`, under any of `their_names`.
+-- Copies the stored events of a few people to the Parquet file $target, so that the log is searched only
+-- once. An event is theirs if it has the id of one of the wanted_people, or a name that their_names
+-- links to one. Where some names are shared, a row's second name (`alias`) can decide whose it is.
 -- reads: stored_events, wanted_people, their_names
 copy (
     with names as (

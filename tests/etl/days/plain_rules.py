@@ -11,7 +11,7 @@ START = datetime(2025, 3, 20, tzinfo=UTC)  # Europe's clocks change ten days lat
 
 
 def tangled_log(seed, consumers=150, signups=True):
-    """Late, early, repeated and untyped responses, ties, several sends a day, late events."""
+    """Return rows with late, early, repeated and untyped responses, ties, and several sends a day."""
     rng, rows = random.Random(seed), []
     for number in range(consumers):
         first, ids = rng.randrange(16), [""]

@@ -1,4 +1,4 @@
-"""Ingest only adds, and all at once or not at all."""
+"""Each ingest adds to the last, and either takes effect whole or changes nothing."""
 
 import shutil
 import subprocess
@@ -66,6 +66,22 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
     assert (result.actions, result.outcomes) == (whole.actions, whole.outcomes)
 
 
+def test_a_provisional_consumer_who_changes_on_the_same_last_date_counts_once(monkeypatch):
+    write("logs/cfo.toml", "horizon = 4")
+    write_log("logs/a.csv", [[f"u{n}", "2025-01-01 08:00", "signup"] for n in range(20)])
+    cfo.ingest("logs")
+    monkeypatch.setattr(send_times, "_MOST_ROWS", 5)  # or else one pass would do for all
+    redone, redo = [], totals._redo_a_few
+    monkeypatch.setattr(
+        totals, "_redo_a_few", lambda *given: redone.append(given[-1].rows()) or redo(*given)
+    )
+    write_log("logs/b.csv", [["u0", "2025-01-01 09:00", "convert"]])
+    result = cfo.ingest("logs")
+    assert redone == [[("u0", True)]]
+    assert (result.consumers, result.days, result.rows_used) == (20, 20, 21)
+    assert (result.outcomes["convert"], result.outcomes["ignore"]) == (1, 19)
+
+
 def test_any_order_overlap_growth_and_sharding_give_the_same_tables(whole, monkeypatch):
     monkeypatch.setattr(loads, "SHARDED_FROM_BYTES", 70_000)
     monkeypatch.setattr(rules, "EVENTS_PER_PART", 2000)
@@ -120,7 +136,7 @@ def large_logs(tmp_path_factory):
 
 @pytest.fixture
 def growing(large_logs):
-    """A workspace with one small file, and a large file that is yet to be read."""
+    """Make a workspace with one small file, and a large file that is yet to be read."""
     shutil.copytree(large_logs, "logs")
     write_log("logs/first.csv", [["first", "2025-01-01", "signup"]])
     cfo.ingest("logs/first.csv")

@@ -17,14 +17,18 @@ FIRST = datetime.date(2025, 3, 3)  # a Monday
 
 
 def shop(until, settings="", days=20, each_day=40):
-    """Everyone is mailed on day 1, a tenth leave, and a quarter buy on day 2. `until` ends kinds."""
+    """Ingest a shop that mails everyone on day 1, when a tenth leave. A quarter buy on day 2.
+
+    `until` gives, for some kinds of event, the number of dates after which they stop.
+    """
     rows = []
     for number in range(days * each_day):
-        day, kind = divmod(number, each_day)
+        day, person = divmod(number, each_day)
         events = [("signup", 0, 5), ("sent", 0, 9)]
-        events += [("convert", 1, 15)] * (kind % 4 == 0) + [("unsubscribe", 0, 12)] * (
-            kind % 10 == 1
-        )
+        if person % 4 == 0:
+            events.append(("convert", 1, 15))
+        if person % 10 == 1:
+            events.append(("unsubscribe", 0, 12))
         rows += [
             [f"u{number}", f"{FIRST + datetime.timedelta(day + later)} {hour:02}:00", event, "tips"]
             for event, later, hour in events

@@ -6,7 +6,7 @@ import random
 import pytest
 
 import cfo
-from cfo.etl.days import send_times, totals
+from cfo.etl.days import send_times, tallies, totals
 from cfo.store.workspace import Workspace
 from tests.helpers import HEADER, write, write_log
 
@@ -42,7 +42,7 @@ def whole_list():
 
 def stored(workspace):
     with Workspace(workspace).open() as store:
-        return sorted(totals.stored_tallies(store))
+        return sorted(tallies.stored_tallies(store))
 
 
 @pytest.mark.parametrize("settings", SETTINGS.values(), ids=SETTINGS)

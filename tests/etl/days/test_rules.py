@@ -1,3 +1,5 @@
+"""These tests hold the rules from events to days against plain_rules.py and hand-worked logs."""
+
 import json
 import random
 from datetime import datetime, timedelta
@@ -53,7 +55,7 @@ def cohort(name, seed, days_earlier):
 
 
 def test_no_event_changes_a_feature_of_its_own_day_or_an_earlier_one():
-    """The log is cut at one instant, when each of ten cohorts is between 6 and 14 days old."""
+    """Cut the log at one instant, when each of ten cohorts is between 6 and 14 days old."""
     ages = [*range(6, 15), 10]
     names = [f"seed{seed}-age{age}" for seed, age in enumerate(ages)]
     rows = [row for seed, age in enumerate(ages) for row in cohort(names[seed], seed, age)]

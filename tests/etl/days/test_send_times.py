@@ -1,3 +1,5 @@
+"""These tests check the learned send times on simulated firms, whose true ones are known."""
+
 import datetime
 import json
 from zoneinfo import ZoneInfo
@@ -137,7 +139,7 @@ def test_later_ingests_give_the_totals_of_one_and_redo_few(tmp_path, monkeypatch
     cfo.ingest(log.filter(~is_late), config="cfo.toml", workspace="daily")
     before, redone, add = ask("daily", ACTION_DAYS), [], totals._redo_a_few
     with monkeypatch.context() as patch:
-        patch.setattr(totals, "_redo_a_few", lambda *given: redone.append(given[5]) or add(*given))
+        patch.setattr(totals, "_redo_a_few", lambda *given: redone.append(given[-1]) or add(*given))
         cfo.ingest(log.filter(is_late), workspace="daily")
     monkeypatch.setattr(rules, "EVENTS_PER_PART", log.height // 2 + 1)
     cfo.ingest(log.reverse(), config="cfo.toml", workspace="once")

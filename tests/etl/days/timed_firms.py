@@ -50,10 +50,10 @@ class Firm:
     log: pl.DataFrame
     bought_on: np.ndarray  # the calendar day, or HORIZON + 1
     follows: np.ndarray  # the day whose action the purchase truly follows
-    mailed: np.ndarray  # [person, day]
+    mailed: np.ndarray  # has the shape (person, day)
 
     def ratio(self, follows):
-        """The purchase rate after no email over that after one (Mantel-Haenszel, by day)."""
+        """Return the purchase rate after no email over that after one (Mantel-Haenszel, by day)."""
         day = np.arange(1, HORIZON)
         at_risk, bought = follows[:, None] >= day, follows[:, None] == day
         sent, unsent = at_risk & self.mailed[:, :-1], at_risk & ~self.mailed[:, :-1]
@@ -63,7 +63,10 @@ class Firm:
 
 
 def timed_firm(timing, people, seed, rate=0.1, chance=0.5, regardless=False):
-    """With `regardless`, a purchase does not stop that day's email."""
+    """Simulate a firm whose emails go by `timing`, and do nothing.
+
+    With `regardless`, a purchase does not stop that day's email.
+    """
     rng, shape = np.random.default_rng(seed), (people, HORIZON)
     offset, day = rng.choice(OFFSETS, (people, 1)), np.arange(1, HORIZON + 1)
 
@@ -109,7 +112,7 @@ def ask(workspace, query):
 
 
 def ingested(firm, folder):
-    """The result of ingest, and the day whose action cfo takes each purchase to follow."""
+    """Return the result of ingest, and the day whose action cfo takes each purchase to follow."""
     (folder / "cfo.toml").write_text(f"horizon = {HORIZON}")
     result = cfo.ingest(firm.log, config=folder / "cfo.toml", workspace=folder / "work")
     query = "select consumer_id::integer, a.convert_day from action_days a join paths using (path)"
