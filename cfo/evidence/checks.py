@@ -1,4 +1,10 @@
-"""Whether a split was sound. Each check finds a fault as plain data, and knows no sentence."""
+"""Check whether the people of a test were really assigned to its arms at random.
+
+`comparison.compare` runs these checks. Each yields a `Finding` for every fault, as plain data, and
+campaign/measuring/warnings.py puts it into words. The frame `members` is described in comparison.py.
+A label is the name of an email, as the log gives it. On a sound test, each statistical check raises a
+false alarm with a chance of at most `tuning.FALSE_ALARMS`.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,57 +18,81 @@ from cfo.base import tuning
 from cfo.evidence.estimators import counts
 from cfo.evidence.periods import batches_of
 
-SIGNUP, SEND = "sign-up", "send"  # as `entered_by`; any other event goes by its own name
-_USUAL_HOLDOUTS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3)
-_HOLDOUT = re.compile(r"(?i)hold.?out|held|no.?(e.?)?mail|not?.?sen[dt]|unmailed|suppress")
-_FRESH_SECONDS = 7 * 86_400  # Someone who acted longer ago than this did not start the flow then.
+# These are two values of `entered_by`. Any other kind of row goes by the name of its event.
+SIGNUP, SEND = "sign-up", "send"
+_USUAL_HOLDOUTS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 1 / 3)  # shares of the people
+_HOLDOUT_NAME = re.compile(r"(?i)hold.?out|held|no.?(e.?)?mail|not?.?sen[dt]|unmailed|suppress")
+_LONGEST_TRIGGER_SECONDS = 7 * 86_400  # An action longer ago than this did not start the flow.
 
 
 class Fault(Enum):
-    """What `names` and `people` of a `Finding` then hold."""
+    """These are the kinds of fault. Each comment also says what the `Finding` then holds."""
 
-    SIZES = auto()  # each arm, and its size
-    IMBALANCE = auto()  # the covariates that differ
+    # The arms' sizes do not match their shares. `names` has the arms, and `people` their sizes.
+    SIZES = auto()
+    # The arms differed before the test. `names` has the covariates in which they did.
+    IMBALANCE = auto()
+    # The arms' shares changed over time.
     SHARES_MOVED = auto()
-    ONE_ARM_ONLY = auto()  # the arms that went on alone, and the people left out of each
+    # For a while, people entered one arm only. `names` has such arms, and `people` how many of each.
+    ONE_ARM_ONLY = auto()
+    # There was no time at which people entered more than one arm.
     NEVER_TOGETHER = auto()
-    OTHER_ROWS = auto()  # two arms, and then how each entered
-    LATER_ENTRY = auto()  # the later arm, and the earlier
-    CROSSOVER = auto()  # no name; those who were in another arm too, and everyone
-    SEVERAL_TESTS = auto()  # their labels
-    HOLDOUT_MAILED = (
-        auto()
-    )  # the arm, then labels; those of it who got the first label, and all of it
+    # Two arms entered by different kinds of row. `names` has the two arms, and then the two kinds.
+    OTHER_ROWS = auto()
+    # One arm waited longer before it entered. `names` has the later arm, and then the earlier.
+    LATER_ENTRY = auto()
+    # Some people also got another arm. `people` has their number, and then that of all members.
+    CROSSOVER = auto()
+    # What was given as one test seems to be several. `names` has their labels.
+    SEVERAL_TESTS = auto()
+    # An arm got mail that it was to be spared. `names` has the arm, and then the labels, the commonest
+    # first. `people` has the number who got the first label, and then the size of the arm.
+    HOLDOUT_MAILED = auto()
 
 
-# With these, no lift can be given. With the others, it is given and doubted.
+# With one of these faults, no lift is given. With any other, it is given with a warning.
 FATAL = (Fault.NEVER_TOGETHER, Fault.OTHER_ROWS, Fault.LATER_ENTRY)
-# These have been allowed for, so the lift stands.
+# The strata allow for these faults, so the test still counts as sound.
 HARMLESS = (Fault.SHARES_MOVED, Fault.ONE_ARM_ONLY)
 
 
 @dataclass(frozen=True)
 class Finding:
+    """This is one fault that a check has found. `Fault` says what the two lists hold."""
+
     fault: Fault
     names: list[str] = field(default_factory=list)
     people: list[int] = field(default_factory=list)
 
 
 def sample_ratio(sizes: Mapping[str, int], shares: Mapping[str, float]) -> Iterator[Finding]:
-    """Find a sample ratio mismatch. With no shares, the arms are equal or the first is a round holdout."""
-    others = len(sizes) - 1
+    """Find a sample ratio mismatch: arms whose sizes do not fit their planned shares.
+
+    If no shares are given, any usual plan will do. Either all arms are equal, or the first is a holdout
+    of a round share and the rest are equal.
+    """
     if shares:
         plans = [[shares.get(arm, 0.0) for arm in sizes]]
     else:
-        plans = [[share, *[(1 - share) / others] * others] for share in _USUAL_HOLDOUTS]
+        other_arms = list(sizes)[1:]
+        plans = [
+            [holdout, *((1 - holdout) / len(other_arms) for _ in other_arms)]
+            for holdout in _USUAL_HOLDOUTS
+        ]
         plans.append([1.0] * len(sizes))
-    seen = np.array([*sizes.values()])
-    if all(counts.goodness_of_fit(seen, np.array(plan)) < tuning.FALSE_ALARMS for plan in plans):
-        yield Finding(Fault.SIZES, [*sizes], [*sizes.values()])
+    observed = np.array(list(sizes.values()))
+    p_values = (counts.goodness_of_fit(observed, np.array(plan)) for plan in plans)
+    if all(p_value < tuning.FALSE_ALARMS for p_value in p_values):
+        yield Finding(Fault.SIZES, names=list(sizes), people=list(sizes.values()))
 
 
 def levels_of(column: pl.Series) -> np.ndarray:
-    """Number the levels of a category, or the bands of a quantity, of which zero is one."""
+    """Return each row's level as a number, for a contingency table.
+
+    A category's values are numbered from 1, and null is 0. A column of floats is cut into bands at the
+    quantiles of its values that are not 0. Those bands are numbered from 1, and 0 or null is 0.
+    """
     if not column.dtype.is_float():
         return column.rank("dense").fill_null(0).to_numpy().astype(np.int64)
     values = np.nan_to_num(column.to_numpy())
@@ -72,121 +102,162 @@ def levels_of(column: pl.Series) -> np.ndarray:
     return np.where(values == 0, 0, np.searchsorted(edges, values) + 1)
 
 
-def balance(covariates: pl.DataFrame, arm: np.ndarray, chances: np.ndarray) -> Iterator[Finding]:
-    """Find covariates in which the arms differed. `chances` is as in `counts.independence`."""
-    level = tuning.FALSE_ALARMS / max(covariates.width, 1)
-    uneven = [
+def balance(
+    covariates: pl.DataFrame, arm: np.ndarray, propensities: np.ndarray
+) -> Iterator[Finding]:
+    """Find covariates in which the arms differed before the test.
+
+    `propensities` has the shape (person, arm), and holds each person's chance of each arm.
+    """
+    alpha = tuning.FALSE_ALARMS / max(covariates.width, 1)  # Bonferroni's correction
+    unbalanced = [
         column.name
         for column in covariates
-        if counts.independence(arm, levels_of(column), chances) < level
+        if counts.independence(arm, levels_of(column), propensities) < alpha
     ]
-    if uneven:
-        yield Finding(Fault.IMBALANCE, uneven)
+    if unbalanced:
+        yield Finding(Fault.IMBALANCE, names=unbalanced)
 
 
 def entry(members: pl.DataFrame, arms: Sequence[str]) -> Iterator[Finding]:
-    """Find an arm that entered at another step than the first arm, in a period of steady shares.
+    """Find an arm whose people entered the test at another step of their journey than the first arm's.
 
-    Whoever buys between the two steps counts in one arm, and is missing from the other.
+    Whoever buys between the two steps counts in one arm, and is missing from the other. `members` must
+    be of one period, in which the arms' shares did not change.
     """
     by_arm = members.partition_by("arm", as_dict=True)
     present = [arm for arm in arms if (arm,) in by_arm]
-    level = tuning.FALSE_ALARMS / (2 * len(present))
+    alpha = tuning.FALSE_ALARMS / (2 * len(present))  # Each arm is tested in both directions.
+    first_arm = present[0]
     for arm in present[1:]:
-        pair = {name: by_arm[name,] for name in (present[0], arm)}
-        rows = [side["entered_by"].mode().sort()[0] for side in pair.values()]
-        kinds = pl.concat(pair.values())
-        if rows[0] != rows[1] and _differ_in_rows(kinds) and not _are_simultaneous(kinds, rows):
-            yield Finding(Fault.OTHER_ROWS, [*pair, *rows])
+        pair = {first_arm: by_arm[first_arm,], arm: by_arm[arm,]}
+        both = pl.concat(pair.values())
+        usual_rows = [people["entered_by"].mode().sort()[0] for people in pair.values()]
+        if (
+            usual_rows[0] != usual_rows[1]
+            and _kind_of_row_depends_on_arm(both)
+            and not _times_would_show_a_later_step(both, usual_rows)
+        ):
+            yield Finding(Fault.OTHER_ROWS, names=[first_arm, arm, *usual_rows])
             return
-        waits = {name: side["waited"].drop_nulls().to_numpy() for name, side in pair.items()}
-        for later, earlier in ([*pair], [*pair][::-1]):
-            if counts.is_later(waits[later] - tuning.BATCH_SECONDS, waits[earlier]) < level:
-                yield Finding(Fault.LATER_ENTRY, [later, earlier])
+        waits = {name: people["waited"].drop_nulls().to_numpy() for name, people in pair.items()}
+        for later, earlier in ((first_arm, arm), (arm, first_arm)):
+            # A mailer may send one batch arm by arm, so a lag of up to one batch is allowed.
+            beyond_a_batch = waits[later] - tuning.BATCH_SECONDS
+            if counts.kolmogorov_smirnov(beyond_a_batch, waits[earlier]) < alpha:
+                yield Finding(Fault.LATER_ENTRY, names=[later, earlier])
                 return
 
 
-def _differ_in_rows(members: pl.DataFrame) -> bool:
+def _kind_of_row_depends_on_arm(members: pl.DataFrame) -> bool:
     arm = levels_of(members["arm"]) - 1
-    chances = np.tile(np.bincount(arm) / len(arm), (len(arm), 1))
-    return counts.independence(arm, levels_of(members["entered_by"]), chances) < tuning.FALSE_ALARMS
+    propensities = np.tile(np.bincount(arm) / len(arm), (len(arm), 1))
+    p_value = counts.independence(arm, levels_of(members["entered_by"]), propensities)
+    return p_value < tuning.FALSE_ALARMS
 
 
-def _are_simultaneous(members: pl.DataFrame, rows: Sequence[str]) -> bool:
-    """Return whether the log could show it if one arm's rows came at a later step.
+def _times_would_show_a_later_step(members: pl.DataFrame, kinds_of_row: Sequence[str]) -> bool:
+    """Return whether the log's times would show it, if one of these kinds of row came at a later step.
 
-    Many buy within minutes of signing up, so no other row is as early as a sign-up.
+    They would if most people entered soon after a logged action of their own, or all in one batch.
+    A sign-up is always an earlier step than any other row, since many buy within minutes of it.
     """
-    if SIGNUP in rows:
+    if SIGNUP in kinds_of_row:
         return False
-    is_fresh = (members["waited"] <= _FRESH_SECONDS).sum() > members.height / 2
-    return is_fresh or not batches_of(members["entered_at"]).any()
+    soon_after_acting = (members["waited"] <= _LONGEST_TRIGGER_SECONDS).sum()
+    if soon_after_acting > members.height / 2:
+        return True
+    return not batches_of(members["entered_at"]).any()  # The first batch has the number 0.
 
 
 def crossover(members: pl.DataFrame) -> Iterator[Finding]:
-    """Find people with a second arm, and labels that seem to be tests of their own."""
-    is_elsewhere = pl.col("other_arms_label").ne_missing(pl.col("label")) & pl.col(
-        "has_other_label"
-    )
+    """Find labels that seem to be tests of their own, and people who got a second arm."""
     crossed = members.filter("has_other_arm")
-    elsewhere = crossed.filter(is_elsewhere, entered_by=SEND)
-    sizes = members.filter(entered_by=SEND).group_by("label").agg(pl.len(), pl.n_unique("arm"))
-    tested = set(sizes.filter(pl.col("arm") > 1, pl.col("len") >= tuning.LEAST_PEOPLE)["label"])
-    # In one test over several emails, people keep their arm from each email to the next.
-    seen_again = members.filter("has_other_label").height
-    are_redrawn = elsewhere.height > (1 - tuning.NEARLY_ALL) * seen_again
-    if seen_again >= tuning.LEAST_PEOPLE:
-        labels = tested | set(elsewhere["other_arms_label"]) if are_redrawn else set()
-    else:
-        labels = tested
+    labels = _labels_of_separate_tests(members, crossed)
     if len(labels) > 1:
-        yield Finding(Fault.SEVERAL_TESTS, sorted(labels))
+        yield Finding(Fault.SEVERAL_TESTS, names=sorted(labels))
     if crossed.height >= tuning.LEAST_SHARE * members.height:
         yield Finding(Fault.CROSSOVER, people=[crossed.height, members.height])
 
 
-def mailed_holdouts(
-    members: pl.DataFrame, received: pl.DataFrame, arms: Sequence[str], has_moved: bool
-) -> Iterator[Finding]:
-    """Find mail that reached an arm which was meant to be spared it. The first arm is the control.
+def _labels_of_separate_tests(members: pl.DataFrame, crossed: pl.DataFrame) -> set[str]:
+    """Return the labels that each seem to have had a draw of their own.
 
-    `received` has the `people` of each `arm` who got each `label` within the horizon.
+    `crossed` are the members who also got another arm. In one test over several emails, people keep
+    their arm from each email to the next. In separate tests they are drawn again.
+    """
+    by_label = (
+        members.filter(entered_by=SEND)
+        .group_by("label")
+        .agg(people=pl.len(), arms=pl.n_unique("arm"))
+    )
+    is_tested = (pl.col("arms") > 1) & (pl.col("people") >= tuning.LEAST_PEOPLE)
+    tested_labels = set(by_label.filter(is_tested)["label"])
+
+    with_two_labels = members.filter("has_other_label").height
+    if with_two_labels < tuning.LEAST_PEOPLE:  # Too few got two emails to show that arms are kept.
+        return tested_labels
+    redrawn = crossed.filter(
+        pl.col("other_arms_label").ne_missing(pl.col("label")),
+        pl.col("has_other_label"),
+        entered_by=SEND,
+    )
+    if redrawn.height > (1 - tuning.NEARLY_ALL) * with_two_labels:
+        return tested_labels | set(redrawn["other_arms_label"])
+    return set()
+
+
+def mailed_holdouts(
+    members: pl.DataFrame, received: pl.DataFrame, arms: Sequence[str], shares_moved: bool
+) -> Iterator[Finding]:
+    """Find mail that reached an arm which was meant to be spared it.
+
+    An arm counts as a holdout if its name says so. So does the control, which is the first arm, if most
+    of it entered without a send. `received` has the number of `people` of each `arm` who got each
+    `label` within the horizon.
     """
     sizes = dict(members["arm"].value_counts().rows())
-    by_sends = members.filter(arm=arms[0], entered_by=SEND).height
+    control = arms[0]
+    control_by_sends = members.filter(arm=control, entered_by=SEND).height
     for arm in arms:
-        if _HOLDOUT.search(arm):
-            leaks = _mail_of(arm, received, sizes)
-            # A holdout from one flow gets the other mail just as everyone does.
-            leaks = leaks.filter(pl.col("is_withheld") | ~pl.col("is_withheld").any())
-        elif arm == arms[0] and by_sends < sizes[arm] / 2 and not has_moved:
+        if _HOLDOUT_NAME.search(arm):
+            mail = _mail_of(arm, received, sizes)
+            # A holdout from one flow gets the other mail just as everyone does. But if no label at all
+            # was withheld, the holdout has failed, and every label is a leak.
+            leaks = mail.filter(pl.col("is_withheld") | ~pl.col("is_withheld").any())
+        elif arm == control and control_by_sends < sizes[arm] / 2 and not shares_moved:
             leaks = _mail_of(arm, received, sizes).filter("is_withheld")
         else:
             continue
-        leaks = leaks.filter(pl.col("ours") >= tuning.LEAST_SHARE)
+        leaks = leaks.filter(pl.col("share") >= tuning.LEAST_SHARE)
         if leaks.height:
             leaks = leaks.sort("people", "label", descending=[True, False])
             yield Finding(
-                Fault.HOLDOUT_MAILED, [arm, *leaks["label"]], [leaks["people"][0], sizes[arm]]
+                Fault.HOLDOUT_MAILED,
+                names=[arm, *leaks["label"]],
+                people=[leaks["people"][0], sizes[arm]],
             )
 
 
 def _mail_of(arm: str, received: pl.DataFrame, sizes: Mapping[str, int]) -> pl.DataFrame:
-    """Return each label's share of this arm (`ours`), and whether another arm clearly got it more often."""
-    is_own = pl.col("arm") == arm
-    share = pl.col("people") / pl.col("arm").replace_strict(sizes, return_dtype=pl.Int64)
+    """Return a row for each label, with the `people` of this arm who got it and their `share` of the arm.
+
+    `is_withheld` says that a clearly larger share of some other arm got the label.
+    """
+    is_this_arm = pl.col("arm") == arm
+    share_of_arm = pl.col("people") / pl.col("arm").replace_strict(sizes, return_dtype=pl.Int64)
     labels = (
         received.filter(pl.col("arm").is_in(list(sizes)))
         .group_by("label")
         .agg(
-            people=pl.col("people").filter(is_own).sum(),
-            ours=share.filter(is_own).sum(),
-            theirs=share.filter(~is_own).max().fill_null(0),
+            people=pl.col("people").filter(is_this_arm).sum(),
+            share=share_of_arm.filter(is_this_arm).sum(),
+            largest_other_share=share_of_arm.filter(~is_this_arm).max().fill_null(0),
         )
     )
-    ours, theirs = pl.col("ours"), pl.col("theirs")
+    share, other_share = pl.col("share"), pl.col("largest_other_share")
     # By Hoeffding's bound, chance alone seldom puts two shares further apart than this.
-    noise = np.sqrt(np.log(max(labels.height, 1) / tuning.FALSE_ALARMS) / min(sizes.values()))
+    margin = np.sqrt(np.log(max(labels.height, 1) / tuning.FALSE_ALARMS) / min(sizes.values()))
     return labels.with_columns(
-        is_withheld=(ours < tuning.NEARLY_ALL * theirs) & (theirs - ours > noise)
+        is_withheld=(share < tuning.NEARLY_ALL * other_share) & (other_share - share > margin)
     )

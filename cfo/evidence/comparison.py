@@ -1,19 +1,33 @@
-"""The one comparison of arms, for every kind of test. It is a pure function of three frames.
+"""Compare the arms of a randomised test. Live tests, a firm's own tests and holdouts all come here.
 
-members     a row for each person of the test
-    person           a number of their own
+`compare` puts the people into strata, within which the arms' shares did not change, and checks the
+randomisation. It then takes out of each outcome what the covariates predict, and gives each pair of
+arms' stratified difference. A look is one reading of the results, and the intervals allow for a look
+every day. The reward is a person's money: the worth of their orders, less the prices of their emails
+and of an unsubscribe. The formulas are in `estimators`, and the input is three frames.
+
+members     has a row for each person of the test.
+    person              a number that identifies them in all three frames
     arm
-    start_date       their day 1
-    days_followed    the last day of theirs that the log covers
-    entered_at       when they were drawn
-    period           only where cfo drew them: it changes whenever the arms' shares do
-  and, where the log alone says who is in which arm:
-    entered_by       the kind of row that gave them their arm
-    waited           seconds from what they last did until then
-    label            of that row
-    has_other_label, has_other_arm, other_arms_label    what their later rows say
-covariates  `person`, and what was known of them before: floats are quantities, the rest categories
-outcomes    person, metric, day, value. A share has one row of 1, on the day it first happened.
+    start_date          the date of their day 1
+    days_followed       the number of their days that the log covers
+    entered_at          when they were drawn
+  Where cfo drew the arms, it also has:
+    period              a value that changes whenever the arms' shares do
+  Where only the firm's event log says who is in which arm, `strata` finds the periods, and
+  `checks` reads:
+    entered_by          the kind of row that gave them their arm, such as a sign-up or a send
+    waited              the seconds from their last action until that row
+    label               the name of the email on that row
+    has_other_label     whether their rows with an arm name more than one email
+    has_other_arm       whether a later row gives them another arm
+    other_arms_label    the name of the email on the first such row
+
+covariates  has `person`, and what was known of them beforehand. A column of floats is a quantity,
+            and any other is a category.
+
+outcomes    has `person`, `metric`, `day` and `value`. A yes-or-no metric, such as `clicked`, has one
+            row with the value 1, on the day when it first happened.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,66 +37,76 @@ import numpy as np
 import polars as pl
 
 from cfo.base import tuning
-from cfo.base.names import BETTER, CONVERTED, LASTS, NOT_COMPARABLE, REWARD, UNCLEAR
+from cfo.base.names import BETTER, LASTS, NOT_COMPARABLE, REWARD, UNCLEAR
 from cfo.evidence import checks
 from cfo.evidence.checks import Finding
-from cfo.evidence.curves import Persistence, Point, days_followed
+from cfo.evidence.curves import Persistence, Point
+from cfo.evidence.daily_gains import persistence_of, reward_curves
 from cfo.evidence.estimators import false_discovery
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.estimators.mean import Sums, difference_of_means
-from cfo.evidence.estimators.regression_adjustment import Regression
-from cfo.evidence.estimators.sequential import least_error_share
+from cfo.evidence.estimators.sequential import p_value_over_alpha
 from cfo.evidence.estimators.stratified import Differences, Looks, intervals
 from cfo.evidence.metrics import MetricEffect, counted_event, verdict_on
 from cfo.evidence.sample import Pair, Residuals, Sample
-from cfo.evidence.strata import Stratified, chances_within, stratified
+from cfo.evidence.strata import Stratified, propensities_within, stratified
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """What is compared, and by which rules."""
+    """This says what is compared, and by which rules. Days count from each person's own day 1."""
 
-    arms: Sequence[str]  # A control comes first.
+    arms: Sequence[str]  # The control, if there is one, comes first.
     pairs: Sequence[Pair]
-    metrics: Sequence[str]
-    metric: str = REWARD  # that the verdicts go by
-    horizon: int  # the days on which emails go
-    days: int  # over which every metric counts
-    followed_days: int  # over which `outcomes` has the reward, to show whether a gain lasts
-    shares: Mapping[str, float] = field(default_factory=dict)  # as planned, in any unit
-    size: int | None = None  # the people that the test was planned for
-    has_ended: bool = False  # so that there is one look, and not one every day
-    error_share: float = 1.0  # of the chance of a false verdict, that each pair may spend
+    metrics: Sequence[str]  # With the reward or orders, they must include `converted`.
+    metric: str = REWARD  # The verdicts go by this one.
+    horizon: int  # the last day on which emails are sent
+    outcome_days: int  # Every metric counts up to this day. Whoever has reached it has finished.
+    persistence_days: int  # `outcomes` has the reward up to this day, to show whether a gain lasts.
+    # These are the arms' planned shares of all members, in any unit. Empty means that they are unknown.
+    shares: Mapping[str, float] = field(default_factory=dict)
+    planned_size: int | None = None  # the number of finished people at which the verdict is due
+    has_ended: bool = False  # If so, there is a single look, and not one every day.
+    # It multiplies alpha, the chance of a false verdict. Bonferroni's for k pairs is 1 / k.
+    alpha_fraction: float = 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Contrast:
-    """What one arm gained over another."""
+    """This holds what one arm gained over another, per person."""
 
     design: Design
-    differences: dict[str, Differences]  # by metric, at each look
-    plain: dict[str, Estimate | None]  # by metric
-    curve: list[Point]
-    fate: Persistence | None  # going by the curve alone
-    finished: np.ndarray  # the people of all arms who had finished at each look
-    is_comparable: bool = True
-    error_shares: Mapping[str, float] = field(
-        default_factory=dict
-    )  # by metric, in place of the design's
+    differences: dict[str, Differences]  # the adjusted difference in each metric, at each look
+    finished: np.ndarray  # the number of people, in all arms, who had finished at each look
+    # This is the difference of each metric's plain means, with no strata and no adjustment.
+    plain: dict[str, Estimate | None] = field(default_factory=dict)
+    curve: list[Point] = field(default_factory=list)  # the gain in the reward up to each day
+    curve_persistence: Persistence | None = None  # what the curve says, before any verdict
+    is_comparable: bool = True  # It is False after a fatal finding.
+    # `with_false_discovery_rate` sets these by metric. They replace the design's `alpha_fraction`,
+    # since they already allow for every pair.
+    alpha_fractions: Mapping[str, float] = field(default_factory=dict)
 
     def looks(self, metric: str) -> Looks:
+        """Return the adjusted difference in this metric at each look, with its interval."""
         design = self.design
-        planned = self.finished / design.size if design.size else None
-        share = self.error_shares.get(metric, design.error_share)
-        return intervals(self.differences[metric], planned, share, design.has_ended)
+        return intervals(
+            self.differences[metric],
+            information_fraction=(
+                self.finished / design.planned_size if design.planned_size else None
+            ),
+            alpha_fraction=self.alpha_fractions.get(metric, design.alpha_fraction),
+            has_ended=design.has_ended,
+        )
 
     def effect(self, metric: str) -> Estimate | None:
         """Return the adjusted effect at the latest look, or None until both arms have finished people."""
         if metric not in self.differences:
             return None
         looks = self.looks(metric)
-        latest = Estimate(*(float(each[-1]) for each in (looks.value, looks.low, looks.high)))
-        return None if np.isnan(latest.value) else latest
+        if np.isnan(looks.value[-1]):
+            return None
+        return Estimate(float(looks.value[-1]), float(looks.low[-1]), float(looks.high[-1]))
 
     @property
     def metrics(self) -> list[MetricEffect]:
@@ -98,30 +122,41 @@ class Contrast:
 
     @property
     def persistence(self) -> Persistence | None:
-        """A curve's intervals are for one look, so a gain only lasts once the verdict has shown it."""
-        is_shown = self.verdict == verdict_on(self.effect(REWARD), REWARD) == BETTER
-        if self.fate and self.fate.kind == LASTS and not is_shown:
-            return replace(self.fate, kind=UNCLEAR)
-        return self.fate
+        """Return what becomes of the gain after the horizon.
 
-    def least_error_share(self, metric: str) -> float:
-        """Return the share of the chance of a false verdict that would just make this effect clear."""
+        The curve's intervals hold for a single look only. So a gain is said to last only once both the
+        verdict's metric and the reward are better by the intervals that allow for every look.
+        """
+        is_shown = self.verdict == BETTER and verdict_on(self.effect(REWARD), REWARD) == BETTER
+        by_curve = self.curve_persistence
+        if by_curve and by_curve.kind == LASTS and not is_shown:
+            return replace(by_curve, kind=UNCLEAR)
+        return by_curve
+
+    def relative_p_value(self, metric: str) -> float:
+        """Return the latest look's p-value divided by alpha, or infinity if it can give no verdict."""
         if self.effect(metric) is None:
             return np.inf
-        value, error, events = (float(each[-1]) for each in self.differences[metric])
+        difference = self.differences[metric]
+        value = float(difference.value[-1])
+        standard_error = float(difference.standard_error[-1])
+        events = float(difference.expected_events[-1])
         if events < tuning.LEAST_FOR_A_VERDICT or not value:
             return np.inf
-        return least_error_share(value / error if error else np.inf, events, self.design.has_ended)
+        z = value / standard_error if standard_error else np.inf
+        return p_value_over_alpha(z, events, self.design.has_ended)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
-    sizes: dict[str, int]  # by arm, of all who can be compared
-    sums: dict[str, dict[str, Sums]]  # by metric and arm, of those who have finished
+    """This holds everything that `compare` has found out about one test."""
+
+    sizes: dict[str, int]  # the people of each arm who can be compared, finished or not
+    sums: dict[str, dict[str, Sums]]  # by metric and then by arm, of the people who have finished
     contrasts: dict[Pair, Contrast]
     look_dates: pl.Series  # the latest `start_date` that each look has seen
     findings: list[Finding]
-    # By metric, for differences within any part of the members, such as a segment.
+    # These are by metric. They give the difference within any subset of the members, such as a segment.
     residuals: dict[str, Residuals] = field(default_factory=dict)
 
 
@@ -132,151 +167,145 @@ def compare(
     design: Design,
     received: pl.DataFrame | None = None,
 ) -> Comparison:
-    """Compare each pair of arms on every metric, and check the split.
+    """Check the randomisation, and compare each pair of arms on every metric.
 
-    `received` is as in `checks.mailed_holdouts`. The sums are taken in the order of `members`.
+    `received` has the number of `people` of each `arm` who got each `label`. If it is given, it is
+    checked for mail that reached a holdout. Floating-point sums are taken in the order of `members`,
+    so a caller that sorts them gets the same last digits on every run.
     """
     strata = stratified(members, design.arms)
-    people = strata.members
-    known = people.select("person").join(covariates, "person", "left", maintain_order="left")
-    sample = Sample(people, known.drop("person"), outcomes, design.arms)
-    findings = [*_findings(strata, sample, known.drop("person"), design)]
-    if fatal := [each for each in findings if each.fault in checks.FATAL]:
-        return _without_lifts(members, outcomes, design, fatal)
-    if received is not None:
-        findings += checks.mailed_holdouts(members, received, design.arms, strata.has_moved)
+    comparable = strata.members
+    covariates = (
+        comparable.select("person")
+        .join(covariates, "person", "left", maintain_order="left")
+        .drop("person")
+    )
+    sample = Sample(comparable, covariates, outcomes, design.arms)
 
-    totals = {name: sample.outcome(name).between(1, design.days) for name in design.metrics}
+    findings = list(_check_randomisation(strata, sample, covariates, design))
+    fatal_findings = [finding for finding in findings if finding.fault in checks.FATAL]
+    if fatal_findings:
+        return _without_lifts(members, outcomes, design, fatal_findings)
+    if received is not None:
+        findings += checks.mailed_holdouts(members, received, design.arms, strata.shares_moved)
+
+    looks = _looks(comparable.filter(pl.col("days_followed") >= design.outcome_days))
+    residuals = _residuals(sample, design) if looks.height else {}
+    adjusted = {
+        metric: of_metric.differences(design.pairs, looks["last_stratum"].to_numpy())
+        for metric, of_metric in residuals.items()
+    }
     sums = _plain_sums(sample, design)
-    looks = _looks(people.filter(pl.col("days_followed") >= design.days))
-    finished, ends = looks["finished"].to_numpy(), looks["stratum"].to_numpy()
-    regression = sample.reaching(design.days)
-    residuals = {
-        name: sample.residuals(regression, totals[name], totals[counted_event(name)])
-        for name in (design.metrics if len(ends) else ())
-    }
-    adjusted = {name: each.differences(design.pairs, ends) for name, each in residuals.items()}
-    curves, fates = _curves(sample, design), _fates(sample, design)
-    contrasts = {
-        (arm, other): Contrast(
-            design,
-            {name: each[arm, other] for name, each in adjusted.items()},
-            {name: difference_of_means(each[arm], each[other]) for name, each in sums.items()},
-            curves[arm, other],
-            fates.get((arm, other)),
-            finished,
+    curves = reward_curves(sample, design.pairs, design.outcome_days)
+
+    def contrast(pair: Pair) -> Contrast:
+        arm, other = pair
+        return Contrast(
+            design=design,
+            differences={metric: by_pair[pair] for metric, by_pair in adjusted.items()},
+            finished=looks["finished_so_far"].to_numpy(),
+            plain={
+                metric: difference_of_means(by_arm[arm], by_arm[other])
+                for metric, by_arm in sums.items()
+            },
+            curve=curves[pair],
+            curve_persistence=persistence_of(sample, pair, design.horizon, design.persistence_days),
         )
-        for arm, other in design.pairs
-    }
-    return Comparison(sample.sizes, sums, contrasts, looks["start_date"], findings, residuals)
+
+    return Comparison(
+        sizes=sample.sizes,
+        sums=sums,
+        contrasts={pair: contrast(pair) for pair in design.pairs},
+        look_dates=looks["start_date"],
+        findings=findings,
+        residuals=residuals,
+    )
 
 
 def with_false_discovery_rate(comparisons: Sequence[Comparison]) -> list[Comparison]:
-    """Return the comparisons with intervals that hold each metric's false discovery rate over them all."""
-    contrasts = [one for each in comparisons for one in each.contrasts.values()]
-    shares = {
-        metric: false_discovery.error_share([one.least_error_share(metric) for one in contrasts])
-        for metric in contrasts[0].design.metrics
+    """Return the comparisons with intervals that control each metric's false discovery rate.
+
+    The rate is over all pairs of arms in all these comparisons.
+    """
+    all_contrasts = [
+        contrast for comparison in comparisons for contrast in comparison.contrasts.values()
+    ]
+    alpha_fractions = {
+        metric: false_discovery.alpha_fraction(
+            [contrast.relative_p_value(metric) for contrast in all_contrasts]
+        )
+        for metric in all_contrasts[0].design.metrics
     }
 
-    def judged(contrast: Contrast) -> Contrast:
-        return replace(contrast, error_shares=shares)
+    def corrected(comparison: Comparison) -> Comparison:
+        contrasts = {
+            pair: replace(contrast, alpha_fractions=alpha_fractions)
+            for pair, contrast in comparison.contrasts.items()
+        }
+        return replace(comparison, contrasts=contrasts)
 
-    return [
-        replace(each, contrasts={pair: judged(one) for pair, one in each.contrasts.items()})
-        for each in comparisons
-    ]
+    return [corrected(comparison) for comparison in comparisons]
+
+
+def _check_randomisation(
+    strata: Stratified, sample: Sample, covariates: pl.DataFrame, design: Design
+) -> Iterator[Finding]:
+    members = strata.members
+    if members.is_empty():
+        return
+    # With no planned shares, the check tries some usual ones. Shares that moved would fit none of those.
+    if design.shares or not strata.shares_moved:
+        yield from checks.sample_ratio(sample.sizes, design.shares)
+    propensities = propensities_within(sample.stratum, sample.arm, len(design.arms))
+    yield from checks.balance(covariates, sample.arm, propensities)
+    yield from strata.findings
+    if "entered_by" in members.columns:
+        # Across periods, a change of shares could look like a later entry. So only one is checked.
+        most_populous_period = members["period"].mode().min()
+        yield from checks.entry(members.filter(period=most_populous_period), design.arms)
+        yield from checks.crossover(members)
 
 
 def _without_lifts(
     members: pl.DataFrame, outcomes: pl.DataFrame, design: Design, findings: list[Finding]
 ) -> Comparison:
-    """Return everyone's plain means alone, for arms that cannot be compared."""
+    """Return only each arm's plain sums, for arms that cannot be compared."""
     sample = Sample(members.with_columns(stratum=0), pl.DataFrame(), outcomes, design.arms)
-    nothing = Contrast(design, {}, {}, [], None, np.zeros(0), is_comparable=False)
-    contrasts, no_looks = dict.fromkeys(design.pairs, nothing), members["start_date"].clear()
-    return Comparison(sample.sizes, _plain_sums(sample, design), contrasts, no_looks, findings)
+    no_contrast = Contrast(design=design, differences={}, finished=np.zeros(0), is_comparable=False)
+    return Comparison(
+        sizes=sample.sizes,
+        sums=_plain_sums(sample, design),
+        contrasts=dict.fromkeys(design.pairs, no_contrast),
+        look_dates=members["start_date"].clear(),
+        findings=findings,
+    )
 
 
 def _plain_sums(sample: Sample, design: Design) -> dict[str, dict[str, Sums]]:
-    return {name: sample.plain_sums(name, design.days) for name in design.metrics}
+    return {metric: sample.plain_sums(metric, design.outcome_days) for metric in design.metrics}
 
 
-def _findings(
-    strata: Stratified,
-    sample: Sample,
-    covariates: pl.DataFrame,
-    design: Design,
-) -> Iterator[Finding]:
-    people = strata.members
-    if people.is_empty():
-        return
-    # Where shares have moved, only the plan can say what the sizes should be.
-    if design.shares or not strata.has_moved:
-        yield from checks.sample_ratio(sample.sizes, design.shares)
-    chances = chances_within(sample.stratum, sample.arm, len(design.arms))
-    yield from checks.balance(covariates, sample.arm, chances)
-    yield from strata.findings
-    if "entered_by" in people.columns:
-        largest = people["period"].mode().min()
-        yield from checks.entry(people.filter(period=largest), design.arms)
-        yield from checks.crossover(people)
+def _residuals(sample: Sample, design: Design) -> dict[str, Residuals]:
+    """Return each metric's total less what the covariates predict, among the people who have finished."""
+    regression = sample.regression_up_to(design.outcome_days)
+    totals = {
+        metric: sample.outcome(metric).between(1, design.outcome_days) for metric in design.metrics
+    }
+    return {
+        metric: sample.residuals(regression, values, has_event=totals[counted_event(metric)])
+        for metric, values in totals.items()
+    }
 
 
-def _looks(finished: pl.DataFrame) -> pl.DataFrame:
-    """Return a look for each date on which a stratum's last people started, with all finished by then."""
-    strata = finished.group_by("stratum").agg(pl.max("start_date"), finished=pl.len())
-    strata = strata.sort("stratum").with_columns(pl.col("finished").cum_sum())
-    return strata.filter(pl.col("start_date").is_last_distinct())
+def _looks(finished_members: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each look that could have been taken so far, in order.
 
-
-def _gains(
-    sample: Sample,
-    pairs: Sequence[Pair],
-    regression: Regression,
-    rewards: np.ndarray,
-    bought: np.ndarray,
-) -> dict[Pair, Differences]:
-    """Return the difference of each pair that has people in both arms, at one look."""
-    found = sample.residuals(regression, rewards, bought).differences(pairs)
-    return {pair: each for pair, each in found.items() if not np.isnan(each.value[0])}
-
-
-def _point(day: int, gain: Differences) -> Point:
-    return Point(day, Estimate.normal(float(gain.value[0]), float(gain.error[0])))
-
-
-def _curves(sample: Sample, design: Design) -> dict[Pair, list[Point]]:
-    curves: dict[Pair, list[Point]] = {pair: [] for pair in design.pairs}
-    reward, so_far, nobody = sample.outcome(REWARD), *np.zeros((2, sample.people))
-    last_day = min(design.days, int(sample.reached.max(initial=0)))
-    for day, regression in enumerate(sample.day_by_day(last_day), 1):
-        so_far += reward.between(day, day)
-        for pair, gain in _gains(sample, design.pairs, regression, so_far, nobody).items():
-            curves[pair].append(_point(day, gain))
-    return curves
-
-
-def _fates(sample: Sample, design: Design) -> dict[Pair, Persistence | None]:
-    """Set the gain at the horizon against that on the last day which enough of the pair have reached."""
-    reward, converted, horizon = sample.outcome(REWARD), sample.outcome(CONVERTED), design.horizon
-    fates = {}
-    for pair in design.pairs:
-        reached = sample.reached[np.isin(sample.arm, [design.arms.index(arm) for arm in pair])]
-        day = min(days_followed(*np.unique(reached, return_counts=True)), design.followed_days)
-        if day <= horizon:
-            continue
-        bought, late = converted.between(1, day), sample.reaching(day)
-        early, whole, change = (
-            _gains(sample, [pair], people, rewards, bought).get(pair)
-            for people, rewards in (
-                (sample.reaching(horizon), reward.between(1, horizon)),
-                (late, reward.between(1, day)),
-                (late, reward.between(horizon + 1, day)),
-            )
-        )
-        if early and whole and change and whole.conversions[0] >= tuning.LEAST_FOR_A_VERDICT:
-            fates[pair] = Persistence.of(
-                _point(horizon, early), _point(day, whole), _point(day, change).reward
-            )
-    return fates
+    Strata are numbered in the order of their dates, and there is a look whenever the strata of another
+    `start_date` have finished. It sees all strata up to `last_stratum`, with `finished_so_far` people.
+    """
+    strata = finished_members.group_by("stratum").agg(pl.max("start_date"), people=pl.len())
+    return (
+        strata.sort("stratum")
+        .select("start_date", last_stratum="stratum", finished_so_far=pl.col("people").cum_sum())
+        .filter(pl.col("start_date").is_last_distinct())
+    )

@@ -1,4 +1,9 @@
-"""Each email's effect on every metric, from the days on which it was drawn against no email."""
+"""Estimate the effect of one type of email on every metric, and give its verdict.
+
+The evidence is the days on which a person was drawn at random between that type and no email.
+campaign/measuring/email_draws.py reads each person's sums over those days, and the formula is in
+estimators/excursion.py.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,12 +21,14 @@ from cfo.evidence.metrics import MetricEffect, counted_event, is_a_share, verdic
 
 @dataclass(frozen=True)
 class EmailEffect:
+    """This is what one send of a type of email adds, against sending nothing on that day."""
+
     type: str
     effect: Estimate | None  # on the reward; None where too few sends were randomised
-    sends: int  # that were randomised against no email
-    plain: Estimate | None = None  # the same, with no adjustment
+    sends: int  # the number that were randomised against no email
+    plain: Estimate | None = None  # the effect on the reward with no adjustment for covariates
     metrics: list[MetricEffect] = field(default_factory=list)
-    verdict: str = TOO_FEW  # by the chosen metric, for one look
+    verdict: str = TOO_FEW  # It goes by the chosen metric, and holds for a single look.
 
 
 def email_effect(
@@ -32,43 +39,60 @@ def email_effect(
     metrics: Sequence[str],
     metric: str = REWARD,
 ) -> EmailEffect:
-    """Estimate one type's effects. The sums are taken in the order of `draws`.
+    """Estimate the effect of the type `name` on each of `metrics`. The verdict goes by `metric`.
 
-    `draws` and `sums` are its rows of sql/measuring/draws.sql and draw_outcomes.sql, and
-    `covariates` is as in `compare`.
+    `draws` has this type's rows of sql/measuring/draws.sql, one for each person, and `sums` has its rows
+    of draw_outcomes.sql. `covariates` has `person` and what was known of them beforehand.
+    Floating-point sums are taken in the order of `draws`.
     """
     sends = int(draws["sends"].sum())
-    if draws["treatment"].sum() <= 0:
-        return EmailEffect(name, None, sends, metrics=[MetricEffect(m, None) for m in metrics])
+    if draws["treatment"].sum() <= 0:  # This is the estimator's denominator.
+        unknown = [MetricEffect(metric_name, None) for metric_name in metrics]
+        return EmailEffect(type=name, effect=None, sends=sends, metrics=unknown)
+
     people = draws.select("person")
-    known = people.join(covariates, "person", "left", maintain_order="left").drop("person")
-    spread = draws["remaining_squared"].to_numpy()
-    regression = Regression.on(design_matrix(known, draws.height), spread / spread.mean())
-    really_sent = 1 - int(draws["skipped"].sum()) / max(sends, 1)
+    covariates = people.join(covariates, "person", "left", maintain_order="left").drop("person")
+    weights = draws["remaining_squared"].to_numpy()
+    regression = Regression.on(design_matrix(covariates, draws.height), weights / weights.mean())
+    delivered_share = 1 - int(draws["skipped"].sum()) / max(sends, 1)
 
-    def estimated(each: str) -> MetricEffect:
-        with_event = draws.join(sums.filter(metric=counted_event(each)), "person", "semi")
-        # At even chances, a quarter of the events is half of those that are due on each side.
-        least = tuning.LEAST_FOR_A_VERDICT / 2 if is_a_share(each) else tuning.LEAST_FOR_AN_EFFECT
-        if float(with_event["variance"].sum()) * really_sent**2 < least:
-            return MetricEffect(each, None)
-        rows = draws.join(sums.filter(metric=each), "person", "left", maintain_order="left")
-        own = Excursions(*(np.nan_to_num(rows[field].to_numpy()) for field in Excursions._fields))
-        return MetricEffect(each, excursion_effect(own, regression), excursion_effect(own))
+    def effect_on_metric(metric_name: str) -> MetricEffect:
+        with_event = draws.join(sums.filter(metric=counted_event(metric_name)), "person", "semi")
+        # Each draw of a person who had the event counts as p (1 - p), for its propensity p.
+        information = float(with_event["variance"].sum()) * delivered_share**2
+        if information < _least_information(metric_name):
+            return MetricEffect(metric_name, None)
+        rows = draws.join(sums.filter(metric=metric_name), "person", "left", maintain_order="left")
+        excursions = Excursions(
+            *(np.nan_to_num(rows[column].to_numpy()) for column in Excursions._fields)
+        )
+        return MetricEffect(
+            metric_name,
+            effect=excursion_effect(excursions, regression),
+            plain=excursion_effect(excursions),
+        )
 
-    found = {each: estimated(each) for each in metrics}
+    effects = {metric_name: effect_on_metric(metric_name) for metric_name in metrics}
     return EmailEffect(
-        name,
-        found[REWARD].effect,
-        sends,
-        plain=found[REWARD].plain,
-        metrics=list(found.values()),
-        verdict=email_verdict(found[metric].effect, metric),
+        type=name,
+        effect=effects[REWARD].effect,
+        sends=sends,
+        plain=effects[REWARD].plain,
+        metrics=list(effects.values()),
+        verdict=email_verdict(effects[metric].effect, metric),
     )
 
 
+def _least_information(metric: str) -> float:
+    """Return how many events, each weighted by p (1 - p), the normal approximation needs."""
+    if is_a_share(metric):
+        # At p = 1/2, k events on each side of the draw weigh 2 k / 4 in all.
+        return tuning.LEAST_FOR_A_VERDICT / 2
+    return tuning.LEAST_FOR_AN_EFFECT
+
+
 def email_verdict(effect: Estimate | None, metric: str = REWARD) -> str:
-    """Only the reward can say that an email pays."""
+    """Return the verdict on an email's effect. Only an effect on the reward can say that it pays."""
     if effect is None:
         return TOO_FEW
     verdict = verdict_on(effect, metric)

@@ -1,4 +1,8 @@
-"""An effect on one metric, and what sets the metrics apart. A signal's is the share who gave it."""
+"""Hold an effect on one metric, and say how the kinds of metric differ.
+
+The reward and the number of orders are amounts for each person. Every other metric is a share: the
+share of people who converted, unsubscribed, opened, clicked or gave one of the firm's own signals.
+"""
 
 from dataclasses import dataclass
 
@@ -8,13 +12,16 @@ from cfo.evidence.estimators.estimate import Estimate
 
 @dataclass(frozen=True)
 class MetricEffect:
+    """This is the effect on one metric, per person. It is None where there is too little evidence."""
+
     name: str
-    effect: Estimate | None  # per person, adjusted for what was known of them beforehand
-    plain: Estimate | None = None  # with no adjustment, for one look
+    effect: Estimate | None  # adjusted for what was known of the people beforehand
+    plain: Estimate | None = None  # with no adjustment, and an interval for a single look
 
 
 def effect_on(metrics: list[MetricEffect], name: str) -> Estimate | None:
-    return next((each.effect for each in metrics if each.name == name), None)
+    """Return the adjusted effect on the metric of that name, or None if there is none."""
+    return next((metric.effect for metric in metrics if metric.name == name), None)
 
 
 def is_a_share(metric: str) -> bool:
@@ -23,12 +30,18 @@ def is_a_share(metric: str) -> bool:
 
 
 def counted_event(metric: str) -> str:
-    """Return the share whose people carry nearly all that is known of the metric."""
+    """Return the yes-or-no metric whose count says how much evidence there is on this metric.
+
+    A share counts its own events. Nearly all that is known of an amount comes from the buyers.
+    """
     return metric if is_a_share(metric) else CONVERTED
 
 
 def verdict_on(effect: Estimate | None, metric: str) -> str:
-    """Return whether the effect is clearly good or bad. Of unsubscribes alone, fewer are better."""
+    """Return "better" or "worse" if the interval leaves out 0, and otherwise "too early to tell"."""
     if effect is None or effect.low <= 0 <= effect.high:
         return TOO_EARLY
-    return BETTER if (effect.value > 0) != (metric == UNSUBSCRIBED) else WORSE
+    rises = effect.value > 0
+    if metric == UNSUBSCRIBED:
+        return WORSE if rises else BETTER
+    return BETTER if rises else WORSE

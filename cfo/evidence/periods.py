@@ -1,4 +1,8 @@
-"""The periods in which the arms' shares stood still, found from when people entered a test."""
+"""Find the periods in which the arms' shares did not change, from when people entered a test.
+
+A firm's own test does not record its shares, which it may have changed part-way. `strata` uses these
+periods so that people are compared only with others who were drawn under the same shares.
+"""
 
 import numpy as np
 import polars as pl
@@ -8,24 +12,39 @@ from cfo.evidence.estimators.counts import change_point
 
 
 def batches_of(entered_at: pl.Series) -> np.ndarray:
-    """Number each person's batch, in order. A mailer takes a while over a batch, and may send arm by arm."""
+    """Return each person's batch, numbered from 0 in the order of time.
+
+    A batch is everyone who entered within `tuning.BATCH_SECONDS` of its first person. A mailer takes a
+    while over one mailing, and may send it arm by arm, which is no change of shares.
+    """
     seconds = entered_at.dt.epoch("s").to_numpy()
-    times, starts, at = np.unique(seconds), [], 0
-    while at < len(times):
-        starts.append(times[at])
-        at = int(np.searchsorted(times, times[at] + tuning.BATCH_SECONDS))
-    return np.searchsorted(starts, seconds, "right") - 1
+    times = np.unique(seconds)
+    batch_starts = []
+    position = 0
+    while position < len(times):
+        batch_starts.append(times[position])
+        position = int(np.searchsorted(times, times[position] + tuning.BATCH_SECONDS))
+    return np.searchsorted(batch_starts, seconds, "right") - 1
 
 
 def periods_of(entered_at: pl.Series, arm: np.ndarray) -> np.ndarray:
-    """Number each person's period, in order, by binary segmentation of the batches."""
-    batch, arms = batches_of(entered_at), arm.max() + 1
-    counts = np.bincount(batch * arms + arm, minlength=(batch.max() + 1) * arms).reshape(-1, arms)
-    changes, spans = [], [(0, len(counts))]
-    while spans:
-        first, end = spans.pop()
-        at, p_value = change_point(counts[first:end])
+    """Return each person's period, numbered from 0 in the order of time.
+
+    The method is binary segmentation. The batches are cut at their clearest change point, if that is
+    significant, and then each side is searched in the same way.
+    """
+    batch = batches_of(entered_at)
+    batch_count, arm_count = batch.max() + 1, arm.max() + 1
+    counts = np.bincount(batch * arm_count + arm, minlength=batch_count * arm_count)
+    counts = counts.reshape(batch_count, arm_count)
+
+    cuts = []  # the first batch of each period but the first
+    unsearched = [(0, len(counts))]
+    while unsearched:
+        first, end = unsearched.pop()
+        offset, p_value = change_point(counts[first:end])
         if p_value < tuning.FALSE_ALARMS:
-            changes.append(first + at)
-            spans += [(first, first + at), (first + at, end)]
-    return np.searchsorted(sorted(changes), batch, "right")
+            cut = first + offset
+            cuts.append(cut)
+            unsearched += [(first, cut), (cut, end)]
+    return np.searchsorted(sorted(cuts), batch, "right")

@@ -1,4 +1,9 @@
-"""A test's members as arrays, from which any outcome's adjusted differences can be taken."""
+"""Hold a test's members as arrays, from which any outcome's adjusted difference can be taken quickly.
+
+`comparison.compare` needs such a difference for every metric and for every day of a curve. So `Sample`
+prepares once what they share: each member's arm and stratum, and the regression on the covariates.
+Every array with a value for each member is in the order of the frame `members`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,26 +18,30 @@ from cfo.evidence.estimators.stratified import Differences, Strata, differences
 from cfo.evidence.metrics import counted_event
 from cfo.evidence.strata import arm_numbers
 
-Pair = tuple[str, str]  # an arm, and the arm that it is set against
+Pair = tuple[str, str]  # an arm, and the arm that is subtracted from it
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One metric's rows, in the order of their days."""
+    """These are one metric's rows of the frame `outcomes`, sorted by day."""
 
-    row: np.ndarray  # of the person, among the members
+    member: np.ndarray  # the person's position among the members
     day: np.ndarray
     value: np.ndarray
-    people: int
+    people: int  # the number of members, including those with no row
 
     def between(self, first_day: int, last_day: int) -> np.ndarray:
-        """Return each person's total of these days, both included."""
-        days = slice(*np.searchsorted(self.day, [first_day, last_day + 1]))
-        return np.bincount(self.row[days], self.value[days], self.people).astype(np.float64)
+        """Return each member's total over these days, both included."""
+        rows = slice(*np.searchsorted(self.day, [first_day, last_day + 1]))
+        return np.bincount(self.member[rows], self.value[rows], self.people).astype(np.float64)
 
 
 class Sample:
-    """Takes the frames of `compare`. `members` has a `stratum`, and `covariates` a row for each."""
+    """This holds the members of a test, with their arms, strata, covariates and outcomes.
+
+    The frames are those that comparison.py describes, but `members` also has a `stratum`, and
+    `covariates` has a row for each member in the same order, with no column `person`.
+    """
 
     def __init__(
         self,
@@ -41,99 +50,133 @@ class Sample:
         outcomes: pl.DataFrame,
         arms: Sequence[str],
     ) -> None:
-        self.arms, self.people = arms, members.height
-        self.arm, self.reached = arm_numbers(members, arms), members["days_followed"].to_numpy()
+        self.arms = arms
+        self.people = members.height
+        self.arm = arm_numbers(members, arms)
+        self.days_followed = members["days_followed"].to_numpy()
         self.stratum = members["stratum"].to_numpy().astype(np.int64)
-        self.strata = int(self.stratum.max(initial=0)) + 1
-        cell, everyone = self.arm * self.strata + self.stratum, np.arange(self.people)
-        shape = len(arms) * self.strata, self.people
-        self._cells = sparse.csr_array((np.ones(self.people), (cell, everyone)), shape)
+        self.stratum_count = int(self.stratum.max(initial=0)) + 1
+
+        # A cell is one arm in one stratum. This matrix has a 1 where a member is in a cell.
+        cell = self.arm * self.stratum_count + self.stratum
+        self._cell_members = sparse.csr_array(
+            (np.ones(self.people), (cell, np.arange(self.people))),
+            shape=(len(arms) * self.stratum_count, self.people),
+        )
         design = design_matrix(covariates, self.people)
-        self._everyone = Regression.on(design, np.ones(self.people), self.arm)
-        rows = outcomes.join(members.select("person").with_row_index("row"), "person")
-        self._outcomes = rows.sort("day", "row").partition_by("metric", as_dict=True)
-        self._no_outcome = rows.clear()
+        self._regression_on_everyone = Regression.on(design, np.ones(self.people), self.arm)
+
+        rows = outcomes.join(members.select("person").with_row_index("member"), "person")
+        self._rows_by_metric = rows.sort("day", "member").partition_by("metric", as_dict=True)
+        self._no_rows = rows.clear()
 
     @property
     def sizes(self) -> dict[str, int]:
-        return dict(
-            zip(self.arms, np.bincount(self.arm, minlength=len(self.arms)).tolist(), strict=True)
-        )
+        """Return the number of members in each arm."""
+        counts = np.bincount(self.arm, minlength=len(self.arms))
+        return dict(zip(self.arms, counts.tolist(), strict=True))
 
     def outcome(self, metric: str) -> Outcome:
-        rows = self._outcomes.get((metric,), self._no_outcome)
-        row, day, value = (rows[name].to_numpy() for name in ("row", "day", "value"))
-        return Outcome(row, day, value, self.people)
+        rows = self._rows_by_metric.get((metric,), self._no_rows)
+        return Outcome(
+            member=rows["member"].to_numpy(),
+            day=rows["day"].to_numpy(),
+            value=rows["value"].to_numpy(),
+            people=self.people,
+        )
 
-    def totals(self, values: np.ndarray) -> np.ndarray:
-        """Return [arm, stratum]: the sums of a value for each member."""
-        return np.asarray(self._cells @ values).reshape(len(self.arms), self.strata)
+    def cell_totals(self, values: np.ndarray) -> np.ndarray:
+        """Add up a value that each member has. The result has the shape (arm, stratum)."""
+        return np.asarray(self._cell_members @ values).reshape(len(self.arms), self.stratum_count)
 
-    def reaching(self, day: int) -> Regression:
-        """Return the regression on those who have been followed up to that day."""
-        return self._everyone.without(np.flatnonzero(self.reached < day))
+    def regression_up_to(self, day: int) -> Regression:
+        """Return the regression on the covariates of the members who have been followed up to that day.
 
-    def day_by_day(self, last_day: int) -> Iterator[Regression]:
-        """Yield `reaching` of each day from the first."""
-        regression = self.reaching(1)
+        They have the weight 1, and the others 0. It can be fitted to any outcome.
+        """
+        return self._regression_on_everyone.without(np.flatnonzero(self.days_followed < day))
+
+    def daily_regressions(self, last_day: int) -> Iterator[Regression]:
+        """Yield `regression_up_to` each day from day 1, by dropping people as their days run out."""
+        regression = self.regression_up_to(1)
         for day in range(1, last_day + 1):
             yield regression
-            if len(leaving := np.flatnonzero(self.reached == day)):
-                regression = regression.without(leaving)
+            followed_no_further = np.flatnonzero(self.days_followed == day)
+            if len(followed_no_further):
+                regression = regression.without(followed_no_further)
 
     def residuals(
         self, regression: Regression, values: np.ndarray, has_event: np.ndarray
     ) -> "Residuals":
-        return Residuals(self, regression, values - regression.predictions(values), has_event)
+        """Fit the regression to an outcome, which is each member's entry of `values`."""
+        return Residuals(
+            sample=self,
+            regression=regression,
+            values=values - regression.predictions(values),
+            has_event=has_event,
+        )
 
     def plain_sums(self, metric: str, day: int) -> dict[str, Sums]:
-        """Return each arm's sums of the metric up to that day, among those who have reached it."""
-        counts = (self.reached >= day).astype(np.float64)
-        values, has_event = (
-            self.outcome(each).between(1, day) for each in (metric, counted_event(metric))
-        )
-        people, events, total, squares = (
-            np.bincount(self.arm, counts * each, len(self.arms))
-            for each in (1, has_event, values, values**2)
-        )
+        """Return each arm's unadjusted sums of the metric up to that day, among those who have reached it."""
+        weights = (self.days_followed >= day).astype(np.float64)
+        values = self.outcome(metric).between(1, day)
+        has_event = self.outcome(counted_event(metric)).between(1, day)
+
+        def by_arm(terms: np.ndarray) -> np.ndarray:
+            return np.bincount(self.arm, terms, len(self.arms))
+
+        people = by_arm(weights)
+        events = by_arm(weights * has_event)
+        total = by_arm(weights * values)
+        squares = by_arm(weights * values**2)
         return {
-            arm: Sums(int(people[at]), int(events[at]), float(total[at]), float(squares[at]))
-            for at, arm in enumerate(self.arms)
+            arm: Sums(
+                consumers=int(people[number]),
+                converted=int(events[number]),
+                total=float(total[number]),
+                squares=float(squares[number]),
+            )
+            for number, arm in enumerate(self.arms)
         }
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """What a regression leaves of each member's outcome."""
+    """This holds each member's outcome less what their covariates predict."""
 
     sample: Sample
     regression: Regression
-    left: np.ndarray
-    has_event: np.ndarray
+    values: np.ndarray
+    has_event: np.ndarray  # 1 for a member who had the event behind the outcome, such as a purchase
 
     def differences(
         self,
         pairs: Sequence[Pair],
-        ends: np.ndarray | None = None,
+        last_strata: np.ndarray | None = None,
         among: np.ndarray | None = None,
     ) -> dict[Pair, Differences]:
-        """Return each pair's difference among the regression's people, or those of them in `among`.
+        """Return each pair's stratified difference of the residuals, among the regression's people.
 
-        A look sees the strata up to each of `ends`. By default there is one, which sees them all.
+        `last_strata` has the last stratum that each look sees. By default there is one look, which sees
+        them all. `among` is a mask that narrows the people further.
         """
         sample = self.sample
-        counts = self.regression.weights if among is None else self.regression.weights * among
-        left = counts * self.left
-        sums = np.stack(
-            [
-                sample.totals(each)
-                for each in (counts, counts * self.has_event, left, left * self.left)
-            ]
-        )
-        by_arm = {arm: Strata(*sums[:, at]) for at, arm in enumerate(sample.arms)}
-        ends = np.array([sample.strata - 1]) if ends is None else ends
-        found = {pair: differences(by_arm[pair[0]], by_arm[pair[1]], ends) for pair in pairs}
-        return {
-            pair: each._replace(error=each.error * self.regression.inflation)
-            for pair, each in found.items()
-        }
+        if last_strata is None:
+            last_strata = np.array([sample.stratum_count - 1])
+        weights = self.regression.weights if among is None else self.regression.weights * among
+        weighted = weights * self.values
+        people = sample.cell_totals(weights)
+        events = sample.cell_totals(weights * self.has_event)
+        total = sample.cell_totals(weighted)
+        squares = sample.cell_totals(weighted * self.values)
+
+        def strata_of(arm: str) -> Strata:
+            number = sample.arms.index(arm)
+            return Strata(people[number], events[number], total[number], squares[number])
+
+        by_pair = {}
+        for arm, other in pairs:
+            difference = differences(strata_of(arm), strata_of(other), last_strata)
+            standard_error = difference.standard_error * self.regression.inflation
+            by_pair[arm, other] = difference._replace(standard_error=standard_error)
+        return by_pair

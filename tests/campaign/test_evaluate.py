@@ -1,4 +1,7 @@
+"""These tests run `cfo evaluate` on live tests and on each email's effect, from small logs."""
+
 import datetime
+import re
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +46,8 @@ def test_rewards_by_hand_with_a_purchase_after_an_unsubscribe():
     ]
     ingest(signups(5) + rows, settings)
     result = cfo.evaluate()
-    learner, rewards = result.groups[0], [79, 40, -3, 70, 0]
+    learner = result.groups[0]
+    rewards = [79, 40, -3, 70, 0]
     assert (learner.consumers, learner.converted, learner.unsubscribed) == (5, 3, 1)
     assert learner.reward.value == pytest.approx(np.mean(rewards))
     assert learner.reward.high == pytest.approx(
@@ -97,7 +101,7 @@ def test_the_current_group_gets_the_schedule_and_the_verdict_goes_by_reward():
             over.reward.high,
         )
     ]
-    assert "1 consumers of the holdout were mailed" in " ".join(result.warnings)
+    assert "1 consumer of the holdout was mailed" in " ".join(result.warnings)
     assert "shares under [live] changed" in " ".join(result.warnings)
     assert "do not match their shares" not in " ".join(result.warnings)
     lost = set(second.filter(group="current")["consumer_id"][:400])
@@ -108,14 +112,17 @@ def test_the_current_group_gets_the_schedule_and_the_verdict_goes_by_reward():
 
 def test_an_emails_worth_from_uneven_chances_is_not_fooled_by_who_gets_it():
     """Day 1 allows only `a`, which adds 0.1. On day 2 most buy anyway, and both do nothing."""
-    settings, luck = f"{TOP}[live]\nholdout = 0\nrandom = 1\ndays.b = [2]", np.random.default_rng(0)
+    settings = f"{TOP}[live]\nholdout = 0\nrandom = 1\ndays.b = [2]"
+    rng = np.random.default_rng(0)
     rows = signups(6000)
     for day, date in enumerate(("2025-03-10", "2025-03-11")):
         ingest(rows, settings)
         for who, action in cfo.decide(date, algo="drip").sends["consumer_id", "action"].rows():
-            rows += [[who, f"{date} 09:00", "sent", action]] * (action != "none")
-            buys = luck.random() < (0.6 if day else 0.1 + 0.25 * (action == "a"))
-            rows += [[who, f"{date} 15:00", "convert"]] * buys
+            if action != "none":
+                rows.append([who, f"{date} 09:00", "sent", action])
+            chance_on_day_1 = 0.35 if action == "a" else 0.1
+            if rng.random() < (0.6 if day else chance_on_day_1):
+                rows.append([who, f"{date} 15:00", "convert"])
     ingest(rows, settings)
     a, b = (each.effect for each in cfo.evaluate().emails)
     # Days count by p(1 - p): 6,000 / 4 first days, and 6,000 * 0.775 * (2/3) / 4 second ones.
@@ -150,7 +157,9 @@ def test_hillstroms_spend():
 
 def test_a_learners_dates_are_weighted_by_the_spread_of_their_draws():
     settings = 'horizon = 1\n[types]\na = "a"\n[live]\nholdout = 0\nrandom = 0.2'
-    rows, rng, dates = [], np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
+    dates = []
     for date in ("2025-03-10", "2025-03-11"):
         rows += signups(2000, date, f"{date}-")
         ingest(rows, settings)
@@ -159,19 +168,22 @@ def test_a_learners_dates_are_weighted_by_the_spread_of_their_draws():
         bought = rng.random(2000) < 0.3 + 0.03 * sent
         rows += [[who, f"{date} 09:00", "sent", "a"] for who in sends["consumer_id"].filter(sent)]
         rows += [[who, f"{date} 15:00", "convert"] for who in sends["consumer_id"].filter(bought)]
-        chance, sent, bought = (
+        propensity, sent, bought = (
             x[drawn < 1] for x in (np.where(sent, drawn, 1 - drawn), sent, bought)
         )
-        balance = chance * (1 - chance)
-        dates.append([np.full(len(sent), balance.mean() ** -0.5), sent - chance, balance, bought])
+        variance = propensity * (1 - propensity)
+        dates.append(
+            [np.full(len(sent), variance.mean() ** -0.5), sent - propensity, variance, bought]
+        )
     ingest(rows, settings)
-    weight, surprise, balance, bought = np.hstack(dates)
+    weight, centred_draw, variance, bought = np.hstack(dates)
     assert weight.max() > 1.1 * weight.min()
-    residual = bought - np.average(bought, weights=weight**2 * balance)
-    effect, information = cfo.evaluate().emails[0].effect, weight @ surprise**2
-    assert effect.value == pytest.approx(weight @ (surprise * residual) / information)
-    error = np.linalg.norm(weight * surprise * residual) / information
-    assert effect.high - effect.value == pytest.approx(1.96 * error, rel=0.04)
+    residual = bought - np.average(bought, weights=weight**2 * variance)
+    effect = cfo.evaluate().emails[0].effect
+    information = weight @ centred_draw**2
+    assert effect.value == pytest.approx(weight @ (centred_draw * residual) / information)
+    standard_error = np.linalg.norm(weight * centred_draw * residual) / information
+    assert effect.high - effect.value == pytest.approx(1.96 * standard_error, rel=0.04)
 
 
 def test_mail_to_the_holdout_before_the_first_decision_is_told_apart_from_a_breach():
@@ -180,8 +192,13 @@ def test_mail_to_the_holdout_before_the_first_decision_is_told_apart_from_a_brea
     rows += [["ann", "2025-03-10 09:00", "sent", "a"], ["cy", "2025-03-13 09:00", "convert"]]
     ingest(rows, settings)
     cfo.decide("2025-03-11", algo="ts")
-    said = [each for each in cfo.evaluate().warnings if "holdout were mailed" in each]
-    assert len(said) == 1 and "1 consumers of the holdout were mailed before cfo first" in said[0]
+    warnings = [
+        text for text in cfo.evaluate().warnings if re.search("holdout (was|were) mailed", text)
+    ]
+    assert (
+        len(warnings) == 1
+        and "1 consumer of the holdout was mailed before cfo first" in warnings[0]
+    )
 
 
 def test_an_email_that_makes_people_unsubscribe_is_named_and_a_signal_can_judge():

@@ -1,4 +1,4 @@
-"""A firm's own past tests."""
+"""These tests run `cfo evaluate` on tests that a firm randomised itself, under [experiments]."""
 
 import datetime
 import json
@@ -33,6 +33,7 @@ def evaluation(rows, settings):
 
 
 def evaluated(rows, settings=SETTINGS):
+    """Return the result of the first experiment."""
     return evaluation(rows, settings).experiments[0]
 
 
@@ -47,18 +48,18 @@ def test_a_person_counts_from_the_first_send_that_gives_them_an_arm():
     rows += [["early", at(3, 9), "sent", "x", "", "B"], ["early", at(4, 9), "sent", "x", "", "A"]]
     rows += [["early", at(day), "convert", "", paid] for day, paid in ((3, 1), (8, 2), (9, 50))]
     rows += [["stranger", at(2, 9), "sent", "x", "", "A"], ["opener", at(2), "open", "x", "", "A"]]
-    found = evaluated(rows)
-    assert [(each.arm, each.consumers) for each in found.arms] == [("A", 1), ("B", 1)]
-    assert [each.reward.value for each in found.lifts[0].curve] == [1, 1, 1, 1, 1, 3]
+    experiment = evaluated(rows)
+    assert [(each.arm, each.consumers) for each in experiment.arms] == [("A", 1), ("B", 1)]
+    assert [each.reward.value for each in experiment.lifts[0].curve] == [1, 1, 1, 1, 1, 3]
 
 
 def test_a_gain_that_was_only_borrowed_is_no_verdict_and_is_said_without_a_window_too():
     rows = signups("A", 400) + signups("B", 400)
     rows += [[who, at(1 if arm == "B" else 5), "convert", "", 10] for who, *_, arm, _ in rows[::4]]
-    found = evaluated([*rows, ["last", at(9), "signup"]])
-    lift = found.lifts[0]
+    experiment = evaluated([*rows, ["last", at(9), "signup"]])
+    lift = experiment.lifts[0]
     assert lift.curve[1].reward.low > 0 and lift.persistence.kind == "is gone"
-    assert found.describe(lift).startswith("B against A: no clear difference")
+    assert experiment.describe(lift).startswith("B against A: no clear difference")
     page = Path(cfo.write_report().file).read_text()
     assert "B against A, day by day" in page and "The gain is gone" in page
     write("logs/cfo.toml", SETTINGS.replace("window = 6", ""))
@@ -102,14 +103,20 @@ def test_each_block_is_checked_and_a_faulty_one_stops_no_other():
     settings = (
         SETTINGS.removesuffix(BLOCK) + '[experiments.misspelt]\narm = "variaton"\ncontrol = "A"\n'
     )
-    settings += "".join(block(name, own) for name, (own, _) in (faulty | blocks).items())
+    settings += "".join(block(name, lines) for name, (lines, _) in (faulty | blocks).items())
     result = evaluation(rows, settings)
     assert [each.name for each in result.experiments] == list(blocks)
-    for found, (_, told) in zip(result.experiments, blocks.values(), strict=True):
-        assert [told in each for each in found.warnings] == ([True] if told else []), found.name
+    for experiment, (_, expected_words) in zip(result.experiments, blocks.values(), strict=True):
+        assert [expected_words in each for each in experiment.warnings] == (
+            [True] if expected_words else []
+        ), experiment.name
     assert [each.name for each in result.experiments if each.is_sound] == ["planned", "moved"]
-    for name, (_, told) in (faulty | {"misspelt": ("", "Did you mean 'variation'")}).items():
-        assert any(f"{name} is left out" in each and told in each for each in result.warnings), name
+    for name, (_, expected_words) in (
+        faulty | {"misspelt": ("", "Did you mean 'variation'")}
+    ).items():
+        assert any(
+            f"{name} is left out" in each and expected_words in each for each in result.warnings
+        ), name
     with pytest.raises(cfo.CfoError, match="The log has 'A', 'B'"):
         cfo.evaluate(test="wrong")
 
@@ -160,24 +167,25 @@ def test_each_label_is_a_test_of_its_own_clicks_and_background_mail_counts():
     rng, rows = np.random.default_rng(0), [["last", at(20), "signup"]]
     clicking = {"Weekly 1": (10, 30), "Weekly 2": (30, 10), "Weekly 3": (20, 20)}
     for day, (label, shares) in enumerate(clicking.items(), 1):
-        for place, n in enumerate(rng.permutation(1000)):
-            rows.append([n + 1, at(day, 9), "sent", label, "", "AB"[place % 2]])
-            if place // 2 % 100 < shares[place % 2]:
+        for position, n in enumerate(rng.permutation(1000)):
+            rows.append([n + 1, at(day, 9), "sent", label, "", "AB"[position % 2]])
+            if position // 2 % 100 < shares[position % 2]:
                 rows.append([n + 1, at(day, 10), "click", label])
     rows += [[n + 1, at(4, 9), "sent", "Weekly 4", "", "A"] for n in range(1000)]
     settings = 'horizon = 7\nbackground = "Weekly *"\n' + BLOCK
     result = evaluation(rows, settings + block("subjects", 'per_label = true\nmetric = "clicked"'))
-    pooled, *own = result.experiments
+    pooled, *by_label = result.experiments
     assert (
         "several tests: 'Weekly 1', 'Weekly 2'" in " ".join(pooled.warnings) and not pooled.is_sound
     )
-    assert [each.name for each in own] == [f"subjects/{label}" for label in clicking]
-    assert [each.lifts[0].verdict for each in own] == ["better", "worse", "too early to tell"]
+    assert [each.name for each in by_label] == [f"subjects/{label}" for label in clicking]
+    assert [each.lifts[0].verdict for each in by_label] == ["better", "worse", "too early to tell"]
     clicks = [
-        next(m.plain.value for m in each.lifts[0].metrics if m.name == "clicked") for each in own
+        next(m.plain.value for m in each.lifts[0].metrics if m.name == "clicked")
+        for each in by_label
     ]
-    assert clicks == pytest.approx([0.2, -0.2, 0]) and not any(each.warnings for each in own)
-    assert cfo.evaluate(test="subjects/Weekly 2").experiments == [own[1]]
+    assert clicks == pytest.approx([0.2, -0.2, 0]) and not any(each.warnings for each in by_label)
+    assert cfo.evaluate(test="subjects/Weekly 2").experiments == [by_label[1]]
     assert "subjects/Weekly 3" in Path(cfo.write_report().file).read_text()
 
 
@@ -195,8 +203,8 @@ def test_a_warning_that_many_labels_share_is_given_once():
         for n in range(200 + day)
     ]
     result = evaluation(rows, block("s", "per_label = true"))
-    [said] = [each for each in result.warnings if "only one arm" in each]
-    assert "s/news 1, 141 people" in said and said.endswith("holds in s/news 2, s/news 3.")
+    [warning] = [each for each in result.warnings if "only one arm" in each]
+    assert "s/news 1, 141 people" in warning and warning.endswith("holds in s/news 2, s/news 3.")
     assert "143 people" in result.experiments[2].warnings[0]
 
 
@@ -224,8 +232,11 @@ def test_an_arm_may_be_on_an_event_of_its_own_or_in_a_table_of_its_own():
         ["user_id", "assigned_at", "variation"],
     )
     rows = [[n + 1, at(1, 5), "signup"] for n in range(60)] + [[2, at(9), "convert", "", 5]]
-    found = evaluated(rows, SETTINGS.replace('"A"', '"held"'))
-    assert [(each.arm, each.consumers) for each in found.arms] == [("held", 30), ("mailed", 30)]
+    experiment = evaluated(rows, SETTINGS.replace('"A"', '"held"'))
+    assert [(each.arm, each.consumers) for each in experiment.arms] == [
+        ("held", 30),
+        ("mailed", 30),
+    ]
 
 
 CASES = [
@@ -236,15 +247,15 @@ CASES = [
 
 @needs_shared
 @pytest.mark.parametrize("name", CASES)
-def test_a_split_that_misleads(name):
+def test_a_randomisation_that_misleads(name):
     expected = tomllib.loads((SHARED / "cases/expected.toml").read_text())[name]
     cfo.ingest(SHARED / "cases" / name)
-    [found] = cfo.evaluate().experiments
-    sizes = sorted(each.consumers for each in found.arms)
+    [experiment] = cfo.evaluate().experiments
+    sizes = sorted(each.consumers for each in experiment.arms)
     assert sizes == expected.get("arm_sizes", sizes)
-    assert not {each.verdict for each in found.lifts} & set(expected.get("no_verdict", []))
-    told = expected.get("evaluate_warns") or expected.get("or_warns", "")
-    assert re.search(told, " ".join(found.warnings), re.IGNORECASE)
+    assert not {each.verdict for each in experiment.lifts} & set(expected.get("no_verdict", []))
+    expected_words = expected.get("evaluate_warns") or expected.get("or_warns", "")
+    assert re.search(expected_words, " ".join(experiment.warnings), re.IGNORECASE)
 
 
 def test_a_new_experiment_reads_the_files_again_and_loses_nothing_where_they_are_gone():
@@ -263,7 +274,7 @@ def test_a_new_experiment_reads_the_files_again_and_loses_nothing_where_they_are
 
 def test_init_proposes_klaviyos_variations_and_a_window():
     def event(n, metric, day, **properties):
-        own = {"datetime": f"{at(day):%FT%TZ}", "event_properties": properties}
+        fields = {"datetime": f"{at(day):%FT%TZ}", "event_properties": properties}
         related = {"metric": {"data": {"id": metric}}, "profile": {"data": {"id": f"P{n}"}}}
         included = [
             {"type": "metric", "id": metric, "attributes": {"name": metric}},
@@ -273,7 +284,7 @@ def test_init_proposes_klaviyos_variations_and_a_window():
             {
                 "type": "event",
                 "id": f"{n}{metric}{day}",
-                "attributes": own,
+                "attributes": fields,
                 "relationships": related,
             }
         ]

@@ -1,4 +1,4 @@
-"""The ways in which a split misleads, on frames, each beside a sound split that looks like it."""
+"""Each way in which a randomisation can mislead is tested beside a sound one that looks like it."""
 
 import numpy as np
 import polars as pl
@@ -8,15 +8,16 @@ from .frames import compared, faults, members_of, outcomes_of
 
 EVEN = np.tile(["A", "B"], 500)
 IS_B = EVEN == "B"
-STEADILY = np.arange(1000) * 1.3  # hours
+STEADILY = np.arange(1000) * 1.3  # These hours of entry make each person a batch of their own.
 
 
 def arms(*sizes):
+    """Return runs of these sizes, of A and B in turn."""
     return np.repeat(np.resize(["A", "B"], len(sizes)), sizes)
 
 
 @pytest.mark.parametrize(
-    ("sizes", "shares", "told"),
+    ("sizes", "shares", "expected"),
     [
         ((100, 900), {}, []),
         ((560, 440), {}, ["SIZES"]),
@@ -25,14 +26,15 @@ def arms(*sizes):
     ],
     ids=["holdout", "uneven", "planned", "not as planned"],
 )
-def test_sizes(sizes, shares, told):
-    assert faults(members_of(arms(*sizes)), shares=shares) == told
+def test_sizes(sizes, shares, expected):
+    assert faults(members_of(arms(*sizes)), shares=shares) == expected
 
 
 def test_balance_names_the_covariate_and_allows_for_shares_that_moved():
-    plan, spend = np.repeat(["solo", "team"], [300, 100]), np.tile([0.0, 30.0], 200)
-    [found] = compared(members_of(arms(200, 200)), None, {"plan": plan, "spend": spend}).findings
-    assert (found.fault.name, found.names) == ("IMBALANCE", ["plan"])
+    plan = np.repeat(["solo", "team"], [300, 100])
+    spend = np.tile([0.0, 30.0], 200)
+    [finding] = compared(members_of(arms(200, 200)), None, {"plan": plan, "spend": spend}).findings
+    assert (finding.fault.name, finding.names) == ("IMBALANCE", ["plan"])
     late = np.repeat([0, 1], 200)
     moved = members_of(arms(150, 50, 50, 150), 8 * 24 * late)
     assert faults(moved, None, {"season": late}) == ["SHARES_MOVED"]
@@ -46,23 +48,24 @@ def test_shares_that_go_back_and_forth_have_moved():
 
 @pytest.mark.parametrize("later", [1, 8, 72])
 def test_a_winner_that_went_to_the_rest_is_left_out(later):
-    arm, is_rest = arms(300, 2700), np.arange(3000) >= 600
+    arm = arms(300, 2700)
+    is_rest = np.arange(3000) >= 600
     bought = np.arange(3000) % np.where(is_rest, 10, 5) == 0
-    found = compared(members_of(arm, later * is_rest), outcomes_of(reward=bought))
-    [finding] = found.findings
+    comparison = compared(members_of(arm, later * is_rest), outcomes_of(reward=bought))
+    [finding] = comparison.findings
     assert (finding.fault.name, finding.names, finding.people) == ("ONE_ARM_ONLY", ["B"], [2400])
-    assert found.sizes == {"A": 300, "B": 300}
-    assert found.contrasts["B", "A"].effect("reward").value == pytest.approx(0)
+    assert comparison.sizes == {"A": 300, "B": 300}
+    assert comparison.contrasts["B", "A"].effect("reward").value == pytest.approx(0)
 
 
 def test_a_flow_whose_winner_took_over_is_judged_up_to_then():
-    found = compared(members_of([*EVEN, *["B"] * 500], np.arange(1500) * 1.3))
-    assert [each.fault.name for each in found.findings] == ["ONE_ARM_ONLY"]
-    assert found.sizes == pytest.approx({"A": 500, "B": 500}, abs=2)
+    comparison = compared(members_of([*EVEN, *["B"] * 500], np.arange(1500) * 1.3))
+    assert [finding.fault.name for finding in comparison.findings] == ["ONE_ARM_ONLY"]
+    assert comparison.sizes == pytest.approx({"A": 500, "B": 500}, abs=2)
 
 
 @pytest.mark.parametrize(
-    ("columns", "told"),
+    ("columns", "expected"),
     [
         ({"hour": IS_B / 6, "waited": 3600 + 600 * IS_B}, None),
         ({"hour": 8 * IS_B}, "NEVER_TOGETHER"),
@@ -92,25 +95,32 @@ def test_a_flow_whose_winner_took_over_is_judged_up_to_then():
         "a holdout on the sign-ups",
     ],
 )
-def test_arms_that_start_apart_get_no_lift(columns, told):
-    found = compared(members_of(EVEN, **columns), outcomes_of(reward=IS_B))
-    lift = found.contrasts["B", "A"]
-    assert [each.fault.name for each in found.findings] == ([told] if told else [])
-    assert (lift.verdict, bool(lift.curve)) == (
-        ("not comparable", False) if told else ("better", True)
+def test_arms_that_start_apart_get_no_lift(columns, expected):
+    comparison = compared(members_of(EVEN, **columns), outcomes_of(reward=IS_B))
+    lift = comparison.contrasts["B", "A"]
+    assert [finding.fault.name for finding in comparison.findings] == (
+        [expected] if expected else []
     )
-    assert found.sizes == {"A": 500, "B": 500}
+    assert (lift.verdict, bool(lift.curve)) == (
+        ("not comparable", False) if expected else ("better", True)
+    )
+    assert comparison.sizes == {"A": 500, "B": 500}
 
 
-def test_sound_splits_seldom_draw_a_finding():
-    rng, found = np.random.default_rng(0), []
+def test_sound_randomisations_seldom_draw_a_finding():
+    rng = np.random.default_rng(0)
+    false_alarms = []
     for share in np.tile([0.5, 0.05], 50):
         arm = np.where(rng.random(2000) < share, "A", "B")
         members = members_of(arm, rng.uniform(0, 2000, 2000), waited=rng.exponential(1e5, 2000))
-        found += faults(
-            members, None, {"spend": rng.lognormal(0, 2, 2000)}, metrics=["converted"], days=1
+        false_alarms += faults(
+            members,
+            None,
+            {"spend": rng.lognormal(0, 2, 2000)},
+            metrics=["converted"],
+            outcome_days=1,
         )
-    assert len(found) <= 2
+    assert len(false_alarms) <= 2
 
 
 HALF = np.arange(1000) % 4 < 2
@@ -118,7 +128,7 @@ TWO_LABELS = np.where(HALF, "coupon", "shipping")
 
 
 @pytest.mark.parametrize(
-    ("columns", "told"),
+    ("columns", "expected"),
     [
         ({"has_other_arm": HALF, "other_arms_label": "sale"}, ["CROSSOVER"]),
         ({"has_other_arm": np.arange(1000) < 3, "other_arms_label": "sale"}, []),
@@ -139,8 +149,8 @@ TWO_LABELS = np.where(HALF, "coupon", "shipping")
         "a label for each arm",
     ],
 )
-def test_people_and_labels_with_several_arms(columns, told):
-    assert faults(members_of(EVEN, **columns)) == told
+def test_people_and_labels_with_several_arms(columns, expected):
+    assert faults(members_of(EVEN, **columns)) == expected
 
 
 @pytest.mark.parametrize(
@@ -159,16 +169,16 @@ def test_a_control_that_was_mailed(control, got, leaked):
     members = members_of(np.where(IS_B, "treated", control), entered_by="sign-up")
     rows = [
         (arm, label, n)
-        for label, own in got.items()
-        for arm, n in zip((control, "treated"), own, strict=True)
+        for label, counts in got.items()
+        for arm, n in zip((control, "treated"), counts, strict=True)
     ]
     received = pl.DataFrame(rows, ["arm", "label", "people"], orient="row")
-    found = compared(members, received=received).findings
-    assert [each.names for each in found] == ([[control, *leaked]] if leaked else [])
+    findings = compared(members, received=received).findings
+    assert [finding.names for finding in findings] == ([[control, *leaked]] if leaked else [])
 
 
 def test_a_holdout_is_checked_though_another_arm_is_the_control():
     received = pl.DataFrame({"arm": ["A", "no email"], "label": "sale", "people": [500, 60]})
     members = members_of(np.where(IS_B, "no email", "A"), entered_by="sign-up")
-    [found] = compared(members, received=received).findings
-    assert (found.names, found.people) == (["no email", "sale"], [60, 500])
+    [finding] = compared(members, received=received).findings
+    assert (finding.names, finding.people) == (["no email", "sale"], [60, 500])

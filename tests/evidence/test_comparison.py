@@ -1,4 +1,4 @@
-"""The one comparison, on frames."""
+"""These tests call `compare` on small frames, and hold it against hand calculation and tea-tasting."""
 
 import statistics
 
@@ -13,20 +13,21 @@ from .frames import compared, members_of, outcomes_of
 
 
 def shoppers(rng, people):
-    """Return what each spent before and after, at a skewed rate of their own."""
+    """Return what each person spent before the test and during it, at a skewed rate of their own."""
     rate = rng.gamma(0.6, 1.5, people)
-    return (rng.gamma(rng.poisson(each * rate), 40) for each in (4, 1))
+    return (rng.gamma(rng.poisson(length * rate), 40) for length in (4, 1))
 
 
 def test_the_adjusted_and_the_plain_difference_are_those_of_tea_tasting():
     rng = np.random.default_rng(0)
-    (before, after), arm = shoppers(rng, 40_000), rng.choice(["A", "B"], 40_000)
+    before, after = shoppers(rng, 40_000)
+    arm = rng.choice(["A", "B"], 40_000)
     after = after + 3 * (arm == "B")
     oracle = tea_tasting.Experiment(
         adjusted=tea_tasting.Mean("after", "before"), plain=tea_tasting.Mean("after")
     ).analyze(pl.DataFrame({"variant": arm, "before": before, "after": after}), control="A")
-    found = compared(members_of(arm), outcomes_of(reward=after), {"spend": before})
-    lift = found.contrasts["B", "A"]
+    comparison = compared(members_of(arm), outcomes_of(reward=after), {"spend": before})
+    lift = comparison.contrasts["B", "A"]
     # The verdict's interval has a critical value of 2.1, and the curve's is for one look.
     for ours, theirs in ((lift.curve[-1].reward, "adjusted"), (lift.plain["reward"], "plain")):
         ends = oracle[theirs].effect_size_ci_lower, oracle[theirs].effect_size_ci_upper
@@ -37,37 +38,40 @@ def test_the_adjusted_and_the_plain_difference_are_those_of_tea_tasting():
 
 @pytest.mark.parametrize("ratio", [1, 3])
 def test_the_check_of_sizes_is_tea_tastings(ratio):
-    oracle, said = tea_tasting.SampleRatio(ratio, method="norm", correction=False), set()
+    oracle = tea_tasting.SampleRatio(ratio, method="norm", correction=False)
+    outcomes_seen = set()
     for size in range(1000 * ratio, 1500 * ratio, 25 * ratio):
         arm = ["A"] * 1000 + ["B"] * size
         p_value = oracle.analyze(pl.DataFrame({"variant": arm}), "A", "B", "variant").pvalue
-        found = compared(members_of(arm), shares={"A": 1, "B": ratio}).findings
-        assert bool(found) == (p_value < 0.001), size
-        said.add(bool(found))
-    assert said == {True, False}
+        findings = compared(members_of(arm), shares={"A": 1, "B": ratio}).findings
+        assert bool(findings) == (p_value < 0.001), size
+        outcomes_seen.add(bool(findings))
+    assert outcomes_seen == {True, False}
 
 
 def test_intervals_cover_a_large_effect_in_small_tests_with_many_covariates():
-    rng, covered = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    covered = []
     for _ in range(300):
         arm, noise = rng.choice(["A", "B"], 200), rng.normal(size=(12, 200))
         reward = 10 + 5 * (arm == "B") + noise[0] + rng.normal(size=200)
         covariates = {str(at): each for at, each in enumerate(noise)}
-        found = compared(
+        comparison = compared(
             members_of(arm),
             outcomes_of(reward=reward),
             covariates,
-            days=1,
+            outcome_days=1,
             metrics=["reward", "converted"],
         )
-        gain = found.contrasts["B", "A"].curve[0].reward
+        gain = comparison.contrasts["B", "A"].curve[0].reward
         covered.append(gain.low < 5 < gain.high)
     assert np.mean(covered) >= 0.93
 
 
 def test_one_absurd_order_in_the_past_does_not_widen_the_interval():
     rng = np.random.default_rng(2)
-    (before, after), arm = shoppers(rng, 4000), rng.choice(["A", "B"], 4000)
+    before, after = shoppers(rng, 4000)
+    arm = rng.choice(["A", "B"], 4000)
     before[0] = 1e9
     lift = compared(members_of(arm), outcomes_of(reward=after), {"spend": before}).contrasts[
         "B", "A"
@@ -88,41 +92,45 @@ def test_a_curve_is_the_difference_of_plain_means_among_those_who_reached_each_d
     def totals(name, day):
         return paid[:day, (arm == name) & (reached >= day)].sum(axis=0).tolist()
 
-    found = compared(members_of(arm, days_followed=reached), outcomes, days=6, followed_days=6)
+    comparison = compared(
+        members_of(arm, days_followed=reached), outcomes, outcome_days=6, persistence_days=6
+    )
     expected = [
         statistics.mean(totals("B", d)) - statistics.mean(totals("A", d)) for d in range(1, 7)
     ]
-    lift = found.contrasts["B", "A"]
+    lift = comparison.contrasts["B", "A"]
     assert [each.reward.value for each in lift.curve] == pytest.approx(expected)
-    assert lift.effect("reward").value == pytest.approx(expected[-1]) and found.findings == []
-    assert [each.consumers for each in found.sums["reward"].values()] == [
+    assert lift.effect("reward").value == pytest.approx(expected[-1]) and comparison.findings == []
+    assert [each.consumers for each in comparison.sums["reward"].values()] == [
         len(totals(a, 6)) for a in "AB"
     ]
-    error = sum(statistics.variance(totals(name, 3)) / len(totals(name, 3)) for name in "AB") ** 0.5
-    assert lift.curve[2].reward.high - expected[2] == pytest.approx(1.96 * error, rel=0.05)
+    standard_error = (
+        sum(statistics.variance(totals(name, 3)) / len(totals(name, 3)) for name in "AB") ** 0.5
+    )
+    assert lift.curve[2].reward.high - expected[2] == pytest.approx(1.96 * standard_error, rel=0.05)
 
 
 def test_each_day_is_adjusted_among_its_own_people():
     rng = np.random.default_rng(3)
-    (before, after), arm = shoppers(rng, 3000), rng.choice(["A", "B"], 3000)
-    members, outcomes = (
-        members_of(arm, days_followed=rng.integers(1, 4, 3000)),
-        outcomes_of(reward=after),
-    )
-    curve = compared(members, outcomes, {"spend": before}, days=3).contrasts["B", "A"].curve
+    before, after = shoppers(rng, 3000)
+    arm = rng.choice(["A", "B"], 3000)
+    members = members_of(arm, days_followed=rng.integers(1, 4, 3000))
+    outcomes = outcomes_of(reward=after)
+    curve = compared(members, outcomes, {"spend": before}, outcome_days=3).contrasts["B", "A"].curve
     is_late = members["days_followed"].to_numpy() == 3
-    alone = compared(members.filter(is_late), outcomes, {"spend": before[is_late]}, days=3)
+    alone = compared(members.filter(is_late), outcomes, {"spend": before[is_late]}, outcome_days=3)
     assert curve[2].reward.value == pytest.approx(
         alone.contrasts["B", "A"].curve[2].reward.value, abs=0.1
     )
 
 
 def test_only_the_chosen_metric_gets_the_verdict_and_fewer_unsubscribes_are_better():
-    arm, place = np.repeat(["A", "B"], 1000), np.tile(np.arange(1000), 2)
+    arm = np.repeat(["A", "B"], 1000)
+    position = np.tile(np.arange(1000), 2)
     outcomes = outcomes_of(
-        reward=place < 100,
-        clicked=place < np.where(arm == "A", 200, 300),
-        unsubscribed=place < np.where(arm == "A", 10, 50),
+        reward=position < 100,
+        clicked=position < np.where(arm == "A", 200, 300),
+        unsubscribed=position < np.where(arm == "A", 10, 50),
     )
     lifts = {
         metric: compared(members_of(arm), outcomes, metric=metric).contrasts["B", "A"]
@@ -137,22 +145,25 @@ def test_only_the_chosen_metric_gets_the_verdict_and_fewer_unsubscribes_are_bett
 
 def test_a_gain_does_not_last_while_it_is_too_early_to_tell():
     """13% against 10% is 2.3 standard errors, which is clear at one look and not under daily ones."""
-    arm, place = np.repeat(["A", "B"], 1200), np.tile(np.arange(1200), 2)
-    outcomes = outcomes_of(reward=place < np.where(arm == "A", 120, 156))
+    arm = np.repeat(["A", "B"], 1200)
+    position = np.tile(np.arange(1200), 2)
+    outcomes = outcomes_of(reward=position < np.where(arm == "A", 120, 156))
     lifts = [
-        compared(members_of(arm), outcomes, followed_days=9, has_ended=has_ended).contrasts[
+        compared(members_of(arm), outcomes, persistence_days=9, has_ended=has_ended).contrasts[
             "B", "A"
         ]
         for has_ended in (True, False)
     ]
-    said = [(each.verdict, each.persistence.kind) for each in lifts]
-    assert said == [("better", "lasts"), ("too early to tell", "unclear")]
+    verdicts = [(lift.verdict, lift.persistence.kind) for lift in lifts]
+    assert verdicts == [("better", "lasts"), ("too early to tell", "unclear")]
 
 
 @pytest.mark.parametrize("is_known", [True, False], ids=["by cfo", "by the firm"])
 def test_changed_shares_give_no_false_verdict(is_known):
     """A tenth buy on the first date and half on the second, whatever their group."""
-    rng, is_late, lifts = np.random.default_rng(0), np.arange(4000) >= 2000, []
+    rng = np.random.default_rng(0)
+    is_late = np.arange(4000) >= 2000
+    lifts = []
     outcomes = outcomes_of(reward=np.arange(4000) % np.where(is_late, 2, 10) == 0)
     for _ in range(10):
         arm = np.where(rng.random(4000) < np.where(is_late, 0.8, 0.05), "A", "B")
@@ -164,17 +175,20 @@ def test_changed_shares_give_no_false_verdict(is_known):
 
 
 def test_thirty_tests_keep_their_false_discovery_rate():
-    """Alone, two in three shops whose 30 tests all differ in nothing would get a verdict."""
-    rng, arm = np.random.default_rng(0), np.tile(["A", "B"], 500)
+    """With no correction, two in three shops would get a verdict from 30 tests with no effect."""
+    rng = np.random.default_rng(0)
+    arm = np.tile(["A", "B"], 500)
     members = members_of(arm)
 
     def tests(count, gain):
         clicks = (rng.random(1000) < 0.2 + gain * (arm == "B") for _ in range(count))
-        only = {"metrics": ["clicked"], "metric": "clicked", "days": 1}
+        only = {"metrics": ["clicked"], "metric": "clicked", "outcome_days": 1}
         return [compared(members, outcomes_of(clicked=each), **only) for each in clicks]
 
-    def verdicts(found):
-        return np.array([each.contrasts["B", "A"].verdict != "too early to tell" for each in found])
+    def verdicts(comparisons):
+        return np.array(
+            [each.contrasts["B", "A"].verdict != "too early to tell" for each in comparisons]
+        )
 
     idle, real = tests(150, 0), tests(6, 0.15)
     assert verdicts(idle).sum() >= 3

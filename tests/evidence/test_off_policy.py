@@ -1,3 +1,5 @@
+"""These tests hold the off-policy estimator against a trial whose every outcome can be listed."""
+
 import itertools
 from dataclasses import replace
 
@@ -8,18 +10,26 @@ from cfo.evidence.estimators.off_policy import Trial
 
 
 def every_path():
-    """Two days, an email on each with chance 1/4, and a sale of 1 with these chances."""
-    first, second = (0.1, 0.2), {(0, 0): 0.1, (0, 1): 0.2, (1, 0): 0.1, (1, 1): 0.6}
+    """Return a trial of two days, with a row for each possible history, weighted by its probability.
+
+    Each day has an email with the chance 1/4. A sale is worth 1, and ends the history.
+    """
+    propensity = (0.75, 0.25)  # of no email, and of an email
+    sale_on_day_1 = (0.1, 0.2)  # by the first day's action
+    sale_on_day_2 = {(0, 0): 0.1, (0, 1): 0.2, (1, 0): 0.1, (1, 1): 0.6}  # by both days' actions
     rows = []
     for a, b in itertools.product((0, 1), repeat=2):
-        drawn = (0.75, 0.25)[a] * (0.75, 0.25)[b]
+        drawn = propensity[a] * propensity[b]
+        reaches_day_2 = drawn * (1 - sale_on_day_1[a])
         rows += [
-            ([a, 0], [1, 0], [1, 0], drawn * first[a]),
-            ([a, b], [1, 1], [0, 1], drawn * (1 - first[a]) * second[a, b]),
-            ([a, b], [1, 1], [0, 0], drawn * (1 - first[a]) * (1 - second[a, b])),
+            ([a, 0], [1, 0], [1, 0], drawn * sale_on_day_1[a]),
+            ([a, b], [1, 1], [0, 1], reaches_day_2 * sale_on_day_2[a, b]),
+            ([a, b], [1, 1], [0, 0], reaches_day_2 * (1 - sale_on_day_2[a, b])),
         ]
     actions, is_open, rewards, weight = map(np.array, zip(*rows, strict=True))
-    return Trial.of(actions, is_open > 0, is_open > 0, rewards.astype(float), weight, 2)
+    return Trial.of(
+        actions, is_open > 0, is_open > 0, rewards.astype(float), weight, action_count=2
+    )
 
 
 def test_the_parts_of_a_gain_are_those_worked_out_by_hand():

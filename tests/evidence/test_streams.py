@@ -1,4 +1,4 @@
-"""The effects of overlapping holdouts, on lists whose truth is known by construction."""
+"""These tests estimate the effects of overlapping holdouts, on lists whose truth is known by construction."""
 
 import numpy as np
 import pytest
@@ -13,24 +13,29 @@ EVERYONE = np.arange(PEOPLE, dtype=np.int32)
 
 
 def holdout(labels, share, seed, first_day=0, end_day=DAYS, joins=0):
-    """`share` and `joins`, a day, may differ by person."""
+    """Draw a holdout. `share`, and the day on which a person `joins`, may differ by person."""
     since = np.maximum(np.zeros(PEOPLE) + joins, first_day) * DAY
-    draw, share = np.random.default_rng(seed).random(PEOPLE), np.zeros(PEOPLE) + share
+    draw = np.random.default_rng(seed).random(PEOPLE)
+    share = np.zeros(PEOPLE) + share
     window = Window(
-        np.arange(first_day, end_day) * DAY, end_day * DAY, since, np.full(PEOPLE, np.inf)
+        midnights=np.arange(first_day, end_day) * DAY,
+        end=end_day * DAY,
+        since=since,
+        first_opens=np.full(PEOPLE, np.inf),
     )
     return Holdout(
-        frozenset(labels),
-        window,
-        share,
-        draw < share,
-        draw < share.max(),
-        since,
-        end_day - first_day,
+        labels=frozenset(labels),
+        window=window,
+        share=share,
+        is_held=draw < share,
+        may_be_held=draw < share.max(),
+        reached_at=since,
+        planned_days=end_day - first_day,
     )
 
 
 def gets(label, day, holdouts):
+    """Return who gets the email with this label on that day."""
     spared = [
         each.is_held & (each.window.since <= day * DAY) & (day * DAY < each.window.end)
         for each in holdouts
@@ -40,27 +45,29 @@ def gets(label, day, holdouts):
 
 
 def effects(holdouts, spend, unsubscribes=NOTHING):
-    """`spend(got)` is each person's spend on a day, where `got(label)` says who got that mail."""
+    """Return each holdout's contrast.
+
+    `spend(got)` gives each person's spend on a day, where `got(label)` says who got that mail.
+    """
     noise = np.random.default_rng(99).normal(0, 0.1, (DAYS, PEOPLE))
     amounts = [
         spend(lambda label, day=day: gets(label, day, holdouts)) + noise[day] for day in range(DAYS)
     ]
     times = (np.arange(DAYS) + 0.5).repeat(PEOPLE) * DAY
     orders = Events(np.tile(EVERYONE, DAYS), times, np.concatenate(amounts))
-    timeline = Timeline(NOTHING, orders, unsubscribes, NOTHING, NOTHING)
-    found = Effects(holdouts, timeline, ["reward", "converted", "unsubscribed"])
-    return [found.contrasts(each)[0] for each in holdouts]
+    timeline = Timeline(
+        signups=NOTHING, orders=orders, unsubscribes=unsubscribes, clicks=NOTHING, costs=NOTHING
+    )
+    estimator = Effects(holdouts, timeline, ["reward", "converted", "unsubscribed"])
+    return [estimator.contrasts(each)[0] for each in holdouts]
 
 
 def assert_cover(contrasts, truths, metric="reward", widest=0.1):
     for contrast, truth in zip(contrasts, truths, strict=True):
         effect = contrast.effect(metric)
-        # Half as wide again, so that a dozen intervals all hold.
-        assert (
-            abs(effect.value - truth)
-            < 1.5 * (effect.high - effect.value)
-            < 1.5 * widest * abs(truth)
-        )
+        # The margin is taken half as wide again, so that a dozen intervals all hold.
+        margin = 1.5 * (effect.high - effect.value)
+        assert abs(effect.value - truth) < margin < 1.5 * widest * abs(truth)
 
 
 def additive(got):
@@ -68,20 +75,20 @@ def additive(got):
 
 
 def test_a_global_holdout_allows_for_the_streams_within_it_and_they_for_it():
-    found = effects(
+    contrasts = effects(
         [holdout({0, 1, 2}, 0.1, 0), holdout({0}, 0.5, 1), holdout({1}, 0.3, 2)], additive
     )
-    assert_cover(found, [70, 10, 20])
-    assert found[0].plain["reward"].value == pytest.approx(70 - 5 - 6, abs=1)
-    assert [point.reward.value for point in found[0].curve] == pytest.approx(
+    assert_cover(contrasts, [70, 10, 20])
+    assert contrasts[0].plain["reward"].value == pytest.approx(70 - 5 - 6, abs=1)
+    assert [point.reward.value for point in contrasts[0].curve] == pytest.approx(
         7 * np.arange(1, 11), rel=0.02
     )
-    assert found[0].curve[-1].reward.value == pytest.approx(found[0].effect("reward").value)
+    assert contrasts[0].curve[-1].reward.value == pytest.approx(contrasts[0].effect("reward").value)
 
 
 def test_streams_within_streams_and_streams_that_share_some_mail_count_no_email_twice():
     labels = {0, 1, 2}, {0, 1}, {0}, {1, 2}, {0}
-    holdouts = [holdout(own, 0.3, seed) for seed, own in enumerate(labels)]
+    holdouts = [holdout(mail, 0.3, seed) for seed, mail in enumerate(labels)]
     assert_cover(effects(holdouts, additive), [70, 30, 10, 60, 10], widest=0.3)
 
 
@@ -103,35 +110,38 @@ def test_newcomers_under_another_share_weigh_as_many_as_they_are():
 
 def test_two_emails_of_which_either_is_enough_each_add_nothing_to_the_other():
     holdouts = [holdout({0, 1}, 0.1, 0), holdout({0}, 0.5, 1), holdout({1}, 0.5, 2)]
-    whole, *each = effects(holdouts, lambda got: 5 + 1 * (got(0) | got(1)))
+    whole, *singles = effects(holdouts, lambda got: 5 + 1 * (got(0) | got(1)))
     assert_cover([whole], [10])
-    assert [abs(contrast.effect("reward").value) < 0.1 for contrast in each] == [True, True]
+    assert [abs(contrast.effect("reward").value) < 0.1 for contrast in singles] == [True, True]
 
 
 def test_nobody_unsubscribes_twice_so_two_annoying_streams_do_not_add_up():
     holdouts = [holdout({0, 1}, 0.2, 0), holdout({0}, 0.5, 1), holdout({1}, 0.5, 2)]
-    luck = np.random.default_rng(5).random((2, PEOPLE)) < 0.5
-    who = EVERYONE[(luck[0] & gets(0, 0, holdouts)) | (luck[1] & gets(1, 0, holdouts))]
-    found = effects(holdouts, additive, Events(who, np.full(len(who), DAY), np.ones(len(who))))
-    assert_cover(found, [0.75, 0.25, 0.25], "unsubscribed", widest=0.25)
+    is_annoyed = np.random.default_rng(5).random((2, PEOPLE)) < 0.5
+    who = EVERYONE[(is_annoyed[0] & gets(0, 0, holdouts)) | (is_annoyed[1] & gets(1, 0, holdouts))]
+    contrasts = effects(holdouts, additive, Events(who, np.full(len(who), DAY), np.ones(len(who))))
+    assert_cover(contrasts, [0.75, 0.25, 0.25], "unsubscribed", widest=0.25)
 
 
 def events(*rows):
-    """Each row is a person and an hour."""
+    """Return the events of these rows, each of which is a person and an hour."""
     person, hours = np.array(rows, float).reshape(-1, 2).T
     return Events(person.astype(np.int32), hours * HOUR, np.ones(len(person)))
 
 
 def reached(triggers, orders, sends, delay=None, people=5):
-    found = narrowed(
-        np.full(people, 100.0 * HOUR),
-        1000 * HOUR,
-        events(*triggers),
-        events(*orders),
-        events(*sends),
-        delay,
+    """Return the hour from which each person counts, in a holdout that was drawn at hour 100."""
+    narrowing = narrowed(
+        drawn_at=np.full(people, 100.0 * HOUR),
+        end=1000 * HOUR,
+        triggers=events(*triggers),
+        orders=events(*orders),
+        sends=events(*sends),
+        stated_days=delay,
     )
-    return None if found.reached_at is None else (found.reached_at / HOUR).round(6).tolist()
+    if narrowing.reached_at is None:
+        return None
+    return (narrowing.reached_at / HOUR).round(6).tolist()
 
 
 def test_people_count_from_when_their_first_unpaid_trigger_would_have_led_to_the_email():
@@ -165,6 +175,6 @@ def test_engagement_and_covariates_go_by_what_came_before():
     )
     since = np.full(4, 200 * DAY)
     assert timeline.is_engaged(since).tolist() == [True, True, False, True]
-    known = timeline.covariates(np.arange(4), since, np.array([1, 1, 0.5, 1]))
-    assert known["earlier orders: 2"].to_list() == [0, 1, 0.5, 0]
-    assert known["earlier orders: 0"].sum() == known["earlier clicks: 0"].sum() == 0
+    covariates = timeline.covariates(np.arange(4), since, np.array([1, 1, 0.5, 1]))
+    assert covariates["earlier orders: 2"].to_list() == [0, 1, 0.5, 0]
+    assert covariates["earlier orders: 0"].sum() == covariates["earlier clicks: 0"].sum() == 0

@@ -1,3 +1,5 @@
+"""These tests check the stratified difference, its critical values and the chance of a false verdict."""
+
 import math
 
 import numpy as np
@@ -6,20 +8,22 @@ from scipy import sparse
 from scipy.stats import false_discovery_control, norm
 
 from benchmarks.looks import campaign, daily_looks, is_clear
-from cfo.evidence.estimators.false_discovery import error_share
+from cfo.evidence.estimators.false_discovery import alpha_fraction
 from cfo.evidence.estimators.regression_adjustment import Regression
 from cfo.evidence.estimators.sequential import (
     EARLY_LOOKS,
     PLANNED_LOOK,
     critical_for_any_look,
     critical_values,
-    least_error_share,
+    p_value_over_alpha,
 )
 from cfo.evidence.estimators.stratified import Strata, differences, intervals
 
 
 def rates(people, buyers):
-    return Strata(*(np.array(each, float) for each in (people, buyers, buyers, buyers)))
+    """Return the strata of an outcome that is 1 for a buyer, and otherwise 0."""
+    people, buyers = np.array(people, float), np.array(buyers, float)
+    return Strata(consumers=people, converted=buyers, total=buyers, squares=buyers)
 
 
 def test_strata_weigh_as_mantel_and_haenszel_say_and_undo_simpsons_paradox():
@@ -37,10 +41,10 @@ def test_the_planned_looks_spend_under_five_percent_by_the_reflection_principle(
 
 def test_the_planned_verdict_comes_at_its_size_and_stands():
     # After two looks, 0.12 against 0.09 among 1,000 each is 2.15 standard errors.
-    found = differences(
+    difference = differences(
         rates([500] * 3, [60, 60, 50]), rates([500] * 3, [45, 45, 50]), np.arange(3)
     )
-    looks = intervals(found, np.array([0.5, 1, 1.5]))
+    looks = intervals(difference, np.array([0.5, 1, 1.5]))
     assert (looks.low > 0).tolist() == [False, True, True]
     assert looks.high[2] - looks.value[2] == pytest.approx(
         2.1 * (0.12 * 0.88 / 1000 + 0.105 * 0.895 / 1000) ** 0.5, rel=0.01
@@ -62,9 +66,9 @@ def test_adjustment_takes_out_what_attributes_explain_and_no_effect():
     is_team, is_treated = rng.random((2, 40_000)) < 0.5
     outcome = 4.0 * is_team + 1.0 * is_treated + rng.normal(size=40_000)
     design = sparse.csr_array(np.eye(2)[is_team.astype(int)])
-    left = outcome - Regression.on(design, np.ones(40_000)).predictions(outcome)
-    assert left[is_treated].mean() - left[~is_treated].mean() == pytest.approx(1, abs=0.03)
-    assert left[is_treated].var() == pytest.approx(1, abs=0.03)
+    residual = outcome - Regression.on(design, np.ones(40_000)).predictions(outcome)
+    assert residual[is_treated].mean() - residual[~is_treated].mean() == pytest.approx(1, abs=0.03)
+    assert residual[is_treated].var() == pytest.approx(1, abs=0.03)
 
 
 def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
@@ -76,16 +80,17 @@ def test_the_boundary_is_where_robbins_mixture_reaches_one_over_alpha():
 
 
 @pytest.mark.parametrize("has_ended", [True, False])
-def test_the_least_error_share_is_the_one_whose_critical_value_is_z(has_ended):
-    share = least_error_share(3.5, 200, has_ended)
-    assert critical_values(np.array([200]), share, has_ended) == pytest.approx([3.5])
+def test_the_p_value_over_alpha_is_the_alpha_fraction_whose_critical_value_is_z(has_ended):
+    fraction = p_value_over_alpha(3.5, 200, has_ended)
+    assert critical_values(np.array([200]), fraction, has_ended) == pytest.approx([3.5])
 
 
 def test_the_discoveries_are_those_of_scipys_benjamini_hochberg():
-    rng, counts = np.random.default_rng(0), set()
+    rng = np.random.default_rng(0)
+    counts = set()
     for _ in range(50):
         p_values = rng.random(30) ** rng.choice([1, 6], 30, p=[0.8, 0.2])
-        found = p_values / 0.05 < error_share(p_values / 0.05)
-        assert found.tolist() == (false_discovery_control(p_values) < 0.05).tolist()
-        counts.add(found.sum())
+        is_discovery = p_values / 0.05 < alpha_fraction(p_values / 0.05)
+        assert is_discovery.tolist() == (false_discovery_control(p_values) < 0.05).tolist()
+        counts.add(is_discovery.sum())
     assert {0, 1, 5} <= counts

@@ -1,1 +1,4 @@
-"""Read each test's frames from the workspace, have `cfo.evidence` compare them, and word the warnings."""
+"""Read each test's people and outcomes from the workspace, and word the warnings on its results.
+
+The queries are in sql/measuring. The statistics are left to `cfo.evidence`.
+"""

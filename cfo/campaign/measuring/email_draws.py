@@ -1,4 +1,8 @@
-"""The days on which an email was drawn against none, by cfo or in a randomised past."""
+"""Read the days on which a person was drawn between an email and none, and estimate each email's effect.
+
+Those draws are cfo's own, and also those of the past if cfo.toml says `randomised = true`. The queries
+are sql/measuring/draws.sql and draw_outcomes.sql. The estimator is evidence/estimators/excursion.py.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,14 +15,20 @@ from cfo.base import tuning
 from cfo.base.names import METRICS, REWARD
 from cfo.campaign.campaign import Campaign, Queries
 from cfo.campaign.known_people import evidence_of, known_people, people_queries
-from cfo.campaign.measuring.frames import Answers, Frames, frame_queries, metric_inputs, numbered
+from cfo.campaign.measuring.frames import (
+    Answers,
+    Frames,
+    frame_queries,
+    metric_inputs,
+    with_person_number,
+)
 from cfo.evidence.emails import EmailEffect, email_effect
 from cfo.evidence.estimators.excursion import stabilising_weights
 
-_SENDING = pl.Schema(
+_PAST_SENDING = pl.Schema(
     {"day": pl.Int32, "start_date": pl.Date, "action": pl.String, "days": pl.Int64}
 )
-_WEIGHTS = pl.Schema({"date": pl.Date, "type": pl.String, "weight": pl.Float64})
+_DATE_WEIGHTS = pl.Schema({"date": pl.Date, "type": pl.String, "weight": pl.Float64})
 _PAST_LEFT_OUT = (
     "Past sends are left out of each email's effect, since the logs do not show who bought before "
     "their email was due. cfo's own draws still count."
@@ -26,38 +36,49 @@ _PAST_LEFT_OUT = (
 
 
 def past_sending(campaign: Campaign) -> tuple[pl.DataFrame, list[str]]:
-    """Return the past's days by action, or none unless they were drawn at random; and any warnings."""
+    """Return how often the past took each action, by day and date of sign-up, and any warnings.
+
+    Those counts give the past's propensities. The frame is empty unless cfo.toml says that the past was
+    randomised, and the log bears that out.
+    """
+    no_past = _PAST_SENDING.to_frame()
     if not campaign.config.randomised:
-        return _SENDING.to_frame(), []
-    if doubt := campaign.logs.context.send_times.doubt:
-        return _SENDING.to_frame(), [_PAST_LEFT_OUT, doubt]
-    counted = {
+        return no_past, []
+    if send_time_warning := campaign.logs.context.send_times.doubt:
+        return no_past, [_PAST_LEFT_OUT, send_time_warning]
+    inputs = {
         "randomised": True,
         "counted_since": campaign.counted.since,
         "reward_days": campaign.reward_days,
     }
-    sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
-    answers = campaign.ask({"measuring/past_sending": counted, **sample})
-    if overruled := evidence_of(campaign, known_people(campaign, answers, None)).overruled:
-        return _SENDING.to_frame(), [overruled]
-    cells = answers["measuring/past_sending"].group_by("day", "start_date", "action")
-    return cells.agg(pl.sum("days")), list(campaign.counted.notices())
+    sample_queries = people_queries(campaign, None, tuning.PLAN_SAMPLE)
+    answers = campaign.ask({"measuring/past_sending": inputs, **sample_queries})
+    why_not_random = evidence_of(campaign, known_people(campaign, answers, None)).overruled
+    if why_not_random:
+        return no_past, [why_not_random]
+    # Each part of the log has given its own counts.
+    counts = answers["measuring/past_sending"].group_by("day", "start_date", "action")
+    return counts.agg(pl.sum("days")), list(campaign.counted.notices())
 
 
 def draw_queries(campaign: Campaign, inputs: Mapping[str, Any], past: pl.DataFrame) -> Queries:
-    """`inputs` are those of `frame_queries`, and `past` is from `past_sending`."""
-    context, weights = campaign.logs.context, _WEIGHTS.to_frame()
+    """Return the queries that `email_effects` needs.
+
+    `inputs` are those of `frame_queries`, and `past` is the frame from `past_sending`.
+    """
+    context = campaign.logs.context
+    date_weights = _DATE_WEIGHTS.to_frame()  # A date with no row has the weight 1.
     if campaign.has_decisions and campaign.sql.frame("measuring/adaptive").item():
         information = campaign.sql.frame(
             "measuring/information",
             reward_days=campaign.reward_days,
             complete_until=context.complete_until,
         )
-        weights = stabilising_weights(information)
+        date_weights = stabilising_weights(information)
     given = {
         **inputs,
         "past_sending": past,
-        "date_weights": weights,
+        "date_weights": date_weights,
         "knows_send_times": context.send_times.is_known,
     }
     return {"measuring/draws": given, "measuring/draw_outcomes": given}
@@ -66,33 +87,38 @@ def draw_queries(campaign: Campaign, inputs: Mapping[str, Any], past: pl.DataFra
 def email_effects(
     campaign: Campaign, answers: Answers, frames: Frames, metric: str
 ) -> list[EmailEffect]:
-    """`answers` are to `draw_queries`."""
-    draws = numbered(answers["measuring/draws"]).sort("place").drop("place")
-    sums = numbered(answers["measuring/draw_outcomes"])
+    """Return each type's effects, from the answers to `draw_queries`. The verdicts go by `metric`."""
+    draws = with_person_number(answers["measuring/draws"]).sort("sort_key").drop("sort_key")
+    outcome_sums = with_person_number(answers["measuring/draw_outcomes"])
     covariates = frames.covariates(draws.unique("person", maintain_order=True))
     return [
         email_effect(
             name,
-            draws.filter(type=name),
-            sums.filter(type=name),
-            covariates,
-            campaign.metrics,
-            metric,
+            draws=draws.filter(type=name),
+            sums=outcome_sums.filter(type=name),
+            covariates=covariates,
+            metrics=campaign.metrics,
+            metric=metric,
         )
         for name in campaign.logs.funnel.types
     ]
 
 
 def worth_of_metric(campaign: Campaign, answers: Answers, frames: Frames, metric: str) -> float:
-    """Return how much more those who had a signal brought in than the others, or 0 for any other metric."""
-    people = numbered(answers["measuring/draws"]).select("person").unique()
+    """Return the mean reward of the people who gave this signal, less that of the others.
+
+    A signal is one of the firm's own events. For a built-in metric the result is 0.
+    """
+    people = with_person_number(answers["measuring/draws"]).select("person").unique()
     outcomes = frames.outcomes.join(people, "person").filter(pl.col("day") <= campaign.reward_days)
-    having = outcomes.filter(metric=metric)["person"]
-    if metric in METRICS or not 0 < len(having) < people.height:
+    with_signal = outcomes.filter(metric=metric)["person"]
+    if metric in METRICS or not 0 < len(with_signal) < people.height:
         return 0.0
-    rewards, has_it = outcomes.filter(metric=REWARD), pl.col("person").is_in(having.implode())
-    theirs, others = (math.fsum(rewards.filter(each)["value"]) for each in (has_it, ~has_it))
-    return theirs / len(having) - others / (people.height - len(having))
+    rewards = outcomes.filter(metric=REWARD)
+    has_signal = pl.col("person").is_in(with_signal.implode())
+    total_with = math.fsum(rewards.filter(has_signal)["value"])
+    total_without = math.fsum(rewards.filter(~has_signal)["value"])
+    return total_with / len(with_signal) - total_without / (people.height - len(with_signal))
 
 
 def effects_of_own_draws(campaign: Campaign) -> list[EmailEffect]:
@@ -102,6 +128,6 @@ def effects_of_own_draws(campaign: Campaign) -> list[EmailEffect]:
         "subjects": sql.select("drawn_subjects"),
         "randomised": False,
     }
-    queries = draw_queries(campaign, given, _SENDING.to_frame())
+    queries = draw_queries(campaign, given, past=_PAST_SENDING.to_frame())
     answers = campaign.ask({**frame_queries(campaign, given), **queries})
     return email_effects(campaign, answers, Frames.of(campaign, answers), REWARD)

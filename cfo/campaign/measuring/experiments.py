@@ -1,4 +1,10 @@
-"""The splits that a firm made itself: which tests a block of [experiments] holds, and how each came out."""
+"""Judge the tests that a firm randomised itself, such as its mailer's A/B tests.
+
+Each block of [experiments] in cfo.toml names the column of the log that gives a person's arm. A block is
+one test or, with `per_label`, one test for each label, which is the name of an email. Spellings of an arm
+that differ only in case or spaces share one key, and the arm is shown under its commonest spelling.
+sql/measuring/arms.sql finds each test's members, and `compare` does the statistics.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +23,7 @@ from cfo.campaign.measuring.frames import (
     Frames,
     days_followed_until,
     frame_queries,
-    numbered,
+    with_person_number,
 )
 from cfo.campaign.measuring.words import arm_words
 from cfo.etl.starter.splits import CONTROL_NAME
@@ -26,57 +32,64 @@ from cfo.evidence.comparison import Comparison, Design, compare, with_false_disc
 from cfo.evidence.metrics import MetricEffect
 from cfo.evidence.results import Arm, ArmLift, ExperimentResult
 
-_MOST_ARMS = 20
+_MOST_ARMS = 20  # A column with more values than this holds several tests, or is no arm at all.
 
 
 @dataclass(frozen=True)
 class Block:
-    """A block of [experiments], with the key by which the log knows each arm that it names."""
+    """This is one block of [experiments] in cfo.toml."""
 
     name: str
-    split: Experiment
-    keys: dict[str | None, str]
+    settings: Experiment
+    arm_keys: dict[str | None, str]  # the key of each arm that the settings name
 
     @property
-    def place(self) -> str:
+    def heading(self) -> str:
+        """Return the block's heading in cfo.toml, for messages."""
         return f"[experiments.{self.name}]"
+
+    @property
+    def metric(self) -> str:
+        """Return the metric that the verdicts go by."""
+        return self.settings.metric or REWARD
 
     @classmethod
     def checked(cls, campaign: Campaign, name: str) -> "Block":
-        """Raise `CfoError` for any fault that shows without reading the log."""
-        split = campaign.config.experiments[name]
-        named = [*filter(None, [split.control]), *split.arms, *split.shares]
-        block = cls(name, split, dict(campaign.store.sql.run("measuring/arm_keys", names=named)))
-        place, metric = block.place, split.metric or REWARD
+        """Return the block of that name. Raise `CfoError` for any fault that shows without the log."""
+        settings = campaign.config.experiments[name]
+        named_arms = [*filter(None, [settings.control]), *settings.arms, *settings.shares]
+        arm_keys = dict(campaign.store.sql.run("measuring/arm_keys", names=named_arms))
+        block = cls(name, settings, arm_keys)
+        heading = block.heading
         require(
-            split.arm in campaign.logs.config.extra_columns,
-            f"{place} in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
+            settings.arm in campaign.logs.config.extra_columns,
+            f"{heading} in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
         )
         require(
-            split.control is not None or split.per_label,
-            f'{place} in cfo.toml has no control. Add control = "NAME", or per_label = true.',
+            settings.control is not None or settings.per_label,
+            f'{heading} in cfo.toml has no control. Add control = "NAME", or per_label = true.',
         )
         require(
-            metric in campaign.metrics,
-            f"metric {quoted(metric)} under {place} is no metric or signal. "
-            f"{suggest(metric, campaign.metrics)}",
+            block.metric in campaign.metrics,
+            f"metric {quoted(block.metric)} under {heading} is no metric or signal. "
+            f"{suggest(block.metric, campaign.metrics)}",
         )
-        for key, names in (("arms", split.arms), ("shares", split.shares)):
-            require(
-                not (names and split.control)
-                or block.keys[split.control] in map(block.keys.get, names),
-                f"{key} under {place} lacks the control, {quoted(split.control)}. Add it.",
-            )
+        for setting, arms in (("arms", settings.arms), ("shares", settings.shares)):
+            if arms and settings.control:
+                require(
+                    arm_keys[settings.control] in [arm_keys.get(arm) for arm in arms],
+                    f"{setting} under {heading} lacks the control, {quoted(settings.control)}. Add it.",
+                )
         return block
 
     def queries(self, campaign: Campaign, inputs: Mapping[str, Any]) -> Queries:
-        """`inputs` are `metric_inputs`."""
+        """Return the queries that `judge_block` needs. `inputs` are from `metric_inputs`."""
         given = {
             **inputs,
             "arm_words": arm_words(campaign.logs),
-            "arm_column": self.split.arm,
-            "arms": [self.keys[name] for name in self.split.arms],
-            "per_label": self.split.per_label,
+            "arm_column": self.settings.arm,
+            "arms": [self.arm_keys[name] for name in self.settings.arms],
+            "per_label": self.settings.per_label,
             "subjects": sql.select("arm_subjects"),
             "tested_labels": sql.select("arm_labels"),
         }
@@ -87,155 +100,183 @@ class Block:
         }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Test:
-    """One test of a block, with each arm under its commonest spelling."""
+    """This is one test of a block."""
 
-    label: str | None
-    members: pl.DataFrame
-    spellings: dict[str, str]  # by key, the control first
-    notices: list[str]
+    label: str | None  # It is None unless the block has per_label.
+    members: pl.DataFrame  # Their `arm` is its commonest spelling.
+    spellings: dict[str, str]  # each arm's commonest spelling by its key, with the control first
+    spelling_warnings: list[str]
+
+    @property
+    def control(self) -> str:
+        return next(iter(self.spellings.values()))
 
 
 def judge_block(campaign: Campaign, block: Block, answers: Answers) -> list[ExperimentResult]:
-    """`answers` are to the block's queries. Raise `CfoError` if the log has no test that fits it."""
-    members = numbered(answers["measuring/arms"]).sort("test", "consumer_id")
+    """Return the result of each test of the block, from the answers to its queries.
+
+    Raise `CfoError` if the log has no test that fits the block.
+    """
+    members = with_person_number(answers["measuring/arms"]).sort("test", "consumer_id")
     members = members.with_columns(days_followed_until(campaign.logs.orders_known_until))
     tests = _tests_in(campaign, block, members)
-    frames = Frames.of(campaign, answers, unused=[block.split.arm])
+    frames = Frames.of(campaign, answers, unused=[block.settings.arm])
     received = answers["measuring/received"].group_by("arm", "label").agg(pl.sum("people"))
-    compared = [_compared(campaign, block, test, frames, received) for test in tests]
-    if block.split.per_label:
-        compared = with_false_discovery_rate(compared)
-    return [_result(campaign, block, *each) for each in zip(tests, compared, strict=True)]
+    comparisons = [_compare_arms(campaign, block, test, frames, received) for test in tests]
+    if block.settings.per_label:
+        comparisons = with_false_discovery_rate(comparisons)
+    return [
+        _result(campaign, block, test, comparison)
+        for test, comparison in zip(tests, comparisons, strict=True)
+    ]
 
 
 def _nobody_has_an_arm(campaign: Campaign, block: Block) -> str:
-    split = block.split
+    """Return the error message for a block that has no members, with the likeliest remedy."""
+    settings = block.settings
     headers = sorted({name for load in campaign.logs.loads for name in load.columns or ()})
-    if split.arm not in headers:
-        mend = suggest(split.arm, headers)
-    elif split.arms:
-        mend = "Check the names under arms."
-    elif split.per_label:
-        mend = "If the arms are on other rows, remove per_label."
+    if settings.arm not in headers:
+        remedy = suggest(settings.arm, headers)
+    elif settings.arms:
+        remedy = "Check the names under arms."
+    elif settings.per_label:
+        remedy = "If the arms are on other rows, remove per_label."
     else:
-        mend = "Export each person's arm on one of those rows."
+        remedy = "Export each person's arm on one of those rows."
+    row = "send" if settings.per_label else "sign-up, send or event of your own"
+    value = "one of the arms" if settings.arms else "a value"
     return (
-        f"No {'send' if split.per_label else 'sign-up, send or event of your own'} has "
-        f"{'one of the arms' if split.arms else 'a value'} in the column {quoted(split.arm)}, which "
-        f"{block.place} names. {mend}"
+        f"No {row} has {value} in the column {quoted(settings.arm)}, which {block.heading} names. "
+        f"{remedy}"
     )
 
 
 def _tests_in(campaign: Campaign, block: Block, members: pl.DataFrame) -> list[_Test]:
-    split, place = block.split, block.place
+    """Return the block's tests. With per_label, those are the labels with several arms, oldest first."""
     if members.is_empty():
         raise CfoError(_nobody_has_an_arm(campaign, block))
-    if not split.per_label:
-        return [_test(block, None, members)]
-    several = members.filter(pl.col("arm").n_unique().over("test") > 1)
+    if not block.settings.per_label:
+        return [_test_of(block, None, members)]
+    tested = members.filter(pl.col("arm").n_unique().over("test") > 1)
     require(
-        several.height,
-        f"No label has two arms in the column {quoted(split.arm)}, so per_label under {place} finds no "
-        "test. If each arm has a label of its own, remove that setting.",
+        tested.height,
+        f"No label has two arms in the column {quoted(block.settings.arm)}, so per_label under "
+        f"{block.heading} finds no test. If each arm has a label of its own, remove that setting.",
     )
-    by_label = several.sort(pl.min("entered_at").over("test"), maintain_order=True)
-    return [_test(block, rows["test"][0], rows) for rows in by_label.partition_by("test")]
+    oldest_first = tested.sort(pl.min("entered_at").over("test"), maintain_order=True)
+    return [_test_of(block, rows["test"][0], rows) for rows in oldest_first.partition_by("test")]
 
 
-def _test(block: Block, label: str | None, members: pl.DataFrame) -> _Test:
-    split, place = block.split, block.place
-    counts = (
+def _test_of(block: Block, label: str | None, members: pl.DataFrame) -> _Test:
+    """Choose the spelling of each arm of one test, and find its control."""
+    settings = block.settings
+    all_spellings = (
         members.group_by("arm", "spelled").len().sort("len", "spelled", descending=[True, False])
     )
-    usual = counts.unique("arm", keep="first", maintain_order=True).sort("spelled")
-    spellings: dict[str, str] = dict(usual.select("arm", "spelled").rows())
+    commonest = all_spellings.unique("arm", keep="first", maintain_order=True).sort("spelled")
+    spellings: dict[str, str] = dict(commonest.select("arm", "spelled").rows())
+    under_label = f" under {quoted(label)}" if label else ""
     require(
         len(spellings) <= _MOST_ARMS,
-        f"The column {quoted(split.arm)} has {len(spellings):,} values"
-        f"{f' under {quoted(label)}' if label else ''}, too many for one test. Under {place}, list those "
-        "of this test as arms = [...], or set per_label = true if each email has arms of its own.",
+        f"The column {quoted(settings.arm)} has {len(spellings):,} values{under_label}, too many for "
+        f"one test. Under {block.heading}, list those of this test as arms = [...], or set "
+        "per_label = true if each email has arms of its own.",
     )
-    control = block.keys.get(split.control)
-    if split.per_label and control not in spellings:
-        named = [key for key, name in spellings.items() if CONTROL_NAME.search(name)]
-        control = [*named, *spellings][0]
+
+    control = block.arm_keys.get(settings.control)
+    if settings.per_label and control not in spellings:
+        # Take an arm whose name says that it is a control, or else the first in the alphabet.
+        named_as_control = [key for key, name in spellings.items() if CONTROL_NAME.search(name)]
+        control = named_as_control[0] if named_as_control else next(iter(spellings))
     require(
         control in spellings and len(spellings) > 1,
-        f"{place} needs people in its control, {quoted(split.control)}, and in another arm. The log has "
-        f"{listing(map(quoted, spellings.values()), _MOST_ARMS)}. A holdout gets no sends, so put "
-        "everyone's arm on their sign-up, or on an event of its own at the moment of the draw.",
+        f"{block.heading} needs people in its control, {quoted(settings.control)}, and in another arm. "
+        f"The log has {listing(map(quoted, spellings.values()), _MOST_ARMS)}. A holdout gets no sends, "
+        "so put everyone's arm on their sign-up, or on an event of its own at the moment of the draw.",
     )
     assert control is not None
-    unnamed = [name for key, name in spellings.items() if key not in block.keys.values()]
-    notices = warnings.of_spelling(counts.filter(pl.col("arm").is_duplicated())["spelled"], unnamed)
-    members = members.with_columns(pl.col("arm").replace_strict(spellings))
-    return _Test(label, members, {control: spellings[control]} | spellings, notices)
+
+    spelling_warnings = warnings.of_spelling(
+        merged=all_spellings.filter(pl.col("arm").is_duplicated())["spelled"],
+        unnamed=[name for key, name in spellings.items() if key not in block.arm_keys.values()],
+    )
+    return _Test(
+        label=label,
+        members=members.with_columns(pl.col("arm").replace_strict(spellings)),
+        spellings={control: spellings[control]} | spellings,
+        spelling_warnings=spelling_warnings,
+    )
 
 
-def _compared(
+def _compare_arms(
     campaign: Campaign, block: Block, test: _Test, frames: Frames, received: pl.DataFrame
 ) -> Comparison:
+    """Compare each arm of the test with its control."""
     control, *others = test.spellings.values()
-    shares = {block.keys[name]: share for name, share in block.split.shares.items()}
+    shares = {block.arm_keys[name]: share for name, share in block.settings.shares.items()}
     design = Design(
         arms=[control, *others],
         pairs=[(arm, control) for arm in others],
         metrics=campaign.metrics,
-        metric=block.split.metric or REWARD,
+        metric=block.metric,
         horizon=campaign.logs.funnel.horizon,
-        days=campaign.reward_days,
-        followed_days=campaign.followed_days,
+        outcome_days=campaign.reward_days,
+        persistence_days=campaign.followed_days,
         shares={name: shares[key] for key, name in test.spellings.items() if key in shares},
         has_ended=bool((test.members["days_followed"] >= campaign.reward_days).all()),
-        error_share=1 / len(others),
+        alpha_fraction=1 / len(others),  # Bonferroni's correction
     )
     received = received.with_columns(pl.col("arm").replace(test.spellings))
     return compare(test.members, frames.covariates(test.members), frames.outcomes, design, received)
 
 
-def _result(campaign: Campaign, block: Block, test: _Test, found: Comparison) -> ExperimentResult:
+def _result(
+    campaign: Campaign, block: Block, test: _Test, comparison: Comparison
+) -> ExperimentResult:
     name = f"{block.name}/{test.label}" if test.label else block.name
-    control, metric = next(iter(test.spellings.values())), block.split.metric or REWARD
     lifts = [
         ArmLift(
-            arm,
-            contrast.effect(REWARD),
-            contrast.verdict,
-            contrast.curve,
-            contrast.persistence,
+            arm=arm,
+            reward=contrast.effect(REWARD),
+            verdict=contrast.verdict,
+            curve=contrast.curve,
+            persistence=contrast.persistence,
             plain=contrast.plain.get(REWARD),
             metrics=contrast.metrics,
         )
-        for (arm, _), contrast in found.contrasts.items()
+        for (arm, _), contrast in comparison.contrasts.items()
     ]
     effects = {lift.arm: lift.metrics for lift in lifts}
-    effects[control] = [MetricEffect(each, None) for each in campaign.metrics]
+    effects[test.control] = [MetricEffect(metric, None) for metric in campaign.metrics]
     arms = [
         Arm(
-            arm,
-            sums.consumers,
-            sums.estimate(),
-            found.sizes[arm] - sums.consumers,
+            arm=arm,
+            consumers=sums.consumers,
+            reward=sums.estimate(),
+            waiting=comparison.sizes[arm] - sums.consumers,
             metrics=effects[arm],
-            mean=found.sums[metric][arm].estimate(),
+            mean=comparison.sums[block.metric][arm].estimate(),
         )
-        for arm, sums in found.sums[REWARD].items()
+        for arm, sums in comparison.sums[REWARD].items()
     ]
     result = ExperimentResult(
-        name,
-        control,
-        arms,
-        lifts,
+        name=name,
+        control=test.control,
+        arms=arms,
+        lifts=lifts,
         warnings=[],
-        is_sound=all(each.fault in HARMLESS for each in found.findings),
-        metric=metric,
+        is_sound=all(finding.fault in HARMLESS for finding in comparison.findings),
+        metric=block.metric,
         label=test.label,
     )
-    doubts = [
-        *test.notices,
-        *(warnings.of_own_split(each, block.split, control) for each in found.findings),
+    clauses = [
+        *test.spelling_warnings,
+        *(
+            warnings.of_experiment_finding(finding, block.settings, test.control)
+            for finding in comparison.findings
+        ),
     ]
-    said = [warnings.in_experiment(name, doubt) for doubt in doubts]
-    return replace(result, warnings=[*said, *warnings.of_arms(campaign, result)])
+    check_warnings = [warnings.in_experiment(name, clause) for clause in clauses]
+    return replace(result, warnings=[*check_warnings, *warnings.of_arms(campaign, result)])

@@ -1,12 +1,13 @@
-"""The phrases that both a warning and the report use."""
+"""These phrases are shared by the warnings and the report, so that both say a thing in the same words."""
 
 from cfo.base.formatting import money_range
 from cfo.base.names import FADES, IS_GONE, LASTS, RECOVERS, UNCLEAR
 from cfo.evidence.curves import Persistence
 from cfo.evidence.estimators.estimate import Estimate
 
-UNSUBSCRIBES_RISE = "Unsubscribes clearly rise"  # It is a finding, and casts no doubt on a figure.
-_FATES = {
+# The report knows this warning by its first words. It is a result, and casts no doubt on any figure.
+UNSUBSCRIBES_RISE = "Unsubscribes clearly rise"
+_PERSISTENCE_WORDS = {
     LASTS: "The gain lasts",
     FADES: "The gain fades, as some orders only came sooner",
     IS_GONE: "The gain is gone weeks later, as orders only came sooner",
@@ -15,16 +16,24 @@ _FATES = {
 }
 
 
+def plural(count: int, one: str, several: str) -> str:
+    """Return the count with the words that agree with it, as in "1 person was" or "2 people were"."""
+    return f"{count:,} {one if count == 1 else several}"
+
+
 def signed_money(effect: Estimate, currency: str | None) -> str:
-    return money_range(effect.value, effect.low, effect.high, True, currency)
+    """Return an effect on the reward and its interval, with plus and minus signs."""
+    return money_range(effect.value, effect.low, effect.high, signed=True, currency=currency)
 
 
-def persistence_in_words(fate: Persistence, currency: str | None) -> str:
-    early, late = (
-        f"{signed_money(each.reward, currency)} by day {each.day}"
-        for each in (fate.early, fate.late)
-    )
-    comes_late = fate.kind == LASTS and fate.early.reward.low <= 0
+def persistence_in_words(persistence: Persistence, currency: str | None) -> str:
+    """Return a sentence that says whether a gain lasts, with its early and its late figure."""
+    early, late = persistence.early, persistence.late
+    if persistence.kind == LASTS and early.reward.low <= 0:
+        summary = "The gain comes with time"
+    else:
+        summary = _PERSISTENCE_WORDS[persistence.kind]
     return (
-        f"{'The gain comes with time' if comes_late else _FATES[fate.kind]}: {early}, and {late}."
+        f"{summary}: {signed_money(early.reward, currency)} by day {early.day}, "
+        f"and {signed_money(late.reward, currency)} by day {late.day}."
     )

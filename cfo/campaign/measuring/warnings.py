@@ -1,4 +1,9 @@
-"""What must be said beside a test's figures."""
+"""Word the warnings that go beside the figures of a live test, an experiment or an email.
+
+Some put into words a `Finding`, which is a fault that evidence/checks.py has found in a randomisation.
+The others point out what a reader could miss in the effects, such as a rise in unsubscribes. A function
+named `of_...` gives the warnings about that thing, and often there are none.
+"""
 
 import re
 from collections import defaultdict
@@ -9,7 +14,12 @@ from cfo.base.formatting import money, points_range
 from cfo.base.names import BETTER, GROUP_NAMES, REWARD, UNSUBSCRIBED, WORSE, group_name
 from cfo.base.settings.starts import Experiment
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.measuring.phrases import UNSUBSCRIBES_RISE, persistence_in_words, signed_money
+from cfo.campaign.measuring.phrases import (
+    UNSUBSCRIBES_RISE,
+    persistence_in_words,
+    plural,
+    signed_money,
+)
 from cfo.evidence.checks import SEND, SIGNUP, Fault, Finding
 from cfo.evidence.curves import Persistence
 from cfo.evidence.emails import EmailEffect
@@ -17,17 +27,18 @@ from cfo.evidence.metrics import MetricEffect, effect_on, verdict_on
 from cfo.evidence.results import ArmLift, ExperimentResult, Lift, StreamResult
 from cfo.store.ledger import StoredTest
 
-LEAST_FOLLOWED = 0.9
-_SAME_STEP = (
+_LEAST_COMPLIANCE = 0.9  # the share of decisions that must be followed; the warning says "a tenth"
+_QUOTES_AND_NUMBERS = re.compile(r"'[^']*'|[\d,.]+")
+_ENTER_AT_ONE_STEP = (
     "People who buy in between count in one arm and are missing from the other, so there is no "
     "verdict. Put everyone's arm on one kind of row, at the moment of the draw: their sign-up, or an "
     "event of its own."
 )
 
 
-def of_delivery(*shares: float | None) -> Iterator[str]:
-    """`shares` are those of the decided emails that went, and of the rests that were kept."""
-    if any(share is not None and share < LEAST_FOLLOWED for share in shares):
+def of_delivery(sent_share: float | None, rest_share: float | None) -> Iterator[str]:
+    """Warn if too few of the decisions to send an email, or of those to send none, were followed."""
+    if any(share is not None and share < _LEAST_COMPLIANCE for share in (sent_share, rest_share)):
         yield (
             "Over a tenth of the decisions were not followed, so the lift understates or misstates the "
             "true one. Check the mailer, and that [types] matches what it sends; `cfo forget` discards a "
@@ -36,19 +47,27 @@ def of_delivery(*shares: float | None) -> Iterator[str]:
 
 
 def of_holdout(mailed: int, mailed_before: int) -> Iterator[str]:
+    """Warn of the people of a live test's holdout who were mailed after their draw, or before it."""
+
+    def were_mailed(count: int) -> str:
+        return plural(
+            count, "consumer of the holdout was mailed", "consumers of the holdout were mailed"
+        )
+
     if mailed:
         yield (
-            f"{mailed:,} consumers of the holdout were mailed, so it does not show what no email "
-            "earns. Stop the other sending to them."
+            f"{were_mailed(mailed)}, so it does not show what no email earns. Stop the other sending "
+            "to them."
         )
     if mailed_before:
         yield (
-            f"{mailed_before:,} consumers of the holdout were mailed before cfo first decided for them. For "
-            "people who were already on their path, a lift is only that of the days that remained."
+            f"{were_mailed(mailed_before)} before cfo first decided for them. For people who were "
+            "already on their path, a lift is only that of the days that remained."
         )
 
 
 def of_shared_draws(campaign: Campaign, test: StoredTest) -> Iterator[str]:
+    """Warn of a test whose draws have no salt, so that another journey's test may have the same groups."""
     if not test.salt and campaign.logs.config.journey:
         yield (
             f"The test {test.name} began under an earlier cfo, which drew a person alike in every workspace. "
@@ -57,15 +76,17 @@ def of_shared_draws(campaign: Campaign, test: StoredTest) -> Iterator[str]:
         )
 
 
-def of_live_split(findings: Sequence[Finding], planned: Mapping[str, float]) -> Iterator[str]:
-    """`planned` has the people whom each group should have."""
+def of_live_findings(
+    findings: Sequence[Finding], expected_sizes: Mapping[str, float]
+) -> Iterator[str]:
+    """Word each fault of a live test. `expected_sizes` has the people that each group should have."""
     for finding in findings:
         if finding.fault is Fault.SIZES:
             everyone = sum(finding.people)
             sizes = listing(
-                f"{name} {size / everyone:.1%} for {planned.get(name, 0) / everyone:.1%}"
+                f"{name} {size / everyone:.1%} for {expected_sizes.get(name, 0) / everyone:.1%}"
                 for name, size in zip(finding.names, finding.people, strict=True)
-                if size or planned.get(name)
+                if size or expected_sizes.get(name)
             )
             yield (
                 f"The groups' sizes do not match their shares ({sizes}). Some consumers' events are "
@@ -76,7 +97,7 @@ def of_live_split(findings: Sequence[Finding], planned: Mapping[str, float]) -> 
                 f"The groups differed beforehand in {_covariates(finding)}, by more than chance allows. "
                 "Check that no export gives an attribute as it was after the sign-up."
             )
-        else:
+        else:  # Where cfo made the draws, the only other fault is SHARES_MOVED.
             yield (
                 "The shares under [live] changed during the test. The lifts allow for that, but the "
                 "groups' plain means mix different seasons."
@@ -84,38 +105,44 @@ def of_live_split(findings: Sequence[Finding], planned: Mapping[str, float]) -> 
 
 
 def _covariates(finding: Finding) -> str:
+    """List the unbalanced covariates, each once, without the part of its name from the last colon on."""
     return listing(dict.fromkeys(name.rpartition(": ")[0] or name for name in finding.names))
 
 
 def of_spelling(merged: Iterable[str], unnamed: Sequence[str]) -> list[str]:
-    """`merged` are the spellings that share an arm, and `unnamed` the arms that cfo.toml does not name."""
-    notices = []
+    """Return clauses for `in_experiment` about how the log spells the arms.
+
+    `merged` are the spellings that share an arm, and `unnamed` are the arms that cfo.toml does not name.
+    """
+    clauses = []
     if spellings := sorted(merged, key=lambda name: (name.lower(), name)):
-        notices.append(
+        clauses.append(
             f"arms whose spellings differ only in case or spaces are one: {listing(map(quoted, spellings))}."
         )
     if "None" in unnamed:
-        notices.append(
+        clauses.append(
             "'None' is read as an arm. If it stands for no arm, list the real ones as arms = [...]."
         )
-    return notices
+    return clauses
 
 
-def of_own_split(finding: Finding, split: Experiment, control: str) -> str:
-    """Return the end of a sentence that begins with the experiment's name."""
-    names, people = [quoted(name) for name in finding.names], finding.people
+def of_experiment_finding(finding: Finding, settings: Experiment, control: str) -> str:
+    """Word a fault of a firm's own test, as a clause for `in_experiment`."""
+    names = [quoted(name) for name in finding.names]
     match finding.fault:
         case Fault.SIZES:
             sizes = [
-                f"{name} {size / sum(people):.1%}" for name, size in zip(names, people, strict=True)
+                f"{name} {size / sum(finding.people):.1%}"
+                for name, size in zip(names, finding.people, strict=True)
             ]
-            mend = (
-                "" if split.shares else " If that was the plan, give the arms' shares in its block."
-            )
+            if settings.shares:
+                plan, remedy = "its shares", ""
+            else:
+                plan = "an even split"
+                remedy = " If that was the plan, give the arms' shares in its block."
             return (
-                f"the arms' sizes ({listing(sizes, len(sizes))}) differ from "
-                f"{'its shares' if split.shares else 'an even split'} by more than chance allows. If people "
-                f"are missing from an arm, its lift may be wrong.{mend}"
+                f"the arms' sizes ({listing(sizes, len(sizes))}) differ from {plan} by more than chance "
+                f"allows. If people are missing from an arm, its lift may be wrong.{remedy}"
             )
         case Fault.IMBALANCE:
             return (
@@ -128,141 +155,174 @@ def of_own_split(finding: Finding, split: Experiment, control: str) -> str:
                 "the same date. The arms' plain means mix different seasons."
             )
         case Fault.ONE_ARM_ONLY:
+            left_out = plural(sum(finding.people), "person", "people")
             return (
-                f"{sum(people):,} people of {listing(names)} entered while only one arm did, as when a "
+                f"{left_out} of {listing(names)} entered while only one arm did, as when a "
                 "winner goes to the rest of a list. They have nobody to be compared with, and are left out."
             )
         case Fault.NEVER_TOGETHER:
-            return f"the arms entered at different times, over an hour apart. {_SAME_STEP}"
+            return f"the arms entered at different times, over an hour apart. {_ENTER_AT_ONE_STEP}"
         case Fault.OTHER_ROWS:
-            one, other = (_row(name) for name in finding.names[2:])
+            arm, other_arm, row, other_row = finding.names
             return (
-                f"the arms entered by different kinds of row: {names[0]} by {one}, and {names[1]} by "
-                f"{other}. {_SAME_STEP}"
+                f"the arms entered by different kinds of row: {quoted(arm)} by {_kind_of_row(row)}, and "
+                f"{quoted(other_arm)} by {_kind_of_row(other_row)}. {_ENTER_AT_ONE_STEP}"
             )
         case Fault.LATER_ENTRY:
+            later, earlier = names
             return (
-                f"the arm {names[0]} entered later than {names[1]}, counted from what each person last "
-                f"did. {_SAME_STEP}"
+                f"the arm {later} entered later than {earlier}, counted from what each person last "
+                f"did. {_ENTER_AT_ONE_STEP}"
             )
         case Fault.CROSSOVER:
+            crossed, everyone = finding.people
             return (
-                f"{people[0]:,} of the {people[1]:,} people also got another arm. Each counts in their "
+                f"{crossed:,} of the {everyone:,} people also got another arm. Each counts in their "
                 "first, so a lift understates the true difference."
             )
         case Fault.SEVERAL_TESTS:
             return (
-                f"the column {quoted(split.arm)} seems to hold several tests: {listing(names)}. Judged as "
-                "one, a gain in one test can hide a loss in another. Add per_label = true to its block."
+                f"the column {quoted(settings.arm)} seems to hold several tests: {listing(names)}. Judged "
+                "as one, a gain in one test can hide a loss in another. Add per_label = true to its block."
             )
         case Fault.HOLDOUT_MAILED:
-            role = "control" if finding.names[0] == control else "holdout"
-            more = f", and some got {listing(names[2:], 3)}" if names[2:] else ""
+            arm, label, *other_labels = finding.names
+            mailed, size = finding.people
+            role = "control" if arm == control else "holdout"
+            verb = "was" if mailed == 1 else "were"
+            more = f", and some got {listing(map(quoted, other_labels), 3)}" if other_labels else ""
             return (
-                f"{people[0]:,} of the {people[1]:,} people of the {role}, {names[0]}, were mailed "
-                f"{names[1]}{more}. If they were to be spared that, a lift understates what it earns."
+                f"{mailed:,} of the {plural(size, 'person', 'people')} of the {role}, {quoted(arm)}, "
+                f"{verb} mailed {quoted(label)}{more}. If they were to be spared that, a lift understates "
+                "what it earns."
             )
 
 
-def _row(entered_by: str) -> str:
+def _kind_of_row(entered_by: str) -> str:
     return f"a {entered_by}" if entered_by in (SIGNUP, SEND) else f"the event {quoted(entered_by)}"
 
 
+def in_experiment(name: str, clause: str) -> str:
+    """Return the clause as a whole warning, which begins with the experiment's name."""
+    return f"In the experiment {name}, {clause}"
+
+
 def of_lifts(campaign: Campaign, lifts: Sequence[Lift], algo: str) -> Iterator[str]:
+    """Yield the warnings about the effects in a live test."""
     for lift in lifts:
-        whose = f"{group_name('learner', algo)} against {GROUP_NAMES[lift.over]}"
-        yield from _of_lift(campaign, f"Against {GROUP_NAMES[lift.over]}", lift, lift.metric)
-        yield from _unsubscribes({whose: lift.metrics})
+        control = GROUP_NAMES[lift.over]
+        yield from _of_lift(campaign, f"Against {control}", lift, lift.metric)
+        subject = f"{group_name('learner', algo)} against {control}"
+        yield from _of_unsubscribes({subject: lift.metrics})
 
 
 def of_arms(campaign: Campaign, test: ExperimentResult) -> Iterator[str]:
+    """Yield the warnings about the effects in a firm's own test."""
     for lift in test.lifts:
         yield from _of_lift(campaign, f"{lift.arm} in {test.name}", lift, test.metric)
-        # Either side may be the one that drives people away.
-        yield from _unsubscribes(
-            {f"{lift.arm} against {test.control} in {test.name}": lift.metrics}
-        )
+        subject = f"{lift.arm} against {test.control} in {test.name}"
+        yield from _of_unsubscribes({subject: lift.metrics})
+        # The control may be the side that drives people away.
         effect = effect_on(lift.metrics, UNSUBSCRIBED)
         if effect and effect.high < 0:
-            mirrored = [MetricEffect(UNSUBSCRIBED, effect.negated())]
-            yield from _unsubscribes(
-                {f"{test.control} against {lift.arm} in {test.name}": mirrored}
-            )
+            subject = f"{test.control} against {lift.arm} in {test.name}"
+            yield from _of_unsubscribes({subject: [MetricEffect(UNSUBSCRIBED, effect.negated())]})
 
 
 def of_experiments(tests: Sequence[ExperimentResult]) -> Iterator[str]:
-    """Yield all their warnings. One that many labels' tests share but for its numbers is given once."""
-    alike = defaultdict[str, list[tuple[str, str]]](list)
+    """Yield the warnings of all these tests.
+
+    With per_label, many tests may fail the same check. Warnings that differ only in their names and
+    numbers are then given once, with a list of the other tests.
+    """
+    by_wording = defaultdict[str, list[tuple[str, str]]](
+        list
+    )  # Each is a test's name and its text.
     for test in tests:
         for text in test.warnings:
-            is_a_check = test.label and text.startswith(in_experiment(test.name, ""))
-            kind = (
-                re.sub(r"'[^']*'|[\d,.]+", "", text.replace(test.name, "")) if is_a_check else text
-            )
-            alike[kind].append((test.name, text))
-    for (_, text), *others in alike.values():
-        names = listing((name for name, _ in others), 3)
-        yield f"{text} Much the same holds in {names}." if others else text
-
-
-def in_experiment(name: str, doubt: str) -> str:
-    return f"In the experiment {name}, {doubt}"
+            wording = text
+            if test.label and text.startswith(in_experiment(test.name, "")):
+                wording = _QUOTES_AND_NUMBERS.sub("", text.replace(test.name, ""))
+            by_wording[wording].append((test.name, text))
+    for (_, first_text), *others in by_wording.values():
+        if others:
+            other_tests = listing((name for name, _ in others), 3)
+            yield f"{first_text} Much the same holds in {other_tests}."
+        else:
+            yield first_text
 
 
 def of_emails(
     campaign: Campaign, emails: Sequence[EmailEffect], metric: str, skipped: int, worth: float
 ) -> Iterator[str]:
-    """`worth` is how much more those who have the metric bring in than the others."""
+    """Yield the warnings about each email's effect, whose verdicts go by `metric`.
+
+    `skipped` counts the emails that were handed to the mailer and never went. `worth` is the mean reward
+    of the people who have the metric, less that of the others.
+    """
     if skipped:
         yield (
             f"The log never shows {skipped:,} of the randomised emails that `cfo run` decided. Each "
             "email's effect is that of the emails that did go; a group's reward is what it really got."
         )
     for email in emails:
-        yield from _contradiction(campaign, f"The email {email.type}", email.metrics, metric)
-        yield from _falls_short(campaign, email, metric, worth)
-    yield from _unsubscribes({f"the email {email.type}": email.metrics for email in emails})
+        yield from _of_contradiction(campaign, f"The email {email.type}", email.metrics, metric)
+        yield from _of_overstating_metric(campaign, email, metric, worth)
+    yield from _of_unsubscribes({f"the email {email.type}": email.metrics for email in emails})
 
 
 def of_streams(streams: Sequence[StreamResult]) -> Iterator[str]:
-    yield from _unsubscribes({f"the stream {each.name}": each.metrics for each in streams})
+    yield from _of_unsubscribes({f"the stream {stream.name}": stream.metrics for stream in streams})
 
 
-def _of_lift(campaign: Campaign, whose: str, lift: Lift | ArmLift, metric: str) -> Iterator[str]:
-    yield from of_borrowing(campaign, whose, lift.persistence)
-    yield from _contradiction(campaign, whose, lift.metrics, metric)
+def _of_lift(campaign: Campaign, subject: str, lift: Lift | ArmLift, metric: str) -> Iterator[str]:
+    yield from of_borrowing(campaign, subject, lift.persistence)
+    yield from _of_contradiction(campaign, subject, lift.metrics, metric)
 
 
-def of_borrowing(campaign: Campaign, whose: str, fate: Persistence | None) -> Iterator[str]:
-    """With a window, the figures themselves allow for orders that only came sooner."""
-    if not campaign.reward.window and fate and fate.was_borrowed:
+def of_borrowing(
+    campaign: Campaign, subject: str, persistence: Persistence | None
+) -> Iterator[str]:
+    """Warn of a gain that was borrowed: one that came from orders which only came sooner.
+
+    With a window there is no warning, since the figures then count the later orders too.
+    """
+    if not campaign.reward.window and persistence and persistence.was_borrowed:
+        horizon = plural(persistence.early.day, "day", "days")
         yield (
-            f"{whose}: {persistence_in_words(fate, campaign.currency)} The other figures count only a first "
-            f"purchase within {fate.early.day} days. To count every order, set "
+            f"{subject}: {persistence_in_words(persistence, campaign.currency)} The other figures count "
+            f"only a first purchase within {horizon}. To count every order, set "
             f"window = {campaign.followed_days} under [reward]."
         )
 
 
-def _contradiction(
-    campaign: Campaign, whose: str, metrics: list[MetricEffect], metric: str
+def _of_contradiction(
+    campaign: Campaign, subject: str, metrics: list[MetricEffect], metric: str
 ) -> Iterator[str]:
-    reward, verdict = effect_on(metrics, REWARD), verdict_on(effect_on(metrics, metric), metric)
+    """Warn if the chosen metric is clearly better and the reward clearly worse, or the other way round."""
+    reward = effect_on(metrics, REWARD)
+    verdict = verdict_on(effect_on(metrics, metric), metric)
     if reward and {verdict, verdict_on(reward, REWARD)} == {BETTER, WORSE}:
         yield (
-            f"{whose}: the metric {metric} says {verdict}, but the money contradicts it, at "
+            f"{subject}: the metric {metric} says {verdict}, but the money contradicts it, at "
             f"{signed_money(reward, campaign.currency)} per person. Go by the money."
         )
 
 
-def _falls_short(
+def _of_overstating_metric(
     campaign: Campaign, email: EmailEffect, metric: str, worth: float
 ) -> Iterator[str]:
-    """The money can part from a metric long before it is clearly below 0."""
-    gain, reward = effect_on(email.metrics, metric), email.effect
+    """Warn if an email's gain in the metric brings clearly less money than such a gain usually does.
+
+    That can show long before the reward is clearly below 0.
+    """
+    gain = effect_on(email.metrics, metric)
+    reward = email.effect
     if not gain or not reward or email.verdict != BETTER:
         return
-    if reward.low <= 0 <= reward.high < gain.value * worth:
-        expected = money(gain.value * worth, signed=True, currency=campaign.currency)
+    usual_reward = gain.value * worth
+    if reward.low <= 0 <= reward.high < usual_reward:
+        expected = money(usual_reward, signed=True, currency=campaign.currency)
         yield (
             f"The email {email.type}: its gain in {metric} would usually come with {expected} per person, "
             f"but the money shows {signed_money(reward, campaign.currency)}. The metric overstates this "
@@ -270,13 +330,17 @@ def _falls_short(
         )
 
 
-def _unsubscribes(metrics: Mapping[str, list[MetricEffect]]) -> Iterator[str]:
-    """Name each that clearly raises unsubscribes, the worst first."""
-    effects = {whose: effect_on(own, UNSUBSCRIBED) for whose, own in metrics.items()}
-    rises = [(each, whose) for whose, each in effects.items() if each and each.low > 0]
+def _of_unsubscribes(metrics_by_subject: Mapping[str, list[MetricEffect]]) -> Iterator[str]:
+    """Yield one warning that names each subject which clearly raises unsubscribes, the worst first."""
+    rises = {}
+    for subject, metrics in metrics_by_subject.items():
+        effect = effect_on(metrics, UNSUBSCRIBED)
+        if effect and effect.low > 0:
+            rises[subject] = effect
     if rises:
+        worst_first = sorted(rises.items(), key=lambda item: -item[1].value)
         named = "; ".join(
-            f"{whose}, by {points_range(each.value, each.low, each.high)}"
-            for each, whose in sorted(rises, key=lambda rise: -rise[0].value)
+            f"{subject}, by {points_range(rise.value, rise.low, rise.high)}"
+            for subject, rise in worst_first
         )
         yield f"{UNSUBSCRIBES_RISE} with {named}."

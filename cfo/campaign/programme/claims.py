@@ -1,4 +1,9 @@
-"""What each stream sends, and what a mailer would claim for it. None of this needs a holdout."""
+"""Total what each stream sends, and the revenue that a mailer would claim for it.
+
+A claim is an order or an unsubscribe that is credited to an email, by the last-touch rule of
+sql/programme/claims.sql. Claimed revenue is what the results call attributed, and it is not what the mail
+caused. These figures need no holdout, so every stream has them.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -8,10 +13,10 @@ import polars as pl
 
 from cfo.base.names import TOO_EARLY
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.programme import doubts
+from cfo.campaign.programme import warnings
 from cfo.campaign.programme.labels import Labels
-from cfo.campaign.programme.people import Split, times_of
-from cfo.campaign.programme.reading import Reading, recent_date
+from cfo.campaign.programme.people import Assignment, times_of
+from cfo.campaign.programme.reading import Reading, first_recent_date
 from cfo.evidence.metrics import MetricEffect
 from cfo.evidence.results import StreamResult
 
@@ -19,52 +24,75 @@ MONTH = 30  # days
 
 
 def claims_of(
-    campaign: Campaign, labels: Labels, ids: pl.Series, splits: Sequence[Split], reading: Reading
+    campaign: Campaign,
+    labels: Labels,
+    ids: pl.Series,
+    assignments: Sequence[Assignment],
+    reading: Reading,
 ) -> dict[str, StreamResult]:
-    """Return each stream's result without its effects. `ids` are those of the splits' people."""
-    claims = reading.claims.with_columns(weight=_usual_weights(reading.claims, ids, splits))
+    """Return each stream's result by its name, with its totals and without any effects.
+
+    `assignments` are the holdouts that have drawn anyone, and `ids` are the ids of their people.
+    """
+    claims = reading.claims.with_columns(
+        weight=_weights_without_holdouts(reading.claims, ids, assignments)
+    )
     last_date = campaign.logs.context.last_date
-    first_date = max(recent_date(campaign), labels.first_send or datetime.date.min)
+    first_date = max(first_recent_date(campaign), labels.first_send or datetime.date.min)
     days = max((last_date - first_date).days + 1, 1) if last_date else 1
-    drawn, results = {split.name for split in splits}, {}
+    drawn_streams = {assignment.name for assignment in assignments}
+
+    results = {}
     for name, stream in campaign.config.streams.items():
-        own_labels = labels.of(stream)
-        is_own = pl.col("label").is_in(list(own_labels))
-        orders = claims.filter(is_own, kind="order")
-        amounts, weights = orders["amount"].to_numpy(), orders["weight"].to_numpy()
+        stream_labels = labels.of(stream)
+        is_of_stream = pl.col("label").is_in(list(stream_labels))
+        orders = claims.filter(is_of_stream, kind="order")
+        amounts = orders["amount"].to_numpy()
+        weighted_total = float(amounts @ orders["weight"].to_numpy())
+        stream_warnings = list(warnings.of_labels(name, has_mail=bool(stream_labels)))
+        if name not in drawn_streams:
+            stream_warnings += warnings.of_undrawn(name, stream, last_date)
         results[name] = StreamResult(
-            name,
-            emails=int(reading.volumes.filter(is_own)["emails"].sum()),
-            unsubscribes=claims.filter(is_own, kind="unsubscribe").height,
+            name=name,
+            emails=int(reading.volumes.filter(is_of_stream)["emails"].sum()),
+            unsubscribes=claims.filter(is_of_stream, kind="unsubscribe").height,
             attributed=round(float(amounts.sum()), 6),
-            monthly_attributed=max(float(amounts @ weights), 0) * MONTH / days,
+            monthly_attributed=max(weighted_total, 0) * MONTH / days,
             verdict=TOO_EARLY if stream.holdout else None,
-            metrics=[MetricEffect(each, None) for each in campaign.metrics],
+            metrics=[MetricEffect(metric, None) for metric in campaign.metrics],
             is_all_mail=stream.is_all_mail,
             days=days,
-            warnings=[
-                *doubts.of_labels(name, bool(own_labels)),
-                *(() if name in drawn else doubts.of_undrawn(name, stream, last_date)),
-            ],
+            warnings=stream_warnings,
         )
     return results
 
 
-def _usual_weights(claims: pl.DataFrame, ids: pl.Series, splits: Sequence[Split]) -> np.ndarray:
-    """Return a weight for each claim, with which they add up to what would be claimed with nobody spared.
+def _weights_without_holdouts(
+    claims: pl.DataFrame, ids: pl.Series, assignments: Sequence[Assignment]
+) -> np.ndarray:
+    """Return a weight for each claim, with which they add up to what would be claimed with nobody held.
 
-    The mailed people stand for the held ones too (inverse probability weighting). A holdout of other
-    mail matters as well, since it passes that mail's credit on to this. Those corrections are added up,
-    as the effects are, because their product would leave only a handful of people.
+    This is inverse probability weighting, in which the mailed people stand for the held ones too. Under
+    one running holdout, a claim has the weight w = 0 if its person is held, and else 1 / (1 - share).
+    A holdout of other mail matters as well, since it passes that mail's credit on to this email.
+
+        weight = (product of w over the holdouts of this email) x (1 + sum of (w - 1) over the others)
+
+    The others are added up, and not multiplied, because their product would leave only a few people.
     """
     numbers = ids.to_frame("consumer_id").with_row_index("person")
-    person = claims.join(numbers, "consumer_id", "left", maintain_order="left")["person"]
-    who, is_listed = person.fill_null(0).to_numpy(), person.is_not_null().to_numpy()
-    at, own, others = times_of(claims, "occurred_at"), *np.ones((2, claims.height))
-    for split in splits:
-        is_on = is_listed & (split.since[who] <= at) & (at < split.end)
-        weight = np.where(is_on, ~split.is_held[who] / (1 - split.share[who]), 1)
-        is_its_mail = claims["label"].is_in(list(split.labels)).to_numpy()
-        own *= np.where(is_its_mail, weight, 1)
-        others += np.where(is_its_mail, 0, weight - 1)
-    return np.asarray(own * others)
+    number_or_null = claims.join(numbers, "consumer_id", "left", maintain_order="left")["person"]
+    is_drawn = number_or_null.is_not_null().to_numpy()
+    person = number_or_null.fill_null(0).to_numpy()
+    time = times_of(claims, "occurred_at")
+
+    of_this_email = np.ones(claims.height)
+    of_other_mail = np.ones(claims.height)
+    for assignment in assignments:
+        is_running = is_drawn & (assignment.since[person] <= time) & (time < assignment.end)
+        is_mailed = ~assignment.is_held[person]
+        weight = np.where(is_running, is_mailed / (1 - assignment.share[person]), 1)
+        is_its_mail = claims["label"].is_in(list(assignment.labels)).to_numpy()
+        of_this_email *= np.where(is_its_mail, weight, 1)
+        of_other_mail += np.where(is_its_mail, 0, weight - 1)
+    return np.asarray(of_this_email * of_other_mail)

@@ -1,270 +1,242 @@
-"""Which holdouts are worth running, and how large and long each must be.
+"""Advise, for `cfo plan`, which streams are worth a holdout, and how large and long each must be.
 
-The noise is that of the firm's own latest weeks, split at random and judged as a real holdout would be.
+This is a power analysis. A holdout spares a share s of the list one stream of mail for some days.
+placebo.py measures the standard error that such a test would have with half of the list held, and
+
+    standard error = (placebo's standard error after those days) / sqrt(4 s (1 - s))
+    minimum detectable effect = (2.1 + 0.84) x standard error
+
+Here 2.1 is the critical value at a test's planned end, and 0.84 gives a power of 80%. A holdout is worth
+running if that effect is no larger than the money at stake, which is mostly the revenue that a mailer
+attributes to the stream. Unless a name says otherwise, money is a total for the whole list.
 """
 
-import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cfo.base import tuning
-from cfo.base.names import CONVERTED, REWARD
 from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.programme.claims import MONTH, claims_of
 from cfo.campaign.programme.labels import Labels
-from cfo.campaign.programme.measuring import check_streams, holdout_of, narrowing_of
-from cfo.campaign.programme.people import Split, seconds, stored_splits, subscribers, times_of
-from cfo.campaign.programme.reading import Reader, Reading
+from cfo.campaign.programme.measuring import check_streams
+from cfo.campaign.programme.people import stored_assignments
+from cfo.campaign.programme.placebo import PlaceboTest
 from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
-from cfo.evidence.streams.effects import Effects
-from cfo.evidence.streams.timeline import DAY, Events
 from cfo.store.plans import PlannedHoldout
 
-# Whole weeks. A shorter test counts orders that only came sooner, and a longer one outlives its question.
-_SHORTER, _QUARTER, _LONGEST = (28, 56), 91, 182
-_SHARES = (0.05, 0.1, 0.2, 0.3, 0.5)
-_YEAR = 365
-_LEAST_DAYS = 7  # of the log's, that are split
-_USUAL_GAIN = 0.1  # of the revenue, for all mail; it stands in where opens and clicks claim less
+_YEAR = 365  # days
+# A total's standard error grows as days ** exponent. The exponent is 1/2 if a person's days are
+# independent, and 1 if all the noise comes from lasting differences between people.
+_LEAST_EXPONENT, _MOST_EXPONENT = 0.5, 1
+# A test must expect twice the buyers that a verdict needs in its held arm, since fewer may come.
+_BUYERS_MARGIN = 2
 
 
 @dataclass(frozen=True)
 class HoldoutAdvice:
+    """This holds the holdouts that are worth running, the best first, and those that are not."""
+
     worth_running: list[PlannedHoldout]
-    too_small: list[PlannedHoldout]
+    too_small: list[PlannedHoldout]  # Each is shown at its largest share and length.
     warnings: list[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Candidate:
-    """A stream, with what a test of it would have to work with. Money is for the whole list."""
+    """This holds one stream, with what a test of it would have to work with."""
 
     name: str
-    labels: frozenset[int]
-    attributed: float  # in a month
-    at_stake: float  # in a month
-    shares: Sequence[float]  # that it may hold
-    is_set: bool  # cfo.toml has its holdout already
-    # Of its total effect up to each day, with half held, at the list's present size.
-    errors: np.ndarray
-    buyers: float  # who count, in a day
-    listed: int
-    joining: float  # in a day
-    season: float  # how busy the whole log is, over how busy the days that were split
+    labels: frozenset[int]  # the numbers of its emails
+    monthly_attributed: float  # the revenue that a mailer credits to it in 30 days
+    # This is the most that the stream is likely to cause in 30 days. It is the attributed revenue or,
+    # if that is more, its share by emails of what all mail usually causes.
+    monthly_stake: float
+    shares: Sequence[float]  # the shares that its holdout may have, in rising order
+    is_set: bool  # cfo.toml has its holdout already.
+    standard_errors: np.ndarray  # of its total effect up to each day, with half of the list held
+    daily_buyers: float  # among the people whom it could reach
+    list_size: int
+    daily_joiners: float
+    seasonal_factor: float  # the usual rate of ordering, divided by that during the placebo test
 
-    def error(self, share: float, days: int) -> float:
-        """A busier season counts as more days. Past the split days, it grows as over their second half."""
-        known, days_alike = len(self.errors), days * self.season
-        growth = np.log2(max(self.errors[-1] / max(self.errors[known // 2 - 1], 1e-9), 1)).clip(
-            0.5, 1
-        )
-        error = np.interp(days_alike, np.arange(1, known + 1), self.errors)
-        error *= max(days_alike / known, 1) ** growth
-        return float(error / np.sqrt(4 * share * (1 - share)))
+    def standard_error(self, share: float, days: int) -> float:
+        """Return the standard error of the total effect, in a test with this share and length."""
+        measured = self.standard_errors
+        measured_days = len(measured)
+        # The noise comes from orders, so days with twice as many orders count as twice as many days.
+        equivalent_days = days * self.seasonal_factor
+        with_half_held = np.interp(equivalent_days, np.arange(1, measured_days + 1), measured)
 
-    def months(self, days: int) -> float:
-        """Return how many months of the present list a test of so many days covers."""
-        return days * (1 + self.joining * days / 2 / self.listed) / MONTH
+        # Beyond the measured days, it grows by the exponent that it showed as those days doubled.
+        at_half_time = max(measured[measured_days // 2 - 1], 1e-9)  # The floor avoids 0 / 0.
+        growth_on_doubling = max(measured[-1] / at_half_time, 1)
+        exponent = np.log2(growth_on_doubling).clip(_LEAST_EXPONENT, _MOST_EXPONENT)
+        with_half_held *= max(equivalent_days / measured_days, 1) ** exponent
 
-    def smallest_gain(self, share: float, days: int, others: "_Running") -> float:
-        """Return the total effect that the test shows four times in five, beside these other holdouts.
+        return float(with_half_held / np.sqrt(4 * share * (1 - share)))
 
-        They bear on it as evidence/streams/effects.py says.
+    def list_months(self, days: int) -> float:
+        """Return a test's person-days, including those of people who join, in months of today's list."""
+        mean_growth = 1 + self.daily_joiners * days / 2 / self.list_size
+        return days * mean_growth / MONTH
+
+    def minimum_detectable_effect(
+        self, share: float, days: int, others: Sequence["_Test"]
+    ) -> float:
+        """Return the total effect over the whole test that it would show four times in five.
+
+        The `others` run at the same time. One whose mail lies within this stream's has its effect added
+        back, times the share that it holds, and so adds that much noise. One that shares mail with this
+        stream in any other way has its held people left out. evidence/streams/effects.py says why.
         """
-        variance, counted = self.error(share, days) ** 2, 1.0
-        for other, held in others:
-            if other.labels < self.labels:
-                variance += (held * other.error(held, days)) ** 2
-            elif other is not self and other.labels & self.labels:
-                counted *= 1 - held
-        return (PLANNED_LOOK + POWER) * float(np.sqrt(variance / counted))
-
-    def design(self, others: "_Running") -> tuple[float, int] | None:
-        """Return the cheapest share and days that show a likely effect, or else all that is at stake."""
-        smallest, largest = self.shares[0], self.shares[-1]
-        tries = [
-            *((tuning.CAUSED_SHARE, smallest, days) for days in _SHORTER),
-            *((tuning.CAUSED_SHARE, share, _QUARTER) for share in self.shares),
-            *((1.0, largest, days) for days in (_QUARTER, _LONGEST)),
-        ]
-        for part, share, days in tries:
-            has_buyers = self.buyers * days * share >= 2 * tuning.LEAST_FOR_A_VERDICT
-            gain = part * self.at_stake * self.months(days)
-            if has_buyers and self.smallest_gain(share, days, others) <= gain:
-                return share, days
-        return None
+        variance = self.standard_error(share, days) ** 2
+        usable_share = 1.0  # of the list
+        for other in others:
+            if other.stream.labels < self.labels:
+                variance += (other.share * other.stream.standard_error(other.share, days)) ** 2
+            elif other.stream is not self and other.stream.labels & self.labels:
+                usable_share *= 1 - other.share
+        return (PLANNED_LOOK + POWER) * float(np.sqrt(variance / usable_share))
 
 
-_Running = Sequence[tuple[_Candidate, float]]  # holdouts, each with its share
+class _Test(NamedTuple):
+    """This is one possible holdout of a stream."""
+
+    stream: _Candidate
+    share: float
+    days: int
 
 
 def plan_holdouts(campaign: Campaign, seed: int) -> HoldoutAdvice:
+    """Size a holdout for each stream that has sent mail lately. `seed` is for the placebo test's draw."""
     check_streams(campaign)
-    labels, last_date = Labels(campaign.logs), campaign.logs.orders_known_until
-    # The first half of the log is the past that the second is adjusted for.
-    logged = (last_date - labels.first_send).days + 1 if last_date and labels.first_send else 0
-    if not last_date or logged < 2 * _LEAST_DAYS:
-        return HoldoutAdvice(
-            [], [], ["A holdout is sized from at least two weeks of mail and orders."]
-        )
-    rehearsal = _Rehearsal.of(campaign, labels, last_date, min(logged // 2, _QUARTER), seed)
-    candidates = list(_candidates(campaign, labels, rehearsal, logged)) if rehearsal else []
-    running, days, too_small = list[tuple[_Candidate, float]](), dict[str, int](), []
+    labels = Labels(campaign.logs)
+    last_date = campaign.logs.orders_known_until
+    logged_days = (last_date - labels.first_send).days + 1 if last_date and labels.first_send else 0
+    if not last_date or logged_days < 2 * tuning.HOLDOUT_LEAST_DAYS:
+        too_short = "A holdout is sized from at least two weeks of mail and orders."
+        return HoldoutAdvice(worth_running=[], too_small=[], warnings=[too_short])
+    # The placebo test takes at most the second half of the log, so that the first can give covariates.
+    placebo_days = min(logged_days // 2, tuning.HOLDOUT_QUARTER)
+    placebo = PlaceboTest.of(campaign, labels, last_date, placebo_days, seed)
+    candidates = list(_candidates(campaign, labels, placebo, logged_days)) if placebo else []
+
+    chosen: list[_Test] = []
+    too_small = []
     # A wider holdout takes people from those within it, so it is chosen first.
-    for each in sorted(candidates, key=lambda each: -len(each.labels)):
-        if design := each.design(running):
-            share, days[each.name] = design
-            running.append((each, share))
+    for stream in sorted(candidates, key=lambda candidate: -len(candidate.labels)):
+        test = _first_sufficient_test(stream, chosen)
+        if test:
+            chosen.append(test)
         else:
-            too_small.append(_planned(each, each.shares[-1], _LONGEST, running))
-    worth_running = [_planned(each, share, days[each.name], running) for each, share in running]
-    at_stake = {each.name: each.at_stake for each in candidates}
-    # The best test settles the most money.
-    worth_running.sort(key=lambda each: each.monthly_smallest_gain - at_stake[each.stream])
-    return HoldoutAdvice(worth_running, too_small, [])
+            largest_test = _Test(stream, stream.shares[-1], tuning.HOLDOUT_LONGEST)
+            too_small.append(_planned(largest_test, chosen))
+    worth_running = [_planned(test, chosen) for test in chosen]
+
+    # The best test is the one whose stake most exceeds the smallest gain that it can show.
+    stakes = {candidate.name: candidate.monthly_stake for candidate in candidates}
+    worth_running.sort(
+        key=lambda holdout: stakes[holdout.stream] - holdout.monthly_smallest_gain, reverse=True
+    )
+    return HoldoutAdvice(worth_running=worth_running, too_small=too_small, warnings=[])
 
 
-def _planned(stream: _Candidate, share: float, days: int, running: _Running) -> PlannedHoldout:
-    gain = stream.smallest_gain(share, days, running)
-    consumers = round(stream.listed + stream.joining * days)
+def _first_sufficient_test(stream: _Candidate, others: Sequence[_Test]) -> _Test | None:
+    """Try the stream's tests from the smallest up, and return the first that has enough power.
+
+    Mail usually causes only part of what is at stake, so a test should be able to show that part. Failing
+    that, a test at the largest share will do if it can show the whole stake. Otherwise return None.
+    """
+    smallest, largest = stream.shares[0], stream.shares[-1]
+    for_likely_effect = [
+        *(_Test(stream, smallest, days) for days in tuning.HOLDOUT_SHORTER),
+        *(_Test(stream, share, tuning.HOLDOUT_QUARTER) for share in stream.shares),
+    ]
+    for_whole_stake = [
+        _Test(stream, largest, days) for days in (tuning.HOLDOUT_QUARTER, tuning.HOLDOUT_LONGEST)
+    ]
+    for part_of_stake, tests in ((tuning.CAUSED_SHARE, for_likely_effect), (1.0, for_whole_stake)):
+        for test in tests:
+            held_buyers = stream.daily_buyers * test.days * test.share
+            if held_buyers < _BUYERS_MARGIN * tuning.LEAST_FOR_A_VERDICT:
+                continue
+            effect_to_show = part_of_stake * stream.monthly_stake * stream.list_months(test.days)
+            if stream.minimum_detectable_effect(test.share, test.days, others) <= effect_to_show:
+                return test
+    return None
+
+
+def _planned(test: _Test, others: Sequence[_Test]) -> PlannedHoldout:
+    """Describe the test for the user, as it would be while the `others` run too."""
+    stream, share, days = test
+    total_effect = stream.minimum_detectable_effect(share, days, others)
+    consumers = round(stream.list_size + stream.daily_joiners * days)
+    months = stream.list_months(days)
     return PlannedHoldout(
         stream=stream.name,
         share=share,
         days=days,
-        smallest_gain=gain / consumers,
+        smallest_gain=total_effect / consumers,
         consumers=consumers,
-        monthly_smallest_gain=gain / stream.months(days),
-        monthly_attributed=stream.attributed,
-        cost=share * stream.at_stake * stream.months(days),
+        monthly_smallest_gain=total_effect / months,
+        monthly_attributed=stream.monthly_attributed,
+        cost=share
+        * stream.monthly_stake
+        * months,  # at worst, if the stream causes its whole stake
         is_set=stream.is_set,
     )
 
 
-@dataclass(frozen=True)
-class _Rehearsal:
-    """The log's latest weeks, with half of the list pretended to be held from each stream."""
-
-    splits: list[Split]
-    reading: Reading
-    joined_at: np.ndarray  # for each person
-    listed: int  # who may be mailed at its end
-
-    @classmethod
-    def of(
-        cls, campaign: Campaign, labels: Labels, last_date: datetime.date, days: int, seed: int
-    ) -> "_Rehearsal | None":
-        """Return None if nobody may be mailed."""
-        first_date = last_date - datetime.timedelta(days - 1)
-        end = campaign.midnight(last_date + datetime.timedelta(1))
-        people = subscribers(campaign, end)
-        joined_at, barred_at = times_of(people, "joined_at", 0), times_of(people, "barred_at")
-        drawn_at = np.maximum(joined_at, seconds(campaign.midnight(first_date)))
-        drawn_at[barred_at <= drawn_at] = np.inf
-        if not (listed := int((barred_at > seconds(end)).sum())):
-            return None
-        draw = np.random.default_rng(seed).random(people.height)
-        splits = [
-            Split(
-                name=name,
-                stream=stream,
-                labels=labels.of(stream, first_date),
-                first_date=first_date,
-                last_date=last_date,
-                end=seconds(end),
-                drawn_at=drawn_at,
-                since=drawn_at,
-                draw=draw,
-                share=np.full(people.height, 0.5),
-            )
-            for name, stream in campaign.config.streams.items()
-        ]
-        reading = Reader(campaign, labels, people["consumer_id"], splits).everything()
-        return cls(splits, reading, joined_at, listed)
-
-    @property
-    def days(self) -> int:
-        return self.splits[0].days
-
-    def orders(self, days: int) -> Events:
-        """Return those of the last so many days that people placed after they had joined."""
-        orders, end = self.reading.timeline.orders, self.splits[0].end
-        since = np.maximum(self.joined_at[orders.person], end - days * DAY)
-        return orders.where((orders.at >= since) & (orders.at < end))
-
-    def season(self, logged: int) -> float:
-        """Return the rate of ordering over the `logged` days, as a multiple of that over the split ones."""
-        on_the_list = (self.splits[0].end - self.joined_at) / DAY
-        whole, split = (
-            len(self.orders(days).at) / on_the_list.clip(0, days).sum()
-            for days in (logged, self.days)
-        )
-        return float(whole / split) if split else 1.0
-
-    @property
-    def joining(self) -> float:
-        """The new subscribers of a day."""
-        return int((self.joined_at > self.splits[0].end - self.days * DAY).sum()) / self.days
-
-    @property
-    def scale(self) -> np.ndarray:
-        """What turns an error up to each day into that of the list as it is now.
-
-        Noise in a total goes by the root of the days that people count.
-        """
-        split, noons = self.splits[0], np.arange(self.days) + 0.5
-        then = np.searchsorted(np.sort(split.drawn_at), split.end + DAY * (noons - self.days)).clip(
-            1
-        )
-        return np.asarray(np.sqrt((self.listed + self.joining * noons).cumsum() / then.cumsum()))
-
-
 def _candidates(
-    campaign: Campaign, labels: Labels, rehearsal: _Rehearsal, logged: int
+    campaign: Campaign, labels: Labels, placebo: PlaceboTest, logged_days: int
 ) -> Iterator[_Candidate]:
-    reading, days = rehearsal.reading, rehearsal.days
-    # The claims allow for the real holdouts, and not for the pretended ones.
-    claims = claims_of(campaign, labels, *stored_splits(campaign, labels), reading)
-    revenue = float(rehearsal.orders(days).amount.sum()) * MONTH / days
-    all_emails, all_claims = reading.volumes["emails"].sum(), reading.claims["amount"].sum()
-    for split in rehearsal.splits:
-        if not (claim := claims[split.name]).emails:
+    """Yield a candidate for each stream that has sent mail lately."""
+    reading = placebo.reading
+    # Attributed revenue is scaled up for the people who were really held, and not for the pretended ones.
+    ids, real_assignments = stored_assignments(campaign, labels)
+    totals_by_stream = claims_of(campaign, labels, ids, real_assignments, reading)
+    monthly_revenue = float(placebo.orders(placebo.days).amount.sum()) * MONTH / placebo.days
+    all_emails = reading.volumes["emails"].sum()
+    all_attributed = reading.claims["amount"].sum()
+    for assignment in placebo.assignments:
+        totals = totals_by_stream[assignment.name]
+        if not totals.emails:
             continue
-        errors, buyers = _noise(campaign, split, reading)
-        of_emails = claim.emails / int(all_emails)
-        of_claims = claim.attributed / float(all_claims) if all_claims else of_emails
+        noise = placebo.noise(campaign, assignment)
+        share_of_emails = totals.emails / int(all_emails)
+        share_of_attributed = share_of_emails
+        if all_attributed:
+            share_of_attributed = totals.attributed / float(all_attributed)
+        # A log with few opens and clicks attributes too little, so this is a floor under the stake.
+        usual_gain = tuning.HOLDOUT_USUAL_GAIN * monthly_revenue * share_of_emails
         yield _Candidate(
-            name=split.name,
-            labels=split.labels,
-            attributed=claim.monthly_attributed,
-            at_stake=max(claim.monthly_attributed, _USUAL_GAIN * revenue * of_emails),
-            shares=_shares(split.stream, of_claims),
-            is_set=bool(split.stream.holdout),
-            errors=errors * rehearsal.scale,
-            buyers=buyers / days,
-            listed=rehearsal.listed,
-            joining=rehearsal.joining,
-            season=rehearsal.season(min(logged, _YEAR)),
+            name=assignment.name,
+            labels=assignment.labels,
+            monthly_attributed=totals.monthly_attributed,
+            monthly_stake=max(totals.monthly_attributed, usual_gain),
+            shares=_allowed_shares(assignment.stream, share_of_attributed),
+            is_set=bool(assignment.stream.holdout),
+            standard_errors=noise.standard_errors,
+            daily_buyers=noise.daily_buyers,
+            list_size=placebo.list_size,
+            daily_joiners=placebo.daily_joiners,
+            seasonal_factor=placebo.seasonal_factor(usual_days=min(logged_days, _YEAR)),
         )
 
 
-def _noise(campaign: Campaign, split: Split, reading: Reading) -> tuple[np.ndarray, float]:
-    """Return the standard error of the total effect up to each day, and the buyers who count."""
-    holdout = holdout_of(
-        campaign, split, reading, narrowing_of(campaign, split, reading), split.labels
-    )
-    [contrast] = Effects([holdout], reading.timeline, [REWARD, CONVERTED]).contrasts(holdout)
-    errors = np.array(
-        [point.reward.standard_error for point in contrast.curve] or [0.0] * split.days
-    )
-    buyers = 2 * float(contrast.differences[REWARD].conversions[0])
-    return errors * split.is_drawn.sum(), buyers
+def _allowed_shares(stream: Stream, share_of_attributed: float) -> list[float]:
+    """Return the share that cfo.toml sets, or else those that put little of all attributed revenue at risk.
 
-
-def _shares(stream: Stream, of_all_claims: float) -> list[float]:
-    """Return the share that cfo.toml sets, or else those that do not put too much at risk."""
+    The smallest share is under the limit even for a stream of all mail, so the list is never empty.
+    """
     if stream.holdout:
         return [stream.holdout]
-    return [share for share in _SHARES if share * of_all_claims <= tuning.MOST_AT_RISK]
+    return [
+        share
+        for share in tuning.HOLDOUT_SHARES
+        if share * share_of_attributed <= tuning.MOST_AT_RISK
+    ]

@@ -1,13 +1,15 @@
-"""Bring the mailer's copy of each holdout up to date.
+"""Bring the mailer's copy of each holdout up to date, by telling it whom to hold and whom to release.
 
-Every change is noted before its call and confirmed after it. So after a kill nobody is held who
-cannot later be released, and the next run repeats only calls that are safe to repeat.
+A recipient is the id or address by which the mailer knows a person. The stored table `holdout_syncs`
+records each recipient whom the mailer holds, or may hold. Every change is recorded before its call and
+confirmed after it. So if the process is killed, nobody is held who cannot later be released, and the next
+run repeats only calls that are safe to repeat.
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -20,146 +22,215 @@ from cfo.mailers.lists import Lists, list_name
 from cfo.store.workspace import Workspace
 
 _THREADS = 4
-_SECONDS_UNSAVED = 5  # of confirmations, which a kill then only makes the next run repeat
-_MOST_REFUSALS = 24  # in a row. Halving a batch down to one bad name takes ten.
+_SECONDS_BETWEEN_SAVES = 5  # If confirmations are lost, the next run only repeats their calls.
+# After so many refusals in a row for each thread, a holdout is given up for this run. Halving a batch
+# down to one bad recipient takes about ten.
+_MOST_REFUSALS = 24
+
+
+class Due(NamedTuple):
+    """These are the recipients about whom the mailer has yet to be told, in order."""
+
+    to_release: list[str]
+    to_hold: list[str]
+
+    @property
+    def size(self) -> int:
+        return len(self.to_release) + len(self.to_hold)
 
 
 @dataclass(frozen=True)
-class Change:
-    """What the mailer should hold of one stream, and what it is known to hold."""
+class MailerCopy:
+    """This holds whom the mailer should hold for one stream, and whom it is known to hold."""
 
     stream: str
-    is_open: bool  # The user needs its list for the filter, even while it is empty.
-    wanted: pl.Series  # recipients
-    noted: pl.DataFrame  # its rows of holdout_syncs
+    # The holdout has not been released. The user's filter needs its list, even while that is empty.
+    is_open: bool
+    wanted: pl.Series  # the recipients whom the mailer should hold
+    recorded: pl.DataFrame  # the stream's rows of `holdout_syncs`
 
-    def due(self, noted: pl.DataFrame | None = None) -> tuple[list[str], list[str]]:
-        """Return the recipients to release, and those to hold."""
-        noted = self.noted if noted is None else noted
-        confirmed = noted.filter("is_confirmed")["recipient"]
-        to_release = noted["recipient"].filter(~noted["recipient"].is_in(self.wanted.implode()))
+    def due(self, recorded: pl.DataFrame | None = None) -> Due:
+        """Return the changes that are due, going by the stored rows or by these in their place."""
+        if recorded is None:
+            recorded = self.recorded
+        may_be_held = recorded["recipient"]
+        confirmed = recorded.filter("is_confirmed")["recipient"]
+        to_release = may_be_held.filter(~may_be_held.is_in(self.wanted.implode()))
         to_hold = self.wanted.filter(~self.wanted.is_in(confirmed.implode()))
-        return to_release.sort().to_list(), to_hold.sort().to_list()
+        return Due(to_release.sort().to_list(), to_hold.sort().to_list())
 
 
 @dataclass
 class Tally:
-    synced: int = 0
-    waiting: int = 0
-    not_found: int = 0
-    troubles: dict[str, str] = field(default_factory=dict)  # by stream
+    """This counts the changes of one run. A change is one person held or released in one holdout."""
+
+    synced: int = 0  # The mailer took these.
+    waiting: int = 0  # These are left for a later run.
+    not_found: int = 0  # The mailer does not know these people, who were to be held.
+    errors: dict[str, str] = field(default_factory=dict)  # the latest error of each stream
 
 
-class Sync:
-    def __init__(self, workspace: Workspace, lists: Lists[Any]) -> None:
-        self.workspace, self.lists, self.tally = workspace, lists, Tally()
-        self._mailer, self._url = lists.mailer.settings.mailer, digest(lists.mailer.settings.url)
-        self._refusals = 0
+def sync_holdouts(workspace: Workspace, lists: Lists[Any], copies: Sequence[MailerCopy]) -> Tally:
+    """Tell the mailer every change that is due.
 
-    def run(self, changes: Sequence[Change]) -> Tally:
-        """A holdout that fails is left for the next run, and so are the rest if the mailer is down."""
-        outage = None
-        due = sum(len(recipients) for change in changes for recipients in change.due())
-        with client_for(self.lists.mailer.url) as client, progress("Syncing", due) as self._advance:
-            self._caller = Caller(
-                self.lists.mailer,
-                client,
-                "read and change profiles and lists",
-                before_call=self.workspace.storage.confirm_turn,
-            )
-            for change in changes:
-                self._left, self._refusals = max(sum(map(len, change.due())), 1), 0
-                try:
-                    if outage:
-                        raise outage
-                    self._sync(change)
-                except (Unavailable, Refused) as error:
-                    self.tally.troubles[change.stream] = str(error)
-                    outage = error if isinstance(error, Unavailable) else None
-                self.tally.waiting += self._left
-        return self.tally
-
-    def _sync(self, change: Change) -> None:
-        own_place = self.lists.place(self._caller, list_name(change.stream), create=change.is_open)
-        place, self._stream = f"{self._mailer} {self._url} {own_place}", change.stream
-        # The same mailer at another address may still hold its people, so they are told again.
-        is_of_mailer = pl.col("place").str.starts_with(f"{self._mailer} ") & bool(own_place)
-        noted = change.noted.filter(is_of_mailer).select(
-            "recipient", pl.col("is_confirmed") & (pl.col("place") == place)
+    A holdout that fails is left for the next run. If the mailer is down, so are all that follow it.
+    """
+    tally = Tally()
+    outage = None
+    changes = sum(copy.due().size for copy in copies)
+    with client_for(lists.mailer.url) as client, progress("Syncing", changes) as advance:
+        caller = Caller(
+            lists.mailer,
+            client,
+            "read and change profiles and lists",
+            before_call=workspace.storage.confirm_turn,
         )
-        # A list may have members of whom this workspace knows nothing, if it was lost or restored.
-        if own_place and (noted.is_empty() or not change.is_open):
-            members = pl.Series("recipient", self.lists.members(self._caller, own_place), pl.String)
-            is_wanted = members.is_in(change.wanted.implode())
-            # They are never stored, since they may have been erased.
-            strangers = members.filter(~is_wanted & ~members.is_in(noted["recipient"].implode()))
-            self._left += len(strangers)
-            self._apply(place, own_place, strangers.to_list(), is_held=False)
-            noted = pl.concat(
-                [noted, members.filter(is_wanted).to_frame().with_columns(is_confirmed=True)]
-            )
-        to_release, to_hold = change.due(noted)
-        self._left = len(to_release) + len(to_hold)
-        if noted.height != change.noted.height or (change.noted["place"] != place).any():
-            self._write("programme/move_syncs", noted, place=place)
-        if own_place and self._left:
-            self._mark(place, [*to_release, *to_hold], is_confirmed=False)
-            # Two recipients may be one profile, which must end up held.
-            self._apply(place, own_place, to_release, is_held=False)
-            self._apply(place, own_place, to_hold, is_held=True)
+        for copy in copies:
+            sync = HoldoutSync(workspace, lists, caller, copy, tally=tally, advance=advance)
+            try:
+                if outage:
+                    raise outage
+                sync.run()
+            except (Unavailable, Refused) as error:
+                tally.errors[copy.stream] = str(error)
+                outage = error if isinstance(error, Unavailable) else None
+            tally.waiting += sync.remaining
+    return tally
 
-    def _apply(self, place: str, own_place: str, recipients: list[str], is_held: bool) -> None:
-        size, done, saved_at = self.lists.batch_size, list[str](), time.monotonic()
-        batches = [recipients[at : at + size] for at in range(0, len(recipients), size)]
-        answers = side_by_side(
-            lambda batch: list(self._answers(own_place, batch, is_held)), batches, _THREADS
+
+class HoldoutSync:
+    """This brings the mailer's copy of one holdout up to date, and adds what it does to the `tally`.
+
+    `list_id` is what the mailer's calls name the holdout by. `place` is what `holdout_syncs` stores: the
+    mailer's name, a digest of its URL and that id.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        lists: Lists[Any],
+        caller: Caller,
+        copy: MailerCopy,
+        tally: Tally,
+        advance: Callable[[int], None],
+    ) -> None:
+        self.workspace = workspace
+        self.lists = lists
+        self.caller = caller
+        self.copy = copy
+        self.tally = tally
+        self.advance = advance  # It moves the progress bar.
+        # These changes are still to be made. Until the list has been found, that counts as one at least,
+        # so that a failure to find it shows as a failure of the run.
+        self.remaining = max(copy.due().size, 1)
+        self._refusals_in_a_row = 0
+
+    def run(self) -> None:
+        copy = self.copy
+        settings = self.lists.mailer.settings
+        list_id = self.lists.place(self.caller, list_name(copy.stream), create=copy.is_open)
+        place = f"{settings.mailer} {digest(settings.url)} {list_id}"
+
+        # Rows of another mailer are dropped, and so are all rows if the list is gone. The same mailer at
+        # another URL may still hold its people, so they are kept, but unconfirmed, and are told again.
+        is_of_this_mailer = pl.col("place").str.starts_with(f"{settings.mailer} ")
+        recorded = copy.recorded.filter(is_of_this_mailer) if list_id else copy.recorded.clear()
+        recorded = recorded.select("recipient", pl.col("is_confirmed") & (pl.col("place") == place))
+        if list_id and (recorded.is_empty() or not copy.is_open):
+            recorded = self._reconciled(place, list_id, recorded)
+
+        due = copy.due(recorded)
+        self.remaining = due.size
+        if recorded.height != copy.recorded.height or (copy.recorded["place"] != place).any():
+            self._write("programme/move_syncs", recorded, place=place)
+        if list_id and due.size:
+            self._record(place, [*due.to_release, *due.to_hold], is_confirmed=False)
+            # Two recipients may be one profile, which must end up held. So the releases go first.
+            self._apply(place, list_id, due.to_release, is_held=False)
+            self._apply(place, list_id, due.to_hold, is_held=True)
+
+    def _reconciled(self, place: str, list_id: str, recorded: pl.DataFrame) -> pl.DataFrame:
+        """Ask the mailer whom it holds, and return `recorded` with those of them who should be held.
+
+        A list may have members of whom this workspace knows nothing, if the workspace was lost or
+        restored. Those who should not be held are released here. They are never recorded, since they may
+        be people who have been erased.
+        """
+        members = pl.Series("recipient", self.lists.members(self.caller, list_id), pl.String)
+        is_wanted = members.is_in(self.copy.wanted.implode())
+        strangers = members.filter(~is_wanted & ~members.is_in(recorded["recipient"].implode()))
+        self.remaining += len(strangers)
+        self._apply(place, list_id, strangers.to_list(), is_held=False)
+        already_held = members.filter(is_wanted).to_frame().with_columns(is_confirmed=True)
+        return pl.concat([recorded, already_held])
+
+    def _apply(self, place: str, list_id: str, recipients: list[str], is_held: bool) -> None:
+        """Hold or release these recipients in batches, and save the confirmations every few seconds."""
+        size = self.lists.batch_size
+        unsaved: list[str] = []
+        saved_at = time.monotonic()
+        batches = [recipients[start : start + size] for start in range(0, len(recipients), size)]
+        answers_by_batch = side_by_side(
+            lambda batch: list(self._send_batch(list_id, batch, is_held)), batches, _THREADS
         )
         try:
-            for taken, unknown in (answer for each in answers for answer in each):
-                # Someone whom the mailer does not know may yet appear there, and is tried again.
-                done += [each for each in taken if each not in unknown or not is_held]
+            for taken, unknown in (answer for answers in answers_by_batch for answer in answers):
+                if is_held:
+                    # Someone whom the mailer does not know may yet appear there. They stay unconfirmed,
+                    # so the next run tries them again.
+                    unsaved += [recipient for recipient in taken if recipient not in unknown]
+                    self.tally.not_found += len(unknown)
+                else:
+                    unsaved += taken
                 self.tally.synced += len(taken) - len(unknown)
-                self.tally.not_found += len(unknown) * is_held
-                self._left -= len(taken)
-                self._advance(len(taken))
-                if time.monotonic() - saved_at > _SECONDS_UNSAVED:
-                    self._confirm(place, done, is_held)
-                    done, saved_at = [], time.monotonic()
+                self.remaining -= len(taken)
+                self.advance(len(taken))
+                if time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
+                    self._confirm(place, unsaved, is_held)
+                    unsaved = []
+                    saved_at = time.monotonic()
         except (Unavailable, Refused):
-            self._confirm(place, done, is_held)
+            self._confirm(place, unsaved, is_held)
             raise
-        self._confirm(place, done, is_held)
+        self._confirm(place, unsaved, is_held)
 
-    def _answers(
-        self, own_place: str, batch: list[str], is_held: bool
+    def _send_batch(
+        self, list_id: str, batch: list[str], is_held: bool
     ) -> Iterator[tuple[list[str], set[str]]]:
-        """Yield each part of the batch that the mailer takes, with those of it whom it does not know."""
+        """Yield each part of the batch that the mailer takes, with those of it whom it does not know.
+
+        One bad recipient makes the mailer refuse a whole call, so a refused batch is sent in halves.
+        """
         try:
-            unknown = self.lists.change(self._caller, own_place, batch, is_held)
+            unknown = self.lists.change(self.caller, list_id, batch, is_held)
         except Refused as refusal:
-            self._refusals += 1
-            if self._refusals > _MOST_REFUSALS * _THREADS:
+            self._refusals_in_a_row += 1
+            if self._refusals_in_a_row > _MOST_REFUSALS * _THREADS:
                 raise
-            if half := len(batch) // 2:  # One bad name spoils its whole call.
-                yield from self._answers(own_place, batch[:half], is_held)
-                yield from self._answers(own_place, batch[half:], is_held)
+            if len(batch) > 1:
+                half = len(batch) // 2
+                yield from self._send_batch(list_id, batch[:half], is_held)
+                yield from self._send_batch(list_id, batch[half:], is_held)
             else:
-                self.tally.troubles[self._stream] = str(refusal)
+                self.tally.errors[self.copy.stream] = str(refusal)
         else:
-            self._refusals = 0
+            self._refusals_in_a_row = 0
             yield batch, unknown
 
     def _confirm(self, place: str, recipients: list[str], is_held: bool) -> None:
-        if recipients and is_held:
-            self._mark(place, recipients, is_confirmed=True)
-        elif recipients:
+        """Record that the mailer now holds these recipients, or that it has released them."""
+        if not recipients:
+            return
+        if is_held:
+            self._record(place, recipients, is_confirmed=True)
+        else:
             self._write("programme/drop_syncs", pl.DataFrame({"recipient": recipients}))
 
-    def _mark(self, place: str, recipients: list[str], is_confirmed: bool) -> None:
+    def _record(self, place: str, recipients: list[str], is_confirmed: bool) -> None:
         rows = pl.DataFrame({"recipient": recipients})
         self._write("programme/mark_syncs", rows, place=place, is_confirmed=is_confirmed)
 
     def _write(self, file: str, recipients: pl.DataFrame, **values: object) -> None:
-        """The workspace is free for other commands between these."""
+        """Run one file of SQL. The workspace is open only for that, so other commands can use it between."""
         with self.workspace.open(write=True, create=False, with_events=False) as store:
-            store.sql.run(file, recipients=recipients, stream=self._stream, **values)
+            store.sql.run(file, recipients=recipients, stream=self.copy.stream, **values)

@@ -1,1 +1,1 @@
-"""Estimators as pure functions of arrays and sums. Each file states its formula and its source."""
+"""These are the estimators, as pure functions of arrays and sums. Each file states its formula."""

@@ -1,13 +1,21 @@
-"""What each stream adds with the rest of the mail going as usual, while several holdouts run at once.
+"""Estimate what each stream adds with all other mail going as usual, while several holdouts run at once.
 
-Every figure is a weighted sum of comparisons of held people with the others. What another holdout
-does to a stream's figure depends on the mail that the two share.
+A stream is a set of emails, each known by a label. Its holdout is a random share of the list, the held
+people, who are spared those emails. Holdouts are drawn independently, so a person may be held from
+several. What another holdout does to a stream's comparison depends on the mail that the two share:
 
-    none        It is in both arms alike, and is ignored, unless the two streams interact. Then the
-                people who are held from it are left out.
-    some        The people who are held from it are left out.
-    all of its  It takes mail from the mailed arm alone. So its own effect is added back, times the
-                share that it holds. That is the case of a flow within a global holdout.
+    disjoint       They share no mail. The other is in both arms alike and is ignored, unless the two
+                   streams interact. Then the people who are held from it are left out.
+    nested         The other's mail is a strict subset, as a flow is within a global holdout. It takes
+                   mail from the mailed arm alone, so its own effect is added back.
+    overlapping    They share mail in any other way. The people who are held from it are left out.
+
+So, with each difference being the mailed people's mean less the held people's, from `compare`:
+
+    effect = own difference + sum over nested holdouts of (share that it holds) x (its difference)
+
+Each of these components has one term for each share with which its holdout has drawn people.
+Every mask and array here has a value for each person of the list, and times are in seconds.
 """
 
 import datetime
@@ -30,219 +38,311 @@ from cfo.evidence.estimators.stratified import Differences
 from cfo.evidence.metrics import is_a_share
 from cfo.evidence.streams.timeline import Timeline, Window
 
-HELD, MAILED = "held", "mailed"
+HELD, MAILED = "held", "mailed"  # the two arms
 _PAIR = MAILED, HELD
-_CLEAR_INTERACTION = -NormalDist().inv_cdf(tuning.FALSE_ALARMS / 2)
+_INTERACTION_CRITICAL_VALUE = -NormalDist().inv_cdf(tuning.FALSE_ALARMS / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Holdout:
-    """Each array has a value for every person."""
+    """This holds one stream's holdout, as its effect is estimated."""
 
     labels: frozenset[int]  # of the mail that it withholds
     window: Window
-    share: np.ndarray  # with which each was drawn, or else 0
+    share: np.ndarray  # the chance of being held with which each was drawn, or 0 if they were not
     is_held: np.ndarray
-    # As if everyone had been drawn, at its largest share. Leaving these out favours nobody.
+    # These would be held if everyone had been drawn at the holdout's largest share. That depends on the
+    # random number alone, and not on when someone joined, so leaving them out biases nothing.
     may_be_held: np.ndarray
-    reached_at: np.ndarray  # its mail could reach nobody sooner, so what came before is known
+    # This is the first time at which the stream's mail could have reached each person. Their outcomes
+    # count from then, and what they did before it is a covariate.
+    reached_at: np.ndarray
     planned_days: int | None = None
 
     @property
     def is_member(self) -> np.ndarray:
+        """Return who has been drawn, into either arm."""
         return np.isfinite(self.window.since)
 
     def runs_beside(self, other: "Holdout") -> bool:
-        one, two = self.window, other.window
-        overlaps = one.midnights[0] < two.end and two.midnights[0] < one.end
-        return other is not self and overlaps and bool(other.labels)
+        """Return whether another holdout withholds any mail during this one's window."""
+        window, other_window = self.window, other.window
+        overlaps_in_time = window.start < other_window.end and other_window.start < window.end
+        return other is not self and overlaps_in_time and bool(other.labels)
 
 
 @dataclass(frozen=True)
 class _Term:
-    """One comparison. Its weight is the share of `base` that is `counted`."""
+    """This is one comparison of mailed with held people, and its weight in a stream's effect.
 
-    who: np.ndarray  # its members
+    The weight is the share of the `population` that is `affected`. For example, a flow adds nothing for
+    the people whom it could never have reached, so they are in the population and are not affected.
+    """
+
+    members: np.ndarray  # the numbers of the people who are compared
     comparison: Comparison
-    counted: np.ndarray
-    base: np.ndarray
-    is_added_back: bool = False
+    affected: np.ndarray  # a mask of the people to whom the difference applies
+    population: np.ndarray  # a mask of the people over whom the effect is averaged
+    is_added_back: bool = False  # The comparison is that of a nested holdout.
 
     def weight(self, among: np.ndarray) -> float:
-        counted, base = (int(np.count_nonzero(each & among)) for each in (self.counted, self.base))
-        return counted / max(base, 1)
+        affected = int(np.count_nonzero(self.affected & among))
+        population = int(np.count_nonzero(self.population & among))
+        return affected / max(population, 1)
 
     def difference(self, metric: str, among: np.ndarray) -> Differences:
-        """Return this term's part of the effect on the people `among`."""
-        found = self.comparison.residuals[metric].differences([_PAIR], among=among[self.who])[_PAIR]
+        """Return this term's weighted part of the effect on the people in the mask `among`."""
+        residuals = self.comparison.residuals[metric]
+        difference = residuals.differences([_PAIR], among=among[self.members])[_PAIR]
         weight = self.weight(among)
-        conversions = found.conversions * (not self.is_added_back)
-        return Differences(weight * found.value, weight * found.error, conversions)
+        events = difference.expected_events
+        if (
+            self.is_added_back
+        ):  # Only the stream's own comparison says whether it has enough events.
+            events = np.zeros_like(events)
+        return Differences(weight * difference.value, weight * difference.standard_error, events)
 
 
-def _sum(parts: Sequence[Differences]) -> Differences:
-    """The draws of different holdouts are independent, so the variances add up."""
-    known = np.array([np.concatenate(each) for each in parts if not np.isnan(each.value[0])])
-    if not len(known):
+def _sum_of_differences(parts: Sequence[Differences]) -> Differences:
+    """Add up differences that each have a single look, leaving out those that are unknown.
+
+    The draws of different holdouts are independent, so the variances add up.
+    """
+    known_parts = [part for part in parts if not np.isnan(part.value[0])]
+    if not known_parts:
         return Differences(np.array([np.nan]), np.zeros(1), np.zeros(1))
-    value, error, conversions = known.T[:, :, None]
-    return Differences(value.sum(axis=0), np.sqrt((error**2).sum(axis=0)), conversions.sum(axis=0))
+    # Each of these has the shape (part, look).
+    values = np.array([part.value for part in known_parts])
+    standard_errors = np.array([part.standard_error for part in known_parts])
+    events = np.array([part.expected_events for part in known_parts])
+    return Differences(
+        value=values.sum(axis=0),
+        standard_error=np.sqrt((standard_errors**2).sum(axis=0)),
+        expected_events=events.sum(axis=0),
+    )
 
 
-def _weighted(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
-    value = sum(weight * each.value for weight, each in terms)
-    variance = sum((weight * each.standard_error) ** 2 for weight, each in terms)
+def _weighted_sum(terms: Sequence[tuple[float, Estimate]]) -> Estimate:
+    """Add up independent estimates, each times the weight that it is paired with."""
+    value = sum(weight * estimate.value for weight, estimate in terms)
+    variance = sum((weight * estimate.standard_error) ** 2 for weight, estimate in terms)
     return Estimate.normal(value, float(np.sqrt(variance)))
 
 
 class Effects:
-    """The effects of holdouts that were drawn independently among one list of people."""
+    """This estimates the effects of holdouts that were drawn independently among one list of people."""
 
     def __init__(
         self, holdouts: Sequence[Holdout], timeline: Timeline, metrics: Sequence[str]
     ) -> None:
-        self.holdouts, self.timeline, self.metrics = holdouts, timeline, metrics
+        self.holdouts = holdouts
+        self.timeline = timeline
+        self.metrics = metrics
         self._everyone = np.ones(len(holdouts[0].share) if holdouts else 0, np.bool_)
-        self._compared: dict[tuple[object, ...], Comparison] = {}
-        self._apart: dict[tuple[Holdout, str], list[Holdout]] = {}
+        # The effects of different streams need many of the same steps, so these two keep their results.
+        self._comparisons: dict[tuple[object, ...], Comparison] = {}
+        self._interfering_by_metric: dict[tuple[Holdout, str], list[Holdout]] = {}
 
     def contrasts(self, holdout: Holdout, segments: Sequence[np.ndarray] = ()) -> list[Contrast]:
-        """Return the stream's effect on each person drawn, and then on each person of these segments."""
-        terms = {each: self._terms(holdout, each) for each in self._summands(holdout)}
-        design = replace(self._design(holdout.window), size=holdout.planned_days)
-        finished = np.array([holdout.window.days])
-        found = []
-        for segment in (self._everyone, *segments):
-            differences = {}
-            for metric in self.metrics:
-                parts = []
-                for each, own in terms.items():
-                    among = segment & self._without(self._left_out(holdout, each, metric))
-                    parts += [term.difference(metric, among) for term in own]
-                differences[metric] = _sum(parts if terms[holdout] else [])
-            found.append(Contrast(design, differences, {}, [], None, finished))
-        every_term = [term for own in terms.values() for term in own]
-        curve = self._curve(every_term) if terms[holdout] else []
-        return [replace(found[0], curve=curve, plain=self._plain(terms[holdout])), *found[1:]]
+        """Return the stream's effect per person drawn, and then its effect within each segment.
+
+        A segment is a mask of people. Only the first contrast has a curve and plain differences.
+        """
+        terms = {
+            component: self._terms(holdout, component) for component in self._components(holdout)
+        }
+        # A holdout is planned in days, so its progress is counted in days too, and not in people.
+        design = replace(self._design(holdout.window), planned_size=holdout.planned_days)
+        days_so_far = np.array([holdout.window.days])
+
+        def contrast_among(segment: np.ndarray) -> Contrast:
+            differences = {
+                metric: self._effect(holdout, terms, metric, segment) for metric in self.metrics
+            }
+            return Contrast(design=design, differences=differences, finished=days_so_far)
+
+        own_terms = terms[holdout]
+        all_terms = [term for of_component in terms.values() for term in of_component]
+        overall = replace(
+            contrast_among(self._everyone),
+            curve=self._curve(all_terms) if own_terms else [],
+            plain=self._plain_differences(own_terms),
+        )
+        return [overall, *(contrast_among(segment) for segment in segments)]
 
     def findings(self, holdout: Holdout) -> list[Finding]:
-        """Return what the checks of the split have found."""
-        return [each for term in self._marginal_terms[holdout] for each in term.comparison.findings]
+        """Return the faults that the checks of the holdout's randomisation have found."""
+        terms = self._marginal_terms[holdout]
+        return [finding for term in terms for finding in term.comparison.findings]
 
-    def _summands(self, holdout: Holdout) -> list[Holdout]:
-        """Return the holdout, and then those within it, the widest first."""
-        within = [o for o in self.holdouts if holdout.runs_beside(o) and o.labels < holdout.labels]
-        return [holdout, *sorted(within, key=lambda other: -len(other.labels))]
+    def _effect(
+        self, holdout: Holdout, terms: dict[Holdout, list[_Term]], metric: str, segment: np.ndarray
+    ) -> Differences:
+        """Add up the terms of all components. The effect is unknown unless the holdout has its own."""
+        parts = []
+        if terms[holdout]:
+            for component, of_component in terms.items():
+                among = segment & self._not_held_by(self._left_out(holdout, component, metric))
+                parts += [term.difference(metric, among) for term in of_component]
+        return _sum_of_differences(parts)
 
-    def _sharing(self, holdout: Holdout) -> list[Holdout]:
-        beside = (other for other in self.holdouts if holdout.runs_beside(other))
-        return [o for o in beside if o.labels & holdout.labels and not o.labels < holdout.labels]
+    def _concurrent(self, holdout: Holdout) -> list[Holdout]:
+        return [other for other in self.holdouts if holdout.runs_beside(other)]
 
-    def _left_out(self, holdout: Holdout, summand: Holdout, metric: str) -> list[Holdout]:
-        """Return the holdouts whose people do not count in this summand of the holdout's effect.
+    def _components(self, holdout: Holdout) -> list[Holdout]:
+        """Return the holdout itself, and then those that are nested in it, the widest first."""
+        nested = [other for other in self._concurrent(holdout) if other.labels < holdout.labels]
+        return [holdout, *sorted(nested, key=lambda other: -len(other.labels))]
 
-        Each stream within it is added back with those before it going, so no mail counts twice.
-        """
-        summands = self._summands(holdout)
-        earlier = summands[1 : summands.index(summand)]
+    def _overlapping(self, holdout: Holdout) -> list[Holdout]:
+        """Return the holdouts that share mail with this one, and are not nested in it."""
         return [
-            *self._kept_apart(holdout, metric),
-            *(other for other in self._kept_apart(summand, metric) if other in earlier),
+            other
+            for other in self._concurrent(holdout)
+            if other.labels & holdout.labels and not other.labels < holdout.labels
         ]
 
-    def _kept_apart(self, holdout: Holdout, metric: str) -> list[Holdout]:
-        if (holdout, metric) not in self._apart:
-            beside = (other for other in self.holdouts if holdout.runs_beside(other))
-            disjoint = (other for other in beside if not other.labels & holdout.labels)
-            interacting = [other for other in disjoint if self._interact(holdout, other, metric)]
-            self._apart[holdout, metric] = [*self._sharing(holdout), *interacting]
-        return self._apart[holdout, metric]
+    def _interfering(self, holdout: Holdout, metric: str) -> list[Holdout]:
+        """Return the holdouts that overlap this one, and the disjoint ones that interact with it."""
+        if (holdout, metric) not in self._interfering_by_metric:
+            interacting = [
+                other
+                for other in self._concurrent(holdout)
+                if not other.labels & holdout.labels and self._interact(holdout, other, metric)
+            ]
+            interfering = [*self._overlapping(holdout), *interacting]
+            self._interfering_by_metric[holdout, metric] = interfering
+        return self._interfering_by_metric[holdout, metric]
+
+    def _left_out(self, holdout: Holdout, component: Holdout, metric: str) -> list[Holdout]:
+        """Return the holdouts whose held people do not count in this component of the holdout's effect.
+
+        Nested streams are added back one after another. Each is measured among people who get the mail
+        of those before it, so that no email's effect is added back twice.
+        """
+        components = self._components(holdout)
+        added_back_earlier = components[1 : components.index(component)]
+        return [
+            *self._interfering(holdout, metric),
+            *(
+                other
+                for other in self._interfering(component, metric)
+                if other in added_back_earlier
+            ),
+        ]
 
     def _interact(self, holdout: Holdout, other: Holdout, metric: str) -> bool:
-        """Return whether the stream's effect depends on whether the other one goes.
+        """Return whether the stream's effect on the metric depends on whether the other stream is sent.
 
-        Nobody unsubscribes twice, so two streams that both move a share cannot simply add up.
+        For an amount, this tests whether the effect differs between the other's two arms. A share needs
+        no such test. Nobody unsubscribes twice, so any other stream that clearly moves it interacts.
         """
         if is_a_share(metric):
-            moved = self._marginal_effect(other, metric, self._everyone)
-            return bool(abs(moved.value[0]) > Z * moved.error[0])
-        one, two = (
-            self._marginal_effect(holdout, metric, half)
-            for half in (other.may_be_held, ~other.may_be_held)
-        )
-        if min(one.conversions[0], two.conversions[0]) < tuning.LEAST_FOR_A_VERDICT:
+            of_other = self._marginal_effect(other, metric, self._everyone)
+            return bool(abs(of_other.value[0]) > Z * of_other.standard_error[0])
+        without_other = self._marginal_effect(holdout, metric, other.may_be_held)
+        with_other = self._marginal_effect(holdout, metric, ~other.may_be_held)
+        events = min(without_other.expected_events[0], with_other.expected_events[0])
+        if events < tuning.LEAST_FOR_A_VERDICT:
             return False
-        return bool(
-            abs(one.value - two.value)[0] > _CLEAR_INTERACTION * np.hypot(one.error, two.error)[0]
-        )
+        interaction = without_other.value[0] - with_other.value[0]
+        standard_error = np.hypot(without_other.standard_error[0], with_other.standard_error[0])
+        return bool(abs(interaction) > _INTERACTION_CRITICAL_VALUE * standard_error)
 
     def _marginal_effect(self, holdout: Holdout, metric: str, among: np.ndarray) -> Differences:
-        return _sum([term.difference(metric, among) for term in self._marginal_terms[holdout]])
+        terms = self._marginal_terms[holdout]
+        return _sum_of_differences([term.difference(metric, among) for term in terms])
 
     @cached_property
     def _marginal_terms(self) -> dict[Holdout, list[_Term]]:
-        """The terms of each stream's effect, with the others held as they were drawn."""
+        """Return the terms of each holdout's marginal effect.
+
+        That is its own difference, averaged over the arms of the disjoint and the nested holdouts.
+        """
 
         def terms(holdout: Holdout) -> list[_Term]:
-            base = holdout.is_member & self._without(self._sharing(holdout))
-            return list(self._compare(holdout, holdout.window, base))
+            population = holdout.is_member & self._not_held_by(self._overlapping(holdout))
+            return list(self._terms_by_share(holdout, holdout.window, population))
 
         return dict(zip(self.holdouts, side_by_side(terms, self.holdouts), strict=True))
 
-    def _terms(self, holdout: Holdout, summand: Holdout) -> list[_Term]:
-        base = holdout.is_member & self._without(self._left_out(holdout, summand, REWARD))
-        if summand is holdout:
-            return list(self._compare(holdout, holdout.window, base))
+    def _terms(self, holdout: Holdout, component: Holdout) -> list[_Term]:
+        """Return the terms of one component of the holdout's effect."""
+        left_out = self._left_out(holdout, component, REWARD)
+        population = holdout.is_member & self._not_held_by(left_out)
+        if component is holdout:
+            return list(self._terms_by_share(holdout, holdout.window, population))
+        # A nested holdout is compared within the mailed arm, and is added back for those whom it holds.
+        mailed_arm = population & ~holdout.is_held
         return [
-            replace(term, counted=term.counted & summand.is_held, is_added_back=True)
-            for term in self._compare(summand, holdout.window, base & ~holdout.is_held)
+            replace(term, affected=term.affected & component.is_held, is_added_back=True)
+            for term in self._terms_by_share(component, holdout.window, mailed_arm)
         ]
 
-    def _without(self, holdouts: Sequence[Holdout]) -> np.ndarray:
-        return np.asarray(
-            np.all([self._everyone, *(~each.may_be_held for each in holdouts)], axis=0)
-        )
+    def _not_held_by(self, holdouts: Sequence[Holdout]) -> np.ndarray:
+        """Return a mask of the people whom none of these holdouts may hold."""
+        masks = [self._everyone, *(~holdout.may_be_held for holdout in holdouts)]
+        return np.asarray(np.all(masks, axis=0))
 
     def _design(self, window: Window) -> Design:
-        days = window.days
         return Design(
             arms=[HELD, MAILED],
             pairs=[_PAIR],
             metrics=self.metrics,
-            horizon=days,
-            days=days,
-            followed_days=days,
+            horizon=window.days,
+            outcome_days=window.days,
+            persistence_days=window.days,
         )
 
-    def _compare(self, holdout: Holdout, window: Window, base: np.ndarray) -> Iterator[_Term]:
-        """Yield a term for each share with which the holdout has drawn, on the outcomes of `window`."""
-        start = np.maximum(holdout.reached_at, window.since)
-        is_reached = base & (start < min(window.end, holdout.window.end))
+    def _terms_by_share(
+        self, holdout: Holdout, window: Window, population: np.ndarray
+    ) -> Iterator[_Term]:
+        """Yield a term for each share with which the holdout has drawn people of the population.
+
+        The outcomes are those of `window`. For a nested holdout, that is the wider holdout's window.
+        """
+        counts_from = np.maximum(holdout.reached_at, window.since)
+        is_reached = population & (counts_from < min(window.end, holdout.window.end))
         for share in np.unique(holdout.share[is_reached]):
-            counted = is_reached & (holdout.share == share)
-            who = np.flatnonzero(counted)
-            if holdout.is_held[who].all() or not holdout.is_held[who].any():
+            is_compared = is_reached & (holdout.share == share)
+            members = np.flatnonzero(is_compared)
+            if holdout.is_held[members].all() or not holdout.is_held[members].any():
                 continue
             key = (
                 holdout,
-                window.midnights[0],
+                window.start,
                 window.end,
-                who.tobytes(),
-                window.since[who].tobytes(),
+                members.tobytes(),
+                window.since[members].tobytes(),
             )
-            if key not in self._compared:
-                own_start = np.where(counted, start, np.inf)
-                self._compared[key] = self._comparison(
-                    holdout, window, who, own_start, float(share)
+            if key not in self._comparisons:
+                self._comparisons[key] = self._compare(
+                    holdout,
+                    window,
+                    people=members,
+                    counts_from=np.where(is_compared, counts_from, np.inf),
+                    share=float(share),
                 )
-            yield _Term(who, self._compared[key], counted, base)
+            yield _Term(
+                members=members,
+                comparison=self._comparisons[key],
+                affected=is_compared,
+                population=population,
+            )
 
-    def _comparison(
-        self, holdout: Holdout, window: Window, who: np.ndarray, start: np.ndarray, share: float
+    def _compare(
+        self,
+        holdout: Holdout,
+        window: Window,
+        people: np.ndarray,
+        counts_from: np.ndarray,
+        share: float,
     ) -> Comparison:
-        # Days are the window's own, so everyone has been followed for all of them.
+        """Compare the mailed with the held among these people, who were all drawn with that share."""
+        # Days are those of the window, and not each person's own. So everyone has been followed for all
+        # of them, and the constant dates put everyone in one stratum.
         members = pl.DataFrame(
-            {"person": who.astype(np.int32), "is_held": holdout.is_held[who]}
+            {"person": people.astype(np.int32), "is_held": holdout.is_held[people]}
         ).select(
             "person",
             arm=pl.when("is_held").then(pl.lit(HELD)).otherwise(pl.lit(MAILED)),
@@ -251,29 +351,30 @@ class Effects:
             entered_at=0,
             period=0,
         )
-        exposure = (window.end - start).clip(0) / (window.end - window.midnights[0])
-        known = self.timeline.covariates(who.astype(np.int32), holdout.reached_at, exposure)
+        exposure = (window.end - counts_from).clip(0) / (window.end - window.start)
+        covariates = self.timeline.covariates(people.astype(np.int32), holdout.reached_at, exposure)
         design = replace(self._design(window), shares={HELD: share, MAILED: 1 - share})
-        return compare(members, known, self.timeline.outcomes(window, start), design)
+        return compare(members, covariates, self.timeline.outcomes(window, counts_from), design)
 
     def _curve(self, terms: Sequence[_Term]) -> list[Point]:
+        """Return the weighted sum of the terms' curves, which is the gain in reward up to each day."""
         weights = [term.weight(self._everyone) for term in terms]
         curves = [term.comparison.contrasts[_PAIR].curve for term in terms]
-        return [
-            Point(
-                points[0].day,
-                _weighted([(w, p.reward) for w, p in zip(weights, points, strict=True)]),
-            )
-            for points in zip(*curves, strict=True)
-        ]
+        summed = []
+        for points_of_day in zip(*curves, strict=True):
+            gains = [point.reward for point in points_of_day]
+            gain = _weighted_sum(list(zip(weights, gains, strict=True)))
+            summed.append(Point(points_of_day[0].day, gain))
+        return summed
 
-    def _plain(self, terms: Sequence[_Term]) -> dict[str, Estimate | None]:
-        plain: dict[str, Estimate | None] = {}
+    def _plain_differences(self, terms: Sequence[_Term]) -> dict[str, Estimate | None]:
+        """Return, for each metric, the weighted sum of the terms' unadjusted differences."""
+        by_metric: dict[str, Estimate | None] = {}
         for metric in self.metrics:
-            found = [
-                (term.weight(self._everyone), each)
-                for term in terms
-                if (each := term.comparison.contrasts[_PAIR].plain[metric])
-            ]
-            plain[metric] = _weighted(found) if found else None
-        return plain
+            weighted = []
+            for term in terms:
+                difference = term.comparison.contrasts[_PAIR].plain[metric]
+                if difference:
+                    weighted.append((term.weight(self._everyone), difference))
+            by_metric[metric] = _weighted_sum(weighted) if weighted else None
+        return by_metric

@@ -1,3 +1,6 @@
+-- Gives the values of the attributes named in $attributes, as a list in that order. A blank one is null.
+-- A subject is a person of the test, counted from their day 1, and `path` is their number.
+-- An attribute from after that day could be an effect of the test, so it is left out.
 -- Grain: one row per subject whose attributes were known by their day 1.
 -- reads: subjects, paths, first_attributes
 select

@@ -1,3 +1,6 @@
+-- Adds up the outcomes of the people who signed up on each date, for the mean reward and its interval.
+-- is_due and is_counted are as in measuring/rewards.sql. first_revenue is the worth of the first
+-- purchases alone, in which an order with no amount is worth $usual.
 -- Grain: one row per date of sign-up.
 -- reads: rewards, worths
 select

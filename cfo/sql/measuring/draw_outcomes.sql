@@ -1,7 +1,11 @@
--- Grain: one row per person, type and metric that rose on the day of a draw or later, with the other
--- sums of estimators/excursion.py.
+-- Takes each person's sums that involve an outcome, for the estimate of each email's effect.
+-- evidence/estimators/excursion.py defines them, and measuring/draws.sql takes the others.
+-- A path is one person, counted from one day 1. Outcomes count up to its day $reward_days.
+-- Grain: one row per path, type and metric that rose on the day of a draw or later.
 -- reads: email_draws, outcomes
-with to_come as (
+with
+-- This is Y: each metric's total from the day of a draw on.
+to_come as (
     select path, days.day, metric, exact_sum(value) as value
     from (select distinct path, day from email_draws) as days
     join outcomes using (path)

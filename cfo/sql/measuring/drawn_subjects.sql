@@ -1,4 +1,6 @@
--- Grain: that of days/subjects.sql, for those whom cfo drew or, if past sends were $randomised, for everyone.
+-- Picks the people who may have had an email drawn at random. They are those whom cfo drew into a group
+-- or, if past sends were $randomised, everyone. A path with a `reason` has been left out of the data.
+-- Grain: that of days/subjects.sql.
 -- reads: paths, assignments
 -- makes: drawn_subjects
 create temp view drawn_subjects as

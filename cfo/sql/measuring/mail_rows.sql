@@ -1,5 +1,10 @@
--- Grain of mail_rows: one row per send of marketing mail, and per open or click of it, background included.
--- Of mail_answers: one per open or click that a person made.
+-- Picks out of the log the mail that `mail_words` lists. That includes background mail, such as newsletters.
+-- The event 'aside' is a transactional send, and is_flag marks a response that has no time of its own.
+--   $keep_machines      whether to keep the opens and clicks that the log marks as a machine's
+--   $scanner_seconds    a response within so many seconds of a send is a scanner's; null turns that off
+--   $since, $until and $now bound the rows that are read.
+-- Grain of mail_rows: one row per send, open or click.
+-- Grain of mail_answers: one row per open or click that a person made on marketing mail.
 -- reads: events, mail_words
 -- makes: mail_rows, mail_answers
 create or replace temp table mail_rows as
@@ -10,10 +15,12 @@ where problem is null and date between $since::date and $until::date and occurre
     and ($keep_machines or not machine or mail_words.event not in ('open', 'click'));
 
 create temp view mail_answers as
-from (from mail_rows where event in ('open', 'click')) as answer
+from (from mail_rows where event in ('open', 'click')) as response
+-- A response to a transactional email is left out.
 anti join (from mail_rows where event = 'aside' and has_id) using (consumer_id, message)
--- As in days/responses.sql, a scanner answers within seconds, but a time to the minute cannot show that.
+-- So is a scanner's, as in days/responses.sql. An open in the same whole minute as its send is kept,
+-- since the log's times may be rounded to the minute.
 anti join (from mail_rows where event = 'sent' and $scanner_seconds::bigint is not null) as send
-    on send.consumer_id = answer.consumer_id and not answer.is_flag
-    and epoch(answer.occurred_at - send.occurred_at) between 0 and $scanner_seconds::bigint
-    and (answer.event = 'click' or answer.occurred_at > send.occurred_at or second(answer.occurred_at) > 0);
+    on send.consumer_id = response.consumer_id and not response.is_flag
+    and epoch(response.occurred_at - send.occurred_at) between 0 and $scanner_seconds::bigint
+    and (response.event = 'click' or response.occurred_at > send.occurred_at or second(response.occurred_at) > 0);

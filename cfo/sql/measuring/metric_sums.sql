@@ -1,7 +1,12 @@
--- Grain: one row per metric but the reward, over the paths whose reward is complete.
--- `early` counts the people who had it with no purchase on an earlier day, and `paid` those of them who bought.
+-- Adds up each metric over past sign-ups, so that `cfo plan` can tell which of them predict a purchase.
+-- A path is one person, counted from one day 1. Only the paths whose reward is complete count.
+-- In the result, `people` had the metric at all, and `total` and `squares` are sums over them.
+-- `early` counts those who had it with no purchase on an earlier day, and `paid` those of them who bought.
+-- Grain: one row per metric, except the reward.
 -- reads: outcomes, rewards
-with totals as (
+with
+-- This is each path's total of each metric, and the day on which it first rose.
+totals as (
     select path, metric, sum(value) as value, min(day) as first_day
     from outcomes
     semi join (from rewards where is_due and is_counted) using (path)

@@ -1,4 +1,5 @@
--- Grain: one row per (date, action) of the learner's group, while $test was in force.
+-- Counts what the learner chose on each date while the live test $test was in force, for the report's chart.
+-- Grain: one row per date and action.
 -- stored: decisions
 select date, action, count(*) as decisions
 from decisions

@@ -1,16 +1,23 @@
--- Grain: one row per subject, metric and day on which it rose. A share rises once.
--- The reward goes on past $reward_days up to $followed_days, to show whether a gain lasts.
--- Where `tested_labels` says that a subject's test is of one email, answers to other emails do not count.
+-- Lists every metric's outcomes by day, as the frame that evidence/comparison.py takes.
+-- A subject is a person of the test, counted from their day 1, and `path` is their number.
+-- A yes-or-no metric, such as 'clicked', has one row of 1 on the day when it first happened.
+--   $reward_days      the days for which every metric counts
+--   $followed_days    the reward alone goes on up to this day, to show whether a gain lasts
+--   $usual            the worth of an order that has no amount
+-- Grain: one row per subject, metric and day on which that metric changed.
 -- reads: subjects, entries, all_worths, activity, tested_labels, sent_labels
 -- makes: outcomes
 create or replace temp table outcomes as
-with rewarded as (
+with
+-- These are the amounts of the reward proper, and then the orders of the days after it.
+reward_amounts as (
     select path, day, amount from entries
     union all
     select path, day, coalesce(worth, $usual::double) from all_worths where day between $reward_days + 1 and $followed_days
 ),
 
-firsts (path, metric, day) as (
+-- This is the day on which each yes-or-no metric first happened.
+first_days (path, metric, day) as (
     select path, 'converted', convert_day from subjects
     union all
     select path, 'unsubscribed', unsubscribe_day from subjects
@@ -20,14 +27,15 @@ firsts (path, metric, day) as (
     join activity using (consumer_id)
     left join tested_labels using (path)
     where date >= start_date and (occurred_at <= past_until) is not true
+        -- If the subject's test is about one email, a response to another email does not count.
         and (tested_labels.label <> activity.label and activity.label in (from sent_labels)) is not true
     group by path, metric
 )
 
-select path, 'reward' as metric, day::integer as day, exact_sum(amount) as value from rewarded group by all
+select path, 'reward' as metric, day::integer as day, exact_sum(amount) as value from reward_amounts group by all
 union all
 select path, 'orders', day, count(*) from all_worths where day <= $reward_days group by all
 union all
-select path, metric, day::integer, 1 from firsts where day <= $reward_days;
+select path, metric, day::integer, 1 from first_days where day <= $reward_days;
 
 from outcomes;

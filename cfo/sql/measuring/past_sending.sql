@@ -1,5 +1,9 @@
--- Grain: one row per day of the path, date of sign-up and action, among the days that cfo did not decide.
--- A day counts once its send time is reached: who bought before it could not have been mailed.
+-- Counts the actions of a past that was $randomised, among the days that cfo did not decide.
+-- measuring/draws.sql takes the past's propensities from these counts. A path is one person, counted from one day 1.
+-- A day counts once its send time was reached, since whoever bought before then could not have been mailed.
+-- Only paths count that began on $counted_since or later, and whose $reward_days days ended by $complete_until.
+-- Grain of past_days: one row per path and day.
+-- Grain of the result: one row per day of the path, date of sign-up and action.
 -- reads: cut_paths, decisions, email_days, email_types
 -- makes: past_days
 create or replace temp table past_days as

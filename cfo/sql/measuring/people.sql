@@ -1,5 +1,6 @@
+-- Lists each sign-up's group, emails and outcomes within the $horizon, for `cfo export people`.
+-- The reward is null unless the person counts in `cfo plan`: their days are over, and the mail log covers them.
 -- Grain: one row per sign-up.
--- A reward is null unless the path counts in `plan`: it is over, and the mail log covers it.
 -- reads: paths, rewards, emails_per_path, assignments
 select
     paths.consumer_id,

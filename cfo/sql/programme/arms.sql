@@ -1,4 +1,7 @@
--- Grain: one row per person of `asked` and stream of `shares`: their stored draw, or else the one that they would get.
+-- Gives the draw of each person of `asked` for each stream of `shares`, and stores nothing.
+-- A draw is a person's random number for one stream's holdout. They are held if it is under the share.
+-- Someone who has not been drawn gets the draw that they would have, with a null drawn_at.
+-- Grain: one row per person and stream.
 -- reads: asked, shares, known_draws
 select
     shares.stream,

@@ -1,4 +1,7 @@
--- Draws each of `asked` for each stream of `shares`, unless they have been. Gives the number of people.
+-- Stores a draw at the time $at for each person of `asked` and stream of `shares`, unless they have one.
+-- A draw is a person's random number for one stream's holdout. They are held if it is under the share.
+-- The result is the number of people who got a new draw.
+-- Grain of new_draws: one row per stream and person.
 -- reads: asked, shares, known_draws
 -- stored: holdout_draws
 -- makes: new_draws

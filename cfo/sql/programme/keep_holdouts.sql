@@ -1,4 +1,5 @@
--- Stores the settings of the holdouts in `configured`, and notes that all others have been taken out.
+-- Stores the settings of the holdouts in `configured`, which are those that are open in cfo.toml.
+-- Every other stored holdout is marked as released at the time $at, unless it already was.
 -- reads: configured
 -- stored: holdouts
 insert into holdouts select stream, settings, null, 0 from configured

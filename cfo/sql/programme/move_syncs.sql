@@ -1,4 +1,5 @@
--- Makes these recipients all that the mailer holds, or may hold, of $stream. They are now at $place.
+-- Replaces the record of whom the mailer holds, or may hold, for $stream with these recipients.
+-- A recipient is the id or address by which the mailer knows a person. $place names the mailer and its list.
 -- reads: recipients
 -- stored: holdout_syncs
 delete from holdout_syncs where stream = $stream;

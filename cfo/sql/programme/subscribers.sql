@@ -1,4 +1,7 @@
--- Grain: one row per person who had signed up, agreed to mail or been mailed by $at.
+-- Lists the people who had joined the list by the time $at, by signing up, agreeing to mail or being mailed.
+-- `spelling` is their id as the mailer is likely to know it. That is how their sign-up spells it or, if they
+-- have no sign-up, how their other rows do. A row's spelling is null where it is just the id.
+-- Grain: one row per person.
 -- reads: events, joining_words
 select
     consumer_id,

@@ -1,4 +1,5 @@
--- The ledger of the streams' holdouts: who was drawn for each, and what the mailer has been told.
+-- Creates the stored tables of the streams' holdouts: their settings, who was drawn for each, and what the
+-- mailer has been told. A holdout is a random share of the list, the held people, who are spared one stream.
 -- stored: holdouts, holdout_draws, holdout_syncs
 
 -- Grain: one row per stream whose holdout has been drawn. Times are in UTC.

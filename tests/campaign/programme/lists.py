@@ -1,4 +1,4 @@
-"""A small list of old subscribers with a weekly newsletter."""
+"""These helpers write the logs of a small list of old subscribers, who get a weekly newsletter."""
 
 import datetime
 
@@ -11,6 +11,7 @@ COLUMNS = ["user_id", "timestamp", "event", "email_type", "amount", "email"]
 
 
 def on(day, time="09:00"):
+    """Return the timestamp of that time, so many days after `START`."""
     return f"{START + datetime.timedelta(day)} {time}"
 
 
@@ -31,6 +32,7 @@ def mailing(people, day, label="News"):
 
 
 def add(name, rows, settings=None, workspace=None):
+    """Write these rows as one more log, perhaps replace the settings, and ingest."""
     write_log(f"logs/{name}.csv", rows, COLUMNS)
     if settings is not None:
         write("logs/cfo.toml", settings)
@@ -38,15 +40,18 @@ def add(name, rows, settings=None, workspace=None):
 
 
 def set_up(settings, count=200):
+    """Ingest a list whose people were all mailed on the day before `START`, and return their ids."""
     people = ids(count)
     add("past", signups(people) + mailing(people, -1), settings)
     return people
 
 
 def held(stream="news", workspace=None):
+    """Return the ids of the people who are held from the stream."""
     rows = cfo.table("holdouts", workspace=workspace).filter(stream=stream, is_held=True)
     return set(rows["consumer_id"])
 
 
 def said(result):
+    """Return all the warnings of a result as one text."""
     return " ".join(result.warnings)

@@ -1,4 +1,4 @@
-"""Who is drawn, what a holdout's figures count, and what happens to them in a mishap."""
+"""These tests check who is drawn, what a holdout's figures count, and what a mishap does to them."""
 
 import datetime
 import shutil
@@ -13,15 +13,17 @@ MONEY = '[reward]\nconversion = "amount"\n'
 HALF = f"{NEWS}holdout = 0.5\n"
 
 
-def doubts(result):
-    """These people order only once a week, which looks like a gap in the log."""
+def holdout_warnings(result):
+    """Return the warnings, less the one about a gap in the log, as these people order only once a week."""
     return [text for text in result.warnings if "no conversions from" not in text]
 
 
 def week(people, spared, day, gain=10):
-    """Everyone spends 100, give or take 1, and the newsletter adds `gain`."""
+    """Return one week's rows. Everyone spends 100, give or take 1, and the newsletter adds `gain`."""
     mailed = [who for who in people if who not in spared]
-    amounts = {who: 99 + at % 3 + gain * (who not in spared) for at, who in enumerate(people)}
+    amounts = {who: 99 + number % 3 for number, who in enumerate(people)}
+    for who in mailed:
+        amounts[who] += gain
     return mailing(mailed, day) + [
         [who, on(day + 1), "convert", "", amounts[who]] for who in people
     ]
@@ -68,7 +70,8 @@ def test_the_effect_counts_from_from_to_until_with_its_prices_and_people_are_the
         + [[who, on(15), "unsubscribe"] for who in leavers],
     )
     result = cfo.evaluate()
-    [news], lost = result.streams, 20 / (200 - len(spared))
+    [news] = result.streams
+    lost = 20 / (200 - len(spared))
     assert (news.consumers, news.held, len(news.curve)) == (200, len(spared), 14)
     assert news.plain.value == pytest.approx(2 * (10 - 1) - 50 * lost, abs=0.5)
     assert news.reward.value == pytest.approx(news.plain.value, abs=0.5)
@@ -80,7 +83,7 @@ def test_the_effect_counts_from_from_to_until_with_its_prices_and_people_are_the
         ("engaged", 200),
         ("dormant", 0),
     ]
-    assert [text[:50] for text in doubts(result)] == [
+    assert [text[:50] for text in holdout_warnings(result)] == [
         "Unsubscribes clearly rise with the stream news, by"
     ]
     assert cfo.holdouts(now=on(21, "00:00")).holdouts[0].state == "released" and held() == set()
@@ -96,7 +99,10 @@ def test_a_holdout_that_is_taken_out_is_judged_up_to_its_release():
     assert cfo.table("holdouts").is_empty()
     add("b", week(people, (), 7))
     result = cfo.evaluate()
-    assert (result.streams[0].reward.value, doubts(result)) == (pytest.approx(10, abs=0.5), [])
+    assert (result.streams[0].reward.value, holdout_warnings(result)) == (
+        pytest.approx(10, abs=0.5),
+        [],
+    )
     write("logs/cfo.toml", MONEY + HALF)
     assert "now holds the same people again" in said(cfo.holdouts(now=on(9)))
     assert "were mailed" in said(cfo.evaluate())

@@ -1,4 +1,4 @@
-"""What each stream sends and is credited with, by hand, and which mail is a stream's."""
+"""These tests check by hand which mail is a stream's, and what each sends and is credited with."""
 
 import pytest
 
@@ -98,7 +98,7 @@ def test_orders_that_stop_while_the_mail_goes_on_are_noticed_without_any_sign_up
 
 
 @pytest.mark.parametrize(
-    ("lines", "told"),
+    ("lines", "message"),
     [
         ("holdout = 10", "For a tenth of the people, write 0.1"),
         ("holdout = 1", "nobody could be compared"),
@@ -110,6 +110,6 @@ def test_orders_that_stop_while_the_mail_goes_on_are_noticed_without_any_sign_up
         ("[streams.other]", "labels: Field required"),
     ],
 )
-def test_a_faulty_stream_is_named(lines, told):
-    with pytest.raises(cfo.CfoError, match=told):
+def test_a_faulty_stream_is_named(lines, message):
+    with pytest.raises(cfo.CfoError, match=message):
         parse_config(f'[streams.news]\nlabels = "*"\n{lines}')

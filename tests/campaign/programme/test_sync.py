@@ -1,4 +1,4 @@
-"""The mailer's copy of a holdout, and cfo's own emails under one."""
+"""These tests check that a fake mailer holds the right people, and that cfo's own emails spare them."""
 
 import shutil
 
@@ -16,6 +16,7 @@ HALF = f"{NEWS}holdout = 0.5\nuntil = 2025-03-20\n"
 
 
 def names(kind, people):
+    """Return the ids or the addresses by which this kind of mailer knows these people."""
     return set(map(address, people) if kind is KeepingKlaviyo else people)
 
 
@@ -24,12 +25,12 @@ def test_a_mailer_holds_just_the_held_through_faults_and_gains_no_contact(kind):
     known = names(kind, ids(290, 20))
     with kind(known, script=[LIMITED, LOST_ANSWER, ERROR_BEFORE, Fault(429, wait=0)]) as fake:
         set_up(HALF + fake.settings, 300)
-        rehearsal = cfo.holdouts(now=on(0), dry_run=True)
-        assert not fake.requests and "cfo_holdout_news" in " ".join(rehearsal.calls)
+        dry_run = cfo.holdouts(now=on(0), dry_run=True)
+        assert not fake.requests and "cfo_holdout_news" in " ".join(dry_run.calls)
         result = cfo.holdouts(now=on(0))
         assert fake.held("news") == names(kind, held()) & known and not result.has_failures
-        assert result.synced + result.not_found == rehearsal.synced == len(held())
-        assert "cfo_holdout_news" in result.holdouts[0].filter and fake.key not in str(rehearsal)
+        assert result.synced + result.not_found == dry_run.synced == len(held())
+        assert "cfo_holdout_news" in result.holdouts[0].filter and fake.key not in str(dry_run)
         assert cfo.holdouts(now=on(0)).synced == 0
 
         add("new", signups(ids(10, 300), on(1)))
@@ -53,7 +54,9 @@ def test_whoever_was_held_by_a_killed_run_is_still_released(monkeypatch):
     with KeepingBraze(ids(200)) as fake:
         set_up(HALF + fake.settings)
         with monkeypatch.context() as patch, pytest.raises(Killed):
-            patch.setattr(syncing.Sync, "_confirm", lambda _, place, done, is_held: done and kill())
+            patch.setattr(
+                syncing.HoldoutSync, "_confirm", lambda _, place, done, is_held: done and kill()
+            )
             cfo.holdouts(now=on(0))
         assert fake.held("news") == held() != set()
         write("logs/cfo.toml", fake.settings)

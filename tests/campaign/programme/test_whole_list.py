@@ -1,4 +1,4 @@
-"""From a shop's raw exports to verdicts and advice, against a Klaviyo that applies the lists."""
+"""These tests go from a shop's raw exports to verdicts and advice, with a fake Klaviyo that keeps lists."""
 
 import json
 import re
@@ -18,6 +18,7 @@ from tests.helpers import SHARED, needs_shared
 from tests.mailers.fake_lists import KeepingKlaviyo
 
 PAST, TESTED = 35, 28  # days
+# Each holdout has its share, and the synthetic shop's streams that it withholds.
 HELD = {
     "everything": (0.2, list(STREAMS)),
     "digest": (0.5, ["digest"]),
@@ -27,15 +28,21 @@ HELD = {
 
 @pytest.fixture(scope="module")
 def story(tmp_path_factory):
-    folder, shop = tmp_path_factory.mktemp("shop"), WholeList(3000, PAST + TESTED, 0)
+    """Plan the holdouts of a synthetic shop, and run three of them to their end."""
+    folder = tmp_path_factory.mktemp("shop")
+    shop = WholeList(3000, PAST + TESTED, 0)
     shop.rate *= 6  # These two let a small list reach a verdict.
     shop.reminder_works = 1
-    logs, at, addresses = folder / "logs", {"workspace": folder / "work"}, shop.ids + "@example.com"
+    logs = folder / "logs"
+    at = {"workspace": folder / "work"}
+    addresses = shop.ids + "@example.com"
     export_days(shop, PAST, logs, shopify=True)
     settings = cfo.init(logs).text
     cfo.ingest(logs, **at)
     plan = cfo.plan(**at)
-    truth = {name: shop.worth(own, TESTED).mean(axis=0) for name, (_, own) in HELD.items()}
+    truth = {
+        name: shop.worth(withheld, TESTED).mean(axis=0) for name, (_, withheld) in HELD.items()
+    }
     for name, (share, _) in HELD.items():
         settings = re.sub(
             rf"(\[streams.{name}\].*\n)", rf"\1holdout = {share}\nuntil = 2025-05-04\n", settings
@@ -44,8 +51,8 @@ def story(tmp_path_factory):
         (logs / "cfo.toml").write_text(settings + fake.settings)
         for _ in range(2):
             assert cfo.holdouts(now=f"{shop.date}T00:00", **at).warnings == []
-            for name, (_, own) in HELD.items():
-                for stream in own:
+            for name, (_, withheld) in HELD.items():
+                for stream in withheld:
                     shop.spared[stream] |= addresses.is_in(list(fake.held(name))).to_numpy()
             export_days(shop, TESTED // 2, logs, shopify=True)
             assert cfo.ingest(logs, **at).warnings == []
