@@ -20,7 +20,7 @@ from cfo.campaign.programme.reading import Reading, first_recent_date
 from cfo.evidence.metrics import MetricEffect
 from cfo.evidence.results import StreamResult
 
-MONTH = 30  # days
+MONTH, YEAR = 30, 365  # days
 
 
 def claims_of(

@@ -20,20 +20,13 @@ import numpy as np
 from cfo.base import tuning
 from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.programme.claims import MONTH, claims_of
+from cfo.campaign.programme.claims import MONTH, YEAR, claims_of
 from cfo.campaign.programme.labels import Labels
 from cfo.campaign.programme.measuring import check_streams
 from cfo.campaign.programme.people import stored_assignments
 from cfo.campaign.programme.placebo import PlaceboTest
 from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
 from cfo.store.plans import PlannedHoldout
-
-_YEAR = 365  # days
-# A total's standard error grows as days ** exponent. The exponent is 1/2 if a person's days are
-# independent, and 1 if all the noise comes from lasting differences between people.
-_LEAST_EXPONENT, _MOST_EXPONENT = 0.5, 1
-# A test must expect twice the buyers that a verdict needs in its held arm, since fewer may come.
-_BUYERS_MARGIN = 2
 
 
 @dataclass(frozen=True)
@@ -71,10 +64,12 @@ class _Candidate:
         equivalent_days = days * self.seasonal_factor
         with_half_held = np.interp(equivalent_days, np.arange(1, measured_days + 1), measured)
 
-        # Beyond the measured days, it grows by the exponent that it showed as those days doubled.
+        # Beyond the measured days it grows as days ** exponent, with the exponent that it showed as
+        # those days doubled. That is 1/2 if a person's days are independent, and 1 if all the noise
+        # comes from lasting differences between people.
         at_half_time = max(measured[measured_days // 2 - 1], 1e-9)  # The floor avoids 0 / 0.
         growth_on_doubling = max(measured[-1] / at_half_time, 1)
-        exponent = np.log2(growth_on_doubling).clip(_LEAST_EXPONENT, _MOST_EXPONENT)
+        exponent = np.log2(growth_on_doubling).clip(0.5, 1)
         with_half_held *= max(equivalent_days / measured_days, 1) ** exponent
 
         return float(with_half_held / np.sqrt(4 * share * (1 - share)))
@@ -159,10 +154,12 @@ def _first_sufficient_test(stream: _Candidate, others: Sequence[_Test]) -> _Test
     for_whole_stake = [
         _Test(stream, largest, days) for days in (tuning.HOLDOUT_QUARTER, tuning.HOLDOUT_LONGEST)
     ]
+    # The held arm must expect twice the buyers that a verdict needs, since fewer may come.
+    least_buyers = 2 * tuning.LEAST_FOR_A_VERDICT
     for part_of_stake, tests in ((tuning.CAUSED_SHARE, for_likely_effect), (1.0, for_whole_stake)):
         for test in tests:
             held_buyers = stream.daily_buyers * test.days * test.share
-            if held_buyers < _BUYERS_MARGIN * tuning.LEAST_FOR_A_VERDICT:
+            if held_buyers < least_buyers:
                 continue
             effect_to_show = part_of_stake * stream.monthly_stake * stream.list_months(test.days)
             if stream.minimum_detectable_effect(test.share, test.days, others) <= effect_to_show:
@@ -224,7 +221,7 @@ def _candidates(
             daily_buyers=noise.daily_buyers,
             list_size=placebo.list_size,
             daily_joiners=placebo.daily_joiners,
-            seasonal_factor=placebo.seasonal_factor(usual_days=min(logged_days, _YEAR)),
+            seasonal_factor=placebo.seasonal_factor(usual_days=min(logged_days, YEAR)),
         )
 
 
