@@ -66,15 +66,16 @@ def test_late_rows_and_new_days_redo_only_some_consumers(whole, monkeypatch):
     assert (result.actions, result.outcomes) == (whole.actions, whole.outcomes)
 
 
-def test_a_provisional_consumer_who_changes_on_the_same_last_date_counts_once(monkeypatch):
+@pytest.mark.parametrize("way", ["_redo_a_few", "_redo_in_parts"])
+def test_a_provisional_consumer_who_changes_on_the_same_last_date_counts_once(way, monkeypatch):
     write("logs/cfo.toml", "horizon = 4")
     write_log("logs/a.csv", [[f"u{n}", "2025-01-01 08:00", "signup"] for n in range(20)])
     cfo.ingest("logs")
     monkeypatch.setattr(send_times, "_MOST_ROWS", 5)  # or else one pass would do for all
-    redone, redo = [], totals._redo_a_few
-    monkeypatch.setattr(
-        totals, "_redo_a_few", lambda *given: redone.append(given[-1].rows()) or redo(*given)
-    )
+    if way == "_redo_in_parts":
+        monkeypatch.setattr(totals, "EVENTS_PER_PART", 0)
+    redone, redo = [], getattr(totals, way)
+    monkeypatch.setattr(totals, way, lambda *given: redone.append(given[2].rows()) or redo(*given))
     write_log("logs/b.csv", [["u0", "2025-01-01 09:00", "convert"]])
     result = cfo.ingest("logs")
     assert redone == [[("u0", True)]]
