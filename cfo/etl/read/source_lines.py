@@ -1,4 +1,8 @@
-"""Find a stored event in its file again. Ingest keeps no line numbers, as that would take one thread."""
+"""Find the line of a log file that a stored event came from, so that `cfo explain` can cite it.
+
+Ingest keeps no line numbers, since numbering rows limits DuckDB to one thread. So the file is
+parsed again, in the way that it was at first, and searched for the event.
+"""
 
 import datetime
 from contextlib import suppress
@@ -26,7 +30,12 @@ def line_of(
     names: list[str],
     event: tuple[Word, str, datetime.datetime | None],
 ) -> int | None:
-    """`event` is its word, label and time. None if the file has changed, is gone or has no lines."""
+    """Return the first line of the load's file that has this event for one of these ids or
+    addresses.
+
+    `event` holds the event's word, label and time. Return None if the file has changed, is gone, or
+    is of a format that has no lines.
+    """
     word, label, time = event
     with suppress(CfoError, OSError, duckdb.Error), store.beside() as side:
         if not still_holds(load, Path(load.path)):
@@ -44,9 +53,10 @@ def line_of(
             [(row,)] = rows.run(
                 "read/find_row", names=names, occurred_at=time, keeps_rejects=True, **wanted
             )
-            if row is not None and opened.lines:
+            if row is None:
+                return None
+            if opened.lines:
                 return opened.lines[row - 1]
-            if row is not None:
-                broken = rejects.broken_lines(side, opened)
-                return int(rejects.lines_of_rows(opened, np.array([row]), broken)[0])
+            broken = rejects.broken_lines(side, opened)
+            return int(rejects.lines_of_rows(opened, np.array([row]), broken)[0])
     return None

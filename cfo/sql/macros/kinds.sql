@@ -1,3 +1,7 @@
+-- These are the types, and two small rules, that the queries on people's days share.
+
+-- What an event means. The class Meaning in meaning/event_names.py explains those that cfo.toml does not
+-- have.
 create temp type event_kind as enum (
     'signup', 'sent', 'delivered', 'open', 'click', 'convert', 'unsubscribe', 'bounce', 'dropped', 'signal',
     'undelivered', 'resubscribe', 'refund', 'cancel', 'void', 'renewal', 'undone', 'aside', 'background'
@@ -12,7 +16,8 @@ create temp type event_place as enum (
 -- A shop may stamp a checkout's event after the order that it led to, so orders count from a little earlier.
 create temp macro checkout_began(triggered_at) as triggered_at - interval 10 minutes;
 
--- An attribute's values go into a few buckets, so that the totals stay small and name nobody.
+-- Puts an attribute's value into one of a few buckets, so that the totals stay small and name nobody.
+-- Numbers are bucketed on a log scale, and texts by a hash.
 create temp macro attribute_bucket(value) as
     case
         when coalesce(trim(value), '') = '' then 'missing'

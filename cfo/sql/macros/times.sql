@@ -1,6 +1,9 @@
--- Times are text until here. A plain cast is trusted only after the text's shape is checked:
--- it would drop an offset or a PM, and read 01-03-25 as the year 1.
+-- These macros parse a time from text into a UTC timestamp, or null if it cannot be read. `instant`, near the
+-- end, is the entry point. A plain cast is trusted only after the text's shape is checked, because it would drop
+-- an offset or a PM, and read 01-03-25 as the year 1.
+-- `invoke(lambda x: ..., value)` gives a value a name. ids.sql says why that is needed.
 
+-- Whether the text is ISO 8601, in UTC or with no zone, so that a cast reads it correctly.
 create temp macro is_plain_iso(text) as
     case
         when strlen(text) = 20 then text like '____-__-_____:__:__Z'
@@ -11,14 +14,15 @@ create temp macro is_plain_iso(text) as
         else text glob '????-??-?????:??:??.*' and regexp_matches(text[21:], '^\d+(Z|\+00:00)?$')
     end;
 
--- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5, where the offset says it all.
+-- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5. This drops what follows the offset.
 create temp macro without_go_suffix(text) as
     if(strlen(text) < 29, text, regexp_replace(text, '( [+-]\d{4}) (?:[A-Za-z]{1,5}|[+-]\d{2,4})(?: m=[+-][\d.]+)?\s*$', '\1'));
 
--- Eight or fourteen digits are a date, as in 20250301.
+-- Whether the text is a Unix time. Eight or fourteen digits are a date instead, as in 20250301.
 create temp macro is_epoch(text) as
     regexp_full_match(text, '(\d{9,10}|\d{13}|\d{16}|\d{19})([.,]\d+)?');
 
+-- Matches a time of day (group 1) and the zone or offset that ends the text (group 2).
 create temp macro zone_pattern() as
     '(?i)(\d:\d\d(?:[.,]\d+)?(?:\s*[ap]\.?m\.?)?)\s*(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)$';
 
@@ -30,13 +34,15 @@ create temp macro zone_of(text) as
         else regexp_extract(text, zone_pattern(), 2)
     end;
 
+-- How many minutes a zone such as +05:30 or UTC-5 is ahead of UTC.
 create temp macro offset_minutes(zone) as
     if(contains(zone, '-'), -1, 1) * (
         60 * coalesce(try_cast(regexp_extract(zone, '[+-](\d\d??)(:?\d\d)?$', 1) as integer), 0)
         + coalesce(try_cast(regexp_extract(zone, '[+-]\d\d??:?(\d\d)$', 1) as integer), 0)
     );
 
--- Seconds, milliseconds, microseconds or nanoseconds, told apart by size.
+-- The timestamp of a Unix time. Its size tells whether it is in seconds, milliseconds, microseconds or
+-- nanoseconds.
 create temp macro from_epoch(number) as
     make_timestamp(try_cast(
         case
@@ -47,6 +53,7 @@ create temp macro from_epoch(number) as
         end as bigint
     ));
 
+-- Matches a time of day. The groups are the hour, the minute, the second and the half of the day (a or p).
 create temp macro clock_pattern() as
     '(?i)(?:[\s,T_]+|\s+at\s+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\.?)?(\s|$)';
 
@@ -77,6 +84,7 @@ create temp macro date_words(text) as
 create temp macro ambiguous_pattern() as
     '^(?:[A-Za-z]+,? )?(\d\d?)([ ./-]) ?(\d\d?)[ ./-] ?(\d{4}|\d\d)(?:[\sT,_]|$)';
 
+-- The date in the result of `date_words`. `date_order` decides only where the text itself does not.
 create temp macro from_date_words(words, date_order) as
     case
         when regexp_full_match(words, '\d{4} \d\d? \d\d?') then try_strptime(words, '%Y %m %d')
@@ -91,7 +99,7 @@ create temp macro from_date_words(words, date_order) as
             try_strptime(words, ['%d %b %y', '%b %d %y', '%d %b %Y', '%b %d %Y'])
     end;
 
--- The forms that need no taking apart, from text whose zone has been cut off.
+-- The local time, for the common forms that can be parsed in one piece, or else null. The text has no zone.
 create temp macro whole_time(text, date_order) as
     case
         when text[5] = '-' then
@@ -109,16 +117,25 @@ create temp macro whole_time(text, date_order) as
             then try_strptime(rpad(replace(text, 'T', ''), 14, '0'), '%Y%m%d%H%M%S')
     end;
 
-create temp macro written_time(body, date_order) as coalesce(
-    whole_time(body, date_order),
-    invoke(
-        lambda words, clock: from_date_words(words, date_order) + clock_time(clock),
-        date_words(regexp_replace(body, clock_pattern(), ' ')),
-        regexp_extract(body, clock_pattern(), ['hour', 'minute', 'second', 'half'])
-    )
+-- The local time, for any other form: the date and the time of day are parsed apart and then added.
+create temp macro time_from_parts(text, date_order) as invoke(
+    lambda words, clock: from_date_words(words, date_order) + clock_time(clock),
+    date_words(regexp_replace(text, clock_pattern(), ' ')),
+    regexp_extract(text, clock_pattern(), ['hour', 'minute', 'second', 'half'])
 );
 
--- Rule 2. A spreadsheet writes a bare date as midnight, so the two are not told apart.
+-- The local time in a text whose zone has been cut off.
+create temp macro local_time(zoneless, date_order) as
+    invoke(lambda body: coalesce(whole_time(body, date_order), time_from_parts(body, date_order)), zoneless);
+
+-- A bare date gets `time_of_day`, if that is set. A spreadsheet writes a bare date as midnight, so the two are
+-- not told apart.
+create temp macro with_time_of_day(time, time_of_day) as invoke(
+    lambda written: if(time_of_day is not null and written = written::date, written::date + time_of_day::time, written),
+    time
+);
+
+-- Converts a local time to UTC. `named_zone` is the zone that its text named, or '', in which case `zone` applies.
 create temp macro in_utc(time, named_zone, zone, time_of_day) as invoke(
     lambda wall, named: case
         -- Outside these years a time is a placeholder for a missing one.
@@ -127,28 +144,50 @@ create temp macro in_utc(time, named_zone, zone, time_of_day) as invoke(
         when named <> '' then wall - to_minutes(offset_minutes(named))
         else timezone('UTC', timezone(zone, wall))
     end,
-    invoke(lambda written: if(time_of_day is not null and written = written::date, written::date + time_of_day::time, written), time),
+    with_time_of_day(time, time_of_day),
     named_zone
 );
 
+-- The UTC time of a text that is known to be plain ISO 8601.
 create temp macro plain_instant(text, zone, time_of_day) as
     in_utc(try_cast(text as timestamp), if(suffix(text, 'Z') or suffix(text, '+00:00'), 'Z', ''), zone, time_of_day);
 
+-- Removes what means nothing in a time. Character 8239 is the narrow space that some systems put before AM or PM.
+create temp macro tidied_time(text) as trimmed(without_go_suffix(replace(text, chr(8239), ' ')));
+
+-- The text without the zone that `zone_of` found at its end. A Unix time has nothing to cut off.
+create temp macro without_zone(text, named_zone) as
+    if(named_zone = '' or not contains(text, ':'), text, rtrim(left(text, -length(named_zone))));
+
+-- The UTC time of a tidied text: its zone is split off, the rest is parsed, and the zone is applied.
+create temp macro tidied_instant(text, zone, time_of_day, date_order) as invoke(
+    lambda named: in_utc(local_time(without_zone(text, named), date_order), named, zone, time_of_day),
+    zone_of(text)
+);
+
+-- The UTC time of a text that is not plain ISO 8601.
+create temp macro free_form_instant(raw, zone, time_of_day, date_order) as
+    invoke(lambda text: tidied_instant(text, zone, time_of_day, date_order), tidied_time(raw));
+
+-- The UTC time in a cell. `zone` applies if the cell names none, `time_of_day` if it has only a date, and
+-- `date_order` if its date is three numbers that could be read in several ways.
 create temp macro instant(cell, zone, time_of_day, date_order) as invoke(lambda written: case
     when is_plain_iso(written) then plain_instant(written, zone, time_of_day)
-    else invoke(lambda text: invoke(lambda named: in_utc(
-        invoke(
-            lambda body: written_time(body, date_order),
-            if(named = '' or not contains(text, ':'), text, rtrim(left(text, -length(named))))
-        ),
-        named, zone, time_of_day
-    ), zone_of(text)), trimmed(without_go_suffix(replace(written, chr(8239), ' '))))
+    else free_form_instant(written, zone, time_of_day, date_order)
 end, cell);
 
--- Of several cells, the first date, with the parts that follow it up to the next date: its time or zone.
-create temp macro first_time(cells) as invoke(
-    lambda filled: array_to_string(filled[:coalesce([
-        place for part, place in filled if regexp_matches(part, '^[^:]*(\d{8}|\w[-/. ]+\w+[-/., ]+\d\d)') and not regexp_matches(part, '^\d\d?:')
-    ][2] - 1, -1)], ' '),
-    [part for part in [given(trimmed(cell)) for cell in cells] if not prefix(part, '0000-00-00')]
-);
+-- Whether a cell holds a date, as opposed to a time of day or a zone alone.
+create temp macro starts_a_date(text) as
+    regexp_matches(text, '^[^:]*(\d{8}|\w[-/. ]+\w+[-/., ]+\d\d)') and not regexp_matches(text, '^\d\d?:');
+
+-- The position of the second date in a list of cells, or null if there is none.
+create temp macro second_date_at(parts) as [place for part, place in parts if starts_a_date(part)][2];
+
+-- The cells that have a value. MySQL writes 0000-00-00 for a missing date.
+create temp macro filled_times(cells) as
+    [part for part in [given(trimmed(cell)) for cell in cells] if not prefix(part, '0000-00-00')];
+
+-- Joins the first date among several cells to those that follow it up to the next date, which hold its time of
+-- day or its zone.
+create temp macro first_time(cells) as
+    invoke(lambda filled: array_to_string(filled[:coalesce(second_date_at(filled) - 1, -1)], ' '), filled_times(cells));

@@ -1,4 +1,5 @@
--- These run on the user's server. A name in braces stands for the user's query or a column's number.
+-- Starts a read-only transaction on the user's PostgreSQL server, in which times are written in ISO form
+-- and UTC.
 set transaction isolation level repeatable read, read only;
 set local timezone = 'UTC';
 set local datestyle = 'ISO';

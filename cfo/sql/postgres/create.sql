@@ -1,3 +1,4 @@
+-- Creates the table on the user's server to which send lists are written.
 -- Grain: one row per date and consumer.
 create table {table} (
     consumer_id text not null,

@@ -1,2 +1,3 @@
--- An empty table with the columns of an export. Reads: cfo_rows.
+-- Creates an empty {table} for an export, with the columns of cfo_rows, the temporary table that holds its
+-- rows.
 create table {table} (like pg_temp.cfo_rows)

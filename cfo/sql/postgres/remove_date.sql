@@ -1,2 +1,2 @@
--- Deletes the send list of a date.
+-- Deletes the send list of the date $1.
 delete from {table} where date = $1

@@ -1,4 +1,5 @@
--- Readers see the old rows until the commit, which truncate would not allow. Reads: cfo_rows.
+-- Replaces the rows of {table} with those of the temporary table cfo_rows. It deletes and does not
+-- truncate, so that readers see the old rows until the commit.
 delete from {table};
 
 insert into {table} ({columns}) select {columns} from pg_temp.cfo_rows;

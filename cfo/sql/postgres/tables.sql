@@ -1,3 +1,4 @@
+-- Lists the server's tables, among which `cfo init` looks for logs.
 -- Grain: one row per table or view that the user may read. Partitions are read through their parent.
 select
     nspname::text as schema,

@@ -1,4 +1,5 @@
--- Rows that stay are changed in place, so a column of the mailer's own keeps its value. Reads: cfo_rows.
+-- Writes the send list in the temporary table cfo_rows to {table}. A row that is already there is changed
+-- in place, so that any column which the mailer has added keeps its value.
 analyze pg_temp.cfo_rows;
 
 update {table} as old

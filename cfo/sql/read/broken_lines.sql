@@ -1,5 +1,6 @@
--- Grain: one row per line that the latest CSV scan could not split.
--- DuckDB fills that table.
+-- Lists the lines that the latest scan of a CSV file could not split, from the table in which DuckDB
+-- records them.
+-- Grain: one row per such line.
 -- stored: reject_errors
 select
     min(line_byte_position)::bigint as byte,

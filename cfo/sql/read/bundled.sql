@@ -1,4 +1,5 @@
--- Grain: one row per row of several new files that were read as one.
+-- Gives each row the id of its own file's load, where several small files were read as one.
+-- Grain: one row per row of those files. `owners` has the load_id of each row number.
 -- reads: parsed_rows, owners
 -- makes: bundled_events
 create temp view bundled_events as

@@ -1,5 +1,6 @@
--- Grain: one row per column of `text_rows` that has values: the type that loses nothing of any.
--- So 007 stays text, and so does a date whose order of day and month is in doubt.
+-- Chooses a type for each text column of a CSV file, for a user's query. It is the type that loses nothing
+-- of any value, so 007 stays text, and so does a date whose order of day and month is in doubt.
+-- Grain: one row per column of `text_rows` that has values.
 -- reads: text_rows
 select
     name,

@@ -1,4 +1,7 @@
--- One row: what a file's dates of three numbers say about their order.
+-- Finds examples that show whether a file's dates of three numbers start with the day, the month or the
+-- year.
+-- One row. Each column is an example of one kind of date, or null: `either` could be read both ways,
+-- `day_first` and `month_first` in only one, and `same` means the same in both.
 -- reads: time_cells
 with numeric_dates as (
     select

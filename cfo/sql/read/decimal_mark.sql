@@ -1,5 +1,8 @@
--- One row: what a file's first $most amounts say about its decimal mark.
--- $has_numbers: whether the format stores numbers as such, which have no thousands marks.
+-- Gathers the evidence for a file's decimal mark, from its first $most amounts. parsing/decimal_mark.py
+-- weighs it.
+-- $has_numbers says whether the format stores numbers as such, which have no thousands marks.
+-- One row. `points` and `commas` count the amounts that show their decimal mark, and `doubtful` is an
+-- example such as 19.990, whose point could be either kind of mark.
 -- reads: amount_cells
 with texts as materialized (
     select coalesce(amount, refunded) as text, given(currency) as named
@@ -31,7 +34,8 @@ select
     count(*) filter (where mark = ',') as commas,
     count(*) filter (where regexp_matches(bare, '(^0|\d{4})[.,]\d{3}$')) > 0 as has_three_decimals,
     min(text) filter (where has_doubtful_point) as doubtful,
-    -- A database that pads every amount to three decimals writes neither a symbol nor a whole number.
+    -- Whether the amounts were formatted for people to read, so that such a point divides thousands. A database
+    -- that pads every amount to three decimals would write neither a currency symbol nor a whole number.
     count(*) filter (where has_doubtful_point and trim(text) <> bare) > 0
-        or not $has_numbers and count(*) filter (where regexp_full_match(bare, '[1-9]\d{0,2}')) > 0 as is_for_people
+        or not $has_numbers and count(*) filter (where regexp_full_match(bare, '[1-9]\d{0,2}')) > 0 as is_formatted
 from judged;

@@ -1,4 +1,7 @@
--- A file's rows as they come. Numbering takes one thread, but DuckDB skips it where `row` is not used.
+-- These views read the file at $path as it is, one view for each format. formats/file_formats.py sets the
+-- parameters.
+-- `row` numbers the rows from 1. That limits a scan to one thread, but DuckDB skips it where `row` is not
+-- used.
 -- reads: provider_rows
 -- makes: csv_cells, parquet_rows, json_values, json_records, provider_cells
 create temp view csv_cells as
@@ -23,4 +26,5 @@ from read_json_objects(
 create temp view json_records as
 select row, unnest(objects(items(json))) as record from json_values;
 
+-- The rows of a provider's query, with every column as text.
 create temp view provider_cells as select row, columns(* exclude (row))::varchar from provider_rows;

@@ -1,3 +1,3 @@
--- Deletes the links of loads that were replaced.
+-- Deletes the links between people's names that came from loads which have been replaced.
 -- stored: links, loads
 delete from links where load_id not in (select load_id from loads);

@@ -1,3 +1,4 @@
--- Grain: one row per value of a JSON file that cannot be read.
+-- Lists the row numbers of a JSON file's values that cannot be parsed.
+-- Grain: one row per such value.
 -- reads: json_values
 select row from json_values where json is null;

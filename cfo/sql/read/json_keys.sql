@@ -1,4 +1,6 @@
--- Grain: one row per key of any record, or of an object in it, however late it first appears.
+-- Lists the keys of a JSON file, two levels deep, so that even one that first appears late becomes a
+-- column.
+-- Grain: one row per path, which is a list of one key or two.
 -- reads: json_records
 with keys as (
     select unnest(json_keys(record)) as key, unnest(record -> '$.*') as value from json_records

@@ -1,4 +1,6 @@
--- A JSON file as a table with nested columns. Times stay text, since a guess could drop an offset.
+-- Copies a JSON file's records to the Parquet file $target, with nested columns, for a user's query. They
+-- go by way of the file $lines, with one on each line.
+-- No time matches the formats below, so times stay text: DuckDB's guess could drop an offset.
 -- reads: json_records
 copy (select json(record) from json_records) to $lines (format csv, header false, quote '', escape '');
 

@@ -1,4 +1,6 @@
--- Grain: one row per row of a file that its earlier versions, in written_events, did not have.
+-- Picks the new rows of a file that has been read before, and gives them the id $load_id. written_events
+-- holds the events of its earlier versions.
+-- Grain: one row per row that those versions did not have.
 -- reads: parsed_rows, written_events
 -- makes: this_version, added_events
 create or replace temp table this_version as
@@ -17,6 +19,6 @@ from (
     except all
     select * exclude (load_id)
     from written_events
-    -- A file that is overwritten each day is then not compared with its whole past.
+    -- This saves comparing a file that is overwritten each day with its whole past.
     where occurred_at >= (select min(occurred_at) from this_version) or occurred_at is null
 );

@@ -1,3 +1,4 @@
+-- Finds whether a file has a row for each line of an order, so that their amounts must be added up.
 -- One row: whether some version of an order has rows with different amounts.
 -- reads: written_events
 select count(*) > 0

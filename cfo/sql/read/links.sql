@@ -1,4 +1,6 @@
--- Grain: one row per pair of names that share a row of a load.
+-- Lists the ids and addresses that appear together on a row, and so belong to one person. `is_billing` says
+-- that `other` was only ever the address on a bill.
+-- Grain: one row per load and pair of names.
 -- reads: written_events
 select
     load_id, consumer_id as one, alias as other, min(occurred_at) as first_at, max(occurred_at) as last_at,

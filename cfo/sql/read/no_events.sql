@@ -1,15 +1,15 @@
--- The columns of a stored event, with no rows. Before format 4, what a row's other cells said
--- followed its name, after character 30.
+-- Defines the columns of a stored event, as a view with no rows. Before format 4, the columns from
+-- `statuses` to `answers` were a part of `name` (macros/format_3.sql).
 -- makes: no_events
 create temp view no_events as
 select
     null::integer as load_id,
     null::varchar as consumer_id,
-    null::varchar as spelling,     -- where it differs from consumer_id
-    null::timestamp as occurred_at,
-    null::date as date,
-    null::varchar as name,         -- the event and the email's type, in the file's own words
-    null::varchar as label,
+    null::varchar as spelling,     -- the id as the file wrote it, if that differs from consumer_id
+    null::timestamp as occurred_at,  -- in UTC
+    null::date as date,            -- in the funnel's zone
+    null::varchar as name,         -- the event, in the file's own words
+    null::varchar as label,        -- the email's type, in the file's own words
     null::varchar as message_id,
     null::boolean as machine,      -- the provider flagged it as a machine's
     null::varchar as problem,      -- why it cannot be used, if it cannot

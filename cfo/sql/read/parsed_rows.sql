@@ -1,4 +1,8 @@
--- Grain: one row per row of a file that is not blank: `row`, its `time` as text, and a stored event's columns.
+-- Completes the view that parsing/source_rows.py builds: it adds the consumer's id, the date in the zone
+-- $zone, and the problem that makes a row unusable. A mangled id is one that a spreadsheet has rounded, as
+-- in 1.23E+15.
+-- Grain: one row per row of a file that is not blank, with `row`, its `time` as text, and a stored event's
+-- columns.
 -- reads: source_rows
 -- makes: parsed_rows
 create temp view parsed_rows as

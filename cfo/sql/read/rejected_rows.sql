@@ -1,4 +1,6 @@
--- Grain: one row per unreadable row of a file, among events that mean something or have no name.
+-- Lists a file's unusable rows, for the table `rejects`. $problems are the problems that count, and $names
+-- the event names whose rows matter.
+-- Grain: one row per such row, with the start of the text that is at fault.
 -- reads: parsed_rows
 select
     row,

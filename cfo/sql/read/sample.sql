@@ -1,3 +1,3 @@
--- A table's first rows.
+-- Returns the first $most rows of any table.
 -- reads: sampled
 from sampled limit $most;

@@ -1,6 +1,6 @@
--- A large load is split by consumer, so that the rules can run on a part of the log at a time.
--- Each folder has $step shards, and is named for the first.
--- It lacks the columns that its file cannot fill, since writing nulls takes a quarter longer.
+-- Writes a large load's events to the folder $target, split by consumer, so that the log can be worked
+-- through a part at a time. Each subfolder holds $step shards, and is named for the first.
+-- The columns that the file cannot fill are left out, since writing their nulls takes a quarter longer.
 -- reads: new_events
 
 -- By default DuckDB holds rows back until each shard has half a million, and spills them to disk.

@@ -1,5 +1,7 @@
--- The vocabulary. All that must be known of the whole log can be read from this small table.
--- Grain: one row per word (a load's name, label and what other cells say), machine, problem and date.
+-- Counts the vocabulary, a small table that answers most questions about the whole log without a scan of
+-- it.
+-- A word is one combination of a load, an event's name, its label and what its other cells say.
+-- Grain: one row per word, machine, problem and date.
 -- reads: stored_events
 -- makes: counted_words
 create temp view counted_words as

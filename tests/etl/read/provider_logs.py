@@ -1,4 +1,6 @@
-"""One clean synthetic log, written the way each provider would. The payloads are invented."""
+"""These helpers write one clean synthetic log the way each provider would. The payloads are
+invented.
+"""
 
 import json
 import random
@@ -31,7 +33,7 @@ def clean_log():
 
 
 def provider_events(rows, has_sent=True):
-    """The email events, with deliveries, machine opens, failed and deferred messages among them."""
+    """Give the email events, with deliveries, machine opens, and failed and deferred messages added."""
     for who, at, kind, label, message in rows:
         if kind == "signup":
             if has_sent:
@@ -97,7 +99,7 @@ def mailgun(who, at, kind, label, message):
     data |= {"severity": "permanent" if kind == "bounce" else "temporary"}
     data |= {
         "message": {"headers": {"message-id": message}},
-        "client-info": {"bot": "apple" * (kind == "machine")},
+        "client-info": {"bot": "apple" if kind == "machine" else ""},
     }
     return {"signature": {}, "event-data": data} if at.day % 2 else {"items": [data], "paging": {}}
 

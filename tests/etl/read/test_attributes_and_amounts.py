@@ -1,3 +1,5 @@
+"""These tests read people's attributes and orders' amounts, and try the settings proposed for them."""
+
 import json
 import re
 from pathlib import Path

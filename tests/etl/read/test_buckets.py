@@ -1,3 +1,5 @@
+"""These tests read logs from a bucket, and write lists and exports to one."""
+
 import gzip
 import io
 import zipfile

@@ -1,4 +1,4 @@
-"""Consent is an allow-list. All people and payloads are invented."""
+"""Only a value that is known to be a yes may allow mail. All people and payloads are invented."""
 
 from pathlib import Path
 
@@ -121,7 +121,7 @@ def test_only_a_known_yes_allows_mail_and_settings_decide_the_rest():
     assert message.count(" row") == 1 and 'no = ["email_disabled: später"]' in message
 
 
-def test_a_contacts_status_bars_and_that_of_a_plan_an_order_or_an_email_does_not():
+def test_a_contacts_status_suppresses_and_that_of_a_plan_an_order_or_an_email_does_not():
     def users(header, **cells):
         return table(f"signed_up_at,{header}", **{k: f"{AT},{v}" for k, v in cells.items()})
 
@@ -195,7 +195,7 @@ def test_consent_in_json():
     assert "'gdpr' of segment.json" in said(result, "These columns look like consent")
 
 
-def test_an_unknown_failure_bars_and_is_named_and_a_passing_one_bars_nobody():
+def test_an_unknown_failure_suppresses_and_is_named_and_a_passing_one_suppresses_nobody():
     def ses(who, kind):
         bounce = {
             "bounceType": kind,
@@ -267,7 +267,7 @@ def test_a_firms_own_table_from_a_pipeline_is_not_a_providers():
     assert set(paths()) == {"a"}
 
 
-def test_a_click_on_an_automation_answers_no_campaign_and_its_bounce_bars():
+def test_a_click_on_an_automation_answers_no_campaign_and_its_bounce_suppresses():
     header = "action,automation_email_id,member_id,timestamp,bounce_type"
     files = {
         "mail.json": [sendgrid("a", "processed")],

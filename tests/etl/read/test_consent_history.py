@@ -1,4 +1,4 @@
-"""A "not yet" is lifted by a later yes, and nothing else is. All people are invented."""
+"""A later yes ends a suppression that only meant "not yet", and no other. All people are invented."""
 
 import pytest
 
@@ -77,7 +77,7 @@ def test_the_order_of_the_files_and_their_loss_change_nothing(order):
     assert may_mail() == {"ann"}
 
 
-def test_an_opt_out_that_a_form_spoilt_bars_or_is_named():
+def test_an_opt_out_that_a_form_spoilt_suppresses_or_is_named():
     spoilt = ["no shop@x.io", "no1%40x.io", "no2%2Bshop@x.io", "Ok Lee no3@x.io", "cut@x"]
     files = {"unsubscribes.csv": rows("timestamp", *((name, on(4)) for name in spoilt))}
     result = ingest("no+shop no1 no2+shop no3 ok ok+shop", files)
@@ -101,5 +101,5 @@ def test_mailchimps_three_files_as_they_come():
     assert (result.consumers, result.outcomes["unsubscribe"]) == (5, 1)
     assert not [doubt for doubt in result.doubts if "column" in doubt]
     assert may_mail() == {"ann"}
-    barred = cfo.table("people").drop_nulls("barred_by")
-    assert barred["barred_by"].to_list() == ["unsubscribed", "bounced", "opted_out"]
+    suppressed = cfo.table("people").drop_nulls("barred_by")
+    assert suppressed["barred_by"].to_list() == ["unsubscribed", "bounced", "opted_out"]

@@ -1,3 +1,5 @@
+"""These tests fetch a query's rows from a PostgreSQL server, all at first and then by a cursor."""
+
 import threading
 import time
 

@@ -1,4 +1,6 @@
-"""No provider loses a record, and none passes over consent in silence. All payloads are invented."""
+"""Every record of a provider is counted, and any about consent is reported. All payloads are
+invented.
+"""
 
 import json
 import tempfile
@@ -36,7 +38,7 @@ ONE_RECORD = MAIL | {
     "Shopify": shopify("ann", 1, "5", "2025-03-03 10:00"),
     "Stripe": charge("ann", 500),
 }
-KNOWN = 60  # more records than are sampled, so that the strangers come as a surprise
+KNOWN = 60  # more records than are sampled, so that the unknown ones come after the sample
 
 keys = st.sampled_from(["id", "type", "event", "email", "customer", "status", "time", "x", "user"])
 values = st.recursive(
@@ -63,7 +65,7 @@ def test_every_provider_of_json_is_tried():
 @pytest.mark.parametrize("provider", ONE_RECORD)
 @settings(max_examples=2, phases=[Phase.generate])  # Each try of a shrink would be an ingest.
 @given(others=st.lists(strangers, min_size=40, max_size=40), refusal=refusals)
-def test_each_record_is_counted_and_one_about_consent_is_loud(provider, others, refusal):
+def test_each_record_is_counted_and_one_about_consent_is_reported(provider, others, refusal):
     records = [*[ONE_RECORD[provider]] * KNOWN, *others, {"who": "bo@example.com"} | refusal]
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder, "logs/records.jsonl"), "\n".join(map(json.dumps, records)) + "\n")

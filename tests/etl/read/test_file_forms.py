@@ -1,3 +1,5 @@
+"""Every format and encoding of a log must give the same days, and a faulty file one clear message."""
+
 import csv
 import gzip
 import io

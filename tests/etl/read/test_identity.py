@@ -1,3 +1,5 @@
+"""These tests join the ids and addresses of one person, and keep those of different people apart."""
+
 import itertools
 import json
 import random
@@ -74,7 +76,7 @@ def test_any_order_and_sharding_give_the_days_of_a_log_with_one_id(order, at_onc
     assert result.left_out == left_out
 
 
-def test_a_shared_name_links_nobody_yet_an_opt_out_under_any_name_bars():
+def test_a_shared_name_links_nobody_yet_an_opt_out_under_any_name_suppresses():
     users = [(n, "family@x.io") for n in (1, 2, 3)] + [
         (4, "old@x.io"),
         (4, "new@x.io"),

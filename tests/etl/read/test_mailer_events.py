@@ -1,4 +1,4 @@
-"""Fetching from a fake Klaviyo on loopback."""
+"""These tests fetch events from a fake Klaviyo on loopback."""
 
 import datetime
 import json
@@ -79,7 +79,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Klaviyo(HTTPServer):
-    """Two events a page. `faults` has a status by the request's number."""
+    """Serves two events a page. `faults` has the status with which each numbered request fails."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -90,7 +90,7 @@ class Klaviyo(HTTPServer):
         self.members, self.suppressions = {}, {}
 
     def people(self, path, wanted):
-        """`members` has each list's people and `suppressions` each kind's, with their hours."""
+        """Return the lists, or the profiles in `members` or `suppressions`, which also hold their hours."""
         if path == "/api/lists":
             return [{"type": "list", "id": n, "attributes": {"name": n}} for n in self.members]
         field, since = re.fullmatch(r"greater-or-equal\((.*),(.*)\)", wanted).groups()

@@ -1,4 +1,4 @@
-"""What a row or a column says about itself, and the mapping that `cfo init` writes down."""
+"""These tests cover what cfo infers from headers and cells, and the mapping that `cfo init` writes."""
 
 import datetime
 import json

@@ -1,4 +1,4 @@
-"""What is a send, a response, a purchase and an opt-out. All people and payloads are invented."""
+"""These tests say which rows are sends, responses, purchases and opt-outs. All data is invented."""
 
 import json
 import zipfile
@@ -28,7 +28,7 @@ def ingest(people, files, settings=""):
 
 
 def paths():
-    """Each person's days, as the first letters of action and outcome; - is a quiet day."""
+    """Return each person's days, as two letters of the action and the outcome. A quiet day is "-"."""
     steps = (pl.col("action").str.head(2) + "/" + pl.col("outcome")).replace("no/ignore", "-")
     days = (
         cfo.table("days")
@@ -44,7 +44,7 @@ def may_mail():
 
 
 def revenue():
-    """Of everyone together."""
+    """Return the reward of all consumers together."""
     plan = cfo.plan()
     return round(plan.values[0].reward.value * plan.consumers, 6)
 
@@ -93,7 +93,7 @@ def braze(who, kind, **more):
     }
 
 
-def test_every_way_of_opting_out_bars_and_no_temporary_failure_does():
+def test_every_way_of_opting_out_suppresses_and_no_temporary_failure_does():
     complaint = {"complaintSubType": "OnTenantSuppressionList", "timestamp": "2025-03-03T12:00:00Z"}
     files = {
         "sendgrid.json": [
@@ -156,15 +156,17 @@ def test_every_way_of_opting_out_bars_and_no_temporary_failure_does():
         "app.csv": "email,time,event,channel\nb9@,2025-03-03 09:00,Do Not Contact,\nok3@,2025-03-03 09:00,unsubscribe,sms",
     }
     fine = {f"ok{n}" for n in range(1, 10)}
-    barred = [f"{letter}{n}" for letter in "ab" for n in range(1, 10)]
-    result = ingest(" ".join([*fine, *barred]), files, "max_rejects = 1.0")
+    suppressed = [f"{letter}{n}" for letter in "ab" for n in range(1, 10)]
+    result = ingest(" ".join([*fine, *suppressed]), files, "max_rejects = 1.0")
     assert may_mail() == fine
     assert "sound like opt-outs, so their people get no email: 'Do Not Contact'" in " ".join(
         result.doubts
     )
     cfo.forget("2025-03-06")
     dismissed = 'max_rejects = 1.0\n[[sources]]\nfiles = "app.csv"\nevents.ignored = "do not*"'
-    assert "sound like" not in " ".join(ingest(" ".join([*fine, *barred]), {}, dismissed).doubts)
+    assert "sound like" not in " ".join(
+        ingest(" ".join([*fine, *suppressed]), {}, dismissed).doubts
+    )
     assert may_mail() == fine | {"b9"}
 
 

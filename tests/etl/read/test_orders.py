@@ -1,4 +1,7 @@
-"""One model of an order. Each person is a case, with what they paid worked out by hand. All are invented."""
+"""These tests add up orders from their lines, versions and refunds.
+
+Each person is one invented case, with what they paid worked out by hand.
+"""
 
 import shutil
 
@@ -19,7 +22,7 @@ def settings(column, more=""):
 
 
 def paid():
-    """The amount of each person's first purchase."""
+    """Return the amount of each person's first purchase."""
     query = "select consumer_id, amount from purchases join paths using (path)"
     with Workspace().open() as store:
         parts = Logs(store).map_parts(

@@ -1,4 +1,4 @@
-"""What the providers' own APIs and newer webhooks give. All payloads are invented."""
+"""These tests read what the providers' APIs and newer webhooks give. All payloads are invented."""
 
 import cfo
 from tests.etl.read.test_consent_history import on, rows
@@ -13,7 +13,7 @@ def loud(result):
     return [each for each in result.doubts if "speak of consent" in each]
 
 
-def test_shopifys_consent_webhook_bars_among_orders_and_alone():
+def test_shopifys_consent_webhook_suppresses_among_orders_and_alone():
     def consent(number, who, state):
         answer = {"state": state, "consent_updated_at": AT}
         return {
@@ -104,13 +104,13 @@ def test_klaviyos_profiles():
         }
         return {"type": "profile", "id": who, "attributes": own}
 
-    bar = [{"reason": "USER_SUPPRESSED", "timestamp": AT}]
+    suppressions = [{"reason": "USER_SUPPRESSED", "timestamp": AT}]
     profiles = [
         profile("ok", consent="SUBSCRIBED", can_receive_email_marketing=True, suppression=[]),
         profile("left", consent="UNSUBSCRIBED"),
         profile("never", consent="NEVER_SUBSCRIBED", can_receive_email_marketing=True),
-        profile("imported", consent="SUBSCRIBED", suppression=bar),
-        profile("list", consent="SUBSCRIBED", list_suppressions=bar),
+        profile("imported", consent="SUBSCRIBED", suppression=suppressions),
+        profile("list", consent="SUBSCRIBED", list_suppressions=suppressions),
         profile("cannot", consent="SUBSCRIBED", can_receive_email_marketing=False),
     ]
     files = {"profiles.json": [{"data": profiles, "links": {"next": None}}]}
@@ -149,7 +149,7 @@ def test_customerios_goal_is_a_purchase_only_where_the_settings_say_so():
     assert result.outcomes["convert"] == 1
 
 
-def test_a_change_of_topics_bars_unless_it_shows_that_none_was_left():
+def test_a_change_of_topics_suppresses_unless_it_shows_that_none_was_left():
     changed = "cio_subscription_preferences_changed"
     events = [
         customerio("unknown", "customer", changed),
@@ -181,7 +181,7 @@ def test_no_pattern_hides_an_opt_out():
     assert set(result.unmapped_events) == {events["list"], events["noise"]}
 
 
-def test_a_named_event_about_consent_is_loud_until_it_is_mapped():
+def test_a_named_event_about_consent_is_reported_until_it_is_mapped():
     call = {"type": "track", "userId": "ann@", "messageId": "1", "timestamp": AT}
     files = {"calls.jsonl": [call | {"event": "Settings Saved", "properties": {"opt_in": False}}]}
     assert "'Settings Saved' with 'opt_in' in calls.jsonl (1)" in loud(ingest("ann", files))[0]

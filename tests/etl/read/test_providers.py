@@ -1,3 +1,5 @@
+"""One log, written the way each provider would write it, must give the same days."""
+
 import json
 import tempfile
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""These tests run queries over files, among them the recipes that cfo offers."""
+
 import json
 import shutil
 

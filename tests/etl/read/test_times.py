@@ -1,3 +1,5 @@
+"""These tests parse times in many spellings, and settle the order of day and month."""
+
 import random
 from datetime import UTC, date, datetime, timedelta, timezone
 

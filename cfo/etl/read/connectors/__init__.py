@@ -1,1 +1,1 @@
-"""Sources that are not plain files: queries, databases and mailers."""
+"""These modules fetch the sources that are not plain files: queries, databases and mailers."""

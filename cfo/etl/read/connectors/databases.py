@@ -1,10 +1,16 @@
-"""A query's rows from a PostgreSQL server: all of them at first, and by its cursor after that."""
+"""Fetch the rows of a user's query from a PostgreSQL server, into a Parquet file of text.
+
+The first ingest fetches all rows. If the source has a *cursor*, a column of times or numbers that
+grows with each new row, later ingests fetch only from its last *position*. They start a little
+earlier, by the *overlap*, to catch rows that were committed late. Rows that come twice are stored
+once.
+"""
 
 import re
 import uuid
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -18,7 +24,16 @@ from cfo.etl.read.meaning.column_names import column_named
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.store import notes
 
-# By a cursor's type: its file in sql/postgres, and how far before its last value a fetch begins.
+
+class _Cursor(NamedTuple):
+    """Says how a query's new rows are picked."""
+
+    column: str | None  # None if all rows are fetched each time
+    step: str  # the file of sql/postgres that picks them
+    overlap: int  # in seconds for a time, or else in the column's own unit
+
+
+# For each pattern of a cursor's type: its file of sql/postgres, and the default overlap.
 _CURSORS = {
     "timestamp.*|date": ("rows_by_time", 86_400),
     "smallint|integer|bigint|numeric|double precision": ("rows_by_number", 100_000),
@@ -26,18 +41,27 @@ _CURSORS = {
 
 
 def database_origins(catalog: Catalog) -> list[Origin]:
-    return [
-        Origin(name, uuid.uuid4().hex, partial(_fetch, catalog, name, source), is_live=True)
-        for result, source in query_sources(catalog.config).items()
-        if source.database and (name := f"database/{result}")
-    ]
+    """Return an origin for each query on a database. Opening it does the fetch."""
+    origins = []
+    for result, source in query_sources(catalog.config).items():
+        if source.database:
+            name = f"database/{result}"
+            stamp = uuid.uuid4().hex  # always new, so that every ingest asks
+            fetch = partial(_fetch, catalog, name, source)
+            origins.append(Origin(name, stamp, make=fetch, is_live=True))
+    return origins
 
 
 def _fetch(catalog: Catalog, name: str, source: Source, scratch: Path) -> Path:
-    """The cursor is noted in the workspace's transaction, so it moves only if the ingest lands."""
-    fetched, loads = notes.FETCHED.read(catalog.store) or {}, catalog.of_path(name)
+    """Write the query's new rows to a file in `scratch`, which is empty if there are none.
+
+    The position is noted in the workspace's transaction, so it moves only if the ingest succeeds.
+    """
+    fetched = notes.FETCHED.read(catalog.store) or {}
+    loads = catalog.of_path(name)
     before = fetched.get(name) if loads else None
-    query = re.sub(r";\s*(--.*\s*)*\Z", "", source.query or "")
+    query = re.sub(r";\s*(--.*\s*)*\Z", "", source.query or "")  # A subquery has no semicolon.
+    file = scratch / "rows"
     with postgres.transaction(
         source.database or "", f"{source.database} cannot be read", "Correct the query in cfo.toml"
     ) as server:
@@ -45,27 +69,27 @@ def _fetch(catalog: Catalog, name: str, source: Source, scratch: Path) -> Path:
             server.execute(statement)
         types = column_types(server, query)
         if before:
-            _check_columns(before.types, types, set(loads[-1].unused) - {before.cursor})
-        cursor, step, overlap = _cursor(source, types)
-        last = before.position if before and before.cursor == cursor else None
-        server.execute(*sql.for_postgres("since"), ["" if last is None else str(last - overlap)])
+            _check_columns(before.types, types, unused=set(loads[-1].unused) - {before.cursor})
+        cursor = _cursor(source, types)
+        last = before.position if before and before.cursor == cursor.column else None
+        since = "" if last is None else str(last - cursor.overlap)
+        server.execute(*sql.for_postgres("since"), [since])
         server.fetchall()
-        positions = save_rows(server, query, list(types), scratch / "rows", step, cursor)
+        positions = save_rows(server, query, list(types), file, cursor.step, cursor.column)
     if not positions:
-        (scratch / "rows").write_bytes(b"")
+        file.write_bytes(b"")
     position = max((each for each in (last, *positions) if each is not None), default=None)
-    notes.FETCHED.write(catalog.store, fetched | {name: notes.Fetched(cursor, position, types)})
-    return scratch / "rows"
+    reached = notes.Fetched(cursor.column, position, types)
+    notes.FETCHED.write(catalog.store, fetched | {name: reached})
+    return file
 
 
 def column_types(server: Any, query: str) -> dict[str, str]:
     """Return the type of each column of the query, as the server names it."""
     server.execute(*sql.for_postgres("columns", query=query))
     names = server.fetch_arrow_table().schema.names
-    twice = [name for name in names if names.count(name) > 1]
-    require(
-        not twice, f"the query has two columns called {quoted(*twice[:1] or [''])}. Rename one."
-    )
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise CfoError(f"the query has two columns called {quoted(repeated[0])}. Rename one.")
     numbered = [f"c{at}" for at in range(len(names))]
     asked = ", ".join(f"pg_typeof({column})::text as {column}" for column in numbered)
     server.execute(
@@ -75,6 +99,7 @@ def column_types(server: Any, query: str) -> dict[str, str]:
 
 
 def _check_columns(before: dict[str, str], now: dict[str, str], unused: set[str]) -> None:
+    """Raise if a column that is in use has gone, or changed its type, since the last fetch."""
     for column, kind in before.items():
         if column not in unused and now.get(column) != kind:
             change = f"is now {now[column]}, not {kind}" if column in now else "is gone"
@@ -84,9 +109,9 @@ def _check_columns(before: dict[str, str], now: dict[str, str], unused: set[str]
             )
 
 
-def _cursor(source: Source, types: dict[str, str]) -> tuple[str | None, str, int]:
+def _cursor(source: Source, types: dict[str, str]) -> _Cursor:
     if source.cursor is None:
-        return None, "all_rows", 0
+        return _Cursor(column=None, step="all_rows", overlap=0)
     column = column_named(types, source.cursor)
     if column is None:
         raise CfoError(
@@ -95,7 +120,7 @@ def _cursor(source: Source, types: dict[str, str]) -> tuple[str | None, str, int
         )
     for form, (step, overlap) in _CURSORS.items():
         if re.fullmatch(form, types[column]):
-            return column, step, overlap if source.overlap is None else source.overlap
+            return _Cursor(column, step, overlap if source.overlap is None else source.overlap)
     raise CfoError(
         f"the cursor {quoted(column)} is {types[column]}. Cast it to a time or a number in the query."
     )
@@ -126,29 +151,35 @@ def save_rows(
             cursor=numbered[names.index(cursor)] if cursor else "",
         )
     )
-    positions, schema = [], pyarrow.schema([(name, pyarrow.string()) for name in names])
+    positions = []
+    schema = pyarrow.schema([(name, pyarrow.string()) for name in names])
     with parquet.ParquetWriter(file, schema) as writer:
         for batch in filter(len, server.fetch_record_batch()):
-            writer.write_batch(pyarrow.record_batch(batch.columns[:-1], schema=schema))
-            positions.append(compute.max(batch.columns[-1]).as_py())
+            *texts, position = batch.columns
+            writer.write_batch(pyarrow.record_batch(texts, schema=schema))
+            positions.append(compute.max(position).as_py())
     return positions
 
 
 def earliest_events(catalog: Catalog) -> dict[str, Any]:
-    """Of each database's query, as it is stored."""
+    """Return the time of the earliest stored event of each query on a database."""
     ids: dict[str, list[int]] = {}
     for load in catalog.active:
         if load.source.database:
             ids.setdefault(load.path, []).append(load.id)
     words = catalog.vocabulary
     return {
-        name: words.filter(pl.col("load_id").is_in(own))["first_at"].min()
-        for name, own in ids.items()
+        name: words.filter(pl.col("load_id").is_in(load_ids))["first_at"].min()
+        for name, load_ids in ids.items()
     }
 
 
 def check_nothing_is_lost(before: dict[str, Any], now: dict[str, Any]) -> None:
-    """A changed query is fetched from the start, and the server may have dropped old opt-outs."""
+    """Raise if a query's earliest event is later than it was. Both arguments are from
+    `earliest_events`.
+
+    A changed query is fetched from the start, and by then the server may have dropped old opt-outs.
+    """
     for name, first in before.items():
         require(
             first is None or (now.get(name) is not None and now[name] <= first),

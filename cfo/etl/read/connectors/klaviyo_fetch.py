@@ -1,4 +1,10 @@
-"""One fetch from Klaviyo: what to ask for, from when, and which of the answers are new."""
+"""Fetch from Klaviyo the events, list members and suppressions that are new since the last ingest.
+
+A *metric* is Klaviyo's name for a kind of event. The *position* is the time of the latest event so
+far. A fetch starts a little before it, by the *overlap*, since events can arrive late, and drops
+the items that it has seen before. Pages are spooled to a file as they come (spool.py), so a fetch
+that fails goes on where it stopped.
+"""
 
 import datetime
 import hashlib
@@ -26,11 +32,14 @@ from cfo.mailers.caller import Caller, KeyRefused, Refused, Unavailable
 from cfo.mailers.lists import list_name
 from cfo.store import notes
 
-_DAY = 86_400
-_RECENT = "recent_events"  # the table of those that the next fetch will see again
+_DAY = 86_400  # seconds
+_RECENT = "recent_events"  # the table of the items that the next fetch will see again
+_MOST_SECONDS = 2**62  # A larger timestamp would overflow that table.
 _RECENT_COLUMNS = pl.Schema({"digest": pl.String, "second": pl.Int64})
 
 Record = dict[str, Any]
+Included = dict[Any, Record]  # a page's metrics and profiles, by their type and id
+# Takes ids and addresses, and returns those of people who were erased.
 ErasedAmong = Callable[[list[str]], set[str]]
 
 
@@ -53,119 +62,155 @@ def fetch(
 
 
 class _Fetch:
-    """All times are in seconds since 1970."""
+    """Holds the state of one fetch. All times are in seconds since 1970."""
 
     def __init__(self, catalog: Catalog, source: Source, caller: Caller) -> None:
-        self.catalog, self.source, self.caller = catalog, source, caller
-        store, since = catalog.store, catalog.config.since
-        self.stored, before = catalog.of_path(MAILER_EVENTS), notes.MAILER_FETCHED.read(store)
+        self.catalog = catalog
+        self.source = source
+        self.caller = caller
+        self.stored = catalog.of_path(MAILER_EVENTS)  # the loads of earlier fetches
         self.overlap = _DAY if source.overlap is None else source.overlap
-        # A day early, for every zone; and never later than before, which would lose opt-outs.
-        first = max((since - datetime.date(1970, 1, 2)).days * _DAY, 0) if since else 0
-        first = min(first, before.first) if before else first
-        address = _digest(caller.mailer.endpoint("/api/events"))
-        goes_on = before and self.stored and (before.address, before.first) == (address, first)
-        self.before = (
-            before if before and goes_on else notes.MailerFetched(address, first, first, [])
-        )
-        recent = store.read(_RECENT) if self.stored else None
+        self.before = self._starting_point()
+        recent = catalog.store.read(_RECENT) if self.stored else None
+        # The digest and the time of each item that has been fetched.
         self.seen: dict[str, int] = {} if recent is None else dict(recent.iter_rows())
-        self.began, self.position = int(time.time()), self.before.position
-        self.has_suppressions = self.before.has_suppressions
-        self.lists, self.metrics = self._wanted_lists(), self._wanted_metrics()
-        # Where each metric goes on. The key None fetches all together.
+        self.began = int(time.time())
+        self.position = self.before.position
+        self.has_suppressions = self.before.has_suppressions  # whether the key could read them
+        self.lists = self._wanted_lists()
+        self.metrics = self._wanted_metrics()
+        # The position of each metric. The key None stands for all metrics, fetched together.
         self.starts: dict[str | None, int] = {None: self.position}
         if self.metrics is not None:
-            had = self.before.metrics
+            old_metrics = self.metrics if self.before.metrics is None else self.before.metrics
             self.starts = {
-                each: self.position if had is None or each in had else first
-                for each in self.metrics
+                metric: self.position if metric in old_metrics else self.before.first
+                for metric in self.metrics
             }
 
+    def _starting_point(self) -> notes.MailerFetched:
+        """Return how far the last fetch got, or a fresh start if this one cannot go on from there."""
+        last = notes.MAILER_FETCHED.read(self.catalog.store)
+        first = 0  # the time from which events are wanted
+        if since := self.catalog.config.since:
+            days = (since - datetime.date(1970, 1, 1)).days - 1  # a day early, to suit every zone
+            first = max(days * _DAY, 0)
+        if last:  # Starting later than before would lose opt-outs.
+            first = min(first, last.first)
+        address = _digest(self.caller.mailer.endpoint("/api/events"))
+        if last and self.stored and (last.address, last.first) == (address, first):
+            return last
+        return notes.MailerFetched(address=address, first=first, position=first, metrics=[])
+
     def run(self, erased_among: ErasedAmong | None, scratch: Path) -> Path:
-        """The position is noted in the workspace's transaction, so it moves only if the ingest lands."""
-        store, before, withheld = self.catalog.store, self.before, []
+        """Fetch what is new, and return a file in `scratch` with one page on each line."""
+        before = self.before
         request = (before.address, before.first, self.starts, self.lists, self.overlap)
-        kept = spool.Spool(store.folder, _digest((*request, bool(self.stored))))
-        for page in kept.pages():
-            self._unseen(page)
-        prefix = self.stored[-1].id_prefix if self.stored else ""
+        spooled = spool.Spool(self.catalog.store.folder, _digest((*request, bool(self.stored))))
+        for page in spooled.pages():  # Move past what a failed fetch already has.
+            self._take_new(page)
+        # The items of erased people are counted like any others, but must not outlast this ingest.
+        pages_of_erased = []
         with progress("Fetching from Klaviyo", None) as advance:
             for page in self._pages():
                 included = {(each["type"], each["id"]): each for each in page.get("included") or ()}
-                items = self._unseen(page)
-                if items and erased_among:  # Theirs are counted like any, but never spooled.
-                    names = {e["id"]: _names(e, included, self.source, prefix) for e in items}
-                    erased = erased_among([name for own in names.values() for name in own])
-                    theirs = [each for each in items if erased & names[each["id"]]]
-                    withheld += [_page_of(theirs, included)] if theirs else []
-                    items = [each for each in items if not erased & names[each["id"]]]
+                items = self._take_new(page)
+                if items and erased_among:
+                    items, of_erased = self._split_off_erased(items, included, erased_among)
+                    if of_erased:
+                        pages_of_erased.append(_page_of(of_erased, included))
                 if items:
-                    kept.add(_page_of(items, included))
+                    spooled.add(_page_of(items, included))
                 advance(1)
-        file = Path(shutil.copyfile(kept.file, scratch / "pages"))
-        for page in withheld:
+        file = Path(shutil.copyfile(spooled.file, scratch / "pages"))
+        for page in pages_of_erased:
             spool.append(file, page)
+        self._save_position()
+        return file
+
+    def _split_off_erased(
+        self, items: list[Record], included: Included, erased_among: ErasedAmong
+    ) -> tuple[list[Record], list[Record]]:
+        """Return the items of people who were not erased, and those of people who were."""
+        prefix = self.stored[-1].id_prefix if self.stored else ""
+        names = {item["id"]: _names(item, included, self.source, prefix) for item in items}
+        erased = erased_among([name for its_names in names.values() for name in its_names])
+        kept = [item for item in items if not erased & names[item["id"]]]
+        return kept, [item for item in items if erased & names[item["id"]]]
+
+    def _save_position(self) -> None:
+        """Note how far this fetch got. That is part of the ingest's transaction, and fails with it."""
+        store = self.catalog.store
         seen = pl.DataFrame(
             [list(self.seen), list(self.seen.values())], _RECENT_COLUMNS, orient="col"
         )
         store.write(_RECENT, seen.filter(pl.col("second") >= self.position - self.overlap))
-        metrics = self.metrics or before.metrics or None
         reached = notes.MailerFetched(
-            before.address, before.first, self.position, metrics, self.lists, self.has_suppressions
+            address=self.before.address,
+            first=self.before.first,
+            position=self.position,
+            metrics=self.metrics or self.before.metrics or None,
+            lists=self.lists,
+            has_suppressions=self.has_suppressions,
         )
         notes.MAILER_FETCHED.write(store, reached)
-        return file
 
     def _pages(self) -> Iterator[Record]:
-        """`since` limits only the events: an old sign-up or suppression holds as a new one does."""
+        """Yield the pages of events, then of the lists' members, and then of suppressed profiles.
+
+        The setting `since` limits only the events, as an old sign-up or suppression still holds.
+        """
         before, caller = self.before, self.caller
         for metric, start in dict(self.starts).items():
             yield from klaviyo_pages.events(caller, max(start - self.overlap, before.first), metric)
-        going_on = max(before.position - self.overlap, 0)
-        for each in self.lists:
-            yield from klaviyo_pages.members(
-                caller, going_on if each in (before.lists or ()) else 0, each
-            )
+        resume_at = max(before.position - self.overlap, 0)
+        for list_id in self.lists:
+            was_fetched = list_id in (before.lists or ())
+            yield from klaviyo_pages.members(caller, resume_at if was_fetched else 0, list_id)
         try:
-            yield from klaviyo_pages.suppressed(caller, going_on if self.has_suppressions else 0)
+            yield from klaviyo_pages.suppressed(caller, resume_at if self.has_suppressions else 0)
             self.has_suppressions = True
         except (KeyRefused, Refused):
             self.has_suppressions = False
 
-    def _unseen(self, page: Record) -> list[Record]:
-        """Return the page's new events or profiles, and move the position past its events."""
-        found = []
+    def _take_new(self, page: Record) -> list[Record]:
+        """Return the page's new events or profiles, mark them as seen, and move the position past them."""
+        new_items = []
         for item in page["data"]:
             digest, second = _digest_and_second(item)
-            found += [] if digest in self.seen else [item]
-            self.seen[digest] = second = second or self.began + 1
+            if digest not in self.seen:
+                new_items.append(item)
+            second = second or self.began + 1  # An item with no time counts as in the future.
+            self.seen[digest] = second
             # An event dated in the future must not carry the position past those yet to come.
             if second <= self.began and item["type"] != "profile":
                 self.position = max(self.position, second)
-                for key in {None, _related(item, "metric")[1]} & self.starts.keys():
+                _, metric = _related(item, "metric")
+                for key in {None, metric} & self.starts.keys():
                     self.starts[key] = max(self.starts[key], second)
-        return found
+        return new_items
 
     def _wanted_metrics(self) -> list[str] | None:
-        """Return the ids of those that mean something, or once did. Page views can be most events.
+        """Return the ids of the metrics that have a meaning, or were fetched before.
 
-        None stands for all, where the key may read events and not list their metrics.
+        The others are skipped, since page views can be most of the events. None stands for all
+        metrics, as when the key may read events but may not list their metrics.
         """
         try:
             names = klaviyo_pages.names_of(self.caller, "metric")
         except (KeyRefused, Refused):
             return None
-        mapping, had = Mapping.model_construct(events=self.source.events), self.before.metrics
-        meanings = {
-            k: meaning_of(Word(name), mapping, self.catalog.config) for k, name in names.items()
-        }
-        wanted = {key for key, meant in meanings.items() if meant.event or meant.bars}
-        wanted |= set(had or ()) & names.keys()
-        if not had and (rest := sorted(names[key] for key in names.keys() - wanted)):
+        mapping = Mapping.model_construct(events=self.source.events)
+        wanted = set(self.before.metrics or ()) & names.keys()
+        for metric, name in names.items():
+            meaning = meaning_of(Word(name), mapping, self.catalog.config)
+            if meaning.event or meaning.suppresses:
+                wanted.add(metric)
+        skipped = sorted(names[metric] for metric in names.keys() - wanted)
+        if skipped and not self.before.metrics:
             log.info(
                 f"These metrics are not fetched from Klaviyo, as cfo.toml gives them no meaning: "
-                f"{listing(map(quoted, rest), 40)}."
+                f"{listing(map(quoted, skipped), 40)}."
             )
         return sorted(wanted) or None
 
@@ -180,6 +225,7 @@ class _Fetch:
             if asked or self.before.lists:
                 raise
             return []
+        # The lists that cfo itself keeps at Klaviyo are no sign-ups.
         names = {key: name for key, name in names.items() if not name.startswith(list_name(""))}
         for pattern in asked or ():
             require(
@@ -213,13 +259,14 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:24]
 
 
-def _at(record: Any, *keys: str) -> Any:
+def _value_at(record: Any, *keys: str) -> Any:
     for key in keys:
         record = record.get(key) if isinstance(record, dict) else None
     return record
 
 
 def _second(text: Any) -> int | None:
+    """Return an ISO 8601 time in seconds since 1970, or None if it cannot be read."""
     try:
         moment = datetime.datetime.fromisoformat(text)
     except (TypeError, ValueError):
@@ -228,38 +275,55 @@ def _second(text: Any) -> int | None:
 
 
 def _digest_and_second(item: Record) -> tuple[str, int | None]:
-    """Return what tells an event or a profile's state from others, and when it came about."""
-    own = item.get("attributes")
+    """Return a digest that identifies an event, or a profile in its present state, and the time of
+    it.
+    """
+    fields = item.get("attributes")
     if item["type"] != "profile":
-        stamp = _at(own, "timestamp")
-        stamp = stamp if isinstance(stamp, int) and stamp < 2**62 else None
-        return _digest(item["id"]), _second(_at(own, "datetime")) or stamp
-    marketing = _at(own, "subscriptions", "email", "marketing")
-    bars = [
-        bar for key in ("suppression", "list_suppressions") for bar in _at(marketing, key) or ()
+        stamp = _value_at(fields, "timestamp")
+        stamp = stamp if isinstance(stamp, int) and stamp < _MOST_SECONDS else None
+        return _digest(item["id"]), _second(_value_at(fields, "datetime")) or stamp
+    marketing = _value_at(fields, "subscriptions", "email", "marketing")
+    suppressions = [
+        suppression
+        for key in ("suppression", "list_suppressions")
+        for suppression in _value_at(marketing, key) or ()
     ]
-    times = [_at(own, "joined_group_at"), *(_at(bar, "timestamp") for bar in bars)]
+    times = [
+        _value_at(fields, "joined_group_at"),
+        *(_value_at(suppression, "timestamp") for suppression in suppressions),
+    ]
     return _digest((item["id"], times)), max(filter(None, map(_second, times)), default=None)
 
 
 def _related(event: Record, kind: str) -> tuple[str, Any]:
-    return kind, _at(event, "relationships", kind, "data", "id")
+    """Return the key, among what a page includes, of the event's "metric" or "profile"."""
+    return kind, _value_at(event, "relationships", kind, "data", "id")
 
 
-def _page_of(events: list[Record], included: dict[Any, Record]) -> Record:
-    """With the metrics and profiles of these events alone."""
+def _page_of(events: list[Record], included: Included) -> Record:
+    """Return a page of these events, which includes only the metrics and profiles that they refer
+    to.
+    """
     keys = dict.fromkeys(_related(each, kind) for each in events for kind in ("metric", "profile"))
     return {"data": events, "included": [included[key] for key in keys if key in included]}
 
 
-def _names(event: Record, included: dict[Any, Record], source: Source, prefix: str) -> set[str]:
-    """Those by which sql/providers/klaviyo.toml may know the event's person."""
+def _names(event: Record, included: Included, source: Source, prefix: str) -> set[str]:
+    """Return every id and address by which sql/providers/klaviyo.toml may know the event's person.
+
+    A numeric id gets the `prefix` that it has in the stored events.
+    """
     person = event if event["type"] == "profile" else included.get(_related(event, "profile"))
-    profile = _at(person, "attributes")
-    own = _at(event, "attributes", "event_properties")
-    key = (source.consumer or "").rpartition(".")[2]
-    found = (
-        *(_at(profile, "email"), _at(profile, "external_id"), _at(profile, "properties", key)),
-        *(_at(own, "Recipient Email Address"), _at(own, key)),
+    profile = _value_at(person, "attributes")
+    properties = _value_at(event, "attributes", "event_properties")
+    consumer_key = (source.consumer or "").rpartition(".")[2]
+    values = (
+        _value_at(profile, "email"),
+        _value_at(profile, "external_id"),
+        _value_at(profile, "properties", consumer_key),
+        _value_at(properties, "Recipient Email Address"),
+        _value_at(properties, consumer_key),
     )
-    return {prefix * str(name).isdigit() + str(name) for name in found if name is not None}
+    names = [str(value) for value in values if value is not None]
+    return {prefix + name if name.isdigit() else name for name in names}

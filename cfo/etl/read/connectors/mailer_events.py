@@ -1,8 +1,10 @@
-"""Klaviyo as a source: all its events, sign-ups and suppressions at first, and then what is new.
+"""Offer Klaviyo as a source: all its events, sign-ups and suppressions at first, and then what is
+new.
 
-The pages of a fetch that fails wait in the workspace, and the next goes on from them. They never hold
-erased people. A metric that is added to cfo.toml is fetched from its start, and a setting that changes how
-events are read fetches them all again. Removing the source keeps what it fetched.
+klaviyo_fetch.py does the fetching. If a fetch fails, its pages wait in the workspace and the next
+one goes on from them. Those pages never hold people who were erased. A metric that is added to
+cfo.toml is fetched from its start, and a setting that changes how events are read fetches them all
+again. Removing the source keeps what it fetched.
 """
 
 import uuid
@@ -22,15 +24,17 @@ from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
 from cfo.etl.read.storing.vocabulary import STOPS, with_events
 
+# Takes ids and addresses, and returns those of people who were erased.
 ErasedAmong = Callable[[list[str]], set[str]]
 
 
 def mailer_origins(catalog: Catalog, erased_among: ErasedAmong | None) -> list[Origin]:
+    """Return an origin for the mailer, if cfo.toml has it as a source. Opening it does the fetch."""
     return [
         Origin(
-            MAILER_EVENTS,
-            uuid.uuid4().hex,
-            partial(_fetch, catalog, source, erased_among),
+            name=MAILER_EVENTS,
+            stamp=uuid.uuid4().hex,  # always new, so that every ingest asks
+            make=partial(_fetch, catalog, source, erased_among),
             is_live=True,
         )
         for source in catalog.config.sources
@@ -47,21 +51,30 @@ def _fetch(
 
 
 def lost_opt_outs(before: Sequence[Load], vocabulary: pl.DataFrame, catalog: Catalog) -> int:
-    """How many of those in the loads `before` are missing, if the events were fetched anew."""
+    """Return how many opt-outs and bounces were lost, if the mailer's events were fetched from the
+    start.
+
+    `before` and `vocabulary` are the catalog's loads and vocabulary from before this ingest.
+    """
     before = [load for load in before if load.path == MAILER_EVENTS]
     now = catalog.of_path(MAILER_EVENTS)
     if {load.id for load in before} <= {load.id for load in now}:
         return 0
-    missing = _opt_out_times(catalog, before, vocabulary)
-    return (missing - _opt_out_times(catalog, now, catalog.vocabulary)).total()
+    old_times = _opt_out_times(catalog, before, vocabulary)
+    new_times = _opt_out_times(catalog, now, catalog.vocabulary)
+    return (old_times - new_times).total()
 
 
-def _opt_out_times(catalog: Catalog, own: Sequence[Load], vocabulary: pl.DataFrame) -> Counter[Any]:
-    """By time alone, since the changed setting may name people in another way."""
-    if not own:
+def _opt_out_times(
+    catalog: Catalog, fetched: Sequence[Load], vocabulary: pl.DataFrame
+) -> Counter[Any]:
+    """Count the opt-outs and bounces by time alone, since a changed setting may name people
+    differently.
+    """
+    if not fetched:
         return Counter()
-    stopping = with_events(vocabulary, own, catalog.config).filter(STOPS).select("word_id")
+    stopping = with_events(vocabulary, fetched, catalog.config).filter(STOPS).select("word_id")
     rows = catalog.store.sql.frame(
-        "read/stopping_times", stopping=stopping, **loads.events(catalog.store, own)
+        "read/stopping_times", stopping=stopping, **loads.events(catalog.store, fetched)
     )
     return Counter(rows.to_series())

@@ -1,4 +1,8 @@
-"""The pages of a fetch that no ingest has stored yet. They outlast a failure or a kill."""
+"""Keep the pages that were fetched from a mailer until an ingest has stored them.
+
+The spool is a file in the workspace's folder, outside its database. So it outlasts an ingest that
+fails or is killed, and the next one need not fetch those pages again.
+"""
 
 import json
 import shutil
@@ -10,7 +14,10 @@ _FOLDER = "fetching"
 
 
 class Spool:
-    """One page a line. `request` names the fetch, and another's pages are dropped."""
+    """Holds the pages of one fetch, one on each line.
+
+    `request` is a digest of what was asked for. The pages of any other request are deleted.
+    """
 
     def __init__(self, workspace: Path, request: str) -> None:
         self.file = workspace / _FOLDER / f"{request}.jsonl"
@@ -20,9 +27,9 @@ class Spool:
             self.file.touch()
 
     def pages(self) -> Iterator[dict[str, Any]]:
-        """Up to the first that a kill left unfinished, where the file is then cut."""
+        """Yield the saved pages. If a kill left one unfinished, the file is cut off before it."""
         with self.file.open("r+b") as file:
-            whole = 0
+            whole_bytes = 0
             for line in file:
                 try:
                     page = json.loads(line) if line.endswith(b"\n") else None
@@ -30,9 +37,9 @@ class Spool:
                     page = None
                 if page is None:
                     break
-                whole += len(line)
+                whole_bytes += len(line)
                 yield page
-            file.truncate(whole)
+            file.truncate(whole_bytes)
 
     def add(self, page: dict[str, Any]) -> None:
         append(self.file, page)
@@ -44,5 +51,6 @@ def append(path: Path, page: dict[str, Any]) -> None:
 
 
 def discard(workspace: Path) -> None:
+    """Delete every spooled page."""
     if (workspace / _FOLDER).exists():
         shutil.rmtree(workspace / _FOLDER)

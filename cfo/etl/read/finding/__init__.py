@@ -1,1 +1,1 @@
-"""Which files there are, and which settings go with each."""
+"""These modules find the files to read, and the settings that go with each."""

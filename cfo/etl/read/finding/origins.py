@@ -1,4 +1,9 @@
-"""What is read as one table or one provider's records: a file, an object, a zip's member, a result."""
+"""List the origins under some paths.
+
+An *origin* is anything that is read as one file: a local file, an object in a bucket, a member of a
+zip archive, or the result of a query or a fetch. Its stamp tells an ingest whether it has changed,
+without reading it.
+"""
 
 import datetime
 import hashlib
@@ -15,44 +20,50 @@ from pathlib import Path
 
 from cfo.base.errors import CfoError, first_line
 from cfo.base.files.bucket import Address, Location
+from cfo.base.files.durable import file_stamp
 from cfo.base.files.text import CHUNK_BYTES
 from cfo.base.settings.config import Config
 from cfo.etl.read.finding.discover import find_files, matches, may_be_a_log, not_logs
 
+# A file that has not changed for this long is no longer taken to be in the middle of being written.
 STANDS_STILL_AFTER = datetime.timedelta(minutes=2)
 WHOLE_LINES = " whole lines"  # ends the stamp of a file that was read without its last row
 _LONGEST_ROW = 1 << 16  # bytes
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 @dataclass(frozen=True)
 class Origin:
+    """Names one thing to be read, and says how to get its content."""
+
     name: str  # its path, or what stands for one in messages and patterns
     stamp: str  # changes whenever its content does
     make: Callable[[Path], Path] | None = None  # writes it into a folder, unless it is a file
     size: int | None = None  # unknown for a query's result
     is_live: bool = False  # a database or a mailer, which can be asked for all its rows again
-    export: str | None = None  # Its content is then a table of that provider's rows.
+    export: str | None = None  # set if it is a Parquet table of rows from this provider's query
 
     def fetch(self, scratch: Path) -> Path:
+        """Return a local file with its content, which is written into `scratch` if need be."""
         return self.make(scratch) if self.make else Path(self.name)
 
     def has_changed(self) -> bool:
+        """Return whether it is a local file that has changed since it was listed."""
         return self.make is None and file_origin(Path(self.name)).stamp != self.stamp
 
 
 def file_origin(path: Path) -> Origin:
-    """Its stamp changes even if the modification time is set back."""
-    status = path.stat()
-    return Origin(
-        str(path),
-        f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}",
-        size=status.st_size,
-    )
+    """Return the origin of a local file. If the file is gone, it has no stamp and no size."""
+    stamp = file_stamp(path)
+    size = stamp[0] if stamp else None
+    return Origin(name=str(path), stamp=":".join(map(str, stamp)), size=size)
 
 
 def unfinished_row(path: Path, size: int | None = None) -> bytes:
-    """What follows the last line break in the first `size` bytes of a text file just written."""
+    """Return what follows the last line break of a text file that may still be being written.
+
+    Only the first `size` bytes count, if that is given. For any other file the result is empty.
+    """
     try:
         status = path.stat()
         is_text = not path.name.lower().endswith((".parquet", ".gz", ".zip", ".xlsx", ".xls"))
@@ -60,14 +71,16 @@ def unfinished_row(path: Path, size: int | None = None) -> bytes:
             return b""
         with path.open("rb") as file:
             end = status.st_size if size is None else size
-            tail = file.read(end - file.seek(max(end - _LONGEST_ROW, 0)))
+            start = max(end - _LONGEST_ROW, 0)
+            file.seek(start)
+            tail = file.read(end - start)
     except OSError:
-        return b""  # Only a file of this machine can be half written.
-    return re.split(rb"[\r\n]\0?", tail)[-1]
+        return b""  # It is no local file, and only those can be half written.
+    return re.split(rb"[\r\n]\0?", tail)[-1]  # In UTF-16, a zero byte follows the break.
 
 
 def whole_lines_of(origin: Origin) -> Origin:
-    """The file without its unfinished last row."""
+    """Return an origin for the same file without its unfinished last row."""
 
     def copy(scratch: Path) -> Path:
         file = Path(shutil.copyfile(origin.name, scratch / "lines"))
@@ -78,41 +91,51 @@ def whole_lines_of(origin: Origin) -> Origin:
 
 
 def joint_stamp(origins: list[Origin]) -> str:
+    """Return a stamp that changes whenever any of these origins does."""
     text = "\n".join(f"{origin.name} {origin.stamp}" for origin in origins)
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:32]
 
 
 def find_origins(paths: Sequence[Location], config: Config) -> list[Origin]:
+    """Return every log under these folders, files and bucket addresses, once each."""
     local = find_files([path for path in paths if isinstance(path, Path)], config)
-    found = [origin for file in local for origin in origins_in(file)]
-    skipped = not_logs(config)
-    for prefix in (path for path in paths if isinstance(path, Address)):
-        for key, size, written in prefix.objects():
-            is_wanted = key == prefix or may_be_a_log(Path(key.removeprefix(prefix)))
-            if size and is_wanted and not matches(skipped, key):
-                whole = Origin(str(key), f"{size}:{written}", key.download, size)
-                found += origins_in(key, whole) if key.suffix.lower() == ".zip" else [whole]
-    return list(
-        {each.name: each for each in found if not matches(config.ignore, each.name)}.values()
-    )
+    origins = [origin for file in local for origin in origins_in(file)]
+    for path in paths:
+        if isinstance(path, Address):
+            origins += _origins_in_bucket(path, skipped=not_logs(config))
+    by_name = {origin.name: origin for origin in origins if not matches(config.ignore, origin.name)}
+    return list(by_name.values())
+
+
+def _origins_in_bucket(prefix: Address, skipped: Sequence[str]) -> Iterator[Origin]:
+    for key, size, written in prefix.objects():
+        is_wanted = key == prefix or may_be_a_log(Path(key.removeprefix(prefix)))
+        if not size or not is_wanted or matches(skipped, key):
+            continue
+        whole = Origin(name=str(key), stamp=f"{size}:{written}", make=key.download, size=size)
+        if key.suffix.lower() == ".zip":
+            yield from origins_in(key, whole)
+        else:
+            yield whole
 
 
 def origins_in(path: Location, whole: Origin | None = None) -> Iterator[Origin]:
-    """The file or, if it is a zip archive and no workbook, each log in it."""
+    """Yield each log in a zip archive, or else the file itself, which is `whole` if that is given."""
     try:
         with path.open("rb") as file:
             is_zip = file.read(4) == b"PK\x03\x04"
             members = zipfile.ZipFile(file).infolist() if is_zip else []
-    except (OSError, *_DAMAGE):
-        members = []  # Reading it as a file gives the message.
-    if not members or {"[Content_Types].xml", "mimetype"} & {each.filename for each in members}:
+    except (OSError, *_ZIP_ERRORS):
+        members = []  # The error is reported later, when it is read as a plain file.
+    is_workbook = any(member.filename in ("[Content_Types].xml", "mimetype") for member in members)
+    if not members or is_workbook:
         yield whole or file_origin(Path(path))
         return
     for member in members:
         if member.file_size and may_be_a_log(Path(member.filename)):
             name = f"{path}/{member.filename.lstrip('/')}"
             stamp = f"{member.file_size}:{member.CRC}"
-            yield Origin(name, stamp, partial(_unzip, path, member), member.file_size)
+            yield Origin(name, stamp, make=partial(_unzip, path, member), size=member.file_size)
 
 
 def _unzip(path: Location, member: zipfile.ZipInfo, scratch: Path) -> Path:
@@ -124,7 +147,7 @@ def _unzip(path: Location, member: zipfile.ZipInfo, scratch: Path) -> Path:
             (scratch / "member").open("wb") as file,
         ):
             shutil.copyfileobj(packed, file, CHUNK_BYTES)
-    except _DAMAGE as error:
+    except _ZIP_ERRORS as error:
         raise CfoError(
             f"it cannot be unpacked ({first_line(error)}). Unpack it yourself."
         ) from None

@@ -1,1 +1,1 @@
-"""Any file as rows of text."""
+"""These modules open a file of any format as rows of text."""

@@ -1,4 +1,9 @@
-"""Lists of people who must not be mailed: ids, addresses and domains, with or without a header."""
+"""Read suppression lists, which name the people who must not be mailed.
+
+An entry is an id, an address or a whole domain. Such lists are often kept by hand, so they may have
+a title, a header, several columns or none of these. An entry that cannot be understood is an error,
+since skipping it could mail someone who opted out.
+"""
 
 import csv
 import io
@@ -20,40 +25,53 @@ from cfo.base.progress import log
 from cfo.base.settings.campaign import Live
 from cfo.base.settings.text import CONFIG_NAME
 from cfo.etl.read.formats import spreadsheets
+from cfo.etl.read.formats.opened import PARQUET_MAGIC
 from cfo.etl.read.meaning.column_names import candidates
 from cfo.store import notes
 from cfo.store.database import Store
 
 ENTRIES = pl.Schema({"id": pl.String, "file": pl.String, "line": pl.Int64})
+# A domain is written as @example.com, *@example.com or *.example.com.
 _DOMAIN = re.compile(r"(?:\*?@(?:\*?\.)?|\*\.)([\w\-]+(?:\.[\w\-]+)*)")
+# A first line such as "Blocked addresses".
 _HEADING = re.compile(r"(?i)[^@.\d]*(mail|address|domain|block|suppress)[^@.\d]*")
-_MARKS = re.compile(r"[,;|\t]")
+_SEPARATOR = re.compile(r"[,;|\t]")
+# Among addresses, these are no ids: bare punctuation, several words, a disguised address or a link.
+_NO_ID = re.compile(r"^\W+$|\w\W* \W*\w|[<>\uff20]|%40|[(\[]at[)\]]|://")
 _MOST_TITLE_LINES = 20
 
 
 class Cell(NamedTuple):
+    """Holds a piece of a list's text with its line, which is None for a value in cfo.toml."""
+
     line: int | None
     text: str
 
 
 class Listing(NamedTuple):
+    """Holds the cells of a text file that name people."""
+
     cells: list[Cell]
-    is_table: bool  # of several columns, which the reader of logs can place too
+    is_table: bool  # It has a header and several columns, so it can be read like any log.
 
 
 def configured_entries(store: Store, live: Live) -> pl.DataFrame:
-    """Those of `suppress` and `suppress_file`, in the columns of `ENTRIES`."""
+    """Return the entries of the settings `suppress` and `suppress_file`, in the columns of
+    `ENTRIES`.
+    """
     file = notes.SETTINGS_FILE.read(store)
     return suppressed_ids(live, located(file.path).parent if file else Path())
 
 
 def suppressed_ids(live: Live, folder: Location) -> pl.DataFrame:
+    """Return the same as `configured_entries`, for a cfo.toml that lies in `folder`."""
     with about(f"suppress in {CONFIG_NAME}"):
         found = entries([Cell(None, text) for text in live.suppress])
     rows = [(text, str(folder / CONFIG_NAME), line) for line, text in found]
     if live.suppress_file:
         path = located(live.suppress_file)
-        path = folder / live.suppress_file if isinstance(path, Path) else path
+        if isinstance(path, Path):  # Unlike a bucket's address, it may be relative.
+            path = folder / live.suppress_file
         with about(path), tempfile.TemporaryDirectory() as scratch:
             require(
                 path.is_file(), "cfo.toml names this suppression list, and there is no such file."
@@ -66,14 +84,17 @@ def suppressed_ids(live: Live, folder: Location) -> pl.DataFrame:
 
 
 def entries(cells: list[Cell]) -> list[Cell]:
-    """Each id, address and `@domain` by itself. A cell that is none of these is an error."""
+    """Return each id, address and `@domain` in the cells by itself. Raise if a cell has anything
+    else.
+    """
     has_addresses = any("@" in text for _, text in cells)
     found = []
     for line, text in cells:
         names = _names(text, has_addresses)
         if names is None:
+            place = f"line {line:,}: " if line else ""
             raise CfoError(
-                f"{f'line {line:,}: ' if line else ''}{quoted(text)} is not an id, an address or a "
+                f"{place}{quoted(text)} is not an id, an address or a "
                 "domain such as @example.com. Correct it or remove it."
             )
         found += [Cell(line, name) for name in names]
@@ -81,34 +102,39 @@ def entries(cells: list[Cell]) -> list[Cell]:
 
 
 def _names(written: str, among_addresses: bool) -> list[str] | None:
+    """Return the entries in one cell, or None if any part of it cannot be understood."""
     text = visible(written)
     if "@" not in text and "*" not in text:
-        if among_addresses and re.search(
-            r"^\W+$|\w\W* \W*\w|[<>\uff20]|%40|[(\[]at[)\]]|://", text
-        ):
+        if among_addresses and _NO_ID.search(text):
             return None
-        return sorted({text, written.strip()}) if text else []  # A log keeps an id as written.
-    parts = [part.strip(" \"'<>") for part in _MARKS.split(text)]
+        # A log keeps any invisible characters in an id, so both spellings are listed.
+        return sorted({text, written.strip()}) if text else []
+    parts = [part.strip(" \"'<>") for part in _SEPARATOR.split(text)]
     domains = [f"@{match[1]}" for match in map(_DOMAIN.fullmatch, parts) if match]
     rest = ",".join(part for part in parts if not _DOMAIN.fullmatch(part)) if domains else text
     addresses = addresses_in(rest)
     # Every @ must be accounted for, or one good address would hide a broken one beside it.
-    left = rest.lower()
+    leftover = rest.lower()
     for address in sorted(addresses, key=len, reverse=True):
-        left = left.replace(address.lower(), "")
-    is_cut = re.search(r"@[\w\-]+[,; ]\w{2,3}$", rest)  # name@example,com
-    if "@" in left or is_cut or "*" in "".join(addresses) or not (domains or addresses):
+        leftover = leftover.replace(address.lower(), "")
+    has_mistyped_dot = re.search(r"@[\w\-]+[,; ]\w{2,3}$", rest)  # name@example,com
+    if (
+        "@" in leftover
+        or has_mistyped_dot
+        or "*" in "".join(addresses)
+        or not (domains or addresses)
+    ):
         return None
     return [*domains, *addresses]
 
 
 def read_cells(path: Path) -> list[Cell]:
-    """The cells of a file that name people."""
+    """Return the cells that name people, from a file of text, Parquet or Excel."""
     with tempfile.TemporaryDirectory() as folder:
         path = gunzipped(path, Path(folder))
-        if head(path, 4) == b"PAR1":
+        if head(path, 4) == PARQUET_MAGIC:
             table = read_table(path, may_be_empty=True)
-            columns = [table.columns[at] for at in _naming(table.columns)]
+            columns = [table.columns[at] for at in _columns_of_people(table.columns)]
             require(columns, "no column could be recognised as the consumer. Name it consumer_id.")
             pairs = (table.select(ROW, pl.col(c).cast(pl.String)).drop_nulls() for c in columns)
             return [Cell(*row) for pair in pairs for row in pair.iter_rows()]
@@ -118,44 +144,52 @@ def read_cells(path: Path) -> list[Cell]:
 
 
 def listing_in(text: str) -> Listing:
+    """Return the cells of a text that name people, without its title and header."""
     lines = text.split("\n")
     for at, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        if "@" in line:
+        if "@" in line:  # The entries have begun, so there is no header.
             break
         separator = max(SEPARATORS, key=line.count)
         header = [cell.strip(' "') for cell in line.split(separator)]
-        columns = _naming(header)
-        is_wide = sum(map(bool, header)) > 1
-        if columns and is_wide:
-            is_usual = not any("domain" in header[column].lower() for column in columns)
-            return Listing(list(_of_table(lines, at + 1, separator, columns)), is_usual)
+        columns = _columns_of_people(header)
+        if not columns:
+            continue
+        has_several_columns = sum(map(bool, header)) > 1
+        if has_several_columns:
+            has_domains = any("domain" in header[column].lower() for column in columns)
+            cells = list(_of_table(lines, at + 1, separator, columns))
+            return Listing(cells, is_table=not has_domains)
         # Above a lone heading there may be a title, but nothing that could be an id.
-        if columns and all(" " in each.strip() or not each.strip(' ,;"') for each in lines[:at]):
-            return Listing(list(_of_lines(lines, at + 1)), False)
-    has_heading = bool(_HEADING.fullmatch(lines[0])) and "@" in text
-    return Listing(list(_of_lines(lines, has_heading)), False)
+        if all(" " in above.strip() or not above.strip(' ,;"') for above in lines[:at]):
+            return Listing(list(_of_lines(lines, at + 1)), is_table=False)
+    has_heading = _HEADING.fullmatch(lines[0]) and "@" in text
+    return Listing(list(_of_lines(lines, 1 if has_heading else 0)), is_table=False)
 
 
-def _naming(header: list[str]) -> list[int]:
+def _columns_of_people(header: list[str]) -> list[int]:
+    """Return the positions of the columns that hold ids, addresses or domains."""
     named = [at for at, name in enumerate(header) if candidates({name: ""}, "consumer")]
     named = named or [at for at, name in enumerate(header) if plain_name(name) == "id"]
     return named + [at for at, n in enumerate(header) if plain_name(n) in ("domain", "domains")]
 
 
 def _of_table(lines: list[str], start: int, separator: str, columns: list[int]) -> Iterator[Cell]:
+    """Yield the cells of these columns. `start` is the index of the first line after the header."""
     header = [cell.strip(' "') for cell in lines[start - 1].split(separator)]
     domains = {at for at in columns if "domain" in header[at].lower()}
     text = io.StringIO("\n".join(lines[start:]))
-    reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), start + 1
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    line = start + 1  # on which the next row starts, counted from 1
     try:
         for row in reader:
             filled = {at: row[at] for at in columns if at < len(row) and row[at].strip()}
-            # Beside an address, a domain only describes it.
+            # A domain is an entry only if the row has no address or id, which it would just describe.
             cells = [cell for at, cell in filled.items() if at not in domains] or filled.values()
             # An address outside its column was shifted there, as by a comma in a name.
             if not any("@" in cell for cell in cells) and (len(row) > len(header) or not cells):
                 cells = [cell for cell in row if "@" in cell] or cells
-            if sum("@" in each for each in lines[line : start + reader.line_num]) > 1:
+            further_lines = lines[line : start + reader.line_num]  # of a row that spans several
+            if sum("@" in further for further in further_lines) > 1:
                 raise csv.Error
             yield from (Cell(line, cell) for cell in cells)
             line = start + reader.line_num + 1
@@ -166,12 +200,13 @@ def _of_table(lines: list[str], start: int, separator: str, columns: list[int]) 
 
 
 def _of_lines(lines: list[str], start: int) -> Iterator[Cell]:
+    """Yield each line from the index `start` on as one cell, except blank lines and comments."""
     for number, line in enumerate(lines[start:], start + 1):
         text = line.strip(" ,;|\t")
         if not text.strip('", ;') or text.startswith(("# ", "sep=")):
             continue
         require(
-            "@" in text or not _MARKS.search(text),
+            "@" in text or not _SEPARATOR.search(text),
             f"line {number:,}: no column could be recognised as the consumer. Name it consumer_id "
             "in a header, or write one entry a line.",
         )

@@ -1,4 +1,10 @@
-"""Open a file, whatever its format, as rows of text."""
+"""Open a file as a table of text, whatever its format.
+
+The format is told from the content: Parquet, Excel, JSON, delimited text or a bare suppression
+list, any of which may be gzipped. A known provider's JSON becomes a table through that provider's
+query, and other JSON gets a column for each key. What the columns mean is decided later, in
+meaning/.
+"""
 
 import csv
 import glob
@@ -7,7 +13,6 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import accumulate
 from pathlib import Path
 
 import duckdb
@@ -31,20 +36,27 @@ from cfo.etl.read.finding.discover import sources_for
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats import block_list, json_files, spreadsheets
 from cfo.etl.read.formats.envelopes import envelope_of
-from cfo.etl.read.formats.opened import Opened
-from cfo.etl.read.meaning.column_names import candidates, told_by_name
-from cfo.etl.read.meaning.providers import export_named, recognise
+from cfo.etl.read.formats.opened import PARQUET_MAGIC, Opened
+from cfo.etl.read.meaning.column_names import candidates, event_by_file_name
+from cfo.etl.read.meaning.providers import Record, export_named, recognise
 from cfo.store.database import Store
 
-_MOST_ENVELOPES, _SAMPLE_RECORDS = 4, 50  # the first as in read/json_unwrapped.sql
-_SAMPLE_BYTES = 2 << 20  # A page of an API has a thousand events by itself.
+_MOST_ENVELOPES = 4  # as in read/json_unwrapped.sql
+# The sample of JSON ends at whichever limit comes first, since one record may be a page of 1,000 events.
+_SAMPLE_RECORDS = 50
+_SAMPLE_BYTES = 2 << 20
+_PROSE_SAMPLE_BYTES = 1 << 14
+_ALIGNED_SHARE = 0.8  # In a table, more than this share of the lines have equally many separators.
 
 
 @contextmanager
 def open_file(
     store: Store, config: Config, origin: Origin, source: Source | None = None
 ) -> Iterator[Opened | None]:
-    """None if it has nothing in it. Any complaint from inside is given its name."""
+    """Open the origin for the length of a `with` block. Give None if it is empty or is a note.
+
+    The origin's name is put before the message of any `CfoError`, even one raised by the block.
+    """
     source = source or sources_for(config, origin.name)[0]
     with about(origin.name), tempfile.TemporaryDirectory(dir=store.scratch) as scratch:
         path = origin.fetch(Path(scratch))
@@ -58,17 +70,14 @@ def open_file(
                 f"it cannot be read ({error.strerror}). Check its permissions."
             ) from None
         try:
-            kind = source.every_row or (None if source.event else told_by_name(origin.name)[0])
-            kind = kind if kind in ("suppressed", "unsubscribe") and not source.consumer else None
-            is_note = (
-                not (source.files or kind)
-                and origin.name.lower().endswith(".txt")
-                and _is_prose(path)
-            )
-            if is_note:
+            list_kind = _list_kind(source, origin.name)
+            may_be_note = origin.name.lower().endswith(".txt") and not (source.files or list_kind)
+            if may_be_note and _is_prose(path):
                 log.info(f"{origin.name} was passed over, as it reads like a note.")
+                yield None
+                return
             encoding = source.encoding or config.encoding
-            opened = None if is_note else _open(store, path, Path(scratch), encoding, source, kind)
+            opened = _open(store, path, Path(scratch), encoding, source, list_kind)
             if opened:
                 opened.fetched = path
             yield opened
@@ -76,18 +85,30 @@ def open_file(
             raise CfoError(f"it is damaged ({first_line(error)}). Fetch it again.") from None
 
 
+def _list_kind(source: Source, name: str) -> str | None:
+    """Return "suppressed" or "unsubscribe" if the file may be a bare list of such people."""
+    event = source.every_row
+    if not event and not source.event:
+        event = event_by_file_name(name)
+    return event if event in ("suppressed", "unsubscribe") and not source.consumer else None
+
+
 def _is_prose(path: Path) -> bool:
-    """Most lines are sentences: runs of words, where a table has separators."""
-    start = head(path, 1 << 14)
+    """Return whether at least half of the first lines are sentences, and they are no table or JSON."""
+    start = head(path, _PROSE_SAMPLE_BYTES)
     text = start.decode(marked_encoding(start) or "utf-8", errors="replace")
     lines = [line for line in text.splitlines() if line.strip()]
     sentences = sum(bool(re.search(r"([^\W\d]+[,.:]? ){3}\w", line)) for line in lines)
-    is_table = any(
-        len(lines) > 1
-        and sum(line.count(mark) == lines[-1].count(mark) > 0 for line in lines) > 0.8 * len(lines)
-        for mark in SEPARATORS
-    )
-    return 2 * sentences >= len(lines) and not is_table and not text.lstrip().startswith(("{", "["))
+    is_table = len(lines) > 1 and any(_are_aligned(lines, mark) for mark in SEPARATORS)
+    is_json = text.lstrip().startswith(("{", "["))
+    return 2 * sentences >= len(lines) and not is_table and not is_json
+
+
+def _are_aligned(lines: list[str], separator: str) -> bool:
+    """Return whether most lines have this separator as often as the last line has."""
+    expected = lines[-1].count(separator)
+    aligned = sum(line.count(separator) == expected for line in lines)
+    return expected > 0 and aligned > _ALIGNED_SHARE * len(lines)
 
 
 def _open(
@@ -99,12 +120,12 @@ def _open(
     list_kind: str | None,
 ) -> Opened | None:
     path = gunzipped(path, scratch)
-    if head(path, 4) == b"PAR1":
+    if head(path, 4) == PARQUET_MAGIC:
         return _open_parquet(store, path)
     is_workbook = head(path, 4) in spreadsheets.MAGIC
-    text = plain_text(
-        spreadsheets.to_csv(path, scratch, source.sheet) if is_workbook else path, scratch, encoding
-    )
+    if is_workbook:
+        path = spreadsheets.to_csv(path, scratch, source.sheet)
+    text = plain_text(path, scratch, encoding)
     if not any(chunk.strip() for chunk in chunks(text.path)):
         return None
     if json_files.looks_like_json(text.path):
@@ -133,16 +154,17 @@ def _open_parquet(store: Store, path: Path) -> Opened:
     cells = sql.select(
         "parquet_rows", *as_text, duckdb.SQLExpression("row_number() over ()").alias("row")
     )
-    return Opened(rows.given(cells=cells), "Parquet", path, tuple(headers))
+    return Opened(rows.given(cells=cells), "Parquet", path, headers=tuple(headers))
 
 
 def _open_provider_rows(store: Store, path: Path, export: str) -> Opened:
+    """Open a Parquet file of rows that a provider's query has already made."""
     rows = store.sql.given(cells=sql.parquet(path))
     return Opened(rows, export, path, export=export_named(export), fetched=path)
 
 
 def _open_list(store: Store, path: Path, scratch: Path, kind: str) -> Opened | None:
-    """A bare list of people to bar, as a table of one column. None if it is a table already."""
+    """Open a bare suppression list as a table of one column. Return None if it is a table already."""
     try:
         header = read_dialect(path).columns
     except CfoError:
@@ -156,7 +178,8 @@ def _open_list(store: Store, path: Path, scratch: Path, kind: str) -> Opened | N
     with (scratch / "list").open("w", encoding="utf-8", newline="") as file:
         rows = (["consumer_id"], *([text] for _, text in entries))
         csv.writer(file, lineterminator="\n").writerows(rows)
-    opened = _open_delimited(store, scratch / "list", "list", Dialect(",", ("consumer_id",), 1, 1))
+    dialect = Dialect(separator=",", columns=("consumer_id",), header_rows=1, header_lines=1)
+    opened = _open_delimited(store, scratch / "list", "list", dialect)
     opened.lines = tuple(line for line, _ in entries)
     return opened
 
@@ -175,47 +198,66 @@ def _open_delimited(
         largest=MAX_LINE_BYTES,
         keeps_rejects=False,
     )
-    return Opened(rows, format, path, dialect.columns, dialect)
+    return Opened(rows, format, path, headers=dialect.columns, dialect=dialect)
 
 
 def _open_json(store: Store, path: Path, scratch: Path, with_objects: bool) -> Opened | None:
+    """Open JSON, or return None if it has no records. `with_objects` is passed on to `recognise`."""
     layout, broken = json_files.find_layout(store, path)
-    rows, envelopes = (
-        json_files.in_batches(json_files.values(store, path, layout), path, scratch),
-        list[str](),
-    )
-    while True:
-        # Through json(), since DuckDB forgives a trailing comma and Python does not.
-        texts = sql.select("json_records", FunctionExpression("json", ColumnExpression("record")))
-        first = [text for (text,) in rows.run("read/sample", sampled=texts, most=_SAMPLE_RECORDS)]
-        before = accumulate(map(len, first), initial=0)
-        sample = [
-            json.loads(t) for t, size in zip(first, before, strict=False) if size < _SAMPLE_BYTES
-        ]
+    rows = json_files.in_batches(json_files.values(store, path, layout), path, scratch)
+    envelopes: list[str] = []
+    while True:  # Each turn unwraps one envelope, such as a queue's message or a page's list.
+        sample = _first_records(rows)
         if not sample:
             return None
-        exports, envelope = recognise(sample, with_objects), envelope_of(sample, with_objects)
+        envelope = envelope_of(sample, with_objects)
         if not envelope or len(envelopes) == _MOST_ENVELOPES:
             break
         envelopes.append(envelope)
         rows = rows.given(json_records=sql.select("unwrapped_records"), envelopes=envelopes)
+
+    exports = recognise(sample, with_objects)
     names = [export.name for export in exports]
     require(len(names) <= 1, f"it mixes the events of {listing(names)}. Give each its own file.")
     if exports:
-        query = sql.View(exports[0].query, ("json_records",))
+        [export] = exports
+        query = sql.View(export.query, ("json_records",))
         rows = rows.given(provider_rows=query, cells=sql.select("provider_cells"))
-        return Opened(rows, names[0], path, layout=layout, broken=broken, export=exports[0])
-    paths = dict.fromkeys(path for record in sample for path in json_files.leaf_paths(record))
-    late = dict.fromkeys(tuple(keys) for (keys,) in rows.run("read/json_keys"))
-    parents = {path[:depth] for path in paths | late for depth in range(1, len(path))}
-    leaves = [keys for keys in paths | late if keys not in parents]
-    record, pointers = (
-        ColumnExpression("record"),
-        map(ConstantExpression, map(json_files.pointer_to, leaves)),
-    )
+        return Opened(rows, export.name, path, layout=layout, broken=broken, export=export)
+
+    leaves = _leaves(rows, sample)
     cells = (
-        FunctionExpression("json_extract_string", record, to).alias(f"c{at}")
-        for at, to in enumerate(pointers)
+        FunctionExpression(
+            "json_extract_string",
+            ColumnExpression("record"),
+            ConstantExpression(json_files.pointer_to(keys)),
+        ).alias(f"c{at}")
+        for at, keys in enumerate(leaves)
     )
     rows = rows.given(cells=sql.select("json_records", *cells, ColumnExpression("row")))
-    return Opened(rows, "JSON", path, tuple(map(".".join, leaves)), layout=layout, broken=broken)
+    headers = tuple(map(".".join, leaves))
+    return Opened(rows, "JSON", path, headers=headers, layout=layout, broken=broken)
+
+
+def _first_records(rows: sql.Runner) -> list[Record]:
+    # DuckDB's json() rewrites each record, since DuckDB forgives a trailing comma and Python does not.
+    view = sql.select("json_records", FunctionExpression("json", ColumnExpression("record")))
+    records = []
+    size = 0
+    for (text,) in rows.run("read/sample", sampled=view, most=_SAMPLE_RECORDS):
+        if size >= _SAMPLE_BYTES:
+            break
+        records.append(json.loads(text))
+        size += len(text)
+    return records
+
+
+def _leaves(rows: sql.Runner, sample: list[Record]) -> list[tuple[str, ...]]:
+    """Return the keys that lead to each value which is to be a column.
+
+    Those of the sample come first. The whole file is searched too, since a key may appear late.
+    """
+    paths = dict.fromkeys(path for record in sample for path in json_files.leaf_paths(record))
+    paths |= dict.fromkeys(tuple(keys) for (keys,) in rows.run("read/json_keys"))
+    parents = {path[:depth] for path in paths for depth in range(1, len(path))}
+    return [path for path in paths if path not in parents]

@@ -1,4 +1,9 @@
-"""JSON in any container: an array, a value per line, or values with nothing between them."""
+"""Read the top-level values of a JSON file, and find the lines that are not valid JSON.
+
+A file has one of three *layouts*, by DuckDB's names for them: a value on each line
+(newline_delimited), one array (array), or values with nothing between them (unstructured).
+file_formats.py turns the values into a table.
+"""
 
 import glob
 import json
@@ -20,31 +25,42 @@ MAX_RECORD_BYTES = 32 << 20
 MAX_NESTING = 64
 PER_LINE = "newline_delimited"
 KEPT_CHARACTERS = 200  # of a broken line, of JSON or any other
-_BATCHED_FROM_BYTES, _BYTES_PER_BATCH, _ROWS_PER_FETCH = 4 << 20, 1 << 20, 256
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))
-_DEPTH_STEP = np.zeros(256, np.int32)
-_DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
+# These three keep the memory that a large file needs small. See `in_batches`.
+_BATCHED_FROM_BYTES = 4 << 20
+_BYTES_PER_BATCH = 1 << 20
+_ROWS_PER_FETCH = 256
+_START_BYTES = 4096  # enough to see how a file begins
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"\n'))  # all but brackets, quotes and breaks
+_DEPTH_STEP = np.zeros(256, np.int32)  # how each byte changes the depth of nesting
+_DEPTH_STEP[list(b"[{")] = 1
+_DEPTH_STEP[list(b"]}")] = -1
 
 
 def looks_like_json(path: Path) -> bool:
-    lines = head(path, 4096).splitlines()
+    """Return whether the file starts with JSON. Raise if it starts with a comment and then JSON."""
+    lines = head(path, _START_BYTES).splitlines()
     filled = [at for at, line in enumerate(lines) if line.strip()][:3]
-    first = next((at for at in filled if _starts_json(b"".join(lines[at:]))), None)
-    if first is None or first == filled[0]:
-        return first is not None
-    # A table's first column may hold JSON, but its header is no comment.
+    json_at = next((at for at in filled if _starts_json(b"".join(lines[at:]))), None)
+    if json_at is None:
+        return False
+    if json_at == filled[0]:
+        return True
+    # JSON after a first line that is no comment may be the first column of a table.
     if lines[filled[0]].lstrip().startswith((b"//", b"/*", b"#", b"```")):
-        raise CfoError(f"its JSON begins only in line {first + 1}. Remove the lines above that.")
+        raise CfoError(f"its JSON begins only in line {json_at + 1}. Remove the lines above that.")
     return False
 
 
 def _starts_json(text: bytes) -> bool:
-    """A CSV title such as [Export] starts with a bracket too, so the next character counts."""
+    """Return whether the text starts like JSON. Two characters count, as a CSV's title may be
+    [Export].
+    """
     start = b"".join(text.split())
     return start[:2] in (b'{"', b"{}", b"[{", b"[[", b"[]") or start in (b"{", b"[")
 
 
 def _is_value(line: bytes) -> bool:
+    """Return whether the line is a whole JSON object or array."""
     try:
         return line[:1] in (b"{", b"[") and json.loads(line) is not None
     except (ValueError, RecursionError):
@@ -52,35 +68,48 @@ def _is_value(line: bytes) -> bool:
 
 
 def _has_a_value_per_line(path: Path) -> bool:
-    """Judged by the first lines, one of which may be broken."""
+    """Return whether the first lines show that layout. One of them may be broken."""
     with path.open("rb") as file:
         lines = [line for _ in range(6) if (line := file.readline(MAX_RECORD_BYTES)).strip()]
     return len(lines) > 1 and len(lines[0].strip()) > 1 and any(map(_is_value, lines[:3]))
 
 
 def check_nesting(path: Path, per_line: bool) -> None:
-    """Count the brackets outside strings. `per_line`, a broken line does not affect the next."""
-    depth, quotes, lines, carried = 0, 0, 1, b""
+    """Raise if the JSON nests too deeply, which is found by counting the brackets outside strings.
+
+    With `per_line`, the count starts afresh on each line, so a broken line does not affect the
+    next.
+    """
+    # These four carry the state from the end of one chunk to the next.
+    depth = 0
+    open_quotes = 0  # 1 inside a string
+    lines = 1
+    backslash = b""  # one that ended the chunk, and escapes the next byte
     for chunk in chunks(path):
-        text, carried = carried + chunk, b""
-        if b"\\" in text:
+        text = backslash + chunk
+        backslash = b""
+        if b"\\" in text:  # Drop escaped backslashes, and then escaped quotes.
             text = text.replace(b"\\\\", b"")
-            text, carried = text.replace(b'\\"', b""), b"\\" * text.endswith(b"\\")
-        # Most marks are the quotes of strings with no bracket in them.
+            if text.endswith(b"\\"):
+                backslash = b"\\"
+            text = text.replace(b'\\"', b"")
+        # Most strings have no bracket in them, so dropping pairs of quotes leaves little to count.
         marks = np.frombuffer(text.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
         if not len(marks):
             continue
         breaks = marks == ord("\n")
-        in_string = _since_break((marks == ord('"')).astype(np.int32), breaks, quotes) & 1
+        in_string = _since_break((marks == ord('"')).astype(np.int32), breaks, open_quotes) & 1
         depths = _since_break(_DEPTH_STEP[marks] * (1 - in_string), breaks & per_line, depth)
         if depths.max() > MAX_NESTING:
             line = lines + int(breaks[: (depths > MAX_NESTING).argmax()].sum())
             raise CfoError(f"line {line:,} nests deeper than the limit of {MAX_NESTING} levels.")
-        depth, quotes, lines = int(depths[-1]), int(in_string[-1]), lines + int(breaks.sum())
+        depth = int(depths[-1])
+        open_quotes = int(in_string[-1])
+        lines += int(breaks.sum())
 
 
 def _since_break(steps: np.ndarray, breaks: np.ndarray, start: int) -> np.ndarray:
-    """A running sum from `start` that goes back to 0 at each break."""
+    """Return a running sum of the steps, which begins at `start` and goes back to 0 at each break."""
     running = steps.cumsum(dtype=np.int32) + start
     at = np.flatnonzero(breaks)
     lengths = np.diff(at, prepend=0, append=len(steps))
@@ -88,48 +117,55 @@ def _since_break(steps: np.ndarray, breaks: np.ndarray, start: int) -> np.ndarra
 
 
 def values(store: Store, path: Path, layout: str) -> sql.Runner:
+    """Return a runner on which the JSON views of read/files.sql read this file."""
     return store.sql.given(path=glob.escape(str(path)), layout=layout, largest=MAX_RECORD_BYTES)
 
 
 def in_batches(rows: sql.Runner, path: Path, scratch: Path) -> sql.Runner:
-    """DuckDB takes tens of megabytes of JSON at a time, and each expression parses a copy of its own.
+    """Return the runner with a large file's values first copied to Parquet, in small row groups.
 
-    Pages of an API then fill any memory, so a large file is first cut into small row groups.
+    DuckDB takes tens of megabytes of JSON at a time, and each expression parses its own copy of
+    that. Without this step, the pages of an API would fill any memory.
     """
     if path.stat().st_size <= _BATCHED_FROM_BYTES:
         return rows
     from pyarrow import parquet
 
-    batches, target = (
-        rows.table("json_values").to_arrow_reader(_ROWS_PER_FETCH),
-        scratch / "batches",
-    )
+    batches = rows.table("json_values").to_arrow_reader(_ROWS_PER_FETCH)
+    target = scratch / "batches"
     options = {"compression": "lz4", "use_dictionary": False, "write_statistics": False}
     with parquet.ParquetWriter(target, batches.schema, **options) as writer:
         for batch in batches:
-            writer.write_batch(batch, max(len(batch) * _BYTES_PER_BATCH // max(batch.nbytes, 1), 1))
+            rows_per_group = len(batch) * _BYTES_PER_BATCH // max(batch.nbytes, 1)
+            writer.write_batch(batch, max(rows_per_group, 1))
     return rows.given(json_values=sql.parquet(target))
 
 
 def pointer_to(keys: Iterable[str]) -> str:
+    """Return the JSON pointer (RFC 6901) that follows these keys."""
     return "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in keys)
 
 
 def record_lines(path: Path) -> pl.LazyFrame:
-    """`line` and `text` of each line that is not blank."""
+    """Return `line` and `text` of each line that is not blank."""
     lines = pl.scan_lines(path, name="text", glob=False).with_row_index("line", 1)
     return lines.filter(pl.col("text").str.strip_chars() != "")
 
 
 def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
-    """The layout, by DuckDB's name for it, and the lines that are not valid JSON."""
+    """Return the file's layout and, if it has a value on each line, any lines that are not valid
+    JSON.
+    """
     per_line = _has_a_value_per_line(path)
     check_nesting(path, per_line)
-    is_array = head(path, 4096).lstrip().startswith(b"[")
+    if per_line:
+        layouts = [PER_LINE, "unstructured"]
+    elif head(path, _START_BYTES).lstrip().startswith(b"["):
+        layouts = ["array", "unstructured"]
+    else:
+        layouts = ["unstructured"]
     faults = []
-    for layout in (
-        [PER_LINE] * per_line + ["array"] * (is_array and not per_line) + ["unstructured"]
-    ):
+    for layout in layouts:
         with store.beside() as probe:
             try:
                 unreadable = values(probe, path, layout).frame("read/json_faults")["row"]
@@ -144,12 +180,14 @@ def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
         raise CfoError(
             f"it is cut off or is not valid JSON ({cause.rstrip('. ')}). Fetch it again."
         )
-    return PER_LINE, _broken_lines(
-        path, values(store, path, PER_LINE).frame("read/json_faults")["row"]
-    )
+    unreadable = values(store, path, PER_LINE).frame("read/json_faults")["row"]
+    return PER_LINE, _broken_lines(path, unreadable)
 
 
 def _broken_lines(path: Path, rows: pl.Series) -> pl.DataFrame:
+    """Return `line`, `reason` and `text` of these rows. Raise if the last one shows the file cut
+    off.
+    """
     lines = record_lines(path).with_row_index("row", 1)
     broken = lines.filter(pl.col("row").is_in(rows.implode())).collect()
     with path.open("rb") as file:
@@ -164,13 +202,15 @@ def _broken_lines(path: Path, rows: pl.Series) -> pl.DataFrame:
 
 
 def _has_consent(key: str, value: Any) -> bool:
+    """Return whether this key, or any key inside its value, looks as if it is about consent."""
     inner = value.items() if isinstance(value, dict) else ()
     return looks_like_consent(key) or any(_has_consent(*each) for each in inner)
 
 
 def leaf_paths(record: dict[str, Any], depth: int = 3) -> Iterator[tuple[str, ...]]:
+    """Yield the keys that lead to each value of the record, going `depth` levels deep."""
     for key, value in record.items():
-        # Consent is found however deep it lies.
+        # Keys about consent are followed however deep they lie.
         if isinstance(value, dict) and (depth > 1 or _has_consent(key, value)):
             yield from ((key, *rest) for rest in leaf_paths(value, depth - 1))
         else:

@@ -1,4 +1,4 @@
-"""Excel workbooks, by way of a CSV with the same rows."""
+"""Convert an Excel workbook to a CSV file with the same rows, which is then read like any other."""
 
 from pathlib import Path
 
@@ -7,11 +7,16 @@ import polars as pl
 from cfo.base.errors import CfoError, first_line, listing, quoted, require, suggest
 from cfo.base.files.delimited import find_header
 
-MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx is a zip; xls has its own container
+# The first bytes of an xlsx file, which is a zip archive, and of an xls file.
+MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEADER_WITHIN_ROWS = 100
 
 
 def to_csv(path: Path, scratch: Path, sheet: str | None) -> Path:
-    """Sheets with the same header are one table, as when an export outgrows a sheet."""
+    """Write the named sheet, or else all sheets, to one CSV file in `scratch`, and return its path.
+
+    Sheets with the same header are one table, as when an export outgrows a sheet.
+    """
     import fastexcel
 
     try:
@@ -30,10 +35,12 @@ def to_csv(path: Path, scratch: Path, sheet: str | None) -> Path:
     tables: dict[str, pl.DataFrame] = {}
     headers = set()
     for name, cells in sheets.items():
-        at = find_header([[cell or "" for cell in row] for row in cells.head(100).rows()])
-        if at is not None:
-            headers.add(cells.row(at))
-            tables[name] = cells.slice(at + 1) if tables else cells
+        first_rows = cells.head(_HEADER_WITHIN_ROWS).rows()
+        header_at = find_header([[cell or "" for cell in row] for row in first_rows])
+        if header_at is not None:
+            headers.add(cells.row(header_at))
+            # Only the first sheet keeps its header, and any title above that.
+            tables[name] = cells.slice(header_at + 1) if tables else cells
     require(
         len(headers) <= 1,
         f"its sheets {listing(map(quoted, tables))} hold different tables. Choose one with "

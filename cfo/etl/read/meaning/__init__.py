@@ -1,1 +1,1 @@
-"""What a column, a word or a status means."""
+"""These modules decide what a column, an event's name or a status means. They read no logs."""

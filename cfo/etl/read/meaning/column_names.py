@@ -1,18 +1,33 @@
-"""The usual names of columns and files, and how a name is looked up."""
+"""List the usual names of columns and files, and look a file's headers up among them.
+
+columns.py uses these to guess what cfo.toml leaves unsaid. Names are compared in their *plain*
+form, without case, spaces or punctuation. A list of names is written as one string, with spaces
+between them. `columns` is always a table's headers, each with "email", "id" or "" for what its
+first values are.
+"""
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from cfo.base.errors import CfoError, listing, quoted, suggest
 from cfo.base.files.delimited import plain_name
 
 
-class Unplaced(CfoError):
-    """A file whose columns or events need a [[sources]] block."""
+class UnrecognisedFile(CfoError):
+    """A file's columns or events could not be recognised, so it needs a [[sources]] block."""
 
 
-# Within a role, an earlier line wins. Two columns from one line are a question for the user.
+class Flag(NamedTuple):
+    """Says how a row that is a send may show that another event followed it."""
+
+    columns: str  # the usual names of a column that says so
+    statuses: str  # a pattern for the start of a status that says so
+
+
+# Each role has several lists of names, and the first list that matches a column wins. If two columns
+# match the same list, the user is asked to choose.
 USUAL_NAMES = {
     "consumer": (
         "consumer_id",
@@ -55,11 +70,11 @@ USUAL_NAMES = {
 }
 # These name the event only in a table that says in no other way what its rows are.
 MAY_BE_EVENT = ("metric metric_name", "type", "action_type", "action_name activity_name")
-# In a warehouse, the name of one email of a campaign.
+# In a warehouse's table, this column names one email of a campaign.
 STEP = "action_name"
 PAID_AT = "paid_at paid_on paid_date date_paid payment_date"
-# Every column with one of these names counts.
-EVERY_ONE = {
+# For these roles, every column that matches is used.
+NAMES_THAT_ALL_COUNT = {
     "machine": "machine sg_machine_open machine_open is_machine is_machine_open is_bot bot bot_click "
     "is_bot_click is_suspected_bot_click apple_privacy_open is_mpp prefetched is_prefetched "
     "filtered_event is_filtered is_filtered_event machine_opened machine_click bot_open is_bot_open "
@@ -71,11 +86,10 @@ EVERY_ONE = {
     "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
     "test": "test is_test test_order is_test_order test_mode",
 }
-# On a row that is a send: whether the event followed, and the start of a status that says so.
 FLAGS = {
-    "open": ("opened open is_opened was_opened opens open_count", "open|read"),
-    "click": ("clicked click is_clicked was_clicked clicks click_count", "click"),
-    "unsubscribe": ("unsubscribed is_unsubscribed complained", "unsub|complain|spam"),
+    "open": Flag("opened open is_opened was_opened opens open_count", "open|read"),
+    "click": Flag("clicked click is_clicked was_clicked clicks click_count", "click"),
+    "unsubscribe": Flag("unsubscribed is_unsubscribed complained", "unsub|complain|spam"),
 }
 # A table with no event column says what its rows are through the name of a time column...
 TIME_OF = {
@@ -98,31 +112,35 @@ _FILE_OF = {
     "refund": "refunds|chargebacks|disputes|credit notes",
     "cancel": "order cancell?ations",
 }
+# A file with one of these in its name is not taken for purchases unless cfo.toml says so.
 NOT_SALES = "abandon|cancel|refund|return|failed|pending|unpaid|draft"
 
 
 def is_our_output(headers: tuple[str, ...]) -> bool:
-    """A send list or a days table that was saved among the logs."""
+    """Return whether these are the headers of a send list or a days table, saved among the logs."""
     return headers[:3] == ("consumer_id", "date", "day") and "action" in headers
 
 
 def without_zone(name: str) -> str:
-    """A plain name, less the zone at its end."""
+    """Return the plain form of a header, without any time zone at its end."""
     return plain_name(re.sub(r"(?i)[\W_]*(utc|gmt)([+-][\d:]+)?\)?$|\(\w+/[\w/]+\)$", "", name))
 
 
 def named(columns: dict[str, str], names: str) -> list[str]:
+    """Return the columns that have one of these names, in the table's order."""
     wanted = {plain_name(name) for name in names.split()}
     return [column for column in columns if plain_name(column) in wanted]
 
 
 def candidates(columns: dict[str, str], role: str) -> list[str]:
+    """Return the columns that match the first of the role's lists of usual names to match any."""
     return next(filter(None, (named(columns, line) for line in USUAL_NAMES[role])), [])
 
 
 def only(found: list[str], role: str) -> str | None:
+    """Return the one column that was found for a role, or None. Raise if there are several."""
     if len(found) > 1:
-        raise Unplaced(
+        raise UnrecognisedFile(
             f"the columns {listing(map(quoted, found))} could each be the {role}. "
             f'Choose with {role} = "..." under [[sources]].'
         )
@@ -130,9 +148,12 @@ def only(found: list[str], role: str) -> str | None:
 
 
 def configured(columns: dict[str, str], name: str, role: str) -> str:
+    """Return the header of the column that cfo.toml names for a role. Raise if there is none."""
     if "|" in name and name not in columns:
         return "|".join(configured(columns, each, role) for each in name.split("|"))
-    found = [name] if name in columns else [c for c in columns if plain_name(c) == plain_name(name)]
+    if name in columns:
+        return name
+    found = [column for column in columns if plain_name(column) == plain_name(name)]
     if not found:
         raise CfoError(
             f"it has no column {quoted(name)}, which cfo.toml names as the {role}. "
@@ -142,29 +163,39 @@ def configured(columns: dict[str, str], name: str, role: str) -> str:
 
 
 def column_named(columns: Iterable[str], name: str) -> str | None:
-    """As it is spelled, else in any case and spacing, else as the last key of a nested one."""
+    """Return the column with this name, or None.
+
+    An exact match is best, then one of the plain forms, and then one with the last key of a nested
+    column such as `properties.plan`.
+    """
     wanted = plain_name(name)
-    for is_it in (
-        name.__eq__,
-        lambda c: plain_name(c) == wanted,
-        lambda c: plain_name(c.rpartition(".")[2]) == wanted,
+    for is_match in (
+        lambda column: column == name,
+        lambda column: plain_name(column) == wanted,
+        lambda column: plain_name(column.rpartition(".")[2]) == wanted,
     ):
-        if found := next(filter(is_it, columns), None):
+        if found := next(filter(is_match, columns), None):
             return str(found)
     return None
 
 
 def event_by_file_name(path: str | Path) -> str | None:
+    """Return the event that a file's name points to, as orders.csv does, unless it points to
+    several.
+    """
     words = re.sub(r"[\W_\d]+", " ", Path(path).name.split(".")[0].lower())
     events = [event for event, form in _FILE_OF.items() if re.search(rf"\b({form})\b", words)]
     return events[0] if len(events) == 1 else None
 
 
 def told_by_name(path: str) -> tuple[str | None, bool]:
-    """All that `mappings_of` takes from a file's name."""
+    """Return all that a mapping takes from a file's name. Only files that agree in it are read as
+    one.
+    """
     return event_by_file_name(path), bool(re.search(NOT_SALES, Path(path).name.lower()))
 
 
 def times_of(columns: dict[str, str], event: str | None) -> list[str]:
+    """Return the columns that are named for the time of this event, as `opened_at` is for an open."""
     form = (TIME_OF | {"refund": "refund(ed)?(at|on|date|time)"}).get(event or "")
     return [column for column in columns if form and re.fullmatch(form, without_zone(column))]

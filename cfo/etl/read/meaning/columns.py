@@ -1,18 +1,24 @@
-"""Recognise a table: give the mapping of each kind of event that its rows hold."""
+"""Work out a table's mappings: which column has which role, for each kind of event in its rows.
+
+What the [[sources]] block of cfo.toml says comes first. What it leaves open comes from the
+description of a known provider's export, and then from the usual names of columns. A table with an
+event column has one mapping. One with columns such as `sent_at` and `opened_at` has a mapping for
+each event, whose `every_row` names that event.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 from cfo.base.settings.sources import Source
 from cfo.etl.read.meaning.column_names import (
-    EVERY_ONE,
     FLAGS,
     MAY_BE_EVENT,
+    NAMES_THAT_ALL_COUNT,
     PAID_AT,
     STEP,
     TIME_OF,
     USUAL_NAMES,
-    Unplaced,
+    UnrecognisedFile,
     candidates,
     column_named,
     configured,
@@ -21,7 +27,7 @@ from cfo.etl.read.meaning.column_names import (
     only,
     times_of,
 )
-from cfo.etl.read.meaning.consent import OF_PEOPLE
+from cfo.etl.read.meaning.consent import PERSON_EVENTS
 from cfo.etl.read.meaning.consent_columns import is_contact_status, role_of, times_of_answers
 from cfo.etl.read.meaning.event_columns import events_without_a_column, leaving_events, with_time
 from cfo.etl.read.meaning.mapping import FURTHER_ROLES, OWN_FIELDS, ROLES, SINGLE_ROLES, Mapping
@@ -29,29 +35,38 @@ from cfo.etl.read.meaning.order_columns import with_amounts, with_order_columns
 from cfo.etl.read.meaning.providers import Export, export_with
 
 Columns = dict[str, str]  # each header, with "email", "id" or "" for what its first values are
-Extras = dict[str, str]  # `Config.extra_columns`
+Extras = dict[str, str]  # `Config.extra_columns`: each with the event that needs it, or "arm"
+
+_MAIL_EVENTS = ("sent", "delivered", "open", "click")
 
 
 def recognised_table(columns: Columns, path: str) -> Export | None:
-    """A firm's own users or orders may have come through the same pipeline as a provider's table."""
-    known = export_with(columns)
-    if known and known.is_generic:
+    """Return the provider's export that has these columns, if there is one."""
+    export = export_with(columns)
+    if export and export.is_generic:
+        # The firm's own users or orders may have come through the same pipeline, and look alike.
         has_events = any(times_of(columns, event) for event in ("signup", "convert"))
         if has_events or event_by_file_name(path) or candidates(columns, "order"):
             return None
-    return known
+    return export
 
 
 def mapping_of_records(
     export: Export, columns: Sequence[str], source: Source, extras: Extras
 ) -> Mapping:
-    """A column of the export's query has the role that it is named for."""
-    found: dict[str, Any] = {r: r for r in (*SINGLE_ROLES, *ROLES, *FURTHER_ROLES) if r in columns}
-    found |= {"files": [], "decimal_mark": "."} | export.mapping
+    """Return the mapping of a provider's JSON, whose query gave these columns.
 
-    def own(names: Sequence[str | None]) -> list[str]:
-        keys = [name.rpartition(".")[2] for name in names if name and OWN_FIELDS in columns]
-        return [f"{OWN_FIELDS}.{key}" for key in keys]
+    Each column has the role that it is named for. A column that cfo.toml names is looked for among
+    the sender's own fields of each record.
+    """
+    all_roles = (*SINGLE_ROLES, *ROLES, *FURTHER_ROLES)
+    fields: dict[str, Any] = {role: role for role in all_roles if role in columns}
+    fields |= {"files": [], "decimal_mark": "."} | export.mapping
+
+    def in_own_fields(names: Sequence[str | None]) -> list[str]:
+        if OWN_FIELDS not in columns:
+            return []
+        return [f"{OWN_FIELDS}.{name.rpartition('.')[2]}" for name in names if name]
 
     amounts = [name for name, event in extras.items() if event == "convert"]
     for role, names in (
@@ -59,162 +74,201 @@ def mapping_of_records(
         ("type", source.type or []),
         ("amount", amounts),
     ):
-        if choices := [*own(names), *[role] * (role in columns)]:
-            found[role] = "|".join(choices)
-    traits = [name for name, event in extras.items() if event != "convert"]
-    found["attributes"] = dict(zip(traits, own(traits), strict=False))
-    fixed = {*SINGLE_ROLES, *ROLES, "every_row", "amount_per"}
-    return Mapping(**found).model_copy(update=source.model_dump(exclude=fixed, exclude_none=True))
+        choices = in_own_fields(names)
+        if role in columns:
+            choices.append(role)
+        if choices:
+            fields[role] = "|".join(choices)
+    attributes = [name for name, event in extras.items() if event != "convert"]
+    fields["attributes"] = dict(zip(attributes, in_own_fields(attributes), strict=False))
+    fixed_by_provider = {*SINGLE_ROLES, *ROLES, "every_row", "amount_per"}
+    settings = source.model_dump(exclude=fixed_by_provider, exclude_none=True)
+    return Mapping(**fields).model_copy(update=settings)
 
 
 def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> list[Mapping]:
-    """What cfo.toml leaves open comes from the provider, or else from the usual names."""
+    """Return a mapping for each kind of event in a table, or none for a provider's lookup table."""
     provider = recognised_table(columns, path)
-    known = None if source.event or source.every_row else provider
-    if known and known.is_lookup:
+    # If cfo.toml says what the rows are, the provider contributes only its names for events.
+    export = None if source.event or source.every_row else provider
+    if export and export.is_lookup:
         return []
-    stated = {key: value for key, value in source if value is not None}
-    usual = dict(Mapping(files=[], **known.mapping) if known else Mapping(files=[]))
-    usual = {key: _present(columns, key, value) for key, value in usual.items()}
-    usual["words"] = Mapping(files=[], **provider.mapping).words if provider else {}
-    mapping = _with_roles(columns, Mapping.model_construct(**usual | stated), path)
-    if mapping.event or mapping.every_row:
-        placed = [mapping]
-        if known and mapping.every_row == "signup":
-            blank = mapping.model_copy(update={"time": None})
-            placed += [
-                blank.model_copy(update={"every_row": e}) for e in leaving_events(columns, path)
-            ]
-    else:
-        has_arms = any(column_named(columns, n) for n, event in extras.items() if event == "arm")
-        events = events_without_a_column(columns, mapping, path, has_arms)
-        placed = [mapping.model_copy(update={"every_row": event}) for event in events]
-    placed = [with_time(columns, each, path, bool(source.every_row)) for each in placed]
-    placed += [flagged for each in placed for flagged in _of_flags(columns, each)]
-    traits = {n: column_named(columns, n) for n, event in extras.items() if event != "convert"}
-    attributes = {"attributes": {name: column for name, column in traits.items() if column}}
-    return [
-        with_amounts(
-            columns,
-            with_order_columns(columns, _with_consent(columns, source, each), source.order is None),
-            extras,
-        ).model_copy(update=attributes)
-        for each in placed
-    ]
+    defaults = Mapping(files=[], **export.mapping) if export else Mapping(files=[])
+    fields = {key: _without_absent_columns(columns, key, value) for key, value in defaults}
+    fields["words"] = Mapping(files=[], **provider.mapping).words if provider else {}
+    fields |= {key: value for key, value in source if value is not None}
+    common = _with_roles(columns, Mapping.model_construct(**fields), path)
+
+    mappings = _for_each_event(columns, common, path, extras, is_providers=export is not None)
+    mappings = [with_time(columns, each, path, bool(source.every_row)) for each in mappings]
+    mappings += [flagged for each in mappings for flagged in _of_flags(columns, each)]
+    attributes = {
+        name: column
+        for name, event in extras.items()
+        if event != "convert" and (column := column_named(columns, name))
+    }
+    completed = []
+    for mapping in mappings:
+        mapping = _with_consent(columns, source, mapping)
+        mapping = with_order_columns(columns, mapping, may_find_order=source.order is None)
+        mapping = with_amounts(columns, mapping, extras)
+        completed.append(mapping.model_copy(update={"attributes": attributes}))
+    return completed
 
 
-def _present(columns: Columns, key: str, value: Any) -> Any:
-    """What a provider names, less the columns that this export lacks."""
+def _for_each_event(
+    columns: Columns, common: Mapping, path: str, extras: Extras, is_providers: bool
+) -> list[Mapping]:
+    """Return a copy of the table's mapping for each event that its rows are to be read as."""
+    if not common.event and not common.every_row:
+        arms = [name for name, event in extras.items() if event == "arm"]
+        has_arms = any(column_named(columns, name) for name in arms)
+        events = events_without_a_column(columns, common, path, has_arms)
+        return [common.model_copy(update={"every_row": event}) for event in events]
+    mappings = [common]
+    if is_providers and common.every_row == "signup":
+        for event in leaving_events(columns, path):
+            mappings.append(common.model_copy(update={"time": None, "every_row": event}))
+    return mappings
+
+
+def _without_absent_columns(columns: Columns, key: str, value: Any) -> Any:
+    """Return a field of a provider's mapping with only the columns that this table has, as it spells them."""
     if key not in (*ROLES, *FURTHER_ROLES) or not value:
         return value
-    choices = (
-        "|".join(filter(None, (column_named(columns, n) for n in name.split("|"))))
-        for name in value
-    )
-    return list(filter(None, choices))
+    names = []
+    for name in value:
+        choices = [column_named(columns, choice) for choice in name.split("|")]
+        if any(choices):
+            names.append("|".join(filter(None, choices)))
+    return names
 
 
 def _with_roles(columns: Columns, given: Mapping, path: str) -> Mapping:
-    found = _names(columns, given, path) | {
-        role: named(columns, names) for role, names in EVERY_ONE.items()
-    }
-    found |= {
-        role: candidates(columns, role)[:1] for role in ("order", "amount", "refunded", "url")
-    }
-    event = given.event and configured(columns, given.event, "event")
-    if not event and not given.every_row:
-        event = only(candidates(columns, "event"), "event")
+    """Return the mapping with the roles that all of the table's events share, which the time is not."""
+    roles = _person_columns(columns, given, path)
+    for role, usual_names in NAMES_THAT_ALL_COUNT.items():
+        roles[role] = named(columns, usual_names)
+    for role in ("order", "amount", "refunded", "url"):
+        roles[role] = candidates(columns, role)[:1]
+    event = _event_column(columns, given, path)
     for role in ("type", "message"):
         if getattr(given, role) is None:
-            found[role] = list(filter(None, [only(candidates(columns, role), role)]))
-    if not (event or given.every_row or event_by_file_name(path)):
-        is_timed = any(times_of(columns, each) for each in TIME_OF) or named(columns, PAID_AT)
-        lines = ["type"] if is_timed else MAY_BE_EVENT
-        event = next((column for line in lines for column in named(columns, line)), None)
-    if (
-        event
-        or given.every_row in ("sent", "delivered", "open", "click")
-        or times_of(columns, "sent")
-    ):
+            column = only(candidates(columns, role), role)
+            roles[role] = [column] if column else []
+    may_be_mail = event or given.every_row in _MAIL_EVENTS
+    if may_be_mail or times_of(columns, "sent"):
         steps = [column for column in named(columns, STEP) if column != event]
-        found["type"] = [*steps, *(found.get("type") or ())]
-    if event or given.every_row in ("sent", "delivered", "open", "click"):
-        found["type"] = found["type"] or [c for c in named(columns, "type")[:1] if c != event]
+        roles["type"] = [*steps, *roles.get("type", ())]
+    if may_be_mail and not roles["type"]:
+        roles["type"] = [column for column in named(columns, "type")[:1] if column != event]
+
+    # What cfo.toml or the provider names overrules these guesses.
     for role in ROLES:
         if (names := getattr(given, role)) is not None:
-            found[role] = [configured(columns, name, role) for name in names]
-    found |= {"event": event, "flag": given.flag and configured(columns, given.flag, "flag")}
-    if [name.lower() for name in found["message"]] == ["sg_message_id"]:
-        found["message_end"] = "."
-    is_change = (given.every_row or event_by_file_name(path)) in ("refund", "cancel")
-    if found["consumer"] is None and not (is_change and found["order"]):
-        raise Unplaced("no column could be recognised as the consumer.")
-    return given.model_copy(update=found)
+            roles[role] = [configured(columns, name, role) for name in names]
+    roles |= {"event": event, "flag": given.flag and configured(columns, given.flag, "flag")}
+    if [name.lower() for name in roles["message"]] == ["sg_message_id"]:
+        roles["message_end"] = (
+            "."  # SendGrid's ids differ after the dot between a message's events.
+        )
+    # A refund or a cancellation needs no consumer if it names its order.
+    changes_orders = (given.every_row or event_by_file_name(path)) in ("refund", "cancel")
+    if roles["consumer"] is None and not (changes_orders and roles["order"]):
+        raise UnrecognisedFile("no column could be recognised as the consumer.")
+    return given.model_copy(update=roles)
 
 
-def _names(columns: Columns, source: Source, path: str) -> dict[str, Any]:
-    """The consumer, by id where there is one, and the column with their other kind of name."""
+def _event_column(columns: Columns, given: Mapping, path: str) -> str | None:
+    """Return the column that names each row's event, if the table has one."""
+    if given.event:
+        return configured(columns, given.event, "event")
+    if given.every_row:
+        return given.event
+    event = only(candidates(columns, "event"), "event")
+    if event or event_by_file_name(path):
+        return event
+    # Vaguer names count only now, and most of them only if no time column says what the rows are.
+    has_event_times = any(times_of(columns, each) for each in TIME_OF) or named(columns, PAID_AT)
+    vague_names = ["type"] if has_event_times else MAY_BE_EVENT
+    return next((column for names in vague_names for column in named(columns, names)), None)
+
+
+def _person_columns(columns: Columns, source: Source, path: str) -> dict[str, Any]:
+    """Return `consumer`, which is an id where there is one, and `alias`, the person's other kind of
+    name.
+    """
     own_id = _own_id(columns, source, path)
-    people = candidates(columns, "consumer") + own_id
+    choices = candidates(columns, "consumer") + own_id
     if source.consumer:
-        people = [configured(columns, source.consumer, "consumer")]
+        choices = [configured(columns, source.consumer, "consumer")]
     for kind in ("id", "email"):
-        if len(people) > 1:
-            people = [name for name in people if columns[name] == kind] or people
-    if len(people) > 1 and not any(map(columns.get, people)):
-        people = people[:1]  # All are empty.
-    consumer = only(people, "consumer")
-    usual = [name for line in USUAL_NAMES["consumer"] for name in named(columns, line)]
+        if len(choices) > 1:
+            choices = [name for name in choices if columns[name] == kind] or choices
+    if len(choices) > 1 and not any(map(columns.get, choices)):
+        choices = choices[:1]  # All are empty.
+    consumer = only(choices, "consumer")
+    usual = [name for names in USUAL_NAMES["consumer"] for name in named(columns, names)]
     others = [
         name
         for name in (*usual, *own_id)
         if consumer and name != consumer and columns[name] != columns.get(consumer)
     ]
-    # Of several ids beside an address, none is surely the person's.
+
     addresses = [name for name in others if "mail" in name.lower() or columns[name] == "email"]
-    return {"consumer": consumer, "alias": addresses[:1] or (others if len(others) == 1 else [])}
+    if addresses:
+        return {"consumer": consumer, "alias": addresses[:1]}
+    # If there are several other ids, it is not known which is the person's, so none is used.
+    return {"consumer": consumer, "alias": others if len(others) == 1 else []}
 
 
 def _own_id(columns: Columns, source: Source, path: str) -> list[str]:
-    """In a table of users, `id` is the user's."""
-    is_user_table = (source.every_row or event_by_file_name(path)) == "signup"
-    is_user_table &= not source.event and not candidates(columns, "event")
-    has_id = named(columns, "consumer_id") or "id" in map(
-        columns.get, candidates(columns, "consumer")
-    )
-    return named(columns, "id") if is_user_table and not has_id else []
+    """Return the column `id`, if this is a table of users that has no better column of ids."""
+    is_of_signups = (source.every_row or event_by_file_name(path)) == "signup"
+    has_event_column = source.event or candidates(columns, "event")
+    kinds = [columns[name] for name in candidates(columns, "consumer")]
+    has_id = named(columns, "consumer_id") or "id" in kinds
+    return named(columns, "id") if is_of_signups and not has_event_column and not has_id else []
 
 
 def _of_flags(columns: Columns, send: Mapping) -> list[Mapping]:
-    """A row that is a send may say in flags, or in its status, what became of it."""
+    """Return a mapping for each event that a table of sends records in a flag or in its status."""
     if send.every_row not in ("sent", "delivered") or send.flag:
         return []
-    return [
-        send.model_copy(update={"every_row": event, "flag": flag})
-        for event, (names, _) in FLAGS.items()
-        if not times_of(columns, event)
-        for flag in (named(columns, names) or send.status or [])[:1]
-    ]
+    mappings = []
+    for event, flag in FLAGS.items():
+        flag_columns = named(columns, flag.columns) or send.status
+        if flag_columns and not times_of(columns, event):
+            mappings.append(send.model_copy(update={"every_row": event, "flag": flag_columns[0]}))
+    return mappings
 
 
-def _with_consent(columns: Columns, asked: Source, placed: Mapping) -> Mapping:
-    """Adds the columns about consent that have no role yet, unless cfo.toml names their kind."""
-    of_people = placed.every_row in OF_PEOPLE
-    taken = placed.model_copy(update={"time": None, "flag": None}).columns()
+def _with_consent(columns: Columns, source: Source, mapping: Mapping) -> Mapping:
+    """Return the mapping with the columns about consent, for the roles that cfo.toml leaves open."""
+    of_people = mapping.every_row in PERSON_EVENTS
+    taken = mapping.model_copy(update={"time": None, "flag": None}).columns()
     free = [name for name in columns if name not in taken and columns[name] != "email"]
-    found = {
+    roles = {
         role: [name for name in free if role_of(name, of_people) == role]
         for role in ("consent", "opted_out")
-        if getattr(asked, role) is None
+        if getattr(source, role) is None
     }
-    if asked.flag and "consent" in found:  # such as `subscribed`, for a paid plan
-        found["consent"] = [name for name in found["consent"] if name != placed.flag]
-    if of_people and asked.status is None:
-        found["status"] = [*(placed.status or ()), *filter(is_contact_status, free)]
-    # An order's box was ticked when it was placed, however often the order changed since.
-    is_order = placed.every_row in ("convert", "refund")
-    stated = [] if is_order else placed.updated or []
-    placed = placed.model_copy(update=found)
-    has_answers = placed.consent or (placed.status and placed.every_row in (None, *OF_PEOPLE))
-    answered = stated or times_of_answers(columns, is_order) if has_answers else []
-    return placed.model_copy(update={"answered": answered})
+    # A flag that cfo.toml names, such as `subscribed` for a paid plan, is not about consent.
+    if source.flag and "consent" in roles:
+        roles["consent"] = [name for name in roles["consent"] if name != mapping.flag]
+    if of_people and source.status is None:
+        roles["status"] = [*(mapping.status or ()), *filter(is_contact_status, free)]
+    mapping = mapping.model_copy(update=roles)
+    return mapping.model_copy(update={"answered": _times_of_consent(columns, mapping)})
+
+
+def _times_of_consent(columns: Columns, mapping: Mapping) -> list[str]:
+    """Return the columns that say when a row's consent was given or refused."""
+    may_be_of_people = mapping.every_row in (None, *PERSON_EVENTS)
+    if not (mapping.consent or (mapping.status and may_be_of_people)):
+        return []
+    # An order's box was ticked when it was placed, however often the order has changed since.
+    is_order = mapping.every_row in ("convert", "refund")
+    if mapping.updated and not is_order:
+        return mapping.updated
+    return times_of_answers(columns, is_order)

@@ -1,4 +1,16 @@
-"""What a row says about consent. Only a value that is known to allow mail leaves its person free."""
+"""Judge whether what a row says about consent allows its person to be mailed.
+
+Only a value that is known to allow mail does so. Any other suppresses the person, until [consent]
+in cfo.toml says what it means. An *answer* is one such value, with its column's header and one of
+these roles:
+
+    consent    A yes allows mail, as in the column `newsletter`.
+    opted_out  A yes forbids it, as in `unsubscribed`.
+    standing   The value is a person's status, such as `active` or `cleaned`.
+    failure    The value is a provider's reason for not sending, which cfo does not know.
+    field      It is one of the sender's own fields in JSON, whose role is judged from its key.
+    mention    It is a key that speaks of consent, in a record that cfo does not understand.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -13,54 +25,60 @@ from cfo.etl.read.meaning.consent_columns import (
     role_of,
 )
 
-OF_PEOPLE = ("signup", "contact")  # the events whose status is a person's
-# How much a yes or a "not yet" says. `active` answers `pending`, but not an unticked box.
-OF_AN_ACCOUNT, OF_MAIL = 1, 2
-_DATE, _LONGEST = "(a date)", 60  # as in sql/macros/consent.sql
+PERSON_EVENTS = ("signup", "contact")  # the events whose status describes the person
+# Some refusals only mean "not yet", and a later yes of at least their level ends the suppression.
+# So the status `active` ends that of `pending`, but not that of an unticked box. 0 is no level.
+ACCOUNT_LEVEL = 1  # The answer is about the person's account.
+MAIL_LEVEL = 2  # It is about mail itself.
+# sql/macros/consent.sql replaces a date with this text, and cuts a value to this many characters.
+_DATE = "(a date)"
+_LONGEST = 60
 _PENDING = re.compile("pending|awaiting|(un|not)(confirmed|verified)")
 
 
-def _set(words: str) -> frozenset[str]:
+def _word_set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-# The first two answer the column's question. The next two mean the same in any column.
-_TRUE = _set(
+# What these two mean depends on the column: a yes under `unsubscribed` forbids mail.
+_TRUE = _word_set(
     "true t yes y 1 1.0 1.00 on checked ja j oui si sí sì sim tak da да ano igen evet kyllä はい 是 예 "
     "wahr vrai verdadero verdadeiro vero waar sant prawda истина ✓ ✔ ✅"
 )
-_FALSE = _set(
+_FALSE = _word_set(
     "false f no n 0 0.0 0.00 off unchecked nein non não nao nee nej nei nie ne нет nem hay\u0131r ei いいえ "
     "否 falsch faux falso onwaar falskt fałsz ложь"
 )
-_WILLING = _set(
+# These two mean the same in any column.
+_WILLING = _word_set(
     "subscribed resubscribed optin optedin singleoptin doubleoptin confirmedoptin consented mailable "
     "emailable marketable marketingcontact notunsubscribed notoptedout notsuppressed"
 )
-_UNWILLING = _set(
+_UNWILLING = _word_set(
     "unsubscribed unsubscribe unsub optout optedout notsubscribed nonsubscribed neversubscribed "
     "notoptedin noconsent cleaned bounced hardbounce hardbounced complained complaint spam suppressed "
     "blacklisted blocklisted donotemail donotcontact redacted nonmarketingcontact"
 )
-_NOT_YET = _set(
+# These refusals say that the person never agreed, and not that they withdrew.
+_NOT_YET = _word_set(
     "notsubscribed nonsubscribed neversubscribed notoptedin noconsent notgiven nonmarketingcontact "
     "transactional"
 )
-# In a column of opt-outs, `active` or `denied` could be said of the opt-out itself.
-_GRANTED = _set(
+# These two are not used in a column of opt-outs, where they could describe the opt-out itself.
+_GRANTED = _word_set(
     "given granted accepted agreed allowed approved confirmed verified active enabled ok valid explicit "
     "express subscriber aktiv actif activo ativo attivo actief angemeldet abonniert abonné suscrito"
 )
-_DENIED = _set("denied declined refused rejected revoked withdrawn notgiven")
-_NO_OPT_OUT = _set("none null nan na never")
-# A status that is about money, an email or the way to a sale says nothing of consent.
-_OF_BILLING = _set(
+_DENIED = _word_set("denied declined refused rejected revoked withdrawn notgiven")
+_NO_OPT_OUT = _word_set("none null nan na never")
+# A status that is about billing, an email or the stage of a sale says nothing of consent.
+_OF_BILLING = _word_set(
     "trial trialing trialling intrial ontrial pastdue paid unpaid paying free freemium"
 )
-_END_OF_BILLING = _set(
+_END_OF_BILLING = _word_set(
     "canceled cancelled expired paused ended churned lapsed incomplete incompleteexpired nonrenewing"
 )
-_OF_OTHER_THINGS = _OF_BILLING | _set(
+_OF_OTHER_THINGS = _OF_BILLING | _word_set(
     "trialexpired trialended premium refunded partiallyrefunded shipped fulfilled sent delivered opened "
     "clicked softbounce softbounced deferred success successful succeeded complete completed new lead "
     "prospect customer converted registered signedup activated onboarding onboarded"
@@ -68,11 +86,11 @@ _OF_OTHER_THINGS = _OF_BILLING | _set(
 
 
 class Word(NamedTuple):
-    """A log's own name for an event, with what the row's other cells say."""
+    """Holds a log's own name for an event, with what the row's other cells say."""
 
     name: str
     statuses: list[str] | None = None
-    kind: str | None = None
+    kind: str | None = None  # of an order: refund, hold, renewal or recurring
     is_test: bool = False
     is_other_channel: bool = False
     is_unsubscribe_link: bool = False
@@ -84,46 +102,63 @@ class Word(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """On one value about consent."""
+    """Holds the judgement of one answer about consent."""
 
     column: str
     value: str
-    allows: bool | None  # None: neither cfo nor cfo.toml knows, so it bars
-    level: int  # of a yes or a "not yet", else 0
+    allows: bool | None  # None if neither cfo nor cfo.toml knows the value, which then suppresses
+    level: int  # `ACCOUNT_LEVEL` or `MAIL_LEVEL` for a yes or a "not yet", or else 0
 
     def __str__(self) -> str:
-        """As [consent] takes it."""
+        """Return the answer in the form in which [consent] lists it."""
         return f"{self.column}: {self.value}"
 
 
 def verdicts(
     word: Word, event: str | None, source: Source, consent: Consent, billing: Collection[str] = ()
 ) -> list[Verdict]:
-    """`billing` is from `billing_columns`."""
-    found = []
+    """Judge each of the word's answers. `billing` is the result of `billing_columns`."""
+    judged = []
     for role, column, value in _answers(word, event, source):
-        allows = by_setting = _by_setting(role, column, value, consent)
-        if allows is None:
-            allows = _by_usual_meaning(role, value, column in billing)
-        level = _level(role, _plain(value), bool(allows), bool(by_setting))
-        found.append(Verdict(column, value, allows, level))
-    return found
+        by_setting = _by_setting(role, column, value, consent)
+        if by_setting is None:
+            allows = _by_usual_meaning(role, value, is_billing=column in billing)
+        else:
+            allows = by_setting
+        if allows:
+            level = _level_of_yes(role, _plain(value), is_listed=bool(by_setting))
+        else:
+            level = _level_of_refusal(role, _plain(value))
+        judged.append(Verdict(column, value, allows, level))
+    return judged
 
 
-def _level(role: str, word: str, allows: bool, is_set: bool) -> int:
+def _level_of_yes(role: str, value: str, is_listed: bool) -> int:
+    """Return the level of an answer that allows mail, or 0 if it merely does not forbid it.
+
+    `is_listed` says that [consent] lists the value as a yes.
+    """
     if role not in ("consent", "standing"):
         return 0
-    if allows:
-        if role == "consent" or word in _WILLING:
-            return OF_MAIL
-        return OF_AN_ACCOUNT * (is_set or word in _GRANTED or word in _TRUE)
-    if _PENDING.match(word):
-        return OF_MAIL if role == "consent" else OF_AN_ACCOUNT
-    return OF_MAIL * (word in _NOT_YET or (role == "consent" and word in _FALSE))
+    if role == "consent" or value in _WILLING:
+        return MAIL_LEVEL
+    return ACCOUNT_LEVEL if is_listed or value in _GRANTED or value in _TRUE else 0
+
+
+def _level_of_refusal(role: str, value: str) -> int:
+    """Return the level of the yes that would end this refusal, or 0 if none would."""
+    if role not in ("consent", "standing"):
+        return 0
+    if _PENDING.match(value):
+        return MAIL_LEVEL if role == "consent" else ACCOUNT_LEVEL
+    is_unticked_box = role == "consent" and value in _FALSE
+    return MAIL_LEVEL if value in _NOT_YET or is_unticked_box else 0
 
 
 def billing_columns(words: Iterable[Word]) -> set[str]:
-    """The status columns in which `canceled` is said of a paid plan, since `trialing` is too."""
+    """Return the status columns that have values like `trialing`. In those, `canceled` is no
+    opt-out.
+    """
     return {
         answer["header"]
         for word in words
@@ -133,7 +168,7 @@ def billing_columns(words: Iterable[Word]) -> set[str]:
 
 
 def unused_fields(word: Word) -> list[str]:
-    """The sender's own fields on a provider's record whose meaning is not plain."""
+    """Return the sender's own fields that may be about consent, but whose meaning is not clear."""
     keys = (answer["header"] for answer in word.answers or () if answer["role"] == "field")
     return [key for key in keys if not role_of(key, of_people=True)]
 
@@ -145,46 +180,64 @@ def mentions(word: Word) -> list[str]:
 
 
 def _answers(word: Word, event: str | None, source: Source) -> Iterator[tuple[str, str, str]]:
+    """Yield the role, column and value of each of the word's answers that bears on its person."""
     answers = [(each["role"], each["header"], each["value"]) for each in word.answers or ()]
+    is_of_a_person = event in PERSON_EVENTS
     for role, column, value in answers:
         if role == "field":
-            if meant := role_of(column, of_people=True):
-                yield meant, column, value
+            if role_by_key := role_of(column, of_people=True):
+                yield role_by_key, column, value
             elif is_contact_status(column):
                 yield "standing", column, value
-        elif role != "mention" and (role != "standing" or event in OF_PEOPLE):
+        elif role == "standing":
+            if is_of_a_person:
+                yield role, column, value
+        elif role != "mention":
             yield role, column, value
-    # Sign-ups under an unusual name, and rows read by an earlier release, have only the plain status.
+
+    # For sign-ups under an unusual name, and rows that an earlier release read, the status was not
+    # stored as an answer. It is then taken from the word's statuses.
     columns = source.status or []
-    is_theirs = event in OF_PEOPLE and columns and all(map(may_be_contact_status, columns))
-    if is_theirs and all(role != "standing" for role, _, _ in answers):
+    has_standing = any(role == "standing" for role, _, _ in answers)
+    if is_of_a_person and columns and all(map(may_be_contact_status, columns)) and not has_standing:
         for value in word.statuses or ():
+            # These two values come from an SMTP code and from an order's flag.
             if value != "soft" and not (value == "cancelled" and source.cancelled):
                 yield "standing", columns[0], value
 
 
 def _by_setting(role: str, column: str, value: str, consent: Consent) -> bool | None:
-    """A bare value is not applied to a column of opt-outs, where yes and no change places."""
-    forms = {_key(f"{column}: {value}"), *([] if role == "opted_out" else [_key(value)])}
+    """Return whether [consent] lists the answer as a yes or a no, or None if it does not list it.
+
+    An entry is `column: value` or a bare value. A bare value does not apply to a column of opt-outs,
+    where yes and no change places.
+    """
+    forms = {_setting_key(f"{column}: {value}")}
+    if role != "opted_out":
+        forms.add(_setting_key(value))
     for allows, entries in ((False, consent.no), (True, consent.yes)):
         for entry in entries:
-            cut = entry[: len(column) + 2 + _LONGEST], entry[:_LONGEST]
-            if _key(entry) in forms or (len(value) >= _LONGEST and forms & set(map(_key, cut))):
+            spellings = [entry]
+            if len(value) >= _LONGEST:  # The stored value was cut, so the entry is cut to match.
+                spellings += [entry[: len(f"{column}: ") + _LONGEST], entry[:_LONGEST]]
+            if forms & set(map(_setting_key, spellings)):
                 return allows
     return None
 
 
-def _key(text: str) -> str:
+def _setting_key(text: str) -> str:
     return re.sub(r"[\s_]+", "", folded(text))
 
 
 def _plain(value: str) -> str:
-    """Little is dropped from it, since `yes?` and `-1` are no yes."""
+    """Return the value without case, spaces or quotes. Other signs stay, since `yes?` and `-1` are
+    no yes.
+    """
     return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value).strip("'\"").rstrip("."))
 
 
 def _by_usual_meaning(role: str, value: str, is_billing: bool) -> bool | None:
-    """Whether it allows mail."""
+    """Return whether the value usually allows mail, or None if cfo does not know it."""
     word = _plain(value)
     if role == "failure":
         return None

@@ -1,4 +1,8 @@
-"""Which columns speak of consent, going by their names."""
+"""Decide from a column's name whether it is about consent to mail.
+
+`role_of` is strict, because a column that it recognises decides who is mailed. `looks_like_consent`
+is loose, and serves to warn about columns that may matter. consent.py judges the values in them.
+"""
 
 import re
 import unicodedata
@@ -6,8 +10,9 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Literal
 
-Role = Literal["consent", "opted_out"]
+Role = Literal["consent", "opted_out"]  # whether a yes in the column allows mail or forbids it
 
+# A value that shows a column to be about consent, whatever its name.
 OPT_OUT_VALUE = (
     r"(?i)^\s*(unsubscribed|opt(ed)?.?out|(not|never|non).?subscribed|do.?not.?(e?mail|contact)"
     r"|suppressed|abgemeldet|d[eé]sabonn[eé]e?|d[eé]sinscrite?|afgemeld)\s*$"
@@ -22,6 +27,7 @@ _FILLER = re.compile(
     r"|data|custom|fields|preferences?|prefs|settings|subscriptions?|default|address)\b"
 )
 _WHEN = "(at|on|date|time|timestamp)?"
+# These two match a name's core, which is what is left of it without fillers and spaces.
 _OPTED_OUT = re.compile(
     "(unsub|unsubscribed?|opt(ed)?out|optout|dnc|dne|suppress(ed|ions?)|markedasspam|(black|block|deny)list(ed)?"
     "|complained|spam(report(ed)?|complaint)|hardbounced?|(consent|optin)(withdrawn|revoked)"
@@ -31,12 +37,13 @@ _CONSENT = re.compile(
     "consent(ed|given|granted)?|opt(ed)?in|subscribed|marketable|e?mailable|contactable"
     "|(werbe)?einwilligung|consentement|consentimi?ento|consenso|toestemming|samtycke|zgoda"
 )
-# These say something only beside a word for mail.
+# These two match a core too, but count only if the name also has a word for mail.
 _MAIL_OFF = re.compile(f"(no|disabled?|blocked|invalid|undeliverable|muted|stop(ped)?){_WHEN}")
 _MAIL_ON = re.compile(
     "(accepts?|accepted|allows?|allowed|can|may|ok|wants?|agreed?|enabled|permi(ssion|tted)|subscribe)"
     "(receive|send)?|receives?"
 )
+# These two match a whole name, without its spaces.
 _DO_NOT = re.compile(
     "(is|has)?(donot|dont|never)(bulk|send)?(e?mails?|contact|market|send|solicit)c?"
 )
@@ -44,7 +51,7 @@ _WHOLE_NAMES = re.compile(
     "e?mail(subscription|marketing)(status|state)|(marketing|newsletter)(subscription)?(status|state)"
     "|(can|may|okto)contact|marketingcontactstatus"
 )
-# In a table of sends these would describe the email.
+# These names mean consent only in a table of people. In one of sends they describe the email.
 _OF_A_PERSON = re.compile(
     "(is|has)?(e?mail)?(newsletter|marketing)(e?mails?|subscri(ber|ption))?|emailsubscription"
 )
@@ -52,7 +59,9 @@ _STATUS = re.compile(
     "(contact|member|subscriber|user|account|customer|list|e?mail|subscription|audience|signup)?"
     "(status|statut)|(contact|member|subscriber|e?mail|subscription)state"
 )
+# With one of these words, a status is that of an order or an email, and not of a person.
 _NOT_A_CONTACTS = re.compile("order|pay|financ|deliver|message|bill|ship|fulfil|invoice|bounce")
+# With one of these words, a column is about another channel, or is only a detail such as a reason.
 _ANOTHER_MATTER = re.compile(
     r"\b(sms|mms|push|whats ?app|phone|mobile|calls?|fax|postal|cookies?|tracking|analytics|terms|tos"
     r"|utm|reason|source|ip|level|method|url|link|id|version|updated|collected|campaign|channel|spend|cost)\b"
@@ -68,18 +77,18 @@ _LOOKS_LIKE = re.compile(
     r"|^(is )?(disabled|blocked|archived)$|(communication|contact|notification) pref"
     "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
 )
-_OF_CONSENT = (
+_TIME_OF_CONSENT = (
     "((customer|email|accepts|marketing|newsletter|double) )*"
     "(consent(ed)?|marketing|opt(ed)? ?in|confirm(ed)?|subscri\\w+)"
     "( consent)?( updated| changed)? (at|on|date|time|timestamp)"
 )
-_OF_ANY_CHANGE = (
+_TIME_OF_ANY_CHANGE = (
     "((date|last|status) )?(updated?|modified|changed)( at| on| date| time)?( gmt| utc)?|valid from"
 )
 
 
 def _words(name: str) -> str:
-    """`hasOptedOut`, `Has opted-out` and `has_opted_out` have the same words."""
+    """Return a name's words in lower case, so that `hasOptedOut` and `Has opted-out` give the same."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
     return re.sub(r"[\W_]+", " ", unicodedata.normalize("NFC", bare)).strip()
@@ -87,54 +96,66 @@ def _words(name: str) -> str:
 
 @cache
 def role_of(name: str, of_people: bool = False) -> Role | None:
-    """The role of a column whose meaning is plain. `of_people`: each row is a person."""
+    """Return the role of a column whose name leaves no doubt. `of_people` says that each row is a
+    person.
+    """
     words = _words(name)
     if _ANOTHER_MATTER.search(words):
         return None
-    whole, core = words.replace(" ", ""), _FILLER.sub("", words).replace(" ", "")
-    of_mail = re.search(rf"\b({_MAIL})\b", words)
-    # Names in one word, such as `emailoptout`, have their fillers run in.
+    whole = words.replace(" ", "")
+    core = _FILLER.sub("", words).replace(" ", "")
+    mentions_mail = re.search(rf"\b({_MAIL})\b", words)
+    # In a name of one word, such as `emailoptout`, the fillers must be cut off its ends instead.
     cores = (core, re.sub(f"^(has|is)?({_MAIL})*|(of)?({_MAIL})*$", "", whole))
     if any(map(_OPTED_OUT.fullmatch, cores)) or _DO_NOT.fullmatch(whole):
         return "opted_out"
     # `email_no` may be a count.
-    if of_mail and _MAIL_OFF.fullmatch(core) and not words.endswith(" no"):
+    if mentions_mail and _MAIL_OFF.fullmatch(core) and not words.endswith(" no"):
         return "opted_out"
     if any(map(_CONSENT.fullmatch, cores)) or _WHOLE_NAMES.fullmatch(whole):
         return "consent"
-    if of_people and core == "bounced":  # Of one email, it may be a soft bounce.
+    if of_people and core == "bounced":  # In a table of sends, it may be a soft bounce.
         return "opted_out"
     if whole in ("acceptsmarketing", "acceptsemailmarketing"):
         return "consent"
-    # Of an email, `email_accepted` would say that a server took it.
-    is_of_mail = of_mail and (of_people or "marketing" in words or "newsletter" in words)
-    if (is_of_mail and _MAIL_ON.fullmatch(core)) or (of_people and _OF_A_PERSON.fullmatch(whole)):
+    # In a table of sends, `email_accepted` would only say that a server took the email.
+    is_about_marketing = mentions_mail and (
+        of_people or "marketing" in words or "newsletter" in words
+    )
+    if (is_about_marketing and _MAIL_ON.fullmatch(core)) or (
+        of_people and _OF_A_PERSON.fullmatch(whole)
+    ):
         return "consent"
+    # A nested name, such as `traits.newsletter`, is tried again without its first key.
     return role_of(name.partition(".")[2], of_people) if "." in name else None
 
 
 def times_of_answers(columns: Iterable[str], of_orders: bool) -> list[str]:
-    """The columns that say when a row's consent was last given or refused."""
-    form = _OF_CONSENT if of_orders else f"{_OF_CONSENT}|{_OF_ANY_CHANGE}"
+    """Return the columns that say when a row's consent was last given or refused.
+
+    Except in a table of orders, the time of any change to the row counts too.
+    """
+    form = _TIME_OF_CONSENT if of_orders else f"{_TIME_OF_CONSENT}|{_TIME_OF_ANY_CHANGE}"
     return [name for name in columns if re.fullmatch(form, _words(name))]
 
 
 def is_contact_status(name: str) -> bool:
-    """Whether, in a table of people, this is the usual name of their standing."""
-    return bool(_STATUS.fullmatch(_words(name.rpartition(".")[2]).replace(" ", ""))) and (
-        may_be_contact_status(name)
-    )
+    """Return whether this is a usual name for a person's status, in a table of people."""
+    last_key = _words(name.rpartition(".")[2]).replace(" ", "")
+    return bool(_STATUS.fullmatch(last_key)) and may_be_contact_status(name)
 
 
 def may_be_contact_status(name: str) -> bool:
+    """Return whether a status column could describe a person, and not an order or an email."""
     words = _words(name)
     return not (_NOT_A_CONTACTS.search(words) or _ANOTHER_MATTER.search(words))
 
 
 def looks_like_consent(name: str) -> bool:
+    """Return whether a column could be about consent to mail, even if its role is not clear."""
     words = _words(name)
-    is_like = _LOOKS_LIKE.search(words) or role_of(name, of_people=True)
+    is_similar = _LOOKS_LIKE.search(words) or role_of(name, of_people=True)
     is_also_of_mail = re.search(
         r"mail (and |or )?(sms|phone|push)|(sms|phone|push) (and |or )?e?mail", words
     )
-    return bool(is_like and (is_also_of_mail or not _ANOTHER_MATTER.search(words)))
+    return bool(is_similar and (is_also_of_mail or not _ANOTHER_MATTER.search(words)))

@@ -1,4 +1,10 @@
-"""What a row means, from the log's own word for its event and what its other cells say."""
+"""Decide what a row means, from the log's own name for its event and what its other cells say.
+
+A name is matched against `events` in cfo.toml, then against its provider's names, and then against
+the usual synonyms. The row's status can change the result, as when a send failed or an order was
+cancelled. Anything that sounds like an opt-out suppresses its person, unless the settings say that
+it is none.
+"""
 
 import re
 from collections.abc import Collection, Iterable
@@ -9,13 +15,13 @@ from cfo.base.errors import CfoError, quoted
 from cfo.base.files.delimited import folded, plain_name
 from cfo.base.settings.config import Config
 from cfo.base.settings.sources import EVENTS
-from cfo.etl.read.meaning.consent import OF_MAIL, Word, verdicts
+from cfo.etl.read.meaning.consent import MAIL_LEVEL, Word, verdicts
 from cfo.etl.read.meaning.mapping import Mapping
-from cfo.etl.read.meaning.order_status import standing_of, was_given_back
+from cfo.etl.read.meaning.order_status import payment_state, was_given_back
 
 SENDS = ("sent", "delivered")
-_TELLING_LETTERS = 5  # They tell "optout" from "optin".
-_BARRING = ("unsubscribe", "bounce", "suppressed")
+_TELLING_LETTERS = 5  # enough of a word's first letters to tell "optout" from "optin"
+_SUPPRESSING_EVENTS = ("unsubscribe", "bounce", "suppressed")
 _SYNONYMS = {
     "signup": "signup signedup register registered registration accountcreated usercreated joined",
     "sent": "sent send processed accepted",
@@ -40,6 +46,9 @@ _USUAL_EVENTS = {word: event for event, words in _SYNONYMS.items() for word in w
 
 
 def matches_any(patterns: Iterable[str], text: str, wildcards: bool = True) -> bool:
+    """Return whether the text equals a pattern or, with `wildcards`, matches it as a glob, in any
+    case.
+    """
     text = folded(text)
     return any(
         text == pattern or (wildcards and fnmatchcase(text, pattern))
@@ -48,58 +57,64 @@ def matches_any(patterns: Iterable[str], text: str, wildcards: bool = True) -> b
 
 
 def usual_event(name: str) -> str | None:
+    """Return the event that a name usually stands for, as "Opened Email" does for an open."""
     return _USUAL_EVENTS.get(plain_name(name).replace("email", ""))
 
 
-def _claims(patterns: Iterable[str], name: str, wildcards: bool = True) -> bool:
-    """Return whether a pattern matches. One that aims at something else catches no opt-out.
+def _matches_safely(patterns: Iterable[str], name: str, wildcards: bool = True) -> bool:
+    """Return whether a pattern matches, without letting one catch an opt-out by accident.
 
-    "*subscri*" is written for "Subscription started", and not for "Unsubscribed from List". A pattern
-    aims at an opt-out if it spells out how the telling word starts, as "unsub*" and "do not*" do.
+    "*subscri*" is written for "Subscription started", and not for "Unsubscribed from List". So a
+    pattern matches an opt-out only if it spells out the start of the word that makes it one, as
+    "unsub*" and "do not*" do.
     """
-    if _sounds_like_an_opt_out(name) and (word := _SOUNDS_LIKE_AN_OPT_OUT.search(plain_name(name))):
-        patterns = [each for each in patterns if word[0][:_TELLING_LETTERS] in plain_name(each)]
+    opt_out_word = _SOUNDS_LIKE_AN_OPT_OUT.search(plain_name(name))
+    if opt_out_word and _sounds_like_an_opt_out(name):
+        start = opt_out_word[0][:_TELLING_LETTERS]
+        patterns = [pattern for pattern in patterns if start in plain_name(pattern)]
     return matches_any(patterns, name, wildcards)
 
 
 def event_of(name: str, source: Mapping) -> str | None:
-    """The event that a name stands for. Listing an event under `events` replaces its synonyms."""
+    """Return the event that a name stands for. Listing an event under `events` replaces its
+    synonyms.
+    """
     usual = usual_event(name)
-    for wildcards in (False, True):  # a name spelled out beats a pattern
-        found = [
-            event
-            for event, patterns in source.events.items()
-            if (matches_any if event in _BARRING else _claims)(patterns, name, wildcards)
-        ]
+    for wildcards in (False, True):  # A name that is spelled out beats a pattern.
+        found = []
+        for event, patterns in source.events.items():
+            matches = matches_any if event in _SUPPRESSING_EVENTS else _matches_safely
+            if matches(patterns, name, wildcards):
+                found.append(event)
         if len(found) > 1:
             raise CfoError(
                 f"the event {quoted(name)} matches both events.{found[0]} and events.{found[1]} "
                 "in cfo.toml. Narrow one of the patterns."
             )
         if found:
-            # A delivery that is listed as a send still is one send with its 'sent' row.
-            return "delivered" if (found[0], usual) == SENDS else found[0]
+            # A delivery that is listed as a send stays a delivery, so that it and its own `sent` row
+            # count as one email.
+            return "delivered" if found[0] == "sent" and usual == "delivered" else found[0]
     for event, patterns in source.words.items():
         if matches_any(patterns, name):
             return event
     if name == source.every_row and name in EVENTS:
         return name
-    replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
-    return None if replaced else usual
+    is_replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
+    return None if is_replaced else usual
 
 
 def signal_of(name: str, config: Config) -> int | None:
-    """The position of the first signal that an event's name stands for."""
-    found = (name == key or _claims(patterns, name) for key, patterns in config.signals.items())
-    return next((at for at, is_it in enumerate(found) if is_it), None)
+    """Return the position in [signals] of the first signal that an event's name stands for."""
+    for position, (signal, patterns) in enumerate(config.signals.items()):
+        if name == signal or _matches_safely(patterns, name):
+            return position
+    return None
 
 
-_REASONS = (
-    "several_recipients",
-    "repeated_header",
-    "own_trigger",
-    "arm_only",
-)  # names that are no events
+# cfo gives these names to rows that are no events. Each is also the reason for leaving the row out.
+_NOT_EVENTS = ("several_recipients", "repeated_header", "own_trigger", "arm_only")
+# These events are understood but not counted, each for this reason.
 _LEFT_OUT = {"contact": "no_event_of_its_own", "ignored": "ignored_event", "goal": "mailers_goal"}
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
@@ -108,13 +123,13 @@ _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "|(e?mails?|marketing|newsletter)(disabled|turnedoff|stopped)|abgemeld|abmeld|d[eé]sabonn|d[eé]sinscri"
 )
 _NO_OPT_OUT = re.compile("sms|push|whatsapp|textmessag|notspam|unsuppress|unblock|resub")
-# What a status says, by the start of its words.
+# These match the start of a status: a hard bounce, a soft bounce, or an email that never went.
 _HARD = re.compile("bounce|hard|permanent|invalid|cleaned")
 _SOFT = re.compile("soft|block(ed)?$|transient|temporary|defer|technical")
 _NOT_SENT = re.compile(
     "fail|drop|undeliver|not (sent|deliver)|reject|queue|draft|schedul|cancel|skip|error|pend|suppress"
 )
-_MAIL = (
+_MAIL_EVENTS = (
     "sent",
     "delivered",
     "open",
@@ -128,46 +143,66 @@ _MAIL = (
 
 
 class Meaning(NamedTuple):
-    """Beyond cfo.toml's events: signal, background, void (no order) and aside (mail that is no send)."""
+    """Holds what a row means.
+
+    `event` is one of the events of cfo.toml, or `signal`, or `background` (mail that cfo does not
+    choose), or `aside` (mail that counts as no send), or `void` (an order that does not stand).
+    """
 
     event: str | None
     why: str | None = None  # the reason for leaving out a row with no event
-    bars: bool = False  # the person must not be mailed
-    doubt: str | None = None  # "opt-out" or "status": cfo had to guess
-    not_yet: int = 0  # if a later yes of this level lifts the bar
-    agrees: int = 0  # the level of its yes
+    suppresses: bool = False  # whether the person must not be mailed
+    doubt: str | None = None  # "opt-out" or "status" if cfo had to guess at one
+    # These two are levels of consent, which consent.py defines, or else 0.
+    not_yet: int = 0  # the level of a later yes that would end the suppression
+    agrees: int = 0  # the level of the yes that this row gives
 
 
 def meaning_of(
     word: Word, source: Mapping, config: Config, billing: Collection[str] = ()
 ) -> Meaning:
-    name, statuses = word.name, word.statuses or []
-    if name == "own_trigger":
-        return Meaning(None, name)
+    """Return what the rows with this word mean. `billing` is the result of `billing_columns`."""
+    name = word.name
+    statuses = word.statuses or []
+    if name == "own_trigger":  # the event by which cfo itself asked the mailer to send
+        return Meaning(None, why=name)
     event = event_of(name, source)
-    is_suspect = event is None and _sounds_like_an_opt_out(name)
-    # To list a signal that sounds like an opt-out as ignored says that it is none.
+    is_unmapped_opt_out = event is None and _sounds_like_an_opt_out(name)
+    # A signal that sounds like an opt-out must also be listed as ignored, to say that it is none.
     may_be_signal = event is None or (event == "ignored" and _sounds_like_an_opt_out(name))
     if may_be_signal and signal_of(name, config) is not None:
         event = "signal"
-    if word.is_other_channel and (event in _MAIL or event is None):
-        return Meaning(None, "other_channel")
+    if word.is_other_channel and (event in _MAIL_EVENTS or event is None):
+        return Meaning(None, why="other_channel")
+
     if event is None:
-        why = name if name in _REASONS else "unmapped_event" if name.strip() else "no_event"
-        found = Meaning(None, why)
+        meaning = Meaning(None, why=_why_no_event(name))
+    elif event in ("convert", "refund"):
+        meaning = _meaning_of_order(event, word, statuses)
     else:
-        found = (_of_order if event in ("convert", "refund") else _of_others)(event, word, statuses)
-    if is_suspect:
-        found = found._replace(bars=True, doubt="opt-out")
-    said = verdicts(word, event, source, config.consent, billing)
-    refusals = [verdict.level for verdict in said if not verdict.allows]
-    bars = found.bars or any(map(_sounds_like_an_opt_out, statuses))
-    if bars or found.event in ("unsubscribe", "bounce") or not all(refusals):
-        return found._replace(bars=bars or bool(refusals))
-    if refusals:
-        return found._replace(bars=True, not_yet=max(refusals))
-    agrees = max((verdict.level for verdict in said), default=OF_MAIL * (event == "resubscribe"))
-    return found._replace(agrees=0 if word.is_test else agrees)
+        meaning = _meaning_of_other_event(event, word, statuses)
+    if is_unmapped_opt_out:
+        meaning = meaning._replace(suppresses=True, doubt="opt-out")
+
+    answers = verdicts(word, event, source, config.consent, billing)
+    refusal_levels = [answer.level for answer in answers if not answer.allows]
+    has_lasting_refusal = 0 in refusal_levels
+    suppresses = meaning.suppresses or any(map(_sounds_like_an_opt_out, statuses))
+    if suppresses or has_lasting_refusal or meaning.event in ("unsubscribe", "bounce"):
+        return meaning._replace(suppresses=suppresses or bool(refusal_levels))
+    if refusal_levels:
+        return meaning._replace(suppresses=True, not_yet=max(refusal_levels))
+    if word.is_test:
+        return meaning
+    if answers:
+        return meaning._replace(agrees=max(answer.level for answer in answers))
+    return meaning._replace(agrees=MAIL_LEVEL if event == "resubscribe" else 0)
+
+
+def _why_no_event(name: str) -> str:
+    if name in _NOT_EVENTS:
+        return name
+    return "unmapped_event" if name.strip() else "no_event"
 
 
 def _sounds_like_an_opt_out(text: str) -> bool:
@@ -175,41 +210,44 @@ def _sounds_like_an_opt_out(text: str) -> bool:
     return bool(_SOUNDS_LIKE_AN_OPT_OUT.search(words)) and not _NO_OPT_OUT.search(words)
 
 
-def _of_order(event: str, word: Word, statuses: list[str]) -> Meaning:
+def _meaning_of_order(event: str, word: Word, statuses: list[str]) -> Meaning:
     if event == "refund" or word.kind == "refund":
         if word.is_test:
-            return Meaning(None, "test")
-        return Meaning("refund") if was_given_back(statuses) else Meaning(None, "not_a_refund")
-    standing = "void" if word.is_test else standing_of(statuses)
-    if standing == "void":
+            return Meaning(None, why="test")
+        return Meaning("refund") if was_given_back(statuses) else Meaning(None, why="not_a_refund")
+    state = "void" if word.is_test else payment_state(statuses)
+    if state == "void":
         return Meaning("void")
-    if standing == "unpaid" or word.kind == "hold":
-        return Meaning(None, "not_a_purchase")  # A later row may show it paid.
-    return Meaning("convert", doubt="status" if standing == "unknown" else None)
+    if state == "unpaid" or word.kind == "hold":
+        return Meaning(None, why="not_a_purchase")  # A later row may show it paid.
+    return Meaning("convert", doubt="status" if state == "unknown" else None)
 
 
-def _of_others(event: str, word: Word, statuses: list[str]) -> Meaning:
+def _meaning_of_other_event(event: str, word: Word, statuses: list[str]) -> Meaning:
     is_soft = any(map(_SOFT.match, statuses))
     is_hard = not is_soft and any(map(_HARD.match, statuses))
     if event in _LEFT_OUT:
-        return Meaning(None, _LEFT_OUT[event], is_hard)
+        return Meaning(None, why=_LEFT_OUT[event], suppresses=is_hard)
     if event == "suppressed":
-        return Meaning("dropped", bars=True)
+        return Meaning("dropped", suppresses=True)
     if word.is_test and event != "unsubscribe":
-        return Meaning("aside") if event in SENDS else Meaning(None, "test")
+        return Meaning("aside") if event in SENDS else Meaning(None, why="test")
     if event in SENDS and (is_soft or is_hard or any(map(_NOT_SENT.match, statuses))):
-        return Meaning(None, "not_received", is_hard)
+        return Meaning(None, why="not_received", suppresses=is_hard)
     if event == "bounce" and is_soft:
         return Meaning("undelivered")
     if event == "click" and word.is_unsubscribe_link:
-        return Meaning("open")
-    return Meaning(event, bars=is_hard and event == "signup")
+        return Meaning("open")  # It shows that the email was opened, and no interest.
+    return Meaning(event, suppresses=is_hard and event == "signup")
 
 
 def set_aside(meaning: Meaning, kind: str) -> Meaning:
-    """The same row, if its label is `transactional` or `background`. What bars a person still does."""
+    """Return what a row means if its label is of the kind "transactional" or "background".
+
+    Its sends and responses no longer count, but a row that suppressed its person still does.
+    """
     if meaning.event in SENDS:
         return meaning._replace(event="aside" if kind == "transactional" else kind)
     if meaning.event in ("open", "click", "bounce", "dropped", "undelivered"):
-        return Meaning(None, kind, meaning.bars or meaning.event == "bounce")
+        return Meaning(None, why=kind, suppresses=meaning.suppresses or meaning.event == "bounce")
     return meaning

@@ -1,4 +1,8 @@
-"""Which columns of a table of orders tell its versions, lines and refunds apart."""
+"""Find the columns of a table of orders: its amount and currency, and what tells its rows apart.
+
+One order may have several rows: one for each of its lines, for each version of it, or for a refund.
+columns.py calls these functions as it builds a table's mappings. mapping.py explains the roles.
+"""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +13,7 @@ from cfo.base.settings.sources import Source
 from cfo.etl.read.meaning.column_names import column_named
 from cfo.etl.read.meaning.mapping import Mapping
 
-# Within a role, an earlier name wins.
+# In each of these lists of names, an earlier name wins.
 _LINE_IDS = (
     "line_item_id line_id order_item_id order_line_id line_number line_no refund_id "
     "credit_note_id dispute_id chargeback_id"
@@ -39,95 +43,127 @@ _KINDS = (
 _GROSS = (
     "gross_total gross gross_amount gross_sales gross_revenue total order_total total_price amount"
 )
+# The plain name of a currency column. Group 1 is what comes before the word for currency.
 _CURRENCY = re.compile(
     "(.*?)(currency|curr|ccy|^cur|w(ä|ae?)hrung|devise|divisa|moneda|moeda|valuta|waluta|通貨|币种|валюта)"
     "(iso)?(4217)?(code|cd|symbol|name|id)?(iso)?"
 )
-# A table may give each amount twice, in the buyer's currency and in the shop's.
-_SIDES = (
+# A table may give each amount twice, in the buyer's currency and in the shop's. These words
+# in a header say which.
+_QUALIFIERS = (
     "base|shop|store|global|presentment|settle|convert|local|original|payout|refund|fee|tax|prefer"
 )
 _CODES = "usd|eur|gbp|cad|aud|nzd|chf|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|idr|clp|krw|zar|sgd"
 
 
 class Amounts(NamedTuple):
-    """What the name of a column of amounts says. None: nothing."""
+    """Describes what a column's amounts are of. A field is None if nothing says."""
 
-    per: str | None  # order, line or unit
-    basis: str | None  # gross, net or margin
+    per: str | None  # "order", "line" or "unit"
+    basis: str | None  # "gross", "margin", "net" (by its name) or "surely net" (by a setting)
 
 
-def _present(columns: Iterable[str], names: str) -> list[str]:
+def _columns_named(columns: Iterable[str], names: str) -> list[str]:
+    """Return the columns that have one of these names, in the order of the names."""
     by_name = {plain_name(column): column for column in columns}
     return [by_name[name] for name in map(plain_name, names.split()) if name in by_name]
 
 
 def with_order_columns(columns: dict[str, str], mapping: Mapping, may_find_order: bool) -> Mapping:
-    """With the roles that cfo.toml leaves open, if its rows may be orders."""
-    is_sale, is_refund = (mapping.every_row == event for event in ("convert", "refund"))
-    if not (is_sale or is_refund or (mapping.event and (mapping.order or mapping.amount))):
+    """Return the mapping with the roles of an order that it leaves open, if its rows may be orders.
+
+    With `may_find_order`, the column `id` may be taken as the order's id.
+    """
+    is_sale = mapping.every_row == "convert"
+    is_refund = mapping.every_row == "refund"
+    has_orders_among_events = mapping.event and (mapping.order or mapping.amount)
+    if not (is_sale or is_refund or has_orders_among_events):
         return mapping
-    found = {role: _present(columns, names)[:1] for role, names in _USUAL_NAMES.items()}
-    own_id = [name for name in _present(columns, "id") if name != mapping.consumer]
+    roles = {role: _columns_named(columns, names)[:1] for role, names in _USUAL_NAMES.items()}
     taken = {mapping.event, *(mapping.type or ())} if mapping.event else set()
-    found["kind"] = [
-        name for name in _present(columns, _KINDS) if name not in taken and not is_refund
-    ]
-    found = {role: names for role, names in found.items() if getattr(mapping, role) is None}
-    if is_refund and "line" in found:
-        found["line"] = own_id or found["line"]
+    kinds = [name for name in _columns_named(columns, _KINDS) if name not in taken]
+    roles["kind"] = [] if is_refund else kinds
+    roles = {role: names for role, names in roles.items() if getattr(mapping, role) is None}
+    row_id = [name for name in _columns_named(columns, "id") if name != mapping.consumer]
+    if is_refund and "line" in roles:
+        roles["line"] = row_id or roles["line"]
     if may_find_order and not mapping.order:
-        # Beside a product, `id` may number the lines.
-        is_order_id = is_sale and not (found.get("line") or mapping.line)
-        found["order"] = own_id if is_order_id else []
-    found["payment"] = mapping.payment or _present(columns, _PAYMENT_IDS)
-    found["captured"] = _present(columns, "captured") if is_sale else []
-    return mapping.model_copy(update=found)
+        # In a table with a row for each product, `id` may number the lines instead.
+        has_lines = roles.get("line") or mapping.line
+        roles["order"] = row_id if is_sale and not has_lines else []
+    roles["payment"] = mapping.payment or _columns_named(columns, _PAYMENT_IDS)
+    roles["captured"] = _columns_named(columns, "captured") if is_sale else []
+    return mapping.model_copy(update=roles)
 
 
 def with_amounts(columns: dict[str, str], mapping: Mapping, extras: dict[str, str]) -> Mapping:
-    """The amount is that of [reward], or else the table's own."""
-    asked = (column_named(columns, name) for name, event in extras.items() if event == "convert")
-    amount = next(asked, None) or next(iter(mapping.amount or ()), None)
+    """Return the mapping with its amount, currency and gross amount.
+
+    The amount is the column that [reward] names, if the table has it, or else the usual one.
+    """
+    of_reward = (column_named(columns, name) for name, use in extras.items() if use == "convert")
+    amount = next(of_reward, None)
+    if not amount and mapping.amount:
+        amount = mapping.amount[0]
     currency = mapping.currency
     if currency is None:
-        currency = list(filter(None, [currency_column(columns, amount)]))
-    may_be_orders = mapping.every_row in (None, "convert", "refund")
-    is_minor = bool(re.search("cents|minor|pence", (amount or "").lower()))
-    found = {
+        column = currency_column(columns, amount)
+        currency = [column] if column else []
+    minor_units = mapping.minor_units
+    if minor_units is None:
+        minor_units = bool(re.search("cents|minor|pence", (amount or "").lower()))
+    gross = []
+    if mapping.every_row in (None, "convert", "refund"):
+        gross = [name for name in _columns_named(columns, _GROSS) if name != amount][:1]
+    fields = {
         "amount": [amount] if amount else [],
         "currency": currency,
         "currency_code": currency_in_name(amount),
-        "minor_units": is_minor if mapping.minor_units is None else mapping.minor_units,
-        "gross": [name for name in _present(columns, _GROSS) if name != amount][:1] * may_be_orders,
+        "minor_units": minor_units,
+        "gross": gross,
     }
-    return mapping.model_copy(update=found)
+    return mapping.model_copy(update=fields)
 
 
 def currency_in_name(amount: str | None) -> str | None:
-    """As in `total_usd` or `Amount (EUR)`."""
+    """Return the currency's code in a header such as `total_usd` or `Amount (EUR)`."""
     found = re.search(rf"(?<![a-z])({_CODES})(?![a-z])", (amount or "").lower())
     return found[1].upper() if found else None
 
 
 def currency_column(columns: Iterable[str], amount: str | None) -> str | None:
-    """Of the columns named like a currency, the one that goes with the amount's."""
-    own = plain_name(amount or "")
-    sides = set(re.findall(_SIDES, own))
-    ranked = [
-        (len(sides ^ set(re.findall(_SIDES, found[1]))), found[1] not in own, len(found[0]), column)
-        for column in columns
-        if column != amount and (found := _CURRENCY.fullmatch(plain_name(column)))
-    ]
-    return min(ranked)[-1] if ranked and not currency_in_name(amount) else None
+    """Return the currency column that goes with the amount's, unless that header names a currency.
+
+    The best has the same qualifiers, as `shop_currency` has with `shop_total`. Among equals, one
+    whose prefix is in the amount's name wins, and then the shortest.
+    """
+    if currency_in_name(amount):
+        return None
+    amount_name = plain_name(amount or "")
+    qualifiers = set(re.findall(_QUALIFIERS, amount_name))
+    ranked = []
+    for column in columns:
+        match = _CURRENCY.fullmatch(plain_name(column))
+        if match and column != amount:
+            prefix = match[1]
+            differences = len(qualifiers ^ set(re.findall(_QUALIFIERS, prefix)))
+            rank = (differences, prefix not in amount_name, len(match[0]))
+            ranked.append((rank, column))
+    if not ranked:
+        return None
+    _, best = min(ranked)
+    return best
 
 
 def has_line_ids(source: Source) -> bool:
-    """Whether `line` names each line alone, where a product may be on several."""
-    return bool(_present(source.line or (), f"{_LINE_IDS} id"))
+    """Return whether the column `line` identifies each line. A product's id does not, as it may
+    recur.
+    """
+    return bool(_columns_named(source.line or (), f"{_LINE_IDS} id"))
 
 
 def amounts_in(column: str | None, source: Source) -> Amounts:
+    """Return what a column's amounts are of, going by the settings or else by its name."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column or "").lower()
 
     def says(form: str) -> bool:
@@ -148,6 +184,8 @@ def amounts_in(column: str | None, source: Source) -> Amounts:
         r"\bnet(\b|total|amount|sales|revenue)|(after|less|minus) re(fund|turn)|current total"
     ):
         basis = "net"
-    if source.net is not None:
-        basis = "gross" if not source.net else "margin" if basis == "margin" else "surely net"
+    if source.net is False:
+        basis = "gross"
+    elif source.net and basis != "margin":
+        basis = "surely net"
     return Amounts(source.amount_per or per, basis)

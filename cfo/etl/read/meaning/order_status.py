@@ -1,4 +1,8 @@
-"""What the status of an order or a refund says, by the start of its words."""
+"""Decide from its statuses whether an order was paid, and whether a refund was given.
+
+A status arrives in lower-case words, as `plain_status` in sql/macros/cells.sql leaves it. Each
+pattern matches the start of one. WooCommerce puts "wc" before its statuses.
+"""
 
 import re
 
@@ -24,21 +28,25 @@ _NOT_GIVEN_BACK = re.compile(
 )
 
 
-def standing_of(statuses: list[str]) -> str | None:
-    """One of void, unpaid, paid and unknown, or None with no status."""
+def payment_state(statuses: list[str]) -> str | None:
+    """Return "void", "unpaid", "paid" or "unknown" for an order, or None if it has no status."""
     if any(map(_VOID.match, statuses)):
         return "void"
     if any(map(_UNPAID.match, statuses)) and "paid" not in statuses:
         return "unpaid"
-    return "paid" if any(map(_PAID.match, statuses)) else "unknown" if statuses else None
+    if any(map(_PAID.match, statuses)):
+        return "paid"
+    return "unknown" if statuses else None
 
 
 def awaits_payment(statuses: list[str]) -> bool:
     """Return whether the order stands and is yet to be paid, as by a bank transfer."""
     unpaid = list(filter(_UNPAID.match, statuses))
-    return standing_of(statuses) == "unpaid" and all(map(_PENDING.match, unpaid))
+    return payment_state(statuses) == "unpaid" and all(map(_PENDING.match, unpaid))
 
 
 def was_given_back(statuses: list[str]) -> bool:
-    """Not if the refund failed, or the dispute is open or won."""
+    """Return whether a refund's money went back. It did not if it failed, or a dispute is open or
+    won.
+    """
     return not any(map(_NOT_GIVEN_BACK.match, statuses))

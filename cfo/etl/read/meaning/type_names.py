@@ -1,4 +1,10 @@
-"""Which email type a send's label stands for (rule 9)."""
+"""Decide which email type a send's label stands for.
+
+A *label* is the log's own name for an email, such as its campaign, and may join several *tags*. A
+*type* is one of the few emails among which cfo chooses. [types] in cfo.toml maps labels to types.
+Without it, each label is a type, and the rarest are merged. *Background* is mail that goes out
+whatever cfo decides.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,22 +18,25 @@ from cfo.etl.read.meaning.event_names import matches_any
 from cfo.mdp.funnel import NO_EMAIL, OTHER
 
 LABEL_SEPARATOR = "\x1f"  # between the tags of a message that has several
-MOST_TYPES_UNASKED = 5
+MOST_TYPES_UNASKED = 5  # how many types there may be without [types], counting `other`
 
 
 def own_type(label: str) -> str:
-    """A label as a type's name, where cfo.toml has no [types]."""
+    """Return the type that a label has if cfo.toml has no [types]: its first tag, as an identifier."""
     name = identifier(label.split(LABEL_SEPARATOR)[0])
-    return "none_type" if name == NO_EMAIL else name or OTHER
+    if name == NO_EMAIL:  # That name is taken by the action of sending nothing.
+        return "none_type"
+    return name or OTHER
 
 
 def aside_kind(label: str, config: Config) -> str | None:
-    """The setting that says that cfo does not choose this mail, whatever [types] says."""
+    """Return "transactional" or "background" if that setting lists the label, whatever [types] says."""
     tags = label.split(LABEL_SEPARATOR)
     settings = {"transactional": config.transactional, "background": config.background}
-    return next(
-        (kind for kind, own in settings.items() if any(matches_any(own, tag) for tag in tags)), None
-    )
+    for kind, patterns in settings.items():
+        if any(matches_any(patterns, tag) for tag in tags):
+            return kind
+    return None
 
 
 def matches_stream(label: str, stream: Stream) -> bool:
@@ -48,13 +57,16 @@ def is_left_to_the_mailer(label: str, config: Config, learnt: Mapping[str, str])
 
 
 def is_background(name: str, config: Config, labels: Iterable[str]) -> bool:
-    """Whether all that a type of [types] stands for is background. `labels` are the log's."""
-    own = [label for label in labels if configured_type(label, config) == name]
-    kinds = [aside_kind(label, config) for label in own or config.types[name]]
+    """Return whether every label of this type of [types] is background. `labels` are those of the
+    log.
+    """
+    its_labels = [label for label in labels if configured_type(label, config) == name]
+    kinds = [aside_kind(label, config) for label in its_labels or config.types[name]]
     return set(kinds) == {"background"}
 
 
 def configured_type(label: str, config: Config) -> str | None:
+    """Return the first type of [types] whose patterns match a tag of the label."""
     tags = [tag for tag in label.split(LABEL_SEPARATOR) if tag.strip()]
     for name, patterns in config.types.items():
         if any(matches_any(patterns, tag) for tag in tags):
@@ -63,7 +75,7 @@ def configured_type(label: str, config: Config) -> str | None:
 
 
 def named_type(label: str, config: Config) -> str | None:
-    """Where cfo sends, a template stands for its type, and so does the type's own name."""
+    """Return the type whose template under [delivery], or whose own name, is a tag of the label."""
     if config.delivery is None:
         return None
     tags = _tags(label)
@@ -75,7 +87,7 @@ def named_type(label: str, config: Config) -> str | None:
 
 
 def turn_in_series(label: str, series: Sequence[str]) -> int | None:
-    """Which of these templates the label names, from 1."""
+    """Return the position, counted from 1, of the template of a series that the label names."""
     tags = _tags(label)
     return next((turn for turn, each in enumerate(series, 1) if each.casefold() in tags), None)
 
@@ -85,21 +97,30 @@ def _tags(label: str) -> list[str]:
 
 
 def type_of(label: str, config: Config, learnt: Mapping[str, str]) -> str | None:
-    """`learnt` has the labels under which cfo's own emails have come back."""
-    known = configured_type(label, config) or named_type(label, config) or learnt.get(label)
-    return known or (None if config.types else own_type(label))
+    """Return a label's type, or None if there is a [types] and the label is of none of them.
+
+    `learnt` has the type of each label under which cfo's own emails have appeared in the log.
+    """
+    if name := configured_type(label, config) or named_type(label, config) or learnt.get(label):
+        return name
+    return None if config.types else own_type(label)
 
 
 def choose_types(
     labels: Mapping[str, str], count_sends: Callable[[], dict[str, int]]
 ) -> tuple[str, ...]:
-    """The types that stay where cfo.toml has no [types], from the type of each label of a send."""
+    """Return the types to keep if cfo.toml has no [types]. If there are too many, the most sent
+    stay.
+
+    `labels` has the type of each send's label, and `count_sends` counts the sends of each type.
+    """
     names = set(labels.values())
     if len(names) <= MOST_TYPES_UNASKED:
         return tuple(sorted(names - {OTHER}))
     sends = Counter(count_sends())
     ranked = sorted(names - {OTHER}, key=lambda name: (-sends[name], name))
-    kept, rest = sorted(ranked[: MOST_TYPES_UNASKED - 1]), ranked[MOST_TYPES_UNASKED - 1 :]
+    kept = sorted(ranked[: MOST_TYPES_UNASKED - 1])
+    rest = ranked[MOST_TYPES_UNASKED - 1 :]
     log.warning(
         f"The log has {len(names):,} email types. The four most sent stay, and the rest "
         f"({listing(rest)}) become '{OTHER}'. To group them yourself, edit this into cfo.toml:\n\n"
@@ -109,6 +130,7 @@ def choose_types(
 
 
 def types_block(names: Iterable[str], labels: Iterable[str]) -> str:
+    """Return the text of a [types] section that gives each of these types its labels."""
     first_tags = sorted({label.split(LABEL_SEPARATOR)[0].strip() for label in labels})
     lines = [
         f"{name if name.isascii() else toml(name)} = "

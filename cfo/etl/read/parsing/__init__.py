@@ -1,1 +1,1 @@
-"""From rows of text to stored events."""
+"""These modules parse rows of text into typed events, and write those to the workspace."""

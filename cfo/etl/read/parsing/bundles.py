@@ -1,6 +1,9 @@
-"""Small files of one kind, joined so that they are read at the cost of one.
+"""Join small files of one kind, so that they are read at the cost of one.
 
-Any other file costs some tenths of a second of its own.
+Reading a file by itself costs some tenths of a second, however small it is. So small files with the
+same format, header and settings are joined into a *bundle*, with one row on each line. The result
+is then split, so that each *member* has its own load, as if it had been read alone. Any file that
+is unusual or faulty is left out, and is read alone.
 """
 
 import codecs
@@ -11,9 +14,10 @@ import re
 import tempfile
 import zlib
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,26 +29,32 @@ from cfo.base.threads import side_by_side
 from cfo.etl.read.finding.discover import sources_for
 from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.formats.json_files import PER_LINE
-from cfo.etl.read.formats.opened import Opened
+from cfo.etl.read.formats.opened import PARQUET_MAGIC, Opened
 from cfo.etl.read.meaning.column_names import told_by_name
 from cfo.etl.read.meaning.providers import recognise
 from cfo.etl.read.storing.catalog import Loaded
 from cfo.etl.read.storing.loads import fingerprint
 
-FEWEST = 8
-_SMALL_BYTES, _MOST_BYTES = 1 << 20, 96 << 20
-_DOWNLOADS = 16  # at a time
+FEWEST = 8  # Fewer files than this are not worth joining.
+_SMALL_BYTES = 1 << 20  # the largest file that is joined
+_MOST_UNPACKED_BYTES = 8 * _SMALL_BYTES  # the same, after gunzipping
+_MOST_HELD_BYTES = 96 << 20  # of all the members that are in memory at once
+_DOWNLOADS = 16  # how many files are fetched at a time
+_BATCH = 4 * _DOWNLOADS  # how many are fetched between two checks of the memory held
+_GZIP_MAGIC = b"\x1f\x8b"
 _ALL_BUT_QUOTES_AND_BREAKS = bytes(set(range(256)) - set(b'"\n'))
 
 
 @dataclass(frozen=True)
 class Member:
+    """Holds the content of one small file, ready to be joined to others."""
+
     origin: Origin
-    size: int
+    size: int  # in bytes
     fingerprint: str
-    kind: Hashable
-    header: bytes
-    body: bytes | pl.DataFrame  # a line for each row
+    kind: Hashable  # "CSV", a Parquet file's schema, or the provider or keys of JSON
+    header: bytes  # empty unless it is a CSV file
+    body: bytes | pl.DataFrame  # text with a line for each row, or a Parquet file's rows
     keeps_lines: bool  # whether a row's number says where it is in the file
 
     @property
@@ -53,19 +63,21 @@ class Member:
 
 
 class ReadAlone(Exception):
-    """These members have faults that only reading them one by one can place or judge."""
+    """The members at these positions have faults that can be reported only by reading them alone."""
 
     def __init__(self, positions: set[int]) -> None:
         self.positions = positions
 
 
 class Bundle:
+    """Holds files of one kind. Its `origin` writes them out as one file, which can be opened."""
+
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
         self.rows = np.array([member.rows for member in members])
         self.first_rows = self.rows.cumsum() - self.rows + 1
         self.origin = Origin(members[0].origin.name, "", self._write)
-        self.header_lines = int(bool(members[0].header))
+        self.header_lines = 1 if members[0].header else 0
 
     def _write(self, scratch: Path) -> Path:
         bodies = [member.body for member in self.members]
@@ -77,43 +89,52 @@ class Bundle:
         return scratch / "bundle"
 
     def has_a_row_per_line(self, opened: Opened) -> bool:
+        """Return whether the joined file was opened so that its rows can be traced to their members."""
         if self.header_lines:
             return opened.dialect is not None and opened.dialect.header_lines == 1
         return opened.layout == PER_LINE or opened.format == "Parquet"
 
     def owners(self, ids: Sequence[int]) -> pl.DataFrame:
+        """Return the load id of each row of the joined file, given that of each member."""
         load_ids = np.repeat(np.array(ids, np.int32), self.rows)
         return pl.DataFrame({"row": np.arange(len(load_ids)) + 1, "load_id": load_ids})
 
     def positions(self, lines: pl.Series) -> np.ndarray:
-        """The member that each line of the joined file came from."""
+        """Return the position of the member that each of these lines of the joined file came from."""
         return np.searchsorted(self.first_rows, lines.to_numpy() - self.header_lines, "right") - 1
 
-    def shared_out(self, whole: Loaded, ids: Sequence[int], most_rejects: float) -> Loaded:
-        """What was read as one, as if each member had been read alone."""
-        rejects, at = whole.rejects, self.positions(whole.rejects["line"])
+    def split(self, whole: Loaded, ids: Sequence[int], most_rejects: float) -> Loaded:
+        """Return the result for the joined file with a load, and line numbers, for each member.
+
+        `ids` are the members' load ids. Raise `ReadAlone` for the members that have more than the
+        share `most_rejects` of faulty rows, or whose rejected rows cannot be traced to their lines.
+        """
+        rejects = whole.rejects
+        owners = self.positions(rejects["line"])
         is_fault = (rejects["reason"] != "no_consumer").to_numpy()
-        faults = np.bincount(at[is_fault], minlength=len(self.rows))
+        faults = np.bincount(owners[is_fault], minlength=len(self.rows))
         alone = set(np.flatnonzero(faults > most_rejects * self.rows).tolist())
-        alone |= {each for each in set(at.tolist()) if not self.members[each].keeps_lines}
+        alone |= {owner for owner in set(owners.tolist()) if not self.members[owner].keeps_lines}
         if alone:
             raise ReadAlone(alone)
-        names = pl.Series([member.origin.name for member in self.members])
+        joint_load = whole.loads[0]
         loads = [
-            whole.loads[0].model_copy(
+            joint_load.model_copy(
                 update={
-                    "id": own,
+                    "id": load_id,
                     "path": member.origin.name,
                     "stamp": member.origin.stamp,
                     "size": member.size,
                     "fingerprint": member.fingerprint,
-                    "kept_in": whole.loads[0].id,
+                    "kept_in": joint_load.id,
                 }
             )
-            for own, member in zip(ids, self.members, strict=True)
+            for load_id, member in zip(ids, self.members, strict=True)
         ]
-        lines = rejects["line"] - pl.Series(self.first_rows[at] - 1)
-        return whole._replace(loads=loads, rejects=rejects.with_columns(file=names[at], line=lines))
+        names = pl.Series([member.origin.name for member in self.members])
+        lines = rejects["line"] - pl.Series(self.first_rows[owners] - 1)
+        rejects = rejects.with_columns(file=names[owners], line=lines)
+        return whole._replace(loads=loads, rejects=rejects)
 
 
 def is_small(origin: Origin) -> bool:
@@ -121,27 +142,30 @@ def is_small(origin: Origin) -> bool:
 
 
 def gather(origins: Sequence[Origin], config: Config, scratch: Path) -> Iterator[list[Member]]:
-    """Groups of small files that can be joined. The other files are in no group."""
+    """Yield groups of small files that can be joined. The other files are in no group."""
     small = list(filter(is_small, origins))
     if len(small) < FEWEST:
         return
-    groups, held = defaultdict[Hashable, list[Member]](list), 0
-    for start in range(0, len(small), 4 * _DOWNLOADS):
-        batch = small[start : start + 4 * _DOWNLOADS]
-        members = (
-            side_by_side(lambda each: _fetched(each, scratch), batch, _DOWNLOADS)
-            if any(each.make for each in batch)
-            else (_member(each, Path(each.name)) for each in batch)
-        )
-        for member in filter(None, members):
+    groups: dict[Hashable, list[Member]] = defaultdict(list)
+    held_bytes = 0
+    for start in range(0, len(small), _BATCH):
+        for member in filter(None, _members(small[start : start + _BATCH], scratch)):
             name, body = member.origin.name, member.body
             sources = tuple(map(id, sources_for(config, name)))
             groups[member.kind, member.header, sources, told_by_name(name)].append(member)
-            held += len(body) if isinstance(body, bytes) else int(body.estimated_size())
-        if held > _MOST_BYTES:
+            held_bytes += len(body) if isinstance(body, bytes) else int(body.estimated_size())
+        if held_bytes > _MOST_HELD_BYTES:
             yield from groups.values()
-            groups, held = defaultdict(list), 0
+            groups = defaultdict(list)
+            held_bytes = 0
     yield from groups.values()
+
+
+def _members(origins: Sequence[Origin], scratch: Path) -> Iterable[Member | None]:
+    """Read the files, in several threads if any must first be downloaded or unpacked."""
+    if any(origin.make for origin in origins):
+        return side_by_side(lambda origin: _fetched(origin, scratch), origins, _DOWNLOADS)
+    return (_member(origin, Path(origin.name)) for origin in origins)
 
 
 def _fetched(origin: Origin, scratch: Path) -> Member | None:
@@ -151,46 +175,54 @@ def _fetched(origin: Origin, scratch: Path) -> Member | None:
 
 
 def _member(origin: Origin, path: Path) -> Member | None:
-    """None for anything unusual, which is then read alone."""
+    """Return the file as a member, or None if it is unusual in any way and must be read alone."""
     try:
         content = path.read_bytes()
-        known = origin, len(content), fingerprint(path, len(content))
+        member = partial(Member, origin, len(content), fingerprint(path, len(content)))
         if origin.has_changed():
             return None
-        if content[:2] == b"\x1f\x8b":
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(8 * _SMALL_BYTES)
-        if len(content) >= 8 * _SMALL_BYTES:
+        if content.startswith(_GZIP_MAGIC):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(_MOST_UNPACKED_BYTES)
+        if len(content) >= _MOST_UNPACKED_BYTES:
             return None
-        if content[:4] == b"PAR1":
+        if content.startswith(PARQUET_MAGIC):
             table = pl.read_parquet(content)
-            return Member(*known, str(table.schema), b"", table, True)
+            return member(kind=str(table.schema), header=b"", body=table, keeps_lines=True)
         text = content.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n").rstrip(b"\n") + b"\n"
         if not text.decode().strip() or b"\0" in text or b"\r" in text:
             return None
         if text.lstrip()[:1] in b"{[":
-            return Member(*known, _kind_of_json(text.decode()), b"", *_json_lines(text))
+            kind = _kind_of_json(text.decode())
+            body, keeps_lines = _json_lines(text)
+            return member(kind=kind, header=b"", body=body, keeps_lines=keeps_lines)
     except (OSError, EOFError, zlib.error, ValueError, RecursionError, pl.exceptions.PolarsError):
         return None
-    has_open_quote = b'"' in text and b'"' in (
-        text.translate(None, _ALL_BUT_QUOTES_AND_BREAKS).replace(b'""', b"")
-    )
-    if has_open_quote or b"\n\n" in text or text[:1] == b"\n":
+    has_blank_line = b"\n\n" in text or text.startswith(b"\n")
+    if _has_open_quote(text) or has_blank_line:
         return None
-    end = text.index(b"\n") + 1
-    return Member(*known, "CSV", text[:end], text[end:], True)
+    header_end = text.index(b"\n") + 1
+    return member(kind="CSV", header=text[:header_end], body=text[header_end:], keeps_lines=True)
+
+
+def _has_open_quote(text: bytes) -> bool:
+    """Return whether some line has an odd number of quotes, so that a row may span lines."""
+    if b'"' not in text:
+        return False
+    return b'"' in text.translate(None, _ALL_BUT_QUOTES_AND_BREAKS).replace(b'""', b"")
 
 
 def _kind_of_json(text: str) -> Hashable:
+    """Return the provider of the first record or, if it has none, that record's keys."""
     record = json.JSONDecoder().raw_decode(text, text.index("{"))[0]
     return tuple([export.name for export in recognise([record])] or sorted(record))
 
 
 def _json_lines(text: bytes) -> tuple[bytes, bool]:
-    """A value on each line, and whether that is how the file had them."""
+    """Return the JSON with one value on each line, and whether the file already had it so."""
     first, _, rest = text.partition(b"\n")
     with suppress(ValueError):
         if json.loads(first) and rest:
             lines = re.sub(rb"\n\s*\n", b"\n", text)
             return lines, lines == text
-    # A break put inside a string spoils its line, and the file is then read alone.
+    # If this puts a break inside a string, that line becomes invalid and the file is read alone.
     return re.sub(rb"\}\s*\{", b"}\n{", text.replace(b"\n", b" ")) + b"\n", False

@@ -1,4 +1,8 @@
-"""Settle whether 01/02/2025 starts with the day or the month, once for all files of a source."""
+"""Settle whether 01/02/2025 starts with the day or the month, once for all files of a source.
+
+A date such as 25/02/2025, in any file of the source, settles it. Each load keeps the examples that
+its file had, so they still count once the file is gone.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,12 +14,14 @@ from cfo.base.settings.sources import Source
 from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.etl.read.storing.loads import Load
 
-_ASK = 'Set date_order = "day-first" or "month-first" in cfo.toml'
+_ADVICE = 'Set date_order = "day-first" or "month-first" in cfo.toml'
 _THREE_NUMBERS = r"^\s*(?:[A-Za-z]+,? )?\d\d?[ ./-] ?\d\d?[ ./-] ?\d\d"
 
 
 def may_be_in_doubt(file: MappedFile) -> bool:
-    """Going by the first rows."""
+    """Return whether the first rows have a date of three numbers that does not start with a full
+    year.
+    """
     opened, mapping = file.opened, file.mapping
     names = {
         part
@@ -27,19 +33,21 @@ def may_be_in_doubt(file: MappedFile) -> bool:
 
 
 def survey(file: MappedFile) -> dict[str, str]:
-    """An example of each kind of date, as read/date_evidence.sql names them."""
+    """Return an example of each kind of date in the file, by the names in read/date_evidence.sql."""
     found = file.times().frame("read/date_evidence").row(0, named=True)
     return {kind: example for kind, example in found.items() if example is not None}
 
 
-def _group(source: Source) -> tuple[str, ...]:
-    """Files are of one source if one [[sources]] names them, or else if their columns agree."""
-    columns = [source.consumer, source.event, *(source.time or [] if source.event else [])]
+def _source_key(source: Source) -> tuple[str, ...]:
+    """Return what the files of one source share: their [[sources]] block, or else their columns."""
+    columns = [source.consumer, source.event]
+    if source.event:
+        columns += source.time or []
     return tuple(source.files or [plain_name(name or "") for name in columns])
 
 
 class DateOrders:
-    """The evidence so far, from stored loads and from files as they are read."""
+    """Holds each source's example dates, from stored loads and from files as they are read."""
 
     def __init__(self, loads: Sequence[Load]) -> None:
         self._examples: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
@@ -47,17 +55,18 @@ class DateOrders:
             self.add(load.source, load.path, load.date_evidence)
 
     def add(self, source: Source, path: str | Path, evidence: dict[str, str]) -> None:
+        """Note the examples that `survey` found in a file. The first of each kind is kept."""
         for kind, example in evidence.items():
             where = f"{quoted(example)} in {Path(path).name}"
-            self._examples[_group(source)].setdefault(kind, where)
+            self._examples[_source_key(source)].setdefault(kind, where)
 
     def settled(self, source: Source) -> str | None:
-        """The order, or None while no value has shown it."""
-        examples = self._examples[_group(source)]
+        """Return the source's order, or None while no date has shown it. Raise if dates conflict."""
+        examples = self._examples[_source_key(source)]
         if "maybe_year_first" in examples:
             raise CfoError(
                 f"{examples['maybe_year_first']} could start with the day, the month or the year. "
-                f'{_ASK}, or "year-first".'
+                f'{_ADVICE}, or "year-first".'
             )
         if "day_first" in examples and "month_first" in examples:
             raise CfoError(
@@ -67,10 +76,14 @@ class DateOrders:
             )
         if "month_first" in examples:
             return "month-first"
-        return "day-first" if "day_first" in examples or "either" not in examples else None
+        if "day_first" in examples:
+            return "day-first"
+        # With no date that could be read either way, as with 05/05/2025 alone, any order will do.
+        return None if "either" in examples else "day-first"
 
     def question(self, source: Source) -> CfoError:
-        example = self._examples[_group(source)]["either"]
+        """Return the error that asks the user for the order."""
+        example = self._examples[_source_key(source)]["either"]
         return CfoError(
-            f"{example} could have the day or the month first, and no other value settles it. {_ASK}."
+            f"{example} could have the day or the month first, and no other value settles it. {_ADVICE}."
         )

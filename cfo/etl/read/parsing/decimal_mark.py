@@ -1,8 +1,8 @@
-"""Whether a file's amounts have a decimal point or a decimal comma.
+"""Decide whether a file's amounts have a decimal point or a decimal comma, before they are parsed.
 
-The mark in 19.990 may divide thousands or decimals. The currency settles that if it has no decimals or
-three, and otherwise the file's other amounts do. Failing those, a comma divides thousands, and so does a
-point beside a currency symbol or among whole numbers.
+The mark in 19.990 may divide thousands or decimals. The currency settles that if it has no decimals
+or three, and otherwise the file's other amounts do. Failing those, a comma divides thousands, and
+so does a point beside a currency symbol or among whole numbers.
 """
 
 import re
@@ -10,31 +10,34 @@ from pathlib import Path
 
 from cfo.base.errors import quoted, require
 from cfo.base.settings.values import toml
+from cfo.etl.read.parsing.order_expressions import DecimalMark, has_plain_amounts
 from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.etl.read.storing.loads import Load
 
-# More are read only if the first do not agree, since among other events they may take the whole file.
-_AMOUNTS_SEEN = (500, 20_000)
+# How many amounts to look at. The larger sample is taken only if the smaller does not settle the mark,
+# since in a log of all events it can take a scan of the whole file to find so many.
+_SAMPLE_SIZES = (500, 20_000)
 
 
-def decimal_mark(file: MappedFile, load: Load) -> tuple[str, bool]:
-    """The file's, and whether it holds even for a currency that has no decimals."""
-    if load.source.decimal_mark or file.has_plain_amounts():
-        return load.source.decimal_mark or ".", True
+def decimal_mark(file: MappedFile, load: Load) -> DecimalMark:
+    """Return the file's decimal mark. Raise if purchases depend on it and nothing settles it."""
+    if load.source.decimal_mark or has_plain_amounts(file.opened, file.mapping):
+        return DecimalMark(load.source.decimal_mark or ".", is_firm=True)
     has_numbers = bool(re.search("JSON|Parquet|Excel|query", load.format))
     amounts = file.amounts().given(has_numbers=has_numbers)
-    for most in _AMOUNTS_SEEN:
-        seen = amounts.frame("read/decimal_mark", most=most).row(0, named=True)
-        if bool(seen["commas"]) != bool(seen["points"]):
+    for size in _SAMPLE_SIZES:
+        evidence = amounts.frame("read/decimal_mark", most=size).row(0, named=True)
+        shows_one_mark = bool(evidence["commas"]) != bool(evidence["points"])
+        if shows_one_mark:
             break
-    mark = "," if seen["commas"] > seen["points"] else "."
-    if seen["doubtful"] and not seen["commas"] + seen["points"]:
+    mark = "," if evidence["commas"] > evidence["points"] else "."
+    if evidence["doubtful"] and not (evidence["commas"] or evidence["points"]):
         require(
-            seen["is_for_people"] or "convert" not in load.extras.values(),
-            f"the point in the amount {quoted(seen['doubtful'])} may mark thousands or decimals, "
+            evidence["is_formatted"] or "convert" not in load.extras.values(),
+            f"the point in the amount {quoted(evidence['doubtful'])} may mark thousands or decimals, "
             "and no other amount tells which. In cfo.toml, under [[sources]] with files = "
             f'{toml(Path(load.path).name)}, write decimal_mark = "," if it marks thousands, '
             'or decimal_mark = "." if decimals.',
         )
-        mark = "," if seen["is_for_people"] else "."
-    return mark, seen["has_three_decimals"]
+        mark = "," if evidence["is_formatted"] else "."
+    return DecimalMark(mark, is_firm=evidence["has_three_decimals"])

@@ -1,310 +1,216 @@
-"""Carry out a mapping: from a file's cells to the typed columns that read/parsed_rows.sql completes."""
+"""Apply a mapping to an opened file, which turns its cells of text into the columns of events.
 
-from collections.abc import Collection, Iterable, Sequence
+A `Mapping` says which column of the file has which role. This module builds the view `source_rows`
+from it, and read/parsed_rows.sql completes that view into the rows that are stored, whose columns
+read/no_events.sql describes. Times, consent and orders each have a module of their own in this folder.
+
+A mapping's *flag* is a column that says whether the event happened, such as `opened` in a table with
+one row per send. Such a table is read once for its sends and once more for each flag.
+"""
+
+from collections.abc import Collection
 from functools import reduce
-from operator import or_
-from typing import Any
+from operator import and_, or_
 
-from duckdb import CaseExpression, CoalesceOperator, ColumnExpression, Expression, StarExpression
-from duckdb import ConstantExpression as Constant
-from duckdb import FunctionExpression as Function
+from duckdb import (
+    CaseExpression,
+    CoalesceOperator,
+    ColumnExpression,
+    ConstantExpression,
+    Expression,
+    StarExpression,
+)
 
 from cfo import sql
-from cfo.etl.read.formats.json_files import pointer_to
 from cfo.etl.read.formats.opened import Opened
 from cfo.etl.read.meaning.column_names import FLAGS
-from cfo.etl.read.meaning.consent import OF_PEOPLE
-from cfo.etl.read.meaning.consent_columns import may_be_contact_status
-from cfo.etl.read.meaning.mapping import OWN_FIELDS, Mapping
-from cfo.etl.read.meaning.order_columns import amounts_in
+from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
+from cfo.etl.read.parsing import consent_expressions, order_expressions
+from cfo.etl.read.parsing.expressions import NULL_TEXT, Cells, Columns, call
+from cfo.etl.read.parsing.order_expressions import DECIMAL_POINT, DecimalMark
+from cfo.etl.read.parsing.time_expressions import TimeParser, time_text
 
+# Exports that were pasted together have header lines among their rows. These get an event name too.
 REPEATED_HEADER = "repeated_header"
-OTHER_HEADER = "other_header"  # a later header line whose columns differ from the first's
-_OF_MONEY = ("amount", "refunded", "currency", "amount_problem")  # the fields of the macro `money`
-_NOTHING = Constant(None).cast("varchar")
-# Planning the full parsers takes longer than reading a small file, so one with plain values skips them.
-_PLAIN_TIME = r"^(?-u:\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?Z?)?)?)$"
-_PLAIN_AMOUNT = r"^-?[0-9]+(\.[0-9][0-9]?)?$"
+OTHER_HEADER = "other_header"  # a later header line with the columns in another order
 
-Names = Sequence[str] | None
-Columns = dict[str, Expression]
-
-
-def _call(name: str, *arguments: Any) -> Expression:
-    """Of a function or a macro of sql/macros. A Python list or value is a list or a constant in SQL."""
-
-    def expression(value: Any) -> Expression:
-        if isinstance(value, list):
-            return _call("list_value", *value)
-        return value if isinstance(value, Expression) else Constant(value)
-
-    return Function(name, *map(expression, arguments))
-
-
-def _select(table: str, columns: Columns, where: Expression | None = None) -> sql.View:
-    return sql.select(table, *(value.alias(name) for name, value in columns.items()), where=where)
+_TEMPORARY_COLUMNS = (*consent_expressions.TEMPORARY_COLUMNS, *order_expressions.TEMPORARY_COLUMNS)
 
 
 class MappedFile:
+    """Holds an opened file with its mapping, and offers views of its rows.
+
+    `zone` is the funnel's time zone. `arms` names the attributes that hold an experiment's arms.
+    """
+
     def __init__(
         self, opened: Opened, mapping: Mapping, zone: str, arms: Collection[str] = ()
     ) -> None:
-        """`zone` is the funnel's, and `arms` names the attributes that hold an experiment's arms."""
-        self.opened, self.mapping, self.zone, self.arms = opened, mapping, zone, arms
+        self.opened = opened
+        self.mapping = mapping
+        self.zone = zone
+        self.arms = arms
+        self._cells = Cells(opened)
 
-    def times(self) -> sql.Runner:
-        """It has the table `time_cells`."""
-        return self.opened.sql.given(time_cells=_select("cells", {"time": self._time()}))
+    def rows(self, date_order: str | None = None, mark: DecimalMark = DECIMAL_POINT) -> sql.Runner:
+        """Return a runner with the view `source_rows`, which has one row for each event of the file.
 
-    def amounts(self) -> sql.Runner:
-        """It has the table `amount_cells`."""
-        return self.opened.sql.given(amount_cells=_select("cells", self._amounts()))
-
-    def cells_of_some_people(self, column: str | None, share: float) -> sql.View:
-        """Return the cells of that share of the people, who are drawn by their name in the column."""
-        is_drawn = _call("is_sampled", self._cell(column), share) if column else None
-        return sql.select("cells", where=is_drawn)
-
-    def has_plain_amounts(self) -> bool:
-        names = (*(self.mapping.amount or ()), *(self.mapping.refunded or ()))
-        return all(self.opened.all_match(name, _PLAIN_AMOUNT) for name in names)
-
-    def rows(
-        self, date_order: str | None = None, mark: tuple[str, bool] = (".", True)
-    ) -> sql.Runner:
-        """It has the table `source_rows`, with no column that the file cannot fill.
-
-        `mark` is the decimal mark, and whether it holds even for a currency that has no decimals.
+        The view leaves out the columns that the file cannot fill.
         """
-        mapping, self.date_order = self.mapping, date_order
+        cells, mapping = self._cells, self.mapping
+        times = TimeParser(cells, mapping, funnel_zone=self.zone, date_order=date_order)
+        time = time_text(cells, mapping)
         columns = {
             "row": ColumnExpression("row"),
-            "time": self._time(),
-            "occurred_at": self._instant(self._time(), mapping.time, mapping.time_of_day),
-            "name": CoalesceOperator(self._name(), Constant("")),
-            "label": _call("label_of", self._joined(mapping.type, LABEL_SEPARATOR)),
+            "time": time,
+            "occurred_at": times.instant(time, mapping.time, mapping.time_of_day),
+            "name": CoalesceOperator(self._event_name(times), ConstantExpression("")),
+            "label": call("label_of", cells.joined(mapping.type, LABEL_SEPARATOR)),
+            **self._person_columns(),
+            **self._qualifying_columns(),
+            **consent_expressions.consent_columns(cells, mapping, times),
+            **order_expressions.order_columns(cells, mapping, times, mark),
         }
-        columns |= self._people() | self._remarks() | self._order(mark)
-        later = []
+
+        # A second view adds the columns that are computed from those above.
+        derived = []
         if "money" in columns:
-            money = ColumnExpression("money")
-            later += [_call("struct_extract", money, name).alias(name) for name in _OF_MONEY]
+            derived += order_expressions.money_fields()
         if "answers" in columns:
-            later.append(self._answered_at(columns))
-        inner = [name for name in columns if name == "money" or name.startswith("answer_")]
+            derived.append(consent_expressions.answered_at(columns))
+        kept = StarExpression(exclude=[name for name in columns if name in _TEMPORARY_COLUMNS])
         return self.opened.sql.given(
-            mapped_cells=_select("cells", columns, self._is_wanted()),
-            source_rows=sql.select("mapped_cells", StarExpression(exclude=inner), *later),
+            mapped_cells=_view_of_cells(columns, where=self._is_an_event()),
+            source_rows=sql.select("mapped_cells", kept, *derived),
             zone=self.zone,
         )
 
-    def _cell(self, name: str | None) -> Expression:
-        if name in self.opened.cells:
-            return ColumnExpression(self.opened.cells[name])
-        if name and "|" in name:
-            return CoalesceOperator(*(_call("given", self._cell(each)) for each in name.split("|")))
-        if name and name.startswith(f"{OWN_FIELDS}."):
-            key = name.removeprefix(f"{OWN_FIELDS}.")
-            return _call("json_extract_string", self._cell(OWN_FIELDS), pointer_to([key]))
-        return _NOTHING
+    def times(self) -> sql.Runner:
+        """Return a runner with the view `time_cells`, from which the order of dates is judged."""
+        time = time_text(self._cells, self.mapping)
+        return self.opened.sql.given(time_cells=_view_of_cells({"time": time}))
 
-    def _cells(self, names: Iterable[str] | None) -> list[Expression]:
-        return [self._cell(name) for name in names or ()]
+    def amounts(self) -> sql.Runner:
+        """Return a runner with the view `amount_cells`, from which the decimal mark is judged."""
+        texts = order_expressions.amount_texts(self._cells, self.mapping)
+        return self.opened.sql.given(amount_cells=_view_of_cells(texts))
 
-    def _first(self, names: Names) -> Expression:
-        return self._cell(names[0] if names else None)
+    def cells_of_some_people(self, column: str | None, share: float) -> sql.View:
+        """Return all the rows of this share of the people, sampled by a hash of their id in `column`.
 
-    def _joined(self, names: Names, separator: str = " ") -> Expression:
-        if len(names or ()) <= 1:
-            return self._first(names)
-        return _call("concat_ws", separator, *(_call("given", cell) for cell in self._cells(names)))
+        With no column there are no people to sample, so every row is returned.
+        """
+        is_sampled = call("is_sampled", self._cells.named(column), share) if column else None
+        return sql.select("cells", where=is_sampled)
 
-    def _is_wanted(self) -> Expression | None:
-        """A table may have blank rows. A provider's record that gives none of these is counted."""
+    def _is_an_event(self) -> Expression | None:
+        """Return the condition that a row is not blank and that its flag, if it has one, is set.
+
+        A provider's JSON gets no condition, so that each record is counted, even one that is not
+        understood.
+        """
         if self.opened.export:
             return None
+        mapping = self.mapping
+        is_filled = self._is_filled()
+        if not mapping.flag:
+            return is_filled
+        flag = self._cells.named(mapping.flag)
+        if mapping.flag in (mapping.status or ()) and mapping.every_row in FLAGS:
+            # The flag is the send's status column, which says "opened" or "clicked".
+            pattern = f"^({FLAGS[mapping.every_row].statuses})"
+            return is_filled & call("regexp_matches", call("plain_status", flag), pattern)
+        return is_filled & call("is_set", flag)
+
+    def _is_filled(self) -> Expression:
+        """Return the condition that a row has a person, a time, a type or a message id."""
         mapping = self.mapping
         names = [
             *filter(None, [mapping.consumer]),
             *(mapping.alias or ())[:1],
             *(mapping.time or ()),
+            *(mapping.type or ()),
+            *(mapping.message or ()),
         ]
-        cells = self._cells([*names, *(mapping.type or ()), *(mapping.message or ())]) or [_NOTHING]
-        is_filled = _call("has_text", cells[0], _call("concat", *cells))
-        if not mapping.flag:
-            return is_filled
-        flag = self._cell(mapping.flag)
-        if mapping.flag in (mapping.status or ()) and mapping.every_row in FLAGS:
-            start = f"^({FLAGS[mapping.every_row][1]})"  # A click is an open too.
-            return is_filled & _call("regexp_matches", _call("plain_status", flag), start)
-        return is_filled & _call("is_set", flag)
+        cells = self._cells.each(names) or [NULL_TEXT]
+        # The first cell settles nearly every row, which saves joining the others to it.
+        return call("has_text", cells[0], call("concat", *cells))
 
-    def _time(self) -> Expression:
-        names, flag = self.mapping.time, self.mapping.flag
-        time = (
-            _call("first_time", self._cells(names)) if len(names or ()) > 1 else self._first(names)
-        )
-        if flag and not self.mapping.is_flagged_by_time:  # It may hold the time itself.
-            return _call("if_timed", self._cell(flag), time)
-        return time
+    def _event_name(self, times: TimeParser) -> Expression:
+        """Return the file's own name for the row's event, or that of a header line if it is one."""
+        cells, mapping = self._cells, self.mapping
+        name = cells.event(mapping)
 
-    def _is_plain_time(self, names: Names) -> bool:
-        if self.mapping.flag and not self.opened.all_match(
-            self.mapping.flag, f"^[^:]*$|{_PLAIN_TIME}"
-        ):
-            return False
-        return not names or (len(names) == 1 and self.opened.all_match(names[0], _PLAIN_TIME))
-
-    def _instant(
-        self, cell: Expression, names: Names, time_of_day: Any = None, zone: str = ""
-    ) -> Expression:
-        zone = zone or self.mapping.timezone or self.zone
-        if self._is_plain_time(names):
-            return _call("plain_instant", cell, zone, time_of_day)
-        return _call("instant", cell, zone, time_of_day, self.date_order)
-
-    def _name(self) -> Expression:
-        mapping = self.mapping
-        name = Constant(mapping.every_row) if mapping.every_row else self._cell(mapping.event)
+        # A header line is known by a title in the time column. If all times are plain, there is none.
         titles = [title for title in self.opened.columns or () if title]
-        if not (
-            mapping.consumer and mapping.time and mapping.time[0] in titles
-        ) or self._is_plain_time(mapping.time):
+        can_tell_headers = mapping.consumer and mapping.time and mapping.time[0] in titles
+        if not can_tell_headers or times.are_plain(mapping.time):
             return name
-        has_moved = _call("has_moved", self._cells(titles), titles)
-        header = CaseExpression(has_moved, Constant(OTHER_HEADER)).otherwise(
-            Constant(REPEATED_HEADER)
+        is_header = cells.first(mapping.time).isin(*map(ConstantExpression, titles))
+        is_reordered = call("is_reordered_header", cells.each(titles), titles)
+        header_name = CaseExpression(is_reordered, ConstantExpression(OTHER_HEADER)).otherwise(
+            ConstantExpression(REPEATED_HEADER)
         )
-        return CaseExpression(
-            self._first(mapping.time).isin(*map(Constant, titles)), header
-        ).otherwise(name)
+        return CaseExpression(is_header, header_name).otherwise(name)
 
-    def _people(self) -> Columns:
-        mapping = self.mapping
-        own = _call("name_in", self._cell(mapping.consumer), bool(mapping.alias))
-        if not mapping.alias:
-            found = {"spelling": own}
-        else:
-            other = _call("name_in", self._first(mapping.alias), True)
-            found = {
-                "spelling": CoalesceOperator(own, other),
-                "alias": _call("alias_of", own, other),
-            }
+    def _person_columns(self) -> Columns:
+        """Return the columns that say who the row is about.
+
+        `spelling` is the person's id or address as the file writes it, before it is lower-cased.
+        `alias` is a second one on the same row, which links the two.
+        """
+        cells, mapping = self._cells, self.mapping
+        has_alias = bool(mapping.alias)
+        consumer = call("name_in", cells.named(mapping.consumer), has_alias)
+        columns = {"spelling": consumer}
+        if mapping.alias:
+            alias = call("name_in", cells.first(mapping.alias), has_alias)
+            columns["spelling"] = CoalesceOperator(consumer, alias)
+            columns["alias"] = call("alias_of", consumer, alias)
             choices = mapping.alias[0].split("|")
-            if any("bill" in name.lower() for name in choices):
-                others = (
-                    self._cell(name).isnull() for name in choices if "bill" not in name.lower()
-                )
-                found["is_billing"] = reduce(Expression.__and__, others, Constant(True))
+            not_billing = [name for name in choices if "bill" not in name.lower()]
+            if not_billing != choices:
+                # If the other choices are null, any alias is the address on a bill. That may be
+                # someone else's, so storing/identity.py trusts it less.
+                are_null = (cells.named(name).isnull() for name in not_billing)
+                columns["is_billing"] = reduce(and_, are_null, ConstantExpression(True))
         if mapping.attributes:
             values = [
-                _call("given_name" if name in self.arms else "given", self._cell(column))
+                call("given_label" if name in self.arms else "given", cells.named(column))
                 for name, column in mapping.attributes.items()
             ]
-            found["attributes"] = _call("map", list(mapping.attributes), values)
-        return found
+            columns["attributes"] = call("map", list(mapping.attributes), values)
+        return columns
 
-    def _remarks(self) -> Columns:
-        """What the row's other cells say about its event."""
-        mapping, found = self.mapping, Columns()
+    def _qualifying_columns(self) -> Columns:
+        """Return what the row's other cells say about its event, such as its status or channel."""
+        cells, mapping = self._cells, self.mapping
+        columns = {}
         if mapping.message:
-            message = self._joined(mapping.message)
-            message = (
-                _call("split_part", message, mapping.message_end, 1)
-                if mapping.message_end
-                else message
-            )
-            found["message_id"] = _call("given", _call("trimmed", message))
-        for column, test, names in (
+            message = cells.joined(mapping.message)
+            if mapping.message_end:
+                message = call("split_part", message, mapping.message_end, 1)
+            columns["message_id"] = call("given", call("trimmed", message))
+        # Each of these columns is true if its macro holds for any of the cells.
+        for column, macro, names in (
             ("machine", "is_set", mapping.machine),
             ("is_test", "is_set", mapping.test),
             ("is_other_channel", "is_other_channel", mapping.channel),
             ("is_unsubscribe_link", "is_unsubscribe_link", mapping.url),
         ):
             if names:
-                found[column] = reduce(or_, (_call(test, cell) for cell in self._cells(names)))
-        statuses = [_call("plain_status", cell) for cell in self._cells(mapping.status)]
-        statuses += [_call("if_set", cell, "cancelled") for cell in self._cells(mapping.cancelled)]
+                columns[column] = reduce(or_, (call(macro, cell) for cell in cells.each(names)))
+        statuses = [call("plain_status", cell) for cell in cells.each(mapping.status)]
+        for cell in cells.each(mapping.cancelled):
+            statuses.append(call("word_if_set", cell, "cancelled"))
         if statuses:
-            found["statuses"] = _call("present", statuses)
+            columns["statuses"] = call("non_null_items", statuses)
         if mapping.kind or mapping.captured:
-            kinds = [_call("kind_in", name, self._cell(name)) for name in mapping.kind or ()]
-            found["kind"] = _call("kind_of", kinds, self._first(mapping.captured))
-        return found | self._answers()
+            words = [call("kind_word", name, cells.named(name)) for name in mapping.kind or ()]
+            columns["kind"] = call("order_kind", words, cells.first(mapping.captured))
+        return columns
 
-    def _answers(self) -> Columns:
-        mapping, roles = self.mapping, ("consent", "opted_out", "failure")
-        said = [
-            (role, name, self._cell(name))
-            for role in roles
-            for name in getattr(mapping, role) or ()
-        ]
-        if mapping.every_row in (None, *OF_PEOPLE):
-            event = Constant(mapping.every_row) if mapping.every_row else self._cell(mapping.event)
-            statuses = filter(may_be_contact_status, mapping.status or ())
-            said += [
-                ("standing", name, _call("if_of_a_person", event, self._cell(name)))
-                for name in statuses
-            ]
-        lists = [_call("list_value", *(_call("answer", *each) for each in said))] if said else []
-        lists += [_call("field_answers", self._cells(mapping.traits))] if mapping.traits else []
-        answers = [_call("present", _call("list_concat", *lists))] if lists else []
-        if mapping.record:
-            event, record = self._cell(mapping.event), self._first(mapping.record)
-            answers.append(_call("mentions_of_consent", event, record))
-        if not answers:
-            return {}
-        found = {"answers": CoalesceOperator(*answers)}
-        if mapping.answered:
-            times = [self._instant(self._cell(name), [name]) for name in mapping.answered]
-            found |= {"answer_cells": _call("list_value", *self._cells(mapping.answered))}
-            found |= {"answer_times": _call("list_value", *times)}
-        return found
 
-    def _answered_at(self, columns: Columns) -> Expression:
-        time = ColumnExpression("occurred_at")
-        if "answer_times" in columns:
-            time = _call(
-                "answered_at", *map(ColumnExpression, ("answer_cells", "answer_times")), time
-            )
-        return CaseExpression(ColumnExpression("answers").isnotnull(), time).alias("answered_at")
-
-    def _amounts(self) -> Columns:
-        mapping = self.mapping
-        currency = (
-            self._first(mapping.currency) if mapping.currency else Constant(mapping.currency_code)
-        )
-        cells = self._first(mapping.amount), self._first(mapping.refunded), currency.cast("varchar")
-        return dict(zip(("amount", "refunded", "currency"), cells, strict=True))
-
-    def _order(self, mark: tuple[str, bool]) -> Columns:
-        mapping, found = self.mapping, Columns()
-        if mapping.order:
-            found["reference"] = _call("order_id", self._joined(mapping.order))
-        if mapping.amount or mapping.refunded:
-            cells = self._amounts().values()
-            numbers = (
-                _call("plain_numbers", *cells)
-                if self.has_plain_amounts()
-                else _call("numbers_in", *cells, *mark)
-            )
-            is_per_unit = amounts_in(next(iter(mapping.amount or ()), None), mapping).per == "unit"
-            quantity = self._first(mapping.quantity if is_per_unit else None)
-            money = _call("money", numbers, quantity, bool(mapping.minor_units))
-            # In a log of all events, hardly a row has an amount.
-            amount, refunded, _ = cells
-            found["money"] = CaseExpression(amount.isnotnull() | refunded.isnotnull(), money)
-        if (mapping.order or mapping.amount) and any(
-            (mapping.line, mapping.parent, mapping.updated, mapping.gross, mapping.payment)
-        ):
-            updated = self._joined(mapping.updated)
-            found["details"] = _call(
-                "order_details",
-                self._joined(mapping.line),
-                self._joined(mapping.parent),
-                _call("version_of", updated, self._instant(updated, mapping.updated, zone="UTC")),
-                _call("gross_of", self._first(mapping.gross)) if mapping.gross else None,
-                self._cells(mapping.payment),
-            )
-        return found
+def _view_of_cells(columns: Columns, where: Expression | None = None) -> sql.View:
+    return sql.select("cells", *(value.alias(name) for name, value in columns.items()), where=where)

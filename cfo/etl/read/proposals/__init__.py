@@ -1,1 +1,1 @@
-"""Settings to start from, for `cfo init` and for messages."""
+"""These modules propose settings to start from, for `cfo init` and for error messages."""

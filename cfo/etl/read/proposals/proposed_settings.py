@@ -1,7 +1,10 @@
-"""The [[sources]] to start from, written from what the files hold."""
+"""Write the [[sources]] blocks that a user can start from, going by what the files hold.
+
+`cfo init` puts them into a new cfo.toml, and an ingest shows them for a file that it cannot
+recognise. Each block spells out what cfo guessed, so that the user can check and correct it.
+"""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,7 @@ from cfo.etl.read.proposals.file_patterns import patterns_for
 from cfo.etl.read.proposals.proposed_campaign import CampaignColumns
 from cfo.store.database import Store
 
+# A block sets these keys. Any other role that was found is only shown in a comment.
 _PINNED = (
     "consumer",
     "time",
@@ -35,10 +39,14 @@ _PINNED = (
     "message",
     "machine",
 )
+_MOST_COLUMNS_SHOWN = 60
+_MOST_EVENTS_SHOWN = 30
 
 
 @dataclass(frozen=True)
 class Draft:
+    """Holds the parts of a new cfo.toml that come from reading the files."""
+
     sources: list[str]  # a block of cfo.toml for each kind of file
     labels: set[str]  # of the sends
     campaign: CampaignColumns
@@ -46,23 +54,29 @@ class Draft:
 
 
 @dataclass
-class _Kind:
-    """Files that are read alike, and so share their blocks."""
+class _FileKind:
+    """Holds files that are read alike, and so share their blocks."""
 
-    known: Export | None
+    export: Export | None  # set if they are a known provider's
     columns: list[str]
     mappings: list[Mapping]
     files: list[str] = field(default_factory=list, compare=False)
-    events: dict[int, list[str]] = field(default_factory=dict, compare=False)  # by mapping
+    # The event names that each mapping finds, by its position in `mappings`.
+    events: dict[int, list[str]] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def of(cls, opened: Opened, path: str) -> "_Kind":
+    def of(cls, opened: Opened, path: str) -> "_FileKind":
+        """Return a file's kind. If it cannot be recognised, its mapping has what could be guessed."""
         columns = opened.columns or {}
-        guesses: dict[str, Any] = {role: candidates(columns, role)[:1] for role in ("time", "type")}
-        guesses |= {r: next(iter(candidates(columns, r)), None) for r in ("consumer", "event")}
-        mappings = [Mapping(files=[], **guesses)]
-        with suppress(CfoError):
+        try:
             mappings = mappings_for(opened, Source(files=[]), path, {})
+        except CfoError:
+            guesses: dict[str, Any] = {}
+            for role in ("time", "type"):
+                guesses[role] = candidates(columns, role)[:1]
+            for role in ("consumer", "event"):
+                guesses[role] = next(iter(candidates(columns, role)), None)
+            mappings = [Mapping(files=[], **guesses)]
         return cls(opened.export or recognised_table(columns, path), list(columns), mappings)
 
     def read(self, opened: Opened, campaign: CampaignColumns | None = None) -> list[str]:
@@ -79,51 +93,61 @@ class _Kind:
         return labels
 
     def text(self, patterns: Sequence[str]) -> str:
-        """A block would override what a provider's file says, and a send's block implies its flags."""
-        known, blocks = self.known, []
-        if known:
-            blocks.append(f"# {toml(patterns)}: {known.name}, recognised from the content.\n")
+        """Return the blocks for the files that these patterns match.
+
+        A provider's files get only comments, since a block would overrule the provider's mapping.
+        So do flags such as `opened`, since the block for the sends implies them.
+        """
+        parts = []
+        if self.export:
+            parts.append(f"# {toml(patterns)}: {self.export.name}, recognised from the content.\n")
         for at, mapping in enumerate(self.mappings):
-            if not (known or (mapping.flag and not mapping.is_flagged_by_time)):
-                blocks.append(
-                    _block(
-                        mapping,
-                        [f"files = {toml(patterns)}"],
-                        self.columns,
-                        self.events.get(at, []),
-                    )
-                )
+            is_implied = mapping.flag and not mapping.is_flagged_by_time
+            if not self.export and not is_implied:
+                place = [f"files = {toml(patterns)}"]
+                parts.append(_block(mapping, place, self.columns, self.events.get(at, [])))
             elif self.columns:
-                blocks.append(f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}\n")
-        return ("" if known else "\n").join(blocks)
+                parts.append(_read_as(mapping) + "\n")
+        separator = "" if self.export else "\n"
+        return separator.join(parts)
 
     def table_text(self, place: Sequence[str]) -> str:
-        """Return one block that starts with these lines. A table needs one even where a file does not."""
-        if len(self.mappings) == 1 and not self.known:
+        """Return one block for a database's table, which always needs one. It starts with the lines
+        `place`.
+        """
+        if len(self.mappings) == 1 and not self.export:
             return _block(self.mappings[0], place, self.columns, self.events.get(0, []))
-        readings = [
-            f"# Read as {'; '.join(_settings(each, (*_PINNED, *ROLES)))}" for each in self.mappings
-        ]
-        return "\n".join(["[[sources]]", *place, *readings, ""])
+        return "\n".join(["[[sources]]", *place, *map(_read_as, self.mappings), ""])
 
 
 def source_blocks(opened: Opened, name: str) -> str:
     """Return the [[sources]] for this file."""
-    kind = _Kind.of(opened, name)
+    kind = _FileKind.of(opened, name)
     kind.read(opened)
     return kind.text([name])
 
 
+def _read_as(mapping: Mapping) -> str:
+    """Return a comment that shows the whole mapping on one line."""
+    return f"# Read as {'; '.join(_settings(mapping, (*_PINNED, *ROLES)))}"
+
+
 def _settings(mapping: Mapping, keys: Iterable[str]) -> list[str]:
-    values = {key: getattr(mapping, key) for key in keys if getattr(mapping, key)}
-    return [
-        f"{k} = {toml(v[0] if isinstance(v, list) and len(v) == 1 else v)}"
-        for k, v in values.items()
-    ]
+    """Return a line of TOML for each of these keys that has a value."""
+    lines = []
+    for key in dict.fromkeys(keys):
+        value = getattr(mapping, key)
+        if value:
+            is_single = isinstance(value, list) and len(value) == 1
+            lines.append(f"{key} = {toml(value[0] if is_single else value)}")
+    return lines
 
 
 def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: list[str]) -> str:
-    lines = ["[[sources]]", *place, f"# Its columns: {toml(columns[:60])}"]
+    """Return a mapping as a block. `place` are the lines that say what it reads, and `names` its
+    events.
+    """
+    lines = ["[[sources]]", *place, f"# Its columns: {toml(columns[:_MOST_COLUMNS_SHOWN])}"]
     lines += _settings(mapping, _PINNED)
     lines += [
         f'# {role} = "a column"' for role in ("consumer", "time") if not getattr(mapping, role)
@@ -136,15 +160,15 @@ def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: li
     if found := _settings(mapping, (role for role in ROLES if role not in _PINNED)):
         lines += ["# These were found by their names. Remove a # to keep that one as it is."]
         lines += [f"# {line}" for line in found]
-    if meant := {name: event for name in names if (event := usual_event(name)) and event != name}:
-        lines.append(
-            "# Events: " + ", ".join(f"{toml(name)} is {event}" for name, event in meant.items())
-        )
+    synonyms = [name for name in names if usual_event(name) not in (None, name)]
+    if synonyms:
+        meanings = (f"{toml(name)} is {usual_event(name)}" for name in synonyms)
+        lines.append("# Events: " + ", ".join(meanings))
     if unknown := [name for name in names if name and not usual_event(name)]:
-        lines.append(f"# Events that cfo does not know: {toml(unknown[:30])}")
+        lines.append(f"# Events that cfo does not know: {toml(unknown[:_MOST_EVENTS_SHOWN])}")
         lines += [
-            f"# events.{e} = []"
-            for e in ("signup", "sent", "open", "click", "convert", "unsubscribe")
+            f"# events.{event} = []"
+            for event in ("signup", "sent", "open", "click", "convert", "unsubscribe")
         ]
     return "\n".join(lines) + "\n"
 
@@ -152,31 +176,34 @@ def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: li
 def draft_of(
     store: Store, folder: Path, files: dict[Origin, list[str]], places: dict[str, list[str]]
 ) -> Draft:
-    """`files` has what is to be opened, with the paths that it stands for.
+    """Read the files, and return the settings that they suggest.
 
-    Where they are copies of a database's tables, `places` has the lines of cfo.toml that read each table.
+    `files` has each origin to open, with the paths under `folder` that it stands for. If the files
+    are copies of a database's tables, `places` has the lines of cfo.toml that read each table.
     """
-    kinds: list[_Kind] = []
-    faults, labels, campaign = list[str](), set[str](), CampaignColumns()
-    everything = []
+    kinds: list[_FileKind] = []
+    faults: list[str] = []
+    labels: set[str] = set()
+    campaign = CampaignColumns()
+    all_names = []
     for file, paths in files.items():
         names = sorted(Path(path).relative_to(folder).as_posix() for path in paths)
-        everything += names
+        all_names += names
         try:
             with open_file(store, Config(), file) as opened:
                 if opened is None:
                     continue
-                own = _Kind.of(opened, names[0])
-                kind = next((each for each in kinds if each == own), own)
+                its_kind = _FileKind.of(opened, names[0])
+                kind = next((each for each in kinds if each == its_kind), its_kind)
                 labels.update(kind.read(opened, campaign))
         except CfoError as error:
             faults.append(f"# {toml(names)} could not be read: {toml(str(error))}\n")
             continue
         kind.files += names
-        if kind is own:
+        if kind is its_kind:
             kinds.append(kind)
     blocks = [
-        kind.text(patterns_for(kind.files, sorted(set(everything) - set(kind.files))))
+        kind.text(patterns_for(kind.files, sorted(set(all_names) - set(kind.files))))
         for kind in kinds
     ]
     kind_of = {name: kind for kind in kinds for name in kind.files}
@@ -186,4 +213,9 @@ def draft_of(
         else "\n".join(["[[sources]]", *place, ""])
         for name, place in places.items()
     ]
-    return Draft([*blocks, *faults], labels, campaign, [*tables, *faults] if places else [])
+    return Draft(
+        sources=[*blocks, *faults],
+        labels=labels,
+        campaign=campaign,
+        tables=[*tables, *faults] if places else [],
+    )

@@ -1,1 +1,1 @@
-"""The stored events, and what is known of them as a whole."""
+"""These modules keep the stored events, and what is known about them as a whole."""

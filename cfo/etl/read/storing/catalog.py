@@ -1,4 +1,10 @@
-"""What the workspace has read so far, and which of it a changed file or cfo.toml outdates."""
+"""Keep the list of what the workspace has read, and work out what must be read now.
+
+The catalog holds the *loads* (one for each pass over one version of a file, see loads.py), their
+*vocabulary* (the counts of their distinct event names and labels) and their rejected rows. A file
+is read if it is new or has changed, and is read again from the start if a change in cfo.toml would
+parse its rows differently.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -25,6 +31,8 @@ from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.migrations import format_version
 
+# A change in these keys of [[sources]] is applied to the stored loads, without reading their files
+# again. `date_order` and `encoding` are checked apart, since they matter only where they were used.
 _NO_REREADING = {
     "files",
     "unused",
@@ -40,15 +48,18 @@ _NO_REREADING = {
     "free_orders",
 }
 
-_GIVE_ARMS = ("signup", *SENDS, "background", "signal", None)  # None is an event of the firm's own.
+# The events whose rows may give an experiment's arm. None is an event of the firm's own.
+_GIVE_ARMS = ("signup", *SENDS, "background", "signal", None)
 
 
 def asked_of(source: Source) -> dict[str, Any]:
-    """What cfo.toml sets, and bears on how rows are read."""
+    """Return those settings of a [[sources]] block that bear on how its rows are parsed."""
     return source.model_dump(mode="json", exclude=_NO_REREADING, exclude_none=True)
 
 
 class Loaded(NamedTuple):
+    """Holds what reading a file gave. There are several loads if small files were read as one."""
+
     loads: list[Load]
     vocabulary: pl.DataFrame
     rejects: pl.DataFrame
@@ -56,18 +67,27 @@ class Loaded(NamedTuple):
 
 
 class Catalog:
-    """The loads, their vocabulary and their rejects, changed in memory and saved together."""
+    """Holds the loads, their vocabulary and their rejects. They are changed in memory and saved
+    together.
+    """
 
     def __init__(self, store: Store, config: Config) -> None:
-        self.store, self.config, self.loads = store, config, read_loads(store)
-        self.vocabulary, rejects = stored_vocabulary(store), store.read("rejects")
+        self.store = store
+        self.config = config
+        self.loads = read_loads(store)
+        self.vocabulary = stored_vocabulary(store)
+        rejects = store.read("rejects")
         self.rejects = REJECTS.to_frame() if rejects is None else rejects
-        self.new_links: list[pl.DataFrame] = []
+        self.new_links: list[pl.DataFrame] = []  # those that are not yet saved
         self._next_id = notes.NEXT_LOAD.read(store) or 1
 
     @property
     def active(self) -> list[Load]:
-        """Not those that are now ignored, or read only through a query, or of a query that is gone."""
+        """Return the loads that count under the present settings.
+
+        A load stops counting if its file is now ignored or read only through a query, or if its
+        query is gone from cfo.toml.
+        """
         config = self.config
         return [
             load
@@ -77,19 +97,22 @@ class Catalog:
         ]
 
     def follow_frames(self) -> None:
-        """Find the files of ingested frames again, which lie in the workspace and move with it."""
+        """Update the paths of data frames that were ingested, if the workspace that holds them has
+        moved.
+        """
         for load in self.loads:
             old = Path(load.path)
             new = (self.store.folder / FRAMES).resolve() / old.name
             if old.parent.name == FRAMES and new.is_file() and not old.is_file():
-                load.path, load.stamp = str(new), file_origin(new).stamp
+                load.path = str(new)
+                load.stamp = file_origin(new).stamp
                 self.rejects = self.rejects.with_columns(pl.col("file").replace(str(old), str(new)))
 
     def of_path(self, path: str | Path) -> list[Load]:
         return [load for load in self.loads if load.path == str(path)]
 
     def new_id(self, count: int = 1) -> int:
-        """The first of so many."""
+        """Reserve `count` consecutive load ids, and return the first."""
         self._next_id += count
         return self._next_id - count
 
@@ -99,7 +122,8 @@ class Catalog:
         rejects = loaded.rejects.select(REJECTS.names()).cast(REJECTS)
         if rejects.height:
             self.rejects = pl.concat([self.rejects, rejects]).unique().sort(REJECTS.names())
-        self.new_links += [] if loaded.links is None else [loaded.links]
+        if loaded.links is not None:
+            self.new_links.append(loaded.links)
 
     def remove(self, loads: Sequence[Load]) -> None:
         ids = {load.id for load in loads}
@@ -108,12 +132,16 @@ class Catalog:
         self.rejects = self.rejects.filter(~pl.col("file").is_in([load.path for load in loads]))
 
     def links(self) -> pl.DataFrame:
-        """Those stored and those just read."""
-        stored = self.store.read("links")
-        parts = [LINKS.to_frame(), *([] if stored is None else [stored]), *self.new_links]
-        return pl.concat(parts, how="diagonal_relaxed")
+        """Return all the pairs of ids or addresses that share a row, be they saved or just read."""
+        parts = [LINKS.to_frame()]
+        if (stored := self.store.read("links")) is not None:
+            parts.append(stored)
+        return pl.concat([*parts, *self.new_links], how="diagonal_relaxed")
 
     def set_id_prefix(self, loads: Sequence[Load], prefix: str) -> None:
+        """Put a prefix before the numeric ids of these loads, whose system numbers people its own
+        way.
+        """
         if not loads:
             return
         for load in loads:
@@ -128,7 +156,7 @@ class Catalog:
         )
         self.store.write("links", self.links().with_columns(prefixed))
         self.new_links = []
-        notes.LINKED.write(self.store, None)
+        notes.LINKED.write(self.store, None)  # The names must be joined again.
 
     def save(self) -> None:
         write_loads(self.store, self.loads)
@@ -143,67 +171,84 @@ class Catalog:
         notes.NEXT_LOAD.write(self.store, self._next_id)
 
     def to_read(self, origins: Sequence[Origin]) -> list[Origin]:
-        """What is new or changed, and what must be read another way, whose loads it forgets."""
+        """Return the origins that are new, changed or to be parsed differently, in order of name.
+
+        The loads that reading them will replace are removed from the catalog.
+        """
         outdated = self._forget_outdated({origin.name: origin for origin in origins})
         latest = {load.path: load for load in self.loads}
-        changed = [o for o in origins if o.name not in latest or latest[o.name].stamp != o.stamp]
+        changed = [
+            origin
+            for origin in origins
+            if origin.name not in latest or latest[origin.name].stamp != origin.stamp
+        ]
         for origin in changed:
             last = latest.get(origin.name)
             if last and _was_cut_inside_a_line(last):
                 self.remove([load for load in self.of_path(last.path) if load.stamp == last.stamp])
-        return sorted(
-            {each.name: each for each in (*outdated, *changed)}.values(), key=lambda each: each.name
-        )
+        by_name = {origin.name: origin for origin in (*outdated, *changed)}
+        return [by_name[name] for name in sorted(by_name)]
 
     def _forget_outdated(self, origins: dict[str, Origin]) -> list[Origin]:
+        """Remove the loads of the files that are to be read from the start, and return those files.
+
+        A file that the settings would now parse differently must be read again, and it is an error
+        if that cannot be done. One that is stored in an old format, or without a column that is now
+        wanted, is read again only if it can be.
+        """
         by_path = defaultdict(list)
         for load in self.active:
             by_path[load.path].append(load)
-        needed = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
-        # These are better read again, and stay as they are if they cannot be.
-        # A database may since have dropped rows that bar someone, so it is not asked again.
+        required = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
+        # A database may since have dropped opt-outs, so an old format is no reason to ask it again.
         live = {name for name, origin in origins.items() if origin.is_live}
-        wished = {load.path for load in self.active if load.layout < format_version()} - live
+        of_old_formats = {load.path for load in self.active if load.layout < format_version()}
         again = {
-            path: _origin_that_holds(by_path[path][-1], origins)
-            for path in (*needed, *wished, *self.lacking_columns())
+            path: _origin_with_all_rows(by_path[path][-1], origins)
+            for path in (*required, *(of_old_formats - live), *self.lacking_columns())
         }
-        lost = [path for path in needed if again[path] is None]
+        lost = [path for path in required if again[path] is None]
         require(
             not lost,
             "The change in cfo.toml needs these files again, with all the rows they ever had, and "
             f"they are gone or were overwritten: {listing(lost)}. Restore them or undo the change, "
             "or ingest with --rebuild to keep only what the files hold now.",
         )
-        found = [origin for origin in again.values() if origin]
-        self.remove([load for origin in found for load in by_path[origin.name]])
-        return found
+        available = [origin for origin in again.values() if origin]
+        self.remove([load for origin in available for load in by_path[origin.name]])
+        return available
 
     def lacking_columns(self) -> dict[str, set[str]]:
-        """The files that were read without attributes or an amount that they have, and which."""
-        wanted, found = self.config.extra_columns, dict[str, set[str]]()
+        """Return, by file, the attributes and amounts that cfo.toml has named since it was read."""
+        wanted = self.config.extra_columns
         suspects = [load for load in self.active if not wanted.items() <= load.extras.items()]
         if not suspects:
-            return found
+            return {}
         words = with_events(self.vocabulary, suspects, self.config)
-        has = set(words.select("load_id", "event").unique().iter_rows())
-        has |= {(load, "arm") for load, event in has if event in _GIVE_ARMS}
+        load_events = set(words.select("load_id", "event").unique().iter_rows())
+        load_events |= {(load_id, "arm") for load_id, event in load_events if event in _GIVE_ARMS}
+        lacking: dict[str, set[str]] = {}
         for load in suspects:
             names = [
                 name
                 for name, event in wanted.items() - load.extras.items()
-                if (load.id, event) in has
+                if (load.id, event) in load_events
                 and name != load.amount_column
                 and (not load.columns or column_named(load.columns, name))
             ]
             if names:
-                found.setdefault(load.path, set()).update(names)
-        return found
+                lacking.setdefault(load.path, set()).update(names)
+        return lacking
 
     def _adopt_sources(self, loads: list[Load]) -> bool:
-        """Take over new event patterns. False if the rows themselves would be read differently."""
-        config, sources = self.config, sources_for(self.config, loads[0].path)
-        sources = sources if loads[0].columns else sources[:1]
+        """Give one file's loads the present values of the settings that need no reading again.
+
+        Return False if the present settings would parse the rows themselves differently.
+        """
+        config = self.config
+        sources = sources_for(config, loads[0].path)
+        if not loads[0].columns:  # A provider's JSON is read by its first source alone.
+            sources = sources[:1]
         if not all(any(_would_read(source, load) for load in loads) for source in sources):
             return False
         for load in loads:
@@ -218,7 +263,7 @@ class Catalog:
             if any(used and wanted and used != wanted for used, wanted in choices):
                 return False
             if load.amount_column and load.amount_column == config.reward.column:
-                # The amounts that it was read with are those that [reward] has come to name.
+                # [reward] now names the column whose amounts were already read.
                 load.extras = load.extras | {load.amount_column: "convert"}
             load.source = load.source.model_copy(
                 update={k: getattr(source, k) for k in _NO_REREADING}
@@ -227,24 +272,36 @@ class Catalog:
 
 
 def _would_read(source: Source, load: Load) -> bool:
-    """Whether the source sets all that was set then, and nothing but what was used."""
+    """Return whether this [[sources]] block would parse the load's file as it was parsed.
 
-    def alike(key: str) -> bool:
-        ours, used = getattr(source, key), getattr(load.source, key)
-        is_column = isinstance(ours, list) or key in SINGLE_ROLES
-        return bool(plain_name(str(ours)) == plain_name(str(used)) if is_column else ours == used)
+    It would if it still sets every key that was set then, and sets each key to the value that was
+    used, be that a setting or a guess.
+    """
+
+    def is_as_used(key: str) -> bool:
+        wanted, used = getattr(source, key), getattr(load.source, key)
+        names_columns = isinstance(wanted, list) or key in SINGLE_ROLES
+        if names_columns:
+            return plain_name(str(wanted)) == plain_name(str(used))
+        return bool(wanted == used)
 
     asked = asked_of(source)
     if asked == load.asked_values or source in built_in_queries():
         return True
-    is_of_a_sends_flag = load.source.flag and not (source.flag or load.source.is_flagged_by_time)
-    compared = asked.keys() - ({"every_row"} if is_of_a_sends_flag else set())
-    return asked.keys() >= set(load.asked) and all(map(alike, compared))
+    compared = set(asked)
+    # A block for sends also gives a load for each flag, such as `opened`, whose event is another.
+    is_flag_of_a_send = load.source.flag and not (source.flag or load.source.is_flagged_by_time)
+    if is_flag_of_a_send:
+        compared.discard("every_row")
+    return asked.keys() >= set(load.asked) and all(map(is_as_used, compared))
 
 
-def _origin_that_holds(last: Load, origins: dict[str, Origin]) -> Origin | None:
-    """The origin, if it has every row that was ever read from it."""
-    path, origin = Path(last.path), origins.get(last.path)
+def _origin_with_all_rows(last: Load, origins: dict[str, Origin]) -> Origin | None:
+    """Return the origin of a file's `last` load, or None if it no longer has every row ever read
+    from it.
+    """
+    path = Path(last.path)
+    origin = origins.get(last.path)
     if origin and origin.is_live:
         return origin
     if origin and origin.make:
@@ -253,10 +310,10 @@ def _origin_that_holds(last: Load, origins: dict[str, Origin]) -> Origin | None:
 
 
 def _was_cut_inside_a_line(load: Load) -> bool:
-    """Whether the file has grown in a way that continues what was read as its last line."""
+    """Return whether the file has grown in a way that continues what was read as its last line."""
     if not still_holds(load, Path(load.path)):
         return False
     with Path(load.path).open("rb") as file:
         file.seek(load.size - 1)
-        seam = file.read(2)
+        seam = file.read(2)  # the last byte that was read, and the first new one
     return len(seam) == 2 and not set(seam) & set(b"\r\n")

@@ -1,4 +1,9 @@
-"""Each system numbers people in its own way: the shop's customer 12 need not be the app's user 12."""
+"""Keep apart the numeric ids of systems that number people differently.
+
+The shop's customer 12 need not be the app's user 12. A *system* is a provider, or a kind of table.
+If the addresses beside a system's ids contradict those that other systems give the same ids, its
+ids get a prefix, as in shopify:12. They then match other ids only through a shared address.
+"""
 
 from collections import defaultdict
 
@@ -9,57 +14,75 @@ from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
 from cfo.etl.read.storing.vocabulary import with_events
 
-_MOST_ADDRESSES = 3  # an id with more is the guests'
-_CHANGES_OF_ADDRESS = 2  # so many ids with another address can be a move, or another's card
+_MOST_ADDRESSES = 3  # An id with more addresses is the one that a shop gives to all guests.
+# This many mismatches are put down to people who changed their address or paid with another's card.
+_TOLERATED_MISMATCHES = 2
 
 
 def _numbers_people(load: Load) -> bool:
-    return bool((export := export_named(load.format)) and export.numbers_people)
+    """Return whether the load is from a provider that is known to have its own ids for people."""
+    export = export_named(load.format)
+    return export is not None and export.numbers_people
 
 
 def system_of(load: Load) -> str:
-    """A provider's name, or else what tells one table's layout from another's."""
+    """Return the name of the load's system: its provider, or else its event and its consumer column."""
     if _numbers_people(load) or load.columns is None:
         return load.format.split()[0].lower()
     return f"{load.source.every_row or load.source.event}.{load.source.consumer}".lower()
 
 
 def separate_systems(catalog: Catalog) -> None:
-    """Give a prefix to the numeric ids of each system that contradicts those before it."""
+    """Give a prefix to the numeric ids of each system that contradicts the more trusted ones.
+
+    Systems with sign-ups are trusted most, and providers that number people themselves least.
+    """
     systems = defaultdict(list)
     for load in catalog.active:
         systems[system_of(load)].append(load)
-    if len(systems) < 2 or not (catalog.new_links or any(_is_own(each) for each in catalog.active)):
+    if len(systems) < 2:
         return
-    links, trusted = catalog.links(), None
+    if not catalog.new_links and not any(map(_has_own_ids, catalog.active)):
+        return
+    links = catalog.links()
     words = with_events(catalog.vocabulary, catalog.active, catalog.config)
-    of_signups = set(words.filter(event="signup")["load_id"])
+    signup_loads = set(words.filter(event="signup")["load_id"])
 
-    def rank(name: str) -> tuple[bool, bool, str]:
-        has_signups = any(load.id in of_signups for load in systems[name])
-        return not has_signups, _numbers_people(systems[name][0]), name
+    def has_signups(name: str) -> bool:
+        return any(load.id in signup_loads for load in systems[name])
 
-    for name in sorted(systems, key=rank):
-        loads, pairs = systems[name], _pairs(links, systems[name])
-        said = {load.source.own_ids for load in loads} - {None}
-        is_own = any(said) if said else any(load.id_prefix for load in loads)
-        if not said and not is_own and trusted is not None and rank(name)[0]:
-            is_own = _contradicts(pairs, trusted, _numbers_people(systems[name][0]))
-        if is_own:
+    def most_trusted_first(name: str) -> tuple[bool, bool, str]:
+        return not has_signups(name), _numbers_people(systems[name][0]), name
+
+    trusted = None  # the pairs of id and address of the systems so far that share their ids
+    for name in sorted(systems, key=most_trusted_first):
+        loads = systems[name]
+        pairs = _ids_with_addresses(links, loads)
+        settings = {load.source.own_ids for load in loads} - {None}
+        if settings:
+            needs_prefix = any(settings)
+        elif any(load.id_prefix for load in loads):
+            needs_prefix = True
+        elif trusted is None or has_signups(name):
+            needs_prefix = False
+        else:
+            needs_prefix = _contradicts(pairs, trusted, is_likely=_numbers_people(loads[0]))
+        if needs_prefix:
             catalog.set_id_prefix([load for load in loads if not load.id_prefix], f"{name}:")
         else:
             trusted = pairs if trusted is None else pl.concat([trusted, pairs])
 
 
-def _is_own(load: Load) -> bool:
+def _has_own_ids(load: Load) -> bool:
     return bool(load.id_prefix or load.source.own_ids)
 
 
-def _pairs(links: pl.DataFrame, loads: list[Load]) -> pl.DataFrame:
-    """Each id with its addresses."""
-    own = links.filter(pl.col("load_id").is_in([load.id for load in loads]))
+def _ids_with_addresses(links: pl.DataFrame, loads: list[Load]) -> pl.DataFrame:
+    """Return `id`, `address` and `is_billing` for each id and address that these loads link."""
+    their_links = links.filter(pl.col("load_id").is_in([load.id for load in loads]))
     pairs = pl.concat(
-        own.select("is_billing", id=a, address=b) for a, b in (("one", "other"), ("other", "one"))
+        their_links.select("is_billing", id=a, address=b)
+        for a, b in (("one", "other"), ("other", "one"))
     )
     is_address = pl.col("id", "address").str.contains("@", literal=True)
     pairs = pairs.filter(pl.sum_horizontal(is_address) == 1, pl.col("address").str.contains("@"))
@@ -68,12 +91,17 @@ def _pairs(links: pl.DataFrame, loads: list[Load]) -> pl.DataFrame:
 
 
 def _contradicts(pairs: pl.DataFrame, trusted: pl.DataFrame, is_likely: bool) -> bool:
+    """Return whether more of a system's pairs of id and address contradict the trusted ones than match.
+
+    If it `is_likely` that the system has its own ids, no mismatch is tolerated.
+    """
     pairs = pairs.filter(pl.col("id").str.contains(r"^[0-9]+$"))
-    others = pairs.join(trusted, ["id", "address"], "anti")
-    known = others.join(trusted, "address", "semi")
-    renumbered = known.filter(~pl.col("is_billing"))
-    unsure = (
-        pl.concat([known, others.join(trusted, "id", "semi")]).unique().height - renumbered.height
-    )
-    against = renumbered.height + max(unsure - _CHANGES_OF_ADDRESS * (not is_likely), 0)
-    return against > pairs.height - others.height
+    unmatched = pairs.join(trusted, ["id", "address"], "anti")
+    matches = pairs.height - unmatched.height
+    with_other_id = unmatched.join(trusted, "address", "semi")
+    with_other_address = unmatched.join(trusted, "id", "semi")
+    mismatches = pl.concat([with_other_id, with_other_address]).unique().height
+    # A person's own address under another id is strong evidence. The other mismatches are weak.
+    strong = with_other_id.filter(~pl.col("is_billing")).height
+    tolerated = 0 if is_likely else _TOLERATED_MISMATCHES
+    return strong + max(mismatches - strong - tolerated, 0) > matches

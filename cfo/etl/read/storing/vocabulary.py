@@ -1,5 +1,12 @@
-"""The small table of a log's own words, with what each of them means."""
+"""Count a log's own words, and work out what each of them means.
 
+Events are stored in the log's own terms. A *word* is one distinct combination of an event's name,
+its label and what its other cells say, such as a status. The *vocabulary* is the small table that
+counts the rows of each word by load and date (read/words.sql). Meanings are added to it afresh on
+each use, so a change of `events` in cfo.toml needs no file to be read again.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
 
 import polars as pl
@@ -14,7 +21,10 @@ from cfo.etl.read.storing.loads import Load, events
 from cfo.store import notes
 from cfo.store.database import Store
 
+# Whether a word suppresses its person, so that they must not be mailed.
 STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
+# Two hashes, which are never stored. `wording` covers a word's name and other cells, and `word_id`
+# its load and label too.
 WORD_KEYS = ["wording", "word_id"]
 _COLUMNS = pl.Schema(  # of sql/read/words.sql
     {
@@ -32,12 +42,14 @@ _COLUMNS = pl.Schema(  # of sql/read/words.sql
         **dict.fromkeys(WORD_KEYS, pl.UInt64()),
     }
 )
-_KEYS = pl.Schema({"kin": pl.Int32, "wording": pl.UInt64, "aside": pl.String})
-_MEANING = pl.Schema(
+# What a meaning depends on. `mapping_id` is the id of the first load that has the same mapping, and
+# `aside` is "transactional" or "background" if the label is set aside as such, or else "".
+_KEYS = pl.Schema({"mapping_id": pl.Int32, "wording": pl.UInt64, "aside": pl.String})
+_MEANING = pl.Schema(  # the fields of `Meaning`
     {
         "event": pl.String,
         "why": pl.String,
-        "bars": pl.Boolean,
+        "bars": pl.Boolean,  # `Meaning.suppresses`: the person must not be mailed
         "doubt": pl.String,
         "not_yet": pl.Int8,
         "agrees": pl.Int8,
@@ -46,6 +58,7 @@ _MEANING = pl.Schema(
 
 
 def vocabulary_of(store: Store, loads: Sequence[Load]) -> pl.DataFrame:
+    """Count the words of these loads, by scanning their events."""
     return store.sql.frame("read/words", **events(store, loads))
 
 
@@ -62,46 +75,68 @@ def words_in(vocabulary: pl.DataFrame) -> list[Word]:
 def with_streams_aside(
     store: Store, vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config
 ) -> pl.DataFrame:
-    """Return the result of `with_events` with the streams' mail as background, but for cfo's types."""
+    """Return the vocabulary with the mail of [streams] as background, unless it is of one of cfo's
+    types.
+
+    The vocabulary must already have its meanings, from `with_events`.
+    """
     if not config.streams:
         return vocabulary
     learnt = notes.OWN_LABELS.read(store) or {}
     # A response with no label may be to any email, so that label cannot be set aside.
     sent = vocabulary.filter(pl.col("event").is_in(SENDS), pl.col("label") != "")["label"].unique()
-    theirs = [label for label in sent if is_left_to_the_mailer(label, config, learnt)]
-    return with_events(vocabulary, loads, config, theirs)
+    of_streams = [label for label in sent if is_left_to_the_mailer(label, config, learnt)]
+    return with_events(vocabulary, loads, config, of_streams)
 
 
 def with_events(
     vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config, background: Sequence[str] = ()
 ) -> pl.DataFrame:
-    """The vocabulary of these loads, with the fields of each row's `Meaning`.
+    """Return the vocabulary of these loads, with a column for each field of a word's `Meaning`.
 
-    `background` has labels that are background though that setting does not name them.
+    The labels in `background` are treated as if the setting of that name listed them.
     """
-    by_id, vocabulary = {load.id: load for load in loads}, vocabulary.drop(_MEANING, strict=False)
-    has_asides = config.transactional or config.background
-    labels = vocabulary["label"].unique().to_list() if has_asides else []
-    kinds = {label: aside_kind(label, config) or "" for label in labels}
-    kinds |= dict.fromkeys(background, "background")
-    # Thousands of files may have the same words, and be read alike.
-    kin: dict[str, int] = {}
-    first = {load.id: kin.setdefault(load.source.model_dump_json(), load.id) for load in loads}
-    vocabulary = vocabulary.filter(pl.col("load_id").is_in(list(by_id))).with_columns(
-        aside=pl.col("label").replace_strict(kinds, default="", return_dtype=pl.String)
-        if kinds
-        else pl.lit(""),
-        kin=pl.col("load_id").replace_strict(first, default=None, return_dtype=pl.Int32),
+    loads_by_id = {load.id: load for load in loads}
+    vocabulary = vocabulary.drop(_MEANING, strict=False)
+    aside = _aside_column(vocabulary, config, background)
+    # Thousands of files may have the same mapping and the same words, so each is judged only once.
+    first_loads: dict[str, int] = {}
+    mapping_ids = {
+        load.id: first_loads.setdefault(load.source.model_dump_json(), load.id) for load in loads
+    }
+    vocabulary = vocabulary.filter(pl.col("load_id").is_in(list(loads_by_id))).with_columns(
+        aside=aside,
+        mapping_id=pl.col("load_id").replace_strict(
+            mapping_ids, default=None, return_dtype=pl.Int32
+        ),
     )
     distinct = vocabulary.unique(_KEYS.names())
-    words = list(zip(distinct.select(_KEYS.names()).iter_rows(), words_in(distinct), strict=True))
-    billing = {
-        own: billing_columns(word for key, word in words if key[0] == own) for own in kin.values()
-    }
+    keys = distinct.select(_KEYS.names()).rows()
+    words = words_in(distinct)
+    words_by_mapping = defaultdict(list)
+    for (mapping_id, _, _), word in zip(keys, words, strict=True):
+        words_by_mapping[mapping_id].append(word)
+    billing = {key: billing_columns(its_words) for key, its_words in words_by_mapping.items()}
+
     rows = []
-    for (own, wording, aside), word in words:
-        with about(by_id[own].path):
-            meaning = meaning_of(word, by_id[own].source, config, billing[own])
-        rows.append((own, wording, aside, *(set_aside(meaning, aside) if aside else meaning)))
+    for (mapping_id, wording, kind), word in zip(keys, words, strict=True):
+        load = loads_by_id[mapping_id]
+        with about(load.path):
+            meaning = meaning_of(word, load.source, config, billing[mapping_id])
+        if kind:
+            meaning = set_aside(meaning, kind)
+        rows.append((mapping_id, wording, kind, *meaning))
     meanings = pl.DataFrame(rows, pl.Schema(_KEYS | _MEANING), orient="row")
-    return vocabulary.join(meanings, _KEYS.names(), maintain_order="left").drop("kin")
+    return vocabulary.join(meanings, _KEYS.names(), maintain_order="left").drop("mapping_id")
+
+
+def _aside_column(vocabulary: pl.DataFrame, config: Config, background: Sequence[str]) -> pl.Expr:
+    """Return "transactional" or "background" for each label that is set aside as such, or else ""."""
+    kinds = {}
+    if config.transactional or config.background:
+        labels = vocabulary["label"].unique().to_list()
+        kinds = {label: aside_kind(label, config) or "" for label in labels}
+    kinds |= dict.fromkeys(background, "background")
+    if not kinds:
+        return pl.lit("")
+    return pl.col("label").replace_strict(kinds, default="", return_dtype=pl.String)

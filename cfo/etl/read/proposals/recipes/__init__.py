@@ -1,12 +1,16 @@
-"""Settings to start from, for files that cfo cannot place by itself. docs/recipes.md lists them."""
+"""Offer a recipe for a file that cfo cannot recognise by itself.
+
+A recipe is a .toml file in this folder, with a query that reshapes one kind of export.
+docs/recipes.md lists them.
+"""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-# The first whose pattern matches the headers, in lower case and joined by spaces, is the nearest.
-_SIGNS = {
+# The first recipe whose pattern matches the headers, in lower case and joined by spaces, is offered.
+_HEADER_PATTERNS = {
     "iterable": r"datafields",
     "brevo": r"ts_event|ts_epoch",
     "accounts": r"(?=.*(account|company|team|workspace|org\w*).?id)(?=.*(amount|paid|payment))",
@@ -16,9 +20,9 @@ _SIGNS = {
 
 
 def nearest_recipe(headers: Sequence[str]) -> str:
-    """Return the text that offers it, or nothing if no recipe is for such a table."""
-    for name, sign in _SIGNS.items():
-        if re.search(sign, " ".join(headers).lower()):
+    """Return the text that offers a recipe for a table with these headers, or "" if none suits it."""
+    for name, pattern in _HEADER_PATTERNS.items():
+        if re.search(pattern, " ".join(headers).lower()):
             recipe = (FOLDER / f"{name}.toml").read_text("utf-8")
             return f"Or reshape it with a query. The nearest recipe:\n\n{recipe}"
     return ""
