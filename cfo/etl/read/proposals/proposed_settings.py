@@ -165,7 +165,10 @@ def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: li
         meanings = (f"{toml(name)} is {usual_event(name)}" for name in synonyms)
         lines.append("# Events: " + ", ".join(meanings))
     if unknown := [name for name in names if name and not usual_event(name)]:
-        lines.append(f"# Events that cfo does not know: {toml(unknown[:_MOST_EVENTS_SHOWN])}")
+        shown = toml(unknown[:_MOST_EVENTS_SHOWN])
+        lines.append(
+            f"# Other events, each used only if it is a signal or is listed below: {shown}"
+        )
         lines += [
             f"# events.{event} = []"
             for event in ("signup", "sent", "open", "click", "convert", "unsubscribe")
