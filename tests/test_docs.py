@@ -1,4 +1,8 @@
-"""Runs what the README and docs/ show, on a small synthetic funnel and at a twentieth of the size."""
+"""Check the README and the reference pages: their examples run, and their links and lists are whole.
+
+The examples run on a small synthetic funnel, and simulations at a twentieth of their size.
+The guides, which bring their own logs, are followed in test_guides.py.
+"""
 
 import dataclasses
 import importlib
@@ -29,10 +33,37 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
 MANUAL = "\n".join(PAGES.values())
+GUIDES = [
+    "tutorial.md",
+    "programme.md",
+    "holdouts.md",
+    "audit.md",
+    "experiments.md",
+    "activation.md",
+    "new-email.md",
+    "journeys.md",
+    "go-live.md",
+    "containers.md",
+    "status.md",
+]
 
 
 def blocks(text):
+    """Return each fenced block as its language, the file that it names if any, and its code."""
     return re.findall(r"^```(\w+)(?: (\S+))?\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def missing_from(output, quoted):
+    """Return the quoted pieces that the output lacks, in their order. Spacing and wrapping are free."""
+    rest, missing = " ".join(output.split()), []
+    for piece in re.split(r"\n|\.\.\.", quoted):
+        if words := " ".join(piece.split()):
+            _, found, after = rest.partition(words)
+            if found:
+                rest = after
+            else:
+                missing.append(words)
+    return missing
 
 
 def run_lines(code):
@@ -66,7 +97,7 @@ def prepared(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", [name for name, text in PAGES.items() if blocks(text) and name != "tutorial.md"]
+    "page", [name for name, text in PAGES.items() if blocks(text) and name not in GUIDES]
 )
 def test_what_a_page_shows_runs(page, prepared, monkeypatch):
     shutil.copytree(prepared / "cfo-work", "cfo-work")
@@ -92,7 +123,7 @@ def test_what_a_page_shows_runs(page, prepared, monkeypatch):
 
 
 def in_code():
-    """The whole words of the manual's code, inline or in blocks. Prose would hold `time` by chance."""
+    """Return the manual's code, inline or in blocks. Its prose would hold a word like `time` by chance."""
     fenced = [code for page in PAGES.values() for _, _, code in blocks(page)]
     prose = re.sub(r"(?ms)^ *```.*?^ *```", "", MANUAL)
     return [*fenced, *re.findall(r"`([^`]+)`", prose)]
@@ -107,7 +138,7 @@ def test_every_command_option_and_name_is_in_the_manual():
 
 
 def keys_in(page, heading, end):
-    """Those that a part of a page defines: in a table's first column, or in an example of TOML."""
+    """Return the keys that a part of a page defines, in a table's first column or in its TOML."""
     text = PAGES[page].partition(heading)[2].partition(end)[0]
     cells = " ".join(re.findall(r"(?m)^\| ([^|]+)\|", text))
     return {*re.findall(r"`\[*(\w+)", cells), *re.findall(r"(?m)^(\w+)(?:\.\w+)? = ", text)}
@@ -121,8 +152,8 @@ def keys_in(page, heading, end):
         (Reward, "settings.md", "## Prices", "## What"),
         (Live, "campaign.md", "## `[live]`", "## The table"),
         (Delivery, "delivery.md", "# Delivery", "## When"),
-        (Stream, "programme.md", "| Key | Meaning", "\n\n"),
-        (Experiment, "experiments.md", "# Read", "## Who"),
+        (Stream, "streams.md", "| Key | Meaning", "\n\n"),
+        (Experiment, "experiments.md", "| Key of", "\n\n"),
     ],
 )
 def test_every_setting_is_defined_where_its_section_is(section, page, heading, end):
@@ -145,6 +176,13 @@ def test_every_link_leads_to_a_page_and_a_heading():
     files = re.findall(r"\]\(\.\./([^)]+)\)", MANUAL)
     assert files and all((ROOT / each).is_file() for each in files)
     assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES["README.md"])) == {*PAGES} - {"README.md"}
+
+
+def test_a_quotation_must_match_in_its_words_and_their_order():
+    output = "Wrote 12 rows\n  to   a.csv\nDone"
+    assert missing_from(output, "Wrote ... rows to\na.csv\n...\nDone") == []
+    assert missing_from(output, "Wrote 13 rows") == ["Wrote 13 rows"]
+    assert missing_from(output, "Done\nWrote") == ["Wrote"]
 
 
 def recipe(title):

@@ -15,7 +15,7 @@ from cfo.demonstration.firm_logs import write_firm
 from cfo.demonstration.rehearsal import rehearse
 from cfo.store.workspace import Workspace
 from tests.helpers import write, write_log
-from tests.test_docs import PAGES, blocks, run_lines
+from tests.test_docs import PAGES, blocks, missing_from, run_lines
 
 pytestmark = pytest.mark.xdist_group("people")
 
@@ -36,8 +36,7 @@ def test_the_tutorial_reaches_a_verdict_and_its_demo_gives_way_to_real_logs(monk
     assert max(map(len, screen.splitlines())) <= 80
     assert "Stop cart_coupon: it loses about $" in screen
     shown = [code for language, _, code in blocks(PAGES["tutorial.md"]) if language == "text"]
-    for line in "".join(shown).splitlines():
-        assert " ".join(line.split()) in " ".join(said.out.split())
+    assert missing_from(said.out, "".join(shown)) == []
     assert "discount" not in cfo.table("playbook", workspace="months-later")["action"]
     assert set(cfo.table("outbox", workspace="months-later")["state"]) == {"accepted"}
     mailed = cfo.table("decisions", workspace="months-later").filter(pl.col("action") != "none")
