@@ -1,4 +1,9 @@
-"""Handing emails to the firm's mailer. Each mailer is one file; `courier.py` makes all the calls."""
+"""Hand emails to the firm's mailer, the service that actually sends them.
+
+Each provider has one file, which builds its requests and states its limits. `courier.py` makes the
+calls that send emails. `caller.py` makes the calls that are safe to repeat, such as reading events
+or updating a holdout's list.
+"""
 
 from typing import Any
 
@@ -28,12 +33,16 @@ LISTS: dict[str, type[Lists[Any]]] = {
     "customerio": CustomerIoAttributes,
     "braze": BrazeAttributes,
 }
+_PLACEHOLDER_KEY = "KEY0"  # It is valid base64, as a webhook's key must be.
 
 
 def mailer_for(settings: Delivery, needs_key: bool = True) -> Mailer:
-    """Without its key it can only show requests."""
+    """Return the mailer that [delivery] in cfo.toml names.
+
+    If `needs_key` is false, it gets a placeholder for its API key, and can only show requests.
+    """
     name = settings.mailer
     require(
         name in MAILERS, f"[delivery] names the mailer {quoted(name)}. {suggest(name, MAILERS)}"
     )
-    return MAILERS[name](settings, key_in(settings.key) if needs_key else "KEY0")
+    return MAILERS[name](settings, key_in(settings.key) if needs_key else _PLACEHOLDER_KEY)

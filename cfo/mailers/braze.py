@@ -1,4 +1,9 @@
-"""An API-triggered campaign for each type, sent to named people and never to a segment."""
+"""Send emails through Braze.
+
+Each template is the id of an API-triggered campaign. A call always names its recipients, and is
+never a broadcast to the campaign's segment. Braze does not ignore repeats, so a call whose answer
+was lost is not made again.
+"""
 
 import json
 import re
@@ -10,7 +15,11 @@ from cfo.mailers.messages import Answer, Email, Outcome
 
 
 def _blamed(error: Any, emails: Sequence[Email]) -> list[Email]:
-    """By their place among the recipients, or else by an id that stands in quotes or ends the error."""
+    """Return the emails that one of Braze's errors is about.
+
+    An error names a recipient by their index in the call, or by an id that is in quotes or ends the
+    text.
+    """
     if isinstance(error, dict) and error.get("index") in range(len(emails)):
         return [emails[error["index"]]]
     texts = [str(each) for each in error.values()] if isinstance(error, dict) else [str(error)]
@@ -20,7 +29,10 @@ def _blamed(error: Any, emails: Sequence[Email]) -> list[Email]:
 
 
 def _recipient(email: Email) -> dict[str, Any]:
-    """An address that is given as an external id is accepted, and mails nobody."""
+    """Return how Braze is to find this person.
+
+    An address must not be given as an external id: Braze would accept the call and mail nobody.
+    """
     if "@" not in email.consumer_id:
         return {"external_user_id": email.consumer_id}
     # Several profiles may have one address, and Braze must be told which of them is meant.
@@ -35,10 +47,10 @@ class Braze(Mailer):
         return 50
 
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
-        return ((60, 1),)  # of 250,000 an hour, which the firm's other calls share
+        return ((60, 1),)  # Braze allows 250,000 calls an hour, which the firm's other calls share.
 
-    def exceptions(self, text: str, emails: Sequence[Email]) -> list[Answer]:
-        """An error that names nobody leaves the whole call in doubt."""
+    def partial_failures(self, text: str, emails: Sequence[Email]) -> list[Answer]:
+        """Refuse the emails that an error names. An error that names nobody puts the rest in doubt."""
         try:
             errors = json.loads(text).get("errors") or []
         except (ValueError, AttributeError):

@@ -1,4 +1,9 @@
-"""An event for each email, whose name starts a campaign. The transactional call ignores opt-outs."""
+"""Send emails through Customer.io.
+
+Each email is an event on the person's profile. The event has the template's name, and triggers a
+campaign that the user has set up. Customer.io's transactional API is not used, as it ignores
+opt-outs.
+"""
 
 import base64
 import uuid
@@ -8,13 +13,17 @@ from urllib.parse import quote
 from cfo.mailers.mailer import Call, Mailer, details
 from cfo.mailers.messages import Email
 
-_CROCKFORD = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_CROCKFORD = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # the digits of Crockford's base 32
 
 
 def ulid_of(email: Email) -> str:
-    """All but the last 8 bits of its id. So a ULID's time, which comes first, lies in the past."""
+    """Return the email's id as a ULID, the form of id by which Customer.io drops repeats.
+
+    A ULID is a 128-bit number that begins with a timestamp, written as 26 digits of 5 bits each. The
+    id is shifted right by 8 bits, which keeps that timestamp in the past.
+    """
     number = uuid.UUID(email.id).int >> 8
-    return "".join(_CROCKFORD[number >> shift & 31] for shift in range(125, -1, -5))
+    return "".join(_CROCKFORD[(number >> shift) & 0b11111] for shift in range(125, -1, -5))
 
 
 class CustomerIo(Mailer):
@@ -32,6 +41,7 @@ class CustomerIo(Mailer):
         ]
 
     def objection(self, consumer_id: str, address: str | None) -> str | None:
+        # In a URL's path, "." and ".." would name a folder and not a person.
         return None if consumer_id.strip(".") else "their id cannot stand in a web address"
 
     def call(self, emails: Sequence[Email]) -> Call:

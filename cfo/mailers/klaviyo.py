@@ -1,4 +1,8 @@
-"""An event for each email, whose metric starts a flow."""
+"""Send emails through Klaviyo.
+
+Each email is an event on the person's profile. The event's metric has the template's name, and
+triggers a flow that the user has set up. A large run sends its events in bulk jobs.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,8 +14,10 @@ from cfo.base.errors import CfoError
 from cfo.mailers.mailer import Call, Mailer, details
 from cfo.mailers.messages import Email
 
-REVISION = "2026-07-15"
-_MOST_ALONE = 1000  # more go in bulk, which Klaviyo takes in more slowly
+REVISION = "2026-07-15"  # the version of Klaviyo's API
+# Up to this many emails get a call each. More go in bulk jobs, which Klaviyo processes more slowly.
+_MOST_SINGLE_CALLS = 1000
+_EVENTS_PER_BULK_JOB = 1000
 
 
 def headers_for(key: str) -> dict[str, str]:
@@ -24,12 +30,15 @@ def headers_for(key: str) -> dict[str, str]:
     }
 
 
-def followed(url: httpx.URL, link: Any) -> httpx.URL:
-    """Return the address of the next page, unless it is elsewhere, since the key would go along."""
+def next_page_url(url: httpx.URL, link: Any) -> httpx.URL:
+    """Return the URL that a paging link on the page at `url` points to.
+
+    A link to any other server raises `CfoError`, since the API key would be sent there.
+    """
     try:
-        to = url.join(str(link))
-        if (to.scheme, to.netloc, to.userinfo) == (url.scheme, url.netloc, b""):
-            return to
+        target = url.join(str(link))
+        if (target.scheme, target.netloc, target.userinfo) == (url.scheme, url.netloc, b""):
+            return target
     except (httpx.InvalidURL, ValueError):
         pass
     raise CfoError(
@@ -48,7 +57,7 @@ def _resource(kind: str, **attributes: Any) -> dict[str, Any]:
 
 
 def _profile(email: Email) -> dict[str, Any]:
-    """By one name alone, since a second would overwrite the profile's."""
+    """Identify the recipient by one identifier only, since a second would overwrite the profile's."""
     if email.address:
         return {"data": _resource("profile", email=email.address)}
     if is_a_profile_id(email.consumer_id):
@@ -62,7 +71,7 @@ class Klaviyo(Mailer):
     recipient_field = r"/profile/data/|(?i:invalid email)"
 
     def batch_size(self, emails: int) -> int:
-        return 1000 if emails > _MOST_ALONE else 1
+        return _EVENTS_PER_BULK_JOB if emails > _MOST_SINGLE_CALLS else 1
 
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
         return ((350, 1), (3500, 60)) if batch_size == 1 else ((10, 1), (150, 60))

@@ -1,4 +1,8 @@
-"""A holdout as a list in Klaviyo. Profiles are looked up, since an import would create missing ones."""
+"""Keep a holdout as a list in Klaviyo.
+
+Klaviyo's lists take the ids of profiles, so each recipient's profile is looked up first. A bulk
+import would need no lookup, but it would create a profile for anyone who has none.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -15,13 +19,14 @@ from cfo.mailers.klaviyo_pages import PROFILE_LIMITS, PROFILES_A_PAGE, pages
 from cfo.mailers.lists import Lists
 from cfo.mailers.mailer import Call
 
-_CREATIONS = 3  # attempts. A list whose answer was lost is looked for before another is made.
+_ATTEMPTS_TO_CREATE = 3
 _FIELDS = {"fields[profile]": "email,external_id", "page[size]": PROFILES_A_PAGE}
 Resource = dict[str, Any]
 
 
 class KlaviyoLists(Lists[Klaviyo]):
-    batch_size, limits = 1000, ((10, 1), (150, 60))
+    batch_size = 1000
+    limits = ((10, 1), (150, 60))
     filter = (
         'In Klaviyo, add the list {name} under "Don\'t send to" in each campaign. In a flow, add the '
         'profile filter "If someone is in or not in a list: is not in {name}", to the whole flow or, as an '
@@ -31,16 +36,20 @@ class KlaviyoLists(Lists[Klaviyo]):
     def __init__(self, mailer: Klaviyo) -> None:
         super().__init__(mailer)
         self._root = mailer.endpoint("/api/events").removesuffix("/events")
-        self._profile_ids: dict[
-            str, str | None
-        ] = {}  # by recipient; None if Klaviyo has no such profile
+        # This has each recipient's profile id, or None if Klaviyo has no profile for them.
+        self._profile_ids: dict[str, str | None] = {}
 
     def recipient(self) -> pl.Expr:
         return pl.coalesce(pl.col("address").str.to_lowercase(), "own_id")
 
     def place(self, caller: Caller, name: str, create: bool) -> str | None:
+        """Return the id of the list with this name, creating it if it is missing and `create` is set.
+
+        Klaviyo lets two lists share a name. So if the answer to a creation is lost, the list is
+        looked for again before another is made.
+        """
         failure = Unavailable(f"klaviyo does not show the list {name}")
-        for _ in range(_CREATIONS):
+        for _ in range(_ATTEMPTS_TO_CREATE):
             found = self._read(caller, self._lists_named(name))
             ids = [each["id"] for each in found if each["attributes"].get("name") == name]
             require(len(ids) < 2, f"Klaviyo has {len(ids)} lists named {name}. Delete all but one.")
@@ -62,7 +71,7 @@ class KlaviyoLists(Lists[Klaviyo]):
         return list(found)
 
     def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call:
-        """Here the recipients are the ids of profiles."""
+        """Build the request that adds or removes profiles. Here `recipients` are profile ids."""
         body = {"data": [{"type": "profile", "id": each} for each in recipients]}
         url = f"{self._root}/lists/{place}/relationships/profiles"
         return Call(url, body, headers_for(self.mailer.key), "POST" if is_held else "DELETE")
@@ -93,11 +102,11 @@ class KlaviyoLists(Lists[Klaviyo]):
         ]
 
     def _lookups(self, recipients: Sequence[str]) -> Iterator[tuple[list[str], Call]]:
+        """Yield the recipients a page at a time, each page with the call that finds their profiles."""
         for field in ("email", "id", "external_id"):
-            own = [each for each in recipients if _field_of(each) == field]
-            for names in (
-                own[at : at + PROFILES_A_PAGE] for at in range(0, len(own), PROFILES_A_PAGE)
-            ):
+            of_field = [each for each in recipients if _field_of(each) == field]
+            for at in range(0, len(of_field), PROFILES_A_PAGE):
+                names = of_field[at : at + PROFILES_A_PAGE]
                 wanted = json.dumps(names, separators=(",", ":"), ensure_ascii=False)
                 yield names, self._get("profiles", {"filter": f"any({field},{wanted})", **_FIELDS})
 
@@ -110,8 +119,8 @@ class KlaviyoLists(Lists[Klaviyo]):
         body = {"data": {"type": "list", "attributes": {"name": name}}}
         return Call(f"{self._root}/lists", body, headers_for(self.mailer.key))
 
-    def _get(self, path: str, asked: dict[str, Any]) -> Call:
-        url = httpx.URL(f"{self._root}/{path}", params=asked)
+    def _get(self, path: str, query: dict[str, Any]) -> Call:
+        url = httpx.URL(f"{self._root}/{path}", params=query)
         return Call(str(url), None, headers_for(self.mailer.key), "GET")
 
     def _read(self, caller: Caller, call: Call) -> list[Resource]:
@@ -124,7 +133,10 @@ class KlaviyoLists(Lists[Klaviyo]):
 
 
 def _field_of(recipient: str) -> str:
-    return "email" if "@" in recipient else "id" if is_a_profile_id(recipient) else "external_id"
+    """Return the field of a Klaviyo profile that would hold this name."""
+    if "@" in recipient:
+        return "email"
+    return "id" if is_a_profile_id(recipient) else "external_id"
 
 
 def _names_of(profile: Resource) -> list[str]:

@@ -1,4 +1,9 @@
-"""How a mailer is told who is in a holdout. No call here creates a contact or touches consent."""
+"""Tell a mailer who is in a holdout, so that its own campaigns and flows can skip those people.
+
+A holdout is a random share of people who are spared a stream of mail, in order to measure it. Each
+mailer keeps one in its own way: as an attribute of the person, as a list, or behind a webhook. No
+call here creates a contact or changes anyone's consent.
+"""
 
 import json
 import uuid
@@ -23,11 +28,17 @@ def list_name(stream: str) -> str:
 
 
 class Lists(ABC, Generic[OwnMailer]):
-    """A recipient is the text by which the mailer knows a person. A place is where a holdout is kept."""
+    """A subclass builds the calls that keep holdouts in one kind of mailer.
 
-    batch_size: ClassVar[int]
+    A recipient is the text by which the mailer knows a person. A place is where the mailer keeps a
+    holdout: an attribute's name or a list's id. `is_held` is true to put people into a holdout, and
+    false to release them.
+    """
+
+    batch_size: ClassVar[int]  # recipients in one call
     limits: ClassVar[Limits] = ()
-    filter: ClassVar[str]  # what the user must add, for the holdout of this {name}
+    # These instructions tell the user how to make the mailer skip the holdout called {name}.
+    filter: ClassVar[str]
 
     def __init__(self, mailer: OwnMailer) -> None:
         self.mailer = mailer
@@ -37,7 +48,7 @@ class Lists(ABC, Generic[OwnMailer]):
         return pl.col("own_id")
 
     def place(self, caller: Caller, name: str, create: bool) -> str | None:
-        """Return None if the mailer has no such holdout, and it is not to be created."""
+        """Return the place of the named holdout, or None if it has none and `create` is false."""
         return name
 
     def members(self, caller: Caller, place: str) -> list[str]:
@@ -45,7 +56,8 @@ class Lists(ABC, Generic[OwnMailer]):
         return []
 
     @abstractmethod
-    def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call: ...
+    def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call:
+        """Build the request that holds or releases these recipients."""
 
     def change(
         self, caller: Caller, place: str, recipients: Sequence[str], is_held: bool
@@ -60,7 +72,8 @@ class Lists(ABC, Generic[OwnMailer]):
 
 
 class CustomerIoAttributes(Lists[CustomerIo]):
-    batch_size, limits = 1, ((1000, 1),)
+    batch_size = 1
+    limits = ((1000, 1),)
     filter = (
         "In Customer.io, make a segment of the people whose attribute {name} is equal to true. Add "
         '"not in" that segment to the recipients of each newsletter, and as an action condition to each '
@@ -77,7 +90,8 @@ class CustomerIoAttributes(Lists[CustomerIo]):
 
 
 class BrazeAttributes(Lists[Braze]):
-    batch_size, limits = 75, ((3000, 3),)
+    batch_size = 75
+    limits = ((3000, 3),)
     filter = (
         'In Braze, add the filter "custom attribute {name} is false or not set" to the target audience '
         "of each campaign, and to the delivery validations of each message step of a Canvas."
@@ -101,7 +115,7 @@ class BrazeAttributes(Lists[Braze]):
     def change(
         self, caller: Caller, place: str, recipients: Sequence[str], is_held: bool
     ) -> set[str]:
-        """A successful answer can still hold errors."""
+        """Hold or release these recipients, and raise `Refused` if a successful response lists errors."""
         reply = caller.call(lambda: self.call(place, recipients, is_held), self.limits)
         try:
             errors = reply.json().get("errors")
@@ -120,13 +134,14 @@ class WebhookCalls(Lists[Webhook]):
     )
 
     def recipient(self) -> pl.Expr:
-        """The receiver gets both names, which a line break keeps apart."""
+        """Join the person's id and address with a line break, since the receiver is sent both."""
         return pl.concat_str("spelling", pl.col("address").fill_null(""), separator="\n")
 
     def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call:
         names = (each.rpartition("\n") for each in recipients)
         people = [{"consumer_id": own_id, "email": address or None} for own_id, _, address in names]
-        # The same change may be due again after its opposite, so no id may come twice.
+        # Someone may be held, released and held again. The receiver would drop that last call as a
+        # repeat if its id were derived from its content, so every call gets a new id.
         call_id = str(uuid.uuid4())
         body = {"id": call_id, "holdout": place, "is_held": is_held, "people": people}
         return self.mailer.signed(call_id, body)

@@ -1,4 +1,8 @@
-"""What a mailer's file must say: how to build a request, and its limits."""
+"""Define `Mailer`, the base class of each provider of email.
+
+A subclass builds the HTTP request for a batch of emails, states the provider's rate limits, and
+interprets its errors. It makes no call itself: `courier.py` does that for all providers.
+"""
 
 import re
 from abc import ABC, abstractmethod
@@ -11,9 +15,9 @@ from cfo.base.http import checked_url, is_loopback
 from cfo.base.settings.campaign import Delivery
 from cfo.mailers.messages import Answer, Email
 
-_OF_THE_BODY = 400, 410, 422  # the statuses that can be about a recipient
+_STATUSES_ABOUT_THE_BODY = 400, 410, 422  # Only these HTTP errors can be about a recipient.
 _RECIPIENT = r"(recipient|e-?mail address|address|user|customer|consumer|contact|profile)s?( ?id)?"
-_BLAME = re.compile(
+_BLAMES_RECIPIENT = re.compile(
     rf"\b(invalid|malformed|bad|unknown|no such|blocked|suppressed) {_RECIPIENT}\b"
     rf"|\b{_RECIPIENT} (is |was |has )?(invalid|not valid|malformed|unknown|not found|blocked"
     r"|suppressed|rejected|unsubscribed|does not exist)"
@@ -22,7 +26,7 @@ _BLAME = re.compile(
 
 @dataclass(frozen=True)
 class Call:
-    """A request, whose body is JSON."""
+    """This holds an HTTP request. Its body is sent as JSON."""
 
     url: str
     body: Any
@@ -31,14 +35,19 @@ class Call:
 
 
 class Mailer(ABC):
+    """A mailer builds one provider's requests, and interprets its answers."""
+
     default_url: ClassVar[str | None] = None
-    drops_repeats: ClassVar[bool]  # so a call whose answer was lost may be made again
+    # The provider ignores a second call for an email's id, so a lost call is safe to make again.
+    drops_repeats: ClassVar[bool]
+    # It cannot mail a person whom the logs know only by an id.
     needs_address: ClassVar[bool] = False
-    goes_by_id: ClassVar[bool] = (
-        False  # it is given the sign-up's id, even if the logs go by address
-    )
-    recipient_field: ClassVar[str | None] = None  # a pattern, where errors name the field at fault
-    needs_template: ClassVar[bool] = False  # it knows a template by an id, never by a type's name
+    # It is given the id of the person's sign-up, even if the logs know them by their address.
+    goes_by_id: ClassVar[bool] = False
+    # If its errors name the field at fault, this regular expression matches the recipient's field.
+    recipient_field: ClassVar[str | None] = None
+    # It knows a template only by an id, so the name of the email's type cannot stand in for one.
+    needs_template: ClassVar[bool] = False
 
     def __init__(self, settings: Delivery, key: str) -> None:
         url = settings.url or self.default_url
@@ -47,39 +56,45 @@ class Mailer(ABC):
         self.is_loopback = is_loopback(self.url)
 
     def batch_size(self, emails: int) -> int:
-        """How many go in one call, if so many are to go in all. Those of a call share a template."""
+        """Return how many emails go in one call, given how many are to go in all.
+
+        The emails of one call always share a template.
+        """
         return 1
 
     @abstractmethod
     def rate_limits(self, batch_size: int) -> Sequence[tuple[int, float]]:
-        """Each is so many calls in so many seconds."""
+        """Return the provider's limits, each as a pair: at most so many calls in so many seconds."""
 
     @abstractmethod
-    def call(self, emails: Sequence[Email]) -> Call: ...
+    def call(self, emails: Sequence[Email]) -> Call:
+        """Build the request that sends this batch."""
 
     def cautions(self) -> list[str]:
         """Return what the user must check in this mailer before the first email goes."""
         return []
 
     def objection(self, consumer_id: str, address: str | None) -> str | None:
-        """Why it cannot mail this person, if that is known without a call."""
+        """Return why this person cannot be mailed, if that is known without a call, or else None."""
         return "the logs have no address for them" if self.needs_address and not address else None
 
     def blames_recipient(self, status: int, text: str, emails: Sequence[Email]) -> bool:
-        """Any other refusal is the operator's to mend."""
-        if status not in _OF_THE_BODY:
+        """Return whether an error response is about a recipient, and not about cfo's settings."""
+        if status not in _STATUSES_ABOUT_THE_BODY:
             return False
         if self.recipient_field:
             return bool(re.search(self.recipient_field, text))
-        # An answer that only repeats the request has the email's id beside the address.
+        # An error that quotes the address blames it, unless it merely echoes the whole request.
+        # An echo can be told by the email's id, which it also contains.
         is_named = any(e.address and e.address in text and e.id not in text for e in emails)
-        return is_named or bool(_BLAME.search(text.lower().replace("_", " ")))
+        return is_named or bool(_BLAMES_RECIPIENT.search(text.lower().replace("_", " ")))
 
-    def exceptions(self, text: str, emails: Sequence[Email]) -> list[Answer]:
-        """The emails that a successful answer leaves out."""
+    def partial_failures(self, text: str, emails: Sequence[Email]) -> list[Answer]:
+        """Return an answer for each email that the body of a successful response reports as failed."""
         return []
 
     def check_templates(self, types: Iterable[str]) -> None:
+        """Raise `CfoError` if the provider needs a template's id that one of these types lacks."""
         missing = sorted(set(types) - set(self.settings.templates))
         require(
             self.is_loopback or not (self.needs_template and missing),
@@ -91,12 +106,15 @@ class Mailer(ABC):
         return self.settings.template(email.action, email.turn)
 
     def endpoint(self, path: str) -> str:
-        """`url` may be the provider's root, or the call's whole address."""
+        """Return the URL of `path`. The setting `url` may be the provider's root, or end in `path`."""
         return self.url.rstrip("/").removesuffix(path) + path
 
 
 def details(email: Email) -> dict[str, Any]:
-    """What a template may use. No value comes from a log, so none can steer the mailer."""
+    """Return the values that a template may use.
+
+    None of them is copied from a log, so text in a log cannot steer the mailer.
+    """
     return {
         "cfo_id": email.id,
         "cfo_date": str(email.date),

@@ -1,4 +1,8 @@
-"""A template for each type. SendGrid's own suppression lists are never bypassed."""
+"""Send emails through SendGrid, with a dynamic template for each type.
+
+SendGrid's own suppression lists are never bypassed. It does not ignore repeats, so a call whose
+answer was lost is not made again.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,6 +11,13 @@ from cfo.base.errors import require
 from cfo.base.settings.campaign import Delivery
 from cfo.mailers.mailer import Call, Mailer, details
 from cfo.mailers.messages import Email
+
+
+def _custom_arguments(email: Email) -> dict[str, str]:
+    arguments = {"cfo_id": email.id}
+    if "@" not in email.consumer_id:
+        arguments["user_id"] = email.consumer_id
+    return arguments
 
 
 class SendGrid(Mailer):
@@ -38,7 +49,8 @@ class SendGrid(Mailer):
         return ()
 
     def call(self, emails: Sequence[Email]) -> Call:
-        # Categories and custom arguments come back on the events, and a template's id does not.
+        # SendGrid's events repeat a call's categories and custom arguments, but not its template.
+        # So whatever cfo needs to recognise the email in the log must go into those two.
         action, template = emails[0].action, self.template(emails[0])
         is_series = action in self.settings.series_lengths
         body: dict[str, Any] = {
@@ -48,8 +60,7 @@ class SendGrid(Mailer):
             "personalizations": [
                 {
                     "to": [{"email": each.address}],
-                    "custom_args": {"cfo_id": each.id}
-                    | ({} if "@" in each.consumer_id else {"user_id": each.consumer_id}),
+                    "custom_args": _custom_arguments(each),
                     "dynamic_template_data": details(each),
                 }
                 for each in emails

@@ -1,4 +1,7 @@
-"""One signed POST for each email, as in the Standard Webhooks specification."""
+"""Send each email as one signed POST to a receiver that the firm runs itself.
+
+The headers and the signature follow the Standard Webhooks specification.
+"""
 
 import base64
 import binascii
@@ -13,7 +16,7 @@ from cfo.mailers.messages import Email, encoded
 
 
 class Webhook(Mailer):
-    drops_repeats = True  # by `webhook-id`, which is the receiver's part of the specification
+    drops_repeats = True  # The specification has the receiver ignore a repeated `webhook-id`.
 
     def __init__(self, settings: Delivery, key: str) -> None:
         super().__init__(settings, key)
@@ -35,12 +38,15 @@ class Webhook(Mailer):
             "id": email.id,
             "consumer_id": email.consumer_id,
             "email": email.address,
+            "date": str(email.date),
+            "day": email.day,
+            "action": email.action,
+            "template": self.template(email),
         }
-        body |= {"date": str(email.date), "day": email.day, "action": email.action}
-        body["template"] = self.template(email)
         return self.signed(email.id, body)
 
     def signed(self, message_id: str, body: object) -> Call:
+        """Build a request whose signature is the HMAC-SHA256 of its id, the present time and its body."""
         now = str(int(time.time()))
         signed = hmac.digest(self.secret, f"{message_id}.{now}.".encode() + encoded(body), "sha256")
         signature = f"v1,{base64.b64encode(signed).decode()}"

@@ -9,7 +9,7 @@ from tests.mailers.fakes import FakeBraze, FakeCustomerIo, FakeKlaviyo, FakeWebh
 
 
 class Keeping:
-    """A call that `keep` does not know is one for an email."""
+    """This mixin lets a fake keep holdouts. A request that its `keep` does not handle is for an email."""
 
     def __init__(self, people=(), **options):
         super().__init__(**options)

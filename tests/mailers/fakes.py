@@ -51,9 +51,11 @@ REDIRECT = Fault(307, {"Location": "/moved"})
 
 
 class FakeMailer:
-    """`script` has a Fault or None for each of the next requests. After it, `on_request(request)`
-    may return one; it is called first on every request. `refused` holds values of `Sent.to`, any
-    of which spoils its whole call. `limits` are (calls, seconds), in place of the provider's.
+    """A fake mailer serves one provider's API on this machine, and records what it would have mailed.
+
+    `script` has a Fault or None for each of the next requests. After it, `on_request(request)` may
+    return one; it is called first on every request. `refused` holds values of `Sent.to`, any of
+    which spoils its whole call. `limits` are (calls, seconds), in place of the provider's.
     """
 
     name: str
@@ -149,7 +151,7 @@ class FakeMailer:
         return request.headers.get("authorization") == f"Bearer {self.key}"
 
     def read(self, request):
-        """Each email of a call, and what a repeat of it is known by."""
+        """Give each email of a call, together with the key by which a repeat of it is known."""
         raise NotImplementedError
 
 

@@ -1,4 +1,4 @@
-"""Emails, a journal in memory, and a courier to a fake."""
+"""These helpers make emails, keep a journal in memory, and have a courier hand them to a fake mailer."""
 
 import datetime
 import tomllib
@@ -23,11 +23,14 @@ def emails(count):
 
 class Journal:
     def __init__(self):
-        self.answers, self.history, self.barred, self.waves = {}, [], set(), 0
+        self.answers = {}  # the latest by email id, or None while a call is unanswered
+        self.history = []  # all answers, in order
+        self.suppressed = set()  # the ids that `calling` leaves out
+        self.waves = 0
 
     def calling(self, emails):
         self.waves += 1
-        allowed = [each for each in emails if each.id not in self.barred]
+        allowed = [each for each in emails if each.id not in self.suppressed]
         self.answers |= dict.fromkeys(each.id for each in allowed)
         return allowed
 

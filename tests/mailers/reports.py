@@ -1,4 +1,4 @@
-"""How each provider reports a send, in its own export and under its own names."""
+"""Write a fake's sends as each provider would report them, in its own export and under its own names."""
 
 import json
 import zlib
@@ -14,7 +14,7 @@ def _webhook(sent, user, at):
 
 
 def _klaviyo(sent, user, at):
-    """By the flow's message, and never by the metric that started it."""
+    """Klaviyo names a send by the flow's message, and never by the metric that started the flow."""
     n = _number(sent)
     properties = {"Campaign Name": f"Email #{n}", "$flow": f"Fl{n}", "$message": f"Msg{n}"}
     event = {
@@ -66,11 +66,11 @@ _REPORTS = {
 
 
 def templates(types):
-    """Lines of [delivery]."""
+    """Return the lines of [delivery] that give each type a template."""
     return "".join(f'templates.{t} = "template-{zlib.crc32(t.encode()) % 1000}"\n' for t in types)
 
 
 def reported(fake, sends, at):
-    """As JSON lines. People's addresses are their ids at example.com."""
+    """Return the provider's report of these sends, as JSON lines. An address is an id at example.com."""
     report = _REPORTS[fake.name]
     return "".join(f"{json.dumps(report(s, s.to.partition('@')[0], at))}\n" for s in sends)

@@ -1,4 +1,4 @@
-"""The HTTP side of a fake mailer."""
+"""Serve the HTTP side of a fake mailer."""
 
 import json
 import sys

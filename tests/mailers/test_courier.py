@@ -1,4 +1,4 @@
-"""Retries, limits and keys, which exist once for all mailers."""
+"""Test the courier's retries, rate limits and handling of keys, which all mailers share."""
 
 import time
 
@@ -82,7 +82,7 @@ def test_a_redirect_is_not_followed():
 
 def test_whoever_the_journal_holds_back_is_left_out_of_their_batch():
     journal, wanted = Journal(), emails(3)
-    journal.barred.add(wanted[1].id)
+    journal.suppressed.add(wanted[1].id)
     with FakeBraze() as fake:
         hand_over(fake, wanted, journal)
     assert [each.to for each in fake.sent] == ["p0", "p2"]

@@ -1,4 +1,4 @@
-"""Whose fault a refusal is, and who else still gets their email."""
+"""Test whom a mailer's refusal is blamed on, and that everyone else still gets their email."""
 
 import json
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Klaviyo's and SendGrid's requests against the providers' own OpenAPI files."""
+"""Check the requests to Klaviyo and SendGrid against the providers' own OpenAPI files."""
 
 import json
 
