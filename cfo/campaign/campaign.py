@@ -1,4 +1,10 @@
-"""What every command of the campaign starts from: the logs, the ledger and the settings."""
+"""Define `Campaign`, which every command about the sign-up drip starts from.
+
+A `Campaign` joins three things of one workspace: the ingested logs, the ledger (cfo's stored tests,
+groups and decisions), and the settings as cfo.toml has them now. The log is split into parts by
+person, and `Campaign.ask` runs SQL on all of them. A person's path is their days in the drip, from
+day 1 up to the horizon.
+"""
 
 import datetime
 import tempfile
@@ -30,9 +36,8 @@ from cfo.sql import Runner, View, empty, parquet, select
 from cfo.store.database import Store
 from cfo.store.ledger import StoredTest, stored_tests
 
-Queries = Mapping[
-    str, Mapping[str, Any]
-]  # files of cfo.sql, each with its own parameters and tables
+# This maps the name of each file in cfo/sql to the parameters and tables that it is given.
+Queries = Mapping[str, Mapping[str, Any]]
 _NO_AMOUNTS: dict[str, Any] = {"currencies": [], "exchange_rates": [], "cap": None}
 
 
@@ -48,13 +53,20 @@ def parse_date(date: str | datetime.date) -> datetime.date:
 
 
 class Campaign:
-    """The logs, the stored decisions, and the campaign's settings as cfo.toml has it now."""
+    """A campaign holds the logs, the stored decisions, and the settings as cfo.toml has them now.
+
+    `config` is the present cfo.toml, and `logs.config` is that file as it was at the last ingest.
+    """
 
     def __init__(self, store: Store) -> None:
-        self.store, self.db, self.logs = store, store.db, Logs(store)
+        self.store = store
+        self.db = store.db
+        self.logs = Logs(store)
         self.config = config = current_config(store)
-        self.live, self.reward = config.live, config.reward
-        self._bars: tuple[pl.DataFrame, pl.DataFrame] | None = None
+        self.live = config.live
+        self.reward = config.reward
+        # These are the people whom `suppressions` last read the log for, and what it found.
+        self._last_suppressions: tuple[pl.DataFrame, pl.DataFrame] | None = None
         require(
             config.reward.column in (None, self.logs.config.reward.column),
             "[reward] in cfo.toml names a column that has not been read. Run `cfo ingest` first.",
@@ -64,13 +76,17 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
-        self.worths = OrderValues(self.logs.tallies, config) if self.reward.column else None
-        if self.worths and self.reward != self.logs.config.reward:
-            self._reprice(self.worths)
+        self._order_values = OrderValues(self.logs.tallies, config) if self.reward.column else None
+        if self._order_values and self.reward != self.logs.config.reward:
+            self._reprice(self._order_values)
 
     @property
     def sql(self) -> Runner:
-        """A runner for the files that read the workspace's own tables, under each person's present id."""
+        """Return a runner of SQL on the workspace's own tables, which knows people by their present ids.
+
+        Two ids can turn out to be one person after decisions were stored for both. The views
+        `known_decisions` and its like merge them. If no names are linked, cheaper views stand in.
+        """
         names = self.logs.context.names
         runner = self.store.sql.given(linked_names=names)
         if names.is_empty():
@@ -81,12 +97,14 @@ class Campaign:
             )
         return runner
 
-    def _reprice(self, worths: OrderValues) -> None:
-        """What the ingest said of currencies and the largest order rested on the prices of its time."""
+    def _reprice(self, order_values: OrderValues) -> None:
+        """Renew the ingest's warnings about order values, as [reward] has changed since it ran."""
         ingested = self.logs.ingested
         stale = OrderValues(self.logs.tallies, self.logs.config).warnings()
-        doubts = [doubt for doubt in ingested.doubts if doubt not in stale] + worths.warnings()
-        self.logs.ingested = replace(ingested, doubts=doubts, currency=worths.unit)
+        doubts = [doubt for doubt in ingested.doubts if doubt not in stale]
+        self.logs.ingested = replace(
+            ingested, doubts=doubts + order_values.warnings(), currency=order_values.unit
+        )
 
     @property
     def has_decisions(self) -> bool:
@@ -101,8 +119,8 @@ class Campaign:
     ) -> dict[str, pl.DataFrame]:
         """Return each query's rows from every part of the log, in one pass, with a column `part`.
 
-        A query reads its own values, the tables of sql/days, and those of `_ledger`. `only` has the
-        `consumer_id` of those wanted.
+        A query may read its own parameters, the tables of sql/days, and copies of the ledger's
+        tables. `only` limits the pass to the people in its column `consumer_id`.
         """
         return self.ask_each([queries], context, only)[0]
 
@@ -112,22 +130,25 @@ class Campaign:
         context: Context | None = None,
         only: pl.DataFrame | None = None,
     ) -> list[dict[str, pl.DataFrame]]:
-        """Do as `ask` for several sets of queries, which may name the same files, in one pass."""
+        """Run several sets of queries as `ask` does, in one pass. The sets may name the same files."""
         ledger = self._ledger(only)
 
         def answer(part: Runner) -> list[dict[str, pl.DataFrame]]:
             tables = part.given(**ledger, counts_from_signup_time=True)
             return [
-                {name: tables.frame(name, **own) for name, own in each.items()} for each in batches
+                {name: tables.frame(name, **given) for name, given in queries.items()}
+                for queries in batches
             ]
 
         parts = list(self.logs.map_parts(answer, context, only))
         return [
             {
-                name: pl.concat(part[at][name].with_columns(part=n) for n, part in enumerate(parts))
+                name: pl.concat(
+                    part[batch][name].with_columns(part=number) for number, part in enumerate(parts)
+                )
                 for name in queries
             }
-            for at, queries in enumerate(batches)
+            for batch, queries in enumerate(batches)
         ]
 
     def _ledger(self, only: pl.DataFrame | None) -> dict[str, View]:
@@ -150,36 +171,46 @@ class Campaign:
 
     @property
     def order_values(self) -> dict[str, Any]:
-        """The parameters by which sql/live/worths.sql values an order, and the `usual` value of one."""
-        rates = self.worths.parameters() if self.worths else _NO_AMOUNTS
+        """Return the parameters by which sql/live/worths.sql values an order.
+
+        Among them, `usual` is the value of an order whose amount is not known.
+        """
+        rates = self._order_values.parameters() if self._order_values else _NO_AMOUNTS
         return rates | {"usual": self.usual_worth or 0.0}
 
     @property
     def usual_worth(self) -> float | None:
-        """Of a purchase whose own is not known."""
-        return self.worths.usual if self.worths else float(self.reward.conversion)
+        """Return the value that is given to a purchase whose own amount is not known."""
+        return self._order_values.usual if self._order_values else float(self.reward.conversion)
 
     @property
     def reward_days(self) -> int:
-        """The window, or else the horizon."""
+        """Return for how many days of a path purchases count: the reward's window, or else the horizon."""
         return max(self.reward.window or 0, self.logs.funnel.horizon)
 
     @property
     def followed_days(self) -> int:
-        """Without a window, purchases are still followed, to see whether a gain lasts."""
-        return self.reward_days + tuning.DAYS_PAST_THE_HORIZON * (not self.reward.window)
+        """Return for how many days of a path purchases are followed.
+
+        Without a window, they are followed past the horizon, to see whether a gain lasts.
+        """
+        if self.reward.window:
+            return self.reward_days
+        return self.reward_days + tuning.DAYS_PAST_THE_HORIZON
 
     @property
     def metrics(self) -> list[str]:
-        """The names of all metrics. A signal that has a built-in metric's name is not one."""
+        """Return the names of all metrics: the built-in ones, and then the signals with other names."""
         return list(dict.fromkeys([*METRICS, *self.logs.config.signals]))
 
     @property
     def currency(self) -> str | None:
-        """Of rewards: "" if it has no name, and None if a reward is not money but a conversion."""
+        """Return the currency of rewards, or "" if it has no name, or None if rewards are not money."""
         if not self.config.has_reward:
             return None
-        return self.reward.currency or (self.worths.unit if self.worths else None) or ""
+        return (
+            self.reward.currency or (self._order_values.unit if self._order_values else None) or ""
+        )
 
     @cached_property
     def rules(self) -> Rules:
@@ -187,15 +218,15 @@ class Campaign:
 
     @cached_property
     def counted(self) -> Counted:
-        """Whose paths the mail log covers."""
+        """Return the start dates of the paths that the mail log covers."""
         return Counted.of(self.logs.tallies["start_dates"], self.logs.context.first_send)
 
     def schedule(self, name: str) -> np.ndarray:
-        """The action of each day."""
+        """Return the named schedule of cfo.toml as an array with the action of each day of the path."""
         return calendar_of(self.config.schedules[name], self.logs.funnel)
 
     def midnight(self, date: datetime.date) -> datetime.datetime:
-        """When the date begins in the funnel's timezone, in UTC."""
+        """Return the instant, in UTC, at which this date begins in the funnel's timezone."""
         local = datetime.datetime.combine(
             date, datetime.time(), ZoneInfo(self.logs.config.timezone)
         )
@@ -207,52 +238,60 @@ class Campaign:
         return instant.replace(tzinfo=datetime.UTC).astimezone(zone).date()
 
     @property
-    def last_menu(self) -> int:
-        """The number of the latest stored set of chances."""
-        return int(self.sql.run("live/last_menu")[0][0])
+    def last_propensity_set(self) -> int:
+        """Return the highest number of a stored set of propensities, or 0 if there is none."""
+        return int(self.sql.run("live/last_propensity_set")[0][0])
 
     @property
     def latest_algo(self) -> str | None:
         return next((test.algo for test in reversed(self.tests)), None)
 
     def first_date(self, today: datetime.date) -> datetime.date:
-        """When the campaign began, or begins."""
+        """Return the date of the first decision, or `today` if there is none before it."""
         return min(self.sql.run("live/first_date")[0][0] or today, today)
 
     @cached_property
     def listed(self) -> pl.DataFrame:
-        """The suppression list, as it is written."""
+        """Return the entries of the suppression list under [live], as they are written."""
         return configured_entries(self.store, self.live)
 
     @cached_property
     def listed_checksums(self) -> set[int]:
-        """One for each entry of the list, so that it can be compared later with no name stored."""
+        """Return a checksum of each entry of the suppression list.
+
+        With these, a later run can see what the list has lost, although no name is stored.
+        """
         entries = self.listed["id"].str.to_lowercase()
         return {zlib.crc32(each.encode(errors="replace")) for each in entries}
 
     def suppressions(self, people: pl.DataFrame) -> pl.DataFrame:
-        """Those of `people` (consumer_id, start_date) who must not be mailed, as the logs are now."""
+        """Return a row, with the `reason`, for each of `people` who must not be mailed.
+
+        `people` has `consumer_id` and `start_date`. The answer goes by the logs as they are now.
+        """
         asked = people.select("consumer_id", "start_date")
         # Finding them reads the whole log, and a run asks again about the same people.
-        if self._bars:
-            known, found = self._bars
-            if asked.join(known, asked.columns, "anti", nulls_equal=True).is_empty():
-                return found.join(asked, "consumer_id", "semi", maintain_order="left")
-        found = find_suppressions(
+        if self._last_suppressions:
+            checked, suppressed = self._last_suppressions
+            if asked.join(checked, asked.columns, "anti", nulls_equal=True).is_empty():
+                return suppressed.join(asked, "consumer_id", "semi", maintain_order="left")
+        suppressed = find_suppressions(
             self.store, self.logs.context, self.logs.loads, self.listed, asked
         )
-        self._bars = asked, found
-        return found
+        self._last_suppressions = asked, suppressed
+        return suppressed
 
 
 def deciding(store: Store) -> Campaign:
-    """The campaign, with the tables that decisions need."""
+    """Create the tables that decisions are stored in, if they are missing, and return the campaign."""
     for tables in ("ledger/tables", "outbox/tables"):
         store.create(tables)
     return Campaign(store)
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:
-    """The groups to show. `current` is one only if it has a share, or has been `seen`."""
-    has_current = campaign.live.current > 0 or "current" in seen
-    return ["learner", "random", "holdout", *(["current"] if has_current else [])]
+    """Return the groups to show. `current` is one only if it has a share, or is among those `seen`."""
+    groups = ["learner", "random", "holdout"]
+    if campaign.live.current > 0 or "current" in seen:
+        groups.append("current")
+    return groups

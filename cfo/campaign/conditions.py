@@ -1,4 +1,10 @@
-"""The conditions under `when`: checked once, and then asked of any facts."""
+"""Parse, check and evaluate the `when` conditions under [live] in cfo.toml.
+
+A condition is a SQL expression, such as `not connected and plan <> 'free'`, which must be true for
+an email type to go to a person. Its column names are called words here. DuckDB parses it once, so
+that mistakes get a clear message, and then evaluates it for any set of people, in a database that
+has no access to files.
+"""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,18 +19,20 @@ from cfo import sql
 from cfo.base.errors import CfoError, first_line, quoted, require, suggest
 from cfo.campaign.people.rules.facts import Facts
 
-COUNTS = ("received", "opened", "clicked")
-_TEXT, _NUMBER, _TRUTH = "varchar", "double", "boolean"
-_OF_LITERAL = {"STRING": _TEXT, "INTEGER": _NUMBER, "NUMERIC": _NUMBER, "BOOLEAN": _TRUTH}
+COUNTS = ("received", "opened", "clicked")  # A condition may count these, as in opened_TYPE.
+_TEXT, _NUMBER, _BOOLEAN = "varchar", "double", "boolean"
+_TYPE_OF_LITERAL = {"STRING": _TEXT, "INTEGER": _NUMBER, "NUMERIC": _NUMBER, "BOOLEAN": _BOOLEAN}
 _ARITHMETIC = {"+", "-", "*", "/", "//", "%", "abs", "round", "floor", "ceil"}
 _EQUALITIES = {
     *("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"),
     *("COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"),
 }
-Node = dict[str, Any]  # of DuckDB's syntax tree
+Node = dict[str, Any]  # a node of DuckDB's syntax tree, as JSON
 
 
 class Word(NamedTuple):
+    """This says what a column name in a condition refers to."""
+
     kind: str  # "day", "attribute", "signal", or one of `COUNTS`
     at: int = 0  # the position of the attribute, signal or action
 
@@ -32,7 +40,10 @@ class Word(NamedTuple):
 def words_of(
     attributes: Sequence[str], signals: Sequence[str], actions: Sequence[str]
 ) -> dict[str, list[Word]]:
-    """What each word may mean. As in SQL, case does not matter."""
+    """Return the possible meanings of each word, by its name in lower case.
+
+    A word has more than one if, say, an attribute and a signal share a name.
+    """
     meanings = [("day", Word("day"))]
     meanings += [(name, Word("attribute", at)) for at, name in enumerate(attributes)]
     meanings += [(name, Word("signal", at)) for at, name in enumerate(signals)]
@@ -50,7 +61,7 @@ def _database() -> duckdb.DuckDBPyConnection:
 
 
 def _children(value: Any) -> Iterator[Node]:
-    """The nearest expressions inside a node."""
+    """Yield the expressions that lie directly inside a node, however its JSON nests them."""
     for each in value.values() if isinstance(value, dict) else value:
         if isinstance(each, dict) and "class" in each:
             yield each
@@ -59,20 +70,28 @@ def _children(value: Any) -> Iterator[Node]:
 
 
 def _nodes(node: Node) -> Iterator[Node]:
+    """Yield this node and every expression below it."""
     yield node
     for child in _children(node):
         yield from _nodes(child)
 
 
 def _name(node: Node) -> str:
+    """Return the word that a column reference names."""
     return ".".join(node["column_names"]).lower()
 
 
 class Condition:
-    """Attributes are stored as text, so each is read as the number, truth or text that it is used as."""
+    """A condition is one checked `when` expression. Call it to evaluate it for some people.
+
+    `key` is the email type that it governs. Attributes are stored as text, so the type of each is
+    inferred from its use: `seats > 3` reads seats as a number, and `not trial` reads trial as a
+    boolean.
+    """
 
     def __init__(self, key: str, text: str, words: Mapping[str, list[Word]]) -> None:
-        self.text, self.place = text, f"when.{key} under [live] in cfo.toml"
+        self.text = text
+        self.place = f"when.{key} under [live] in cfo.toml"  # for messages
         root = self._parsed()
         names = dict.fromkeys(_name(n) for n in _nodes(root) if n["class"] == "COLUMN_REF")
         for name in names:
@@ -87,21 +106,23 @@ class Condition:
                 "or the column.",
             )
         self.words = {name: words[name][0] for name in names}
+        # This has each word's SQL type. An attribute that gets none by inference is read as text.
         self.types = {
-            name: _TRUTH if word.kind == "signal" else _NUMBER
+            name: _BOOLEAN if word.kind == "signal" else _NUMBER
             for name, word in self.words.items()
             if word.kind != "attribute"
         }
-        self._infer(root, _TRUTH)
+        self._infer_types(root, _BOOLEAN)
         self.compared = list(self._compared_texts(root))
         self._try_out()
 
     def _parsed(self) -> Node:
+        """Return the root of the syntax tree, or raise `CfoError` unless the text is one plain expression."""
         with _database().cursor() as db:
-            found = sql.Runner(sql.Connection(db)).frame(
+            parsed = sql.Runner(sql.Connection(db)).frame(
                 "live/parsed_condition", statement=f"select {self.text}"
             )
-        tree = json.loads(found.item())
+        tree = json.loads(parsed.item())
         mend = "Write one like \"not connected and plan <> 'free'\"."
         if tree["error"]:
             cause = str(tree["error_message"]).splitlines()[0]
@@ -120,27 +141,35 @@ class Condition:
         return f"try({self.text}\n)"  # A value that does not fit makes it null.
 
     def _type_of(self, node: Node) -> str | None:
+        """Return the SQL type of an expression, or None if it is not known yet."""
         if node["class"] == "CONSTANT":
-            return _OF_LITERAL.get(node.get("literal", {}).get("kind"))
+            return _TYPE_OF_LITERAL.get(node.get("literal", {}).get("kind"))
         if node["class"] == "COLUMN_REF":
             return self.types.get(_name(node))
         return _NUMBER if node.get("function_name") in _ARITHMETIC else None
 
-    def _infer(self, node: Node, expected: str | None) -> None:
-        children, kind = list(_children(node)), node["type"]
+    def _infer_types(self, node: Node, expected: str | None) -> None:
+        """Enter in `self.types` the type of each attribute below this node. Its first use decides.
+
+        `expected` is the type that the node's own value should have, if that is known.
+        """
+        children = list(_children(node))
+        operator = node["type"]
         if node["class"] == "COLUMN_REF" and expected:
             self.types.setdefault(_name(node), expected)
-        beside = next(filter(None, map(self._type_of, children)), None)
-        if node["class"] == "CONJUNCTION" or kind == "OPERATOR_NOT":
-            expected = _TRUTH
-        elif kind.startswith("COMPARE"):
-            expected = beside or (_NUMBER if "THAN" in kind or "BETWEEN" in kind else None)
-        elif kind == "OPERATOR_COALESCE" or node.get("function_name") in ("least", "greatest"):
-            expected = beside or expected
+        known_operand_type = next(filter(None, map(self._type_of, children)), None)
+        operand_type: str | None
+        if node["class"] == "CONJUNCTION" or operator == "OPERATOR_NOT":
+            operand_type = _BOOLEAN
+        elif operator.startswith("COMPARE"):
+            is_ordering = "THAN" in operator or "BETWEEN" in operator
+            operand_type = known_operand_type or (_NUMBER if is_ordering else None)
+        elif operator == "OPERATOR_COALESCE" or node.get("function_name") in ("least", "greatest"):
+            operand_type = known_operand_type or expected
         else:
-            expected = self._type_of(node)
+            operand_type = self._type_of(node)
         for child in children:
-            self._infer(child, expected)
+            self._infer_types(child, operand_type)
 
     def _compared_texts(self, root: Node) -> Iterator[tuple[Word, str]]:
         """Yield each attribute that is tested for being a certain text, with that text."""
@@ -148,26 +177,27 @@ class Condition:
             children = list(_children(node))
             names = [_name(each) for each in children if each["class"] == "COLUMN_REF"]
             if len(names) == 1 and self.words[names[0]].kind == "attribute":
-                texts = (each for each in children if each["class"] == "CONSTANT")
-                texts = (each for each in texts if self._type_of(each) == _TEXT)
-                yield from ((self.words[names[0]], each["literal"]["text"]) for each in texts)
+                for child in children:
+                    if child["class"] == "CONSTANT" and self._type_of(child) == _TEXT:
+                        yield self.words[names[0]], child["literal"]["text"]
 
     def unreadable(self, attributes: pl.DataFrame) -> Iterator[tuple[str, pl.Series]]:
-        """Yield each attribute with values that are not what it is used as, and say what that is."""
+        """Yield, for each attribute that does not always fit its type, that type in words and the misfits."""
         for name, word in self.words.items():
             kind = self.types.get(name, _TEXT)
             if word.kind == "attribute" and kind != _TEXT:
                 values = attributes.to_series(word.at).drop_nulls()
                 texts = _plain_numbers(values) if kind == _NUMBER else values
-                read = _selected(pl.DataFrame({"text": texts}), f"try_cast(text as {kind})")
+                read = _select(pl.DataFrame({"text": texts}), f"try_cast(text as {kind})")
                 if read.has_nulls():
                     what = "a number" if kind == _NUMBER else "true or false"
                     yield what, values.filter(read.is_null())
 
     def _try_out(self) -> None:
+        """Evaluate the condition on one row of nulls, and raise `CfoError` if that fails."""
         blank = {name: pl.Series([None], dtype=pl.String) for name in self.words}
         try:
-            answer = self._answer(blank, 1)
+            answer = self._evaluate(blank, 1)
         except duckdb.Error as error:
             cause = first_line(error).partition("Error: ")[2] or first_line(error)
             raise CfoError(
@@ -178,38 +208,44 @@ class Condition:
             f'{self.place} is neither true nor false. Compare it with something, as in "day > 2".',
         )
 
-    def _answer(self, columns: Mapping[str, pl.Series], rows: int) -> pl.Series:
+    def _evaluate(self, columns: Mapping[str, pl.Series], rows: int) -> pl.Series:
+        """Return the expression's value in each row, given a column for each of its words."""
         words = {f"word_{at}": each for at, each in enumerate(columns.values())}
         table = pl.DataFrame({"row": np.arange(rows), **words})
-        typed = [duckdb.ColumnExpression("row").alias(" row")]  # for a condition with no word
+        # A condition with no words still needs a column. The space keeps its name apart from theirs.
+        typed = [duckdb.ColumnExpression("row").alias(" row")]
         for at, name in enumerate(columns):
-            kind = self.types.get(name, _TEXT)
-            collation = " collate nocase" * (kind == _TEXT)
-            typed.append(
-                duckdb.SQLExpression(f"try_cast(word_{at} as {kind}){collation}").alias(name)
-            )
+            sql_type = self.types.get(name, _TEXT)
+            cast = f"try_cast(word_{at} as {sql_type})"
+            if sql_type == _TEXT:
+                cast += " collate nocase"
+            typed.append(duckdb.SQLExpression(cast).alias(name))
         with _database().cursor() as db:
-            found = db.from_arrow(table.to_arrow()).select(*typed)
-            return found.select(duckdb.SQLExpression(self._expression)).pl().to_series()
+            typed_table = db.from_arrow(table.to_arrow()).select(*typed)
+            return typed_table.select(duckdb.SQLExpression(self._expression)).pl().to_series()
 
     def __call__(self, facts: Facts) -> np.ndarray:
-        """Null is false."""
+        """Return whether the condition holds for each row of `facts`. A null result counts as false."""
         columns = {
-            name: _column(word, facts, self.types.get(name)) for name, word in self.words.items()
+            name: _values_of(word, facts, self.types.get(name)) for name, word in self.words.items()
         }
-        answer = self._answer(columns, len(facts.day))
+        answer = self._evaluate(columns, len(facts.day))
         return answer.cast(pl.Boolean).fill_null(False).to_numpy()
 
 
-def _selected(table: pl.DataFrame, expression: str) -> pl.Series:
+def _select(table: pl.DataFrame, expression: str) -> pl.Series:
     with _database().cursor() as db:
-        found = db.from_arrow(table.to_arrow()).select(duckdb.SQLExpression(expression))
-        return found.pl().to_series()
+        selected = db.from_arrow(table.to_arrow()).select(duckdb.SQLExpression(expression))
+        return selected.pl().to_series()
 
 
 @lru_cache(32)
 def _formatted_numbers(texts: tuple[str, ...]) -> dict[str, str]:
-    """A search asks about the same people many times, and the parser is slow to plan."""
+    """Map each text such as 1,200.00 or $150 to a plain number, and leave out those that are none.
+
+    It is cached, since planning asks about the same people many times and the query is slow to
+    start.
+    """
     with _database().cursor() as db:
         rows = sql.Runner(sql.Connection(db)).run(
             "live/formatted_numbers", formatted=pl.DataFrame({"text": texts})
@@ -225,7 +261,8 @@ def _plain_numbers(values: pl.Series) -> pl.Series:
     return values.replace(_formatted_numbers(tuple(others.unique().sort())))
 
 
-def _column(word: Word, facts: Facts, kind: str | None) -> pl.Series:
+def _values_of(word: Word, facts: Facts, kind: str | None) -> pl.Series:
+    """Return the word's value in each row of `facts`. `kind` is the SQL type that it is used as."""
     if word.kind == "attribute":
         values = facts.attributes.to_series(word.at).str.strip_chars()
         return (_plain_numbers(values) if kind == _NUMBER else values).gather(facts.person)

@@ -1,4 +1,10 @@
-"""What bars each action today: what the logs say of the person, their group, and then the rules."""
+"""Work out which actions are blocked for each person today, and why.
+
+An action is an email type, by its position in the funnel's actions; action 0 is to send nothing.
+Every email is blocked for a person who is suppressed (they opted out, bounced or bought) or in the
+holdout group. Single types are blocked by the rules under [live], such as caps and `when` conditions,
+by having been sent already, and by a stream's holdout. `deciding/draw.py` draws among what is left.
+"""
 
 import datetime
 from dataclasses import replace
@@ -14,86 +20,126 @@ from cfo.campaign.people.rules.caps import NO_CAP, WEEK
 from cfo.campaign.people.rules.facts import Facts
 from cfo.campaign.people.rules.rules import REASONS, Situation
 
-DISMISSED = "dismissed"  # as a person's `bar`
-_OF_PERSON = {
-    "has converted or unsubscribed": pl.col("bar").is_in(["converted", "unsubscribed"]),
-    "has an order that awaits payment": pl.col("bar") == "awaiting_payment",
-    "hard-bounced": pl.col("bar") == "bounced",
-    "dismissed as an import": pl.col("bar") == DISMISSED,
-    "opted out or suppressed, going by the logs": pl.col("bar") != "block_list",
-    "on the suppression list": pl.col("bar").is_not_null(),
+# In a frame of people, this column says why a person must not be mailed, and is null if they may be.
+# Its values are the keys of `etl.days.suppression.REASONS`, and `DISMISSED`.
+SUPPRESSION = "bar"
+DISMISSED = "dismissed"  # The user ran --dismiss on the import that the person came in.
+IS_UNSUPPRESSED = pl.col(SUPPRESSION).is_null()
+
+# These reasons block every email to a person. The first that applies is given.
+_REASONS_OF_PERSON = {
+    "has converted or unsubscribed": pl.col(SUPPRESSION).is_in(["converted", "unsubscribed"]),
+    "has an order that awaits payment": pl.col(SUPPRESSION) == "awaiting_payment",
+    "hard-bounced": pl.col(SUPPRESSION) == "bounced",
+    "dismissed as an import": pl.col(SUPPRESSION) == DISMISSED,
+    "opted out or suppressed, going by the logs": pl.col(SUPPRESSION) != "block_list",
+    "on the suppression list": pl.col(SUPPRESSION).is_not_null(),
     "in the holdout group": pl.col("group") == "holdout",
 }
-# Why an action is barred, most decisive first. The position is its code; 0 is allowed.
-SPARED, _REPEAT = "in a stream's holdout", "they have had it already"
+_REPEAT = "they have had it already"
+SPARED = "in a stream's holdout"
 _SHARED_INBOX = "another sign-up at their address has today's email"
-BARS = ("", *_OF_PERSON, *REASONS[1:], _REPEAT, SPARED, _SHARED_INBOX)
+# These are all the reasons why an action is blocked, the most decisive first. A block code is a
+# position in this tuple.
+BLOCK_REASONS = ("", *_REASONS_OF_PERSON, *REASONS[1:], _REPEAT, SPARED, _SHARED_INBOX)
+ALLOWED = 0  # the code of an action that is not blocked
+_SEND_NOTHING = 0  # the action
+_DOMAIN = r"^([\w\-]+\.)+\pL{2,}$"
 
 
-def barred(
+def block_codes(
     campaign: Campaign,
     people: pl.DataFrame,
     emails: pl.DataFrame,
     date: datetime.date,
     now: datetime.datetime | None,
-    repeats: np.ndarray,
+    is_repeat: np.ndarray,
 ) -> np.ndarray:
-    """[consumer, action]: a position in `BARS`. `emails` is sql/live/emails_before.sql."""
-    rules, names = campaign.rules, campaign.logs.funnel.actions
-    ago, sends, action = pl.col("days_ago"), pl.col("sends"), pl.col("action")
-    of_type = [f"of_{name}" for name in names]
+    """Return the block code of each person and action. Everyone keeps at least one allowed action.
+
+    `emails` has the rows of sql/live/emails_before.sql. `is_repeat` marks the emails that a person
+    has had already. It and the result have the shape (person, action).
+    """
+    rules = campaign.rules
+    rule_codes = rules.blocking_rule(rules.actions, _situation(campaign, people, emails, date, now))
+    reasons = enumerate(_REASONS_OF_PERSON.values(), 1)
+    first_reason = pl.coalesce(*(pl.when(applies).then(code) for code, applies in reasons), ALLOWED)
+    person_codes = people.select(first_reason).to_numpy()
+
+    # In BLOCK_REASONS, the rules' reasons come after those of the person.
+    codes = np.where(
+        person_codes != ALLOWED,
+        np.where(rules.actions != _SEND_NOTHING, person_codes, ALLOWED),
+        np.where(rule_codes != ALLOWED, rule_codes + len(_REASONS_OF_PERSON), ALLOWED),
+    )
+    codes = np.where((codes == ALLOWED) & is_repeat, BLOCK_REASONS.index(_REPEAT), codes)
+    is_spared = spared(campaign, people["consumer_id"], date)
+    codes = np.where((codes == ALLOWED) & is_spared, BLOCK_REASONS.index(SPARED), codes)
+    # `always` blocks even sending nothing. If its own email is blocked too, nothing is sent after all.
+    codes[(codes != ALLOWED).all(axis=1), _SEND_NOTHING] = ALLOWED
+    return codes.astype(np.int8)
+
+
+def _situation(
+    campaign: Campaign,
+    people: pl.DataFrame,
+    emails: pl.DataFrame,
+    date: datetime.date,
+    now: datetime.datetime | None,
+) -> Situation:
+    """Return what the rules under [live] need to know of each person: their day and recent emails."""
+    rules = campaign.rules
+    days_ago, sends, action = pl.col("days_ago"), pl.col("sends"), pl.col("action")
+    sent_of_type = {
+        f"of_{name}": sends.filter(action == name, days_ago < pl.col("day")).sum()
+        for name in campaign.logs.funnel.actions
+    }
     totals = (
         emails.join(people.select("consumer_id", "day"), "consumer_id")
         .group_by("consumer_id")
         .agg(
-            *(sends.filter(action == n, ago < pl.col("day")).sum().alias(f"of_{n}") for n in names),
-            since=ago.filter(action.is_not_null()).min(),
-            this_week=sends.filter(ago < WEEK).sum(),
+            **sent_of_type,
+            since=days_ago.filter(action.is_not_null()).min(),  # Background mail has no action.
+            this_week=sends.filter(days_ago < WEEK).sum(),
         )
     )
     people = people.join(totals, "consumer_id", "left", maintain_order="left")
     day = people["day"].to_numpy().astype(np.int64) - 1
     holds = conditions_hold(campaign, people, date, now)
-    due = rules.due(day, holds)
-    # Whoever missed day 1 gets its email now, unless today has one of its own.
-    due = np.where(people["is_late"].to_numpy() & (due == 0), rules.due(0 * day, holds), due)
-    # Where cfo itself hands the emails over, it knows what day it is for each person.
+
+    # Someone who missed day 1 gets its `always` email now, unless today has one of its own.
+    due_today = rules.due(day, holds)
+    due_on_first_day = rules.due(np.zeros_like(day), holds)
+    catches_up = people["is_late"].to_numpy() & (due_today == _SEND_NOTHING)
+    due = np.where(catches_up, due_on_first_day, due_today)
+
+    # `cfo run` knows each person's own weekday. A send list goes by that of its date.
     weekday = people["weekday"].to_numpy()[:, None] if "weekday" in people else date.weekday()
-    situation = Situation(
-        day[:, None],
-        rules.is_quiet[weekday],
-        holds,
-        due[:, None],
-        people.select(pl.col("since").fill_null(NO_CAP)).to_numpy(),
-        people.select(pl.col("this_week").fill_null(0)).to_numpy(),
-        people.select(pl.col(of_type).fill_null(0)).to_numpy(),
+    return Situation(
+        day=day[:, None],
+        is_quiet=rules.is_quiet[weekday],
+        holds=holds,
+        due=due[:, None],
+        since=people.select(pl.col("since").fill_null(NO_CAP)).to_numpy(),
+        this_week=people.select(pl.col("this_week").fill_null(0)).to_numpy(),
+        of_type=people.select(pl.col(list(sent_of_type)).fill_null(0)).to_numpy(),
     )
-    by_rule = rules.blocking_rule(rules.actions, situation)
-    first = pl.coalesce(
-        *(pl.when(applies).then(code) for code, applies in enumerate(_OF_PERSON.values(), 1)), 0
-    )
-    own = people.select(first).to_numpy()
-    codes = np.where(
-        own > 0, own * (rules.actions > 0), (by_rule + len(_OF_PERSON)) * (by_rule > 0)
-    )
-    codes = np.where((codes == 0) & repeats, BARS.index(_REPEAT), codes)
-    is_spared = spared(campaign, people["consumer_id"], date)
-    codes = np.where((codes == 0) & is_spared, BARS.index(SPARED), codes)
-    codes[codes.all(axis=1), 0] = 0  # The day was kept for an email that they cannot get.
-    return codes.astype(np.int8)
 
 
 def with_inbox_taken(codes: np.ndarray, is_taken: np.ndarray) -> np.ndarray:
-    """Return the result of `barred`, with no email left for those whose inbox has one today."""
-    taken = np.where(codes == 0, BARS.index(_SHARED_INBOX), codes).astype(np.int8)
-    taken[:, 0] = 0
-    return np.where(is_taken[:, None], taken, codes)
+    """Return the block codes with every email blocked for the people whose inbox has today's email."""
+    if_taken = np.where(codes == ALLOWED, BLOCK_REASONS.index(_SHARED_INBOX), codes).astype(np.int8)
+    if_taken[:, _SEND_NOTHING] = ALLOWED
+    return np.where(is_taken[:, None], if_taken, codes)
 
 
 def conditions_hold(
     campaign: Campaign, people: pl.DataFrame, date: datetime.date, now: datetime.datetime | None
 ) -> np.ndarray:
-    """[row, action]: each `when`, by all that the logs hold up to `now`, or else the date's end."""
+    """Return whether each action's `when` condition is true, with the shape (person, action).
+
+    It goes by all that the logs hold up to `now`, or else up to the end of the date.
+    """
     rules = campaign.rules
     if not rules.when or people.is_empty():
         return np.ones((people.height, len(rules.actions)), np.bool_)
@@ -106,43 +152,51 @@ def facts_of(
     date: datetime.date,
     now: datetime.datetime | None = None,
 ) -> Facts:
-    """Return what a `when` may ask of these people on their `day`, or else of everyone on day 1."""
-    logs, rules = campaign.logs, campaign.rules
+    """Return the attributes, signals and email counts that a `when` condition may ask about.
+
+    They are those of `people`, each on their `day`. If `people` is None, they are those of everyone in
+    the logs, with the day set to 1.
+    """
+    logs = campaign.logs
     context = logs.context.as_of(campaign.midnight(date + datetime.timedelta(1)), date)
     context = replace(context, now=min(context.now, now or context.now))
-    asked = {"live/facts": {"date": date, "actions": list(logs.funnel.actions)}}
+    queries = {"live/facts": {"date": date, "actions": list(logs.funnel.actions)}}
     if people is None:
-        answers = campaign.ask({**asked, "live/everyone": {}}, context)
+        answers = campaign.ask({**queries, "live/everyone": {}}, context)
         people = answers["live/everyone"]
     else:
-        answers = campaign.ask(asked, context, people.select("consumer_id").unique())
-    ids = people.select("consumer_id").with_row_index("row")
-    found = answers["live/facts"].join(ids, "consumer_id")
-
-    def cells(kind: str) -> tuple[np.ndarray, np.ndarray]:
-        return found.filter(kind=kind)["row"].to_numpy(), found.filter(kind=kind)[
-            "position"
-        ].to_numpy()
+        answers = campaign.ask(queries, context, people.select("consumer_id").unique())
+    rows = people.select("consumer_id").with_row_index("row")
+    values = answers["live/facts"].join(rows, "consumer_id")
 
     signals = np.zeros((people.height, len(logs.config.signals)), np.bool_)
-    signals[cells("signal")] = True
-    counts = np.zeros((people.height, len(rules.actions), len(COUNTS)), np.int64)
+    happened = values.filter(kind="signal")
+    signals[happened["row"].to_numpy(), happened["position"].to_numpy()] = True
+
+    counts = np.zeros((people.height, len(campaign.rules.actions), len(COUNTS)), np.int64)
     for event, kind in enumerate(COUNTS):
-        counts[*cells(kind), event] = found.filter(kind=kind)["emails"].to_numpy()
-    attributes = {
-        name: ids.join(
-            found.filter(kind="attribute", position=at), "row", "left", maintain_order="left"
-        )["text"]
-        for at, name in enumerate(logs.config.attributes)
-    }
-    day = people["day"].to_numpy().astype(np.int64) - 1
-    return Facts(pl.DataFrame(attributes), np.arange(len(day)), day, signals, counts)
+        counted = values.filter(kind=kind)
+        row, action = counted["row"].to_numpy(), counted["position"].to_numpy()
+        counts[row, action, event] = counted["emails"].to_numpy()
+
+    attributes = {}
+    for position, name in enumerate(logs.config.attributes):
+        texts = values.filter(kind="attribute", position=position)
+        attributes[name] = rows.join(texts, "row", "left", maintain_order="left")["text"]
+
+    return Facts(
+        attributes=pl.DataFrame(attributes),
+        person=np.arange(people.height),
+        day=people["day"].to_numpy().astype(np.int64) - 1,
+        signals=signals,
+        counts=counts,
+    )
 
 
 def still_holds(
     campaign: Campaign, decided: pl.DataFrame, date: datetime.date, now: datetime.datetime | None
 ) -> pl.Series:
-    """Whether the `when` of each row's `action` is true, now that it is to be handed over."""
+    """Return whether the `when` condition of each row's `action`, decided earlier, is still true."""
     if not campaign.live.when:
         return pl.repeat(True, decided.height, eager=True)
     holds = conditions_hold(campaign, decided, date, now)
@@ -150,27 +204,30 @@ def still_holds(
 
 
 def is_now_spared(campaign: Campaign, decided: pl.DataFrame, date: datetime.date) -> pl.Series:
-    """Return whether a stream's holdout now spares each row its `action`."""
-    marks = spared(campaign, decided["consumer_id"], date)
-    return pl.Series(marks[np.arange(decided.height), _numbered_actions(campaign, decided)])
+    """Return whether a stream's holdout now spares each row's person their `action`."""
+    is_spared = spared(campaign, decided["consumer_id"], date)
+    return pl.Series(is_spared[np.arange(decided.height), _numbered_actions(campaign, decided)])
 
 
 def _numbered_actions(campaign: Campaign, decided: pl.DataFrame) -> np.ndarray:
+    """Return each row's action as a number. A type that the funnel no longer has counts as none."""
     names = campaign.logs.funnel.actions
-    numbers = decided["action"].replace_strict(names, range(len(names)), default=0)
+    numbers = decided["action"].replace_strict(names, range(len(names)), default=_SEND_NOTHING)
     return numbers.to_numpy().astype(np.int64)
 
 
 def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
-    """A list of ids suppresses nobody who goes by an address, and the other way round."""
-    suppressed = suppressed.filter(~suppressed.str.contains(r"^([\w\-]+\.)+\pL{2,}$"))  # domains
-    listed, known = (
-        set(ids.filter(ids != "").str.contains("@", literal=True))
-        for ids in (suppressed, consumers)
-    )
-    if listed and known and not listed & known:
-        theirs, ours = ("addresses", "ids") if True in listed else ("ids", "addresses")
+    """Warn if the suppression list has only ids and the logs only addresses, or the other way round."""
+
+    def kinds_in(names: pl.Series) -> set[str]:
+        is_address = names.filter(names != "").str.contains("@", literal=True)
+        return {"addresses" if each else "ids" for each in is_address.unique()}
+
+    listed_kinds = kinds_in(suppressed.filter(~suppressed.str.contains(_DOMAIN)))
+    logged_kinds = kinds_in(consumers)
+    if listed_kinds and logged_kinds and not listed_kinds & logged_kinds:
+        (listed,), (logged,) = listed_kinds, logged_kinds
         log.warning(
-            f"The suppression list holds only {theirs}, and the logs know consumers by {ours}, so "
-            f"nobody was suppressed. List their {ours}, and run decide again before you send."
+            f"The suppression list holds only {listed}, and the logs know consumers by {logged}, so "
+            f"nobody was suppressed. List their {logged}, and run decide again before you send."
         )

@@ -1,4 +1,10 @@
-"""The stored holdouts of streams: who was drawn for each, and which of cfo's emails they are spared."""
+"""Store who was drawn for each stream's holdout, and say which of cfo's own emails they are spared.
+
+A stream is a named set of the firm's emails under [streams] in cfo.toml. Its holdout is a random
+share of people who get none of them. Each person gets one stored random number per stream, their
+draw, and is held if it is below the share. `programme/` tells the mailer and measures the effect;
+the drip asks here so that it respects the same holdouts.
+"""
 
 import datetime
 from collections.abc import Mapping
@@ -16,18 +22,25 @@ from cfo.mdp.funnel import NO_EMAIL
 
 @dataclass(frozen=True)
 class StoredHoldout:
+    """This holds one stream's holdout, as the workspace has stored it."""
+
     name: str
     stream: Stream  # as cfo.toml has it now or, if the holdout has been taken out, as it last was
-    released_at: datetime.datetime | None
-    erased: int
+    released_at: datetime.datetime | None  # when it ended, in UTC; None while it is open
+    erased: int  # how many of the people who were drawn have since been erased
 
 
 def stored_holdouts(campaign: Campaign) -> list[StoredHoldout]:
     rows = campaign.db.table("holdouts").fetchall() if campaign.store.has("holdouts") else []
     configured = {name: each for name, each in campaign.config.streams.items() if each.holdout}
     return [
-        StoredHoldout(name, configured.get(name) or Stream.model_validate_json(settings), *rest)
-        for name, settings, *rest in sorted(rows)
+        StoredHoldout(
+            name=name,
+            stream=configured.get(name) or Stream.model_validate_json(settings),
+            released_at=released_at,
+            erased=erased,
+        )
+        for name, settings, released_at, erased in sorted(rows)
     ]
 
 
@@ -71,14 +84,18 @@ def draw_newcomers(campaign: Campaign, people: pl.DataFrame, now: datetime.datet
     """Draw people whom cfo decides for, in the holdouts that `cfo holdouts` has begun."""
     begun = {each.name for each in stored_holdouts(campaign) if not each.released_at}
     streams = open_streams(campaign, campaign.date_of(now))
-    if streams := {name: each for name, each in streams.items() if name in begun}:
+    streams = {name: each for name, each in streams.items() if name in begun}
+    if streams:
         draw(campaign, people, streams, now)
 
 
 def arms(
     campaign: Campaign, consumer_ids: pl.Series, streams: Mapping[str, Stream]
 ) -> pl.DataFrame:
-    """Return sql/programme/arms.sql in order. A `person` is a position among the ids."""
+    """Return the rows of sql/programme/arms.sql for these people and streams, with `is_held`.
+
+    They are sorted by `person`, which is a position in `consumer_ids`.
+    """
     campaign.store.create("programme/tables")
     asked = consumer_ids.to_frame("consumer_id").with_row_index("person")
     rows = campaign.sql.frame("programme/arms", asked=asked, shares=_shares(streams))
@@ -86,11 +103,14 @@ def arms(
 
 
 def has_type(campaign: Campaign, stream: Stream, name: str) -> bool:
-    """Return whether an email of cfo's own is of the stream, by any of the names that it goes under."""
-    config, words = campaign.logs.config, campaign.logs.context.meanings
+    """Return whether the stream includes the email type `name`, which cfo itself sends.
+
+    The stream's patterns are tried on the type's name, its patterns, its templates and its labels.
+    """
+    config = campaign.logs.config
     delivery = campaign.config.delivery
     templates = listed(delivery.templates.get(name, [])) if delivery else []
-    labels = words.filter(type_name=name)["label"].unique().sort()
+    labels = campaign.logs.context.meanings.filter(type_name=name)["label"].unique().sort()
     names = [name, *config.types.get(name, []), *templates, *labels]
     return (
         name != NO_EMAIL
@@ -100,31 +120,35 @@ def has_type(campaign: Campaign, stream: Stream, name: str) -> bool:
 
 
 def spared(campaign: Campaign, consumer_ids: pl.Series, date: datetime.date) -> np.ndarray:
-    """Return [person, action]: whether a stream's holdout spares them that email on that date."""
+    """Return whether a stream's holdout spares each person each email on this date.
+
+    The result has the shape (person, action).
+    """
     actions = campaign.logs.funnel.actions
-    found = np.zeros((len(consumer_ids), len(actions)), np.bool_)
+    is_spared = np.zeros((len(consumer_ids), len(actions)), np.bool_)
     for name, stream in campaign.config.streams.items():
         covers = [stream.holds_on(date) and has_type(campaign, stream, each) for each in actions]
         if any(covers):
             is_held = arms(campaign, consumer_ids, {name: stream})["is_held"].to_numpy()
-            found |= is_held[:, None] & np.array(covers)
-    return found
+            is_spared |= is_held[:, None] & np.array(covers)
+    return is_spared
 
 
 def ever_spared(campaign: Campaign, people: pl.DataFrame) -> pl.Series:
-    """Return whether a holdout of cfo's own emails ran within each horizon, and held that person.
+    """Return whether each person was held out of some of cfo's own emails during their horizon.
 
     `people` has `consumer_id` and `start_date`.
     """
-    found, start = pl.repeat(False, people.height, eager=True), people["start_date"]
+    is_spared = pl.repeat(False, people.height, eager=True)
+    start = people["start_date"]
     last_day = start + datetime.timedelta(campaign.logs.funnel.horizon - 1)
     for holdout in stored_holdouts(campaign):
         stream = holdout.stream
         if any(has_type(campaign, stream, name) for name in campaign.logs.funnel.types):
-            own = arms(campaign, people["consumer_id"], {holdout.name: stream})
-            drawn_on = own["drawn_at"].dt.date().min() or datetime.date.max
+            draws = arms(campaign, people["consumer_id"], {holdout.name: stream})
+            drawn_on = draws["drawn_at"].dt.date().min() or datetime.date.max
             released_on = holdout.released_at.date() if holdout.released_at else None
             until = min(filter(None, [stream.until, released_on, datetime.date.max]))
             has_begun = (last_day >= drawn_on) & (last_day >= (stream.first_date or drawn_on))
-            found |= own["is_held"] & has_begun & (start <= until)
-    return found
+            is_spared |= draws["is_held"] & has_begun & (start <= until)
+    return is_spared

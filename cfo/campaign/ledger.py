@@ -1,4 +1,9 @@
-"""When one live test ends and the next begins, and who counts in each. These are pure functions."""
+"""Say when one live test ends and the next begins, and who counts in each.
+
+A live test splits the sign-ups into groups: `learner` gets the emails that --algo chooses, `random`
+gets random ones, `holdout` none, and `current` the firm's own schedule. A new test begins when what
+a group gets changes. These functions are pure; `deciding/draft.py` stores their results.
+"""
 
 import datetime
 import json
@@ -12,7 +17,7 @@ from cfo.base.digest import digest
 from cfo.base.settings.campaign import Live
 from cfo.store.ledger import StoredTest, name_for
 
-Sending = Mapping[str, Any]  # what each side gets, by its group, as values that JSON can hold
+Sending = Mapping[str, Any]  # This says what each group gets, in values that JSON can hold.
 
 
 def in_force(
@@ -23,12 +28,15 @@ def in_force(
     journey: object,
     live: Live,
 ) -> StoredTest:
-    """Return the latest test, brought up to `date`, or a new one if what either side gets has changed.
+    """Return the test that a decision on `date` belongs to.
 
-    `journey` is whatever tells this workspace's emails from another's.
+    That is the latest test, extended to the date, unless what a group gets has changed: then it is
+    a new one. `journey` is any value that tells this workspace's emails from another's. It goes
+    into a new test's salt, so that the two draw their groups independently.
     """
     settings: dict[str, Any] = {"test_size": live.test_size, "metric": live.metric}
-    if tests and not _has_changed(latest := tests[-1], algo, sending):
+    if tests and not _has_changed(tests[-1], algo, sending):
+        latest = tests[-1]
         return replace(
             latest,
             sending=json.dumps(json.loads(latest.sending or "{}") | dict(sending)),
@@ -49,29 +57,40 @@ def in_force(
 
 
 def _has_changed(test: StoredTest, algo: str, sending: Sending) -> bool:
-    """A side that gains its first people, or loses its last, is only a new share."""
-    before, now = json.loads(test.sending or "{}"), json.loads(json.dumps(sending))
-    return algo != test.algo or any(before[side] != now[side] for side in before.keys() & now)
+    """Return whether the algorithm, or what some group gets, differs from the stored test's.
+
+    A group that only one of the two has is ignored, since a new share does not begin a new test.
+    """
+    before = json.loads(test.sending or "{}")
+    now = json.loads(json.dumps(sending))  # JSON turns keys into text, as it did for `before`.
+    return algo != test.algo or any(before[group] != now[group] for group in before.keys() & now)
 
 
 def _new_salt(tests: Sequence[StoredTest], stem: str) -> str:
-    """It holds no date, so that people fall into the same groups again if the workspace is lost."""
+    """Return a salt that no earlier test has. It is hashed with a person's id to draw their group.
+
+    It holds no date, so that people fall into the same groups again if the workspace is lost.
+    """
     taken = {test.salt for test in tests}
     salts = (f"{stem}-{copy}:" for copy in range(len(tests) + 1))
     return next(salt for salt in salts if salt not in taken)
 
 
 def shares_of(live: Live, chosen_for: Collection[str]) -> dict[str, float]:
-    """Return each group's chance. The groups that a policy has `chosen_for` are all its learner's."""
+    """Return the probability of each group.
+
+    `chosen_for` names the groups whose emails the policy chooses. Their shares go to `learner`.
+    """
     controls = {"random": live.random, "holdout": live.holdout, "current": live.current}
     shares = {name: 0.0 if name in chosen_for else share for name, share in controls.items()}
     return {"learner": max(round(1 - sum(shares.values()), 12), 0.0), **shares}
 
 
 def starts_within(test: StoredTest, tests: Sequence[StoredTest], horizon: int) -> pl.Expr:
-    """Return whether the horizon that begins on `start_date` spans no change to or from this test.
+    """Return an expression for whether a person with that `start_date` counts in this test.
 
-    It goes by the date alone, since leaving out only those who had not yet bought would bias both tests.
+    They count if their horizon spans no change to or from the test. This goes by the date alone,
+    since leaving out only those who had not yet bought would bias both tests.
     """
     start = pl.col("start_date")
     end = start + datetime.timedelta(horizon - 1)

@@ -1,4 +1,8 @@
-"""The limits of [live] as `Rules`, once the names in cfo.toml are checked against the log's."""
+"""Turn the limits under [live] in cfo.toml into `Rules`, the arrays that deciding and planning use.
+
+The settings name email types, while `Rules` numbers them as the funnel's actions do. So each name
+is first checked against the types that the ingested log has.
+"""
 
 import numpy as np
 
@@ -13,26 +17,30 @@ from cfo.mdp.funnel import NO_EMAIL, OTHER, Funnel
 
 
 def calendar_of(days: dict[int, str], funnel: Funnel) -> np.ndarray:
-    """The action of each day."""
+    """Return an array with the action of each day of the path, given email types by day from 1."""
     names = (days.get(day + 1, NO_EMAIL) for day in range(funnel.horizon))
     return np.array([funnel.actions.index(name) for name in names], np.int8)
 
 
 def rules_of(config: Config, ingested: Config, funnel: Funnel) -> Rules:
-    """`config` is cfo.toml as it is now, and `ingested` as it was when the logs were read."""
+    """Return the rules. `config` is cfo.toml as it is now, and `ingested` as it was at the last ingest."""
     require(
         set(config.background) <= set(ingested.background),
         "background in cfo.toml has grown since the logs were read, so cfo could still send that "
         "mail. Run `cfo ingest` first.",
     )
     _check_types(config, funnel)
-    live, days, caps = config.live, np.arange(funnel.horizon) + 1, config.live.max_per_type
+    live = config.live
+    days = np.arange(funnel.horizon) + 1
     always = calendar_of(live.always, funnel)
+    # Unless `days` says otherwise, a type under `always` goes on no other day, and any other on all.
     on_day = [
         np.isin(days, live.days.get(name, [] if name in live.always.values() else days))
         for name in funnel.actions
     ]
+    caps = live.max_per_type
     per_type = [caps.get(name) if isinstance(caps, dict) else caps for name in funnel.actions]
+    # A type with a series of templates can go only once for each of them.
     series = config.delivery.series_lengths if config.delivery else {}
     lengths = [series.get(name, NO_CAP) for name in funnel.actions]
     words = words_of(ingested.attributes, list(ingested.signals), funnel.actions)
@@ -52,14 +60,17 @@ def rules_of(config: Config, ingested: Config, funnel: Funnel) -> Rules:
 
 
 def _check_types(config: Config, funnel: Funnel) -> None:
+    """Raise `CfoError` if a setting names an email type that cfo cannot send."""
     sendable = [name for name in funnel.types if name != OTHER]
     require(
         sendable,
         "There is no email type to choose from. Name them under [types] in cfo.toml, then ingest.",
     )
-    live, prices = config.live, config.reward.email
+    live = config.live
+    prices = config.reward.email
     caps = live.max_per_type if isinstance(live.max_per_type, dict) else {}
-    # A limit or a price of a type that has become background does no harm.
+    # `named` maps each type that must be sendable to the section that names it. A limit or a price
+    # does no harm on a type that has become background mail, nor does a price on `other`.
     limited = dict.fromkeys((*caps, *live.days), "[live]")
     limited |= dict.fromkeys(prices if isinstance(prices, dict) else (), "[reward]")
     named = {
@@ -73,12 +84,8 @@ def _check_types(config: Config, funnel: Funnel) -> None:
         named |= {name: f"[schedules.{key}]" for name in schedule.values() if name != NO_EMAIL}
     for name, section in named.items():
         is_background = name in config.types or aside_kind(name, config) == "background"
-        require(
-            name in sendable,
-            f"{section} in cfo.toml names '{name}', which is "
-            + (
-                "background mail, and so is never sent. Remove it from one of the two."
-                if is_background and config.background
-                else f"not an email type. {suggest(name, sendable)}"
-            ),
-        )
+        if is_background and config.background:
+            fault = "background mail, and so is never sent. Remove it from one of the two."
+        else:
+            fault = f"not an email type. {suggest(name, sendable)}"
+        require(name in sendable, f"{section} in cfo.toml names '{name}', which is {fault}")

@@ -1,4 +1,4 @@
-"""The conditions under `when`, with no workspace."""
+"""Test the conditions under `when` by themselves, with no workspace."""
 
 import numpy as np
 import polars as pl

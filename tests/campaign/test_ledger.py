@@ -1,4 +1,4 @@
-"""When a live test ends, and who counts in it."""
+"""Test when a live test ends, and who counts in it."""
 
 import datetime
 from pathlib import Path
@@ -20,7 +20,11 @@ def march(day):
 
 
 def ledger_after(*turns, journey="signup"):
-    """Each turn is a day, an algo, the learner's calendar and perhaps the drip's."""
+    """Return the stored tests after these decisions.
+
+    Each has a day of March, an algo, the learner's calendar and perhaps that of the group
+    `current`.
+    """
     tests = {}
     for day, algo, *calendars in turns:
         sending = dict(zip(("learner", "current"), calendars, strict=False))

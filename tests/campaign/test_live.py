@@ -107,7 +107,7 @@ def test_a_rerun_keeps_decisions_adds_newcomers_and_drops_leavers():
     assert tomorrow["group"].to_list() == ["random"] * 49 + ["holdout"] * 2
 
 
-def test_each_constraint_bars_what_it_should():
+def test_each_constraint_blocks_what_it_should():
     sent = {
         "weekly": [(4, "a"), (6, "b"), (6, "b")],
         "old": [(3, "b"), (4, "b"), (5, "b")],

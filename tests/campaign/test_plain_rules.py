@@ -33,7 +33,7 @@ def test_a_formatted_number_is_a_number_and_one_that_is_none_is_named(caplog):
     values = {"a": "1,200.00", "b": "$150", "c": "1.200,50 €", "d": "99", "e": "$9", "f": "lots"}
     signups("spend", values)
     assert mailed(when("spend", "spend > 100")) == ["a", "b", "c"]
-    assert "uses spend as a number, and cannot read it for 1 people ('lots')" in caplog.text
+    assert "uses spend as a number, and cannot read it for 1 person ('lots')" in caplog.text
 
 
 def test_a_condition_goes_by_the_latest_value_of_an_attribute():

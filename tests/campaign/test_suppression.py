@@ -1,4 +1,4 @@
-"""Odd addresses, block lists, and what cfo says about the barred."""
+"""Test that odd addresses and block lists suppress the right people, and what cfo says about them."""
 
 from pathlib import Path
 
@@ -67,12 +67,12 @@ def test_a_cell_may_hold_several_addresses(between):
     assert addresses.addresses_in(f"{ANN}{between}{BOB}") == [ANN, BOB]
 
 
-def test_odd_addresses_bar_and_explain_finds_their_rows():
+def test_odd_addresses_are_suppressed_and_explain_finds_their_rows():
     rows = f'zed@x.io,2025-03-02\n\nAnn <ANN@x.io>,2025-03-02\n"{BOB}; mailto:{CY}",2025-03-02\n'
     assert ingest({"optouts.csv": f"email,date\n{rows}"}).barred == {"unsubscribed": 4}
     assert mailable() == {DI, ED}
-    bars = [cfo.explain(who).bar for who in (f"<{ANN}>", CY)]
-    assert [(bar.reason, Path(bar.file).name, bar.line) for bar in bars] == [
+    suppressions = [cfo.explain(who).bar for who in (f"<{ANN}>", CY)]
+    assert [(each.reason, Path(each.file).name, each.line) for each in suppressions] == [
         ("unsubscribed", "optouts.csv", 4),
         ("unsubscribed", "optouts.csv", 5),
     ]
@@ -82,7 +82,7 @@ def test_odd_addresses_bar_and_explain_finds_their_rows():
     assert cfo.erase(f"Di <{DI}>").erased == 1
 
 
-def test_a_bar_that_was_stored_unparsed_holds(monkeypatch):
+def test_a_suppression_that_was_stored_unparsed_holds(monkeypatch):
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(addresses, "addresses_in", lambda text: [text])
         ingest({"optouts.csv": f"email,date\nBob <{BOB}>,2025-03-02\n"})
@@ -99,11 +99,11 @@ def test_a_bar_that_was_stored_unparsed_holds(monkeypatch):
         ("denylist.csv", "", f"Email;Why\n*@rival.example;rival\nmailto:{BOB};asked\n", 3),
     ],
 )
-def test_a_block_list_bars_addresses_and_domains(name, live, text, line):
+def test_a_block_list_suppresses_addresses_and_domains(name, live, text, line):
     assert sum(ingest({name: text}, live).barred.values()) == 3
     assert mailable() == {ANN, ED}
-    bar = cfo.explain("u1").bar
-    assert (Path(bar.file).name, bar.line) == (name, line)
+    suppression = cfo.explain("u1").bar
+    assert (Path(suppression.file).name, suppression.line) == (name, line)
 
 
 @pytest.mark.parametrize(

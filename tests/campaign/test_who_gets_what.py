@@ -1,4 +1,4 @@
-"""`background`, `when` and `always`, through ingest, decide, explain and run."""
+"""Test the settings `background`, `when` and `always` through ingest, decide, explain and run."""
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -26,7 +26,7 @@ def actions(date="2025-03-10", algo="drip"):
     return dict(cfo.decide(date, algo=algo).sends.select("consumer_id", "action").rows())
 
 
-def bars(name):
+def block_reasons(name):
     return {each.action: each.barred_by for each in cfo.explain(name, "2025-03-10").options}
 
 
@@ -65,7 +65,7 @@ def test_background_counts_toward_the_week_but_not_the_gap_and_is_never_sent():
     write("logs/cfo.toml", settings)
     assert cfo.ingest("logs").funnel.types == ("welcome", "connect", "ends")
     assert actions() == {"two": "none", "one": "connect", "old": "connect"}
-    assert bars("two")["connect"] == "the weekly cap is reached"
+    assert block_reasons("two")["connect"] == "the weekly cap is reached"
     write("logs/cfo.toml", settings.replace('3 = "connect"', '3 = "cart"'))
     with pytest.raises(cfo.CfoError, match="'cart', which is background mail"):
         actions("2025-03-11")
@@ -109,13 +109,13 @@ def test_explain_names_the_rule_before_and_after_a_decision_is_stored():
     live = 'always.3 = "ends"\ndays.welcome = [1]\nwhen.connect = "not connected"'
     start(rows, f'holdout = 0\nrandom = 0\n{live}\nquiet_weekdays = ["sun"]')
     for _ in range(2):
-        assert bars("a") == {
+        assert block_reasons("a") == {
             "none": None,
             "welcome": "not a day of the path for this type",
             "connect": "its condition under when does not hold",
             "ends": "not a day of the path for this type",
         }
-        assert [name for name, bar in bars("b").items() if not bar] == ["ends"]
+        assert [name for name, reason in block_reasons("b").items() if not reason] == ["ends"]
         assert "by always" in cfo.explain("b", "2025-03-10").why
         assert actions() == {"a": "none", "b": "ends"}
 

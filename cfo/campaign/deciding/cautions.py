@@ -1,4 +1,7 @@
-"""What a user should hear before the day's emails go."""
+"""Warn of settings that may not do what the user expects, before the day's emails go.
+
+None of these stops a run; the checks that do are in `brake.py`.
+"""
 
 from collections.abc import Iterator
 
@@ -12,6 +15,7 @@ from cfo.campaign.later_entries import of_later_entries
 
 
 def cautions(policy: Policy, morning: Morning) -> Iterator[str]:
+    """Yield the warnings about `when` conditions, the random group, and repeated entries into a journey."""
     campaign = policy.campaign
     if campaign.rules.when:
         facts = facts_of(campaign, morning.people, morning.date, morning.now)
@@ -21,8 +25,13 @@ def cautions(policy: Policy, morning: Morning) -> Iterator[str]:
 
 
 def _random_beside_a_calendar(policy: Policy) -> Iterator[str]:
-    """Whoever chose a calendar expects its emails on its days. A share that they set is said only once."""
-    campaign, live = policy.campaign, policy.campaign.live
+    """Warn that the group `random` does not follow the calendar that --algo names.
+
+    Someone who chose a calendar expects its emails on its days. If they set the group's share
+    themselves, they are told only once.
+    """
+    campaign = policy.campaign
+    live = campaign.live
     if not isinstance(policy, Scheduled) or "random" in policy.groups or not live.random:
         return
     if "random" in live.model_fields_set and campaign.latest_algo == policy.name:
@@ -35,9 +44,9 @@ def _random_beside_a_calendar(policy: Policy) -> Iterator[str]:
         and action not in policy.calendars
         and action not in campaign.rules.always
     ]
-    drafts = f", and also those that it never sends ({listing(unscheduled)})" if unscheduled else ""
+    also = f", and also those that it never sends ({listing(unscheduled)})" if unscheduled else ""
     yield (
         f"{live.random:.0%} of the people are in the group random. They get the emails of {policy.name} "
-        f"on any day and in any order{drafts}. To follow the calendar alone, set random = 0 under [live] "
+        f"on any day and in any order{also}. To follow the calendar alone, set random = 0 under [live] "
         "in cfo.toml."
     )

@@ -1,4 +1,9 @@
-"""What a policy learnt from the whole log, kept from a date's first run for its later ones."""
+"""Store a policy's fit from the first run of a date, so that the date's later runs can reuse it.
+
+`cfo run` may run every few minutes, and a fit reads the whole log. A fit uses only what was known
+when the date began, so it need not be repeated unless the settings, the code or that earlier data
+change. The workspace keeps one fit: the latest.
+"""
 
 import datetime
 import io
@@ -13,26 +18,32 @@ from cfo.campaign.deciding.morning import Morning
 from cfo.store import notes
 
 Arrays = dict[str, np.ndarray]
-_MOST_CHANGE = 0.02  # in the number of rows before the date; a few always come late
+# A few rows of earlier dates always come late. The fit is kept until their number changes by this share.
+_MOST_CHANGE = 0.02
 
 
-def kept(campaign: Campaign, morning: Morning, algo: str, learn: Callable[[], Arrays]) -> Arrays:
-    """The result of `learn`, which is called only if its grounds have changed."""
-    store, grounds = campaign.store, _grounds(campaign, morning, algo)
-    rows = campaign.logs.vocabulary.filter(pl.col("date") < morning.date)["rows"].sum()
-    stored = store.read(notes.KEPT_TABLE)
+def cached_fit(
+    campaign: Campaign, morning: Morning, algo: str, learn: Callable[[], Arrays]
+) -> Arrays:
+    """Return the stored fit if it is still valid. Otherwise call `learn`, and store what it returns."""
+    key = _cache_key(campaign, morning, algo)
+    log_rows = campaign.logs.vocabulary.filter(pl.col("date") < morning.date)["rows"].sum()
+    stored = campaign.store.read(notes.KEPT_TABLE)
     if stored is not None:
-        old_grounds, old_rows, content = stored.row(0)
-        if old_grounds == grounds and abs(rows - old_rows) <= _MOST_CHANGE * old_rows:
+        stored_key, stored_rows, content = stored.row(0)
+        if stored_key == key and abs(log_rows - stored_rows) <= _MOST_CHANGE * stored_rows:
             return dict(np.load(io.BytesIO(content), allow_pickle=False))
-    arrays, file = learn(), io.BytesIO()
+    arrays = learn()
+    file = io.BytesIO()
     np.savez(file, allow_pickle=False, **arrays)
-    row = {"grounds": [grounds], "rows": [rows], "arrays": [file.getvalue()]}
-    store.write(notes.KEPT_TABLE, pl.DataFrame(row))
+    # The stored column `grounds` holds the cache key.
+    row = {"grounds": [key], "rows": [log_rows], "arrays": [file.getvalue()]}
+    campaign.store.write(notes.KEPT_TABLE, pl.DataFrame(row))
     return arrays
 
 
-def _grounds(campaign: Campaign, morning: Morning, algo: str) -> str:
+def _cache_key(campaign: Campaign, morning: Morning, algo: str) -> str:
+    """Return a digest of all that a fit depends on, apart from the rows of the log."""
     logs, date = campaign.logs, morning.date
     known_until = min(logs.context.complete_until or date.min, date - datetime.timedelta(1))
     decisions = campaign.sql.frame("live/decided_before", date=date).item()

@@ -1,85 +1,93 @@
-"""Old contacts who were imported look like sign-ups, but come in bursts."""
+"""Recognise imported contacts among the sign-ups, and remember those whom the user dismissed.
+
+Old contacts who are imported look like new sign-ups, but they come in bursts: windows of ten minutes
+with far more sign-ups than usual. `surge.py` stops a run that would mail them. The user may then run
+with --dismiss, which suppresses everyone in those bursts for good.
+"""
 
 import datetime
 
 import polars as pl
 
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.constraints import DISMISSED
+from cfo.campaign.constraints import DISMISSED, SUPPRESSION
 from cfo.store import notes
 
 _WINDOW = "10m"
-_BURST, _LEAST_BURST = 4, 20  # times the sign-ups of the usual window that has any; people
-_LEAST_TRICKLE = 20  # windows
+_TIMES_THE_USUAL = 4  # A burst has over this many times the sign-ups of the median window with any,
+_LEAST_PEOPLE = 20  # and at least this many people.
+_LEAST_ORDINARY_WINDOWS = 20  # So many other windows with sign-ups make a burst an obvious import.
 
 
-def bursts(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
-    """The `first` and `last` sign-up of each, and its `people`. `people` has `started_at` and `was_grouped`.
+def bursts(people: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each burst: the times of its `first` and `last` sign-up, and its `people`.
 
-    Where some bursts are new to cfo, those of other dates passed the brake, and are left alone.
-    A journey has none: its people are customers, and a date's paths may all start at one time.
+    The argument has `started_at`, and `was_grouped` for those whom cfo has decided for before. If some
+    bursts have new people, only the bursts of those dates are returned: the others passed earlier runs.
     """
-    people = people.clear() if campaign.logs.config.journey else people
     start = pl.col("started_at")
     windows = people.group_by(start.dt.truncate(_WINDOW)).agg(
         first=start.min(), last=start.max(), people=pl.len(), is_new=~pl.col("was_grouped").all()
     )
     size = pl.col("people")
-    is_burst = (size >= _LEAST_BURST) & (size > _BURST * size.quantile(0.5, "lower"))
-    is_new = pl.col("is_new").any()
-    found = windows.filter(is_burst).filter(is_new.over(pl.col("first").dt.date()) | ~is_new)
-    return found.sort("first").select("first", "last", "people")
+    is_burst = (size >= _LEAST_PEOPLE) & (size > _TIMES_THE_USUAL * size.quantile(0.5, "lower"))
+    any_is_new = pl.col("is_new").any()
+    date_has_new = any_is_new.over(pl.col("first").dt.date())
+    relevant = windows.filter(is_burst).filter(date_has_new | ~any_is_new)
+    return relevant.sort("first").select("first", "last", "people")
 
 
-def stand_out(people: pl.DataFrame, found: pl.DataFrame) -> bool:
-    """Whether these bursts are among a trickle. A firm whose sign-ups all come in batches has none."""
+def is_obvious(people: pl.DataFrame, bursts: pl.DataFrame) -> bool:
+    """Return whether there are bursts, and they stand out from a steady flow of other sign-ups.
+
+    That is false for a firm whose sign-ups all arrive in batches.
+    """
     windows = people["started_at"].dt.truncate(_WINDOW).n_unique()
-    return bool(found.height) and windows - found.height >= _LEAST_TRICKLE
+    return bool(bursts.height) and windows - bursts.height >= _LEAST_ORDINARY_WINDOWS
 
 
-def is_in(found: pl.DataFrame) -> pl.Expr:
+def is_in(bursts: pl.DataFrame) -> pl.Expr:
     """Return whether each `started_at` is in one of these bursts."""
-    windows = found["first"].dt.truncate(_WINDOW).implode()
+    windows = bursts["first"].dt.truncate(_WINDOW).implode()
     return pl.col("started_at").dt.truncate(_WINDOW).is_in(windows)
 
 
-def dismiss(campaign: Campaign, people: pl.DataFrame, found: pl.DataFrame) -> None:
-    """Store those of `people` who are dismissed, and the bursts just `found`, for rows that come late."""
+def store_dismissals(campaign: Campaign, people: pl.DataFrame, new_bursts: pl.DataFrame) -> None:
+    """Store the ids of the dismissed among `people`, and the times of the bursts just dismissed.
+
+    The times catch people of the same import whose rows reach the logs later.
+    """
     store = campaign.store
-    if found.height:
+    if new_bursts.height:
         spans = {
-            first.isoformat(): last for first, last in found.select("first", "last").iter_rows()
+            first.isoformat(): last for first, last in new_bursts.select("first", "last").rows()
         }
-        notes.DISMISSED.write(store, _spans(campaign) | spans)
-        notes.DISMISSED_ZONES.write(store, _zones(campaign))
-    new = people.filter(pl.col("is_dismissed"), ~_is_stored(campaign))
-    if new.height:
-        store.append(notes.DISMISSED_TABLE, new.select("consumer_id"))
+        notes.DISMISSED.write(store, _dismissed_spans(campaign) | spans)
+        notes.DISMISSED_ZONES.write(store, _timezones(campaign))
+    if people["is_dismissed"].any():
+        new = people.filter(pl.col("is_dismissed"), ~_is_stored_as_dismissed(campaign))
+        if new.height:
+            store.append(notes.DISMISSED_TABLE, new.select("consumer_id"))
 
 
 def with_dismissals(campaign: Campaign, people: pl.DataFrame) -> pl.DataFrame:
-    """Return `people`, who have `started_at` and `bar`, with those barred who were dismissed."""
-    start = pl.col("started_at")
-    spans = [
-        (datetime.datetime.fromisoformat(first), last) for first, last in _spans(campaign).items()
+    """Mark the people whom an earlier run dismissed, by their id or by their `started_at`."""
+    is_in_span = [
+        pl.col("started_at").is_between(datetime.datetime.fromisoformat(first), last)
+        for first, last in _dismissed_spans(campaign).items()
     ]
-    return barring(
-        people,
-        pl.any_horizontal(_is_stored(campaign), *(start.is_between(*each) for each in spans)),
-    )
+    return mark_dismissed(people, pl.any_horizontal(_is_stored_as_dismissed(campaign), *is_in_span))
 
 
-def barring(people: pl.DataFrame, is_dismissed: pl.Expr) -> pl.DataFrame:
-    """Return `people` with these dismissed too, in `is_dismissed` and in `bar`."""
+def mark_dismissed(people: pl.DataFrame, is_dismissed: pl.Expr) -> pl.DataFrame:
+    """Set `is_dismissed` for these people too, and suppress those who are not suppressed yet."""
     if "is_dismissed" in people:
         is_dismissed |= pl.col("is_dismissed")
-    return people.with_columns(
-        is_dismissed=is_dismissed,
-        bar=pl.coalesce("bar", pl.when(is_dismissed).then(pl.lit(DISMISSED))),
-    )
+    suppression = pl.coalesce(SUPPRESSION, pl.when(is_dismissed).then(pl.lit(DISMISSED)))
+    return people.with_columns(suppression.alias(SUPPRESSION), is_dismissed=is_dismissed)
 
 
-def _is_stored(campaign: Campaign) -> pl.Expr:
+def _is_stored_as_dismissed(campaign: Campaign) -> pl.Expr:
     """Return whether each `consumer_id` was dismissed, under any of their names."""
     stored = campaign.store.read(notes.DISMISSED_TABLE)
     if stored is None:
@@ -89,12 +97,17 @@ def _is_stored(campaign: Campaign) -> pl.Expr:
     return pl.col("consumer_id").is_in(pl.concat([names, people]).implode())
 
 
-def _spans(campaign: Campaign) -> dict[str, datetime.datetime]:
-    """Return the dismissed bursts. Under another timezone, their times would be other people's."""
-    zones = notes.DISMISSED_ZONES.read(campaign.store)
-    return (notes.DISMISSED.read(campaign.store) or {}) if zones in (None, _zones(campaign)) else {}
+def _dismissed_spans(campaign: Campaign) -> dict[str, datetime.datetime]:
+    """Return the end of each dismissed burst, by its start in ISO form.
+
+    There are none if a timezone has changed since: the same times would then be other people's.
+    """
+    stored_timezones = notes.DISMISSED_ZONES.read(campaign.store)
+    if stored_timezones not in (None, _timezones(campaign)):
+        return {}
+    return notes.DISMISSED.read(campaign.store) or {}
 
 
-def _zones(campaign: Campaign) -> list[str]:
+def _timezones(campaign: Campaign) -> list[str]:
     config = campaign.logs.config
     return sorted({config.timezone, *(each.timezone for each in config.sources if each.timezone)})

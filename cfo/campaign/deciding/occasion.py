@@ -1,4 +1,9 @@
-"""Who is due for a decision. A send list, the outbox and the demo differ in this alone."""
+"""Say who is due for a decision, on which date, and under which policy and test.
+
+An `Occasion` is one request for decisions, which `draft.py` then makes. The class here serves a
+send list, for which everyone in the drip is due at once. `cfo run` and the demo subclass it, and
+differ in nothing else. A `Morning` is everyone in the drip, as known when the date began.
+"""
 
 import datetime
 from dataclasses import replace
@@ -16,26 +21,29 @@ from cfo.store.ledger import StoredTest
 
 
 class Occasion:
-    """As it stands, that of a send list: everyone whose path is open on the date is due at once."""
+    """An occasion holds the date, the policy's name (`algo`) and the seed of some decisions."""
 
     def __init__(self, campaign: Campaign, date: datetime.date, algo: str, seed: int) -> None:
-        self.campaign, self.date, self.algo, self.seed = campaign, date, algo, seed
-        self.kind = policy_named(algo, campaign)
+        self.campaign = campaign
+        self.date = date
+        self.algo = algo
+        self.seed = seed
+        self.kind = policy_named(algo, campaign)  # the policy's class
 
     @cached_property
     def test(self) -> StoredTest:
-        """The test that this date's decisions are of. It is stored only with the first of them."""
+        """Return the live test that these decisions belong to. It is stored only together with them."""
         campaign, live, config = self.campaign, self.campaign.live, self.campaign.logs.config
         sending = {"learner": self.kind.sending(campaign, self.algo)}
         if live.current and live.schedule:
             sending["current"] = emails_by_day(campaign, campaign.schedule(live.schedule))
+        # How paths start and which types there are tell this campaign from the firm's others. This
+        # goes into the salt of the groups' draw, so its form must never change.
         start: object = config.start
-        if config.journey:
-            start = [
-                config.journey.after,
-                config.journey.days,
-                *filter(None, [config.journey.hours]),
-            ]
+        if config.journey and config.journey.hours:
+            start = [config.journey.after, config.journey.days, config.journey.hours]
+        elif config.journey:
+            start = [config.journey.after, config.journey.days]
         journey = [start, sorted(campaign.logs.funnel.types)]
         return ledger.in_force(campaign.tests, self.algo, sending, self.date, journey, live)
 
@@ -56,19 +64,25 @@ class Occasion:
         return replace(morning, people=people)
 
     def read(self, force: bool) -> Morning:
-        """The open paths, once it is sure that no opt-outs are missing."""
+        """Read the people in the drip. Raise `CfoError` if opt-outs may be missing, unless `force`."""
         campaign, date = self.campaign, self.date
         check_opt_outs_are_known(campaign, date, force)
         return read_morning(campaign, date, self.seed, self.kind.queries(campaign, date))
 
     def waiting(self, morning: Morning) -> pl.DataFrame:
-        """Those who are yet to get the date's decision."""
-        people, logs = morning.on_their_way.filter(pl.col("action").is_null()), self.campaign.logs
-        if logs.config.journey and logs.config.journey.hours and morning.now is None:
-            # A list is mailed at once, and the hours of the others are not over.
+        """Return the people who have no decision for the date yet."""
+        logs = self.campaign.logs
+        people = morning.on_their_way.filter(pl.col("action").is_null())
+        if logs.config.journey and logs.config.journey.hours and morning.is_for_send_list:
+            # This journey starts some hours after an event. A list is mailed at once, so it leaves
+            # out those whose hours are not over.
             return people.filter(pl.col("started_at") <= logs.context.now)
         return people
 
     def due(self, morning: Morning, waiting: pl.DataFrame) -> tuple[pl.DataFrame, Policy | None]:
-        """Those of them who get it now. The policy is built only if there are any."""
-        return waiting, self.kind(self.algo, self.campaign, morning) if waiting.height else None
+        """Return those of `waiting` who get their decision now, and the policy that makes it.
+
+        The policy is None if nobody is due, since building one may mean fitting a model.
+        """
+        policy = self.kind(self.algo, self.campaign, morning) if waiting.height else None
+        return waiting, policy

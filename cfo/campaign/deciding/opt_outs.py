@@ -1,51 +1,66 @@
-"""Refuse to decide while opt-outs may be missing."""
+"""Refuse to decide while opt-outs may be missing from what cfo has read.
+
+They may be missing if the log is days old, if a feed that carries them has stopped, or if the
+suppression list under [live] has lost many entries. --force overrides those three. Nothing
+overrides a journey for which the logs show no consent at all.
+"""
 
 import datetime
 
 from cfo.base.errors import listing, require
+from cfo.base.plurals import plural
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign
 from cfo.store import notes
 
-MOST_DAYS_BEHIND = 3
-_MOST_UNLISTED = 0.2  # the share of a block list that may go at once; one of several always may
-_SAMPLE = 1000  # entries of the list, by which a later one is compared with it
+MOST_DAYS_BEHIND = 3  # The log may end this many days before the date of a decision.
+_MOST_UNLISTED = 0.2  # the share of the suppression list that may go from one decision to the next
+_SAMPLE_SIZE = 1000  # So many checksums of that list are stored, to compare the next one with.
 
 
 def check_opt_outs_are_known(campaign: Campaign, date: datetime.date, force: bool) -> None:
-    """An old log, a stopped feed or a list that has lost much is an error, unless `force`."""
+    """Raise `CfoError` if opt-outs may be missing. With `force`, most causes are only warnings."""
     _check_freshness(campaign, date, force)
     require(
-        not needs_a_yes(campaign) or (campaign.logs.context.meanings["agrees"] > 0).any(),
+        not needs_explicit_consent(campaign)
+        or (campaign.logs.context.meanings["agrees"] > 0).any(),
         "Nothing in the logs shows who agreed to marketing mail, and a purchase is no consent. Add "
         "your sign-ups to the folder, or a column of consent to the orders, and ingest again.",
     )
     _check_block_list(campaign, force)
 
 
-def needs_a_yes(campaign: Campaign) -> bool:
-    """A journey with no sign-ups reaches buyers and visitors, who may never have asked for mail."""
+def needs_explicit_consent(campaign: Campaign) -> bool:
+    """Return whether a person may be mailed only if some row of the logs says that they agreed.
+
+    That is so in a journey with no sign-ups: its buyers and visitors may never have asked for mail.
+    """
     return bool(campaign.logs.config.journey) and not campaign.logs.context.has_signups
 
 
 def remember_block_list(campaign: Campaign) -> None:
-    """For the next decision to see what the list has lost."""
+    """Store the suppression list's size and a sample, so that the next decision sees what it has lost."""
     checksums = campaign.listed_checksums
     notes.BLOCK_LIST_SIZE.write(campaign.store, len(checksums))
-    notes.BLOCK_LIST_SAMPLE.write(campaign.store, sorted(checksums)[:_SAMPLE])
+    notes.BLOCK_LIST_SAMPLE.write(campaign.store, sorted(checksums)[:_SAMPLE_SIZE])
 
 
 def _check_block_list(campaign: Campaign, force: bool) -> None:
-    """Another list of the same length has lost its people too."""
-    before, now = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0, campaign.listed_checksums
-    sample = set(notes.BLOCK_LIST_SAMPLE.read(campaign.store) or ())
-    lost = max(before - len(now), round(before * len(sample - now) / max(len(sample), 1)))
-    if lost > max(_MOST_UNLISTED * before, min(len(now), 1)):
-        change = (
-            f"shrunk from {before:,} entries to {len(now):,}"
-            if lost == before - len(now)
-            else f"lost about {lost:,} of its {before:,} entries"
-        )
+    """Refuse a suppression list that has lost many entries, whether it shrank or was replaced."""
+    checksums = campaign.listed_checksums
+    size = len(checksums)
+    old_size = notes.BLOCK_LIST_SIZE.read(campaign.store) or 0
+    old_sample = set(notes.BLOCK_LIST_SAMPLE.read(campaign.store) or ())
+    shrunk_by = old_size - size
+    lost_going_by_sample = round(old_size * len(old_sample - checksums) / max(len(old_sample), 1))
+    lost = max(shrunk_by, lost_going_by_sample)
+    # One entry may always go, unless that leaves the list empty.
+    if lost > max(_MOST_UNLISTED * old_size, min(size, 1)):
+        old_entries = plural(old_size, "entry", "entries")
+        if lost == shrunk_by:
+            change = f"shrunk from {old_entries} to {size:,}"
+        else:
+            change = f"lost about {lost:,} of its {old_entries}"
         risk = (
             f"The suppression list ({campaign.live.suppress_file or 'suppress under [live]'}) has "
             f"{change}, so people who opted out could be mailed."
@@ -55,6 +70,7 @@ def _check_block_list(campaign: Campaign, force: bool) -> None:
 
 
 def _check_freshness(campaign: Campaign, date: datetime.date, force: bool) -> None:
+    """Refuse a log that ends too long before the date, or in which a feed of opt-outs has stopped."""
     last = campaign.logs.context.last_date
     if last is None or (date - last).days > MOST_DAYS_BEHIND:
         ends = (

@@ -1,4 +1,9 @@
-"""Keep the send lists that a mailer can find, as files or as rows of a table, true to the decisions."""
+"""Make sure that a mailer cannot pick up a send list that is out of date.
+
+`cfo decide` writes its list to a file or a database table, from which the firm's own job mails it.
+If the command fails, yesterday's list must not be left there. If `cfo forget` discards a date's
+decisions, their list must go too.
+"""
 
 import datetime
 import tempfile
@@ -19,33 +24,34 @@ _COLUMNS = ["consumer_id", "date", "day", "action", "probability", "group"]
 
 
 def remove_if_stale(out: Location, date: datetime.date) -> None:
-    """If this morning fails, the mailer must not find another day's list in its place."""
+    """Delete the file if it is another date's send list, so that a failure now does not leave it there."""
     if out.is_file() and _date_of_list(out) not in (None, str(date)):
         with suppress(CfoError, OSError):
             out.unlink()
 
 
 def _date_of_list(file: Location) -> str | None:
-    """Return None unless the file is a send list, and can be read."""
+    """Return the date of the send list in this file, or None if it is no send list or cannot be read."""
     with tempfile.TemporaryDirectory() as scratch, suppress(CfoError, OSError):
         rows = read_table(local_copy(file, Path(scratch)))
-        if set(_COLUMNS) <= set(rows.columns) and "algo" not in rows.columns:  # An export has that.
+        # An export of the decisions has the same columns, and `algo` as well.
+        if set(_COLUMNS) <= set(rows.columns) and "algo" not in rows.columns:
             return str(rows["date"][0])
     return None
 
 
 def remember(store: Store, date: datetime.date, places: Iterable[notes.SendList]) -> None:
     """Note where the date's list goes, so that `take_back` can find it."""
-    known = notes.SEND_LISTS.read(store) or {}
-    known[str(date)] = list(dict.fromkeys([*known.get(str(date), ()), *places]))
-    notes.SEND_LISTS.write(store, known)
+    places_by_date = notes.SEND_LISTS.read(store) or {}
+    places_by_date[str(date)] = list(dict.fromkeys([*places_by_date.get(str(date), ()), *places]))
+    notes.SEND_LISTS.write(store, places_by_date)
 
 
 def take_back(store: Store, date: datetime.date) -> None:
     """Remove the date's list from the tables that it was written to, and name the files that have it."""
-    known = notes.SEND_LISTS.read(store) or {}
-    places = known.pop(str(date), None)
-    notes.SEND_LISTS.write(store, known)
+    places_by_date = notes.SEND_LISTS.read(store) or {}
+    places = places_by_date.pop(str(date), None)
+    notes.SEND_LISTS.write(store, places_by_date)
     if places is None and (database := current_config(store).live.database):
         # An earlier release did not note its tables.
         log.warning(

@@ -1,6 +1,8 @@
-"""When the last runs were and how they ended, for `cfo status`. It loads no library, for idle runs' sake.
+"""Record when the last runs were and how they ended, for `cfo status`.
 
-The records are sidecars and not rows of the database, so they outlast a run that is rolled back.
+The records are sidecars: small files beside the workspace's database. So they outlast a run whose
+transaction is rolled back. This module imports no large library, since runs with nothing to do use
+it too.
 """
 
 import datetime
@@ -15,16 +17,25 @@ from cfo.campaign.programme.result import HoldoutsResult
 from cfo.store.storage.interface import Storage
 
 COMMANDS = ("run", "holdouts", "decide")
-RUNNING, KILLED = "running", "killed"
-DONE, IDLE, INCOMPLETE = "done", "idle", "incomplete"
-BRAKE, FAILED, INTERRUPTED = "brake", "failed", "interrupted"
+# These are the outcomes that a record can have.
+RUNNING = "running"
+DONE = "done"
+IDLE = "idle"  # Nothing had changed and nobody was due, so it ended early.
+INCOMPLETE = "incomplete"  # It reached its end, but some emails or holdout changes did not go.
+BRAKE = "brake"  # A check for accidents stopped it.
+FAILED = "failed"
+INTERRUPTED = "interrupted"  # by Ctrl-C
+KILLED = "killed"  # Its record says that it is running, but it no longer is.
 _KEPT = 5  # records of each command
-_LONGEST_MESSAGE = 600
+_LONGEST_MESSAGE = 600  # characters
 
 
 @dataclass
 class RunRecord:
-    """One call of a command that decides or talks to the mailer. Times are ISO, with their offset."""
+    """This holds one call of a command that decides or talks to the mailer.
+
+    Times are in ISO form, with their offset.
+    """
 
     command: str
     began: str
@@ -62,7 +73,10 @@ class RunRecord:
 def recording(
     storage: Storage, command: str, replayed: datetime.datetime | None
 ) -> Iterator[RunRecord]:
-    """Store that the command has begun and, at the end of the block, how it ended."""
+    """Store that the command has begun and, at the end of the block, how it ended.
+
+    Without the first record, a command that is killed would leave no sign.
+    """
     earlier = [_as_killed(each) for each in _read(storage, command)]
     record = RunRecord(command, _now(), replayed=replayed.isoformat() if replayed else None)
     _write(storage, command, [record, *earlier])
@@ -76,14 +90,16 @@ def recording(
         record.outcome = INTERRUPTED
         raise
     except Exception as error:
-        record.outcome, record.message = FAILED, f"It ended with {type(error).__name__}."
+        record.outcome = FAILED
+        record.message = f"It ended with {type(error).__name__}."
         raise
     finally:
         record.ended = _now()
         if record.outcome == RUNNING:
             record.outcome = DONE
-        # The earlier ones are read again, as an erasure may have removed their messages.
-        with suppress(CfoError):  # What stopped the run says more than that this failed too.
+        # A failure to write here must not hide the error that stopped the run.
+        with suppress(CfoError):
+            # The earlier ones are read again, as an erasure may have removed their messages.
             earlier = [each for each in _read(storage, command) if each.began != record.began]
             # Idle runs come every few minutes, and would crowd out those that did something.
             _write(storage, command, [record, *(each for each in earlier if each.outcome != IDLE)])
@@ -91,17 +107,16 @@ def recording(
 
 def last_runs(storage: Storage) -> list[RunRecord]:
     """Return the records of all commands, the latest first."""
-    is_running = (
-        storage.is_running()
-    )  # Asked first, so that a run that ends meanwhile is not "killed".
+    # This is asked before and after, so that a run that ends or begins meanwhile is not "killed".
+    was_running = storage.is_running()
     records = sorted(
         (each for command in COMMANDS for each in _read(storage, command)),
         key=lambda each: each.began,
         reverse=True,
     )
-    if is_running or storage.is_running():
+    if was_running or storage.is_running():
         return records
-    # `decide` takes no turn, so nothing shows whether it is still at work.
+    # `decide` does not take the lock that runs take, so nothing shows whether it is still at work.
     return [each if each.command == "decide" else _as_killed(each) for each in records]
 
 

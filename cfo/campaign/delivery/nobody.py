@@ -1,48 +1,80 @@
-"""Why a run has no email to send."""
+"""Say why a run has no email to send.
 
-import polars as pl
+That is usually harmless: people have had today's email, or wait for their hour. But it also happens
+when a mistake in the settings suppresses everyone, so the explanation accounts for each person.
+"""
 
+from typing import NamedTuple
+
+from cfo.base.plurals import plural
 from cfo.campaign.campaign import Campaign
+from cfo.campaign.constraints import IS_UNSUPPRESSED, SUPPRESSION
 from cfo.campaign.deciding.draft import Draft
 
-_BARS = {
-    "converted": "have bought",
-    "awaiting_payment": "have an order that awaits payment",
-    "unsubscribed": "have unsubscribed",
-    "bounced": "have bounced",
-    "opted_out": "have not agreed to mail",
-    "block_list": "are on a block list",
-    "dismissed": "were dismissed as an import",
+# For each reason of a suppression, this has the words for one person and those for several.
+_SUPPRESSIONS = {
+    "converted": ("has bought", "have bought"),
+    "awaiting_payment": ("has an order that awaits payment", "have an order that awaits payment"),
+    "unsubscribed": ("has unsubscribed", "have unsubscribed"),
+    "bounced": ("has bounced", "have bounced"),
+    "opted_out": ("has not agreed to mail", "have not agreed to mail"),
+    "block_list": ("is on a block list", "are on a block list"),
+    "dismissed": ("was dismissed as an import", "were dismissed as an import"),
 }
 
 
-def why_nobody(drawn: Draft) -> tuple[str, bool]:
-    """With whether that looks like a fault of the settings or the logs."""
-    campaign, everyone, due = drawn.occasion.campaign, drawn.morning.people, drawn.people
+class WhyNobody(NamedTuple):
+    text: str
+    looks_wrong: bool  # It points to a fault in the settings or the logs.
+
+
+def why_nobody(drawn: Draft) -> WhyNobody:
+    """Explain why these decisions, which are drawn and not yet stored, include no email."""
+    campaign = drawn.occasion.campaign
+    everyone = drawn.morning.people
     if everyone.is_empty():
-        return f"Nobody's path is open on {drawn.morning.date}. {_latest_start(campaign)}", True
-    bars = everyone["bar"].drop_nulls().value_counts().sort("count", "bar", descending=True)
-    counts = {_BARS[bar]: count for bar, count in bars.iter_rows()}
-    free, waiting, decided = (
-        each.filter(pl.col("bar").is_null()) for each in (everyone, drawn.later, due)
-    )
-    if decided.height:
-        reasons = decided["barred_by"].value_counts().sort("barred_by").iter_rows()
-        counts |= {
-            f"are kept from mail ({why})" if why else "were drawn no email today": n
-            for why, n in reasons
-        }
-    counts["wait for their hour, or for eight hours to pass"] = waiting.height
-    counts["have had today's decision"] = free.height - waiting.height - decided.height
-    found = ", ".join(f"{count:,} {text}" for text, count in counts.items() if count)
-    text = f"Of the {everyone.height:,} people whose path is open, {found}."
-    has_bought = (everyone["bar"] == "converted") & everyone["left_on"].is_null()
-    if not campaign.logs.config.journey and 2 * has_bought.sum() > everyone.height:
-        return (
-            f"{text} An order before the sign-up bars too. For a win-back, set start.after in cfo.toml.",
-            True,
+        text = f"Nobody's path is open on {drawn.morning.date}. {_latest_start(campaign)}"
+        return WhyNobody(text, looks_wrong=True)
+    people = plural(everyone.height, "person", "people")
+    text = f"Of the {people} whose path is open, {', '.join(_causes(drawn))}."
+
+    has_not_left = everyone["left_on"].is_null()
+    bought_before_signup = (everyone[SUPPRESSION] == "converted") & has_not_left
+    if not campaign.logs.config.journey and bought_before_signup.sum() > everyone.height / 2:
+        return WhyNobody(
+            f"{text} An order before the sign-up also suppresses a person. For a win-back, set "
+            "start.after in cfo.toml.",
+            looks_wrong=True,
         )
-    return text, free.is_empty() and everyone["left_on"].is_null().any()
+    # That everyone is suppressed is no surprise if they have all just bought or unsubscribed.
+    all_are_suppressed = everyone[SUPPRESSION].is_not_null().all()
+    return WhyNobody(text, looks_wrong=all_are_suppressed and has_not_left.any())
+
+
+def _causes(drawn: Draft) -> list[str]:
+    """Return phrases such as "3 have bought", which count each person in the drip once."""
+    everyone = drawn.morning.people
+    suppressions = everyone[SUPPRESSION].drop_nulls().value_counts()
+    causes = [
+        plural(count, *_SUPPRESSIONS[reason])
+        for reason, count in suppressions.sort("count", SUPPRESSION, descending=True).iter_rows()
+    ]
+    decided = drawn.people.filter(IS_UNSUPPRESSED)
+    if decided.height:
+        for reason, count in decided["blocked_by"].value_counts().sort("blocked_by").iter_rows():
+            if reason:
+                causes.append(f"{plural(count, 'is', 'are')} kept from mail ({reason})")
+            else:
+                causes.append(f"{plural(count, 'was', 'were')} drawn no email today")
+    waiting = drawn.not_yet_due.filter(IS_UNSUPPRESSED).height
+    if waiting:
+        causes.append(
+            f"{plural(waiting, 'waits', 'wait')} for their hour, or for eight hours to pass"
+        )
+    decided_earlier = everyone.filter(IS_UNSUPPRESSED).height - waiting - decided.height
+    if decided_earlier:
+        causes.append(f"{plural(decided_earlier, 'has', 'have')} had today's decision")
+    return causes
 
 
 def _latest_start(campaign: Campaign) -> str:

@@ -1,4 +1,7 @@
-"""What a run is asked, and what it answers. It loads no library, since most runs are idle."""
+"""Define the arguments and the result of `cfo run`.
+
+This module imports no large library, since most runs have nothing to do and should end at once.
+"""
 
 import datetime
 from dataclasses import dataclass, field
@@ -10,7 +13,7 @@ from cfo.store.storage.interface import Storage
 
 @dataclass(frozen=True)
 class RunResult:
-    """The counts are of this run alone."""
+    """This holds what one run decided and sent. Its counts are of this run alone."""
 
     now: datetime.datetime  # in UTC
     decided: int = 0  # people, whether or not they get an email
@@ -38,13 +41,15 @@ class RunResult:
 
 @dataclass(frozen=True)
 class Request:
+    """This holds the arguments of one run. Most are the command's flags of the same name."""
+
     paths: list[str]
     storage: Storage
-    now: datetime.datetime | None
+    now: datetime.datetime | None  # the time that a replay acts at; None in a real run
     algo: str | None
     seed: int = 0
     dry_run: bool = False
-    try_to: str | None = None
+    try_to: str | None = None  # an address that gets one email of each type, and nobody else does
     force: bool = False
     config: str | None = None
     is_demo: bool = False

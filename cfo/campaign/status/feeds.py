@@ -1,4 +1,8 @@
-"""When each kind of event last came, and whether one has stopped."""
+"""Report when each kind of event last came, and whether the logs have stopped, for `cfo status`.
+
+A feed is one kind of event, such as sends or opt-outs. It has stopped if it ends while the rest of
+the log goes on, which usually means that one export has broken.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -18,25 +22,24 @@ from cfo.store.database import Store
 
 
 def feeds_of(store: Store, ingested: notes.Ingested) -> list[Feed]:
-    """Return the kinds that the log has. Campaigns and flows count among the sends."""
+    """Return the feeds that the log has. Mail that cfo does not choose counts among the sends."""
     catalog = Catalog(store, parsed(notes.SETTINGS_FILE.read(store)))
     words = with_events(catalog.vocabulary, catalog.active, catalog.config).filter(
         pl.col("problem").is_null(), pl.col("first_at") <= ingested.now
     )
-    event, stopped = (
-        pl.col("event").replace("background", "sent"),
-        {each.kind for each in ingested.stopped_feeds},
-    )
-    dates = {
-        kind: words.filter(event.is_in(own)).select(pl.max("date")).item()
-        for kind, own in KINDS.items()
+    event = pl.col("event").replace("background", "sent")
+    stopped = {each.kind for each in ingested.stopped_feeds}
+    last_dates = {
+        kind: words.filter(event.is_in(events)).select(pl.max("date")).item()
+        for kind, events in KINDS.items()
     }
-    return [Feed(kind, date, kind in stopped) for kind, date in dates.items() if date]
+    return [Feed(kind, date, kind in stopped) for kind, date in last_dates.items() if date]
 
 
 def problems_of(
     ingested: notes.Ingested, config: Config, today: datetime.date, is_live: bool
 ) -> Iterator[Problem]:
+    """Yield a problem for each stopped feed and, if the workspace `is_live`, for a log that is old."""
     last_date = datetime.date.fromisoformat(ingested.last_date) if ingested.last_date else None
     if is_live and last_date and (today - last_date).days > MOST_DAYS_BEHIND:
         yield Problem(
@@ -44,7 +47,9 @@ def problems_of(
             f"The log ends on {last_date}, {(today - last_date).days:,} days ago. Check the job that "
             "exports it, and ingest again.",
         )
-    for feed in () if config.live.allow_stopped_feeds else ingested.stopped_feeds:
+    if config.live.allow_stopped_feeds:
+        return
+    for feed in ingested.stopped_feeds:
         yield Problem(
             Code.FEED_STOPPED,
             f"The {feed.kind} ({listing(feed.files)}) stop on {feed.last_date} while the log goes on. "

@@ -1,4 +1,4 @@
-"""What `cfo status` answers."""
+"""Define the result of `cfo status`. Its field names are also the keys of the command's JSON."""
 
 import datetime
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from cfo.campaign.delivery.history import RunRecord
 
 
 class Code(StrEnum):
-    """The kinds of problem. Alerts depend on these words, so none may change."""
+    """These are the kinds of problem. Users' alerts depend on the values, so none may change."""
 
     LOG_IS_OLD = "log_is_old"
     FEED_STOPPED = "feed_stopped"
@@ -33,6 +33,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Feed:
+    """This says when one kind of event last came."""
+
     kind: str  # "sign-ups", "sends", "conversions", "opens", "clicks" or "opt-outs"
     last_date: datetime.date
     has_stopped: bool  # while the rest of the log goes on
@@ -40,6 +42,8 @@ class Feed:
 
 @dataclass(frozen=True)
 class OngoingTest:
+    """This says how far a test has come."""
+
     name: str
     kind: str  # "live test", "audit" or "holdout"
     first_date: datetime.date | None
@@ -56,7 +60,6 @@ class Status:
     now: datetime.datetime  # as of which it was judged
     feeds: list[Feed] = field(default_factory=list)
     runs: list[RunRecord] = field(default_factory=list)  # the latest first
-    outbox: dict[str, int] = field(
-        default_factory=dict
-    )  # the emails that are `waiting` and `unknown`
+    # This counts the emails that are `waiting` and those that are `unknown`.
+    outbox: dict[str, int] = field(default_factory=dict)
     tests: list[OngoingTest] = field(default_factory=list)

@@ -1,4 +1,8 @@
-"""Whether runs still come, and end well."""
+"""Report whether runs still come, and whether the latest ended well, for `cfo status`.
+
+It goes by the records that `cfo run`, `cfo decide` and `cfo holdouts` keep of themselves. Every
+list of records here has the latest first.
+"""
 
 import datetime
 from collections.abc import Iterator, Sequence
@@ -9,7 +13,8 @@ from cfo.campaign.delivery.history import RunRecord
 from cfo.campaign.delivery.timing import in_utc
 from cfo.campaign.status.result import Code, Problem
 
-_LONGEST_PAUSE = datetime.timedelta(hours=26)  # between daily runs, when the clocks change
+# Daily runs can be 25 hours apart when the clocks change, and one may start a little late.
+_LONGEST_PAUSE = datetime.timedelta(hours=26)
 
 
 def time_of(record: RunRecord, timezone: str) -> datetime.datetime:
@@ -19,7 +24,7 @@ def time_of(record: RunRecord, timezone: str) -> datetime.datetime:
 
 
 def latest(records: Sequence[RunRecord], *commands: str) -> RunRecord | None:
-    """Return the last of these commands that is over."""
+    """Return the latest record of any of these commands that is no longer running."""
     return next(
         (each for each in records if each.command in commands and each.outcome != history.RUNNING),
         None,
@@ -30,11 +35,13 @@ def problems_of(
     records: Sequence[RunRecord], config: Config, now: datetime.datetime
 ) -> Iterator[Problem]:
     # `run` does the work of both other commands, so a later one makes up for a failure of either.
-    of_emails, of_holdouts = latest(records, "run", "decide"), latest(records, "run", "holdouts")
+    of_emails = latest(records, "run", "decide")
+    of_holdouts = latest(records, "run", "holdouts")
     if of_emails:
-        yield from _of_ending(of_emails)
+        yield from _problems_of_outcome(of_emails)
     if of_holdouts and of_holdouts.command == "holdouts":
-        yield from _of_ending(of_holdouts)
+        yield from _problems_of_outcome(of_holdouts)
+    # If `cfo decide` came last, the firm mails send lists, and no run is expected.
     begun = next((each for each in records if each.command != "holdouts"), None)
     last = time_of(begun, config.timezone) if begun and begun.command == "run" else None
     if config.delivery and last and now - last > _LONGEST_PAUSE:
@@ -45,8 +52,9 @@ def problems_of(
         )
 
 
-def _of_ending(record: RunRecord) -> Iterator[Problem]:
-    run = f"The `cfo {record.command}` of {record.began[:16].replace('T', ' ')} UTC"
+def _problems_of_outcome(record: RunRecord) -> Iterator[Problem]:
+    began = datetime.datetime.fromisoformat(record.began)
+    run = f"The `cfo {record.command}` of {began:%F %R} UTC"
     if record.outcome == history.BRAKE:
         yield Problem(Code.BRAKE_HOLDS, f"{run} ended so: {record.message}")
     elif record.outcome == history.FAILED:

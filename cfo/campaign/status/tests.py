@@ -1,4 +1,9 @@
-"""The tests that are on, and whether one has ended, leaks or is out of step with the mailer."""
+"""Report the experiments that are running, and their problems, for `cfo status`.
+
+They are the drip's latest live test or audit, and the streams' holdouts. One needs attention if it
+has reached its planned end, if people in a holdout still get its mail (it leaks), or if the mailer
+has not been told who is in a holdout.
+"""
 
 import datetime
 from collections.abc import Iterator, Sequence
@@ -7,38 +12,42 @@ from dataclasses import replace
 import polars as pl
 
 from cfo.base.errors import CfoError, listing
+from cfo.base.plurals import plural
 from cfo.campaign import holdout_ledger, ledger
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.delivery import history
 from cfo.campaign.measuring.frames import days_followed_until
+from cfo.campaign.measuring.progress import progress_of
 from cfo.campaign.status.result import Code, OngoingTest, Problem
 from cfo.campaign.status.runs import latest
 from cfo.mailers import mailer_for
 from cfo.store.ledger import StoredTest
 
 _HOLDOUT = "holdout"
-_LONGEST_UNDRAWN = datetime.timedelta(days=2)  # A daily job draws each subscriber sooner.
+_LONGEST_UNDRAWN = datetime.timedelta(days=2)  # A daily job draws every subscriber sooner.
 
 
-def listed(test: StoredTest) -> OngoingTest:
+def as_ongoing(test: StoredTest) -> OngoingTest:
     return OngoingTest(test.name, "audit" if test.algo == "audit" else "live test", test.first_date)
 
 
 def live_test(campaign: Campaign) -> Iterator[OngoingTest]:
     """Yield the latest live test, whose finished people are counted as `evaluate` counts them."""
-    if not (tests := campaign.tests):
+    tests = campaign.tests
+    if not tests:
         return
-    test, size = tests[-1], campaign.live.test_size
+    test = tests[-1]
+    size = campaign.live.test_size
     if not size:
-        yield listed(test)
+        yield as_ongoing(test)
         return
     people = campaign.sql.frame("ledger/starts", test=test.name)
-    finished = people.filter(
+    members = people.filter(
         ~holdout_ledger.ever_spared(campaign, people),
         ledger.starts_within(test, tests, campaign.logs.funnel.horizon),
-        days_followed_until(campaign.logs.context.complete_until) >= campaign.reward_days,
-    ).height
-    yield replace(listed(test), size=size, finished=finished, has_ended=finished >= size)
+    ).with_columns(days_followed=days_followed_until(campaign.logs.context.complete_until))
+    finished = progress_of(members, size, campaign.reward_days).finished
+    yield replace(as_ongoing(test), size=size, finished=finished, has_ended=finished >= size)
 
 
 def holdouts(campaign: Campaign, today: datetime.date) -> Iterator[OngoingTest]:
@@ -48,15 +57,16 @@ def holdouts(campaign: Campaign, today: datetime.date) -> Iterator[OngoingTest]:
         if each.name in streams and streams[each.name].holdout:
             until = each.stream.until
             yield OngoingTest(
-                each.name,
-                _HOLDOUT,
-                each.stream.first_date,
-                until,
+                name=each.name,
+                kind=_HOLDOUT,
+                first_date=each.stream.first_date,
+                until=until,
                 has_ended=bool(until and until < today),
             )
 
 
 def of_endings(tests: Sequence[OngoingTest]) -> Iterator[Problem]:
+    """Yield a problem for each test that has reached its planned end, so that someone reads its verdict."""
     for test in (each for each in tests if each.has_ended):
         if test.kind == _HOLDOUT:
             what = f"The holdout of the stream {test.name} ended on {test.until}."
@@ -72,6 +82,7 @@ def of_endings(tests: Sequence[OngoingTest]) -> Iterator[Problem]:
 def of_holdouts(
     campaign: Campaign, now: datetime.datetime, records: Sequence[history.RunRecord]
 ) -> Iterator[Problem]:
+    """Yield a problem for each holdout that leaks, and for each way in which they are out of date."""
     if not holdout_ledger.has_holdouts(campaign):
         return
     from cfo.campaign.programme import keeping  # It loads SciPy.
@@ -80,50 +91,59 @@ def of_holdouts(
     for doubt in keeping.exposure_doubts(campaign):
         if doubt.is_a_leak:
             yield Problem(Code.HOLDOUT_LEAKS, doubt.text)
-    if not any(
-        each.outcome == history.RUNNING and each.command != "decide" for each in records[:1]
-    ):
-        for lag in _lags(campaign, now.replace(tzinfo=None), latest(records, "run", "holdouts")):
-            yield Problem(Code.HOLDOUT_OUT_OF_SYNC, lag)
+    # A command that is bringing the holdouts up to date right now is given time to finish.
+    is_being_updated = (
+        bool(records) and records[0].outcome == history.RUNNING and records[0].command != "decide"
+    )
+    if not is_being_updated:
+        for message in _overdue_work(
+            campaign, now.replace(tzinfo=None), latest(records, "run", "holdouts")
+        ):
+            yield Problem(Code.HOLDOUT_OUT_OF_SYNC, message)
 
 
-def _lags(
+def _overdue_work(
     campaign: Campaign, now: datetime.datetime, last: history.RunRecord | None
 ) -> Iterator[str]:
-    """Yield what `cfo holdouts` should have done by now. The draws are made in a reader's copy."""
+    """Yield a message for each thing that `cfo holdouts` should have done by now.
+
+    To count the people who are not yet drawn, it draws them. The workspace is open only for
+    reading, so those draws go into a copy and are not kept.
+    """
     from cfo.campaign.programme import keeping
     from cfo.campaign.programme.people import subscribers
 
-    today, stored = campaign.date_of(now), holdout_ledger.stored_holdouts(campaign)
-    wanted, kept = (
-        holdout_ledger.open_streams(campaign, today),
-        {e.name for e in stored if not e.released_at},
-    )
-    if undrawn := sorted(wanted.keys() - kept):
+    today = campaign.date_of(now)
+    wanted = holdout_ledger.open_streams(campaign, today)
+    begun = {each.name for each in holdout_ledger.stored_holdouts(campaign) if not each.released_at}
+    if undrawn := sorted(wanted.keys() - begun):
         yield f"Nobody is held from {listing(undrawn)} yet. Run `cfo holdouts`."
-    if overdue := sorted(kept - wanted.keys()):
+    if overdue := sorted(begun - wanted.keys()):
         yield f"The people held from {listing(overdue)} are due to be released. Run `cfo holdouts`."
     delivery = campaign.config.delivery
-    try:
-        untold = (
-            keeping.changes_due(campaign, mailer_for(delivery, needs_key=False), today)
-            if delivery
-            else 0
-        )
-    except CfoError as fault:
-        yield str(fault)
-        return
-    # People whom the mailer does not know are tried again by every run, and need nobody unless they are many.
+    unconfirmed = 0
+    if delivery:
+        try:
+            unconfirmed = keeping.changes_due(
+                campaign, mailer_for(delivery, needs_key=False), today
+            )
+        except CfoError as fault:
+            yield str(fault)
+            return
+    # Every run tries again for the people whom the mailer does not know. They are no problem, unless
+    # they are so many that the last run was incomplete.
     excused = last.counts.get("not_found", 0) if last and last.outcome != history.INCOMPLETE else 0
-    if untold > excused:
+    if unconfirmed > excused:
         yield (
-            f"The mailer has not confirmed {untold:,} changes to the holdouts. Run `cfo holdouts`, and "
-            "read what it says."
+            f"The mailer has not confirmed {plural(unconfirmed, 'change')} to the holdouts. Run "
+            "`cfo holdouts`, and read what it says."
         )
-    if running := {name: stream for name, stream in wanted.items() if name in kept}:
+    running = {name: stream for name, stream in wanted.items() if name in begun}
+    if running:
         people = subscribers(campaign, now - _LONGEST_UNDRAWN).filter(pl.col("barred_at").is_null())
         if late := holdout_ledger.draw(campaign, people, running, now):
             yield (
-                f"{late:,} people have been subscribed for over two days, and are not drawn for the "
-                "holdouts. Run `cfo holdouts` every day."
+                f"{plural(late, 'person has', 'people have')} been subscribed for over two days, and "
+                f"{'is' if late == 1 else 'are'} not drawn for the holdouts. "
+                "Run `cfo holdouts` every day."
             )

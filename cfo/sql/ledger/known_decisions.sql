@@ -1,5 +1,8 @@
+-- Gives the ledger's rows under each person's present id. Two ids can turn out to be one person after
+-- both were decided for. That person keeps the earlier group and, on each date, the decision with an
+-- email.
 -- Grain of known_decisions: one row per person and date. Of known_assignments: one per person.
--- Two consumers who turn out to be one person keep the arm of the earlier, and each day's email.
+-- The `wanted_` views have only the rows of `wanted_people`; wanted_menus has their propensities.
 -- reads: linked_names, wanted_people
 -- stored: tests, assignments, decisions, menus
 -- makes: numbered_decisions, known_decisions, salted_assignments, known_assignments

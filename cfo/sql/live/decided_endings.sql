@@ -1,10 +1,16 @@
--- Grain: one row per ending on a day that cfo decided, with whether it came before the send time.
--- There an unsent email is no matter of chance: one that was drawn and did not go was not yet due,
--- and where `none` was drawn, the lack of one says nothing. So both sides lose the same share.
+-- Grain: one row per conversion or unsubscribe (an ending) on a day that cfo decided for, with whether
+-- it came before that day's send time. If so, the day's action cannot have caused it.
+-- $still_sent has the probability that an email goes out after an ending all the same, for a conversion
+-- (kind 0) and for an unsubscribe.
 -- reads: endings, ending_chances, paths, decisions
 -- makes: decided_endings
 create or replace temp table decided_endings as
-with decided as (
+with
+-- These days were on a send list, so no send time is stored, and the log shows no send. The drawn
+-- action is known, though. If it was an email, its time had not come. If it was `none`, the missing
+-- send says nothing, and which came first is drawn from the usual send times. So days with an email and
+-- days without lose the same share.
+decided as (
     select path, kind, passed, endings.draw, is_reachable and action <> 'none' as was_drawn
     from ending_chances as endings
     join paths using (path)
@@ -12,7 +18,8 @@ with decided as (
     where is_before is null and decided_at is null
 ),
 
--- `cfo run` stores the send time. While it was running, whoever it did not decide for had ended first.
+-- `cfo run` stores the send time. While it was running, anyone whom it did not decide for had ended
+-- first.
 timed as (
     select path, kind, decided_at, if(kind = 0, converted_at, unsubscribed_at) as occurred_at
     from endings

@@ -1,4 +1,4 @@
--- Grain: one row per person with a decision for $date.
+-- Grain: one row per person with a decision for $date, under their present id.
 -- reads: linked_names
 -- stored: decisions
 select distinct coalesce(person, consumer_id) as consumer_id

@@ -1,12 +1,14 @@
--- Grain: one row per open path, with what was decided for it already.
--- The paths are as known when $date began. Who may be mailed is up to sql/bars.
+-- Grain: one row per person whose path is open on $date, with any decision stored for that date.
+-- The paths are as they were known when $date began. `history` packs the emails received, opened and
+-- clicked so far into one number. Suppressed people are included; sql/suppression finds those.
 -- reads: paths, events, meanings, undone, decisions, spans
 -- makes: open_paths
 create or replace temp table open_paths as
 select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
 
-with spellings as (
-    -- As the sign-up spells it: that is the user's own system.
+with
+-- A person's id is spelled as in their sign-up, since that comes from the firm's own system.
+spellings as (
     select consumer_id, arg_min(coalesce(spelling, consumer_id), (event <> 'signup', occurred_at, spelling)) as spelling
     from events
     join meanings using (word_id)
@@ -15,7 +17,8 @@ with spellings as (
     group by consumer_id
 ),
 
--- A path may have ended since the date began.
+-- A person may have bought or unsubscribed since the date began. An order that came before their path
+-- started does not count.
 stops as (
     select consumer_id, min(date) as left_on
     from events
@@ -34,7 +37,7 @@ select
     left_on,
     start_date,
     started_at,
-    decided.action, decided.probability, decided.menu, decided.had_left, decided.algo
+    decided.action, decided.probability, decided.menu as propensity_set, decided.had_left, decided.algo
 from open_paths
 join spans on spans.path = open_paths.path and spans.day = last_day
 left join spellings using (consumer_id)

@@ -1,6 +1,7 @@
--- Grain: one row per open consumer, earlier date and type.
--- Background mail has no action, and that of $date itself counts too.
--- An email that was decided counts toward the caps even while its send is not yet in the log.
+-- Grain: one row per person in the drip, earlier date and email type, with the number of `sends`. The
+-- caps under [live] go by these rows, and there are none unless $capped says that there is a cap.
+-- An email that was decided counts even while its send is not yet in the log. Background mail, which
+-- cfo does not choose, has a null action, and that of $date itself counts too.
 -- reads: sends, open_paths, email_types, decisions, background_days
 with logged as (
     select consumer_id, start_date + day - 1 as date, type, count(*)::integer as sends

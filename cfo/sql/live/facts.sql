@@ -1,21 +1,26 @@
--- Grain: one row per consumer, kind of fact and position: what a `when` may ask, as known by $now.
--- An email that was decided counts before its send is logged. That of $date itself does not, or it
--- would stand against its own condition.
+-- Grain: one row per person, `kind` and `position`, with a value that a `when` condition may ask about.
+-- For the kinds received, opened and clicked, the position is that of an action in $actions, and the
+-- value is `emails`. For a signal, the row says that it has happened. For an attribute, the value is
+-- `text`.
+-- An email that was decided counts as received before its send is logged. That of $date itself does
+-- not, or a condition such as `received_tips = 0` would withdraw the very email that it allowed.
 -- reads: decisions, paths, email_days, email_types, responses, mapped, first_attributes, events, meanings
-with own as (
+with decided_emails as (
     select path, date - start_date + 1 as day, date, action as name
     from decisions
     join paths using (consumer_id)
     where action <> 'none' and not withdrawn and date between start_date and $date::date
 ),
 
+-- These are the logged emails but for today's own, and then the earlier decided ones that the log
+-- lacks.
 received as (
     select path, name
     from email_days
     join email_types using (type)
-    anti join (from own where date = $date::date) as today using (path, day, name)
+    anti join (from decided_emails where date = $date::date) as today using (path, day, name)
     union all
-    select path, name from own anti join email_days using (path, day) where date < $date::date
+    select path, name from decided_emails anti join email_days using (path, day) where date < $date::date
 ),
 
 counted (path, kind, name, emails) as (
@@ -28,7 +33,8 @@ counted (path, kind, name, emails) as (
     from responses join email_types using (type) where reason is null and is_click group by all
 ),
 
--- A table of users that is exported again may say that someone has since changed their plan.
+-- An attribute has its latest value, since a new export of the users may show that someone changed
+-- plan.
 latest as (
     select consumer_id, name, arg_max(text, (occurred_at, load_id, text)) as text
     from (

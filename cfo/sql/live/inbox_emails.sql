@@ -1,5 +1,7 @@
--- Grain: one row per wanted person and type that cfo has decided to send to their inbox, itself or by a list.
--- Several sign-ups may share an inbox. Someone with no known address has one of their own.
+-- Grain: one row per `wanted` person and email type that cfo has decided to send to their inbox up to
+-- $date, whether through `cfo run` or on a send list. It keeps an inbox from getting an email twice.
+-- An inbox is an address, which several sign-ups may share. Someone with no known address has their
+-- own.
 -- reads: wanted, linked_names
 -- stored: decisions
 with inboxes as (

@@ -1,3 +1,3 @@
--- Grain: one row per path of this part of the log that reached a send time.
+-- Grain: one row per path that reached at least one send time, for the tabular learners to replay.
 -- reads: cut_paths
 select path, consumer_id, start_date, last_day from cut_paths where last_day > 0;

@@ -1,4 +1,5 @@
--- One row: the entries into a journey since $entries_since, and those among them that start no path.
+-- One row: the number of times that someone entered a journey since $entries_since, and how many of
+-- those entries were `later` than the person's first. A person has one path, so those get no email.
 -- reads: open_entries, paths
 select count(*) as entries, count(*) filter (where open_entries.start_date > paths.start_date) as later
 from open_entries

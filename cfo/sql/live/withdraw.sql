@@ -1,6 +1,9 @@
--- Marks the date's decisions that are not on its latest list, and counts them.
+-- Marks the decisions of $date as withdrawn unless their person is in `listed_consumers`, the date's
+-- latest send list. It also restores those who are back on that list. Returns how many are withdrawn.
 -- reads: known_decisions, listed_consumers
 -- stored: decisions
+
+-- A row whose `withdrawn` equals "is on the list" has the wrong value, and only such rows are written.
 update decisions
 set withdrawn = not withdrawn
 where date = $date::date and withdrawn = (

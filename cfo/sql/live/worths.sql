@@ -1,3 +1,5 @@
+-- Gives each purchase its `worth`: its amount in the reward's currency, limited to $cap.
+-- $exchange_rates has the rate of each of $currencies.
 -- Grain of worths: one row per first purchase within the horizon. Of all_worths: one per purchase.
 -- reads: purchases, all_purchases
 -- makes: worths, all_worths

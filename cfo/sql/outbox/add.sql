@@ -1,4 +1,5 @@
--- Adds emails, which then wait.
+-- Adds `new_emails` to the outbox, in the state `waiting`, for $date and at the time $now.
+-- An email's id comes from its person, type and turn alone, so a mailer can tell a repeat on any date.
 -- reads: new_emails
 -- stored: outbox
 insert into outbox by name

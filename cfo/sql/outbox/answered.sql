@@ -1,4 +1,6 @@
--- Stores the mailer's answers. The outcomes are those of mailers/messages.py.
+-- Stores the mailer's `answers`, which came at $now. Their outcomes are those of mailers/messages.py.
+-- Once an answer has been lost, the email may have gone, so only an acceptance takes it out of
+-- `unknown`. An email that was not taken becomes `failed`, but is not settled, and so is tried again.
 -- reads: answers
 -- stored: outbox
 update outbox

@@ -1,4 +1,5 @@
--- Stored before the call, so that a kill leaves these unknown. Gives their ids.
+-- Marks the `called` emails as `unknown` just before their call to $mailer, so that they stay so if the
+-- run is killed. Returns their ids, without those that have been settled meanwhile.
 -- reads: called
 -- stored: outbox
 update outbox

@@ -1,7 +1,9 @@
--- Grain: one row per open path, with what decides when it may be mailed.
--- The date's own sends are in mapped, though not in the paths.
+-- Grain: one row per person in the drip on $date, with what `cfo run` needs to time their email.
+-- $run_at is the time of the run, and $zone_column names the attribute that holds a person's timezone.
 -- reads: mapped, open_paths, email_types, decisions, first_attributes
-with logged as (
+with
+-- The sends come from `mapped`, because the paths end where $date begins and so lack that date's own.
+logged as (
     select consumer_id, date, occurred_at, event, name
     from mapped
     semi join open_paths using (consumer_id)
@@ -9,6 +11,7 @@ with logged as (
     where event in ('sent', 'delivered') and occurred_at <= $run_at::timestamp
 ),
 
+-- `decided_at` is null for a decision of `cfo decide`, whose email is on a send list.
 decided as (
     select
         consumer_id,
@@ -20,7 +23,8 @@ decided as (
     group by consumer_id
 ),
 
--- Each recent send with the decision that asked for it. A mailer may send on the day after.
+-- This pairs each send of the last days with the decision that asked for it, if any. A mailer may send
+-- on the day after. Sends from before cfo's first decision are left out.
 matched as (
     select logged.consumer_id, occurred_at, event, name, max(decisions.date) as decided_on
     from logged
@@ -31,7 +35,8 @@ matched as (
     group by all
 ),
 
--- An old drip with the same schedule shows as a second send of one decision.
+-- A send is a stray if cfo did not ask for it. An old drip with the same schedule as cfo's shows as a
+-- second send for one decision.
 strays as (
     select consumer_id
     from matched

@@ -1,4 +1,5 @@
--- Grain: one row per date, with the emails that the mailer accepted and, $with_lists, those put on a list.
+-- Grain: one row per date, with the number of emails that the mailer accepted, as `rows`.
+-- If $with_lists is true, the emails that `cfo decide` put on a send list count too.
 -- stored: outbox, decisions
 select date, count(*) as rows
 from (

@@ -1,3 +1,3 @@
--- One row: whether $mailer, at any address, has ever taken an email.
+-- One row: whether the provider named $mailer has ever accepted an email, at any URL.
 -- stored: outbox
 select exists (from outbox where state = 'accepted' and starts_with(mailer, $mailer || ' '));

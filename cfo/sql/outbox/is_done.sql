@@ -1,3 +1,3 @@
--- One row: whether no email is left to try.
+-- One row: whether every email in the outbox is settled, so that none is left to try.
 -- stored: outbox
 select not exists (from outbox where not is_settled);

@@ -1,5 +1,8 @@
--- Grain: one row per label and type, with the share of the label's sends since $since that were the
--- first to follow an email of that type within a day. The type is null for those that followed none.
+-- Finds the labels under which the mailer reports cfo's own emails, by matching the log with the
+-- outbox.
+-- Grain: one row per label and email type, with the share of the label's sends since $since that were
+-- the first to follow a call for that type within a day. The type is null for sends that followed no
+-- call.
 -- reads: stored_events, send_words, linked_names
 -- stored: outbox
 with logged as (
@@ -19,7 +22,7 @@ handed as (
     where state in ('accepted', 'unknown') and "at" >= $since::timestamp
 ),
 
--- Of two that came at one instant, neither is known to be cfo's.
+-- This is the first send after each call. If two came at one instant, neither is known to be cfo's.
 followed as (
     select consumer_id, label, sent_at, action, called_at
     from handed
@@ -28,6 +31,7 @@ followed as (
     qualify count(*) over (partition by consumer_id, called_at order by sent_at) = 1
 ),
 
+-- Each send gets the type of the latest call that it followed, or null.
 matched as (
     select label, arg_max(action, (called_at, action)) filter (where action is not null) as action
     from logged

@@ -1,4 +1,6 @@
--- Grain: one row per open path, with the date and type of each logged send.
+-- Grain: one row per person in the drip, with a list of the date and type of each of their logged
+-- sends.
+-- outbox/unconfirmed.sql compares the outbox with these.
 -- reads: open_paths, sends, email_types
 select
     consumer_id,

@@ -1,4 +1,5 @@
--- Grain: one row per email on an open path that the log shows under an id of cfo's.
+-- Grain: one row per email that the log shows up to $run_at under an id that cfo made, among the people
+-- in the drip. If the outbox lacks one of them, the workspace has been lost or is out of date.
 -- reads: events, meanings, open_paths
 select message_id as id, min(occurred_at) as sent_at
 from events

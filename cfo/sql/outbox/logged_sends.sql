@@ -1,7 +1,10 @@
--- Grain: one row per open path and type, with the days on which the log shows it, $date included.
--- A template of a series says that those before it have had their turn, even if one never arrived.
+-- Grain: one row per person in the drip and email type that the log shows them getting, up to $run_at.
+-- `logged` is how many they have had, `dates` lists the dates, and `is_logged_today` says whether one
+-- went on $date. These keep cfo from repeating an email that something else has sent.
 -- reads: mapped, events, open_paths, email_types, series_words
-with by_event as (
+with
+-- One email may be logged as both sent and delivered, so the two events are counted apart.
+by_event as (
     select consumer_id, name as action, count(distinct date) as days, list(distinct date) as dates, max(date) as last_date
     from mapped
     join open_paths using (consumer_id)
@@ -10,6 +13,8 @@ with by_event as (
     group by consumer_id, name, event
 ),
 
+-- A series is a list of templates that go one after another. Someone who got its third has had three
+-- turns, even if an earlier one never arrived.
 in_series as (
     select consumer_id, action, max(turn) as turn
     from events

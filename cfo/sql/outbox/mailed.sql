@@ -1,4 +1,6 @@
--- Grain: one row per person whom cfo may have mailed after $after, itself or by a list before $date.
+-- Grain: one row per person whom cfo may have mailed after the time $after, with the number of emails.
+-- Emails on a send list count if its date is before $date. `start_date` is there only because the
+-- search for suppressions, which these people are passed to, expects that column.
 -- reads: linked_names
 -- stored: outbox, decisions
 select coalesce(person, consumer_id) as consumer_id, null::date as start_date, count(*) as emails

@@ -1,4 +1,5 @@
--- Grain: one row per person whose email of $date is in the outbox.
+-- Grain: one row per person who has an email of $date in the outbox. `cfo decide` leaves them off its
+-- list.
 -- reads: linked_names
 -- stored: outbox
 select distinct coalesce(person, consumer_id) as consumer_id

@@ -1,28 +1,33 @@
--- Grain: one row per email that may yet be handed over, under its person's present id.
+-- Grain: one row per email that is not settled, and so may yet be handed over.
+-- `has_twin` says that another email of the same date may have gone to the same person or address.
+-- `last_other_at` is the time of the latest other email that may have gone to them.
 -- reads: linked_names
 -- stored: outbox
-with owned as (
+with
+-- These are the emails from the day before the oldest unsettled one, under their people's present ids.
+recent as (
     select outbox.* replace (coalesce(person, consumer_id) as consumer_id, coalesce(turn, 1) as turn)
     from outbox
     left join linked_names on name = consumer_id
     where date >= (select min(date) - 1 from outbox where not is_settled)
 ),
 
-gone as (
-    from owned where state in ('accepted', 'unknown')
+-- An email whose state is unknown may have gone, so it counts as sent.
+sent as (
+    from recent where state in ('accepted', 'unknown')
 )
 
 select
     *,
     date - day::integer + 1 as start_date,
     -- Two consumers can turn out to be one person after each was decided for.
-    exists (from gone where gone.id <> own.id and gone.consumer_id = own.consumer_id and gone.date = own.date)
-        or exists (from gone where gone.id <> own.id and lower(gone.address) = lower(own.address) and gone.date = own.date)
+    exists (from sent where sent.id <> email.id and sent.consumer_id = email.consumer_id and sent.date = email.date)
+        or exists (from sent where sent.id <> email.id and lower(sent.address) = lower(email.address) and sent.date = email.date)
         as has_twin,
     greatest(
-        (select max(gone."at") from gone where gone.id <> own.id and gone.consumer_id = own.consumer_id),
-        (select max(gone."at") from gone where gone.id <> own.id and lower(gone.address) = lower(own.address))
+        (select max(sent."at") from sent where sent.id <> email.id and sent.consumer_id = email.consumer_id),
+        (select max(sent."at") from sent where sent.id <> email.id and lower(sent.address) = lower(email.address))
     ) as last_other_at
-from owned as own
+from recent as email
 where not is_settled
 order by date, day, consumer_id, state, id;

@@ -1,4 +1,6 @@
--- Grain: one row per email that has gone or may go, since the day before $date.
+-- Grain: one row per email that may have gone since the day before $date, or that may still go on
+-- $date.
+-- `cfo run` keeps a gap between these and a person's next email.
 -- reads: linked_names
 -- stored: outbox
 select coalesce(person, consumer_id) as consumer_id, lower(outbox.address) as address, date, "at"

@@ -1,4 +1,6 @@
--- Grain: one row per state, among some emails. What was withdrawn before $since is an earlier run's.
+-- Grain: one row per state of the `wanted` emails, with their number and their commonest reason.
+-- An id can come again after its email was withdrawn, so a withdrawal before $since is an earlier
+-- run's.
 -- reads: wanted
 -- stored: outbox
 select state, count(*) as emails, mode(reason order by reason) as reason

@@ -1,3 +1,4 @@
+-- The outbox records what became of each email. cfo/campaign/delivery/outbox.py describes its states.
 -- Grain: one row per email that `cfo run` decided.
 -- stored: outbox
 create table if not exists outbox (
@@ -11,8 +12,8 @@ create table if not exists outbox (
     reason varchar,
     spelling varchar,    -- the id as the sign-up spells it
     address varchar,
-    zone varchar,
-    is_at_once boolean,  -- it is day 1's email, which may go at any hour
+    zone varchar,        -- the person's timezone, as the logs spell it
+    is_at_once boolean,  -- it is the person's first email, and may go at any hour
     mailer varchar,      -- the destination that was last called
     attempts integer,
     is_settled boolean,  -- it will not be tried again

@@ -1,4 +1,6 @@
--- One row: the emails that wait, those that are unknown or have expired since $since, and why most wait.
+-- One row, for `cfo status`: the emails that wait, those that may or may not have gone, those whose day
+-- passed first, and the commonest reason for waiting. A settled email counts only if it changed at
+-- $since or later. $expired is the reason that is stored when an email's day has passed.
 -- stored: outbox
 select
     count(*) filter (where not is_settled and state <> 'unknown') as waiting,

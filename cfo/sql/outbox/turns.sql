@@ -1,4 +1,6 @@
--- Grain: one row per wanted person and type, with the turn and date of their last email that was not withdrawn.
+-- Grain: one row per `wanted` person and email type that the outbox has for them, withdrawn ones apart.
+-- `handed` is how many of that type they have had or are about to get, and `handed_on` the last one's
+-- date.
 -- reads: linked_names, wanted
 -- stored: outbox
 select coalesce(person, consumer_id) as consumer_id, action, greatest(max(turn), count(*)) as handed, max(date) as handed_on

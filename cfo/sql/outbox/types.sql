@@ -1,4 +1,4 @@
--- Grain: one row per type that may have gone, with its first and last call.
+-- Grain: one row per email type of which any may have gone, with the times of its first and last call.
 -- stored: outbox
 select action, min("at") as first_at, max("at") as last_at
 from outbox

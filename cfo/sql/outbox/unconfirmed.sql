@@ -1,4 +1,6 @@
--- One row: of the emails accepted two to seven days ago, those that the log does not show as their type.
+-- One row: the number of emails that were accepted two to seven days before $date, and how many of them
+-- the log does not show under their type, on their date or the next.
+-- `logged_dates` has the rows of outbox/logged.sql, so only people who are still in the drip count.
 -- reads: linked_names, logged_dates
 -- stored: outbox
 select

@@ -1,4 +1,6 @@
--- Ends the attempts for some emails. One that may have gone stays unknown.
+-- Settles the `stopped` emails at the time $now, each for its reason `why`, so that none is tried
+-- again.
+-- They become `withdrawn`, but one that may have gone already stays `unknown`.
 -- reads: stopped
 -- stored: outbox, decisions
 update outbox
@@ -10,7 +12,8 @@ set
 from stopped
 where stopped.id = outbox.id and not is_settled;
 
--- An email that never went counts toward no cap. A repeat does, for its twin.
+-- Its decision is withdrawn too, so that an email that never went counts toward no cap. The decision
+-- of a repeat stays, since the person did get that date's other email.
 update decisions
 set withdrawn = true
 from outbox

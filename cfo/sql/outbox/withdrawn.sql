@@ -1,4 +1,5 @@
--- Grain: one row per person, all of whose emails were withdrawn.
+-- Grain: one row per person whose emails in the $horizon days up to $date were all withdrawn, with the
+-- number of those dates. Such a person has still not had their first email.
 -- reads: linked_names
 -- stored: outbox
 select coalesce(person, consumer_id) as consumer_id, count(distinct date) as withdrawn_days

@@ -1,4 +1,4 @@
-"""A small firm with a daily schedule, and runs at given times."""
+"""These helpers set up a small firm with a daily schedule, and call `cfo run` at given times."""
 
 import cfo
 from tests.helpers import HEADER, write, write_log
@@ -28,7 +28,7 @@ def signups(*names, at="2025-03-10 05:00"):
 
 
 def run(fake, time, **options):
-    """Who was mailed what at this time in March 2025, and the result."""
+    """Run at a time in March 2025, such as "10T05:05". Return who was mailed what, and the result."""
     before = len(fake.sent)
     result = cfo.run("logs", now=f"2025-03-{time}Z", algo="daily", **options)
     return sorted(each[:2] for each in fake.sent[before:]), result

@@ -1,4 +1,4 @@
-"""Runs that stop until a person has decided."""
+"""Test the brakes, which stop a run that looks like an accident until a person has decided."""
 
 from pathlib import Path
 
@@ -10,10 +10,14 @@ from tests.helpers import write, write_log
 from tests.mailers.fakes import FakeWebhook
 
 
+def label_of(event, email_type):
+    return email_type if event == "sent" else ""
+
+
 def past(people_a_day):
-    """Each signs up in an hour of their own, and buys the next day."""
+    """Return eight days of events, in which people sign up around the clock and buy the next day."""
     return [
-        [f"old{day}-{n}", f"2025-03-0{day + later} {n % 24:02}:00", event, "a" * (event == "sent")]
+        [f"old{day}-{n}", f"2025-03-0{day + later} {n % 24:02}:00", event, label_of(event, "a")]
         for day in range(1, 9)
         for n in range(people_a_day)
         for event, later in (("signup", 0), ("sent", 0), ("convert", 1))
@@ -48,7 +52,7 @@ def test_an_import_in_pieces_is_counted_by_the_day_and_held_on_the_next():
 def test_a_burst_of_sign_ups_is_held_though_a_long_drip_makes_its_emails_look_few(gap, holds):
     """A usual day has 24 sign-ups and 96 emails. The same 150 spread over five hours pass."""
     usual = [
-        [f"u{day}-{hour}", f"2025-03-{day + later:02} {hour:02}:00", event, "b" * (event == "sent")]
+        [f"u{day}-{hour}", f"2025-03-{day + later:02} {hour:02}:00", event, label_of(event, "b")]
         for day in range(1, 10)
         for hour in range(24)
         for event, later in (("signup", 0), *(("sent", later) for later in range(4)))
@@ -106,7 +110,7 @@ def test_an_import_can_be_dismissed_while_real_sign_ups_go_on():
     assert cfo.decide("2025-03-12", algo="daily").barred == {"dismissed as an import": 150}
 
 
-def test_without_a_stop_dismissing_bars_nobody():
+def test_without_a_stop_dismissing_suppresses_nobody():
     with FakeWebhook() as fake:
         set_up(fake, past(5) + imported(50) + signups("early", at="2025-03-10 01:00"))
         assert len(run(fake, "10T06:00", dismiss=True)[0]) == 51
@@ -182,7 +186,7 @@ def test_an_import_can_be_dismissed_while_another_brake_is_released():
         run(fake, "10T01:05", workspace="lost")
         sent = [["early", "2025-03-10 01:06", "sent", "a", fake.sent[0].id]]
         write_log("logs/b.csv", sent + imported(150) + signups("real", at="2025-03-10 05:30"))
-        with pytest.raises(cfo.CfoError, match=r"does not know them.*give --dismiss with it"):
+        with pytest.raises(cfo.CfoError, match=r"does not know it.*give --dismiss with it"):
             run(fake, "10T06:00")
         assert run(fake, "10T06:00", dismiss=True, force=True)[0] == [("real", "a")]
 

@@ -1,4 +1,4 @@
-"""What `cfo run` stores feeds the estimates: the send time, and emails that never went."""
+"""Test that the estimates use what `cfo run` stores: the send time, and which emails never went."""
 
 import numpy as np
 import pytest
@@ -15,10 +15,8 @@ def test_the_effect_is_that_of_the_emails_that_went_among_those_who_had_not_yet_
 
     A quarter buy before the run, though their orders reach the log only after it.
     """
-    rng, rows = (
-        np.random.default_rng(0),
-        [[f"u{n}", "2025-03-10 05:00", "signup"] for n in range(6000)],
-    )
+    rng = np.random.default_rng(0)
+    rows = [[f"u{n}", "2025-03-10 05:00", "signup"] for n in range(6000)]
     write_log("logs/a.csv", rows)
     with FakeKlaviyo() as fake:
         write("logs/cfo.toml", SETTINGS + fake.settings)
@@ -29,8 +27,10 @@ def test_the_effect_is_that_of_the_emails_that_went_among_those_who_had_not_yet_
                 later.append([who, "2025-03-10 08:00", "convert"])
                 continue
             went = who in accepted and rng.random() < 0.5
-            later += [[who, "2025-03-10 12:05", "sent", "a"]] * went
-            later += [[who, "2025-03-11 15:00", "convert"]] * (rng.random() < 0.1 + 0.4 * went)
+            if went:
+                later.append([who, "2025-03-10 12:05", "sent", "a"])
+            if rng.random() < (0.5 if went else 0.1):
+                later.append([who, "2025-03-11 15:00", "convert"])
         write_log("logs/b.csv", [*later, ["new", "2025-03-13 05:00", "signup"]])
         dry = cfo.run("logs", now="2025-03-13T06:00Z", algo="idle", dry_run=True, force=True)
     assert "emails that the mailer accepted days ago" in " ".join(dry.warnings)

@@ -1,4 +1,4 @@
-"""Files that are overwritten, or still being written."""
+"""Test runs on log files that are overwritten, or are still being written."""
 
 import os
 from pathlib import Path
@@ -91,7 +91,7 @@ def test_a_cut_row_holds_back_whom_it_names_and_is_a_fault_once_its_file_stands_
             run(fake, "10T05:10")
 
 
-def test_a_rebuild_where_the_only_bar_is_an_unticked_box():
+def test_a_rebuild_where_the_only_suppression_is_an_unticked_box():
     write("logs/signups.csv", "".join(UNFINISHED["consent"]))
     barred = cfo.ingest("logs").barred
     assert cfo.ingest("logs", rebuild=True).barred == barred == {"opted_out": 1}

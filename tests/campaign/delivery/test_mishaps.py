@@ -1,4 +1,4 @@
-"""What an operator may do by mistake, and what a mailer needs before the first email."""
+"""Test what an operator may do by mistake, and the warnings that come before a mailer's first email."""
 
 import datetime
 import logging
@@ -17,7 +17,7 @@ LIVE = "[live]\nholdout = 0\nrandom = 0\n"
 
 
 def emails_on(fake, day, by):
-    """Who gets what on that day of March 2025, from a run or from a list."""
+    """Return who gets what on that day of March 2025. `by` is "run", or "list" for a send list."""
     if by == "run":
         return run(fake, f"{day}T10:00")[0]
     cfo.ingest("logs")

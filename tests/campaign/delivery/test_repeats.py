@@ -47,7 +47,7 @@ def test_a_restored_workspace_stops_where_the_log_shows_emails_that_it_does_not_
         rows += [["one", "2025-03-10 07:00", "sent", "x", "0" * 8 + "-0000" * 3 + "-" + "0" * 12]]
         write_log("logs/b.csv", rows, [*HEADER[:4], "message_id"])
         for time in ("11T10:30", "12T10:00"):  # At the first, nobody is due.
-            with pytest.raises(cfo.CfoError, match="shows 1 emails that cfo sent"):
+            with pytest.raises(cfo.CfoError, match="shows 1 email that cfo sent"):
                 run(fake, time, workspace="backup")
         assert run(fake, "12T10:00", workspace="backup", force=True)[0] == [("one", "b")]
         assert "made the workspace" not in said(run(fake, "13T10:00", workspace="backup")[1])
@@ -156,7 +156,7 @@ def test_a_welcome_whose_day_passed_is_reported_and_goes_late_under_its_id():
         fake.on_request = None
         sent, result = run(fake, "11T10:00")
     assert sent == [("one", "a")] and (result.withdrawn, result.accepted) == (1, 1)
-    assert "The day of 1 emails passed" in said(result)
+    assert "The day of 1 email passed" in said(result)
     assert cfo.table("outbox").select("id", "state").rows() == [
         (fake.sent[0].id, state) for state in ("withdrawn", "accepted")
     ]

@@ -1,4 +1,4 @@
-"""`cfo run`, from the logs to a fake mailer."""
+"""Test `cfo run` from end to end, from the logs to a fake mailer."""
 
 import datetime
 import json
@@ -35,12 +35,15 @@ def test_day_1_goes_at_once_and_later_days_at_each_ones_own_hour_across_a_clock_
 
 @pytest.mark.parametrize("zone", ["Pacific/Auckland", "Asia/Kolkata", "America/Los_Angeles"])
 def test_hourly_runs_find_one_waking_hour_on_each_date(zone):
-    """From 1 March to 10 April, over which two of these zones change their clocks."""
+    """The runs go from 1 March to 10 April, during which two of these zones change their clocks."""
     delivery, people = Delivery(mailer="webhook", key="$K"), pl.DataFrame({"zone": [zone]})
     hours, first = {}, datetime.datetime(2025, 3, 1, 0, 30)
     for now in (first + datetime.timedelta(hours=each) for each in range(24 * 40)):
         clock = Clock(now, "UTC", delivery, now - datetime.timedelta(hours=1))
-        if clock.date not in hours and clock.in_zones(people).filter("is_time", "is_awake").height:
+        if (
+            clock.date not in hours
+            and clock.in_zones(people).filter("hour_has_come", "is_awake").height
+        ):
             hours[clock.date] = now
     local = pl.Series(list(hours.values())).dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
     assert local.dt.hour().to_list() == [9] * 40

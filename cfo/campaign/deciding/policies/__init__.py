@@ -1,4 +1,8 @@
-"""The ways of choosing emails that `decide --algo` names."""
+"""List the policies: the ways of choosing emails that --algo can name.
+
+`policy.py` defines what a policy must do. Besides those in `POLICIES`, each schedule in cfo.toml is
+a policy under its own name.
+"""
 
 from cfo.base.errors import quoted, require, suggest
 from cfo.campaign.campaign import Campaign
@@ -18,12 +22,13 @@ POLICIES: dict[str, type[Policy]] = {
 
 
 def policy_named(algo: str, campaign: Campaign) -> type[Policy]:
-    kinds = POLICIES | dict.fromkeys(campaign.config.schedules, Scheduled)
-    require(algo in kinds, f"--algo {quoted(algo)} cannot decide. {suggest(algo, kinds)}")
-    return kinds[algo]
+    classes = POLICIES | dict.fromkeys(campaign.config.schedules, Scheduled)
+    require(algo in classes, f"--algo {quoted(algo)} cannot decide. {suggest(algo, classes)}")
+    return classes[algo]
 
 
 def default_algo(campaign: Campaign) -> str:
+    """Return `personal` if the settings or the funnel's size call for it, and otherwise `pooled`."""
     config = campaign.config
-    knows_people = config.has_reward or config.attributes or config.signals
-    return "personal" if knows_people or not can_be_listed(campaign.logs.funnel) else "pooled"
+    describes_people = config.has_reward or config.attributes or config.signals
+    return "personal" if describes_people or not can_be_listed(campaign.logs.funnel) else "pooled"

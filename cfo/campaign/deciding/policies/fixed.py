@@ -1,4 +1,9 @@
-"""Policies that follow a calendar: a schedule of cfo.toml, its audit, and the playbook."""
+"""Define the policies that follow a calendar, which has one action for each day of a person's path.
+
+`Scheduled` follows a schedule in cfo.toml. `Audit` follows the firm's own drip, but withholds each
+email at random, to measure it. `Playbook` follows the latest `cfo plan`, which has a calendar for
+each segment of people. An email that is blocked on its day is skipped, and not sent later.
+"""
 
 import datetime
 from typing import Any
@@ -20,28 +25,36 @@ from cfo.store.plans import Plan, Segment
 
 
 def following(actions: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """[row, action]: the calendar's action for certain, or else no email. Nothing is made up later."""
+    """Return propensities of 1 for each row's action or, if that is not allowed, for sending nothing.
+
+    `allowed` and the result have the shape (row, action).
+    """
     is_allowed = allowed[np.arange(len(actions)), actions]
     return np.eye(allowed.shape[1])[np.where(is_allowed, actions, 0)]
 
 
 def calendar_days(people: pl.DataFrame) -> np.ndarray:
-    """From 0. Whoever `is_late` missed their first day, and gets its email now."""
+    """Return the day of the calendar, from 0, that applies to each person today.
+
+    Someone who `is_late` missed their first day, and gets that day's email now.
+    """
     return np.where(people["is_late"], 0, people["day"].to_numpy().astype(np.int64) - 1)
 
 
 class Scheduled(Policy):
-    """A state is a day of one of its calendars."""
+    """This policy follows a schedule of cfo.toml. A state is `segment * horizon + day`, both from 0."""
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         super().__init__(name, campaign, morning)
-        self.calendars, self.horizon = self._calendars(), campaign.logs.funnel.horizon
+        self.calendars = self._calendars()
+        self.horizon = campaign.logs.funnel.horizon
 
     @classmethod
     def sending(cls, campaign: Campaign, name: str) -> Any:
         return emails_by_day(campaign, campaign.schedule(name))
 
     def _calendars(self) -> np.ndarray:
+        """Return the actions, with the shape (segment, day). A schedule has one segment."""
         return self.campaign.schedule(self.name)[None]
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
@@ -52,7 +65,7 @@ class Scheduled(Policy):
         segment = ", segment=" + pl.Series(states // self.horizon + 1).cast(pl.String)
         return day + segment if len(self.calendars) > 1 else day
 
-    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    def propensities(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         return following(self.calendars.ravel()[states], allowed)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
@@ -60,9 +73,10 @@ class Scheduled(Policy):
 
 
 class Audit(Scheduled):
-    """The firm's own schedule, each email of which goes with a chance of one half."""
+    """This policy follows the firm's own schedule, and sends each email with a probability of a half."""
 
-    groups = ("learner", "random")  # Random emails would be ones that the drip does not send.
+    # It takes over the group `random`, which would get emails that the drip does not send.
+    groups = ("learner", "random")
 
     @classmethod
     def sending(cls, campaign: Campaign, name: str) -> Any:
@@ -74,20 +88,25 @@ class Audit(Scheduled):
         return super().sending(campaign, campaign.live.schedule or "")
 
     def _calendars(self) -> np.ndarray:
-        """A withheld email must not make room for one that the caps would have stopped."""
+        """Return the schedule without the emails that the caps would stop if all others were sent.
+
+        Otherwise withholding one email could make room for another, and blur the effects of both.
+        """
         campaign = self.campaign
         return campaign.rules.written(campaign.schedule(campaign.live.schedule or ""))[None]
 
     def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
-        joins = pl.col("group").replace("random", "learner")
-        return people.with_columns(group=pl.when("was_grouped").then("group").otherwise(joins))
+        """Put newcomers who were drawn as `random` into `learner`. A stored group never changes."""
+        merged = pl.col("group").replace("random", "learner")
+        return people.with_columns(group=pl.when("was_grouped").then("group").otherwise(merged))
 
-    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        return (super().chances(states, allowed) + following(0 * states, allowed)) / 2
+    def propensities(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        send_nothing = following(np.zeros_like(states), allowed)
+        return (super().propensities(states, allowed) + send_nothing) / 2
 
 
 class Playbook(Scheduled):
-    """That of the latest `cfo plan`."""
+    """This policy follows the playbook of the latest `cfo plan`, with a calendar for each segment."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
@@ -96,6 +115,7 @@ class Playbook(Scheduled):
                 "The playbook is empty only because the logs show too little, so it stops your "
                 "emails for no reason. Use --algo personal, or a schedule's name."
             )
+        # It fits nothing, so it asks for the open paths and no sample of the others.
         return people_queries(campaign, date, scale=0)
 
     queries_of_open = queries
@@ -112,13 +132,14 @@ class Playbook(Scheduled):
         return np.array([_calendar_of(self.campaign, each) for each in self.segments])
 
     def paths_of(self, people: pl.DataFrame) -> Paths:
+        """Return these people's paths, with the attributes that decide their segment."""
         known = known_people(self.campaign, self.morning.answers, self.morning.date)
         return known.open[known.open_ids.search_sorted(people["consumer_id"]).to_numpy()]
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
         paths = self.paths_of(people)
-        members = [meets(each.conditions, paths) for each in self.segments]
-        return np.argmax(members, axis=0) * self.horizon + super().states(people)
+        is_in_segment = [meets(each.conditions, paths) for each in self.segments]
+        return np.argmax(is_in_segment, axis=0) * self.horizon + super().states(people)
 
 
 def _calendar_of(campaign: Campaign, segment: Segment) -> np.ndarray:
@@ -126,7 +147,7 @@ def _calendar_of(campaign: Campaign, segment: Segment) -> np.ndarray:
 
 
 def can_follow(campaign: Campaign, plan: Plan) -> bool:
-    """Whether its playbook is of the present horizon, types and attributes."""
+    """Return whether the plan's playbook fits the present horizon, email types and attributes."""
     funnel, attributes = campaign.logs.funnel, set(campaign.logs.config.attributes)
     return plan.has_funnel and all(
         len(segment.actions) == funnel.horizon

@@ -1,6 +1,8 @@
-"""`personal`: the model of people, fitted on the log and planned with.
+"""Define the policy `personal`, which fits the model of people to the log and plans for each person.
 
-Numba and SciPy are imported only once it is built: a run in which nobody is due needs neither.
+The model and the planner are in `campaign/people`. As a safeguard, a share of the people stay on
+the firm's own drip, the baseline, until the plans clearly earn more. Numba and SciPy are imported
+only when the policy is built, since a run in which nobody is due needs neither.
 """
 
 import datetime
@@ -32,18 +34,23 @@ from cfo.campaign.people.features.paths import NEVER, Paths
 if TYPE_CHECKING:
     from cfo.campaign.people.planning.planner import Planner
 
-ON_BASELINE = ", on your own schedule"
-_EXPLAINING_DRAWS = 400
+ON_BASELINE = ", on your own schedule"  # It ends the description of a state on the baseline.
+_EXPLAINING_DRAWS = 400  # posterior draws behind the intervals that `cfo explain` shows
 
 
 class Personal(Policy):
-    """A state is a pair: a person who stands for all alike, and whether they stay on the firm's drip."""
+    """This policy chooses by the expected reward of each person's best plan.
+
+    A state packs two things into one number: the first open path that is exactly like the person's,
+    and whether they stay on the baseline.
+    """
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         if not campaign.reward.window:
             return people_queries(campaign, date)
-        # A window's orders are noisier, and blips are quick to fit.
+        # Orders over a window are noisier than a first purchase. The regression for each email's
+        # effect on them (its blip) is quick to fit, so it can afford the larger sample of a plan.
         return with_later_orders(campaign, people_queries(campaign, date, tuning.PLAN_SAMPLE))
 
     @classmethod
@@ -57,13 +64,14 @@ class Personal(Policy):
         self.seed = int(np.random.SeedSequence([morning.seed, self.today]).generate_state(1)[0])
 
         def learn(whole: Morning) -> Arrays:
-            return self._learnt(known_people(campaign, whole.answers, whole.date), whole)
+            return self._fit(known_people(campaign, whole.answers, whole.date), whole)
 
-        arrays = self._learnt(self.people, morning) if morning.is_whole else self._kept(learn)
+        arrays = self._fit(self.people, morning) if morning.is_whole else self._kept(learn)
         self.planner = self._planner(arrays)
         attributes = spelled_as(self.planner.model.space.attributes, self.people.open.attributes)
         self.people = replace(self.people, open=replace(self.people.open, attributes=attributes))
-        self.baseline, self.share = arrays.get("baseline"), float(arrays["share"])
+        self.baseline = arrays.get("baseline")  # the firm's drip as a calendar, if it has one
+        self.planned_share = float(arrays["share"])  # of the people; the rest get the baseline
 
     def _planner(self, arrays: Arrays) -> "Planner":
         from cfo.campaign.people.model.saving import from_arrays
@@ -72,22 +80,25 @@ class Personal(Policy):
 
         return Planner(from_arrays(arrays), self.campaign.rules, LaterOrders.from_arrays(arrays))
 
-    def _learnt(self, known: KnownPeople, morning: Morning) -> Arrays:
+    def _fit(self, known: KnownPeople, morning: Morning) -> Arrays:
+        """Fit the model, and return it as arrays that can be cached, with the baseline and `share`."""
         from cfo.campaign.people.model.joint import fit_model, recency_weights
         from cfo.campaign.people.model.saving import to_arrays
         from cfo.campaign.people.planning.baseline import planned_share
         from cfo.campaign.people.planning.blips import LaterOrders
 
-        campaign, fit = self.campaign, None
+        campaign = self.campaign
         evidence = evidence_of(campaign, known)
-        sample, baseline = evidence.paths, drip_of(campaign, evidence.past)
+        sample = evidence.paths
+        baseline = drip_of(campaign, evidence.past)
+        fit = None  # of the emails' effects on later orders, which count only with a window
         if window := campaign.reward.window:
             trusted = sample.trusted & campaign.logs.context.send_times.is_known
             weight = sample.weight
             if campaign.live.half_life and len(sample):
                 weight = weight * recency_weights(sample, campaign.live.half_life)[:, 0]
-            drawn = replace(sample, trusted=trusted, weight=weight)
-            fit = fit_blips(campaign, known, morning.answers, drawn, False, morning.date, window)
+            weighted = replace(sample, trusted=trusted, weight=weight)
+            fit = fit_blips(campaign, known, morning.answers, weighted, False, morning.date, window)
         for doubt in filter(None, (evidence.overruled, *what_it_rests_on(campaign, fit))):
             log.warning(doubt)
         firm = replace(firm_of(campaign), half_life=campaign.live.half_life)
@@ -98,37 +109,40 @@ class Personal(Policy):
         return arrays if baseline is None else arrays | {"baseline": baseline}
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
-        at = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
-        stays = people["own_draw"].to_numpy() >= self.share
-        return np.asarray(
-            np.ravel_multi_index((self.people.open.first_alike()[at], stays), self._shape)
-        )
+        path = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
+        first_alike = self.people.open.first_alike()[path]
+        on_baseline = people["baseline_draw"].to_numpy() >= self.planned_share
+        return np.asarray(np.ravel_multi_index((first_alike, on_baseline), self._state_shape))
 
     @property
-    def _shape(self) -> tuple[int, int]:
+    def _state_shape(self) -> tuple[int, int]:
         return len(self.people.open), 2
 
-    def _pairs(self, states: np.ndarray) -> tuple[Paths, np.ndarray]:
-        person, stays = np.unravel_index(states, self._shape)
-        return self.people.open[person], stays > 0
+    def _unpack(self, states: np.ndarray) -> tuple[Paths, np.ndarray]:
+        """Return each state's path, and whether it stays on the baseline."""
+        person, on_baseline = np.unravel_index(states, self._state_shape)
+        return self.people.open[person], on_baseline > 0
 
     def describe(self, states: np.ndarray) -> pl.Series:
-        person, stays = np.unravel_index(states, self._shape)
+        person, on_baseline = np.unravel_index(states, self._state_shape)
         day = "day=" + pl.Series(self.people.open.seen[person] + 1).cast(pl.String)
-        return day + pl.Series(np.where(stays, ON_BASELINE, ""))
+        return day + pl.Series(np.where(on_baseline, ON_BASELINE, ""))
 
-    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    def propensities(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         from cfo.campaign.people.planning.baseline import with_baseline
 
-        paths, stays = self._pairs(states)
-        return with_baseline(self.planner, paths, allowed, self.seed, self.baseline, stays)
+        paths, on_baseline = self._unpack(states)
+        return with_baseline(self.planner, paths, allowed, self.seed, self.baseline, on_baseline)
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
-        """The reward from today on, if the best plan follows. A barred email is not sent."""
+        """Estimate the reward from today on, if each action is followed by the best plan.
+
+        A blocked email is valued as if nothing were sent.
+        """
         from cfo.algorithms.learning.learner import summarise_draws
 
         planner = self.planner
-        inputs = planner.prepare(self._pairs(states)[0], allowed)
+        inputs = planner.prepare(self._unpack(states)[0], allowed)
         plans, means = planner.options(inputs)
         draws = planner.draws(_EXPLAINING_DRAWS, np.random.default_rng(self.seed))
         values = np.stack([planner.action_values(inputs, plans, each) for each in draws], axis=2)
@@ -137,7 +151,7 @@ class Personal(Policy):
     def reasons(self, state: int, action: int) -> list[str]:
         from cfo.campaign.people.planning.reasons import reasons_for
 
-        person = self._pairs(np.array([state]))[0]
+        person = self._unpack(np.array([state]))[0]
         tracks_opens = bool((self.people.sample.opened != NEVER).any())
         actions = self.campaign.logs.funnel.actions
         return reasons_for(self.planner, person, action, actions, tracks_opens)

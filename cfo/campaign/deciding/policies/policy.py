@@ -1,4 +1,9 @@
-"""What decide and explain ask of a way of choosing emails."""
+"""Define `Policy`: what `cfo decide`, `cfo run` and `cfo explain` ask of a way of choosing emails.
+
+A policy puts each person into a state, and gives the propensity (the probability of being chosen)
+of each action in each state. `draw.py` does the drawing. A policy is built for one `Morning`, which
+holds everyone in the drip as known when a date began, and the answers to the policy's own queries.
+"""
 
 import datetime
 from abc import ABC, abstractmethod
@@ -9,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from cfo.campaign.campaign import Campaign, Queries
-from cfo.campaign.deciding.fit_cache import Arrays, kept
+from cfo.campaign.deciding.fit_cache import Arrays, cached_fit
 from cfo.campaign.deciding.morning import Morning, read_morning
 
 
@@ -20,18 +25,23 @@ def emails_by_day(campaign: Campaign, calendar: np.ndarray) -> dict[int, str]:
 
 
 class Policy(ABC):
-    """A policy on one morning. It is built from the log alone, and keeps nothing between days."""
+    """A policy chooses emails on one date. It is built from the log, and keeps nothing between dates."""
 
-    groups: tuple[str, ...] = ("learner",)  # for which it chooses
+    groups: tuple[str, ...] = ("learner",)  # the groups of the live test whose emails it chooses
+
+    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
+        self.name = name
+        self.campaign = campaign
+        self.morning = morning
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
-        """What it needs to know of the log. The answers come with the morning."""
+        """Return the queries that it needs of the whole log. Their rows come in `Morning.answers`."""
         return {}
 
     @classmethod
     def queries_of_open(cls, campaign: Campaign, date: datetime.date) -> Queries:
-        """What it needs to know of the open paths, on a morning that is not whole."""
+        """Return the queries that it needs when only the open paths are read, as in `cfo run`."""
         return {}
 
     @classmethod
@@ -40,38 +50,40 @@ class Policy(ABC):
         return emails_by_day(campaign, campaign.rules.always)
 
     def _kept(self, learn: Callable[[Morning], Arrays]) -> Arrays:
-        """What `learn` makes of the whole log, which is read only if no earlier run has done so."""
+        """Return what `learn` fits on the whole log. An earlier run's fit is reused if it is valid."""
         campaign, date, seed = self.campaign, self.morning.date, self.morning.seed
-        return kept(
-            campaign,
-            self.morning,
-            self.name,
-            lambda: learn(read_morning(campaign, date, seed, self.queries(campaign, date))),
-        )
 
-    def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
-        self.name, self.campaign, self.morning = name, campaign, morning
+        def read_and_learn() -> Arrays:
+            return learn(read_morning(campaign, date, seed, self.queries(campaign, date)))
+
+        return cached_fit(campaign, self.morning, self.name, read_and_learn)
 
     def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
-        """The people, each in the group that they have under this policy."""
+        """Return the people, with `group` changed where this policy merges one group into another."""
         return people
 
     @abstractmethod
     def states(self, people: pl.DataFrame) -> np.ndarray:
-        """A number for each of these rows of `Morning.people`; equal ones are treated alike."""
+        """Return a number for each of these rows of `Morning.people`. Equal numbers are treated alike."""
 
     @abstractmethod
     def describe(self, states: np.ndarray) -> pl.Series:
-        """Each state in words."""
+        """Return each state in words, which are stored with the decision."""
 
     @abstractmethod
-    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """[row, action]: the chance of choosing it among those allowed."""
+    def propensities(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """Return the probability of choosing each action in each state, among those `allowed`.
+
+        `allowed` and the result have the shape (state, action).
+        """
 
     @abstractmethod
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
-        """`mean`, `low`, `high` (95%) and `p_best` of its value, each per [row, action]."""
+        """Return the policy's estimate of each action's value, as arrays with the shape (state, action).
+
+        The keys are `mean`, `low` and `high` (a 95% interval), and `p_best`.
+        """
 
     def reasons(self, state: int, action: int) -> list[str]:
-        """The facts about a person that bear most on this action."""
+        """Return, in words, what about the person in this state bears most on this action."""
         return []

@@ -1,6 +1,8 @@
-"""The lab's learners and its calibrated world, as policies of a campaign.
+"""Use the lab's learners, and the best policy of its calibrated world, as policies of a campaign.
 
-Numba is imported only once one is built: a run in which nobody is due does not need it.
+These policies are tabular: they keep a value for each listed state of the funnel, which is a day
+and the emails received, opened and clicked so far. Numba is imported only when one is built, since
+a run in which nobody is due does not need it.
 """
 
 import datetime
@@ -27,14 +29,14 @@ _EPOCH = datetime.date(1970, 1, 1)
 
 
 def _arrays_in(value: Any) -> list[np.ndarray]:
-    """Those that can be changed, in nested tuples."""
+    """Return the writable arrays in a value, looking inside nested tuples."""
     if isinstance(value, tuple):
         return [array for each in value for array in _arrays_in(each)]
     return [value] if isinstance(value, np.ndarray) and value.flags.writeable else []
 
 
 class Tabular(Policy):
-    """Goes by the listed states of the funnel."""
+    """This is the base of the policies that choose by the funnel's listed states."""
 
     def __init__(self, name: str, campaign: Campaign, morning: Morning) -> None:
         from cfo.base.kernels.rng import new_rng
@@ -42,68 +44,79 @@ class Tabular(Policy):
         super().__init__(name, campaign, morning)
         self.layout = Layout.of_funnel(campaign.logs.funnel)
         assert self.layout.space is not None
-        self.space, self.packing = self.layout.space, campaign.logs.context.packing
+        self.space = self.layout.space
+        self.packing = campaign.logs.context.packing  # It decodes the log's column `history`.
         self.rng = new_rng(np.random.SeedSequence([morning.seed, morning.date.toordinal()]))
-        self.learner, self.memory = self._ready()
+        self.learner, self.memory = self._learner_and_memory()
 
     @abstractmethod
-    def _ready(self) -> tuple["Learner", Any]:
-        """The learner and its memory, as they are this morning."""
+    def _learner_and_memory(self) -> tuple["Learner", Any]:
+        """Return the learner, and its memory as it is when the date begins."""
 
     @cached_property
-    def _usable(self) -> np.ndarray:
+    def _allowed_by_day(self) -> np.ndarray:
+        """Return which actions the rules allow on each state's day, with the shape (state, action)."""
         return self.campaign.rules.by_day_alone(self.space.day - 1)
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
-        first = self.space.day_start[people["day"].to_numpy() - 1]
-        return first + self.packing.places(people["history"], self.space)
+        first_state_of_day = self.space.day_start[people["day"].to_numpy() - 1]
+        return first_state_of_day + self.packing.places(people["history"], self.space)
 
     def describe(self, states: np.ndarray) -> pl.Series:
         return self.layout.descriptions(states)
 
-    def chances(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    def propensities(self, states: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         from cfo.algorithms.learning.learner import Choices
 
-        return self.learner.chances(self.memory, Choices(states, allowed, self._usable), self.rng)
+        return self.learner.chances(
+            self.memory, Choices(states, allowed, self._allowed_by_day), self.rng
+        )
 
     def beliefs(self, states: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
         return self.learner.beliefs(self.memory, states, self.rng)
 
 
 class Learning(Tabular):
-    """A learner of the simulator, brought up to date from the log."""
+    """This policy is one of the lab's learners, which has learnt by replaying the log day by day."""
 
     @classmethod
     def queries(cls, campaign: Campaign, date: datetime.date) -> Queries:
         return {"live/known_paths": {}, "live/known_spans": {}}
 
-    def _ready(self) -> tuple["Learner", Any]:
+    def _learner_and_memory(self) -> tuple["Learner", Any]:
         from cfo.algorithms.learning.fading import Fading
         from cfo.algorithms.learning.replay import learn_from
         from cfo.algorithms.registry import LEARNERS
 
-        kind, logs, live = LEARNERS[self.name], self.campaign.logs, self.campaign.live
-        assert issubclass(kind, Fading)
-        learner, date = kind(half_life=live.half_life), self.morning.date
+        logs, live = self.campaign.logs, self.campaign.live
+        date = self.morning.date
+        learner_class = LEARNERS[self.name]
+        assert issubclass(learner_class, Fading)
+        learner = learner_class(half_life=live.half_life)
         memory = learner.start(self.layout, self.rng)
         # Days past the log's end are not known to have been quiet.
         until = min(date, (logs.context.complete_until or _EPOCH) + datetime.timedelta(1))
         since = _EPOCH if live.warm_start else self.campaign.first_date(date)
         dates = range((since - _EPOCH).days, (until - _EPOCH).days)
-        # Learning changes these and nothing else.
+        # Learning changes these arrays in place, and nothing else. So caching them caches the fit, and
+        # copying a cached fit into them restores it.
         arrays = {str(at): each for at, each in enumerate(_arrays_in((memory, self.rng.base)))}
 
         def learn(whole: Morning) -> Arrays:
             learn_from(self._history(whole), learner, memory, logs.funnel.horizon, dates, self.rng)
             return arrays
 
-        for name, each in (
-            learn(self.morning) if self.morning.is_whole else self._kept(learn)
-        ).items():
-            arrays[name][...] = each
+        fitted = learn(self.morning) if self.morning.is_whole else self._kept(learn)
+        for name, values in fitted.items():
+            arrays[name][...] = values
         return learner, memory
 
     def _history(self, whole: Morning) -> "History":
+        """Expand the log into one step per person and day, with its state, action and outcome.
+
+        The log gives spans. A span is a run of days in which a person's history stays the same, and
+        only its last day can have an email or an outcome. The steps of all paths lie end to end.
+        """
         from cfo.algorithms.learning.replay import History
 
         answers, space = whole.answers, self.space
@@ -113,44 +126,55 @@ class Learning(Tabular):
         spans = answers["live/known_spans"].join(
             paths.select("part", "path", "number"), ["part", "path"]
         )
-        path, first_day, day = (spans[name].to_numpy() for name in ("number", "first_day", "day"))
-        start, length = (
-            paths[name].cast(pl.Int64).to_numpy().copy() for name in ("start_date", "last_day")
-        )
-        first_step = np.concatenate([[0], length.cumsum()])
-        # A span's history holds from its first day until the next span's.
-        span_at = np.zeros(first_step[-1], np.int32) - 1
-        span_at[first_step[path] + first_day - 1] = np.arange(spans.height)
-        in_order = span_at[span_at >= 0]
-        history = self.packing.places(spans["history"], space)[in_order]
-        history = history.repeat((day - first_day + 1)[in_order])
-        days_before = np.arange(first_step[-1]) - first_step[:-1].repeat(length)
+        start = paths["start_date"].cast(pl.Int64).to_numpy().copy()
+        length = paths["last_day"].cast(pl.Int64).to_numpy().copy()
+        first_step = np.concatenate([[0], length.cumsum()])  # of each path, and then the total
+        step_count = first_step[-1]
+        path_of_span = spans["number"].to_numpy()
+        first_day = spans["first_day"].to_numpy()
+        last_day = spans["day"].to_numpy()
 
-        steps, outcome = np.zeros((len(history), 2), np.uint32), np.zeros(len(history), np.int8)
-        steps[:, 0] = space.day_start[days_before] + history
-        actions = space.funnel.actions
-        of_type = [actions.index(name) if name in actions else 0 for name in self.packing.types]
-        eventful = first_step[path] + day - 1
-        steps[eventful, 1] = np.array([*of_type, 0])[spans["type"].fill_null(-1).to_numpy()]
-        outcome[eventful] = spans["outcome"].to_numpy()
+        # Placing each span at its first step puts the spans in order without a sort.
+        span_starting_at = np.full(step_count, -1, np.int32)
+        span_starting_at[first_step[path_of_span] + first_day - 1] = np.arange(spans.height)
+        in_order = span_starting_at[span_starting_at >= 0]
+        history = self.packing.places(spans["history"], space)[in_order]
+        history = history.repeat((last_day - first_day + 1)[in_order])
+        days_before = np.arange(step_count) - first_step[:-1].repeat(length)
+
+        steps = np.zeros((len(history), 2), np.uint32)
+        state, action = steps.T  # These are views of its two columns.
+        state[:] = space.day_start[days_before] + history
+
+        # A span with no email has a null type, which is read as one more type whose action is 0.
+        names, types = space.funnel.actions, self.packing.types
+        action_of_type = np.array(
+            [*(names.index(name) if name in names else 0 for name in types), 0]
+        )
+        last_step = first_step[path_of_span] + last_day - 1
+        action[last_step] = action_of_type[spans["type"].fill_null(len(types)).to_numpy()]
+        outcome = np.zeros(len(history), np.int8)
+        outcome[last_step] = spans["outcome"].to_numpy()
         return History(start, first_step, steps, outcome)
 
     def counts(self) -> pl.DataFrame:
-        """The beliefs as alpha and beta for each state and action."""
+        """Return the learner's beliefs, as a Beta distribution's parameters for each state and action."""
         counts = self.learner.counts(self.memory, self.rng)
         assert counts is not None
-        return self.layout.pairs(alpha=counts[0], beta=counts[1])
+        alpha, beta = counts
+        return self.layout.pairs(alpha=alpha, beta=beta)
 
 
 class Calibrated(Tabular):
-    """The calibrated world's best policy among the actions that `[live]` leaves."""
+    """This policy is the best one in the calibrated world, among the actions that [live] allows."""
 
-    def _ready(self) -> tuple["Learner", Any]:
+    def _learner_and_memory(self) -> tuple["Learner", Any]:
         from cfo.algorithms.fixed import Optimal
         from cfo.mdp.policy import supported
         from cfo.mdp.solve import solve
 
-        store, funnel = self.campaign.store, self.space.funnel
+        store = self.campaign.store
+        funnel = self.space.funnel
         world = stored_world(store)
         space = world.layout.space
         assert space is not None
@@ -161,13 +185,16 @@ class Calibrated(Tabular):
             "The funnel has changed since the world was calibrated. Run `cfo calibrate` again.",
         )
         allowed = supported(world, stored_min_support(store))
-        ours = [funnel.actions.index(action) for action in space.funnel.actions]
-        usable = self.campaign.rules.by_day_alone(space.day - 1)[:, ours]
+        # The world may order its actions differently, and have coarser states than the funnel.
+        to_world_order = [funnel.actions.index(action) for action in space.funnel.actions]
+        usable = self.campaign.rules.by_day_alone(space.day - 1)[:, to_world_order]
         allowed = allowed & usable
+        # Where the log supports no action that the rules allow, the first that they allow is taken.
         allowed[np.arange(len(usable)), usable.argmax(axis=1)] |= ~allowed.any(axis=1)
-        order = [space.funnel.actions.index(action) for action in funnel.actions]
-        seen_as = space.find(self.space.frame)
+        to_funnel_order = [space.funnel.actions.index(action) for action in funnel.actions]
+        world_state = space.find(self.space.frame)
         learner = Optimal(
-            q=solve(world, allowed).q[seen_as][:, order], preferred=allowed[seen_as][:, order]
+            q=solve(world, allowed).q[world_state][:, to_funnel_order],
+            preferred=allowed[world_state][:, to_funnel_order],
         )
         return learner, learner.start(self.layout, self.rng)
