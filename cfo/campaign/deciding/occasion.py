@@ -1,8 +1,8 @@
 """Say who is due for a decision, on which date, and under which policy and test.
 
 An `Occasion` is one request for decisions, which `draft.py` then makes. The class here serves a
-send list, for which everyone in the drip is due at once. `cfo run` and the demo subclass it, and
-differ in nothing else. A `Morning` is everyone in the drip, as known when the date began.
+send list, for which everyone in the drip is due at once. `cfo run` and the demo subclass it, to
+change who is due. A `Morning` is everyone in the drip, as known when the date began.
 """
 
 import datetime
