@@ -32,7 +32,8 @@ def find_opt_out_spike(
     """Return a message if opt-outs have spiked after the emails sent since `after`, or else None."""
     since = now - _RECENT
     counts = campaign.logs.context.usable  # the number of the log's `rows`, by date and event
-    counts = counts.filter(pl.col("date") >= since.date() - _BASELINE)
+    is_not_too_old = pl.col("date") >= since.date() - _BASELINE
+    counts = counts.filter(is_not_too_old)
     is_baseline = pl.col("date") < since.date()
     is_opt_out = pl.col("event") == "unsubscribe"
     # This is a cheap upper bound: it counts everyone's opt-outs, and from the start of that date.
@@ -46,8 +47,8 @@ def find_opt_out_spike(
     emails = int(mailed["emails"].sum())
     # Background mail, such as newsletters, counts here because its opt-outs are in the baseline too.
     sends = counts.filter(is_baseline, pl.col("event").is_in([*SENDS, "background"]))
-    # cfo's own records add their emails of every earlier date, even before the baseline's first.
-    baseline_emails = int(emails_by_date(campaign, sends, before=since.date())["emails"].sum())
+    daily = emails_by_date(campaign, sends, before=since.date())
+    baseline_emails = int(daily.filter(is_not_too_old)["emails"].sum())
     if not emails or not baseline_emails:
         return None
     baseline_opt_outs = int(counts.filter(is_baseline, is_opt_out)["rows"].sum())

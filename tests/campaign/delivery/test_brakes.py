@@ -1,10 +1,14 @@
 """Test the brakes, which stop a run that looks like an accident until a person has decided."""
 
+import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
+import polars as pl
 import pytest
 
 import cfo
+from cfo.campaign.deciding.opt_out_spike import find_opt_out_spike
 from tests.campaign.delivery.running import SETTINGS, run, set_up, signups
 from tests.helpers import write, write_log
 from tests.mailers.fakes import FakeWebhook
@@ -129,6 +133,27 @@ def test_only_opt_outs_after_cfos_own_mail_stop_it_and_an_answer_lasts():
             run(fake, "10T07:05")
         assert run(fake, "10T07:05", force=True)[0] == [("new", "a")]
         assert len(run(fake, "11T10:00")[0]) == 31
+
+
+@pytest.mark.parametrize(("opt_outs", "is_spike"), [(40, False), (200, True)])
+def test_the_usual_rate_of_opt_outs_does_not_sink_as_a_campaign_ages(opt_outs, is_spike):
+    """For 300 days cfo has sent 1,000 emails a day, and 20 people a day have left."""
+    now = datetime.datetime(2025, 12, 1, 9, tzinfo=datetime.UTC)
+    earlier = [now.date() - datetime.timedelta(days) for days in range(3, 303)]
+    left = pl.DataFrame({"date": [*earlier, now.date()], "rows": [*[20] * 300, opt_outs]})
+    queries = {
+        "outbox/daily": pl.DataFrame({"date": earlier, "rows": [1000] * 300}),
+        "outbox/mailed": pl.DataFrame({"emails": [2000]}),
+    }
+    campaign = SimpleNamespace(
+        logs=SimpleNamespace(
+            context=SimpleNamespace(usable=left.with_columns(event=pl.lit("unsubscribe")))
+        ),
+        sql=SimpleNamespace(frame=lambda name, **_: queries[name]),
+        suppressions=lambda people: pl.DataFrame({"reason": ["unsubscribed"] * opt_outs}),
+    )
+    found = find_opt_out_spike(campaign, now.date(), now, after=now, has_new_emails=True)
+    assert ("about 40 would be usual" in found) if is_spike else found is None
 
 
 @pytest.mark.parametrize("left", [3, 0])
