@@ -19,7 +19,7 @@ import cfo
 from benchmarks.common import row, run_cfo, run_python
 from benchmarks.firms.lists import OwnList, outside_list
 from benchmarks.ingest import LOAD
-from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
+from cfo.evidence.estimators.sequential import PLANNED_CRITICAL_VALUE, POWER_QUANTILE
 from cfo.evidence.estimators.stratified import Differences, intervals
 from cfo.evidence.metrics import effect_on
 from cfo.evidence.results import StreamResult
@@ -88,7 +88,7 @@ def one_list(
                 "stream": each.name,
                 "truth": revenue,
                 "value": each.reward.value,
-                "error": (each.reward.high - each.reward.value) / PLANNED_LOOK,
+                "error": (each.reward.high - each.reward.value) / PLANNED_CRITICAL_VALUE,
                 "covers": each.reward.low <= revenue <= each.reward.high,
                 "covers unsubscribes": rise.low <= unsubscribed <= rise.high,
                 "warned": bool(each.warnings),
@@ -131,7 +131,7 @@ def needed_days(stream: StreamResult, monthly_gain: float) -> int | None:
     """Return the days from which the test would show that gain, four times in five."""
     errors = np.array([point.reward.standard_error for point in stream.curve]) * stream.consumers
     days = np.arange(1, len(errors) + 1)
-    is_short = (PLANNED_LOOK + POWER) * errors > monthly_gain * days / MONTH
+    is_short = (PLANNED_CRITICAL_VALUE + POWER_QUANTILE) * errors > monthly_gain * days / MONTH
     return None if is_short[-1] else int(days[is_short].max(initial=0)) + 1
 
 
@@ -159,7 +159,9 @@ def lengths(kind: type[OwnList], given: argparse.Namespace) -> None:
             needed = needed_days(each, gain * MONTH / plan.days)
             error = each.curve[plan.days - 1].reward.standard_error * each.consumers
             ratios["days"].append(plan.days / (needed or np.inf))
-            ratios["smallest gain"].append(gain / ((PLANNED_LOOK + POWER) * error))
+            ratios["smallest gain"].append(
+                gain / ((PLANNED_CRITICAL_VALUE + POWER_QUANTILE) * error)
+            )
             row(seed, each.name, plan.share, plan.days, needed, ratios["smallest gain"][-1])
     row("planned over real", "tests", "median", "tenth", "ninth tenth", "within a third")
     for key, own in ratios.items():

@@ -29,7 +29,7 @@ def holdouts(
     place = Workspace(workspace)
     place.require_existing()
     if dry_run:
-        result = _draw(place, replayed, dry_run).rehearsed()
+        result = _draw(place, replayed, dry_run).as_dry_run()
     else:
         with place.storage.turn(), recording(place.storage, "holdouts", replayed) as record:
             result = _draw(place, replayed, dry_run).synced(place)

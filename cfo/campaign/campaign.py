@@ -25,11 +25,11 @@ from cfo.base.names import METRICS
 from cfo.base.progress import log
 from cfo.campaign.people.rules.rules import Rules
 from cfo.campaign.settings_as_rules import calendar_of, rules_of
+from cfo.etl.days.context import Context
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.money import OrderValues
 from cfo.etl.days.starts import Counted
 from cfo.etl.days.suppression import find_suppressions
-from cfo.etl.days.whole_log import Context
 from cfo.etl.read.finding.discover import current_config
 from cfo.etl.read.formats.block_list import configured_entries
 from cfo.sql import Runner, View, empty, parquet, select

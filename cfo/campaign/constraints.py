@@ -22,7 +22,7 @@ from cfo.campaign.people.rules.rules import REASONS, Situation
 
 # In a frame of people, this column says why a person must not be mailed, and is null if they may be.
 # Its values are the keys of `etl.days.suppression.REASONS`, and `DISMISSED`.
-SUPPRESSION = "bar"
+SUPPRESSION = "suppression"
 DISMISSED = "dismissed"  # The user ran --dismiss on the import that the person came in.
 IS_UNSUPPRESSED = pl.col(SUPPRESSION).is_null()
 

@@ -66,7 +66,7 @@ def _follow_up(
     propensities = np.zeros((len(ids), len(actions)))
     if len(ids):
         stored = (
-            campaign.sql.frame("live/menu_chances")
+            campaign.sql.frame("live/propensities")
             .join(draws, "menu", "semi")
             .with_columns(action_number)
         )

@@ -3,7 +3,7 @@
 A test compares two groups, which hold the shares p and q of the people. To show a gain g in a
 metric with the variance v, four times in five, it needs
 
-    sign-ups = (critical value + POWER)^2 * v * (1 / p + 1 / q) / g^2
+    sign-ups = (critical value + POWER_QUANTILE)^2 * v * (1 / p + 1 / q) / g^2
 
 If that would take too long, this file looks for an earlier metric or a larger gain that a test
 could show in about a quarter. No test may take over a year. An *audit* is a test that withholds
@@ -23,7 +23,7 @@ from cfo.campaign.early_metrics import Metric
 from cfo.campaign.measuring.progress import signups_per_day
 from cfo.evidence.estimators.estimate import Z
 from cfo.evidence.estimators.mean import Sums
-from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
+from cfo.evidence.estimators.sequential import PLANNED_CRITICAL_VALUE, POWER_QUANTILE
 from cfo.evidence.metrics import is_a_share
 from cfo.store.plans import LONG_TEST_DAYS, LiveTest, MetricLength
 
@@ -91,7 +91,7 @@ class _Design:
                 against = "holdout"
                 shares[against] = tuning.LARGE_HOLDOUT
             sides = [shares[against], 1 - sum(shares.values())]
-            critical_value = PLANNED_LOOK
+            critical_value = PLANNED_CRITICAL_VALUE
             least_events = 2 * tuning.LEAST_FOR_A_VERDICT
         shares["learner"] = round(1 - sum(shares.values()), 9)
         return cls(
@@ -113,7 +113,7 @@ class _Design:
         """Return s, where a gain of g in the metric's unit takes (s / g)^2 sign-ups."""
         # The variance grows with the gain, as it does for any rare event.
         variance = sums.variance * (1 + gain) * sum(1 / each for each in self.sides)
-        return (self.critical_value + POWER) * math.sqrt(variance)
+        return (self.critical_value + POWER_QUANTILE) * math.sqrt(variance)
 
     def signups(self, sums: Sums, gain: float) -> int:
         """Return the sign-ups needed, rounded up to a hundred, with enough events in the smaller group."""

@@ -41,7 +41,7 @@ def rehearse(
     """`reachable` has consumer_id, day and the attributes; `emails` is as in `Morning`."""
     people = reachable.sort("consumer_id").with_columns(
         left_on=pl.lit(None, pl.Date),
-        bar=pl.lit(None, pl.String),
+        suppression=pl.lit(None, pl.String),
         action=pl.lit(None, pl.String),
         started_at=(date - pl.duration(days=pl.col("day") - 1)).cast(pl.Datetime),
         is_late=False,

@@ -24,7 +24,7 @@ from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.identity import STAND_IN, join_names
 from cfo.etl.read.storing.loads import FRAMES, Load
-from cfo.etl.read.storing.vocabulary import STOPS, vocabulary_of, with_events
+from cfo.etl.read.storing.vocabulary import SUPPRESSES, vocabulary_of, with_meanings
 from cfo.store import notes, purge
 
 _ORDER_PREFIX = "order:"  # makes a name of an order's id, as in sql/macros/orders.sql
@@ -109,8 +109,8 @@ class Eraser:
         if not (self.touches_files or self.touches_database):
             return
         # This table caches fitted models, and an attribute's value in one of them can name someone.
-        if self.store.has(notes.KEPT_TABLE):
-            self.store.drop(notes.KEPT_TABLE)
+        if self.store.has(notes.FIT_CACHE_TABLE):
+            self.store.drop(notes.FIT_CACHE_TABLE)
             self.touches_database = True
         folder = self.store.folder
         in_use = {Path(load.path).name for load in self.catalog.loads}
@@ -248,7 +248,9 @@ class Eraser:
         store, catalog = self.store, self.catalog
         self.touches_files = True
         stopping = (
-            with_events(catalog.vocabulary, group, catalog.config).filter(STOPS).select("word_id")
+            with_meanings(catalog.vocabulary, group, catalog.config)
+            .filter(SUPPRESSES)
+            .select("word_id")
         )
         rows = self._events(group).given(
             new_events=sql.select("remaining_events"), gone=gone.to_frame(), stopping=stopping

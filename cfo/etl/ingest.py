@@ -37,7 +37,7 @@ from cfo.etl.read.storing.compaction import compact
 from cfo.etl.read.storing.identity import stored_names, update_names
 from cfo.etl.read.storing.loads import sweep, unowned
 from cfo.etl.read.storing.systems import separate_systems
-from cfo.etl.read.storing.vocabulary import with_events, with_streams_aside
+from cfo.etl.read.storing.vocabulary import with_meanings, with_streams_aside
 from cfo.etl.summary import summarise
 from cfo.store import notes
 from cfo.store.database import Store
@@ -160,7 +160,7 @@ def _ingest(store: Store, request: _Request) -> IngestResult:
     catalog.save()
     if eraser:
         eraser.finish()
-    vocabulary = with_events(catalog.vocabulary, catalog.active, config)
+    vocabulary = with_meanings(catalog.vocabulary, catalog.active, config)
     require(vocabulary.height or eraser, f"The files in {places} have headers but no rows.")
     now = _now_in_utc(request.now, config.timezone)
     result = _build_days(catalog, vocabulary, now, file_counts, passed_over)
@@ -171,7 +171,7 @@ def _ingest(store: Store, request: _Request) -> IngestResult:
 
 def _forget_logs(store: Store, forget_settings: bool) -> None:
     """Drop all that was read from the logs, so that they are read again from the start."""
-    for table in ("loads", "vocabulary", "rejects", "links", "names", notes.KEPT_TABLE):
+    for table in ("loads", "vocabulary", "rejects", "links", "names", notes.FIT_CACHE_TABLE):
         store.drop(table)
     notes.TOTALS.write(store, None)
     notes.LINKED.write(store, None)
@@ -236,7 +236,7 @@ def erase_people(store: Store, names: Sequence[str]) -> tuple[int, list[str]]:
     catalog.save()
     eraser.finish()
     if before := notes.LOGS.read(store):
-        vocabulary = with_events(catalog.vocabulary, catalog.active, catalog.config)
+        vocabulary = with_meanings(catalog.vocabulary, catalog.active, catalog.config)
         file_counts = _FileCounts(read=before.files_read, unchanged=before.files_unchanged)
         _build_days(catalog, vocabulary, before.now, file_counts, [])
     return found

@@ -168,7 +168,7 @@ class Purge:
 
 
 # These two are tables, not notes. They are named here because an erasure must reach them.
-KEPT_TABLE = "kept_fit"  # the cached fit of fit_cache.py, which can hold people's attributes
+FIT_CACHE_TABLE = "kept_fit"  # the cached fit of fit_cache.py, which can hold people's attributes
 DISMISSED_TABLE = "dismissed"  # the people of bulk imports, whom imports.py suppresses
 
 LOGS = Note("logs", Ingested)

@@ -79,7 +79,7 @@ def test_what_is_kept_gives_the_chances_of_a_fresh_fit(shop, fits, algo):
 def test_it_is_fitted_again_when_its_inputs_change_and_goes_with_an_erasure(shop, fits):
     def is_kept():
         with Workspace(None).open() as store:
-            return store.has(notes.KEPT_TABLE)
+            return store.has(notes.FIT_CACHE_TABLE)
 
     sign_up("a", ["team"])
     run(2, "ts")

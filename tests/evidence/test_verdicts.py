@@ -12,7 +12,7 @@ from cfo.evidence.estimators.false_discovery import alpha_fraction
 from cfo.evidence.estimators.regression_adjustment import Regression
 from cfo.evidence.estimators.sequential import (
     EARLY_LOOKS,
-    PLANNED_LOOK,
+    PLANNED_CRITICAL_VALUE,
     critical_for_any_look,
     critical_values,
     p_value_over_alpha,
@@ -35,7 +35,9 @@ def test_strata_weigh_as_mantel_and_haenszel_say_and_undo_simpsons_paradox():
 
 
 def test_the_planned_looks_spend_under_five_percent_by_the_reflection_principle():
-    spent = 2 * norm.sf(PLANNED_LOOK) + 2 * norm.sf(2 * EARLY_LOOKS - PLANNED_LOOK)
+    spent = 2 * norm.sf(PLANNED_CRITICAL_VALUE) + 2 * norm.sf(
+        2 * EARLY_LOOKS - PLANNED_CRITICAL_VALUE
+    )
     assert 0.04 < spent < 0.05 - 0.005
 
 

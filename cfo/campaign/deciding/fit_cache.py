@@ -28,7 +28,7 @@ def cached_fit(
     """Return the stored fit if it is still valid. Otherwise call `learn`, and store what it returns."""
     key = _cache_key(campaign, morning, algo)
     log_rows = campaign.logs.vocabulary.filter(pl.col("date") < morning.date)["rows"].sum()
-    stored = campaign.store.read(notes.KEPT_TABLE)
+    stored = campaign.store.read(notes.FIT_CACHE_TABLE)
     if stored is not None:
         stored_key, stored_rows, content = stored.row(0)
         if stored_key == key and abs(log_rows - stored_rows) <= _MOST_CHANGE * stored_rows:
@@ -38,7 +38,7 @@ def cached_fit(
     np.savez(file, allow_pickle=False, **arrays)
     # The stored column `grounds` holds the cache key.
     row = {"grounds": [key], "rows": [log_rows], "arrays": [file.getvalue()]}
-    campaign.store.write(notes.KEPT_TABLE, pl.DataFrame(row))
+    campaign.store.write(notes.FIT_CACHE_TABLE, pl.DataFrame(row))
     return arrays
 
 

@@ -128,7 +128,7 @@ class Run:
             drawing = draw_holdouts(campaign, self._mailer, self._clock.now)
             if request.dry_run:
                 store.roll_back()
-        result = drawing.rehearsed() if request.dry_run else drawing.synced(self._workspace)
+        result = drawing.as_dry_run() if request.dry_run else drawing.synced(self._workspace)
         for holdout in result.holdouts:
             if holdout.is_new:
                 log.warning(

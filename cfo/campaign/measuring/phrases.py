@@ -16,11 +16,6 @@ _PERSISTENCE_WORDS = {
 }
 
 
-def plural(count: int, one: str, several: str) -> str:
-    """Return the count with the words that agree with it, as in "1 person was" or "2 people were"."""
-    return f"{count:,} {one if count == 1 else several}"
-
-
 def signed_money(effect: Estimate, currency: str | None) -> str:
     """Return an effect on the reward and its interval, with plus and minus signs."""
     return money_range(effect.value, effect.low, effect.high, signed=True, currency=currency)

@@ -12,12 +12,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from cfo.base.errors import listing, quoted
 from cfo.base.formatting import money, points_range
 from cfo.base.names import BETTER, GROUP_NAMES, REWARD, UNSUBSCRIBED, WORSE, group_name
+from cfo.base.plurals import plural
 from cfo.base.settings.starts import Experiment
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.measuring.phrases import (
     UNSUBSCRIBES_RISE,
     persistence_in_words,
-    plural,
     signed_money,
 )
 from cfo.evidence.checks import SEND, SIGNUP, Fault, Finding

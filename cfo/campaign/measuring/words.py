@@ -10,7 +10,7 @@ import polars as pl
 from cfo.etl.days.ingested import Logs
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_meanings
 from cfo.evidence.checks import SEND, SIGNUP
 
 # The column `why` says why a word stands for no event. For these reasons, it is a send all the same.
@@ -32,7 +32,7 @@ def with_background_as_mail(logs: Logs) -> pl.DataFrame:
     if not (logs.config.background or logs.config.streams):
         return logs.vocabulary
     without_background = logs.config.model_copy(update={"background": []})
-    return with_events(logs.vocabulary, logs.loads, without_background)
+    return with_meanings(logs.vocabulary, logs.loads, without_background)
 
 
 def mail_words(logs: Logs) -> pl.DataFrame:

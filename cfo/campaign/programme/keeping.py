@@ -57,7 +57,7 @@ class Drawing:
     )  # It makes the mailer's calls, and is None if cfo cannot keep its lists.
     copies: list[MailerCopy]
 
-    def rehearsed(self) -> HoldoutsResult:
+    def as_dry_run(self) -> HoldoutsResult:
         """Return the result of a dry run: what `synced` would do, going by the workspace alone."""
         calls: list[str] = []
         changes = 0
@@ -133,7 +133,7 @@ def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datet
         now=now.replace(tzinfo=datetime.UTC),
         drawn=drawn,
         holdouts=states,
-        warnings=[*(warning.text for warning in exposure_doubts(campaign)), *setting_warnings],
+        warnings=[*(warning.text for warning in exposure_warnings(campaign)), *setting_warnings],
         mailer=mailer.settings.mailer if mailer and lists else None,
     )
     copies = _mailer_copies(campaign, lists, holdouts, today) if lists else []
@@ -149,7 +149,7 @@ def changes_due(campaign: Campaign, mailer: Mailer, today: datetime.date) -> int
     return sum(copy.due().size for copy in copies)
 
 
-def exposure_doubts(campaign: Campaign) -> Iterator[warnings.HoldoutWarning]:
+def exposure_warnings(campaign: Campaign) -> Iterator[warnings.HoldoutWarning]:
     """Yield the warnings about who was mailed, for each holdout that has not been released."""
     holdouts = holdout_ledger.stored_holdouts(campaign)
     unreleased = {holdout.name for holdout in holdouts if not holdout.released_at}

@@ -58,9 +58,7 @@ def subscribers(campaign: Campaign, now: datetime.datetime) -> pl.DataFrame:
     # An entry of a suppression list has no time, and counts as if it had always been there.
     suppressed_at = pl.col("occurred_at").fill_null(datetime.datetime.min)
     suppressions = everyone_suppressed(store, context, logs.loads, campaign.listed).select(
-        "consumer_id",
-        suppressed_at=suppressed_at,
-        barred_at=suppressed_at,  # `cfo status` reads the column under this name.
+        "consumer_id", suppressed_at=suppressed_at
     )
     return people.join(suppressions, "consumer_id", "left", maintain_order="left")
 

@@ -25,7 +25,7 @@ from cfo.campaign.programme.labels import Labels
 from cfo.campaign.programme.measuring import check_streams
 from cfo.campaign.programme.people import stored_assignments
 from cfo.campaign.programme.placebo import PlaceboTest
-from cfo.evidence.estimators.sequential import PLANNED_LOOK, POWER
+from cfo.evidence.estimators.sequential import PLANNED_CRITICAL_VALUE, POWER_QUANTILE
 from cfo.store.plans import PlannedHoldout
 
 
@@ -95,7 +95,7 @@ class _Candidate:
                 variance += (other.share * other.stream.standard_error(other.share, days)) ** 2
             elif other.stream is not self and other.stream.labels & self.labels:
                 usable_share *= 1 - other.share
-        return (PLANNED_LOOK + POWER) * float(np.sqrt(variance / usable_share))
+        return (PLANNED_CRITICAL_VALUE + POWER_QUANTILE) * float(np.sqrt(variance / usable_share))
 
 
 class _Test(NamedTuple):

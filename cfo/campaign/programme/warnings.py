@@ -14,10 +14,10 @@ import polars as pl
 
 from cfo.base import tuning
 from cfo.base.errors import listing, quoted
+from cfo.base.plurals import plural
 from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.holdout_ledger import StoredHoldout
-from cfo.campaign.measuring.phrases import plural
 from cfo.campaign.programme.exposure import Exposure
 from cfo.campaign.programme.labels import Labels
 from cfo.campaign.programme.people import Assignment, instant_of

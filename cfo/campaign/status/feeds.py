@@ -16,7 +16,7 @@ from cfo.campaign.status.result import Code, Feed, Problem
 from cfo.etl.days.feeds import KINDS
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_meanings
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -24,7 +24,7 @@ from cfo.store.database import Store
 def feeds_of(store: Store, ingested: notes.Ingested) -> list[Feed]:
     """Return the feeds that the log has. Mail that cfo does not choose counts among the sends."""
     catalog = Catalog(store, parsed(notes.SETTINGS_FILE.read(store)))
-    words = with_events(catalog.vocabulary, catalog.active, catalog.config).filter(
+    words = with_meanings(catalog.vocabulary, catalog.active, catalog.config).filter(
         pl.col("problem").is_null(), pl.col("first_at") <= ingested.now
     )
     event = pl.col("event").replace("background", "sent")

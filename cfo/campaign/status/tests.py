@@ -88,9 +88,9 @@ def of_holdouts(
     from cfo.campaign.programme import keeping  # It loads SciPy.
 
     campaign.store.create("programme/tables")
-    for doubt in keeping.exposure_doubts(campaign):
-        if doubt.is_a_leak:
-            yield Problem(Code.HOLDOUT_LEAKS, doubt.text)
+    for warning in keeping.exposure_warnings(campaign):
+        if warning.is_a_leak:
+            yield Problem(Code.HOLDOUT_LEAKS, warning.text)
     # A command that is bringing the holdouts up to date right now is given time to finish.
     is_being_updated = (
         bool(records) and records[0].outcome == history.RUNNING and records[0].command != "decide"
@@ -140,7 +140,9 @@ def _overdue_work(
         )
     running = {name: stream for name, stream in wanted.items() if name in begun}
     if running:
-        people = subscribers(campaign, now - _LONGEST_UNDRAWN).filter(pl.col("barred_at").is_null())
+        people = subscribers(campaign, now - _LONGEST_UNDRAWN).filter(
+            pl.col("suppressed_at").is_null()
+        )
         if late := holdout_ledger.draw(campaign, people, running, now):
             yield (
                 f"{plural(late, 'person has', 'people have')} been subscribed for over two days, and "

@@ -21,7 +21,7 @@ from cfo.etl.read.meaning.event_names import SENDS, matches_any
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, aside_kind
 from cfo.etl.read.storing.catalog import asked_of
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import STOPS
+from cfo.etl.read.storing.vocabulary import SUPPRESSES
 
 # An unused column with such a name may change who is mailed or what counts.
 _MATTERS = re.compile(
@@ -101,7 +101,7 @@ def unlinked_names(log: Log) -> Iterator[str]:
         return set().union(*(kinds[load_id] for load_id in rows["load_id"].unique()))
 
     of_signups = kinds_in(vocabulary.filter(event="signup"))
-    of_opt_outs = kinds_in(vocabulary.filter(STOPS))
+    of_opt_outs = kinds_in(vocabulary.filter(SUPPRESSES))
     if of_signups and of_opt_outs - of_signups and context.names.is_empty():
         yield (
             "Sign-ups and opt-outs do not name people alike (one by id, the other by address), and no "

@@ -26,7 +26,7 @@ from cfo.etl.days.whole_log import build_context
 from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import narrowed
-from cfo.etl.read.storing.vocabulary import with_events, with_streams_aside
+from cfo.etl.read.storing.vocabulary import with_meanings, with_streams_aside
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -47,7 +47,7 @@ class Logs:
         catalog = Catalog(store, self.config)
         self.loads = catalog.active
         self.rows = int(catalog.vocabulary["rows"].sum())  # the number of stored events
-        words = with_events(catalog.vocabulary, self.loads, self.config)
+        words = with_meanings(catalog.vocabulary, self.loads, self.config)
         self.vocabulary = with_streams_aside(store, words, self.loads, self.config)
         context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types

@@ -18,7 +18,7 @@ from cfo.etl.read.finding.discover import parsed
 from cfo.etl.read.formats.block_list import ENTRIES
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import folder_of, read_loads, still_holds
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_meanings
 from cfo.store import notes
 from cfo.store.database import Store
 
@@ -41,7 +41,7 @@ def lasting_suppressions(store: Store) -> pl.DataFrame:
     # The user may be rebuilding because a folder of stored events was lost, so such loads are
     # skipped.
     loads = [load for load in catalog.active if folder_of(store, load.folder).is_dir()]
-    words = with_events(catalog.vocabulary, loads, catalog.config)
+    words = with_meanings(catalog.vocabulary, loads, catalog.config)
     context = build_context(
         store, catalog.config, loads, words, datetime.datetime.max, ingested.types
     )

@@ -15,7 +15,7 @@ from cfo.etl.days.rules import person_events
 from cfo.etl.read.finding.discover import matches
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import Load, Values, narrowed
-from cfo.etl.read.storing.vocabulary import STOPS
+from cfo.etl.read.storing.vocabulary import SUPPRESSES
 from cfo.store.database import Store
 
 # These are the reasons, with their wording. A person who has several is given the first.
@@ -49,8 +49,8 @@ def find_suppressions(
     words = context.meanings
     list_loads = [load.id for load in loads if _is_a_block_list(load)]
     # These words suppress a person: an unsubscribe, a bounce, or a value that forbids mail (`bars`).
-    stopping = words.filter(STOPS).with_columns(is_list=pl.col("load_id").is_in(list_loads))
-    choices = words.filter(STOPS | pl.col("event").eq_missing("resubscribe"))
+    stopping = words.filter(SUPPRESSES).with_columns(is_list=pl.col("load_id").is_in(list_loads))
+    choices = words.filter(SUPPRESSES | pl.col("event").eq_missing("resubscribe"))
     has_lists = bool(listed.height or stopping["is_list"].any())
 
     # A yes matters only if somebody's consent is "not yet" given, since nothing else can be lifted.
@@ -118,7 +118,7 @@ def everyone_suppressed(
     if (
         listed.is_empty()
         and not store.has(KEPT_TABLE)
-        and context.meanings.filter(STOPS).is_empty()
+        and context.meanings.filter(SUPPRESSES).is_empty()
     ):
         return _NOBODY.with_columns(
             reason=pl.lit(None, pl.String), occurred_at=pl.lit(None, pl.Datetime("us"))

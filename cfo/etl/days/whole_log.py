@@ -55,7 +55,7 @@ def build_context(
 ) -> Context:
     """Return the context of these loads, as it is at the time `now` (in UTC).
 
-    `vocabulary` must have each word's meaning, as `with_events` adds it. The email `types` are
+    `vocabulary` must have each word's meaning, as `with_meanings` adds it. The email `types` are
     worked out from the log and the settings, unless they are given.
     """
     usable = vocabulary.filter(row_reason(config).is_null(), pl.col("first_at") <= now)

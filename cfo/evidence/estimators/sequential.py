@@ -25,11 +25,11 @@ import numpy as np
 
 from cfo.base import tuning
 
-PLANNED_LOOK = 2.1  # the critical value at the planned size
+PLANNED_CRITICAL_VALUE = 2.1  # the critical value at the planned size
 EARLY_LOOKS = 2.4  # divided by sqrt(t), the critical value before the planned size
-# This is the normal quantile for 80% power. A test shows an effect of PLANNED_LOOK + POWER standard
-# errors four times in five.
-POWER = 0.84
+# This is the normal quantile for 80% power. A test shows an effect of
+# PLANNED_CRITICAL_VALUE + POWER_QUANTILE standard errors four times in five.
+POWER_QUANTILE = 0.84
 
 _ALPHA = 0.05
 _RESERVED_ALPHA = 0.005  # what a planned test keeps for looks at any time
@@ -52,7 +52,7 @@ def critical_for_planned_looks(events: np.ndarray, information_fraction: np.ndar
     early = EARLY_LOOKS / np.sqrt(information_fraction.clip(1e-12))
     boundary = np.where(information_fraction < 1, early, np.inf)
     planned_look = np.flatnonzero(information_fraction >= 1)[:1]  # It is empty until then.
-    boundary[planned_look] = PLANNED_LOOK
+    boundary[planned_look] = PLANNED_CRITICAL_VALUE
     return np.minimum(boundary, critical_for_any_look(events, _RESERVED_ALPHA))
 
 
@@ -63,7 +63,7 @@ def critical_values(events: np.ndarray, alpha_fraction: float, has_ended: bool) 
     has ended is read once, and gets the 3.6% of a planned look. One that goes on may be read daily.
     """
     if has_ended:
-        tail = NormalDist().cdf(-PLANNED_LOOK) * alpha_fraction
+        tail = NormalDist().cdf(-PLANNED_CRITICAL_VALUE) * alpha_fraction
         return np.full(len(events), -NormalDist().inv_cdf(tail))
     return critical_for_any_look(events, _ALPHA * alpha_fraction)
 
@@ -74,6 +74,6 @@ def p_value_over_alpha(z: float, events: float, has_ended: bool) -> float:
     This inverts `critical_values`: it is the `alpha_fraction` whose critical value is just |z|.
     """
     if has_ended:
-        return NormalDist().cdf(-abs(z)) / NormalDist().cdf(-PLANNED_LOOK)
+        return NormalDist().cdf(-abs(z)) / NormalDist().cdf(-PLANNED_CRITICAL_VALUE)
     v = events * _RHO_SQUARED
     return float(np.sqrt(1 + v) * np.exp(-(z**2) * v / (2 * (1 + v))) / _ALPHA)

@@ -1,7 +1,7 @@
 -- Grain: one row per person of the model's sample and day that cfo decided for, apart from $date
 -- itself.
 -- `menu` is the number of the set of propensities that the action was drawn from; see
--- live/menu_chances.sql.
+-- live/propensities.sql.
 -- reads: people, decisions
 select path, date - start_date + 1 as day, action, menu
 from decisions

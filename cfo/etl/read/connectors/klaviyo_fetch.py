@@ -26,7 +26,7 @@ from cfo.etl.read.meaning.consent import Word
 from cfo.etl.read.meaning.event_names import matches_any, meaning_of
 from cfo.etl.read.meaning.mapping import Mapping
 from cfo.etl.read.storing.catalog import Catalog
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_meanings
 from cfo.mailers import klaviyo_pages, mailer_for
 from cfo.mailers.caller import Caller, KeyRefused, Refused, Unavailable
 from cfo.mailers.lists import list_name
@@ -251,7 +251,7 @@ class _Fetch:
     def _has_other_signups(self) -> bool:
         catalog = self.catalog
         others = [load for load in catalog.active if load.path != MAILER_EVENTS]
-        words = with_events(catalog.vocabulary, others, catalog.config)
+        words = with_meanings(catalog.vocabulary, others, catalog.config)
         return "signup" in self.source.events or "signup" in words["event"]
 
 

@@ -22,7 +22,7 @@ from cfo.etl.read.finding.origins import Origin
 from cfo.etl.read.storing import loads
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import STOPS, with_events
+from cfo.etl.read.storing.vocabulary import SUPPRESSES, with_meanings
 
 # Takes ids and addresses, and returns those of people who were erased.
 ErasedAmong = Callable[[list[str]], set[str]]
@@ -73,7 +73,9 @@ def _opt_out_times(
     """
     if not fetched:
         return Counter()
-    stopping = with_events(vocabulary, fetched, catalog.config).filter(STOPS).select("word_id")
+    stopping = (
+        with_meanings(vocabulary, fetched, catalog.config).filter(SUPPRESSES).select("word_id")
+    )
     rows = catalog.store.sql.frame(
         "read/stopping_times", stopping=stopping, **loads.events(catalog.store, fetched)
     )

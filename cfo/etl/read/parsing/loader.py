@@ -18,7 +18,7 @@ from cfo.etl.read.parsing.source_rows import OTHER_HEADER, MappedFile
 from cfo.etl.read.storing import loads, rejects
 from cfo.etl.read.storing.catalog import Catalog, Loaded
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import vocabulary_of, with_events
+from cfo.etl.read.storing.vocabulary import vocabulary_of, with_meanings
 from cfo.store.database import Store
 
 
@@ -78,7 +78,7 @@ class Loader:
                 load.date_order
             ):  # Dates that need an order begin after the sampled rows: read again.
                 raise DatesUnsettled
-        meanings = with_events(vocabulary.with_columns(load_id=load.id), [load], self.config)
+        meanings = with_meanings(vocabulary.with_columns(load_id=load.id), [load], self.config)
         # One day's file may well hold nothing of use, which is no fault if others like it do.
         has_like_files = any(other.source == load.source for other in self.catalog.loads)
         self._check_events(load, meanings, has_like_files)

@@ -26,7 +26,7 @@ from cfo.etl.read.meaning.providers import built_in_queries
 from cfo.etl.read.storing.identity import LINKS
 from cfo.etl.read.storing.loads import FRAMES, Load, read_loads, still_holds, write_loads
 from cfo.etl.read.storing.rejects import REJECTS
-from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, with_events
+from cfo.etl.read.storing.vocabulary import WORD_KEYS, stored_vocabulary, with_meanings
 from cfo.store import notes
 from cfo.store.database import Store
 from cfo.store.migrations import format_version
@@ -224,7 +224,7 @@ class Catalog:
         suspects = [load for load in self.active if not wanted.items() <= load.extras.items()]
         if not suspects:
             return {}
-        words = with_events(self.vocabulary, suspects, self.config)
+        words = with_meanings(self.vocabulary, suspects, self.config)
         load_events = set(words.select("load_id", "event").unique().iter_rows())
         load_events |= {(load_id, "arm") for load_id, event in load_events if event in _GIVE_ARMS}
         lacking: dict[str, set[str]] = {}

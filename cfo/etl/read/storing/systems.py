@@ -12,7 +12,7 @@ import polars as pl
 from cfo.etl.read.meaning.providers import export_named
 from cfo.etl.read.storing.catalog import Catalog
 from cfo.etl.read.storing.loads import Load
-from cfo.etl.read.storing.vocabulary import with_events
+from cfo.etl.read.storing.vocabulary import with_meanings
 
 _MOST_ADDRESSES = 3  # An id with more addresses is the one that a shop gives to all guests.
 # This many mismatches are put down to people who changed their address or paid with another's card.
@@ -45,7 +45,7 @@ def separate_systems(catalog: Catalog) -> None:
     if not catalog.new_links and not any(map(_has_own_ids, catalog.active)):
         return
     links = catalog.links()
-    words = with_events(catalog.vocabulary, catalog.active, catalog.config)
+    words = with_meanings(catalog.vocabulary, catalog.active, catalog.config)
     signup_loads = set(words.filter(event="signup")["load_id"])
 
     def has_signups(name: str) -> bool:

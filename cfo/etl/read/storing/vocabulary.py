@@ -22,7 +22,7 @@ from cfo.store import notes
 from cfo.store.database import Store
 
 # Whether a word suppresses its person, so that they must not be mailed.
-STOPS = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
+SUPPRESSES = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
 # Two hashes, which are never stored. `wording` covers a word's name and other cells, and `word_id`
 # its load and label too.
 WORD_KEYS = ["wording", "word_id"]
@@ -78,7 +78,7 @@ def with_streams_aside(
     """Return the vocabulary with the mail of [streams] as background, unless it is of one of cfo's
     types.
 
-    The vocabulary must already have its meanings, from `with_events`.
+    The vocabulary must already have its meanings, from `with_meanings`.
     """
     if not config.streams:
         return vocabulary
@@ -86,10 +86,10 @@ def with_streams_aside(
     # A response with no label may be to any email, so that label cannot be set aside.
     sent = vocabulary.filter(pl.col("event").is_in(SENDS), pl.col("label") != "")["label"].unique()
     of_streams = [label for label in sent if is_left_to_the_mailer(label, config, learnt)]
-    return with_events(vocabulary, loads, config, of_streams)
+    return with_meanings(vocabulary, loads, config, of_streams)
 
 
-def with_events(
+def with_meanings(
     vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config, background: Sequence[str] = ()
 ) -> pl.DataFrame:
     """Return the vocabulary of these loads, with a column for each field of a word's `Meaning`.
