@@ -109,10 +109,12 @@ def worth_of_metric(campaign: Campaign, answers: Answers, frames: Frames, metric
 
     A signal is one of the firm's own events. For a built-in metric the result is 0.
     """
+    if metric in METRICS:
+        return 0.0
     people = with_person_number(answers["measuring/draws"]).select("person").unique()
     outcomes = frames.outcomes.join(people, "person").filter(pl.col("day") <= campaign.reward_days)
     with_signal = outcomes.filter(metric=metric)["person"]
-    if metric in METRICS or not 0 < len(with_signal) < people.height:
+    if not 0 < len(with_signal) < people.height:
         return 0.0
     rewards = outcomes.filter(metric=REWARD)
     has_signal = pl.col("person").is_in(with_signal.implode())
