@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from cfo.base.names import TOO_EARLY
+from cfo.base.periods import MONTH
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.programme import warnings
 from cfo.campaign.programme.labels import Labels
@@ -19,8 +20,6 @@ from cfo.campaign.programme.people import Assignment, times_of
 from cfo.campaign.programme.reading import Reading, first_recent_date
 from cfo.evidence.metrics import MetricEffect
 from cfo.evidence.results import StreamResult
-
-MONTH, YEAR = 30, 365  # days
 
 
 def claims_of(

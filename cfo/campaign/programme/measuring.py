@@ -25,12 +25,13 @@ from cfo.base.names import (
     UNSUBSCRIBED,
     WORSE,
 )
+from cfo.base.periods import MONTH
 from cfo.base.settings.starts import PURCHASE
 from cfo.base.settings.streams import SIGNUP
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.holdout_ledger import StoredHoldout, stored_holdouts
 from cfo.campaign.programme import warnings
-from cfo.campaign.programme.claims import MONTH, claims_of
+from cfo.campaign.programme.claims import claims_of
 from cfo.campaign.programme.labels import Labels
 from cfo.campaign.programme.people import Assignment, seconds, stored_assignments
 from cfo.campaign.programme.reading import Reader, Reading

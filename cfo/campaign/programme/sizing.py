@@ -18,9 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfo.base import tuning
+from cfo.base.periods import MONTH, YEAR
 from cfo.base.settings.streams import Stream
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.programme.claims import MONTH, YEAR, claims_of
+from cfo.campaign.programme.claims import claims_of
 from cfo.campaign.programme.labels import Labels
 from cfo.campaign.programme.measuring import check_streams
 from cfo.campaign.programme.people import stored_assignments
