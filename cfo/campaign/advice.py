@@ -126,10 +126,15 @@ class Advice:
         """
         advice = self
         names = context.campaign.logs.funnel.actions
+        # An arm that added an email had one more than the drip. Several such tests do not show that
+        # people bear all of their emails together.
+        most_emails = max(context.support.emails, np.count_nonzero(context.options.baseline) + 1)
         for change in shown:
             schedules = np.stack([change.applied_to(leaf.schedule) for leaf in advice.playbook])
             fits = all(change.fits(leaf.schedule) for leaf in advice.playbook)
             if not fits or not context.campaign.rules.obeys(schedules).all():
+                continue
+            if np.count_nonzero(schedules, axis=1).max() > most_emails:
                 continue
             so_far = advice.improvement.gain if advice.improvement else Estimate(0, 0, 0)
             adopted = Change(

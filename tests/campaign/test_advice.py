@@ -1,6 +1,7 @@
 """What `plan` may advise, on logs whose right advice is plain and on drawn firms."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -11,9 +12,14 @@ from hypothesis import strategies as st
 import cfo
 from benchmarks.advice_rules import broken_rules
 from benchmarks.truth import case_of, ingested
+from cfo.campaign.advice import Advice
+from cfo.campaign.own_splits import ShownChange
+from cfo.campaign.people.planning.valuation import Leaf
+from cfo.campaign.people.rules.rules import Rules
 from cfo.demonstration.firms.events import Town, history
 from cfo.demonstration.firms.firm import Email, Firm, Law, Reward, Timing
 from cfo.demonstration.firms.truth import true_reward
+from cfo.evidence.estimators.estimate import Estimate
 from tests.helpers import write
 
 pytestmark = pytest.mark.xdist_group("advice")
@@ -212,3 +218,21 @@ def test_no_plan_breaks_a_rule_of_advice(seed):
     drip = None if case.drip is None else names[case.drip].tolist()
     others = [names[each].tolist() for each in case.schedules.values()]
     assert broken_rules(plan, log, drip, others) == []
+
+
+@pytest.mark.parametrize(("most_had", "playbook"), [(2, [1, 2, 0]), (3, [1, 2, 3])])
+def test_emails_that_separate_tests_added_stay_within_what_anyone_had(most_had, playbook):
+    drip, names = np.array([1, 0, 0], np.int8), ("none", "welcome", "tips", "offer")
+    context = SimpleNamespace(
+        support=SimpleNamespace(emails=most_had),
+        options=SimpleNamespace(baseline=drip),
+        campaign=SimpleNamespace(
+            logs=SimpleNamespace(funnel=SimpleNamespace(actions=names)),
+            rules=Rules.none(horizon=3, types=3),
+            live=SimpleNamespace(schedule="drip"),
+        ),
+    )
+    gain = Estimate(2, 1, 3)
+    shown = [ShownChange("tips", 1, 0, 2, gain), ShownChange("offer", 2, 0, 3, gain)]
+    advice = Advice("drip", [Leaf([], drip)], []).following(context, shown)
+    assert advice.playbook[0].schedule.tolist() == playbook
