@@ -1,4 +1,4 @@
-"""cfo generate."""
+"""`cfo generate` writes synthetic logs, either from a transition table or from one of the synthetic firms."""
 
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from cfo.sim.demo_world import demo_world
 from cfo.sim.generate import EVENTS_FILE, write_logs
 from cfo.store.results import GenerateResult
 from cfo.store.workspace import Place
+
+_USUAL_SEND_RATE = 0.1  # the share of days on which each type is sent
 
 
 def generate(
@@ -44,6 +46,7 @@ def generate(
         return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
     if send_rate is None:
-        send_rate = min(0.1, 1 / chosen.layout.shape[1])
+        actions = chosen.layout.shape[1]
+        send_rate = min(_USUAL_SEND_RATE, 1 / actions)
     events = write_logs(chosen, Path(folder), consumers, seed, send_rate)
     return GenerateResult(Path(folder) / EVENTS_FILE, consumers, events)

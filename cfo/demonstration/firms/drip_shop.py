@@ -1,4 +1,4 @@
-"""The demo's synthetic shop. Everyone gets its drip and a weekly newsletter, and customers order again.
+"""The demo's drip shop. Everyone gets its drip and a weekly newsletter, and customers order again.
 
 The welcome brings first orders and the tutorial second ones. The case study does nothing. The discount
 brings forward orders that would have come anyway, at a lower price. For its first weeks the shop gave
@@ -7,12 +7,12 @@ that discount to a random half of the sign-ups.
 
 from cfo.demonstration.firms.firm import NEWSLETTER, Email, Firm, Law, Repeats, Reward, Timing
 
-HISTORY_DAYS = 45
-SPLIT_DAYS = 15  # of sign-ups, in the shop's own test
-WINDOW = 30
+HISTORY_DAYS = 45  # that its exported logs cover
+SPLIT_DAYS = 15  # The sign-ups of these first days are in the shop's own test.
+WINDOW = 30  # the days from a sign-up in which every order counts
 FIRM = Firm(
     (
-        Email("welcome", (1.3, 1.3), 0.002),
+        Email("welcome", effects=(1.3, 1.3), leaving=0.002),
         Email("tutorial", leaving=0.002, bonds=1.2),
         Email("case_study", leaving=0.004),
         Email("discount", leaving=0.002, hurries=18),
@@ -27,8 +27,8 @@ FIRM = Firm(
     law=Law("discount", lasting=0.6, repeat=0, fatigue=0, discount=0.5),
     reward=Reward(worth=30, spread=0.2, email=-0.005, unsubscribe=-2),
     sending="drip",
-    drip=(1, 2, 0, 3, 0, 4),
-    newsletter_weekdays=(1,),
+    drip=(1, 2, 0, 3, 0, 4),  # the four emails, on days 1, 2, 4 and 6
+    newsletter_weekdays=(1,),  # Tuesdays
     repeats=Repeats(window=WINDOW, tail=1.3, again=0.9, owed_days=20),
 )
 _TYPES = "\n".join(f'{name} = "{name}"' for name in FIRM.actions[1:])

@@ -1,4 +1,9 @@
-"""What a firm's systems log: a whole history at once, or a campaign date by date."""
+"""Turn the simulated days of a firm's people into the event log that its systems would keep.
+
+`history` gives a whole past at once, under the firm's own sending. A `Town` goes date by date, so that a
+caller can choose each day's emails. Events are first kept as compact NumPy records, called rows, and
+become a Polars frame only when a log is asked for.
+"""
 
 import datetime
 
@@ -7,25 +12,37 @@ import polars as pl
 
 from cfo.demonstration.firms.clock import LAST_HOUR
 from cfo.demonstration.firms.firm import AMOUNTS, CART_MAIL, FIRST_DATE, NEWSLETTER, Firm
-from cfo.demonstration.firms.population import Day, Population
+from cfo.demonstration.firms.population import BOUGHT_EARLIER, Day, Population
 
+# Within one second, events are logged in this order.
 _EVENTS = ["signup", "sent", "open", "click", "signal", "unsubscribe", "convert"]
-_NEWSLETTER, _CART_MAIL = -1, -2  # in place of an action
+_NEWSLETTER, _CART_MAIL = -1, -2  # These stand for background mail in a row's `action`.
 _NEWSLETTER_HOUR, _CART_HOUR, _BILLING_HOUR = 7.5, 19.0, 12.0
+_PREFETCH_HOURS = 0.015  # from a send until a mail app opens the email by itself
+_MOMENT = 0.01  # hours, which put an event just after its cause
+_END_OF_DAY = 23.999  # the hour of an unsubscribe over background mail
+_DAY = 86400  # seconds
 _ROW = np.dtype(
-    [(name, np.int64) for name in ("who", "second", "event", "day", "action")]
-    + [("amount", np.float64)]
+    [
+        ("who", np.int64),  # the person's row in the population
+        ("second", np.int64),  # since the first date began
+        ("event", np.int64),  # its place in _EVENTS
+        ("day", np.int64),  # of an email, since the sign-up
+        ("action", np.int64),
+        ("amount", np.float64),
+    ]
 )
-_FIRST_SECOND = (FIRST_DATE - datetime.date(1970, 1, 1)).days * 86400
+_FIRST_SECOND = (FIRST_DATE - datetime.date(1970, 1, 1)).days * _DAY
 
 
 def _rows(
-    event: str, who: np.ndarray, date: np.ndarray, hour: np.ndarray, **more: np.ndarray
+    event: str, who: np.ndarray, date: np.ndarray, hour: np.ndarray, **columns: np.ndarray
 ) -> np.ndarray:
     rows = np.zeros(len(who), _ROW)
-    rows["who"], rows["event"] = who, _EVENTS.index(event)
-    rows["second"] = date * 86400 + (hour * 3600).astype(np.int64)
-    for name, column in more.items():
+    rows["who"] = who
+    rows["event"] = _EVENTS.index(event)
+    rows["second"] = date * _DAY + (hour * 3600).astype(np.int64)
+    for name, column in columns.items():
         rows[name] = column
     return rows
 
@@ -34,37 +51,47 @@ def _signups(people: Population, who: np.ndarray) -> np.ndarray:
     return _rows("signup", who, people.born[who], people.clock.signup[who])
 
 
-def _happenings(people: Population, day: Day) -> list[np.ndarray]:
-    date, tracking = people.born[day.who] + day.day, people.firm.tracking
+def _rows_of_day(people: Population, day: Day) -> list[np.ndarray]:
+    """Return the day's events. Nobody is mailed once the firm has seen their order."""
+    date = people.born[day.who] + day.day
+    tracking = people.firm.tracking
 
-    def rows(event: str, did: np.ndarray, hour: np.ndarray, **more: np.ndarray) -> np.ndarray:
-        at = np.flatnonzero(did)
-        return _rows(event, day.who[at], date[at], hour[at], **{k: v[at] for k, v in more.items()})
+    def rows(
+        event: str, happens: np.ndarray, hour: np.ndarray, **columns: np.ndarray
+    ) -> np.ndarray:
+        at = np.flatnonzero(happens)
+        chosen = {name: column[at] for name, column in columns.items()}
+        return _rows(event, day.who[at], date[at], hour[at], **chosen)
 
-    is_late, signup = people.is_billed_late[day.who], people.clock.signup[day.who] * (day.day == 0)
-    ordered = np.where(is_late, np.inf, day.purchase_time)
-    billed = 24 * (people.firm.horizon - day.day) + _BILLING_HOUR
+    is_billed_late = people.is_billed_late[day.who]
+    present_from = people.clock.signup[day.who] * (day.day == 0)
+    order_time = np.where(is_billed_late, np.inf, day.purchase_time)  # as the firm sees it
+    late_billing_time = 24 * (people.firm.horizon - day.day) + _BILLING_HOUR
 
     def background(kind: int, gets: np.ndarray, hour: float) -> np.ndarray:
-        hours = np.maximum(signup + 0.01, hour)
+        hours = np.maximum(present_from + _MOMENT, hour)
         kinds = np.full(len(hours), kind)
-        return rows("sent", gets & (hours < ordered), hours, day=day.day, action=kinds)
+        return rows("sent", gets & (hours < order_time), hours, day=day.day, action=kinds)
 
-    sent, email = (day.actions > 0) & (day.send_time < ordered), {"day": day.day}
-    email["action"] = day.actions
-    fetches, leave_time = people.prefetches[day.who], np.minimum(day.read_time, LAST_HOUR)
-    open_time = np.where(fetches, day.send_time + 0.015, day.read_time)
-    buys = np.isfinite(day.purchase_time) & (day.purchase_time >= 0)
+    is_sent = (day.actions > 0) & (day.send_time < order_time)
+    email = {"day": day.day, "action": day.actions}
+    prefetches = people.prefetches[day.who]
+    opens = is_sent & (day.reads | prefetches) & (tracking != "none")
+    open_time = np.where(prefetches, day.send_time + _PREFETCH_HOURS, day.read_time)
+    clicks = is_sent & day.clicks & (tracking == "clicks")
+    buys = np.isfinite(day.purchase_time) & (day.purchase_time != BOUGHT_EARLIER)
+    billing_time = np.where(is_billed_late, late_billing_time, order_time)
+    leaves_at_night = day.leaves_by_background & (order_time > 24)
     return [
-        rows("sent", sent, day.send_time, **email),
-        rows("open", sent & (day.reads | fetches) & (tracking != "none"), open_time, **email),
-        rows("click", sent & day.clicks & (tracking == "clicks"), day.read_time + 0.01, **email),
-        rows("signal", day.signal_time < ordered, day.signal_time),
-        rows("unsubscribe", sent & day.leaves, leave_time, **email),
-        rows("convert", buys, np.where(is_late, billed, ordered), amount=day.amount),
+        rows("sent", is_sent, day.send_time, **email),
+        rows("open", opens, open_time, **email),
+        rows("click", clicks, day.read_time + _MOMENT, **email),
+        rows("signal", day.signal_time < order_time, day.signal_time),
+        rows("unsubscribe", is_sent & day.leaves, np.minimum(day.read_time, LAST_HOUR), **email),
+        rows("convert", buys, billing_time, amount=day.amount),
         background(_NEWSLETTER, day.gets_newsletter, _NEWSLETTER_HOUR),
         background(_CART_MAIL, day.gets_cart_mail, _CART_HOUR),
-        rows("unsubscribe", day.leaves_by_background & (ordered > 24), 0 * signup + 23.999),
+        rows("unsubscribe", leaves_at_night, np.full(len(date), _END_OF_DAY)),
     ]
 
 
@@ -78,60 +105,68 @@ def _in_order(rows: np.ndarray) -> np.ndarray:
 
 
 def _as_log(people: Population, ids: pl.Series, rows: np.ndarray) -> pl.DataFrame:
-    """The plain event log. Sign-ups carry the attributes."""
-    consumer_id, event = pl.lit(ids).gather("who"), pl.col("event")
-    of_email, is_order = pl.when(pl.col("action") > 0), event == _EVENTS.index("convert")
+    """Return the rows as cfo's plain event log, in which sign-ups carry the attributes."""
+    firm = people.firm
+    consumer_id = pl.lit(ids).gather("who")
+    event = pl.col("event")
     time = pl.from_epoch(pl.col("second") + _FIRST_SECOND)
+    if_drip_email = pl.when(pl.col("action") > 0)
     label = pl.coalesce(
-        pl.lit(pl.Series(people.firm.actions)).gather(of_email.then("action")),
+        pl.lit(pl.Series(firm.actions)).gather(if_drip_email.then("action")),
         pl.when(action=_CART_MAIL).then(pl.lit(CART_MAIL)),
         pl.when(action=_NEWSLETTER).then(f"{NEWSLETTER} " + time.dt.date().cast(pl.String)),
     )
     message_id = pl.concat_str(consumer_id, pl.col("day") + 1, separator="-")
-    return pl.DataFrame({name: rows[name] for name in rows.dtype.names or ()}).select(
+    _, signal_event = firm.signal
+    event_names = pl.Series(_EVENTS).replace("signal", signal_event)
+    columns = [
         consumer_id.alias("consumer_id"),
         time.alias("timestamp"),
-        pl.lit(pl.Series(_EVENTS).replace("signal", people.firm.signal[1]))
-        .gather(event)
-        .alias("event"),
+        pl.lit(event_names).gather(event).alias("event"),
         label.alias("email_type"),
-        of_email.then(message_id).alias("message_id"),
-        *[pl.when(is_order).then("amount").round(2)] * (people.firm.reward.form in AMOUNTS),
-        *(pl.lit(each).gather(pl.when(event == 0).then("who")) for each in people.attributes),
-    )
+        if_drip_email.then(message_id).alias("message_id"),
+    ]
+    if firm.reward.form in AMOUNTS:
+        columns.append(pl.when(event == _EVENTS.index("convert")).then("amount").round(2))
+    who_signs_up = pl.when(event == _EVENTS.index("signup")).then("who")
+    columns += [pl.lit(attribute).gather(who_signs_up) for attribute in people.attributes]
+    return pl.DataFrame({name: rows[name] for name in rows.dtype.names or ()}).select(columns)
 
 
 def numbered(prefix: str, count: int, first: int = 0) -> pl.Series:
+    """Return `count` ids, such as p0, p1 and p2."""
     return prefix + pl.Series(np.arange(count) + first).cast(pl.String)
 
 
 def history(firm: Firm) -> pl.DataFrame:
-    """The firm's log under its own sending."""
+    """Return the firm's whole log under its own sending."""
     people = Population(firm, firm.signups, firm.seed)
     parts = [_signups(people, np.arange(len(people)))]
     for _ in range(firm.horizon):
-        parts += _happenings(people, people.step(people.past_sending()))
+        parts += _rows_of_day(people, people.step(people.past_sending()))
     rows = np.concatenate([*parts, _later_orders(people, np.arange(len(people)))])
     if firm.is_cut_off:
-        rows = rows[rows["second"] < firm.signup_days * 86400]
+        rows = rows[rows["second"] < firm.signup_days * _DAY]
     if firm.export_begins:
         is_mail = ~np.isin(rows["event"], [_EVENTS.index(name) for name in ("signup", "convert")])
         is_known = (people.born >= firm.export_begins) | people.bought
-        rows = rows[
-            np.where(rows["second"] < firm.export_begins * 86400, ~is_mail, True)
-            & is_known[rows["who"]]
-        ]
+        is_before_export = rows["second"] < firm.export_begins * _DAY
+        rows = rows[~(is_before_export & is_mail) & is_known[rows["who"]]]
     return _as_log(people, numbered("h", len(people)), _in_order(rows))
 
 
 class Town:
-    """A firm's people by the calendar, from date number `today`. Call `signups` and then `live`."""
+    """This lets a firm's people live by the calendar, from the date number `today`.
+
+    On each date, call `signups` and then `live`, or their two counterparts that return rows.
+    """
 
     def __init__(self, firm: Firm, today: int = 0, ids: pl.Series | None = None) -> None:
         self.people = Population(firm, firm.signups, firm.seed, first=today)
-        self.today, self._end = today, today + firm.signup_days + firm.horizon - 1
+        self.today = today
+        self._end = today + firm.signup_days + firm.horizon - 1
         self.ids = numbered("p", firm.signups) if ids is None else ids
-        self._later = np.zeros(0, _ROW)  # late opens and clicks, and later orders
+        self._future_rows = np.zeros(0, _ROW)  # late opens and clicks, and later orders
 
     @property
     def done(self) -> bool:
@@ -143,43 +178,43 @@ class Town:
 
     @property
     def day(self) -> np.ndarray:
-        """Of each one's path, from 0."""
+        """Return each person's days since their sign-up, which are negative before it."""
         return self.today - self.people.born
 
     @property
-    def _on_path(self) -> np.ndarray:
+    def _is_within_horizon(self) -> np.ndarray:
         return (self.day >= 0) & (self.day < self.people.firm.horizon)
 
     @property
     def reachable(self) -> np.ndarray:
-        """As the date begins. Whoever buys before their send time is not mailed after all."""
-        return self._on_path & ~self.people.bought & ~self.people.left
+        """Return who may be mailed as the date begins. Some will buy before their email is due."""
+        return self._is_within_horizon & ~self.people.bought & ~self.people.left
 
     def results(self) -> dict[str, float]:
-        """Per sign-up, expected along each path."""
+        """Return the mean expected reward per sign-up."""
         return {"reward": float(self.people.expected_reward.mean())}
 
     def signup_rows(self) -> np.ndarray:
         return _signups(self.people, np.flatnonzero(self.day == 0))
 
     def live_rows(self, actions: np.ndarray) -> np.ndarray:
-        who = np.flatnonzero(self._on_path)
-        new = _happenings(self.people, self.people.step(actions[who], who))
+        who = np.flatnonzero(self._is_within_horizon)
+        new = _rows_of_day(self.people, self.people.step(actions[who], who))
         finished = who[self.people.day[who] == self.people.firm.horizon]
-        rows = np.concatenate([self._later, *new, _later_orders(self.people, finished)])
+        rows = np.concatenate([self._future_rows, *new, _later_orders(self.people, finished)])
         self.today += 1
-        is_past = rows["second"] < self.today * 86400
-        self._later = rows[~is_past]
+        is_past = rows["second"] < self.today * _DAY
+        self._future_rows = rows[~is_past]
         return _in_order(rows[is_past])
 
     def log_of(self, *rows: np.ndarray) -> pl.DataFrame:
-        """Making one log of many dates' rows is quicker than making a log of each."""
+        """Return the rows as one log. That is quicker than making a log for each date."""
         return _as_log(self.people, self.ids, np.concatenate(rows))
 
     def signups(self) -> pl.DataFrame:
-        """The date's sign-ups, in the order of `ids`."""
+        """Return the date's sign-ups, in the order of `ids`."""
         return self.log_of(self.signup_rows())
 
     def live(self, actions: np.ndarray) -> pl.DataFrame:
-        """The date's other events, given an action for everyone."""
+        """Let the date pass, given an action for everyone, and return its other events."""
         return self.log_of(self.live_rows(actions))

@@ -1,81 +1,100 @@
-"""How email moves people. cfo's model assumes multiplicative effects, and none of the others."""
+"""The laws by which email changes a synthetic person's rate of buying, with one class for each family.
+
+A class keeps everyone's hidden state. Each day, population.py asks it for their `rate`, tells it who has
+`read` which email, and then lets them `sleep`. cfo's own model assumes multiplicative effects, so the
+other laws test how it copes when it is wrong. The numbers in them are made up, and estimate nothing.
+"""
 
 import numpy as np
 
 from cfo.demonstration.firms.firm import LAWS, Firm
 
-Who = np.ndarray | slice
+Who = np.ndarray | slice  # rows of the population
+_CLOSE_RATE = 1.6  # Above this relative rate, someone is close to buying.
+_FIRST, _SECOND, _THIRD = 1, 2, 3  # the actions of the first three types of email
 
 
-class Minds:
-    """People whom no email moves. `usual` is each one's rate of buying, against the average."""
+class Behaviour:
+    """No email moves these people. `usual` is each one's rate of buying, relative to the average."""
 
     def __init__(
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self.law, self.usual = firm.law, usual
-        self.discount_days = np.zeros(len(usual), np.int64)  # that are left
+        self.law = firm.law
+        self.usual = usual
+        self.discount_days = np.zeros(len(usual), np.int64)  # until each person's discount expires
 
     def rate(self, who: Who) -> np.ndarray:
+        """Return their present rate of buying, relative to that of an average person with no email."""
         return self.usual[who].copy()
 
-    def is_close(self, who: Who) -> np.ndarray:
-        """Whether they are close to buying."""
-        return self.rate(who) > 1.6
+    def is_close_to_buying(self, who: Who) -> np.ndarray:
+        return self.rate(who) > _CLOSE_RATE
 
     def signal_chance(self, who: Who) -> np.ndarray:
         """Return the chance that they give the firm's signal today, once any email has been read."""
-        return np.where(self.is_close(who), 0.3, 0.01)
+        return np.where(self.is_close_to_buying(who), 0.3, 0.01)
 
     def share_paid(self, who: Who) -> np.ndarray:
+        """Return the share of the full price that they would pay now."""
         return 1 - self.law.discount * (self.discount_days[who] > 0)
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        """These people read these emails. Returns whether each clicks."""
+        """Change the state of these people as they read these emails, and return whether each clicks."""
         return uniforms < 0.15
 
     def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
+        """Let a night pass, in which discounts run out and effects fade."""
         self.discount_days[who] -= 1
 
 
-class Persuaded(Minds):
-    """Each email that is read adds to a stock, part of which fades. The kinds differ in its use."""
+class Persuaded(Behaviour):
+    """Each email that is read adds its effect to an adstock, of which one part fades and one lasts.
+
+    The rate is usual * exp(adstock), except under the kinds "additive" and "saturating". Under "forward"
+    the lasting part is negative, and under "discount" the last type of email also lowers the price.
+    """
 
     def __init__(
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
     ) -> None:
         super().__init__(firm, usual, is_team, rng)
         effects = np.array([(0, 0), *(email.effects for email in firm.emails)])
-        self._effects = self.law.strength * effects.T[is_team.astype(np.int64)]  # [person, action]
-        self._fading, self._lasting, self._recent = np.zeros((3, len(usual)))
+        # This is the effect of the next reading, with the shape (person, action).
+        self._effects = self.law.strength * effects.T[is_team.astype(np.int64)]
+        self._fading = np.zeros(len(usual))
+        self._lasting = np.zeros(len(usual))
+        self._recent_sends = np.zeros(len(usual))  # a decaying count, which causes fatigue
 
     def rate(self, who: Who) -> np.ndarray:
-        usual, stock = self.usual[who], self._fading[who] + self._lasting[who]
+        usual = self.usual[who]
+        adstock = self._fading[who] + self._lasting[who]
         if self.law.kind == "additive":
-            return np.maximum(usual + stock, 0.2 * usual)
+            return np.maximum(usual + adstock, 0.2 * usual)
         if self.law.kind == "saturating":
-            return usual * 4 / (1 + 3 * np.exp(-2 * stock))
-        return usual * np.exp(stock)
+            return usual * 4 / (1 + 3 * np.exp(-2 * adstock))
+        return usual * np.exp(adstock)
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         law = self.law
-        effect = self._effects[who, actions] / (1 + law.fatigue * self._recent[who])
+        effect = self._effects[who, actions] / (1 + law.fatigue * self._recent_sends[who])
         self._effects[who, actions] *= law.repeat
         # A purchase that is pulled forward is missing from the later days.
         lasting = -0.15 if law.kind == "forward" else law.lasting
         self._fading[who] += (1 - lasting) * effect
         self._lasting[who] += lasting * effect
         if law.kind == "discount":
-            self.discount_days[who[actions == self._effects.shape[1] - 1]] = law.discount_days
+            last_type = self._effects.shape[1] - 1
+            self.discount_days[who[actions == last_type]] = law.discount_days
         return uniforms < np.where(effect > 0, 0.25, 0.1)
 
     def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
         super().sleep(who, was_sent, uniforms)
         self._fading[who] *= 0.3 if self.law.kind == "forward" else self.law.kept
-        self._recent[who] = 0.7 * (self._recent[who] + was_sent)
+        self._recent_sends[who] = 0.7 * (self._recent_sends[who] + was_sent)
 
 
-class Staged(Minds):
+class Staged(Behaviour):
     """People browse, compare and then decide, so order and reaction matter.
 
     The first type moves a browser on and the second a comparer; out of turn they do nothing. The
@@ -83,7 +102,9 @@ class Staged(Minds):
     nothing, and people slip back.
     """
 
-    _RATES, _OFFER, _OFFER_FACTOR = np.array([0.5, 4 / 3, 4]), 3, 4.0
+    _RATES = np.array([0.5, 4 / 3, 4])  # relative rates of buying in the three stages
+    _DECIDING = 2  # the last stage
+    _OFFER_FACTOR = 4.0  # how many times as fast people buy while they have the discount
 
     def __init__(
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
@@ -97,11 +118,12 @@ class Staged(Minds):
         offer = np.where(self.discount_days[who] > 0, self._offer_factor, 1)
         return self.usual[who] * self._rates[self._stage[who]] * offer
 
-    def is_close(self, who: Who) -> np.ndarray:
-        return self._stage[who] == 2
+    def is_close_to_buying(self, who: Who) -> np.ndarray:
+        return self._stage[who] == self._DECIDING
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        stage, is_offer = self._stage[who], actions == self._OFFER
+        stage = self._stage[who]
+        is_offer = actions == _THIRD
         in_turn = actions == stage + 1
         self.discount_days[who[in_turn & is_offer]] = self.law.discount_days
         self._stage[who] += in_turn & ~is_offer & (uniforms < 0.7)
@@ -113,10 +135,10 @@ class Staged(Minds):
         self._stage[who] -= (self._stage[who] > 0) & (uniforms < 0.05)
 
 
-class Chained(Minds):
+class Chained(Behaviour):
     """The first three types, read in turn, each move people a step. Only the last step sells much."""
 
-    _RATES = np.array([0.7, 0.8, 1.6, 7.0])
+    _RATES = np.array([0.7, 0.8, 1.6, 7.0])  # relative rates of buying after 0 to 3 steps
 
     def __init__(
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
@@ -127,11 +149,11 @@ class Chained(Minds):
     def rate(self, who: Who) -> np.ndarray:
         return self.usual[who] * self._RATES[self._step[who]] ** self.law.strength
 
-    def is_close(self, who: Who) -> np.ndarray:
+    def is_close_to_buying(self, who: Who) -> np.ndarray:
         return self._step[who] == 3
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        in_turn = (actions == self._step[who] + 1) & (actions <= 3)
+        in_turn = (actions == self._step[who] + 1) & (actions <= _THIRD)
         self._step[who] += in_turn & (uniforms < 0.8)
         return uniforms < np.where(in_turn, 0.3, 0.1)
 
@@ -146,12 +168,13 @@ class Primed(Persuaded):
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
     ) -> None:
         super().__init__(firm, usual, is_team, rng)
-        self._priming = np.zeros(len(usual))
+        self._priming = np.zeros(len(usual))  # the chance that the second type works
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        self._priming[who[actions == 1]] = 1
-        works = (actions != 2) | (uniforms < self._priming[who])
+        self._priming[who[actions == _FIRST]] = 1
+        works = (actions != _SECOND) | (uniforms < self._priming[who])
         super().read(who[works], actions[works], uniforms[works])
+        # Dropping the first digit gives a random number that says almost nothing about `works`.
         return (10 * uniforms) % 1 < 0.15
 
     def sleep(self, who: Who, was_sent: np.ndarray, uniforms: np.ndarray) -> None:
@@ -163,7 +186,7 @@ class Spoiled(Persuaded):
     """Once the third type has been read, the first two do nothing more."""
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        self._effects[who[actions == 3], 1:3] = 0
+        self._effects[who[actions == _THIRD], _FIRST:_THIRD] = 0
         return super().read(who, actions, uniforms)
 
 
@@ -173,14 +196,16 @@ class Activating(Persuaded):
     An email's `effects` act on buying directly, so one can raise activation and still lose money.
     """
 
-    _FIRST_DAY, _FADING, _FACTOR = 0.09, 0.7, 8.0
+    _FIRST_DAY = 0.09  # the chance that an average person activates unasked on day 1
+    _FADING = 0.7  # the share of that chance which is left after each night
+    _FACTOR = 8.0  # how many times as fast an active person buys
 
     def __init__(
         self, firm: Firm, usual: np.ndarray, is_team: np.ndarray, rng: np.random.Generator
     ) -> None:
         super().__init__(firm, usual, is_team, rng)
         self._activates = np.array([0, *(email.activates for email in firm.emails)])
-        self._chance = (self._FIRST_DAY * np.sqrt(usual)).clip(0, 1)  # of doing so unasked
+        self._chance = (self._FIRST_DAY * np.sqrt(usual)).clip(0, 1)  # of activating unasked
         self._is_active = rng.random(len(usual)) < self._chance
         self._is_logged = np.zeros(len(usual), np.bool_)
 
@@ -190,6 +215,7 @@ class Activating(Persuaded):
         return np.asarray(super().rate(who) * factor)
 
     def signal_chance(self, who: Who) -> np.ndarray:
+        """Give the signal once, on activating. The chance is never 0, since the caller divides by it."""
         return np.where(self._is_active[who] & ~self._is_logged[who], 1.0, 1e-12)
 
     def read(self, who: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
@@ -203,5 +229,6 @@ class Activating(Persuaded):
         self._is_active[who] |= uniforms < self._chance[who]
 
 
-MINDS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Minds, "stages": Staged}
-MINDS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled, "activation": Activating}
+# This gives the class for each `Law.kind`.
+BEHAVIOURS = dict.fromkeys(LAWS, Persuaded) | {"nothing": Behaviour, "stages": Staged}
+BEHAVIOURS |= {"chain": Chained, "priming": Primed, "spoiling": Spoiled, "activation": Activating}

@@ -10,14 +10,21 @@ import numpy as np
 
 from cfo.demonstration.firms.firm import Email, Firm, Law, Reward, Timing
 
-HORIZON, HISTORY_DAYS, _SHARE_TESTED = 7, 21, 0.7
+HORIZON = 7
+HISTORY_DAYS = 21  # that its exported logs cover
+_SHARE_TESTED = 0.7  # of its days had an action at random, and the others followed the drip
 ACTIONS = ("none", "welcome", "tutorial", "case_study", "discount")
 DRIP = {1: "welcome", 2: "tutorial", 4: "case_study", 7: "discount"}
+# For each type of email, these are its effects on solo users and on teams.
 _EFFECTS = ((0.15, 0.15), (0.8, -0.25), (-0.25, 0.8), (0.25, 0.2))
-_DRIP = [ACTIONS.index(DRIP.get(day + 1, "none")) for day in range(HORIZON)]
-_CHANCES = _SHARE_TESTED / len(ACTIONS) + (1 - _SHARE_TESTED) * np.eye(len(ACTIONS))[_DRIP]
+_DRIP_ACTIONS = [ACTIONS.index(DRIP.get(day + 1, "none")) for day in range(HORIZON)]
+# These are the chances of its past sending, with the shape (day, action).
+_CHANCES = _SHARE_TESTED / len(ACTIONS) + (1 - _SHARE_TESTED) * np.eye(len(ACTIONS))[_DRIP_ACTIONS]
 FIRM = Firm(
-    tuple(Email(name, effects, 0.004) for name, effects in zip(ACTIONS[1:], _EFFECTS, strict=True)),
+    tuple(
+        Email(name, effects, leaving=0.004)
+        for name, effects in zip(ACTIONS[1:], _EFFECTS, strict=True)
+    ),
     horizon=HORIZON,
     conversion=0.11,
     first_visit=0.15,
@@ -29,7 +36,7 @@ FIRM = Firm(
     law=Law("discount", lasting=1, repeat=0, fatigue=0, discount=0.35, discount_days=HORIZON),
     reward=Reward(worth=90, team_factor=8 / 3, spread=0.2, email=-0.01, unsubscribe=-10),
     chances=tuple(map(tuple, _CHANCES.tolist())),
-    drip=tuple(_DRIP),
+    drip=tuple(_DRIP_ACTIONS),
 )
 _DRIP_LINES = "\n".join(f'{day} = "{name}"' for day, name in DRIP.items())
 _TYPE_LINES = "\n".join(f'{name} = "{name}*"' for name in ACTIONS[1:])
