@@ -1,1 +1,3 @@
-"""What people read: results in words, on the terminal, and in the HTML report with its charts."""
+"""This package shows results to people: in sentences (wording/), on the terminal (terminal/), and in the
+HTML report (page.py) with its charts (charts/). findings.py gathers what the report shows.
+"""

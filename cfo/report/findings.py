@@ -1,4 +1,12 @@
-"""Everything that the report shows, read from the workspace at one moment. It has no consumer id."""
+"""Gather everything that the report and its charts show, from one reading of the workspace.
+
+Most of it is read as it was stored. The tests are evaluated anew, and a plan that is out of date is made
+again without being stored. No consumer id is gathered, so that the report can be shared.
+
+The findings cover three things. The *drip* is the series of emails after a sign-up, and the *streams* are
+the firm's other campaigns and flows. The *lab* repeats a paper's experiments: `cfo calibrate` fits a
+Markov model of the consumers, called the *world*, and `cfo simulate` runs learning algorithms on it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -9,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from cfo.base.errors import CfoError
 from cfo.base.formatting import money_range, percent, points_range
+from cfo.base.plurals import plural
 from cfo.calibration.trust import conversions_by_day
 from cfo.campaign.campaign import Campaign
 from cfo.campaign.deciding.policies.fixed import can_follow
@@ -35,54 +44,67 @@ from cfo.store.workspace import Place, Workspace
 from cfo.store.worlds import logs_stamp, stored_min_support, world_is_stale, world_stamp
 
 ACTIVITIES = ("received", "opened", "clicked")
-_MOST_LOST = 0.02  # the share of the outbox
+_MOST_UNDELIVERED = 0.02  # A larger share of the outbox makes a live test doubtful.
 
 
 @dataclass
 class Findings:
-    logs: notes.Ingested | None = None
+    """This holds what the report shows. A field keeps its default if the workspace has nothing for it."""
+
+    # The logs and the settings
+    logs: notes.Ingested | None = None  # the summary of the latest ingest
     is_demo: bool = False
-    activity: pl.DataFrame | None = None  # kind, emails, consumers, converted
-    by_day: pl.DataFrame | None = None
-    converted_after_horizon: int = 0
-    scores: list[ModelScores] = field(default_factory=list)
-    calibration: notes.Calibration | None = None
-    world: World | None = None
-    min_support: int = 0
-    world_stamp: str | None = None
-    world_is_stale: bool = False
-    reliability: pl.DataFrame | None = None
-    # Each of these four is the latest simulation of its kind.
-    race: Simulation | None = None
-    shift: Simulation | None = None
-    sweep: Simulation | None = None
-    watched: Simulation | None = None
-    seeds: dict[str, int] = field(default_factory=dict)  # of each learner in the race
-    curves: pl.DataFrame | None = None  # of the race
-    snapshots: pl.DataFrame | None = None  # of the one watched
-    campaign: Evaluation | None = None
-    is_live: bool = False  # whether cfo has decided anything
-    still_drips: bool = False  # whether some new sign-ups are kept on the drip
-    plan: Plan | None = None  # of the logs and settings as they are now
-    plan_is_stored: bool = True  # or else it was made for this report
-    in_use: list[Segment] = field(default_factory=list)  # the playbook of a live test
-    has_reward: bool = False
-    schedule: str | None = None  # the firm's own, if the plan values it
-    earned: Estimate | None = None  # per sign-up
-    counted: Sums | None = None  # the finished paths, where the lab's days would mislead
+    has_funnel: bool = True  # whether there is a drip; otherwise there are only streams
+    has_reward: bool = False  # whether cfo.toml has prices; otherwise a reward is a conversion
+    currency: str | None = None  # None with no prices, and "" if it has no name
+    unsubscribe_price: float = 0.0  # negative for a cost
+    window: int | None = None  # the days after a sign-up in which every order counts
+    by_day: pl.DataFrame | None = None  # the conversions on each day since the sign-up
+    converted_after_horizon: int = 0  # people
+    earned: Estimate | None = None  # the logged reward per sign-up
+    # These are totals over the people who count in tests. They are set only where `by_day` would give
+    # another conversion rate, since some people are left out or had ordered before they signed up.
+    counted: Sums | None = None
     signups_per_day: float | None = None  # None if all came within a day or two
     doubts: list[str] = field(default_factory=list)  # whatever makes a figure doubtful, each once
-    currency: str | None = None
-    window: int | None = None
-    outbox: dict[str, int] = field(default_factory=dict)  # emails, by state
-    has_funnel: bool = True  # or else there are only streams
-    unsubscribe_price: float = 0.0
-    # These two are of a plan, and the first is None if there is none.
+
+    # The tests and the delivery
+    campaign: Evaluation | None = None  # what `cfo evaluate` says
+    is_live: bool = False  # whether cfo has decided anything
+    still_drips: bool = False  # whether some new sign-ups are kept on the drip
+    in_use: list[Segment] = field(default_factory=list)  # the playbook that is being sent
+    outbox: dict[str, int] = field(default_factory=dict)  # the number of emails in each state
+
+    # The plan
+    plan: Plan | None = None  # for the drip, from the logs and settings as they are now
+    plan_is_stored: bool = True  # False if it was made for this report
+    schedule: str | None = None  # the name of the firm's own drip, if the plan forecasts it
+    # These are the holdouts worth running, and those that could show nothing. A firm with no drip has
+    # them although `plan` is None. The first is None only if `cfo plan` has given no answer.
     holdouts: list[PlannedHoldout] | None = None
     too_small: list[PlannedHoldout] = field(default_factory=list)
 
+    # The lab's models
+    activity: pl.DataFrame | None = None  # with the columns kind, emails, consumers and converted
+    scores: list[ModelScores] = field(default_factory=list)
+    calibration: notes.Calibration | None = None
+    reliability: pl.DataFrame | None = None  # predicted against observed rates
+    world: World | None = None
+    min_support: int = 0  # the logged days that an action needs in a state, to be allowed there
+    world_stamp: str | None = None  # a digest that identifies the world
+    world_is_stale: bool = False  # whether the world or the scores are of older logs
+
+    # The lab's simulations. Each is the latest of its kind, and those on the present world come first.
+    race: Simulation | None = None  # compares learners; it may be merged from several runs
+    shift: Simulation | None = None  # has a world that changes part-way
+    sweep: Simulation | None = None  # tries several values of a learner's setting
+    watched: Simulation | None = None  # has stored snapshots of a learner's beliefs
+    seeds: dict[str, int] = field(default_factory=dict)  # how many each learner of the race ran
+    curves: pl.DataFrame | None = None  # the learning curves of the race
+    snapshots: pl.DataFrame | None = None  # of `watched`, for its first seed
+
     def amount(self, estimate: Estimate, signed: bool = False) -> str:
-        """A reward with its interval. Without prices, a reward is a conversion."""
+        """Return a reward with its interval, as text. Without prices, a reward is a conversion."""
         ends = estimate.value, estimate.low, estimate.high
         if self.has_reward:
             return money_range(*ends, signed, self.currency)
@@ -92,8 +114,10 @@ class Findings:
 
     @property
     def playbook(self) -> list[Segment]:
-        """That in use, or else that of the plan."""
-        return self.in_use or (self.plan.playbook if self.plan else [])
+        """Return the playbook that is being sent, or else the one that the plan proposes."""
+        if self.in_use:
+            return self.in_use
+        return self.plan.playbook if self.plan else []
 
     @property
     def streams(self) -> list[StreamResult]:
@@ -101,145 +125,194 @@ class Findings:
 
     @property
     def tested_lift(self) -> Lift | None:
-        """That of a live test. An audit's own says nothing of what to send."""
+        """Return the gain that a live test has measured over its main control group.
+
+        An audit has none here: it only withholds the firm's own emails, so it tests no new policy.
+        """
         return self.campaign.main_lift if self.campaign and not self.campaign.is_audit else None
 
     @property
     def unsubscribes(self) -> list[str]:
-        """A sentence for each clear rise in unsubscribes."""
-        said = self.campaign.warnings if self.campaign else []
-        return [each for each in said if each.startswith(UNSUBSCRIBES_RISE)]
+        """Return the warnings about a clear rise in unsubscribes."""
+        warnings = self.campaign.warnings if self.campaign else []
+        return [each for each in warnings if each.startswith(UNSUBSCRIBES_RISE)]
 
     @property
     def has_lab(self) -> bool:
-        """Whether anyone has run it."""
+        """Return whether `cfo calibrate` or `cfo simulate` has been run."""
         runs = self.race, self.shift, self.sweep, self.watched
         return bool(self.scores or self.calibration or self.world_is_stale or any(runs))
 
     @property
     def lab_is_obsolete(self) -> bool:
-        """Whether its models are of another horizon or other types, and not just of fewer days."""
+        """Return whether the lab's models are too far out of date to be shown at all.
+
+        Stale models can still be shown if they have the present horizon, and only present email types.
+        """
+        if not self.world_is_stale:
+            return False
         space = self.world.layout.space if self.world else None
-        if not (self.world_is_stale and self.logs and space):
-            return self.world_is_stale
+        if not (self.logs and space):
+            return True
         then, now = space.funnel, self.logs.funnel
         return then.horizon != now.horizon or not set(then.types) <= set(now.types)
 
     def is_own_world(self, run: Simulation) -> bool:
+        """Return whether the simulation ran on the world that is now calibrated from the logs."""
         return bool(self.world_stamp) and run.world_stamp == self.world_stamp
 
     @cached_property
     def type_worth(self) -> pl.DataFrame:
-        """The rows of `worth`, the largest first."""
+        """Return the conversion that would be `lost` without each email type, the largest first."""
         assert self.world is not None
         lost = worth(self.world, self.min_support)
         return lost.sort("lost", descending=True, maintain_order=True)
 
 
 def findings(workspace: Place | None = None) -> Findings:
-    """Read once, to draw several charts from."""
-    return _read(workspace, None, for_any_chart=True)
+    """Read all that any chart needs, so that several can be drawn from one reading."""
+    return _read(workspace, evaluation=None, always_count_activity=True)
 
 
 def for_the_report(workspace: Place | None, evaluation: Evaluation | None = None) -> Findings:
-    """An evaluation that has just been made is not made again."""
-    return _read(workspace, evaluation, for_any_chart=False)
+    """Read only what the report shows. Pass an `evaluation` that was just made, to save making it again."""
+    return _read(workspace, evaluation, always_count_activity=False)
 
 
-def _read(workspace: Place | None, evaluation: Evaluation | None, for_any_chart: bool) -> Findings:
+def _read(
+    workspace: Place | None, evaluation: Evaluation | None, always_count_activity: bool
+) -> Findings:
+    """Each `_read_` function fills in its part of the findings, and may use the earlier parts."""
     found = Findings()
     with Workspace(workspace).open() as store:
-        scores = notes.SCORES.read(store)
-        found.scores = scores.models if scores else []
-        found.calibration, table = notes.CALIBRATION.read(store), store.read("world")
-        if table is not None:
-            found.world, found.reliability = read_world(table), store.read("reliability")
-            found.min_support, found.world_stamp = stored_min_support(store), world_stamp(store)
-        scores_are_stale = scores is not None and scores.logs_stamp != logs_stamp(store)
-        found.world_is_stale = world_is_stale(store) or scores_are_stale
+        _read_models(store, found)
         _read_simulations(store, found)
         if notes.LOGS.read(store):
             campaign = Campaign(store)
-            _read_logs(campaign, found, evaluation)
-            # It takes a pass over the log, and the report shows it only with the lab.
-            if campaign.logs.ingested.consumers and (for_any_chart or found.has_lab):
+            _read_logs(campaign, found)
+            _read_tests(campaign, found, evaluation)
+            _read_plan(campaign, found)
+            _read_earnings(campaign, found)
+            found.doubts = list(dict.fromkeys(_all_doubts(campaign, found)))
+            # This takes a pass over the log, and the report shows it only with the lab.
+            if campaign.logs.ingested.consumers and (always_count_activity or found.has_lab):
                 found.activity = activity(campaign.logs)
     return found
 
 
-def _read_logs(campaign: Campaign, found: Findings, evaluation: Evaluation | None) -> None:
-    store, logs = campaign.store, campaign.logs
-    found.logs, found.is_demo = logs.ingested, bool(notes.IS_DEMO.read(store))
-    found.has_funnel, found.unsubscribe_price = logs.context.has_funnel, campaign.reward.unsubscribe
+def _read_models(store: Store, found: Findings) -> None:
+    scores = notes.SCORES.read(store)
+    found.scores = scores.models if scores else []
+    found.calibration = notes.CALIBRATION.read(store)
+    transitions = store.read("world")
+    if transitions is not None:
+        found.world = read_world(transitions)
+        found.reliability = store.read("reliability")
+        found.min_support = stored_min_support(store)
+        found.world_stamp = world_stamp(store)
+    scores_are_stale = scores is not None and scores.logs_stamp != logs_stamp(store)
+    found.world_is_stale = world_is_stale(store) or scores_are_stale
+
+
+def _read_logs(campaign: Campaign, found: Findings) -> None:
+    logs = campaign.logs
+    found.logs = logs.ingested
+    found.is_demo = bool(notes.IS_DEMO.read(campaign.store))
+    found.has_funnel = logs.context.has_funnel
+    found.has_reward = campaign.config.has_reward
+    found.currency = campaign.currency
+    found.unsubscribe_price = campaign.reward.unsubscribe
+    found.window = campaign.reward.window
     if logs.ingested.consumers and found.has_funnel:
         found.by_day = conversions_by_day(PathDays.of(logs.tallies, logs.config.horizon).endings())
     found.converted_after_horizon = logs.tallies["consumers"]["converted_after_horizon"]
+    starts = sorted(logs.tallies["start_dates"].items())
+    daily = pl.DataFrame(starts, {"start_date": pl.String, "consumers": pl.Int64}, orient="row")
+    daily = daily.with_columns(pl.col("start_date").str.to_date())
+    found.signups_per_day = signups_per_day(daily) if has_pace(daily) else None
+
+
+def _read_tests(campaign: Campaign, found: Findings, evaluation: Evaluation | None) -> None:
     if can_evaluate(campaign):
         try:
-            with threadpool_limits(1):
+            with threadpool_limits(1):  # as in `cfo evaluate`, so that the figures are the same
                 found.campaign = evaluation or evaluate_campaign(campaign)
         except CfoError as error:
             if campaign.has_decisions:
                 raise
             found.doubts.append(f"No test is shown. {error}")
-    found.is_live, found.has_reward = campaign.has_decisions, campaign.config.has_reward
-    found.currency, found.window = campaign.currency, campaign.reward.window
+    found.is_live = campaign.has_decisions
     found.still_drips = campaign.live.current > 0
-    if store.has("outbox"):
-        found.outbox = dict(store.sql.frame("outbox/totals").rows())
-    starts = sorted(logs.tallies["start_dates"].items())
-    daily = pl.DataFrame(starts, {"start_date": pl.String, "consumers": pl.Int64}, orient="row")
-    daily = daily.with_columns(pl.col("start_date").str.to_date())
-    found.signups_per_day = signups_per_day(daily) if has_pace(daily) else None
-    _read_plan(campaign, found)
-    if found.plan:
-        found.holdouts, found.too_small = found.plan.holdouts, found.plan.too_small
-        found.doubts += [] if found.plan.has_funnel else found.plan.warnings
-        found.plan = found.plan if found.plan.has_funnel else None
-    if plan := found.plan:
-        found.earned, named = plan.value_of("logged").reward, own_schedule(campaign)
-        found.schedule = named if named in [each.policy for each in plan.values] else None
-    differs_from_days = campaign.counted.left_out or logs.tallies["ordered_first"].total()
-    if found.has_funnel and (differs_from_days or (found.has_reward and not plan)):
-        cohorts = campaign.ask({"measuring/cohorts": reward_inputs(campaign)})["measuring/cohorts"]
-        sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "part"))
-        found.counted = sums if differs_from_days and sums.consumers else None
-        found.earned = found.earned if plan or not found.has_reward else sums.estimate()
-    found.doubts = list(dict.fromkeys(_doubts(campaign, found)))
+    if campaign.store.has("outbox"):
+        found.outbox = dict(campaign.store.sql.frame("outbox/totals").rows())
 
 
 def _read_plan(campaign: Campaign, found: Findings) -> None:
-    """A stale plan is made again, but not stored. While its playbook is live, the test speaks instead."""
+    """Read the stored plan, or make it again if the logs or the settings have changed since.
+
+    A plan whose playbook is being sent is not made again, since the live test says more than a forecast.
+    """
     stored = notes.PLAN.read(campaign.store)
-    asked = notes.PLAN_REQUEST.read(campaign.store) or notes.PlanRequest()
+    request = notes.PLAN_REQUEST.read(campaign.store) or notes.PlanRequest()  # stored with the plan
     if not stored:
         return
     if campaign.latest_algo == "playbook" and can_follow(campaign, stored):
         found.in_use = stored.playbook
-    if asked.stamp == stamp_of(campaign):
-        found.plan = stored
-    elif not found.in_use:
+    if request.stamp == stamp_of(campaign):
+        plan = stored
+    elif found.in_use:
+        return
+    else:
         try:
-            with threadpool_limits(1):
-                found.plan = make_plan(campaign, asked.segments, asked.seed, asked.gain)
-            found.plan_is_stored = False
+            with threadpool_limits(1):  # as in `cfo plan`
+                plan = make_plan(campaign, request.segments, request.seed, request.gain)
         except CfoError as error:
             found.doubts.append(f"The last plan is out of date, and is not shown. {error}")
+            return
+        found.plan_is_stored = False
+    found.holdouts = plan.holdouts
+    found.too_small = plan.too_small
+    if not plan.has_funnel:  # It plans only holdouts, so `found.plan` stays None.
+        found.doubts += plan.warnings
+        return
+    found.plan = plan
+    schedule = own_schedule(campaign)
+    if schedule in [value.policy for value in plan.values]:
+        found.schedule = schedule
 
 
-def _doubts(campaign: Campaign, found: Findings) -> Iterator[str]:
+def _read_earnings(campaign: Campaign, found: Findings) -> None:
+    """Set `earned` and `counted`. The query over the logs runs only if one of them needs it."""
+    if found.plan:
+        found.earned = found.plan.value_of("logged").reward
+    needs_earned = found.has_reward and not found.plan
+    needs_counted = bool(
+        campaign.counted.left_out or campaign.logs.tallies["ordered_first"].total()
+    )
+    if not found.has_funnel or not (needs_earned or needs_counted):
+        return
+    cohorts = campaign.ask({"measuring/cohorts": reward_inputs(campaign)})["measuring/cohorts"]
+    sums = sums_of(cohorts.filter("is_due", "is_counted").sort("start_date", "part"))
+    if needs_counted and sums.consumers:
+        found.counted = sums
+    if needs_earned:
+        found.earned = sums.estimate()
+
+
+def _all_doubts(campaign: Campaign, found: Findings) -> Iterator[str]:
     if campaign.needs_ingest:
         yield "cfo.toml has changed since the logs were read, so the figures go by its old settings."
     yield from campaign.logs.ingested.lasting_doubts
     yield from found.doubts
-    yield from found.plan.warnings if found.plan else []
-    if found.campaign:
+    if found.plan:
+        yield from found.plan.warnings
+    if found.campaign:  # A rise in unsubscribes is a finding, and has its own section.
         yield from (each for each in found.campaign.warnings if each not in found.unsubscribes)
-    lost = found.outbox.get("failed", 0) + found.outbox.get("unknown", 0)
-    if lost > _MOST_LOST * sum(found.outbox.values()):
+    undelivered = found.outbox.get("failed", 0) + found.outbox.get("unknown", 0)
+    if undelivered > _MOST_UNDELIVERED * sum(found.outbox.values()):
         yield (
-            f"{lost:,} emails failed or may not have gone, so the live test understates what they "
-            "would do. `cfo export outbox outbox.csv` gives the reasons."
+            f"{plural(undelivered, 'email')} failed or may not have gone, so the live test understates "
+            "what they would do. `cfo export outbox outbox.csv` gives the reasons."
         )
 
 
@@ -248,11 +321,14 @@ def _is_sweep(run: Simulation) -> bool:
 
 
 def _conditions(run: Simulation) -> tuple[object, ...]:
+    """Return what must be equal for two runs to be compared."""
     return run.world, run.world_stamp, run.optimal_conversion, run.consumers, run.arrivals
 
 
 def _read_simulations(store: Store, found: Findings) -> None:
-    runs, curves, snapshots = read_simulations(store), store.read("curves"), store.read("snapshots")
+    runs = read_simulations(store)
+    curves = store.read("curves")
+    snapshots = store.read("snapshots")
     if curves is None or snapshots is None:
         return
     runs.sort(key=lambda run: (found.is_own_world(run), run.number), reverse=True)
@@ -262,14 +338,19 @@ def _read_simulations(store: Store, found: Findings) -> None:
     if found.watched:
         found.snapshots = snapshots.filter(simulation=found.watched.number, seed=0)
     races = [run for run in runs if not run.shift and not _is_sweep(run)]
-    if not races:
-        return
-    # Learners that ran one at a time, under the same conditions, make one race.
+    if races:
+        _merge_races(races, curves, found)
+
+
+def _merge_races(races: list[Simulation], curves: pl.DataFrame, found: Findings) -> None:
+    """Make one race of the first run and all others under the same conditions, with each learner once."""
+    comparable = [run for run in races if _conditions(run) == _conditions(races[0])]
     latest: dict[str, tuple[Simulation, LearnerResult]] = {}
-    for run in races:
-        for each in run.results if _conditions(run) == _conditions(races[0]) else []:
-            latest.setdefault(each.label, (run, each))
-    results = sorted((each for _, each in latest.values()), key=lambda each: -each.pr)
+    for run in comparable:
+        for result in run.results:
+            latest.setdefault(result.label, (run, result))
+    # `pr` is the performance ratio: a learner's conversions over those of the best policy.
+    results = sorted((result for _, result in latest.values()), key=lambda result: -result.pr)
     found.race = replace(races[0], results=results)
     found.seeds = {label: run.seeds for label, (run, _) in latest.items()}
     found.curves = pl.concat(

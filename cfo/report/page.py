@@ -1,4 +1,8 @@
-"""Assemble the report as one HTML file that needs no network."""
+"""Assemble the report as one HTML file that needs no network.
+
+report.html is the Jinja template, and style.css has its styles. This module draws the charts as Vega-Lite
+specifications, in named panels, and hands them to the template with the findings and the answers.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +16,7 @@ from markupsafe import Markup, escape
 
 from cfo.base.formatting import money, number, percent, roughly
 from cfo.base.names import NO_SUCH_GROUP
+from cfo.base.plurals import plural
 from cfo.campaign.measuring.phrases import persistence_in_words
 from cfo.etl.summary import REASONS, unused_rows
 from cfo.report import charts, tables
@@ -26,10 +31,10 @@ from cfo.report.wording.answer import QUESTIONS, reasons_by_question
 
 @dataclass(frozen=True)
 class Panel:
-    """Charts side by side, and what to run for those that cannot be drawn."""
+    """This holds charts that stand side by side, and a message for each that could not be drawn."""
 
-    specs: list[dict[str, Any]]
-    missing: list[str]
+    specs: list[dict[str, Any]]  # in Vega-Lite
+    missing: list[str]  # Each says which command makes what a chart lacks.
 
 
 def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
@@ -43,14 +48,16 @@ def _panel(found: Findings, *drawers: Callable[[Findings], Chart]) -> Panel:
 
 
 def _controls(found: Findings) -> list[str]:
+    """Return the names of the live test's control groups that have people."""
     lifts = found.campaign.lifts if found.campaign and found.is_live else []
     return sorted(each.over for each in lifts if each.verdict != NO_SUCH_GROUP)
 
 
+# For the name of each panel, these are the functions that draw its charts.
 Drawers = dict[str, list[Callable[[Findings], Chart]]]
 
 
-def _of_the_lab(found: Findings) -> Drawers:
+def _lab_drawers(found: Findings) -> Drawers:
     outcomes = found.logs.outcomes if found.logs else {}
     seen = [outcome for outcome, days in outcomes.items() if days] or ["convert"]
     return {
@@ -82,7 +89,7 @@ def _panels(found: Findings) -> dict[str, Panel]:
         drawers["streams"] = [charts.streams]
         drawers["stream curves"] = [partial(stream_by_day, stream=each) for each in tested]
     if found.has_lab and not found.lab_is_obsolete:
-        drawers |= _of_the_lab(found)
+        drawers |= _lab_drawers(found)
     for experiment in found.campaign.experiments if found.campaign else []:
         if not experiment.label:
             drawers[f"experiment {experiment.name}"] = [
@@ -94,14 +101,14 @@ def _panels(found: Findings) -> dict[str, Panel]:
 
 
 def _with_commands(text: str) -> Markup:
+    """Return the text as HTML, with whatever stands between backticks set as code."""
     parts = [escape(part) for part in text.split("`")]
-    return Markup().join(
-        Markup("<code>%s</code>") % p if at % 2 else p for at, p in enumerate(parts)
-    )
+    parts[1::2] = [Markup("<code>%s</code>") % command for command in parts[1::2]]
+    return Markup().join(parts)
 
 
 def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tuple[str, int]:
-    """The page, and the number of charts on it."""
+    """Return the page and the number of its charts. `answer` and `lab` have a sentence by question."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cfo.report", "."),
         autoescape=True,
@@ -115,6 +122,7 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         percent=percent,
         number=number,
         count="{:,}".format,
+        plural=plural,
         commands=_with_commands,
     )
     environment.tests["on_own_world"] = found.is_own_world

@@ -1,4 +1,8 @@
-"""A plan or an evaluation as a few short tables, in text or HTML, for a notebook or a prompt."""
+"""Summarise a plan or an evaluation as a few short tables, in text or in HTML.
+
+This is what a notebook or the Python prompt shows for such a result. Long tables, cells and warnings are
+cut short, since the result's fields have everything.
+"""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -6,6 +10,7 @@ from html import escape
 from typing import NamedTuple
 
 from cfo.base.names import NO_ADVICE, NO_SUCH_GROUP, REWARD
+from cfo.base.plurals import plural
 from cfo.evidence.metrics import MetricEffect, effect_on
 from cfo.evidence.results import Evaluation
 from cfo.report.terminal.screen import inert
@@ -14,7 +19,10 @@ from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import total, with_interval
 from cfo.store.plans import Plan
 
-_MOST_ROWS, _MOST_WARNINGS, _WIDEST_CELL, _WIDEST_WARNING = 10, 3, 60, 160
+_MOST_ROWS = 10
+_MOST_WARNINGS = 3
+_WIDEST_CELL = 60  # characters
+_WIDEST_WARNING = 160
 
 
 class Table(NamedTuple):
@@ -40,11 +48,8 @@ class Summary(NamedTuple):
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
-            return (
-                "<tr>"
-                + "".join(f'<{tag} style="text-align:left">{escape(c)}</{tag}>' for c in cells)
-                + "</tr>"
-            )
+            tagged = [f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells]
+            return f"<tr>{''.join(tagged)}</tr>"
 
         parts = [f"<p><b>{escape(self.title)}</b></p>"]
         for table in self.tables:
@@ -62,9 +67,12 @@ class Summary(NamedTuple):
 
 
 def _first_rows(table: Table) -> Sequence[Sequence[str]]:
-    if (more := len(table.rows) - _MOST_ROWS) <= 0:
+    """Return the rows, with one that says "and 3 more" in place of those over the limit."""
+    more = len(table.rows) - _MOST_ROWS
+    if more <= 0:
         return table.rows
-    return [*table.rows[:_MOST_ROWS], [f"and {more:,} more", *[""] * (len(table.headers) - 1)]]
+    blanks = ["" for _ in table.headers[1:]]
+    return [*table.rows[:_MOST_ROWS], [f"and {more:,} more", *blanks]]
 
 
 def _shortened(text: str, width: int) -> str:
@@ -88,11 +96,9 @@ def of_plan(plan: Plan) -> Summary:
     ]
     segments = plan.playbook if plan.advice != NO_ADVICE else []
     playbook = [(each.title, f"{each.share:.0%}", plan_words.calendar(each)) for each in segments]
-    tests = (
-        [(plan.test.algo, plan.test.metric, f"{plan.test.signups:,}", f"{plan.test.days:,}")]
-        if plan.test
-        else []
-    )
+    tests = []
+    if test := plan.test:
+        tests.append((test.algo, test.metric, f"{test.signups:,}", f"{test.days:,}"))
     tables = [
         Table(["Holdout to run", "Share", "Days", "Smallest effect a month"], holdouts),
         Table(["Policy", "Reward per sign-up (95% interval)"], values),
@@ -100,7 +106,7 @@ def of_plan(plan: Plan) -> Summary:
         Table(["Next test", "Judged by", "Sign-ups", "Days"], tests),
     ]
     title = (
-        f"Plan from {plan.consumers:,} people ({plan.basis})"
+        f"Plan from {plural(plan.consumers, 'person', 'people')} ({plan.basis})"
         if plan.has_funnel
         else "Plan of holdouts"
     )
@@ -112,9 +118,11 @@ def of_evaluation(result: Evaluation) -> Summary:
 
     def effect(metrics: list[MetricEffect], metric: str) -> str:
         shown = evidence.effect(effect_on(metrics, metric), metric, currency)
-        return "-" if shown is None else shown if metric == REWARD else f"{shown} in {metric}"
+        if shown is None:
+            return "-"
+        return shown if metric == REWARD else f"{shown} in {metric}"
 
-    of_streams = [
+    stream_rows = [
         (
             each.name,
             total(each.monthly_attributed, currency),
@@ -147,7 +155,7 @@ def of_evaluation(result: Evaluation) -> Summary:
         if each.sends
     ]
     tables = [
-        Table(["Stream", "Attributed a month", "Caused a month", "Verdict"], of_streams),
+        Table(["Stream", "Attributed a month", "Caused a month", "Verdict"], stream_rows),
         Table(["Comparison", "Effect per person", "Verdict"], lifts),
         Table(["Email", "Effect of sending it", "Verdict"], emails),
     ]

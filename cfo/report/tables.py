@@ -1,7 +1,12 @@
-"""The report's tables of estimates and calendars. They are HTML, so long names wrap and print."""
+"""Prepare the report's rows of estimates, and the colours of its calendars.
+
+Each row shows an estimate as a dot on its interval. The template draws them in HTML rather than as charts,
+so that long names wrap and the page prints well.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cfo.base.names import BETTER, TOO_FEW, WORSE
 from cfo.evidence.emails import EmailEffect, email_verdict
@@ -11,35 +16,46 @@ from cfo.report.charts.style import PALETTE
 from cfo.report.findings import Findings
 from cfo.report.wording.plan import named_values
 
-Row = tuple[str, Estimate | None, str]  # a name, its estimate, and what to say if it has none
+
+class _Row(NamedTuple):
+    name: str
+    estimate: Estimate | None
+    why_none: str  # what to show in place of a missing estimate
 
 
 @dataclass(frozen=True)
 class Interval:
+    """This holds one row as the template draws it."""
+
     name: str
     text: str
-    places: tuple[float, ...] | None  # of 0, the low end, the value and the high end, in percent
+    # These are the places of zero, the low end, the value and the high end, in percent of the width.
+    places: tuple[float, ...] | None
 
 
-def _intervals(found: Findings, rows: Sequence[Row], signed: bool) -> list[Interval]:
-    ends = [0.0, *(end for _, each, _ in rows if each for end in (each.low, each.high))]
-    low, span = min(ends), max(ends) - min(ends) or 1.0
+def _intervals(found: Findings, rows: Sequence[_Row], signed: bool) -> list[Interval]:
+    """Put all rows on one scale, which includes zero."""
+    ends = [0.0]
+    for row in rows:
+        if row.estimate:
+            ends += [row.estimate.low, row.estimate.high]
+    lowest = min(ends)
+    span = (max(ends) - lowest) or 1.0
 
-    def places(each: Estimate) -> tuple[float, ...]:
-        points = 0.0, each.low, each.value, each.high
-        return tuple(round(100 * (point - low) / span, 1) for point in points)
+    def interval(row: _Row) -> Interval:
+        if not row.estimate:
+            return Interval(row.name, row.why_none, places=None)
+        points = 0.0, row.estimate.low, row.estimate.value, row.estimate.high
+        places = tuple(round(100 * (point - lowest) / span, 1) for point in points)
+        return Interval(row.name, found.amount(row.estimate, signed), places)
 
-    return [
-        Interval(name, found.amount(each, signed), places(each))
-        if each
-        else Interval(name, why, None)
-        for name, each, why in rows
-    ]
+    return [interval(row) for row in rows]
 
 
 def policy_values(found: Findings) -> list[Interval]:
+    """Return what each policy of the plan earns per sign-up."""
     values = named_values(found.plan) if found.plan else []
-    rows = [(name, each.reward, f"no forecast: {each.why_not}") for name, each in values]
+    rows = [_Row(name, each.reward, f"no forecast: {each.why_not}") for name, each in values]
     return _intervals(found, rows, signed=False)
 
 
@@ -52,22 +68,21 @@ def _verdicts(found: Findings, email: EmailEffect) -> str:
 
 
 def email_effects(found: Findings) -> list[Interval]:
-    """The best first; none at all if no type has enough randomised sends."""
+    """Return each email's effect, the best first. Return nothing if no email has an estimate."""
     emails = found.campaign.emails if found.campaign else []
-    ranked = sorted(
-        emails, key=lambda each: (not each.effect, -each.effect.value if each.effect else 0)
-    )
+    measured = [(email, email.effect) for email in emails if email.effect]
+    if not measured:
+        return []
+    measured.sort(key=lambda pair: -pair[1].value)
     rows = [
-        (f"{each.type}: {_verdicts(found, each)}", each.effect, "")
-        if each.effect
-        else (each.type, None, TOO_FEW)
-        for each in ranked
+        _Row(f"{email.type}: {_verdicts(found, email)}", effect, "") for email, effect in measured
     ]
-    return _intervals(found, rows, signed=True) if any(each.effect for each in emails) else []
+    rows += [_Row(email.type, None, TOO_FEW) for email in emails if not email.effect]
+    return _intervals(found, rows, signed=True)
 
 
 def type_colours(found: Findings) -> dict[str, str]:
-    """For the types in the playbook, each of which is also named in its cell."""
+    """Return a colour for each type in the playbook. Colours may repeat, since cells are named too."""
     sent = [name for each in found.playbook for name in each.actions]
     names = dict.fromkeys(name for name in sent if name != NO_EMAIL)
     return {name: PALETTE[at % len(PALETTE)] for at, name in enumerate(names)}

@@ -1,4 +1,4 @@
-"""The report's charts, for a notebook: `cfo.charts.learning_curve()`.
+"""These are the report's charts, for use in a notebook, as in `cfo.charts.learning_curve()`.
 
 Each takes a workspace, or the result of `findings(workspace)`, and returns an Altair chart.
 """

@@ -1,4 +1,8 @@
-"""Charts of the live campaign."""
+"""Draw the charts of tests: what a group gains over its control group, and what cfo chose to send.
+
+A lift is such a gain. `over` names the control group: "holdout" gets no email, and "current" gets the
+firm's own drip.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -15,6 +19,7 @@ from cfo.report.charts.style import (
     BLUE,
     SHARE,
     Chart,
+    NothingToDraw,
     Readable,
     colours,
     finished,
@@ -25,9 +30,9 @@ from cfo.report.charts.style import (
 from cfo.report.findings import Findings
 
 _DECIDE = "No campaign has run yet. Start one with `cfo decide --date YYYY-MM-DD --out sends.csv`."
-
-
-_DAY = "utcFormat(toDate(datum.value), '%-d %b')"
+_DATE_LABEL = "utcFormat(toDate(datum.value), '%-d %b')"  # such as 3 Mar
+_MILLISECONDS_PER_DAY = 86_400_000
+_MOST_DOTS = 30  # A line with this many points or more is drawn without dots.
 _MOST_SHOWN = 9  # actions, each in a colour of its own
 
 
@@ -43,18 +48,23 @@ def _title(found: Findings, over: str) -> str:
 
 
 def lift_over_time(workspace: Readable = None, over: str = "holdout") -> Chart:
-    """The gain over a control group as it stood on each date, with its always-valid band."""
+    """Draw the gain as it stood on each date, with a band that holds however often one looks."""
     found = found_in(workspace)
     trend = need(
         _campaign(found).trend.filter(over=over),
         f"The {over} group has too few conversions yet for a band around the lift.",
     ).with_columns(pl.col("date").cast(pl.String))
-    axis = alt.Axis(format="%-d %b", tickCount=4, grid=False, tickMinStep=86_400_000)
+    axis = alt.Axis(format="%-d %b", tickCount=4, grid=False, tickMinStep=_MILLISECONDS_PER_DAY)
     base = alt.Chart(trend).encode(
         x=alt.X("date:T", title=None, axis=axis, scale=alt.Scale(type="utc"))
     )
     layers = _banded(
-        found, base, trend, "Gain per sign-up", _campaign(found).metric, trend.height < 30
+        found,
+        base,
+        trend,
+        "Gain per sign-up",
+        _campaign(found).metric,
+        has_dots=trend.height < _MOST_DOTS,
     )
     return finished(layers, _title(found, over), 190)
 
@@ -67,17 +77,18 @@ def _banded(
     metric: str,
     has_dots: bool = False,
 ) -> Chart:
-    """A line of `value` in a band from `low` to `high`, over a rule at zero."""
-    title, shown = f"{gain}, in {metric}", alt.Axis(tickCount=5)
+    """Draw a line of `value` in a band from `low` to `high`, over a rule at zero. `gain` names the axis."""
+    axis = alt.Axis(tickCount=5)
     if is_a_share(metric):
-        title, shown = f"Gain in {'conversion' if metric == CONVERTED else metric}", SHARE
+        title = f"Gain in {'conversion' if metric == CONVERTED else metric}"
+        axis = SHARE
     elif metric == REWARD:
         title = f"{gain}, {found.currency}" if found.currency else gain
+    else:
+        title = f"{gain}, in {metric}"
     band = base.mark_area if rows.height > 1 else base.mark_rule
     layers = [
-        band(color=BLUE, opacity=0.2).encode(
-            y=alt.Y("low:Q", title=title, axis=shown), y2="high:Q"
-        ),
+        band(color=BLUE, opacity=0.2).encode(y=alt.Y("low:Q", title=title, axis=axis), y2="high:Q"),
         alt.Chart(rows.head(1)).mark_rule().encode(y=alt.datum(0)),
         base.mark_line(color=BLUE, point=has_dots).encode(y="value:Q"),
     ]
@@ -85,9 +96,8 @@ def _banded(
 
 
 def _curve_chart(found: Findings, curve: Sequence[Point], title: str) -> Chart:
-    need(
-        len(curve) > 1 or None, "Nobody has been followed for long enough to draw the lift by day."
-    )
+    if len(curve) < 2:
+        raise NothingToDraw("Nobody has been followed for long enough to draw the lift by day.")
     points = pl.DataFrame([{"day": each.day, **asdict(each.reward)} for each in curve])
     days = alt.Axis(tickCount=6, tickMinStep=1, grid=False)
     base = alt.Chart(points).encode(
@@ -103,7 +113,7 @@ def _curve_chart(found: Findings, curve: Sequence[Point], title: str) -> Chart:
 
 
 def lift_by_day(workspace: Readable = None, over: str = "holdout") -> Chart:
-    """The gain over a control group up to each day of the path, with a 95% band for each day."""
+    """Draw the gain up to each day since the sign-up, with a 95% band for each day."""
     found = found_in(workspace)
     curve = next((each.curve for each in _campaign(found).lifts if each.over == over), [])
     return _curve_chart(found, curve, f"{_title(found, over)}, day by day")
@@ -118,7 +128,7 @@ def stream_by_day(found: Findings, stream: StreamResult) -> Chart:
 
 
 def lift(workspace: Readable = None) -> Chart:
-    """Conversion per group, with 95% intervals."""
+    """Draw each group's conversion, with 95% intervals."""
     campaign = _campaign(found_in(workspace))
     rows = [
         asdict(each.conversion)
@@ -135,6 +145,7 @@ def lift(workspace: Readable = None) -> Chart:
 
 
 def action_mix(workspace: Readable = None) -> Chart:
+    """Draw the share of each action among cfo's decisions on each date."""
     found = found_in(workspace)
     mix = need(_campaign(found).mix, "cfo has chosen no email yet.")
     totals = (
@@ -142,9 +153,9 @@ def action_mix(workspace: Readable = None) -> Chart:
     )
     actions = totals["action"].to_list()
     if len(actions) > _MOST_SHOWN:
-        actions[_MOST_SHOWN - 1 :] = ["all others"]
+        actions = [*actions[: _MOST_SHOWN - 1], "all others"]
         shown = (
-            pl.when(pl.col("action").is_in(actions)).then("action").otherwise(pl.lit(actions[-1]))
+            pl.when(pl.col("action").is_in(actions)).then("action").otherwise(pl.lit("all others"))
         )
         mix = mix.group_by("date", action=shown, maintain_order=True).agg(pl.sum("decisions"))
     bars = (
@@ -154,7 +165,7 @@ def action_mix(workspace: Readable = None) -> Chart:
             x=alt.X(
                 "date:O",
                 title=None,
-                axis=alt.Axis(labelAngle=0, ticks=False, labelSeparation=12, labelExpr=_DAY),
+                axis=alt.Axis(labelAngle=0, ticks=False, labelSeparation=12, labelExpr=_DATE_LABEL),
             ),
             y=alt.Y("decisions:Q", stack="normalize", title="Share of decisions", axis=SHARE),
             color=colours("action", actions),

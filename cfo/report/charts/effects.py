@@ -1,4 +1,4 @@
-"""Charts of what each email and each stream adds: a dot for each effect, on its 95% interval."""
+"""Draw what each email and each stream adds, as a dot for each effect on its 95% interval."""
 
 from dataclasses import asdict
 from typing import Any
@@ -26,14 +26,17 @@ _EVERYONE = "everyone"
 
 
 def email_effects(workspace: Readable = None, metric: str = REWARD) -> Chart:
-    """What sending each email on a day adds to that metric, against sending nothing then."""
+    """Draw what sending each email on a day adds to that metric, against sending nothing then."""
     found = found_in(workspace)
     emails = found.campaign.emails if found.campaign else []
-    rows = [
-        {"name": each.type, "verdict": email_verdict(effect, metric), **asdict(effect)}
-        for each in emails
-        if (effect := known(effect_on(each.metrics, metric)))
-    ]
+    rows = []
+    left_out = []
+    for email in emails:
+        if effect := known(effect_on(email.metrics, metric)):
+            verdict = email_verdict(effect, metric)
+            rows.append({"name": email.type, "verdict": verdict, **asdict(effect)})
+        else:
+            left_out.append(email.type)
     need(
         rows,
         f"No email has enough randomised sends for its effect on {metric}. `--algo audit` draws some.",
@@ -44,29 +47,22 @@ def email_effects(workspace: Readable = None, metric: str = REWARD) -> Chart:
     unit = f", {found.currency}" if shown == REWARD and found.currency else ""
     axis = SHARE if is_a_share(shown) else alt.Axis(tickCount=5)
     layers = _dots_on_intervals(frame, f"Gain in {shown} for each send{unit}", axis)
-    left_out = [each.type for each in emails if not known(effect_on(each.metrics, metric))]
     caveat = [f"Too few sends to say: {', '.join(left_out)}"] if left_out else []
     return finished(layers, "What each email adds, with 95% intervals", 30 * len(rows), caveat)
 
 
 def stream_effects(workspace: Readable = None) -> Chart:
-    """What each stream adds in a month: for the whole list, and for its engaged and dormant people."""
+    """Draw what each stream adds in a month: for everyone, and for engaged and dormant people."""
     found = found_in(workspace)
     tested = [each for each in found.streams if known(each.monthly)]
     need(tested, "No stream's holdout has a figure yet. `cfo plan` says which holdouts to run.")
-    rows = [
-        {
-            "name": each.name if each.is_sound else f"{each.name} (in doubt)",
-            "who": who,
-            **asdict(effect),
-        }
-        for each in sorted(tested, key=lambda each: -each.monthly.value if each.monthly else 0)
-        for who, monthly in [
-            (_EVERYONE, each.monthly),
-            *((s.name, s.monthly) for s in each.segments),
-        ]
-        if (effect := known(monthly))
-    ]
+    rows = []
+    for stream in sorted(tested, key=lambda each: -each.monthly.value if each.monthly else 0):
+        name = stream.name if stream.is_sound else f"{stream.name} (in doubt)"
+        gains = {_EVERYONE: stream.monthly} | {each.name: each.monthly for each in stream.segments}
+        for who, gain in gains.items():
+            if effect := known(gain):
+                rows.append({"name": name, "who": who, **asdict(effect)})
     frame = pl.DataFrame(rows)
     people = frame["who"].unique(maintain_order=True).to_list()
     unit = "Conversions" if found.currency is None else found.currency or "Money"

@@ -1,4 +1,4 @@
-"""What generate, ingest and export print."""
+"""Print the results of the commands that move data: generate, init, ingest, export, copy and erase."""
 
 from collections import Counter
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from cfo.base.errors import listing, quoted
 from cfo.base.formatting import percent
+from cfo.base.plurals import plural
 from cfo.report.terminal.screen import counts, say, table
 
 if TYPE_CHECKING:
@@ -19,13 +20,14 @@ if TYPE_CHECKING:
         Money,
     )
 
-_MOST_FILES = 8
+_MOST_FILES = 8  # With more, they are counted by kind rather than listed.
 _MOST_CURRENCIES = 20
 
 
 def generated(result: "GenerateResult") -> None:
     place = result.file.parent if result.file.suffix == ".toml" else result.file
-    say(f"Wrote {result.events:,} synthetic events of {result.consumers:,} consumers to {place}")
+    events = plural(result.events, "synthetic event")
+    say(f"Wrote {events} of {plural(result.consumers, 'consumer')} to {place}")
 
 
 def initialised(result: "InitResult") -> None:
@@ -35,7 +37,7 @@ def initialised(result: "InitResult") -> None:
 
 def exported(result: "ExportResult") -> None:
     place = result.file or f"the table {result.database_table}"
-    say(f"Wrote {result.rows:,} rows of {result.table} to {place}")
+    say(f"Wrote {plural(result.rows, 'row')} of {result.table} to {place}")
 
 
 def copied(result: "CopyResult") -> None:
@@ -44,9 +46,7 @@ def copied(result: "CopyResult") -> None:
 
 
 def erased(result: "EraseResult") -> None:
-    say(
-        f"Erased {result.erased:,} {'person' if result.erased == 1 else 'people'} from the workspace."
-    )
+    say(f"Erased {plural(result.erased, 'person', 'people')} from the workspace.")
     if result.not_found:
         say(f"Not found: {listing(map(quoted, result.not_found))}")
     say(
@@ -55,22 +55,23 @@ def erased(result: "EraseResult") -> None:
 
 
 def ingested(result: "IngestResult") -> None:
+    # These load Polars, which --help does without.
     from cfo.etl.days import suppression
     from cfo.etl.summary import REASONS, unused_rows
 
     say(f"Files: {result.files_read:,} read, {result.files_unchanged:,} unchanged")
     if len(result.files) <= _MOST_FILES:
-        table(["", ""], [(Path(file).name, how) for file, how in result.files.items()], (0, 1))
+        table(["", ""], [(Path(file).name, how) for file, how in result.files.items()], left=(0, 1))
     else:
         kinds = Counter(result.files.values())
-        table(["", ""], [(f"{count:,} of", how) for how, count in kinds.items()], (1,))
+        table(["", ""], [(plural(count, "file"), kind) for kind, count in kinds.items()], left=(1,))
     say(f"Rows: {result.rows_read:,} read")
     left_out = unused_rows(result)
     used = [(f"{result.rows_read - sum(left_out.values()):,}", "used")]
     if result.has_streams and result.has_funnel:
         used.append((f"{result.rows_used:,}", "of those in the drip's days"))
     reasons = [(f"{n:,}", f"left out: {REASONS[key]}") for key, n in left_out.items()]
-    table(["", ""], [*used, *reasons], (1,))
+    table(["", ""], [*used, *reasons], left=(1,))
     if result.unmapped_events:
         say(f"Events that cfo does not use: {listing(map(quoted, result.unmapped_events))}")
     if result.unused_columns:
@@ -81,21 +82,21 @@ def ingested(result: "IngestResult") -> None:
         table(
             ["", ""],
             [(f"{n:,}", suppression.REASONS[key]) for key, n in result.barred.items()],
-            (1,),
+            left=(1,),
         )
     if result.has_funnel:
-        _days(result)
+        _print_days(result)
     else:
         say(f"The log runs to {result.last_date}. `cfo evaluate` shows its streams.")
     if result.money:
-        _money(result.money)
+        _print_money(result.money)
 
 
-def _days(result: "IngestResult") -> None:
+def _print_days(result: "IngestResult") -> None:
     funnel = result.funnel
     until = f", up to {result.last_date}" if result.last_date else ""
     say(
-        f"Days: {result.days:,} of {result.consumers:,} consumers (horizon {funnel.horizon}{until})"
+        f"Days: {result.days:,} of {plural(result.consumers, 'consumer')} (horizon {funnel.horizon}{until})"
     )
     lines = [
         ("actions", counts(result.actions)),
@@ -108,10 +109,10 @@ def _days(result: "IngestResult") -> None:
     if result.before_send_share is not None:
         share = percent(result.before_send_share)
         lines.append(("early purchases", f"{share} came before the day's email was due"))
-    table(["", ""], lines, (0, 1))
+    table(["", ""], lines, left=(0, 1))
 
 
-def _money(money: "Money") -> None:
+def _print_money(money: "Money") -> None:
     say(f"Orders: {money.orders:,} that name a consumer, of any date, repeat orders included")
     rows = [
         (
@@ -127,7 +128,7 @@ def _money(money: "Money") -> None:
         sums = ["orders", "total after refunds", "refunds", "largest"]
         table(["currency", *sums, "conversions", "their total"], rows)
     if rest := money.by_currency[_MOST_CURRENCIES:]:
-        say(f"  --json has {len(rest):,} more currencies.")
+        say(f"  --json has {plural(len(rest), 'more currency', 'more currencies')}.")
     if money.without_amount:
         say(f"  Orders with no usable amount, which are in no total: {money.without_amount:,}")
     if money.void:

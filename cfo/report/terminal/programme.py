@@ -1,9 +1,14 @@
-"""What holdouts prints, and what plan and evaluate print of the streams."""
+"""Print the result of `cfo holdouts`, and the streams' part of `cfo plan` and of `cfo evaluate`.
+
+A stream is a group of the firm's own campaigns or flows. Its holdout is a random share of the list who do
+not get it, and those people are said to be held.
+"""
 
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import roughly
 from cfo.base.names import REWARD
+from cfo.base.plurals import plural
 from cfo.report.terminal.screen import say, table
 from cfo.report.wording import evidence
 from cfo.report.wording import streams as words
@@ -16,21 +21,28 @@ if TYPE_CHECKING:
 
 
 def counts_of(result: "HoldoutsResult") -> str:
-    drawn = f"{'would draw' if result.dry_run else 'drew'} {result.drawn:,} new people"
+    """Return how many people were drawn and how many changes were made, as part of a sentence."""
+    drew = "would draw" if result.dry_run else "drew"
+    drawn = f"{drew} {plural(result.drawn, 'new person', 'new people')}"
     if not result.mailer:
         return drawn
-    left = f", and {result.waiting:,} are left" if result.waiting else ""
+    left = f", and {plural(result.waiting, 'is', 'are')} left" if result.waiting else ""
     made = "would make" if result.dry_run else "made"
-    return f"{drawn}, and {made} {result.synced:,} changes in {result.mailer}{left}"
+    return f"{drawn}, and {made} {plural(result.synced, 'change')} in {result.mailer}{left}"
 
 
 def kept(result: "HoldoutsResult") -> None:
+    """Print the state of each holdout, and the filter that it needs in the mailer."""
     say(f"{result.now:%Y-%m-%d %H:%M} UTC: {counts_of(result)}.")
-    rows = [(e.stream, e.name, e.state, f"{e.consumers:,}", f"{e.held:,}") for e in result.holdouts]
-    table(["Stream", "In the mailer", "State", "Drawn", "Held"], rows, (0, 1, 2))
-    if open_ones := [each for each in result.holdouts if each.state != "released"]:
+    rows = [
+        (each.stream, each.name, each.state, f"{each.consumers:,}", f"{each.held:,}")
+        for each in result.holdouts
+    ]
+    table(["Stream", "In the mailer", "State", "Drawn", "Held"], rows, left=(0, 1, 2))
+    unreleased = [each for each in result.holdouts if each.state != "released"]
+    if unreleased:
         say("\nA holdout spares nobody until every flow and campaign of its stream has its filter.")
-    for each in open_ones:
+    for each in unreleased:
         say(f"  {each.stream}: {each.filter}")
     if result.calls:
         say("\nThe calls would be like these, with more people in each:")
@@ -41,6 +53,7 @@ def kept(result: "HoldoutsResult") -> None:
 
 
 def planned(result: "Plan") -> None:
+    """Print the holdouts that are worth running, and the streams that are too small to test."""
     currency = result.currency
     if result.holdouts:
         say("Holdouts worth running, best first, if all run at once")
@@ -49,10 +62,9 @@ def planned(result: "Plan") -> None:
                 each.stream,
                 f"{each.share:.0%}",
                 each.days,
-                *(
-                    roughly(m, currency)
-                    for m in (each.monthly_attributed, each.monthly_smallest_gain, each.cost)
-                ),
+                roughly(each.monthly_attributed, currency),
+                roughly(each.monthly_smallest_gain, currency),
+                roughly(each.cost, currency),
             )
             for each in result.holdouts
         ]
@@ -65,7 +77,8 @@ def planned(result: "Plan") -> None:
             "causes all that is claimed for it. The lengths are for your log's average season: in a busier "
             "one, the same sum of money takes longer to show."
         )
-        if first := next((each for each in result.holdouts if not each.is_set), None):
+        first = next((each for each in result.holdouts if not each.is_set), None)
+        if first:
             say(
                 f"To start one, add holdout = {first.share:g} under [streams.{first.stream}] in cfo.toml, "
                 f"with until = its last date, {first.days} days on. Then run `cfo holdouts`."
@@ -83,15 +96,22 @@ def planned(result: "Plan") -> None:
 
 
 def evaluated(result: "Evaluation") -> None:
+    """Print what each stream is credited with and, where it has a holdout, what it causes."""
     streams, currency = result.streams, result.currency
-    say(f"Your streams in the log's last {streams[0].days} days")
+    say(f"Your streams in the log's last {plural(streams[0].days, 'day')}")
     rows = [
-        (e.name, f"{e.emails:,}", f"{e.unsubscribes:,}", roughly(e.attributed, currency))
-        for e in streams
+        (
+            each.name,
+            f"{each.emails:,}",
+            f"{each.unsubscribes:,}",
+            roughly(each.attributed, currency),
+        )
+        for each in streams
     ]
     table(["Stream", "Emails", "Unsubscribes", "Attributed"], rows)
     say(words.of_attribution(streams, currency))
-    if not (tested := [each for each in streams if each.verdict]):
+    tested = [each for each in streams if each.verdict]
+    if not tested:
         say("Only a holdout shows what a stream causes. `cfo plan` says which are worth running.\n")
         return
     say(
@@ -110,10 +130,10 @@ def evaluated(result: "Evaluation") -> None:
             )
             for each in tested
         ],
-        (0, 5),
+        left=(0, 5),
     )
     if len(streams) == 1:
-        _details(streams[0], currency)
+        _print_details(streams[0], currency)
     else:
         say(
             "`cfo evaluate --test STREAM` has each one's details, and `cfo report` says what to do."
@@ -121,14 +141,15 @@ def evaluated(result: "Evaluation") -> None:
     say("")
 
 
-def _details(stream: "StreamResult", currency: str | None) -> None:
+def _print_details(stream: "StreamResult", currency: str | None) -> None:
     if not words.known(stream.reward):
         return
     dates = f"From {stream.first_date} to {stream.last_date}"
     say(f"{dates}, it added {with_interval(stream.reward, True, currency)} for each person drawn.")
     for each in stream.segments:
         gain = with_interval(words.known(each.reward), True, currency)
-        say(f"  {each.consumers:,} {each.name} people: {gain} each")
+        people = plural(each.consumers, f"{each.name} person", f"{each.name} people")
+        say(f"  {people}: {gain} each")
     if others := evidence.other_metrics(stream, REWARD, currency):
         say(f"  Other metrics: {others}")
     if len(stream.curve) > 1:

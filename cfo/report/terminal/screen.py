@@ -1,4 +1,7 @@
-"""Lines and tables on the terminal. Text from a log is never markup or a control sequence."""
+"""Print lines, tables and notices on the terminal. All of the commands' output goes through here.
+
+Names and values from a log may hold anything, so no text is ever read as markup or as a control sequence.
+"""
 
 import logging
 import re
@@ -11,15 +14,18 @@ from rich.text import Text
 
 from cfo.base.progress import log
 
+# These are control characters other than the newline, overrides of text direction, and lone surrogates.
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDTH_WHEN_PIPED = 400  # characters, so that a table in a file is not wrapped
 
 
 def inert(text: str) -> str:
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    """Return the text with each control character spelt out as its escape sequence."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def _console() -> Console:
-    return Console(width=None if sys.stdout.isatty() else 400, highlight=False)
+    return Console(width=None if sys.stdout.isatty() else _WIDTH_WHEN_PIPED, highlight=False)
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -29,7 +35,7 @@ def say(text: str = "", style: str = "") -> None:
 def table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)
 ) -> None:
-    """Columns are right-aligned but for those in `left`. Empty headers are not shown."""
+    """Print a table. `left` numbers the left-aligned columns. If all headers are empty, none is shown."""
     grid = Table(box=None, show_header=any(headers), padding=(0, 0, 0, 2), header_style="bold")
     for at, header in enumerate(headers):
         grid.add_column(
@@ -44,6 +50,7 @@ def table(
 
 
 def counts(by_name: dict[str, int]) -> str:
+    """Return the counts in the form "welcome 1,200, tips 300"."""
     return ", ".join(f"{name} {count:,}" for name, count in by_name.items())
 
 
@@ -55,5 +62,6 @@ class _Notices(logging.Handler):
 
 def print_notices() -> None:
     """Send the library's notices to standard error."""
-    log.handlers, log.propagate = [_Notices()], False
+    log.handlers = [_Notices()]
+    log.propagate = False
     log.setLevel(logging.INFO)

@@ -1,1 +1,3 @@
-"""The campaign's results in words. The terminal, the report and the results' own methods all ask here."""
+"""These modules put results into sentences, so that the terminal, the report and the results' own
+methods all say the same. In those sentences, commands stand between backticks.
+"""

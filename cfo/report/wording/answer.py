@@ -1,14 +1,19 @@
-"""The report's first screen: the next step, what is doubtful, and the answers to four questions."""
+"""Write the top of the report, which `cfo report` also prints: an answer to each of `QUESTIONS`.
+
+The next step and its worth come first, and then any doubts. If the firm has streams (campaigns and flows),
+they lead, and the questions about its sign-up drip follow. A question with no answer is left out.
+"""
 
 import math
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import percent
 from cfo.base.names import CONVERTED, GROUP_NAMES, REWARD, TOO_EARLY
+from cfo.base.plurals import plural
 from cfo.report.wording import evidence, stream_advice, streams
 from cfo.report.wording import plan as plan_words
-from cfo.report.wording.names import total
-from cfo.report.wording.next_step import after_own_test, next_step
+from cfo.report.wording.names import MONTH, total
+from cfo.report.wording.next_step import Step, after_own_test, next_step
 
 if TYPE_CHECKING:
     from cfo.evidence.estimators.estimate import Estimate
@@ -34,16 +39,18 @@ QUESTIONS = {
 
 
 def sentences(found: "Findings") -> dict[str, str]:
-    """By the keys of `QUESTIONS`. Commands stand between backticks."""
+    """Return the answers, by the keys of `QUESTIONS`. Commands stand between backticks."""
     if not found.logs:
         return {"Today": "No logs have been read yet. Run `cfo ingest LOGS`."}
     doubts = {"Doubts": " ".join(found.doubts)} if found.doubts else {}
     if not found.streams:
-        return _of_the_drip(found, doubts)
-    drip = _of_the_drip(found, {}) if found.has_funnel else {}
-    if "Next" in drip:
+        return _drip_answers(found, doubts)
+    drip = _drip_answers(found, {}) if found.has_funnel else {}
+    if (
+        "Next" in drip
+    ):  # The streams give the report's next step, so the drip's moves to its own part.
         drip = {"Drip": f"{drip.pop('Next')} {drip.pop('Worth')}", **drip}
-    return {**_of_the_streams(found, doubts), **drip}
+    return {**_stream_answers(found, doubts), **drip}
 
 
 def reasons_by_question(found: "Findings") -> dict[str, list[tuple[str, str]]]:
@@ -66,7 +73,7 @@ def reasons_by_question(found: "Findings") -> dict[str, list[tuple[str, str]]]:
     }
 
 
-def _of_the_streams(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
+def _stream_answers(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
     prices = stream_advice.Prices(found.currency, -found.unsubscribe_price)
     step, worth = stream_advice.next_step(found.streams, found.holdouts, prices)
     answers = {
@@ -78,7 +85,7 @@ def _of_the_streams(found: "Findings", doubts: dict[str, str]) -> dict[str, str]
     return {"Next": step, "Worth": worth, **doubts, "All mail": whole, **answers}
 
 
-def _of_the_drip(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
+def _drip_answers(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
     assert found.logs is not None
     if not found.logs.outcomes["convert"] or found.by_day is None:
         text = (
@@ -99,48 +106,57 @@ def _of_the_drip(found: "Findings", doubts: dict[str, str]) -> dict[str, str]:
 
 
 def _today(found: "Findings") -> str:
+    """Return what sign-ups earn and how many convert, as the logs show it."""
     assert found.logs and found.by_day is not None
     days = found.by_day.height  # fewer than the horizon, in a shorter log
     span = "on the day they sign up" if days == 1 else f"within {days} days"
-    share, people = float(found.by_day["share"].sum()), found.logs.consumers
     if found.counted:
-        share, people = found.counted.converted / found.counted.consumers, found.counted.consumers
+        people = found.counted.consumers
+        share = found.counted.converted / people
+    else:
+        people = found.logs.consumers
+        share = float(found.by_day["share"].sum())
     rate = f"{percent(share)} of sign-ups convert {span}, going by {people:,} in the logs."
     drip = found.plan.value_of(found.schedule).reward if found.plan and found.schedule else None
     if not found.has_reward or not found.earned:
         return rate
     window = found.plan.window if found.plan else found.window
     text = f"You earned {found.amount(found.earned)} per sign-up"
-    text += f" in {window} days" if window else ""
+    if window:
+        text += f" in {plural(window, 'day')}"
     if found.signups_per_day:
-        monthly = 30 * found.signups_per_day * found.earned.value
+        monthly = MONTH * found.signups_per_day * found.earned.value
         text += f", or about {total(monthly, found.currency)} a month"
     if drip and not found.earned.low <= drip.value <= found.earned.high:
         text += f". Under your drip alone, that should be {found.amount(drip)}"
     return f"{text}. Email did not cause all of that, since many would have bought anyway. {rate}"
 
 
-def _own_test_alone(found: "Findings") -> tuple[str, str] | None:
-    """Its step and worth, where cfo itself has found no change."""
+def _own_test_alone(found: "Findings") -> Step | None:
+    """Return the step that the firm's own test suggests, unless the plan has a change of its own."""
     return None if found.plan and found.plan.advises_a_change else after_own_test(found)
 
 
 def _changes(found: "Findings") -> str:
     if found.in_use:
         return f"This playbook is in use. {plan_words.playbook(found.in_use)}"
-    if own := _own_test_alone(found):
-        return own[0] + " The rest of the logs show nothing else to change." * bool(found.plan)
+    if own_test := _own_test_alone(found):
+        if found.plan:
+            return f"{own_test.step} The rest of the logs show nothing else to change."
+        return own_test.step
     return plan_words.changes(found.plan) if found.plan else "That takes a plan: run `cfo plan`."
 
 
 def _gain(found: "Findings") -> str:
-    """What a live test has measured stands over a forecast."""
+    """Return what the change gains. What a test has measured is preferred to a forecast."""
     campaign, plan, lift = found.campaign, found.plan, found.tested_lift
     gain = lift.reward if lift else None
-    if campaign and lift and gain and math.isfinite(gain.high) and (found.in_use or not plan):
+    # A new plan that is not being sent is another change than the one which was tested.
+    test_is_of_the_advice = found.in_use or not plan
+    if campaign and lift and gain and math.isfinite(gain.high) and test_is_of_the_advice:
         return _measured(found, campaign, lift, gain)
-    if own := _own_test_alone(found):
-        return f"{own[1]} Your own test measured that."
+    if own_test := _own_test_alone(found):
+        return f"{own_test.worth} Your own test measured that."
     if not plan:
         return "The live test will say." if lift else "There is no forecast until there is a plan."
     why_not = plan.value_of("playbook").why_not
@@ -152,28 +168,34 @@ def _gain(found: "Findings") -> str:
 
 def _measured(found: "Findings", campaign: "Evaluation", lift: "Lift", gain: "Estimate") -> str:
     emails = {each.group: each.emails or 0 for each in campaign.groups}
+    opening = "So far, the" if lift.verdict == TOO_EARLY else "The"
+    per_signup = " per sign-up" if found.has_reward else ""
     return (
-        f"{'So far, the' if lift.verdict == TOO_EARLY else 'The'} live test shows "
-        f"{found.amount(gain, signed=True)}{' per sign-up' * found.has_reward} over "
+        f"{opening} live test shows "
+        f"{found.amount(gain, signed=True)}{per_signup} over "
         f"{GROUP_NAMES[lift.over]}, with {emails['learner']:.1f} emails each in place of "
         f"{emails[lift.over]:.1f}."
     )
 
 
 def _verdict(found: "Findings") -> str:
+    """Return what the live test has shown so far, or when a test would show something."""
     campaign, plan = found.campaign, found.plan
-    test = ""
-    if plan:
-        test = plan_words.duration(plan.test, found.currency) if plan.test else plan.no_test or ""
+    next_test = ""
+    if plan and plan.test:
+        next_test = plan_words.duration(plan.test, found.currency)
+    elif plan and plan.no_test:
+        next_test = plan.no_test
     if not campaign or not found.is_live:
-        own = " Your own test is judged below." * bool(campaign and campaign.experiments)
-        return f"No live test has run.{own} {test}".strip()
+        own_test = " Your own test is judged below." if campaign and campaign.experiments else ""
+        return f"No live test has run.{own_test} {next_test}".strip()
     due = evidence.progress(campaign.progress) if campaign.progress else ""
     if campaign.is_audit:
         if plan and plan.advises_a_change:
-            return f"The audit has shown what to change. {test}".strip()
+            return f"The audit has shown what to change. {next_test}".strip()
         return f"The audit counts each person once their days have passed. {due}".strip()
-    if (lift := found.tested_lift) is None:
+    lift = found.tested_lift
+    if lift is None:
         return "The campaign has no control group, so it can prove nothing."
     if lift.verdict != TOO_EARLY:
         sure = "There is a verdict, but see the doubts above." if found.doubts else "We know now."
@@ -183,6 +205,7 @@ def _verdict(found: "Findings") -> str:
 
 
 def _against(found: "Findings", lift: "Lift") -> str:
+    """Return the live test's verdict and gain against one control group."""
     rival = GROUP_NAMES[lift.over]
     text = f"In the live test, cfo's choice did {lift.verdict} than {rival}"
     if lift.verdict == TOO_EARLY:

@@ -1,4 +1,8 @@
-"""What a test has shown, in words."""
+"""Put the results of tests into words, for the terminal and the report.
+
+A lift is the difference between one group of a test and its control group. Each test gives its verdict by
+one metric, which is usually the reward: revenue net of the prices of emails and unsubscribes.
+"""
 
 import math
 from typing import TYPE_CHECKING
@@ -14,6 +18,7 @@ from cfo.base.names import (
     UNSUBSCRIBED,
     WORSE,
 )
+from cfo.base.plurals import plural
 from cfo.evidence.metrics import effect_on, is_a_share
 from cfo.report.wording.names import with_interval
 
@@ -31,67 +36,77 @@ if TYPE_CHECKING:  # They load Polars, which --help does without.
         StreamResult,
     )
 
-_SHOWN_DAYS = (7, 14, 30, 60, 90, 180, 365)
+_SHOWN_DAYS = (7, 14, 30, 60, 90, 180, 365)  # of a curve, besides its last day
 
 
-def effect(found: "Estimate | None", metric: str, currency: str | None) -> str | None:
+def effect(estimate: "Estimate | None", metric: str, currency: str | None) -> str | None:
     """Return an effect with its interval, in its metric's unit, or None while it has no interval."""
-    if found is None or not math.isfinite(found.high):
+    if estimate is None or not math.isfinite(estimate.high):
         return None
     if is_a_share(metric):
-        return points_range(found.value, found.low, found.high)
-    return with_interval(found, True, currency if metric == REWARD else None)
+        return points_range(estimate.value, estimate.low, estimate.high)
+    return with_interval(estimate, True, currency if metric == REWARD else None)
 
 
-def mean(found: "Estimate | None", metric: str, currency: str | None) -> str:
-    if found and is_a_share(metric):
-        return percent(found.value)
-    return with_interval(found, currency=currency if metric == REWARD else None)
+def mean(estimate: "Estimate | None", metric: str, currency: str | None) -> str:
+    """Return a group's mean in its metric's unit. A share is shown without its interval."""
+    if estimate and is_a_share(metric):
+        return percent(estimate.value)
+    return with_interval(estimate, currency=currency if metric == REWARD else None)
 
 
 def _gain(metrics: list["MetricEffect"], metric: str, currency: str | None, per: str) -> str:
     """Return a sentence on the judged metric, and one on the reward if that is another."""
     units = {REWARD: f" per {per}", ORDERS: f" orders per {per}", CONVERTED: " in conversion"}
-    sentences = [
-        f" {text}{units.get(name, f' in {name}')}."
-        for name in dict.fromkeys([metric, REWARD] if currency is not None else [metric])
-        if (text := effect(effect_on(metrics, name), name, currency))
-    ]
-    return "".join(sentences)
+    names = [metric]
+    if currency is not None and metric != REWARD:
+        names.append(REWARD)
+    sentences = ""
+    for name in names:
+        if text := effect(effect_on(metrics, name), name, currency):
+            sentences += f" {text}{units.get(name, f' in {name}')}."
+    return sentences
 
 
-def lift(found: "Lift", currency: str | None, ours: str = GROUP_NAMES["learner"]) -> str:
-    text = f"{ours} against {GROUP_NAMES[found.over]}: {found.verdict}."
-    return text + _gain(found.metrics, found.metric, currency, "sign-up")
+def lift(result: "Lift", currency: str | None, ours: str = GROUP_NAMES["learner"]) -> str:
+    """Return the verdict and the gain of cfo's group, called `ours`, against one control group."""
+    text = f"{ours} against {GROUP_NAMES[result.over]}: {result.verdict}."
+    return text + _gain(result.metrics, result.metric, currency, "sign-up")
 
 
-def arm_verdict(experiment: "ExperimentResult", found: "ArmLift") -> str:
-    is_over = found.verdict == TOO_EARLY and not any(each.waiting for each in experiment.arms)
-    return "no clear difference" if is_over else found.verdict
+def arm_verdict(experiment: "ExperimentResult", result: "ArmLift") -> str:
+    """Return the arm's verdict. Once nobody is still being followed, it is no longer too early."""
+    is_over = result.verdict == TOO_EARLY and not any(each.waiting for each in experiment.arms)
+    return "no clear difference" if is_over else result.verdict
 
 
-def arm(experiment: "ExperimentResult", found: "ArmLift", currency: str | None) -> str:
-    text = f"{found.arm} against {experiment.control}: {arm_verdict(experiment, found)}."
-    return text + _gain(found.metrics, experiment.metric, currency, "person")
+def arm(experiment: "ExperimentResult", result: "ArmLift", currency: str | None) -> str:
+    """Return the verdict and the gain of one arm of the firm's own test, against its control."""
+    text = f"{result.arm} against {experiment.control}: {arm_verdict(experiment, result)}."
+    return text + _gain(result.metrics, experiment.metric, currency, "person")
 
 
-def other_metrics(found: "Lift | ArmLift | StreamResult", metric: str, currency: str | None) -> str:
+def other_metrics(
+    result: "Lift | ArmLift | StreamResult", metric: str, currency: str | None
+) -> str:
     """Return the effects on the metrics that have no verdict, as far as they have intervals."""
-    return ", ".join(
-        f"{each.name} {text}"
-        for each in found.metrics
-        if each.name not in (metric, REWARD) and (text := effect(each.effect, each.name, currency))
-    )
+    others = [each for each in result.metrics if each.name not in (metric, REWARD)]
+    texts = [(each.name, effect(each.effect, each.name, currency)) for each in others]
+    return ", ".join(f"{name} {text}" for name, text in texts if text)
 
 
-def unadjusted(found: "Lift | ArmLift", currency: str | None) -> str | None:
+def unadjusted(result: "Lift | ArmLift", currency: str | None) -> str | None:
     """Return the plain difference, where the adjustment has moved the reward's figure.
 
     Its interval is for one look, so beside a verdict for daily looks it would only mislead.
     """
-    if not found.plain or not found.reward or math.isclose(found.plain.value, found.reward.value):
+    if (
+        not result.plain
+        or not result.reward
+        or math.isclose(result.plain.value, result.reward.value)
+    ):
         return None
-    difference = money(found.plain.value, True, currency=currency)
+    difference = money(result.plain.value, True, currency=currency)
     return f"With no adjustment, the mean rewards differ by {difference}."
 
 
@@ -103,24 +118,24 @@ def label_rows(
         (
             test.name,
             f"{sum(each.consumers + each.waiting for each in test.arms):,}",
-            f"{found.arm} against {test.control}",
+            f"{result.arm} against {test.control}",
             test.metric,
-            effect(effect_on(found.metrics, test.metric), test.metric, currency) or "-",
-            arm_verdict(test, found),
+            effect(effect_on(result.metrics, test.metric), test.metric, currency) or "-",
+            arm_verdict(test, result),
         )
         for test in experiments
-        for found in test.lifts
+        for result in test.lifts
     ]
 
 
 def curve(points: list["Point"], currency: str | None) -> str:
-    """Return a few of its days in one line, each with its band."""
+    """Return the gain up to a few days of the curve, in one line, each with its margin of error."""
     shown = [each for each in points if each.day in _SHOWN_DAYS or each is points[-1]]
     ends = [each.reward.high for each in shown]
     return ", ".join(
-        f"day {p.day} {money(p.reward.value, True, ends, currency)} "
-        f"± {money(p.reward.high - p.reward.value, False, ends, currency)}"
-        for p in shown
+        f"day {point.day} {money(point.reward.value, True, ends, currency)} "
+        f"± {money(point.reward.high - point.reward.value, False, ends, currency)}"
+        for point in shown
     )
 
 
@@ -134,10 +149,12 @@ def email_verdict(email: "EmailEffect") -> str:
 
 
 def unsubscribes(email: "EmailEffect") -> str | None:
+    """Return the email's effect on unsubscribes, or None while that has no interval."""
     return effect(effect_on(email.metrics, UNSUBSCRIBED), UNSUBSCRIBED, None)
 
 
 def progress(test: "Progress") -> str:
+    """Return how far the planned test has got, and when its verdict is due."""
     if test.has_ended:
         return (
             f"The planned test of {test.size:,} sign-ups ended on {test.date}. Its verdict stands, "
@@ -150,9 +167,10 @@ def progress(test: "Progress") -> str:
     )
 
 
-def other_tests(found: "Evaluation") -> str:
+def other_tests(evaluation: "Evaluation") -> str:
     """Return a sentence on those whom cfo decided for, and who are in none of these groups."""
     return (
-        f"{found.in_other_test:,} people are in none of these groups, as they are of another test or were "
-        "on their way at a change. Their draws count in each email's effect."
+        f"{plural(evaluation.in_other_test, 'person is', 'people are')} in none of these groups, as they "
+        "are of another test, or were part-way through their emails when the test changed. Their "
+        "randomised sends count in each email's effect."
     )

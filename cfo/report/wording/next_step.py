@@ -1,9 +1,14 @@
-"""What to do next, and what that is worth. Commands stand between backticks."""
+"""Choose the one thing to do next about the sign-up drip, and say what it is worth.
+
+Each function below looks at one kind of evidence, and returns a step or None. An audit sends each email of
+the firm's drip to a random half of the people. A playbook is the calendar of emails that `cfo plan`
+proposes, and a live test compares it with a control group.
+"""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from cfo.base.names import BETTER, GROUP_NAMES, REWARD, TOO_EARLY
+from cfo.base.names import BETTER, GROUP_NAMES, REWARD, TOO_EARLY, WORSE
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.metrics import verdict_on
 from cfo.report.wording import evidence
@@ -11,24 +16,32 @@ from cfo.report.wording import plan as plan_words
 from cfo.report.wording.names import added_up, joined, period, total
 
 if TYPE_CHECKING:
-    from cfo.evidence.results import Evaluation, Lift
+    from cfo.evidence.results import ArmLift, Evaluation, Lift
     from cfo.report.findings import Findings
 
-Step = tuple[str, str]  # the step, and its worth
+
+class Step(NamedTuple):
+    """This holds two pieces of text, in which commands stand between backticks."""
+
+    step: str  # what to do
+    worth: str  # what that should gain
 
 
 def next_step(found: "Findings") -> Step:
-    """The firmest evidence comes first: a live test, a forecast, the firm's own test, and then none."""
-    steps = _after_live_test, _test_the_playbook, _finish_the_audit, after_own_test, _begin_a_test
-    first = "Run `cfo plan`.", "It says what to send instead, and what that should gain."
-    return next(filter(None, (step(found) for step in steps)), first)
+    """Return the step that the firmest evidence suggests. The sources are tried in that order."""
+    sources = _after_live_test, _test_the_playbook, _finish_the_audit, after_own_test, _begin_a_test
+    for source in sources:
+        if step := source(found):
+            return step
+    return Step("Run `cfo plan`.", "It says what to send instead, and what that should gain.")
 
 
 def _worth(found: "Findings", gain: Estimate, rival: str) -> str:
     return added_up(gain, found.signups_per_day, rival, found.currency)
 
 
-def _at_stake(found: "Findings") -> str:
+def _unknown_worth(found: "Findings") -> str:
+    """Say that the worth is not known, and give a sense of what is at stake."""
     if not found.earned or found.earned.value <= 0:
         return "That is not known yet."
     people, per = period(found.signups_per_day)
@@ -46,59 +59,68 @@ def _has_ended(campaign: "Evaluation") -> bool:
 
 
 def _after_live_test(found: "Findings") -> Step | None:
-    campaign = found.campaign
-    if not campaign or not (lift := found.tested_lift):
+    campaign, lift = found.campaign, found.tested_lift
+    if not campaign or not lift:
         return None
-    rival, ours = GROUP_NAMES[lift.over], "the playbook" if found.in_use else "cfo's choice"
+    rival = GROUP_NAMES[lift.over]
+    ours = "the playbook" if found.in_use else "cfo's choice"
     gain = lift.reward if lift.reward and math.isfinite(lift.reward.high) else None
-    by_money = verdict_on(gain, REWARD)
-    measured = "The live test measured that."
-    if lift.verdict != by_money and lift.verdict != TOO_EARLY:
+    if lift.verdict not in (TOO_EARLY, verdict_on(gain, REWARD)):
         return _after_another_metric(found, lift, gain, ours)
-    if gain and lift.verdict == "better":
-        switches = lift.over == "current" and found.still_drips
-        step = (
-            f"Switch everyone from your drip to {ours}." if switches else f"Go on sending {ours}."
-        )
-        return step, f"{_worth(found, gain, rival)} {measured}"
-    if gain and lift.verdict == "worse":
+    measured = "The live test measured that."
+    if gain and lift.verdict == BETTER:
+        step = f"Go on sending {ours}."
+        if lift.over == "current" and found.still_drips:
+            step = f"Switch everyone from your drip to {ours}."
+        return Step(step, f"{_worth(found, gain, rival)} {measured}")
+    if gain and lift.verdict == WORSE:
         step = "Go back to your drip." if lift.over == "current" else f"Stop sending {ours}."
-        return step, f"{_worth(found, gain.negated(), ours)} {measured}"
-    so_far = f"{_worth(found, gain, rival)} That may be no gain." if gain else _at_stake(found)
+        return Step(step, f"{_worth(found, gain.negated(), ours)} {measured}")
+    so_far = f"{_worth(found, gain, rival)} That may be no gain." if gain else _unknown_worth(found)
     if _has_ended(campaign):
-        return f"End the test, which found no clear difference between {ours} and {rival}.", so_far
-    return f"Let the live test run{_until(campaign)}.", so_far
+        step = f"End the test, which found no clear difference between {ours} and {rival}."
+        return Step(step, so_far)
+    return Step(f"Let the live test run{_until(campaign)}.", so_far)
 
 
 def _after_another_metric(
     found: "Findings", lift: "Lift", gain: Estimate | None, ours: str
 ) -> Step:
-    """The verdict goes by another metric, and the money does not bear it out, or not yet."""
-    rival, shown = GROUP_NAMES[lift.over], f"is {lift.verdict} by the metric {lift.metric}"
-    worth = _worth(found, gain, rival) if gain else _at_stake(found)
+    """Advise on a verdict by another metric, which the `gain` in money does not bear out, or not yet."""
+    rival = GROUP_NAMES[lift.over]
+    verdict = f"is {lift.verdict} by the metric {lift.metric}"
+    worth = _worth(found, gain, rival) if gain else _unknown_worth(found)
     if gain and gain.high < 0:
-        return f"Stop sending {ours}: it {shown}, but earns less than {rival}.", worth
+        return Step(f"Stop sending {ours}: it {verdict}, but earns less than {rival}.", worth)
     if gain and gain.low > 0:
-        return f"Go on sending {ours}: it {shown}, but earns more than {rival}.", worth
-    if lift.verdict == "better":
-        step = f"Go on sending {ours}, which {shown}. Keep the test running until the money shows it too."
+        return Step(f"Go on sending {ours}: it {verdict}, but earns more than {rival}.", worth)
+    if lift.verdict == BETTER:
+        step = (
+            f"Go on sending {ours}, which {verdict}. "
+            "Keep the test running until the money shows it too."
+        )
     else:
-        step = f"Stop sending {ours}, which {shown} than {rival}."
-    return step, f"{worth} The money itself has no verdict yet."
+        step = f"Stop sending {ours}, which {verdict} than {rival}."
+    return Step(step, f"{worth} The money itself has no verdict yet.")
 
 
 def _test_the_playbook(found: "Findings") -> Step | None:
     plan = found.plan
-    if not plan or not plan.advises_a_change or not (gain := plan_words.monthly_gain(plan)):
+    if not plan or not plan.advises_a_change:
+        return None
+    worth = plan_words.monthly_gain(plan)
+    if not worth:
         return None
     if plan.from_tests:
         changes = " ".join(f"{plan_words.change(each)}." for each in plan.from_tests)
-        return f"{changes} Your own test '{plan.from_tests[0].test}' shows that this pays.", gain
+        test_name = plan.from_tests[0].test
+        return Step(f"{changes} Your own test '{test_name}' shows that this pays.", worth)
     if plan.no_test:
-        return "Switch to the playbook, since no test of it could finish at your volume.", gain
+        step = "Switch to the playbook, since no test of it could finish at your volume."
+        return Step(step, worth)
     if not plan.test:
         return None
-    return f"Test the playbook against {GROUP_NAMES[plan.test.against]}.", gain
+    return Step(f"Test the playbook against {GROUP_NAMES[plan.test.against]}.", worth)
 
 
 def _finish_the_audit(found: "Findings") -> Step | None:
@@ -106,66 +128,80 @@ def _finish_the_audit(found: "Findings") -> Step | None:
     if not campaign or not campaign.is_audit:
         return None
     if not _has_ended(campaign):
-        return f"Let the audit run{_until(campaign)}.", _at_stake(found)
+        return Step(f"Let the audit run{_until(campaign)}.", _unknown_worth(found))
     if not found.plan:
         return None
-    lift = campaign.main_lift
-    paying = [each.type for each in campaign.emails if each.effect and each.effect.low > 0]
-    shown = f" These clearly pay: {joined(paying)}." if paying else ""
+    step = "End the audit and keep your drip, since no change to it clearly gains."
+    paying = [email.type for email in campaign.emails if email.effect and email.effect.low > 0]
+    if paying:
+        step += f" These clearly pay: {joined(paying)}."
     raising = [
-        each.type
-        for each in campaign.emails
-        if evidence.email_verdict(each) == BETTER and each.type not in paying
+        email.type
+        for email in campaign.emails
+        if evidence.email_verdict(email) == BETTER and email.type not in paying
     ]
     if raising:
-        shown += f" These raise {campaign.metric}, and are not yet shown to pay: {joined(raising)}."
-    worth = _at_stake(found)
-    if found.schedule and (gain := found.plan.value_of(found.schedule).gain):
-        worth = _worth(found, gain, GROUP_NAMES[lift.over if lift else "holdout"])
-    return f"End the audit and keep your drip, since no change to it clearly gains.{shown}", worth
+        step += f" These raise {campaign.metric}, and are not yet shown to pay: {joined(raising)}."
+    drip_gain = found.plan.value_of(found.schedule).gain if found.schedule else None
+    if not drip_gain:
+        return Step(step, _unknown_worth(found))
+    control = campaign.main_lift.over if campaign.main_lift else "holdout"
+    return Step(step, _worth(found, drip_gain, GROUP_NAMES[control]))
 
 
 def after_own_test(found: "Findings") -> Step | None:
-    """The first sound test of the firm's own that has a verdict. A gain that was only borrowed is none."""
-    for test in found.campaign.experiments if found.campaign else []:
+    """Return the step from the first of the firm's own A/B tests that is sound and has a clear result."""
+    tests = found.campaign.experiments if found.campaign else []
+    for test in tests:
+        # A test with a label is of a single email, so nothing is left to change once that has gone.
+        if not test.is_sound or test.label:
+            continue
         gains = {
-            each.arm: each.reward
-            for each in test.lifts
-            if each.reward and each.verdict == verdict_on(each.reward, REWARD) != TOO_EARLY
-            if found.window or not (each.persistence and each.persistence.was_borrowed)
+            lift.arm: lift.reward
+            for lift in test.lifts
+            if lift.reward and _is_clear_in_money(lift, has_window=bool(found.window))
         }
-        if (
-            not gains or not test.is_sound or test.label
-        ):  # One email's test is over once it is sent.
+        if not gains:
             continue
         best = max(gains, key=lambda arm: gains[arm].value)
-        winner, loser, gain = best, test.control, gains[best]
+        winner, loser = best, test.control
+        gain = gains[best]
         if gain.value < 0:
-            winner, loser, gain = loser, winner, gain.negated()
+            winner, loser = loser, winner
+            gain = gain.negated()
         step = f"Use {winner} rather than {loser}, as your own test '{test.name}' shows."
-        return step, added_up(gain, None, loser, found.currency)
+        return Step(step, added_up(gain, None, loser, found.currency))
     return None
+
+
+def _is_clear_in_money(lift: "ArmLift", has_window: bool) -> bool:
+    """Return whether the arm has a verdict that the money bears out, and that lasts."""
+    if lift.verdict == TOO_EARLY or lift.verdict != verdict_on(lift.reward, REWARD):
+        return False
+    # Without a window, the reward misses the later weeks from which orders may have been borrowed.
+    was_borrowed = bool(lift.persistence and lift.persistence.was_borrowed)
+    return has_window or not was_borrowed
 
 
 def _begin_a_test(found: "Findings") -> Step | None:
     if not found.plan:
         return None
     if found.plan.no_test:
-        return "Go on sending as you do, since no test could finish at your volume.", _at_stake(
-            found
-        )
-    if not (test := found.plan.test):
-        return "Go on sending as you do, until the logs show more.", _at_stake(found)
+        step = "Go on sending as you do, since no test could finish at your volume."
+        return Step(step, _unknown_worth(found))
+    test = found.plan.test
+    if not test:
+        return Step("Go on sending as you do, until the logs show more.", _unknown_worth(found))
     people, per = period(test.signups_per_day if test.has_pace else None)
     amount = f"{total(people * test.gain, found.currency)} {per}"
     if test.algo == "audit":
         aim = "pay" if test.metric == REWARD else f"raise {test.metric}"
-        return (
+        return Step(
             f"Audit your drip, to learn which of its emails {aim}. It takes {plan_words.length(test)}.",
             f"Each email that turns out to lose {plan_words.share(test)} of what you earn is worth about "
             f"{amount} to drop. There may be none.",
         )
-    return (
+    return Step(
         f"Let cfo choose each person's emails, in a live test against {GROUP_NAMES[test.against]}.",
         f"That is not known yet. The test would show a gain of {plan_words.share(test)}, which is about "
         f"{amount}.",

@@ -1,4 +1,8 @@
-"""A plan in words. Commands stand between backticks."""
+"""Put a plan for the sign-up drip into words: what to send, what it should gain, and which test is next.
+
+A playbook has a calendar of emails for each segment of the sign-ups. The terminal and the report both use
+these sentences, in which commands stand between backticks.
+"""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -23,7 +27,10 @@ from cfo.report.wording.names import added_up, joined, policy_name, total, with_
 if TYPE_CHECKING:
     from cfo.store.plans import Capacity, Change, LiveTest, MetricLength, Plan, Segment, Value
 
-_QUICK_TEST_DAYS, _YEAR, _MOST_SEGMENTS_NAMED = 60, 365, 3
+_QUICK_TEST_DAYS = 60  # For a longer test, the text says what a shorter one could show.
+_YEAR = 365  # days
+_MOST_SEGMENTS_NAMED = 3
+# These say what can be learnt from past emails, by the way in which they were sent.
 _PATTERNS = {
     "random": "These emails went out at random, as far as the log shows: {}.",
     "fixed": "These emails went out on fixed days: {}. What everyone got on the same day says "
@@ -38,7 +45,7 @@ _NO_RULE = (
 
 
 def calendar(segment: "Segment") -> str:
-    """Short enough for a table: "1 welcome, 3-4 tips"."""
+    """Return the segment's emails in a form short enough for a table, such as "1 welcome, 3-4 tips"."""
     emails = []
     for name, run in groupby(enumerate(segment.actions, 1), key=lambda pair: pair[1]):
         first, *later = (day for day, _ in run)
@@ -52,25 +59,29 @@ def _emails_of(segment: "Segment") -> str:
     for day, name in enumerate(segment.actions, 1):
         days.setdefault(name, []).append(str(day))
     days.pop(NO_EMAIL, None)
-    parts = [f"{name} on day{'s' * (len(each) > 1)} {joined(each)}" for name, each in days.items()]
+    parts = []
+    for name, numbers in days.items():
+        word = "days" if len(numbers) > 1 else "day"
+        parts.append(f"{name} on {word} {joined(numbers)}")
     return f"send {', '.join(parts) or 'nothing'}"
 
 
 def playbook(segments: list["Segment"]) -> str:
+    """Return a sentence on each segment's emails, or just one sentence if there are many segments."""
     if len(segments) > _MOST_SEGMENTS_NAMED:
         return f"Give {len(segments)} segments their own calendars."
     return " ".join(f"{each.title}: {_emails_of(each)}." for each in segments)
 
 
 def no_change(plan: "Plan") -> str:
-    """Why a plan advises none."""
+    """Return why the plan advises no change."""
     if plan.advice == DRIP:
         return "Keep your drip, since the logs show nothing clearly better."
     return "There is no playbook yet: the logs show too little. Go on sending as you do."
 
 
 def changes(plan: "Plan") -> str:
-    """What to send instead or, if nothing, which changes are worth a test and why."""
+    """Return what to send instead or, if nothing, which changes are worth a test and why."""
     if not plan.advises_a_change:
         likely = [
             f"{change(each)}: {with_interval(each.gain, True, plan.currency)} per sign-up."
@@ -82,7 +93,9 @@ def changes(plan: "Plan") -> str:
     if used == {NO_EMAIL}:
         return "Try sending nothing, since the emails cost more than they bring."
     dropped = [each.type for each in plan.sending if each.sends and each.type not in used]
-    return playbook(plan.playbook) + f" Stop sending {joined(dropped)}." * bool(dropped)
+    if dropped:
+        return f"{playbook(plan.playbook)} Stop sending {joined(dropped)}."
+    return playbook(plan.playbook)
 
 
 def from_tests(plan: "Plan") -> str:
@@ -95,14 +108,16 @@ def from_tests(plan: "Plan") -> str:
 
 
 def change(one: "Change") -> str:
-    if NO_EMAIL in (one.old, one.new):
-        verb, name = ("Add", one.new) if one.old == NO_EMAIL else ("Drop", one.old)
-        return f"{verb} {name} on day {one.day}"
+    """Return a change to one day as an instruction, with no full stop."""
+    if one.old == NO_EMAIL:
+        return f"Add {one.new} on day {one.day}"
+    if one.new == NO_EMAIL:
+        return f"Drop {one.old} on day {one.day}"
     return f"Send {one.new} in place of {one.old} on day {one.day}"
 
 
 def named_values(plan: "Plan") -> list[tuple[str, "Value"]]:
-    """Those worth showing, with their plain names."""
+    """Return each policy's plain name and its forecast. A playbook that is not advised is left out."""
     names = {"none": "Only the emails under always"} if plan.has_always else {}
     return [
         (names.get(each.policy, policy_name(each.policy)), each)
@@ -112,11 +127,12 @@ def named_values(plan: "Plan") -> list[tuple[str, "Value"]]:
 
 
 def monthly_gain(plan: "Plan") -> str | None:
-    """What the playbook should gain over the present sending, and how sure that is."""
+    """Return what the playbook should gain over the present sending, and how sure that is."""
     if not plan.improvement or plan.advice == NO_ADVICE:
         return None
     rivals = {"logged": "what you sent", "none": "the emails under always"}
-    gain, rival = plan.improvement.gain, rivals.get(plan.improvement.over, "your drip")
+    rival = rivals.get(plan.improvement.over, "your drip")
+    gain = plan.improvement.gain
     if gain.low == gain.high:
         return f"The playbook is the same as {rival}, so it gains nothing."
     pace = plan.signups_per_day
@@ -135,19 +151,23 @@ def monthly_gain(plan: "Plan") -> str | None:
 
 
 def belief(plan: "Plan") -> str:
-    """How far the past can be believed."""
+    """Return how past emails were sent, and so how far the logs can show what each one causes."""
     sent = [each for each in plan.sending if each.sends]
-    by_pattern = {
-        pattern: [f"{e.type} (by {e.by})" if e.by else e.type for e in sent if e.pattern == pattern]
-        for pattern in _PATTERNS
-    }
+    by_pattern: dict[str, list[str]] = {pattern: [] for pattern in _PATTERNS}
+    for email in sent:
+        if email.pattern in by_pattern:
+            name = f"{email.type} (by {email.by})" if email.by else email.type
+            by_pattern[email.pattern].append(name)
     texts = dict(_PATTERNS)
     if plan.basis == "observational" and len(by_pattern["random"]) < len(sent):
         texts["random"] = _NO_RULE
-    parts = [text.format(listing(by_pattern[p])) for p, text in texts.items() if by_pattern[p]]
+    parts = [
+        texts[pattern].format(listing(names)) for pattern, names in by_pattern.items() if names
+    ]
     unsent = [each.type for each in plan.sending if not each.sends and each.pattern == "fixed"]
-    parts += [f"These were never sent: {listing(unsent)}."] * bool(unsent)
-    if plan.basis == "randomised" and by_pattern["fixed"] + by_pattern["targeted"]:
+    if unsent:
+        parts.append(f"These were never sent: {listing(unsent)}.")
+    if plan.basis == "randomised" and (by_pattern["fixed"] or by_pattern["targeted"]):
         parts.append("The advice rests on the sends that were drawn at random.")
     if plan.basis == "observational":
         parts.append(
@@ -158,6 +178,7 @@ def belief(plan: "Plan") -> str:
 
 
 def length(test: "LiveTest") -> str:
+    """Return how long the test takes: in days, or in people if the pace of sign-ups is not known."""
     if not test.has_pace:
         return f"{test.signups:,} people"
     pace = f"{test.signups:,} sign-ups, at your {test.signups_per_day:,.0f} a day"
@@ -170,34 +191,39 @@ def share(test: "LiveTest") -> str:
 
 
 def asked_share(test: "LiveTest") -> str:
-    """Return the gain that the lengths by metric are for."""
+    """Return the gain that was asked for, as a share. The rows of `lengths` are for that gain."""
     return f"{100 * (test.asked_share or test.gain_share):.3g}%"
 
 
 def duration(test: "LiveTest", currency: str | None) -> str:
-    if test.cost is None:
+    """Return what the next test is, how long it takes, and what it would show."""
+    if test.cost is None:  # Only an audit has a cost.
         metric = "" if test.metric == REWARD else f" in {test.metric}"
         gain = "the forecast gain" if test.is_forecast else f"a gain of {share(test)}{metric}"
         rival = GROUP_NAMES[test.against]
         text = f"A live test against {rival} would take {length(test)} to show {gain}."
     else:
-        what, much = "what you earn", "that much"
+        measure = "what you earn"
+        effect_in_money = "that much"
         if test.metric != REWARD:
-            what, much = f"the metric {test.metric}", f"{share(test)} to what you earn"
+            measure = f"the metric {test.metric}"
+            effect_in_money = f"{share(test)} to what you earn"
         text = (
             "Audit your drip: each of its emails goes to a random half of the people, so nobody gets "
             f"anything new. It takes {length(test)} to show which emails add {share(test)} or more to "
-            f"{what}. Each email that adds {much} makes the audit cost about "
+            f"{measure}. Each email that adds {effect_in_money} makes the audit cost about "
             f"{total(test.cost, currency)} in all, and one that does nothing costs nothing."
         )
     if test.sooner and test.has_pace and test.days > _QUICK_TEST_DAYS:
-        bolder = ", ".join(f"{float(s):.0%} in {days:,} days" for s, days in test.sooner.items())
-        text += f" A larger gain shows sooner: {bolder}. `cfo plan --gain` sizes such a test."
+        options = ", ".join(
+            f"{float(size):.0%} in {days:,} days" for size, days in test.sooner.items()
+        )
+        text += f" A larger gain shows sooner: {options}. `cfo plan --gain` sizes such a test."
     return " ".join([*_why_this_test(test), text])
 
 
 def _why_this_test(test: "LiveTest") -> Iterator[str]:
-    """Say why it is not sized for the gain in money that was asked for."""
+    """Yield sentences on why the test is not sized for the gain in money that was asked for."""
     lengths = {each.metric: each for each in test.by_metric}
     if not test.has_pace or not lengths or (test.metric == REWARD and not test.asked_share):
         return
@@ -238,19 +264,21 @@ def lengths(test: "LiveTest") -> list[tuple[str, str, str]]:
 
 
 def set_up(test: "LiveTest") -> str:
+    """Return the settings and the command that start the test."""
     lines = [f"{name} = {part:g}" for name, part in test.shares.items() if name != "learner"]
     if test.smallest_gain:
         lines.append(f"test_size = {test.signups}")
     if test.metric != REWARD or any(each.paid_with is not None for each in test.by_metric):
         lines.append(f"metric = {toml(test.metric)}")
-    needs_drip, first = "current" in test.shares, ""
+    needs_drip = "current" in test.shares
+    first_step = ""
     if needs_drip and test.unnamed_drip:
         days = ", ".join(f'{day} = "{name}"' for day, name in test.unnamed_drip.items())
-        first = f"put schedules.drip = {{ {days} }} at the top of cfo.toml, "
+        first_step = f"put schedules.drip = {{ {days} }} at the top of cfo.toml, "
         lines.insert(0, 'schedule = "drip"')
-    schedule = ", with your drip as its schedule," if needs_drip and not first else ""
+    schedule = ", with your drip as its schedule," if needs_drip and not first_step else ""
     return (
-        f"To start it, {first}set {', '.join(lines)} under [live]{schedule} and use "
+        f"To start it, {first_step}set {', '.join(lines)} under [live]{schedule} and use "
         f"`--algo {test.algo}` with `cfo run` or `cfo decide`."
     )
 
@@ -260,12 +288,15 @@ def live_test(test: "LiveTest", currency: str | None) -> str:
 
 
 def capacity(size: "Capacity", currency: str | None) -> str:
-    who = (
-        f"at least {size.exploring_share:.0%} of the sign-ups, and keep the others on your drip until "
-        "its plans clearly earn more"
-    )
+    """Return on whom `--algo personal` would explore at this firm's size, and what that may cost."""
+    who = "everyone"
+    if size.exploring_share < 1:
+        who = (
+            f"at least {size.exploring_share:.0%} of the sign-ups, and keep the others on your drip until "
+            "its plans clearly earn more"
+        )
     return (
         f"With about {size.monthly_conversions:,.0f} conversions a month, `--algo personal` would try "
-        f"its own plans on {who if size.exploring_share < 1 else 'everyone'}. If your drip is already "
+        f"its own plans on {who}. If your drip is already "
         f"the best schedule, expect that search to cost about {total(size.monthly_cost, currency)} a month."
     )

@@ -1,10 +1,16 @@
-"""Which streams to keep, to stop, or to stop for dormant people, and the reason for each."""
+"""Turn the verdicts on the streams into advice: stop, reconsider, stop for dormant people, or keep.
+
+A stream is a group of the firm's own campaigns or flows, and its verdict comes from its holdout. Dormant
+people are those who had not clicked, ordered or signed up for a long time, and the others are engaged.
+Gains are monthly sums for the whole list, net of the prices of emails and unsubscribes.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from cfo.base.formatting import roughly
 from cfo.base.names import COSTS, DORMANT, ENGAGED, NO_CLEAR_EFFECT, PAYS
+from cfo.base.plurals import plural
 from cfo.report.wording.names import joined, total
 from cfo.report.wording.streams import amount, holdout, known, whole
 
@@ -12,25 +18,26 @@ if TYPE_CHECKING:
     from cfo.evidence.results import StreamResult, StreamSegment
     from cfo.store.plans import PlannedHoldout
 
-_ROUND_WORTH = 10  # of a subscriber, as an example where cfo.toml gives none
+_EXAMPLE_WORTH = 10  # of a subscriber, where cfo.toml gives no price for an unsubscribe
 
 
-def _lost(subject: "StreamResult | StreamSegment") -> float:
+def _subscribers_lost(subject: "StreamResult | StreamSegment") -> float:
     """Return the subscribers whom the mail drives away in a month, or 0 unless that is clear."""
     rise = known(subject.monthly_unsubscribes)
     return rise.value if rise and rise.low > 0 else 0.0
 
 
-def _rounded(people: float) -> str:
-    return roughly(people, None) if people >= 10 else f"{people:.0f}"
+def _drives_away(lost: float, who: str = "subscribers") -> str:
+    count = roughly(lost, None) if lost >= 10 else f"{lost:.0f}"
+    if count == "1" and who == "subscribers":
+        who = "subscriber"
+    return f"It drives away about {count} {who} a month."
 
 
-def _losing(stream: "StreamResult") -> str:
-    return (
-        f" It drives away about {_rounded(_lost(stream))} subscribers a month."
-        if _lost(stream)
-        else ""
-    )
+def _note_on_losses(stream: "StreamResult") -> str:
+    """Return a sentence to append if the stream clearly drives people away, and otherwise nothing."""
+    lost = _subscribers_lost(stream)
+    return f" {_drives_away(lost)}" if lost else ""
 
 
 def segment_of(stream: "StreamResult", name: str) -> "StreamSegment | None":
@@ -38,16 +45,19 @@ def segment_of(stream: "StreamResult", name: str) -> "StreamSegment | None":
 
 
 class Prices(NamedTuple):
+    """This holds what is needed to weigh unsubscribes against money."""
+
     currency: str | None
-    subscriber: float = 0.0  # what cfo.toml says that losing one costs, above 0
+    subscriber: float = 0.0  # the cost of losing one, as a positive number; 0 if cfo.toml has none
 
     def must_earn(self, subject: "StreamResult | StreamSegment", who: str = "subscribers") -> str:
         """Return what the mail would have to earn to be worth its unsubscribes, beside what it may earn."""
-        lost, gain = _lost(subject), subject.monthly
+        lost = _subscribers_lost(subject)
+        gain = subject.monthly
         assert gain is not None
-        text = f"It drives away about {_rounded(lost)} {who} a month."
+        text = _drives_away(lost, who)
         if self.subscriber:
-            cost = lost * self.subscriber
+            cost = lost * self.subscriber  # The gain is net of this, so it is added back below.
             return (
                 f"{text} At your price for each, it would have to earn {total(cost, self.currency)} a month "
                 f"to be worth that, and it earns at most {total(max(gain.high + cost, 0), self.currency)}."
@@ -57,119 +67,134 @@ class Prices(NamedTuple):
                 f"{text} It brings at most one conversion for each {lost / gain.high:,.1f} of them."
             )
         return (
-            f"{text} It would have to earn {total(lost * _ROUND_WORTH, self.currency)} a month for every "
-            f"{total(_ROUND_WORTH, self.currency)} that a subscriber is worth to you. It earns at most "
+            f"{text} It would have to earn {total(lost * _EXAMPLE_WORTH, self.currency)} a month for every "
+            f"{total(_EXAMPLE_WORTH, self.currency)} that a subscriber is worth to you. It earns at most "
             f"{total(gain.high, self.currency)}, so it loses money if one is worth more than "
             f"{total(gain.high / lost, self.currency)}."
         )
 
 
 class Advice(NamedTuple):
-    """Each has a sentence for each stream that it concerns, the most money first."""
+    """Each field maps the names of streams to the reason for that advice, the largest effect first."""
 
     stop: dict[str, str]
-    rethink: dict[str, str]  # It shows no gain, and clearly drives people away.
-    stop_for_dormant: dict[str, str]
+    rethink: dict[str, str]  # These show no gain, and clearly drive people away.
+    stop_for_dormant: dict[str, str]  # These are also in `keep`, for everyone else.
     keep: dict[str, str]
-    open: dict[str, str]
+    open: dict[str, str]  # Their tests have not settled anything.
+
+
+def _size_of_effect(stream: "StreamResult") -> float:
+    return abs(stream.monthly.value) if stream.monthly else 0
 
 
 def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
-    found, currency = Advice({}, {}, {}, {}, {}), prices.currency
-    for each in sorted(streams, key=lambda each: -abs(each.monthly.value) if each.monthly else 0):
-        name, gain = each.name, known(each.monthly)
-        if each.verdict is None:
+    """Return the advice on every stream that has a holdout."""
+    advised = Advice(stop={}, rethink={}, stop_for_dormant={}, keep={}, open={})
+    currency = prices.currency
+    for stream in sorted(streams, key=_size_of_effect, reverse=True):
+        if stream.verdict is None:
             continue
-        if not gain or not each.is_sound:
-            found.open[name] = (
-                "It is too early to tell." if each.is_sound else "Its holdout is in doubt."
-            )
-        elif each.verdict == COSTS:
+        name = stream.name
+        gain = known(stream.monthly)
+        if not stream.is_sound:
+            advised.open[name] = "Its holdout is in doubt."
+        elif not gain:
+            advised.open[name] = "It is too early to tell."
+        elif stream.verdict == COSTS:
             saved = amount(gain.negated(), currency)
-            found.stop[name] = f"Stopping it would add {saved} a month.{_losing(each)}"
-        elif each.verdict == PAYS:
-            found.keep[name] = f"It adds {amount(gain, currency)} a month."
-            if dormant := _wasted_on_dormant(each, prices):
-                found.stop_for_dormant[name] = dormant
-        elif each.verdict == NO_CLEAR_EFFECT:
-            text = f"It has no clear effect, at {amount(gain, currency)} a month."
+            advised.stop[name] = f"Stopping it would add {saved} a month.{_note_on_losses(stream)}"
+        elif stream.verdict == PAYS:
+            advised.keep[name] = f"It adds {amount(gain, currency)} a month."
+            if reason := _wasted_on_dormant(stream, prices):
+                advised.stop_for_dormant[name] = reason
+        elif stream.verdict == NO_CLEAR_EFFECT:
+            reason = f"It has no clear effect, at {amount(gain, currency)} a month."
+            loses_people = bool(_subscribers_lost(stream))
+            if loses_people:
+                reason += f" {prices.must_earn(stream)}"
             # A test that leans toward a gain, or that is of all mail, may just have been too small.
-            is_idle = gain.value <= gain.standard_error and not each.is_all_mail
-            place = found.rethink if _lost(each) and is_idle else found.open
-            place[name] = f"{text} {prices.must_earn(each)}" if _lost(each) else text
+            seems_idle = gain.value <= gain.standard_error and not stream.is_all_mail
+            if loses_people and seems_idle:
+                advised.rethink[name] = reason
+            else:
+                advised.open[name] = reason
         else:
-            until = f" Its test runs until {each.until}." if each.until else ""
+            until = f" Its test runs until {stream.until}." if stream.until else ""
             so_far = f"It is too early to tell, at {amount(gain, currency)} a month so far."
-            found.open[name] = f"{so_far}{_losing(each)}{until}"
+            advised.open[name] = f"{so_far}{_note_on_losses(stream)}{until}"
+
     # All mail includes the flows that a dormant person starts by coming back, which are worth keeping.
-    for each in (
-        each for each in streams if each.is_all_mail and each.name in found.stop_for_dormant
-    ):
-        text = found.stop_for_dormant.pop(each.name)
-        if not found.stop_for_dormant:
-            found.stop_for_dormant[each.name] = (
-                f"{text} Keep any flow that their own actions start."
-            )
-    return found
+    # So stopping all of it for them is advised only if no single stream can be named.
+    for stream in streams:
+        if stream.is_all_mail and stream.name in advised.stop_for_dormant:
+            reason = advised.stop_for_dormant.pop(stream.name)
+            if not advised.stop_for_dormant:
+                caveat = "Keep any flow that their own actions start."
+                advised.stop_for_dormant[stream.name] = f"{reason} {caveat}"
+    return advised
 
 
 def _wasted_on_dormant(stream: "StreamResult", prices: Prices) -> str | None:
-    """A stream whose gain comes from engaged people need not go to the others, if it drives them away."""
+    """Return why dormant people should no longer get this stream, or None if they should.
+
+    It must clearly pay for engaged people, and not for dormant ones. For those, it must either clearly
+    lose money, or earn clearly less per person and drive them away.
+    """
     engaged, dormant = segment_of(stream, ENGAGED), segment_of(stream, DORMANT)
     if not engaged or not dormant:
         return None
-    gain, little = known(engaged.monthly), known(dormant.monthly)
-    if not gain or not little or gain.low <= 0 or little.low > 0:
-        return None
-    is_clearly_less = little.high / dormant.consumers < gain.value / engaged.consumers
-    if not (little.high < 0 or (is_clearly_less and _lost(dormant))):
+    engaged_gain, dormant_gain = known(engaged.monthly), known(dormant.monthly)
+    if not engaged_gain or not dormant_gain or engaged_gain.low <= 0 or dormant_gain.low > 0:
         return None
     text = (
-        f"It adds {amount(gain, prices.currency)} a month from engaged people, and "
-        f"{amount(little, prices.currency)} from the {dormant.consumers:,} dormant ones."
+        f"It adds {amount(engaged_gain, prices.currency)} a month from engaged people, and "
+        f"{amount(dormant_gain, prices.currency)} from the {plural(dormant.consumers, 'dormant one')}."
     )
-    return text if little.high < 0 else f"{text} {prices.must_earn(dormant, 'of those')}"
+    if dormant_gain.high < 0:
+        return text
+    earns_less = dormant_gain.high / dormant.consumers < engaged_gain.value / engaged.consumers
+    if earns_less and _subscribers_lost(dormant):
+        return f"{text} {prices.must_earn(dormant, 'of those')}"
+    return None
 
 
 def next_step(
     streams: Sequence["StreamResult"], planned: Sequence["PlannedHoldout"] | None, prices: Prices
 ) -> tuple[str, str]:
-    """Return the step and its worth. `planned` is None until there is a plan."""
-    found = advice(streams, prices)
-    doubted = [each.name for each in streams if not each.is_sound]
+    """Return the most pressing step, and what it is worth. `planned` is None until there is a plan."""
+    advised = advice(streams, prices)
+    doubted = [stream.name for stream in streams if not stream.is_sound]
     running = [
-        each for each in streams if each.name in found.open and each.verdict != NO_CLEAR_EFFECT
+        stream
+        for stream in streams
+        if stream.name in advised.open and stream.verdict != NO_CLEAR_EFFECT
     ]
-    untried = [
-        each
-        for each in planned or []
-        if not any(s.name == each.stream and s.verdict for s in streams)
-    ]
+    tested = {stream.name for stream in streams if stream.verdict}
+    untried = [each for each in planned or [] if each.stream not in tested]
     if doubted:
         return (
             f"Mend the holdout of {joined(doubted)}.",
             "Until then, its figures cannot be trusted.",
         )
-    for verb, own in (
-        ("Stop {}.", found.stop),
-        ("Consider stopping {}.", found.rethink),
-        ("Consider stopping {} for dormant people.", found.stop_for_dormant),
+    for step, reasons in (
+        ("Stop {}.", advised.stop),
+        ("Consider stopping {}.", advised.rethink),
+        ("Consider stopping {} for dormant people.", advised.stop_for_dormant),
     ):
-        if own:
-            name, why = next(iter(own.items()))
-            return verb.format(name), why
+        if reasons:
+            name, reason = next(iter(reasons.items()))
+            return step.format(name), reason
     if running:
         until = max((each.until for each in running if each.until), default=None)
-        return (
-            f"Let the holdouts run{f' until {until}' if until else ''}.",
-            "That is not known yet.",
-        )
+        step = f"Let the holdouts run until {until}." if until else "Let the holdouts run."
+        return step, "That is not known yet."
     if untried:
         return f"Start a holdout of {untried[0].stream}.", holdout(untried[0], prices.currency)
-    if planned is None and not found.keep:
+    if planned is None and not advised.keep:
         return "Run `cfo plan`.", "It says which holdouts would show what your mail really earns."
-    if found.keep:
-        return f"Go on sending {joined(list(found.keep))}.", whole(streams, prices.currency)
+    if advised.keep:
+        return f"Go on sending {joined(list(advised.keep))}.", whole(streams, prices.currency)
     if not any(each.attributed for each in streams):
         return (
             "Check that the logs have orders, opens and clicks.",

@@ -1,11 +1,16 @@
-"""What people read of the streams: what each earns, and what a holdout of it would show."""
+"""Put into words what the streams earn, and what a holdout of one would show.
+
+A stream is a group of the firm's own campaigns or flows. Its attributed revenue is what a mailer would
+credit it with. Its holdout is a random share of the list who do not get it, and shows what it causes.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cfo.base.formatting import roughly
-from cfo.report.wording.names import total
+from cfo.base.plurals import plural
+from cfo.report.wording.names import MONTH, total, unit_of
 
 if TYPE_CHECKING:
     from cfo.evidence.estimators.estimate import Estimate
@@ -18,10 +23,10 @@ _NOT_CAUSED = (
     "bought anyway."
 )
 IN_CONVERSIONS = "cfo.toml has no [reward], so these sums count orders, and not money."
-_MONTH = 30  # days
 
 
 def of_attribution(streams: Sequence["StreamResult"], currency: str | None) -> str:
+    """Return the note that goes with every table of attributed revenue."""
     text = f"{_NOT_CAUSED} {IN_CONVERSIONS}" if currency is None else _NOT_CAUSED
     if any(each.attributed for each in streams):
         return text
@@ -39,10 +44,11 @@ def amount(estimate: "Estimate", currency: str | None) -> str:
     """Return a monthly sum and its interval, roughly."""
     ends = estimate.value, estimate.low, estimate.high
     value, low, high = (roughly(each, currency, ends, signed=True) for each in ends)
-    return f"{value}{' conversions' * (currency is None)} ({low} to {high})"
+    return f"{value}{unit_of(currency)} ({low} to {high})"
 
 
 def or_dash(estimate: "Estimate | None", currency: str | None) -> str:
+    """Return `amount`, or a dash if the estimate has no interval yet."""
     shown = known(estimate)
     return amount(shown, currency) if shown else "-"
 
@@ -55,15 +61,19 @@ def whole(streams: Sequence["StreamResult"], currency: str | None) -> str:
             'No stream has all your mail, so its total is not known. One with labels = "*" would.'
         )
     attributed = total(everything.monthly_attributed, currency)
-    basis = f", going by only {everything.days} days of mail" if everything.days < _MONTH else ""
+    basis = ""
+    if everything.days < MONTH:
+        basis = f", going by only {plural(everything.days, 'day')} of mail"
     claimed = f"A mailer would credit your email with {attributed} a month{basis}."
-    if not (caused := known(everything.monthly)):
+    caused = known(everything.monthly)
+    if not caused:
         return f"{claimed} How much of that it causes is not known until a holdout shows it."
     text = f"{claimed} Its holdout shows that it adds {amount(caused, currency)}."
     return text if everything.is_sound else f"{text} That figure is in doubt."
 
 
 def holdout(planned: "PlannedHoldout", currency: str | None) -> str:
+    """Return what a planned holdout would show, and what it may cost."""
     claim = total(planned.monthly_attributed, currency)
     return (
         f"Sparing {planned.share:.0%} of the list for {planned.days} days would show an effect of "
@@ -73,6 +83,7 @@ def holdout(planned: "PlannedHoldout", currency: str | None) -> str:
 
 
 def too_small(planned: "PlannedHoldout", currency: str | None) -> str:
+    """Return why a holdout of this stream is not worth running."""
     limit = "would see too few purchases"
     if planned.monthly_smallest_gain > planned.monthly_attributed:
         limit = (
