@@ -1,6 +1,9 @@
-"""A morning for synthetic people, who can say who is due without a log being read.
+"""Decide one morning's emails for the demo's synthetic people, quickly enough to pass months in seconds.
 
-So the demo can pass months in seconds.
+A real morning first reads the logs to learn who is due. Here the synthetic firm says so itself. The groups,
+the limits under [live], the draws and what is stored are cfo's own, and a test holds them equal to those of
+`cfo decide`. The brakes and the checks against repeated emails are left out: they guard against faults in
+logs and mailers, and the synthetic firm has none.
 """
 
 import datetime
@@ -9,26 +12,27 @@ import numpy as np
 import polars as pl
 
 from cfo.campaign.campaign import Campaign
-from cfo.campaign.deciding.draft import draft
+from cfo.campaign.constraints import SUPPRESSION, block_codes
+from cfo.campaign.deciding.brake import Brakes
+from cfo.campaign.deciding.draft import Draft
+from cfo.campaign.deciding.draw import _draw
 from cfo.campaign.deciding.morning import Morning
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies.fixed import Audit, Playbook
 from cfo.campaign.people.features.paths import Paths
 
+_SEED = 0  # the default of `cfo decide`
 
-class _ToldPlaybook(Playbook):
+
+class _PlaybookWithoutLogs(Playbook):
+    """This playbook takes people's attributes from the rows that it is given, and not from the logs."""
+
     def paths_of(self, people: pl.DataFrame) -> Paths:
         attributes = people.select(self.campaign.config.attributes)
         return Paths.blank(attributes, np.zeros(people.height), 1, 0)
 
 
-class _Told(Occasion):
-    def __init__(self, campaign: Campaign, morning: Morning, algo: str) -> None:
-        super().__init__(campaign, morning.date, algo, morning.seed)
-        self.kind, self.morning = {"audit": Audit, "playbook": _ToldPlaybook}[algo], morning
-
-    def read(self, force: bool) -> Morning:
-        return self.morning
+_POLICIES = {"audit": Audit, "playbook": _PlaybookWithoutLogs}
 
 
 def rehearse(
@@ -38,20 +42,37 @@ def rehearse(
     reachable: pl.DataFrame,
     emails: pl.DataFrame,
 ) -> pl.DataFrame:
-    """`reachable` has consumer_id, day and the attributes; `emails` is as in `Morning`."""
+    """Draw and store the date's decisions under "audit" or "playbook", and return them.
+
+    `reachable` has each person's consumer_id, day and attributes. `emails` has the emails that they have
+    had, as in `Morning.emails`.
+    """
     people = reachable.sort("consumer_id").with_columns(
+        pl.lit(None, pl.String).alias(SUPPRESSION),
         left_on=pl.lit(None, pl.Date),
-        suppression=pl.lit(None, pl.String),
-        action=pl.lit(None, pl.String),
         started_at=(date - pl.duration(days=pl.col("day") - 1)).cast(pl.Datetime),
         is_late=False,
         is_dismissed=False,
     )
-    logged = emails.group_by("consumer_id", "action").agg(
-        logged=pl.len(), dates=date - pl.duration(days="days_ago"), is_logged_today=False
+    occasion = Occasion(campaign, date, algo, _SEED)
+    morning = occasion.with_draws(Morning(date, _SEED, people, emails, answers={}))
+    policy = _POLICIES[algo](algo, campaign, morning)
+    no_repeats = np.zeros((people.height, len(campaign.logs.funnel.actions)), np.bool_)
+    codes = block_codes(campaign, morning.people, emails, date, now=None, is_repeat=no_repeats)
+    decided, propensities = _draw(
+        policy, policy.regrouped(morning.people), codes, campaign.last_propensity_set + 1
     )
-    no_ids = people.select(id="consumer_id", sent_at="started_at").clear()
-    answers = {"outbox/logged_sends": logged, "outbox/logged_ids": no_ids}
-    drawn = draft(_Told(campaign, Morning(date, 0, people, emails, answers), algo))
-    drawn.keep(force=False)
-    return drawn.people
+    no_brakes = Brakes(
+        holding={}, warnings=[], bursts=pl.DataFrame(), checked_at=campaign.midnight(date)
+    )
+    Draft(
+        occasion=occasion,
+        morning=morning,
+        people=decided,
+        propensities=propensities,
+        not_yet_due=pl.DataFrame(),
+        brakes=no_brakes,
+        notices=[],
+        cautions=[],
+    ).keep(force=False)
+    return decided

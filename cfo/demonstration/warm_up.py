@@ -1,26 +1,41 @@
-"""Fill the cache while the demo runs. Numba compiles on one core, so this is a second process."""
+"""Fill cfo's cache in a second process while the first demo runs.
+
+The demo's last steps need the report's JavaScript and the lab's compiled learners, which take many seconds
+to make. Numba compiles on one core, so another process can make them meanwhile. The demo never waits for
+it: whatever is not in the cache in time is made by whoever needs it.
+"""
 
 import gc
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-ALGOS = "pmfabl,random"
+from cfo.base.digest import code_digest
+from cfo.base.files.cache import cache_folder
+
+ALGOS = "pmfabl,random"  # the learners that the demo simulates
+_MARKER = "demo-has-run"  # an empty file beside the compiled code of this version of cfo
 
 
 @contextmanager
 def warming_up() -> Iterator[None]:
-    """What is not yet in the cache when it is needed is made by whoever needs it."""
+    """Run the second process until the block ends, unless an earlier demo has filled the cache."""
+    folder = cache_folder(code_digest())
+    if folder is None or (folder / _MARKER).exists():
+        yield
+        return
     with subprocess.Popen([sys.executable, "-m", __name__], stderr=subprocess.DEVNULL) as other:
         try:
             yield
         finally:
             other.kill()
+    with suppress(OSError):
+        (folder / _MARKER).touch()
 
 
 def fill_the_cache() -> None:
-    """In the order in which the demo needs them."""
+    """Bundle the scripts and then compile the learners, which is the order in which the demo needs them."""
     from cfo.report.scripts import chart_scripts
 
     chart_scripts()
