@@ -59,9 +59,9 @@ def _print_advice(programme: "ProgrammeDemo") -> None:
     single = {each.name: each for each in programme.evaluated.streams if not each.is_all_mail}
     advice = stream_advice.advice(list(single.values()), stream_advice.Prices(currency))
     _step("cfo report", "what to do about it")
-    for name, reason in advice.stop.items():
+    for name in advice.stop:
         gain = single[name].monthly
-        assert gain is not None, reason
+        assert gain is not None  # A verdict needs an estimate.
         say(f"  Stop {name}: it loses about {roughly(-gain.value, currency)} a month.")
     for name in advice.rethink:
         say(f"  Consider stopping {name}: it shows no gain, and it drives subscribers away.")

@@ -17,6 +17,7 @@ from cfo.api.simulate import simulate
 from cfo.base.errors import CfoError, require
 from cfo.base.progress import doing, log
 from cfo.calibration.trust import SELDOM
+from cfo.campaign.measuring.phrases import UNSUBSCRIBES_RISE
 from cfo.demonstration import warm_up
 from cfo.demonstration.drip_story import TEST_DAYS, run_drip
 from cfo.demonstration.programme_story import run_programme
@@ -115,5 +116,9 @@ def _without_warnings() -> Iterator[None]:
 
 def _report_on_both(folder: Path, programme: Evaluation, drip: Evaluation) -> ReportResult:
     """Write the drip shop's report, with the other shop's streams at its top."""
-    both = replace(drip, streams=programme.streams, warnings=programme.warnings + drip.warnings)
+    # The first shop's logs begin too shortly before its holdouts to tell who is dormant.
+    streams = [replace(stream, segments=[]) for stream in programme.streams]
+    # The report lists rises in unsubscribes under the drip. The streams' advice already names theirs.
+    doubts = [text for text in programme.warnings if not text.startswith(UNSUBSCRIBES_RISE)]
+    both = replace(drip, streams=streams, warnings=doubts + drip.warnings)
     return report_on(for_the_report(folder, both), folder / "report.html")

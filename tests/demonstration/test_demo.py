@@ -1,8 +1,10 @@
 import copy
 import re
 import shutil
+import subprocess
 from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import polars as pl
 import pytest
@@ -69,6 +71,19 @@ def test_the_demo_does_not_delete_real_logs_in_its_inner_workspace(monkeypatch):
     with pytest.raises(cfo.CfoError, match="demo-programme holds your own logs"):
         cfo.demo(workspace="work")
     assert cfo.ingest("logs", workspace="work/demo-programme").files_unchanged == 1
+
+
+def test_the_second_process_starts_until_a_demo_has_finished(monkeypatch, tmp_path):
+    monkeypatch.setenv("CFO_CACHE", str(tmp_path / "cache"))
+    start = MagicMock()
+    start.return_value.__exit__.return_value = False  # It lets exceptions through.
+    monkeypatch.setattr(subprocess, "Popen", start)
+    with pytest.raises(KeyboardInterrupt), warm_up.warming_up():
+        raise KeyboardInterrupt
+    for _ in range(2):
+        with warm_up.warming_up():
+            pass
+    assert start.call_count == 2
 
 
 @pytest.fixture(scope="module")

@@ -27,7 +27,7 @@ SHOP = Firm(
 
 
 def earned(events, days):
-    """Per sign-up, by first orders within so many days."""
+    """Return the revenue per sign-up, counting first orders within so many days."""
     date = pl.col("timestamp").dt.date()
     day = (date - date.min().over("consumer_id")).dt.total_days()
     return events.filter(day < days)["amount"].sum() / SHOP.signups

@@ -1,4 +1,4 @@
-"""What is advised for streams with given figures."""
+"""These tests give streams made-up figures, and check the advice that follows."""
 
 from cfo.evidence.estimators.estimate import Estimate
 from cfo.evidence.results import StreamResult, StreamSegment

@@ -124,7 +124,7 @@ def arm_by_day(found: Findings, experiment: ExperimentResult, lift: ArmLift) -> 
 
 
 def stream_by_day(found: Findings, stream: StreamResult) -> Chart:
-    return _curve_chart(found, stream.curve, f"What {stream.name} has added, day by day")
+    return _curve_chart(found, stream.curve, f"{stream.name}, day by day")
 
 
 def lift(workspace: Readable = None) -> Chart:

@@ -70,7 +70,7 @@ def streams(workspace: Readable = None) -> Chart:
         pl.col("low").fill_null(0).min().clip(None, 0), pl.max("end")
     ).row(0)
     # The room on the right is for the longest bar's label.
-    scale = alt.Scale(domain=[1.05 * lowest, 1.3 * (highest or 1)], nice=False)
+    scale = alt.Scale(domain=[1.05 * lowest, 1.4 * (highest or 1)], nice=False)
     unit = "Conversions" if found.currency is None else found.currency or "Money"
     axis = alt.Axis(labelExpr=COUNT, tickCount=5)
     legend = alt.Legend(orient="top", title=None, direction="vertical", labelLimit=260)
@@ -82,6 +82,6 @@ def streams(workspace: Readable = None) -> Chart:
     labels = base.mark_text(align="left", dx=4, color=INK).encode(x="end:Q", text="text:N")
     return finished(
         bars + spread + labels,
-        "What each stream is credited with, and what it adds",
+        "What each stream is credited with, and causes",
         40 * len(results),
     )
