@@ -40,9 +40,13 @@ _PROGRAMME_WORKSPACE = "demo-programme"
 def run_demo(workspace: Place | None) -> DemoResult:
     folder = _emptied_folder(Workspace(workspace))
     with _without_warnings():
-        with doing("Holding out a shop's campaigns and flows"):
-            programme = run_programme(folder / _PROGRAMME_WORKSPACE, SEED)
-        drip = run_drip(folder, folder / _DRIP_LOGS, SEED)
+        return _run_in(folder)
+
+
+def _run_in(folder: Path) -> DemoResult:
+    with doing("Holding out a shop's campaigns and flows"):
+        programme = run_programme(folder / _PROGRAMME_WORKSPACE, SEED)
+    drip = run_drip(folder, folder / _DRIP_LOGS, SEED)
     # The report comes before the lab, which goes by conversion alone and so would praise the discount.
     with doing("Drawing the report"):
         reported = _report_on_both(folder, programme.evaluated, drip.evaluated)
@@ -101,7 +105,7 @@ def _clear_unless_real(workspace: Workspace) -> None:
 def _without_warnings() -> Iterator[None]:
     """Keep warnings about the synthetic shops off the terminal, where they would precede the story.
 
-    They stay in the results, and the report shows those that bear on its figures.
+    The report shows those that bear on its figures.
     """
 
     def is_below_warning(record: logging.LogRecord) -> bool:
