@@ -3,6 +3,10 @@
 The advice is a playbook, with a forecast for each policy that the log has evidence on. Changes that
 the firm's own tests have shown to gain are then applied on top of it. Last, the advice says which
 question the next live test should answer. The *baseline* is the firm's drip, or else no email.
+
+A playbook is a list of leaves, each a segment of people with its schedule of emails. The policies are
+`none`, the schedules of cfo.toml, `playbook`, and `personal`, which chooses for each person. An *audit*
+is a live test that withholds each email of the drip at random.
 """
 
 from collections.abc import Sequence
@@ -47,7 +51,7 @@ class Logged(NamedTuple):
 class Advice:
     """This holds the playbook, the forecasts and the warnings that go into a `Plan`."""
 
-    kind: str  # `NEW`, `DRIP` or `NO_ADVICE`
+    kind: str  # `NEW` to send the playbook, `DRIP` to keep the firm's own, or `NO_ADVICE`
     playbook: list[Leaf]
     values: list[Value]
     knows_drip: bool = False  # the log can say what each email of the drip is worth
@@ -80,10 +84,11 @@ class Advice:
     ) -> "Advice":
         """Fit the model, and advise the playbook that it finds.
 
-        `fit` estimates the effects on later orders. If the reward has a window, they count in the
-        forecast. If not, they only serve to warn of a gain that does not last.
+        `shown` are the changes to the drip that the firm's own tests have shown to gain. `fit`
+        estimates the effects on later orders. If the reward has a window, they count in the forecast.
+        If not, they only serve to warn of a gain that does not last.
         """
-        if context.is_blind:
+        if context.is_blind:  # The log hides its send times, and has no draws of cfo's own.
             return cls.without_forecast(context, shown, UNKNOWN_SEND_TIMES)
         campaign, baseline = context.campaign, context.options.baseline
         today = ((campaign.logs.context.complete_until or EPOCH) - EPOCH).days + 1
@@ -122,7 +127,9 @@ class Advice:
     def following(self, context: PlanContext, shown: Sequence[ShownChange]) -> "Advice":
         """Return the advice with each change of the firm's own tests that it does not have already.
 
-        A change never repeats an email, since it fits only a schedule that lacks its new type.
+        A change is taken only if it fits every segment's schedule and breaks no rule of [live]. Its gain
+        is then added to the forecasts. It never repeats an email, since it fits only a schedule that
+        lacks its new type.
         """
         advice = self
         names = context.campaign.logs.funnel.actions
@@ -165,6 +172,7 @@ class Advice:
         algo = "playbook" if self.kind == NEW else "personal"
         if context.audited_days.any() and not (self.knows_drip or context.has_finished_an_audit):
             algo = "audit"
+        # If the log shows a drip that [live] does not name, the test's advice lists its emails by day.
         unnamed = None
         if drip is not None and not campaign.live.schedule:
             names = campaign.logs.funnel.actions
@@ -205,6 +213,7 @@ def _advice(context: PlanContext, result: Forecast) -> Advice:
     why_not = {
         name: context.why_not(result.uses[name], context.schedules.get(name)) for name in policies
     }
+    # `personal` has a forecast only if sending nothing and the playbook both have one.
     why_not["personal"] = why_not["none"] or why_not["playbook"] or why_not["personal"]
     kind = NEW
     warnings = []
@@ -246,6 +255,8 @@ def _value(
     """Return a policy's forecast, or the reason why it has none."""
     if why_not[name]:
         return Value(name, None, why_not=why_not[name])
+    # The worst case has an email on each day on which the policy sends any. Even with none, people can
+    # unsubscribe from background mail, which is the mail that cfo does not choose.
     emails = int(result.uses[name][:, 1:].any(axis=1).sum())
     can_leave = bool(emails or context.evidence.paths.background.any())
     reward = possible(result.reward(name), result.gains.given.firm, emails, can_leave)

@@ -76,6 +76,7 @@ class Campaign:
             log.warning(
                 "cfo.toml has changed outside [live]. Run `cfo ingest` for that to take effect."
             )
+        # Orders have values of their own only if [reward] names the column that holds their amounts.
         self._order_values = OrderValues(self.logs.tallies, config) if self.reward.column else None
         if self._order_values and self.reward != self.logs.config.reward:
             self._reprice(self._order_values)
@@ -153,6 +154,7 @@ class Campaign:
 
     def _ledger(self, only: pl.DataFrame | None) -> dict[str, View]:
         """Return copies of the ledger's tables, which the parts' own databases can read."""
+        # `assignments` has each person's group, and `menus` the propensities that decisions were drawn by.
         names = "assignments", "decisions", "menus"
         if not self.has_decisions:
             return {name: empty(name) for name in names}
@@ -290,7 +292,10 @@ def deciding(store: Store) -> Campaign:
 
 
 def groups_of(campaign: Campaign, seen: Container[str]) -> list[str]:
-    """Return the groups to show. `current` is one only if it has a share, or is among those `seen`."""
+    """Return the groups of a live test to show.
+
+    `current`, which gets the firm's own drip, is one only if it has a share or is among those `seen`.
+    """
     groups = ["learner", "random", "holdout"]
     if campaign.live.current > 0 or "current" in seen:
         groups.append("current")

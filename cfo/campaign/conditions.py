@@ -113,6 +113,7 @@ class Condition:
             if word.kind != "attribute"
         }
         self._infer_types(root, _BOOLEAN)
+        # condition_checks.py uses these, and `unreadable`, to warn of values that do not fit the log.
         self.compared = list(self._compared_texts(root))
         self._try_out()
 
@@ -138,7 +139,9 @@ class Condition:
 
     @property
     def _expression(self) -> str:
-        return f"try({self.text}\n)"  # A value that does not fit makes it null.
+        # With `try`, a value that does not fit makes the result null. The line break ends any SQL
+        # comment in the text, which would otherwise swallow the closing bracket.
+        return f"try({self.text}\n)"
 
     def _type_of(self, node: Node) -> str | None:
         """Return the SQL type of an expression, or None if it is not known yet."""
@@ -269,5 +272,5 @@ def _values_of(word: Word, facts: Facts, kind: str | None) -> pl.Series:
     if word.kind == "signal":
         return pl.Series(facts.signals[:, word.at])
     if word.kind == "day":
-        return pl.Series(facts.day + 1)
+        return pl.Series(facts.day + 1)  # `facts` counts days from 0, and a condition from 1.
     return pl.Series(facts.counts[:, word.at, COUNTS.index(word.kind)])

@@ -75,7 +75,8 @@ def block_codes(
     codes = np.where((codes == ALLOWED) & is_repeat, BLOCK_REASONS.index(_REPEAT), codes)
     is_spared = spared(campaign, people["consumer_id"], date)
     codes = np.where((codes == ALLOWED) & is_spared, BLOCK_REASONS.index(SPARED), codes)
-    # `always` blocks even sending nothing. If its own email is blocked too, nothing is sent after all.
+    # `always` under [live] demands an email on its day, and so blocks even sending nothing. If that
+    # email is blocked too, nothing is sent after all.
     codes[(codes != ALLOWED).all(axis=1), _SEND_NOTHING] = ALLOWED
     return codes.astype(np.int8)
 
@@ -90,6 +91,7 @@ def _situation(
     """Return what the rules under [live] need to know of each person: their day and recent emails."""
     rules = campaign.rules
     days_ago, sends, action = pl.col("days_ago"), pl.col("sends"), pl.col("action")
+    # An email counts toward the cap of its type only if it went on this path, that is, since day 1.
     sent_of_type = {
         f"of_{name}": sends.filter(action == name, days_ago < pl.col("day")).sum()
         for name in campaign.logs.funnel.actions
@@ -223,6 +225,7 @@ def check_kind_of_ids(suppressed: pl.Series, consumers: pl.Series) -> None:
         is_address = names.filter(names != "").str.contains("@", literal=True)
         return {"addresses" if each else "ids" for each in is_address.unique()}
 
+    # An entry may be a whole domain, which is neither an id nor an address.
     listed_kinds = kinds_in(suppressed.filter(~suppressed.str.contains(_DOMAIN)))
     logged_kinds = kinds_in(consumers)
     if listed_kinds and logged_kinds and not listed_kinds & logged_kinds:

@@ -64,6 +64,7 @@ def evaluate_campaign(campaign: Campaign, wanted: str | None = None) -> Evaluati
     if not stream_names or (wanted and not wants_a_stream):
         return _judge_tests(campaign, wanted)
 
+    # These are the ingest's warnings about the log, which bear on every figure.
     log_warnings = list(campaign.logs.ingested.lasting_doubts)
     result = replace(live_test.without_a_live_test(campaign), warnings=log_warnings)
     if _has_tests(campaign) and not wanted:
@@ -106,7 +107,7 @@ def _judge_tests(campaign: Campaign, wanted: str | None) -> Evaluation:
             faults[block.name] = fault
     if faults and not experiments and not draws.queries:
         raise next(iter(faults.values()))
-    if wanted and block_names and wanted not in block_names:
+    if wanted and block_names and wanted not in block_names:  # It has the form BLOCK/LABEL.
         experiments = [_experiment_named(experiments, wanted)]
 
     result = _judge_draws(campaign, draws, answers_on_draws)
@@ -154,6 +155,7 @@ def _draw_queries(
     campaign: Campaign, test: StoredTest | None, inputs: Mapping[str, Any]
 ) -> _DrawQueries:
     """Return the queries that the live test and each email's effect need. `inputs` are `metric_inputs`."""
+    # `past` is empty unless sends that cfo did not decide can be taken as randomised.
     past, past_warnings = email_draws.past_sending(campaign)
     if test is None and past.is_empty():
         return _DrawQueries(warnings=past_warnings)

@@ -105,7 +105,8 @@ def arms(
 def has_type(campaign: Campaign, stream: Stream, name: str) -> bool:
     """Return whether the stream includes the email type `name`, which cfo itself sends.
 
-    The stream's patterns are tried on the type's name, its patterns, its templates and its labels.
+    The stream's patterns are tried on the type's name, its patterns, its templates and its labels. A
+    stream that is limited to some weekdays includes no such type.
     """
     config = campaign.logs.config
     delivery = campaign.config.delivery
@@ -137,7 +138,7 @@ def spared(campaign: Campaign, consumer_ids: pl.Series, date: datetime.date) -> 
 def ever_spared(campaign: Campaign, people: pl.DataFrame) -> pl.Series:
     """Return whether each person was held out of some of cfo's own emails during their horizon.
 
-    `people` has `consumer_id` and `start_date`.
+    `people` has `consumer_id` and `start_date`. A live test leaves such people out of its lifts.
     """
     is_spared = pl.repeat(False, people.height, eager=True)
     start = people["start_date"]

@@ -39,7 +39,8 @@ class KnownPeople:
     open_ids: pl.Series  # their consumer ids, sorted
     decided: np.ndarray  # (person of the sample, day): whether cfo decided that day
     respelled: set[str]  # attributes with values that differ only in case or spaces
-    sample_keys: pl.DataFrame  # the `part` and `path` of each in the sample
+    # For each person of the sample, this has their `part` of the log and their number there, `path`.
+    sample_keys: pl.DataFrame
 
 
 def people_queries(campaign: Campaign, date: datetime.date | None, scale: float = 1.0) -> Queries:
@@ -53,12 +54,14 @@ def people_queries(campaign: Campaign, date: datetime.date | None, scale: float 
     buyers = logs.ingested.outcomes["convert"]
     if window := campaign.reward.window:
         buyers = sum(n for day, n in logs.tallies["convert_days"].items() if int(day) <= window)
-    # sql/days/people.sql expects the four strata in this order.
+    # People are sampled by whether cfo has decided for them, and by whether they bought.
+    # sql/days/people.sql expects the rates of those four strata in this order.
     rates = [
         sampling_rate(min(people, buyers) if are_buyers else people, horizon, are_buyers, scale)
         for people in (logs.ingested.consumers - decided, decided)
         for are_buyers in (False, True)
     ]
+    # With warm_start = false under [live], deciding learns nothing from before cfo's first decision.
     since = EPOCH if campaign.live.warm_start or not date else campaign.first_date(date)
     given = {
         "date": date,
@@ -80,7 +83,11 @@ def known_until(campaign: Campaign, date: datetime.date | None) -> datetime.date
 def known_people(
     campaign: Campaign, answers: Mapping[str, pl.DataFrame], date: datetime.date | None
 ) -> KnownPeople:
-    """Build the paths from the answers to `people_queries`, as of the morning of `date`."""
+    """Build the paths from the answers to `people_queries`, as of the morning of `date`.
+
+    sql/days/people.sql gives a row for each person, and sql/days/moments.sql one for each thing that
+    happened on one of their days.
+    """
     logs, config = campaign.logs, campaign.logs.config
     people = answers["days/people"].sort("consumer_id").with_row_index("person")
     attributes = people.select(
@@ -138,12 +145,13 @@ def _censored(paths: Paths, last_date: int, runs_overnight: bool) -> Paths:
     Such a day is dropped even if it has a purchase, or purchases would be over-counted. `last_date`
     is in days since 1970.
     """
-    dates = last_date - paths.start + 1
+    dates = last_date - paths.start + 1  # how many of each path's dates the log covers
     incomplete_days = 1 if runs_overnight else 0
     whole = np.where(dates < paths.horizon, dates - incomplete_days, dates).clip(0)
     is_cut = (paths.seen > whole) | (dates <= 0)
     seen = np.minimum(paths.seen, whole)
     days = np.arange(paths.horizon)
+    # Events from this day on are dropped. A path that still ends in its purchase loses none.
     end = np.where(is_cut | ~paths.converted, seen, paths.horizon)[:, None]
     return replace(
         paths,
@@ -207,7 +215,7 @@ class Evidence:
     """This holds the sample, with sends marked as randomised only as far as the log bears that out."""
 
     paths: Paths
-    past: "Past"
+    past: "Past"  # how the emails that cfo did not decide went out: fixed, targeted or at random
     overruled: str | None  # why `randomised = true` cannot be so
 
 

@@ -39,6 +39,7 @@ def _follow_up(
 ) -> FollowUp:
     """Return the sample's orders of their first `days` by period, and the propensities of cfo's draws."""
     paths, actions = known.sample, campaign.logs.funnel.actions
+    # The first period is the horizon. The others are weeks, or longer if there would be too many.
     period_days = max(WEEK, math.ceil((days - paths.horizon) / tuning.MOST_PERIODS))
     ends = np.append(np.arange(paths.horizon, days, period_days), days)
     people = known.sample_keys.with_row_index("person")
@@ -96,7 +97,7 @@ def fit_blips(
 
     Return None until enough randomised paths have been followed past the horizon, or to the end of
     all the days that count. `paths` is the sample, with sends marked as randomised as far as the
-    log bears that out.
+    log bears that out. If `looks_random` is true, all the sends that cfo did not decide count as such.
     """
     from cfo.campaign.people.planning.blip_fit import blip_fit
 

@@ -77,7 +77,9 @@ def _of_splits(context: PlanContext) -> Iterator[ShownChange]:
     campaign = context.campaign
     blocks = list[Block]()
     for name, split in campaign.config.experiments.items():
-        if not split.per_label:
+        if (
+            not split.per_label
+        ):  # Such a block has a test for each email's name, and is not used here.
             with suppress(CfoError):  # `cfo evaluate` says what is wrong with a test.
                 blocks.append(Block.checked(campaign, name))
     if not blocks:
@@ -164,6 +166,8 @@ def _one_email_apart(
     if len(dropped) > 1 or len(added) > 1 or not (dropped or added):
         return None
     old_action, new_action = (each[0] if each else 0 for each in (dropped, added))
+    # The change goes on the first day on which the drip has the old action, that `always` does not
+    # reserve, and on which enough people in the log have had the new type.
     is_its_day = (baseline == old_action) & (context.campaign.rules.always == 0)
     if new_action:
         is_its_day &= context.support.on_day[:, new_action]

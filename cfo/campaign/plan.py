@@ -103,6 +103,7 @@ def _without_a_drip(campaign: Campaign) -> Plan:
 
 
 def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | None) -> Plan:
+    """Return the drip's plan. It has no forecast if no path has finished, or if too few have bought."""
     funnel, rules = campaign.logs.funnel, campaign.rules
     sample = people_queries(campaign, None, tuning.PLAN_SAMPLE)
     days = _days_to_go_by(campaign)
@@ -115,6 +116,8 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
             **metric_queries(campaign, days),
         }
     )
+    # A cohort is the people of one part of the log who signed up on one date. It is counted if
+    # the log of mail covers its days.
     cohorts = answers["measuring/cohorts"].filter("is_counted").sort("start_date", "part")
     finished = cohorts.filter("is_due")  # These have been followed for all the days that count.
     # If nobody has finished but some have bought, the plan reports what has come in so far.
@@ -125,7 +128,7 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
     first_revenue = float(finished["first_revenue"].sum()) / earned.consumers
     known = known_people(campaign, answers, None)
     context = PlanContext(campaign, known, support_of(campaign, answers))
-    shown = shown_changes(context)
+    shown = shown_changes(context)  # The firm's own tests have shown these changes to gain.
     if is_early:
         advice = Advice.without_forecast(context, shown, "no path is finished")
     elif earned.converted < tuning.LEAST_CONVERSIONS or not known.sample.seen.any():
@@ -135,6 +138,7 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
         revenue = first_revenue if window else logged.value + cost
         followed = days if window else campaign.followed_days
         paths = context.evidence.paths
+        # This estimates what emails add to the orders after a person's first.
         fit = fit_blips(campaign, known, answers, paths, context.looks_random, None, followed)
         so_far = Logged(logged, cost, revenue)
         advice = Advice.forecast(context, shown, so_far, fit, most_segments, seed)
@@ -143,6 +147,7 @@ def _plan_drip(campaign: Campaign, most_segments: int, seed: int, gain: float | 
         metrics = metrics_of(campaign, answers, earned)
         test, no_test = live_test(campaign, cohorts, metrics, advice.question(context), gain)
     if context.drip is not None and not is_early and has_pace(cohorts):
+        # The capacity says how much a firm of this size can explore with `personal`, and at what cost.
         at_stake = first_revenue if window else earned.mean
         capacity = capacity_of(cohorts, earned, at_stake, advice.changes)
     return Plan(
@@ -179,7 +184,7 @@ def _days_to_go_by(campaign: Campaign) -> int:
     """Return how many days of each person's orders count.
 
     That is the reward's window or, until enough people have finished it, the days that they have
-    reached. It is never less than the horizon.
+    reached. It is never less than the horizon, which is the last day on which emails go.
     """
     starts = campaign.logs.tallies["start_dates"]
     last = campaign.logs.context.complete_until

@@ -3,6 +3,10 @@
 That is the sample of paths and how far it was randomised, the firm's drip and schedules, and the
 limits on what a playbook may hold. This file also says why a policy can have no forecast. An
 *audit* is a test in which cfo withholds each email of the drip at random.
+
+A *path* is one person's days from their sign-up, and `paths.trusted` marks the days whose action was
+randomised. The *support* is the days and the amounts of mail that the log has tried. The *baseline* is
+the firm's drip, or else no email, as the rules of [live] leave it.
 """
 
 from dataclasses import replace
@@ -26,9 +30,10 @@ class PlanContext:
 
     def __init__(self, campaign: Campaign, known: KnownPeople, support: Support) -> None:
         self.campaign = campaign
-        self.decided = known.decided
+        self.decided = known.decided  # (person, day): whether cfo decided that day
         rules = campaign.rules
         evidence = evidence_of(campaign, known)
+        # Without send times, nothing shows who bought before an email that they did not get was due.
         self.knows_times = campaign.logs.context.send_times.is_known
         paths, past = evidence.paths, evidence.past
         if not self.knows_times:  # Then only cfo's own draws compare like with like.

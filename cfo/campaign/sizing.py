@@ -8,6 +8,10 @@ metric with the variance v, four times in five, it needs
 If that would take too long, this file looks for an earlier metric or a larger gain that a test
 could show in about a quarter. No test may take over a year. An *audit* is a test that withholds
 each email of the drip from half of the people.
+
+The *learner* is the group that gets the emails under test. It is compared with `holdout`, which gets no
+email, or with `current`, which gets the firm's drip. A *signal* is an event of the firm's own, such as an
+activation. `cohorts` has the totals of the people who signed up on each date.
 """
 
 import math
@@ -140,7 +144,9 @@ def live_test(
 ) -> tuple[LiveTest | None, str | None]:
     """Return the test that is advised, or else why none could finish.
 
-    `metrics` begins with the reward, and `wanted` is the gain to show, as a share.
+    `metrics` begins with the reward. `wanted` is the gain that the user asks to show, as a share of the
+    mean. Without it, the forecast's gain is taken, or else a usual one. Both results are None if the log
+    has no reward to size a test by.
     """
     earned = metrics[0].sums
     if not earned.converted or not earned.mean:
@@ -159,6 +165,7 @@ def live_test(
     metric, gain = asked, asked_gain
     if has_pace(cohorts):
         is_given = bool(wanted or is_forecast or named)
+        # The built-in metrics can judge any test, but a signal only some.
         fitting = [
             each
             for each in metrics
@@ -169,6 +176,8 @@ def live_test(
             return None, _too_small(design, asked, asked_gain, question)
         metric, gain = chosen
     signups, days = design.signups(metric.sums, gain), design.days(metric.sums, gain)
+    # The plan also reports the smallest gain that a long test could show, and how much sooner a larger
+    # gain would show.
     long_test_signups = design.daily * max(LONG_TEST_DAYS - design.reward_days + 1, 1)
     sooner = {f"{each:g}": design.days(metric.sums, each) for each in tuning.BOLDER_GAINS}
     cost = None

@@ -123,7 +123,8 @@ def entry(members: pl.DataFrame, arms: Sequence[str]) -> Iterator[Finding]:
     """Find an arm whose people entered the test at another step of their journey than the first arm's.
 
     Whoever buys between the two steps counts in one arm, and is missing from the other. `members` must
-    be of one period, in which the arms' shares did not change.
+    be of one period, in which the arms' shares did not change. Their `entered_by` is the kind of row
+    that gave them their arm. Different kinds are a fault only where the times cannot settle the question.
     """
     by_arm = members.partition_by("arm", as_dict=True)
     present = [arm for arm in arms if (arm,) in by_arm]
@@ -140,6 +141,7 @@ def entry(members: pl.DataFrame, arms: Sequence[str]) -> Iterator[Finding]:
         ):
             yield Finding(Fault.OTHER_ROWS, names=[first_arm, arm, *usual_rows])
             return
+        # `waited` is the seconds from a person's last action until the row that gave them their arm.
         waits = {name: people["waited"].drop_nulls().to_numpy() for name, people in pair.items()}
         for later, earlier in ((first_arm, arm), (arm, first_arm)):
             # A mailer may send one batch arm by arm, so a lag of up to one batch is allowed.

@@ -52,8 +52,10 @@ def email_effect(
 
     people = draws.select("person")
     covariates = people.join(covariates, "person", "left", maintain_order="left").drop("person")
+    # A person weighs in the regression by how much noise their outcome adds to the estimate.
     weights = draws["remaining_squared"].to_numpy()
     regression = Regression.on(design_matrix(covariates, draws.height), weights / weights.mean())
+    # A skipped email was handed to the mailer, but the log never shows it as sent.
     delivered_share = 1 - int(draws["skipped"].sum()) / max(sends, 1)
 
     def effect_on_metric(metric_name: str) -> MetricEffect:

@@ -45,8 +45,9 @@ def propensities_within(stratum: np.ndarray, arm: np.ndarray, arm_count: int) ->
 def stratified(members: pl.DataFrame, arms: Sequence[str]) -> Stratified:
     """Give each member a `stratum`, numbered from 0 in the order of their start dates.
 
-    Where cfo made the draws, `members` has their `period` already. Otherwise the periods are found from
-    when people entered, and the people of a period with only one arm are left out.
+    A period is a stretch of time in which the arms' shares stayed the same. Where cfo made the draws,
+    `members` has their `period` already. Otherwise the periods are found from when people entered, and
+    the people of a period with only one arm are left out.
     """
     findings = []
     if "period" in members.columns:

@@ -79,6 +79,7 @@ class KlaviyoLists(Lists[Klaviyo]):
     def change(
         self, caller: Caller, place: str, recipients: Sequence[str], is_held: bool
     ) -> set[str]:
+        """Look up these recipients' profiles, and hold or release them. Return those who have none."""
         unknown = [each for each in recipients if each not in self._profile_ids]
         for names, lookup in self._lookups(unknown):
             found = {

@@ -44,7 +44,10 @@ class Lists(ABC, Generic[OwnMailer]):
         self.mailer = mailer
 
     def recipient(self) -> pl.Expr:
-        """Return the recipient of a row with `spelling`, `own_id` and `address`, or null if it has none."""
+        """Return the recipient of a row with `spelling`, `own_id` and `address`, or null if it has none.
+
+        `spelling` is the person's id as the log wrote it, and `own_id` is the one on their sign-up.
+        """
         return pl.col("own_id")
 
     def place(self, caller: Caller, name: str, create: bool) -> str | None:
@@ -81,6 +84,7 @@ class CustomerIoAttributes(Lists[CustomerIo]):
     )
 
     def recipient(self) -> pl.Expr:
+        # The id becomes part of a URL's path, where one of dots alone would lead to another path.
         return pl.when(pl.col("own_id").str.strip_chars(".") != "").then("own_id")
 
     def call(self, place: str, recipients: Sequence[str], is_held: bool) -> Call:

@@ -47,11 +47,15 @@ class DecideResult:
 
 
 def decide_for(occasion: Occasion, force: bool, dismiss: bool) -> DecideResult:
-    """Keep what was decided for the date already, draw for the rest, and return the send list."""
+    """Keep what was decided for the date already, draw for the rest, and return the send list.
+
+    The new decisions are stored, and earlier ones that no longer stand are marked as withdrawn. `force`
+    overrides the checks that stop an unusual mailing, and `dismiss` drops an import's people from the drip.
+    """
     campaign, date, algo = occasion.campaign, occasion.date, occasion.algo
     drawn = draft(occasion, force, dismiss)
     drawn.keep(force)
-    on_their_way = drawn.morning.on_their_way
+    on_their_way = drawn.morning.on_their_way  # They have not bought or unsubscribed yet.
     new = drawn.people
 
     listed = _still_standing(campaign, on_their_way, date)
@@ -133,7 +137,8 @@ def _still_standing(campaign: Campaign, due: pl.DataFrame, date: datetime.date) 
     has stopped holding, or if a stream's holdout now spares them.
     """
     standing = due.drop_nulls("action").filter(
-        # In a replay of a past date, the log may have shown their ending even when it was decided.
+        # `left_on` is the date on which they bought or unsubscribed. In a replay of a past date, the log
+        # may have shown that even when it was decided (`had_left`), and the decision then stands.
         pl.col("left_on").is_null() | pl.col("had_left"),
         IS_UNSUPPRESSED | (pl.col("action") == NO_EMAIL),
     )

@@ -46,7 +46,11 @@ class Draft:
     dismissed: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def keep(self, force: bool) -> None:
-        """Store the decisions. If a brake holds, raise `BrakeHolds` instead, unless `force` is set."""
+        """Store the decisions. If a brake holds, raise `BrakeHolds` instead, unless `force` is set.
+
+        It also stores who was dismissed and which brakes were released, and remembers the suppression
+        list, so that a later run can see what the list has lost.
+        """
         campaign = self.occasion.campaign
         if self.brakes.holding and not force:
             raise BrakeHolds(self.brakes.message)
@@ -60,6 +64,7 @@ class Draft:
 
     def _store(self) -> None:
         campaign, test = self.occasion.campaign, self.occasion.test
+        # `was_grouped` says that a person's group, such as the holdout, is stored already.
         newcomers = self.people.filter(~pl.col("was_grouped"))
         campaign.sql.run(
             "ledger/keep",

@@ -4,6 +4,10 @@ A propensity is the probability that an action is chosen. People in the same sit
 blocked actions) have the same propensities, so each distinct set of them is worked out and stored once,
 under a number. Each person brings a uniform random number, `draw`, which picks their action from their
 set. `cfo evaluate` weights by the stored propensities, so they must be the true ones.
+
+An action is the number of an email type, or 0 for none. A *state* is a number for all that the policy
+goes by. A *block code* says why an action may not go to a person, or is `ALLOWED` (constraints.py). A
+*turn* says which time this is that the person gets that type.
 """
 
 import numpy as np
@@ -167,6 +171,7 @@ def own_calendars(policy: Policy, people: pl.DataFrame) -> np.ndarray:
     calendars = np.zeros((people.height, horizon), np.int8)
     if isinstance(policy, Scheduled):
         follows_policy = group.is_in(policy.groups).to_numpy()
+        # A scheduled policy's state is the segment times the horizon, plus the day.
         segment = policy.states(people) // horizon
         calendars[follows_policy] = policy.calendars[segment][follows_policy]
     if campaign.live.schedule:

@@ -3,6 +3,8 @@
 If a decision is stored, its own propensities (the probability of each action) and reasons are
 shown. If none is, the action is drawn as `cfo decide` would draw it now, and is not stored. In both
 cases the policy is fitted again, to show what it believed each action was worth.
+
+A *path* is one person's days in the drip, and is open until they buy, leave or reach the horizon.
 """
 
 import datetime
@@ -101,6 +103,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     morning = read_morning(campaign, date, seed=0, queries=policy_class.queries(campaign, date))
     morning = occasion.with_draws(morning)
     person = morning.people.filter(consumer_id=consumer)
+    # `left_on` is the date on which they bought or unsubscribed. A stored decision is explained even so.
     if person.is_empty() or (not is_stored and (person["left_on"] <= date).any()):
         why = _why_not_open(days, date)
         return Explanation(consumer, date, history=history, why=why, bar=suppression)
@@ -144,7 +147,7 @@ def _why_not_open(days: pl.DataFrame, date: datetime.date) -> str:
 
 
 def _options(policy: Policy, state: np.ndarray, choices: pl.DataFrame) -> tuple[Option, ...]:
-    """Return the choices that the funnel still has, each with the policy's belief in this state."""
+    """Return the choices whose email type still exists, each with the policy's belief in this state."""
     actions = policy.campaign.logs.funnel.actions
     allowed = choices.filter(pl.col("blocked_by").is_null())["option"]
     beliefs = policy.beliefs(state, np.array([[name in allowed for name in actions]]))
@@ -169,6 +172,7 @@ def _suppression(campaign: Campaign, consumer: str, start: datetime.date) -> Bar
         )
 
     # Stored events keep no line number, so the file is searched for it, under all the person's names.
+    # A word is the log's own name for a kind of event, and a load is one reading of one file.
     logs = campaign.logs
     entry = logs.vocabulary.filter(pl.col("word_id") == pl.lit(row["word_id"], pl.UInt64))
     load = next(load for load in logs.loads if load.id == entry["load_id"][0])

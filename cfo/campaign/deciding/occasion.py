@@ -34,11 +34,13 @@ class Occasion:
     def test(self) -> StoredTest:
         """Return the live test that these decisions belong to. It is stored only together with them."""
         campaign, live, config = self.campaign, self.campaign.live, self.campaign.logs.config
+        # This says what each group is sent. If that changes, a new test begins.
         sending = {"learner": self.kind.sending(campaign, self.algo)}
         if live.current and live.schedule:
             sending["current"] = emails_by_day(campaign, campaign.schedule(live.schedule))
         # How paths start and which types there are tell this campaign from the firm's others. This
-        # goes into the salt of the groups' draw, so its form must never change.
+        # goes into the salt, which is hashed with a person's id to draw their group, so its form must
+        # never change.
         start: object = config.start
         if config.journey and config.journey.hours:
             start = [config.journey.after, config.journey.days, config.journey.hours]

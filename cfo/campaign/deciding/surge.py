@@ -51,6 +51,7 @@ def find_surge(
 
     bursts = imports.bursts(outlook)
     is_obvious_import = imports.is_obvious(outlook, bursts)
+    # A burst is a few minutes with far more sign-ups than usual. It may be too large by itself.
     if not excess and is_obvious_import:
         excess = _too_many_in_bursts(campaign, morning.date, recent.filter(imports.is_in(bursts)))
     if not excess:

@@ -3,6 +3,9 @@
 A send list decides for everyone at once, but `cfo run` decides for each person at their own hour.
 `ByTheClock` is the `Occasion` (a request for decisions) that picks those people, by the rules in
 `timing.py`. `decide_due` has their actions drawn, and returns their emails with the run's warnings.
+
+A *path* is one person's days in the drip. A `Morning` holds the people whose path is open on the date, and
+its `answers` are the rows of further queries, by the name of their SQL file.
 """
 
 import datetime
@@ -59,12 +62,14 @@ class ByTheClock(Occasion):
         return replace(morning, people=people.with_columns(starts_at_once=starts_at_once))
 
     def waiting(self, morning: Morning) -> pl.DataFrame:
+        """Return the people who have no decision for today yet, with `not_before` and `is_late` set."""
         # No day of a path is decided twice, even if a sign-up's date or the timezone is changed.
         people = super().waiting(morning).filter(pl.col("day") > pl.col("last_decided_day"))
         people = _with_not_before(self.campaign, self.clock, people)
         return _with_is_late(self.campaign, self.date, people)
 
     def due(self, morning: Morning, waiting: pl.DataFrame) -> tuple[pl.DataFrame, Policy | None]:
+        """Return those of the waiting people whose time has come, and the policy that decides for them."""
         is_due_now = is_due(self.clock.now)
         due = waiting.filter(is_due_now)
         due, self.unfinished_notices = _without_unfinished(self.campaign, self.clock, due)

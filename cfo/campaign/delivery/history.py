@@ -44,9 +44,10 @@ class RunRecord:
     message: str | None = None  # of the error that stopped it
     counts: dict[str, int] = field(default_factory=dict)  # those that are not 0
     replayed: str | None = None  # its --now, or the past date that it decided for
-    mostly_unconfirmed: bool = False  # as in `RunResult`
+    mostly_unconfirmed: bool = False  # The log lacks most emails that the mailer accepted days ago.
 
     def note_emails(self, result: RunResult) -> None:
+        """Take the counts of a run and of its holdouts, and mark it incomplete if it had failures."""
         names = "decided", "accepted", "failed", "unknown", "withdrawn", "waiting"
         self.note_counts(**{name: getattr(result, name) for name in names})
         self.mostly_unconfirmed = result.mostly_unconfirmed
@@ -56,6 +57,7 @@ class RunRecord:
             self.outcome = INCOMPLETE
 
     def note_holdouts(self, result: HoldoutsResult) -> None:
+        """Take the counts of the holdouts, and mark the record incomplete if they had failures."""
         self.note_counts(
             drawn=result.drawn,
             synced=result.synced,
@@ -121,7 +123,10 @@ def last_runs(storage: Storage) -> list[RunRecord]:
 
 
 def forget_messages(storage: Storage) -> None:
-    """Remove the errors' texts, which may quote the row of someone who has been erased."""
+    """Remove the errors' texts, which may quote the row of someone who has been erased.
+
+    The message of a brake is kept.
+    """
     for command in COMMANDS:
         if records := _read(storage, command):
             kept = [

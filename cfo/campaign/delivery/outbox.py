@@ -4,6 +4,9 @@ An email starts as `waiting`. Just before its call it becomes `unknown`, so that
 killed leaves it so, and the mailer's answer then makes it `accepted` or `failed`. It is `withdrawn`
 if it may no longer go, as when its recipient opts out first. An email is pending for as long as it
 may still be tried.
+
+An email's `action` is its type, and its `turn` says which time this is that the person gets that type.
+A type may have a *series* of templates, one for each turn.
 """
 
 import datetime
@@ -114,10 +117,13 @@ def _with_reason_to_withdraw(
 
 def _may_go_at_this_time(campaign: Campaign, clock: Clock, emails: pl.DataFrame) -> pl.DataFrame:
     """Return the emails whose recipients may be mailed at this time. The others go on waiting."""
+    # `is_awake` says that the sending hours have come where the person lives. An email that
+    # `is_at_once`, such as a welcome just after the sign-up, need not wait for them.
     is_within_hours = pl.col("is_at_once") | pl.col("is_awake")
     # By the time of a retry, a quiet weekday may have begun where the person lives.
     is_quiet_day = pl.col("weekday").is_in(np.flatnonzero(campaign.rules.is_quiet).tolist())
     always_goes = pl.col("action").is_in(list(campaign.live.always.values()))
+    # `last_other_at` is the time of the latest other email that may have gone to that person or address.
     gap_has_passed = (pl.col("last_other_at") + LEAST_GAP <= clock.now).fill_null(True)
     return clock.in_zones(emails).filter(
         is_within_hours, ~is_quiet_day | always_goes, gap_has_passed
@@ -127,7 +133,8 @@ def _may_go_at_this_time(campaign: Campaign, clock: Clock, emails: pl.DataFrame)
 def withdraw_repeats(campaign: Campaign, logged: pl.DataFrame, clock: Clock) -> list[str]:
     """Withdraw the emails that something else has sent while they waited, and return their ids.
 
-    `logged` has the rows of sql/outbox/logged_sends.sql.
+    `logged` has the rows of sql/outbox/logged_sends.sql, which count each person's logged emails of each
+    type. An email whose state is unknown is left alone, since the logged one may be that very email.
     """
     if logged.is_empty() or is_done(campaign.store):
         return []

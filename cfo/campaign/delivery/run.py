@@ -66,8 +66,14 @@ class Run:
         self.daily_notices: list[str] = []  # These need to be logged only once a day.
 
     def run(self) -> RunResult:
-        """Ingest, keep the holdouts, and then send. In that order, a brake on emails stops no holdout."""
+        """Ingest, keep the holdouts, and then send.
+
+        A brake is a check that ends the run if its emails look like an accident, such as far more of
+        them than usual. The holdouts come first, so that no brake stops them.
+        """
         request = self._request
+        # A run that leaves no work stores a note, by which later runs end early. This one may leave
+        # some, so it deletes the old note, and `_send` writes a new one if it may.
         idle.forget(request.storage)
         is_new_workspace = not self._workspace.exists()
         replays.check_before_ingest(request, self._workspace)
@@ -112,11 +118,14 @@ class Run:
     def _keep_holdouts(self) -> tuple[bool, HoldoutsResult | None]:
         """Draw new people for the streams' holdouts, and tell the mailer.
 
-        Return whether cfo has a drip of its own to send, and what became of the holdouts, if any.
+        Return whether the run goes on to `_send`, and what became of the holdouts, if there are any.
+        It goes on if cfo has a drip of its own, which `has_funnel` says, or if --try-to asks for a trial
+        email. This is also the first step to read the settings, which sets the mailer and the clock.
         """
         request = self._request
         with self._transaction() as store:
             config = self._read_settings(store)
+            # A trial touches no holdout, and a workspace with no streams always has a drip.
             if request.try_to is not None or not (config.streams or store.has("holdouts")):
                 return True, None
             campaign = Campaign(store)
@@ -140,7 +149,11 @@ class Run:
         return has_drip, result
 
     def _send(self, holdouts: HoldoutsResult | None, is_new_workspace: bool) -> RunResult:
-        """Decide for those who are due, store their emails, hand them over, and count the outcomes."""
+        """Decide for those who are due, store their emails, hand them over, and count the outcomes.
+
+        A trial or a dry run returns before anything is stored. If a real run leaves no work, it lets
+        later runs end early until a file changes or the next person is due.
+        """
         request = self._request
         with self._transaction() as store:
             self._read_settings(store)
@@ -174,6 +187,9 @@ class Run:
         with self._transaction() as store:
             states = outbox.states(store, self._reported_ids, self._start.now)
             is_outbox_done = outbox.is_done(store)
+        # The next run must try again the changes of holdouts that are still waiting, and those for
+        # people whom the mailer did not find. It must also look again if the log lacks most of the
+        # emails that the mailer accepted days ago, since that makes a run count as failed.
         holdouts_need_retry = holdouts and (holdouts.waiting or holdouts.not_found)
         has_work_left = not is_outbox_done or decided.mostly_unconfirmed or holdouts_need_retry
         if not has_work_left and decided.next_at > self._start.now:
@@ -188,18 +204,27 @@ class Run:
     def _first_send_cautions(self, store: Store, decided: Decided) -> list[str]:
         """Return what the user should check in the mailer, until it has accepted an email."""
         cautions = self._mailer.cautions() if decided.emails.height else []
+        # With no cautions, the query is spared. The clock is passed only for its mailer's name.
         return [] if cautions and outbox.has_accepted(store, self._start) else cautions
 
     def _store_decisions(self, campaign: Campaign, clock: Clock, decided: Decided) -> None:
-        """Store the decisions and add their emails to the outbox, or raise if a brake holds."""
+        """Store the decisions and add their emails to the outbox, or raise if a brake holds.
+
+        It also withdraws any waiting email that, by the log, something else has sent meanwhile.
+        """
         decided.draft.keep(self._request.force)
+        # `morning` is what was read from the log for deciding. Its `answers` are the rows of each query,
+        # by the name of the SQL file.
         logged_sends = decided.draft.morning.answers["outbox/logged_sends"]
         self._reported_ids += outbox.withdraw_repeats(campaign, logged_sends, clock)
         if decided.emails.height:
             outbox.add(campaign.store, decided.emails, clock)
 
     def _hand_over(self, emails: list[Email], paused_until: str) -> Stop | None:
-        """Call the mailer, unless it has asked for a pause until `paused_until`, an ISO time in UTC."""
+        """Call the mailer, unless it has asked for a pause until `paused_until`, an ISO time in UTC.
+
+        Return why the calls stopped early, if they did. If the mailer asks for a new pause, store it.
+        """
         if self._clock.now.isoformat() < paused_until:
             to_the_second = paused_until.partition(".")[0]
             return Stop(
@@ -217,6 +242,7 @@ class Run:
     def _recheck_outbox(self, campaign: Campaign) -> list[Email]:
         """Withdraw the outbox's emails that may no longer go, and return those that may go now."""
         emails, ended = outbox.sendable(campaign, self._clock, self._mailer.drops_repeats)
+        # `ended` maps the id of each email that was just given up to the reason. This adds the ids.
         self._reported_ids += ended
         self._expired += list(ended.values()).count(outbox.DAY_HAS_PASSED)
         self._sendable_ids = {email.id for email in emails}

@@ -4,6 +4,8 @@ A person's first email goes as soon as they sign up. Each later one goes once th
 come, which [delivery] sets and which is read in their own timezone, and only within the sending
 hours, when they count as awake. Dates are those of the funnel's timezone. All instants are in UTC,
 with no zone attached.
+
+The funnel is the drip as cfo.toml sets it up, and a path is one person's days in it.
 """
 
 import datetime
@@ -82,7 +84,7 @@ class Clock:
     def _local_time(self, name: str | None) -> _LocalTime:
         official_name = _zone_names().get((name or "").strip().lower().replace(" ", "_"))
         zone = zoneinfo.ZoneInfo(official_name or self.timezone)
-        opens, closes = self.delivery.hours
+        opens, closes = self.delivery.hours  # when the sending hours begin and end
         local = self._local(zone)
         dates = [local.date() - _DAY, local.date(), local.date() + _DAY]
         own_hours = [_instant(date, self.delivery.own_hour, zone) for date in dates]
@@ -121,7 +123,8 @@ def due_at_once() -> pl.Expr:
 def is_due(now: datetime.datetime) -> pl.Expr:
     """Return whether each person is due for their decision now.
 
-    The rows need `not_before`, and the columns of `Clock.in_zones` and of `due_at_once`.
+    The rows need `not_before`, the earliest time at which the person may get their next email, and the
+    columns of `Clock.in_zones` and of `due_at_once`.
     """
     is_their_time = pl.col("hour_has_come") & pl.col("is_awake")
     return (pl.col("not_before") <= now) & (due_at_once() | is_their_time)

@@ -68,6 +68,7 @@ def draw_queries(campaign: Campaign, inputs: Mapping[str, Any], past: pl.DataFra
     """
     context = campaign.logs.context
     date_weights = _DATE_WEIGHTS.to_frame()  # A date with no row has the weight 1.
+    # Weights are needed only where a learner changed its propensities by what it had seen.
     if campaign.has_decisions and campaign.sql.frame("measuring/adaptive").item():
         information = campaign.sql.frame(
             "measuring/information",
@@ -107,7 +108,8 @@ def email_effects(
 def worth_of_metric(campaign: Campaign, answers: Answers, frames: Frames, metric: str) -> float:
     """Return the mean reward of the people who gave this signal, less that of the others.
 
-    A signal is one of the firm's own events. For a built-in metric the result is 0.
+    A signal is one of the firm's own events. For a built-in metric the result is 0. warnings.py uses it
+    to tell whether an email's gain in the signal brings the money that it usually would.
     """
     if metric in METRICS:
         return 0.0

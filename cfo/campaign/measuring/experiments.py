@@ -105,7 +105,8 @@ class _Test:
     """This is one test of a block."""
 
     label: str | None  # It is None unless the block has per_label.
-    members: pl.DataFrame  # Their `arm` is its commonest spelling.
+    # These are its rows of sql/measuring/arms.sql, with each `arm` changed to its commonest spelling.
+    members: pl.DataFrame
     spellings: dict[str, str]  # each arm's commonest spelling by its key, with the control first
     spelling_warnings: list[str]
 
@@ -122,10 +123,11 @@ def judge_block(campaign: Campaign, block: Block, answers: Answers) -> list[Expe
     members = with_person_number(answers["measuring/arms"]).sort("test", "consumer_id")
     members = members.with_columns(days_followed_until(campaign.logs.orders_known_until))
     tests = _tests_in(campaign, block, members)
+    # The arm's own column is no covariate. `received` counts the people of each arm who got each email.
     frames = Frames.of(campaign, answers, unused=[block.settings.arm])
     received = answers["measuring/received"].group_by("arm", "label").agg(pl.sum("people"))
     comparisons = [_compare_arms(campaign, block, test, frames, received) for test in tests]
-    if block.settings.per_label:
+    if block.settings.per_label:  # Among many tests, some would win by chance alone.
         comparisons = with_false_discovery_rate(comparisons)
     return [
         _result(campaign, block, test, comparison)
@@ -170,7 +172,11 @@ def _tests_in(campaign: Campaign, block: Block, members: pl.DataFrame) -> list[_
 
 
 def _test_of(block: Block, label: str | None, members: pl.DataFrame) -> _Test:
-    """Choose the spelling of each arm of one test, and find its control."""
+    """Choose the spelling of each arm of one test, and find its control.
+
+    In `members`, `arm` is the key and `spelled` is the arm as the log wrote it. Raise `CfoError` if there
+    are too many arms, or if the control or every other arm has nobody.
+    """
     settings = block.settings
     all_spellings = (
         members.group_by("arm", "spelled").len().sort("len", "spelled", descending=[True, False])

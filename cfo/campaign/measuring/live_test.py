@@ -4,6 +4,9 @@ In a live test, cfo draws each sign-up into a group. The group `learner` gets th
 The controls are `holdout` (no email), `random` (emails at random) and `current` (the firm's own drip).
 An audit is a live test whose learner withholds the drip's emails at random. evaluate.py runs the
 queries, and `compare` does the statistics.
+
+The *horizon* is the last day on which a person may be mailed. Their reward counts for `reward_days`, which
+may be longer, and once the log covers all of those they have *finished*.
 """
 
 import datetime
@@ -191,6 +194,7 @@ def _controls(groups: Sequence[str]) -> list[str]:
 
 def _assumed_shares(campaign: Campaign, test: StoredTest) -> dict[str, float]:
     """Return the shares of [live], for people whom an earlier cfo drew without storing the shares."""
+    # The list names the groups that the learner takes over. An audit has no group `random`.
     return ledger.shares_of(campaign.live, ["random"] if test.algo == "audit" else [])
 
 
@@ -233,6 +237,7 @@ def _lift_over_nobody(control: str) -> Lift:
 
 
 def _lift(comparison: Comparison, control: str, finished: pl.DataFrame, metric: str) -> Lift:
+    """Return the learner's adjusted effects over one control, and the plain gap in their conversion."""
     contrast = comparison.contrasts.get((LEARNER, control))
     if contrast is None:
         return _lift_over_nobody(control)

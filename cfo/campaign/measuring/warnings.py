@@ -3,6 +3,9 @@
 Some put into words a `Finding`, which is a fault that evidence/checks.py has found in a randomisation.
 The others point out what a reader could miss in the effects, such as a rise in unsubscribes. A function
 named `of_...` gives the warnings about that thing, and often there are none.
+
+In a *live test*, cfo drew the groups, and the group `learner` gets the emails that cfo chooses. An
+*experiment* is a test that the firm randomised itself. A *lift* is what one arm gained over another.
 """
 
 import re
@@ -67,7 +70,11 @@ def of_holdout(mailed: int, mailed_before: int) -> Iterator[str]:
 
 
 def of_shared_draws(campaign: Campaign, test: StoredTest) -> Iterator[str]:
-    """Warn of a test whose draws have no salt, so that another journey's test may have the same groups."""
+    """Warn of a test whose draws have no salt, so that another journey's test may have the same groups.
+
+    The salt is what makes a person's draw differ between workspaces. A journey is a drip that starts at
+    some other event than the sign-up.
+    """
     if not test.salt and campaign.logs.config.journey:
         yield (
             f"The test {test.name} began under an earlier cfo, which drew a person alike in every workspace. "
@@ -105,7 +112,10 @@ def of_live_findings(
 
 
 def _covariates(finding: Finding) -> str:
-    """List the unbalanced covariates, each once, without the part of its name from the last colon on."""
+    """List the unbalanced covariates, each once, without the part of its name from the last colon on.
+
+    That part only tells apart the columns of one covariate, as in "earlier spend: basket".
+    """
     return listing(dict.fromkeys(name.rpartition(": ")[0] or name for name in finding.names))
 
 
@@ -232,8 +242,8 @@ def of_arms(campaign: Campaign, test: ExperimentResult) -> Iterator[str]:
 def of_experiments(tests: Sequence[ExperimentResult]) -> Iterator[str]:
     """Yield the warnings of all these tests.
 
-    With per_label, many tests may fail the same check. Warnings that differ only in their names and
-    numbers are then given once, with a list of the other tests.
+    With per_label, each email's name (its label) is a test of its own, and many may fail the same check.
+    Warnings that differ only in their names and numbers are then given once, with a list of the other tests.
     """
     by_wording = defaultdict[str, list[tuple[str, str]]](
         list
@@ -285,7 +295,7 @@ def of_borrowing(
 ) -> Iterator[str]:
     """Warn of a gain that was borrowed: one that came from orders which only came sooner.
 
-    With a window there is no warning, since the figures then count the later orders too.
+    With a `window` under [reward] there is no warning, since the figures then count later orders too.
     """
     if not campaign.reward.window and persistence and persistence.was_borrowed:
         horizon = plural(persistence.early.day, "day", "days")
@@ -321,6 +331,7 @@ def _of_overstating_metric(
     if not gain or not reward or email.verdict != BETTER:
         return
     usual_reward = gain.value * worth
+    # The money shows no clear effect either way, and even the top of its interval is below the usual.
     if reward.low <= 0 <= reward.high < usual_reward:
         expected = money(usual_reward, signed=True, currency=campaign.currency)
         yield (

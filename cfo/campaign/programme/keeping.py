@@ -4,6 +4,9 @@ A holdout is a random share of the list, the held people, who are spared one str
 has two steps. `draw_holdouts` stores the draws and returns a `Drawing`. Once the workspace has been closed,
 `Drawing.synced` calls the mailer, so that the mailer never holds anyone whose draw is not stored.
 A user whose mailer cfo cannot call exports `holdouts_table` instead.
+
+To *release* people is to let them get the stream's mail again, when its holdout ends. The mailer marks the
+held people with a list or an attribute, and the user adds a *filter* there that skips them.
 """
 
 import datetime
@@ -97,7 +100,10 @@ class Drawing:
 
 
 def draw_holdouts(campaign: Campaign, mailer: Mailer | None, now: datetime.datetime) -> Drawing:
-    """Draw everyone who may be mailed at `now`, in UTC, and release the holdouts that have ended."""
+    """Draw everyone who may be mailed at `now`, in UTC, and release the holdouts that have ended.
+
+    It also stores the streams' settings, and works out what the mailer must be told. It calls no mailer.
+    """
     campaign.store.create("programme/tables")
     today = campaign.date_of(now)
     earlier_holdouts = holdout_ledger.stored_holdouts(campaign)
@@ -260,7 +266,7 @@ def _recipients(campaign: Campaign, lists: Lists[Any], held: pl.DataFrame) -> pl
     """Return each `drawn_id` of sql/programme/held.sql with every `recipient` that the mailer knows it by.
 
     If a person's ids were merged after the draw, the mailer may know them under their present id or
-    under the one that was drawn. So they get a row for each.
+    under the one that was drawn. So they get a row for each. A `spelling` is an id as the log wrote it.
     """
     people = held.select("consumer_id", "drawn_id", "spelling").unique()
     drawn_id, present_id = pl.col("drawn_id"), pl.col("consumer_id")
@@ -276,7 +282,10 @@ def _recipients(campaign: Campaign, lists: Lists[Any], held: pl.DataFrame) -> pl
 
 
 def holdouts_table(campaign: Campaign) -> pl.DataFrame:
-    """Return the table of `cfo export holdouts`, with a row for each person drawn and each holdout."""
+    """Return the table of `cfo export holdouts`, with a row for each person drawn and each holdout.
+
+    Nobody is held in the rows of a released holdout. One that cfo.toml no longer has gives no rows.
+    """
     require(
         campaign.store.has("holdouts"),
         f"{campaign.store.name} has no holdouts yet. Run `cfo holdouts` first.",

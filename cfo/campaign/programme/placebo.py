@@ -3,6 +3,7 @@
 A placebo test, or A/A test, pretends that a random half of the list was held from a stream, and analyses
 that just as a real holdout would be. Nobody was really spared, so only its standard errors are of use.
 sizing.py scales them to the tests that it considers. Times are seconds since 1970.
+An `Assignment` says who is in which arm of one holdout, and a `Reading` holds what the log shows of them.
 """
 
 import datetime
@@ -112,6 +113,7 @@ class PlaceboTest:
 
     def noise(self, campaign: Campaign, assignment: Assignment) -> Noise:
         """Analyse one stream's pretended holdout."""
+        # If the stream has a trigger, each person counts only from when its mail could have reached them.
         narrowing = narrowing_of(campaign, assignment, self.reading)
         holdout = holdout_of(campaign, assignment, self.reading, narrowing, assignment.labels)
         # The reward's count of events is that of the buyers, so `converted` must be a metric too.

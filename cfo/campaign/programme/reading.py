@@ -4,6 +4,10 @@ The log is read in two passes, each part by part. The first takes what people di
 sign-ups, orders, clicks, signals and unsubscribes. The second takes the sends and opens, which are most of
 the log and too many to keep, so each part is cut down to the counts and rows that are needed.
 measuring.py and placebo.py work from the result, a `Reading`. A label is an email's name, as a number.
+
+A *part* of the log has all the rows of some people. A *word* is one distinct way in which the log's rows
+name an event and its email, so choosing words chooses the rows to read. An `Assignment` says who is in
+which arm of one holdout, and an `Exposure` counts the mail that reached each arm.
 """
 
 import datetime
@@ -93,6 +97,7 @@ class Reader:
         return self._joined_exposures(parts)
 
     def everything(self) -> Reading:
+        """Make both passes over the log, and join what their parts give."""
         recent = first_recent_date(self.campaign)
         personal = self._personal_rows()
         claimable = _claimable(personal.events, recent)
@@ -177,6 +182,7 @@ class Reader:
         if needs_attributes:
             queries.append("programme/signup_attributes")
         event = pl.col("event")
+        # Sends and opens are not read, except for any sends that are needed to tell scanners' clicks.
         is_passed_over = event.is_in([*SENDS, "open"]) & ~event.is_in(mail_events)
         words = self.labels.vocabulary.filter(~is_passed_over.fill_null(False))
 

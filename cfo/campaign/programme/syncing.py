@@ -126,6 +126,7 @@ class HoldoutSync:
         self._refusals_in_a_row = 0
 
     def run(self) -> None:
+        """Find or create the holdout's list in the mailer, and then release and hold whoever is due."""
         copy = self.copy
         settings = self.lists.mailer.settings
         list_id = self.lists.place(self.caller, list_name(copy.stream), create=copy.is_open)
@@ -136,6 +137,7 @@ class HoldoutSync:
         is_of_this_mailer = pl.col("place").str.starts_with(f"{settings.mailer} ")
         recorded = copy.recorded.filter(is_of_this_mailer) if list_id else copy.recorded.clear()
         recorded = recorded.select("recipient", pl.col("is_confirmed") & (pl.col("place") == place))
+        # The mailer is asked whom it holds only if nothing is on record, or if the holdout has ended.
         if list_id and (recorded.is_empty() or not copy.is_open):
             recorded = self._reconciled(place, list_id, recorded)
 

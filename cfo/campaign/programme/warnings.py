@@ -3,6 +3,9 @@
 The held people are those who were drawn to be spared the stream. The user must add a filter in the mailer
 that skips them, and most faults are a filter that is missing or is on the wrong mail. `cfo evaluate`
 runs every check here, and `cfo holdouts` and `cfo status` run those on who was mailed.
+
+A label is an email's name, here as a number. The frames of mail have a row for each label: `held_emails`
+counts those that reached held people, and `unfiltered` is how many they would have got with no filter.
 """
 
 import datetime
@@ -86,6 +89,7 @@ def _of_leaks(
 ) -> Iterator[HoldoutWarning]:
     """Warn of the stream's emails that reached held people. `stream_mail` is from `Exposure.by_label`."""
     held_emails, unfiltered = pl.col("held_emails"), pl.col("unfiltered")
+    # A label leaks only if more than a stray few of its emails got through.
     leaks = stream_mail.filter(held_emails > 0, held_emails >= tuning.LEAST_SHARE * unfiltered)
     if leaks.is_empty():
         return
@@ -158,7 +162,7 @@ def _of_earlier_holdout(assignment: Assignment, exposure: Exposure) -> Iterator[
 
     A draw is a hash of the person's id, so a new workspace holds the same people as a lost one did.
     """
-    mailed = exposure.mailed_before
+    mailed = exposure.mailed_before  # the numbers of those people
     held = assignment.is_held[mailed].sum()
     # The draw itself may be lopsided by chance, so the shares are scaled to those who are really held.
     expected_of_all = assignment.share[assignment.is_drawn].sum()
@@ -226,7 +230,11 @@ def of_findings(name: str, findings: Sequence[Finding]) -> Iterator[HoldoutWarni
 
 
 def of_trigger(assignment: Assignment, narrowing: Narrowing | None) -> Iterator[HoldoutWarning]:
-    """Warn if the stream has a trigger that could not be used to say from when each person counts."""
+    """Warn if the stream has a trigger that could not be used to say from when each person counts.
+
+    A trigger is the event that starts a flow. `narrowing` is the attempt to count people only from then.
+    It is None if the orders lack times, and has no `reached_at` if too much mail came before the trigger.
+    """
     name, trigger = assignment.name, assignment.stream.trigger
     if narrowing and narrowing.reached_at is None:
         mailed = plural(narrowing.mailed, "person", "people")

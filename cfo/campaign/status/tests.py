@@ -107,6 +107,8 @@ def _overdue_work(
 ) -> Iterator[str]:
     """Yield a message for each thing that `cfo holdouts` should have done by now.
 
+    `last` is the record of the latest `cfo run` or `cfo holdouts`.
+
     To count the people who are not yet drawn, it draws them. The workspace is open only for
     reading, so those draws go into a copy and are not kept.
     """

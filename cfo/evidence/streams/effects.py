@@ -1,14 +1,17 @@
 """Estimate what each stream adds with all other mail going as usual, while several holdouts run at once.
 
 A stream is a set of emails, each known by a label. Its holdout is a random share of the list, the held
-people, who are spared those emails. Holdouts are drawn independently, so a person may be held from
-several. What another holdout does to a stream's comparison depends on the mail that the two share:
+people, who are spared those emails. Each person has one fixed uniform random number for each holdout, and
+is held if it is under the share that was in force when they were drawn. The numbers are independent, so a
+person may be held from several holdouts.
 
-    disjoint       They share no mail. The other is in both arms alike and is ignored, unless the two
-                   streams interact. Then the people who are held from it are left out.
+What another holdout does to a stream's comparison depends on the mail that the two have in common:
+
+    disjoint       They have none. The other is in both arms alike and is ignored, unless the two
+                   streams interact. Then the people whom it may hold are left out.
     nested         The other's mail is a strict subset, as a flow is within a global holdout. It takes
                    mail from the mailed arm alone, so its own effect is added back.
-    overlapping    They share mail in any other way. The people who are held from it are left out.
+    overlapping    They have mail in common in any other way. The people whom it may hold are left out.
 
 So, with each difference being the mailed people's mean less the held people's, from `compare`:
 
@@ -48,16 +51,20 @@ class Holdout:
     """This holds one stream's holdout, as its effect is estimated."""
 
     labels: frozenset[int]  # of the mail that it withholds
+    # These are the days on which outcomes count. Its `since` has a time for each person: that of their
+    # draw or, if later, the start of the first day. It is infinite for those who were never drawn.
     window: Window
     share: np.ndarray  # the chance of being held with which each was drawn, or 0 if they were not
     is_held: np.ndarray
-    # These would be held if everyone had been drawn at the holdout's largest share. That depends on the
-    # random number alone, and not on when someone joined, so leaving them out biases nothing.
+    # These people's random number is under the largest share that the holdout has had. They include all
+    # the held people, and some mailed ones if the share has changed. Unlike `is_held`, this does not
+    # depend on when someone joined, so leaving them out biases nothing.
     may_be_held: np.ndarray
-    # This is the first time at which the stream's mail could have reached each person. Their outcomes
-    # count from then, and what they did before it is a covariate.
+    # This is the first time at which the stream's mail could have reached each person, and is
+    # infinite for those who were never drawn. What they did before it is a covariate. Their outcomes
+    # count from then or from their `window.since`, whichever is later.
     reached_at: np.ndarray
-    planned_days: int | None = None
+    planned_days: int | None = None  # how long it is to run, if the stream has a last date
 
     @property
     def is_member(self) -> np.ndarray:
@@ -104,9 +111,11 @@ class _Term:
 
 
 def _sum_of_differences(parts: Sequence[Differences]) -> Differences:
-    """Add up differences that each have a single look, leaving out those that are unknown.
+    """Add up differences. An unknown one counts as 0, and the sum is unknown only if all of them are.
 
-    The draws of different holdouts are independent, so the variances add up.
+    `Differences` has a value for each look, which is an interim analysis of a running test. Here there
+    is only the present one, so every array has the length 1. A difference is unknown (NaN) if one of its
+    arms has nobody. The draws of different holdouts are independent, so the variances add up.
     """
     known_parts = [part for part in parts if not np.isnan(part.value[0])]
     if not known_parts:
@@ -178,7 +187,11 @@ class Effects:
     def _effect(
         self, holdout: Holdout, terms: dict[Holdout, list[_Term]], metric: str, segment: np.ndarray
     ) -> Differences:
-        """Add up the terms of all components. The effect is unknown unless the holdout has its own."""
+        """Return the effect on one metric within a segment, as the sum of all components' terms.
+
+        It is unknown if the holdout has no terms of its own. If it has some, but none has both arms in
+        this segment, only what is added back remains. That counts no events, so its interval is infinite.
+        """
         parts = []
         if terms[holdout]:
             for component, of_component in terms.items():
@@ -195,7 +208,7 @@ class Effects:
         return [holdout, *sorted(nested, key=lambda other: -len(other.labels))]
 
     def _overlapping(self, holdout: Holdout) -> list[Holdout]:
-        """Return the holdouts that share mail with this one, and are not nested in it."""
+        """Return the holdouts that have mail in common with this one, and are not nested in it."""
         return [
             other
             for other in self._concurrent(holdout)
@@ -217,10 +230,13 @@ class Effects:
     def _left_out(self, holdout: Holdout, component: Holdout, metric: str) -> list[Holdout]:
         """Return the holdouts whose held people do not count in this component of the holdout's effect.
 
-        Nested streams are added back one after another. Each is measured among people who get the mail
-        of those before it, so that no email's effect is added back twice.
+        Those that interfere with the holdout are left out of every component. Nested streams are added
+        back one after another, the widest first. Each also leaves out the earlier ones that overlap it or
+        interact with it, so that no effect is added back twice. An earlier one that contains it counts as
+        overlapping. Any other earlier one does not change its effect, and need not be left out.
         """
         components = self._components(holdout)
+        # Position 0 is the holdout itself, for which this slice is empty.
         added_back_earlier = components[1 : components.index(component)]
         return [
             *self._interfering(holdout, metric),
@@ -234,12 +250,17 @@ class Effects:
     def _interact(self, holdout: Holdout, other: Holdout, metric: str) -> bool:
         """Return whether the stream's effect on the metric depends on whether the other stream is sent.
 
-        For an amount, this tests whether the effect differs between the other's two arms. A share needs
-        no such test. Nobody unsubscribes twice, so any other stream that clearly moves it interacts.
+        For an amount, such as the reward, this tests whether the effect differs between the people whom
+        the other may hold and the rest, at the strict level `tuning.FALSE_ALARMS`.
+
+        Effects on a yes-or-no metric (`is_a_share`) cannot simply add up: whoever one stream has driven
+        to unsubscribe cannot be driven to it by another. So there the test is only whether the other
+        stream moves the metric at all, by its ordinary 95% interval, whose critical value is `Z`.
         """
         if is_a_share(metric):
             of_other = self._marginal_effect(other, metric, self._everyone)
             return bool(abs(of_other.value[0]) > Z * of_other.standard_error[0])
+        # If the other's share has changed, some of those whom it may hold did get its mail.
         without_other = self._marginal_effect(holdout, metric, other.may_be_held)
         with_other = self._marginal_effect(holdout, metric, ~other.may_be_held)
         events = min(without_other.expected_events[0], with_other.expected_events[0])
@@ -267,7 +288,12 @@ class Effects:
         return dict(zip(self.holdouts, side_by_side(terms, self.holdouts), strict=True))
 
     def _terms(self, holdout: Holdout, component: Holdout) -> list[_Term]:
-        """Return the terms of one component of the holdout's effect."""
+        """Return the terms of one component of the holdout's effect.
+
+        One comparison serves all metrics, and it is fitted without the people whom the reward leaves out.
+        So they are missing from every metric, and from the curve and the plain differences. `_effect`
+        leaves out any others that a particular metric calls for, without fitting again.
+        """
         left_out = self._left_out(holdout, component, REWARD)
         population = holdout.is_member & self._not_held_by(left_out)
         if component is holdout:
@@ -285,6 +311,7 @@ class Effects:
         return np.asarray(np.all(masks, axis=0))
 
     def _design(self, window: Window) -> Design:
+        """Return the design of a comparison in which mail goes, and outcomes count, on all these days."""
         return Design(
             arms=[HELD, MAILED],
             pairs=[_PAIR],
@@ -301,11 +328,14 @@ class Effects:
 
         The outcomes are those of `window`. For a nested holdout, that is the wider holdout's window.
         """
+        # This is infinite, so that they are not reached, for anyone whom either holdout never drew.
         counts_from = np.maximum(holdout.reached_at, window.since)
         is_reached = population & (counts_from < min(window.end, holdout.window.end))
         for share in np.unique(holdout.share[is_reached]):
             is_compared = is_reached & (holdout.share == share)
             members = np.flatnonzero(is_compared)
+            # With one arm empty there is nothing to compare. These people stay in the population, so
+            # their part of the effect counts as 0.
             if holdout.is_held[members].all() or not holdout.is_held[members].any():
                 continue
             key = (
@@ -340,7 +370,8 @@ class Effects:
     ) -> Comparison:
         """Compare the mailed with the held among these people, who were all drawn with that share."""
         # Days are those of the window, and not each person's own. So everyone has been followed for all
-        # of them, and the constant dates put everyone in one stratum.
+        # of them. `compare` makes its strata from the last three columns. Here they are placeholders that
+        # are the same for everyone, which gives one stratum and one look.
         members = pl.DataFrame(
             {"person": people.astype(np.int32), "is_held": holdout.is_held[people]}
         ).select(
@@ -351,6 +382,7 @@ class Effects:
             entered_at=0,
             period=0,
         )
+        # This is the part of the window, from 0 to 1, for which each person's outcomes count.
         exposure = (window.end - counts_from).clip(0) / (window.end - window.start)
         covariates = self.timeline.covariates(people.astype(np.int32), holdout.reached_at, exposure)
         design = replace(self._design(window), shares={HELD: share, MAILED: 1 - share})

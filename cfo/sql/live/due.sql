@@ -4,6 +4,8 @@
 -- reads: paths, events, meanings, undone, decisions, spans
 -- makes: open_paths
 create or replace temp table open_paths as
+-- A path is one person's days in the drip. It has a `reason` if it is left out, and an `ending` if they
+-- bought or unsubscribed.
 select * from paths where reason is null and ending is null and start_date + last_day - 1 = $date::date;
 
 with
@@ -18,7 +20,8 @@ spellings as (
 ),
 
 -- A person may have bought or unsubscribed since the date began. An order that came before their path
--- started does not count.
+-- started, which is up to past_until, does not count. Nor does what `undone` lists: an order that proved void
+-- or a renewal, or an unsubscribe that was taken back.
 stops as (
     select consumer_id, min(date) as left_on
     from events

@@ -23,6 +23,7 @@ received as (
     select path, name from decided_emails anti join email_days using (path, day) where date < $date::date
 ),
 
+-- A response is an open or a click. Its `reason` says why it does not count, and is null if it does.
 counted (path, kind, name, emails) as (
     select path, 'received', name, count(*) from received group by all
     union all

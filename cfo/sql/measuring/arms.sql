@@ -1,5 +1,7 @@
 -- Finds the members of a test that the firm ran itself, from the rows of its log that name an arm.
 -- A person counts from the first such row. evidence/comparison.py describes the columns of the result.
+-- An arm's key is its name with case and spaces evened out, and `spelled` is the name as the log wrote it.
+-- `mapped` has the log's events, each with one of cfo's kinds.
 --   $arm_column     the column of the log that holds the arm
 --   $arms           the keys of the arms to keep, or an empty list for all
 --   $per_label      whether each label, which is the name of an email, is a test of its own
@@ -36,7 +38,8 @@ first_rows as (
     group by consumer_id, test
 ),
 
--- Whatever happened up to past_until is the person's past, and is no outcome.
+-- Whatever happened up to past_until is the person's past, and is no outcome. Someone who entered by their
+-- sign-up keeps the past_until of their path, which may be null. For anyone else it is just before they entered.
 members as (
     select first_rows.*, if(entered_by = 'sign-up', paths.past_until, entered_at - interval 1 microsecond) as past_until
     from first_rows

@@ -2,6 +2,8 @@
 -- sums over them. evidence/estimators/excursion.py defines the sums and the letters used below.
 -- A path is one person, counted from one day 1. The stored table `menus` has the propensities: for each `menu`
 -- that a decision names, the `chance` of each action.
+-- `date_weights` has the weight w of each date and type, which keeps the estimate normal where a learner
+-- kept changing its propensities. A date with no row has the weight 1.
 --   $reward_days        the days for which a person's outcomes count
 --   $complete_until     the last date that the log covers; only paths that have ended by then count
 --   $knows_send_times   whether the log shows who bought before the day's email was due
@@ -37,7 +39,7 @@ logged_sends as (
     join email_types using (type)
     join paths using (path)
     join decisions on decisions.consumer_id = paths.consumer_id and action = name and sends.day - decisions.day in (0, 1)
-    where decided_at is not null
+    where decided_at is not null  -- Only the decisions of `cfo run` have a time.
     group by path, sends.day, name
 ),
 

@@ -1,5 +1,6 @@
 -- Lists every amount that adds to a subject's reward, by day. measuring/rewards.sql adds them up.
 -- A subject is a person of the test, counted from their day 1, and `path` is their number.
+-- `worths` has the worth of each subject's first purchase, and `all_worths` that of every order.
 --   $horizon        the last day on which an email or an unsubscribe counts; neither does after a purchase
 --   $unsubscribe    the price of an unsubscribe
 --   $usual          the worth of an order that has no amount
@@ -17,7 +18,8 @@ with priced_sends as (
     where price <> 0
 )
 
--- Each email costs its price. One that went by past_until was before the test.
+-- Each email costs its price. Whatever happened up to a subject's past_until was before the test, so an email
+-- that went by then does not count.
 select path, (date - start_date + 1)::integer as day, price as amount
 from priced_sends
 join subjects using (consumer_id)

@@ -1,6 +1,8 @@
 -- Lists every metric's outcomes by day, as the frame that evidence/comparison.py takes.
 -- A subject is a person of the test, counted from their day 1, and `path` is their number.
 -- A yes-or-no metric, such as 'clicked', has one row of 1 on the day when it first happened.
+-- `entries` has the amounts that make up the reward, `all_worths` every order, and `activity` the opens,
+-- clicks and signals. Whatever happened up to a subject's past_until was before the test.
 --   $reward_days      the days for which every metric counts
 --   $followed_days    the reward alone goes on up to this day, to show whether a gain lasts
 --   $usual            the worth of an order that has no amount

@@ -2,7 +2,8 @@
 -- $run_at is the time of the run, and $zone_column names the attribute that holds a person's timezone.
 -- reads: mapped, open_paths, email_types, decisions, first_attributes
 with
--- The sends come from `mapped`, because the paths end where $date begins and so lack that date's own.
+-- The sends come from `mapped`, which has all the log's events. The paths end where $date begins, and so
+-- lack that date's own.
 logged as (
     select consumer_id, date, occurred_at, event, name
     from mapped

@@ -1,4 +1,5 @@
 -- Grain: one row per email that is not settled, and so may yet be handed over.
+-- `linked_names` maps each id to the `person` whom it has turned out to belong to.
 -- `has_twin` says that another email of the same date may have gone to the same person or address.
 -- `last_other_at` is the time of the latest other email that may have gone to them.
 -- reads: linked_names

@@ -97,6 +97,7 @@ class Audit(Scheduled):
 
     def regrouped(self, people: pl.DataFrame) -> pl.DataFrame:
         """Put newcomers who were drawn as `random` into `learner`. A stored group never changes."""
+        # `was_grouped` says that a person's group is stored already.
         merged = pl.col("group").replace("random", "learner")
         return people.with_columns(group=pl.when("was_grouped").then("group").otherwise(merged))
 

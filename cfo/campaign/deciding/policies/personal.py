@@ -41,8 +41,9 @@ _EXPLAINING_DRAWS = 400  # posterior draws behind the intervals that `cfo explai
 class Personal(Policy):
     """This policy chooses by the expected reward of each person's best plan.
 
-    A state packs two things into one number: the first open path that is exactly like the person's,
-    and whether they stay on the baseline.
+    A path is one person's days in the drip, and the open ones are those of today's people. A state
+    packs two things into one number: the first open path that is exactly like the person's, so that
+    people who are alike are planned for once, and whether they stay on the baseline.
     """
 
     @classmethod
@@ -66,8 +67,11 @@ class Personal(Policy):
         def learn(whole: Morning) -> Arrays:
             return self._fit(known_people(campaign, whole.answers, whole.date), whole)
 
+        # A morning that is not whole has read only the recent people, which is too little to fit on.
+        # `_kept` then takes the fit from a cache, or else reads the whole log and calls `learn`.
         arrays = self._fit(self.people, morning) if morning.is_whole else self._kept(learn)
         self.planner = self._planner(arrays)
+        # Today's people must have their attributes spelled as the fitted model knows them.
         attributes = spelled_as(self.planner.model.space.attributes, self.people.open.attributes)
         self.people = replace(self.people, open=replace(self.people.open, attributes=attributes))
         self.baseline = arrays.get("baseline")  # the firm's drip as a calendar, if it has one
@@ -81,7 +85,10 @@ class Personal(Policy):
         return Planner(from_arrays(arrays), self.campaign.rules, LaterOrders.from_arrays(arrays))
 
     def _fit(self, known: KnownPeople, morning: Morning) -> Arrays:
-        """Fit the model, and return it as arrays that can be cached, with the baseline and `share`."""
+        """Fit the model, and return it as arrays that can be cached, with the baseline and `share`.
+
+        `share` is that of the people who get plans of their own. It also logs any doubts about the fit.
+        """
         from cfo.campaign.people.model.joint import fit_model, recency_weights
         from cfo.campaign.people.model.saving import to_arrays
         from cfo.campaign.people.planning.baseline import planned_share
@@ -111,6 +118,7 @@ class Personal(Policy):
     def states(self, people: pl.DataFrame) -> np.ndarray:
         path = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
         first_alike = self.people.open.first_alike()[path]
+        # `baseline_draw` is a uniform random number of each person's.
         on_baseline = people["baseline_draw"].to_numpy() >= self.planned_share
         return np.asarray(np.ravel_multi_index((first_alike, on_baseline), self._state_shape))
 

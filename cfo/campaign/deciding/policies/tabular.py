@@ -3,6 +3,9 @@
 These policies are tabular: they keep a value for each listed state of the funnel, which is a day
 and the emails received, opened and clicked so far. Numba is imported only when one is built, since
 a run in which nobody is due does not need it.
+
+The lab is cfo's simulator. A *learner* is one of its algorithms, and its *memory* is the arrays that it
+has learnt. The *calibrated world* is the model of people that `cfo calibrate` has fitted to the log.
 """
 
 import datetime
@@ -59,6 +62,7 @@ class Tabular(Policy):
         return self.campaign.rules.by_day_alone(self.space.day - 1)
 
     def states(self, people: pl.DataFrame) -> np.ndarray:
+        # States are numbered day by day, and within a day by the place of the person's history.
         first_state_of_day = self.space.day_start[people["day"].to_numpy() - 1]
         return first_state_of_day + self.packing.places(people["history"], self.space)
 
@@ -106,6 +110,8 @@ class Learning(Tabular):
             learn_from(self._history(whole), learner, memory, logs.funnel.horizon, dates, self.rng)
             return arrays
 
+        # A morning that is not whole has read only the recent people, which is too little to learn from.
+        # `_kept` then takes the fit from a cache, or else reads the whole log and calls `learn`.
         fitted = learn(self.morning) if self.morning.is_whole else self._kept(learn)
         for name, values in fitted.items():
             arrays[name][...] = values

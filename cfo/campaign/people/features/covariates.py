@@ -1,7 +1,8 @@
 """Define the covariates: what is known of a person when one of their days begins.
 
 A covariate is a named function from days of paths to numbers or levels. terms.py builds the model's
-terms from them, and design.py evaluates them.
+terms from them, and design.py evaluates them. A path is one person's days from their sign-up, counted
+from 0, and a level is the number of a category's value.
 """
 
 from collections.abc import Callable, Iterator, Sequence

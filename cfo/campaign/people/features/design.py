@@ -4,7 +4,9 @@ The matrix is sparse, with one row for each day of a person. A term without an a
 its covariate on that day. A term with one contributes a sum over the emails so far: what is left of
 each email's adstock, times the covariate on the day of that email.
 
-A *moment* is a day of a person on which the covariates have been evaluated.
+A *term* is a group of columns that share a prior (terms.py). An *adstock* is what a send, an open or a
+click carries over to later days. A *moment* is a day of a person on which the covariates have been
+evaluated. An *action* is the number of an email type, or 0 for no email.
 """
 
 from collections.abc import Sequence
@@ -147,6 +149,7 @@ def entry_of(
     function, so they agree on what an email does.
     """
     level = levels[moment, term_row["covariate"]]
+    # A term that crosses an attribute with an adstock has columns for its first few levels only.
     if level >= term_row["size"]:
         return 0, 0.0
     column = term_row["first"] + term_row["stride"] * (action - 1) + level
@@ -202,6 +205,7 @@ def _still_acting(
     age = today - day - delay
     if delay == NEVER or age < 0 or (adstock["span"] == TODAY and day < today):
         return 0.0
+    # An untrusted adstock absorbs the bias of emails that were not randomised, so only those count.
     if adstock["untrusted"] and days.trusted[person, day]:
         return 0.0
     return fading[age] if adstock["span"] == FADING else 1.0

@@ -32,6 +32,7 @@ def names_of(signals: Sequence[str]) -> list[str]:
 def delay_shares(paths: Paths) -> np.ndarray:
     """Return the share of the opens that came 0, 1, 2 and more days after their email."""
     most = tuning.OPEN_DELAYS
+    # An email counts only if the log has followed it for long enough to show a late open.
     followed = np.arange(paths.horizon) + most <= paths.seen[:, None]
     delays = paths.opened[followed & (paths.opened != NEVER)].clip(max=most - 1)
     # One same-day open is added, so that the shares are defined for a log with no opens.

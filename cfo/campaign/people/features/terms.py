@@ -3,6 +3,10 @@
 A *term* is a covariate alone, or an adstock times a covariate of the day of its email. A *target*
 is what one regression predicts. Each term names the targets that use it. Most interactions are
 optional, and fitting.py admits one only if the log gives enough evidence for it.
+
+An *adstock* is what a send, an open or a click carries over to later days. Its *span* is today alone,
+fading or lasting. A *residual* covariate says how much more a person has responded than was expected.
+`tuning.MINOR` is the factor by which a lesser effect's prior is narrower.
 """
 
 from collections.abc import Iterator, Sequence
@@ -177,6 +181,7 @@ def _of_emails() -> Iterator[Term]:
                 shared = {target: share * each for target, each in prior_sds.items()}
                 yield Term(ONE, adstock, by_type=False, prior_sds=shared, tags=_tags(adstock))
     fatigue = responses | dict.fromkeys((CONVERTS, SIGNALS), tuning.MINOR * tuning.SENT_SD)
+    # `LOAD` counts all the emails so far, and `NOVELTY` is a same-day effect that shrinks with repeats.
     for adstock in (*LOAD, NOVELTY):
         # The lasting load adds up over a whole path, so each email's part of it must be small.
         share = tuning.MINOR**2 if adstock.span == LASTING else 1

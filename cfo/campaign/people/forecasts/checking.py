@@ -41,7 +41,9 @@ class Checked:
 
     value: float
     draws: np.ndarray  # the posterior mean and draws of the model's own figure
-    doubt: float = 0.0  # the standard deviation that is left of its synergy
+    # This is the standard deviation that is left of its synergy. It is below 0 if the policy has less
+    # synergy than the logged sending, so that two policies' doubts can be subtracted.
+    doubt: float = 0.0
     terms: Terms | None = None  # each trial person's part in the trial's estimate
 
 

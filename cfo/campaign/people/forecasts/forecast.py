@@ -49,12 +49,14 @@ class ForecastInputs:
     options: Options
     confounding: float  # scales the prior of the bias in sends that were not randomised
     schedules: Mapping[str, np.ndarray]  # as written, with `none` first
-    rivals: Mapping[Internal, np.ndarray]  # further schedules to value
+    # These further candidates may win too. advice.py makes one from each change to the baseline that
+    # the firm's own A/B tests have shown to gain.
+    rivals: Mapping[Internal, np.ndarray]
     trial: TrialSample | None  # the paths whose emails varied, if any did
     later: LaterOrders | None  # the effects on later orders, if the reward counts them
     most_segments: int
     logged: Estimate  # what the logged sending really earned
-    logged_cost: float  # what its emails and unsubscribes took off that
+    logged_cost: float  # what its emails and unsubscribes took off that, as a positive amount
     revenue: float  # what its first purchases within the horizon brought in
     today: int  # days since 1970
     seed: int
@@ -100,8 +102,12 @@ class Gains:
         """Return one policy's gain over another, with its interval.
 
         The model's own variance assumes that the model is right, so the trial's variance is a floor
-        on it. The model is scaled to the logged mean, whose relative error therefore applies to the
-        gain, and to any revenue that the gain is `added_to`.
+        on it. The model is scaled to the logged revenue, whose relative error therefore applies to
+        the gain. The doubt about synergy, which is what emails earn together beyond the sum of what
+        each earns alone, adds variance too.
+
+        `added_to` only widens the interval, and is not added to the result. A caller that will add the
+        gain to the logged mean passes the logged revenue before costs, so that its error counts too.
         """
         one, other = self.of[policy], self.of[over]
         logged = self.given.logged
@@ -114,6 +120,8 @@ class Gains:
         variance = first_variance + later_variance + twice_covariance
         mean = one.value - other.value
         relative_error = logged.standard_error / (logged.value + self.given.logged_cost)
+        # `doubt` is the signed standard deviation of a policy's synergy. Both policies have it from the
+        # same assumption, that effects multiply, so their errors move together and partly cancel.
         of_synergy = (one.first.doubt - other.first.doubt) ** 2
         of_scale = (relative_error * (added_to + mean)) ** 2
         variance += of_synergy + of_scale
@@ -135,9 +143,10 @@ class Forecast:
     sent: np.ndarray  # (person, day): the playbook as it would go out to those people
 
     def is_levelled(self, policy: PolicyKey) -> bool:
-        """Return whether this schedule is shown level with the playbook, because it is ahead of it.
+        """Return whether this named schedule is ahead of the playbook, and so is shown at its value.
 
-        It can be ahead only by an unclear margin, or it would have been chosen.
+        Such a schedule has failed one of the conditions of `Candidates.best`, such as a clear gain
+        over the baseline. The size of its lead over the playbook is not tested.
         """
         is_ahead = self.gains.of[policy].value > self.gains.of["playbook"].value
         return is_ahead and policy in self.gains.given.schedules
@@ -152,7 +161,10 @@ class Forecast:
         return Estimate(logged + gain.value, logged + gain.low, logged + gain.high)
 
     def gain(self, policy: PolicyKey, over: PolicyKey, added_to: float = 0.0) -> Estimate:
-        """Return `Gains.difference`, with any levelled schedule at the playbook's value."""
+        """Return `Gains.difference`, with any levelled schedule lowered to the playbook's value.
+
+        The interval stays around the original estimate, and is stretched if need be to hold the new one.
+        """
         difference = self.gains.difference(policy, over, added_to)
         value = self._value(policy) - self._value(over)
         return Estimate(value, min(difference.low, value), max(difference.high, value))
@@ -192,8 +204,12 @@ class Candidates:
     def best(self, gains: Gains) -> PolicyKey:
         """Return the best candidate that may be advised and clearly gains, or else the baseline.
 
-        Where the log has only withheld emails, as an audit does, the trial tests each cut directly.
-        The interval that is reported must then leave out 0 as well.
+        `can_only_cut` holds where the log has evidence only on withholding the baseline's emails, as
+        after an audit, which is a live test that withholds them at random. The trial then tests each
+        cut directly, so the interval that is reported must leave out 0 as well.
+
+        A candidate may also drop an email of the baseline only if that email clearly loses. The
+        searched playbook and the cut baseline were built by such a test, so they are not tested again.
         """
         winners = [
             name
@@ -221,9 +237,12 @@ def forecast(paths: Paths, given: ForecastInputs) -> Forecast:
     gains.of["playbook"] = gains.of[chosen]
     sent["playbook"] = sent[chosen]
     # No trial has each person's own schedule, so `personal` borrows the searched playbook's check.
+    # Its gain in first purchases is that playbook's checked gain, plus its own lead by the model.
     searched, personal = gains.of[_SEARCHED].first, gains.of["personal"]
     value = searched.value + float(personal.first.draws[MEAN] - searched.draws[MEAN])
     personal = replace(personal, first=replace(searched, value=value, draws=personal.first.draws))
+    # Choosing for each person could always copy the playbook, so it is never shown below that. Only
+    # the gain is replaced: its `uses` are still those of each person's best schedule.
     gains.of["personal"] = personal if personal.value > gains.of[chosen].value else gains.of[chosen]
     return Forecast(
         playbook=candidates.policies[chosen],
@@ -276,7 +295,8 @@ def _draws_of_gains(
 def _own_best(valuation: Valuation, searched: np.ndarray, pool: np.ndarray) -> np.ndarray:
     """Return each person's best schedule, of the searched playbook and the search's pool.
 
-    This stands for `personal`. The result has the shape (person, 1, day).
+    This stands for the policy `personal`. The pool has the schedules that the search starts from, and
+    has nothing to do with `ForecastInputs.rivals`. The result has the shape (person, 1, day).
     """
     rivals = valuation.sent(valuation.everyone, pool)
     rivals = np.broadcast_to(rivals, (len(searched), *rivals.shape[1:]))
@@ -286,7 +306,12 @@ def _own_best(valuation: Valuation, searched: np.ndarray, pool: np.ndarray) -> n
 
 
 def possible(reward: Estimate, firm: Firm, emails: int, can_leave: bool = True) -> Estimate:
-    """Clip a reward to what is possible: from the cost of so many emails with no sale, to a sure sale."""
+    """Clip a reward per sign-up to what is possible. advice.py and plan.py do so before they report one.
+
+    The least is that of so many of the dearest email, with no sale and, if `can_leave`, an unsubscribe.
+    `firm` holds those as rewards, so a cost is below 0. The most is `firm.conversion`, the worth of one
+    sale. There is no upper limit if sales have amounts of their own, or if every order counts.
+    """
     least = emails * firm.email.min() + (firm.unsubscribe if can_leave else 0.0)
     most = None if firm.counts_every_order else firm.conversion
     ends = np.clip([reward.value, reward.low, reward.high], least, most)

@@ -3,7 +3,8 @@
 A type is *fixed* if the calendar explains who got it, as in a drip. It is *targeted* if something
 about the person predicts it, and *random* otherwise. A *split* of people, such as an A/B test,
 draws once for a whole path. It looks random on any one day, but cannot tell one day's email from
-another's. A *cell* is a pair of a day and an action, where action 0 is no email.
+another's. A *cell* is a pair of a day and an action, where action 0 is no email. A *path* is one
+person's days from their sign-up, and `paths.trusted` marks the days whose action was randomised.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -115,6 +116,8 @@ class Past:
         for action in np.flatnonzero(self._counts[:, 1:].any(axis=0)) + 1:
             is_sent = (self._action == action).astype(np.float64)
             had_it = (self.paths.sent == action).cumsum(axis=1)[person, day] > is_sent
+            # The groups are: everyone together, the day of the path, the date, and the day of the path
+            # crossed with whether the person has had the type before.
             groupings = 0 * day, day, date - date.min(), 2 * day + had_it
             total, within_day, within_date, within_history = (
                 weights @ _within(groups, is_sent, weights) ** 2 for groups in groupings
@@ -206,7 +209,10 @@ class Past:
 
     @cached_property
     def drip(self) -> np.ndarray | None:
-        """Return the email that most people lately got on each day, or None if no day has one."""
+        """Return the email that most people lately got on each day, or None if no day has one.
+
+        It is taken for the firm's drip where [live] in cfo.toml names no schedule.
+        """
         paths = self.paths
         is_mailed = (self.among & (paths.sent > 0)).any(axis=1)
         last = paths.start[is_mailed].max(initial=0)

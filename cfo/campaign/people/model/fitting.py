@@ -3,7 +3,10 @@
 The fit has three stages. It first fits the core terms, which are always in the model. It then
 scores each optional interaction against the residuals, and admits those with enough evidence. Last,
 it fits all those terms together. The regression of converting also learns the carryover, which is
-the retention and wearout of adstock.py. laplace.py does the numerical work.
+how fast an email's effect fades and how much a repeat wears out. laplace.py does the numerical work.
+
+A *term* is a group of coefficients that share a prior (terms.py). A *tag* names a set of columns whose
+prior variances are multiplied by one factor, which is learnt from the data. A column may have several.
 """
 
 from collections.abc import Iterator, Sequence
@@ -73,6 +76,8 @@ def thinned(
     Return the mask of the sampled days, and the offset in log-odds that corrects for this
     case-control sampling. Within a stratum, every day of the whole log has the same chance of being
     sampled, whatever its person's weight. So the sampled days need no weights in the likelihood.
+    The two strata are the people who had any randomised email, and the rest. `uniforms` has a random
+    number for each person and day.
     """
     wanted, offset = np.zeros(among.shape, np.bool_), np.zeros(among.shape)
     weight = np.broadcast_to(paths.weight[:, None], among.shape)
@@ -98,7 +103,12 @@ def thinned(
 def _prior(
     design: Design, observations: Observations, confounding: float
 ) -> tuple[Prior, list[str]]:
-    """Return the prior of a design's columns, and the names of its tags."""
+    """Return the prior of a design's columns, and the names of its tags.
+
+    A bias term absorbs the difference between those who were chosen for an email and the rest, where
+    it was not randomised. Its prior is scaled by `confounding`. Any other term that is not fixed gets a
+    tag of its own, beside those that it declares.
+    """
     target = observations.target
     prior_sd = np.zeros(design.width)
     members: dict[str, np.ndarray] = {}  # by tag: a mask of its columns
@@ -106,6 +116,7 @@ def _prior(
     floors: dict[str, float] = {}
 
     def tag(name: str, columns: slice, is_wide: bool, floor: float = -np.inf) -> None:
+        """Add columns to a tag. `floor` is its least log factor, and a wide tag's may move further."""
         members.setdefault(name, np.zeros(design.width, np.bool_))[columns] = True
         hyperprior_sds[name] = tuning.WIDE_HYPERPRIOR_SD if is_wide else tuning.HYPERPRIOR_SD
         floors[name] = floor
@@ -188,7 +199,10 @@ class Fitter:
     def _fitted(
         self, design: Design, data: Data, before: Regression | None, is_last: bool
     ) -> Regression:
-        """Fit these terms, starting from the regression `before` if there is one."""
+        """Fit these terms, starting from the regression `before` if there is one.
+
+        The last fit of converting or paying is also averaged with a model in which no email does anything.
+        """
         prior, tags = _prior(design, self.observations, self.confounding)
         mean = np.zeros(design.width)
         is_used = np.bincount(data.rows.indices, minlength=design.width) > 0
@@ -248,6 +262,9 @@ class Fitter:
             variance = term.prior_sds[self.observations.target] ** 2 * np.exp(shift)
             evidence = _log_bayes_factor(score[columns], information[columns], variance)
             determined = np.log1p(information[columns] * variance).sum()
+            # `determined` says how far the data would narrow the term's prior. A term is a candidate
+            # if the data favour it, or at least say much about it. Its `admission`, below, is the log
+            # Bayes factor that it must then pass.
             if evidence > 1 or determined > tuning.LEAST_INFORMATION:
                 candidates.append((evidence, int((information[columns] > 0).sum()), term))
         admitted = []

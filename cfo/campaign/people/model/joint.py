@@ -3,6 +3,10 @@
 The fit has two stages. The first predicts opens, clicks and signals from attributes and emails
 alone. What people really did, less those predictions, gives the residual covariates that measure
 how keen they are. The second stage fits the five regressions of the model with those covariates.
+
+A *target* is what one regression predicts. A *signal* is an event of the firm's own that cfo.toml
+names, such as an activation. The *carryover* is how fast an email's effect fades, and how much a repeat
+wears out. An *action* is the number of an email type, or 0 for no email.
 """
 
 from collections.abc import Sequence
@@ -132,7 +136,8 @@ def _observations(
     known = paths.known
     emailed = (paths.sent > 0) & known
     opened = paths.opened != NEVER
-    # Only a share of the opens of a path's latest emails can have come yet.
+    # Only a share of the opens of a path's latest emails can have come yet. The log of that share is
+    # an offset, so that those emails do not pass for unopened. `seen` counts a path's known days.
     age = (paths.seen[:, None] - 1 - days).clip(0, len(delays) - 1)
     log_arrived = np.log(delays.cumsum())[age]
     # An unsubscribe is blamed on the last mail before it, which may not have been one of cfo's.
@@ -228,6 +233,7 @@ def fit_model(paths: Paths, firm: Firm, today: int, seed: int, confounding: floa
     uniforms = np.random.default_rng(seed).random(paths.sent.shape)
     delays = delay_shares(paths)
     sends = np.bincount(paths.sent.ravel(), minlength=firm.types + 1)[1:]
+    # Only the most sent types are allowed to change the effect of a later email.
     most_sent = np.argsort(-sends, kind="stable")[: tuning.MOST_PAIRED] + 1
     attributes = learn_attributes(paths.attributes)
     space = FeatureSpace(

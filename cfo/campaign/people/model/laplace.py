@@ -145,6 +145,7 @@ def fit(
                 break
             proposal = (proposal + mean) / 2
         mean = proposal
+        # It stops once the scales have had their rounds, and a step no longer improves the fit.
         if step >= rounds - 1 and gain < tuning.SETTLED * len(mean):
             break
     return Posterior(mean, root, log_scales)

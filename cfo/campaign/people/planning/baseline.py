@@ -82,6 +82,8 @@ def with_baseline(
         )
     if baseline is not None:
         who = np.flatnonzero(follows)
+        # `seen` counts a person's known days, so it is the position of their today. A blocked action
+        # becomes 0, which is no email.
         action = baseline[paths.seen[who]]
         chances[who, action * allowed[who, action]] = 1
         chances[who] = with_floor(chances[who], allowed[who])

@@ -11,6 +11,10 @@ draw on day t, less their expectation under its propensities.
 
 Orders are counted by *period*: the horizon, and then the weeks after it. Only people who have passed
 the horizon count. In each later period, those who have finished it are weighted up to stand for all.
+
+Each email type has a feature in each *family*, such as `FIRST` for an effect that wears out with repeats
+and `EACH` for one that every send has. A *trait* is a yes-or-no condition on an attribute. A type's
+*multiple* is what it adds to later orders for each unit that it adds to first purchases.
 """
 
 from dataclasses import dataclass, replace
@@ -38,6 +42,7 @@ class _Sample(NamedTuple):
         """Return, by day, the mean total amount of the people who can still be mailed on that day.
 
         `amounts` has the shape (person, period).
+        Each period is scaled up for the people who have not finished it.
         """
         has_finished = self.follow_up.has_finished
         weight = self.paths.weight
@@ -80,6 +85,7 @@ class BlipFit:
         bought = sample.follow_up.bought
         first = np.zeros(bought.shape)
         first[:, 0] = sample.follow_up.first
+        # Rounding removes floating-point remainders. Periods that too few have finished do not count.
         later = (bought - first).round(6) * (self.period_weights > 0)
         later_revenue = sample.mean_total(later)[0]
         if not later_revenue:
@@ -130,6 +136,7 @@ class BlipFit:
         """Return what these emails add to the orders of some periods, and its standard error.
 
         `sent` has the shape (person, day). The prior is so wide that the figure hardly leans on it.
+        forecasts/persistence.py uses it to see whether a gain lasts past the horizon.
         """
         features = self.features
         bought = self.sample.follow_up.bought
@@ -208,13 +215,15 @@ def blip_fit(paths: Paths, follow_up: FollowUp, is_drawn: np.ndarray, types: int
     """
     mailable = paths.mailable & follow_up.has_finished[:, :1]
     sample = _Sample(paths, follow_up, mailable, (paths.weight @ mailable).clip(1e-9))
+    # A day's `prospects` are what those who are still mailable go on to buy, as a share of day 1's.
     to_come = sample.mean_total(follow_up.bought)
     prospects = to_come / to_come[0] if to_come[0] else np.ones(paths.horizon)
     features = BlipFeatures(types, prospects.tolist(), *traits_among(paths, types))
     traits = features.traits_of(paths)
     sums = _sum_over_days(sample, features, traits, is_drawn)
 
-    # Those who have finished a period stand in for all, if they hold enough of the evidence.
+    # Those who have finished a period stand in for all, if they hold enough of the evidence. That is
+    # measured by the diagonal of z x' over the family `FIRST`, which grows with the randomised sends.
     is_first = features.family == FIRST
     evidence = sums.slopes[:, is_first, is_first].sum(axis=1)
     is_followed = np.logical_and.accumulate(evidence > tuning.LEAST_FOLLOWED * abs(evidence[0]))
@@ -232,6 +241,7 @@ def blip_fit(paths: Paths, follow_up: FollowUp, is_drawn: np.ndarray, types: int
 def _sum_over_days(
     sample: _Sample, features: BlipFeatures, traits: np.ndarray, is_drawn: np.ndarray
 ) -> _Sums:
+    """Go through the days in order, and add up the instruments z, the features x and their products."""
     paths, follow_up = sample.paths, sample.follow_up
     width = len(features.family)
     types = np.arange(1, features.types + 1)

@@ -6,7 +6,9 @@ action 0 is no email.
 
 A *factor* multiplies the odds of converting or the revenue, and a *lift* is a factor less 1. An
 *event* is a send, an open or a click. A *span* says whether an effect acts today only, fades, or
-lasts. A *sequel* is an open that follows an open of another type.
+lasts. A *sequel* is an open that follows an open of another type. A *blip* is what one email adds to
+the orders after a person's first. A *target* is what one of the model's regressions predicts, and a
+*moment* is a day of a person on which the covariates have been evaluated.
 """
 
 import math
@@ -169,6 +171,7 @@ def load_person(
         state.plan[day] = 0
         state.always[day] = future.always[first + day] if day < planned else 0
         state.prospects[day] = future.prospects[first + day]
+        # Plans need the targets up to `LEAVES`. The only later one is that of signals.
         for target in range(LEAVES + 1):
             state.base[day, target] = future.base[first + day, target]
     # Days beyond the arrays are merged into the last one, as the odds of converting on any of them.
@@ -185,6 +188,7 @@ def load_person(
             state.past_counts[action, event] = future.past_counts[person, action, event]
     for day in range(min(days, planned)):
         moment = future.moment[first + day]
+        # The emails' entries are worked out again only if a covariate differs from the day before.
         is_new = day == 0
         before = moment if is_new else moment - 1
         for covariate in effects.covariates:

@@ -4,6 +4,10 @@ A *plan* has an action for each of a person's next days, where 0 is no email. An
 the expected reward of the best plan that starts with it. This file prepares the arrays, and
 search.py and action_value.py do the work in compiled code. The chances come from Thompson sampling:
 an action is sent about as often as it is the best under draws from the posterior.
+
+The model has a regression for each *target*, such as converting, paying or opening. An *adstock* is
+what an email carries over to later days, and a *sequel* is an open that does more because another type
+was opened before it. A *blip* is what one email adds to the orders after a person's first (blips.py).
 """
 
 from dataclasses import dataclass
@@ -41,7 +45,7 @@ class PlanningInputs:
     paths: Paths
     rows: sparse.csr_array  # the design matrix of those days, if no more emails go
     future: RemainingDays
-    traits: np.ndarray  # (person, trait): from `BlipFeatures.traits_of`
+    traits: np.ndarray  # (person, trait): the yes-or-no attributes by which blips differ, centred
 
 
 class Coefficients(NamedTuple):
@@ -168,8 +172,10 @@ class Planner:
         ahead = Situation(
             day=days.day[:, None], is_quiet=is_quiet[:, None], holds=holds, due=due[:, None]
         )
+        # The code 0 says that no rule blocks the action. Whoever has unsubscribed can only get no email.
         usable = rules.blocking_rule(rules.actions, ahead) == 0
         usable[(paths.left != NEVER)[person]] = rules.actions == 0
+        # Each person has a run of rows, one for each remaining day. Its first row is their today.
         first = np.concatenate([[0], (paths.horizon - paths.seen).cumsum()])
         if allowed is not None:
             usable[first[:-1]] = allowed
@@ -200,8 +206,9 @@ class Planner:
     def _term_rows(self) -> np.ndarray:
         """Return the terms that make up an email's own effect.
 
-        The bias terms are left out, since cfo's emails have no bias. So are sequels, which are in
-        `order_lift`.
+        The bias terms (`untrusted`) absorb the difference between those who were chosen for an email
+        and the rest. They are left out, since cfo draws its emails at random. So are sequels (`once`),
+        which `_plan_state` puts into `order_lift`.
         """
         adstocks = (term.adstock for term in self.design.terms)
         is_effect = [bool(each and not each.untrusted and not each.once) for each in adstocks]
@@ -209,6 +216,7 @@ class Planner:
 
     @cached_property
     def _order_terms(self) -> list[_OrderTerm]:
+        """Return the model's terms by which an email's effect depends on an earlier email."""
         adstocks = (*ORDERED, *SEQUELS)
         earlier_events = {
             earlier(event, action): (action, event)
@@ -268,6 +276,8 @@ class Planner:
         If it is given `centred_draws`, it first searches for the best plans and writes them into
         `plans`. `search.plan_each` gives the shapes.
         """
+        # `base` has each remaining day's odds of each target, and its amount, if no more emails go.
+        # `usual` is the fixed offset of a regression. The clip keeps the exponential finite.
         usual = [regression.usual for regression in self.model.regressions.values()]
         base = np.exp((inputs.rows @ coefficients.of_model + usual).clip(-50, 50))
         base[:, PAYS] *= self.model.amount_scale
@@ -287,6 +297,7 @@ class Planner:
         future = inputs.future._replace(base=base, first_blips=np.ascontiguousarray(first_blips))
         state = self._plan_state(coefficients)
         search.plan_each(state, shortlist, effects, future, is_search, plans, values, draws, drawn)
+        # `unmailed` is what a person would spend on later orders with no more emails, under any plan.
         return values + self.later.unmailed[inputs.paths.seen, None], drawn
 
     def action_values(
@@ -325,7 +336,8 @@ class Planner:
         """Return the chance of sending each action, with the shape (person, action).
 
         It is the share of the posterior draws in which the action is the best of those allowed. The
-        draws are narrowed by `tuning.POSTERIOR_SCALE`.
+        draws are narrowed by `tuning.POSTERIOR_SCALE`, and `with_floor` keeps every allowed action's
+        chance above 0.
         """
         rng = np.random.default_rng(seed)
         later = self.later
@@ -352,7 +364,8 @@ class Planner:
             # it in full, a doubtful email would reach nearly everyone in the end. So one day's worth
             # of that exploration is spread over the whole horizon.
             wins += (_shares_of_wins(values + drawn) - wins) / paths.horizon
-            # If emails only shift orders, the best action is the first allowed: no email, or `always`.
+            # `only_shifts` is the probability that emails only move orders in time. Then the best action
+            # is the first that is allowed: no email, or the one that `always` under [live] demands.
             is_first_allowed = allowed[who].argmax(axis=1)[:, None] == np.arange(self.actions)
             return np.asarray((1 - later.only_shifts) * wins + later.only_shifts * is_first_allowed)
 

@@ -5,6 +5,10 @@ schedule starts from the best in a pool of individuals' plans, and is improved b
 swapping days. It is then pruned, so that it differs from the *baseline* (the firm's drip, or no
 email) only where that clearly gains. A gain is *clear* if it is enough posterior standard
 deviations above 0.
+
+A schedule has an action for each day: the number of an email type, or 0 for none. An *audience* is some
+of the sampled people, and `stand_ins` gives a small one that is enough for a search. On an axis of
+draws, position `MEAN` holds the value under the posterior mean.
 """
 
 from typing import NamedTuple
@@ -106,7 +110,7 @@ class PlaybookSearch:
         """
         is_new = (schedule > 0) & (schedule != self.options.baseline)
         new = schedule[is_new]
-        is_welcome = new == 1
+        is_welcome = new == 1  # Action 1 is the first type.
         leads = is_welcome & (is_welcome.cumsum() == 1)
         ordered = schedule.copy()
         ordered[is_new] = np.concatenate([new[leads], new[~leads]])
@@ -141,7 +145,8 @@ class PlaybookSearch:
     def _pruned(self, audience: Audience, schedule: np.ndarray) -> np.ndarray:
         """Undo the least clear difference from the baseline, until all the differences are clear.
 
-        Dropping one of the firm's own emails takes as much evidence as the whole playbook does.
+        Dropping one of the firm's own emails takes as much evidence as the whole playbook does, which
+        is `tuning.CLEAR_PLAYBOOK` standard deviations. Any other change takes `tuning.CLEAR_CHANGE`.
         """
         baseline = self.options.baseline
         while (schedule != baseline).any():
@@ -201,7 +206,10 @@ class PlaybookSearch:
         return np.asarray(baseline * ~np.isin(np.arange(len(baseline)), days[is_cut]))
 
     def _split(self, leaf: Leaf) -> _Split:
-        """Return the split of this leaf that looks best by the pool's schedules."""
+        """Choose the split of this leaf that looks best by the pool's schedules, and search both halves.
+
+        Its gain is 0 unless the halves' own schedules clearly beat that of the leaf.
+        """
         people = self.valuation.people
         members = meets(leaf.conditions, people)
         best_total = -np.inf

@@ -4,6 +4,10 @@ A *plan* has an action for each of the next days, where 0 is no email. The searc
 local. It shortlists the types, adds emails one at a time, tries pairs that pay only together, and
 then changes and swaps single days. Last, it values that plan with each possible action in today's
 place, which is what a decision needs. action_value.py gives the value of every plan that is tried.
+
+`state` holds one person's remaining days and the plan that is being tried (plan_state.py). An *order
+effect* is a change in one email's effect because another came before it, and a *sequel* is one that
+needs both emails to be opened. planner.py calls `plan_each`, which is the only entry point.
 """
 
 from typing import Any
@@ -38,7 +42,9 @@ SHORTLIST = np.dtype(
         # By day and place on the shortlist: what adding that email gained when it was last tried.
         ("gains", np.float64, (tuning.PLANNED_DAYS, tuning.MOST_CANDIDATES)),
         ("merits", np.float64, MOST_TYPES + 2),  # by action: the value of a plan with it alone
-        ("worth_a_sequel", np.float64),  # `tuning.WORTH_A_SEQUEL`, which may change after compiling
+        # This is the order effect above which a pair of types is tried together. It comes from
+        # `tuning.WORTH_A_SEQUEL`, and is passed in because that may change after compiling.
+        ("worth_a_sequel", np.float64),
         ("kept", np.int64, tuning.PLANNED_DAYS),  # a copy of the plan, while others are tried
     ]
 )
@@ -112,6 +118,7 @@ def _add_emails(state: PlanState, shortlist: Any, days: int, count: int) -> floa
         if best <= least:
             return value
         gain = _value_with(state, best_day, shortlist.actions[best_at]) - value
+        # The leader is added if it still about matches the runner-up. If not, they are ranked again.
         if gain > least and gain >= tuning.NEARLY_ALL * second:
             plan[best_day] = shortlist.actions[best_at]
             value += gain
@@ -123,6 +130,7 @@ def _add_sequel(state: PlanState, shortlist: Any, days: int, value: float) -> fl
     """Try leading with each pair of types that has a large order effect, and return the best value.
 
     Two emails can pay together though neither does alone, so adding one at a time would miss them.
+    `value` is that of the present plan. The best plan is left in `state.plan`.
     """
     for day in range(days):
         shortlist.kept[day] = state.plan[day]
@@ -239,12 +247,15 @@ def _add_draws(
 ) -> None:
     """Add to `drawn` how each posterior draw would change the gain of each email today, to first order.
 
-    `centred_draws` has the shape (column, draw), and `drawn` has the shape (action, draw).
+    `centred_draws` has the shape (column, draw), and `drawn` has the shape (action, draw). `moment` is
+    today's row among the covariates of `future`. A change in log-odds counts in proportion to the
+    chance of its event, and to the revenue of its *span*: today alone, fading, or lasting.
     """
     fading = lasting = 0.0  # the revenue that each span acts on
     for day in range(state.days):
         fading += state.revenue[day] * state.retained[day]
         lasting += state.revenue[day]
+    # These turn today's odds of an open, and of a click after one, into chances.
     opens = 1 - 1 / (1 + state.base[0, OPENS])
     clicks = 1 - 1 / (1 + state.base[0, CLICKS])
     for action in range(1, state.actions):

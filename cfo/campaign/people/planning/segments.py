@@ -2,6 +2,9 @@
 
 This file says who meets the conditions, which splits a search may try, and how a segment is written
 in SQL for the firm's own tools.
+
+A `Condition` tests whether an attribute has a `level`, or is `below` a number. With `holds` false it is
+the opposite of that test. Levels are compared *folded*, which is without regard to case or spaces.
 """
 
 import re

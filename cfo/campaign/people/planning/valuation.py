@@ -41,8 +41,8 @@ class Leaf:
 class Audience:
     """This holds some of the people who stand for all sign-ups, ready to be valued."""
 
-    outlook: Outlook
-    inputs: PlanningInputs
+    outlook: Outlook  # the people, and what the rules will go by on their coming days
+    inputs: PlanningInputs  # their days, in the form that the planner values
 
 
 def schedules_for(leaves: Sequence[Leaf], paths: Paths) -> np.ndarray:
@@ -84,6 +84,7 @@ class Valuation:
         self.attributes = learn_attributes(paths.attributes)
         # Whoever bought before day 1's email earns the same under every policy.
         is_early = paths.converted & (paths.seen == 0)
+        # `seen` counts a path's known days. Anyone else who has none tells nothing yet, and is left out.
         weight = paths.weight * (is_early | (paths.seen > 0))
         # This is the share of the sign-ups who are still there for day 1's email.
         self.reached = 1 - float(np.average(is_early, weights=weight))
@@ -94,7 +95,11 @@ class Valuation:
         self._scale_amounts(max(revenue - self.early_revenue, 1e-9 * revenue))
 
     def _scale_amounts(self, revenue: float) -> None:
-        """Shift the amount's intercept in each draw, in place, so that the logged sending earns this."""
+        """Shift the amount's intercept in each draw, in place, so that the logged sending earns this.
+
+        `revenue` is before costs, so the emails are valued here as if they and unsubscribes were free.
+        The copy that `of_first_purchases` makes shares the arrays that are changed.
+        """
         model = self.planner.model
         first = self.of_first_purchases()
         free = replace(model.firm, email=0 * model.firm.email, unsubscribe=0.0)
@@ -172,6 +177,7 @@ def _sample_people(
     is_logged = drawn.mailable
     signals = np.where(is_logged[..., None], drawn.signals, others.signals)
     counts = np.tensordot(paths.weight, event_counts(paths, actions), 1)
+    # `counts` has the shape (action, event), with the sends first and then the opens and the clicks.
     sends, responses = counts[:, :OPENED], counts[:, OPENED:]
     outlook = Outlook(
         people=drawn.at_signup(),

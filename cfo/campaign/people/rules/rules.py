@@ -82,6 +82,7 @@ class Rules:
 
     def blocking_rule(self, action: np.ndarray, at: Situation) -> np.ndarray:
         """Return the position in `REASONS` of the first rule that blocks each action, or 0."""
+        # These are in the order of `REASONS`.
         applies = (
             # Nothing blocks the email of `always` or, on a day without one, sending no email.
             action == at.due,
@@ -108,6 +109,7 @@ class Rules:
 
     def by_day_alone(self, day: np.ndarray) -> np.ndarray:
         """Return what these days allow, whoever the person is, with the shape (row, action)."""
+        # An email of `always` that has a `when` is not due for everyone, so it blocks nothing here.
         due = self.always[day] * ~np.isin(self.always[day], list(self.when))
         return self.blocking_rule(self.actions, Situation(day[:, None], due=due[:, None])) == 0
 
@@ -126,7 +128,8 @@ class Rules:
         """Return the schedules as they would go out. A blocked email is dropped, and not postponed.
 
         The shape is (person, option, day), where one row may stand for every person. Without an
-        `outlook`, only the rules that are the same for everyone apply.
+        `outlook`, only the rules that are the same for everyone apply. The outlook says what would happen
+        to each person: their signals, their responses, and the background mail that cfo does not choose.
         """
         meets_background = outlook and self.per_week < NO_CAP and outlook.background.any()
         if not (self.when or self.is_quiet.any() or meets_background):
@@ -156,6 +159,7 @@ class Rules:
             action = action * (self.blocking_rule(action, at) == 0)
             sent[..., day] = action
             if outlook:
+                # A `when` may count opens and clicks, so those are simulated at the log's rates.
                 happens = outlook.uniforms[person, day, None] < outlook.rates[action]
                 counts[person, option, action] += happens
             else:
