@@ -77,9 +77,8 @@ def _of_splits(context: PlanContext) -> Iterator[ShownChange]:
     campaign = context.campaign
     blocks = list[Block]()
     for name, split in campaign.config.experiments.items():
-        if (
-            not split.per_label
-        ):  # Such a block has a test for each email's name, and is not used here.
+        # A block with per_label has a test for each email's name, and is not used here.
+        if not split.per_label:
             with suppress(CfoError):  # `cfo evaluate` says what is wrong with a test.
                 blocks.append(Block.checked(campaign, name))
     if not blocks:

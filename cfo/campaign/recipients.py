@@ -35,6 +35,8 @@ def addressed(campaign: Campaign, mailer: Mailer, emails: pl.DataFrame) -> pl.Da
     )
     own_ids = pl.Schema({"consumer_id": pl.String, "own_id": pl.String}).to_frame()
     if names.height:
+        # The id comes from the rows that start a path. A journey starts at some other event, so there
+        # the sign-ups are read in their place, if the logs have any.
         has_signed_up = context.config.journey and context.has_signups
         words = context.meanings.filter(event="signup") if has_signed_up else context.starting_words
         starting_loads = set(words["load_id"])

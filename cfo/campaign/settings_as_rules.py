@@ -46,6 +46,7 @@ def rules_of(config: Config, ingested: Config, funnel: Funnel) -> Rules:
     words = words_of(ingested.attributes, list(ingested.signals), funnel.actions)
     return Rules(
         on_day=np.stack(on_day, axis=1) | (always[:, None] == np.arange(len(funnel.actions))),
+        # The type `other` stands for the logged sends that match no type, so cfo cannot send it.
         is_sendable=np.array([name != OTHER for name in funnel.actions]),
         is_quiet=np.isin(WEEKDAYS, live.quiet_weekdays),
         always=always,

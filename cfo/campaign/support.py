@@ -46,5 +46,6 @@ def support_of(campaign: Campaign, answers: Mapping[str, pl.DataFrame]) -> Suppo
         on_day=people("day")[1:] >= least,
         repeats=most("repeats"),
         emails=int(most("emails")[0]),  # These rows have no type, so they count under action 0.
+        # No type may go on two days in a row, until `Support.with_runs_of` allows that.
         may_run=np.zeros(len(funnel.actions), np.bool_),
     )

@@ -236,7 +236,8 @@ class Courier:
         if self.stop or time.monotonic() < self._resume_at:
             return _HELD_BACK
         call = self.mailer.call(batch)
-        # If this raises, the wave gets no answers, and its emails stay `unknown` in the journal.
+        # This raises if the run has lost the lock on sending. The wave then gets no answers, and its
+        # emails stay `unknown` in the journal.
         self.journal.confirm_turn()
         try:
             headers = {"Content-Type": "application/json"} | call.headers

@@ -94,7 +94,10 @@ class Mailer(ABC):
         return []
 
     def check_templates(self, types: Iterable[str]) -> None:
-        """Raise `CfoError` if the provider needs a template's id that one of these types lacks."""
+        """Raise `CfoError` if the provider needs a template's id that one of these types lacks.
+
+        A URL on this same machine (`is_loopback`) is exempt.
+        """
         missing = sorted(set(types) - set(self.settings.templates))
         require(
             self.is_loopback or not (self.needs_template and missing),

@@ -30,9 +30,8 @@ class Brakes:
 
     holding: dict[str, str]  # the message of each brake that holds, by the brake's name
     warnings: list[str]  # of a surge that is not clear enough to stop a send list
-    bursts: (
-        pl.DataFrame
-    )  # of sign-ups, behind a surge that holds; --dismiss suppresses their people
+    # These are the bursts of sign-ups behind a surge that holds. --dismiss suppresses their people.
+    bursts: pl.DataFrame
     checked_at: datetime.datetime  # in UTC
 
     @property
@@ -91,6 +90,7 @@ def _unknown_emails(campaign: Campaign, morning: Morning, after: datetime.dateti
 
     The workspace was then lost, or restored from an old copy, or is not the one that sent them.
     """
+    # `answers` has the rows of the queries that were run with the date's people, by their files' names.
     logged = morning.answers["outbox/logged_ids"].filter(pl.col("sent_at") > after)
     if logged.is_empty():
         return None

@@ -71,9 +71,8 @@ class Explanation:
     probability: float | None = None
     stored: bool = False  # If false, this is what `cfo decide` would draw now.
     options: tuple[Option, ...] = ()
-    reasons: tuple[
-        str, ...
-    ] = ()  # what mattered most about the person, if the policy is `personal`
+    # These say what mattered most about the person, if the policy is `personal`.
+    reasons: tuple[str, ...] = ()
     bar: Bar | None = None  # their suppression, as the logs are now and whatever the date
 
 

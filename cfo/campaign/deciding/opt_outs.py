@@ -2,7 +2,8 @@
 
 They may be missing if the log is days old, if a feed that carries them has stopped, or if the
 suppression list under [live] has lost many entries. --force overrides those three. Nothing
-overrides a journey for which the logs show no consent at all.
+overrides a journey for which the logs show no consent at all. A journey is a drip that starts after a
+purchase or another event, and not at the sign-up.
 """
 
 import datetime

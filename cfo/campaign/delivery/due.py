@@ -87,9 +87,8 @@ class Decided:
     """This holds one run's decisions, which are not stored yet, and what the run has to say of them."""
 
     draft: Draft
-    emails: (
-        pl.DataFrame
-    )  # the draft's people who get an email, under the names that the mailer knows
+    # These are the draft's people who get an email, under the names that the mailer knows.
+    emails: pl.DataFrame
     next_at: datetime.datetime  # Until then, nobody else who is in the log becomes due.
     unknown_zones: int  # the decided people whose timezone is missing or unknown
     standing_warnings: list[str]  # These stay true until the logs change, so idle runs repeat them.

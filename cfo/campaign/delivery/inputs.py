@@ -101,7 +101,7 @@ class Inputs:
         storage = self._request.storage
         watched = [*self._log_places, *self._settings_files]
         # This digest comes before the check, so that no change can slip in between the two.
-        # The storage's stamp changes whenever another command writes to the workspace.
+        # The storage's stamp changes with every commit to the workspace.
         digest = idle.digest_of(watched) + storage.stamp()
         logs_are_same = idle.digest_of(self._log_places) == self._logs_digest
         settings_are_same = idle.digest_of(self._settings_files) == self._settings_digest

@@ -38,6 +38,8 @@ def why_nobody(drawn: Draft) -> WhyNobody:
     people = plural(everyone.height, "person", "people")
     text = f"Of the {people} whose path is open, {', '.join(_causes(drawn))}."
 
+    # `left_on` is the date of a purchase or an unsubscribe since their path began. So someone who is
+    # suppressed as a buyer, and has none, bought before it.
     has_not_left = everyone["left_on"].is_null()
     bought_before_signup = (everyone[SUPPRESSION] == "converted") & has_not_left
     if not campaign.logs.config.journey and bought_before_signup.sum() > everyone.height / 2:

@@ -68,7 +68,7 @@ def draw_queries(campaign: Campaign, inputs: Mapping[str, Any], past: pl.DataFra
     """
     context = campaign.logs.context
     date_weights = _DATE_WEIGHTS.to_frame()  # A date with no row has the weight 1.
-    # Weights are needed only where a learner changed its propensities by what it had seen.
+    # The dates get weights only if the group `learner` has had any action drawn at random.
     if campaign.has_decisions and campaign.sql.frame("measuring/adaptive").item():
         information = campaign.sql.frame(
             "measuring/information",

@@ -28,9 +28,8 @@ from cfo.campaign.people.features.attributes import (
 
 Answers = Mapping[str, pl.DataFrame]  # the rows of each query, by the name of its file
 _PATHS_PER_PART = 1 << 32  # A path's number is a 32-bit integer.
-_ATTRIBUTE_PREFIX = (
-    "attribute "  # It keeps an attribute that is called `person` apart from that column.
-)
+# This keeps an attribute that is called `person` apart from that column.
+_ATTRIBUTE_PREFIX = "attribute "
 
 
 def signal_names(campaign: Campaign) -> pl.DataFrame:

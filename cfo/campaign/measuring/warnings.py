@@ -245,9 +245,8 @@ def of_experiments(tests: Sequence[ExperimentResult]) -> Iterator[str]:
     With per_label, each email's name (its label) is a test of its own, and many may fail the same check.
     Warnings that differ only in their names and numbers are then given once, with a list of the other tests.
     """
-    by_wording = defaultdict[str, list[tuple[str, str]]](
-        list
-    )  # Each is a test's name and its text.
+    # Each pair is a test's name and the text of its warning.
+    by_wording = defaultdict[str, list[tuple[str, str]]](list)
     for test in tests:
         for text in test.warnings:
             wording = text

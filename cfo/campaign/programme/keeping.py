@@ -55,10 +55,9 @@ class Drawing:
     """This holds what has been drawn, and what the mailer has yet to be told."""
 
     result: HoldoutsResult
-    lists: (
-        Lists[Any] | None
-    )  # It makes the mailer's calls, and is None if cfo cannot keep its lists.
-    copies: list[MailerCopy]
+    # This makes the mailer's calls. It is None if cfo cannot keep that mailer's lists.
+    lists: Lists[Any] | None
+    copies: list[MailerCopy]  # by holdout: whom the mailer should hold, and whom it does
 
     def as_dry_run(self) -> HoldoutsResult:
         """Return the result of a dry run: what `synced` would do, going by the workspace alone."""

@@ -74,14 +74,12 @@ class Assignment:
     last_date: datetime.date  # the last that the log covers; before `first_date` if it covers none
     end: float  # the first instant whose outcomes no longer count
     drawn_at: np.ndarray  # It is infinite for the people who were never drawn for this holdout.
-    since: (
-        np.ndarray
-    )  # when each begins to count: at their draw, or at `first_date` if that is later
+    # This is when each begins to count: at their draw, or at `first_date` if that is later.
+    since: np.ndarray
     draw: np.ndarray  # each person's uniform random number
     share: np.ndarray  # the holdout's share at the time of their draw
-    in_both_arms: int = (
-        0  # the people who were drawn into both arms, under ids that were later merged
-    )
+    # So many people were drawn into both arms, under ids that were later merged.
+    in_both_arms: int = 0
 
     @property
     def days(self) -> int:

@@ -42,9 +42,8 @@ class PlaceboTest:
     days: int
     end: float
     joined_at: np.ndarray  # when each person joined the list
-    drawn_at: (
-        np.ndarray
-    )  # when each would have been drawn; infinite if they were suppressed by then
+    # This is when each would have been drawn. It is infinite if they were suppressed by then.
+    drawn_at: np.ndarray
     list_size: int  # the people who may be mailed at the end
 
     @classmethod

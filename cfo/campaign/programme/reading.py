@@ -167,9 +167,8 @@ class Reader:
         config = campaign.logs.config
         mail_events = ["click", "aside"]
         if config.scanner_seconds is not None:
-            mail_events.append(
-                "sent"
-            )  # A scanner's click shows only by how soon it follows its send.
+            # A scanner's click shows only by how soon it follows its send.
+            mail_events.append("sent")
         given = {
             **campaign.order_values,
             "events": sql.select("own_rows"),

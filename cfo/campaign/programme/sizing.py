@@ -182,9 +182,8 @@ def _planned(test: _Test, others: Sequence[_Test]) -> PlannedHoldout:
         consumers=consumers,
         monthly_smallest_gain=total_effect / months,
         monthly_attributed=stream.monthly_attributed,
-        cost=share
-        * stream.monthly_stake
-        * months,  # at worst, if the stream causes its whole stake
+        # This is the cost at worst, if the stream causes its whole stake.
+        cost=share * stream.monthly_stake * months,
         is_set=stream.is_set,
     )
 

@@ -103,9 +103,8 @@ class _Term:
         difference = residuals.differences([_PAIR], among=among[self.members])[_PAIR]
         weight = self.weight(among)
         events = difference.expected_events
-        if (
-            self.is_added_back
-        ):  # Only the stream's own comparison says whether it has enough events.
+        # Only the stream's own comparison says whether it has enough events.
+        if self.is_added_back:
             events = np.zeros_like(events)
         return Differences(weight * difference.value, weight * difference.standard_error, events)
 

@@ -2,6 +2,7 @@
 -- it came before that day's send time. If so, the day's action cannot have caused it.
 -- $still_sent has the probability that an email goes out after an ending all the same, for a conversion
 -- (kind 0) and for an unsubscribe.
+-- In `endings`, is_before says whether it came before the send, and is null if the log shows no send.
 -- reads: endings, ending_chances, paths, decisions
 -- makes: decided_endings
 create or replace temp table decided_endings as

@@ -39,7 +39,8 @@ first_rows as (
 ),
 
 -- Whatever happened up to past_until is the person's past, and is no outcome. Someone who entered by their
--- sign-up keeps the past_until of their path, which may be null. For anyone else it is just before they entered.
+-- sign-up keeps the past_until of their path, which may be null. For anyone else it is just before they
+-- entered.
 members as (
     select first_rows.*, if(entered_by = 'sign-up', paths.past_until, entered_at - interval 1 microsecond) as past_until
     from first_rows

@@ -1,6 +1,8 @@
 -- Takes each person's sums that involve an outcome, for the estimate of each email's effect.
 -- evidence/estimators/excursion.py defines them, and measuring/draws.sql takes the others.
 -- A path is one person, counted from one day 1. Outcomes count up to its day $reward_days.
+-- Of a draw with the propensity p, `centred` is 1 - p if the email was drawn and else -p, `variance` is
+-- p (1 - p), and `remaining` is the share of those days that are left.
 -- Grain: one row per path, type and metric that rose on the day of a draw or later.
 -- reads: email_draws, outcomes
 with

@@ -14,6 +14,7 @@ join mail_words using (word_id)
 where problem is null and date between $since::date and $until::date and occurred_at <= $now::timestamp
     and ($keep_machines or not machine or mail_words.event not in ('open', 'click'));
 
+-- `message` is a hash of the mailer's id for the email. It means something only if has_id.
 create temp view mail_answers as
 from (from mail_rows where event in ('open', 'click')) as response
 -- A response to a transactional email is left out.

@@ -9,6 +9,7 @@ with
 totals as (
     select path, metric, sum(value) as value, min(day) as first_day
     from outcomes
+    -- A path is_due once all its days have passed, and is_counted if the log of mail covers it.
     semi join (from rewards where is_due and is_counted) using (path)
     where metric <> 'reward'
     group by path, metric

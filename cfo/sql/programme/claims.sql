@@ -2,6 +2,7 @@
 -- An order goes to the email that was last opened or clicked in the $attribution_days before it.
 -- If that response, or an unsubscribe, names no email, it belongs to the send with its message id, or
 -- else to the latest send. A label is the name of an email, here as a number.
+-- `mail_answers` has the opens and clicks that people made on marketing mail.
 -- Grain: one row per order or unsubscribe that is credited, with that label. An unsubscribe that names its
 -- email is repeated in every part of the log, so the caller drops duplicates.
 -- reads: marketing_sends, mail_answers, claimable

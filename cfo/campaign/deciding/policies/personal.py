@@ -118,7 +118,7 @@ class Personal(Policy):
     def states(self, people: pl.DataFrame) -> np.ndarray:
         path = self.people.open_ids.search_sorted(people["consumer_id"]).to_numpy()
         first_alike = self.people.open.first_alike()[path]
-        # `baseline_draw` is a uniform random number of each person's.
+        # `baseline_draw` is a person's uniform random number, which is the same on every date.
         on_baseline = people["baseline_draw"].to_numpy() >= self.planned_share
         return np.asarray(np.ravel_multi_index((first_alike, on_baseline), self._state_shape))
 

@@ -40,9 +40,8 @@ class Attribute:
 
     name: str
     levels: tuple[str | None, ...]  # the commonest first; None is a missing value
-    quantiles: np.ndarray | None = (
-        None  # a quantity's, at every 2.5% from 0 to 1; None for a category
-    )
+    # These are a quantity's quantiles, at every 2.5% from 0 to 1. A category has None.
+    quantiles: np.ndarray | None = None
 
     @classmethod
     def learnt(cls, column: pl.Series, most_levels: int) -> "Attribute":

@@ -65,9 +65,8 @@ class Term:
     adstock: Adstock | None
     by_type: bool  # each email type has coefficients of its own
     prior_sds: dict[int, float] = field(compare=False)  # by target, for those that use the term
-    tags: tuple[
-        str, ...
-    ] = ()  # terms that share a tag share a learnt factor on their prior variance
+    # Terms that share a tag share a learnt factor on their prior variance.
+    tags: tuple[str, ...] = ()
     is_fixed: bool = field(default=False, compare=False)  # its prior is not learnt
     admission: float | None = None  # the log Bayes factor that admits it; None: it is always in
 

@@ -48,9 +48,8 @@ class Firm:
     unsubscribe: float  # the reward of an unsubscribe, so a cost is below 0
     email: np.ndarray  # (action,): the reward of sending it, so a price is below 0
     half_life: float | None = None  # of evidence, in sign-ups
-    counts_every_order: bool = (
-        False  # the reward has a window, and counts more than a first purchase
-    )
+    # If this is set, the reward has a window, and counts more than a first purchase.
+    counts_every_order: bool = False
 
     @property
     def guessed_amount(self) -> float:
