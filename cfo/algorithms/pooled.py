@@ -70,6 +70,8 @@ NO_CONSUMER = QUIT  # in place of the expected state: no decision is ever asked 
 
 
 class Memory(NamedTuple):
+    """This holds the arrays that the compiled `choose` and `update` work on."""
+
     counts: np.ndarray  # [state, action, outcome]: how often the outcome followed
     plans: np.ndarray  # [state, plan]: the plan's action
     successors: np.ndarray  # [state, action, outcome]: the next state, according to the layout
@@ -163,6 +165,7 @@ class Pooled(Fading):
 
     def refresh(self, memory: Memory, consumers: int, rng: Rng) -> int:
         """Refit the model and draw new plans. Return the number of consumers at which to repeat it."""
+        # With a half-life, old counts fade. `evidence` is how many consumers' worth is left.
         self.keep_fading(memory, consumers)
         evidence = self.evidence(consumers)
         actions_have_changed = self._rematch_actions(memory)
@@ -212,6 +215,8 @@ class Pooled(Fading):
         """Return the propensities, as the mixture of steady plans, bold plans and random actions.
 
         Each plan takes the best action that is allowed today, and assumes the usable ones later.
+        `menu` has the states of today's consumers, the actions that each is `allowed`, and those
+        that are `usable` in each state of the funnel.
         """
         posterior = self._converged_posterior(memory, rng)
         random_share, bold_share = _exploring_shares(memory)

@@ -102,7 +102,10 @@ def _plan(
 
 
 def _feasible_transitions(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pair and the successor of each distinct feasible transition, sorted by both."""
+    """Return the pair and the successor of each distinct feasible transition, sorted by both.
+
+    A transition is feasible unless the funnel rules it out, as it does an open with no email.
+    """
     n_successors = layout.shape[0] + N_ABSORBING
     # One key holds both numbers. The absorbing states are negative, so successors are shifted up.
     keys = layout.edge_pair * n_successors + layout.successor + N_ABSORBING
@@ -146,6 +149,7 @@ class Psrl(Learner):
             policy=np.zeros(n_states, np.int32),
         )
         self._n_actions = layout.n_actions
+        # Only an email funnel has a `space`. A world from an edge list may have cycles.
         self._sweeps = 1 if layout.space else _MAX_SWEEPS
         self._q = np.full(layout.shape, NO_SUCH_ACTION)
         # This changes nothing. It compiles `_plan` before the run is timed.
@@ -158,9 +162,7 @@ class Psrl(Learner):
 
     @staticmethod
     def update(memory: Memory, state: int, action: int, outcome: int, after: int, rng: Rng) -> None:
-        """Add 1 to the count of the successor `after`, and append it to the pair's list if it is
-        new.
-        """
+        """Add 1 to the count of the successor `after`, which joins the pair's list if it is new."""
         position = memory.first[state, action]
         while memory.entries[position]["successor"] != after:
             entry = memory.entries[position]

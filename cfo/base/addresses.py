@@ -1,5 +1,4 @@
-"""This module finds the email addresses in a cell of a log or a block list, however they are
-written.
+"""Find the email addresses in a cell of a log or a block list, however they are written.
 
 A cell may hold `Ann <ann@example.com>`, a mailto: link, several addresses, or invisible characters.
 An opt-out must match its person whatever the form, so the search is generous. The SQL of ingest
@@ -20,13 +19,15 @@ _PLAIN_ADDRESS = re.compile(r"\w[\w.+\-]*@[\w.\-]*\w", re.ASCII)  # as in sql/ma
 # The first group is a link's address, and the second is its query, such as ?subject=Hello.
 _LINK = re.compile(r"(?i)\b(?:mailto|smtp):(?://)?([^\s?>]*)(\?[^\s>]*)?")
 _ESCAPED_AT_OR_PLUS = re.compile("(?i)%(40|2b)")
+# In "ann news@example.com", the first group is "ann " and the second is the address.
 _WORDS_THEN_ADDRESS = re.compile(r"((?:[\w.\-]+ )+)([\w.+\-]+@[\w.\-]+)")
 _PLAIN_QUOTES = str.maketrans("“”„«»\u2018\u2019`", '"""""\'\'\'')
 
 
 def visible(text: str) -> str:
-    """Return the text without invisible characters, with plain spaces and quotes, and accents
-    composed.
+    """Return the text without invisible characters.
+
+    Its spaces and quotes are made plain, and its accents are composed.
     """
     if text.isascii() and text.isprintable():
         return text.strip()

@@ -7,15 +7,14 @@ from typing import Any
 
 
 class CfoError(Exception):
-    """The input is bad. The message says what is wrong and how to fix it, and the command exits
-    with 2.
+    """The input is bad, and the command exits with 2.
+
+    The message says what is wrong and how to fix it.
     """
 
 
 class BrakeHolds(CfoError):
-    """A safety check (a brake) has stopped decisions that look like an accident, until a person
-    looks.
-    """
+    """A safety check (a brake) is holding decisions that look wrong until a person has looked."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -51,9 +51,7 @@ def checked_url(url: str) -> str:
 
 
 def key_in(variable: str | None) -> str:
-    """Return the mailer's key from the environment variable that cfo.toml names, such as
-    "$MAILER_KEY".
-    """
+    """Return the mailer's key from the variable that cfo.toml names, such as "$MAILER_KEY"."""
     require(
         variable,
         'The mailer needs a key. Add key = "$MAILER_KEY" under [delivery], and set that variable.',

@@ -1,5 +1,4 @@
-"""This module opens a transaction on the user's PostgreSQL server, for reading logs or writing
-tables.
+"""Open a transaction on the user's PostgreSQL server, for reading logs or writing tables.
 
 cfo.toml names an environment variable, such as "$WAREHOUSE", that holds the server's URL. No error
 message ever shows the password in that URL.

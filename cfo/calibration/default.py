@@ -1,4 +1,10 @@
-"""Fit a behaviour model by cfo's own recipe, which makes a truer world than the paper's.
+"""Fit a behaviour model, which predicts a person's response on one day, by cfo's own recipe.
+
+The model becomes a *world*, the table of transitions that simulations run on. paper.py has the
+other recipe, that of Iyengar and Singal's paper. The data come summed into *cells* (cells.py). A
+cell is a history of emails, a day of the funnel and an action, and its id is
+(history * days + day) * actions + action. `Cells.counts` holds the logged person-days, with the
+shape (fold, cell, outcome). People are split into five folds for cross-validation.
 
 A day's outcome is split into nested yes-or-no questions, called dichotomies: did the person convert,
 else unsubscribe, else open, and if so click? Each has a binary model of three layers.
@@ -32,10 +38,14 @@ from cfo.calibration.boosting import (
 )
 from cfo.calibration.cells import Cells
 
-MOST_ROUNDS, PATIENCE = 100, 3
-NO_CLEAR_HARM = 2.0  # A loss in log likelihood, summed over the folds, that may be only noise.
+MOST_ROUNDS, PATIENCE = 100, 3  # Boosting ends after `PATIENCE` rounds in a row that do not help.
+# A loss in log likelihood, summed over the folds, that may be only noise. It is both the tolerance
+# of early stopping and the scale on which `_plain_share` compares losses.
+NO_CLEAR_HARM = 2.0
 PLAIN_SHARES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)  # the weights that are tried for the plain trees
-EVALUATORS_WEIGHT = 2.0  # see `fit_evaluators`
+# `fit_evaluators` multiplies a fold's counts by this, so that the priors shrink its effects less.
+# The value is a choice, and does not follow from the number of folds.
+EVALUATORS_WEIGHT = 2.0
 SETTINGS = {
     "objective": "binary:logistic",
     "max_depth": 4,
@@ -76,6 +86,9 @@ class BinaryModel:
         return logits
 
     def chance(self, ids: np.ndarray) -> np.ndarray:
+        """Return the probability of a yes in each cell, which is 0 where a yes cannot happen."""
+        # `yes` lists the outcomes that count as a yes. Only "open" has two, an open and a click,
+        # and where an open is impossible (no email went) so is a click. So the first decides.
         return sigmoid(self.logit(ids)) * self.cells.possible(ids)[:, self.dichotomy.yes[0]]
 
     def rows(self, counts: np.ndarray) -> xgboost.DMatrix:
@@ -95,7 +108,10 @@ class DefaultModel:
     binary_models: list[BinaryModel]
 
     def chances(self, ids: np.ndarray) -> np.ndarray:
+        """Return each outcome's probability in these cells, with the shape (cell, outcome)."""
         probabilities = {each.dichotomy.name: each.chance(ids) for each in self.binary_models}
+        # `outcome_chances` takes any missing dichotomy as 0. The default for conversion only gives
+        # the result a row for each cell if no dichotomy was fitted at all.
         return outcome_chances({"convert": np.zeros(len(ids))} | probabilities)
 
     def boosters(self) -> dict[str, xgboost.Booster]:
@@ -105,6 +121,10 @@ class DefaultModel:
 
 
 def trials_of(cells: Cells, dichotomy: Dichotomy, counts: np.ndarray) -> Trials:
+    """Return the successes and trials of the cells that have trials, and in which a yes can happen.
+
+    `counts` has the shape (cell, outcome): it is one fold, or a sum of folds.
+    """
     yes, trials = dichotomy.counts(counts)
     used = (trials > 0) & cells.possible(cells.ids)[:, dichotomy.yes[0]]
     return Trials(cells.ids[used], yes[used], trials[used])
@@ -124,6 +144,8 @@ def _without_trees(
     regression.fit(data)
     logits = cells.design.logits(regression.coefficients).ravel()
     shared = sigmoid(logits[data.cell])
+    # For each cell, this is how many trials the regression's probability is worth as a beta prior.
+    # It depends on that probability, since the spread of cells is constant in log-odds.
     strength = regression.strength(shared)
     alpha = strength * shared + data.successes
     beta = strength * (1 - shared) + data.trials - data.successes
@@ -150,7 +172,8 @@ def fit_evaluators(cells: Cells, folds: list[int]) -> list[Model]:
     """Fit the first two layers on each fold alone, to value a policy that was chosen without it.
 
     On a fifth of a log the priors would shrink every effect, and so undervalue any policy. So an
-    evaluator takes the priors' spreads from the whole log, and counts its own days twice.
+    evaluator takes the priors' spreads from the whole log, and gives its fold's counts extra weight
+    against them. That overstates its certainty, but worlds.py uses only its point estimates.
     """
 
     def fit_by_fold(dichotomy: Dichotomy) -> list[BinaryModel]:
@@ -197,7 +220,11 @@ def _boosted(
 def _plain_share(
     cells: Cells, folds: list[int], layered: list[BinaryModel], plain: list[BinaryModel]
 ) -> float:
-    """Return the weight of the plain trees: the mean of `PLAIN_SHARES`, by held-out likelihood."""
+    """Return the weight of the plain trees, as a weighted mean of `PLAIN_SHARES`.
+
+    Each candidate is weighted by its held-out likelihood to the power 1 / `NO_CLEAR_HARM`. So those
+    whose losses differ only by noise get similar weights, and none wins outright.
+    """
     losses = np.zeros(len(PLAIN_SHARES))
     for position, fold in enumerate(folds):
         held = trials_of(cells, layered[position].dichotomy, cells.counts[fold])
@@ -229,6 +256,7 @@ def _fit_dichotomy(
 
 
 def fit_default(cells: Cells) -> Fitted:
+    """Fit one model without each fold that has data, and one on the whole log."""
     folds = np.flatnonzero(cells.counts.any(axis=(1, 2))).tolist()
     fits = {
         dichotomy.name: _fit_dichotomy(cells, dichotomy, folds)

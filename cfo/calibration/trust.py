@@ -1,5 +1,9 @@
 """Say how far to believe a calibrated world, and what its best policy would really convert.
 
+A *world* is the table of transitions that was fitted to the log. The *held-out* value of its best
+policy comes from choosing a policy without one fold of the people, and valuing it by an
+*evaluator*, a model of that fold alone (see worlds.py).
+
 Three things are checked: whether the world gives the logged rate under the logged sending, how
 wide the interval of the best policy's rate is, and how much of that policy rests on states and
 actions that the log seldom has (see support.py).
@@ -79,7 +83,8 @@ def best_policy_rates(
     """Return the world's conversion rates, with the interval of its best policy.
 
     `conversions` is the log's count of them, `held_out_values` has one value for each fold, and
-    `relative_error` is the posterior standard error of the best rate as a share of it.
+    `relative_error` is the posterior standard error of the best rate as a share of it. Unless
+    `no_effect_p_value` shows that sending changes purchases, the estimate is the logged rate.
     """
     best = best_policy(world, min_support).conversion
     held_out = float(np.mean(held_out_values))
@@ -110,6 +115,11 @@ def shows_no_effect(rates: Conversion) -> bool:
 def warnings_about(
     world: World, rates: Conversion, support: Support, late_share: float | None
 ) -> list[str]:
+    """Return the warnings about the world.
+
+    `world.support` counts the logged days of each state and action. `late_share` is the share of
+    responses that came on a later day than their email.
+    """
     assert world.support is not None and rates.modelled is not None
     found = []
     untaken = np.array(world.layout.action_names)[world.support.sum(axis=0) == 0]

@@ -4,6 +4,10 @@ A *name* is an id or an address, and a *link* records that two names stood on on
 one person's. Erasing a name erases all names of its person, and the ids of their orders. Only keyed
 hashes (*digests*) of these are kept, by which later ingests recognise their rows and drop them. A
 *load* is what was read from one version of one file. The user's own files are never changed.
+
+Names are stored *folded*: trimmed, and for an address also bare of any display name and in lower
+case. Throughout, `gone` holds the names to remove, and an order's id is among them as "order:ID".
+The table `names` gives each linked name's `person`, and says whether many people share it.
 """
 
 import re
@@ -58,6 +62,8 @@ class Eraser:
         given = self._folded(pl.Series(asked, dtype=pl.String))
         links, names = self._links()
         all_events = self._events(self.catalog.loads)
+        # Earlier releases stored a name such as "Ann <ann@example.com>" without folding it. The SQL
+        # calls such names odd, and they must be erased as they were stored.
         old_spellings = all_events.frame("erase/odd_names", names_given=given)["name"]
         gone = _with_all_names(pl.concat([given["name"], old_spellings]), names)
         _refuse_shared(gone, links, names)
@@ -84,7 +90,7 @@ class Eraser:
         self._blank_rejects()
 
     def _remove_returning(self, returning: pl.Series, new: Sequence[Load]) -> None:
-        """Remove these erased names from the new loads.
+        """Remove these erased names, which are of people and of orders, from the new loads.
 
         The new rows may link them to further names or orders, which older loads may have too. Those
         are then erased everywhere.
@@ -99,6 +105,7 @@ class Eraser:
         if n_more_names > 0 or has_new_orders:
             self._remove(gone, links, names, new)
         else:
+            # Nothing new is to be erased, and `gone` already has the erased orders that came back.
             self._remove_events(gone, among=new, new=new)
             self.catalog.new_links = [
                 self._without_links_of(each, gone, names) for each in self.catalog.new_links
@@ -120,9 +127,7 @@ class Eraser:
         purge.schedule(self.store, notes.Purge(self.replacements, removed, self.touches_database))
 
     def _folded(self, texts: pl.Series) -> pl.DataFrame:
-        """Return each distinct `text` with the `name` under which cfo stores it, and that name's
-        `digest`.
-        """
+        """Return each distinct `text` with its folded `name`, and that name's `digest`."""
         given = texts.alias("text").unique(maintain_order=True).to_frame()
         found = self.store.sql.frame("erase/folded", texts=given, key=self.key)
         return given.join(found, "text", maintain_order="left")
@@ -135,9 +140,7 @@ class Eraser:
         return self.store.sql.given(**loads.events(self.store, among))
 
     def _digests_of(self, orders: pl.Series) -> pl.Series:
-        """Return the digests of these orders' names, which are hashed as written and not
-        folded first.
-        """
+        """Return the digests of these orders' names, which are hashed without being folded."""
         given = orders.alias("name").to_frame()
         return self.store.sql.frame("erase/digests", names_given=given, key=self.key)["digest"]
 
@@ -149,7 +152,7 @@ class Eraser:
     def _remove(
         self, gone: pl.Series, links: pl.DataFrame, names: pl.DataFrame, new: Sequence[Load] = ()
     ) -> pl.Series:
-        """Remove these names from every table, and record their digests.
+        """Remove these names and their people's orders from every table, and record their digests.
 
         Return those of them that had events, decisions or holdout draws.
         """
@@ -172,6 +175,7 @@ class Eraser:
             found = pl.concat([found, drawn.to_series()])
         if store.has("outbox"):
             store.sql.run("erase/outbox", gone=gone.to_frame())
+        # This table lists the suppressed people whose opt-outs a rebuild did not find in the logs.
         if (kept := store.read(KEPT_TABLE)) is not None:
             store.write(KEPT_TABLE, kept.filter(~pl.col("id").is_in(gone.implode())))
         if (dismissed := store.read(notes.DISMISSED_TABLE)) is not None:
@@ -208,12 +212,15 @@ class Eraser:
 
         `new` lists the loads that this ingest has just read.
         """
-        # This reads all that the loads' folders hold, and not just the rows of these loads.
+        # The view `written_events` would keep only the rows of these loads. Putting the view before
+        # it in its place (see read/stored_events.sql) gives all that their folders hold.
         found = self._events(among).frame(
             "erase/rows", gone=gone.to_frame(), written_events=sql.select("unmarked_events")
         )
         load_ids = set(found["load_id"])
-        # A folder that loads share may still hold the rows of a file that has since been read again.
+        # A folder that loads share may still hold strays: the rows of a load that was replaced.
+        # It is not known which folder has them, so each that may be shared is rewritten. Those are
+        # the folders of loads with a `kept_in`, which is set unless a load has its original folder.
         has_strays = bool(load_ids - {load.id for load in among})
         by_folder = defaultdict(list)
         for load in among:
@@ -232,7 +239,11 @@ class Eraser:
         return Counter(dict(self.catalog.vocabulary.group_by("load_id").agg(pl.sum("rows")).rows()))
 
     def _note_erased_rows(self, removed: Counter[int], new_ids: set[int]) -> None:
-        """Add the rows `removed` from each load to the stored count of each file's erased rows."""
+        """Update the stored count of each file's erased rows, which an ingest's summary reports.
+
+        Rows `removed` from an old load are erased for the first time, and are added. Those from a
+        new load may be the same rows, read again, so they only raise the count to their own number.
+        """
         counts = Counter(notes.ERASED_ROWS.read(self.store) or {})
         in_new_loads = Counter[str]()
         for load in self.catalog.loads:
@@ -240,13 +251,18 @@ class Eraser:
                 in_new_loads[load.path] += removed[load.id]
             else:
                 counts[load.path] += removed[load.id]
-        # A file that is read again brings the same rows again, so the larger of the two counts stands.
+        # For counters, `|` takes the larger of the two counts.
         notes.ERASED_ROWS.write(self.store, dict(counts | in_new_loads))
 
     def _rewrite_folder(self, number: int, group: list[Load], gone: pl.Series) -> None:
-        """Write the events of a folder's loads, without the erased names, to a new folder."""
+        """Write the events of a folder's loads, without the erased names, to a new folder.
+
+        An opt-out or a bounce with two names, of which only one is erased, stays under the other.
+        Its owner could otherwise be mailed again.
+        """
         store, catalog = self.store, self.catalog
         self.touches_files = True
+        # These are the keys of the vocabulary's rows for the events that stop someone's mail.
         stopping = (
             with_meanings(catalog.vocabulary, group, catalog.config)
             .filter(SUPPRESSES)

@@ -3,7 +3,8 @@
 This is the last step of an ingest. Every row that was read is either used, or is left out under
 exactly one of the `REASONS`. The counts come from the *vocabulary*, which counts the stored events
 by their name, label and date, and from the *tallies* (days/tallies.py), which count what the rules
-made of them.
+made of them. The *rules* turn events into each person's *path*, their run of days in the drip. A
+*stream* is other mail that stays in the firm's mailer and is measured by a holdout.
 """
 
 from collections import Counter
@@ -169,6 +170,7 @@ def summarise(
         feeds=feeds,
         suppressions=suppressions,
     )
+    # Later commands repeat these warnings, as `doubts`. The notices below are given only now.
     lasting_warnings = warnings_of(CHECKS, checked_log)
     return IngestResult(
         consumers=tallies["consumers"]["used"],

@@ -1,5 +1,4 @@
-"""This module builds a world from an *edge list*: rows of state, action, next_state and
-probability.
+"""Build a world from an *edge list*: rows of state, action, next_state and probability.
 
 An edge list can describe any conversion funnel (section 3.1 of the paper), with loops and with
 actions that differ by state. The rows of the state `start` give the distribution of the first

@@ -111,8 +111,7 @@ def _sum_by_pair(world: World, per_edge: np.ndarray) -> np.ndarray:
 def _solve_linear(
     world: World, chances: np.ndarray, source: np.ndarray, transpose: bool
 ) -> np.ndarray:
-    """Return the x that solves x = source + P x, where P holds the policy's transition
-    probabilities.
+    """Return the x that solves x = source + P x, where P is the policy's transition matrix.
 
     With the one-step conversion as `source`, x is the state values. With the start distribution and
     P transposed, x is the expected visits.

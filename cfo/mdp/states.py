@@ -27,7 +27,11 @@ _MAX_RECEIVED = 2  # The state does not tell two emails of a type from more.
 
 
 def _type_histories(funnel: Funnel, name: str) -> list[tuple[int, dict[str, int]]]:
-    """Return every history of one email type, after the fewest emails that lead to it."""
+    """Return a pair for each history of one email type: the fewest emails it takes, and its values.
+
+    The state counts the emails received only if the funnel has `awareness`, and records opens and
+    clicks only if it has `engagement`. Clicks are recorded only for the `tracked` types.
+    """
     counts = range(_MAX_RECEIVED + 1) if funnel.awareness else [0]
     responses = [IGNORE]  # the strongest so far
     if funnel.engagement:
@@ -100,14 +104,13 @@ def _keys(histories: np.ndarray) -> np.ndarray:
 
 
 class StateSpace:
-    """A state space holds the states of a funnel, numbered in order of day. Every path begins in
-    state 0.
+    """This holds a funnel's states, numbered in order of day. Every path begins in state 0.
 
-        histories   a row for each history, with a column for each of `funnel.features`
-        size        the number of states
-        day         each state's day, from 1
-        history     each state's row in `histories`
-        day_start   the first state of each day, and then `size`
+    histories   a row for each history, with a column for each of `funnel.features`
+    size        the number of states
+    day         each state's day, from 1
+    history     each state's row in `histories`
+    day_start   the first state of each day, and then `size`
     """
 
     def __init__(self, funnel: Funnel) -> None:
@@ -123,8 +126,7 @@ class StateSpace:
         self.history = np.arange(self.size) - self.day_start[self.day - 1]
 
     def _enumerate_histories(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return all reachable histories and the fewest emails that each takes, sorted by the
-        latter.
+        """Return all reachable histories and the fewest emails that each takes, fewest first.
 
         It combines the histories of the types so far with each history of the next type.
         """

@@ -22,8 +22,11 @@ from cfo.base.kernels.prefetch import prefetch
 from cfo.base.kernels.rng import Rng, kernel, uniform
 from cfo.mdp.states import CONVERTED
 
-# An edge is one outcome of a state and action. It is one record, so that a step reads one cache
-# line. Its threshold is the cumulative probability of the pair's edges up to and including it.
+# An edge is one transition that can follow a pair of a state and an action. It is one record, so
+# that a step reads one cache line. Its threshold is the cumulative probability of the pair's edges
+# up to and including it. Its outcome numbers it among the pair's transitions, which in an email
+# funnel gives the response: 0 ignore, 1 open, 2 click, 3 convert or 4 unsubscribe. Learners get no
+# reward apart from this and the successor. Edges are sorted by state, and then by action.
 EDGE = np.dtype(
     [("threshold", np.float64), ("successor", np.int32), ("outcome", np.int32)], align=True
 )
@@ -57,13 +60,16 @@ class LoopState(NamedTuple):
     slots: np.ndarray  # of `SLOT`
     paths: np.ndarray  # [slot, step, (state, action)]
     totals: np.ndarray  # the counters that `TOTALS` names
-    checkpoints: np.ndarray  # numbers of consumers, rising, at which to note the conversions
+    # These are rising numbers of consumers at which to note the conversions. A last entry that is
+    # never reached keeps `_tally` from reading past the end.
+    checkpoints: np.ndarray
     converted_at: np.ndarray  # [checkpoint]: the conversions among the consumers up to it
 
 
 # The positions in `LoopState.totals`.
 TOTALS = ADMITTED, RETIRED, TICK, CONVERSIONS, DECISIONS, NEXT_CHECKPOINT = range(6)
 # Why the loop returned. It cannot allocate, so it asks its caller for more slots or longer paths.
+# `PAUSED` means that it needs nothing. The run is then complete if all consumers have retired.
 PAUSED, NEEDS_SLOTS, NEEDS_STEPS, ILLEGAL_ACTION = range(4)
 
 
@@ -109,7 +115,11 @@ def build_loop(
     def advance(
         arrays: WorldArrays, loop_state: LoopState, memory: Any, rng: Rng, stop: int, ticks: int
     ) -> int:
-        """Run until `stop` consumers have come, or for `ticks` ticks, and return why it stopped."""
+        """Run until the clock reaches `stop`, or for `ticks` ticks, and return why it stopped.
+
+        The clock counts consumers: those retired or, with daily arrivals, ticks times arrivals. The
+        latter runs on past `consumers` while the last ones finish, so `stop` must do so too.
+        """
         slots, paths, totals = loop_state.slots, loop_state.paths, loop_state.totals
         admitted, retired, tick = totals[ADMITTED], totals[RETIRED], totals[TICK]
         seen_as = arrays.seen_as
@@ -138,7 +148,9 @@ def build_loop(
                 while after >= 0:
                     state, here = np.uint64(after), np.uint64(step)
                     seen, n_actions = seen_as[state], arrays.n_actions[state]
-                    # Four cache lines of four edges each are fetched while the learner chooses.
+                    # The state's edges lie together, and four cache lines of four edges each are
+                    # fetched while the learner chooses. Any edge brings its whole line. This is
+                    # only a hint, so the offset of 1 can affect the speed but never the result.
                     for line in range(4):
                         prefetch(arrays.edges, first_edge[state, 0] + 4 * line + 1)
                     action = choose(memory, seen, n_actions, rng)
@@ -156,7 +168,8 @@ def build_loop(
                         break
                 slot["state"], slot["length"] = after, step
 
-            # Third, with daily arrivals only, tell the learner of the day's steps.
+            # Third, tell the learner of the day's steps. Without daily arrivals it has been told
+            # already, and the range is empty.
             for consumer in range(retired, admitted if daily else retired):
                 slot, path = slots[consumer & ring], paths[consumer & ring]
                 if slot["entered"] + slot["length"] == tick:  # else the path had ended before

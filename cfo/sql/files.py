@@ -18,9 +18,7 @@ _DEFINITION = re.compile(r"create temp (?:macro|type) (\w+)")
 
 @dataclass(frozen=True)
 class File:
-    """This holds one file's statements, without their lines of comment, and what its
-    header declares.
-    """
+    """This holds one file's statements, without comment lines, and what its header declares."""
 
     name: str  # such as "days/paths"
     reads: tuple[str, ...]  # the tables that another file makes, or that the caller gives

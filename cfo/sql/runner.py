@@ -18,7 +18,8 @@ import polars as pl
 
 from cfo.sql.files import File, file, macros, macros_in, makers
 
-# This finds where a statement's common table expressions begin, or would begin.
+# This finds where a statement's common table expressions begin, or would begin. It takes in any
+# "create or replace temp table paths as" or "copy (", and then the word "with" if that is there.
 _START_OF_QUERY = re.compile(
     r"(?P<opening>create or replace temp table \w+ as\s+|copy \(\s*)?(?P<with>with\s+)?"
 )
@@ -89,9 +90,7 @@ def _words_in(text: str) -> frozenset[str]:
 
 
 def _is_same(one: Any, other: Any) -> bool:
-    """Return whether two values are equal. Frames must be the same object, as comparing
-    them is slow.
-    """
+    """Return whether two values are equal. Frames must be one object, as comparing them is slow."""
     if isinstance(one, pl.DataFrame) or isinstance(other, pl.DataFrame):
         return one is other
     return bool(one == other)
@@ -173,9 +172,7 @@ class _Call:
         return self.connection.db.sql(statement, params=self._parameters(statement) or None)
 
     def with_inputs(self, statement: str, reads: tuple[str, ...]) -> str:
-        """Make the tables that a statement reads, and return it with the views that it
-        reads pasted in.
-        """
+        """Make the tables that a statement reads, and return it with its views pasted in."""
         views: dict[str, str] = {}
         self._provide(statement, reads, views)
         if not views:
@@ -197,6 +194,7 @@ class _Call:
         """Make what the text needs. Its views are added to `views`, each after those it reads."""
         self._define_macros(text)
         for table in reads:
+            # `reads` is of the whole file, and this statement may need only some of those tables.
             if table not in _words_in(text) or table in views:
                 continue
             if view := self._input(table):
@@ -246,9 +244,7 @@ class _Call:
         self.dependencies.files |= made[sql_file.name].files | {sql_file.name: made[sql_file.name]}
 
     def _is_current(self, dependencies: _Dependencies) -> bool:
-        """Return whether tables with these dependencies would come out the same if they
-        were made now.
-        """
+        """Return whether tables with these dependencies would come out the same if made now."""
         made = self.connection.made
         return (
             dependencies.origin is self.dependencies.origin
@@ -259,9 +255,7 @@ class _Call:
         )
 
     def _define_macros(self, text: str) -> None:
-        """Define the macros that the text uses and the connection lacks, each after those
-        that it uses.
-        """
+        """Define the text's macros that the connection lacks, each after those that it uses."""
         for name in macros_in(text):
             if name not in self.connection.macros:
                 self.connection.macros.add(name)

@@ -50,6 +50,7 @@ def connect(
     settings["temp_directory"] = str(scratch / "spill")
     db = duckdb.connect(database, read_only=read_only, config=SETTINGS | settings)
     db.execute(_SESSION)
+    # The macros of sql/macros/ids.sql call this Python function for "Ann <ann@example.com>".
     with suppress(duckdb.CatalogException):  # Another connection of this process has added it.
         db.create_function(
             "parsed_addresses", parsed_addresses, ["varchar"], "varchar", type="arrow"
@@ -69,9 +70,7 @@ def defer_checkpoints(db: duckdb.DuckDBPyConnection) -> None:
 
 @dataclass(frozen=True)
 class Store:
-    """A store is an open workspace. Whatever is written through it is committed together or not at
-    all.
-    """
+    """A store is an open workspace. What is written through it is committed whole or not at all."""
 
     db: duckdb.DuckDBPyConnection
     name: str  # the workspace's folder or address, as messages show it
@@ -85,9 +84,7 @@ class Store:
 
     @property
     def sql(self) -> sql.Runner:
-        """Return a runner of SQL files. It is new each time, so that no call sees another's
-        parameters.
-        """
+        """Return a new runner of SQL files, so that no call sees another's parameters."""
         return sql.Runner(self._connection)
 
     @contextmanager
@@ -136,9 +133,7 @@ class Store:
             self.write(table, frame)
 
     def clear(self) -> None:
-        """Drop all tables and notes, except the format version and the number for the next file
-        read.
-        """
+        """Drop all tables and notes, except the format version and the next file's number."""
         kept = {key: self.note(key) for key in ("format_version", "next_load")}
         for table in self._tables - {"notes"}:
             self.drop(table)
@@ -225,9 +220,7 @@ class Store:
         self.set_note("format_version", version)
 
     def note(self, key: str) -> Any:
-        """Return the JSON value under this key, or None. Most callers use the typed notes of
-        notes.py.
-        """
+        """Return the JSON value under this key, or None. notes.py has typed ways to do this."""
         text = self._notes.get(key)
         return None if text is None else json.loads(text)
 

@@ -1,5 +1,4 @@
-"""This module declares the *notes*: small values that one command leaves in the workspace for later
-ones.
+"""Declare the *notes*: small values that one command leaves in the workspace for later ones.
 
 Each note has a key and a type, and is stored as JSON in the table `notes`. It is used as in
 `notes.LOGS.read(store)`. The keys, and the fields of the records below, are stored and must not be
@@ -109,9 +108,7 @@ class Calibration(CalibrationResult):
 
 @dataclass(frozen=True)
 class LiveBeliefs:
-    """This names the learner whose beliefs `cfo export beliefs` writes, if decide ran after
-    simulate.
-    """
+    """This names the learner for `cfo export beliefs`, if decide ran after simulate."""
 
     date: datetime.date
     algo: str
@@ -158,9 +155,7 @@ class SendList:
 
 @dataclass(frozen=True)
 class Purge:
-    """This is what is left to do to the workspace's files once an erasure is committed (see
-    purge.py).
-    """
+    """This is what is left to do to the files once an erasure is committed (see purge.py)."""
 
     replace: dict[str, str]  # each file, with the new file to move into its place
     remove: list[str]  # files and folders

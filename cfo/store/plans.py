@@ -2,7 +2,8 @@
 
 The fields of these classes are the keys of the command's JSON, so their names must not change. A
 *playbook* is a fixed schedule of emails for each of a few segments of people. A *policy* is any way
-of choosing emails, and the *drip* is the firm's own schedule for new sign-ups.
+of choosing emails, and the *drip* is the firm's own schedule for new sign-ups. A *stream* is other
+mail that stays in the firm's mailer, and a *holdout* keeps it from some people to measure it.
 """
 
 from dataclasses import dataclass, field
@@ -92,6 +93,7 @@ class LiveTest:
     smallest_gain: float | None = None  # that a test of `LONG_TEST_DAYS` would show as often
     # This is `gain` as a share of today's reward, or the gain in `metric` as a share of its mean.
     gain_share: float = 0.1
+    # An audit is a test that withholds some of the drip's own emails, to see what each is worth.
     cost: float | None = None  # what an audit forgoes for each email that is worth `gain`
     sooner: dict[str, int] = field(default_factory=dict)  # the days that a larger --gain would take
     unnamed_drip: dict[int, str] | None = (
@@ -117,7 +119,10 @@ class Change:
 
 @dataclass(frozen=True)
 class Capacity:
-    """This says how much `personal` could explore at this firm's size, starting from its drip."""
+    """This says how much `personal` could explore at this firm's size, starting from its drip.
+
+    `personal` is the policy that learns a schedule for each person.
+    """
 
     monthly_conversions: float
     exploring_share: float  # of the people, who get plans of their own
@@ -165,7 +170,8 @@ class Plan:
     improvement: Improvement | None = None
     capacity: Capacity | None = None
     currency: str | None = None
-    advice: str = NEW  # or `DRIP`, or `NO_ADVICE`
+    # The playbook is `NEW`, or the firm's own `DRIP`, or empty for want of evidence (`NO_ADVICE`).
+    advice: str = NEW
     left_out: int = 0  # paths that began before the log's first send
     has_always: bool = False  # [live] has `always`, so even the policy `none` sends those emails
     window: int | None = None  # the days in which every order counts, if the reward has a window

@@ -1,5 +1,4 @@
-"""This module opens the workspace: one DuckDB file and the folders beside it, wherever they are
-kept.
+"""Open the workspace: one DuckDB file and the folders beside it, wherever they are kept.
 
 Every command goes through `Workspace.open`, which yields a `Store`. A writer holds the lock, and
 its changes are committed together when the block ends. A reader works on a copy of its own. Opening
@@ -124,9 +123,7 @@ class Workspace:
     def _begin_and_migrate(
         self, db: duckdb.DuckDBPyConnection, folder: Path, scratch: Path, memory: int
     ) -> tuple[Store, int]:
-        """Return the store, upgraded and with a transaction begun, and the format that it was found
-        in.
-        """
+        """Return the store, upgraded and in a transaction, and the format that it was found in."""
         db.begin()
         store = Store(db, self.name, folder, scratch, memory)
         version = migrations.version_of(store)
@@ -137,9 +134,7 @@ class Workspace:
 
     @contextmanager
     def _errors_explained(self) -> Iterator[None]:
-        """Turn a lack of memory or disk space, or a file that is locked or forbidden, into one
-        message.
-        """
+        """Turn a lack of memory or disk space, or a locked or forbidden file, into one message."""
         try:
             with memory_explained():
                 yield

@@ -108,9 +108,7 @@ def win_shares(values: np.ndarray, allowed: np.ndarray) -> np.ndarray:
 
 
 def summarise_draws(values: np.ndarray, legal: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the summary that `Learner.beliefs` describes, from values of shape (state, action,
-    draw).
-    """
+    """Return the summary for `Learner.beliefs`, from values of shape (state, action, draw)."""
     low, high = np.quantile(values, INTERVAL_QUANTILES, axis=2)
     return {
         "mean": values.mean(axis=2),

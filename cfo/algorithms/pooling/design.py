@@ -191,7 +191,7 @@ def _history_block(
 
     for (kind, email_type), counts in zip(funnel.features, histories.T, strict=True):
         group = "received" if kind == "received" else "engaged"
-        for times in (1, 2):
+        for times in (1, 2):  # at least once, and at least twice
             add(counts >= times, group, f"action_by_{group}", email_type)
     # What the types have in common is learnt sooner than what sets each apart, so totals are added.
     # Each is divided by the most that one type can add to it.

@@ -14,9 +14,7 @@ from cfo.mdp.funnel import CLICK, CONVERT, IGNORE, OPEN, OUTCOMES, UNSUBSCRIBE
 
 
 class Dichotomy(NamedTuple):
-    """A dichotomy is one question about an outcome. Outcomes in neither `yes` nor `no` are no
-    trials.
-    """
+    """A dichotomy is one question about an outcome. Only those in `yes` or `no` are its trials."""
 
     name: str
     yes: tuple[int, ...]  # the outcomes that count as a success

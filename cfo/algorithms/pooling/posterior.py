@@ -82,6 +82,7 @@ class _DichotomyModel:
         beta = prior_trials * (1 - prior_mean) + (trials - successes)
         return _PairPosteriors(
             logit=np.log(alpha / beta),
+            # log(1 + 1/a) stands in for trigamma(a), the variance of the log of a Gamma(a) draw.
             sd=np.sqrt(np.log1p(1 / alpha) + np.log1p(1 / beta)),
             shrinkage=prior_trials / (prior_trials + trials),
             mean_correction=(beta - alpha) / (beta + alpha) / 2,
@@ -184,6 +185,7 @@ class Posterior:
         q = np.empty((draws, n_actions, space.size), np.float32)
         state_values = np.zeros((draws, space.size + N_ABSORBING), np.float32)
         for day, today in reversed(list(enumerate(space.days()))):
+            # A context is a day and an action, so these are today's, one for each action.
             contexts = slice(day * n_actions, (day + 1) * n_actions)
             n_histories = today.stop - today.start  # A day's states are the first histories.
             rates = {}

@@ -1,5 +1,4 @@
-"""This module fits a Beta-binomial logistic regression to counts, with priors set by empirical
-Bayes.
+"""Fit a Beta-binomial logistic regression to counts, with priors set by empirical Bayes.
 
 A *cell* is a row x of the design (see design.py): a consumer's history, a day and an action.
 
@@ -74,9 +73,7 @@ class Regression:
         self.root = np.diag(np.sqrt(self.variances[design.groups]))
 
     def with_fixed_priors(self) -> "Regression":
-        """Return a copy whose fits start from here, and keep these variances and this
-        overdispersion.
-        """
+        """Return a copy whose fits start from here, and keep these variances and overdispersion."""
         other = copy.copy(self)
         other._learns_priors = False
         return other

@@ -1,3 +1,1 @@
-"""This package reads files in whatever form people and spreadsheets save them, and writes them
-safely.
-"""
+"""Read files in whatever form people and spreadsheets save them, and write them safely."""

@@ -153,8 +153,9 @@ class Address(str):
 
     @contextmanager
     def client(self, verb: str) -> Iterator[Any]:
-        """Yield boto3's client, and turn its errors into "ADDRESS cannot be VERB", as in "cannot be
-        read".
+        """Yield boto3's client, and turn its errors into messages.
+
+        `verb` completes the message, as "read" does in "ADDRESS cannot be read".
         """
         from botocore.exceptions import BotoCoreError, ClientError
 
@@ -224,8 +225,7 @@ def local_copy(place: Location, scratch: Path) -> Path:
 
 @cache
 def _connect(environment: tuple[tuple[str, str], ...]) -> Any:
-    """Return an S3 client for these AWS_ variables, which are an argument so that they key the
-    cache.
+    """Return an S3 client for these AWS_ variables, which are passed in to key the cache.
 
     The client is boto3's, since pyarrow's file system refuses keys such as a//b.
     """

@@ -9,9 +9,7 @@ from pathlib import Path
 
 
 def cache_folder(name: str) -> Path | None:
-    """Return a folder of that name under $CFO_CACHE or the user's cache, or None if it is not
-    writable.
-    """
+    """Return a folder of that name under $CFO_CACHE or the user's cache, or None if unwritable."""
     try:
         caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         place = Path(os.environ.get("CFO_CACHE") or caches / "cfo") / name

@@ -35,16 +35,12 @@ class Dialect:
 
 
 def folded(text: str) -> str:
-    """Return the text in a form for comparing, which ignores case, outer spaces and Unicode
-    variants.
-    """
+    """Return the text for comparing, without regard to case, outer spaces and Unicode variants."""
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def plain_name(name: str) -> str:
-    """Return a column's name in a form for comparing: `Consumer ID` and `consumer_id` become the
-    same.
-    """
+    """Return a column's name in a form in which `Consumer ID` and `consumer_id` are the same."""
     return re.sub(r"[\W_]+", "", folded(name))
 
 

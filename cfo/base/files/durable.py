@@ -33,9 +33,7 @@ def make_folder(folder: Path) -> None:
 
 
 def move_in(finished: Path, path: Path) -> None:
-    """Move a finished file to `path`. After a loss of power, `path` is the old file or the new one,
-    whole.
-    """
+    """Move a finished file to `path`. Even a loss of power leaves the old or the new file whole."""
     sync(finished)
     finished.replace(path)
     sync(path.parent)

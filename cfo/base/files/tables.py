@@ -1,9 +1,8 @@
-"""This module reads small tables that a user supplies, and writes tables of any size, as CSV or
-Parquet.
+"""Read small tables that a user supplies, and write tables of any size, as CSV or Parquet.
 
-It reads worlds and priors, for example, and names the row of any fault. (Logs are large, and ingest
-reads them with DuckDB.) A table is written whole or not at all, and no value in a CSV file can run
-as a formula in a spreadsheet.
+It reads a block list or a table of transition probabilities, for example, and names the row of any
+fault. The large exports of email events are read elsewhere, with DuckDB. A table is written whole
+or not at all. In a CSV file, strings are kept from running as formulas in a spreadsheet.
 """
 
 import os
@@ -22,7 +21,7 @@ from cfo.base.files.text import gunzipped, head, plain_text
 from cfo.base.progress import log
 
 ROW = "__row"  # a column with each row's number for messages; in a CSV file, that of its line
-_FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
+_FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"  # as in =SUM(A1:A9) or @cmd
 # A signed number, a phone number or an address may start like a formula, but can call no function.
 _HARMLESS = r"^[+\-][\d .()\-]*$|^[+\-][\w.+\-]+@[\w.\-]+$"
 
@@ -75,6 +74,9 @@ def _read_file(path: Path) -> pl.DataFrame:
             skip_lines=dialect.header_lines - 1,
             infer_schema=False,
         )
+    # This drops the columns whose header is blank, such as a data frame's index. Polars may invent
+    # names for those, so the header as `read_dialect` parsed it decides. Should the two parsers
+    # split the header differently, only as many columns as both found are kept.
     named = [column for column, name in zip(frame.columns, dialect.columns, strict=False) if name]
     return frame.select(named).with_row_index(ROW, dialect.header_lines + 1)
 
@@ -98,17 +100,17 @@ def refuse_rows(frame: pl.DataFrame, faulty: pl.Expr | pl.Series, message: str) 
 
 
 def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
-    """Convert these columns to finite floats, or raise `CfoError`. A decimal comma is read as a
-    point.
-    """
+    """Convert these columns to finite floats, or raise `CfoError`. Decimal commas are accepted."""
     for name in columns:
         column = frame[name]
         if column.dtype == pl.String:
             # In 1,234 the comma could also separate thousands. Such a value is refused, unless
-            # another one, such as 0,5, shows that the column has decimal commas.
+            # another one, such as 0,5, shows that the column has decimal commas. Only values without a
+            # sign are looked at, so the comma in -1,234 is always read as a decimal one.
             ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")
             has_decimal_commas = (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any()
             if not has_decimal_commas:
+                # A null is refused below, with the value quoted from the unchanged frame.
                 column = column.set(ambiguous.fill_null(False), None)
             column = column.str.replace(",", ".")
         numbers = column.cast(pl.Float64, strict=False)
@@ -150,9 +152,7 @@ def check_table_name(path: Location) -> None:
 
 
 def write_table(parts: pl.DataFrame | Iterable[pl.DataFrame], path: Location) -> int:
-    """Write a frame, or several in turn, in the format that the name ends in. Return the number of
-    rows.
-    """
+    """Write one frame or several in the format that the name ends in, and return the row count."""
     check_table_name(path)
     frames = [parts] if isinstance(parts, pl.DataFrame) else parts
     with atomically(path) as partial:
@@ -187,11 +187,13 @@ def _write_parquet(frames: Iterable[pl.DataFrame], path: Path) -> int:
 
 
 def _write_csv(frames: Iterable[pl.DataFrame], path: Path) -> tuple[int, int]:
-    """Write the frames, with an apostrophe before each value that a spreadsheet would run as a
-    formula.
+    """Write the frames, with an apostrophe before each string that would run as a formula.
 
-    Return the number of rows, and the number of such values.
+    Return the number of rows, and the number of such strings. The header, and columns of the types
+    Categorical and Enum, are written as they are.
     """
+    # `text` stands for every string column. Polars applies an expression of it to each in turn, and
+    # keeps the column's name.
     text = pl.col(pl.String)
     is_formula = text.str.contains(_FORMULA_START) & ~text.str.contains(_HARMLESS)
     rows = defused = 0

@@ -11,6 +11,9 @@ For t >= -0.6, the cost is at most the *bound* 0.75 d t^4 max(1, 1 - 1.65 t), wh
 logarithm. An exponential that exceeds a bound is, less that bound, a new Exp(1) draw. So each lane
 keeps one exponential, its *slack*, and subtracts from it the bound of each candidate that it
 accepts. A candidate whose bound exceeds the slack is *undecided*, and takes the exact test.
+
+Random numbers are made ahead, in *blocks* that the `Rng` holds (rng.py). `kernel` compiles a
+function with Numba, and `rare_kernel` does so for one that is kept out of the hot loop.
 """
 
 import math
@@ -102,7 +105,7 @@ def set_count(table: np.ndarray, state: int, action: int, column: np.uint64, cou
 def _cost_bound(d_t4: Any, lowest: Any) -> Any:
     """Return the bound, given d t^4 and min(t, 0).
 
-    For two candidates together, give the sum of the first and the lower of the second.
+    To bound two candidates together, pass the sum of their d t^4 and the lower of their min(t, 0).
     """
     return d_t4 * (0.75 - 0.75 * _STEEPEST * lowest)
 
@@ -114,7 +117,10 @@ def _minimum(one: Vector, other: Vector) -> Vector:
 
 @rare_kernel
 def _gamma_from(rng: Rng, lane: int, shape: float, c: float, x: float) -> float:
-    """Return a Gamma(shape) draw for shape >= 1, with the normal x as the first candidate."""
+    """Return a Gamma(shape) draw for shape >= 1, with the normal x as the first candidate.
+
+    It spends the slack of this lane, and replaces that slack after an exact test.
+    """
     out_of_line()
     if shape == 1.0:
         return fresh_exponential(rng)

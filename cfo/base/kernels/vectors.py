@@ -1,5 +1,6 @@
-"""This module gives compiled kernels a vector of eight numbers, or *lanes*, to work on at once
-(SIMD).
+"""Give compiled kernels a vector of eight numbers, or *lanes*, to work on at once (SIMD).
+
+rng.py makes random numbers with these vectors, and sampling.py draws for eight actions at once.
 
 Each operation is defined twice. The public function is plain Python, where a vector is a NumPy
 array. The private one below it emits the LLVM instructions that Numba uses instead. LLVM splits a

@@ -141,11 +141,11 @@ class Reward(Section):
     place: ClassVar[str] = "under [reward]"
     # This is the worth of every conversion, or the column that holds the amount of each.
     conversion: Annotated[float | str, BeforeValidator(_checked_conversion)] = 1.0
+    # These two are costs, and are written as negative numbers.
     unsubscribe: Annotated[float, BeforeValidator(_checked_cost)] = 0.0
     email: Annotated[float | dict[TypeName, float], BeforeValidator(_checked_costs)] = 0.0
-    rates: dict[
-        Annotated[str, AfterValidator(str.upper)], Positive
-    ] = {}  # exchange rates, by currency
+    # These are exchange rates: what one unit of each currency is worth in the reward's unit.
+    rates: dict[Annotated[str, AfterValidator(str.upper)], Positive] = {}
     currency: Annotated[str, AfterValidator(str.upper)] | None = None  # only a label
     cap: Positive | None = None  # the most that one order counts for
     # With a window, every order in so many days of the path counts, and not only the first.

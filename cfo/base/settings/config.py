@@ -1,5 +1,4 @@
-"""This module defines `Config`, which is the whole of cfo.toml, and the checks that span its
-sections.
+"""Define `Config`, which is the whole of cfo.toml, and the checks that span its sections.
 
 The keys at the top of the file are declared here, and each section in a module beside this one. A
 consumer's *path* is their days from sign-up until the *horizon*. A *label* is the name under which
@@ -94,6 +93,7 @@ class Config(Section):
     @property
     def signup_columns(self) -> list[str]:
         """Return the columns to read from each sign-up: its attributes, and any time zone."""
+        # In a journey, cfo works these attributes out from earlier orders, and reads no column.
         computed = PAST_ORDERS if self.journey else ()
         columns = [name for name in self.attributes if name not in computed]
         if self.delivery and self.delivery.zone:

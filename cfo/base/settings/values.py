@@ -1,5 +1,4 @@
-"""This module defines the types of the values in cfo.toml, and `Section`, the base of all its
-sections.
+"""Define the types of the values in cfo.toml, and `Section`, the base of all its sections.
 
 Each type checks a value and puts it into one standard form. A check raises `ValueError` with a
 message that has no final full stop, and text.py adds the file's name and the key.
@@ -97,8 +96,9 @@ Time = Annotated[datetime.time, AfterValidator(_checked_time)]
 
 
 class Section(BaseModel):
-    """This is the base of every section. It refuses an unknown key, and says where a misplaced one
-    belongs.
+    """This is the base of every section of cfo.toml.
+
+    It refuses an unknown key, and says where a misplaced one belongs.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True)

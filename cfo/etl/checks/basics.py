@@ -1,5 +1,4 @@
-"""Check that the log has what every figure needs: sign-ups, sends and conversions, with times and
-types.
+"""Check that the log has the sign-ups, sends, conversions, times and types that figures need.
 
 Each check yields its warnings at the end of an ingest (see registry.py). A *path* is a person's run
 of days from their sign-up, and a *stream* is a group of campaigns or flows that stays in the firm's

@@ -22,7 +22,7 @@ from cfo.etl.read.storing.vocabulary import words_in
 from cfo.store import notes
 
 _MOST_NAMED = 20  # values or columns in one warning
-_ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"
+_ADDRESS = r"[^@\s,;]+@[^@\s,;]+\.[^@\s,;.]{2,}"  # ann@example.com, but not ann@example
 
 
 @check
@@ -40,7 +40,7 @@ def damaged_opt_outs(log: Log) -> Iterator[str]:
     checked_loads = [load.id for load in loads.values() if load.path not in skipped_paths]
     address_loads = [load.id for load in loads.values() if load.identities == ["email"]]
 
-    name = pl.col("written")
+    name = pl.col("written")  # the id or address as the opt-out's row has it
     is_linked = name.is_in(log.context.names["name"].implode())
     should_be_an_address = name.str.contains("@", literal=True) | (
         pl.col("load_id").is_in(address_loads) & ~is_linked
@@ -108,6 +108,7 @@ def unknown_consent_values(log: Log) -> Iterator[str]:
 
 @check
 def unused_consent_columns(log: Log) -> Iterator[str]:
+    """Warn of unused columns whose name, or a value such as `unsubscribed`, suggests consent."""
     catalog = log.catalog
     words = log.vocabulary.drop_nulls("answers").unique("word_id", maintain_order=True)
     fields = defaultdict[int, list[str]](list)  # the unused fields of each load's JSON records
@@ -154,6 +155,7 @@ def records_not_understood(log: Log) -> Iterator[str]:
     for (load_id, count, forbids_mail), word in zip(
         rows.select("load_id", "rows", "bars").iter_rows(), words_in(rows), strict=True
     ):
+        # Failing such keys, a refusal that names nobody is reported by its own columns.
         keys = mentions(word)
         if not keys and forbids_mail:
             keys = [answer["header"] for answer in word.answers or ()]

@@ -28,9 +28,11 @@ _MATTERS = re.compile(
     r"status|^state$|cancel|refund|unsub|subscribed|opt.?(in|out)|consent|suppress|bounce|spam|complain"
     r"|\bbot\b|_bot|bot_|machine|prefetch|proxy|filtered|human|scanner|is_?test|deleted|open|click|convert|purchased"
 )
+# This finds labels such as "Order confirmation". `cfo init` sorts labels by it too (habits.py).
 LOOKS_TRANSACTIONAL = re.compile(
     "receipt|invoice|password|verif|confirm|shipping.?(update|notif)|shipped|transactional|otp|2fa|magic.?link"
 )
+# This finds the zone in a header such as `sent_at_pst` or "Time (Eastern)".
 _NAMES_A_ZONE = re.compile(
     r"(?i)(?<![a-z])(utc|gmt|[ecmp][sd]t|[ep]t|[cew]es?t|bst|ist|jst|ae[sd]t|pacific|eastern)(?![a-z])"
 )
@@ -43,6 +45,7 @@ _MOST_RECEIPTS_NAMED = 8
 
 @check
 def guessed_events(log: Log) -> Iterator[str]:
+    """Warn of unknown events that were taken for opt-outs, and of unknown statuses of orders."""
     vocabulary = log.vocabulary
     if suspects := sorted(set(vocabulary.filter(doubt="opt-out")["name"])):
         yield (
@@ -111,6 +114,7 @@ def unlinked_names(log: Log) -> Iterator[str]:
 
 @check
 def unused_columns(log: Log) -> Iterator[str]:
+    """Warn of unused columns whose names sound important, unless cfo.toml lists them as unused."""
     catalog = log.catalog
     file_by_column = {
         quoted(name): Path(load.path).name
@@ -208,7 +212,7 @@ def _idle_keys(log: Log, source: Source, loads: list[Load]) -> Iterator[str]:
     name = source.database or source.mailer or listing(map(quoted, source.files))
     where = f"under [[sources]] for {name}"
     idle: set[str] = set()
-    if not any(load.columns for load in loads):
+    if not any(load.columns for load in loads):  # A provider's JSON records have no columns.
         idle |= set(asked_of(source)) - _FOR_PROVIDERS
     if source.sheet and not source.query and all(load.format != "Excel" for load in loads):
         idle.add("sheet")

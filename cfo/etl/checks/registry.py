@@ -44,17 +44,13 @@ NOTICES: list[Check] = []
 
 
 def check(function: Check) -> Check:
-    """Register a check whose warnings `plan`, `evaluate` and the report repeat, as they bear on
-    figures.
-    """
+    """Register a check that bears on figures, which `plan`, `evaluate` and the report repeat."""
     CHECKS.append(function)
     return function
 
 
 def check_of_paths(function: Check) -> Check:
-    """Register a check as `check` does, but skip it in a workspace that has only streams
-    and no drip.
-    """
+    """Register a check as `check` does, but skip it in a workspace with streams and no drip."""
     CHECKS.append(lambda log: function(log) if log.context.has_funnel else iter(()))
     return function
 

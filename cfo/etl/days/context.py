@@ -3,7 +3,9 @@
 The rules (sql/days, numbered in docs/logs.md) look at a part of the consumers at a time, so facts
 such as the log's last date must be known first. whole_log.py works them out, and `Context.values`
 hands them to the SQL. A *word* is one distinct way in which a file describes events (their name,
-label, status and so on), and the *vocabulary* counts the events by word and date.
+label, status and so on), and the *vocabulary* counts the events by word and date. A *path* is one
+consumer's run of days in the funnel, and a *journey* starts paths after a purchase or another event
+instead of at sign-up. A *stream* is mail that stays in the firm's mailer, and needs no paths.
 """
 
 import datetime
@@ -78,7 +80,7 @@ class Context:
 
     @property
     def starts_with(self) -> list[str]:
-        """Return the kinds of event of which a consumer's first starts their path (rule 3)."""
+        """Return the kinds of event that can start a path. A consumer's first one does (rule 3)."""
         if self.config.journey:
             return ["convert" if journey.signal_of(self.config) is None else "signal"]
         if self.config.start == "send":

@@ -67,7 +67,8 @@ class Feeds:
     """This holds the daily counts of each kind of event, and of its driver.
 
     Arrays are indexed by the days since the log's first date. The last day may not be over yet, so
-    it is never part of a silence.
+    it is never part of a silence. `by_day` has the counts by day of a *path*, which is one person's
+    run of days in the funnel. `self.rows` has the number of events (`rows`) by load, kind and date.
     """
 
     def __init__(
@@ -117,7 +118,8 @@ class Feeds:
     def _with_decided_sends(self, store: Store, sends_due: np.ndarray) -> np.ndarray:
         """Return the driver of sends, with cfo's own counts on the dates on which it decided.
 
-        cfo may rightly send nothing, so on those dates the sign-ups promise no sends.
+        cfo may rightly send nothing, so on those dates the sign-ups promise no sends. Once cfo
+        hands emails to the mailer itself, only those that it decided or handed over are due.
         """
         if store.has("decisions"):
             sends_due = self._overwritten(sends_due, store.sql.frame("live/daily_emails"))
@@ -153,6 +155,7 @@ class Feeds:
         return [feed for kind in KINDS if (feed := self._stopped_feed(kind))]
 
     def _stopped_feed(self, kind: str) -> StoppedFeed | None:
+        """Return the first feed of this kind that has stalled, with the files that last had it."""
         for rows in self._feeds_of(kind):
             counts = self._daily(rows)
             last_day = int(np.flatnonzero(counts)[-1])

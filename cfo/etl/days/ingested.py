@@ -88,8 +88,7 @@ class Logs:
         context: Context | None = None,
         only: pl.DataFrame | None = None,
     ) -> Iterator[Result]:
-        """Call `work` on each part of the consumers, with a runner of their events, and yield the
-        results.
+        """Call `work` with a runner of each part of the consumers' events, and yield the results.
 
         `context` stands in for that of the latest ingest. `only` has the `consumer_id` of those
         wanted.
@@ -103,16 +102,12 @@ class Logs:
     def map_words(
         self, work: Callable[[sql.Runner], Result], words: pl.DataFrame
     ) -> Iterator[Result]:
-        """Do the same as `map_parts`, for work that reads only the events of these rows of the
-        vocabulary.
-        """
+        """Do as `map_parts` does, for work that reads only the events of these vocabulary rows."""
         rows = int(words["rows"].sum())
         return map_parts(work, self.store, self.context, self.loads, rows, words=words)
 
     def started_since(self, date: datetime.date) -> pl.DataFrame:
-        """Return the `consumer_id` of all whose path starts on that date or later, and of
-        a few others.
-        """
+        """Return the `consumer_id` of all whose path starts from that date on, and a few others."""
         if journey := self.config.journey:
             # A journey starts some time after its trigger. A delay in hours can reach over one more
             # midnight, and over another when the clocks change.

@@ -86,6 +86,7 @@ class OrderValues:
     """This holds the purchases that count in rewards, and their worth in the reward's unit."""
 
     def __init__(self, tallies: Tallies, config: Config) -> None:
+        # The first topic has every order, and the second only those that are paths' conversions.
         topic = "order_amounts" if config.counts_every_order else "purchase_amounts"
         as_written = _amounts(tallies, topic)
         self.reward = reward = config.reward
@@ -95,6 +96,7 @@ class OrderValues:
         self.main_currency = next(filter(None, self.orders_by_currency), "")  # the commonest
         # Without rates in cfo.toml, only the main currency has one.
         self.rates = dict(reward.rates) or {self.main_currency: 1.0}
+        # If the main currency lacks a rate, so do orders that name none, and `parameters` raises.
         if not self.main_currency or self.main_currency in self.rates:
             # Orders that name no currency count as the main one.
             self.rates[""] = self.rates.get(self.main_currency, 1.0)

@@ -58,9 +58,7 @@ class PathDays:
         )
 
     def endings(self) -> pl.DataFrame:
-        """Return the number of `days` by `day` and `outcome`, where an open or a click counts as
-        ignore.
-        """
+        """Return the number of `days` by `day` and `outcome`. Opens and clicks count as ignore."""
         others = self.reached - self.conversions - self.unsubscribes
         columns = {"ignore": others, "convert": self.conversions, "unsubscribe": self.unsubscribes}
         table = pl.DataFrame(columns).with_row_index("day", 1).filter(pl.Series(self.reached > 0))

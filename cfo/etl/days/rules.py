@@ -48,8 +48,9 @@ def person_events(
 ) -> Values:
     """Return the values with which a `sql.Runner` can make every table of sql/days for these loads.
 
-    `only` has the `consumer_id` of the people wanted. If any names are linked, `shards` must start
-    at 0: all shards are then read, and people are picked by the shard of their one id.
+    `only` has the `consumer_id` of the people wanted. Names (ids and addresses) are *linked* if
+    they are one person's. If any are, `shards` must start at 0: all shards are then read, and
+    people are picked by the shard of the one name that stands for them.
     """
     if context.names.is_empty():
         values = context.values | events(store, loads, shards)

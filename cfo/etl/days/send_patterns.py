@@ -1,5 +1,7 @@
-"""Find groups of days that are mailed alike, and describe each group's send times and chance of an
-email.
+"""Find groups of days that are mailed alike, with each group's send times and chance of an email.
+
+A *day* is one person's day in the funnel, counted from 1. The results tell cfo whether a purchase
+came before that day's email went or would have gone, and so whether the email can have caused it.
 
 A send's time can be measured on three *clocks*: from midnight, from the time of day of the sign-up,
 or from that of the person's previous send. A batch at nine is regular on the first, and a drip that
@@ -19,10 +21,10 @@ _BIN = 300  # seconds, the width of a histogram's bin
 _HALF_HOURS = 48  # in a day
 _NARROW = 1800  # seconds; if some clock has a smaller spread, no mixture of clocks is tried
 _QUANTILES = 50  # that describe a group's send times
-_LEAST_IN_GROUP = 8  # days
+_LEAST_IN_GROUP = 8  # the fewest days that a split may leave on either side
 _MOST_SPLITS = 8  # the depth of a tree
 _LEAST_GAIN = 10.0  # in log-likelihood, which a split or a mixture of clocks must bring
-_GAIN_PER_LABEL = 0.75  # A split must gain this much more for each label, as chance alone would.
+_GAIN_PER_LABEL = 0.75  # A split must gain this much more for each class, as chance alone would.
 _MIXTURE_GAIN_PER_SEND = 0.1  # A mixture must gain this much more for each send.
 _TIE_PER_SEND = 0.02  # Clocks whose log-likelihoods differ by less for each send are tied.
 _TIED_SPREAD = 1.1  # So are clocks whose spreads lie within this ratio.

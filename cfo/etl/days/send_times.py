@@ -31,16 +31,19 @@ _MOST_SENDS, _MOST_ROWS = 60_000, 1_000_000  # in the sample, unless one shard h
 _ENOUGH_SENDS = 100  # to people who stayed all day, for the times to be learned from those alone
 _LEAST_SENDS = 10  # With fewer, the times are in doubt.
 _LEAST_PURCHASES = 20  # for judging how many of them are misplaced
-_MOST_MISPLACED = (
-    0.12  # This is reached by sends spread over half of the hours in which people buy.
-)
+# A warning is given if a larger share of the purchases may be put on the wrong side of their send
+# time. This is reached by sends spread over half of the hours in which people buy.
+_MOST_MISPLACED = 0.12
 _STRAY_SHARE = 0.01  # of day 1's sends, which may precede the sign-up without being the rule
 _FIXED_POINT_STEPS = 20
 _PURCHASE, _UNSUBSCRIBE = 0, 1  # the kinds in sql/days/endings.sql
 
 
 def sampled_shards(context: Context) -> range:
-    """Return the first shards of the stored events, as many as keep the sample within its limits."""
+    """Return the first shards of the stored events, as many as keep the sample within its limits.
+
+    Events are split into shards by a hash of the consumer, so each is a random sample of people.
+    """
     usable = context.usable
     sends = usable.filter(pl.col("event").is_in(SENDS))["rows"].sum()
     rows = usable["rows"].sum()
@@ -59,7 +62,7 @@ def from_a_sample(
 
 
 def learn(sample: sql.Runner, context: Context) -> SendTimes:
-    """Return the send times that the consumers show whose events `sample` has been given."""
+    """Learn the send times from the events that the runner `sample` has been given."""
     if context.first_send is None:
         return SendTimes()
     sends = sample.frame("days/sample_sends")
@@ -69,6 +72,8 @@ def learn(sample: sql.Runner, context: Context) -> SendTimes:
     times = _patterns(sends, sample.frame("days/sample_days")) if sends.height else SendTimes()
     if not context.meanings["event"].is_in(["convert", "unsubscribe"]).any():
         return times
+    # This has a row for each purchase or unsubscribe that ends a path. `is_before` says whether it
+    # came before that day's send, and is null with no send. `draw` is a uniform random number.
     endings = sample.frame("days/chances", **send_time_values(times))
     purchases = endings.filter(kind=_PURCHASE)
     sent_after_purchase = _still_sent(purchases)
@@ -86,7 +91,8 @@ def _patterns(sends: pl.DataFrame, days: pl.DataFrame) -> SendTimes:
     """Return the times and chances that sql/days/sample_sends.sql and sample_days.sql show."""
     features = _features(sends)
     sent, started, previous = sends.select("sent", "started", "previous").to_numpy().T
-    offsets = np.array([sent, sent - started, sent - previous])  # on each of the three clocks
+    # A send's time is measured in three ways: from midnight, the sign-up and the previous send.
+    offsets = np.array([sent, sent - started, sent - previous])
     is_first_day = features[:, FEATURES.index("day")] == 1
     precedes_signup = (sent < started)[is_first_day]
     return SendTimes(

@@ -1,6 +1,9 @@
 """Keep the stored tallies (tallies.py) and send times up to date after each ingest.
 
-Tallies add up over consumers, so a large log is updated by working out only those who changed:
+Tallies are the counts that an ingest reports and checks, such as the rows left out for each reason.
+A *load* is what was read from one version of one file, a *name* is an id or an address, and a
+*path* is a consumer's run of days in the funnel. Tallies add up over consumers, so a large log is
+updated by working out only those who changed:
 
     new tallies = kept tallies + late mail - what the changed had added + what they add now
 
@@ -52,6 +55,7 @@ _FUNNEL_SETTINGS = {
     *("timezone", "horizon", "track_clicks", "since", "until", "types"),
     *("keep_machine_events", "scanner_seconds", "attributes", "signals"),
 }
+# These are the columns of sql/totals/ended_paths.sql, for when that query is skipped.
 _ENDED_PATHS = pl.Schema(
     {
         "consumer_id": pl.String(),
@@ -154,6 +158,7 @@ def update_totals(
 
 
 def _contribution_of(context: Context, part: sql.Runner) -> _Contribution:
+    """Return what one part of the log adds. A part has all the events of some of the consumers."""
     tallies = tallies_of(context, part)
     rows = by_topic(tallies)["rows"]
     rows_outside = sum(rows[reason] for reason in _OUTSIDE_PATHS)
@@ -241,6 +246,7 @@ def _redo_changed(store: Store, update: _Update) -> list[_Contribution] | None:
             new_names=context.names,
             keeps_provisional=update.keeps_provisional,
         )
+        # `must_subtract` marks those whose old counts are in the tallies that will be kept.
         to_subtract = changed.filter("must_subtract")
         n_consumers = max(by_topic(update.stored)["consumers"].total(), 1)
         # Those who must be subtracted are worked out twice: as they were, and as they are.

@@ -30,8 +30,7 @@ def line_of(
     names: list[str],
     event: tuple[Word, str, datetime.datetime | None],
 ) -> int | None:
-    """Return the first line of the load's file that has this event for one of these ids or
-    addresses.
+    """Return the first line of the load's file with this event for one of these ids or addresses.
 
     `event` holds the event's word, label and time. Return None if the file has changed, is gone, or
     is of a format that has no lines.

@@ -4,6 +4,10 @@ A *label* is the mailer's name for an email, and a *path* is a person's run of d
 sign-up. A drip's email is tied to the day of the path, a newsletter to the date, and triggered mail
 to neither. The tables `sends` and `cohorts` are the results of sql/days/label_sends.sql and
 cohorts.sql. survey.py calls this for `cfo init`.
+
+`sends` counts each label's sends by `date`, by `day` of the path, and by `nth`, which is 1 for a
+person's first of that label. Its column `open` is no count of opened emails: it counts the sends to
+people who had neither bought nor left. `cohorts` counts `people` by `start_date` and `last_day`.
 """
 
 import datetime
@@ -23,6 +27,7 @@ _LONGEST_DRIP = 60  # days
 _NARROWER = 3  # A newsletter's sends fall on so many times fewer dates than days of the path.
 _FEW_DAYS = 4  # An email that is tied to the path goes on at most so many of its days.
 _MAJORITY = 0.55  # of the people. Each email of a test with two equal arms stays under it.
+# This finds labels such as "Abandoned cart" and "Win-back".
 _SOUNDS_TRIGGERED = re.compile(
     r"\b(cart|basket|checkout|abandon\w*|browse|back in stock|price drop|win ?back|birthday)\b"
 )
@@ -51,8 +56,9 @@ def _spread(sends: pl.DataFrame, over: str, column: str = "sends") -> float:
 
 
 def _by_day(rows: pl.DataFrame, day: str, column: str) -> np.ndarray:
-    """Sum `column` by `day`. Index 0 is day 1, and the last entry has all days after the
-    longest drip.
+    """Sum `column` by `day`.
+
+    Index 0 is day 1, and the last entry has all days after the longest drip.
     """
     days = _LONGEST_DRIP + 1
     return np.bincount(rows[day].to_numpy().clip(1, days) - 1, rows[column].to_numpy(), days)

@@ -32,11 +32,8 @@ from cfo.etl.read.parsing.source_rows import MappedFile
 from cfo.store.database import Store, threads_within
 
 _BYTES_OF_TEXT = 64 << 20  # in a sample, which is about a million rows of CSV
-_COMPRESSED_STARTS = (
-    b"PAR1",
-    b"PK\x03\x04",
-    b"\x1f\x8b",
-)  # the first bytes of Parquet, zip and gzip
+# These are the first bytes of Parquet, zip and gzip.
+_COMPRESSED_STARTS = (b"PAR1", b"PK\x03\x04", b"\x1f\x8b")
 _COMPRESSION_RATIO = 8  # roughly
 # A copy has small row groups, since each is read by one thread and a sample has few rows.
 _ROWS_PER_GROUP = 8192
@@ -56,6 +53,7 @@ def usual_share(files: Sequence[Origin]) -> float:
 
     def text_in(file: Origin) -> int:
         with suppress(OSError):
+            # An origin with `make` is no local file, so its first bytes are not at hand.
             if not file.make and head(Path(file.name), 4).startswith(_COMPRESSED_STARTS):
                 return _COMPRESSION_RATIO * (file.size or 0)
         return file.size or 0
@@ -76,7 +74,8 @@ class Sampler:
     def sample(self, store: Store, share: float) -> list[Sampled]:
         """Read each file once, and keep the rows of the same people from all.
 
-        People are drawn by the kind of name that the largest file has. A file without such names stays whole.
+        People are drawn by address or by id, whichever the largest file has. A file that lacks that
+        kind of name stays whole.
         """
         cores = threads_within(store.memory)
         jobs = _bundled(self._files, store)

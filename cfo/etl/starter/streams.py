@@ -3,7 +3,8 @@
 A *stream* is mail that stays in the firm's mailer and can be given a holdout. It is either a series
 of *campaigns*, which go to many people on set dates, or a *flow*, which goes to each person some
 time after a *trigger* such as a checkout. A *label* is the mailer's name for an email, and may hold
-several *tags*: the name first, and then any ids.
+several *tags*: the name first, and then any ids. The *drip* is the series of emails after sign-up
+that cfo may choose. A stream's labels are given by *patterns*, which are globs such as "Weekly*".
 """
 
 import datetime
@@ -53,6 +54,7 @@ def label_habits(logs: Logs) -> pl.DataFrame:
 
     `dates` is the effective number of dates on which it went (the inverse of Simpson's index), and
     `weekday` is that of its busiest date. A campaign goes in bursts, and a flow day after day.
+    `is_one_off` marks a large send on one date or a few, which survey.py keeps out of the drip.
     """
     sends = logs.context.usable.filter(pl.col("event").is_in(SENDS))
     daily = (
@@ -143,7 +145,7 @@ def _name(labels: Sequence[str], pattern: str) -> str:
     """
     first = min(first_tag(label) for label in labels)
     words = pattern if "*" in pattern else stem_pattern(first, [])
-    # A last word that only led up to a number or a date is dropped.
+    # A last word that only led up to a number or a date is dropped: "Deals of *" gives "deals".
     name = re.sub(r"(^|_)(e_?mail|of|for|no)$", "", identifier(words))
     return "_".join((name or identifier(pattern) or "flow").split("_")[:_MOST_WORDS])
 
@@ -173,7 +175,10 @@ def _flows(labels: Sequence[str], all_labels: Sequence[str]) -> dict[str, list[s
 
 
 def _triggers(logs: Logs, flows: Mapping[str, list[str]]) -> dict[str, str]:
-    """Return for each flow the rarest event that most of its emails follow after a steady wait."""
+    """Return for each flow the rarest event that most of its emails follow after a steady wait.
+
+    A *word* is one distinct way in which a file describes events, and the vocabulary counts them.
+    """
     words, last_date = logs.vocabulary, logs.context.last_date
     # A trigger is a sign-up, a purchase, or any unknown event that does not forbid mail (`bars`).
     is_built_in = pl.col("event").is_in(OWN_TRIGGERS)
@@ -257,7 +262,7 @@ def _campaigns(
 
 
 def signals_of(streams: Sequence[ProposedStream]) -> dict[str, str]:
-    """Return the events that must become signals, by the name that each gets."""
+    """Return the triggers that cfo has no event for, by the name that each gets under [signals]."""
     events = (each.trigger for each in streams if each.trigger and each.trigger not in OWN_TRIGGERS)
     return {identifier(name): name for name in events if identifier(name) not in _NO_SIGNAL_NAMES}
 

@@ -105,6 +105,7 @@ def _ingest_and_survey(
     folder: Path, draft: Draft, sample: Sequence[Sampled], scratch: Path
 ) -> Survey:
     """Ingest the sample and return what it shows, which is nothing if it cannot be read yet."""
+    # Columns that may hold the arms of the firm's own tests must be named, or ingest drops them.
     headers, has_records = draft.campaign.headers, draft.campaign.has_records
     arm_columns = splits.arm_columns(dict.fromkeys(headers))
     if has_records:
@@ -156,6 +157,7 @@ def _check_sample(logs: Logs, sample: Sequence[Sampled]) -> None:
 def _survey_of_logs(logs: Logs, arm_columns: list[str], action_columns: list[str]) -> Survey:
     """Return what the ingested sample shows, which is nothing if it has only a few people."""
     has_paths = logs.ingested.consumers >= tuning.LEAST_PEOPLE
+    # These people signed up more than a horizon before the log's first send, and so have no path.
     old_subscribers = logs.tallies["consumers"]["ended_before_first_send"]
     if not has_paths and old_subscribers < tuning.LEAST_PEOPLE:
         return Survey()
@@ -202,6 +204,7 @@ def _horizon(logs: Logs, habits: Habits, start_date: datetime.date, has_streams:
     if not (first_send and last_date):
         return horizon
     starts = logs.tallies["start_dates"]
+    # `late_buying` proposes a longer horizon if many purchases come after this one.
     is_whole_list = has_streams and is_mostly_old_subscribers(logs.tallies, first_send)
     late = late_buying(
         logs.tallies["convert_days"], starts, last_date, horizon.days, spike_only=is_whole_list

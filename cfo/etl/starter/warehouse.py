@@ -190,6 +190,7 @@ def _is_a_log(store: Store, file: Path) -> bool:
                 return False
             for mapping in mappings_for(opened, Source(files=[]), str(file), {}):
                 words = MappedFile(opened, mapping, "UTC").rows().run("read/found_words")
+                # `words` has the file's event names. A mapping has `words` if it is a provider's.
                 if not words or mapping.words or any(usual_event(name) for name, _, _ in words):
                     return True
     except CfoError:

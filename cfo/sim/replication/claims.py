@@ -3,6 +3,12 @@
 The conditions are cfo's reading of the paper's words, and the paper's own figures meet them. A
 ratio is the performance ratio: a learner's conversions over those of the best policy. The three
 benchmarks are TS, PSRL and QL-UCB. Every number is of means over seeds, with no test of significance.
+
+The paper proposes two learners: MFABL (model-free approximate Bayesian learning) and its pathwise
+variant pMFABL. TS is Thompson sampling, PSRL is posterior sampling for reinforcement learning, and
+QL-UCB is Q-learning with upper confidence bounds. A *study* is one experiment of studies.py, and a
+*label* names a learner with its settings. A *model* is one of twelve numbered sets of features, of
+which 12 has them all. A learner that *sees* a lower one has a coarser state.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -51,6 +57,7 @@ class Figures:
         return _number(self.studies["learners"].curves[label].get(consumers))
 
     def phase(self, number: int, label: str, study: str = "shift") -> float:
+        """Return the learner's ratio before (phase 1) or after (phase 2) the concept shift."""
         return self.result(label, study).phases[number - 1].pr
 
     def swept(self, algo: str, study: str) -> list[float]:
@@ -73,9 +80,9 @@ class Claim:
     name: str
     section: str
     claim: str
-    measure: str
+    measure: str  # says in words what `value` computes
     value: Callable[[Figures], float]
-    published: float | None
+    published: float | None  # the same measure from the paper's figures, where they give it
     above: float | None = None
     below: float | None = None
 

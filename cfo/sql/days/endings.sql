@@ -2,7 +2,8 @@
 -- and days/action_days.sql then judge whether each came before that time.
 -- Grain: one row per path and first conversion (kind 0) or unsubscribe (kind 1) within the horizon.
 -- `is_reachable` is false if the other kind came on an earlier day, so that no email was due. `happened`
--- is the event's time of day in seconds. macros/clocks.sql adds started, previous and features.
+-- is the event's time of day in seconds. `with_clocks` (macros/clocks.sql) adds `started` and `previous`,
+-- the times of day of the path's start and of the previous send, and the `features` that group like days.
 -- reads: paths, sends, email_days
 -- makes: endings
 create or replace temp table endings as

@@ -4,6 +4,9 @@
 -- Grain of sale_rows: one row per event that states an order, as against refunding or cancelling it.
 -- Grain of order_ids: one row per consumer and id, with the key of the order that has this id.
 -- $order_names lists the names of the events about orders. Events after $now are left out.
+-- `loose_changes` has the refunds and cancellations that name no consumer. A row's `role` is 'convert',
+-- 'void', 'unpaid', 'refund', 'failed refund' or 'cancel'. `is_old` marks a row that an earlier release
+-- stored without `details`, and `basis` is 'margin' where the amounts are margins.
 -- reads: events, loose_changes, order_words
 -- makes: order_rows, sale_rows, order_ids
 create or replace temp table order_rows as

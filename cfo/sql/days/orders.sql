@@ -1,6 +1,8 @@
 -- Attaches refunds and cancellations to their orders, and works out what each order is finally worth and
 -- whether it is a purchase. days/order_rows.sql and days/sales.sql come before it. The columns that
--- describe a row's file (feed, basis, reports and so on) are explained in etl/days/order_words.py.
+-- describe a row's file are explained in etl/days/order_words.py. In short, a `feed` is all the files of
+-- one layout, and `reports` says whose they are: 'orders' a shop's, 'payments' a payment provider's and
+-- 'mail' a mailer's. `key` is the id that all rows of one order were given, and `reference` a row's own.
 -- Grain of changes: one row per refund or cancellation, with the key of its order if one was found.
 -- Grain of orders: one row per consumer and order. Each is either void, a renewal or a purchase.
 -- The views order_doubts and no_purchases are described where they are made, at the end.
@@ -175,6 +177,7 @@ netted as (
         least(money_back, if(is_net_of_refunds, greatest(gross, money_back), with_refunds.amount)) as returned,
         -- `greatest` skips nulls, so the floor is written as amount * 0 to keep an unknown amount unknown.
         greatest(with_refunds.amount - to_subtract, with_refunds.amount * 0) as amount,
+        -- `zero_counts` says that an order of 0 is a purchase like any other in this row's file.
         coalesce(with_refunds.amount = 0 and money_back = 0 and not zero_counts, false) as is_free,
         coalesce(
             -- An order is void if it was cancelled, was never paid or was free,

@@ -3,6 +3,8 @@
 -- Grain of placed: one row per distinct event.
 -- Grain of repeated: one row per further event with the same hash as another.
 -- Grain of copies: one row per duplicate that was removed from placed.
+-- A path is a consumer's run of days in the funnel. Purchases up to its `past_until` lie before it, though
+-- they are on its first date.
 -- As in days/paths.sql, `ending` is 3 for a conversion and 4 for an unsubscribe.
 -- reads: mapped, paths
 -- makes: placed, repeated, copies

@@ -2,6 +2,8 @@
 -- Grain: one row per open or click inside a path. `reason` says why it is left out, and is null if it
 -- counts. `strength` is 2 for a click on a type with click tracking, and otherwise 1.
 -- Responses within $scanner_seconds of their send are taken for a link scanner's.
+-- A path is one consumer's run of days in the funnel, and `place` says whether an event is 'inside' it.
+-- `email_days` has the one send that counts as each day's action. `provisional` is only passed on.
 -- reads: placed, sends, email_days, email_types
 -- makes: responses
 create or replace temp table responses as
@@ -19,6 +21,7 @@ owners as (
     from placed where event in ('aside', 'background') and place <> 'in_the_future'
 ),
 
+-- A response can belong to a send with its message id, or to an earlier send of its type in the path.
 -- Finds each response's best send. For speed, the order of preference and what is needed of the winner
 -- are packed into one 128-bit number, whose minimum is the best send. From the highest bits down:
 --   bit 101: 0 if the message ids match

@@ -2,6 +2,8 @@
 -- versions, copies in overlapping files, or reports by several systems. days/orders.sql then subtracts
 -- the refunds. The columns that describe a row's file are explained in etl/days/order_words.py, and
 -- `account` (who reports the order, from 0 for the shop to 5 for the mailer) in days/order_rows.sql.
+-- Three of those columns recur. A `feed` is all the files of one layout, `edition` tells apart the contents
+-- of a file that was overwritten, and `is_old` marks rows that an earlier release stored with less detail.
 -- Grain: one row per consumer and order, as its latest version stands before refunds.
 -- reads: sale_rows
 -- makes: sales
@@ -35,6 +37,7 @@ order_states as (
         consumer_id, key,
         min(occurred_at) filter (where role = 'convert') as placed_at,
         bool_or(len(ids) > 0) as has_id,
+        -- Account 1 is a payment provider's charge.
         bool_or(account = 1) as has_charge,
         max(gross) filter (where not is_replaced) as gross,
         max(refunded) filter (where role = 'convert' and (is_old or amount_problem is distinct from 'negative')) as refunded,
@@ -55,7 +58,8 @@ current_rows as (
 ),
 
 -- Decides for each order and feed whether its rows are lines that add up, or each repeat the total.
--- `per` says so where it is known. Otherwise it is a guess, and `doubt` names the warning that is due.
+-- `per` ('line' or 'order') says so where it is known. Otherwise it is a guess, and `doubt` names the warning
+-- that is due. `lines_differ` says that some order in the file has rows with different amounts.
 layouts as (
     select
         consumer_id, key, feed, is_old, account,

@@ -3,6 +3,8 @@
 -- Grain: one row per such 'sent' or 'delivered' row of placed, whose rowid is `id`.
 -- Each `coalesce` below matches by message id where both rows have one, and otherwise by time and type.
 -- $other is the number of the type 'other', which a row with no label has.
+-- A `path` stands for one consumer. 'aside' is transactional or test mail, and 'background' is mail that
+-- cfo does not choose. A failure is a 'bounce' (hard), 'undelivered' (soft) or 'dropped' (never sent).
 -- reads: placed
 -- makes: void_sends
 create or replace temp table void_sends as

@@ -13,7 +13,8 @@ create temp macro currency_pattern() as
 -- those.
 create temp macro is_plain(text) as regexp_full_match(text, '-?\d+(\.\d\d?)?');
 
--- Replaces the digits of other scripts, and full-width signs and letters, with the usual ones.
+-- Replaces the digits of other scripts, and full-width signs and letters, with the usual ones. A text with
+-- nothing but ASCII and the commonest symbols is passed over.
 create temp macro western(cell) as invoke(lambda text:
     if(not regexp_matches(text, '[^ -¿€₹]'), text, translate(
         text,
@@ -24,7 +25,7 @@ create temp macro western(cell) as invoke(lambda text:
 
 -- Removes the currency, spaces and apostrophes from an amount. A closing ,- or .- or /- means "and no
 -- cents" and is no minus sign, so it goes too. A word for millions or thousands, such as Mio, is not taken
--- for a currency.
+-- for a currency. "$1,234.50" becomes "1,234.50", and "(EUR 12,00)" becomes "(12,00)".
 create temp macro bare_amount(text) as
     if(is_plain(text) or regexp_matches(text, '(?i)mi[lo]|ml[nd]|mrd|lac|tsd|tys'), text, regexp_replace(
         regexp_replace(
@@ -57,7 +58,7 @@ create temp macro digits_of(bare, usual) as
     end;
 
 -- The number in a result of `digits_of`, or null if its thousands are not grouped properly. Brackets or a
--- closing minus make it negative.
+-- closing minus make it negative. It reads 1_234.5, India's 1_23_456, 1.2e3, (12.00) and 12.00-, but not 12_34.
 create temp macro number_of(digits) as
     case
         when is_plain(digits) then digits::double

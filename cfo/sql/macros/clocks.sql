@@ -24,6 +24,7 @@ create temp macro features_of(day, date, started, previous_day) as
 -- count from its `clock`: 0 is midnight, 1 the sign-up and 2 the previous send.
 -- On day 1 a delay after the sign-up can reach past midnight. Whoever signs up after that day's batch has
 -- missed it. Their first hour still counts as before the send, as it does for everyone who is mailed.
+-- That holds only with `waits_for_signup`, a column of `timings`. 3000 seconds are 50 minutes.
 create temp macro due_at(quantile, day, started, previous, waits_for_signup) as case
     -- Sends that wander by minutes around a person's own hour keep to their side of midnight.
     when day > 1 and quantile.clock = 2 and abs(quantile.seconds) < 3000

@@ -2,7 +2,8 @@
 -- header and role. meaning/consent.py lists the roles, and judges whether an answer allows mail.
 
 -- A cell's value in lower case, or null if it says nothing. Dates, long numbers and addresses are masked, since
--- each distinct value adds a row to the vocabulary (read/words.sql).
+-- each distinct value adds a row to the vocabulary (read/words.sql). 2025-03-01 09:00, 1/3/25 and the Unix time
+-- 1740819600 all become '(a date)', and "Asked by ann@example.com" becomes 'asked by #'.
 create temp macro answer_value(role, cell) as
     invoke(lambda text: case
         when role = 'opted_out' and lower(text) in ('false', 'no', '0') then null
@@ -25,7 +26,8 @@ create temp macro answer(role, header, cell) as invoke(
 create temp macro if_of_a_person(event, cell) as
     if(regexp_matches(event, '(?i)sign(ed)?.?up|regist|join|(account|user).?created|contact'), cell, null);
 
--- Whether the key of one of the sender's own JSON fields may be about consent.
+-- Whether the key of one of the sender's own JSON fields may be about consent. `email_opt_in` and
+-- `acceptsMarketing` may be, but not `email_address` or `subscription_id`.
 create temp macro may_be_about_consent(key) as
     regexp_matches(key, '(?i)consen|opt.{0,3}(in|out)|subscri|unsub|market|newsletter|mail.|.mail|contact|^dn[ce]$|gdpr|suppress|(black|block).?list|status$|preferences')
     and not regexp_matches(key, '(?i)(address|id|name|url)$');
@@ -46,6 +48,7 @@ create temp macro field_answers(objects) as
 
 -- The keys of a provider's record that speak of consent and have a value, and the values that say no.
 -- They matter only if the record is not understood, so plain mail and purchases are not searched.
+-- The first pattern finds a key, as in "marketing_consent": true, and the second a value, as in : "opted out".
 create temp macro mentions_of_consent(event, record) as case
     when not regexp_matches(coalesce(event, ''), '(?i)^(e?mail )?(sen[dt]|processed|accepted|deliver|receiv|open|click|bounce|purchase|placed order)')
     then non_null_items([

@@ -1,9 +1,14 @@
 -- These macros parse a time from text into a UTC timestamp, or null if it cannot be read. `instant`, near the
 -- end, is the entry point. A plain cast is trusted only after the text's shape is checked, because it would drop
 -- an offset or a PM, and read 01-03-25 as the year 1.
+-- Where a time is spread over several columns, `first_time`, at the very end, first makes one text of them.
 -- `invoke(lambda x: ..., value)` gives a value a name. ids.sql says why that is needed.
+-- It also has `trimmed`, which strips white space, and `given`, which makes null of '', NULL, NaN and the like.
 
 -- Whether the text is ISO 8601, in UTC or with no zone, so that a cast reads it correctly.
+-- The five lengths are those of 2025-03-01T09:00:00 followed by Z, by nothing, by .123Z, by .123456 and by +00:00.
+-- Any character may stand for the T. Every row comes here, so these forms are matched without a regular
+-- expression. GLOB is used where digits must be told from a zone, and the last line takes any other fraction.
 create temp macro is_plain_iso(text) as
     case
         when strlen(text) = 20 then text like '____-__-_____:__:__Z'
@@ -14,7 +19,8 @@ create temp macro is_plain_iso(text) as
         else text glob '????-??-?????:??:??.*' and regexp_matches(text[21:], '^\d+(Z|\+00:00)?$')
     end;
 
--- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5. This drops what follows the offset.
+-- Go writes 2025-03-01 09:00:00 +0100 CET m=+0.5. This drops what follows the offset. Such a time has 29
+-- characters up to the end of CET, so a shorter text is spared the search.
 create temp macro without_go_suffix(text) as
     if(strlen(text) < 29, text, regexp_replace(text, '( [+-]\d{4}) (?:[A-Za-z]{1,5}|[+-]\d{2,4})(?: m=[+-][\d.]+)?\s*$', '\1'));
 
@@ -22,7 +28,7 @@ create temp macro without_go_suffix(text) as
 create temp macro is_epoch(text) as
     regexp_full_match(text, '(\d{9,10}|\d{13}|\d{16}|\d{19})([.,]\d+)?');
 
--- Matches a time of day (group 1) and the zone or offset that ends the text (group 2).
+-- Matches a time of day (group 1) and the zone or offset that ends the text (group 2), as in 9:00 pm UTC-5.
 create temp macro zone_pattern() as
     '(?i)(\d:\d\d(?:[.,]\d+)?(?:\s*[ap]\.?m\.?)?)\s*(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)$';
 
@@ -53,7 +59,8 @@ create temp macro from_epoch(number) as
         end as bigint
     ));
 
--- Matches a time of day. The groups are the hour, the minute, the second and the half of the day (a or p).
+-- Matches a time of day after a date, as in "T09:00:30" or " at 9:00 p.m.". The groups are the hour, the minute,
+-- the second and the half of the day (a or p).
 create temp macro clock_pattern() as
     '(?i)(?:[\s,T_]+|\s+at\s+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\.?)?(\s|$)';
 
@@ -71,6 +78,7 @@ create temp macro clock_time(clock) as
     end;
 
 -- The date's words without weekday, ordinals or punctuation, and with three letters to a month.
+-- "Saturday, March 1st, 2025" becomes "mar 1 2025".
 create temp macro date_words(text) as
     trim(regexp_replace(regexp_replace(regexp_replace(regexp_replace(
         lower(text),
@@ -80,7 +88,9 @@ create temp macro date_words(text) as
         ' \1 '),
         '[\s,./-]+', ' ', 'g'));
 
--- Three numbers whose order the text does not give away, as in 01/02/2025 or 01-02-25.
+-- Matches three numbers whose order the text does not give away, as in 01/02/2025 or 01-02-25. The groups are the
+-- first number, the separator, the second number and the third. Only read/date_evidence.sql uses this, to work
+-- out a file's `date_order`.
 create temp macro ambiguous_pattern() as
     '^(?:[A-Za-z]+,? )?(\d\d?)([ ./-]) ?(\d\d?)[ ./-] ?(\d{4}|\d\d)(?:[\sT,_]|$)';
 
@@ -129,7 +139,8 @@ create temp macro local_time(zoneless, date_order) as
     invoke(lambda body: coalesce(whole_time(body, date_order), time_from_parts(body, date_order)), zoneless);
 
 -- A bare date gets `time_of_day`, if that is set. A spreadsheet writes a bare date as midnight, so the two are
--- not told apart.
+-- not told apart. That goes for any midnight, even one with a zone or a Unix time. The zone is applied afterwards,
+-- so with 23:59, 2025-03-01T00:00:00Z becomes 23:59 in UTC and not in the file's zone.
 create temp macro with_time_of_day(time, time_of_day) as invoke(
     lambda written: if(time_of_day is not null and written = written::date, written::date + time_of_day::time, written),
     time
@@ -176,18 +187,23 @@ create temp macro instant(cell, zone, time_of_day, date_order) as invoke(lambda 
     else free_form_instant(written, zone, time_of_day, date_order)
 end, cell);
 
--- Whether a cell holds a date, as opposed to a time of day or a zone alone.
+-- The remaining macros serve a source whose setting `time` lists several columns. These may be the parts of one
+-- time (date, time of day, zone), or alternatives of which the first that is filled counts, or both.
+
+-- Whether a cell has a date before any colon, and so starts a new time. 20250301, 2025-03-01 09:00 and
+-- Sat, 1 Mar 2025 do. 09:00, +01:00 and CET do not, and can only continue one.
 create temp macro starts_a_date(text) as
     regexp_matches(text, '^[^:]*(\d{8}|\w[-/. ]+\w+[-/., ]+\d\d)') and not regexp_matches(text, '^\d\d?:');
 
 -- The position of the second date in a list of cells, or null if there is none.
 create temp macro second_date_at(parts) as [place for part, place in parts if starts_a_date(part)][2];
 
--- The cells that have a value. MySQL writes 0000-00-00 for a missing date.
+-- The cells that have a value. MySQL writes 0000-00-00 for a missing date. The filter drops nulls as well.
 create temp macro filled_times(cells) as
     [part for part in [given(trimmed(cell)) for cell in cells] if not prefix(part, '0000-00-00')];
 
 -- Joins the first date among several cells to those that follow it up to the next date, which hold its time of
--- day or its zone.
+-- day or its zone. ['', '2025-03-01', '09:00', '+01:00', '2025-04-02'] gives '2025-03-01 09:00 +01:00'.
+-- The result is still text, which etl/read/parsing/time_expressions.py passes to `instant`.
 create temp macro first_time(cells) as
     invoke(lambda filled: array_to_string(filled[:coalesce(second_date_at(filled) - 1, -1)], ' '), filled_times(cells));

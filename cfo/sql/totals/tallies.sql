@@ -1,6 +1,7 @@
 -- Counts what an ingest reports and checks. The counts add up over consumers, so etl/days/totals.py can
 -- keep them up to date one consumer at a time.
--- Grain: one row per topic, key, and whether the consumers are provisional (days/paths.sql).
+-- Grain: one row per topic, key, and whether the consumers are provisional, which means that the mere
+-- passing of time can change their days. A path is a consumer's run of days in the funnel.
 -- The topics, with what they count and their keys:
 --   rows: every mapped row, under 'used' or the reason why it is left out.
 --   consumers: people, under 'used' or the reason why they are left out. 'converted_after_horizon'
@@ -113,7 +114,7 @@ contributions (provisional, amount, added, moved_from) as (
     ], [['consumers', reason::varchar]]), if(reason is null and $starts_with::varchar[] = ['signup'], 'repeated_signup', null)
     from cohorts
     union all
-    -- So is the one event that ends each path.
+    -- The one event that ends each path moves to 'used' as well.
     select provisional, amount, [['rows', 'used']], 'path_already_ending' from cohorts where ending is not null
     union all
     select provisional, amount, [

@@ -31,7 +31,9 @@ _QUIET_WAIT_SECONDS = 1  # A longer wait for a lock is announced.
 
 class _Commit(NamedTuple):
     manifests: ManifestNames
-    version: int  # of the head, when the writing lock was taken
+    # This is the head's count of its changes when the writing lock was taken. Uploads are named for
+    # it, so that the cleanup, which holds no lock, can spare those of a later writer.
+    version: int
 
 
 class BucketStorage(Storage):
@@ -87,15 +89,18 @@ class BucketStorage(Storage):
             try:
                 mirror.pull(state.manifests, parts)
             except Missing as missing:
-                # A worker that took the lock may have deleted the object, and that is no damage.
+                # If this command stalled until its lock expired, another may have taken the lock
+                # and deleted the object. That is no damage, and `check_locks` then raises instead.
                 self._head.check_locks()
                 raise self._damaged_error(missing) from None
             self._is_writing = True
             try:
                 yield mirror.folder
             except CfoError:
-                # The database was rolled back. But the pages that a long fetch from a mailer has
-                # saved beside it are worth keeping.
+                # The caller's transaction has been rolled back by now. But an ingest saves the
+                # answers of a mailer's API in a file beside the database, and storing that lets the
+                # next one resume. A `CfoError` is a foreseen failure, such as the mailer being
+                # down. After a bug or an interrupt, nothing is uploaded.
                 with suppress(CfoError):
                     self._commit(mirror, state, parts)
                 raise
@@ -110,6 +115,7 @@ class BucketStorage(Storage):
             return
         manifests = mirror.push(before.manifests, parts, before.version)
         if manifests != before.manifests:
+            # `change` stores the edited state unless the edit returns False. This one returns None.
             self._head.change(lambda state, now: state.manifests.update(manifests))
         self._last_commit = _Commit(manifests, before.version)
 
@@ -123,6 +129,7 @@ class BucketStorage(Storage):
         """
         with ExitStack() as stack:
             if self._mirror is None:
+                # The locks rest on conditional writes, so this raises if the store ignores those.
                 self._objects.check_conditions()
                 self._mirror = stack.enter_context(self._new_mirror())
             mirror = self._mirror
@@ -139,6 +146,7 @@ class BucketStorage(Storage):
             try:
                 yield mirror
             except CfoError:
+                # A failed cleanup must not hide the command's own error. A later one makes it good.
                 with suppress(CfoError):
                     self._delete_unused(mirror)
                 raise
@@ -151,6 +159,7 @@ class BucketStorage(Storage):
         """Delete the objects that the last commit does not need.
 
         This is done once, at the command's end, so that a reader seldom finds an object gone.
+        A failure is an error, since old objects may hold the data of people who have been erased.
         """
         if not self._last_commit:
             return
@@ -159,6 +168,7 @@ class BucketStorage(Storage):
         except Missing:
             return  # A later writer has replaced a manifest, and has done this itself.
         except CfoError as error:
+            # `error` is whole sentences, as in "s3://... cannot be cleared of its old objects".
             raise CfoError(
                 f"The command's work is stored, but {error} Until a later command clears them, they "
                 "keep the data of erased people."

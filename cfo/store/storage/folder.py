@@ -1,7 +1,9 @@
 """This module keeps a workspace in a folder of this machine. interface.py describes each method.
 
 The two locks are the operating system's file locks, so they end with their process, however that
-ends. A reader gets a copy of the database and hard links to the event files, which never change.
+ends. One is the *turn*, which keeps two runs from mailing the same people, and the other keeps
+writers apart. A reader gets a copy of the database and hard links to the event files, which never
+change.
 """
 
 import filecmp

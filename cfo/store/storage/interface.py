@@ -1,5 +1,4 @@
-"""This module defines `Storage`: what the rest of cfo may ask of the place where a workspace is
-kept.
+"""Define `Storage`: what the rest of cfo may ask of the place where a workspace is kept.
 
 A workspace is a DuckDB database and a folder of event files. Two locks guard it. The *turn* is held
 for a whole `cfo run` or `cfo holdouts`, so that two runs cannot mail the same people. The *writing*

@@ -60,7 +60,8 @@ def _fetch(catalog: Catalog, name: str, source: Source, scratch: Path) -> Path:
     fetched = notes.FETCHED.read(catalog.store) or {}
     loads = catalog.of_path(name)
     before = fetched.get(name) if loads else None
-    query = re.sub(r";\s*(--.*\s*)*\Z", "", source.query or "")  # A subquery has no semicolon.
+    # The query becomes a subquery, so a closing semicolon must go, with any comments after it.
+    query = re.sub(r";\s*(--.*\s*)*\Z", "", source.query or "")
     file = scratch / "rows"
     with postgres.transaction(
         source.database or "", f"{source.database} cannot be read", "Correct the query in cfo.toml"
@@ -73,6 +74,7 @@ def _fetch(catalog: Catalog, name: str, source: Source, scratch: Path) -> Path:
         cursor = _cursor(source, types)
         last = before.position if before and before.cursor == cursor.column else None
         since = "" if last is None else str(last - cursor.overlap)
+        # This hands the server the position to start from, which the query for the rows then reads.
         server.execute(*sql.for_postgres("since"), [since])
         server.fetchall()
         positions = save_rows(server, query, list(types), file, cursor.step, cursor.column)
@@ -175,8 +177,7 @@ def earliest_events(catalog: Catalog) -> dict[str, Any]:
 
 
 def check_nothing_is_lost(before: dict[str, Any], now: dict[str, Any]) -> None:
-    """Raise if a query's earliest event is later than it was. Both arguments are from
-    `earliest_events`.
+    """Raise if a query's earliest event, as `earliest_events` gives it, is later than it was.
 
     A changed query is fetched from the start, and by then the server may have dropped old opt-outs.
     """

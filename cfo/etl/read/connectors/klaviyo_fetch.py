@@ -70,7 +70,7 @@ class _Fetch:
         self.caller = caller
         self.stored = catalog.of_path(MAILER_EVENTS)  # the loads of earlier fetches
         self.overlap = _DAY if source.overlap is None else source.overlap
-        self.before = self._starting_point()
+        self.before = self._starting_point()  # how far the earlier fetches got
         recent = catalog.store.read(_RECENT) if self.stored else None
         # The digest and the time of each item that has been fetched.
         self.seen: dict[str, int] = {} if recent is None else dict(recent.iter_rows())
@@ -82,6 +82,8 @@ class _Fetch:
         # The position of each metric. The key None stands for all metrics, fetched together.
         self.starts: dict[str | None, int] = {None: self.position}
         if self.metrics is not None:
+            # A metric that is newly wanted starts from the beginning. If the last fetch took all
+            # metrics together (None), then none is new.
             old_metrics = self.metrics if self.before.metrics is None else self.before.metrics
             self.starts = {
                 metric: self.position if metric in old_metrics else self.before.first
@@ -97,19 +99,21 @@ class _Fetch:
             first = max(days * _DAY, 0)
         if last:  # Starting later than before would lose opt-outs.
             first = min(first, last.first)
+        # A position that was reached at another URL means nothing at this one.
         address = _digest(self.caller.mailer.endpoint("/api/events"))
         if last and self.stored and (last.address, last.first) == (address, first):
             return last
         return notes.MailerFetched(address=address, first=first, position=first, metrics=[])
 
     def run(self, erased_among: ErasedAmong | None, scratch: Path) -> Path:
-        """Fetch what is new, and return a file in `scratch` with one page on each line."""
+        """Fetch what is new, store the new position, and return a file with a page on each line."""
         before = self.before
         request = (before.address, before.first, self.starts, self.lists, self.overlap)
         spooled = spool.Spool(self.catalog.store.folder, _digest((*request, bool(self.stored))))
         for page in spooled.pages():  # Move past what a failed fetch already has.
             self._take_new(page)
         # The items of erased people are counted like any others, but must not outlast this ingest.
+        # So they are kept out of the spool, and are added only to its copy in `scratch`.
         pages_of_erased = []
         with progress("Fetching from Klaviyo", None) as advance:
             for page in self._pages():
@@ -171,6 +175,7 @@ class _Fetch:
             yield from klaviyo_pages.suppressed(caller, resume_at if self.has_suppressions else 0)
             self.has_suppressions = True
         except (KeyRefused, Refused):
+            # The key may lack the right to read profiles. The next fetch asks for them all again.
             self.has_suppressions = False
 
     def _take_new(self, page: Record) -> list[Record]:
@@ -275,8 +280,9 @@ def _second(text: Any) -> int | None:
 
 
 def _digest_and_second(item: Record) -> tuple[str, int | None]:
-    """Return a digest that identifies an event, or a profile in its present state, and the time of
-    it.
+    """Return a digest that identifies an event or a profile's present state, and its time.
+
+    A profile's time is the latest at which it joined the list or was suppressed.
     """
     fields = item.get("attributes")
     if item["type"] != "profile":
@@ -302,9 +308,7 @@ def _related(event: Record, kind: str) -> tuple[str, Any]:
 
 
 def _page_of(events: list[Record], included: Included) -> Record:
-    """Return a page of these events, which includes only the metrics and profiles that they refer
-    to.
-    """
+    """Return a page of these events, with only the metrics and profiles that they refer to."""
     keys = dict.fromkeys(_related(each, kind) for each in events for kind in ("metric", "profile"))
     return {"data": events, "included": [included[key] for key in keys if key in included]}
 

@@ -1,5 +1,4 @@
-"""Offer Klaviyo as a source: all its events, sign-ups and suppressions at first, and then what is
-new.
+"""Offer Klaviyo as a source: all its events, sign-ups and suppressions, and later what is new.
 
 klaviyo_fetch.py does the fetching. If a fetch fails, its pages wait in the workspace and the next
 one goes on from them. Those pages never hold people who were erased. A metric that is added to
@@ -51,8 +50,7 @@ def _fetch(
 
 
 def lost_opt_outs(before: Sequence[Load], vocabulary: pl.DataFrame, catalog: Catalog) -> int:
-    """Return how many opt-outs and bounces were lost, if the mailer's events were fetched from the
-    start.
+    """Return how many opt-outs and bounces were lost, if the mailer's events were fetched anew.
 
     `before` and `vocabulary` are the catalog's loads and vocabulary from before this ingest.
     """
@@ -68,9 +66,7 @@ def lost_opt_outs(before: Sequence[Load], vocabulary: pl.DataFrame, catalog: Cat
 def _opt_out_times(
     catalog: Catalog, fetched: Sequence[Load], vocabulary: pl.DataFrame
 ) -> Counter[Any]:
-    """Count the opt-outs and bounces by time alone, since a changed setting may name people
-    differently.
-    """
+    """Count opt-outs and bounces by time alone, as a new setting may name people differently."""
     if not fetched:
         return Counter()
     stopping = (

@@ -72,6 +72,8 @@ def _is_left_to_cfo(config: Config, file: Origin) -> bool:
     """Return whether the file may be a warehouse's table, and cfo.toml says nothing about it."""
     if any(matches(source.files, file.name) for source in config.sources):
         return False
+    # The built-in queries are for tables that the loader Fivetran wrote, which adds this column. It
+    # is looked for only where that is cheap, and any other file is taken on trust.
     is_local_csv = file.make is None and Path(file.name).suffix.lower() == ".csv"
     return not is_local_csv or b"_fivetran_synced" in head(Path(file.name), _HEADER_BYTES).lower()
 
@@ -104,6 +106,7 @@ def _run(
             if escaped:
                 rows = side.db.read_parquet(escaped, union_by_name=True, hive_partitioning=False)
                 rows.create_view(name)
+        # From here on, this database can read nothing outside the folder of copies.
         side.sql.run("read/lock_in", folder=f"{scratch}/")
         try:
             statements = side.db.extract_statements(source.query or "")
@@ -136,7 +139,7 @@ def _as_parquet(
         if opened is None:
             return None
         rejects.forget_broken_lines(store)
-        if opened.layout:
+        if opened.layout:  # Only JSON has a layout, and only delimited text has a dialect.
             lines = str(target.with_suffix(".jsonl"))
             opened.sql.run("read/json_table", lines=lines, target=str(target))
         elif opened.dialect:
@@ -154,9 +157,7 @@ def _as_parquet(
 
 
 def _typed(opened: Opened) -> duckdb.DuckDBPyRelation:
-    """Return a CSV file's rows under their own headers, each column cast to a type that loses
-    nothing.
-    """
+    """Return a CSV file's rows under their headers, with column types that lose nothing."""
     cells = (
         FunctionExpression("given", ColumnExpression(column)).alias(column)
         for column in opened.cells.values()

@@ -57,6 +57,7 @@ def query_sources(config: Config) -> dict[str, Source]:
         if not source.query:
             continue
         if source.database:
+            # The subject is the first table that the query names: `orders` in "from shop.orders".
             table = re.search(r'(?i)\bfrom\s+(?:[\w"]+\.)*"?(\w+)', source.query)
             subject = table[1] if table else source.database
         else:

@@ -37,6 +37,7 @@ _DOMAIN = re.compile(r"(?:\*?@(?:\*?\.)?|\*\.)([\w\-]+(?:\.[\w\-]+)*)")
 _HEADING = re.compile(r"(?i)[^@.\d]*(mail|address|domain|block|suppress)[^@.\d]*")
 _SEPARATOR = re.compile(r"[,;|\t]")
 # Among addresses, these are no ids: bare punctuation, several words, a disguised address or a link.
+# Examples are "---", "do not mail", "ann(at)example.com" and "https://example.com".
 _NO_ID = re.compile(r"^\W+$|\w\W* \W*\w|[<>\uff20]|%40|[(\[]at[)\]]|://")
 _MOST_TITLE_LINES = 20
 
@@ -56,9 +57,7 @@ class Listing(NamedTuple):
 
 
 def configured_entries(store: Store, live: Live) -> pl.DataFrame:
-    """Return the entries of the settings `suppress` and `suppress_file`, in the columns of
-    `ENTRIES`.
-    """
+    """Return the entries of the settings `suppress` and `suppress_file`, as a table `ENTRIES`."""
     file = notes.SETTINGS_FILE.read(store)
     return suppressed_ids(live, located(file.path).parent if file else Path())
 
@@ -84,9 +83,7 @@ def suppressed_ids(live: Live, folder: Location) -> pl.DataFrame:
 
 
 def entries(cells: list[Cell]) -> list[Cell]:
-    """Return each id, address and `@domain` in the cells by itself. Raise if a cell has anything
-    else.
-    """
+    """Return each id, address and `@domain` in the cells, or raise if a cell has anything else."""
     has_addresses = any("@" in text for _, text in cells)
     found = []
     for line, text in cells:
@@ -189,6 +186,7 @@ def _of_table(lines: list[str], start: int, separator: str, columns: list[int]) 
             if not any("@" in cell for cell in cells) and (len(row) > len(header) or not cells):
                 cells = [cell for cell in row if "@" in cell] or cells
             further_lines = lines[line : start + reader.line_num]  # of a row that spans several
+            # A quoted cell with addresses on several further lines is taken for an unclosed quote.
             if sum("@" in further for further in further_lines) > 1:
                 raise csv.Error
             yield from (Cell(line, cell) for cell in cells)

@@ -54,7 +54,7 @@ def _is_an_event(record: Record) -> bool:
 def envelope_of(sample: list[Record], with_objects: bool) -> str | None:
     """Return the JSON path to what these records wrap, or None if they are the events themselves.
 
-    `with_objects` is passed on to `recognise`.
+    `with_objects` says that a provider's orders, profiles and the like count as events too.
     """
     wrappers = [
         record

@@ -3,7 +3,9 @@
 The format is told from the content: Parquet, Excel, JSON, delimited text or a bare suppression
 list, any of which may be gzipped. A known provider's JSON becomes a table through that provider's
 query, and other JSON gets a column for each key. What the columns mean is decided later, in
-meaning/.
+meaning/. Each `_open_...` function returns an `Opened`, whose view `cells` has the rows. Its
+columns are called c0, c1 and so on, unless a provider's query names them. An *origin* is anything
+that is read as one file, such as an object in a bucket.
 """
 
 import csv
@@ -98,6 +100,7 @@ def _is_prose(path: Path) -> bool:
     start = head(path, _PROSE_SAMPLE_BYTES)
     text = start.decode(marked_encoding(start) or "utf-8", errors="replace")
     lines = [line for line in text.splitlines() if line.strip()]
+    # A sentence has three words without digits and then another, as in "Exported by Ann on".
     sentences = sum(bool(re.search(r"([^\W\d]+[,.:]? ){3}\w", line)) for line in lines)
     is_table = len(lines) > 1 and any(_are_aligned(lines, mark) for mark in SEPARATORS)
     is_json = text.lstrip().startswith(("{", "["))
@@ -169,6 +172,7 @@ def _open_list(store: Store, path: Path, scratch: Path, kind: str) -> Opened | N
         header = read_dialect(path).columns
     except CfoError:
         header = ()
+    # A table with an event column is a log, and so is a table of unsubscribes with any header.
     if (header and kind == "unsubscribe") or candidates(dict.fromkeys(header, ""), "event"):
         return None
     listing = block_list.listing_in(path.read_text("utf-8"))
@@ -202,7 +206,11 @@ def _open_delimited(
 
 
 def _open_json(store: Store, path: Path, scratch: Path, with_objects: bool) -> Opened | None:
-    """Open JSON, or return None if it has no records. `with_objects` is passed on to `recognise`."""
+    """Open JSON, or return None if it has no records.
+
+    A provider's events are always recognised. Its other records, such as orders and profiles, are
+    recognised only `with_objects`, and are otherwise read as plain JSON.
+    """
     layout, broken = json_files.find_layout(store, path)
     rows = json_files.in_batches(json_files.values(store, path, layout), path, scratch)
     envelopes: list[str] = []

@@ -52,8 +52,9 @@ def looks_like_json(path: Path) -> bool:
 
 
 def _starts_json(text: bytes) -> bool:
-    """Return whether the text starts like JSON. Two characters count, as a CSV's title may be
-    [Export].
+    """Return whether the text starts like JSON.
+
+    Two characters are looked at, since a CSV file's title may be [Export].
     """
     start = b"".join(text.split())
     return start[:2] in (b'{"', b"{}", b"[{", b"[[", b"[]") or start in (b"{", b"[")
@@ -153,9 +154,7 @@ def record_lines(path: Path) -> pl.LazyFrame:
 
 
 def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
-    """Return the file's layout and, if it has a value on each line, any lines that are not valid
-    JSON.
-    """
+    """Return the file's layout and, if it has a value on each line, any lines of invalid JSON."""
     per_line = _has_a_value_per_line(path)
     check_nesting(path, per_line)
     if per_line:
@@ -176,6 +175,7 @@ def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
     if faults and "maximum_object_size" in faults[0]:
         raise CfoError(f"a record is longer than the limit of {MAX_RECORD_BYTES >> 20} MiB.")
     if not per_line:
+        # DuckDB's message begins with the file's path in quotes, which is cut off here.
         cause = faults[0].rpartition('", ')[2]
         raise CfoError(
             f"it is cut off or is not valid JSON ({cause.rstrip('. ')}). Fetch it again."
@@ -185,9 +185,7 @@ def find_layout(store: Store, path: Path) -> tuple[str, pl.DataFrame | None]:
 
 
 def _broken_lines(path: Path, rows: pl.Series) -> pl.DataFrame:
-    """Return `line`, `reason` and `text` of these rows. Raise if the last one shows the file cut
-    off.
-    """
+    """Return `line`, `reason` and `text` of these rows, or raise if the file is cut off."""
     lines = record_lines(path).with_row_index("row", 1)
     broken = lines.filter(pl.col("row").is_in(rows.implode())).collect()
     with path.open("rb") as file:

@@ -56,9 +56,7 @@ class Opened:
 
     @cached_property
     def _profile(self) -> dict[str, dict[str, int]]:
-        """Return, for each column, how many sampled values are filled, are addresses and are
-        opt-outs.
-        """
+        """Return how many sampled values of each column are filled, addresses and opt-outs."""
         values = self.sample.unpivot(value_name="text").with_columns(
             pl.col("text").str.strip_chars()
         )
@@ -95,8 +93,9 @@ class Opened:
         return [name for name in self.columns or () if self._count(name, "opt_outs")]
 
     def all_match(self, header: str, pattern: str) -> bool:
-        """Return whether each value of the column is null or matches. That is known only of a small
-        file.
+        """Return whether each value of the column is known to be null or to match.
+
+        That is known only of a small file.
         """
         is_known = self.sample.height < SAMPLE_ROWS and header in self.cells
         return is_known and self.sample[self.cells[header]].str.contains(pattern).all()

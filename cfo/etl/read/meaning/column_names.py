@@ -180,18 +180,14 @@ def column_named(columns: Iterable[str], name: str) -> str | None:
 
 
 def event_by_file_name(path: str | Path) -> str | None:
-    """Return the event that a file's name points to, as orders.csv does, unless it points to
-    several.
-    """
+    """Return the event that a file's name points to, as orders.csv does, if there is just one."""
     words = re.sub(r"[\W_\d]+", " ", Path(path).name.split(".")[0].lower())
     events = [event for event, form in _FILE_OF.items() if re.search(rf"\b({form})\b", words)]
     return events[0] if len(events) == 1 else None
 
 
 def told_by_name(path: str) -> tuple[str | None, bool]:
-    """Return all that a mapping takes from a file's name. Only files that agree in it are read as
-    one.
-    """
+    """Return all that a mapping takes from a file's name. Files read as one must agree in it."""
     return event_by_file_name(path), bool(re.search(NOT_SALES, Path(path).name.lower()))
 
 

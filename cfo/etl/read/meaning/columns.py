@@ -4,6 +4,10 @@ What the [[sources]] block of cfo.toml says comes first. What it leaves open com
 description of a known provider's export, and then from the usual names of columns. A table with an
 event column has one mapping. One with columns such as `sent_at` and `opened_at` has a mapping for
 each event, whose `every_row` names that event.
+
+A *role* is what a column is for, such as the consumer or the time (mapping.py lists them). Three
+helpers find columns: `named` by a list of usual names, `candidates` by a role's usual names, and
+`configured` by the name that cfo.toml gives, which must exist.
 """
 
 from collections.abc import Sequence
@@ -69,6 +73,8 @@ def mapping_of_records(
         return [f"{OWN_FIELDS}.{name.rpartition('.')[2]}" for name in names if name]
 
     amounts = [name for name, event in extras.items() if event == "convert"]
+    # "a|b" means the column a where a row has it, and otherwise b. So the sender's own field comes
+    # first, and the provider's usual column is the fallback.
     for role, names in (
         ("consumer", [source.consumer]),
         ("type", source.type or []),
@@ -94,6 +100,8 @@ def mappings_of(columns: Columns, source: Source, path: str, extras: Extras) -> 
     if export and export.is_lookup:
         return []
     defaults = Mapping(files=[], **export.mapping) if export else Mapping(files=[])
+    # The provider's mapping is the start, and what cfo.toml sets is laid over it. `words` has the
+    # provider's names for events.
     fields = {key: _without_absent_columns(columns, key, value) for key, value in defaults}
     fields["words"] = Mapping(files=[], **provider.mapping).words if provider else {}
     fields |= {key: value for key, value in source if value is not None}
@@ -126,6 +134,7 @@ def _for_each_event(
         events = events_without_a_column(columns, common, path, has_arms)
         return [common.model_copy(update={"every_row": event}) for event in events]
     mappings = [common]
+    # A provider's table of people may also say who has left, as in a column `unsubscribed_at`.
     if is_providers and common.every_row == "signup":
         for event in leaving_events(columns, path):
             mappings.append(common.model_copy(update={"time": None, "every_row": event}))
@@ -133,7 +142,7 @@ def _for_each_event(
 
 
 def _without_absent_columns(columns: Columns, key: str, value: Any) -> Any:
-    """Return a field of a provider's mapping with only the columns that this table has, as it spells them."""
+    """Return a field of a provider's mapping with only this table's columns, as it spells them."""
     if key not in (*ROLES, *FURTHER_ROLES) or not value:
         return value
     names = []
@@ -195,8 +204,9 @@ def _event_column(columns: Columns, given: Mapping, path: str) -> str | None:
 
 
 def _person_columns(columns: Columns, source: Source, path: str) -> dict[str, Any]:
-    """Return `consumer`, which is an id where there is one, and `alias`, the person's other kind of
-    name.
+    """Return the columns for two roles: `consumer`, an id if possible, and `alias`, a second name.
+
+    The alias is usually the address, and is a list of at most one column.
     """
     own_id = _own_id(columns, source, path)
     choices = candidates(columns, "consumer") + own_id
@@ -246,6 +256,7 @@ def _of_flags(columns: Columns, send: Mapping) -> list[Mapping]:
 def _with_consent(columns: Columns, source: Source, mapping: Mapping) -> Mapping:
     """Return the mapping with the columns about consent, for the roles that cfo.toml leaves open."""
     of_people = mapping.every_row in PERSON_EVENTS
+    # The time and the flag do not use up a column, so that it can also be read for consent.
     taken = mapping.model_copy(update={"time": None, "flag": None}).columns()
     free = [name for name in columns if name not in taken and columns[name] != "email"]
     roles = {

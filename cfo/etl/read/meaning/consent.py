@@ -33,6 +33,7 @@ MAIL_LEVEL = 2  # It is about mail itself.
 # sql/macros/consent.sql replaces a date with this text, and cuts a value to this many characters.
 _DATE = "(a date)"
 _LONGEST = 60
+# This matches a value such as `pending_confirmation` or `not verified`, after `_plain`.
 _PENDING = re.compile("pending|awaiting|(un|not)(confirmed|verified)")
 
 
@@ -156,9 +157,7 @@ def _level_of_refusal(role: str, value: str) -> int:
 
 
 def billing_columns(words: Iterable[Word]) -> set[str]:
-    """Return the status columns that have values like `trialing`. In those, `canceled` is no
-    opt-out.
-    """
+    """Return the status columns with values like `trialing`, in which `canceled` is no opt-out."""
     return {
         answer["header"]
         for word in words
@@ -230,14 +229,19 @@ def _setting_key(text: str) -> str:
 
 
 def _plain(value: str) -> str:
-    """Return the value without case, spaces or quotes. Other signs stay, since `yes?` and `-1` are
-    no yes.
+    """Return the value without case, spaces, quotes or hyphens between letters.
+
+    So `Opt-In` becomes `optin`. Other signs stay, since `yes?` and `-1` are no yes.
     """
     return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded(value).strip("'\"").rstrip("."))
 
 
 def _by_usual_meaning(role: str, value: str, is_billing: bool) -> bool | None:
-    """Return whether the value usually allows mail, or None if cfo does not know it."""
+    """Return whether the value usually allows mail, or None if cfo does not know it.
+
+    `is_billing` says that its column is the status of a paid plan. A date counts as a yes to the
+    column's question, as under `unsubscribed_at` or `consented_at`.
+    """
     word = _plain(value)
     if role == "failure":
         return None

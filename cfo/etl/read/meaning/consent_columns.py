@@ -28,6 +28,7 @@ _FILLER = re.compile(
 )
 _WHEN = "(at|on|date|time|timestamp)?"
 # These two match a name's core, which is what is left of it without fillers and spaces.
+# The core of `has_opted_out_of_email` is `optedout`, and that of `marketing_consent` is `consent`.
 _OPTED_OUT = re.compile(
     "(unsub|unsubscribed?|opt(ed)?out|optout|dnc|dne|suppress(ed|ions?)|markedasspam|(black|block|deny)list(ed)?"
     "|complained|spam(report(ed)?|complaint)|hardbounced?|(consent|optin)(withdrawn|revoked)"
@@ -38,12 +39,13 @@ _CONSENT = re.compile(
     "|(werbe)?einwilligung|consentement|consentimi?ento|consenso|toestemming|samtycke|zgoda"
 )
 # These two match a core too, but count only if the name also has a word for mail.
+# Examples are `email_disabled` and `allows_marketing`.
 _MAIL_OFF = re.compile(f"(no|disabled?|blocked|invalid|undeliverable|muted|stop(ped)?){_WHEN}")
 _MAIL_ON = re.compile(
     "(accepts?|accepted|allows?|allowed|can|may|ok|wants?|agreed?|enabled|permi(ssion|tted)|subscribe)"
     "(receive|send)?|receives?"
 )
-# These two match a whole name, without its spaces.
+# These two match a whole name without its spaces, such as `do_not_email` and `newsletter_status`.
 _DO_NOT = re.compile(
     "(is|has)?(donot|dont|never)(bulk|send)?(e?mails?|contact|market|send|solicit)c?"
 )
@@ -51,10 +53,12 @@ _WHOLE_NAMES = re.compile(
     "e?mail(subscription|marketing)(status|state)|(marketing|newsletter)(subscription)?(status|state)"
     "|(can|may|okto)contact|marketingcontactstatus"
 )
-# These names mean consent only in a table of people. In one of sends they describe the email.
+# These names, such as `newsletter` or `is_marketing`, mean consent only in a table of people. In
+# one of sends they describe the email.
 _OF_A_PERSON = re.compile(
     "(is|has)?(e?mail)?(newsletter|marketing)(e?mails?|subscri(ber|ption))?|emailsubscription"
 )
+# This matches `status`, `member_status` and `subscription_state`, for example.
 _STATUS = re.compile(
     "(contact|member|subscriber|user|account|customer|list|e?mail|subscription|audience|signup)?"
     "(status|statut)|(contact|member|subscriber|e?mail|subscription)state"
@@ -66,6 +70,7 @@ _ANOTHER_MATTER = re.compile(
     r"\b(sms|mms|push|whats ?app|phone|mobile|calls?|fax|postal|cookies?|tracking|analytics|terms|tos"
     r"|utm|reason|source|ip|level|method|url|link|id|version|updated|collected|campaign|channel|spend|cost)\b"
 )
+# This finds a word in a name that is worth a warning, as in `gdpr_flag` or `mailing_group`.
 _LOOKS_LIKE = re.compile(
     r"consen[st]|\bopt(ed)? ?(in|out)|unsub|subscribed?\b|subscriptions|marketable|mailable|contactable"
     r"|newsletter|\b(dn[cem]|doi|gdpr|dsgvo|rgpd|lgpd|ccpa|casl)\b|\bdo ?n[o ]?t|permission|suppress"
@@ -77,6 +82,7 @@ _LOOKS_LIKE = re.compile(
     r"|^(is )?(disabled|blocked|archived)$|(communication|contact|notification) pref"
     "|mails? .*(pref|notif|frequen|valid|paus|enabl|disabl|allow|block)|(send|receive|promo).* e?mails$"
 )
+# These two match all the words of a name, such as `email_consent_updated_at` and `last_modified`.
 _TIME_OF_CONSENT = (
     "((customer|email|accepts|marketing|newsletter|double) )*"
     "(consent(ed)?|marketing|opt(ed)? ?in|confirm(ed)?|subscri\\w+)"
@@ -90,14 +96,16 @@ _TIME_OF_ANY_CHANGE = (
 def _words(name: str) -> str:
     """Return a name's words in lower case, so that `hasOptedOut` and `Has opted-out` give the same."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    # This drops the accents, so that `désabonné` becomes `desabonne`.
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
     return re.sub(r"[\W_]+", " ", unicodedata.normalize("NFC", bare)).strip()
 
 
 @cache
 def role_of(name: str, of_people: bool = False) -> Role | None:
-    """Return the role of a column whose name leaves no doubt. `of_people` says that each row is a
-    person.
+    """Return the role of a column whose name leaves no doubt, or else None.
+
+    `of_people` says that each row of the table is a person.
     """
     words = _words(name)
     if _ANOTHER_MATTER.search(words):

@@ -46,9 +46,7 @@ _USUAL_EVENTS = {word: event for event, words in _SYNONYMS.items() for word in w
 
 
 def matches_any(patterns: Iterable[str], text: str, wildcards: bool = True) -> bool:
-    """Return whether the text equals a pattern or, with `wildcards`, matches it as a glob, in any
-    case.
-    """
+    """Return whether the text is a pattern or, with `wildcards`, fits it as a glob, in any case."""
     text = folded(text)
     return any(
         text == pattern or (wildcards and fnmatchcase(text, pattern))
@@ -76,8 +74,10 @@ def _matches_safely(patterns: Iterable[str], name: str, wildcards: bool = True) 
 
 
 def event_of(name: str, source: Mapping) -> str | None:
-    """Return the event that a name stands for. Listing an event under `events` replaces its
-    synonyms.
+    """Return the event that a name stands for, or None.
+
+    `source.events` has the patterns from cfo.toml, and `source.words` the provider's names. Listing
+    an event in cfo.toml replaces its usual synonyms.
     """
     usual = usual_event(name)
     for wildcards in (False, True):  # A name that is spelled out beats a pattern.
@@ -98,6 +98,7 @@ def event_of(name: str, source: Mapping) -> str | None:
     for event, patterns in source.words.items():
         if matches_any(patterns, name):
             return event
+    # Where all rows of a file are one event (`every_row`), they are stored under cfo's name for it.
     if name == source.every_row and name in EVENTS:
         return name
     is_replaced = usual in source.events or (usual == "delivered" and "sent" in source.events)
@@ -116,12 +117,15 @@ def signal_of(name: str, config: Config) -> int | None:
 _NOT_EVENTS = ("several_recipients", "repeated_header", "own_trigger", "arm_only")
 # These events are understood but not counted, each for this reason.
 _LEFT_OUT = {"contact": "no_event_of_its_own", "ignored": "ignored_event", "goal": "mailers_goal"}
+# This is searched for in a name without its case, spaces and signs. It finds "Opted out", "Removed
+# from list" and "Consent withdrawn", for example.
 _SOUNDS_LIKE_AN_OPT_OUT = re.compile(
     "unsub|opt(ed)?out|suppress|spam|complain|abuse|donot(e?mail|contact)|(black|block|deny)list"
     "|cleaned|hardbounce|invalid(email|address)|consent.*(withdr|revok)|(withdr|revok).*consent"
     "|remov.*list|list.*remov|(consent|optin|marketing).*(denied|declin|refus|reject)"
     "|(e?mails?|marketing|newsletter)(disabled|turnedoff|stopped)|abgemeld|abmeld|d[eé]sabonn|d[eé]sinscri"
 )
+# These overrule it, being about another channel or the reverse: "SMS opt-out", "Marked not spam".
 _NO_OPT_OUT = re.compile("sms|push|whatsapp|textmessag|notspam|unsuppress|unblock|resub")
 # These match the start of a status: a hard bounce, a soft bounce, or an email that never went.
 _HARD = re.compile("bounce|hard|permanent|invalid|cleaned")
@@ -161,7 +165,10 @@ class Meaning(NamedTuple):
 def meaning_of(
     word: Word, source: Mapping, config: Config, billing: Collection[str] = ()
 ) -> Meaning:
-    """Return what the rows with this word mean. `billing` is the result of `billing_columns`."""
+    """Return what the rows with this word (an event's name, with its status and the like) mean.
+
+    `billing` names the status columns that are about a paid plan, where `canceled` is no opt-out.
+    """
     name = word.name
     statuses = word.statuses or []
     if name == "own_trigger":  # the event by which cfo itself asked the mailer to send
@@ -184,6 +191,8 @@ def meaning_of(
     if is_unmapped_opt_out:
         meaning = meaning._replace(suppresses=True, doubt="opt-out")
 
+    # The row's cells about consent come last. A refusal of level 0 is for good, and one of a higher
+    # level, such as `pending`, lasts only until a later yes.
     answers = verdicts(word, event, source, config.consent, billing)
     refusal_levels = [answer.level for answer in answers if not answer.allows]
     has_lasting_refusal = 0 in refusal_levels
@@ -192,7 +201,7 @@ def meaning_of(
         return meaning._replace(suppresses=suppresses or bool(refusal_levels))
     if refusal_levels:
         return meaning._replace(suppresses=True, not_yet=max(refusal_levels))
-    if word.is_test:
+    if word.is_test:  # A test row may suppress someone, but gives no consent.
         return meaning
     if answers:
         return meaning._replace(agrees=max(answer.level for answer in answers))

@@ -44,6 +44,7 @@ _GROSS = (
     "gross_total gross gross_amount gross_sales gross_revenue total order_total total_price amount"
 )
 # The plain name of a currency column. Group 1 is what comes before the word for currency.
+# In `shopcurrencycode`, from the header "Shop Currency Code", that is `shop`.
 _CURRENCY = re.compile(
     "(.*?)(currency|curr|ccy|^cur|w(ä|ae?)hrung|devise|divisa|moneda|moeda|valuta|waluta|通貨|币种|валюта)"
     "(iso)?(4217)?(code|cd|symbol|name|id)?(iso)?"
@@ -101,6 +102,7 @@ def with_amounts(columns: dict[str, str], mapping: Mapping, extras: dict[str, st
 
     The amount is the column that [reward] names, if the table has it, or else the usual one.
     """
+    # `extras` has the columns that cfo.toml names. That of [reward] is marked "convert".
     of_reward = (column_named(columns, name) for name, use in extras.items() if use == "convert")
     amount = next(of_reward, None)
     if not amount and mapping.amount:
@@ -156,14 +158,16 @@ def currency_column(columns: Iterable[str], amount: str | None) -> str | None:
 
 
 def has_line_ids(source: Source) -> bool:
-    """Return whether the column `line` identifies each line. A product's id does not, as it may
-    recur.
-    """
+    """Return whether the column `line` identifies each line, which a product's id does not."""
     return bool(_columns_named(source.line or (), f"{_LINE_IDS} id"))
 
 
 def amounts_in(column: str | None, source: Source) -> Amounts:
-    """Return what a column's amounts are of, going by the settings or else by its name."""
+    """Return what a column's amounts are of, going by the settings or else by its name.
+
+    `unitPrice` is per unit, `line_total` per line and `grand_total` per order. `profit` is a
+    margin, and `net_sales` is net of refunds.
+    """
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column or "").lower()
 
     def says(form: str) -> bool:

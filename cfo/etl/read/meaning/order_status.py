@@ -46,7 +46,8 @@ def awaits_payment(statuses: list[str]) -> bool:
 
 
 def was_given_back(statuses: list[str]) -> bool:
-    """Return whether a refund's money went back. It did not if it failed, or a dispute is open or
-    won.
+    """Return whether a refund's money went back.
+
+    It did not if the refund failed, or if it is a dispute that is open or was won.
     """
     return not any(map(_NOT_GIVEN_BACK.match, statuses))

@@ -40,9 +40,7 @@ _ABSENT = object()
 
 
 class Export(BaseModel):
-    """Describes one form of a provider's data, which is recognised by `records`, `columns` or
-    `files`.
-    """
+    """Describes one form of a provider's data, recognised by `records`, `columns` or `files`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
     name: str  # It is stored with each load, so it must not change.

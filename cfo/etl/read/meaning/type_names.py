@@ -57,9 +57,7 @@ def is_left_to_the_mailer(label: str, config: Config, learnt: Mapping[str, str])
 
 
 def is_background(name: str, config: Config, labels: Iterable[str]) -> bool:
-    """Return whether every label of this type of [types] is background. `labels` are those of the
-    log.
-    """
+    """Return whether all the log's `labels` that are of this type of [types] are background."""
     its_labels = [label for label in labels if configured_type(label, config) == name]
     kinds = [aside_kind(label, config) for label in its_labels or config.types[name]]
     return set(kinds) == {"background"}
@@ -109,8 +107,7 @@ def type_of(label: str, config: Config, learnt: Mapping[str, str]) -> str | None
 def choose_types(
     labels: Mapping[str, str], count_sends: Callable[[], dict[str, int]]
 ) -> tuple[str, ...]:
-    """Return the types to keep if cfo.toml has no [types]. If there are too many, the most sent
-    stay.
+    """Return the types to keep if cfo.toml has no [types]. Of too many, the most sent stay.
 
     `labels` has the type of each send's label, and `count_sends` counts the sends of each type.
     """

@@ -3,7 +3,8 @@
 Reading a file by itself costs some tenths of a second, however small it is. So small files with the
 same format, header and settings are joined into a *bundle*, with one row on each line. The result
 is then split, so that each *member* has its own load, as if it had been read alone. Any file that
-is unusual or faulty is left out, and is read alone.
+is unusual or faulty is left out, and is read alone. A *load* is the record of one pass over a file,
+and an *origin* is anything that is read as one file, such as an object in a bucket.
 """
 
 import codecs
@@ -126,7 +127,7 @@ class Bundle:
                     "stamp": member.origin.stamp,
                     "size": member.size,
                     "fingerprint": member.fingerprint,
-                    "kept_in": joint_load.id,
+                    "kept_in": joint_load.id,  # Their events stay together in one folder.
                 }
             )
             for load_id, member in zip(ids, self.members, strict=True)
@@ -152,6 +153,7 @@ def gather(origins: Sequence[Origin], config: Config, scratch: Path) -> Iterator
         for member in filter(None, _members(small[start : start + _BATCH], scratch)):
             name, body = member.origin.name, member.body
             sources = tuple(map(id, sources_for(config, name)))
+            # A file's name can say what its rows are, as orders.csv does, so that must agree too.
             groups[member.kind, member.header, sources, told_by_name(name)].append(member)
             held_bytes += len(body) if isinstance(body, bytes) else int(body.estimated_size())
         if held_bytes > _MOST_HELD_BYTES:
@@ -222,7 +224,9 @@ def _json_lines(text: bytes) -> tuple[bytes, bool]:
     first, _, rest = text.partition(b"\n")
     with suppress(ValueError):
         if json.loads(first) and rest:
+            # The first line is a whole value, so only the blank lines need to go.
             lines = re.sub(rb"\n\s*\n", b"\n", text)
             return lines, lines == text
+    # This joins all lines, and then breaks at each "} {", where one value ends and the next begins.
     # If this puts a break inside a string, that line becomes invalid and the file is read alone.
     return re.sub(rb"\}\s*\{", b"}\n{", text.replace(b"\n", b" ")) + b"\n", False

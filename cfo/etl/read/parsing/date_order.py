@@ -19,9 +19,7 @@ _THREE_NUMBERS = r"^\s*(?:[A-Za-z]+,? )?\d\d?[ ./-] ?\d\d?[ ./-] ?\d\d"
 
 
 def may_be_in_doubt(file: MappedFile) -> bool:
-    """Return whether the first rows have a date of three numbers that does not start with a full
-    year.
-    """
+    """Return whether the first rows have a date of three numbers with no full year in front."""
     opened, mapping = file.opened, file.mapping
     names = {
         part

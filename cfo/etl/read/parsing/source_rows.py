@@ -6,6 +6,8 @@ read/no_events.sql describes. Times, consent and orders each have a module of th
 
 A mapping's *flag* is a column that says whether the event happened, such as `opened` in a table with
 one row per send. Such a table is read once for its sends and once more for each flag.
+
+Nothing is computed here. `call` builds an expression that calls a function or an SQL macro.
 """
 
 from collections.abc import Collection
@@ -142,7 +144,7 @@ class MappedFile:
         cells, mapping = self._cells, self.mapping
         name = cells.event(mapping)
 
-        # A header line is known by a title in the time column. If all times are plain, there is none.
+        # A header line is known by a title in the time column. If all are ISO times, there is none.
         titles = [title for title in self.opened.columns or () if title]
         can_tell_headers = mapping.consumer and mapping.time and mapping.time[0] in titles
         if not can_tell_headers or times.are_plain(mapping.time):
@@ -168,6 +170,7 @@ class MappedFile:
             alias = call("name_in", cells.first(mapping.alias), has_alias)
             columns["spelling"] = CoalesceOperator(consumer, alias)
             columns["alias"] = call("alias_of", consumer, alias)
+            # "email|billing_email" stands for the first of these columns that a row has.
             choices = mapping.alias[0].split("|")
             not_billing = [name for name in choices if "bill" not in name.lower()]
             if not_billing != choices:

@@ -1,7 +1,8 @@
 """Write the [[sources]] blocks that a user can start from, going by what the files hold.
 
 `cfo init` puts them into a new cfo.toml, and an ingest shows them for a file that it cannot
-recognise. Each block spells out what cfo guessed, so that the user can check and correct it.
+recognise. Each block spells out what cfo guessed, so that the user can check and correct it. A
+*mapping* says which column has which *role*, such as the consumer or the time.
 """
 
 from collections.abc import Iterable, Sequence
@@ -49,7 +50,7 @@ class Draft:
 
     sources: list[str]  # a block of cfo.toml for each kind of file
     labels: set[str]  # of the sends
-    campaign: CampaignColumns
+    campaign: CampaignColumns  # the columns that could serve as attributes, amounts and the like
     tables: list[str]  # a block for each file that is the copy of a database's table
 
 
@@ -80,7 +81,10 @@ class _FileKind:
         return cls(opened.export or recognised_table(columns, path), list(columns), mappings)
 
     def read(self, opened: Opened, campaign: CampaignColumns | None = None) -> list[str]:
-        """Note the events of one of its files, and return the labels of its sends."""
+        """Note the events of one of its files, and return the labels of its sends.
+
+        If `campaign` is given, the file's columns are added to it too.
+        """
         labels = []
         for at, mapping in enumerate(self.mappings):
             file = MappedFile(opened, mapping, "UTC")
@@ -112,9 +116,7 @@ class _FileKind:
         return separator.join(parts)
 
     def table_text(self, place: Sequence[str]) -> str:
-        """Return one block for a database's table, which always needs one. It starts with the lines
-        `place`.
-        """
+        """Return the block that a database's table always needs. The lines `place` open it."""
         if len(self.mappings) == 1 and not self.export:
             return _block(self.mappings[0], place, self.columns, self.events.get(0, []))
         return "\n".join(["[[sources]]", *place, *map(_read_as, self.mappings), ""])
@@ -144,8 +146,9 @@ def _settings(mapping: Mapping, keys: Iterable[str]) -> list[str]:
 
 
 def _block(mapping: Mapping, place: Sequence[str], columns: list[str], names: list[str]) -> str:
-    """Return a mapping as a block. `place` are the lines that say what it reads, and `names` its
-    events.
+    """Return a mapping as a block of cfo.toml.
+
+    `place` has the lines that say what it reads, and `names` has its events.
     """
     lines = ["[[sources]]", *place, f"# Its columns: {toml(columns[:_MOST_COLUMNS_SHOWN])}"]
     lines += _settings(mapping, _PINNED)

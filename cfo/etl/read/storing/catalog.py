@@ -4,6 +4,9 @@ The catalog holds the *loads* (one for each pass over one version of a file, see
 *vocabulary* (the counts of their distinct event names and labels) and their rejected rows. A file
 is read if it is new or has changed, and is read again from the start if a change in cfo.toml would
 parse its rows differently.
+
+An *origin* is anything that is read as one file, such as an object in a bucket or a query's result.
+Its *stamp* changes with its content. A *source* is a [[sources]] block of cfo.toml.
 """
 
 from collections import defaultdict
@@ -48,7 +51,8 @@ _NO_REREADING = {
     "free_orders",
 }
 
-# The events whose rows may give an experiment's arm. None is an event of the firm's own.
+# The rows of these events may say which arm of an experiment their person is in. The entry `None`
+# stands for the rows whose event cfo does not know, such as one that the firm has named itself.
 _GIVE_ARMS = ("signup", *SENDS, "background", "signal", None)
 
 
@@ -67,9 +71,7 @@ class Loaded(NamedTuple):
 
 
 class Catalog:
-    """Holds the loads, their vocabulary and their rejects. They are changed in memory and saved
-    together.
-    """
+    """Holds the loads, their vocabulary and their rejects, which change in memory until `save`."""
 
     def __init__(self, store: Store, config: Config) -> None:
         self.store = store
@@ -97,9 +99,7 @@ class Catalog:
         ]
 
     def follow_frames(self) -> None:
-        """Update the paths of data frames that were ingested, if the workspace that holds them has
-        moved.
-        """
+        """Update the paths of the workspace's copies of ingested data frames, if it has moved."""
         for load in self.loads:
             old = Path(load.path)
             new = (self.store.folder / FRAMES).resolve() / old.name
@@ -126,6 +126,11 @@ class Catalog:
             self.new_links.append(loaded.links)
 
     def remove(self, loads: Sequence[Load]) -> None:
+        """Forget these loads, whose files are about to be read again.
+
+        Rejects are recorded by file and not by load. So all of a file's rejects go, even if some of
+        its loads stay, and the list then has only those that the new reading reports.
+        """
         ids = {load.id for load in loads}
         self.loads = [load for load in self.loads if load.id not in ids]
         self.vocabulary = self.vocabulary.filter(~pl.col("load_id").is_in(ids))
@@ -139,8 +144,10 @@ class Catalog:
         return pl.concat([*parts, *self.new_links], how="diagonal_relaxed")
 
     def set_id_prefix(self, loads: Sequence[Load], prefix: str) -> None:
-        """Put a prefix before the numeric ids of these loads, whose system numbers people its own
-        way.
+        """Put a prefix before these loads' numeric ids, which clash with those of another system.
+
+        The stored links have the ids too, and are rewritten at once. That is part of the ingest's
+        transaction, so it is committed together with `save` or not at all.
         """
         if not loads:
             return
@@ -156,7 +163,8 @@ class Catalog:
         )
         self.store.write("links", self.links().with_columns(prefixed))
         self.new_links = []
-        notes.LINKED.write(self.store, None)  # The names must be joined again.
+        # Without this note, the ingest works out afresh which ids and addresses are one person's.
+        notes.LINKED.write(self.store, None)
 
     def save(self) -> None:
         write_loads(self.store, self.loads)
@@ -199,6 +207,7 @@ class Catalog:
         by_path = defaultdict(list)
         for load in self.active:
             by_path[load.path].append(load)
+        # This also updates the loads' settings in place, where that needs no new reading.
         required = [path for path, loads in by_path.items() if not self._adopt_sources(loads)]
         # A database may since have dropped opt-outs, so an old format is no reason to ask it again.
         live = {name for name, origin in origins.items() if origin.is_live}
@@ -220,12 +229,15 @@ class Catalog:
 
     def lacking_columns(self) -> dict[str, set[str]]:
         """Return, by file, the attributes and amounts that cfo.toml has named since it was read."""
+        # This maps each such column to the event whose rows need it ("signup" for an attribute and
+        # "convert" for an amount), or to "arm". `load.extras` is the same, as of the load's time.
         wanted = self.config.extra_columns
         suspects = [load for load in self.active if not wanted.items() <= load.extras.items()]
         if not suspects:
             return {}
         words = with_meanings(self.vocabulary, suspects, self.config)
         load_events = set(words.select("load_id", "event").unique().iter_rows())
+        # "arm" is no event. It is added for the loads that could give one, to be looked up alike.
         load_events |= {(load_id, "arm") for load_id, event in load_events if event in _GIVE_ARMS}
         lacking: dict[str, set[str]] = {}
         for load in suspects:
@@ -243,12 +255,14 @@ class Catalog:
     def _adopt_sources(self, loads: list[Load]) -> bool:
         """Give one file's loads the present values of the settings that need no reading again.
 
-        Return False if the present settings would parse the rows themselves differently.
+        Return False if the present settings would parse the rows themselves differently. Some loads
+        may have been changed by then. That does no harm, as the caller removes them all or raises.
         """
         config = self.config
         sources = sources_for(config, loads[0].path)
         if not loads[0].columns:  # A provider's JSON is read by its first source alone.
             sources = sources[:1]
+        # Every source must have a load, or it is new. Below, every load must still have a source.
         if not all(any(_would_read(source, load) for load in loads) for source in sources):
             return False
         for load in loads:
@@ -263,7 +277,8 @@ class Catalog:
             if any(used and wanted and used != wanted for used, wanted in choices):
                 return False
             if load.amount_column and load.amount_column == config.reward.column:
-                # [reward] now names the column whose amounts were already read.
+                # [reward] now names the column whose amounts were already read. Recording it as a
+                # column of conversions keeps `lacking_columns` from asking for it.
                 load.extras = load.extras | {load.amount_column: "convert"}
             load.source = load.source.model_copy(
                 update={k: getattr(source, k) for k in _NO_REREADING}
@@ -275,7 +290,8 @@ def _would_read(source: Source, load: Load) -> bool:
     """Return whether this [[sources]] block would parse the load's file as it was parsed.
 
     It would if it still sets every key that was set then, and sets each key to the value that was
-    used, be that a setting or a guess.
+    used, be that a setting or a guess. `load.asked` has the keys that cfo.toml set then, and
+    `load.asked_values` has them with their values. `load.source` has cfo's guesses as well.
     """
 
     def is_as_used(key: str) -> bool:
@@ -286,10 +302,14 @@ def _would_read(source: Source, load: Load) -> bool:
         return bool(wanted == used)
 
     asked = asked_of(source)
+    # A built-in query is cfo's own source for a provider's export, so cfo.toml cannot change it.
     if asked == load.asked_values or source in built_in_queries():
         return True
     compared = set(asked)
-    # A block for sends also gives a load for each flag, such as `opened`, whose event is another.
+    # `every_row` names the event that all rows are read as. A block with every_row = "sent" also
+    # gives a load for each yes-or-no column such as `opened`, with every_row = "open", and that
+    # difference is no change. Such a load has a flag that the block does not set. cfo adds only one
+    # other kind of flag: a time such as `unsubscribed_at`, which leaves the event as it is.
     is_flag_of_a_send = load.source.flag and not (source.flag or load.source.is_flagged_by_time)
     if is_flag_of_a_send:
         compared.discard("every_row")
@@ -297,13 +317,17 @@ def _would_read(source: Source, load: Load) -> bool:
 
 
 def _origin_with_all_rows(last: Load, origins: dict[str, Origin]) -> Origin | None:
-    """Return the origin of a file's `last` load, or None if it no longer has every row ever read
-    from it.
+    """Return the origin of a file's `last` load, or None if it has lost rows since they were read.
+
+    A database or a mailer (`is_live`) is always returned. What it has lost shows only once it has
+    been asked again, and ingest.py checks that.
     """
     path = Path(last.path)
     origin = origins.get(last.path)
     if origin and origin.is_live:
         return origin
+    # An origin with `make` is no local file, but a bucket's object, a zip's member or the result of
+    # a query over files. Its content is not at hand, so only an unchanged stamp vouches for it.
     if origin and origin.make:
         return origin if last.holds_all and origin.stamp == last.stamp else None
     return file_origin(path) if last.holds_all and still_holds(last, path) else None

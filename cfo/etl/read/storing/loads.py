@@ -70,14 +70,17 @@ class Load(BaseModel):
     amount_column: str | None = None  # the table's column that the amounts came from
     has_details: bool = False  # its events have the column `details`, where they are of orders
     unused: list[str] = []  # the table's columns that have no role
-    kept_in: int | None = None  # the number of its folder, if it shares one with other loads
+    # This is the number of its folder, if that is not its id. It is set when loads are read or
+    # merged into one folder, and when an erasure writes their folder anew.
+    kept_in: int | None = None
     id_prefix: str = ""  # put before its numeric ids, if its system numbers people in its own way
     with_opt_outs: list[str] = []  # columns with a value such as `unsubscribed`
 
     @model_validator(mode="after")
     def _with_the_providers_words(self) -> "Load":
-        """Apply this release's meanings of a provider's event names to an old load, whose file may
-        be gone.
+        """Apply this release's meanings of a provider's event names to a stored load.
+
+        Its file may be gone, so it cannot simply be read again.
         """
         if export := export_named(self.format):
             keys = ("words", "amount_per") if self.has_marks else ("words",)
@@ -93,8 +96,7 @@ class Load(BaseModel):
 
     @property
     def has_marks(self) -> bool:
-        """Return whether its event names are *marked*, that is, have the row's status and the like
-        appended.
+        """Return whether its event names are *marked*: have the status and the like appended.
 
         Old formats stored them so, and sql/macros/format_3.sql splits them.
         """
@@ -224,15 +226,14 @@ def files_in(folder: Path, shards: range) -> list[Path]:
 
 
 def events_in(store: Store, files: Sequence[Path]) -> Values:
-    """Return the values with which the views of read/stored_events.sql give all the rows of these
-    files.
-    """
+    """Return the values with which read/stored_events.sql gives all the rows of these files."""
     # A file with no rows supplies the columns that the others lack.
     blank = store.scratch / "no_events.parquet"
     if not blank.exists():
         store.sql.run("read/store_whole", new_events=sql.select("no_events"), target=str(blank))
     return {
         "files": [glob.escape(str(file)) for file in (blank, *sorted(files))],
+        # These two stand-ins skip the views that split old formats' names and that pick out loads.
         "unmarked_events": sql.select("parquet_events"),
         "written_events": sql.select("unmarked_events"),
         **dict.fromkeys(("shards", "event_names", "prefixes", "prefixed_loads")),

@@ -75,8 +75,7 @@ def words_in(vocabulary: pl.DataFrame) -> list[Word]:
 def with_streams_aside(
     store: Store, vocabulary: pl.DataFrame, loads: Sequence[Load], config: Config
 ) -> pl.DataFrame:
-    """Return the vocabulary with the mail of [streams] as background, unless it is of one of cfo's
-    types.
+    """Return the vocabulary with the mail of [streams] as background, except cfo's own types.
 
     The vocabulary must already have its meanings, from `with_meanings`.
     """
