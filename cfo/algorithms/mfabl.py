@@ -114,6 +114,7 @@ class Mfabl(ExploringLearner):
     def fade(self, memory: Memory, factor: float) -> None:
         super().fade(memory, factor)
         if memory.visits.size:
+            # The visits fade toward their starting value, as the counts do toward the prior.
             prior_alpha, prior_beta = self._prior
             memory.visits[...] += (1 - factor) * (prior_alpha + prior_beta - memory.visits)
 

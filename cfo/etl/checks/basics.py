@@ -77,6 +77,7 @@ def link_scanners(log: Log) -> Iterator[str]:
 
 @notice
 def rows_left_out(log: Log) -> Iterator[str]:
+    """Point out the rows that were left out or unreadable, and types guessed from tags."""
     catalog, context, left_out = log.catalog, log.context, log.left_out
     has_guessed_types = context.has_funnel and not context.config.types
     if has_guessed_types and context.meanings["label"].str.contains(LABEL_SEPARATOR).any():
@@ -150,6 +151,7 @@ def _only_in_all_mail(log: Log) -> list[str]:
 
 @check
 def sends_without_types(log: Log) -> Iterator[str]:
+    """Warn of files whose sends have no type, and of [types] in cfo.toml that match no send."""
     loads, context, usable = log.catalog.active, log.context, log.context.usable
     sends = usable.filter(pl.col("event").is_in(SENDS)).join(context.meanings, "word_id")
     others = sends.filter(type_name=OTHER)

@@ -22,6 +22,7 @@ _CHECKOUT = re.compile("cart|basket|checkout", re.IGNORECASE)
 
 @check_of_paths
 def starts_of_paths(log: Log) -> Iterator[str]:
+    """Warn if most people's paths end before the first send, or most convert on their first day."""
     context, consumers = log.context, log.tallies["consumers"]
     too_early, used = consumers["ended_before_first_send"], consumers["used"]
     converted_on_day_1 = log.tallies["last_days"][f"1 {CONVERT}"]  # The key is a day and an ending.
@@ -102,6 +103,7 @@ def imported_contacts(log: Log) -> Iterator[str]:
 
 @check_of_paths
 def earlier_customers(log: Log) -> Iterator[str]:
+    """Warn of orders that came before their sign-up, and of renewals that may be first payments."""
     buyers = log.outcomes["convert"]
     returning = log.tallies["bought_before"].total()
     if log.context.starts_with == ["signup"] and returning > _NOTICEABLE * buyers:

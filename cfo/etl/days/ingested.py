@@ -52,6 +52,8 @@ class Logs:
         context = build_context(
             store, self.config, self.loads, self.vocabulary, ingested.now, ingested.types
         )
+        # A feed is one kind of event, and has stopped if it ends long before the log does. Without
+        # purchases or sends (`ends_paths`), the days after that cannot be used.
         stalls = [feed.last_date for feed in ingested.stopped_feeds if feed.ends_paths]
         if stalls:
             # A feed's last date may be only partly there.

@@ -2,7 +2,8 @@
 -- the day before if it came before the day's send time (so 0 before the send time of day 1).
 -- Grain: one row per path with a conversion or an unsubscribe.
 -- `kind` is 0 for a conversion and 1 for an unsubscribe. $still_sent has, for each kind, the share of
--- the emails due later that day that go all the same.
+-- the emails due later that day that go all the same. `is_early` (from known_endings) and `is_before` (from
+-- ending_chances) each say that the event came before the send time, and are null where that is unknown.
 -- reads: paths, ending_chances, known_endings
 -- makes: action_days
 create or replace temp table action_days as

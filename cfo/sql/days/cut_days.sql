@@ -1,6 +1,8 @@
 -- Cuts paths and spans at the send times, so that a day runs from its send time to the next day's.
 -- Whatever compares actions uses these days, since a purchase before the send time is no outcome of that
 -- day's email.
+-- A path is one consumer's run of days, and a span is a run of its days on which only the last has an email
+-- or an outcome. `action_days` has the day to whose email each conversion and unsubscribe belongs.
 -- Grain of cut_paths: one row per path that is not left out. Its last_day is 0 if it ended before the
 -- send time of day 1.
 -- Grain of cut_spans: that of days/spans.sql.

@@ -3,6 +3,7 @@
 -- reads: events, meanings, orders, paths, subjects
 -- makes: purchases, signup_attributes, first_attributes, background_days
 
+-- `subjects` has the paths whose amounts are wanted (days/subjects.sql).
 -- Grain: one row per subject with a conversion within the horizon, even one after an unsubscribe. Of
 -- several orders at the instant of conversion, the largest gives the amount.
 create temp view purchases as

@@ -2,7 +2,8 @@
 -- Grain: one row per path that is in the model's sample, or is still open on $date.
 -- The sample is of paths that start from $learn_since on, in four strata. $rates has their sampling
 -- rates: non-buyers and then buyers for whom cfo has never decided, and then the same two for whom it
--- has. A buyer is someone who converted within $reward_days.
+-- has. A buyer is someone who converted within $reward_days. `worths` has a row for each path with a
+-- conversion, and its worth. Events are known up to the date $known_until.
 -- reads: paths, cut_paths, worths, first_attributes, decisions
 -- makes: people
 create or replace temp table people as

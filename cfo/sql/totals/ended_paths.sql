@@ -1,6 +1,7 @@
 -- Notes the consumers whose further mail can simply be counted, without working out their days again.
 -- totals/late_mail.sql reads the stored result. It is only a shortcut: a consumer who is not in it is
 -- redone in full.
+-- A consumer is provisional if the mere passing of time can change their days.
 -- Grain: one row per consumer who is not provisional, and who has had mail long after their path ended
 -- or with no path at all.
 -- Mail from the date `late_from` on (null with no path) only adds to the count of rows left out under

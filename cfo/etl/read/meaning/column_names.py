@@ -86,6 +86,7 @@ NAMES_THAT_ALL_COUNT = {
     "cancelled": "cancelled canceled is_cancelled is_canceled cancelled_at canceled_at voided_at is_refunded",
     "test": "test is_test test_order is_test_order test_mode",
 }
+# A table with one row per send may record these events in a column of that row.
 FLAGS = {
     "open": Flag("opened open is_opened was_opened opens open_count", "open|read"),
     "click": Flag("clicked click is_clicked was_clicked clicks click_count", "click"),
@@ -122,7 +123,10 @@ def is_our_output(headers: tuple[str, ...]) -> bool:
 
 
 def without_zone(name: str) -> str:
-    """Return the plain form of a header, without any time zone at its end."""
+    """Return the plain form of a header, without any time zone at its end.
+
+    `sent_at_utc` and "Sent at (Europe/Paris)" both give `sentat`.
+    """
     return plain_name(re.sub(r"(?i)[\W_]*(utc|gmt)([+-][\d:]+)?\)?$|\(\w+/[\w/]+\)$", "", name))
 
 

@@ -33,6 +33,7 @@ _CHANGED = "updat|modif|chang|consent|opt"  # a time at which a record changed, 
 _CREATED = "created_at created created_on creation_date date_created date_added"
 _ARM_ONLY = "arm_only"  # the event of a row that only puts a person into an experiment's arm
 # UTC or GMT, perhaps with an offset of whole hours. The groups are its sign and its hours.
+# It matches "UTC-5" and "GMT+01:00", but not "UTC+05:30".
 _UTC = r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-])0?(\d\d?)(?::?00)?\b(?!:))?(?! ?[+-]\d)"
 _LEAVING_EVENTS = ("unsubscribe", "bounce")
 
@@ -59,6 +60,8 @@ def with_time(
     """Return the mapping with its time columns, and with the zone that their headers name.
 
     `is_of_all_rows` means that cfo.toml says that every row is this event, even one with no time.
+    For an unsubscribe or a bounce, the time may also become the mapping's `flag`, so that a row
+    without one is no event.
     """
     event = mapping.every_row
     file_event = event_by_file_name(path)

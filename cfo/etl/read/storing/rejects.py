@@ -26,7 +26,7 @@ _ADVICE = {
     "no_event": "Fill in the events, or name another event column",
     "no_consumer": "Fill in the ids, or name another consumer column",
 }
-# More specific advice for an unreadable time that matches one of these patterns.
+# More specific advice for an unreadable time such as 45717.375, or one such as "3/1/2025 9:00 CST".
 _ADVICE_ON_TIMES = {
     r"\d{5}([.,]\d+)?": "That may be a spreadsheet's day number: format the column as dates",
     r".*\d\d ?(?i:[ap]m)? (?!UTC|GMT)[A-Z]{2,4}T\b.*": "A zone's abbreviation is ambiguous: "
@@ -105,6 +105,7 @@ def lines_of_rows(opened: Opened, rows: np.ndarray, broken: pl.DataFrame) -> np.
     unpaired = unpaired.str.replace_all(f'(^|{edge}) ?"[^"]*"', "$1")
     opens = unpaired.str.contains(f'(^|{edge}) ?"[^"]*$') & (unpaired.str.count_matches('"') == 1)
     closes = pl.col("text").str.contains(f'^([^"]|"")*" ?({edge}|$)')
+    # This says whether a line ends inside a quoted field. It is null if the line changes nothing.
     inside = pl.when(opens & ~closes).then(True).when(closes & ~opens).then(False)
     was_inside = inside.forward_fill().shift(1).fill_null(False)
     starts = lines.filter(~was_inside).select("line").collect()["line"].to_numpy()

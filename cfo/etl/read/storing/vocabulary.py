@@ -21,7 +21,8 @@ from cfo.etl.read.storing.loads import Load, events
 from cfo.store import notes
 from cfo.store.database import Store
 
-# Whether a word suppresses its person, so that they must not be mailed.
+# Whether a word suppresses its person, so that they must not be mailed. `bars` marks the words that
+# do so for another reason than their event, such as a refusal in a column of consent.
 SUPPRESSES = pl.col("bars") | pl.col("event").is_in(["unsubscribe", "bounce"]).fill_null(False)
 # Two hashes, which are never stored. `wording` covers a word's name and other cells, and `word_id`
 # its load and label too.
@@ -81,6 +82,7 @@ def with_streams_aside(
     """
     if not config.streams:
         return vocabulary
+    # This has the labels under which the mailer was seen to log the emails that cfo itself sent.
     learnt = notes.OWN_LABELS.read(store) or {}
     # A response with no label may be to any email, so that label cannot be set aside.
     sent = vocabulary.filter(pl.col("event").is_in(SENDS), pl.col("label") != "")["label"].unique()
