@@ -30,7 +30,7 @@ app = typer.Typer(
 )
 _FIRST_TIME = " (the first time, this also compiles code)"
 _WAITS = {
-    "demo": "Making up a firm and its logs",
+    "demo": "Running the demo",
     "generate": "Making up the logs",
     "init": "Looking at the files",
     "ingest": "Reading the logs",
@@ -77,7 +77,7 @@ def _about(
 
 @app.command()
 def demo(workspace: WorkspaceOption = None, json: Json = False) -> None:
-    """Audit a synthetic shop's drip, test a better one, and write the report.
+    """Measure a synthetic shop's campaigns and flows, improve a drip, and write the report.
 
     Example: cfo demo
     """

@@ -1,4 +1,4 @@
-"""The one way to tell whether something that was stored is stale: a digest of what it was made from."""
+"""Tell whether something that was stored is stale, by a digest of what it was made from."""
 
 import hashlib
 import json

@@ -15,7 +15,7 @@ from cfo.campaign.campaign import Campaign
 from cfo.campaign.constraints import SUPPRESSION, block_codes
 from cfo.campaign.deciding.brake import Brakes
 from cfo.campaign.deciding.draft import Draft
-from cfo.campaign.deciding.draw import _draw
+from cfo.campaign.deciding.draw import draw_among_allowed
 from cfo.campaign.deciding.morning import Morning
 from cfo.campaign.deciding.occasion import Occasion
 from cfo.campaign.deciding.policies.fixed import Audit, Playbook
@@ -59,7 +59,7 @@ def rehearse(
     policy = _POLICIES[algo](algo, campaign, morning)
     no_repeats = np.zeros((people.height, len(campaign.logs.funnel.actions)), np.bool_)
     codes = block_codes(campaign, morning.people, emails, date, now=None, is_repeat=no_repeats)
-    decided, propensities = _draw(
+    decided, propensities = draw_among_allowed(
         policy, policy.regrouped(morning.people), codes, campaign.last_propensity_set + 1
     )
     no_brakes = Brakes(

@@ -1,4 +1,4 @@
-"""What `cfo.demo()` returns: the result of each command that it ran, and the synthetic shops' truth.
+"""Define what `cfo.demo()` returns: the result of each command that it ran, and the synthetic shops' truth.
 
 This module loads no library, so that the demo can start compiling before its slow imports.
 """

@@ -51,6 +51,7 @@ def _print_streams(programme: "ProgrammeDemo") -> None:
     table(["Stream", "Mailer claims", "Holdout shows it adds", "Truth"], rows, left=(0, 2))
     say("  A mailer claims every order that follows an open or a click, though many")
     say("  would have come anyway. Only in a made-up shop can we check the truth.")
+    say("  About one interval in twenty misses it.")
 
 
 def _print_advice(programme: "ProgrammeDemo") -> None:

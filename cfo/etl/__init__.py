@@ -1,1 +1,1 @@
-"""From files to events, days and counts: readers, and the steps that run `cfo.sql`."""
+"""This package turns files into events, days and counts, with readers and steps that run `cfo.sql`."""

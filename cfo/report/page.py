@@ -9,21 +9,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import altair as alt
-import jinja2
-from altair.utils.schemapi import debug_mode
 from markupsafe import Markup, escape
 
-from cfo.base.formatting import money, number, percent, roughly
+from cfo.base.formatting import money, roughly
 from cfo.base.names import NO_SUCH_GROUP
-from cfo.base.plurals import plural
 from cfo.campaign.measuring.phrases import persistence_in_words
 from cfo.etl.summary import REASONS, unused_rows
 from cfo.report import charts, tables
 from cfo.report.charts.campaign import arm_by_day, lift_by_day, stream_by_day
 from cfo.report.charts.style import Chart, NothingToDraw
 from cfo.report.findings import ACTIVITIES, Findings
-from cfo.report.scripts import chart_scripts
+from cfo.report.templates import new_environment, without_chart_checks
 from cfo.report.wording import evidence, streams
 from cfo.report.wording import plan as plan_words
 from cfo.report.wording.answer import QUESTIONS, reasons_by_question
@@ -95,8 +91,7 @@ def _panels(found: Findings) -> dict[str, Panel]:
             drawers[f"experiment {experiment.name}"] = [
                 partial(arm_by_day, experiment=experiment, lift=each) for each in experiment.lifts
             ]
-    # Checking each part against the schema as it is built takes seconds; the browser test does it.
-    with alt.data_transformers.disable_max_rows(), debug_mode(False):
+    with without_chart_checks():
         return {name: _panel(found, *each) for name, each in drawers.items()}
 
 
@@ -109,20 +104,10 @@ def _with_commands(text: str) -> Markup:
 
 def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tuple[str, int]:
     """Return the page and the number of its charts. `answer` and `lab` have a sentence by question."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cfo.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = new_environment()
     environment.filters.update(
         money=partial(money, currency=found.currency),
         roughly=partial(roughly, currency=found.currency),
-        percent=percent,
-        number=number,
-        count="{:,}".format,
-        plural=plural,
         commands=_with_commands,
     )
     environment.tests["on_own_world"] = found.is_own_world
@@ -143,6 +128,5 @@ def render(found: Findings, answer: dict[str, str], lab: dict[str, str]) -> tupl
         stream_advice=reasons_by_question(found),
         persistence=persistence_in_words,
         plan_words=plan_words,
-        scripts=Markup(chart_scripts()),
     )
     return page, sum(len(panel.specs) for panel in panels.values())

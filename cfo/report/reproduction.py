@@ -3,16 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-import altair as alt
-import jinja2
 import polars as pl
-from altair.utils.schemapi import debug_mode
-from markupsafe import Markup
 
-from cfo.base.formatting import number, percent
 from cfo.report.charts import races
 from cfo.report.charts.style import Chart, finished
-from cfo.report.scripts import chart_scripts
+from cfo.report.templates import new_environment, without_chart_checks
 from cfo.report.wording import reproduction as words
 from cfo.sim.replication import published
 from cfo.sim.replication.results import Reproduction, StudyResult
@@ -20,28 +15,22 @@ from cfo.store.results import LearnerResult
 
 
 def render(result: Reproduction) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cfo.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(percent=percent, number=number, count="{:,}".format)
     studies = {study.name: study for study in result.studies}
-    # Checking each part against the schema as it is built takes seconds; the browser test does it.
-    with alt.data_transformers.disable_max_rows(), debug_mode(False):
+    with without_chart_checks():
         charts = _charts(studies, result.optimal_conversion)
         specs: dict[str, Any] = {
             name: each.to_dict(validate=False) for name, each in charts.items()
         }
-    return environment.get_template("reproduction.html").render(
-        result=result,
-        studies=studies,
-        charts=specs,
-        published=published,
-        words=words,
-        scripts=Markup(chart_scripts()),
+    return (
+        new_environment()
+        .get_template("reproduction.html")
+        .render(
+            result=result,
+            studies=studies,
+            charts=specs,
+            published=published,
+            words=words,
+        )
     )
 
 

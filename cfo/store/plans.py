@@ -53,7 +53,7 @@ class Value:
     reward: Estimate | None  # per sign-up; None where the log can give no forecast
     gain: Estimate | None = None  # over no email
     why_not: str | None = None  # the reason why there is no forecast
-    is_levelled: bool = False  # it led the playbook, but not clearly, and is shown level with it
+    is_levelled: bool = False  # it led the playbook, but could not be advised, and is shown level
 
 
 @dataclass(frozen=True)

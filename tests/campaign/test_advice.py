@@ -20,6 +20,7 @@ from cfo.demonstration.firms.events import Town, history
 from cfo.demonstration.firms.firm import Email, Firm, Law, Reward, Timing
 from cfo.demonstration.firms.truth import true_reward
 from cfo.evidence.estimators.estimate import Estimate
+from cfo.store.plans import Value
 from tests.helpers import write
 
 pytestmark = pytest.mark.xdist_group("advice")
@@ -234,5 +235,7 @@ def test_emails_that_separate_tests_added_stay_within_what_anyone_had(most_had, 
     )
     gain = Estimate(2, 1, 3)
     shown = [ShownChange("tips", 1, 0, 2, gain), ShownChange("offer", 2, 0, 3, gain)]
-    advice = Advice("drip", [Leaf([], drip)], []).following(context, shown)
+    advice = Advice(
+        "drip", [Leaf([], drip)], [Value("playbook", None), Value("personal", None)]
+    ).following(context, shown)
     assert advice.playbook[0].schedule.tolist() == playbook

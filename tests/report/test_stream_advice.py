@@ -86,3 +86,8 @@ def test_no_advice_rests_on_a_holdout_in_doubt_and_no_claim_is_called_earnings()
     untested = [stream("all", None, None, is_all_mail=True)]
     assert "How much of that it causes is not known" in whole(untested, "USD")
     assert next_step(untested, None, DOLLARS)[0] == "Run `cfo plan`."
+
+
+def test_mail_that_leans_toward_a_gain_among_dormant_people_is_not_stopped_for_them():
+    leaning = stream("weekday", "pays", around(70_000, 30_000), 400, dormant=around(6000, 7000))
+    assert advice([leaning], DOLLARS).stop_for_dormant == {}

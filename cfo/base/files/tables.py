@@ -105,10 +105,9 @@ def with_numbers(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
         column = frame[name]
         if column.dtype == pl.String:
             # In 1,234 the comma could also separate thousands. Such a value is refused, unless
-            # another one, such as 0,5, shows that the column has decimal commas. Only values without
-            # a sign are looked at, so the comma in -1,234 is always read as a decimal one.
-            ambiguous = column.str.contains(r"^[1-9]\d{0,2},\d{3}$")
-            has_decimal_commas = (column.str.contains(r"^\d+,\d+$") & ~ambiguous).any()
+            # another one, such as 0,5, shows that the column has decimal commas.
+            ambiguous = column.str.contains(r"^[+-]?[1-9]\d{0,2},\d{3}$")
+            has_decimal_commas = (column.str.contains(r"^[+-]?\d+,\d+$") & ~ambiguous).any()
             if not has_decimal_commas:
                 # A null is refused below, with the value quoted from the unchanged frame.
                 column = column.set(ambiguous.fill_null(False), None)

@@ -16,7 +16,7 @@ _lock = threading.RLock()
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """An entry point from Python into kernels, which releases the GIL and is cached on disk."""
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     # Numba notices an edit only in the file that defines a function, not in those it inlines.
     folder = cache_folder(code_digest())
     with _lock:

@@ -43,13 +43,15 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     codes = block_codes(campaign, people, morning.emails, morning.date, morning.now, is_repeat)
     codes = with_inbox_taken(codes, has_todays_email(people, had))
     people = policy.regrouped(people)
-    decided, propensities = _draw(policy, people, codes, campaign.last_propensity_set + 1)
+    decided, propensities = draw_among_allowed(
+        policy, people, codes, campaign.last_propensity_set + 1
+    )
 
     # An inbox gets one email a day. Among people who share one, those after the first who drew an
     # email are drawn again with every email blocked, so that their stored propensities are true too.
     is_inbox_taken = inbox_has_earlier_email(campaign, decided)
     if is_inbox_taken.any():
-        redrawn, more_propensities = _draw(
+        redrawn, more_propensities = draw_among_allowed(
             policy,
             people.filter(is_inbox_taken),
             with_inbox_taken(codes, is_inbox_taken)[is_inbox_taken],
@@ -62,7 +64,7 @@ def draw_actions(policy: Policy, people: pl.DataFrame) -> tuple[pl.DataFrame, pl
     return with_turns(decided, had), propensities
 
 
-def _draw(
+def draw_among_allowed(
     policy: Policy, people: pl.DataFrame, person_codes: np.ndarray, first_number: int
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Draw among each person's allowed actions, and return the two frames of `draw_actions`.

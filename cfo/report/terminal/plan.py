@@ -45,7 +45,7 @@ def _print_forecasts(result: "Plan") -> None:
     table(["Policy", "Reward", f"Over {no_email.lower()}"], rows, left=(0, 1, 2))
     if any(value.is_levelled for value in result.values):
         say(
-            "  * It leads the playbook, but chance could explain that, so it is shown level with it."
+            "  * It leads the playbook, but the evidence is too weak to advise it, so it is shown level."
         )
 
 

@@ -20,6 +20,7 @@ from cfo.base.names import (
     REWARD,
     UNSUBSCRIBED,
 )
+from cfo.base.periods import YEAR
 from cfo.base.settings.values import toml
 from cfo.mdp.funnel import NO_EMAIL
 from cfo.report.wording.names import added_up, joined, policy_name, total, with_interval
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from cfo.store.plans import Capacity, Change, LiveTest, MetricLength, Plan, Segment, Value
 
 _QUICK_TEST_DAYS = 60  # For a longer test, the text says what a shorter one could show.
-_YEAR = 365  # days
 _MOST_SEGMENTS_NAMED = 3
 # These say what can be learnt from past emails, by the way in which they were sent.
 _PATTERNS = {
@@ -230,7 +230,7 @@ def _why_this_test(test: "LiveTest") -> Iterator[str]:
     by_money, chosen = lengths[REWARD], lengths[test.metric]
     if by_money.days > test.days:
         too_small = (
-            ", so your volume is too small for that question" if by_money.days > _YEAR else ""
+            ", so your volume is too small for that question" if by_money.days > YEAR else ""
         )
         yield (
             f"To show a gain of {asked_share(test)} in what you earn would take {by_money.days:,} "

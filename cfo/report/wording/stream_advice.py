@@ -15,6 +15,7 @@ from cfo.report.wording.names import joined, total
 from cfo.report.wording.streams import amount, holdout, known, whole
 
 if TYPE_CHECKING:
+    from cfo.evidence.estimators.estimate import Estimate
     from cfo.evidence.results import StreamResult, StreamSegment
     from cfo.store.plans import PlannedHoldout
 
@@ -88,6 +89,11 @@ def _size_of_effect(stream: "StreamResult") -> float:
     return abs(stream.monthly.value) if stream.monthly else 0
 
 
+def _seems_idle(gain: "Estimate") -> bool:
+    """Return whether an unclear gain is near 0. One that leans upward may need only a larger test."""
+    return gain.value <= gain.standard_error
+
+
 def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
     """Return the advice on every stream that has a holdout."""
     advised = Advice(stop={}, rethink={}, stop_for_dormant={}, keep={}, open={})
@@ -113,9 +119,8 @@ def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
             loses_people = bool(_subscribers_lost(stream))
             if loses_people:
                 reason += f" {prices.must_earn(stream)}"
-            # A test that leans toward a gain, or that is of all mail, may just have been too small.
-            seems_idle = gain.value <= gain.standard_error and not stream.is_all_mail
-            if loses_people and seems_idle:
+            # Nobody stops all mail on a test that may just have been too small.
+            if loses_people and _seems_idle(gain) and not stream.is_all_mail:
                 advised.rethink[name] = reason
             else:
                 advised.open[name] = reason
@@ -139,7 +144,7 @@ def _wasted_on_dormant(stream: "StreamResult", prices: Prices) -> str | None:
     """Return why dormant people should no longer get this stream, or None if they should.
 
     It must clearly pay for engaged people, and not for dormant ones. For those, it must either clearly
-    lose money, or earn clearly less per person and drive them away.
+    lose money, or else seem idle, earn clearly less per person and drive them away.
     """
     engaged, dormant = segment_of(stream, ENGAGED), segment_of(stream, DORMANT)
     if not engaged or not dormant:
@@ -154,7 +159,7 @@ def _wasted_on_dormant(stream: "StreamResult", prices: Prices) -> str | None:
     if dormant_gain.high < 0:
         return text
     earns_less = dormant_gain.high / dormant.consumers < engaged_gain.value / engaged.consumers
-    if earns_less and _subscribers_lost(dormant):
+    if earns_less and _seems_idle(dormant_gain) and _subscribers_lost(dormant):
         return f"{text} {prices.must_earn(dormant, 'of those')}"
     return None
 
