@@ -20,6 +20,7 @@ version of one input file, and a *name* is an id or an address by which the logs
     simulations              simulation, with its summary as JSON
     runs, curves, snapshots  simulation, learner, and seed or number of consumers
     beliefs                  learner, state and action of the latest simulation
+    reproduction             finished part of `cfo reproduce`, as JSON
     dismissed                consumer who was suppressed as part of a bulk import of contacts
     notes                    key, with a JSON value: see notes.py
 

@@ -63,8 +63,10 @@ def _after_live_test(found: "Findings") -> Step | None:
     if not campaign or not lift:
         return None
     rival = GROUP_NAMES[lift.over]
+    # `in_use` is the playbook, if the test follows one. Otherwise cfo chooses for each person.
     ours = "the playbook" if found.in_use else "cfo's choice"
     gain = lift.reward if lift.reward and math.isfinite(lift.reward.high) else None
+    # A test may be judged by another metric, and then its verdict can differ from the money's.
     if lift.verdict not in (TOO_EARLY, verdict_on(gain, REWARD)):
         return _after_another_metric(found, lift, gain, ours)
     measured = "The live test measured that."
@@ -153,7 +155,8 @@ def after_own_test(found: "Findings") -> Step | None:
     """Return the step from the first of the firm's own A/B tests that is sound and has a clear result."""
     tests = found.campaign.experiments if found.campaign else []
     for test in tests:
-        # A test with a label is of a single email, so nothing is left to change once that has gone.
+        # `label` is set under `per_label`, where each campaign is a test of its own, such as one
+        # of two subject lines. Once that campaign has been sent, nothing is left to change.
         if not test.is_sound or test.label:
             continue
         gains = {
@@ -178,12 +181,14 @@ def _is_clear_in_money(lift: "ArmLift", has_window: bool) -> bool:
     """Return whether the arm has a verdict that the money bears out, and that lasts."""
     if lift.verdict == TOO_EARLY or lift.verdict != verdict_on(lift.reward, REWARD):
         return False
-    # Without a window, the reward misses the later weeks from which orders may have been borrowed.
+    # With `window` in cfo.toml, the reward counts every order of a long period. Without it, only the
+    # first order counts, so the reward misses the dip after orders that were merely brought forward.
     was_borrowed = bool(lift.persistence and lift.persistence.was_borrowed)
     return has_window or not was_borrowed
 
 
 def _begin_a_test(found: "Findings") -> Step | None:
+    """Propose the plan's test. Its `gain` is the least that it could show, and is no forecast."""
     if not found.plan:
         return None
     if found.plan.no_test:
