@@ -141,7 +141,7 @@ def _thin_data_warnings(counts: pl.DataFrame, horizon: int) -> list[str]:
     followed = int(counts["day"].to_numpy().max())
     if followed < horizon:
         found.append(
-            f"No path in the logs goes past day {followed} of {horizon}: the logged rate covers only "
+            f"Nobody in the logs gets past day {followed} of {horizon}: the logged rate covers only "
             "those days, and the world guesses at the rest."
         )
     conversions = counts.filter(outcome="convert")["days"].sum()

@@ -31,7 +31,7 @@ def of_later_entries(answers: Mapping[str, pl.DataFrame], whose: str) -> Iterato
         verb = "is" if later == 1 else "are"
         yield (
             f"People enter this journey again: {later:,} of the {entries:,} entries {whose} "
-            f"({later / entries:.0%}) {verb} someone's second or later. cfo gives each person one path, "
+            f"({later / entries:.0%}) {verb} someone's second or later. cfo starts each person only once, "
             "and sends nothing for those. To keep them, leave this flow in your mailer, and measure it "
             "under [streams] in cfo.toml."
         )

@@ -120,6 +120,6 @@ def what_it_rests_on(campaign: Campaign, fit: "BlipFit | None") -> list[str]:
         else f"first purchases within {horizon} days"
     )
     return [
-        f"Too few randomised paths have finished their {window}-day window, so cfo's plan rests on "
+        f"Too few randomised people have finished their {window}-day window, so cfo's plan rests on "
         f"{basis}. An email that only borrows from later weeks may still look good."
     ]

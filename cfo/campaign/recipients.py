@@ -67,6 +67,6 @@ def check_names(
     reasons = objections(emails)
     if reasons and all(reasons) and all(objections(addressed(campaign, mailer, everyone))):
         raise CfoError(
-            f"{mailer.settings.mailer} can mail nobody whose path is open: {reasons[0]}. Nothing was "
+            f"{mailer.settings.mailer} can mail nobody who is in the drip: {reasons[0]}. Nothing was "
             "sent or decided. Add that column to the sign-ups, and run again."
         )

@@ -84,9 +84,15 @@ def _check_types(config: Config, funnel: Funnel) -> None:
     for key, schedule in config.schedules.items():
         named |= {name: f"[schedules.{key}]" for name in schedule.values() if name != NO_EMAIL}
     for name, section in named.items():
-        is_background = name in config.types or aside_kind(name, config) == "background"
-        if is_background and config.background:
+        if aside_kind(name, config) == "background":
             fault = "background mail, and so is never sent. Remove it from one of the two."
+        elif name in config.types and config.background:
+            fault = (
+                "background mail, or new under [types]. If it is new, run `cfo ingest` first. "
+                "Otherwise remove it from one of the two."
+            )
+        elif name in config.types:
+            fault = "new under [types]. Run `cfo ingest` first."
         else:
             fault = f"not an email type. {suggest(name, sendable)}"
         require(name in sendable, f"{section} in cfo.toml names '{name}', which is {fault}")

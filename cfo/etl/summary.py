@@ -73,7 +73,7 @@ REASONS = {
     "no_send": "consumer was never mailed",
     "no_start": "consumer has not started the journey",
     "ended_before_first_send": "consumer's horizon ended before the first send",
-    "before_signup": "before the path began",
+    "before_signup": "before day 1",
     "after_conversion": "after the conversion",
     "after_unsubscribe": "after the day of unsubscribing",
     "after_horizon": "after the horizon",
@@ -83,7 +83,7 @@ REASONS = {
     "same_message": "delivery of a message counted as sent",
     "not_received": "never delivered",
     "no_matching_send": "response with no send to belong to",
-    "send_outside_path": "response to a send outside the path",
+    "send_outside_path": "response to a send outside the horizon",
     "send_not_the_days_action": "response to another type than the day's action",
     "scanner_click": "click too soon after the send",
 }

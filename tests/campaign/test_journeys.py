@@ -157,7 +157,7 @@ def test_a_run_that_earlier_orders_leave_with_nobody_says_so():
         sent, result = run(fake, 0, 13)
         assert sent == [] and "2 have bought" in result.why_none
         assert "set start.after" in " ".join(result.warnings)
-        assert "Nobody's path is open" in run(fake, 30, 13, force=True)[1].why_none
+        assert "Nobody is in the drip" in run(fake, 30, 13, force=True)[1].why_none
 
 
 def test_a_win_back_goes_from_a_shops_exports_to_a_verdict():

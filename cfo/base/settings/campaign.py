@@ -50,16 +50,14 @@ def _expand_days(value: Any) -> list[int]:
         span = re.fullmatch(r"([1-9]\d{0,3})(?:(?:\.\.|-)(\d{1,5}))?", str(item).replace(" ", ""))
         named = range(int(span[1]), int(span[2] or span[1]) + 1) if span else None
         if not named:  # It is no number or range, or the range runs backwards.
-            raise ValueError(
-                f'{quoted(item)} is not a day of the path. Write them like [1, "5..9"]'
-            )
+            raise ValueError(f'{quoted(item)} is not a day from 1 on. Write them like [1, "5..9"]')
         days += named
     return days
 
 
 def _day_of_path(key: Any) -> int:
     if not re.fullmatch(r"[1-9]\d{0,4}", str(key)):
-        raise ValueError(f'{quoted(key)} is not a day of the path. Write lines like 3 = "tips"')
+        raise ValueError(f'{quoted(key)} is not a day from 1 on. Write lines like 3 = "tips"')
     return int(key)
 
 

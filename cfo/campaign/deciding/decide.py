@@ -164,7 +164,7 @@ def _withdraw_the_rest(campaign: Campaign, date: datetime.date, listed: pl.DataF
 def _warn_of_a_wrong_date(campaign: Campaign, date: datetime.date, listed: int, new: int) -> None:
     last = campaign.logs.context.last_date
     if not listed:
-        log.warning(f"Nobody's path is open on {date}. The log ends on {last}; check the date.")
+        log.warning(f"Nobody is in the drip on {date}. The log ends on {last}; check the date.")
     elif new and last and date < last:
         log.warning(
             f"The log already runs to {last}, so these decisions come too late to be sent, yet "

@@ -86,7 +86,7 @@ def explain_consumer(campaign: Campaign, spelled: str, date: datetime.date | Non
     days = pl.concat(campaign.logs.days(only=wanted))
     require(
         days.height,
-        f"The logs have no path for {quoted(spelled)}. Check the spelling, and that they signed up.",
+        f"The logs have no day 1 for {quoted(spelled)}. Check the spelling, and that they signed up.",
     )
     suppression = _suppression(campaign, consumer, start=days["date"][0])
     date = date or campaign.sql.run("live/last_decided", consumer=consumer)[0][0]
@@ -139,10 +139,10 @@ def _why_not_open(days: pl.DataFrame, date: datetime.date) -> str:
     """Say why the person with these days is not in the drip on this date."""
     start = days["date"][0]
     if date < start:
-        return f"Their path is not open on {date}. It starts on {start}."
+        return f"They are not in the drip on {date}. Theirs starts on {start}."
     endings = {"convert": "with a conversion", "unsubscribe": "with an unsubscribe"}
     ending = endings.get(days["outcome"][-1], "at the horizon")
-    return f"Their path is not open on {date}. It ended {ending}."
+    return f"They are not in the drip on {date}. Theirs ended {ending}."
 
 
 def _options(policy: Policy, state: np.ndarray, choices: pl.DataFrame) -> tuple[Option, ...]:

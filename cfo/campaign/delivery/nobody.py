@@ -33,10 +33,10 @@ def why_nobody(drawn: Draft) -> WhyNobody:
     campaign = drawn.occasion.campaign
     everyone = drawn.morning.people
     if everyone.is_empty():
-        text = f"Nobody's path is open on {drawn.morning.date}. {_latest_start(campaign)}"
+        text = f"Nobody is in the drip on {drawn.morning.date}. {_latest_start(campaign)}"
         return WhyNobody(text, looks_wrong=True)
     people = plural(everyone.height, "person", "people")
-    text = f"Of the {people} whose path is open, {', '.join(_causes(drawn))}."
+    text = f"Of the {people} in the drip, {', '.join(_causes(drawn))}."
 
     # `left_on` is the date of a purchase or an unsubscribe since their path began. So someone who is
     # suppressed as a buyer, and has none, bought before it.
@@ -82,4 +82,4 @@ def _causes(drawn: Draft) -> list[str]:
 def _latest_start(campaign: Campaign) -> str:
     if starts := campaign.logs.tallies["start_dates"]:
         return f"The latest began on {max(starts)}, and has ended."
-    return "No path has begun. Check the sign-ups, or start in cfo.toml."
+    return "Nobody has begun the drip. Check the sign-ups, or start in cfo.toml."

@@ -65,7 +65,7 @@ def of_holdout(mailed: int, mailed_before: int) -> Iterator[str]:
     if mailed_before:
         yield (
             f"{were_mailed(mailed_before)} before cfo first decided for them. For people who were "
-            "already on their path, a lift is only that of the days that remained."
+            "already in the drip, a lift is only that of the days that remained."
         )
 
 

@@ -46,13 +46,13 @@ def missing_kinds_of_event(log: Log) -> Iterator[str]:
     hint = _unmapped_hint(log)
     if not context.has_signups and context.config.start == "signup":
         yield (
-            "The logs have no sign-ups, so each path starts at the consumer's first event other "
+            "The logs have no sign-ups, so day 1 is that of a consumer's first event other "
             "than a conversion. Add your table of sign-ups to the folder or, for a campaign to "
             f'existing customers, set start = "send" in cfo.toml.{hint}'
         )
     if not log.outcomes["convert"]:
         yield (
-            "No conversion lies inside a path, so there is nothing to optimize yet. If the logs "
+            "No conversion lies within anyone's horizon, so there is nothing to optimize yet. If the logs "
             f"lack them, add your table of orders to the folder.{hint}"
         )
     if context.first_send is None:

@@ -34,7 +34,7 @@ def starts_of_paths(log: Log) -> Iterator[str]:
         )
     if context.config.horizon > 1 and converted_on_day_1 > max(used / 2, _MANY):
         yield (
-            f"{converted_on_day_1:,} of {used:,} consumers convert on the first day of their path. "
+            f"{converted_on_day_1:,} of {used:,} consumers convert on their day 1. "
             "If the log knows people only from their first purchase on, no figure means much: add "
             'the real sign-ups, or set start = "send" in cfo.toml.'
         )
@@ -47,7 +47,7 @@ def start_of_a_journey(log: Log) -> Iterator[str]:
         return
     if not journey.earliest and not context.first_send:
         yield (
-            "The logs have no send of this journey, so each person's path is the first that they "
+            "The logs have no send of this journey, so each person's start is the first that they "
             "could ever have had. To begin it now, add from = YYYY-MM-DD to start in cfo.toml."
         )
     elif not log.tallies["consumers"]["used"]:
@@ -121,7 +121,7 @@ def earlier_customers(log: Log) -> Iterator[str]:
         )
     if renewals := log.left_out["renewal"]:
         yield (
-            f"Renewals within the paths of people who had not converted: {renewals:,}. They are no "
+            f"Renewals within the horizon of people who had not converted: {renewals:,}. They are no "
             "conversions. If they are first payments after a trial, set kind = [] under [[sources]]."
         )
 

@@ -59,7 +59,7 @@ class Counted:
 
     def notices(self) -> Iterator[str]:
         began = (
-            f"{self.early:,} of {self.paths:,} people began their path before the log's first send, "
+            f"{self.early:,} of {self.paths:,} people had their day 1 before the log's first send, "
             f"on {self.first_send}"
         )
         if self.left_out:

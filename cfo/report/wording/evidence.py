@@ -131,6 +131,10 @@ def label_rows(
 def curve(points: list["Point"], currency: str | None) -> str:
     """Return the gain up to a few days of the curve, in one line, each with its margin of error."""
     shown = [each for each in points if each.day in _SHOWN_DAYS or each is points[-1]]
+    # Before anyone's first order the interval has no width, which would pass for certainty.
+    shown = [each for each in shown if each.reward.high > each.reward.value]
+    if not shown:
+        return "nothing to compare yet"
     ends = [each.reward.high for each in shown]
     return ", ".join(
         f"day {point.day} {money(point.reward.value, True, ends, currency)} "
