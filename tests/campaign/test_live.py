@@ -163,7 +163,7 @@ def test_the_state_is_as_known_when_the_day_began():
     ]
     start(rows, top='timezone = "Asia/Tokyo"')
     assert cfo.explain("u", "2025-03-10").state == "day=2, received_a=1"
-    assert "not open" in cfo.explain("u", "2025-04-10").why
+    assert "not in the drip" in cfo.explain("u", "2025-04-10").why
     with pytest.raises(cfo.CfoError, match=r"ends on 2025-03-10, 5 days before.*--force"):
         cfo.decide("2025-03-15", "sends.csv")
     assert not Path("sends.csv").exists()
