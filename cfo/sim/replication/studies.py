@@ -54,7 +54,7 @@ _ABRUPT = (500_000, 500_000)
 
 
 def _gradual_shift(name: str, start: int, end: int) -> Study:
-    title = f"A gradual shift from consumer {start:,} to {end:,}"
+    title = f"A gradual shift: {start:,} to {end:,}"
     return Study(name, title, PROPOSED, consumers=1_000_000, seeds=_SHIFT_SEEDS, shift=(start, end))
 
 
