@@ -18,7 +18,7 @@ import polars as pl
 from cfo.api.calibrate import check_recipe, fit_logs
 from cfo.api.ingest import ingest
 from cfo.api.report import html_path
-from cfo.api.simulate import BUILT_IN, choose_runner, world_name
+from cfo.api.simulate import choose_runner, given_or_built_in
 from cfo.base.digest import digest
 from cfo.base.errors import require
 from cfo.base.files.tables import atomically
@@ -29,10 +29,9 @@ from cfo.calibration.support import thin_support_warning
 from cfo.etl.days.ingested import Logs
 from cfo.etl.days.lab_counts import calendar_counts
 from cfo.mdp.funnel import MODELS, Funnel
-from cfo.mdp.table import WorldSource, read_world, world_table
+from cfo.mdp.table import WorldSource, world_table
 from cfo.mdp.world import World
 from cfo.report.reproduction import render
-from cfo.sim.demo_world import demo_world
 from cfo.sim.generate import write_logs
 from cfo.sim.race import random_conversion, require_conversions
 from cfo.sim.replication.claims import Figures, check_claims
@@ -55,6 +54,7 @@ class _Source:
 
     world: World
     world_name: str
+    world_key: str  # a digest of the world
     logs_name: str
     logs_key: str  # a digest of the log
     counts: Callable[[], tuple[pl.DataFrame, Funnel]]  # reads the log's days, if they are needed
@@ -97,7 +97,6 @@ def reproduce(
     require_conversions(first_experiment, source.world_name)
 
     finished = FinishedParts(place)
-    world_key = _digest_of(source.world)
     steps = len(studies) + 1
     log.info("If you stop this, the same command goes on from the last finished part.")
     results = []
@@ -107,7 +106,7 @@ def reproduce(
             run_study(
                 study,
                 source.world,
-                world_key=world_key,
+                world_key=source.world_key,
                 seed=seed,
                 runner=runner,
                 runs_per_batch=PAPER_SEEDS if scheduler else _runs_per_batch(jobs),
@@ -166,6 +165,7 @@ def _own_logs(place: Workspace, recipe: str) -> _Source:
     return _Source(
         world=fit.calibrated.world,
         world_name=f"the world of model 12, fitted to those logs by the {recipe} recipe",
+        world_key=_digest_of(fit.calibrated.world),
         logs_name=f"the logs in {place.name}",
         logs_key=digest(fit.logs_stamp),
         counts=partial(_calendar_days, place),
@@ -174,13 +174,7 @@ def _own_logs(place: Workspace, recipe: str) -> _Source:
 
 
 def _synthetic(place: Workspace, given: WorldSource | None, consumers: int, seed: int) -> _Source:
-    if given is None:
-        log.info(
-            f"No logs have been ingested into {place.name}, so this is {BUILT_IN} (synthetic)."
-        )
-        world, name = demo_world(), BUILT_IN
-    else:
-        world, name = read_world(given), world_name(given)
+    world, name = given_or_built_in(place, given)
     require(
         world.layout.space,
         f"{name} is an edge list, and the paper's experiments need days and emails. Give --world a "
@@ -194,12 +188,14 @@ def _synthetic(place: Workspace, given: WorldSource | None, consumers: int, seed
             ingest(logs, workspace=scratch)
             return _calendar_days(Workspace(scratch))
 
+    world_key = _digest_of(world)
     warning = thin_support_warning(world)
     return _Source(
         world=world,
         world_name=name,
+        world_key=world_key,
         logs_name=f"a synthetic log of {consumers:,} consumers who were mailed at random",
-        logs_key=digest(_digest_of(world), consumers, seed),
+        logs_key=digest(world_key, consumers, seed),
         counts=counts,
         warnings=[warning] if warning else [],
     )

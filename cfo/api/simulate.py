@@ -104,8 +104,15 @@ def choose_runner(jobs: int | None, scheduler: Any) -> Runner:
     return partial(run_on_cluster, scheduler) if scheduler else partial(run_in_threads, jobs)
 
 
-def world_name(source: WorldSource) -> str:
-    return Path(source).name if isinstance(source, str | Path) else "the given world"
+def given_or_built_in(place: Workspace, source: WorldSource | None) -> tuple[World, str]:
+    """Return the world that was given and its name, or else announce and return the built-in one."""
+    if source is None:
+        log.info(
+            f"No logs have been ingested into {place.name}, so this is {BUILT_IN} (synthetic)."
+        )
+        return demo_world(), BUILT_IN
+    name = Path(source).name if isinstance(source, str | Path) else "the given world"
+    return read_world(source), name
 
 
 @dataclass(frozen=True)
@@ -118,9 +125,7 @@ class _ChosenWorld:
 
 def _choose_world(place: Workspace, source: WorldSource | None) -> _ChosenWorld:
     """Return the world that was given, or else the workspace's, or with no logs the built-in one."""
-    if source is not None:
-        return _ChosenWorld(read_world(source), world_name(source))
-    if place.exists():
+    if source is None and place.exists():
         with place.open(with_events=False) as store:
             if logs := notes.LOGS.read(store):
                 if logs.outcomes["convert"]:
@@ -130,5 +135,5 @@ def _choose_world(place: Workspace, source: WorldSource | None) -> _ChosenWorld:
                 calibration = notes.CALIBRATION.read(store)
                 early = calibration.conversion.before_first_email if calibration else 0.0
                 return _ChosenWorld(world, CALIBRATED, world_stamp(store), early)
-    log.info(f"No logs have been ingested into {place.name}, so this is {BUILT_IN} (synthetic).")
-    return _ChosenWorld(demo_world(), BUILT_IN)
+    world, name = given_or_built_in(place, source)
+    return _ChosenWorld(world, name)

@@ -10,9 +10,8 @@ from cfo.mdp.world import World
 from cfo.store.results import Support
 
 SELDOM = 30  # A state and action with less support than this is seldom logged.
-LARGE_SHARE = (
-    0.25  # of the best policy's decisions: with more seldom logged, it is an extrapolation
-)
+# If a larger share of its decisions is seldom logged, the best policy is an extrapolation.
+LARGE_SHARE = 0.25
 AVOIDED_BELOW = 0.01  # The log avoids an action that it takes on a smaller share of a state's days.
 
 

@@ -11,8 +11,6 @@ from cfo.sim.generate import EVENTS_FILE, write_logs
 from cfo.store.results import GenerateResult
 from cfo.store.workspace import Place
 
-_USUAL_SEND_RATE = 0.1  # the share of days on which each type is sent
-
 
 def generate(
     folder: Place,
@@ -45,8 +43,5 @@ def generate(
             rows, _ = write_firm(Path(folder), consumers, seed, drip=drip, shopify=shopify)
         return GenerateResult(Path(folder) / CONFIG_NAME, consumers, rows)
     chosen = demo_world() if world is None else read_world(world)
-    if send_rate is None:
-        actions = chosen.layout.shape[1]
-        send_rate = min(_USUAL_SEND_RATE, 1 / actions)
     events = write_logs(chosen, Path(folder), consumers, seed, send_rate)
     return GenerateResult(Path(folder) / EVENTS_FILE, consumers, events)

@@ -19,6 +19,7 @@ EVENTS_FILE = "synthetic-events.csv"
 _MARK = "# Synthetic logs, written by cfo generate."
 _FIRST_DAY = np.datetime64("2025-01-01", "s").astype(np.int64)
 _SIGNUP_DAYS = 120
+_USUAL_SEND_RATE = 0.1  # the share of days on which each type is sent
 _BATCH = 100_000
 
 
@@ -30,7 +31,7 @@ def write_logs(
     Each type is sent on `send_rate` of the days: by default a tenth, or less if types are many.
     """
     if send_rate is None:
-        send_rate = min(0.1, 1 / world.layout.shape[1])
+        send_rate = min(_USUAL_SEND_RATE, 1 / world.layout.shape[1])
     space = world.layout.space
     require(space, "An edge list has no emails or days to log. Give --world a transition table.")
     assert space is not None

@@ -240,12 +240,13 @@ class Population:
         rate_after = self._daily_rates[day] * behaviour.rate(who)
         paid_after = self._share_paid(who)
 
+        # The first day starts at the sign-up, with a first visit. Later ones start at midnight.
         is_first_day = day == 0
-        start = clock.shopping_done(clock.signup[who] * is_first_day)
+        start = clock.shopping_done(np.where(is_first_day, clock.signup[who], 0.0))
         # An email that is read after midnight works from midnight.
         read = clock.shopping_done(np.minimum(read_time, LAST_HOUR))
         at_dawn = self._hazard[who].copy()
-        at_start = at_dawn + self._first_visit_hazard[who] * is_first_day
+        at_start = at_dawn + np.where(is_first_day, self._first_visit_hazard[who], 0.0)
         at_read = at_start + rate_before * (read - start)
         threshold = self._threshold[who]
         # An email may bring days of later demand forward, into the rest of today. That concerns only
