@@ -12,6 +12,7 @@ import pytest
 import cfo
 from cfo.api.campaign import deciding
 from cfo.base.settings.text import parse_config
+from cfo.campaign.people.planning import search
 from cfo.demonstration import warm_up
 from cfo.demonstration.firm_logs import write_firm
 from cfo.demonstration.rehearsal import rehearse
@@ -84,6 +85,13 @@ def test_the_second_process_starts_until_a_demo_has_finished(monkeypatch, tmp_pa
         with warm_up.warming_up():
             pass
     assert start.call_count == 2
+
+
+def test_the_warm_up_compiles_the_planner_for_the_types_that_a_plan_uses(past):
+    cfo.plan(workspace=shutil.copytree(past[0] / "work", "work"))
+    used = list(search.plan_each.signatures)
+    warm_up.compile_the_planner()
+    assert used and search.plan_each.signatures == used
 
 
 @pytest.fixture(scope="module")
