@@ -24,7 +24,7 @@ def programme(seeds: range) -> None:
         with tempfile.TemporaryDirectory() as folder:
             story = run_programme(Path(folder), seed)
         streams = story.evaluated.streams
-        advised = advice(streams, Prices(story.evaluated.currency))
+        advised = advice(streams, Prices(story.evaluated.currency, story.subscriber_worth))
         overclaimed = sum(each.monthly_attributed > each.monthly.high for each in streams)
         covered = sum(
             each.monthly.low <= story.truth[each.name] <= each.monthly.high for each in streams

@@ -58,14 +58,14 @@ def run_programme(folder: Path, seed: int) -> ProgrammeDemo:
         test_days=TEST_DAYS,
         evaluated=evaluate(workspace=folder),
         truth=truth,
+        subscriber_worth=-_UNSUBSCRIBE_PRICE,
     )
 
 
 def _new_shop(seed: int) -> WholeList:
     """Return a shop with keen customers and strong emails, so that a small list reaches verdicts."""
-    shop = WholeList(
-        SUBSCRIBERS, days=0, seed=seed
-    )  # Nobody joins later, so one draw has everyone.
+    # Nobody joins later, so one draw has everyone.
+    shop = WholeList(SUBSCRIBERS, days=0, seed=seed)
     shop.rate *= 6
     shop.offer_works = 2
     shop.reminder_works = 0.6

@@ -27,6 +27,7 @@ class ProgrammeDemo:
     test_days: int  # for which the holdouts ran
     evaluated: Evaluation  # Its `streams` have the attributed and the caused revenue.
     truth: dict[str, float]  # what each stream really adds in a month, for the whole list
+    subscriber_worth: float = 0.0  # what its cfo.toml says that an unsubscribe costs
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,8 @@ def _print_advice(programme: "ProgrammeDemo") -> None:
     """Print the report's advice in short. The report gives the reasons."""
     currency = programme.evaluated.currency
     single = {each.name: each for each in programme.evaluated.streams if not each.is_all_mail}
-    advice = stream_advice.advice(list(single.values()), stream_advice.Prices(currency))
+    prices = stream_advice.Prices(currency, programme.subscriber_worth)
+    advice = stream_advice.advice(list(single.values()), prices)
     _step("cfo report", "what to do about it")
     for name in advice.stop:
         gain = single[name].monthly

@@ -77,6 +77,15 @@ def test_a_stream_that_only_drives_people_away_is_told_what_it_would_have_to_ear
     )
 
 
+def test_a_stream_whose_estimate_has_paid_for_its_unsubscribes_is_left_open():
+    digest = [stream("digest", "no clear effect", around(7000, 22_000), lost=190)]
+    priced = advice(digest, Prices("USD", 2))
+    assert priced.rethink == {}
+    assert "would have to earn $380 a month" in priced.open["digest"]
+    # With no price, nothing says that $7,000 is worth 190 subscribers.
+    assert list(advice(digest, DOLLARS).rethink) == ["digest"]
+
+
 def test_no_advice_rests_on_a_holdout_in_doubt_and_no_claim_is_called_earnings():
     leaky = [
         stream("all", "costs more than it brings", around(-9, 1), is_sound=False, is_all_mail=True)

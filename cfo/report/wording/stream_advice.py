@@ -119,8 +119,11 @@ def advice(streams: Sequence["StreamResult"], prices: Prices) -> Advice:
             loses_people = bool(_subscribers_lost(stream))
             if loses_people:
                 reason += f" {prices.must_earn(stream)}"
+            # With a price on each unsubscribe, a gain above 0 has paid for them at the best estimate.
+            seems_worth_it = prices.subscriber > 0 and gain.value > 0
+            seems_wasted = loses_people and _seems_idle(gain) and not seems_worth_it
             # Nobody stops all mail on a test that may just have been too small.
-            if loses_people and _seems_idle(gain) and not stream.is_all_mail:
+            if seems_wasted and not stream.is_all_mail:
                 advised.rethink[name] = reason
             else:
                 advised.open[name] = reason
