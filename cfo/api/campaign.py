@@ -10,6 +10,7 @@ from cfo.api import notebook, released_methods  # noqa: F401 - they add methods 
 from cfo.base.errors import require
 from cfo.base.files.bucket import located
 from cfo.base.files.tables import check_table_name, write_table
+from cfo.base.plurals import plural
 from cfo.base.progress import log
 from cfo.campaign.campaign import Campaign, deciding, parse_date
 from cfo.campaign.deciding import send_list
@@ -98,7 +99,7 @@ def forget(date: str | datetime.date, *, workspace: Place | None = None) -> Forg
         decisions = store.sql.run("ledger/forget", date=day, only_listed=called > 0)[0][0]
         require(
             decisions or not called,
-            f"The mailer may have taken {called:,} emails of {day}, so its decisions stay: "
+            f"The mailer may have taken {plural(called, 'email')} of {day}, so its decisions stay: "
             "forgetting them could mail people twice.",
         )
         require(decisions, f"No decisions are stored for {day}. See `cfo export decisions`.")

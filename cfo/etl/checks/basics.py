@@ -12,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from cfo.base.errors import listing, quoted
+from cfo.base.plurals import plural
 from cfo.etl.checks.registry import Log, check, check_of_paths, notice
 from cfo.etl.read.meaning.event_names import SENDS
 from cfo.etl.read.meaning.type_names import LABEL_SEPARATOR, aside_kind, matches_stream
@@ -59,8 +60,9 @@ def missing_kinds_of_event(log: Log) -> Iterator[str]:
         yield f"The logs have no sends.{hint}"
     if left_out["no_signup"] > _MANY_WITHOUT_SIGNUP * (log.used + left_out["no_signup"]):
         yield (
-            f"{left_out['no_signup']:,} rows are of consumers with no sign-up. Check that all "
-            "files name people alike, or add one that has both the id and the address."
+            f"{plural(left_out['no_signup'], 'row is of a consumer', 'rows are of consumers')} with no "
+            "sign-up. Check that all files name people alike, or add one that has both the id and "
+            "the address."
         )
 
 
@@ -92,15 +94,15 @@ def rows_left_out(log: Log) -> Iterator[str]:
         )
     if left_out["in_the_future"]:
         yield (
-            f"{left_out['in_the_future']:,} rows are dated in the future. They are left out until "
-            "then, and do not move the log's end."
+            f"{plural(left_out['in_the_future'], 'row is', 'rows are')} dated in the future. Such rows "
+            "are left out until then, and do not move the log's end."
         )
     rejects = catalog.rejects.filter(pl.col("reason") != "no_consumer")
     if rejects.height:
         files = listing(Path(file).name for file in rejects["file"].unique().sort())
         yield (
-            f"{rejects.height:,} rows of {files} could not be read. "
-            "`cfo export rejects rejects.csv` lists them."
+            f"{plural(rejects.height, 'row')} of {files} could not be read. "
+            f"`cfo export rejects rejects.csv` lists {'it' if rejects.height == 1 else 'them'}."
         )
 
 

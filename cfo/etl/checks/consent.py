@@ -13,6 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from cfo.base.errors import listing, quoted
+from cfo.base.plurals import plural
 from cfo.base.settings.values import toml
 from cfo.etl.checks.registry import Log, check
 from cfo.etl.read.meaning.consent import Verdict, billing_columns, mentions, unused_fields, verdicts
@@ -95,7 +96,7 @@ def unknown_consent_values(log: Log) -> Iterator[str]:
 
     def described(verdict: Verdict) -> str:
         files = listing(sorted({Path(path).name for path in rows_by_file[verdict]}), 2)
-        rows = "1 row" if n_rows[verdict] == 1 else f"{n_rows[verdict]:,} rows"
+        rows = plural(n_rows[verdict], "row")
         return f"{quoted(verdict.value)} in {quoted(verdict.column)} of {files} ({rows})"
 
     yield (

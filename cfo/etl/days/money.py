@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from cfo.base.errors import listing, quoted, require
+from cfo.base.plurals import plural
 from cfo.base.settings.campaign import Reward
 from cfo.base.settings.config import Config
 from cfo.base.settings.values import toml
@@ -156,9 +157,13 @@ class OrderValues:
                 f"as in rates = {{ {keys[0]} = 1, {keys[1]} = ... }}."
             )
         if len(named) > 1 and "" in self.orders_by_currency:
+            unnamed = plural(
+                self.orders_by_currency[""],
+                "conversion names no currency, and counts",
+                "conversions name no currency, and count",
+            )
             yield (
-                f"{self.orders_by_currency['']:,} conversions name no currency, and count as "
-                f"{_shown(self.main_currency)}, the commonest. Fill in their currency."
+                f"{unnamed} as {_shown(self.main_currency)}, the commonest. Fill in the currency."
             )
 
     def _about_the_largest(self) -> Iterator[str]:
