@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from distributed import Client, LocalCluster, get_task_stream
 
 import cfo
 from cfo import cli
@@ -143,6 +144,18 @@ def test_a_stopped_run_resumes_and_gives_what_simulate_gives(small, monkeypatch,
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_a_cluster_gives_the_local_results(small):
+    local = cfo.reproduce(world=WORLD, seeds=2, workspace="local")
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster) as client,
+        get_task_stream(client) as tasks,
+    ):
+        remote = cfo.reproduce(world=WORLD, seeds=2, scheduler=client, workspace="remote")
+    assert without_times(remote) == without_times(local)
+    assert len(tasks.data) >= sum(len(study.results) for study in local.studies)
+
+
 def test_on_logs_it_leaves_their_world_alone_and_its_report_fits_a_phone(small):
     from playwright.sync_api import sync_playwright
 
